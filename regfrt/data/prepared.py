@@ -1,0 +1,73 @@
+"""The data as the statistics and the documents receive them."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+TRIAL = "trial"
+"""The `source` of trial subjects."""
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file as it was read."""
+
+    path: str
+    """As the spec names it."""
+    sha256: str
+    content: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class FlowStep:
+    """One line of the subject flow."""
+
+    source: str
+    label: str
+    removed: int
+    remaining: int
+
+
+@dataclass(frozen=True)
+class Label:
+    """How the documents name a covariate or an endpoint."""
+
+    text: str
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Checked and derived data. Nothing here depends on the order of the files' rows.
+
+    Subjects stand in natural order of their identifiers (2 before 10): the trial first, then each
+    external source in the spec's order. Identifiers are text. A categorical covariate is a pandas
+    categorical of its levels as text, in the spec's order. Every frame has a default index.
+    """
+
+    subjects: pd.DataFrame
+    """The analysed subjects: `subject`, `source`, `group` (treated, control or external), the
+    covariates, and one float column for each endpoint, NaN where a complete-case outcome is
+    missing. This is `analysis_data.csv`."""
+    randomized: pd.DataFrame
+    """Everyone randomized: `subject`, `group` (treated, control or other), `arm` (its value in
+    the spec, as text) and `reason` (why not analysed; empty for the trial rows of `subjects`)."""
+    external: pd.DataFrame
+    """Every external subject read: `subject`, `source`, `reason` (why not analysed; empty for the
+    external rows of `subjects`) and `eligible` (offered to matching)."""
+    design_values: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The design's columns for the rows of `randomized`, as text, with none missing; one value has
+    one spelling (`1.0` is `1`), which for a categorical covariate is that of its level."""
+    eligible_covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The covariates of the eligible rows of `external`, for the balance before matching."""
+    missing_outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """For the rows of `subjects`, one boolean column an endpoint: the outcome was missing."""
+    follow_up: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """For each time-to-event endpoint, `time` and boolean `event` of the rows of `subjects`."""
+    labels: dict[str, Label] = field(default_factory=dict)
+    """For each covariate and endpoint."""
+    flow: list[FlowStep] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """Every reading, imputation and extrapolation that a reviewer should know of."""
+    inputs: dict[str, InputFile] = field(default_factory=dict)
+    """By the path in the spec, the design's files included."""

@@ -1,0 +1,177 @@
+"""What the two engines, `core` and `reference`, are given and what they return.
+
+This module holds no numerical code. docs/statistics.md defines every quantity.
+"""
+
+from dataclasses import dataclass
+from enum import IntFlag, auto
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regfrt.progress import SILENT, Progress
+from regfrt.spec.analyses import Alternative, Analysis
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+GRID = tuple(step / 10 for step in range(11))
+"""The thresholds among which the adaptive one is chosen."""
+
+
+class Fallback(IntFlag):
+    """The degenerate cases. Their names, in lower case, are the keys of `fallbacks`."""
+
+    aliased_columns = auto()
+    small_sample = auto()
+    constant_outcome = auto()
+    separation = auto()
+    zero_variance = auto()
+    too_few_borrowed = auto()
+    calibration_failed = auto()
+    constant_scale = auto()
+    no_neighbor = auto()
+    bounded_risk = auto()
+    single_arm_stratum = auto()
+    empty_arm = auto()
+    quantile_stalled = auto()
+    zero_standard_error = auto()
+
+
+FALLBACK_MEANINGS = {
+    "aliased_columns": "A covariate was constant or collinear in a fit and was left out of it.",
+    "small_sample": "A group was too small for its model, which was fitted without covariates.",
+    "constant_outcome": "A logistic model met only one outcome and predicted that outcome.",
+    "separation": "A logistic fit was separated and was repeated with a ridge penalty.",
+    "zero_variance": "A residual variance was zero, so the variance ratio was taken as 1.",
+    "too_few_borrowed": "Too few external subjects were selected, so none was borrowed.",
+    "calibration_failed": "Calibration had no solution, so logistic sampling odds were used.",
+    "constant_scale": "The residual scale could not be modelled and was taken as constant.",
+    "no_neighbor": "No training subject had the same outcome, so the score was infinite.",
+    "bounded_risk": "A risk was too near 0 or 1 for a ratio and was moved to half an event.",
+    "single_arm_stratum": "A stratum lacked an arm and used the whole trial's allocation.",
+    "empty_arm": "An arm was empty, so the estimate was taken as no effect.",
+    "quantile_stalled": "A quantile regression ended before its optimum and was used as it stood.",
+    "zero_standard_error": "A standard error was zero, so the statistic kept only its sign.",
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The subjects of one analysis: first the trial, in dealing order, then the external ones."""
+
+    covariates: Floats
+    """(subjects, p), dummy coded and standardised, without an intercept. p may be 0."""
+    outcome: Floats
+    """(subjects,)"""
+    trial_size: int
+    binary: bool
+    scale: float
+    """The outcome's standard deviation, on which the tolerance for ties rests."""
+    seed: int
+    strata: Integers | None = None
+    """(subjects,) codes from 0 where allocation goes by stratum; -1 for a subject in none."""
+    units: Integers | None = None
+    """(trial_size,) clusters or pairs, numbered from 0 in order of first appearance."""
+    paired: bool = False
+    """Whether `units` are pairs, which span the arms, and not clusters."""
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """The adaptive threshold's evidence: one value for each threshold of `GRID`."""
+
+    estimates: Floats
+    borrowed: Integers
+    squared_bias: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One assignment in detail. Ratios and their standard errors are on the log scale."""
+
+    estimate: float
+    se: float
+    """From the formula, or by bootstrap where there is none."""
+    treated_mean: float
+    control_mean: float
+    threshold: float | None
+    """The fixed or chosen threshold of conformal borrowing."""
+    conformal_p: Floats | None
+    """(external,)"""
+    borrowed: Flags
+    """(external,)"""
+    weights: Floats
+    """(external,), 0 where not borrowed."""
+    sampling_odds: Floats
+    """(external,), NaN where not borrowed or not used by the estimator."""
+    effective_borrowed: float
+    fallbacks: Fallback
+    """Met on the way to the estimate at any threshold of the analysis; resamples do not count."""
+    tuned: Tuned | None = None
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Many assignments in brief: a row each, and a column for each threshold of the analysis.
+
+    That is all of `GRID` for an adaptive threshold, and a single column otherwise.
+    """
+
+    estimates: Floats
+    """(assignments, columns)"""
+    statistics: Floats
+    """(assignments, columns): the estimates, studentised if the analysis says so."""
+    borrowed: Integers
+    """(assignments, columns)"""
+    chosen: Integers
+    """(assignments,) the column tuned on each row for the retuned test; else on row 0 for all."""
+    fallbacks: Integers
+    """(assignments,) `Fallback` bits, as in `Fit`."""
+
+
+@dataclass(frozen=True)
+class PValues:
+    """The randomization test of row 0 of a `Draws`."""
+
+    exact: dict[Alternative, float]
+    tuned_once: dict[Alternative, float] | None
+    """For an adaptive threshold: holding row 0's threshold fixed. Not exact."""
+    statistics: dict[Alternative, Floats]
+    """(assignments,) the statistic behind each exact p-value; large values speak against the
+    null."""
+
+
+class Engine(Protocol):
+    """An implementation of the statistics: the module `regfrt.core` or `regfrt.reference`."""
+
+    def fit(
+        self,
+        problem: Problem,
+        analysis: Analysis,
+        treated: Flags,
+        jobs: int = 1,
+        progress: Progress = SILENT,
+    ) -> Fit:
+        """Analyse one assignment, `treated` of shape (trial_size,)."""
+
+    def draws(
+        self,
+        problem: Problem,
+        analysis: Analysis,
+        assignments: Flags,
+        jobs: int = 1,
+        progress: Progress = SILENT,
+    ) -> Draws:
+        """Compute the statistic of each row of `assignments` (assignments, trial_size).
+
+        Opens one task of `progress`, with a step for each row.
+        """
+
+    def p_values(
+        self, problem: Problem, analysis: Analysis, draws: Draws, probabilities: Floats | None
+    ) -> PValues:
+        """Refer row 0 to all rows, weighted by `probabilities`, or equally if that is None."""

@@ -1,0 +1,190 @@
+"""The results of a spec: `results.json`, and the tables stored beside it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from regfrt.data.prepared import Prepared
+    from regfrt.spec import Spec
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Population(Record):
+    """The numbers analysed."""
+
+    treated: int
+    control: int
+    external: int
+
+
+class ExactInterval(Record):
+    """How `exact_ci` was found."""
+
+    level: float
+    shape: Literal["interval", "unbounded", "broken", "empty"]
+    """`broken`: some value between the limits is rejected. `empty`: every value tried is."""
+    resolution: float
+    """Each limit is rejected, and lies within this distance of a value that is not."""
+    tried: list[tuple[float, float]]
+    """Every effect tested, in ascending order, with its exact p-value."""
+
+
+class ThresholdPoint(Record):
+    """One threshold of the adaptive search. Bias and variance of a ratio are on the log scale."""
+
+    threshold: float
+    estimate: float
+    borrowed: int
+    squared_bias: float
+    variance: float
+    mse: float
+
+
+class SensitivityPoint(Record):
+    """An analysis repeated with one thing changed; only the fields of its `kind` are set."""
+
+    kind: Literal["threshold", "external_shift", "source_left_out", "tipping_point"]
+    threshold: float | None = None
+    shift: float | None = None
+    source: str | None = None
+    treated_value: float | None = None
+    control_value: float | None = None
+    estimate: float
+    p_exact: float
+    borrowed: int
+
+
+class AnalysisResult(Record):
+    """One analysis. Ratios and their limits are ratios; their `se` is on the log scale."""
+
+    id: str
+    role: str
+    endpoint: str
+    subgroup: str | None
+    measure: str
+    population: Population
+    estimate: float
+    treated_mean: float
+    control_mean: float
+    se: float | None
+    ci: tuple[float, float] | None
+    ci_level: float
+    """1 - alpha for a two-sided test, 1 - 2 alpha for a one-sided one."""
+    p_asymptotic: float | None
+    p_exact: float
+    """Like `p_asymptotic` and `p_tuned_once`, for the spec's alternative and null effect."""
+    p_exact_two_sided: float
+    p_exact_greater: float
+    p_exact_less: float
+    p_exact_interval: tuple[float, float] | None
+    """The 95% Monte Carlo interval of `p_exact`; None when enumerated."""
+    p_tuned_once: float | None
+    p_adjusted: float | None = None
+    """For members of the spec's multiplicity family."""
+    rejected: bool
+    """At the spec's alpha, after any adjustment."""
+    exact_ci: tuple[float | None, float | None] | None
+    """A limit of None is unbounded."""
+    exact_ci_search: ExactInterval | None
+    draws: int
+    """Redrawn assignments, or all assignments when enumerated."""
+    enumerated: bool
+    threshold: float | None
+    borrowed: int
+    effective_borrowed: float
+    trial_only_estimate: float | None
+    """With borrowing: the same endpoint, subjects and models, analysed by AIPW without it."""
+    trial_only_se: float | None
+    fallbacks: dict[str, int]
+    """For each fallback met, the number of assignments, the observed one included, that met it."""
+    fallbacks_observed: list[str]
+    tuning: list[ThresholdPoint] | None
+    sensitivity: list[SensitivityPoint] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
+    """What a reader of the result must not miss, in whole sentences."""
+    notes: list[str] = Field(default_factory=list)
+    """Why something was withheld or not computed."""
+
+
+class Summary(Record):
+    """The content of `results.json`. It holds no time, path or host."""
+
+    results_version: Literal[1] = 1
+    spec_sha256: str
+    population: Population
+    analyses: list[AnalysisResult]
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """Everything that analysing a spec yields. `results["id"]` is one analysis."""
+
+    summary: Summary
+    spec: Spec
+    data: Prepared
+    assignments: pd.DataFrame
+    """`draw`, `assignment`; draw 0 is the observed one."""
+    selection: dict[str, pd.DataFrame]
+    """For each analysis, the rows of `data.external`: `subject`, `source`, `conformal_p`,
+    `borrowed`, `weight`, `reason`, `sampling_odds`."""
+    draws: dict[str, pd.DataFrame]
+    """For each analysis: `draw`, `estimate`, `threshold`, `borrowed`, `probability`,
+    `statistic_two_sided`, `statistic_greater`, `statistic_less`, `fallbacks`, and for an adaptive
+    threshold the grid's statistics `at_0.0` to `at_1.0`."""
+
+    @property
+    def spec_sha256(self) -> str:
+        return self.summary.spec_sha256
+
+    @property
+    def population(self) -> Population:
+        return self.summary.population
+
+    @property
+    def analyses(self) -> list[AnalysisResult]:
+        return self.summary.analyses
+
+    @property
+    def primary(self) -> AnalysisResult:
+        return self[self.spec.primary.id]
+
+    def __getitem__(self, analysis_id: str) -> AnalysisResult:
+        return {result.id: result for result in self.analyses}[analysis_id]
+
+    def to_json(self) -> str:
+        """The text of `results.json`."""
+        return self.summary.model_dump_json(indent=2) + "\n"
+
+    def to_frame(self) -> pd.DataFrame:
+        """The main figures, one row for each analysis."""
+        import pandas as pd
+
+        columns = ["role", "estimate", "se", "ci", "p_asymptotic", "p_exact", "exact_ci"]
+        columns += ["p_exact_greater", "p_exact_less", "threshold", "borrowed"]
+        rows = {one.id: [getattr(one, name) for name in columns] for one in self.analyses}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+    def _display_frame(self) -> pd.DataFrame:
+        def show(value: object) -> str:
+            if isinstance(value, tuple):
+                return " to ".join("unbounded" if end is None else show(end) for end in value)
+            if value is None or value != value:
+                return ""
+            return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+        return self.to_frame().map(show)
+
+    def __repr__(self) -> str:
+        return self._display_frame().to_string()
+
+    def _repr_html_(self) -> str:
+        return self._display_frame().to_html()

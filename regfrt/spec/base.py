@@ -1,0 +1,20 @@
+"""What all sections of a spec share."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Value = bool | int | float | str
+"""A value as it stands in a data file."""
+
+Filter = dict[str, Value | list[Value]]
+"""Columns and the value, or any of the values, that each must hold."""
+
+Identifier = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.+-]*$", max_length=60)]
+"""A name that is also used for a file."""
+
+
+class Section(BaseModel):
+    """A mapping of the spec. The docstring under each field is its entry in the spec reference."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)

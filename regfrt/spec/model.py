@@ -1,0 +1,94 @@
+"""The spec as a whole."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from regfrt.spec.analyses import Analysis, Inference, Multiplicity
+from regfrt.spec.base import Section
+from regfrt.spec.randomization import Complete, Randomization
+from regfrt.spec.sources import Data
+from regfrt.spec.variables import Covariate, Endpoint, Matching, Subgroup
+
+
+class Study(Section):
+    """What the documents call the study."""
+
+    id: str = Field(min_length=1)
+    """Its short name, such as the protocol number."""
+    title: str | None = None
+    """Its title."""
+    sponsor: str | None = None
+    """Its sponsor."""
+    simulated: bool = False
+    """Label every document as based on simulated data."""
+
+
+class Estimand(Section):
+    """The five attributes of ICH E9(R1), in words."""
+
+    treatment: str | None = None
+    """The treatment conditions compared."""
+    population: str | None = None
+    """The patients whom the question concerns."""
+    variable: str | None = None
+    """The outcome obtained for each patient."""
+    intercurrent_events: str | None = None
+    """The strategy for each intercurrent event."""
+    summary: str | None = None
+    """The population-level summary."""
+
+
+class Spec(Section):
+    """An analysis plan. Once validated, every default is written out."""
+
+    spec_version: Literal[1]
+    """The version of this format."""
+    study: Study
+    """What the documents call the study."""
+    seed: int = Field(default=1, ge=0, lt=2**53)
+    """Fixes every random choice: draws, folds, resamples and learners."""
+    estimand: Estimand | None = None
+    """The estimand, in words."""
+    data: Data
+    """The trial and its external controls."""
+    covariates: dict[str, Covariate] = Field(default_factory=dict)
+    """Baseline covariates by name. All enter every working model."""
+    endpoints: dict[str, Endpoint] = Field(min_length=1)
+    """Endpoints by name."""
+    matching: Matching | None = None
+    """Restricts the external subjects before any analysis."""
+    randomization: Randomization = Field(default_factory=Complete)
+    """How the trial assigned its subjects."""
+    inference: Inference = Field(default_factory=Inference)
+    """What every test shares."""
+    subgroups: dict[str, Subgroup] = Field(default_factory=dict)
+    """Pre-specified subgroups by name."""
+    analyses: list[Analysis] = Field(min_length=1)
+    """The analyses, in the order in which they are reported."""
+    multiplicity: Multiplicity | None = None
+    """Control of the family-wise error rate."""
+
+    @model_validator(mode="after")
+    def _fill_defaults(self) -> Self:
+        # Key order must not matter, so whatever iterates over these mappings sees them sorted.
+        self.covariates = dict(sorted(self.covariates.items()))
+        self.endpoints = dict(sorted(self.endpoints.items()))
+        self.subgroups = dict(sorted(self.subgroups.items()))
+        for name, covariate in self.covariates.items():
+            covariate.column = covariate.column or name
+        if len(self.analyses) == 1 and "role" not in self.analyses[0].model_fields_set:
+            self.analyses[0].role = "primary"
+        for analysis in self.analyses:
+            if analysis.endpoint is None and len(self.endpoints) == 1:
+                analysis.endpoint = next(iter(self.endpoints))
+            if analysis.endpoint in self.endpoints:
+                analysis.fill_defaults(self.endpoint_of(analysis).type)
+        return self
+
+    @property
+    def primary(self) -> Analysis:
+        return next(analysis for analysis in self.analyses if analysis.role == "primary")
+
+    def endpoint_of(self, analysis: Analysis) -> Endpoint:
+        return self.endpoints[str(analysis.endpoint)]

@@ -1,0 +1,149 @@
+"""The `covariates`, `endpoints`, `matching` and `subgroups` sections."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from regfrt.spec.base import Section, Value
+
+
+class Variable(Section):
+    """How a variable is shown."""
+
+    label: str | None = None
+    """Its name in the report. Defaults to the data file's label, then to its key."""
+    unit: str | None = None
+    """Its unit in the report."""
+
+
+class NumericCovariate(Variable):
+    """A measured baseline covariate."""
+
+    type: Literal["numeric"]
+    column: str | None = None
+    """The column that holds it. Defaults to its key."""
+    min: float | None = None
+    """Smaller values are refused."""
+    max: float | None = None
+    """Larger values are refused."""
+    missing: Literal["refuse", "median", "exclude"] = "refuse"
+    """Refuse missing values, impute the median, or exclude the subject."""
+
+
+class CategoricalCovariate(Variable):
+    """A baseline covariate with named levels."""
+
+    type: Literal["categorical"]
+    column: str | None = None
+    """The column that holds it. Defaults to its key."""
+    levels: list[Value] = Field(min_length=1)
+    """Every value it may take; the first that occurs is the reference."""
+    missing: Literal["refuse", "mode", "exclude"] = "refuse"
+    """Refuse missing values, impute the commonest level, or exclude the subject."""
+
+
+Covariate = Annotated[NumericCovariate | CategoricalCovariate, Field(discriminator="type")]
+
+
+class StatedValue(Section):
+    """One value for every missing outcome, whatever the arm."""
+
+    value: float
+    """On the analysed scale; for a binary endpoint 1 is an event and 0 is none."""
+
+
+class Outcome(Variable):
+    """What all endpoints share."""
+
+    missing: Literal["refuse", "complete_cases"] | StatedValue = "refuse"
+    """Refuse missing outcomes, analyse complete cases, or use `{value: ...}`."""
+
+
+class ContinuousEndpoint(Outcome):
+    """A measured outcome."""
+
+    type: Literal["continuous"]
+    column: str
+    """The column that holds it."""
+    min: float | None = None
+    """Smaller values are refused."""
+    max: float | None = None
+    """Larger values are refused."""
+
+
+class BinaryEndpoint(Outcome):
+    """An outcome that happens or does not."""
+
+    type: Literal["binary"]
+    column: str
+    """The column that holds it."""
+    event: Value
+    """The value that marks the event. The column may hold one other value."""
+
+
+class Event(Section):
+    """Whether follow-up ended in the event."""
+
+    column: str
+    """The column that says so."""
+    value: Value
+    """The value that marks the event: 0 for an ADaM `CNSR`."""
+
+
+class TimeToEvent(Outcome):
+    """A censored time, analysed through pseudo-observations."""
+
+    time: str
+    """The column of follow-up times."""
+    event: Event
+    """Whether follow-up ended in the event."""
+    horizon: float = Field(gt=0)
+    """The restriction or landmark time, in the unit of `time`."""
+    censoring_strata: list[str] = Field(default_factory=list)
+    """Categorical covariates on which censoring may depend."""
+    cap: bool = False
+    """Limit the pseudo-observations to the horizon (to 1 for a survival probability)."""
+
+
+class RmstEndpoint(TimeToEvent):
+    """Restricted mean survival time up to the horizon."""
+
+    type: Literal["rmst"]
+
+
+class SurvivalProbabilityEndpoint(TimeToEvent):
+    """The probability of being free of the event at the horizon."""
+
+    type: Literal["survival_probability"]
+
+
+Endpoint = Annotated[
+    ContinuousEndpoint | BinaryEndpoint | RmstEndpoint | SurvivalProbabilityEndpoint,
+    Field(discriminator="type"),
+]
+
+
+class Matching(Section):
+    """Which external subjects are analysed; decided once, without looking at the arms."""
+
+    ratio: int | None = Field(default=1, ge=1)
+    """External subjects matched to each trial subject; `null` applies the common range alone."""
+    exact: list[str] = Field(default_factory=list)
+    """Categorical covariates that matched subjects must share."""
+    common_range: list[str] = Field(default_factory=list)
+    """Numeric covariates; external subjects outside the trial's range are excluded."""
+
+
+class Subgroup(Section):
+    """Subjects picked by one baseline covariate, in the trial and the external sources alike."""
+
+    covariate: str
+    """The covariate."""
+    levels: list[Value] | None = None
+    """For a categorical covariate: the levels that belong."""
+    min: float | None = None
+    """For a numeric covariate: the smallest value that belongs."""
+    below: float | None = None
+    """For a numeric covariate: values that belong are strictly below this."""
+    label: str | None = None
+    """Its name in the report."""
