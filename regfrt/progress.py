@@ -17,5 +17,22 @@ class Progress:
         """Yield a function to call with each number of finished steps, from any thread."""
         yield lambda steps: None
 
+    def under(self, heading: str) -> "Progress":
+        """The same display, with `heading` before the label of each task."""
+        return _Headed(self, heading)
+
+
+class _Headed(Progress):
+    def __init__(self, display: Progress, heading: str) -> None:
+        self._display, self._heading = display, heading
+
+    def note(self, message: str) -> None:
+        self._display.note(message)
+
+    @contextmanager
+    def task(self, label: str, total: int | None) -> Iterator[Advance]:
+        with self._display.task(f"{self._heading}: {label}", total) as advance:
+            yield advance
+
 
 SILENT = Progress()

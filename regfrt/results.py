@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from regfrt.data.prepared import Prepared
     from regfrt.spec import Spec
 
+Shape = Literal["interval", "unbounded", "broken", "empty"]
+
 
 class Record(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -30,8 +32,9 @@ class ExactInterval(Record):
     """How `exact_ci` was found."""
 
     level: float
-    shape: Literal["interval", "unbounded", "broken", "empty"]
-    """`broken`: some value between the limits is rejected. `empty`: every value tried is."""
+    shape: Shape
+    """`unbounded`: a limit that the test should give is missing (a one-sided test gives one).
+    `broken`: some value between the limits is rejected. `empty`: every value tried is."""
     resolution: float
     """Each limit is rejected, and lies within this distance of a value that is not."""
     tried: list[tuple[float, float]]
@@ -139,7 +142,8 @@ class Results:
     draws: dict[str, pd.DataFrame]
     """For each analysis: `draw`, `estimate`, `threshold`, `borrowed`, `probability`,
     `statistic_two_sided`, `statistic_greater`, `statistic_less`, `fallbacks`, and for an adaptive
-    threshold the grid's statistics `at_0.0` to `at_1.0`."""
+    threshold the grid's statistics `at_0.0` to `at_1.0`. Under a non-zero null all are of Y - dA.
+    A ratio's `estimate` is a ratio, and its statistics are on the log scale."""
 
     @property
     def spec_sha256(self) -> str:

@@ -1,5 +1,6 @@
 """The `inference`, `analyses` and `multiplicity` sections."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -149,6 +150,12 @@ class Analysis(Section):
     """Resamples for a standard error that has no formula."""
     sensitivity: Sensitivity = Field(default_factory=Sensitivity)
     """Sensitivity displays of this analysis."""
+
+    def reported(self, effect: float) -> float:
+        """An effect as it is shown: ratios are computed as their logarithms."""
+        if self.measure in ("risk_ratio", "odds_ratio"):
+            return math.exp(min(effect, 700))
+        return float(effect)
 
     def fill_defaults(self, endpoint_type: str) -> None:
         """Write out the defaults that depend on other settings."""

@@ -1,0 +1,121 @@
+"""The stored reference cases: data sets with values computed in R by intFRT."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from regfrt.analysis.problem import build_problem
+from regfrt.analysis.testing import normal_p
+from regfrt.engine import Fit, Flags, Problem
+from regfrt.resources import REFERENCE_CASES
+from regfrt.spec.analyses import Analysis
+
+SIMULATED = ("small", "correlated", "binary")
+"""The cases whose data are shipped."""
+
+TOLERANCE = 1e-6
+"""Relative to max(1, |expected|)."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """One data set, dealt in row order as it was in R."""
+
+    name: str
+    problem: Problem
+    treated: Flags
+    stored: dict[str, Any]
+
+    def analysis(self, **settings: Any) -> Analysis:
+        """An analysis of these data, with the defaults written out."""
+        analysis = Analysis.model_validate({"id": self.name, **settings})
+        analysis.fill_defaults("binary" if self.problem.binary else "continuous")
+        return analysis
+
+    def estimates(self) -> list[tuple[Analysis, dict[str, float]]]:
+        """Each stored analysis, with the expected values of `figures`."""
+        entries = self.stored["analyses"]
+        return [(self.analysis(**entry["analysis"]), entry["expected"]) for entry in entries]
+
+    def conformal_p_values(self) -> list[tuple[Analysis, list[float]]]:
+        """Each stored conformal method, with the expected p-value of every external subject."""
+        return [
+            (
+                self.analysis(
+                    borrowing="conformal",
+                    conformal={"method": entry["method"], "score": entry["score"]},
+                    threshold=1,
+                ),
+                [numerator / entry["denominator"] for numerator in entry["numerators"]],
+            )
+            for entry in self.stored.get("conformal_p", [])
+        ]
+
+
+def figures(fit: Fit) -> dict[str, float]:
+    """A fit under the names that the stored values have."""
+    return {
+        "estimate": fit.estimate,
+        "se": fit.se,
+        "p_asymptotic": normal_p(fit.estimate, fit.se, "two_sided"),
+        "borrowed": int(fit.borrowed.sum()),
+        "effective_borrowed": fit.effective_borrowed,
+    }
+
+
+def stored_values(name: str) -> dict[str, Any]:
+    return json.loads((REFERENCE_CASES / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def simulated_case(name: str) -> Case:
+    """One of `SIMULATED`."""
+    table = pd.read_csv(REFERENCE_CASES / f"{name}.csv")
+    in_trial = table["source"] == "trial"
+    return _case(name, table[in_trial], table[~in_trial], arm="arm", outcome="y")
+
+
+def nsw_case() -> Case:
+    """The NSW experiment with its survey controls. Needs the package `causaldata`."""
+    from causaldata import cps_mixtape, nsw_mixtape
+
+    trial, external = nsw_mixtape.load_pandas().data, cps_mixtape.load_pandas().data
+    return _case("nsw", trial, external, arm="treat", outcome="re78")
+
+
+def actg_case(folder: Path) -> Case:
+    """ACTG 036 with the placebo arm of ACTG 019, from their CSV files in `folder`."""
+    trial, earlier = (pd.read_csv(folder / f"actg{number}.csv") for number in ("036", "019"))
+    placebo = earlier[earlier["treatment"] == 0]
+    return _case("actg", trial, placebo, arm="treatment", outcome="outcome")
+
+
+def lung_case(folder: Path) -> Case:
+    """The matched lung data, prepared from `lungcancer.csv` in `folder` by the example spec."""
+    from regfrt.data import prepare
+    from regfrt.resources import SPECS
+    from regfrt.spec import load_spec
+
+    spec = load_spec(SPECS / "lung.yaml")
+    table = prepare(spec, folder).subjects
+    table = table.assign(treated=table["group"] == "treated")
+    in_trial = table["group"] != "external"
+    return _case("lung", table[in_trial], table[~in_trial], arm="treated", outcome="survival")
+
+
+def _case(
+    name: str, trial: pd.DataFrame, external: pd.DataFrame, *, arm: str, outcome: str
+) -> Case:
+    stored = stored_values(name)
+    table = pd.concat([trial, external])
+    problem = build_problem(
+        table[stored["covariates"]].astype(float).to_numpy(),
+        table[outcome].to_numpy(float),
+        np.arange(len(trial)),
+        binary=stored["endpoint"] == "binary",
+        seed=1,
+    )
+    return Case(name, problem, (trial[arm] == 1).to_numpy(), stored)

@@ -1,0 +1,97 @@
+"""What the reader of a result must not miss, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from regfrt.analysis.interval import rejects
+from regfrt.analysis.testing import Experiment, two_sided_alpha
+from regfrt.engine import Fit
+from regfrt.results import AnalysisResult
+from regfrt.spec.analyses import Inference
+
+_FEWEST_UNITS = 8
+
+
+def why_no_asymptotics(experiment: Experiment, fit: Fit) -> str | None:
+    """The reason to withhold the standard error with its interval and p-value, if there is one."""
+    problem, treated = experiment.problem, experiment.assignments[0]
+    withheld = "The asymptotic standard error, interval and p-value are withheld: "
+    if problem.units is not None:
+        kind = "pairs" if problem.paired else "clusters"
+        arms = [len(np.unique(problem.units[arm])) for arm in (treated, ~treated)]
+        if problem.units.max() + 1 < _FEWEST_UNITS or min(arms) < _FEWEST_UNITS // 2:
+            return (
+                f"{withheld}they need at least {_FEWEST_UNITS} {kind}, "
+                f"and {_FEWEST_UNITS // 2} in each arm."
+            )
+    if min(treated.sum(), (~treated).sum()) < 2:
+        return f"{withheld}an arm has one subject."
+    if fit.se <= 1e-7 * problem.scale:
+        return f"{withheld}the estimated standard error is zero."
+    return None
+
+
+def warnings(
+    experiment: Experiment,
+    result: AnalysisResult,
+    inference: Inference,
+    fit: Fit,
+    trial_only: Fit | None,
+) -> Iterator[str]:
+    if trial_only and trial_only.se > 1e-7 * experiment.problem.scale:
+        distance = abs(fit.estimate - trial_only.estimate) / trial_only.se
+        if distance > 1:
+            yield (
+                f"Borrowing moves the estimate from {result.trial_only_estimate:.3g} (trial only) "
+                f"to {result.estimate:.3g}, by {distance:.1f} standard errors of the trial-only "
+                "estimate. The borrowed controls may differ from the trial's."
+            )
+    yield from _sides_disagree(result, inference, fit.estimate >= experiment.analysis.null_effect)
+    yield from _too_few_draws(experiment, result, inference.alpha)
+    yield from _confounded_by_strata(experiment)
+
+
+def _sides_disagree(result: AnalysisResult, inference: Inference, upwards: bool) -> Iterator[str]:
+    alpha = two_sided_alpha(inference)
+    two_sided = rejects(result.p_exact_two_sided, alpha)
+    if not two_sided:
+        upwards = result.p_exact_greater <= result.p_exact_less
+    side, p = ("greater", result.p_exact_greater) if upwards else ("less", result.p_exact_less)
+    if two_sided != rejects(p, alpha / 2):
+        first, second = ("rejects", "does not") if two_sided else ("does not reject", "does")
+        yield (
+            f"The two-sided and one-sided conclusions differ: the two-sided exact test {first} at "
+            f"{alpha:g} (p = {result.p_exact_two_sided:.3g}), but the one-sided test for "
+            f'"{side}" {second} at {alpha / 2:g} (p = {p:.3g}).'
+        )
+
+
+def _too_few_draws(experiment: Experiment, result: AnalysisResult, alpha: float) -> Iterator[str]:
+    chances = experiment.probabilities
+    smallest = 1 / len(experiment.assignments) if chances is None else float(chances[0])
+    if not rejects(smallest, alpha):
+        yield (
+            f"The test could not have rejected at {alpha:g}: with these assignments no p-value "
+            f"can be below {smallest:.3g}."
+        )
+    elif result.p_exact_interval and result.p_exact_interval[0] < alpha < result.p_exact_interval[1]:
+        yield (
+            f"The Monte Carlo interval of the exact p-value includes {alpha:g}. The test is valid "
+            "as it stands, but another seed could lead to the other conclusion."
+        )
+
+
+def _confounded_by_strata(experiment: Experiment) -> Iterator[str]:
+    problem, estimator = experiment.problem, experiment.analysis.estimator
+    if problem.strata is None or estimator not in ("difference_in_means", "pooled"):
+        return
+    _, strata = np.unique(problem.strata[: problem.trial_size], return_inverse=True)
+    # Averaged over the draws, so that an unfinished block is not taken for unequal allocation.
+    chances = experiment.assignments.mean(axis=0)
+    shares = np.bincount(strata, chances) / np.bincount(strata)
+    if np.abs(shares[strata] - chances.mean()).mean() > 0.05:
+        yield (
+            "The share treated differs between strata, and this estimator ignores them. Its exact "
+            "test is valid, but its estimate may be biased."
+        )

@@ -1,0 +1,73 @@
+"""Arrays of subjects in the form that the engines take."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from regfrt import streams
+from regfrt.engine import Floats, Integers, Problem
+
+
+def dealing_order(seed: int, trial_size: int) -> Integers:
+    """The trial's rows, given in order of identifier, in the order of their random keys."""
+    return np.argsort(streams.bits(seed, "dealing", [0], trial_size)[0])
+
+
+def build_problem(
+    covariates: Floats,
+    outcome: Floats,
+    order: Integers,
+    *,
+    binary: bool,
+    seed: int,
+    strata: Integers | None = None,
+    units: Integers | None = None,
+    paired: bool = False,
+) -> Problem:
+    """Standardise the covariates and put the trial in dealing order.
+
+    `covariates` (subjects, p), `outcome` and `strata` (subjects,) list the trial first; `units`
+    covers the trial alone. Assignments to go with the result are `treated[..., order]`.
+    """
+    rows = np.concatenate([order, np.arange(len(order), len(outcome))])
+    standardized = np.zeros((len(rows), covariates.shape[1]))
+    for index, column in enumerate(covariates[rows].T):
+        mean, spread = _mean_and_spread(column)
+        if spread:
+            standardized[:, index] = (column - mean) / spread
+    return Problem(
+        covariates=standardized,
+        outcome=outcome[rows].astype(float),
+        trial_size=len(order),
+        binary=binary,
+        scale=_scale(outcome),
+        seed=seed,
+        strata=None if strata is None else strata[rows],
+        units=None if units is None else _number_by_first_appearance(units[order]),
+        paired=paired,
+    )
+
+
+def with_outcome(problem: Problem, outcome: Floats) -> Problem:
+    """The same subjects with other outcomes."""
+    return replace(problem, outcome=outcome, scale=_scale(outcome))
+
+
+def _scale(outcome: Floats) -> float:
+    """The standard deviation or, of a constant outcome, something positive in the same unit."""
+    mean, spread = _mean_and_spread(outcome)
+    return spread or abs(mean) or 1.0
+
+
+def _mean_and_spread(values: Floats) -> tuple[float, float]:
+    """Exactly rounded sums make both independent of order. Mere rounding noise is no spread."""
+    mean = math.fsum(values.tolist()) / len(values)
+    deviations = values - mean
+    spread = math.sqrt(math.fsum((deviations * deviations).tolist()) / max(len(values) - 1, 1))
+    return mean, spread if spread > 1e-13 * abs(mean) else 0.0
+
+
+def _number_by_first_appearance(labels: Integers) -> Integers:
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse]

@@ -1,0 +1,84 @@
+"""The tables stored beside `results.json`: assignments, draws and selection logs."""
+
+import numpy as np
+import pandas as pd
+
+from regfrt.analysis.subjects import Study
+from regfrt.engine import GRID, Draws, Fallback, Fit, Flags, Floats, PValues
+from regfrt.spec.analyses import Analysis
+
+
+def fallback_names(bits: int) -> list[str]:
+    return [str(fallback.name) for fallback in Fallback if fallback & bits]
+
+
+def assignments_table(treated: Flags) -> pd.DataFrame:
+    letters = np.where(treated, np.uint8(ord("T")), np.uint8(ord("C")))
+    strings = [row.tobytes().decode() for row in letters]
+    return pd.DataFrame({"draw": np.arange(len(treated)), "assignment": strings})
+
+
+def draws_table(
+    analysis: Analysis, draws: Draws, p_values: PValues, probabilities: Floats | None
+) -> pd.DataFrame:
+    rows = np.arange(len(draws.chosen))
+    adaptive = analysis.threshold == "adaptive"
+    thresholds = np.array(GRID if adaptive else [analysis.threshold], dtype=float)
+    names = {bits: " ".join(fallback_names(bits)) for bits in set(draws.fallbacks.tolist())}
+    estimates = draws.estimates[rows, draws.chosen].tolist()
+    columns = {
+        "draw": rows,
+        "estimate": [analysis.reported(estimate) for estimate in estimates],
+        "threshold": thresholds[draws.chosen],
+        "borrowed": draws.borrowed[rows, draws.chosen],
+        "probability": 1 / len(rows) if probabilities is None else probabilities,
+        **{f"statistic_{name}": values for name, values in p_values.statistics.items()},
+        "fallbacks": [names[bits] for bits in draws.fallbacks.tolist()],
+    }
+    if adaptive:
+        columns |= {f"at_{at:.1f}": draws.statistics[:, column] for column, at in enumerate(GRID)}
+    return pd.DataFrame(columns)
+
+
+def selection_table(study: Study, analysis: Analysis, fit: Fit) -> pd.DataFrame:
+    """Every external subject read, and why each was or was not borrowed."""
+    read, external = study.data.external, study.in_group("external")
+    prepared = np.flatnonzero(read["reason"] == "")
+    used = prepared[study.used(analysis, study.outcome(analysis))[external]]
+
+    def spread(values: Floats | Flags | None, otherwise: float | bool) -> Floats | Flags:
+        column = np.full(len(read), otherwise)
+        if values is not None:
+            column[used] = values
+        return column
+
+    reason = read["reason"].to_numpy(object, copy=True)
+    in_subgroup = study.in_subgroup(analysis)[external]
+    reason[prepared] = np.where(in_subgroup, "outcome missing", "outside the subgroup")
+    reason[used] = _reasons(analysis, fit)
+    return pd.DataFrame(
+        {
+            "subject": read["subject"],
+            "source": read["source"],
+            "conformal_p": spread(fit.conformal_p, np.nan),
+            "borrowed": spread(fit.borrowed, False),
+            "weight": spread(fit.weights, 0.0),
+            "reason": reason,
+            "sampling_odds": spread(fit.sampling_odds, np.nan),
+        }
+    )
+
+
+def _reasons(analysis: Analysis, fit: Fit) -> list[str]:
+    too_few = "too few subjects to borrow"
+    if fit.conformal_p is not None and fit.threshold is not None:
+        # Both are correctly rounded ratios of integers, so this is the engines' own comparison.
+        above = fit.conformal_p > round(fit.threshold, 9)
+        passed = "conformal p-value above the threshold" if fit.borrowed.any() else too_few
+        return np.where(above, passed, "conformal p-value not above the threshold").tolist()
+    taken, left = {
+        "none": ("", "no borrowing"),
+        "full": ("full borrowing", too_few),
+        "adaptive_lasso": ("bias shrunk to zero", "bias not shrunk to zero"),
+    }[analysis.borrowing]
+    return np.where(fit.borrowed, taken, left).tolist()
