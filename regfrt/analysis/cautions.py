@@ -75,7 +75,9 @@ def _too_few_draws(experiment: Experiment, result: AnalysisResult, alpha: float)
             f"The test could not have rejected at {alpha:g}: with these assignments no p-value "
             f"can be below {smallest:.3g}."
         )
-    elif result.p_exact_interval and result.p_exact_interval[0] < alpha < result.p_exact_interval[1]:
+    elif (
+        result.p_exact_interval and result.p_exact_interval[0] < alpha < result.p_exact_interval[1]
+    ):
         yield (
             f"The Monte Carlo interval of the exact p-value includes {alpha:g}. The test is valid "
             "as it stands, but another seed could lead to the other conclusion."
