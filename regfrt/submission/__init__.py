@@ -1,0 +1,1 @@
+"""The submission package, and the reanalysis of a package or a run."""
