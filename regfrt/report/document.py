@@ -1,0 +1,115 @@
+"""Renders a template as one self-contained HTML file and as a PDF."""
+
+import base64
+import contextlib
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from regfrt import __version__
+from regfrt.report import numbers
+from regfrt.report.exhibits import INDENT
+from regfrt.report.outline import Outline
+from regfrt.report.typefaces import MONO, SERIF, printable
+from regfrt.resources import TEMPLATES
+
+PANGO_MISSING = (
+    "The PDF was not written, because the Pango library could not be loaded; the HTML has the same "
+    "content. Install Pango: `apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0` on "
+    "Debian or Ubuntu, `brew install pango` on macOS, or `pacman -S mingw-w64-ucrt-x86_64-pango` "
+    "in MSYS2 on Windows."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cover:
+    """The title page, and what every page repeats."""
+
+    title: str
+    """The kind of document, such as `Statistical report`."""
+    study: str
+    subtitle: str | None = None
+    facts: Sequence[tuple[str, str]] = ()
+    """Names and values. A value whose name ends in `SHA-256` is set in fixed width."""
+    time: str | None = None
+    """ISO 8601, for the PDF's metadata."""
+    draft: bool = False
+    not_prespecified: bool = False
+    simulated: bool = False
+
+    @property
+    def marks(self) -> list[str]:
+        applies = {
+            "DRAFT": self.draft,
+            "NOT PRE-SPECIFIED": self.not_prespecified,
+            "SIMULATED DATA": self.simulated,
+        }
+        return [mark for mark in applies if applies[mark]]
+
+
+@dataclass(frozen=True)
+class Rendered:
+    """The files written."""
+
+    html: Path | None
+    pdf: Path | None
+    problem: str | None = None
+    """Why a PDF that was asked for is missing, and what to install. Show it to the user."""
+
+
+def render_document(
+    template: str, cover: Cover, *, html: Path | None = None, pdf: Path | None = None, **values: Any
+) -> Rendered:
+    """Write `template`, which extends `base.html`, to the paths given.
+
+    Without `pdf`, WeasyPrint is never imported.
+    """
+    text = render_html(template, cover, **values)
+    if html:
+        html.write_text(text, encoding="utf-8", newline="\n")
+    if not pdf:
+        return Rendered(html, None)
+    to_pdf = _pdf_writer()
+    if to_pdf is None:
+        return Rendered(html, None, PANGO_MISSING)
+    pdf.write_bytes(to_pdf(text))
+    return Rendered(html, pdf)
+
+
+def render_html(template: str, cover: Cover, **values: Any) -> str:
+    environment = _environment()
+    outline = Outline(environment.get_template("parts.html").module)
+    functions = {"section": outline.section, "subsection": outline.subsection, "show": outline.show}
+    page = environment.get_template(template)
+    return printable(page.render(cover=cover, outline=outline, **functions, **values))
+
+
+def _pdf_writer() -> Callable[[str], bytes] | None:
+    try:
+        # WeasyPrint prints its own advice before it fails.
+        with contextlib.redirect_stdout(io.StringIO()):
+            from regfrt.report.pdf import to_pdf
+    except OSError:
+        return None
+    return to_pdf
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(version=__version__, serif=SERIF, mono=MONO, indent=INDENT)
+    for name in ("number", "stated", "count", "counted", "percent", "p_value", "interval"):
+        environment.filters[name] = getattr(numbers, name)
+    environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
+    return environment

@@ -1,0 +1,87 @@
+"""One look for every figure, without pyplot's global state or the user's matplotlibrc."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure as Canvas
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from regfrt.report import numbers
+from regfrt.report.typefaces import SERIF, printable
+
+WIDTH = 6.5
+"""Inches: the width of the text, so that a figure is never scaled and its type keeps its size."""
+
+# Okabe and Ito's palette. Line styles and markers repeat what colour says, for grey prints.
+COLORS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+LINES = ("-", "--", ":", "-.", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
+GREY = "#666666"
+GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zorder": 0.5}
+"""A reference line."""
+
+_STYLE: dict[Any, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 9),
+    "axes.prop_cycle": cycler(color=COLORS) + cycler(linestyle=LINES),
+    "figure.labelsize": 10,
+    "figure.titlesize": 10,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4.5,
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "regfrt",
+    "savefig.dpi": 200,
+}
+
+
+@contextmanager
+def drawing(height: float = 3.0) -> Iterator[Canvas]:
+    """A blank matplotlib figure, `height` inches tall. Call `to_svg` before leaving the block."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # Text stays text in the SVG, so whatever shows it finds a font for such a glyph.
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")
+        yield Canvas(figsize=(WIDTH, height), layout="constrained")
+
+
+def to_svg(canvas: Canvas) -> str:
+    """The same text for the same drawing: no date, and no random identifiers."""
+    buffer = io.StringIO()
+    blank = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+    canvas.savefig(buffer, format="svg", metadata=blank)
+    svg = buffer.getvalue()
+    svg = svg[svg.index("<svg") :]
+    return printable(re.sub(r'(<text [^>]*?font-family: )[^;"]*', rf"\g<1>{SERIF}", svg))
+
+
+def series(index: int) -> dict[str, Any]:
+    """Colour, line style and marker of a series, as keywords of `plot`."""
+    index %= len(COLORS)
+    return {"color": COLORS[index], "linestyle": LINES[index], "marker": MARKERS[index]}
+
+
+def label_log_axis(axis: Axis) -> None:
+    """Plain numbers on a logarithmic axis, once its limits are set; the default needs mathtext."""
+    low, high = sorted(axis.get_view_interval())
+    if high / low > 4:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 150 else (1,), numticks=8))
+    else:
+        axis.set_major_locator(MaxNLocator(5))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: numbers.stated(value)))
+    axis.set_minor_locator(NullLocator())

@@ -1,0 +1,50 @@
+"""Tables, figures and listings as plain data. All their text is text, never markup."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+INDENT = "  "
+"""Starts the first cell of a row that belongs to the heading above it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exhibit:
+    """What lets a table or a figure stand alone."""
+
+    title: str
+    population: str = ""
+    """Whom it describes."""
+    footnotes: Sequence[str] = ()
+    number: int | None = None
+    """Without one, it follows the last of its kind in the document."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table(Exhibit):
+    """Rows of text. A row of one cell is a heading across all columns."""
+
+    columns: Sequence[str]
+    """A newline breaks a heading."""
+    rows: Sequence[Sequence[str]]
+    align: str = ""
+    """A letter a column: `l` text, `r` figures, `c` centred figures, `m` a hash or a path.
+    By default the first column is text and the others are centred."""
+
+    @property
+    def alignments(self) -> str:
+        return self.align or "l" + "c" * (len(self.columns) - 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figure(Exhibit):
+    """A drawing, made with `regfrt.report.drawing`."""
+
+    svg: str = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listing(Exhibit):
+    """Fixed-width text, for thousands of rows that would take minutes to set as a table."""
+
+    header: str
+    lines: Sequence[str] = field(repr=False)

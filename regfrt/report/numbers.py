@@ -1,0 +1,77 @@
+"""Numbers as the documents print them."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+NOT_APPLICABLE = "\N{EN DASH}"
+MINUS = "\N{MINUS SIGN}"
+INFINITY = "\N{INFINITY}"
+
+
+def decimals_for(values: Iterable[float | None], digits: int = 3) -> int:
+    """The decimals that give the largest of `values` that many significant digits."""
+    largest = max((abs(value) for value in values if value and math.isfinite(value)), default=1)
+    return max(0, digits - 1 - math.floor(math.log10(largest)))
+
+
+def number(value: float | None, decimals: int | None = None) -> str:
+    """With fixed decimals, or else three significant digits."""
+    if value is None or math.isnan(value):
+        return NOT_APPLICABLE
+    if decimals is None:
+        decimals = decimals_for([value])
+    if math.isinf(value):
+        text = INFINITY if value > 0 else f"-{INFINITY}"
+    elif abs(value) >= 1e12:
+        text = f"{value:.2e}"
+    else:
+        text = f"{value:z,.{decimals}f}"
+    return text.replace("-", MINUS)
+
+
+def stated(value: float) -> str:
+    """A setting, with the digits that its author gave it."""
+    return f"{value:z,.12g}".replace("-", MINUS)
+
+
+def count(value: int) -> str:
+    return f"{value:,}"
+
+
+def counted(value: int, noun: str) -> str:
+    """`1 subject`, `2 subjects`."""
+    return f"{count(value)} {noun}{'' if value == 1 else 's'}"
+
+
+def percent(share: float | None, decimals: int | None = None) -> str:
+    """A share as a percentage: with fixed decimals, or else as stated (`97.5%`)."""
+    if share is None or math.isnan(share):
+        return NOT_APPLICABLE
+    return (stated(100 * share) if decimals is None else number(100 * share, decimals)) + "%"
+
+
+def p_value(value: float | None, alpha: float | None = None) -> str:
+    """Four decimals, and more where rounding would carry it across `alpha`."""
+    if value is None or math.isnan(value):
+        return NOT_APPLICABLE
+    if value < 0.0001:
+        return "<0.0001"
+    if 0.9999 < value < 1 - 1e-12:
+        return ">0.9999"
+    decimals = 4
+    while alpha and decimals < 10 and (round(value, decimals) <= alpha) != (value <= alpha):
+        decimals += 1
+    return f"{value:.{decimals}f}"
+
+
+def interval(limits: Sequence[float | None] | None, decimals: int | None = None) -> str:
+    """`(low, high)`; a limit of None is unbounded."""
+    if limits is None:
+        return NOT_APPLICABLE
+    if decimals is None:
+        decimals = decimals_for(limits)
+    low, high = limits
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    # Thousands separators would make a comma between the limits hard to find.
+    ends = number(low, decimals), number(high, decimals)
+    return f"({ends[0]}{';' if ',' in ''.join(ends) else ','} {ends[1]})"
