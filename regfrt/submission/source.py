@@ -31,7 +31,7 @@ def source_sha256() -> str:
 
 def _files() -> dict[str, Path]:
     root = TEMPLATES.parent
-    code = [file for file in _PACKAGE.rglob("*.py") if "_bundled" not in file.parts[-3:]]
+    code = _PACKAGE.rglob("*.py")
     # By suffix, so that nothing a user has put beside the examples leaves the sponsor.
     bundled = [
         file
