@@ -1,0 +1,44 @@
+"""What resamples decide: the adaptive threshold, and standard errors without a formula."""
+
+import numpy as np
+
+from regfrt.engine import Floats, Tuned
+from regfrt.progress import SILENT, Progress
+from regfrt.reference.borrowing import Columns, estimate_columns
+from regfrt.reference.sample import TIE, Sample, effect_scale
+from regfrt.reference.workers import map_in_order
+from regfrt.spec.analyses import Analysis
+
+
+def tune(
+    sample: Sample, analysis: Analysis, columns: Columns, jobs: int = 1, progress: Progress = SILENT
+) -> tuple[int, Tuned | None]:
+    """The column that gives the estimate and, for an adaptive threshold, the evidence for it."""
+    if analysis.threshold != "adaptive":
+        return 0, None
+    assert analysis.tuning is not None
+
+    def resampled(number: int) -> Floats:
+        return estimate_columns(sample.tuning_resample(number), analysis).values
+
+    numbers = range(analysis.tuning.resamples)
+    values = np.array(map_in_order(resampled, numbers, jobs, progress, "tuning"))
+    # The last threshold borrows nobody, so its estimate is the unbiased one.
+    noise = (values - values[:, -1:]).var(axis=0, ddof=1)
+    squared_bias = np.maximum(0, (columns.values - columns.values[-1]) ** 2 - noise)
+    variance = values.var(axis=0, ddof=1)
+    mse = squared_bias + variance
+    best = np.flatnonzero(mse <= mse.min() + TIE * effect_scale(sample.problem, analysis) ** 2)
+    return int(best[-1]), Tuned(columns.values, columns.borrowed, squared_bias, variance)
+
+
+def bootstrap_se(
+    sample: Sample, analysis: Analysis, jobs: int = 1, progress: Progress = SILENT
+) -> Floats:
+    """For each column, the standard deviation of its estimate, selection included."""
+
+    def resampled(number: int) -> Floats:
+        return estimate_columns(sample.bootstrap_resample(number), analysis).values
+
+    values = map_in_order(resampled, range(analysis.bootstrap), jobs, progress, "bootstrap")
+    return np.std(values, axis=0, ddof=1)

@@ -1,0 +1,50 @@
+"""From an estimator's terms to the effect and its standard error."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from regfrt.engine import Fallback, Floats
+from regfrt.reference.sample import Sample
+
+
+@dataclass(frozen=True)
+class Arm:
+    """An arm's mean, and the same on the scale on which the measure is a difference."""
+
+    mean: float
+    linked: float
+    slope: float = 1.0
+    """The link's derivative."""
+    added_variance: float = 0.0
+    """For a bounded risk, whose own terms show too little variation."""
+
+
+def link(mean: float, subjects: int, measure: str | None, met: set[Fallback]) -> Arm:
+    if measure not in ("risk_ratio", "odds_ratio"):
+        return Arm(mean, mean)
+    bound = 0.5 / (subjects + 1)
+    risk = max(mean, bound)
+    if measure == "risk_ratio":
+        linked, slope = math.log(risk), 1 / risk
+    else:
+        risk = min(risk, 1 - bound)
+        linked, slope = math.log(risk / (1 - risk)), 1 / (risk * (1 - risk))
+    if risk == mean:
+        return Arm(mean, linked, slope)
+    met.add(Fallback.bounded_risk)
+    return Arm(mean, linked, slope, slope**2 * risk * (1 - risk) / subjects)
+
+
+def sum_of_squares(terms: Floats, sample: Sample) -> float:
+    """The sum of squares of `terms` (subjects,), each cluster or pair counting as one term."""
+    if sample.problem.units is None:
+        return float(terms @ terms)
+    totals = np.bincount(sample.units[sample.in_trial], terms[sample.in_trial])
+    external = terms[sample.external]
+    return float(totals @ totals * len(totals) / max(len(totals) - 1, 1) + external @ external)
+
+
+def sample_variance(values: Floats) -> float:
+    return float(values.var(ddof=1)) if len(values) > 1 else 0.0
