@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-TRIAL = "trial"
-"""The `source` of trial subjects."""
+from regfrt.spec.sources import TRIAL
+
+__all__ = ["TRIAL", "FlowStep", "InputFile", "Label", "Prepared"]
 
 
 @dataclass(frozen=True)

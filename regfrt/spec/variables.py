@@ -1,10 +1,21 @@
 """The `covariates`, `endpoints`, `matching` and `subgroups` sections."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from regfrt.spec.base import Section, Value
+from regfrt.spec.values import first_repeat, fold, fold_text
+
+
+def is_cnsr(column: str) -> bool:
+    """Whether this is ADaM's censoring variable, in which 0 is an event."""
+    return fold_text(column) == "cnsr"
+
+
+def _refuse_overlap(event: Value, others: list[Value], key: str) -> None:
+    if fold(event) in map(fold, others):
+        raise ValueError(f"{event!r} marks the event, so `{key}` cannot list it")
 
 
 class Variable(Section):
@@ -40,6 +51,15 @@ class CategoricalCovariate(Variable):
     """Every value it may take; the first that occurs is the reference."""
     missing: Literal["refuse", "mode", "exclude"] = "refuse"
     """Refuse missing values, impute the commonest level, or exclude the subject."""
+
+    @field_validator("levels")
+    @classmethod
+    def _distinct(cls, levels: list[Value]) -> list[Value]:
+        if (twice := first_repeat(levels)) is not None:
+            raise ValueError(f"level {twice!r} is listed twice")
+        if "" in levels:
+            raise ValueError('an empty cell is missing; name it with `recode`, as in {"": N}')
+        return levels
 
 
 Covariate = Annotated[NumericCovariate | CategoricalCovariate, Field(discriminator="type")]
@@ -78,7 +98,14 @@ class BinaryEndpoint(Outcome):
     column: str
     """The column that holds it."""
     event: Value
-    """The value that marks the event. The column may hold one other value."""
+    """The value that marks the event."""
+    no_event: list[Value] = Field(default_factory=list)
+    """The values that mark its absence; needed only if there are several."""
+
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        _refuse_overlap(self.event, self.no_event, "no_event")
+        return self
 
 
 class Event(Section):
@@ -87,7 +114,26 @@ class Event(Section):
     column: str
     """The column that says so."""
     value: Value
-    """The value that marks the event: 0 for an ADaM `CNSR`."""
+    """The value that marks the event. For a column named `CNSR` it is 0, and may be left out."""
+    censored: list[Value] = Field(default_factory=list)
+    """The values that mark a censoring; needed only if there are several. Where the event is 0,
+    every positive whole number is one."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _adam_default(cls, given: Any) -> Any:
+        adam = isinstance(given, dict) and is_cnsr(str(given.get("column")))
+        return {"value": 0, **given} if adam else given
+
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        _refuse_overlap(self.value, self.censored, "censored")
+        if is_cnsr(self.column) and fold(self.value) != "0" and not self.censored:
+            raise ValueError(
+                "in ADaM, CNSR 0 is the event: write `value: 0`, or list the `censored` values if "
+                "this column is coded otherwise"
+            )
+        return self
 
 
 class TimeToEvent(Outcome):

@@ -1,0 +1,30 @@
+"""From files to analysed subjects: `read_tidy` reads and checks, `derive` does the rest."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from regfrt.data.derivation import derive, prepare
+    from regfrt.data.formats import read_file
+    from regfrt.data.prepared import Prepared
+    from regfrt.data.reading import read_tidy, restore_tidy
+    from regfrt.data.tidy import Tidy
+
+__all__ = ["Prepared", "Tidy", "derive", "prepare", "read_file", "read_tidy", "restore_tidy"]
+
+# Imported on first use, so that `regfrt.data.survival` needs nothing but NumPy.
+_HOMES = {
+    "Prepared": "prepared",
+    "Tidy": "tidy",
+    "derive": "derivation",
+    "prepare": "derivation",
+    "read_file": "formats",
+    "read_tidy": "reading",
+    "restore_tidy": "reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'regfrt.data' has no attribute {name!r}")
+    return getattr(import_module(f"regfrt.data.{_HOMES[name]}"), name)

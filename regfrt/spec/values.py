@@ -1,0 +1,63 @@
+"""When a value of the spec and a value in a file are the same."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+
+from regfrt.spec.base import Value
+
+# No leading zeros: 007 is a code, not the number 7.
+_NUMBER = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]{1,3})?")
+
+
+def spell(value: object) -> str:
+    """A value as text; a whole number has no decimals."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def fold_text(text: str) -> str:
+    """What is left of text when letter case, spacing and Unicode form are ignored."""
+    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+
+
+def fold(value: Value) -> str:
+    """Like `fold_text`, and `1.0` and `true` are `1`."""
+    text = fold_text(spell(value))
+    if _NUMBER.fullmatch(text):
+        digits = f"{Decimal(text):f}"
+        digits = digits.rstrip("0").rstrip(".") if "." in digits else digits
+        return "0" if digits == "-0" else digits
+    return {"true": "1", "false": "0"}.get(text, text)
+
+
+def first_repeat(values: Iterable[Value]) -> str | None:
+    """The first value that is spelt like an earlier one."""
+    seen = set()
+    for text in map(spell, values):
+        if text in seen:
+            return text
+        seen.add(text)
+    return None
+
+
+class Vocabulary:
+    """The values that a spec names for a column."""
+
+    def __init__(self, values: Iterable[Value]) -> None:
+        self.spellings = dict.fromkeys(map(spell, values))
+        self._folded: dict[str, str | None] = {}
+        for text in self.spellings:
+            # Where the spec itself tells `a` from `A`, only the exact spelling counts.
+            self._folded[fold(text)] = None if fold(text) in self._folded else text
+
+    def find(self, value: Value) -> str | None:
+        """The spec's spelling of `value`, if it names it."""
+        text = spell(value)
+        if text in self.spellings:
+            return text
+        return self._folded.get(fold(text)) if self._folded else None
