@@ -1,0 +1,182 @@
+"""Conformal p-values of the external subjects, from the scores that rest on a regression."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regfrt.core import scores as score_of
+from regfrt.core.compiling import inner, kernel
+from regfrt.core.folds import FULL, Fold, Plan, calibrating, count_folds, plan_of
+from regfrt.core.linear import add_subject, copy_matrix, set_products
+from regfrt.core.samples import Samples
+from regfrt.core.vectors import assign, between, gather
+from regfrt.engine import Floats, Integers, Problem
+from regfrt.spec.analyses import Conformal
+
+_BLOCK = 512
+"""External subjects scored by all folds in turn, while they are in the processor's cache."""
+
+
+class Work(NamedTuple):
+    """Scratch space."""
+
+    controls: Floats
+    """A table, with room for one external subject after the controls."""
+    all_products: Floats
+    products: Floats
+    planes: Floats
+    """(folds, 2, k)"""
+    held_out_scores: Floats
+    """(controls,)"""
+    scores: Floats
+    """(2, subjects)"""
+
+
+@inner
+def _tally(scores: Floats, bar: float, start: int, stop: int, counts: Floats) -> None:
+    for i in between(start, stop):
+        counts[i] += 1.0 if scores[i] <= bar else 0.0
+
+
+@inner
+def _same(first: Floats, second: Floats) -> bool:
+    differences = 0
+    for i in range(first.size):
+        differences += first.flat[i] != second.flat[i]
+    return differences == 0
+
+
+def _compile(name: str, prepare: Any, fit: Any, score: Any) -> dict[bool, Callable[..., None]]:
+    """The kernels of one score: for full conformal (True) and for the other methods (False)."""
+
+    @inner
+    def by_folds(
+        table: Floats, size: int, plan: Plan, tie: float, work: Work, space: Any, counts: Floats
+    ) -> int:
+        controls, all_products, products, planes, held_out_scores, scores = work
+        folds, stop, fallbacks = count_folds(plan, size), calibrating(plan, size), 0
+        for fold in range(folds):
+            copy_matrix(all_products, products)
+            for i in range(fold, stop, folds):
+                add_subject(controls, i, -1.0, products)
+            fallbacks |= fit(controls, Fold(size, fold, stop, folds), products, space, planes[fold])
+            for i in range(fold, stop, folds):
+                score(controls, i, i + 1, planes[fold], scores)
+                held_out_scores[i] = scores[0, i]
+        for first in range(0, len(counts), _BLOCK):
+            last = min(first + _BLOCK, len(counts))
+            for fold in range(folds):
+                # Leaving out one control seldom moves a quantile plane.
+                if fold == 0 or not _same(planes[fold], planes[fold - 1]):
+                    score(table, first, last, planes[fold], scores)
+                for i in range(fold, stop, folds):
+                    _tally(scores[0], held_out_scores[i] + tie, first, last, counts)
+        return fallbacks
+
+    @inner
+    def by_refits(
+        table: Floats, size: int, plan: Plan, tie: float, work: Work, space: Any, counts: Floats
+    ) -> int:
+        controls, all_products, products, planes, _, scores = work
+        fallbacks = 0
+        for subject in range(len(counts)):
+            for row in range(len(controls)):
+                controls[row, size] = table[row, subject]
+            copy_matrix(all_products, products)
+            add_subject(controls, size, 1.0, products)
+            fallbacks |= fit(controls, Fold(size + 1, 0, 0, 1), products, space, planes[0])
+            score(controls, 0, size + 1, planes[0], scores)
+            bar, count = scores[0, size] - tie, 0
+            for i in range(size):
+                count += scores[0, i] >= bar
+            counts[subject] += count
+        return fallbacks
+
+    def over_samples(purpose: str, count: Any) -> Callable[..., None]:
+        @kernel(purpose)
+        def p_values(
+            table: Floats,
+            external: Floats,
+            samples: Samples,
+            plan: Plan,
+            tie: float,
+            work: Work,
+            space: Any,
+            results: Floats,
+            fallbacks: Integers,
+        ) -> None:
+            for sample in range(len(results)):
+                treated, result = samples.treated[sample], results[sample]
+                size = samples.sizes[sample] - treated
+                assign(1.0, result, 0, len(result))
+                if treated == 0 or calibrating(plan, size) == 0:
+                    continue
+                gather(table, samples.subjects[sample], treated, treated + size, work.controls)
+                set_products(work.controls, 0, size, work.all_products)
+                prepare(work.controls, size, work.all_products, space)
+                fallbacks[sample] = count(external, size, plan, tie, work, space, result)
+                denominator = calibrating(plan, size) + 1.0
+                for i in range(len(result)):
+                    result[i] /= denominator
+
+        return p_values
+
+    return {
+        True: over_samples(f"full conformal p-values with {name}", by_refits),
+        False: over_samples(f"conformal p-values with {name}", by_folds),
+    }
+
+
+_UNPREPARED = score_of.no_preparation
+_SCORES: dict[str, tuple[Callable[[int, int, float], Any], dict[bool, Callable[..., None]]]] = {
+    "absolute_residual": (
+        score_of.linear_space,
+        _compile("absolute residuals", _UNPREPARED, score_of.fit_mean, score_of.absolute_residual),
+    ),
+    "risk_residual": (
+        score_of.newton_space,
+        _compile("logistic residuals", _UNPREPARED, score_of.fit_risk, score_of.risk_residual),
+    ),
+    "scaled_residual": (
+        score_of.newton_space,
+        _compile(
+            "scaled residuals", _UNPREPARED, score_of.fit_mean_and_scale, score_of.scaled_residual
+        ),
+    ),
+    "quantile": (
+        score_of.quantile_space,
+        _compile(
+            "quantile regression",
+            score_of.prepare_quantiles,
+            score_of.fit_quantiles,
+            score_of.quantile_score,
+        ),
+    ),
+}
+
+
+def regression_p_values(
+    problem: Problem, conformal: Conformal, table: Floats, samples: Samples
+) -> tuple[Floats, Integers]:
+    """The p-values (samples, external) and the fallbacks (samples,)."""
+    name = "risk_residual" if problem.binary else str(conformal.score)
+    new_space, kernels = _SCORES[name]
+    plan, external = plan_of(conformal), table[:, problem.trial_size :].copy()
+    k, room = len(table) - 1, int((samples.sizes - samples.treated).max()) + 1
+    work = Work(
+        controls=np.zeros((k + 1, room)),
+        all_products=np.zeros((k + 1, k)),
+        products=np.zeros((k + 1, k)),
+        planes=np.zeros((min(room, plan.folds), 2, k)),
+        held_out_scores=np.zeros(room),
+        scores=np.zeros((2, max(room, external.shape[1]))),
+    )
+    results = np.empty((len(samples.sizes), external.shape[1]))
+    fallbacks = np.zeros(len(results), np.int64)
+    tie = 1e-9 * (1 if name == "scaled_residual" else problem.scale)
+    space = new_space(k, room, problem.scale)
+    kernels[plan.method == FULL](
+        table, external, samples, plan, tie, work, space, results, fallbacks
+    )
+    return results, fallbacks

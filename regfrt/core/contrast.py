@@ -1,0 +1,85 @@
+"""From each arm's terms to the effect and its standard error."""
+
+import math
+
+from regfrt.core.compiling import inner
+from regfrt.core.elementary import log
+from regfrt.core.vectors import assign, between, copy, dot, total
+from regfrt.engine import Floats, Integers
+
+DIFFERENCE, RISK_RATIO, ODDS_RATIO = range(3)
+
+
+@inner
+def arm_mean(
+    outcome: Floats,
+    fitted: Floats,
+    weights: Floats,
+    start: int,
+    stop: int,
+    target: int,
+    size: int,
+    terms: Floats,
+) -> float:
+    """The mean of f = S m + w (Y - m), whose terms are written too.
+
+    S marks the first `target` subjects, and the arm's own are those from start to stop.
+    """
+    copy(fitted, terms, 0, target)
+    assign(0.0, terms, target, size)
+    for i in between(start, stop):
+        terms[i] += weights[i] * (outcome[i] - fitted[i])
+    return total(terms, 0, size) / target
+
+
+@inner
+def link(measure: int, mean: float, subjects: int) -> tuple[float, float, float]:
+    """g and g' of an arm's mean, and the variance added if the mean had to be bounded."""
+    if measure == DIFFERENCE:
+        return mean, 1.0, 0.0
+    least = 0.5 / (subjects + 1)
+    risk = max(mean, least) if measure == RISK_RATIO else min(max(mean, least), 1 - least)
+    rest = 1.0 if measure == RISK_RATIO else 1 - risk
+    slope = 1 / (risk * rest)
+    added = 0.0 if risk == mean else slope * slope * risk * (1 - risk) / subjects
+    return log(risk / rest), slope, added
+
+
+@inner
+def add_influence(
+    terms: Floats, mean: float, slope: float, target: int, size: int, influence: Floats
+) -> None:
+    """Add one arm's part of phi: slope (f - S mean)."""
+    for i in range(size):
+        influence[i] += slope * (terms[i] - (mean if i < target else 0.0))
+
+
+@inner
+def sum_of_squares(
+    influence: Floats, units: Integers, subjects: Integers, trial: int, size: int, sums: Floats
+) -> float:
+    """Of phi, first summed within clusters or pairs. `sums` (units,) is scratch space."""
+    if len(units) == 0:
+        return dot(influence, influence, 0, size)
+    count = len(sums)
+    assign(0.0, sums, 0, count)
+    for i in range(trial):
+        sums[units[subjects[i]]] += influence[i]
+    within_trial = dot(sums, sums, 0, count) * count / max(count - 1, 1)
+    return within_trial + dot(influence, influence, trial, size)
+
+
+@inner
+def welch_squares(influence: Floats, treated: int, size: int) -> float:
+    """The sum of squares with each arm's own degrees of freedom."""
+    controls = size - treated
+    first = dot(influence, influence, 0, treated) * treated / max(treated - 1, 1)
+    return first + dot(influence, influence, treated, size) * controls / max(controls - 1, 1)
+
+
+@inner
+def standard_error(squares: float, added: float, target: int, size: int, covariates: int) -> float:
+    """With borrowing, when `size` exceeds `target`, three models were fitted, and otherwise two."""
+    models = 3 if size > target else 2
+    factor = size / target / max(size - models * covariates, 1)
+    return math.sqrt(squares * factor * factor + added)

@@ -1,0 +1,47 @@
+"""How each conformal method divides the controls between training and calibration."""
+
+from typing import NamedTuple
+
+from regfrt.core.compiling import inner
+from regfrt.spec.analyses import Conformal
+
+SPLIT, CROSS, FULL = range(3)
+
+_BILLION = 10**9
+
+
+class Plan(NamedTuple):
+    method: int
+    folds: int
+    """At most; jackknife+ has a fold for each control."""
+    training_share: int
+    """In billionths."""
+
+
+class Fold(NamedTuple):
+    """A model is trained on the first `size` subjects, less those of range(start, stop, step)."""
+
+    size: int
+    start: int
+    stop: int
+    step: int
+
+
+def plan_of(conformal: Conformal) -> Plan:
+    method = {"split": SPLIT, "full": FULL}.get(conformal.method, CROSS)
+    folds = min(conformal.folds, _BILLION) if conformal.method == "cv+" else _BILLION
+    return Plan(method, folds, max(1, round(conformal.training_share * _BILLION)))
+
+
+@inner
+def calibrating(plan: Plan, controls: int) -> int:
+    """How many controls calibrate. They are the first in dealing order."""
+    if plan.method == SPLIT:
+        return controls - (controls * plan.training_share + _BILLION - 1) // _BILLION
+    return 0 if plan.method == CROSS and controls == 1 else controls
+
+
+@inner
+def count_folds(plan: Plan, controls: int) -> int:
+    """Calibrating control t is in fold t modulo this number."""
+    return 1 if plan.method == SPLIT else min(plan.folds, controls)

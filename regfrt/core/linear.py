@@ -1,0 +1,123 @@
+"""Least squares from cross-products, which subjects can join and leave cheaply.
+
+`products` (k + 1, k) holds the lower triangle of X'X and, in its last row, Y'X. Its first entry is
+thus the number of subjects.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from regfrt.core import flags
+from regfrt.core.compiling import inner
+from regfrt.core.vectors import between, dot
+from regfrt.engine import Flags, Floats
+
+_ALIASED = 1e-9
+
+
+class Columns(NamedTuple):
+    """The columns that a model uses."""
+
+    kept: Flags
+    """(k,)"""
+    factor: Floats
+    """(k, k), as `factorize` leaves it."""
+
+
+def new_columns(k: int) -> Columns:
+    return Columns(np.zeros(k, bool), np.zeros((k, k)))
+
+
+@inner
+def set_products(table: Floats, start: int, stop: int, products: Floats) -> None:
+    """The cross-products of the subjects from start to stop."""
+    k = products.shape[1]
+    for row in range(k + 1):
+        for column in range(min(row + 1, k)):
+            products[row, column] = dot(table[row], table[column], start, stop)
+
+
+@inner
+def add_subject(table: Floats, subject: int, sign: float, products: Floats) -> None:
+    """Let one subject join (sign 1) or leave (sign -1)."""
+    k, i = products.shape[1], np.uint64(subject)
+    for column in range(k):
+        value = sign * table[column, i]
+        for row in between(column, k + 1):
+            products[row, column] += value * table[row, i]
+
+
+@inner
+def join(first: Floats, second: Floats, products: Floats) -> None:
+    """The cross-products of two groups together."""
+    for i in range(products.size):
+        products.flat[i] = first.flat[i] + second.flat[i]
+
+
+@inner
+def copy_matrix(source: Floats, target: Floats) -> None:
+    for i in range(target.size):
+        target.flat[i] = source.flat[i]
+
+
+@inner
+def factorize(matrix: Floats, kept: Flags, least: float, factor: Floats) -> bool:
+    """L D L' of the kept columns. False if one had to be left out for a pivot of at most `least`.
+
+    `factor` receives L below its diagonal, D L' above it, and 1/D on it (0 for a column left out).
+    """
+    complete = True
+    for row in range(len(kept)):
+        pivot = matrix[row, row]
+        for column in range(row):
+            value = matrix[row, column]
+            for earlier in range(column):
+                value -= factor[earlier, row] * factor[column, earlier]
+            factor[column, row] = value
+            factor[row, column] = value * factor[column, column]
+            pivot -= value * factor[row, column]
+        usable = pivot > least
+        factor[row, row] = 1 / pivot if kept[row] and usable else 0.0
+        complete = complete and (usable or not kept[row])
+    return complete
+
+
+@inner
+def solve(factor: Floats, right: Floats, solution: Floats) -> None:
+    """Solve L D L' solution = right. Columns left out get 0."""
+    k = len(solution)
+    for row in range(k):
+        value = right[row]
+        for column in range(row):
+            value -= factor[row, column] * solution[column]
+        solution[row] = value
+    for back in range(k):
+        row = np.uint64(k - 1 - back)
+        value = solution[row] * factor[row, row]
+        for column in between(k - back, k):
+            value -= factor[column, row] * solution[column]
+        solution[row] = value
+
+
+@inner
+def choose_columns(products: Floats, columns: Columns) -> int:
+    """Drop aliased covariates, or all of them from too small a sample. Returns the fallbacks."""
+    kept, factor = columns
+    k, size = len(kept), products[0, 0]
+    small = k > 1 and size < k + 1
+    for column in range(k):
+        kept[column] = column == 0 or not small
+    if factorize(products, kept, _ALIASED * size, factor):
+        return flags.SMALL_SAMPLE if small else 0
+    for column in range(k):
+        kept[column] = factor[column, column] > 0
+    return flags.ALIASED_COLUMNS
+
+
+@inner
+def fit_linear(products: Floats, columns: Columns, coefficients: Floats) -> int:
+    """Least squares. Returns the fallbacks."""
+    fallbacks = choose_columns(products, columns)
+    solve(columns.factor, products[len(coefficients)], coefficients)
+    return fallbacks

@@ -1,0 +1,167 @@
+"""The analysis of one assignment in detail, and the loop over many."""
+
+import numpy as np
+
+from regfrt import streams
+from regfrt.core import estimators, threshold
+from regfrt.core.borrowing import Borrowing
+from regfrt.core.compiling import announcing
+from regfrt.core.estimators import BORROWED, ESTIMATE, SE
+from regfrt.core.samples import Samples, as_assigned, resampled
+from regfrt.core.threads import in_pieces
+from regfrt.engine import Draws, Fallback, Fit, Flags, Floats, Problem, Tuned
+from regfrt.progress import SILENT, Progress
+from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis
+
+_WORK_PER_PIECE = 2e7
+"""Some tens of milliseconds: long beside Python's overhead, short for Ctrl-C and for memory."""
+
+
+def draws(
+    problem: Problem,
+    analysis: Analysis,
+    assignments: Flags,
+    jobs: int = 1,
+    progress: Progress = SILENT,
+) -> Draws:
+    """Compute the statistic of each row of `assignments` (assignments, trial_size)."""
+    borrowing, rows = Borrowing(problem, analysis), len(assignments)
+    studentized, tuning = analysis.statistic == "studentized", analysis.tuning
+    resamples = tuning.resamples if tuning and tuning.test == "retuned" else 0
+    estimates = np.empty((rows, len(borrowing.thresholds)))
+    result = Draws(
+        estimates=estimates,
+        statistics=np.empty_like(estimates) if studentized else estimates,
+        borrowed=np.empty(estimates.shape, np.int64),
+        chosen=np.zeros(rows, np.int64),
+        fallbacks=np.empty(rows, np.int64),
+    )
+
+    def work(numbers: range) -> None:
+        part = slice(numbers.start, numbers.stop)
+        samples = as_assigned(assignments[part])
+        p_values, fallbacks = borrowing.select(samples)
+        found = borrowing.estimator(samples, p_values, borrowing.thresholds, inference=studentized)
+        estimates[part] = found.figures[..., ESTIMATE]
+        result.borrowed[part] = found.figures[..., BORROWED]
+        result.fallbacks[part] = fallbacks | found.fallbacks
+        if studentized:
+            result.statistics[part], zero = _studentize(found.figures, borrowing.scale)
+            zero &= found.fallbacks != Fallback.empty_arm
+            result.fallbacks[part] |= zero * int(Fallback.zero_standard_error)
+        if resamples:
+            errors = _errors(borrowing, assignments[part], estimates[part], 1, SILENT)
+            result.chosen[part] = threshold.choose(*errors, borrowing.scale)
+
+    in_pieces(work, rows, _piece(borrowing, resamples + 1), jobs, progress, "draws")
+    if tuning and not resamples:
+        with announcing(progress):
+            errors = _errors(borrowing, assignments[:1], estimates[:1], jobs, SILENT)
+        result.chosen[:] = threshold.choose(*errors, borrowing.scale)
+    return result
+
+
+def fit(
+    problem: Problem, analysis: Analysis, treated: Flags, jobs: int = 1, progress: Progress = SILENT
+) -> Fit:
+    """Analyse one assignment, `treated` of shape (trial_size,)."""
+    borrowing, samples = Borrowing(problem, analysis), as_assigned(treated[None])
+    with announcing(progress):
+        p_values, fallbacks = borrowing.select(samples)
+        found = borrowing.estimator(samples, p_values, borrowing.thresholds, inference=True)
+    met, column, tuned = Fallback(int(fallbacks[0] | found.fallbacks[0])), 0, None
+    centre = 0.0 if met == Fallback.empty_arm else borrowing.estimator.centre
+    if analysis.statistic == "studentized" and met != Fallback.empty_arm:
+        zero = _studentize(found.figures, borrowing.scale)[1][0]
+        met |= Fallback.zero_standard_error if zero else 0
+    if analysis.tuning:
+        estimates, counts = found.figures[..., ESTIMATE], found.figures[0, :, BORROWED]
+        errors = _errors(borrowing, treated[None], estimates, jobs, progress)
+        column = int(threshold.choose(*errors, borrowing.scale)[0])
+        tuned = Tuned(estimates[0], counts.astype(np.int64), errors[0][0], errors[1][0])
+    figures, chosen = found.figures[0, column].tolist(), borrowing.thresholds[column : column + 1]
+    if analysis.estimator in BOOTSTRAP_ESTIMATORS:
+        figures[SE] = _bootstrap_se(borrowing, treated, chosen, jobs, progress)
+    borrowed, weights, odds = _selection(borrowing, samples, p_values, chosen)
+    return Fit(
+        estimate=figures[ESTIMATE],
+        se=figures[SE],
+        treated_mean=figures[estimators.TREATED_MEAN] + centre,
+        control_mean=figures[estimators.CONTROL_MEAN] + centre,
+        threshold=float(chosen[0]) if analysis.conformal else None,
+        conformal_p=p_values[0] if analysis.conformal else None,
+        borrowed=borrowed,
+        weights=weights,
+        sampling_odds=odds,
+        effective_borrowed=figures[estimators.EFFECTIVE],
+        fallbacks=met,
+        tuned=tuned,
+    )
+
+
+def _piece(borrowing: Borrowing, samples_per_row: int = 1) -> int:
+    """How many rows to hand to a thread at a time."""
+    problem, conformal = borrowing.problem, borrowing.analysis.conformal
+    k, subjects = problem.covariates.shape[1] + 1, problem.trial_size
+    subjects += 0 if borrowing.analysis.borrowing == "none" else borrowing.external
+    work = subjects * k * (len(borrowing.thresholds) + 2)
+    work += problem.trial_size * borrowing.external * k // 16 if conformal else 0
+    return max(1, min(int(_WORK_PER_PIECE / work), 2**18 // subjects) // samples_per_row)
+
+
+def _studentize(figures: Floats, scale: float) -> tuple[Floats, Flags]:
+    """The statistics (samples, thresholds), and which samples met a zero standard error."""
+    estimates, errors = figures[..., ESTIMATE], figures[..., SE]
+    zero = errors <= 1e-7 * scale
+    signs = np.where(np.abs(estimates) > 1e-9 * scale, np.sign(estimates), 0)
+    return np.divide(estimates, errors, out=1e12 * signs, where=~zero), zero.any(axis=1)
+
+
+def _errors(
+    borrowing: Borrowing, assignments: Flags, estimates: Floats, jobs: int, progress: Progress
+) -> tuple[Floats, Floats]:
+    """The squared bias and the variance of each assignment's estimates."""
+    tuning = borrowing.analysis.tuning
+    count = tuning.resamples if tuning else 0
+    repeated = np.empty((len(assignments), count, estimates.shape[1]))
+
+    def work(numbers: range) -> None:
+        repeated[:, numbers.start : numbers.stop] = borrowing.tuning_estimates(assignments, numbers)
+
+    in_pieces(work, count, _piece(borrowing, len(assignments)), jobs, progress, "tuning")
+    return threshold.squared_bias_and_variance(estimates, repeated)
+
+
+def _bootstrap_se(
+    borrowing: Borrowing, treated: Flags, chosen: Floats, jobs: int, progress: Progress
+) -> float:
+    problem, count = borrowing.problem, borrowing.analysis.bootstrap
+    estimates = np.empty((1, count))
+
+    def work(numbers: range) -> None:
+        samples = resampled(problem, treated[None], "bootstrap", numbers)
+        p_values = borrowing.select(samples)[0]
+        offered = p_values.shape[1]
+        uniforms = streams.uniforms(problem.seed, "bootstrap-external", numbers, offered)
+        drawn = (uniforms * offered).astype(np.int64)
+        p_values = np.take_along_axis(p_values, drawn, axis=1)
+        found = borrowing.estimator(samples, p_values, chosen, external=drawn + problem.trial_size)
+        estimates[0, numbers.start : numbers.stop] = found.figures[:, 0, ESTIMATE]
+
+    in_pieces(work, count, _piece(borrowing), jobs, progress, "bootstrap")
+    return float(np.sqrt(threshold.variance(estimates)[0]))
+
+
+def _selection(
+    borrowing: Borrowing, samples: Samples, p_values: Floats, chosen: Floats
+) -> tuple[Flags, Floats, Floats]:
+    """Who is borrowed at the chosen threshold, with which weight and sampling odds."""
+    found, trial = borrowing.estimator(samples, p_values, chosen), borrowing.problem.trial_size
+    places = slice(trial, trial + int(found.figures[0, 0, BORROWED]))
+    subjects = found.work.subjects[places] - trial
+    borrowed, weights = np.zeros(borrowing.external, bool), np.zeros(borrowing.external)
+    odds = np.full(borrowing.external, np.nan)
+    borrowed[subjects] = True
+    weights[subjects] = found.work.weights[places] if borrowing.estimator.method.weighted else 1
+    odds[subjects] = found.work.odds[places]
+    return borrowed, weights, odds

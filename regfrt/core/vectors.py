@@ -1,0 +1,96 @@
+"""Sums over a range of subjects, each in one fixed order.
+
+A `table` has a column for each subject. Its rows are the intercept, the p covariates and, last,
+the outcome, so that a loop over subjects reads consecutive memory. k = p + 1 throughout.
+"""
+
+import numpy as np
+
+from regfrt.core.compiling import inner
+from regfrt.core.elementary import log
+from regfrt.core.lanes import LANES, add_up, fill, load, multiply_out, store
+from regfrt.engine import Floats, Integers
+
+
+@inner
+def between(start: int, stop: int) -> range:
+    """range(start, stop), unsigned: a test for negative indices would stop vectorisation."""
+    return range(np.uint64(start), np.uint64(stop))
+
+
+@inner
+def copy(source: Floats, target: Floats, start: int, stop: int) -> None:
+    for i in between(start, stop):
+        target[i] = source[i]
+
+
+@inner
+def assign(value: float, target: Floats, start: int, stop: int) -> None:
+    for i in between(start, stop):
+        target[i] = value
+
+
+@inner
+def gather(source: Floats, subjects: Integers, start: int, stop: int, table: Floats) -> None:
+    """Copy the columns subjects[start:stop] of `source` to the first columns of `table`."""
+    for row in range(len(table)):
+        for i in between(0, stop - start):
+            table[row, i] = source[row, np.uint64(subjects[np.uint64(start) + i])]
+
+
+@inner
+def total(values: Floats, start: int, stop: int) -> float:
+    sums = fill(0.0)
+    while start + LANES <= stop:
+        sums = sums + load(values, start)
+        start += LANES
+    result = add_up(sums)
+    for i in between(start, stop):
+        result += values[i]
+    return result
+
+
+@inner
+def dot(left: Floats, right: Floats, start: int, stop: int) -> float:
+    sums = fill(0.0)
+    while start + LANES <= stop:
+        sums = sums + load(left, start) * load(right, start)
+        start += LANES
+    result = add_up(sums)
+    for i in between(start, stop):
+        result += left[i] * right[i]
+    return result
+
+
+@inner
+def total_log(values: Floats, start: int, stop: int) -> float:
+    """The sum of the logarithms of values from 1 to 2, of which 1000 multiply without overflow."""
+    result = 0.0
+    while start < stop:
+        end, products = min(stop, start + 1000), fill(1.0)
+        while start + LANES <= end:
+            products = products * load(values, start)
+            start += LANES
+        product = multiply_out(products)
+        for i in between(start, end):
+            product *= values[i]
+        result += log(product)
+        start = end
+    return result
+
+
+@inner
+def predict(table: Floats, coefficients: Floats, start: int, stop: int, fitted: Floats) -> None:
+    """fitted[i] = X[i] · coefficients for the subjects from start to stop."""
+    while start + LANES <= stop:
+        sums = fill(coefficients[0])
+        for row in between(1, len(coefficients)):
+            sums = sums + fill(coefficients[row]) * load(table[row], start)
+        store(fitted, start, sums)
+        start += LANES
+    while start < stop:
+        value = coefficients[0]
+        for row in between(1, len(coefficients)):
+            value += coefficients[row] * table[row, np.uint64(start)]
+        fitted[start] = value
+        start += 1
