@@ -1,14 +1,45 @@
 """The command line. Each module of `regfrt.commands` imports its heavy libraries when it runs."""
 
+from typing import Annotated
+
 import typer
 
-app = typer.Typer(no_args_is_help=True, add_completion=False)
+from regfrt import __version__
+from regfrt.commands.console import say, tolerate_any_text
+from regfrt.commands.failures import PlainFailures
+
+app = typer.Typer(
+    cls=PlainFailures,
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+# The commands, in the order of a study's life. One line each: app.command()(module.function)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        say(f"regfrt {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _regfrt() -> None:
-    """Exact randomization tests with selective borrowing for hybrid controlled trials."""
+def _regfrt(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Exact randomization tests with selective borrowing for hybrid controlled trials.
+
+    Exit status: 0 done; 1 verification or reproduction failed; 2 the call, spec or data was
+    refused.
+    """
 
 
 def main() -> None:
-    app()
+    tolerate_any_text()
+    app(prog_name="regfrt")

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 Value = bool | int | float | str
 """A value as it stands in a data file."""
@@ -15,6 +15,15 @@ Identifier = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.+-]*$", max_
 
 
 class Section(BaseModel):
-    """A mapping of the spec. The docstring under each field is its entry in the spec reference."""
+    """A mapping of the spec. The docstring under each field is its entry in the spec reference.
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    A key added after a release needs a default that keeps that release's behaviour, because a plan
+    frozen without the key runs with that default.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+    _frozen_as: dict[bytes, bytes] | None = PrivateAttr(default=None)
+    """On a plan frozen before a key was added: its canonical form today, to the one frozen."""
