@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint requirements.lock
+
+.PHONY: demo test lint lock
+
+# A run folder is never overwritten, so each demo gets a folder of its own.
+demo: .venv/.runtime
+	$(BIN)/regfrt demo build/demo-$$(date +%Y%m%d-%H%M%S)
+
+test: .venv/.development
+	$(BIN)/python -m pytest --numprocesses auto --dist loadfile
+
+lint: .venv/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Needs uv. It keeps the locked versions wherever pyproject.toml still allows them.
+lock:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-annotate \
+		--custom-compile-command "make lock" --quiet --output-file requirements.lock
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: .venv/pyvenv.cfg pyproject.toml requirements.lock
+	@echo "Installing the locked libraries into .venv; the first time takes a minute or two."
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.development: .venv/pyvenv.cfg pyproject.toml requirements.lock
+	@echo "Installing the locked libraries into .venv; the first time takes a minute or two."
+	$(INSTALL) --editable ".[dask,test,dev]"
+	touch $@ .venv/.runtime
