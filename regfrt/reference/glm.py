@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lstsq, qr
 from scipy.special import expit, logit
 
 from regfrt.engine import Fallback, Flags, Floats, Integers
@@ -22,7 +23,7 @@ class Glm:
         """Least squares, or logistic regression for a binary outcome."""
         if not binary:
             design, columns = self._design(x)
-            return _plane(np.linalg.lstsq(design, y, rcond=0)[0], columns)
+            return _plane(lstsq(design, y, check_finite=False)[0], columns)
         if np.ptp(y) == 0:
             self.met.add(Fallback.constant_outcome)
             return constant(y[0])
@@ -98,7 +99,7 @@ class Glm:
             return design[:, :1], [0]
         while True:
             # R's squared diagonal holds each column's residual sum of squares on those before it.
-            residual_squares = np.linalg.qr(design[:, columns], mode="r").diagonal() ** 2
+            residual_squares = qr(design[:, columns], mode="r")[0].diagonal() ** 2
             aliased = np.flatnonzero(residual_squares <= TIE * subjects)
             if not aliased.size:
                 return design[:, columns], columns

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg import cho_solve, cholesky
 
 from regfrt.engine import Floats
 
@@ -43,7 +43,7 @@ def _first_factor(matrices: Iterable[Floats]) -> Floats | None:
     """The Cholesky factor of the first matrix that passes the pivot test."""
     for matrix in matrices:
         try:
-            factor = np.linalg.cholesky(matrix)
+            factor = cholesky(matrix, lower=True, check_finite=False)
         except np.linalg.LinAlgError:
             continue
         if (factor.diagonal() ** 2 > TOLERANCE).all():
