@@ -1,7 +1,7 @@
 """Eight doubles at a time.
 
 Without fast-math a compiler may not vectorise a sum, because that changes its order. Here the
-order is spelt out, in eight lanes, so every processor gives the same bits whatever its vector width.
+order is spelt out, in eight lanes, so processors of any vector width give the same bits.
 """
 
 import operator

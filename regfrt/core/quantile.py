@@ -14,7 +14,7 @@ import numpy as np
 from regfrt import streams
 from regfrt.core.compiling import inner
 from regfrt.core.linear import copy_matrix
-from regfrt.core.vectors import between, copy, dot, predict
+from regfrt.core.vectors import copy, dot, predict
 from regfrt.engine import Flags, Floats, Integers
 
 LEVEL = 0.025

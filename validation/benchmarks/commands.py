@@ -1,0 +1,52 @@
+"""Time whole commands: start-up, the first compilation, the demo and the lung analysis.
+
+    python validation/benchmarks/commands.py [--lung-data FOLDER]
+
+Peak memory is read from the system, on Linux.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from workloads import machine
+
+from regfrt.resources import SPECS
+
+
+def run(label: str, *arguments: str | Path) -> None:
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "regfrt", *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{label} failed: {' '.join(command)}")
+    print(f"{label}: {time.perf_counter() - start:.2f} s, {usage.ru_maxrss / 1024:.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--lung-data", type=Path, help="the folder that holds lungcancer.csv")
+    options = parser.parse_args()
+    print(machine())
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        os.environ["REGFRT_CACHE_DIR"] = str(folder / "cache")
+        run("--help", "--help")
+        run("demo, with the first compilation", "demo", folder / "first")
+        run("demo, compiled", "demo", folder / "second")
+        if options.lung_data:
+            spec = shutil.copy(SPECS / "lung.yaml", folder)
+            shutil.copy(options.lung_data / "lungcancer.csv", folder)
+            run("freeze", "freeze", spec)
+            run("lung: run with report and exact interval", "run", spec, "--out", folder / "lung")
+            run("lung: verify", "verify", folder / "lung")
+
+
+if __name__ == "__main__":
+    main()

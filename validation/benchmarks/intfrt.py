@@ -1,0 +1,69 @@
+"""Time a draw of regfrt and of the R package intFRT on the same data, one core against one core.
+
+    python validation/benchmarks/intfrt.py [--lung-data FOLDER] [--intfrt-source FOLDER]
+
+regfrt's time is that of the whole analysis over its draws. intFRT's is that of its draws alone.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from workloads import analysis_seconds, machine, matched_lung, selective, small, study
+
+R_SCORES = {"absolute_residual": "AR", "quantile": "CQR"}
+NOT_INSTALLED = 3
+
+
+def intfrt_seconds(
+    frames: tuple[pd.DataFrame, pd.DataFrame], settings: list[str], source: Path | None
+) -> float | None:
+    """Per draw, or None where R or intFRT is not installed."""
+    if shutil.which("Rscript") is None:
+        return None
+    trial, external = frames
+    with tempfile.TemporaryDirectory() as folder:
+        data = Path(folder) / "subjects.csv"
+        pd.concat([trial.assign(in_trial=1), external.assign(in_trial=0)]).to_csv(data, index=False)
+        command = ["Rscript", str(Path(__file__).with_suffix(".R")), str(data), *settings]
+        done = subprocess.run(
+            command + ([str(source)] if source else []),
+            stdout=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        )
+    if done.returncode == NOT_INSTALLED:
+        return None
+    done.check_returncode()
+    return float(done.stdout.split()[-1])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--lung-data", type=Path, help="the folder that holds lungcancer.csv")
+    parser.add_argument("--intfrt-source", type=Path, help="intFRT's folder R, if not installed")
+    options = parser.parse_args()
+    cases = [
+        ("small.csv", small(), "cv+", "absolute_residual", 100_000, 200),
+        ("small.csv", small(), "cv+", "quantile", 100_000, 200),
+    ]
+    if options.lung_data:
+        lung = matched_lung(options.lung_data)
+        cases.append(("matched lung", lung, "jackknife+", "quantile", 10_000, 40))
+    print(machine())
+    for name, frames, method, score, draws, r_draws in cases:
+        ours = analysis_seconds(*study(*frames, selective(method, score), draws)) / draws
+        settings = [method, R_SCORES[score], str(r_draws)]
+        theirs = intfrt_seconds(frames, settings, options.intfrt_source)
+        comparison = "intFRT is not installed"
+        if theirs is not None:
+            comparison = f"intFRT {theirs * 1e3:.1f} ms, ratio {theirs / ours:,.0f}"
+        print(f"{name}, {method}, {score}: regfrt {ours * 1e6:.1f} us, {comparison}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
