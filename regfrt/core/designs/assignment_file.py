@@ -1,0 +1,133 @@
+"""Redraws from the trial's own system: a CSV row for each draw, a column for each subject."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from regfrt.core.designs.blocks import CONTROL, TREATED
+from regfrt.core.designs.enrolment import Enrolment
+from regfrt.engine import Flags, Integers
+from regfrt.errors import DataError
+from regfrt.spec import Spec
+from regfrt.spec.randomization import AssignmentFile
+from regfrt.spec.values import Vocabulary, spell
+
+if TYPE_CHECKING:
+    from regfrt.data.prepared import InputFile
+
+
+def read_draws(
+    spec: Spec,
+    design: AssignmentFile,
+    file: InputFile,
+    subjects: Sequence[str],
+    enrolment: Enrolment,
+) -> Flags:
+    """(1 + draws, analysed subjects): the observed assignment, then the file's first draws."""
+    if design.sha256 not in (None, file.sha256):
+        raise DataError(
+            f"{file.path} has the SHA-256 {file.sha256}, but randomization.sha256 pins "
+            f"{design.sha256}. Use the file that the spec was written for."
+        )
+    rows = _rows(file)
+    columns = _columns(file.path, next(rows, ("", []))[1], subjects)
+    reader = _Reader(spec, design, subjects, enrolment, columns)
+    treated = np.empty((spec.inference.draws + 1, enrolment.analysed.sum()), dtype=np.bool_)
+    treated[0] = enrolment.arms[enrolment.analysed] == TREATED
+    count = 0
+    for count, (place, cells) in enumerate(islice(rows, spec.inference.draws), 1):
+        treated[count] = reader.arms(place, cells)[enrolment.analysed] == TREATED
+    if count < spec.inference.draws:
+        raise DataError(
+            f"{file.path} holds {count} draws, but inference.draws is {spec.inference.draws}. "
+            "Have the randomization system make more, or lower inference.draws."
+        )
+    return treated
+
+
+def _rows(file: InputFile) -> Iterator[tuple[str, list[str]]]:
+    """The place and the cells of each row that is not empty."""
+    reader = csv.reader(io.TextIOWrapper(io.BytesIO(file.content), "utf-8-sig", newline=""))
+    try:
+        for cells in reader:
+            if any(cells):
+                yield f"{file.path}, line {reader.line_num}", cells
+    except (UnicodeError, csv.Error) as error:
+        raise DataError(f"{file.path} is not a CSV file in UTF-8: {error}.") from None
+
+
+def _columns(path: str, header: list[str], subjects: Sequence[str]) -> list[int]:
+    """Each subject's column."""
+    if not header or header[0].strip().lower() != "draw":
+        raise DataError(
+            f"{path} must begin with a header of `draw` and then the identifier of each "
+            "randomized subject, and have one row for each draw."
+        )
+    names = [name.strip() for name in header[1:]]
+    columns = {name: column for column, name in enumerate(names, 1)}
+    faults = {
+        "repeats the subjects": [name for name, count in Counter(names).items() if count > 1],
+        "lacks the randomized subjects": [name for name in subjects if name not in columns],
+        "names subjects who are not in the trial:": sorted(set(names) - set(subjects)),
+    }
+    found = [f"{fault} {_some(names)}" for fault, names in faults.items() if names]
+    if found:
+        raise DataError(f"The header of {path} {'; it '.join(found)}.")
+    return [columns[subject] for subject in subjects]
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+    return ", ".join(map(repr, names[:5])) + more
+
+
+class _Reader:
+    """Turns a row into arm codes, and refuses one that cannot be a redraw of this trial."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        design: AssignmentFile,
+        subjects: Sequence[str],
+        enrolment: Enrolment,
+        columns: list[int],
+    ) -> None:
+        arm = spec.data.arm
+        self._names = [spell(value) for value in (arm.treated, arm.control, *arm.other)]
+        vocabulary = Vocabulary(self._names)
+        codes: dict[str | None, int] = {name: code for code, name in enumerate(self._names)}
+        self._code = cache(lambda cell: codes.get(vocabulary.find(cell), -1))
+        self._subjects, self._columns, self._observed = subjects, columns, enrolment.arms
+        clusters = enrolment.codes([design.cluster]) if design.cluster else np.arange(len(subjects))
+        self._first_of_cluster = np.unique(clusters, return_index=True)[1][clusters]
+        self._labels: set[str] = set()
+
+    def arms(self, place: str, cells: list[str]) -> Integers:
+        if len(cells) != len(self._columns) + 1:
+            raise DataError(
+                f"{place} has {len(cells)} cells, but the header has {len(self._columns) + 1}."
+            )
+        if (label := cells[0].strip()) in self._labels:
+            raise DataError(f"{place} repeats draw {label!r}. Each draw needs its own number.")
+        self._labels.add(label)
+        arms = np.array(list(map(self._code, cells)))[self._columns]
+        moved = (arms != self._observed) & (np.maximum(arms, self._observed) > CONTROL)
+        faults = (
+            (arms < 0, f"which is not one of the arms {', '.join(self._names)}"),
+            (moved, "but every draw must leave the arms of data.arm.other as they were observed"),
+            (arms != arms[self._first_of_cluster], "unlike another subject of the same cluster"),
+        )
+        for wrong, reason in faults:
+            if wrong.any():
+                row = wrong.argmax()
+                cell = cells[self._columns[row]]
+                raise DataError(f"{place}: subject {self._subjects[row]} has {cell!r}, {reason}.")
+        return arms

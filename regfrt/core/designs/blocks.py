@@ -1,0 +1,169 @@
+"""Permuted blocks, whose ends are unknown when their sizes are random.
+
+Every finished block restores the allocation ratio. So if the current block ends after `end`
+subjects, the treated seats left in it are the treated arm's share of `end` minus all those treated
+so far. A subject's chance is the share of treated seats, averaged over the possible ends with their
+probabilities given the arms so far and the places of all subjects in other arms.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import gcd, log, perm
+
+import numpy as np
+
+from regfrt.core.designs.permutations import members
+from regfrt.core.designs.sequential import Sequential
+from regfrt.engine import Flags, Floats, Integers
+
+TREATED, CONTROL = 0, 1
+"""The codes of arms, in the order of a ratio's parts. Other arms follow from 2."""
+
+
+def permuted_blocks(
+    strata: Integers,
+    sizes: Sequence[int],
+    weights: Sequence[float] | None = None,
+    ratio: Sequence[int] = (1, 1),
+    arms: Integers | None = None,
+) -> Sequential:
+    """Blocks for subjects in order of enrolment, with a code from 0 each in `strata`.
+
+    Of `arms`, only the places of the other arms are read. They must be possible under the design.
+    """
+    if arms is None:
+        arms = np.full(len(strata), CONTROL)
+    rule = BlockRule(sizes, weights or [1.0] * len(sizes), ratio)
+    return _Blocks(rule, members(strata), arms)
+
+
+@dataclass(frozen=True)
+class BlockRule:
+    """The blocks of one stratum."""
+
+    sizes: Sequence[int]
+    weights: Sequence[float]
+    ratio: Sequence[int]
+
+    @property
+    def step(self) -> int:
+        """Blocks begin and end at multiples of this."""
+        return gcd(*self.sizes)
+
+    def seats(self, size: int) -> list[int]:
+        """For each arm, its subjects among `size`."""
+        return [size * part // sum(self.ratio) for part in self.ratio]
+
+    def explained(self, arms: Integers) -> int:
+        """How many of the first subjects can be divided into blocks."""
+        ends = {0}
+        for start in range(0, len(arms), self.step):
+            if start in ends:
+                ends.update(
+                    start + size
+                    for size in self.sizes
+                    if (self._counts(arms, start, size) <= self.seats(size)).all()
+                )
+        return min(max(ends), len(arms))
+
+    def openings(self, arms: Integers) -> dict[int, Floats]:
+        """For a block that begins at each multiple of `step`, the probability that it has
+        1, 2, ... steps, given the places of the other arms from there on."""
+        log_rest: dict[int, float] = {}
+        openings = {}
+        for start in reversed(range(0, len(arms), self.step)):
+            terms = np.full(max(self.sizes) // self.step, -np.inf)
+            for size, weight in zip(self.sizes, self.weights, strict=True):
+                terms[size // self.step - 1] = (
+                    log(weight / sum(self.weights))
+                    + self._log_chance_of_others(arms, start, size)
+                    + log_rest.get(start + size, 0.0)
+                )
+            total = log_rest[start] = np.logaddexp.reduce(terms)
+            openings[start] = np.exp(terms - total if total > -np.inf else terms)
+        return openings
+
+    def _counts(self, arms: Integers, start: int, size: int) -> Integers:
+        return np.bincount(arms[start : start + size], minlength=len(self.ratio))
+
+    def _log_chance_of_others(self, arms: Integers, start: int, size: int) -> float:
+        """That a block has the other arms just where they are, and no more of them."""
+        seats, counts = self.seats(size), self._counts(arms, start, size).tolist()
+        ways = perm(seats[TREATED] + seats[CONTROL], counts[TREATED] + counts[CONTROL])
+        for arm_seats, count in zip(seats[2:], counts[2:], strict=True):
+            ways *= perm(arm_seats, count)
+        return log(ways) - log(perm(size, sum(counts))) if ways else -np.inf
+
+
+@dataclass(frozen=True)
+class _Turn:
+    """What is known of a subject's turn before any draw. Arrays have a row for each next end."""
+
+    first: bool
+    """The subject is the first of a stratum."""
+    opening: Floats | None
+    """The ends of a block that begins with this subject, if one can."""
+    compared: bool
+    """The subject is in one of the two arms."""
+    treated_by_end: Floats
+    seats_left: Floats
+    """Of both arms together, this subject's included."""
+
+
+def _turns(rule: BlockRule, arms: Integers) -> Iterator[_Turn]:
+    openings = rule.openings(arms)
+    steps = np.arange(1, len(openings[0]) + 1)[:, None]
+    seats = rule.seats(rule.step)
+    seated = 0
+    for place, arm in enumerate(arms):
+        ends = place // rule.step + steps
+        yield _Turn(
+            first=place == 0,
+            opening=openings[place][:, None] if place in openings else None,
+            compared=arm <= CONTROL,
+            treated_by_end=ends * float(seats[TREATED]),
+            # An end without seats has probability 0; the floor only avoids 0/0.
+            seats_left=np.maximum(ends * (seats[TREATED] + seats[CONTROL]) - seated, 1.0),
+        )
+        seated += int(arm <= CONTROL)
+
+
+class _Blocks(Sequential):
+    """Row 0 of the state counts the stratum's treated; the rest are the next ends' chances."""
+
+    def __init__(self, rule: BlockRule, strata: list[Integers], arms: Integers) -> None:
+        super().__init__(np.concatenate(strata), 1 + max(rule.sizes) // rule.step)
+        self._known = {
+            subject: turn
+            for subjects in strata
+            if len(subjects)
+            for subject, turn in zip(subjects.tolist(), _turns(rule, arms[subjects]), strict=True)
+        }
+
+    def _begin(self, state: Floats, subject: int) -> None:
+        turn, ends = self._known[subject], state[1:]
+        if turn.first:
+            state[:] = 0
+            ends[0] = 1
+        if turn.opening is not None:
+            opened = ends[0] * turn.opening
+            opened[:-1] += ends[1:]
+            ends[:] = opened
+
+    def _chance(self, state: Floats, subject: int) -> Floats:
+        if not self._known[subject].compared:
+            return np.zeros(state.shape[1])
+        treated, control = (joint.sum(axis=0) for joint in self._joint(state, subject))
+        return treated / (treated + control)
+
+    def _record(self, state: Floats, subject: int, treated: Flags) -> None:
+        if self._known[subject].compared:
+            joint = np.where(treated, *self._joint(state, subject))
+            state[1:] = joint / joint.sum(axis=0)
+            state[0] += treated
+
+    def _joint(self, state: Floats, subject: int) -> tuple[Floats, Floats]:
+        """The probability of each end with the subject treated, and with the subject a control."""
+        turn = self._known[subject]
+        share = (turn.treated_by_end - state[0]) / turn.seats_left
+        return state[1:] * share, state[1:] * (1 - share)

@@ -1,0 +1,121 @@
+"""Refuse an observed assignment that its design could not have produced."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from regfrt.core.designs.blocks import CONTROL, TREATED, BlockRule
+from regfrt.core.designs.enrolment import Enrolment, stratum_name
+from regfrt.core.designs.layout import sequence
+from regfrt.core.designs.permutations import members
+from regfrt.engine import Integers
+from regfrt.errors import DataError
+from regfrt.spec import randomization as designs
+from regfrt.spec.randomization import Randomization
+
+_SHOWN = 10
+
+
+def check_observed(design: Randomization, enrolment: Enrolment, subjects: Sequence[str]) -> None:
+    faults = list(_faults(design, enrolment, subjects))
+    if not faults:
+        return
+    more = [f"... and {len(faults) - _SHOWN} more."] if len(faults) > _SHOWN else []
+    raise DataError(
+        f"The design {design.design} could not have produced the observed assignment:\n"
+        + "".join(f"  {fault}\n" for fault in faults[:_SHOWN] + more)
+        + "Check the randomization section against the protocol. The trial's data must hold "
+        "everyone randomized, in the arm and stratum as randomized: leave subjects out with "
+        "data.trial.exclude, not with where."
+    )
+
+
+def _faults(design: Randomization, enrolment: Enrolment, subjects: Sequence[str]) -> Iterator[str]:
+    match design:
+        case designs.Stratified(ratio=designs.Ratio() as ratio):
+            yield from _strata(design.strata, ratio, enrolment)
+        case designs.MatchedPairs():
+            yield from _pairs(design.pair, enrolment, subjects)
+        case designs.Clusters():
+            yield from _clusters(design.cluster, design.strata, enrolment, subjects)
+        case designs.AssignmentFile(cluster=str(cluster)):
+            yield from _clusters(cluster, [], enrolment, subjects)
+        case designs.PermutedBlocks():
+            yield from _blocks(design, enrolment, subjects)
+        case designs.BiasedCoin(probability=1) | designs.Minimisation(probability=1):
+            yield from _forced(design, enrolment, subjects)
+
+
+def _strata(columns: list[str], ratio: designs.Ratio, enrolment: Enrolment) -> Iterator[str]:
+    parts, keys = np.array(ratio.parts), enrolment.keys(columns)
+    for rows in members(enrolment.codes(columns)):
+        counts = np.bincount(enrolment.arms[rows], minlength=len(parts))
+        if (np.abs(counts * parts.sum() - len(rows) * parts) >= parts.sum()).any():
+            yield (
+                f"In {stratum_name(columns, keys[rows[0]])} the arms have "
+                f"{':'.join(map(str, counts))} subjects, which is not the ratio {ratio}."
+            )
+
+
+def _pairs(column: str, enrolment: Enrolment, subjects: Sequence[str]) -> Iterator[str]:
+    for rows in members(enrolment.codes([column])):
+        compared = sorted(arm for arm in enrolment.arms[rows] if arm <= CONTROL)
+        if compared not in ([], [TREATED, CONTROL]):
+            yield (
+                f"Pair {enrolment.values[column][rows[0]]!r} needs one treated subject and one "
+                f"control, but has {_listing(rows, enrolment, subjects)}."
+            )
+
+
+def _clusters(
+    column: str, strata: list[str], enrolment: Enrolment, subjects: Sequence[str]
+) -> Iterator[str]:
+    keys = enrolment.keys(strata)
+    for rows in members(enrolment.codes([column])):
+        cluster = f"Cluster {enrolment.values[column][rows[0]]!r}"
+        if len(found := sorted({keys[row] for row in rows})) > 1:
+            names = " and in ".join(stratum_name(strata, key) for key in found[:2])
+            yield f"{cluster} has subjects in {names}. Each cluster needs a name of its own."
+        elif len(first := np.unique(enrolment.arms[rows], return_index=True)[1]) > 1:
+            yield f"{cluster} spans arms: it has {_listing(rows[first], enrolment, subjects)}."
+
+
+def _blocks(
+    design: designs.PermutedBlocks, enrolment: Enrolment, subjects: Sequence[str]
+) -> Iterator[str]:
+    sizes, keys = design.block_sizes, enrolment.keys(design.strata)
+    rule = BlockRule(sizes, design.size_weights or [], design.ratio.parts)
+    for turns in members(enrolment.codes(design.strata)[enrolment.order]):
+        rows = enrolment.order[turns]
+        start = rule.explained(enrolment.arms[rows])
+        if start == len(rows):
+            continue
+        block = (
+            f"block {start // sizes[0] + 1} breaks the ratio {design.ratio}. It has"
+            if len(sizes) == 1
+            else f"blocks in the ratio {design.ratio} explain at most the first {start} subjects. "
+            f"No block of {' or '.join(map(str, sizes))} can begin with the next:"
+        )
+        listing = _listing(rows[start : start + max(sizes)], enrolment, subjects)
+        yield f"In {stratum_name(design.strata, keys[rows[0]])}, {block} {listing}."
+
+
+def _forced(
+    design: designs.BiasedCoin | designs.Minimisation, enrolment: Enrolment, subjects: Sequence[str]
+) -> Iterator[str]:
+    order = enrolment.order
+    turn = sequence(design, enrolment).first_impossible(enrolment.arms[order] == TREATED)
+    if turn is not None:
+        stratum = stratum_name(design.strata, enrolment.keys(design.strata)[order[turn]])
+        yield (
+            f"In {stratum}, subject {_listing(order[[turn]], enrolment, subjects)} joined the arm "
+            "that worsens the balance, which probability 1 rules out."
+        )
+
+
+def _listing(rows: Integers, enrolment: Enrolment, subjects: Sequence[str]) -> str:
+    names = {TREATED: "treated", CONTROL: "control"}
+    return ", ".join(
+        f"{subjects[row]} ({names.get(arm, f'other arm {arm - CONTROL}')})"
+        for row, arm in zip(rows, enrolment.arms[rows].tolist(), strict=True)
+    )

@@ -1,0 +1,158 @@
+"""From a design of the spec to the scheme that redraws the analysed subjects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regfrt.core.assignments import Assignments
+from regfrt.core.designs import blocks, coins, permutations
+from regfrt.core.designs.enrolment import Enrolment, Values, numbered
+from regfrt.core.designs.scheme import Columns, Scheme
+from regfrt.core.designs.sequential import Sequential
+from regfrt.engine import Flags, Floats, Integers
+from regfrt.errors import SpecError
+from regfrt.spec import randomization as designs
+from regfrt.spec.randomization import Randomization
+
+SequentialDesign = designs.PermutedBlocks | designs.BiasedCoin | designs.Minimisation
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A scheme, and what `Assignments` tells the estimators about it."""
+
+    scheme: Scheme
+    strata: list[tuple[str, ...]] | None = None
+    strata_columns: tuple[str, ...] = ()
+    units: Integers | None = None
+    paired: bool = False
+
+    def assignments(self, seed: int, draws: int, observed: Flags | None = None) -> Assignments:
+        """The observed assignment with draws 1 to `draws`, or with all others if they are as few.
+
+        Without `observed`, draw 0 plays its part.
+        """
+        support = self.scheme.support(draws)
+        if support is None:
+            treated, probabilities = self.scheme.draw(seed, 0, draws + 1), None
+            if observed is not None:
+                treated[0] = observed
+        else:
+            first = self.scheme.draw(seed, 0, 1)[0] if observed is None else observed
+            treated, probabilities = _observed_first(*support, first)
+        return Assignments(
+            treated,
+            enumerated=support is not None,
+            probabilities=probabilities,
+            strata=self.strata,
+            strata_columns=self.strata_columns,
+            units=self.units,
+            paired=self.paired,
+        )
+
+
+def plan(design: Randomization, treated: int, control: int, values: Values) -> Layout:
+    """The layout of a two-arm trial still to be randomized, its subjects in order of enrolment.
+
+    Complete, stratified and cluster designs treat as near the share of `treated` as rounding
+    allows. The others follow their own settings, and take only the total from the arm sizes.
+    """
+    if conflict := design.conflict(other_arms=0):
+        raise SpecError(f"A simulated trial has two arms, but {conflict}.")
+    size = treated + control
+    enrolment = Enrolment(
+        values,
+        treated=np.full(size, treated / size),
+        arms=np.full(size, blocks.CONTROL),
+        analysed=np.ones(size, dtype=np.bool_),
+        order=np.arange(size),
+    )
+    return lay_out(design, enrolment)
+
+
+def lay_out(design: Randomization, enrolment: Enrolment) -> Layout:
+    """The redraw of the analysed subjects. The observed assignment must be a possible one."""
+    analysed = enrolment.analysed
+    match design:
+        case designs.Complete():
+            treated = round(enrolment.treated[analysed].sum())
+            return Layout(permutations.complete(int(analysed.sum()), treated))
+        case designs.Bernoulli():
+            return Layout(coins.bernoulli(int(analysed.sum()), design.probability))
+        case designs.Stratified():
+            strata = _analysed_keys(enrolment, design.strata)
+            codes = numbered(strata)
+            scheme = permutations.stratified(codes, _counts(codes, enrolment.treated[analysed]))
+            return Layout(scheme, strata, tuple(design.strata))
+        case designs.MatchedPairs():
+            return _pairs(design, enrolment)
+        case designs.Clusters():
+            return _clusters(design, enrolment)
+        case designs.AssignmentFile():
+            raise SpecError(
+                "A file of assignments belongs to one trial and cannot assign a simulated one. "
+                "Name the design that the randomization system follows."
+            )
+    turn = np.argsort(enrolment.order)
+    return Layout(Columns(sequence(design, enrolment), turn[analysed]))
+
+
+def sequence(design: SequentialDesign, enrolment: Enrolment) -> Sequential:
+    """The scheme of everyone randomized, with a column for each in order of enrolment."""
+    order = enrolment.order
+    strata = enrolment.codes(design.strata)[order]
+    if isinstance(design, designs.PermutedBlocks):
+        sizes, weights = design.block_sizes, design.size_weights
+        arms = enrolment.arms[order]
+        return blocks.permuted_blocks(strata, sizes, weights, design.ratio.parts, arms)
+    if isinstance(design, designs.BiasedCoin):
+        return coins.biased_coin(strata, design.probability)
+    factors = np.column_stack([enrolment.codes([factor]) for factor in design.factors])[order]
+    return coins.minimisation(
+        strata, factors, design.probability, design.weights, design.imbalance, design.burn_in
+    )
+
+
+def analysed_units(enrolment: Enrolment, column: str) -> Integers:
+    """The cluster or pair of each analysed subject."""
+    return numbered(_analysed_keys(enrolment, [column]))
+
+
+def _pairs(design: designs.MatchedPairs, enrolment: Enrolment) -> Layout:
+    """A subject whose partner was excluded still takes either arm."""
+    pairs = analysed_units(enrolment, design.pair)
+    alone = np.flatnonzero(np.bincount(pairs) == 1)
+    scheme = permutations.matched_pairs(np.concatenate([pairs, alone]))
+    if len(alone):
+        scheme = Columns(scheme, np.arange(len(pairs)))
+    return Layout(scheme, units=pairs, paired=True)
+
+
+def _clusters(design: designs.Clusters, enrolment: Enrolment) -> Layout:
+    units = analysed_units(enrolment, design.cluster)
+    strata = _analysed_keys(enrolment, design.strata)
+    first = np.unique(units, return_index=True)[1]
+    codes = numbered(strata)[first]
+    counts = _counts(codes, enrolment.treated[enrolment.analysed][first])
+    scheme = permutations.clusters(units, codes, counts)
+    return Layout(scheme, strata if design.strata else None, tuple(design.strata), units)
+
+
+def _analysed_keys(enrolment: Enrolment, columns: list[str]) -> list[tuple[str, ...]]:
+    keys = enrolment.keys(columns)
+    return [keys[subject] for subject in np.flatnonzero(enrolment.analysed)]
+
+
+def _counts(strata: Integers, treated: Floats) -> Integers:
+    """The treated in each stratum. Rounding the running total keeps a planned trial's total."""
+    totals = np.rint(np.cumsum(np.bincount(strata, weights=treated)))
+    return np.diff(totals, prepend=0).astype(np.int64)
+
+
+def _observed_first(
+    treated: Flags, chances: Floats, observed: Flags
+) -> tuple[Flags, Floats | None]:
+    (row,) = np.flatnonzero((treated == observed).all(axis=1))
+    treated[[0, row]], chances[[0, row]] = treated[[row, 0]], chances[[row, 0]]
+    equal = np.ptp(chances) <= 1e-12 * chances[0]
+    return treated, None if equal else chances

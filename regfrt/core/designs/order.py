@@ -1,0 +1,92 @@
+"""The order of enrolment, from columns of numbers or of ISO 8601 dates and times."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, datetime, time
+from decimal import Decimal
+from itertools import pairwise
+
+import numpy as np
+
+from regfrt.core.designs.enrolment import Values
+from regfrt.engine import Integers
+from regfrt.errors import DataError
+
+Moment = Decimal | datetime | time
+
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+
+
+def enrolment_order(
+    subjects: Sequence[str], values: Values, columns: Sequence[str], strata: Integers
+) -> Integers:
+    """The subjects stratum by stratum, each in order of enrolment. A tie is refused."""
+    texts = [[str(value) for value in values[column]] for column in columns]
+    moments = [_moments(subjects, *column) for column in zip(columns, texts, strict=True)]
+    keys = list(zip(strata.tolist(), *moments, strict=True))
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    for earlier, later in pairwise(order):
+        if strata[earlier] == strata[later] and _tied(moments, texts, earlier, later):
+            found = ", ".join(
+                f"{column} {text[earlier]} and {text[later]}"
+                for column, text in zip(columns, texts, strict=True)
+            )
+            raise DataError(
+                f"The order of enrolment does not say whether subject {subjects[earlier]} or "
+                f"{subjects[later]} came first ({found}). In randomization.order, name a column "
+                "without ties, such as the randomization number, or add one that breaks them."
+            )
+    return np.array(order, dtype=np.int64)
+
+
+def _tied(moments: list[list[Moment]], texts: list[list[str]], earlier: int, later: int) -> bool:
+    for moment, text in zip(moments, texts, strict=True):
+        first, second = moment[earlier], moment[later]
+        if first != second:
+            # A bare date sorts as midnight, but could be any time of its day.
+            return isinstance(second, datetime) and _bare_date(text[earlier]) == second.date()
+    return True
+
+
+def _bare_date(text: str) -> date | None:
+    with suppress(ValueError):
+        return date.fromisoformat(text)
+    return None
+
+
+def _moments(subjects: Sequence[str], column: str, texts: list[str]) -> list[Moment]:
+    moments: list[Moment] = []
+    for subject, text in zip(subjects, texts, strict=True):
+        moment = _parse(text)
+        if moment is None:
+            raise DataError(
+                f"Subject {subject} has {text!r} in {column}, the order of enrolment. It must be "
+                "a number, or an ISO 8601 date or time such as 2024-03-01 or 2024-03-01T14:30."
+            )
+        if moments and _kind(moment) != _kind(moments[0]):
+            raise DataError(
+                f"{column}, the order of enrolment, holds {_kind(moments[0])} for subject "
+                f"{subjects[0]} ({texts[0]}) but {_kind(moment)} for subject {subject} ({text}). "
+                "These cannot be compared: write them all alike."
+            )
+        moments.append(moment)
+    return moments
+
+
+def _parse(text: str) -> Moment | None:
+    if _NUMBER.fullmatch(text):
+        return Decimal(text)
+    with suppress(ValueError):
+        return datetime.fromisoformat(text)
+    # Without the colon, the month 2024-03 would be read as 20:24 in the time zone -03.
+    with suppress(ValueError):
+        return time.fromisoformat(text) if text[2:3] == ":" else None
+    return None
+
+
+def _kind(moment: Moment) -> str:
+    if isinstance(moment, Decimal):
+        return "a number"
+    kind = "a date" if isinstance(moment, datetime) else "a time of day"
+    return f"{kind} with a time zone" if moment.tzinfo else kind

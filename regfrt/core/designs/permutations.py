@@ -1,0 +1,95 @@
+"""Designs that permute fixed numbers of treated and controls."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import chain, combinations
+from math import comb
+
+import numpy as np
+
+from regfrt import streams
+from regfrt.core.designs.scheme import STREAM, Columns, Scheme, Support
+from regfrt.engine import Flags, Integers
+
+Counts = Sequence[int] | Integers
+
+
+def complete(size: int, treated: int) -> Scheme:
+    """`treated` of `size` subjects."""
+    return stratified(np.zeros(size, dtype=np.int64), [treated])
+
+
+def stratified(strata: Integers, treated: Counts) -> Scheme:
+    """`treated[k]` of the subjects whose code in `strata` is k."""
+    return _Permutations(strata, treated)
+
+
+def matched_pairs(pairs: Integers) -> Scheme:
+    """One of the two subjects that share each code in `pairs`."""
+    return stratified(pairs, np.ones(pairs.max() + 1, dtype=np.int64))
+
+
+def clusters(cluster: Integers, strata: Integers, treated: Counts) -> Scheme:
+    """`treated[k]` of the clusters whose stratum is k.
+
+    `cluster` holds a code for each subject, and `strata` one for each cluster.
+    """
+    return Columns(stratified(strata, treated), cluster)
+
+
+def members(codes: Integers) -> list[Integers]:
+    """For each code from 0, the positions that hold it, in ascending order."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+class _Permutations(Scheme):
+    """In each stratum the subjects with the smallest random words are treated."""
+
+    def __init__(self, strata: Integers, treated: Counts) -> None:
+        self.size = len(strata)
+        self._strata = [
+            (subjects, int(treated[code]))
+            for code, subjects in enumerate(members(strata))
+            if treated[code]
+        ]
+        # Strata of one shape are drawn together, or many pairs would cost a call each.
+        alike = defaultdict(list)
+        for subjects, count in self._strata:
+            alike[len(subjects), count].append(subjects)
+        self._batches = [(np.array(batch), count) for (_, count), batch in alike.items()]
+
+    def assign(self, seed: int, draws: streams.Counters) -> Flags:
+        words = streams.bits(seed, STREAM, draws, self.size)
+        treated = np.zeros(words.shape, dtype=np.bool_)
+        for subjects, count in self._batches:
+            columns = slice(None) if subjects.shape == (1, self.size) else subjects
+            keys = words[:, columns]
+            # The words of a draw are distinct, so exactly `count` are this small.
+            largest = np.partition(keys, count - 1)[..., count - 1 : count]
+            treated[:, columns] = keys <= largest
+        return treated
+
+    def support(self, limit: int) -> Support | None:
+        total = 1
+        for subjects, count in self._strata:
+            total *= comb(len(subjects), count)
+            if total > limit:
+                return None
+        treated = np.zeros((total, self.size), dtype=np.bool_)
+        rest = np.arange(total)
+        for subjects, count in self._strata:
+            choices = _choices(len(subjects), count)
+            rest, choice = np.divmod(rest, len(choices))
+            treated[:, subjects] = choices[choice]
+        return treated, np.full(total, 1 / total)
+
+
+def _choices(size: int, count: int) -> Flags:
+    """Every way to treat `count` of `size` subjects."""
+    if 2 * count > size:
+        return ~_choices(size, size - count)
+    total = comb(size, count)
+    chosen = np.fromiter(chain.from_iterable(combinations(range(size), count)), dtype=np.int32)
+    choices = np.zeros((total, size), dtype=np.bool_)
+    np.put_along_axis(choices, chosen.reshape(total, count), True, axis=1)
+    return choices

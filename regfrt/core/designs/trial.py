@@ -1,0 +1,76 @@
+"""The assignments of a real trial, from its spec and its prepared data."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from regfrt.core.assignments import Assignments
+from regfrt.core.designs.assignment_file import read_draws
+from regfrt.core.designs.blocks import CONTROL, TREATED
+from regfrt.core.designs.checks import check_observed
+from regfrt.core.designs.enrolment import Enrolment
+from regfrt.core.designs.layout import analysed_units, lay_out
+from regfrt.core.designs.order import enrolment_order
+from regfrt.errors import SpecError
+from regfrt.spec import Spec
+from regfrt.spec.randomization import AssignmentFile, Sequential
+from regfrt.spec.values import spell
+
+if TYPE_CHECKING:
+    from regfrt.data.prepared import Prepared
+
+
+def check_assignment(spec: Spec, data: Prepared) -> None:
+    """Refuse whatever `draw_assignments` would, without drawing."""
+    enrolment = _checked_enrolment(spec, data)
+    if isinstance(spec.randomization, AssignmentFile):
+        _from_file(spec, spec.randomization, data, enrolment)
+
+
+def draw_assignments(spec: Spec, data: Prepared) -> Assignments:
+    """The observed assignment and its redraws under the spec's design."""
+    design, enrolment = spec.randomization, _checked_enrolment(spec, data)
+    if isinstance(design, AssignmentFile):
+        return _from_file(spec, design, data, enrolment)
+    observed = enrolment.arms[enrolment.analysed] == TREATED
+    return lay_out(design, enrolment).assignments(spec.seed, spec.inference.draws, observed)
+
+
+def _checked_enrolment(spec: Spec, data: Prepared) -> Enrolment:
+    design, randomized = spec.randomization, data.randomized
+    if conflict := design.conflict(len(spec.data.arm.other)):
+        raise SpecError(f"The design {design.design} does not fit the trial's arms: {conflict}.")
+    subjects = randomized["subject"].tolist()
+    arms = _arm_codes(spec, data)
+    enrolment = Enrolment(
+        values={column: data.design_values[column].tolist() for column in design.columns()},
+        treated=(arms == TREATED).astype(float),
+        arms=arms,
+        analysed=(randomized["reason"] == "").to_numpy(bool),
+        order=np.arange(len(arms)),
+    )
+    if isinstance(design, Sequential):
+        strata = enrolment.codes(design.strata)
+        order = enrolment_order(subjects, enrolment.values, design.order_columns, strata)
+        enrolment = replace(enrolment, order=order)
+    check_observed(design, enrolment, subjects)
+    return enrolment
+
+
+def _arm_codes(spec: Spec, data: Prepared) -> np.ndarray:
+    groups = {"treated": TREATED, "control": CONTROL}
+    other = {spell(arm): code for code, arm in enumerate(spec.data.arm.other, CONTROL + 1)}
+    rows = zip(data.randomized["group"], data.randomized["arm"], strict=True)
+    return np.array([groups[group] if group in groups else other[arm] for group, arm in rows])
+
+
+def _from_file(
+    spec: Spec, design: AssignmentFile, data: Prepared, enrolment: Enrolment
+) -> Assignments:
+    subjects = data.randomized["subject"].tolist()
+    treated = read_draws(spec, design, data.inputs[design.file], subjects, enrolment)
+    units = analysed_units(enrolment, design.cluster) if design.cluster else None
+    return Assignments(treated, enumerated=False, units=units)
