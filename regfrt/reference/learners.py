@@ -133,7 +133,8 @@ class Learner:
             cv=StratifiedKFold(min(FOLDS, rarer)),
             scoring="neg_log_loss",
             solver="liblinear",
-            intercept_scaling=100,  # liblinear penalises the intercept; this makes that negligible.
+            intercept_scaling=1e4,  # liblinear penalises the intercept; this makes that negligible.
+            tol=1e-7,
             random_state=self.seed,
             use_legacy_attributes=False,
         )

@@ -1,0 +1,68 @@
+"""Compare the two engines draw by draw, on more than the test suite has time for.
+
+    python -m validation.compare_engines [--data FOLDER] [--draws 5] [--generated 5000]
+
+Runs every method on every reference data set, and then generated cases, each of which is fixed by
+its number. Prints each disagreement, and exits with status 1 if there is one.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from random import Random
+
+from regfrt.analysis import cases
+from regfrt.analysis.agreement import disagreements
+from regfrt.analysis.testing import Experiment
+from validation.engine_cases import experiment, generated, methods
+
+DATA_SETS = (*cases.SIMULATED, "actg", "lung", "nsw")
+
+
+def main() -> int:
+    options = _options()
+    groups = {name: _on_data_set(name, options.data, options.draws) for name in options.sets}
+    numbers = range(options.first, options.first + options.generated)
+    groups["generated"] = ((f"case {number}", generated(Random(number))) for number in numbers)
+    failures = [_compare(name, experiments) for name, experiments in groups.items()]
+    return int(any(failures))
+
+
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--data", type=Path, help="the folder of the lung and ACTG files")
+    parser.add_argument("--sets", nargs="*", choices=DATA_SETS, default=DATA_SETS)
+    parser.add_argument("--draws", type=int, default=5, help="for each method on a data set")
+    parser.add_argument("--generated", type=int, default=5000, help="how many cases to generate")
+    parser.add_argument("--first", type=int, default=0, help="the first generated case's number")
+    return parser.parse_args()
+
+
+def _on_data_set(name: str, folder: Path | None, draws: int) -> Iterator[tuple[str, Experiment]]:
+    if name in cases.SIMULATED:
+        case = cases.simulated_case(name)
+    elif name == "nsw":
+        case = cases.nsw_case()
+    elif folder:
+        case = cases.actg_case(folder) if name == "actg" else cases.lung_case(folder)
+    else:
+        print(f"{name}: skipped, because it needs --data")
+        return
+    for method, settings in methods(case.problem.binary).items():
+        yield method, experiment(case.problem, case.treated, settings, draws)
+
+
+def _compare(group: str, experiments: Iterator[tuple[str, Experiment]]) -> int:
+    compared = failed = 0
+    for name, one in experiments:
+        found = disagreements(one)
+        compared, failed = compared + 1, failed + bool(found)
+        for line in found:
+            print(f"{group}, {name}: {line}", flush=True)
+    print(f"{group}: {compared} analyses compared, {failed} disagree", flush=True)
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
