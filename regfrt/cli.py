@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from regfrt import __version__
+from regfrt.commands import amend, freeze, keygen, repair, run, sign, timestamp, verify
 from regfrt.commands.console import say, tolerate_any_text
 from regfrt.commands.failures import PlainFailures
 
@@ -18,6 +19,14 @@ app = typer.Typer(
 )
 
 # The commands, in the order of a study's life. One line each: app.command()(module.function)
+app.command()(freeze.freeze)
+app.command()(amend.amend)
+app.command()(timestamp.timestamp)
+app.command()(keygen.keygen)
+app.command()(sign.sign)
+app.command()(run.run)
+app.command()(verify.verify)
+app.command()(repair.repair)
 
 
 def _print_version(wanted: bool) -> None:

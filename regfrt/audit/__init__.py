@@ -1,0 +1,1 @@
+"""The audit trail: ledger, manifest, signatures, time stamps and their verification."""

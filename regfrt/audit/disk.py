@@ -1,0 +1,130 @@
+"""Writing files and folders so that they appear whole or not at all."""
+
+import os
+import secrets
+import shutil
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+from regfrt.audit.errors import FormatError
+from regfrt.errors import RefusedError
+
+Content = TypeVar("Content")
+
+
+@contextmanager
+def explained(failure: str) -> Iterator[None]:
+    """Turn an error of the operating system into a refusal that starts with `failure`."""
+    try:
+        yield
+    except OSError as error:
+        raise RefusedError(f"{failure}: {error.strerror or error}.") from error
+
+
+def read_file(path: Path) -> bytes:
+    with explained(f"Cannot read {path}"):
+        return path.read_bytes()
+
+
+def read_as(path: Path, interpret: Callable[[bytes], Content]) -> Content:
+    """Interpret a file's bytes, and name the file if they are not what they should be."""
+    try:
+        return interpret(read_file(path))
+    except FormatError as error:
+        raise RefusedError(f"{path} {error}.") from None
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write `path` in one step."""
+    partial = _partial_name(path)
+    with explained(f"Cannot write {path}"):
+        try:
+            partial.write_bytes(content)
+            _sync(partial)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def create_file(path: Path, content: bytes, mode: int = 0o666) -> None:
+    """Write `path`, which must not exist."""
+    with explained(f"Cannot write {path}"):
+        file = open(path, "xb", opener=lambda name, flags: os.open(name, flags, mode))  # noqa: SIM115
+        try:
+            with file:
+                file.write(content)
+        except BaseException:
+            path.unlink()
+            raise
+
+
+def check_destination(out: Path) -> None:
+    """Refuse a place where `staged` could not put a folder. Call this before the long work."""
+    with explained(f"Cannot create {out}"):
+        _refuse_taken(out)
+        parent = next(folder for folder in out.absolute().parents if os.path.lexists(folder))
+        probe = _partial_name(parent / out.name)
+        probe.mkdir()
+        probe.rmdir()
+
+
+@contextmanager
+def staged(out: Path) -> Iterator[Path]:
+    """Yield an empty folder that becomes `out` if the block ends well, and vanishes if not."""
+    check_destination(out)
+    folder = _partial_name(out.absolute())
+    with explained(f"Cannot write {out}"), terminating_cleanly():
+        try:
+            folder.mkdir(parents=True)
+            yield folder
+            for path in folder.rglob("*"):
+                _sync(path)
+            _refuse_taken(out)
+            with suppress(FileNotFoundError):
+                out.rmdir()  # Windows cannot rename onto an empty folder.
+            folder.rename(out)  # Fails, and replaces nothing, if another run was quicker.
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def terminating_cleanly() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP unwind the stack as Ctrl-C does, unless the caller handles them."""
+
+    def leave(number: int, _frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    allowed = threading.current_thread() is threading.main_thread()
+    ours = [number for number in numbers if allowed and signal.getsignal(number) == signal.SIG_DFL]
+    for number in ours:
+        signal.signal(number, leave)
+    try:
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _refuse_taken(out: Path) -> None:
+    if not os.path.lexists(out) and out.name != "..":
+        return
+    if out.is_symlink() or not out.is_dir() or any(out.iterdir()):
+        raise RefusedError(f"{out} exists, and regfrt never overwrites. Name a new folder.")
+    if out.samefile(Path.cwd()) or os.path.ismount(out):
+        raise RefusedError(f"{out} is in use and cannot be replaced. Name a new folder inside it.")
+
+
+def _partial_name(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial-{secrets.token_hex(4)}")
+
+
+def _sync(path: Path) -> None:
+    """Some file systems report a full disk only now."""
+    if path.is_file():
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())

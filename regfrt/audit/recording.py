@@ -1,0 +1,104 @@
+"""Work that the ledger records from start to end, and that yields a sealed folder."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from regfrt.audit import chain, layout, manifest
+from regfrt.audit.disk import check_destination, explained, staged, terminating_cleanly
+from regfrt.audit.environment import current_environment
+from regfrt.audit.formats import json_bytes, sha256
+from regfrt.audit.history import work_trail
+from regfrt.audit.inventory import take_inventory
+from regfrt.audit.ledger import Ledger
+from regfrt.errors import RegfrtError, SpecError
+
+
+class Job:
+    """Work under way."""
+
+    def __init__(self, entries: list[chain.Entry], out: Path, stack: ExitStack) -> None:
+        self._out, self._stack = out, stack
+        self.started = entries[-1]
+        self.environment = current_environment()
+        self.trail = work_trail(entries, self.environment, self.started)
+        """For the documents: the history up to the start of this work."""
+        self.details: dict[str, Any] = {}
+        """Stored in `folder.json`."""
+
+    @cached_property
+    def folder(self) -> Path:
+        """Where to write. Made on first use, so that a kill before then leaves nothing behind."""
+        return self._stack.enter_context(staged(self._out))
+
+
+@contextmanager
+def recorded(
+    ledger: Ledger, kind: layout.Kind, spec: bytes, out: Path, *, draft: bool, **settings: Any
+) -> Iterator[Job]:
+    """Record the start of work on the canonical `spec`, then its end, failure or interruption.
+
+    What the block writes to `job.folder` is sealed and appears as `out`, whole or not at all.
+    """
+    check_destination(out)
+    spec_sha256 = sha256(spec)
+    with terminating_cleanly():
+        with ledger.held():
+            entries = ledger.read()
+            freeze = chain.current_freeze(entries)
+            if not draft and (freeze is None or freeze.spec_sha256 != spec_sha256):
+                raise SpecError("This is not the spec that the ledger records as frozen.")
+            started = ledger.append(f"{kind}_started", spec_sha256, draft=draft, **settings)
+        try:
+            with ExitStack() as stack:
+                job = Job([*entries, started], out, stack)
+                yield job
+                _seal(job, ledger, kind, spec)
+        except BaseException as error:
+            ending = "failed" if isinstance(error, Exception) else "interrupted"
+            # If this cannot be written either, the start without an end still tells the story.
+            with suppress(RegfrtError), explained("Cannot record the failure"):
+                cause = _cause(error, out)
+                ledger.append(f"{kind}_{ending}", spec_sha256, start=started.sequence, cause=cause)
+            raise
+
+
+def _seal(job: Job, ledger: Ledger, kind: layout.Kind, spec: bytes) -> None:
+    folder = job.folder
+    record = layout.FolderRecord(
+        kind=kind,
+        draft=job.trail.draft,
+        spec_sha256=sha256(spec),
+        started=job.started.sha256,
+        details=job.details,
+    )
+    (folder / layout.SPEC).write_bytes(spec)
+    (folder / layout.RECORD).write_bytes(json_bytes(record))
+    (folder / layout.ENVIRONMENT).write_bytes(json_bytes(job.environment))
+    hashes = take_inventory(folder).hashes
+    finished = ledger.append(
+        f"{kind}_finished",
+        record.spec_sha256,
+        start=job.started.sequence,
+        contents_sha256=manifest.digest(hashes),
+        results_sha256=hashes.get(layout.RESULTS),
+    )
+    history = chain.render(chain.up_to(ledger.read(), finished))
+    (folder / layout.LEDGER).write_bytes(history)
+    hashes[layout.LEDGER] = sha256(history)
+    (folder / layout.MANIFEST).write_bytes(manifest.render(hashes))
+
+
+def _cause(error: BaseException, out: Path) -> str:
+    """The error in a line that may leave the sponsor: no folder of this machine is named."""
+    if not isinstance(error, Exception):
+        return "Ctrl-C" if isinstance(error, KeyboardInterrupt) else "terminated"
+    if not isinstance(error, RegfrtError):
+        return type(error).__name__
+    line = str(error).strip().partition("\n")[0].replace(str(out), out.name)
+    # A folder's name may hold spaces, so all goes from the first root to the last separator.
+    line = re.sub(r"(?<![\w.])(?:[A-Za-z]:)?[\\/](?=\S)(?:.*[\\/])?", "", line)
+    return line.encode(errors="replace").decode()[:300]

@@ -1,0 +1,78 @@
+"""Putting a signature on a freeze or on a sealed folder."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from regfrt.audit import chain, layout
+from regfrt.audit.chain import Entry
+from regfrt.audit.disk import create_file, explained, replace_file, terminating_cleanly
+from regfrt.audit.formats import sha256
+from regfrt.audit.freezing import held_freeze
+from regfrt.audit.keys import SigningKey
+from regfrt.audit.ledger import Ledger, now
+from regfrt.audit.sealed import Sealed
+from regfrt.audit.signatures import Meaning, Signed, Statement, Subject, sign, valid_signatures
+from regfrt.errors import RefusedError
+
+PageMaker = Callable[[Sealed, Statement], Mapping[str, bytes]]
+"""Renders the signature page: its content by file suffix."""
+
+
+def sign_freeze(path: Path, key: SigningKey, meaning: Meaning) -> Signed:
+    """Sign the version of the spec that is in force. Later reports print the signature."""
+    with held_freeze(path) as (ledger, freeze):
+        signed = sign(_statement(ledger.read(), freeze, "freeze", key, meaning), key)
+        ledger.append("sign", freeze.spec_sha256, **signed.model_dump())
+    return signed
+
+
+def sign_folder(folder: Sealed, key: SigningKey, meaning: Meaning, make_page: PageMaker) -> Signed:
+    """Sign an intact folder. Its files stay as they are; a page and an entry are added."""
+    record, seal = folder.record, folder.findings.sealed_by
+    if record.draft or seal is None:
+        raise RefusedError(f"{folder.path} is a draft. Freeze the spec, run it, and sign that.")
+    statement = _statement(folder.entries, seal, record.kind, key, meaning)
+    stem = f"{layout.SIGNATURES}/signature-{folder.entries[-1].sequence - seal.sequence + 1}"
+    pages = {stem + suffix: content for suffix, content in make_page(folder, statement).items()}
+    hashes = {name: sha256(content) for name, content in pages.items()}
+    signed = sign(statement.model_copy(update={"pages": hashes}), key)
+    ledger = Ledger(folder.entries)
+    ledger.append("sign", record.spec_sha256, **signed.model_dump())
+    later = [entry for entry in ledger.read() if entry.sequence > seal.sequence]
+    _store(folder.path, pages, chain.render(later))
+    return signed
+
+
+def _statement(
+    entries: Sequence[Entry], target: Entry, subject: Subject, key: SigningKey, meaning: Meaning
+) -> Statement:
+    for earlier in valid_signatures(entries, target):
+        if (earlier.entry, earlier.signer, earlier.meaning) == (target.sha256, key.public, meaning):
+            raise RefusedError(f"{key.name} signed this {subject} for {meaning} at {earlier.time}.")
+    return Statement(
+        name=key.name,
+        meaning=meaning,
+        time=now(),
+        subject=subject,
+        entry=target.sha256,
+        history=entries[-1].sha256,
+        public_key=key.public.key.hex(),
+    )
+
+
+def _store(folder: Path, pages: Mapping[str, bytes], ledger: bytes) -> None:
+    home = folder / layout.SIGNATURES
+    with explained(f"Cannot write {home}"), terminating_cleanly(), ExitStack() as undo:
+        home.mkdir(exist_ok=True)
+        # Two signers at once choose the same name for the page, and so the slower one stops here.
+        for name in sorted(pages):
+            try:
+                create_file(folder / name, pages[name])
+            except RefusedError as error:
+                if isinstance(error.__cause__, FileExistsError):
+                    raise RefusedError(f"{folder} was signed meanwhile. Sign again.") from None
+                raise
+            undo.callback((folder / name).unlink)
+        replace_file(folder / layout.SIGNATURE_LEDGER, ledger)
+        undo.pop_all()

@@ -1,0 +1,93 @@
+"""RFC 3161 time stamps on the hash of a frozen spec. Nothing here reads a file or a network."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import rfc3161_client as tsp
+from cryptography import x509
+
+from regfrt.audit import chain
+from regfrt.audit.chain import Entry
+from regfrt.audit.errors import FormatError
+
+_SHA256 = x509.ObjectIdentifier("2.16.840.1.101.3.4.2.1")
+
+
+@dataclass(frozen=True)
+class Stamp:
+    time: str
+    authority: str
+
+
+def build_request(spec: bytes) -> tuple[bytes, str]:
+    """A request for the canonical `spec`, and its nonce."""
+    builder = tsp.TimestampRequestBuilder(spec, tsp.HashAlgorithm.SHA256, nonce=True, cert_req=True)
+    request = builder.build()
+    return request.as_bytes(), str(request.nonce)
+
+
+def read_certificates(content: bytes) -> list[x509.Certificate]:
+    try:
+        if b"-----BEGIN" in content:
+            return x509.load_pem_x509_certificates(content)
+        return [x509.load_der_x509_certificate(content)]
+    except ValueError:
+        raise FormatError("is not an X.509 certificate in PEM or DER form") from None
+
+
+def checked_reply(
+    reply: bytes, spec_sha256: str, entries: Sequence[Entry], roots: Sequence[x509.Certificate]
+) -> Stamp:
+    """What a reply states, if it answers a request in `entries` for this spec.
+
+    With `roots`, its signature, certificate chain and key usage are checked as well.
+    """
+    try:
+        response = tsp.decode_timestamp_response(reply)
+        if response.status != tsp.PKIStatus.GRANTED:
+            raise FormatError(f"is a refusal by the authority (status {response.status})")
+        info = response.tst_info
+        stamp = Stamp(info.gen_time.strftime("%Y-%m-%dT%H:%M:%SZ"), _signer(response))
+        imprint = info.message_imprint
+        if imprint.hash_algorithm != _SHA256 or imprint.message.hex() != spec_sha256:
+            raise FormatError("stamps something other than this version of the spec")
+        if str(info.nonce) not in _nonces(entries, spec_sha256):
+            raise FormatError("answers no request in the ledger: its nonce differs")
+        if roots:
+            tsp.VerifierBuilder(roots=list(roots)).build().verify(response, imprint.message)
+    except FormatError:
+        raise
+    except tsp.VerificationError as error:
+        raise FormatError(f"does not verify against the authority's certificate: {error}") from None
+    except ValueError:
+        raise FormatError("is not an RFC 3161 reply") from None
+    return stamp
+
+
+def checked_stamp(
+    entries: Sequence[Entry], entry: Entry, roots: Sequence[x509.Certificate]
+) -> Stamp:
+    """The same for a `timestamp` entry."""
+    try:
+        reply = base64.b64decode(str(entry.details.get("reply")), validate=True)
+    except ValueError:
+        raise FormatError("holds no reply") from None
+    stamp = checked_reply(reply, str(entry.spec_sha256), chain.up_to(entries, entry), roots)
+    if stamp != Stamp(str(entry.details.get("time")), str(entry.details.get("authority"))):
+        raise FormatError("gives another time or authority than its reply")
+    return stamp
+
+
+def _nonces(entries: Sequence[Entry], spec_sha256: str) -> list[object]:
+    requests = [entry for entry in entries if entry.action == "timestamp_request"]
+    return [entry.details.get("nonce") for entry in requests if entry.spec_sha256 == spec_sha256]
+
+
+def _signer(response: tsp.TimeStampResponse) -> str:
+    signers = {(one.issuer, one.serial_number) for one in response.signed_data.signer_infos}
+    for der in sorted(response.signed_data.certificates):
+        certificate = x509.load_der_x509_certificate(der)
+        if (certificate.issuer, certificate.serial_number) in signers:
+            return certificate.subject.rfc4514_string()
+    raise FormatError("lacks the authority's certificate, which the request asked for")

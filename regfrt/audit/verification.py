@@ -1,0 +1,200 @@
+"""Whether a sealed folder is intact. Nothing here reads a file."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+
+from regfrt.audit import chain, layout, manifest
+from regfrt.audit.chain import Entry
+from regfrt.audit.environment import Environment
+from regfrt.audit.errors import FormatError
+from regfrt.audit.formats import parse, sha256
+from regfrt.audit.inventory import Inventory
+from regfrt.audit.plans import copy_faults, lock_of
+from regfrt.audit.signatures import Signed, checked_signature, valid_signatures
+
+NEEDED = (
+    layout.MANIFEST,
+    layout.RECORD,
+    layout.LEDGER,
+    layout.SPEC,
+    layout.ENVIRONMENT,
+)
+READ = (*NEEDED, layout.SIGNATURE_LEDGER, layout.SPEC_TEXT, layout.LOCK, layout.RESULTS)
+"""The files whose content `check_folder` looks at."""
+
+
+@dataclass
+class Findings:
+    """What verification found. The rest can be relied on only if there is no fault."""
+
+    faults: list[str] = field(default_factory=list)
+    """Each starts with the name of a file."""
+    files: int = 0
+    record: layout.FolderRecord | None = None
+    environment: Environment | None = None
+    entries: list[Entry] = field(default_factory=list)
+    """The ledger, with any signatures made on the finished folder."""
+    sealed_by: Entry | None = None
+    """The entry that holds the hash of the folder's contents."""
+    freeze: Entry | None = None
+    """The entry that froze the spec; None for a draft."""
+
+    @property
+    def intact(self) -> bool:
+        return not self.faults
+
+    @property
+    def signatures(self) -> list[Signed]:
+        return valid_signatures(self.entries, self.freeze)
+
+    def add(self, file: str, *faults: str) -> None:
+        self.faults += [f"{file}: {fault}" for fault in faults]
+
+    @contextmanager
+    def about(self, file: str) -> Iterator[None]:
+        try:
+            yield
+        except FormatError as error:
+            self.add(file, str(error))
+
+
+def check_folder(inventory: Inventory, documents: Mapping[str, bytes]) -> Findings:
+    """`documents` holds the content of those files of `READ` that the folder has."""
+    found = Findings(files=len(inventory.hashes))
+    for name, fault in sorted(inventory.irregular.items()):
+        found.add(name, fault)
+    listed = _read_documents(found, documents)
+    pages = _read_ledgers(found, documents)
+    _check_files(found, inventory, listed, pages)
+    if found.record is not None and layout.LEDGER in documents:
+        _check_seal(found, found.record, listed)
+        _check_spec(found, found.record, documents)
+    if layout.RESULTS in documents:
+        _check_results(found, documents[layout.RESULTS])
+    return found
+
+
+def entry_faults(entries: Sequence[Entry]) -> Iterator[str]:
+    """What is wrong with the specs, signatures and time stamps that the entries hold."""
+    for entry in entries:
+        try:
+            if entry.action in chain.FREEZING:
+                lock_of(entry)
+            elif entry.action == "sign":
+                checked_signature(entries, entry)
+            elif entry.action == "timestamp":
+                from regfrt.audit.timestamps import checked_stamp
+
+                checked_stamp(entries, entry, roots=[])
+        except FormatError as error:
+            yield f"entry {entry.sequence} {error}"
+
+
+def _read_documents(found: Findings, documents: Mapping[str, bytes]) -> dict[str, str] | None:
+    """Fill in the record and the environment, and return what the manifest lists."""
+    if layout.RECORD in documents:
+        with found.about(layout.RECORD):
+            found.record = parse(documents[layout.RECORD], layout.FolderRecord, "format_version")
+    if layout.ENVIRONMENT in documents:
+        with found.about(layout.ENVIRONMENT):
+            content = documents[layout.ENVIRONMENT]
+            found.environment = parse(content, Environment, "environment_version")
+    if layout.MANIFEST not in documents:
+        return None
+    listed, faults = manifest.read_manifest(documents[layout.MANIFEST])
+    found.add(layout.MANIFEST, *faults)
+    return listed
+
+
+def _read_ledgers(found: Findings, documents: Mapping[str, bytes]) -> dict[str, str]:
+    """Fill in the entries, and return the signature pages that they vouch for."""
+    history, faults = chain.read_chain(documents.get(layout.LEDGER, b""))
+    found.add(layout.LEDGER, *faults, *entry_faults(history))
+    found.sealed_by = history[-1] if history else None
+    later, faults = chain.read_chain(documents.get(layout.SIGNATURE_LEDGER, b""), found.sealed_by)
+    found.entries = history + later
+    if documents.get(layout.SIGNATURE_LEDGER) == b"":
+        faults.append("is empty: its signatures were stripped")
+    pages: dict[str, str] = {}
+    for entry in later:
+        try:
+            signed = checked_signature(found.entries, entry)
+            if entry.action != "sign" or signed.entry != (history and history[-1].sha256):
+                raise FormatError("is not a signature on this folder")
+        except FormatError as error:
+            faults.append(f"entry {entry.sequence} {error}")
+        else:
+            pages |= signed.pages
+    found.add(layout.SIGNATURE_LEDGER, *faults)
+    return pages
+
+
+def _check_files(
+    found: Findings, inventory: Inventory, listed: dict[str, str] | None, pages: dict[str, str]
+) -> None:
+    present = inventory.hashes
+    expected = pages | (listed or {})
+    for name in sorted({*NEEDED, *expected, *present} - set(inventory.irregular)):
+        if name not in present:
+            found.add(name, "is missing")
+        elif name in expected:
+            if present[name] != expected[name]:
+                found.add(name, "was changed")
+        elif listed is None or name in (layout.MANIFEST, layout.SIGNATURE_LEDGER):
+            continue
+        elif name.startswith(f"{layout.SIGNATURES}/"):
+            found.add(name, "belongs to no signature: it was added, or its signature was stripped")
+        else:
+            found.add(name, "was added")
+
+
+def _check_seal(
+    found: Findings, record: layout.FolderRecord, listed: dict[str, str] | None
+) -> None:
+    """The folder names its first entry and the last entry hashes the folder: neither can go."""
+    started, last = chain.find(found.entries, record.started), found.sealed_by
+    if started is None or last is None:
+        found.add(layout.LEDGER, f"lacks the start of this {record.kind}: it was cut or rewritten")
+        return
+    if last.action != f"{record.kind}_finished" or last.details.get("start") != started.sequence:
+        fault = f"does not end with the finish of this {record.kind}: it was cut short or extended"
+        found.add(layout.LEDGER, fault)
+        return
+    stated = (f"{record.kind}_started", record.spec_sha256, record.draft)
+    if (started.action, started.spec_sha256, started.details.get("draft")) != stated:
+        found.add(layout.RECORD, f"contradicts entry {started.sequence} of the ledger")
+    contents = {name: value for name, value in (listed or {}).items() if name != layout.LEDGER}
+    if listed is not None and manifest.digest(contents) != last.details.get("contents_sha256"):
+        found.add(layout.MANIFEST, "was rewritten: it is not the one that the ledger records")
+
+
+def _check_spec(
+    found: Findings, record: layout.FolderRecord, documents: Mapping[str, bytes]
+) -> None:
+    if layout.SPEC in documents and sha256(documents[layout.SPEC]) != record.spec_sha256:
+        found.add(layout.SPEC, f"does not have the hash that {layout.RECORD} states")
+    if record.draft:
+        return
+    found.freeze = freeze = chain.current_freeze(found.entries, record.spec_sha256)
+    if freeze is None:
+        found.add(layout.LEDGER, "does not show that this spec was frozen before it was run")
+    elif record.kind != "simulation":
+        with suppress(FormatError):  # Already reported, as a fault of the ledger.
+            for name, fault in copy_faults(lock_of(freeze), documents):
+                found.add(name, fault)
+
+
+def _check_results(found: Findings, content: bytes) -> None:
+    runs = [entry for entry in found.entries if entry.action == "run_finished"]
+    if not runs or found.record is None or found.record.kind == "simulation":
+        return
+    try:
+        spec_sha256 = json.loads(content)["spec_sha256"]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        spec_sha256 = None
+    if sha256(content) != runs[-1].details.get("results_sha256"):
+        found.add(layout.RESULTS, "is not what the ledger records as the results of the run")
+    elif spec_sha256 != found.record.spec_sha256:
+        found.add(layout.RESULTS, "belongs to another spec")

@@ -1,0 +1,82 @@
+"""`regfrt run`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from regfrt.commands.console import ConsoleProgress, say, say_table, warn
+from regfrt.commands.freeze import SpecPath
+
+if TYPE_CHECKING:
+    from regfrt.results import Results
+
+_SIDES = {"two_sided": "two-sided", "greater": "one-sided, greater", "less": "one-sided, less"}
+
+
+def run(
+    spec: SpecPath,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder to create.")],
+    draft: Annotated[
+        bool, typer.Option("--draft", help="Run the spec as it stands, marked DRAFT on every page.")
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Cores to use; all by default.")
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no HTML or PDF.")] = False,
+    engine: Annotated[
+        Literal["core", "reference"], typer.Option(help="The compiled code, or the plain one.")
+    ] = "core",
+) -> None:
+    """Run a frozen spec, and write the results, the report and the audit trail."""
+    from regfrt import pipeline
+
+    progress = ConsoleProgress()
+    done = pipeline.run(
+        spec, out, draft=draft, report=not no_report, engine=engine, jobs=jobs, progress=progress
+    )
+    if draft:
+        say("DRAFT: not the run of a frozen plan.")
+    _say_results(done.results)
+    say(f"Run folder: {out}")
+    if done.report is not None:
+        written = [file for file in (done.report.pdf, done.report.html) if file is not None]
+        say("Report: " + " and ".join(str(out / file.name) for file in written))
+        if done.report.problem:
+            warn(done.report.problem)
+
+
+def _say_results(results: Results) -> None:
+    from regfrt.report.numbers import interval, number, p_value
+
+    spec, size = results.spec, results.population
+    simulated = " (simulated data)" if spec.study.simulated else ""
+    say(
+        f"{spec.study.id}{simulated}: {size.treated:,} treated, {size.control:,} control and "
+        f"{size.external:,} external subjects\n"
+    )
+    rows = [
+        [
+            one.id + (" (primary)" if one.role == "primary" else ""),
+            number(one.estimate),
+            p_value(one.p_exact, spec.inference.alpha),
+            p_value(one.p_adjusted, spec.inference.alpha) if one.p_adjusted is not None else "",
+            interval(one.exact_ci) if one.exact_ci else "",
+            f"{one.borrowed:,}",
+        ]
+        for one in results.analyses
+    ]
+    level = f"{100 * results.primary.ci_level:.4g}%"
+    header = ["Analysis", "Estimate", f"Exact p ({_SIDES[spec.inference.alternative]})"]
+    header += ["Adjusted p", f"Exact {level} interval", "Borrowed"]
+    filled = [column for column in zip(header, *rows, strict=True) if any(column[1:])]
+    # Plain signs survive any console, and can be pasted into a program.
+    plain = str.maketrans({"\N{MINUS SIGN}": "-", "\N{INFINITY}": "inf"})
+    heading, *lines = ([cell.translate(plain) for cell in row] for row in zip(*filled, strict=True))
+    say_table(heading, lines)
+    say()
+    for one in results.analyses:
+        for warning in one.warnings:
+            warn(f"{one.id}: {warning}")

@@ -1,0 +1,43 @@
+"""`regfrt timestamp`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from regfrt.commands.console import say, warn
+from regfrt.commands.freeze import SpecPath
+from regfrt.errors import RefusedError
+
+Authorities = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="CERT", help="Check time stamps against this root certificate. May be repeated."
+    ),
+]
+
+
+def timestamp(
+    spec: SpecPath,
+    request: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the request (.tsq) here.")
+    ] = None,
+    reply: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Attach the authority's reply (.tsr).")
+    ] = None,
+    authority: Authorities = None,
+) -> None:
+    """Prove when a spec was frozen, with an RFC 3161 time stamp. Uses no network."""
+    from regfrt.audit import stamping
+
+    if request is not None and reply is None and not authority:
+        stamping.write_request(spec, request)
+        say(f"Wrote {request}. Send it to a time-stamping authority, and attach the reply with")
+        say(f"  regfrt timestamp {spec} --reply FILE --authority CERT")
+    elif reply is not None and request is None:
+        stamp = stamping.attach_reply(spec, reply, stamping.read_authorities(authority or []))
+        say(f"Attached the time stamp of {stamp.time} by {stamp.authority}.")
+        if not authority:
+            warn("its signature was not checked. `regfrt verify --authority CERT` does that.")
+    else:
+        raise RefusedError("Give --request FILE first, and later --reply FILE [--authority CERT].")

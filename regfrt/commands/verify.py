@@ -1,0 +1,150 @@
+"""`regfrt verify`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from regfrt.audit.disk import read_as
+from regfrt.commands.console import say
+from regfrt.commands.timestamp import Authorities
+from regfrt.errors import RefusedError
+
+if TYPE_CHECKING:
+    from regfrt.audit.keys import PublicKey
+    from regfrt.audit.verification import Findings
+
+
+def verify(
+    target: Annotated[
+        Path,
+        typer.Argument(metavar="DIR|SPEC", help="A run, package or simulation; or a frozen spec."),
+    ],
+    trust: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="KEYS",
+            help="Require a signature by one of these public keys: a file, or a folder of .pub "
+            "files. May be repeated.",
+        ),
+    ] = None,
+    expect: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MEANING",
+            help="With --trust: also require this signature, such as approval or freeze:author. "
+            "May be repeated.",
+        ),
+    ] = None,
+    authority: Authorities = None,
+    spec: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Compare the folder's ledger with that of this spec."),
+    ] = None,
+) -> None:
+    """Check hashes, ledger, signatures and time stamps. Changes nothing."""
+    from regfrt.audit.sealed import failure, verify_folder
+    from regfrt.audit.study import verify_study
+
+    if expect and not trust:
+        raise RefusedError("--expect needs --trust: anyone can sign under any name.")
+    if not target.exists():
+        raise RefusedError(f"{target} does not exist.")
+    trusted = [key for place in trust or [] for key in _public_keys(place)]
+    found = verify_folder(target) if target.is_dir() else verify_study(target)
+    if not found.intact:
+        raise failure(target, found.faults)
+    say(f"Intact: {_described(found)}")
+    faults = _signatures(found, trusted, expect or []) + _time_stamps(found, authority or [])
+    if spec is not None:
+        faults += _later_history(found, spec)
+    if faults:
+        raise failure(target, faults)
+    if trusted:
+        say("Trusted: signed with a key that you named.")
+
+
+def _public_keys(place: Path) -> list[PublicKey]:
+    from regfrt.audit.keys import read_public_keys
+
+    files = sorted(place.glob("*.pub")) if place.is_dir() else [place]
+    if not files:
+        raise RefusedError(f"{place} holds no public key (.pub).")
+    return [key for file in files for key in read_as(file, read_public_keys)]
+
+
+def _described(found: Findings) -> str:
+    what = "frozen spec"
+    if found.record is not None:
+        what = f"{'DRAFT ' * found.record.draft}{found.record.kind}, {found.files} files"
+    lines = [f"{what}, {len(found.entries)} ledger entries."]
+    if freeze := found.freeze:
+        verb = "amended" if freeze.action == "amend" else "frozen"
+        lines.append(f"Spec {freeze.spec_sha256}, {verb} at {freeze.time} by {freeze.user}.")
+    return "\n".join(lines)
+
+
+def _signatures(found: Findings, trusted: list[PublicKey], expect: list[str]) -> list[str]:
+    from regfrt.audit.trust import Expected, is_trusted, read_expectation, trust_faults
+
+    signatures = found.signatures
+    for signed in signatures:
+        standing = "trusted" if is_trusted(signed, trusted) else "NOT among the trusted keys"
+        say(
+            f"Signature on the {signed.subject}: {signed.name}, {signed.meaning}, {signed.time}, "
+            f"key {signed.printed().fingerprint} ({standing if trusted else 'valid'})."
+        )
+    if not trusted:
+        say(
+            "Whose keys these are was not checked: use --trust KEYS."
+            if signatures
+            else "Not signed: whoever held all the files could have rewritten them all."
+        )
+        return []
+    for idle in sorted({key.name for key in trusted} - {one.name for one in signatures}):
+        say(f"No signature here is by {idle}, whose key you trust.")
+    own = found.record.kind if found.record else "freeze"
+    expected = [Expected(own), *(read_expectation(text, own) for text in expect)]
+    return list(trust_faults(signatures, trusted, expected))
+
+
+def _time_stamps(found: Findings, authority: list[Path]) -> list[str]:
+    frozen = found.freeze and found.freeze.spec_sha256
+    stamps = [e for e in found.entries if e.action == "timestamp" and e.spec_sha256 == frozen]
+    if not authority:
+        for entry in stamps:
+            stated = f"{entry.details['time']} by {entry.details['authority']}"
+            say(f"Time stamp: {stated} (signature not checked: use --authority CERT).")
+        return []
+    from regfrt.audit.errors import FormatError
+    from regfrt.audit.stamping import read_authorities
+    from regfrt.audit.timestamps import checked_stamp
+
+    roots, faults, proved = read_authorities(authority), [], False
+    for entry in stamps:
+        try:
+            stamp = checked_stamp(found.entries, entry, roots)
+        except FormatError as error:
+            faults.append(f"the time stamp in ledger entry {entry.sequence} {error}")
+        else:
+            say(f"Time stamp: the spec existed by {stamp.time}, as {stamp.authority} attests.")
+            proved = True
+    return [] if proved else faults or ["this version of the spec has no time stamp"]
+
+
+def _later_history(found: Findings, spec: Path) -> list[str]:
+    """A folder cannot know what happened after it was sealed; the study's ledger does."""
+    from regfrt.audit.history import runs_started
+    from regfrt.audit.ledger import StudyLedger
+
+    ledger = StudyLedger(spec)
+    living = ledger.read()
+    ends = [e for e in found.entries if e.action in ("run_finished", "simulation_finished")]
+    if not ends or ends[-1] not in living:
+        return [f"{ledger.path} does not record this work: it is another study's, or was cut"]
+    later = living[ends[-1].sequence :]
+    amended = sum(entry.action == "amend" for entry in later)
+    say(f"{ledger.path} agrees. Since then: runs {runs_started(later)}, amendments {amended}.")
+    return []

@@ -1,0 +1,84 @@
+"""The stages in order: spec, data, statistics, stored results, report."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from regfrt import analysis, data
+from regfrt.audit import freezing
+from regfrt.audit.disk import read_file
+from regfrt.audit.ledger import StudyLedger
+from regfrt.audit.recording import recorded
+from regfrt.progress import SILENT, Progress
+from regfrt.results import Results
+from regfrt.runfolder import write_run
+from regfrt.spec import Spec, canonical_bytes, load_spec
+from regfrt.spec.lock import make_lock
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from regfrt.report import Rendered
+
+
+@dataclass(frozen=True)
+class Run:
+    results: Results
+    folder: Path
+    report: Rendered | None
+
+
+def analyze(
+    spec: str | Path | Mapping[str, Any] | Spec,
+    trial: pd.DataFrame | None = None,
+    external: pd.DataFrame | Mapping[str, pd.DataFrame] | None = None,
+    *,
+    engine: str = "core",
+    jobs: int | None = None,
+    progress: Progress = SILENT,
+) -> Results:
+    """Analyse a spec in memory. Nothing is written, and no ledger records it.
+
+    Data frames stand in for the spec's files; several external sources go by their names.
+    """
+    base = Path(spec).parent if isinstance(spec, str | Path) else Path()
+    plan = spec if isinstance(spec, Spec) else load_spec(spec)
+    prepared = data.prepare(plan, base, trial=trial, external=external)
+    return analysis.analyze_prepared(plan, prepared, engine=engine, jobs=jobs, progress=progress)
+
+
+def freeze(spec: str | Path) -> str:
+    """Write the lock and start the ledger beside a spec, and return the spec's SHA-256."""
+    return str(freezing.freeze(Path(spec)).spec_sha256)
+
+
+def run(
+    spec: str | Path,
+    out: str | Path,
+    *,
+    draft: bool = False,
+    report: bool = True,
+    engine: str = "core",
+    jobs: int | None = None,
+    progress: Progress = SILENT,
+) -> Run:
+    """Run a frozen spec, record that in its ledger, and write the run folder `out`."""
+    path, out = Path(spec), Path(out)
+    text = read_file(path)
+    lock = make_lock(path, Spec, text) if draft else freezing.require_frozen(path, Spec, text)
+    plan, ledger, rendered = lock.plan(Spec), StudyLedger(path), None
+    with recorded(ledger, "run", canonical_bytes(plan), out, draft=draft, engine=engine) as job:
+        prepared = data.prepare(plan, path.parent)
+        results = analysis.analyze_prepared(
+            plan, prepared, engine=engine, jobs=jobs, progress=progress
+        )
+        job.details = write_run(job.folder, results, text, None if draft else lock)
+        if report:
+            from regfrt.report import write_report
+
+            with progress.task("Writing the report", None):
+                rendered = write_report(results, job.trail, job.folder)
+    return Run(results, out, rendered)

@@ -1,0 +1,70 @@
+"""The page that shows the signatures on a finished folder, whose own documents cannot change."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from regfrt.audit import layout
+from regfrt.audit.sealed import Sealed
+from regfrt.audit.signatures import Statement
+from regfrt.report.document import Cover, render_document
+from regfrt.report.exhibits import Table
+
+
+def signature_page(folder: Sealed, statement: Statement) -> dict[str, bytes]:
+    """The page with the new signature, by suffix: HTML, and PDF where Pango is installed."""
+    study = _study(folder)
+    cover = Cover(
+        title="Signature page",
+        study=str(study.get("id", folder.record.kind)),
+        subtitle=study.get("title"),
+        facts=[
+            ("Signed", f"The {statement.subject} started at {folder.started.time}"),
+            ("Name", statement.name),
+            ("Time (UTC)", statement.time),
+            ("Meaning", statement.meaning),
+            ("Spec SHA-256", folder.record.spec_sha256),
+            ("Manifest SHA-256", folder.inventory.hashes[layout.MANIFEST]),
+        ],
+        time=statement.time,
+        simulated=bool(study.get("simulated")) or folder.record.kind == "simulation",
+    )
+    tables = {"signatures": _signatures(folder, statement), "documents": _documents(folder)}
+    with TemporaryDirectory() as scratch:
+        html, pdf = Path(scratch, "page.html"), Path(scratch, "page.pdf")
+        page = render_document("signature_page.html", cover, html=html, pdf=pdf, **tables)
+        return {file.suffix: file.read_bytes() for file in (page.html, page.pdf) if file}
+
+
+def _study(folder: Sealed) -> dict[str, str]:
+    with suppress(KeyError, TypeError, ValueError):
+        return dict(json.loads(folder.read(layout.SPEC))["study"])
+    return {}
+
+
+def _signatures(folder: Sealed, statement: Statement) -> Table:
+    signatures = [*folder.trail.signatures, statement.printed()]
+    return Table(
+        title="Signatures so far",
+        columns=["Name", "Time (UTC)", "Meaning", "Signed", "Key fingerprint"],
+        rows=[[s.name, s.time, s.meaning, s.subject, s.fingerprint] for s in signatures],
+        align="llllm",
+        footnotes=["Times are those of the signers' computers."],
+    )
+
+
+def _documents(folder: Sealed) -> Table:
+    shown = (".pdf", ".html", layout.RESULTS)
+    rows = [
+        [name, digest]
+        for name, digest in sorted(folder.inventory.hashes.items())
+        if name.endswith(shown) and not name.startswith(f"{layout.SIGNATURES}/")
+    ]
+    return Table(
+        title="Documents signed",
+        columns=["File", "SHA-256"],
+        rows=rows,
+        align="lm",
+        footnotes=[f"The signature covers every file listed in {layout.MANIFEST}."],
+    )

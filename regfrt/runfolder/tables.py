@@ -1,0 +1,50 @@
+"""CSV that gives every float back exactly, and that no spreadsheet takes for a formula."""
+
+import io
+import re
+from collections.abc import Collection
+
+import pandas as pd
+
+# A leading apostrophe is guarded too, so that removing one always restores the text.
+_NEEDS_GUARD = re.compile(r"'|\s*[=+@]|[\t\r\n]|(?!-\d+(\.\d+)?\Z)\s*-")
+
+
+def to_csv(frame: pd.DataFrame) -> bytes:
+    """UTF-8 with line feeds. Text that could be a formula gets an apostrophe before it."""
+    columns = {_guarded(str(name)): _guarded_column(frame[name]) for name in frame.columns}
+    return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n").encode()
+
+
+def from_csv(content: bytes, text: Collection[str] = ()) -> pd.DataFrame:
+    """The inverse of `to_csv`. The columns named in `text` stay text, with "" for an empty cell."""
+    names = pd.read_csv(io.BytesIO(content), nrows=0).columns
+    stored_text = [name for name in names if name.removeprefix("'") in text]
+    frame = pd.read_csv(
+        io.BytesIO(content),
+        dtype=dict.fromkeys(stored_text, str),
+        keep_default_na=False,
+        na_values={name: [""] for name in names if name not in stored_text},
+        float_precision="round_trip",
+        skip_blank_lines=False,
+        low_memory=False,
+    )
+    for name in names:
+        if pd.api.types.is_string_dtype(frame[name].dropna()) and len(frame):
+            frame[name] = frame[name].str.removeprefix("'")
+    return frame.rename(columns=lambda name: name.removeprefix("'"))
+
+
+def _guarded_column(column: pd.Series) -> pd.Series:
+    if pd.api.types.is_numeric_dtype(column):
+        return column
+    guards = {
+        value: guarded
+        for value in column.unique()
+        if isinstance(value, str) and (guarded := _guarded(value)) != value
+    }
+    return column.astype(object).map(lambda value: guards.get(value, value)) if guards else column
+
+
+def _guarded(text: str) -> str:
+    return f"'{text}" if _NEEDS_GUARD.match(text) else text
