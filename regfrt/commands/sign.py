@@ -26,7 +26,9 @@ def sign(
     from regfrt.audit.sealed import open_sealed
 
     def unlocked() -> keys.SigningKey:
-        return read_as(key, lambda text: keys.read_signing_key(text, get_passphrase(passphrase_file)))
+        return read_as(
+            key, lambda text: keys.read_signing_key(text, get_passphrase(passphrase_file))
+        )
 
     if target.is_dir():
         from regfrt.report.signature_page import signature_page
