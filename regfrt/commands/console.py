@@ -8,6 +8,7 @@ import re
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
@@ -21,8 +22,9 @@ SECONDS_BETWEEN_LINES = 15.0
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def tolerate_any_text() -> None:
-    """Escape the characters that the console's code page lacks, rather than fail on them."""
+def set_up() -> None:
+    """Escape the characters that the console's code page lacks, and print warnings plainly."""
+    warnings.showwarning = lambda message, *_, **__: warn(str(message))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

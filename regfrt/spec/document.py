@@ -1,0 +1,105 @@
+"""A spec or scenario as plain data, before validation, and how its faults are reported."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from regfrt.errors import SpecError
+from regfrt.spec import values
+from regfrt.spec.canonical import LARGEST_INTEGER
+from regfrt.spec.places import Place, spell
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+MAX_VALUES = 50_000
+"""Counted after aliases are expanded."""
+MAX_FAULTS_SHOWN = 50
+
+TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep, which is the limit."
+TOO_MANY = f"beyond the limit of {MAX_VALUES:,} values, counting each use of an alias."
+
+_NOT_TEXT = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
+
+
+class Fault(NamedTuple):
+    """What is wrong, and where. `line` is given only if the place does not determine it."""
+
+    place: Place
+    message: str
+    line: int | None = None
+
+
+@dataclass
+class Document:
+    """Mappings with text keys, lists and scalars, with the line of each."""
+
+    name: str | None = None
+    """The file; None for a mapping given in Python."""
+    content: Any = None
+    lines: dict[Place, int] = field(default_factory=dict)
+    unquoted: dict[Place, str] = field(default_factory=dict)
+    """The spelling of each scalar written without quotes, which leaves its type open."""
+    faults: list[Fault] = field(default_factory=list)
+    """Found while reading, and reported together with those of validation."""
+
+    def refusal(self, faults: Iterable[Fault]) -> SpecError:
+        """One error for all faults, in the order of the file."""
+        ordered = sorted(dict.fromkeys([*self.faults, *faults]), key=self._line)
+        lines = [self._in_words(fault) for fault in ordered[:MAX_FAULTS_SHOWN]]
+        if len(ordered) == 1:
+            return SpecError(lines[0])
+        if len(ordered) > MAX_FAULTS_SHOWN:
+            lines.append(f"and {len(ordered) - MAX_FAULTS_SHOWN} more")
+        return SpecError("\n  ".join([f"{len(ordered)} faults:", *lines]))
+
+    def check_text(self, text: str, place: Place) -> str:
+        """Note a character that no file name, hash or document can hold."""
+        if found := _NOT_TEXT.search(text):
+            message = (
+                f"holds the character U+{ord(found[0]):04X}. Between double quotes a backslash "
+                "starts an escape: write a path with / instead."
+            )
+            self.faults.append(Fault(place, message))
+        return _NOT_TEXT.sub("?", text)
+
+    def _line(self, fault: Fault) -> int:
+        """A key that was left out is reported at the nearest one above it."""
+        above = (fault.place[:depth] for depth in range(len(fault.place), -1, -1))
+        return fault.line or next((self.lines[place] for place in above if place in self.lines), 0)
+
+    def _in_words(self, fault: Fault) -> str:
+        line = self._line(fault)
+        parts = [self.name, line and f"line {line}", spell(fault.place)]
+        return f"{', '.join(part for part in parts if part) or 'spec'}: {fault.message}"
+
+
+def from_mapping(mapping: Mapping[str, Any]) -> Document:
+    """A copy of `mapping` in which paths, tuples and NumPy's values are plain ones."""
+    document, count = Document(), 0
+
+    def plain(value: Any, place: Place) -> Any:
+        nonlocal count
+        count += 1
+        if len(place) > MAX_DEPTH or count > MAX_VALUES:
+            raise document.refusal([Fault(place, TOO_MANY if count > MAX_VALUES else TOO_DEEP)])
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, Mapping):
+            keys = [document.check_text(values.spell(key), place) for key in value]
+            if len(set(keys)) < len(keys):
+                document.faults.append(Fault(place, "has the same key twice."))
+            pairs = zip(keys, value.values(), strict=True)
+            return {key: plain(inner, (*place, key)) for key, inner in pairs}
+        if isinstance(value, list | tuple | range):
+            return [plain(inner, (*place, index)) for index, inner in enumerate(value)]
+        if isinstance(value, str | os.PathLike):
+            return document.check_text(os.fspath(value), place)
+        if isinstance(value, int) and abs(value) > LARGEST_INTEGER:
+            raise document.refusal([Fault(place, "too large a number; give a long code as text.")])
+        if value is None or isinstance(value, int | float):
+            return value
+        raise document.refusal([Fault(place, f"a spec cannot hold a {type(value).__name__}.")])
+
+    document.content = plain(mapping, ())
+    return document

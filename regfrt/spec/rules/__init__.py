@@ -1,0 +1,21 @@
+"""The combinations of settings that are impossible, although each setting is valid alone.
+
+A rule judges values, never whether a key was written, so a canonical form passes as its spec did.
+"""
+
+from collections.abc import Iterator
+
+from regfrt.spec.document import Fault
+from regfrt.spec.model import Spec
+from regfrt.spec.rules.analyses import plan_faults
+from regfrt.spec.rules.exactness import exactness_faults
+from regfrt.spec.rules.variables import variable_faults
+
+
+def spec_faults(spec: Spec) -> Iterator[Fault]:
+    """The first fault at each place: where exactness is the reason, no other is needed."""
+    first: dict[object, Fault] = {}
+    for rules in (exactness_faults, variable_faults, plan_faults):
+        for fault in rules(spec):
+            first.setdefault(fault.place, fault)
+    return iter(first.values())

@@ -1,0 +1,76 @@
+"""Rules on the list of analyses, and on what each needs from the other sections."""
+
+import re
+from collections.abc import Iterator
+
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.document import Fault
+from regfrt.spec.model import Spec
+from regfrt.spec.places import Place
+from regfrt.spec.rules.methods import method_faults
+from regfrt.spec.rules.variables import repeats
+from regfrt.spec.suggestions import suggest
+
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)
+
+
+def plan_faults(spec: Spec) -> Iterator[Fault]:
+    yield from _id_faults(spec.analyses)
+    yield from _primary_faults(spec.analyses)
+    yield from _multiplicity_faults(spec)
+    for index, analysis in enumerate(spec.analyses):
+        faults = list(_reference_faults(spec, analysis))
+        if analysis.endpoint in spec.endpoints:
+            faults += method_faults(analysis, spec.endpoint_of(analysis).type)
+        for fault in faults:
+            yield Fault(("analyses", index, *fault.place), fault.message)
+
+
+def _id_faults(analyses: list[Analysis]) -> Iterator[Fault]:
+    ids: list[tuple[Place, str]] = [(("analyses", i, "id"), a.id) for i, a in enumerate(analyses)]
+    for place, name in repeats(ids):
+        message = f"`{name}` is taken. Ids name files, so they must differ by more than case."
+        yield Fault(place, message)
+    for place, name in ids:
+        if _WINDOWS_DEVICE.fullmatch(name):
+            yield Fault(place, f"ids name files, and Windows reserves `{name}`. Choose another.")
+
+
+def _primary_faults(analyses: list[Analysis]) -> Iterator[Fault]:
+    primary = [index for index, analysis in enumerate(analyses) if analysis.role == "primary"]
+    if not primary:
+        yield Fault(("analyses",), "none is primary. Give exactly one `role: primary`.")
+    for index in primary[1:]:
+        message = f"`{analyses[primary[0]].id}` is already primary, and only one may be."
+        yield Fault(("analyses", index, "role"), f"{message} Did you mean `secondary`?")
+
+
+def _multiplicity_faults(spec: Spec) -> Iterator[Fault]:
+    ids = [analysis.id for analysis in spec.analyses]
+    family = spec.multiplicity.analyses if spec.multiplicity else []
+    for index, name in enumerate(family):
+        place = ("multiplicity", "analyses", index)
+        if name not in ids:
+            yield Fault(place, f"no analysis has the id `{name}`. {suggest(name, ids)}")
+        elif name in family[:index]:
+            yield Fault(place, f"`{name}` is listed twice.")
+
+
+def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
+    if (name := analysis.endpoint) not in spec.endpoints:
+        problem = f"`{name}` is not under `endpoints`" if name else "is needed among several"
+        yield Fault(("endpoint",), f"{problem}. {suggest(name or '', spec.endpoints)}")
+    elif analysis.sensitivity.tipping_point and spec.endpoint_of(analysis).missing == "refuse":
+        message = (
+            f"`{name}` refuses missing outcomes. Give it `missing: complete_cases` or a value."
+        )
+        yield Fault(("sensitivity", "tipping_point"), message)
+    if (name := analysis.subgroup) is not None and name not in spec.subgroups:
+        message = f"`{name}` is not under `subgroups`. {suggest(name, spec.subgroups)}"
+        yield Fault(("subgroup",), message)
+    if analysis.borrowing != "none" and not spec.data.external:
+        message = "`data.external` lists nothing to borrow from. Add a source, or write `none`."
+        yield Fault(("borrowing",), message)
+    elif analysis.sensitivity.leave_one_source_out and len(spec.data.external) < 2:
+        message = "needs two or more external sources. Add an analysis with `borrowing: none`."
+        yield Fault(("sensitivity", "leave_one_source_out"), message)
