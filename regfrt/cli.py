@@ -6,7 +6,7 @@ import typer
 
 from regfrt import __version__
 from regfrt.commands import amend, freeze, keygen, repair, run, sign, timestamp, verify
-from regfrt.commands.console import say, tolerate_any_text
+from regfrt.commands.console import say, set_up
 from regfrt.commands.failures import PlainFailures
 
 app = typer.Typer(
@@ -50,5 +50,5 @@ def _regfrt(
 
 
 def main() -> None:
-    tolerate_any_text()
+    set_up()
     app(prog_name="regfrt")
