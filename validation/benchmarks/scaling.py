@@ -1,6 +1,6 @@
 """Time and memory against cores, subjects and draws, and the NSW study with every method.
 
-    python validation/benchmarks/scaling.py [cores] [sizes] [memory] [nsw]
+python validation/benchmarks/scaling.py [cores] [sizes] [memory] [nsw]
 """
 
 import sys
@@ -44,7 +44,9 @@ def sizes() -> None:
             (200, 2000, 2000),
             (200, 200, 20_000),
         ):
-            taken = analysis_seconds(*study(*simulated(trial, external), analysis, draws), repeats=2)
+            taken = analysis_seconds(
+                *study(*simulated(trial, external), analysis, draws), repeats=2
+            )
             print(f"{name}: trial {trial}, external {external}, {draws} draws: {taken:.2f} s")
 
 

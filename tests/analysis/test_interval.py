@@ -1,0 +1,95 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from regfrt.analysis.interval import exact_interval
+from regfrt.spec.analyses import Analysis, Inference
+
+DIFFERENCE = {"borrowing": "none", "estimator": "difference_in_means"}
+METHODS = [
+    DIFFERENCE,
+    {"borrowing": "none"},
+    {"borrowing": "full"},
+    {"borrowing": "conformal", "threshold": 0.5},
+    {"borrowing": "conformal", "tuning": {"resamples": 10}},
+    {"borrowing": "adaptive_lasso"},
+]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_interval_excludes_only_what_the_test_rejects(frames, analyze, method):
+    result = analyze(*frames, {**method, "exact_ci": True}).primary
+    lower, upper = result.exact_ci
+    beyond = [0, *np.random.default_rng(0).exponential(result.se, 10)]
+    outside = [lower - gap for gap in beyond] + [upper + gap for gap in beyond]
+    tests = analyze(*frames, *({**method, "null_effect": float(effect)} for effect in outside))
+    assert max(test.p_exact for test in tests.analyses) <= 0.05
+    kept = [effect for effect, p in result.exact_ci_search.tried if p > 0.05]
+    assert 0 < min(kept) - lower <= result.exact_ci_search.resolution * 1.001
+    assert 0 < upper - max(kept) <= result.exact_ci_search.resolution * 1.001
+    assert (lower < 0 < upper) or result.rejected
+
+
+def test_the_limits_are_where_scipys_permutation_test_turns(frames, analyze):
+    trial = frames[0][:10]
+    analysis = {**DIFFERENCE, "exact_ci": True}
+    result = analyze(trial, {}, analysis, inference={"draws": 999}).primary
+    treated, control = (trial.loc[trial["arm"] == arm, "y"] for arm in ("drug", "placebo"))
+
+    def p_value(effect):
+        samples = (treated - effect, control)
+        return stats.permutation_test(samples, lambda a, b: np.mean(a) - np.mean(b)).pvalue
+
+    (lower, upper), step = result.exact_ci, result.exact_ci_search.resolution
+    assert step < 1e-3
+    assert max(p_value(lower), p_value(upper)) <= 0.05
+    assert min(p_value(lower + 1.001 * step), p_value(upper - 1.001 * step)) > 0.05
+
+
+def test_a_trial_too_small_to_reject_has_an_unbounded_interval(frames, analyze):
+    result = analyze(frames[0][:4], {}, {**DIFFERENCE, "exact_ci": True}).primary
+    assert (result.exact_ci, result.exact_ci_search.shape) == ((None, None), "unbounded")
+    assert any("could not have rejected" in warning for warning in result.warnings)
+
+
+def test_a_one_sided_test_gives_one_limit(frames, analyze):
+    inference = {"draws": 199, "alternative": "greater", "alpha": 0.025}
+    result = analyze(*frames, {"borrowing": "none", "exact_ci": True}, inference=inference).primary
+    assert result.exact_ci[0] < result.estimate
+    assert (result.exact_ci[1], result.exact_ci_search.shape) == (None, "interval")
+
+
+def test_an_interval_that_would_take_hours_is_left_out_with_the_reason(
+    frames, analyze, monkeypatch
+):
+    monkeypatch.setattr("regfrt.analysis.single.core_seconds", lambda experiment: 3600)
+    result = analyze(*frames, {"borrowing": "none", "exact_ci": "auto"}).primary
+    assert result.exact_ci is None
+    assert "exact_ci: true" in result.notes[0]
+
+
+def invert(p_value):
+    """Inverts a made-up test of an estimate of 0 with a standard error of 1."""
+    problem = SimpleNamespace(
+        scale=1, covariates=np.zeros((2, 0)), outcome=[0, 0], trial_size=2, binary=False
+    )
+    experiment = SimpleNamespace(
+        problem=problem,
+        analysis=Analysis(id="made-up", borrowing="none"),
+        assignments=np.tile([True, False], (1000, 1)),
+        test=lambda effect: (None, SimpleNamespace(exact={"two_sided": p_value(effect)})),
+    )
+    return exact_interval(experiment, SimpleNamespace(estimate=0, se=1), Inference())
+
+
+def test_a_broken_region_is_spanned_and_named():
+    limits, search = invert(lambda effect: 0.5 if abs(effect) < 2 or 3.6 < effect < 4.4 else 0.001)
+    assert limits == pytest.approx((-2, 4.4), abs=1e-3)
+    assert search.shape == "broken"
+
+
+def test_an_empty_region_has_no_limits():
+    limits, search = invert(lambda effect: 0.001)
+    assert (limits, search.shape) == (None, "empty")

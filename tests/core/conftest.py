@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+from regfrt.analysis.cases import Case
+from regfrt.analysis.problem import build_problem
+
+
+@pytest.fixture
+def case_of():
+    """Builds a case, dealt in row order, from the outcomes of the three groups."""
+
+    def build(treated, controls, external=(), covariates=None, binary=False, **design):
+        outcome = np.array([*treated, *controls, *external], float)
+        trial = len(treated) + len(controls)
+        covariates = np.zeros((len(outcome), 0)) if covariates is None else np.array(covariates)
+        covariates = covariates.reshape(len(outcome), covariates.size // len(outcome))
+        problem = build_problem(
+            covariates.astype(float), outcome, np.arange(trial), binary=binary, seed=5, **design
+        )
+        return Case("case", problem, np.arange(trial) < len(treated), {})
+
+    return build
