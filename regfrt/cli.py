@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from regfrt import __version__
-from regfrt.commands import amend, freeze, keygen, repair, run, sign, timestamp, verify
+from regfrt.commands import amend, freeze, keygen, qualify, repair, run, sign, timestamp, verify
 from regfrt.commands.console import say, set_up
 from regfrt.commands.failures import PlainFailures
 
@@ -27,6 +27,7 @@ app.command()(sign.sign)
 app.command()(run.run)
 app.command()(verify.verify)
 app.command()(repair.repair)
+app.command()(qualify.qualify)
 
 
 def _print_version(wanted: bool) -> None:

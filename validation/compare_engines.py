@@ -12,10 +12,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
-from regfrt.analysis import cases
-from regfrt.analysis.agreement import disagreements
 from regfrt.analysis.testing import Experiment
-from validation.engine_cases import experiment, generated, methods
+from regfrt.qualification import cases
+from regfrt.qualification.agreement import disagreements
+from regfrt.qualification.engine_cases import experiment, generated, methods
 
 DATA_SETS = (*cases.SIMULATED, "actg", "lung", "nsw")
 

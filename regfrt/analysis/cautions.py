@@ -42,14 +42,20 @@ def warnings(
     if trial_only and trial_only.se > 1e-7 * experiment.problem.scale:
         distance = abs(fit.estimate - trial_only.estimate) / trial_only.se
         if distance > 1:
+            before, after = (_figure(experiment, one.estimate) for one in (trial_only, fit))
             yield (
-                f"Borrowing moves the estimate from {result.trial_only_estimate:.3g} (trial only) "
-                f"to {result.estimate:.3g}, by {distance:.1f} standard errors of the trial-only "
+                f"Borrowing moves the estimate from {before} (trial only) "
+                f"to {after}, by {distance:.1f} standard errors of the trial-only "
                 "estimate. The borrowed controls may differ from the trial's."
             )
     yield from _sides_disagree(result, inference, fit.estimate >= experiment.analysis.null_effect)
     yield from _too_few_draws(experiment, result, inference.alpha)
     yield from _confounded_by_strata(experiment)
+
+
+def _figure(experiment: Experiment, effect: float) -> str:
+    value = experiment.analysis.reported(effect)
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}"
 
 
 def _sides_disagree(result: AnalysisResult, inference: Inference, upwards: bool) -> Iterator[str]:

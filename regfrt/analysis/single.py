@@ -116,7 +116,7 @@ def _interval(
     if analysis.exact_ci == "auto" and seconds > _AUTOMATIC_INTERVAL_SECONDS:
         notes.append(
             "No exact interval was computed, because for an analysis of this size it would take "
-            "more than minutes. `exact_ci: true` asks for it regardless."
+            "more than minutes. The setting exact_ci: true asks for it regardless."
         )
         return None, None
     with study.progress.task(f"{analysis.id}: exact interval, effects tested", None) as advance:

@@ -40,17 +40,7 @@ class Study:
         return self.data.subjects[analysis.endpoint].to_numpy(float, copy=True)
 
     def in_subgroup(self, analysis: Analysis) -> Flags:
-        if analysis.subgroup is None:
-            return np.ones(len(self.data.subjects), bool)
-        subgroup = self.spec.subgroups[analysis.subgroup]
-        values = self.data.subjects[subgroup.covariate]
-        covariate = self.spec.covariates[subgroup.covariate]
-        if covariate.type == "categorical":
-            codes = [covariate.levels.index(level) for level in subgroup.levels or []]
-            return np.isin(values.cat.codes, codes)
-        lowest = -np.inf if subgroup.min is None else subgroup.min
-        below = np.inf if subgroup.below is None else subgroup.below
-        return ((values >= lowest) & (values < below)).to_numpy()
+        return in_subgroup(self.spec, self.data.subjects, analysis)
 
     def used(self, analysis: Analysis, outcome: Floats) -> Flags:
         """The subjects of the analysis's subgroup who have an outcome."""
@@ -110,6 +100,20 @@ class Study:
             table = self.data.subjects.loc[external, [names[column] for column in columns]]
             strata[external] = [codes.get(key, -1) for key in table.itertuples(False, None)]
         return strata
+
+
+def in_subgroup(spec: Spec, subjects: pd.DataFrame, analysis: Analysis) -> Flags:
+    if analysis.subgroup is None:
+        return np.ones(len(subjects), bool)
+    subgroup = spec.subgroups[analysis.subgroup]
+    values = subjects[subgroup.covariate]
+    covariate = spec.covariates[subgroup.covariate]
+    if covariate.type == "categorical":
+        codes = [covariate.levels.index(level) for level in subgroup.levels or []]
+        return np.isin(values.cat.codes, codes)
+    lowest = -np.inf if subgroup.min is None else subgroup.min
+    below = np.inf if subgroup.below is None else subgroup.below
+    return ((values >= lowest) & (values < below)).to_numpy()
 
 
 def _dummy_code(covariates: pd.DataFrame) -> Floats:

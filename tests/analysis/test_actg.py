@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 import regfrt
-from regfrt.analysis.cases import stored_values
+from regfrt.qualification.cases import stored_values
 
 
 def test_the_one_sided_difference_in_means_is_fishers_exact_test(shared):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from regfrt.analysis.cases import Case
 from regfrt.analysis.problem import build_problem
+from regfrt.qualification.cases import Case
 
 
 @pytest.fixture

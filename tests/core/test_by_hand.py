@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from regfrt import core
-from regfrt.analysis.cases import simulated_case
 from regfrt.core import threshold
 from regfrt.engine import Draws, Fallback
+from regfrt.qualification.cases import simulated_case
 
 DIFFERENCE = {"borrowing": "none", "estimator": "difference_in_means"}
 

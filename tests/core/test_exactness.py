@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from regfrt import core
-from regfrt.analysis.cases import simulated_case
+from regfrt.qualification.cases import simulated_case
 
 
 def conformal(method, score, threshold=0.4, **more):

@@ -3,7 +3,7 @@
 import pytest
 
 from regfrt import core
-from regfrt.analysis import cases
+from regfrt.qualification import cases
 
 
 @pytest.fixture(scope="module", params=[*cases.SIMULATED, "nsw", "actg", "lung"])

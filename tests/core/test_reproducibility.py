@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from regfrt import core
-from regfrt.analysis.cases import simulated_case
+from regfrt.qualification.cases import simulated_case
 
 CONFORMAL = {"borrowing": "conformal", "tuning": {"resamples": 20}}
 WORK = [

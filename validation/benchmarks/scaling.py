@@ -11,7 +11,7 @@ import pandas as pd
 from workloads import analysis_seconds, machine, selective, study
 
 from regfrt.analysis import analyze_prepared
-from regfrt.analysis.cases import stored_values
+from regfrt.qualification.cases import stored_values
 
 ANALYSES = {
     "cv+, absolute residual, threshold 0.6": selective("cv+", "absolute_residual"),

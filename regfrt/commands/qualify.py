@@ -1,0 +1,39 @@
+"""`regfrt qualify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from regfrt.commands.console import ConsoleProgress, say, say_table, warn
+from regfrt.errors import VerificationError
+
+
+def qualify(
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder to create; qualification-<time> by default."),
+    ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="A folder with the lung and ACTG data, to check those too."
+        ),
+    ] = None,
+) -> None:
+    """Check this installation against values from R and a second engine, and write a report."""
+    from regfrt.audit.ledger import now
+    from regfrt.qualification import report
+
+    out = out or Path("qualification-" + now().replace(":", ""))
+    found, rendered = report.qualify(out, data, ConsoleProgress())
+    rows = [[one.kind, one.data, one.comparisons, len(one.failures)] for one in found.checks]
+    say_table(["Check", "Data", "Comparisons", "Failures"], rows)
+    for reason in found.not_run:
+        say(f"Not run: {reason}")
+    say(f"Report: {out / ('qualification.pdf' if rendered.pdf else 'qualification.html')}")
+    if rendered.problem:
+        warn(rendered.problem)
+    if not found.passed:
+        raise VerificationError("This installation failed qualification; the report lists how.")
+    say("All checks passed.")

@@ -1,0 +1,1 @@
+"""Evidence that an installed copy computes the right numbers."""
