@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import csv
 import io
 from collections import Counter
@@ -55,13 +56,18 @@ def read_draws(
 
 def _rows(file: InputFile) -> Iterator[tuple[str, list[str]]]:
     """The place and the cells of each row that is not empty."""
-    reader = csv.reader(io.TextIOWrapper(io.BytesIO(file.content), "utf-8-sig", newline=""))
+    wide = file.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = io.TextIOWrapper(io.BytesIO(file.content), "utf-16" if wide else "utf-8-sig", newline="")
     try:
+        # The header begins with `draw`, so the first separator in it is the file's.
+        separator = next((mark for mark in text.read(100) if mark in ",;\t"), ",")
+        text.seek(0)
+        reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
         for cells in reader:
             if any(cells):
                 yield f"{file.path}, line {reader.line_num}", cells
     except (UnicodeError, csv.Error) as error:
-        raise DataError(f"{file.path} is not a CSV file in UTF-8: {error}.") from None
+        raise DataError(f"{file.path} is not a CSV file in UTF-8 or UTF-16: {error}.") from None
 
 
 def _columns(path: str, header: list[str], subjects: Sequence[str]) -> list[int]:

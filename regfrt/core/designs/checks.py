@@ -103,8 +103,8 @@ def _blocks(
 def _forced(
     design: designs.BiasedCoin | designs.Minimisation, enrolment: Enrolment, subjects: Sequence[str]
 ) -> Iterator[str]:
-    order = enrolment.order
-    turn = sequence(design, enrolment).first_impossible(enrolment.arms[order] == TREATED)
+    scheme, order = sequence(design, enrolment)
+    turn = scheme.first_impossible(enrolment.arms[order] == TREATED)
     if turn is not None:
         stratum = stratum_name(design.strata, enrolment.keys(design.strata)[order[turn]])
         yield (

@@ -93,13 +93,18 @@ def lay_out(design: Randomization, enrolment: Enrolment) -> Layout:
                 "A file of assignments belongs to one trial and cannot assign a simulated one. "
                 "Name the design that the randomization system follows."
             )
-    turn = np.argsort(enrolment.order)
-    return Layout(Columns(sequence(design, enrolment), turn[analysed]))
+    scheme, subjects = sequence(design, enrolment)
+    return Layout(Columns(scheme, np.argsort(subjects)[analysed]))
 
 
-def sequence(design: SequentialDesign, enrolment: Enrolment) -> Sequential:
-    """The scheme of everyone randomized, with a column for each in order of enrolment."""
-    order = enrolment.order
+def sequence(design: SequentialDesign, enrolment: Enrolment) -> tuple[Sequential, Integers]:
+    """The scheme of everyone randomized, and its subjects: stratum by stratum, as enrolled."""
+    strata = enrolment.codes(design.strata)[enrolment.order]
+    subjects = enrolment.order[np.argsort(strata, kind="stable")]
+    return _sequential(design, enrolment, subjects), subjects
+
+
+def _sequential(design: SequentialDesign, enrolment: Enrolment, order: Integers) -> Sequential:
     strata = enrolment.codes(design.strata)[order]
     if isinstance(design, designs.PermutedBlocks):
         sizes, weights = design.block_sizes, design.size_weights

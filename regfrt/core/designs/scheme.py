@@ -9,9 +9,6 @@ from regfrt.engine import Flags, Floats, Integers
 
 STREAM = "assignment"
 
-_CHUNK_WORDS = 2**21
-"""Random words held at once, whatever the number of draws."""
-
 Support = tuple[Flags, Floats]
 """Distinct assignments (assignments, subjects) and their probabilities (assignments,)."""
 
@@ -20,6 +17,8 @@ class Scheme(ABC):
     """The distribution of the assignment of `size` subjects, who take one random word each."""
 
     size: int
+    chunk_words = 2**15
+    """Random words held at once, whatever the number of draws: few enough to stay in the cache."""
 
     def draw(self, seed: int, start: int, stop: int) -> Flags:
         """Draws `start` to `stop - 1`, of shape (stop - start, size).
@@ -27,7 +26,7 @@ class Scheme(ABC):
         A test uses draws 1, 2, ... and leaves draw 0 free to be a simulated trial's observed one.
         """
         treated = np.empty((stop - start, self.size), dtype=np.bool_)
-        step = max(1, _CHUNK_WORDS // self.size)
+        step = max(1, self.chunk_words // self.size)
         for first in range(start, stop, step):
             draws = np.arange(first, min(first + step, stop))
             treated[first - start : first - start + step] = self.assign(seed, draws)
@@ -47,6 +46,7 @@ class Columns(Scheme):
 
     def __init__(self, scheme: Scheme, columns: Integers) -> None:
         self.size = len(columns)
+        self.chunk_words = scheme.chunk_words * self.size // scheme.size
         self._scheme = scheme
         self._columns = columns
 

@@ -15,6 +15,8 @@ class Sequential(Scheme):
     A state has a column for each of the histories that are followed side by side.
     """
 
+    chunk_words = 2**21  # Each turn costs a few calls, which should serve many draws.
+
     def __init__(self, turns: Integers, state_size: int) -> None:
         """`turns` lists the subjects in the order in which they are assigned."""
         self.size = len(turns)

@@ -25,21 +25,21 @@ if TYPE_CHECKING:
 
 def check_assignment(spec: Spec, data: Prepared) -> None:
     """Refuse whatever `draw_assignments` would, without drawing."""
-    enrolment = _checked_enrolment(spec, data)
+    enrolment = checked_enrolment(spec, data)
     if isinstance(spec.randomization, AssignmentFile):
         _from_file(spec, spec.randomization, data, enrolment)
 
 
 def draw_assignments(spec: Spec, data: Prepared) -> Assignments:
     """The observed assignment and its redraws under the spec's design."""
-    design, enrolment = spec.randomization, _checked_enrolment(spec, data)
+    design, enrolment = spec.randomization, checked_enrolment(spec, data)
     if isinstance(design, AssignmentFile):
         return _from_file(spec, design, data, enrolment)
     observed = enrolment.arms[enrolment.analysed] == TREATED
     return lay_out(design, enrolment).assignments(spec.seed, spec.inference.draws, observed)
 
 
-def _checked_enrolment(spec: Spec, data: Prepared) -> Enrolment:
+def checked_enrolment(spec: Spec, data: Prepared) -> Enrolment:
     design, randomized = spec.randomization, data.randomized
     if conflict := design.conflict(len(spec.data.arm.other)):
         raise SpecError(f"The design {design.design} does not fit the trial's arms: {conflict}.")
