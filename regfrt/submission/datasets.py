@@ -1,0 +1,196 @@
+"""The data sets of a package: which there are, and what each holds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from regfrt.data.tidy import Tidy
+from regfrt.results import AnalysisResult, Results, Summary
+from regfrt.spec import Spec
+from regfrt.spec.sources import TRIAL
+from regfrt.spec.values import spell
+from regfrt.submission import meanings
+from regfrt.submission.columns import Column, Meaning, encode
+from regfrt.submission.escape import escape
+from regfrt.submission.xpt import TEXT_LENGTH, Variable
+
+STUDY_VARIABLE = "STUDYID"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    table: str
+    """Its key in the package's index, such as `selection/primary`."""
+    name: str
+    label: str
+    structure: str
+    keys: list[str]
+    """The columns that identify a row."""
+    frame: pd.DataFrame
+    meanings: dict[str, Meaning]
+    study: str
+
+    @property
+    def file(self) -> str:
+        return f"{self.name.lower()}.xpt"
+
+    @property
+    def columns(self) -> list[Column]:
+        return self._encoded[0]
+
+    @property
+    def variables(self) -> list[Variable]:
+        study = np.full(len(self.frame), escape(self.study)[:TEXT_LENGTH].encode())
+        return [Variable(STUDY_VARIABLE, "Study Identifier", study), *self._encoded[1]]
+
+    def variable_of(self, column: str) -> str:
+        return next(one.variables[0] for one in self.columns if one.column == column)
+
+    @cached_property
+    def _encoded(self) -> tuple[list[Column], list[Variable]]:
+        return encode(self.frame, self.meanings, reserved=[STUDY_VARIABLE])
+
+
+def package_datasets(results: Results, tidy: Tidy) -> list[Dataset]:
+    """From the data as read to the results. A data set without rows is left out."""
+    tables = [*_sources(results.spec, tidy), *_analysed(results), *_summaries(results.summary)]
+    datasets = [Dataset(*fields, results.spec.study.id) for fields in tables]
+    return [dataset for dataset in datasets if len(dataset.frame)]
+
+
+def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
+    """`results.json` as flat tables."""
+    rows = {
+        "results": [_flat(result) for result in summary.analyses],
+        **{
+            part: [
+                {"id": result.id} | point.model_dump()
+                for result in summary.analyses
+                for point in getattr(result, part) or []
+            ]
+            for part in ("tuning", "sensitivity")
+        },
+    }
+    return {table: _frame(records) for table, records in rows.items()}
+
+
+_Fields = tuple[str, str, str, str, list[str], pd.DataFrame, dict[str, Meaning]]
+
+
+def _sources(spec: Spec, tidy: Tidy) -> Iterator[_Fields]:
+    subject = spec.data.subject
+    for number, (source, frame) in enumerate(tidy.tables.items()):
+        described = {}
+        for column in frame.columns:
+            label = tidy.log.labels[column].text if column in tidy.log.labels else column
+            described[column] = Meaning(column, label, predecessor=f"{source}.{column}")
+        name, label = f"ADEXT{number}", f"External Subjects as Read: {source}"
+        if source == TRIAL:
+            name, label = "ADTRIAL", "Trial Subjects as Read"
+        yield f"source/{source}", name, label, "One row a subject read", [subject], frame, described
+
+
+def _analysed(results: Results) -> Iterator[_Fields]:
+    subject, draw = ["source", "subject"], ["draw"]
+    described = meanings.SUBJECT | {"group": meanings.GROUP} | _variables(results)
+    yield (
+        *("analysis_data", "ADANL", "Analysis Data", "One row an analysed subject"),
+        *(subject, results.data.subjects, described),
+    )
+    yield (
+        *("assignments", "ADRAND", "Observed and Redrawn Assignments", "One row a draw"),
+        *(draw, results.assignments, meanings.ASSIGNMENTS),
+    )
+    for number, (name, log) in enumerate(results.selection.items(), 1):
+        yield (
+            *(f"selection/{name}", f"ADSEL{number}", f"Selection Log: {name}"),
+            *("One row an external subject read", subject, log, meanings.SELECTION),
+        )
+    for number, (name, draws) in enumerate(results.draws.items(), 1):
+        yield (
+            *(f"draws/{name}", f"ADDRW{number}", f"Draws: {name}", "One row a draw"),
+            *(draw, draws, meanings.DRAWS),
+        )
+
+
+def _summaries(summary: Summary) -> Iterator[_Fields]:
+    tables = summary_tables(summary)
+    yield (
+        *("results", "ADRES", "Results", "One row an analysis"),
+        *(["id"], tables["results"], meanings.RESULTS),
+    )
+    yield (
+        *("tuning", "ADTUNE", "Choice of the Threshold", "One row an analysis and threshold"),
+        *(["id", "threshold"], tables["tuning"], meanings.TUNING),
+    )
+    varied = ["id", "kind", "threshold", "shift", "source", "treated_value", "control_value"]
+    yield (
+        *("sensitivity", "ADSENS", "Sensitivity Analyses", "One row an analysis and setting"),
+        *(varied, tables["sensitivity"], meanings.SENSITIVITY),
+    )
+
+
+def _variables(results: Results) -> dict[str, Meaning]:
+    """The covariates and endpoints."""
+    labels = {
+        name: f"{label.text} ({label.unit})" if label.unit else label.text
+        for name, label in results.data.labels.items()
+    }
+    described = {}
+    for name, covariate in results.spec.covariates.items():
+        rule = {
+            "refuse": "none is missing",
+            "exclude": "subjects without a value are excluded",
+        }.get(covariate.missing, f"a missing value is replaced by the {covariate.missing}")
+        levels = list(map(spell, covariate.levels)) if covariate.type == "categorical" else []
+        derivation = f"Column {covariate.column} as read; {rule}."
+        described[name] = Meaning(name, labels[name], derivation, levels=levels)
+    for name in results.spec.endpoints:
+        described[name] = Meaning(name, labels[name], _endpoint(results.spec, name))
+    return described
+
+
+def _endpoint(spec: Spec, name: str) -> str:
+    endpoint = spec.endpoints[name]
+    if endpoint.type == "continuous":
+        text = f"Column {endpoint.column} as read."
+    elif endpoint.type == "binary":
+        text = f"1 if column {endpoint.column} is {spell(endpoint.event)}, and otherwise 0."
+    else:
+        target = "restricted mean up to" if endpoint.type == "rmst" else "survival probability at"
+        text = (
+            f"Jackknife pseudo-observation of the Kaplan-Meier {target} {spell(endpoint.horizon)}, "
+            f"from time {endpoint.time} and event {endpoint.event.column} = "
+            f"{spell(endpoint.event.value)}, within each "
+            f"{', '.join(['source', *endpoint.censoring_strata])}, before matching"
+            f"{'; capped' if endpoint.cap else ''}."
+        )
+    if not isinstance(endpoint.missing, str):
+        text += f" A missing outcome is replaced by {spell(endpoint.missing.value)}."
+    return text
+
+
+def _flat(result: AnalysisResult) -> dict[str, Any]:
+    values = dict(result) | dict(result.population)
+    for interval in ("ci", "exact_ci"):
+        values[f"{interval}_lower"], values[f"{interval}_upper"] = values[interval] or (None, None)
+    return {column: values[column] for column in meanings.RESULTS}
+
+
+def _frame(records: list[dict[str, Any]]) -> pd.DataFrame:
+    """None is empty text or NaN, so that a column has one type whatever the results."""
+    return pd.DataFrame(
+        [
+            {
+                column: ("" if column in ("subgroup", "source") else np.nan)
+                if value is None
+                else value
+                for column, value in record.items()
+            }
+            for record in records
+        ]
+    )

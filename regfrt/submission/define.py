@@ -1,0 +1,149 @@
+"""Define-XML 2.1 for a package's data sets, with analysis results metadata."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import jinja2
+
+from regfrt import __version__
+from regfrt.resources import TEMPLATES
+from regfrt.spec import Spec, spec_sha256
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.values import spell
+from regfrt.submission.columns import Column, Meaning, short_label
+from regfrt.submission.datasets import Dataset
+from regfrt.submission.escape import escape
+from regfrt.submission.layout import Layout
+from regfrt.submission.xpt import TEXT_LENGTH, Variable
+
+_PURPOSES = {"primary": "PRIMARY OUTCOME MEASURE", "secondary": "SECONDARY OUTCOME MEASURE"}
+
+
+@dataclass(frozen=True)
+class Item:
+    """One variable of one data set."""
+
+    oid: str
+    variable: Variable
+    type: str = "text"
+    key: int | None = None
+    derivation: str | None = None
+    predecessor: str | None = None
+    comment: str | None = None
+    levels: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Condition:
+    item: str
+    comparator: str
+    values: list[str]
+
+
+@dataclass(frozen=True)
+class Result:
+    """One analysis, with the conditions on the rows that it uses from each data set."""
+
+    analysis: Analysis
+    purpose: str
+    outcome: str
+    description: str
+    rows: dict[str, list[Condition]]
+
+
+def define_xml(
+    spec: Spec, datasets: list[Dataset], descriptions: dict[str, str], time: str
+) -> bytes:
+    """`descriptions` gives each analysis in words."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_printable,
+    )
+    by_table = {dataset.table: dataset for dataset in datasets}
+    text = environment.get_template("define.xml").render(
+        study=spec.study,
+        spec_sha256=spec_sha256(spec),
+        layout=Layout.of(spec.study.id),
+        time=time,
+        version=__version__,
+        short_label=short_label,
+        datasets=[(dataset, list(_items(dataset))) for dataset in datasets],
+        results=[_result(spec, one, by_table, descriptions[one.id]) for one in spec.analyses],
+    )
+    return text.encode("ascii", "xmlcharrefreplace") + b"\n"
+
+
+def _printable(value: object) -> object:
+    """XML has no way to write most control characters."""
+    if type(value) is not str:
+        return value
+    return "".join(character if character.isprintable() else " " for character in value)
+
+
+def _oid(dataset: Dataset, column: str) -> str:
+    return f"{dataset.name}.{dataset.variable_of(column)}"
+
+
+def _items(dataset: Dataset) -> Iterator[Item]:
+    study, *others = dataset.variables
+    variables = {variable.name: variable for variable in others}
+    yield Item(f"{dataset.name}.{study.name}", study, key=1, derivation="The spec's study id.")
+    for column in dataset.columns:
+        meaning = dataset.meanings[column.column]
+        first, *further = (variables[name] for name in column.variables)
+        yield Item(
+            oid=f"{dataset.name}.{first.name}",
+            variable=first,
+            type="text" if first.is_text else column.kind,
+            key=dataset.keys.index(column.column) + 2 if column.column in dataset.keys else None,
+            derivation=meaning.derivation,
+            predecessor=meaning.predecessor,
+            comment=_comment(column, meaning, first),
+            levels=["N", "Y"] if column.kind == "flag" else _as_stored(meaning.levels),
+        )
+        for variable in further:
+            derivation = (
+                f"The next {TEXT_LENGTH} characters of {first.name}."
+                if first.is_text
+                else f"The exact value as text, where {first.name} can hold only the nearest."
+            )
+            yield Item(f"{dataset.name}.{variable.name}", variable, derivation=derivation)
+
+
+def _comment(column: Column, meaning: Meaning, variable: Variable) -> str | None:
+    """What the limits on names and labels cut off."""
+    if variable.name == meaning.name.upper() and variable.label == meaning.label:
+        return None
+    return f"Full name: {column.column}. Full label: {meaning.label}."
+
+
+def _as_stored(texts: list[str]) -> list[str]:
+    return list(dict.fromkeys(escape(text)[:TEXT_LENGTH] for text in texts))
+
+
+def _result(spec: Spec, analysis: Analysis, datasets: dict[str, Dataset], text: str) -> Result:
+    data = datasets["analysis_data"]
+    groups = ["treated", "control", *(["external"] * (analysis.borrowing != "none"))]
+    rows = {
+        data.name: [Condition(_oid(data, "group"), "IN", groups), *_subgroup(spec, analysis, data)]
+    }
+    if analysis.borrowing != "none" and (log := datasets.get(f"selection/{analysis.id}")):
+        rows[log.name] = [Condition(_oid(log, "borrowed"), "EQ", ["Y"])]
+    purpose = _PURPOSES.get(analysis.role, "EXPLORATORY OUTCOME MEASURE")
+    return Result(analysis, purpose, _oid(data, str(analysis.endpoint)), text, rows)
+
+
+def _subgroup(spec: Spec, analysis: Analysis, data: Dataset) -> Iterator[Condition]:
+    if analysis.subgroup is None:
+        return
+    subgroup = spec.subgroups[analysis.subgroup]
+    item = _oid(data, subgroup.covariate)
+    if subgroup.levels:
+        yield Condition(item, "IN", _as_stored(list(map(spell, subgroup.levels))))
+    for comparator, limit in (("GE", subgroup.min), ("LT", subgroup.below)):
+        if limit is not None:
+            yield Condition(item, comparator, [spell(limit)])

@@ -1,0 +1,135 @@
+"""The name, label and derivation of each column that regfrt itself makes."""
+
+from regfrt.engine import GRID
+from regfrt.submission.columns import Meaning
+
+_FALLBACKS = "Names of the stated fallbacks for degenerate fits, separated by spaces."
+_RANKED = "Large values speak against the null hypothesis; the p-value is the total PROB of the "
+_RANKED += "rows whose value is at least that of draw 0."
+
+SUBJECT = {
+    "subject": Meaning("SUBJID", "Subject Identifier Within Source", "As in the source's data."),
+    "source": Meaning("SOURCE", "Data Source", "The trial, or the external source's name."),
+}
+GROUP = Meaning(
+    "ANLGRP",
+    "Analysis Group",
+    "The randomized arm for trial subjects, and external for all others.",
+    levels=["treated", "control", "external"],
+)
+_DRAW = Meaning("DRAW", "Draw (0 Is the Observed Assignment)", "Numbered from 0.")
+_ANALYSIS = Meaning("ANLID", "Analysis Identifier", "The analysis's id in the spec.")
+_ESTIMATE = Meaning("ESTIMATE", "Estimated Effect", "Treated against control, in the measure.")
+_THRESHOLD = Meaning("THRESH", "Borrowing Threshold", "From the spec, or chosen by estimated MSE.")
+_BORROWED = Meaning("NBORROW", "Number Borrowed", "The count of external subjects borrowed.")
+_P_EXACT = Meaning("PEXACT", "Exact P-value", "By randomization test, for the spec's alternative.")
+
+ASSIGNMENTS = {
+    "draw": _DRAW,
+    "assignment": Meaning(
+        "ASSIGN",
+        "Assignment of the Trial's Subjects",
+        "T or C for each trial row of ADANL in turn, drawn by the trial's design from the seed.",
+    ),
+}
+
+SELECTION = SUBJECT | {
+    "conformal_p": Meaning(
+        "CONFP",
+        "Conformal P-value",
+        "One plus the number of calibration controls whose score is at least the subject's, over "
+        "one plus the number of calibration controls.",
+    ),
+    "borrowed": Meaning("BORROWFL", "Borrowed Flag", "Y if the subject enters the estimate."),
+    "weight": Meaning("WEIGHT", "Weight in the Estimate", "0 unless the subject is borrowed."),
+    "reason": Meaning("REASON", "Reason Borrowed or Not", "The rule that decided."),
+    "sampling_odds": Meaning(
+        "SAMPODDS", "Odds of Belonging to the Trial", "Fitted from the covariates."
+    ),
+}
+
+DRAWS = {
+    "draw": _DRAW,
+    "estimate": _ESTIMATE,
+    "threshold": _THRESHOLD,
+    "borrowed": _BORROWED,
+    "probability": Meaning("PROB", "Probability of the Assignment", "Sums to 1 over the rows."),
+    "statistic_two_sided": Meaning("STATTWO", "Test Statistic, Two-Sided", _RANKED),
+    "statistic_greater": Meaning("STATGT", "Test Statistic, Greater", _RANKED),
+    "statistic_less": Meaning("STATLT", "Test Statistic, Less", _RANKED),
+    "fallbacks": Meaning("FALLBACK", "Fallbacks Met", _FALLBACKS),
+    **{
+        f"at_{at:.1f}": Meaning(
+            f"STAT{100 * at:03.0f}",
+            f"Statistic at Threshold {at:.1f}",
+            "The estimate, studentised if the spec says so, with the threshold held fixed.",
+        )
+        for at in GRID
+    },
+}
+
+_NORMAL = "From the normal distribution; ignores any selection."
+_INVERTED = "By inverting the exact test of a constant effect; missing if unbounded or not made."
+_TESTED = "By randomization test."
+_COUNTED = "The count of subjects analysed."
+_PLANNED = "As in the spec."
+
+RESULTS = {
+    "id": _ANALYSIS,
+    "role": Meaning("ROLE", "Role of the Analysis", _PLANNED),
+    "endpoint": Meaning("ENDPOINT", "Endpoint", _PLANNED),
+    "subgroup": Meaning("SUBGROUP", "Subgroup", _PLANNED),
+    "measure": Meaning("MEASURE", "Effect Measure", _PLANNED),
+    "treated": Meaning("NTREAT", "Treated Subjects", _COUNTED),
+    "control": Meaning("NCONTROL", "Trial Controls", _COUNTED),
+    "external": Meaning("NEXTERN", "External Controls", _COUNTED),
+    "estimate": _ESTIMATE,
+    "treated_mean": Meaning("MEANTRT", "Mean Under Treatment", "By the analysis's estimator."),
+    "control_mean": Meaning("MEANCTL", "Mean Under Control", "By the analysis's estimator."),
+    "se": Meaning("SE", "Standard Error", "Of the estimate; of its logarithm for a ratio."),
+    "ci_level": Meaning("CILEVEL", "Confidence Level", "From the spec's alpha and alternative."),
+    "ci_lower": Meaning("CILO", "Asymptotic Lower Limit", _NORMAL),
+    "ci_upper": Meaning("CIHI", "Asymptotic Upper Limit", _NORMAL),
+    "p_asymptotic": Meaning("PASYMP", "Asymptotic P-value", _NORMAL),
+    "p_exact": _P_EXACT,
+    "p_exact_two_sided": Meaning("PEXACTTS", "Exact P-value, Two-Sided", _TESTED),
+    "p_exact_greater": Meaning("PEXACTGT", "Exact P-value, Greater", _TESTED),
+    "p_exact_less": Meaning("PEXACTLT", "Exact P-value, Less", _TESTED),
+    "p_tuned_once": Meaning(
+        "PTUNED", "P-value Tuned Once (Not Exact)", "Holds the chosen threshold over all draws."
+    ),
+    "p_adjusted": Meaning("PADJUST", "Adjusted P-value", "By the spec's multiplicity procedure."),
+    "rejected": Meaning("REJECTFL", "Null Rejected Flag", "At alpha, after any adjustment."),
+    "exact_ci_lower": Meaning("EXCILO", "Exact Lower Limit", _INVERTED),
+    "exact_ci_upper": Meaning("EXCIHI", "Exact Upper Limit", _INVERTED),
+    "draws": Meaning("NDRAWS", "Number of Draws", "Redrawn assignments, or all if enumerated."),
+    "enumerated": Meaning("ENUMFL", "Enumerated Flag", "Y if every assignment was used."),
+    "threshold": _THRESHOLD,
+    "borrowed": _BORROWED,
+    "effective_borrowed": Meaning(
+        "EFFBORR", "Effective Number Borrowed", "The controls' effective size, less the trial's."
+    ),
+}
+
+TUNING = {
+    "id": _ANALYSIS,
+    "threshold": Meaning("THRESH", "Borrowing Threshold", "A point of the grid."),
+    "estimate": _ESTIMATE,
+    "borrowed": _BORROWED,
+    "squared_bias": Meaning("SQBIAS", "Estimated Squared Bias", "Against borrowing nobody."),
+    "variance": Meaning("VARIANCE", "Estimated Variance", "Over bootstrap resamples."),
+    "mse": Meaning("MSE", "Estimated Mean Squared Error", "SQBIAS plus VARIANCE."),
+}
+
+SENSITIVITY = {
+    "id": _ANALYSIS,
+    "kind": Meaning("KIND", "Kind of Sensitivity Analysis", _PLANNED),
+    "threshold": Meaning("THRESH", "Borrowing Threshold", _PLANNED),
+    "shift": Meaning("SHIFT", "Amount Added to External Outcomes", _PLANNED),
+    "source": Meaning("SOURCE", "External Source Left Out", _PLANNED),
+    "treated_value": Meaning("TRTVAL", "Value for Missing Treated Outcomes", _PLANNED),
+    "control_value": Meaning("CTLVAL", "Value for Missing Control Outcomes", _PLANNED),
+    "estimate": _ESTIMATE,
+    "p_exact": _P_EXACT,
+    "borrowed": _BORROWED,
+}

@@ -1,0 +1,86 @@
+"""A table of the report as an RTF file that stands alone, for the study report."""
+
+import re
+import struct
+from collections.abc import Sequence
+from itertools import accumulate
+
+from regfrt.report.exhibits import INDENT, Table
+
+# Lengths are in twentieths of a point: US Letter, with margins of one inch.
+_PAGE = r"\paperw12240\paperh15840\margl1440\margr1440\margt1440\margb1440"
+_TEXT_WIDTH = 9360
+_FONTS = r"{\fonttbl{\f0\froman Times New Roman;}{\f1\fmodern Courier New;}}"
+_PAGE_NUMBER = (
+    r"Page {\field{\*\fldinst PAGE}{\fldrslt 1}} of {\field{\*\fldinst NUMPAGES}{\fldrslt 1}}"
+)
+_ALIGNMENTS = {"l": r"\ql", "c": r"\qc", "r": r"\qr", "m": r"\ql\f1"}
+_RULE_ABOVE, _RULE_BELOW = r"\clbrdrt\brdrs\brdrw10", r"\clbrdrb\brdrs\brdrw10"
+
+
+def table_rtf(table: Table, heading: str, source: str) -> bytes:
+    """`heading` tops every page, and `source` is the last footnote."""
+    edges = _edges(table)
+    last = len(table.rows) - 1
+    lines = [
+        rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{_FONTS}{_PAGE}",
+        r"{\header" + _paragraph(heading, r"\fs18") + "}",
+        rf"{{\footer\pard\plain\qr\fs18 {_PAGE_NUMBER}\par}}",
+        _paragraph(f"Table {table.number}. {table.title}", r"\keepn\sa60\b\fs20"),
+        _paragraph(f"Population: {table.population}", r"\keepn\sa120\fs18"),
+        _row(table.columns, table.alignments, edges, _RULE_ABOVE + _RULE_BELOW, header=True),
+        *(
+            _row(cells, table.alignments, edges, _RULE_BELOW if at == last else "")
+            for at, cells in enumerate(table.rows)
+        ),
+        *(_paragraph(note, r"\sb60\fs18") for note in [*table.footnotes, source]),
+        "}\n",
+    ]
+    return "\n".join(lines).encode("ascii")
+
+
+def _edges(table: Table) -> list[int]:
+    """Each column's right edge. Figures get room for a whole line, and text wraps."""
+    rows = [cells for cells in table.rows if len(cells) > 1]
+    widths = []
+    for at, (heading, align) in enumerate(zip(table.columns, table.alignments, strict=True)):
+        longest = max((len(line) for row in rows for line in row[at].split("\n")), default=0)
+        word = max(map(len, heading.split()), default=0)
+        widths.append(3 + max(word, longest if align in "cr" else min(longest, 28)))
+    return [_TEXT_WIDTH * edge // sum(widths) for edge in accumulate(widths)]
+
+
+def _row(
+    cells: Sequence[str], alignments: str, edges: list[int], rules: str, *, header: bool = False
+) -> str:
+    bold = r"\b" if header else ""
+    if len(cells) < len(edges):
+        alignments, edges, bold = "l", edges[-1:], r"\keepn\b"
+    start = r"\trowd\trgaph60\trkeep" + (r"\trhdr" if header else "")
+    shapes = "".join(rf"{rules}\cellx{edge}" for edge in edges)
+    contents = "".join(
+        rf"\pard\plain\intbl\sb20\sa20\li{180 * cell.startswith(INDENT)}{_ALIGNMENTS[align]}"
+        rf"\fs18{bold} {_text(cell.strip())}\cell"
+        for cell, align in zip(cells, alignments, strict=True)
+    )
+    return rf"{start}{shapes}{contents}\row"
+
+
+def _paragraph(text: str, style: str) -> str:
+    return rf"\pard\plain{style} {_text(text)}\par"
+
+
+def _text(text: str) -> str:
+    return re.sub(r"[\\{}]|[^ -~]", lambda found: _character(found[0]), text)
+
+
+def _character(character: str) -> str:
+    if character in "\\{}":
+        return f"\\{character}"
+    if character == "\n":
+        return r"\line "
+    if character < " ":
+        return " "
+    # RTF counts in signed UTF-16 units, each followed by a stand-in for old readers.
+    units = struct.iter_unpack("<h", character.encode("utf-16-le", "replace"))
+    return "".join(rf"\u{unit}\'3f" for (unit,) in units)
