@@ -63,10 +63,19 @@ def encode(
 
 
 def decode(columns: list[Column], variables: list[Variable]) -> pd.DataFrame:
+    """Raises ValueError where another reader would see other values."""
     values = {variable.name: variable.values for variable in variables}
-    return pd.DataFrame(
-        {one.column: _joined([values[name] for name in one.variables], one.kind) for one in columns}
-    )
+    table = {}
+    for column in columns:
+        parts = [values[name] for name in column.variables if name in values]
+        if not parts or (parts[0].dtype.kind == "S") != (column.kind in ("text", "flag")):
+            raise ValueError(f"column {column.column} is missing or of another type")
+        table[column.column] = _joined(parts, column.kind)
+        if column.kind != "text" and not pd.Series(parts[0]).equals(
+            pd.Series(_parts(table[column.column], column.kind)[0])
+        ):
+            raise ValueError(f"{column.variables[0]} holds a value that regfrt would not write")
+    return pd.DataFrame(table)
 
 
 def short_label(text: str) -> str:

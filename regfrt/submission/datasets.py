@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.tidy import Tidy
+from regfrt.report.wording import with_unit
 from regfrt.results import AnalysisResult, Results, Summary
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
@@ -136,10 +137,7 @@ def _summaries(summary: Summary) -> Iterator[_Fields]:
 
 def _variables(results: Results) -> dict[str, Meaning]:
     """The covariates and endpoints."""
-    labels = {
-        name: f"{label.text} ({label.unit})" if label.unit else label.text
-        for name, label in results.data.labels.items()
-    }
+    labels = {name: with_unit(one.text, one.unit) for name, one in results.data.labels.items()}
     described = {}
     for name, covariate in results.spec.covariates.items():
         rule = {

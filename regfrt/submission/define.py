@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import jinja2
 
 from regfrt import __version__
+from regfrt.report.context import Context
+from regfrt.report.wording import settings
 from regfrt.resources import TEMPLATES
 from regfrt.spec import Spec, spec_sha256
 from regfrt.spec.analyses import Analysis
@@ -51,10 +53,7 @@ class Result:
     rows: dict[str, list[Condition]]
 
 
-def define_xml(
-    spec: Spec, datasets: list[Dataset], descriptions: dict[str, str], time: str
-) -> bytes:
-    """`descriptions` gives each analysis in words."""
+def define_xml(spec: Spec, datasets: list[Dataset], time: str) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
@@ -72,7 +71,7 @@ def define_xml(
         version=__version__,
         short_label=short_label,
         datasets=[(dataset, list(_items(dataset))) for dataset in datasets],
-        results=[_result(spec, one, by_table, descriptions[one.id]) for one in spec.analyses],
+        results=[_result(spec, one, by_table) for one in spec.analyses],
     )
     return text.encode("ascii", "xmlcharrefreplace") + b"\n"
 
@@ -125,7 +124,7 @@ def _as_stored(texts: list[str]) -> list[str]:
     return list(dict.fromkeys(escape(text)[:TEXT_LENGTH] for text in texts))
 
 
-def _result(spec: Spec, analysis: Analysis, datasets: dict[str, Dataset], text: str) -> Result:
+def _result(spec: Spec, analysis: Analysis, datasets: dict[str, Dataset]) -> Result:
     data = datasets["analysis_data"]
     groups = ["treated", "control", *(["external"] * (analysis.borrowing != "none"))]
     rows = {
@@ -134,6 +133,7 @@ def _result(spec: Spec, analysis: Analysis, datasets: dict[str, Dataset], text: 
     if analysis.borrowing != "none" and (log := datasets.get(f"selection/{analysis.id}")):
         rows[log.name] = [Condition(_oid(log, "borrowed"), "EQ", ["Y"])]
     purpose = _PURPOSES.get(analysis.role, "EXPLORATORY OUTCOME MEASURE")
+    text = f"{Context(spec).heading(analysis)}. {settings(analysis)}. Exact randomization test."
     return Result(analysis, purpose, _oid(data, str(analysis.endpoint)), text, rows)
 
 

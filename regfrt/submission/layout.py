@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from regfrt.submission.escape import without_accents
 
 NAME_LENGTH, PATH_LENGTH = 64, 150
-_STUDY_LENGTH = 32
+_STUDY_LENGTH = 30
 _RESERVED_BY_WINDOWS = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
 
 
@@ -26,6 +26,10 @@ class Layout:
     @property
     def datasets(self) -> str:
         return f"m5/datasets/{self.study}/analysis/adam/datasets"
+
+    @property
+    def guide(self) -> str:
+        return f"{self.datasets}/adrg.pdf"
 
     @property
     def programs(self) -> str:

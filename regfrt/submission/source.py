@@ -5,12 +5,11 @@ import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from regfrt.resources import REFERENCE_CASES, SPECS, TEMPLATES
+from regfrt.resources import TEMPLATES
 from regfrt.submission.escape import escape
 
 PROJECT_FILE = TEMPLATES.parent / "pyproject.toml"
 _PACKAGE = Path(__file__).resolve().parents[1]
-_BUNDLED = {TEMPLATES: None, SPECS: (".yaml",), REFERENCE_CASES: (".csv", ".json")}
 _HEADER = """\
 regfrt source, format 1
 Each file starts with a line `#text PATH` or `#base64 PATH`. Its lines follow, each after a `|`.
@@ -19,7 +18,7 @@ In text, <U+00E9> stands for the character with that code point. rerun.txt unpac
 
 
 def source_text() -> bytes:
-    """The code and the files shipped with it, laid out as in a wheel."""
+    """The code, the templates and the licence, laid out as in a wheel."""
     lines = [line for path, file in sorted(_files().items()) for line in _lines(path, file)]
     return (_HEADER + "\n".join(lines) + "\n").encode("ascii")
 
@@ -32,14 +31,7 @@ def source_sha256() -> str:
 def _files() -> dict[str, Path]:
     root = TEMPLATES.parent
     code = _PACKAGE.rglob("*.py")
-    # By suffix, so that nothing a user has put beside the examples leaves the sponsor.
-    bundled = [
-        file
-        for folder, suffixes in _BUNDLED.items()
-        for file in folder.rglob("[!.]*")
-        if file.is_file() and (suffixes is None or file.suffix in suffixes)
-    ]
-    bundled += [PROJECT_FILE, root / "LICENSE"]
+    bundled = [*TEMPLATES.rglob("[!.]*"), PROJECT_FILE, root / "LICENSE"]
     return {f"regfrt/{file.relative_to(_PACKAGE).as_posix()}": file for file in code} | {
         f"regfrt/_bundled/{file.relative_to(root).as_posix()}": file
         for file in bundled

@@ -1,0 +1,173 @@
+"""What a reanalysis compares, and on which scale."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from regfrt.report.wording import combines, is_ratio
+from regfrt.results import AnalysisResult, Results
+from regfrt.spec.analyses import Analysis
+from regfrt.submission.datasets import summary_tables
+from regfrt.submission.stored import Stored
+from regfrt.submission.tally import Scale, Tally, flattened
+
+_SUBJECT = ["source", "subject"]
+_TIES = 1e-9
+
+_WORDING = {"warnings", "notes", "reason"}
+_NEEDS_EXTRAS = {"exact_ci", "exact_ci_search", "sensitivity", "warnings", "notes"}
+_NEEDS_ALL_DRAWS = {
+    *("p_exact", "p_exact_two_sided", "p_exact_greater", "p_exact_less", "p_exact_interval"),
+    *("p_tuned_once", "p_adjusted", "rejected", "draws", "enumerated", "fallbacks"),
+}
+_STATISTICS = {"statistic_two_sided", "statistic_greater", "statistic_less"}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What was recomputed."""
+
+    rows: int | None = None
+    """Of the draws, the observed one included, if not all."""
+    extras: bool = True
+    """Exact intervals and sensitivity displays."""
+    wording: bool = True
+    """Whether sentences are compared. Another release may word the same thing differently."""
+
+    def skipped(self) -> set[str]:
+        """Fields of a result."""
+        return set().union(
+            () if self.rows is None else _NEEDS_ALL_DRAWS,
+            () if self.extras else _NEEDS_EXTRAS,
+            () if self.wording else _WORDING,
+        )
+
+    def omissions(self) -> Iterator[str]:
+        if self.rows is not None:
+            yield (
+                f"The draws after the first {self.rows - 1:,}, and what needs them all: the exact, "
+                "tuned-once and adjusted p-values, the decisions, the counts of fallbacks and the "
+                "combined test's ranks. The exact p-values were only recounted from the stored "
+                "draws."
+            )
+        if not self.extras:
+            yield "Exact intervals, sensitivity analyses, warnings and notes."
+        if not self.wording:
+            yield "The wording of warnings, notes and reasons, since other source code wrote them."
+
+
+def compare_data(stored: Stored, subjects: pd.DataFrame) -> Tally:
+    def spread(column: str) -> float:
+        return _spread(subjects[column]) if subjects[column].dtype.kind == "f" else 0.0
+
+    tally = Tally(part="analysis data")
+    tally.tables(stored.table("analysis_data"), subjects, _SUBJECT, spread)
+    return tally
+
+
+def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[Tally]:
+    study = Tally(part="study")
+    overviews = [
+        flattened(one.model_dump() | {"analyses": [result.id for result in one.analyses]})
+        for one in (stored.summary, results.summary)
+    ]
+    study.values(*overviews, _no_scale)
+    yield study
+
+    assignments = Tally(part="assignments")
+    drawn = stored.table("assignments")[: scope.rows]
+    assignments.tables(drawn, results.assignments, ["draw"], _no_scale)
+    yield assignments
+
+    claimed = {result.id: result for result in stored.summary.analyses}
+    for analysis in results.spec.analyses:
+        scale = partial(_scale, analysis, _spread(results.data.subjects[analysis.endpoint]))
+        if analysis.id in claimed:
+            yield _result(claimed[analysis.id], results[analysis.id], scope, scale)
+        yield _selection(stored, results, analysis, scope, scale)
+        yield _draws(stored, results, analysis, scope, scale)
+        if analysis.id in claimed and scope.rows is not None:
+            yield _recount(claimed[analysis.id], stored, results, scale)
+
+
+def compare_copies(stored: Stored) -> Tally:
+    """A package states the results twice: in `results.json` and in data sets."""
+    tally = Tally(part="results data sets against results.json")
+    for name, table in summary_tables(stored.summary).items():
+        tally.tables(stored.table(name), table, ["id"], _no_scale)
+    return tally
+
+
+def _result(old: AnalysisResult, new: AnalysisResult, scope: Scope, scale: Scale) -> Tally:
+    tally = Tally(part=f"results of {new.id}")
+    tally.values(*(flattened(one.model_dump(exclude=scope.skipped())) for one in (old, new)), scale)
+    return tally
+
+
+def _selection(
+    stored: Stored, results: Results, analysis: Analysis, scope: Scope, scale: Scale
+) -> Tally:
+    tally = Tally(part=f"selection of {analysis.id}")
+    logs = stored.table(f"selection/{analysis.id}"), results.selection[analysis.id]
+    old, new = (_without(log, set() if scope.wording else _WORDING) for log in logs)
+    tally.tables(old, new, _SUBJECT, scale)
+    return tally
+
+
+def _draws(
+    stored: Stored, results: Results, analysis: Analysis, scope: Scope, scale: Scale
+) -> Tally:
+    skipped = set()
+    if scope.rows is not None:
+        skipped = {"probability"} | (_STATISTICS if combines(analysis) else set())
+    tally = Tally(part=f"draws of {analysis.id}")
+    old = stored.table(f"draws/{analysis.id}")[: scope.rows]
+    new = results.draws[analysis.id]
+    tally.tables(_without(old, skipped), _without(new, skipped), ["draw"], scale)
+    return tally
+
+
+def _recount(claimed: AnalysisResult, stored: Stored, results: Results, scale: Scale) -> Tally:
+    """Where not all draws are redone, the p-values must at least follow from the stored ones."""
+    draws = stored.table(f"draws/{claimed.id}").reindex(columns=["probability", *_STATISTICS])
+    numbers = draws.apply(pd.to_numeric, errors="coerce")
+    counted = {}
+    for column in sorted(_STATISTICS):
+        observed = numbers[column][:1].sum()
+        extreme = numbers[column] >= observed - _TIES * scale(column)
+        counted[column.replace("statistic", "p_exact")] = float(numbers.probability[extreme].sum())
+    counted["p_exact"] = counted[f"p_exact_{results.spec.inference.alternative}"]
+    tally = Tally(part=f"p-values of {claimed.id} against its stored draws")
+    tally.values({name: getattr(claimed, name) for name in counted}, counted, _no_scale)
+    return tally
+
+
+def _scale(analysis: Analysis, outcome: float, place: str) -> float:
+    """The outcome's spread for a number in its unit, 0 for a ratio of counts, and otherwise 1."""
+    effect = 1.0 if is_ratio(analysis) else outcome
+    statistic = 1.0 if analysis.statistic == "studentized" else effect
+    scales = {
+        r"p_exact\w*$|p_tuned_once|p_adjusted|conformal_p|probability|threshold|tried.*\[1\]$": 0.0,
+        r"_mean$": outcome,
+        r"(squared_bias|variance|mse)$": effect**2,
+        r"^statistic_": 1.0 if combines(analysis) else statistic,
+        r"^at_": statistic,
+        r"(estimate|se|resolution)$|ci\[|tried": effect,
+    }
+    return next((scale for names, scale in scales.items() if re.search(names, place)), 1.0)
+
+
+def _no_scale(_: str) -> float:
+    return 0.0
+
+
+def _spread(values: pd.Series) -> float:
+    spread = float(values.std())
+    return spread if spread > 0 else 1.0
+
+
+def _without(table: pd.DataFrame, columns: set[str]) -> pd.DataFrame:
+    return table.drop(columns=list(columns), errors="ignore")

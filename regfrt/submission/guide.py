@@ -1,0 +1,113 @@
+"""`adrg.pdf`, the analysis data reviewer's guide."""
+
+import textwrap
+from collections.abc import Iterable
+from itertools import groupby
+from pathlib import Path, PurePosixPath
+
+from regfrt.analysis.agreement import TOLERANCE
+from regfrt.audit import layout as sealed_layout
+from regfrt.audit.inventory import take_inventory
+from regfrt.audit.trail import Trail
+from regfrt.audit.verification import NEEDED
+from regfrt.report import Rendered, Table, cover, render_document, wording
+from regfrt.report.context import Context
+from regfrt.results import Results
+from regfrt.submission.datasets import Dataset
+from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
+from regfrt.submission.layout import Layout
+from regfrt.submission.programs import pinned_environment
+from regfrt.submission.stored import Run
+
+FIRST_DRAWS = 5
+"""For the reference engine, which may need seconds for each."""
+
+
+def write_guide(
+    folder: Path, run: Run, results: Results, datasets: list[Dataset], trail: Trail
+) -> Rendered:
+    """`folder` holds the rest of the package, apart from the files that will seal it."""
+    spec, pinned = results.spec, pinned_environment(run.environment)
+    places = Layout.of(spec.study.id)
+    paths = [*take_inventory(folder).hashes, places.guide, *NEEDED]
+    return render_document(
+        "adrg.html",
+        cover("Analysis data reviewer's guide", spec, trail),
+        pdf=folder / places.guide,
+        spec=spec,
+        results=results,
+        trail=trail,
+        context=Context(spec, results),
+        wording=wording,
+        places=places,
+        manifest=sealed_layout.MANIFEST,
+        run_environment=run.environment,
+        pinned=pinned,
+        python=".".join(pinned.python.split(".")[:2]),
+        tolerance=f"{TOLERANCE:g}",
+        first_draws=FIRST_DRAWS,
+        tree=_tree(paths),
+        dataset_table=_datasets(datasets),
+        variable_table=_variables(datasets),
+        expected_table=_expected(results),
+    )
+
+
+def _datasets(datasets: list[Dataset]) -> Table:
+    rows = [
+        [one.file, f"{one.label}\n{one.structure}", f"{len(one.frame):,}", _keys(one)]
+        for one in datasets
+    ]
+    return Table(
+        title="Data sets",
+        columns=["File", "Content", "Rows", "Keys"],
+        rows=rows,
+        align="llrl",
+        footnotes=["A data set that would have no rows is left out."],
+    )
+
+
+def _keys(dataset: Dataset) -> str:
+    return ", ".join(map(dataset.variable_of, dataset.keys))
+
+
+def _variables(datasets: list[Dataset]) -> Table:
+    """Of the data sets whose columns come from the spec."""
+    rows = []
+    for dataset in datasets:
+        if dataset.table == "analysis_data" or dataset.table.startswith("source/"):
+            rows.append([dataset.name])
+            for one in dataset.columns:
+                meaning = dataset.meanings[one.column]
+                origin = meaning.derivation or "As read."
+                rows.append([", ".join(one.variables), one.column, meaning.label, origin])
+    return Table(
+        title="Variables of the subject-level data sets",
+        columns=["Variable", "Name in the spec", "Label", "Derivation"],
+        rows=rows,
+        align="llll",
+        footnotes=["Each data set also has STUDYID. define.xml describes every variable."],
+    )
+
+
+def _expected(results: Results) -> Table:
+    spec = results.spec
+    return Table(
+        title="Results that the reanalysis should give",
+        population=Context(spec, results).population(),
+        columns=["Analysis", *HEADINGS],
+        rows=[[name_of(result), *figures(result, spec)] for result in results.analyses],
+        footnotes=[footnote(spec)],
+    )
+
+
+def _tree(paths: Iterable[str]) -> str:
+    """Each folder on a line, with its files below it."""
+    files = sorted(map(PurePosixPath, paths), key=lambda path: (path.parent, path.name))
+    blocks = []
+    for folder, inside in groupby(files, lambda path: path.parent):
+        names = "  ".join(path.name for path in inside)
+        lines = textwrap.wrap(names, 80, break_on_hyphens=False)
+        heading = f"{folder}/" if folder.name else "(top of the package)"
+        blocks.append("\n    ".join([heading, *lines]))
+    return "\n".join(blocks)

@@ -1,0 +1,163 @@
+"""Recomputing a run or a package from its data, and comparing."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel
+
+from regfrt import data
+from regfrt.analysis import analyze_prepared
+from regfrt.analysis.agreement import TOLERANCE
+from regfrt.audit.environment import Environment, current_environment
+from regfrt.audit.ledger import now
+from regfrt.audit.sealed import failure
+from regfrt.errors import DataError, RefusedError, VerificationError
+from regfrt.progress import SILENT, Progress
+from regfrt.results import Results, Summary
+from regfrt.submission.comparison import Scope, compare_copies, compare_data, compare_results
+from regfrt.submission.stored import Package, Stored, open_stored
+from regfrt.submission.tally import Tally
+from regfrt.submission.variation import varied
+
+Outcome = Literal["reproduced", "reproduced_in_part", "not_prespecified", "failed"]
+
+
+class Record(BaseModel):
+    """The content of `reanalysis.json`."""
+
+    reanalysis_version: Literal[1] = 1
+    outcome: Outcome
+    prespecified: bool
+    departures: list[str]
+    """The settings changed from the frozen spec."""
+    kind: str
+    draft: bool
+    spec_sha256: str
+    time: str
+    engine: str
+    first_draws: int | None
+    tolerance: float = TOLERANCE
+    faults: list[str]
+    """Of verification."""
+    comparisons: list[Tally]
+    not_compared: list[str]
+    stored_environment: Environment
+    environment: Environment
+    results: Summary | None
+    """As recomputed; None with `first_draws`, whose p-values are not the plan's."""
+
+
+@dataclass(frozen=True)
+class Reanalysis:
+    record: Record
+    stored: Stored
+    results: Results
+    scope: Scope
+
+    @property
+    def verdict(self) -> str:
+        record = self.record
+        compared = sum(tally.compared for tally in record.comparisons)
+        if record.outcome == "failed":
+            differing = sum(tally.differing for tally in record.comparisons)
+            return (
+                f"NOT REPRODUCED. Faults in verification: {len(record.faults):,}. "
+                f"Differences: {differing:,} in {compared:,} values compared."
+            )
+        if record.outcome == "not_prespecified":
+            return (
+                f"NOT PRE-SPECIFIED: {'; '.join(record.departures)}. This is no reproduction of "
+                f"the plan. The {record.kind} is intact and its analysis data were reproduced."
+            )
+        whole = "REPRODUCED" if record.outcome == "reproduced" else "REPRODUCED IN PART"
+        return f"{whole}: the {record.kind} is intact, and all {compared:,} values compared agree."
+
+
+def reanalyse(
+    folder: Path,
+    *,
+    engine: str = "core",
+    first: int | None = None,
+    seed: int | None = None,
+    threshold: float | str | None = None,
+    draws: int | None = None,
+    jobs: int | None = None,
+    progress: Progress = SILENT,
+) -> Reanalysis:
+    """Nothing is written. A folder with faults is recomputed too, to name the changed numbers."""
+    if first is not None and (seed, threshold, draws) != (None, None, None):
+        raise RefusedError(
+            "--first compares with the stored draws, so it cannot go with --seed, --threshold or "
+            "--draws. For a short trial of other settings, use a small --draws."
+        )
+    stored = open_stored(folder, verified=False)
+    faults = stored.sealed.findings.faults
+    if faults:
+        progress.note(f"{failure(folder, faults)}\nRecomputing, to see which numbers differ.")
+    spec, departures = varied(stored.spec, seed=seed, threshold=threshold, draws=draws)
+    with _as_failure(stored):
+        prepared = data.derive(stored.spec, stored.tidy())
+        comparisons = [compare_data(stored, prepared.subjects)]
+        if isinstance(stored, Package):
+            comparisons.append(compare_copies(stored))
+    with nullcontext() if departures else _as_failure(stored):
+        results = analyze_prepared(
+            spec, prepared, engine=engine, jobs=jobs, progress=progress, first_draws=first
+        )
+    scope = _scope(stored, first)
+    if departures:
+        not_compared = ["The results, selections and draws, since the settings are not the plan's."]
+    else:
+        comparisons += compare_results(stored, results, scope)
+        not_compared = list(scope.omissions())
+    record = Record(
+        outcome=_outcome(faults, comparisons, departures, first),
+        prespecified=not departures,
+        departures=departures,
+        kind=stored.sealed.record.kind,
+        draft=stored.sealed.record.draft,
+        spec_sha256=stored.sealed.record.spec_sha256,
+        time=now(),
+        engine=engine,
+        first_draws=first,
+        faults=faults,
+        comparisons=[tally for tally in comparisons if tally.compared or tally.differing],
+        not_compared=not_compared,
+        stored_environment=stored.environment,
+        environment=current_environment(),
+        results=results.summary if first is None else None,
+    )
+    return Reanalysis(record, stored, results, scope)
+
+
+@contextmanager
+def _as_failure(stored: Stored) -> Iterator[None]:
+    """Stored data that the spec refuses are a failed reproduction, and no fault of the call."""
+    try:
+        yield
+    except DataError as error:
+        raise VerificationError(
+            f"The results of {stored.sealed.path} cannot be recomputed from its data: {error}"
+        ) from None
+
+
+def _scope(stored: Stored, first: int | None) -> Scope:
+    cut = first is not None and first + 1 < len(stored.table("assignments"))
+    return Scope(
+        rows=first + 1 if first and cut else None,
+        extras=first is None,
+        wording=stored.environment.source_sha256 == current_environment().source_sha256,
+    )
+
+
+def _outcome(
+    faults: list[str], comparisons: list[Tally], departures: list[str], first: int | None
+) -> Outcome:
+    if faults or any(tally.differing for tally in comparisons):
+        return "failed"
+    if departures:
+        return "not_prespecified"
+    return "reproduced" if first is None else "reproduced_in_part"

@@ -1,0 +1,143 @@
+"""The short report of a reanalysis, as HTML and as JSON."""
+
+import os
+import tempfile
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from regfrt.audit.disk import check_destination, staged
+from regfrt.audit.environment import Environment
+from regfrt.audit.formats import json_bytes
+from regfrt.report import Table, cover, render_document
+from regfrt.report.context import Context
+from regfrt.report.wording import capital, moment
+from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
+from regfrt.submission.reanalysis import Reanalysis
+from regfrt.submission.stored import require_outside
+
+REPORT, RECORD = "reanalysis.html", "reanalysis.json"
+
+
+def destination(out: Path | None, folder: Path) -> Path:
+    """A place for the report, checked before the long work.
+
+    By default it is in the current folder, or in the temporary one if that must not change.
+    """
+    if out is None:
+        usable = os.access(".", os.W_OK) and not Path.cwd().is_relative_to(folder.resolve())
+        parent = Path() if usable else Path(tempfile.gettempdir())
+        names = (parent / f"reanalysis-{number}" for number in count(1))
+        out = next(name for name in names if not os.path.lexists(name))
+    require_outside(out, folder)
+    check_destination(out)
+    return out
+
+
+def write_reanalysis(done: Reanalysis, out: Path) -> Path:
+    record, spec = done.record, done.stored.spec
+    trail = replace(done.stored.sealed.trail, departures=record.departures)
+    page = cover("Reanalysis report", spec, trail)
+    facts = [
+        *page.facts,
+        ("Reanalysed", f"{moment(record.time)}, from the {record.kind}; {record.engine} engine"),
+    ]
+    with staged(out) as folder:
+        (folder / RECORD).write_bytes(json_bytes(record))
+        render_document(
+            "reanalysis.html",
+            replace(page, facts=facts, time=record.time),
+            html=folder / REPORT,
+            done=done,
+            record=record,
+            trail=trail,
+            side_by_side=side_by_side(done),
+            comparisons=_comparisons(done),
+            differences=_differences(done),
+            environments=_environments(done),
+        )
+    return out / REPORT
+
+
+def side_by_side(done: Reanalysis) -> Table:
+    """The main figures as stored and as recomputed."""
+    changed, spec = bool(done.record.departures), done.stored.spec
+    labels = ("pre-specified", "NOT PRE-SPECIFIED") if changed else ("stored", "recomputed")
+    stored = {result.id: result for result in done.stored.summary.analyses}
+    rows = []
+    for new in done.results.analyses:
+        if new.id in stored:
+            rows.append([name_of(new), labels[0], *figures(stored[new.id], spec)])
+        again = figures(new, spec, all_draws=done.scope.rows is None)
+        rows.append(["" if new.id in stored else name_of(new), labels[1], *again])
+    return Table(
+        title=f"Results, {labels[0]} and {labels[1]}",
+        population=Context(spec, done.results).population(),
+        columns=["Analysis", "Result", *HEADINGS],
+        rows=rows,
+        align="llccccc",
+        footnotes=[footnote(spec)],
+    )
+
+
+def differences(done: Reanalysis) -> list[list[str]]:
+    """Part, place, stored value and recomputed value."""
+    return [
+        [tally.part, one.place, one.stored, one.recomputed]
+        for tally in done.record.comparisons
+        for one in tally.differences
+    ]
+
+
+def _comparisons(done: Reanalysis) -> Table:
+    rows = [
+        [
+            capital(one.part),
+            f"{one.compared:,}",
+            f"{one.differing:,}",
+            f"{one.largest_deviation:.1g}",
+        ]
+        for one in done.record.comparisons
+    ]
+    return Table(
+        title="Values compared",
+        columns=["Part", "Compared", "Differing", "Largest deviation\namong the others"],
+        rows=rows,
+        align="lrrr",
+        footnotes=[
+            "Counts, flags, assignments and text must be equal. Another number may deviate by "
+            f"{done.record.tolerance:g} of its size or, if larger, of its scale: the outcome's "
+            "standard deviation, or 1 for a number without a unit. Exact and conformal p-values "
+            "have no scale, so a count that is off by one is a difference."
+        ],
+    )
+
+
+def _differences(done: Reanalysis) -> Table:
+    return Table(
+        title="Differences",
+        columns=["Part", "Place", "Stored", "Recomputed"],
+        rows=differences(done),
+        align="llll",
+        footnotes=["Only the first differences of each part are named."],
+    )
+
+
+def _environments(done: Reanalysis) -> Table:
+    old, new = map(_versions, (done.record.stored_environment, done.record.environment))
+    rows = []
+    for name in {**old, **new}:
+        pair = [side.get(name, "absent") for side in (old, new)]
+        rows.append([name, *pair, "" if pair[0] == pair[1] else "differs"])
+    return Table(
+        title="Environments",
+        columns=["Component", "Stored run", "Reanalysis", "Remark"],
+        rows=rows,
+        align="llll",
+        footnotes=["Results should not depend on the platform, or on the number of cores."],
+    )
+
+
+def _versions(environment: Environment) -> dict[str, str]:
+    source = {"regfrt": environment.regfrt, "Source hash": environment.source_sha256[:16]}
+    return source | environment.brief() | environment.packages

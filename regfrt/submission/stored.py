@@ -1,0 +1,113 @@
+"""A run or a package, read back in one shape."""
+
+import struct
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+from pydantic import BaseModel
+
+from regfrt import data
+from regfrt.audit import layout
+from regfrt.audit.environment import Environment
+from regfrt.audit.formats import FormatError, parse
+from regfrt.audit.plans import stored_spec
+from regfrt.audit.sealed import Sealed, open_sealed
+from regfrt.data.tidy import Tidy
+from regfrt.errors import RefusedError, VerificationError
+from regfrt.results import Summary
+from regfrt.runfolder import StoredRun
+from regfrt.spec import Spec
+from regfrt.submission.columns import decode
+from regfrt.submission.index import INDEX, Index
+from regfrt.submission.xpt import read_xpt
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Stored(ABC):
+    sealed: Sealed
+    spec: Spec
+    summary: Summary
+
+    @property
+    @abstractmethod
+    def environment(self) -> Environment:
+        """Where the results were computed."""
+
+    @abstractmethod
+    def tidy(self) -> Tidy:
+        """The data before imputation, derivation and matching, checked against the spec."""
+
+    @abstractmethod
+    def table(self, name: str) -> pd.DataFrame:
+        """`analysis_data`, `assignments`, `selection/<id>` or `draws/<id>`."""
+
+
+class Run(Stored):
+    @property
+    def environment(self) -> Environment:
+        return self.sealed.environment
+
+    def tidy(self) -> Tidy:
+        return data.read_tidy(self.spec, files=self.inputs)
+
+    def table(self, name: str) -> pd.DataFrame:
+        return self._run.table(f"{name}.csv")
+
+    @property
+    def inputs(self) -> dict[str, bytes]:
+        return self._run.inputs
+
+    @property
+    def _run(self) -> StoredRun:
+        return StoredRun(self.sealed, self.spec, self.summary)
+
+
+class Package(Stored):
+    @cached_property
+    def index(self) -> Index:
+        return _parsed(self.sealed, INDEX, Index, "package_version")
+
+    @property
+    def environment(self) -> Environment:
+        return self.index.run_environment
+
+    def tidy(self) -> Tidy:
+        tables = {source: self.table(f"source/{source}") for source in self.spec.data.sources()}
+        files = {path: self.sealed.read(name) for path, name in self.index.design_files.items()}
+        return data.restore_tidy(self.spec, tables, self.index.reading, files=files)
+
+    def table(self, name: str) -> pd.DataFrame:
+        if (entry := self.index.tables.get(name)) is None:
+            return pd.DataFrame()
+        try:
+            return decode(entry.columns, read_xpt(self.sealed.read(entry.file)))
+        except (ValueError, struct.error) as error:
+            raise VerificationError(f"{self.sealed.path / entry.file}: {error}.") from None
+
+
+def open_stored(folder: Path, *, verified: bool) -> Stored:
+    """Without `verified`, a folder with faults is opened too; `sealed.findings` lists them."""
+    sealed = open_sealed(folder, verified=verified)
+    if sealed.record.kind == "simulation":
+        raise RefusedError(f"{folder} is a simulation. Name a run folder or a package.")
+    spec = stored_spec(sealed.read(layout.SPEC), Spec)
+    summary = _parsed(sealed, layout.RESULTS, Summary, "results_version")
+    return (Run if sealed.record.kind == "run" else Package)(sealed, spec, summary)
+
+
+def require_outside(out: Path, folder: Path) -> None:
+    if out.resolve().is_relative_to(folder.resolve()):
+        raise RefusedError(f"{out} lies inside {folder}, which must not change. Choose another.")
+
+
+def _parsed(sealed: Sealed, name: str, model: type[Model], version_key: str) -> Model:
+    try:
+        return parse(sealed.read(name), model, version_key)
+    except FormatError as error:
+        raise VerificationError(f"{sealed.path / name} {error}.") from None

@@ -1,0 +1,103 @@
+"""Comparing stored values with recomputed ones, and keeping count."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, Field
+
+from regfrt.analysis.agreement import TOLERANCE
+
+NAMED_DIFFERENCES = 20
+_NAMED_IN_A_COLUMN = 5
+_ABSENT = "(absent)"
+
+Scale = Callable[[str], float]
+"""From the name of a number to the size below which its tolerance stops shrinking."""
+
+
+class Difference(BaseModel):
+    place: str
+    stored: str
+    recomputed: str
+
+
+class Tally(BaseModel):
+    """The comparison of one part of the results."""
+
+    part: str
+    compared: int = 0
+    differing: int = 0
+    largest_deviation: float = 0.0
+    """Among the numbers that agree, relative to the larger of the value and its scale."""
+    differences: list[Difference] = Field(default_factory=list)
+    """The first of them."""
+
+    def values(
+        self, stored: Mapping[str, Any], recomputed: Mapping[str, Any], scale: Scale
+    ) -> None:
+        """Compare two flat mappings. Whatever is not a float must be equal."""
+        for place in {**recomputed, **stored}:
+            old, new = stored.get(place, _ABSENT), recomputed.get(place, _ABSENT)
+            if isinstance(old, float) and isinstance(new, float):
+                same = self._close(np.array([old]), np.array([new]), scale(place))[0]
+            else:
+                same = old == new
+            self.compared += 1
+            if not same:
+                self._differ(place, old, new)
+
+    def tables(
+        self, stored: pd.DataFrame, recomputed: pd.DataFrame, keys: list[str], scale: Scale
+    ) -> None:
+        """Compare cell by cell, in the order of the rows; `keys` name a row."""
+        if len(stored) != len(recomputed):
+            self._differ("number of rows", len(stored), len(recomputed))
+        rows = min(len(stored), len(recomputed))
+        for column in dict.fromkeys([*recomputed, *stored]) if rows else ():
+            if column not in stored or column not in recomputed:
+                sides = ("present" if column in one else _ABSENT for one in (stored, recomputed))
+                self._differ(f"column {column}", *sides)
+                continue
+            old, new = stored[column][:rows], recomputed[column][:rows]
+            wrong = np.flatnonzero(~self._agree(old, new, scale(column)))
+            for row in wrong[:_NAMED_IN_A_COLUMN]:
+                name = ", ".join(f"{key} {recomputed[key].iloc[row]}" for key in keys)
+                self._differ(f"{name}: {column}", old.iloc[row], new.iloc[row])
+            self.compared += rows
+            self.differing += len(wrong[_NAMED_IN_A_COLUMN:])
+
+    def _agree(self, old: pd.Series, new: pd.Series, scale: float) -> np.ndarray:
+        if new.dtype.kind != "f":
+            # As text, so that one damaged cell cannot change the type of the others.
+            return (old.astype(str).to_numpy() == new.astype(str).to_numpy()).astype(bool)
+        numbers = pd.to_numeric(old, errors="coerce").to_numpy(float)
+        legible = np.isnan(numbers) == old.isna().to_numpy()
+        return legible & self._close(numbers, new.to_numpy(), scale)
+
+    def _close(self, old: np.ndarray, new: np.ndarray, scale: float) -> np.ndarray:
+        same = (old == new) | (np.isnan(old) & np.isnan(new))
+        with np.errstate(all="ignore"):
+            deviation = np.where(same, 0.0, np.abs(old - new) / np.maximum(np.abs(new), scale))
+        close = deviation <= TOLERANCE
+        self.largest_deviation = float(deviation[close].max(initial=self.largest_deviation))
+        return close
+
+    def _differ(self, place: str, old: object, new: object) -> None:
+        self.differing += 1
+        if len(self.differences) < NAMED_DIFFERENCES:
+            self.differences.append(Difference(place=place, stored=str(old), recomputed=str(new)))
+
+
+def flattened(value: Any, place: str = "") -> dict[str, Any]:
+    """The leaves of nested mappings and lists, by names such as `tuning[3].mse`."""
+    if isinstance(value, dict):
+        parts = {f"{place}.{key}".lstrip("."): part for key, part in value.items()}
+    elif isinstance(value, list | tuple):
+        parts = {f"{place}[{at}]": part for at, part in enumerate(value)}
+    else:
+        return {place: value}
+    return {
+        name: leaf for key, part in parts.items() for name, leaf in flattened(part, key).items()
+    }
