@@ -2,5 +2,18 @@
 
 from regfrt.report.document import Cover, Rendered, render_document
 from regfrt.report.exhibits import Figure, Listing, Table
+from regfrt.report.studies import cover, write_report, write_sap
+from regfrt.report.tables import main_tables
 
-__all__ = ["Cover", "Figure", "Listing", "Rendered", "Table", "render_document"]
+__all__ = [
+    "Cover",
+    "Figure",
+    "Listing",
+    "Rendered",
+    "Table",
+    "cover",
+    "main_tables",
+    "render_document",
+    "write_report",
+    "write_sap",
+]

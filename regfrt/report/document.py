@@ -13,7 +13,7 @@ import jinja2
 
 from regfrt import __version__
 from regfrt.report import numbers
-from regfrt.report.exhibits import INDENT
+from regfrt.report.exhibits import INDENT, LISTING_LINES
 from regfrt.report.outline import Outline
 from regfrt.report.typefaces import MONO, SERIF, printable
 from regfrt.resources import TEMPLATES
@@ -109,6 +109,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(version=__version__, serif=SERIF, mono=MONO, indent=INDENT)
+    environment.globals.update(listing_lines=LISTING_LINES)
     for name in ("number", "stated", "count", "counted", "percent", "p_value", "interval"):
         environment.filters[name] = getattr(numbers, name)
     environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()

@@ -8,6 +8,9 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
+import numpy as np
+from numpy.typing import ArrayLike
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure as Canvas
 from matplotlib.rcsetup import cycler
@@ -27,6 +30,7 @@ GREY = "#666666"
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zorder": 0.5}
 """A reference line."""
 
+_MOST_MARKERS = 500
 _STYLE: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 10,
@@ -85,3 +89,19 @@ def label_log_axis(axis: Axis) -> None:
         axis.set_major_locator(MaxNLocator(5))
     axis.set_major_formatter(FuncFormatter(lambda value, _: numbers.stated(value)))
     axis.set_minor_locator(NullLocator())
+
+
+def scatter(axes: Axes, x: ArrayLike, y: ArrayLike, index: int, label: str) -> None:
+    """Open markers, which stay legible where they overlap. Thousands become one image."""
+    many = np.size(x) > _MOST_MARKERS
+    axes.plot(
+        x,
+        y,
+        "ox^"[index],
+        color=COLORS[index],
+        markerfacecolor="none",
+        markeredgewidth=0.3 if many else 0.7,
+        markersize=2.5 if many else 4,
+        rasterized=many,
+        label=label,
+    )

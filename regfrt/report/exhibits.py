@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 INDENT = "  "
 """Starts the first cell of a row that belongs to the heading above it."""
 
+LISTING_WIDTH, LISTING_LINES = 86, 48
+"""The characters in a line of a listing, and its lines on a page."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Exhibit:
@@ -18,6 +21,11 @@ class Exhibit:
     number: int | None = None
     """Without one, it follows the last of its kind in the document."""
 
+    def __post_init__(self) -> None:
+        # Callers pass an empty string for a footnote that does not apply.
+        kept = [" ".join(note.split()) for note in self.footnotes if note.strip()]
+        object.__setattr__(self, "footnotes", kept)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Table(Exhibit):
@@ -27,8 +35,8 @@ class Table(Exhibit):
     """A newline breaks a heading."""
     rows: Sequence[Sequence[str]]
     align: str = ""
-    """A letter a column: `l` text, `r` figures, `c` centred figures, `m` a hash or a path.
-    By default the first column is text and the others are centred."""
+    """A letter a column: `l` text, `n` text on one line, `r` figures, `c` centred figures,
+    `m` a hash or a path. By default the first column is text and the others are centred."""
 
     @property
     def alignments(self) -> str:

@@ -64,14 +64,26 @@ def p_value(value: float | None, alpha: float | None = None) -> str:
     return f"{value:.{decimals}f}"
 
 
-def interval(limits: Sequence[float | None] | None, decimals: int | None = None) -> str:
-    """`(low, high)`; a limit of None is unbounded."""
+def p_equals(value: float, alpha: float | None = None) -> str:
+    """`p = 0.0123`, `p < 0.0001`."""
+    text = p_value(value, alpha)
+    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
+
+
+def interval(
+    limits: Sequence[float | None] | None,
+    decimals: int | None = None,
+    apart_from: float | None = None,
+) -> str:
+    """`(low, high)`; a limit of None is unbounded. No limit is rounded onto `apart_from`."""
     if limits is None:
         return NOT_APPLICABLE
     if decimals is None:
         decimals = decimals_for(limits)
     low, high = limits
     low, high = -math.inf if low is None else low, math.inf if high is None else high
+    for _ in range(3):
+        decimals += any(end != apart_from == round(end, decimals) for end in (low, high))
     # Thousands separators would make a comma between the limits hard to find.
     ends = number(low, decimals), number(high, decimals)
     return f"({ends[0]}{';' if ',' in ''.join(ends) else ','} {ends[1]})"

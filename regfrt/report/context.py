@@ -1,0 +1,173 @@
+"""What a document is made from, and what it calls the study's variables and analyses."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from regfrt.data.prepared import Label
+from regfrt.report import wording
+from regfrt.report.numbers import count, decimals_for, stated
+from regfrt.spec.values import spell
+from regfrt.results import Population, Results
+from regfrt.spec import Spec
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.variables import TimeToEvent
+
+_RATIO_DECIMALS = 3
+
+
+@dataclass(frozen=True)
+class Context:
+    """Without results, tables come out as the empty shells of the plan."""
+
+    spec: Spec
+    results: Results | None = None
+
+    def analyses(self, wanted: Callable[[Analysis], object]) -> list[Analysis]:
+        return [analysis for analysis in self.spec.analyses if wanted(analysis)]
+
+    def name(self, analysis: Analysis) -> str:
+        """Its label or else its id, and both where the label alone is ambiguous."""
+        name = analysis.label or analysis.id
+        if len(self.analyses(lambda other: (other.label or other.id) == name)) > 1:
+            name = f"{name} [{analysis.id}]"
+        primary = analysis.role == "primary" and "primary" not in name.lower()
+        return f"{name} (primary)" if primary else name
+
+    def names(self, analyses: Iterable[Analysis]) -> list[str]:
+        return [self.name(analysis) for analysis in analyses]
+
+    @property
+    def overall(self) -> list[Analysis]:
+        """The analyses of the main results table."""
+        return self.analyses(lambda one: one.subgroup is None or one.role == "primary")
+
+    @property
+    def by_subgroup(self) -> list[Analysis]:
+        return self.analyses(lambda one: one.subgroup and one.role != "primary")
+
+    @property
+    def family(self) -> list[Analysis]:
+        """The analyses under control of multiplicity, in the order given there."""
+        by_id = {analysis.id: analysis for analysis in self.spec.analyses}
+        plan = self.spec.multiplicity
+        return [by_id[name] for name in plan.analyses] if plan else []
+
+    def is_binary(self, analysis: Analysis) -> bool:
+        return self.spec.endpoint_of(analysis).type == "binary"
+
+    def texts(self, keys: Iterable[str]) -> list[str]:
+        return [self.label(key).text for key in keys]
+
+    def label(self, key: str) -> Label:
+        """Of a covariate or an endpoint. Only with results are the data files' labels known."""
+        if self.results and key in self.results.data.labels:
+            return self.results.data.labels[key]
+        variable = self.spec.covariates.get(key) or self.spec.endpoints[key]
+        return Label(variable.label or key, variable.unit)
+
+    def variable(self, key: str) -> str:
+        return wording.with_unit(self.label(key).text, self.label(key).unit)
+
+    def horizon(self, key: str) -> str:
+        """`3 years`, or `time 3` where no unit is known."""
+        endpoint, unit = self.spec.endpoints[key], self.label(key).unit
+        assert isinstance(endpoint, TimeToEvent)
+        time = stated(endpoint.horizon)
+        return f"{time} {unit}" if unit else f"time {time}"
+
+    def unit(self, key: str) -> str | None:
+        """Of an endpoint's mean. A probability has none, though its horizon may."""
+        measured = self.spec.endpoints[key].type in ("continuous", "rmst")
+        return self.label(key).unit if measured else None
+
+    def summary(self, key: str) -> str:
+        """What is averaged within an arm: `restricted mean to 3 years`."""
+        kind = self.spec.endpoints[key].type
+        if kind == "rmst":
+            return f"restricted mean to {self.horizon(key)}"
+        if kind == "survival_probability":
+            return f"event-free probability at {self.horizon(key)}"
+        return "risk" if kind == "binary" else "mean"
+
+    def measure(self, analysis: Analysis) -> str:
+        """`difference in restricted mean to 3 years`, `risk ratio`."""
+        if analysis.measure == "difference":
+            summary = self.summary(str(analysis.endpoint))
+            return "difference in means" if summary == "mean" else f"difference in {summary}"
+        return str(analysis.measure).replace("_", " ")
+
+    def effect(self, analysis: Analysis) -> str:
+        """The endpoint with the measure and its unit."""
+        key = str(analysis.endpoint)
+        measure = wording.with_unit(self.measure(analysis), self.unit(key))
+        return f"{self.label(key).text}: {measure}"
+
+    def estimate_heading(self, analysis: Analysis) -> str:
+        if wording.is_ratio(analysis):
+            return wording.capital(self.measure(analysis))
+        return wording.with_unit("Difference", self.unit(str(analysis.endpoint)))
+
+    def subgroup_rule(self, key: str) -> str:
+        subgroup = self.spec.subgroups[key]
+        bounds = [
+            f"{word} {stated(bound)}"
+            for word, bound in (("at least", subgroup.min), ("below", subgroup.below))
+            if bound is not None
+        ]
+        rule = " and ".join(bounds) or wording.listed(
+            map(spell, subgroup.levels or []), "or"
+        )
+        return f"{self.variable(subgroup.covariate)} is {rule}"
+
+    def subgroup(self, key: str) -> str:
+        return self.spec.subgroups[key].label or self.subgroup_rule(key)
+
+    def heading(self, analysis: Analysis) -> str:
+        subgroup = f"; subgroup: {self.subgroup(analysis.subgroup)}" if analysis.subgroup else ""
+        return self.effect(analysis) + subgroup
+
+    def grouped(self, analyses: Iterable[Analysis]) -> list[list[Analysis]]:
+        """Analyses of one endpoint, measure and subgroup together, in order of appearance."""
+        groups = defaultdict(list)
+        for analysis in analyses:
+            groups[analysis.endpoint, analysis.measure, analysis.subgroup].append(analysis)
+        return list(groups.values())
+
+    def sizes(self, analysis: Analysis | None = None) -> str:
+        """`50 treated, 25 control, 50 external`: of one analysis, or of the study."""
+        population: Population | None = None
+        if self.results:
+            population = (self.results[analysis.id] if analysis else self.results).population
+        return ", ".join(
+            f"{count(getattr(population, group)) if population else 'xx'} {group}"
+            for group in self.groups
+        )
+
+    def population(self, analysis: Analysis | None = None) -> str:
+        whom = "analysed subjects"
+        if analysis and analysis.subgroup:
+            whom += f" of the subgroup “{self.subgroup(analysis.subgroup)}”"
+        return f"{whom} ({self.sizes(analysis)})"
+
+    @property
+    def groups(self) -> list[str]:
+        return list(wording.GROUPS)[: 3 if self.spec.data.external else 2]
+
+    @property
+    def arms(self) -> str:
+        """The footnote that ties the roles to the data's own labels."""
+        arm = self.spec.data.arm
+        treated, control = spell(arm.treated), spell(arm.control)
+        return f"Treated: {arm.column} is {treated}. Control: {arm.column} is {control}."
+
+    def decimals(self, analysis: Analysis) -> int:
+        """One precision for all estimates of an endpoint, set by its analyses without subgroups."""
+        if self.results is None or wording.is_ratio(analysis):
+            return _RATIO_DECIMALS
+        alike = self.analyses(
+            lambda other: other.endpoint == analysis.endpoint and not wording.is_ratio(other)
+        )
+        whole = [other for other in alike if other.subgroup is None] or alike
+        found = [self.results[other.id] for other in whole]
+        return decimals_for(value for one in found for value in (one.estimate, one.se))

@@ -1,0 +1,34 @@
+"""The figures of the report, one module for each part of it."""
+
+from regfrt.report import wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import Figure, Table
+from regfrt.report.figures import borrowing, effects, randomization, sensitivity, subjects
+from regfrt.report.tables.sensitivity import TITLES
+from regfrt.results import Results
+
+
+def report_figures(
+    context: Context, results: Results, tables: dict[str, Table]
+) -> dict[str, list[Figure]]:
+    """Under the key of the table that they follow, or else under their own."""
+    figures = {
+        "outcomes": list(subjects.time_to_event(context, results)),
+        "results": list(effects.forests(context, results, context.overall)),
+        "tests": list(randomization.distributions(context, results)),
+        "intervals": list(effects.inversions(context, results)),
+        "subgroups": list(effects.forests(context, results, context.by_subgroup)),
+        "selection": [
+            borrowing.selection(context, results, analysis)
+            for analysis in context.analyses(wording.selects)
+        ],
+    }
+    if "balance" in tables:
+        figures["balance"] = list(subjects.covariate_balance(context, results))
+    for analysis in context.spec.analyses:
+        if analysis.tuning:
+            figures[f"tuning/{analysis.id}"] = [borrowing.threshold_curves(context, results, analysis)]
+        for kind in TITLES:
+            if table := tables.get(key := f"{kind}/{analysis.id}"):
+                figures[key] = [sensitivity.display(context, results, analysis, kind, table)]
+    return figures

@@ -1,0 +1,120 @@
+"""The choice of the threshold, and the subjects borrowed."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from regfrt import streams
+from regfrt.analysis.subjects import in_subgroup
+from regfrt.data.matching import sampling_scores
+from regfrt.report import footnotes, wording
+from regfrt.report.context import Context
+from regfrt.report.drawing import GUIDE, drawing, label_log_axis, scatter, series, to_svg
+from regfrt.report.exhibits import Figure
+from regfrt.report.figures.lettering import wrapped
+from regfrt.report.numbers import count
+from regfrt.results import Results
+from regfrt.spec.analyses import Analysis
+
+_JITTER = 0.3
+
+
+def threshold_curves(context: Context, results: Results, analysis: Analysis) -> Figure:
+    result = results[analysis.id]
+    curve = pd.DataFrame(point.model_dump() for point in result.tuning or [])
+    with drawing(2.6) as canvas:
+        error, estimate = canvas.subplots(1, 2, sharex=True)
+        parts = {"mse": "MSE", "variance": "Variance", "squared_bias": "Squared bias"}
+        for index, (name, label) in enumerate(parts.items()):
+            style = series(index) | {"markerfacecolor": "none"}
+            error.plot(curve["threshold"], curve[name], label=label, **style)
+        error.set_ylabel("Estimated squared error")
+        draw_estimates(estimate, context, analysis, curve["threshold"], curve["estimate"])
+        for axes in (error, estimate):
+            axes.axvline(result.threshold, **GUIDE)
+            axes.set_xlabel("Threshold")
+        canvas.legend(loc="outside upper left", ncols=3)
+        return Figure(
+            title=f"Estimated MSE and estimate against the threshold: {context.name(analysis)}",
+            population=context.population(analysis),
+            footnotes=[
+                f"{context.effect(analysis)}. {footnotes.direction(context, [analysis])}",
+                "MSE: mean squared error"
+                + " of the logarithm" * wording.is_ratio(analysis)
+                + ". The dashed line marks the chosen threshold. Threshold 0 borrows everyone, "
+                "and threshold 1 nobody.",
+            ],
+            svg=to_svg(canvas),
+        )
+
+
+def draw_estimates(
+    axes: Axes, context: Context, analysis: Analysis, settings: pd.Series, estimates: pd.Series
+) -> None:
+    axes.plot(settings, estimates, "o-", color="black")
+    axes.set_ylabel(wrapped(context.estimate_heading(analysis), 30))
+    if wording.is_ratio(analysis):
+        axes.set_yscale("log")
+        label_log_axis(axes.yaxis)
+
+
+def selection(context: Context, results: Results, analysis: Analysis) -> Figure:
+    controls, key = _controls(results, analysis), str(analysis.endpoint)
+    binary = context.spec.endpoints[key].type == "binary"
+    if binary:
+        noise = streams.uniforms(context.spec.seed, "jitter", [0], len(controls))[0]
+        controls["outcome"] += _JITTER * (noise - 0.5)
+    panels = {"score": "Sampling score", "conformal_p": "Conformal p-value"}
+    if not analysis.conformal:
+        del panels["conformal_p"]
+    elif not context.spec.covariates:
+        del panels["score"]
+    with drawing(3.0) as canvas:
+        row = canvas.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+        for axes, (column, label) in zip(row, panels.items(), strict=True):
+            for index, status in enumerate(("Borrowed", "Not borrowed", "Trial control")):
+                part = controls[controls["status"] == status]
+                if part[column].notna().any() or status != "Trial control":
+                    name = f"{status} ({count(len(part))})"
+                    scatter(axes, part[column], part["outcome"], index, name)
+            axes.set_xlabel(label)
+        if analysis.conformal:
+            row[-1].axvline(results[analysis.id].threshold, **GUIDE | {"zorder": 3})
+        row[0].set_ylabel(wrapped(_outcome_label(context, key), 36))
+        if binary:
+            row[0].set_yticks([0, 1], ["No event", "Event"])
+        canvas.legend(*row[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
+        notes = [
+            "Sampling score: the probability of being in the trial given the covariates, from one "
+            "logistic model on all subjects of the analysis, fitted for this figure."
+            * ("score" in panels),
+            "The dashed line marks the threshold." * bool(analysis.conformal),
+            "Outcomes are spread vertically, so that points do not hide each other." * binary,
+        ]
+        return Figure(
+            title=f"Borrowed and rejected external controls: {context.name(analysis)}",
+            population=f"controls among the {context.population(analysis)}",
+            footnotes=[" ".join(filter(None, notes))],
+            svg=to_svg(canvas),
+        )
+
+
+def _outcome_label(context: Context, key: str) -> str:
+    observed = context.spec.endpoints[key].type in ("continuous", "binary")
+    text = context.label(key).text if observed else "Pseudo-observation"
+    return wording.with_unit(text, context.unit(key))
+
+
+def _controls(results: Results, analysis: Analysis) -> pd.DataFrame:
+    """The analysis's controls: `status`, `outcome`, `score` and `conformal_p`."""
+    subjects, spec = results.data.subjects, results.spec
+    external = (subjects["group"] == "external").to_numpy()
+    log = results.selection[analysis.id][results.data.external["reason"] == ""]
+    table = pd.DataFrame({"outcome": subjects[analysis.endpoint], "conformal_p": np.nan})
+    table["status"] = subjects["group"].astype(str).map(wording.GROUPS)
+    table.loc[external, "status"] = np.where(log["borrowed"], "Borrowed", "Not borrowed")
+    table.loc[external, "conformal_p"] = log["conformal_p"].to_numpy(float)
+    used = in_subgroup(spec, subjects, analysis) & table["outcome"].notna().to_numpy()
+    scores = sampling_scores(subjects.loc[used, list(spec.covariates)], ~external[used])
+    table = table[used].assign(score=scores)
+    return table[table["status"] != wording.GROUPS["treated"]]

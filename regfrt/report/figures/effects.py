@@ -1,0 +1,151 @@
+"""Forest plots, and the p-values behind an exact interval."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from regfrt.analysis.interval import rejects
+from regfrt.report import footnotes, wording
+from regfrt.report.context import Context
+from regfrt.report.drawing import COLORS, GUIDE, drawing, label_log_axis, scatter, to_svg
+from regfrt.report.exhibits import Figure
+from regfrt.report.figures.lettering import label_rows, wrapped
+from regfrt.report.numbers import p_value, percent, stated
+from regfrt.results import AnalysisResult, ExactInterval, Results
+from regfrt.spec.analyses import Analysis
+
+_ROWS_IN_A_FOREST = 16
+_WIDEST_RATIO = 1000
+
+
+def forests(context: Context, results: Results, analyses: Sequence[Analysis]) -> Iterator[Figure]:
+    """One plot for each endpoint and measure, since each has its own axis."""
+    for scale in dict.fromkeys((one.endpoint, one.measure) for one in analyses):
+        alike = [one for one in analyses if (one.endpoint, one.measure) == scale]
+        for first in range(0, len(alike), _ROWS_IN_A_FOREST):
+            yield _forest(context, results, alike[first : first + _ROWS_IN_A_FOREST])
+
+
+def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Figure:
+    found, ratio = [results[one.id] for one in analyses], wording.is_ratio(analyses[0])
+    alpha = context.spec.inference.alpha
+    subgroups = any(one.subgroup for one in analyses)
+    exact = [one.exact_ci_search for one in found if one.exact_ci and one.exact_ci_search]
+    margins = sorted({one.null_effect for one in analyses} - {0})
+    with drawing(0.95 + 0.34 * len(analyses)) as canvas:
+        axes = canvas.subplots()
+        _scale_axis(axes, found, margins, ratio)
+        for row, result in enumerate(found):
+            _forest_row(axes, row, result)
+        names = [context.name(one) for one in analyses]
+        label_rows(axes, names)
+        axes.set_xlabel(wrapped(context.estimate_heading(analyses[0]) + " (log scale)" * ratio, 55))
+        right = axes.secondary_yaxis("right")
+        right.set_yticks(range(len(found)), [p_value(one.p_exact, alpha) for one in found])
+        right.tick_params(length=0, pad=10)
+        right.spines["right"].set_visible(False)
+        corner = {"xycoords": "axes fraction", "textcoords": "offset points", "weight": "bold"}
+        axes.annotate("Exact p", (1, 1), (10, 2), **corner)
+        keys = [Line2D([], [], color="black", label=f"Asymptotic {percent(found[0].ci_level)} CI")]
+        if exact:
+            label = f"Exact {percent(exact[0].level)} interval"
+            keys.append(Line2D([], [], color=COLORS[0], linewidth=3, label=label))
+        canvas.legend(handles=keys, loc="outside upper center", ncols=2)
+        notes = [
+            f"{footnotes.direction(context, analyses)} The solid vertical line marks no effect"
+            + (", and a dashed one a non-zero null effect" if margins else "")
+            + ". An arrow marks a limit beyond the axis, or none.",
+            f"{footnotes.exact_p(context)} {footnotes.tests(context, analyses)}",
+            f"{footnotes.asymptotic(analyses)} {footnotes.CONSTANT_EFFECT * bool(exact)}",
+        ]
+        return Figure(
+            title=f"Forest plot{' by subgroup' * subgroups}. {context.effect(analyses[0])}",
+            population="analysed subjects of each subgroup"
+            if subgroups
+            else context.population(analyses[0]),
+            footnotes=notes,
+            svg=to_svg(canvas),
+        )
+
+
+def _scale_axis(axes: Axes, found: list[AnalysisResult], margins: list[float], ratio: bool) -> None:
+    limits = [end for one in found for end in (*(one.ci or ()), *(one.exact_ci or ()))]
+    shown = [end for end in limits if end is not None]
+    if ratio:
+        shown = [min(max(end, 1 / _WIDEST_RATIO), _WIDEST_RATIO) for end in shown]
+    shown += [float(ratio), *margins, *(one.estimate for one in found)]
+    forth, back = (math.log, math.exp) if ratio else (float, float)
+    low, high = forth(min(shown)), forth(max(shown))
+    room = 0.07 * (high - low) or 1
+    if ratio:
+        axes.set_xscale("log")
+    axes.set_xlim(back(low - room), back(high + room))
+    if ratio:
+        label_log_axis(axes.xaxis)
+    axes.axvline(float(ratio), color="black", linewidth=0.6)
+    for margin in margins:
+        axes.axvline(margin, **GUIDE)
+
+
+def _forest_row(axes: Axes, row: int, result: AnalysisResult) -> None:
+    if result.ci:
+        _span(axes, row, result.ci, "black", 1.2)
+    if result.exact_ci:
+        _span(axes, row + 0.3, result.exact_ci, COLORS[0], 3)
+    marker = "D" if result.role == "primary" else "s"
+    axes.plot(result.estimate, row, marker, color="black", markersize=5.5)
+
+
+def _span(
+    axes: Axes, height: float, limits: Sequence[float | None], color: str, width: float
+) -> None:
+    ends = list(axes.get_xlim())
+    for side, (limit, arrow) in enumerate(zip(limits, "<>", strict=True)):
+        if limit is not None and axes.get_xlim()[0] <= limit <= axes.get_xlim()[1]:
+            ends[side] = limit
+        else:
+            axes.plot(ends[side], height, arrow, color=color, markersize=7, clip_on=False)
+    axes.plot(ends, [height] * 2, "-", color=color, linewidth=width, solid_capstyle="butt")
+
+
+def inversions(context: Context, results: Results) -> Iterator[Figure]:
+    for analysis in context.spec.analyses:
+        if search := results[analysis.id].exact_ci_search:
+            yield _inversion(context, analysis, results[analysis.id], search)
+
+
+def _inversion(
+    context: Context, analysis: Analysis, result: AnalysisResult, search: ExactInterval
+) -> Figure:
+    alpha = context.spec.inference.alpha
+    limits = [end for end in result.exact_ci or () if end is not None]
+    # The search also probes a thousand standard errors away, which would flatten the picture.
+    distances = sorted(abs(effect - result.estimate) for effect, _ in search.tried)
+    reach = max((abs(end - result.estimate) for end in limits), default=0)
+    reach = max(2 * reach, distances[len(distances) // 2])
+    near = [(effect, p) for effect, p in search.tried if abs(effect - result.estimate) <= reach]
+    with drawing(2.4) as canvas:
+        axes = canvas.subplots()
+        for index, label in enumerate(("Not rejected", "Rejected")):
+            points = [(effect, p) for effect, p in near if rejects(p, alpha) == bool(index)]
+            scatter(axes, [effect for effect, _ in points], [p for _, p in points], index, label)
+        axes.axhline(alpha, **GUIDE)
+        for end in limits:
+            axes.axvline(end, color="black", linewidth=0.6, zorder=0)
+        unit = context.unit(str(analysis.endpoint))
+        axes.set_xlabel(wrapped(wording.with_unit("Constant effect tested", unit), 80))
+        axes.set(ylabel="Exact p", ylim=(-0.04, 1.04))
+        canvas.legend(loc="outside upper right", ncols=2)
+        return Figure(
+            title=f"Exact p-value against the effect tested: {context.name(analysis)}",
+            population=context.population(analysis),
+            footnotes=[
+                f"{context.effect(analysis)}. {footnotes.exact_p(context)} The dashed line marks "
+                f"{stated(alpha)}, and vertical lines the limits of the exact interval. Shown are "
+                f"the {len(near)} effects nearest to the estimate, of {len(search.tried)} tested.",
+                footnotes.CONSTANT_EFFECT,
+            ],
+            svg=to_svg(canvas),
+        )

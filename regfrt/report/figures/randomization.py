@@ -1,0 +1,106 @@
+"""The distribution to which each observed statistic was referred."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from regfrt.report import footnotes, wording
+from regfrt.report.context import Context
+from regfrt.report.drawing import COLORS, drawing, to_svg
+from regfrt.report.exhibits import Figure
+from regfrt.report.figures.lettering import wrapped
+from regfrt.report.numbers import p_equals
+from regfrt.results import Results
+from regfrt.spec.analyses import Analysis
+
+_PANELS = 6
+_BINS = 50
+_LARGEST_STUDENTIZED = 1e11
+_BODY, _TAIL = "#c8c8c8", COLORS[0]
+
+
+def distributions(context: Context, results: Results) -> Iterator[Figure]:
+    analyses = sorted(context.spec.analyses, key=lambda analysis: analysis.role != "primary")
+    for first in range(0, len(analyses), _PANELS):
+        part = analyses[first : first + _PANELS]
+        rows = (len(part) + 1) // 2
+        with drawing(0.4 + 2.0 * rows) as canvas:
+            for index, analysis in enumerate(part):
+                axes = canvas.add_subplot(rows, min(len(part), 2), index + 1)
+                _panel(axes, context, results, analysis)
+            keys = [
+                Line2D([], [], color="black", label="Observed"),
+                Patch(color=_TAIL, label="At least as extreme"),
+                Patch(color=_BODY, label="Less extreme"),
+            ]
+            canvas.legend(handles=keys, loc="outside upper right", ncols=3)
+            yield Figure(
+                title="Randomization distributions" + (", continued" if first else ""),
+                population=context.population(),
+                footnotes=_notes(context, results, part),
+                svg=to_svg(canvas),
+            )
+
+
+def plotted(results: Results, analysis: Analysis) -> tuple[np.ndarray, np.ndarray]:
+    """Each assignment's statistic, signed unless combined, and whether it counts towards p."""
+    draws = results.draws[analysis.id]
+    tested = draws[f"statistic_{results.spec.inference.alternative}"].to_numpy(float)
+    # The engine has decided the ties, so the tail is the largest values that add up to its p.
+    order = np.argsort(-tested, kind="stable")
+    mass = np.cumsum(draws["probability"].to_numpy(float)[order])
+    extreme = np.zeros(len(draws), bool)
+    extreme[order[: np.abs(mass - results[analysis.id].p_exact).argmin() + 1]] = True
+    signed = draws["statistic_greater"].to_numpy(float)
+    return (tested if wording.combines(analysis) else signed), extreme
+
+
+def _panel(axes: Axes, context: Context, results: Results, analysis: Analysis) -> None:
+    values, extreme = plotted(results, analysis)
+    if analysis.statistic == "studentized":
+        edge = 1.2 * np.abs(values[np.abs(values) < _LARGEST_STUDENTIZED]).max(initial=1)
+        values = values.clip(-edge, edge)
+    weights = results.draws[analysis.id]["probability"].to_numpy(float)
+    low, high = values.min(), values.max()
+    if high - low <= 1e-9 * max(abs(low), abs(high)):
+        low, high = low - max(abs(low), 1), high + max(abs(high), 1)
+    edges = np.linspace(low, high, _BINS + 1)
+    for shown, color in ((weights, _BODY), (weights * extreme, _TAIL)):
+        axes.stairs(np.histogram(values, edges, weights=shown)[0], edges, fill=True, color=color)
+    axes.axvline(values[0], color="black", linestyle="-", linewidth=1)
+    p = p_equals(results[analysis.id].p_exact, context.spec.inference.alpha)
+    axes.set_title(f"{wrapped(context.name(analysis), 36)}\n{p}")
+    axes.set(xlabel=wrapped(_statistic(context, analysis), 40), ylabel="Probability")
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+def _statistic(context: Context, analysis: Analysis) -> str:
+    if wording.combines(analysis):
+        return "Combined statistic"
+    if analysis.statistic == "studentized":
+        return "Studentised estimate"
+    if wording.is_ratio(analysis):
+        return f"Log {context.measure(analysis)}"
+    return context.estimate_heading(analysis) + " less the null effect" * bool(analysis.null_effect)
+
+
+def _notes(context: Context, results: Results, analyses: list[Analysis]) -> list[str]:
+    included = (
+        "each weighted by its probability" if results.primary.enumerated else "and the observed one"
+    )
+    notes = [
+        f"The test statistic over {footnotes.assignments(context)}, {included}. The dark area is "
+        f"the {wording.sidedness(context.spec.inference)} exact p-value."
+    ]
+    if any(map(wording.combines, analyses)):
+        notes.append(
+            "Combined statistic: minus the sum of the log p-values at the eleven thresholds; "
+            "large values speak against the null hypothesis."
+        )
+    if any("zero_standard_error" in results[one.id].fallbacks for one in analyses):
+        notes.append("A statistic with a zero standard error is drawn at the edge.")
+    return notes

@@ -1,0 +1,85 @@
+"""Sensitivity displays."""
+
+import pandas as pd
+from matplotlib.figure import Figure as Canvas
+
+from regfrt.analysis.interval import rejects
+from regfrt.report import wording
+from regfrt.report.context import Context
+from regfrt.report.drawing import COLORS, GUIDE, drawing, label_log_axis, to_svg
+from regfrt.report.exhibits import Figure, Table
+from regfrt.report.figures.borrowing import draw_estimates
+from regfrt.report.figures.lettering import label_rows, wrapped
+from regfrt.report.numbers import stated
+from regfrt.results import Results
+from regfrt.spec.analyses import Analysis
+
+
+def display(
+    context: Context, results: Results, analysis: Analysis, kind: str, table: Table
+) -> Figure:
+    """The picture of `table`, whose title, population and footnotes it shares."""
+    found = results[analysis.id].sensitivity
+    points = pd.DataFrame(point.model_dump() for point in found if point.kind == kind)
+    alpha = context.spec.inference.alpha
+    note = f"The dashed line marks {stated(alpha)}."
+    height = {"source_left_out": min(0.7 + 0.34 * len(points), 7), "tipping_point": 3.0}
+    with drawing(height.get(kind, 2.3)) as canvas:
+        if kind == "tipping_point":
+            _tipping_point(canvas, points, alpha, context.unit(str(analysis.endpoint)))
+            note = "Each point is one pair of supposed values."
+        elif kind == "source_left_out":
+            _sources(canvas, context, analysis, points)
+        else:
+            setting = "threshold" if kind == "threshold" else "shift"
+            _curves(canvas, context, analysis, points.sort_values(setting), setting, table.columns[0])
+        return Figure(
+            title=table.title,
+            population=table.population,
+            footnotes=[*table.footnotes, note],
+            svg=to_svg(canvas),
+        )
+
+
+def _curves(
+    canvas: Canvas,
+    context: Context,
+    analysis: Analysis,
+    points: pd.DataFrame,
+    setting: str,
+    label: str,
+) -> None:
+    estimate, p = canvas.subplots(1, 2, sharex=True)
+    draw_estimates(estimate, context, analysis, points[setting], points["estimate"])
+    p.plot(points[setting], points["p_exact"], "o-", color="black", clip_on=False)
+    p.axhline(context.spec.inference.alpha, **GUIDE)
+    p.set(ylabel="Exact p", ylim=(0, 1.15 * max(*points["p_exact"], context.spec.inference.alpha)))
+    for axes in (estimate, p):
+        axes.set_xlabel(wrapped(label, 40))
+
+
+def _sources(canvas: Canvas, context: Context, analysis: Analysis, points: pd.DataFrame) -> None:
+    estimate, p = canvas.subplots(1, 2, sharey=True)
+    for axes, column in ((estimate, "estimate"), (p, "p_exact")):
+        axes.plot(points[column], range(len(points)), "o", color="black", clip_on=False)
+        label_rows(axes, [f"Without {source}" for source in points["source"]])
+        axes.grid(axis="y", color="#e4e4e4", linewidth=0.5)
+        axes.locator_params(axis="x", nbins=4)
+    estimate.set_xlabel(wrapped(context.estimate_heading(analysis), 36))
+    if wording.is_ratio(analysis):
+        estimate.set_xscale("log")
+        label_log_axis(estimate.xaxis)
+    p.axvline(context.spec.inference.alpha, **GUIDE)
+    p.set(xlabel="Exact p", xlim=(0, 1.15 * max(*points["p_exact"], context.spec.inference.alpha)))
+
+
+def _tipping_point(canvas: Canvas, points: pd.DataFrame, alpha: float, unit: str | None) -> None:
+    axes = canvas.subplots()
+    rejected = points["p_exact"].map(lambda p: rejects(p, alpha))
+    for part, sign, marker, color in ((points[rejected], "≤", "o", 0), (points[~rejected], ">", "x", 1)):
+        style = {"color": COLORS[color], "markersize": 7, "label": f"Exact p {sign} {stated(alpha)}"}
+        axes.plot(part["treated_value"], part["control_value"], marker, **style)
+    axes.set_xlabel(wrapped(wording.with_unit("Missing treated outcomes", unit), 80))
+    axes.set_ylabel(wrapped(wording.with_unit("Missing control outcomes", unit), 36))
+    axes.margins(0.1)
+    canvas.legend(loc="outside upper right", ncols=2)

@@ -1,0 +1,96 @@
+"""The selection logs, as listings of several columns to a page."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from regfrt.report import wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import LISTING_LINES, LISTING_WIDTH, Listing
+from regfrt.report.numbers import NOT_APPLICABLE, count, number, stated
+from regfrt.results import Results
+from regfrt.spec.analyses import Analysis
+
+MOST_ROWS = 20_000
+"""Of all listings together; about 140 pages. A log that does not fit says so."""
+
+_GUTTER = " | "
+
+
+def listings(context: Context, results: Results) -> Iterator[Listing]:
+    """Of each analysis that selects, and first of the primary one if it borrows at all."""
+    analyses = context.analyses(
+        lambda one: wording.selects(one) or (one.role == "primary" and one.borrowing != "none")
+    )
+    room = MOST_ROWS
+    for analysis in sorted(analyses, key=lambda one: one.role != "primary"):
+        log = results.selection[analysis.id][results.data.external["reason"] == ""]
+        notes = _notes(results, analysis, log)
+        header, lines = "", list[str]()
+        if len(log) > room:
+            notes.append(
+                f"Not printed: the report lists at most {count(MOST_ROWS)} subjects in all, and "
+                f"this log has {count(len(log))}. The file is complete."
+            )
+        elif len(log):
+            header, lines = _side_by_side(_entries(context, analysis, log))
+            room -= len(log)
+        yield Listing(
+            title=f"Selection log: {context.name(analysis)}",
+            population=f"external subjects after exclusions and matching ({count(len(log))})",
+            footnotes=notes,
+            header=header,
+            lines=lines,
+        )
+
+
+def _notes(results: Results, analysis: Analysis, log: pd.DataFrame) -> list[str]:
+    threshold = results[analysis.id].threshold
+    reasons = log.groupby(["borrowed", "reason"]).size().sort_index(ascending=[False, True])
+    tally = " ".join(
+        f"{'Borrowed' if taken else 'Not borrowed'}, {reason}: {count(size)}."
+        for (taken, reason), size in reasons.items()
+    )
+    key = "" if threshold is None else f"p: conformal p-value; the threshold is {stated(threshold)}. "
+    return [
+        tally,
+        f"{key}Used: borrowed. Weight: in the estimate of the control mean. The run folder's file "
+        f"selection/{analysis.id}.csv has every external subject read, each with the reason.",
+    ]
+
+
+def _entries(context: Context, analysis: Analysis, log: pd.DataFrame) -> list[str]:
+    """The header and then each subject, all of one width."""
+    names = {"Subject": log["subject"]}
+    if len(context.spec.data.external) > 1:
+        names = {"Source": log["source"]} | names
+    columns = [
+        _padded([heading, *(" ".join(name.splitlines()) for name in column)], "<")
+        for heading, column in names.items()
+    ]
+    if analysis.conformal:
+        columns.append(_padded(["p", *(number(p, 4) for p in log["conformal_p"])], ">"))
+    columns.append(_padded(["Used", *("yes" if one else "no" for one in log["borrowed"])], ">"))
+    weights = (
+        number(weight, 3) if taken else NOT_APPLICABLE
+        for weight, taken in zip(log["weight"], log["borrowed"], strict=True)
+    )
+    columns.append(_padded(["Weight", *weights], ">"))
+    return [" ".join(cells) for cells in zip(*columns, strict=True)]
+
+
+def _padded(cells: list[str], side: str) -> list[str]:
+    width = max(map(len, cells))
+    return [f"{cell:{side}{width}}" for cell in cells]
+
+
+def _side_by_side(entries: list[str]) -> tuple[str, list[str]]:
+    """Each page reads down its first column, then down the next."""
+    header, *rows = entries
+    across = max(1, (LISTING_WIDTH + len(_GUTTER)) // (len(header) + len(_GUTTER)))
+    across, lines = min(across, len(rows)), []
+    for first in range(0, len(rows), across * LISTING_LINES):
+        page = rows[first : first + across * LISTING_LINES]
+        depth = -(-len(page) // across)
+        lines += [_GUTTER.join(page[line::depth]) for line in range(depth)]
+    return _GUTTER.join([header] * across), lines

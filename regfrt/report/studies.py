@@ -1,0 +1,99 @@
+"""The two documents of a study: its analysis plan and its report."""
+
+from pathlib import Path
+from typing import Any
+
+from regfrt.audit.trail import Trail
+from regfrt.report import footnotes, selection_log, synopsis, wording
+from regfrt.report.context import Context
+from regfrt.report.document import Cover, Rendered, render_document
+from regfrt.report.figures import report_figures
+from regfrt.report.tables import SPECIFICATION, record, study_tables
+from regfrt.report.tables.sensitivity import CHANGES
+from regfrt.results import Results
+from regfrt.spec import Spec, spec_sha256
+
+
+def cover(title: str, spec: Spec, trail: Trail) -> Cover:
+    """The title page of any document about a spec: its hash, its freeze and its signatures."""
+    facts = [("Sponsor", spec.study.sponsor)] if spec.study.sponsor else []
+    freeze = trail.freeze
+    # With departures, the spec in hand is no longer the one that was frozen.
+    facts.append(("Spec SHA-256", (freeze and freeze.spec_sha256) or spec_sha256(spec)))
+    if freeze:
+        when = f"{wording.moment(freeze.time)} by {freeze.user} (ledger entry {freeze.sequence})"
+        facts += [("Frozen", when), ("Entry SHA-256", freeze.sha256)]
+    else:
+        facts.append(("Frozen", "No freeze applies to this draft"))
+    if trail.time_stamp:
+        facts.append(("Time stamp", trail.time_stamp))
+    if trail.amendments:
+        facts.append(("Amendments", str(len(trail.amendments))))
+    for one in trail.signatures:
+        signed = f"{one.name}, {wording.moment(one.time)}; meaning: {one.meaning}"
+        facts.append((f"{one.subject.capitalize()} signed", signed))
+    facts += [("Not pre-specified", departure) for departure in trail.departures]
+    facts.append(("Produced", f"{wording.moment(trail.time)} by {trail.user}"))
+    return Cover(
+        title=title,
+        study=spec.study.id,
+        subtitle=spec.study.title,
+        facts=facts,
+        time=trail.time,
+        draft=trail.draft,
+        not_prespecified=bool(trail.departures),
+        simulated=spec.study.simulated,
+    )
+
+
+def write_report(results: Results, trail: Trail, folder: Path) -> Rendered:
+    """Write `report.html` and, where Pango is installed, `report.pdf`."""
+    return render_document(
+        "report.html",
+        cover("Statistical report", results.spec, trail),
+        html=folder / "report.html",
+        pdf=folder / "report.pdf",
+        **report_values(results, trail),
+    )
+
+
+def write_sap(
+    spec: Spec, trail: Trail, *, html: Path | None = None, pdf: Path | None = None
+) -> Rendered:
+    """Write the statistical section of the analysis plan, which needs no data."""
+    values = _shared_values(Context(spec), trail)
+    shells = [table for key, table in values["tables"].items() if key not in SPECIFICATION]
+    front = cover("Statistical analysis plan", spec, trail)
+    return render_document("sap.html", front, html=html, pdf=pdf, shells=shells, **values)
+
+
+def report_values(results: Results, trail: Trail) -> dict[str, Any]:
+    context = Context(results.spec, results)
+    values = _shared_values(context, trail)
+    return values | {
+        "results": results,
+        "primary_result": synopsis.primary_result(context, results),
+        "standing": synopsis.standing(results, trail),
+        "figures": report_figures(context, results, values["tables"]),
+        "fallbacks": record.fallbacks(context, results),
+        "inputs": record.inputs(results),
+        "listings": list(selection_log.listings(context, results)),
+    }
+
+
+def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
+    tables = study_tables(context)
+    return {
+        "study": context,
+        "spec": context.spec,
+        "trail": trail,
+        "planning": context.results is None,
+        "tables": tables,
+        "sensitivity": [key for key in tables if key.partition("/")[0] in CHANGES],
+        "changes": CHANGES,
+        "ledger": record.ledger(trail),
+        "signatures": record.signatures(trail),
+        "wording": wording,
+        "footnotes": footnotes,
+        "synopsis": synopsis,
+    }

@@ -1,0 +1,155 @@
+"""The primary result in words."""
+
+from regfrt.analysis.interval import rejects
+from regfrt.audit.trail import Trail
+from regfrt.report import footnotes, wording
+from regfrt.report.context import Context
+from regfrt.report.numbers import count, counted, interval, number, p_equals, percent, stated
+from regfrt.results import AnalysisResult, Results
+from regfrt.spec.analyses import Analysis
+
+
+def null_hypothesis(context: Context, analysis: Analysis) -> str:
+    if not analysis.null_effect:
+        return "that treatment has no effect on any subject"
+    effect = _amount(context, analysis, stated(analysis.null_effect))
+    return f"that treatment changes every subject's outcome by {effect}"
+
+
+def alternative(context: Context, analysis: Analysis) -> str:
+    side = context.spec.inference.alternative
+    if side == "two_sided":
+        return "a difference in either direction"
+    if analysis.null_effect:
+        return f"an effect {'above' if side == 'greater' else 'below'} that value"
+    summary = context.summary(str(analysis.endpoint))
+    return f"a {'higher' if side == 'greater' else 'lower'} {summary} with treatment"
+
+
+def primary_result(context: Context, results: Results) -> list[str]:
+    """Paragraphs: the estimate, the test, the intervals, and what was borrowed."""
+    parts = (_estimate, _test, _intervals, _borrowing)
+    paragraphs = (part(context, context.spec.primary, results.primary) for part in parts)
+    return [paragraph for paragraph in paragraphs if paragraph]
+
+
+def standing(results: Results, trail: Trail) -> list[str]:
+    """Sentences on what else a reader must weigh: the plan's history, and cautions elsewhere."""
+    sentences = ["The data are simulated."] * results.spec.study.simulated
+    if trail.departures:
+        sentences.append("This analysis was not pre-specified; the title page says how it differs.")
+    elif trail.draft or trail.freeze is None:
+        sentences.append("This is a draft: it does not rest on a frozen spec.")
+    else:
+        sentences.append(f"The analysis follows the spec frozen on {trail.freeze.time[:10]}.")
+    if trail.amendments:
+        late = sum(bool(amendment.runs_before) for amendment in trail.amendments)
+        sentences.append(
+            f"The spec has {counted(len(trail.amendments), 'amendment')}, "
+            f"{late or 'none'} made after data had been analysed."
+        )
+    sentences.append(_earlier_runs(trail))
+    primary = results.primary
+    if missing := int(results.data.missing_outcomes[primary.endpoint].sum()):
+        sentences.append(f"The primary outcome was missing for {counted(missing, 'subject')}.")
+    if primary.fallbacks_observed:
+        names = wording.listed(name.replace("_", " ") for name in primary.fallbacks_observed)
+        sentences.append(f"The primary analysis met fallbacks ({names}), which are listed later.")
+    if others := sum(len(one.warnings) for one in results.analyses if one is not primary):
+        sentences.append(f"The other analyses carry {counted(others, 'warning')}.")
+    return sentences
+
+
+def _earlier_runs(trail: Trail) -> str:
+    # The run in hand is the one that started at the trail's own time.
+    starts = [event for event in trail.events if event.action == "run started"]
+    earlier = starts[:-1] if starts and starts[-1].time == trail.time else starts
+    if not earlier:
+        return "The ledger records no earlier run."
+    before = sum(event.sequence < trail.freeze.sequence for event in earlier) if trail.freeze else 0
+    since = f", {count(before)} of them before that freeze" if before else ""
+    return f"The ledger records {counted(len(earlier), 'earlier run')}{since}."
+
+
+def _amount(context: Context, analysis: Analysis, text: str) -> str:
+    unit = context.unit(str(analysis.endpoint))
+    return f"{text} {unit}" if unit else text
+
+
+def _shown(context: Context, analysis: Analysis, value: float | None) -> str:
+    return _amount(context, analysis, number(value, context.decimals(analysis)))
+
+
+def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
+    contrast = "treated over control" if wording.is_ratio(analysis) else "treated minus control"
+    measure = context.measure(analysis) if analysis.measure != "difference" else "difference"
+    return (
+        f"The estimated {context.summary(result.endpoint)} was "
+        f"{_shown(context, analysis, result.treated_mean)} with treatment and "
+        f"{_shown(context, analysis, result.control_mean)} with control. "
+        f"The {measure}, {contrast}, was {_shown(context, analysis, result.estimate)}."
+    )
+
+
+def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
+    inference = context.spec.inference
+    half = (1 - result.ci_level) / 2
+    evidence = p_equals(result.p_exact, inference.alpha)
+    if result.p_exact_interval:
+        low, high = (number(end, 4) for end in result.p_exact_interval)
+        evidence += f", 95% Monte Carlo interval {low} to {high}"
+    if result.p_adjusted is not None:
+        evidence += f"; adjusted for multiplicity, {p_equals(result.p_adjusted, inference.alpha)}"
+    text = (
+        f"At the {wording.level(inference)}, the exact randomization test "
+        f"{'rejects' if result.rejected else 'does not reject'} the hypothesis "
+        f"{null_hypothesis(context, analysis)}"
+    )
+    if inference.alternative != "two_sided":
+        text += f", in favour of {alternative(context, analysis)}"
+    text += f" ({evidence})."
+    if not result.rejected and not rejects(result.p_exact, inference.alpha):
+        text += " This does not show that the hypothesis is true."
+    beyond = ("an effect above that value", "one below it")
+    sides = beyond if analysis.null_effect else ("a higher outcome with treatment", "a lower one")
+    return (
+        f"{text} The one-sided exact tests give {p_equals(result.p_exact_greater, half)} for "
+        f"{sides[0]} and {p_equals(result.p_exact_less, half)} for {sides[1]}."
+    )
+
+
+def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
+    decimals, sentences = context.decimals(analysis), []
+    if search := result.exact_ci_search:
+        limits = interval(result.exact_ci, decimals, apart_from=analysis.null_effect)
+        name = f"The exact {percent(search.level)} confidence interval"
+        sentences += {
+            "interval": [f"{name} is {limits}."],
+            "unbounded": [f"{name} is unbounded: {limits}."],
+            "broken": [f"{name} spans {limits}, but is broken: some effects within it are rejected."],
+            "empty": [f"{name} is empty: every effect tried is rejected."],
+        }[search.shape]
+        sentences.append(footnotes.CONSTANT_EFFECT.replace("An exact interval", "It"))
+    if result.ci:
+        sentences.append(
+            f"The asymptotic {percent(result.ci_level)} interval is {interval(result.ci, decimals)}"
+            + ("; it ignores the selection of external controls." if wording.selects(analysis) else ".")
+        )
+    return " ".join(sentences)
+
+
+def _borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
+    if analysis.borrowing == "none":
+        return ""
+    text = (
+        f"The analysis borrowed {count(result.borrowed)} of "
+        f"{counted(result.population.external, 'external control')}"
+    )
+    if result.borrowed:
+        text += f" (effective number {number(result.effective_borrowed, 1)})"
+    if result.threshold is not None:
+        text += f", at the {'chosen' if analysis.tuning else 'fixed'} threshold {stated(result.threshold)}"
+    text += f". Without borrowing, the estimate is {_shown(context, analysis, result.trial_only_estimate)}."
+    if wording.combines(analysis):
+        text += " The exact test combines all thresholds, so it does not depend on the one chosen."
+    return text

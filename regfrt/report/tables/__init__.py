@@ -1,0 +1,67 @@
+"""The tables of the report and of the plan, which share their code and their numbers."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from regfrt.report.context import Context
+from regfrt.report.exhibits import Table
+from regfrt.report.tables import borrowing, effects, plan, sensitivity, subjects
+from regfrt.results import Results
+
+SPECIFICATION = ("sources", "variables", "analyses")
+"""The tables that the plan prints in full, not as shells."""
+
+
+def study_tables(context: Context) -> dict[str, Table]:
+    """Numbered in the report's order. The spec alone decides which there are."""
+    tables = enumerate(_tables(context), start=1)
+    return {key: replace(table, number=number) for number, (key, table) in tables}
+
+
+def main_tables(results: Results) -> dict[str, Table]:
+    """The report's tables of subjects and results, with the report's numbers."""
+    tables = study_tables(Context(results.spec, results))
+    return {key: table for key, table in tables.items() if key not in SPECIFICATION}
+
+
+def _tables(context: Context) -> Iterator[tuple[str, Table]]:
+    yield "sources", plan.sources(context)
+    yield "variables", plan.variables(context)
+    yield "analyses", plan.analyses(context)
+    yield from _subjects(context)
+    yield from _effects(context)
+    yield from _borrowing(context)
+    for analysis in context.spec.analyses:
+        for kind, table in sensitivity.displays(context, analysis):
+            yield f"{kind}/{analysis.id}", table
+
+
+def _subjects(context: Context) -> Iterator[tuple[str, Table]]:
+    yield "flow", subjects.flow(context)
+    if context.spec.covariates:
+        yield "baseline", subjects.baseline(context)
+        if context.spec.data.external:
+            yield "balance", subjects.covariate_balance(context)
+    yield "outcomes", subjects.outcomes(context)
+
+
+def _effects(context: Context) -> Iterator[tuple[str, Table]]:
+    yield "results", effects.estimates(context, context.overall, "Estimates of the treatment effect")
+    yield "tests", effects.exact_tests(context)
+    if inverted := context.analyses(lambda analysis: analysis.exact_ci):
+        yield "intervals", effects.exact_intervals(context, inverted)
+    if context.spec.multiplicity:
+        yield "multiplicity", effects.multiplicity(context, context.spec.multiplicity)
+    if context.by_subgroup:
+        yield "subgroups", effects.estimates(context, context.by_subgroup, "Estimates by subgroup")
+    yield "means", effects.means(context)
+
+
+def _borrowing(context: Context) -> Iterator[tuple[str, Table]]:
+    analyses = context.analyses(lambda analysis: analysis.borrowing != "none")
+    if analyses:
+        yield "borrowing", borrowing.extent(context, analyses)
+        if len(context.spec.data.external) > 1:
+            yield "borrowing_by_source", borrowing.by_source(context, analyses)
+    for analysis in context.analyses(lambda analysis: analysis.tuning):
+        yield f"tuning/{analysis.id}", borrowing.tuning(context, analysis)

@@ -1,0 +1,113 @@
+"""Who was borrowed, and how the adaptive threshold was chosen."""
+
+from collections.abc import Sequence
+
+from regfrt.engine import GRID
+from regfrt.report import footnotes, wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import INDENT, Table
+from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, stated
+from regfrt.report.tables.layout import COUNT, ESTIMATE, NUMBER, Column, analysis_table
+from regfrt.results import AnalysisResult
+from regfrt.spec.analyses import Analysis
+
+
+def extent(context: Context, analyses: Sequence[Analysis]) -> Table:
+    columns = [
+        Column(
+            "Threshold",
+            "x.x",
+            lambda one, _: stated(one.threshold or 0),
+            applies=lambda analysis: analysis.conformal,
+        ),
+        Column("Available", COUNT, lambda one, _: count(one.population.external)),
+        Column("Borrowed", COUNT, lambda one, _: count(one.borrowed)),
+        Column("Effective\nnumber", "xx.x", lambda one, _: number(one.effective_borrowed, 1)),
+        ESTIMATE,
+        Column("Trial-only\nestimate (SE)", f"{NUMBER} ({NUMBER})", _trial_only),
+    ]
+    ratio = ", of the logarithm for a ratio" if any(map(wording.is_ratio, analyses)) else ""
+    notes = [
+        "Effective number: the effective size of the weighted controls beyond the trial's own."
+        + (
+            " Subjects with a conformal p-value above the threshold are borrowed."
+            if any(analysis.conformal for analysis in analyses)
+            else ""
+        ),
+        "Trial-only estimate: augmented inverse probability weighting on the same trial subjects "
+        f"without borrowing. SE: its asymptotic standard error{ratio}.",
+        footnotes.direction(context, analyses),
+    ]
+    title = "Extent and effect of borrowing"
+    return analysis_table(context, analyses, columns, title=title, footnotes=notes)
+
+
+def _trial_only(result: AnalysisResult, decimals: int) -> str:
+    estimate, se = result.trial_only_estimate, result.trial_only_se
+    return f"{number(estimate, decimals)} ({number(se, decimals)})"
+
+
+def by_source(context: Context, analyses: Sequence[Analysis]) -> Table:
+    rows = []
+    for analysis in analyses:
+        rows.append([context.name(analysis)])
+        for source in context.spec.data.external:
+            rows.append([INDENT + source.name, *_source_cells(context, analysis, source.name)])
+    return Table(
+        title="Borrowing by external source",
+        population=context.population(),
+        columns=["Source", "Analysed", "Borrowed", "Sum of weights"],
+        rows=rows,
+        footnotes=[
+            "Analysed: subjects of the source after exclusions and matching, in any subgroup. "
+            "Sum of weights: of the borrowed subjects in the estimate of the control mean."
+        ],
+    )
+
+
+def _source_cells(context: Context, analysis: Analysis, source: str) -> list[str]:
+    if context.results is None:
+        return [COUNT, COUNT, "xx.x"]
+    log = context.results.selection[analysis.id]
+    log = log[(log["source"] == source) & (context.results.data.external["reason"] == "")]
+    return [count(len(log)), count(int(log["borrowed"].sum())), number(log["weight"].sum(), 1)]
+
+
+def tuning(context: Context, analysis: Analysis) -> Table:
+    rows = [[f"{threshold:.1f}", COUNT, *[NUMBER] * 4, ""] for threshold in GRID]
+    if context.results:
+        result = context.results[analysis.id]
+        points = result.tuning or []
+        decimals = decimals_for([min(point.mse for point in points)])
+        rows = [
+            [
+                f"{point.threshold:.1f}",
+                count(point.borrowed),
+                number(point.estimate, context.decimals(analysis)),
+                *(number(one, decimals) for one in (point.squared_bias, point.variance, point.mse)),
+                "Chosen" if point.threshold == result.threshold else "",
+            ]
+            for point in points
+        ]
+    scale = "the logarithm of the ratio" if wording.is_ratio(analysis) else "the estimate"
+    resamples = count(analysis.tuning.resamples) if analysis.tuning else NOT_APPLICABLE
+    return Table(
+        title=f"Choice of the threshold: {context.name(analysis)}",
+        population=context.population(analysis),
+        columns=[
+            "Threshold",
+            "Borrowed",
+            context.estimate_heading(analysis),
+            "Squared bias",
+            "Variance",
+            "MSE",
+            "",
+        ],
+        rows=rows,
+        align="crrrrrc",
+        footnotes=[
+            f"{context.effect(analysis)}. {footnotes.direction(context, [analysis])}",
+            f"MSE: estimated mean squared error of {scale}, from {resamples} resamples of the "
+            "trial. Bias is judged against threshold 1, which borrows nobody.",
+        ],
+    )

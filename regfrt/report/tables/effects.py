@@ -1,0 +1,197 @@
+"""The treatment effect: estimates, exact tests, exact intervals and multiplicity."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from regfrt.analysis.testing import monte_carlo_interval, two_sided_alpha
+from regfrt.report import footnotes, wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import Table
+from regfrt.report.numbers import NOT_APPLICABLE, count, interval, number, p_value, percent, stated
+from regfrt.report.tables.layout import (
+    COUNT,
+    ESTIMATE,
+    INTERVAL,
+    NUMBER,
+    P_VALUE,
+    Column,
+    analysis_table,
+    cells,
+)
+from regfrt.results import AnalysisResult
+from regfrt.spec.analyses import Analysis, Multiplicity
+
+_SHAPES = {
+    "unbounded": "Unbounded: on one side or both, the test does not reject even the most extreme "
+    "effect tried.",
+    "broken": "Broken: the test rejects some effects between the limits; the interval spans the "
+    "outermost that it does not reject.",
+    "empty": "Empty: the test rejects every constant effect tried.",
+}
+
+
+def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Table:
+    """The results table of the method's paper."""
+    alpha = context.spec.inference.alpha
+    coverage = percent(1 - two_sided_alpha(context.spec.inference))
+    columns = [
+        ESTIMATE,
+        Column("SE", NUMBER, lambda one, decimals: number(one.se, decimals)),
+        Column(f"Asymptotic\n{coverage} CI", INTERVAL, lambda one, at: interval(one.ci, at)),
+        Column("Asymptotic\np", P_VALUE, lambda one, _: p_value(one.p_asymptotic, alpha)),
+        Column("Exact\np", P_VALUE, lambda one, _: p_value(one.p_exact, alpha)),
+        Column(
+            "Borrowed",
+            COUNT,
+            lambda one, _: count(one.borrowed),
+            applies=lambda _: context.spec.data.external,
+        ),
+    ]
+    ratio = "; of its logarithm for a ratio" if any(map(wording.is_ratio, analyses)) else ""
+    results = context.results
+    withheld = results and any(results[analysis.id].se is None for analysis in analyses)
+    notes = [
+        footnotes.direction(context, analyses),
+        f"{footnotes.exact_p(context)} {footnotes.tests(context, analyses)} "
+        "No p-value here is adjusted for multiplicity.",
+        footnotes.asymptotic(analyses),
+        f"{NOT_APPLICABLE}: withheld, for the reason given in the notes." if withheld else "",
+        f"{footnotes.abbreviations(analyses)} CI: two-sided confidence interval. "
+        f"SE: asymptotic standard error of the estimate{ratio}."
+        + (" Borrowed: external controls used." if context.spec.data.external else ""),
+    ]
+    return analysis_table(context, analyses, columns, title=title, footnotes=notes, methods=True)
+
+
+def means(context: Context) -> Table:
+    analyses = context.spec.analyses
+    columns = [
+        Column("Treatment", NUMBER, lambda one, decimals: number(one.treated_mean, decimals)),
+        Column("Control", NUMBER, lambda one, decimals: number(one.control_mean, decimals)),
+        ESTIMATE,
+    ]
+    notes = [
+        "Treatment and Control: each analysis's estimate of the mean outcome (the risk, for a "
+        "binary endpoint) had all analysed trial subjects received that arm.",
+        footnotes.direction(context, analyses),
+    ]
+    title = "Estimated mean outcome under each arm"
+    return analysis_table(context, analyses, columns, title=title, footnotes=notes)
+
+
+def exact_tests(context: Context) -> Table:
+    analyses, inference = context.spec.analyses, context.spec.inference
+    alpha = two_sided_alpha(inference)
+    sides = {
+        "two_sided": ("Two-sided", alpha),
+        "greater": ("One-sided,\ngreater", alpha / 2),
+        "less": ("One-sided,\nless", alpha / 2),
+    }
+    columns = [
+        Column(heading, f"{P_VALUE}\n({P_VALUE}, {P_VALUE})", partial(_exact_p, side, level))
+        for side, (heading, level) in sides.items()
+    ]
+    columns.append(
+        Column(
+            "Tuned once\n(not exact)",
+            P_VALUE,
+            lambda one, _: p_value(one.p_tuned_once, inference.alpha),
+            applies=lambda analysis: analysis.tuning,
+        )
+    )
+    enumerated = context.results and context.results.primary.enumerated
+    error = (
+        "Enumeration leaves no Monte Carlo error."
+        if enumerated
+        else "In parentheses: the 95% Monte Carlo (Clopper-Pearson) interval for the p-value "
+        "that all assignments would give."
+    )
+    notes = [
+        f"Randomization tests over {footnotes.assignments(context)}. {error}",
+        f"The planned test is at the {wording.level(inference)}"
+        + ("" if inference.alternative == "two_sided" else f" for “{inference.alternative}”")
+        + ". Greater and less say how the treated arm's outcome compares with the control arm's. "
+        + footnotes.tests(context, analyses),
+        f"Tuned once: the {wording.sidedness(inference)} p-value with the threshold chosen on the "
+        "observed assignment and then held fixed. It is not exact, and no conclusion rests on it."
+        if any(analysis.tuning for analysis in analyses)
+        else "",
+    ]
+    title = "Exact p-values, two-sided and one-sided"
+    return analysis_table(context, analyses, columns, title=title, footnotes=notes)
+
+
+def _exact_p(side: str, alpha: float, result: AnalysisResult, _: int) -> str:
+    p = getattr(result, f"p_exact_{side}")
+    if result.enumerated:
+        return p_value(p, alpha)
+    return f"{p_value(p, alpha)}\n{interval(monte_carlo_interval(p, result.draws), 4)}"
+
+
+def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
+    inference = context.spec.inference
+    null_effects = {analysis.id: analysis.null_effect for analysis in analyses}
+
+    def limits(result: AnalysisResult, decimals: int) -> str:
+        return interval(result.exact_ci, decimals, apart_from=null_effects[result.id])
+
+    columns = [
+        ESTIMATE,
+        Column(f"Exact {percent(1 - inference.alpha)}\ninterval", INTERVAL, limits),
+        Column("Effects not\nrejected", "xxxxxxxx", lambda one, _: _shape(one)),
+        Column("Effects\ntested", COUNT, lambda one, _: _searched(one)[0]),
+        Column("Resolution", NUMBER, lambda one, _: _searched(one)[1]),
+    ]
+    results = context.results
+    shapes = {_shape(results[one.id]).lower() for one in analyses} if results else set(_SHAPES)
+    notes = [
+        f"The constant effects that the exact test does not reject at the "
+        f"{wording.level(inference)}, over {footnotes.assignments(context)}. "
+        + ("" if inference.alternative == "two_sided" else "A one-sided test gives one limit. ")
+        + "Each limit is itself rejected, and lies within the resolution of an effect that is not.",
+        footnotes.CONSTANT_EFFECT,
+        *(meaning for shape, meaning in _SHAPES.items() if shape in shapes),
+        footnotes.direction(context, analyses),
+    ]
+    title = "Exact confidence intervals"
+    return analysis_table(context, analyses, columns, title=title, footnotes=notes)
+
+
+def _shape(result: AnalysisResult) -> str:
+    return result.exact_ci_search.shape.capitalize() if result.exact_ci_search else "Not computed"
+
+
+def _searched(result: AnalysisResult) -> tuple[str, str]:
+    if (search := result.exact_ci_search) is None:
+        return NOT_APPLICABLE, NOT_APPLICABLE
+    return count(len(search.tried)), stated(float(f"{search.resolution:.2g}"))
+
+
+def multiplicity(context: Context, plan: Multiplicity) -> Table:
+    inference = context.spec.inference
+    columns = [
+        Column("Exact p", P_VALUE, lambda one, _: p_value(one.p_exact, inference.alpha)),
+        Column("Adjusted p", P_VALUE, lambda one, _: p_value(one.p_adjusted, inference.alpha)),
+        Column(
+            "Null hypothesis",
+            "xxxxxxxx",
+            lambda one, _: "Rejected" if one.rejected else "Not rejected",
+        ),
+    ]
+    family = context.family
+    order = " Analyses stand in the order of testing." if plan.method == "fixed_sequence" else ""
+    return Table(
+        title=f"Control of multiplicity by the {wording.MULTIPLICITY[plan.method]}",
+        population=context.population(),
+        columns=["Analysis", "Effect", *(column.heading for column in columns)],
+        rows=[
+            [context.name(one), context.heading(one), *cells(context, one, columns)]
+            for one in family
+        ],
+        align="llccc",
+        footnotes=[
+            f"{footnotes.exact_p(context)} {footnotes.tests(context, family)}",
+            "Adjusted p: the smallest family-wise level at which the procedure rejects. "
+            f"Decisions are at the {wording.level(inference)}.{order}",
+        ],
+    )

@@ -1,0 +1,69 @@
+"""Tables with a row for each analysis, filled or as shells."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from regfrt.report import wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import INDENT, Table
+from regfrt.report.numbers import NOT_APPLICABLE, number
+from regfrt.results import AnalysisResult
+from regfrt.spec.analyses import Analysis
+
+# What a shell shows in place of each kind of figure.
+COUNT, NUMBER, P_VALUE, INTERVAL = "xx", "x.xxx", "x.xxxx", "(x.xxx, x.xxx)"
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    shell: str
+    cell: Callable[[AnalysisResult, int], str]
+    """From a result and the decimals of its estimate."""
+    applies: Callable[[Analysis], object] = lambda analysis: True
+
+
+ESTIMATE = Column("Estimate", NUMBER, lambda one, decimals: number(one.estimate, decimals))
+
+
+def cells(context: Context, analysis: Analysis, columns: Sequence[Column]) -> list[str]:
+    def cell(column: Column) -> str:
+        if not column.applies(analysis):
+            return NOT_APPLICABLE
+        if context.results is None:
+            return column.shell
+        return column.cell(context.results[analysis.id], context.decimals(analysis))
+
+    return [cell(column) for column in columns]
+
+
+def analysis_table(
+    context: Context,
+    analyses: Sequence[Analysis],
+    columns: Sequence[Column],
+    *,
+    title: str,
+    footnotes: Sequence[str],
+    methods: bool = False,
+) -> Table:
+    """Analyses under a heading for each endpoint, measure and subgroup, with `methods` named.
+
+    A column that applies to none of them is left out.
+    """
+    columns = [column for column in columns if any(map(column.applies, analyses))]
+    rows = []
+    for group in context.grouped(analyses):
+        sizes = context.sizes(group[0])
+        fewer = group[0].subgroup or sizes != context.sizes()
+        rows.append([context.heading(group[0]) + (f" ({sizes})" if fewer else "")])
+        for analysis in group:
+            method = f"\n{wording.method(analysis)}" if methods else ""
+            name = INDENT + context.name(analysis) + method
+            rows.append([name, *cells(context, analysis, columns)])
+    return Table(
+        title=title,
+        population=context.population(),
+        columns=["Analysis", *(column.heading for column in columns)],
+        rows=rows,
+        footnotes=footnotes,
+    )

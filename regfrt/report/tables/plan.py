@@ -1,0 +1,136 @@
+"""What the spec lays down: variables, sources and analyses."""
+
+from collections.abc import Iterator
+
+from regfrt.report import footnotes, wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import Table
+from regfrt.report.numbers import stated
+from regfrt.spec.sources import TRIAL, DataFile, FileOptions, Rescaling, Source
+from regfrt.spec.values import spell
+from regfrt.spec.variables import Covariate, Endpoint, StatedValue, TimeToEvent
+
+_MISSING = {
+    "refuse": "Not accepted",
+    "median": "Median imputed",
+    "mode": "Commonest level imputed",
+    "exclude": "Subject excluded",
+    "complete_cases": "Complete cases",
+}
+
+
+def sources(context: Context) -> Table:
+    rows = []
+    for name, source in context.spec.data.sources().items():
+        rows.append(["Trial" if name == TRIAL else f"External source: {name}"])
+        rows += [list(row) for row in _source_rows(source)]
+    subject = context.spec.data.subject
+    return Table(
+        title="Data sources and the rules applied to them",
+        columns=["Item", "Specification"],
+        rows=rows,
+        align="nl",
+        footnotes=[f"Subjects are identified by {subject} within each source. {context.arms}"],
+    )
+
+
+def _source_rows(source: Source) -> Iterator[tuple[str, str]]:
+    if source.description:
+        yield "Description", source.description
+    if comparability := getattr(source, "comparability", None):
+        yield "Comparability", comparability
+    yield "File", _file(source)
+    for join in source.join:
+        yield "Joined file", f"{_file(join)}; supplies {wording.listed(join.columns)}"
+    for column, codes in sorted(source.recode.items()):
+        pairs = (
+            f"{old} to {'missing' if new is None else spell(new)}"
+            for old, new in sorted(codes.items())
+        )
+        yield "Recoded", f"{column}: {', '.join(pairs)}"
+    for column, change in sorted(source.rescale.items()):
+        yield "Rescaled", f"{column}{_arithmetic(change)}"
+    for rule in source.exclude:
+        yield "Excluded", f"{rule.reason} ({wording.condition(rule.where)})"
+
+
+def _file(file: DataFile) -> str:
+    parts = [file.file or "A data frame"]
+    if file.where:
+        parts.append(f"rows where {wording.condition(file.where)}")
+    options = {name: getattr(file, name) for name in FileOptions.model_fields}
+    parts += [f"{name.replace('_', ' ')} “{one}”" for name, one in options.items() if one]
+    parts += [f"column {old} read as {new}" for old, new in sorted(file.rename.items())]
+    if file.missing_values:
+        parts.append(f"{wording.listed(map(spell, file.missing_values))} read as missing")
+    if file.sha256:
+        parts.append(f"pinned to SHA-256 {file.sha256}")
+    return "; ".join(parts)
+
+
+def _arithmetic(change: Rescaling) -> str:
+    steps = (("times", change.multiply, 1), ("over", change.divide, 1), ("plus", change.add, 0))
+    return "".join(f" {word} {stated(by)}" for word, by, neutral in steps if by != neutral)
+
+
+def variables(context: Context) -> Table:
+    spec = context.spec
+    rows = [["Endpoints"]]
+    for key, endpoint in spec.endpoints.items():
+        rows.append([context.variable(key), _endpoint(context, key), _missing(endpoint)])
+    rows += [["Baseline covariates"]] * bool(spec.covariates)
+    for key, covariate in spec.covariates.items():
+        rows.append([context.variable(key), _covariate(covariate), _missing(covariate)])
+    return Table(
+        title="Endpoints and covariates",
+        columns=["Variable", "Definition", "Missing values"],
+        rows=rows,
+        align="lln",
+        footnotes=["A value that is not accepted, or lies outside its range, stops the analysis."],
+    )
+
+
+def _missing(variable: Covariate | Endpoint) -> str:
+    if isinstance(variable.missing, StatedValue):
+        return f"Taken as {stated(variable.missing.value)}"
+    return _MISSING[variable.missing]
+
+
+def _range(lowest: float | None, highest: float | None) -> str:
+    bounds = (("at least", lowest), ("at most", highest))
+    return "".join(f", {words} {stated(bound)}" for words, bound in bounds if bound is not None)
+
+
+def _covariate(covariate: Covariate) -> str:
+    if covariate.type == "numeric":
+        return f"Numeric; column {covariate.column}{_range(covariate.min, covariate.max)}"
+    levels = wording.listed(map(spell, covariate.levels))
+    return f"Categorical; column {covariate.column}, with levels {levels}"
+
+
+def _endpoint(context: Context, key: str) -> str:
+    endpoint = context.spec.endpoints[key]
+    if isinstance(endpoint, TimeToEvent):
+        return (
+            f"{wording.capital(context.summary(key))}; time in column {endpoint.time}, ending in "
+            f"the event where {endpoint.event.column} is {spell(endpoint.event.value)}"
+        )
+    if endpoint.type == "binary":
+        return f"Binary; an event where {endpoint.column} is {spell(endpoint.event)}"
+    return f"Continuous; column {endpoint.column}{_range(endpoint.min, endpoint.max)}"
+
+
+def analyses(context: Context) -> Table:
+    rows = []
+    for group in context.grouped(context.spec.analyses):
+        rows.append([context.heading(group[0])])
+        for one in group:
+            name = f"{one.label} [{one.id}]" if one.label else one.id
+            rows.append([name, one.role.capitalize(), wording.settings(one)])
+    return Table(
+        title="Analyses",
+        columns=["Analysis", "Role", "Method"],
+        rows=rows,
+        align="lnl",
+        footnotes=[footnotes.abbreviations(context.spec.analyses)],
+    )

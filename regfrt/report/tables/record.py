@@ -1,0 +1,90 @@
+"""What happened in the run, and before it: fallbacks, inputs and the ledger."""
+
+from regfrt.audit.trail import Trail
+from regfrt.engine import FALLBACK_MEANINGS
+from regfrt.report import wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import INDENT, Table
+from regfrt.report.numbers import count, percent
+from regfrt.results import Results
+
+_HASH_DIGITS = 8
+
+
+def fallbacks(context: Context, results: Results) -> Table | None:
+    rows, met = [], set()
+    for analysis in context.spec.analyses:
+        result, total = results[analysis.id], len(results.draws[analysis.id])
+        names = list(dict.fromkeys([*result.fallbacks, *result.fallbacks_observed]))
+        met.update(names)
+        rows += [[context.name(analysis)]] * bool(names)
+        for name in names:
+            times = result.fallbacks.get(name, 0)
+            observed = "Yes" if name in result.fallbacks_observed else "No"
+            rows.append([INDENT + name, observed, count(times), percent(times / total, 1)])
+    if not rows:
+        return None
+    return Table(
+        title="Fallbacks in degenerate cases",
+        population=context.population(),
+        columns=["Fallback", "Observed assignment", "Assignments", "Share"],
+        rows=rows,
+        align="lcrr",
+        footnotes=[
+            f"Assignments: how many of the {count(total)}, the observed one included, met the "
+            "fallback at any threshold of the analysis. Analyses not listed met none.",
+            *(f"{name}: {meaning}" for name, meaning in FALLBACK_MEANINGS.items() if name in met),
+        ],
+    )
+
+
+def inputs(results: Results) -> Table | None:
+    files = results.data.inputs
+    rows = [[path, files[path].sha256] for path in sorted(files)]
+    table = Table(title="Input files as read", columns=["File", "SHA-256"], rows=rows, align="lm")
+    return table if rows else None
+
+
+def ledger(trail: Trail) -> Table:
+    return Table(
+        title="Ledger of the study",
+        columns=["Entry", "Time (UTC)", "User", "Action", "Spec"],
+        rows=[
+            [
+                str(event.sequence),
+                wording.moment(event.time).removesuffix(" UTC"),
+                event.user,
+                "\n".join(filter(None, [wording.capital(event.action), event.detail])),
+                (event.spec_sha256 or "")[:_HASH_DIGITS],
+            ]
+            for event in trail.events
+        ],
+        align="rnllm",
+        footnotes=[
+            f"Spec: the first {_HASH_DIGITS} digits of its SHA-256. Each entry holds the hash of "
+            "the one before it.",
+            *(f"SHA-256 of entry {last.sequence}: {last.sha256}" for last in trail.events[-1:]),
+        ],
+    )
+
+
+def signatures(trail: Trail) -> Table:
+    return Table(
+        title="Signatures",
+        columns=["Name", "Signed", "Meaning", "Time", "Key"],
+        rows=[
+            [
+                one.name,
+                one.subject.capitalize(),
+                one.meaning.capitalize(),
+                wording.moment(one.time),
+                one.fingerprint,
+            ]
+            for one in trail.signatures
+        ],
+        align="lnnnm",
+        footnotes=[
+            "Key: the fingerprint of the signer's public key. A name is only as trustworthy as "
+            "the source of that key."
+        ],
+    )

@@ -1,0 +1,84 @@
+"""An analysis repeated with one thing changed."""
+
+from collections.abc import Iterator
+from itertools import product
+
+from regfrt.analysis.interval import rejects
+from regfrt.report import footnotes, wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import Table
+from regfrt.report.numbers import count, number, p_value, stated
+from regfrt.report.tables.layout import COUNT, NUMBER, P_VALUE
+from regfrt.results import SensitivityPoint
+from regfrt.spec.analyses import Analysis
+
+TITLES = {
+    "threshold": "Sensitivity to the threshold",
+    "external_shift": "Sensitivity to a shift of the external outcomes",
+    "source_left_out": "Leaving out one external source at a time",
+    "tipping_point": "Tipping-point analysis of missing outcomes",
+}
+CHANGES = {
+    "threshold": "Each threshold is held fixed in every draw, so each test is exact.",
+    "external_shift": "The shift is added to every external outcome, and selection is redone.",
+    "source_left_out": "The remaining sources are not matched again.",
+    "tipping_point": "Each missing outcome in the trial takes the value supposed for its arm. "
+    "The test treats these values as if they had been observed.",
+}
+
+
+def planned(context: Context, analysis: Analysis) -> Iterator[tuple[str, list[str], list[list[str]]]]:
+    """Each kind of display, its headings, and its settings in the order of the results."""
+    plan, unit = analysis.sensitivity, context.unit(str(analysis.endpoint))
+    if plan.thresholds:
+        yield "threshold", ["Threshold"], [[stated(one)] for one in plan.thresholds]
+    if plan.external_shifts:
+        shifts = [[stated(one)] for one in plan.external_shifts]
+        yield "external_shift", [wording.with_unit("Shift", unit)], shifts
+    if plan.leave_one_source_out:
+        sources = [[source.name] for source in context.spec.data.external]
+        yield "source_left_out", ["Source left out"], sources
+    if tipping := plan.tipping_point:
+        headings = [wording.with_unit(f"Missing\n{arm}", unit) for arm in ("treated", "control")]
+        pairs = product(map(stated, tipping.treated), map(stated, tipping.control))
+        yield "tipping_point", headings, [list(pair) for pair in pairs]
+
+
+def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]]:
+    alpha = context.spec.inference.alpha
+    headings = [context.estimate_heading(analysis), "Exact p", f"p ≤ {stated(alpha)}", "Borrowed"]
+    shown = 3 if analysis.borrowing == "none" else 4
+    for kind, changed, settings in planned(context, analysis):
+        figures = [[NUMBER, P_VALUE, "xxx", COUNT]] * len(settings)
+        if context.results:
+            points = [one for one in context.results[analysis.id].sensitivity if one.kind == kind]
+            figures = [_cells(point, context.decimals(analysis), alpha) for point in points]
+        yield (
+            kind,
+            Table(
+                title=f"{TITLES[kind]}: {context.name(analysis)}",
+                population=context.population(analysis)
+ + ' and the trial subjects whose outcome is missing' * (kind == 'tipping_point' and context.spec.endpoint_of(analysis).missing == 'complete_cases'),
+                columns=[*changed, *headings[:shown]],
+                rows=[[*a, *b[:shown]] for a, b in zip(settings, figures, strict=True)],
+                align=("l" if kind == "source_left_out" else "c" * len(changed)) + "c" * shown,
+                footnotes=notes(context, analysis, kind),
+            ),
+        )
+
+
+def notes(context: Context, analysis: Analysis, kind: str) -> list[str]:
+    null = f" The effect tested is {stated(analysis.null_effect)}." if analysis.null_effect else ""
+    return [
+        f"{context.effect(analysis)}. {footnotes.direction(context, [analysis])}",
+        f"{CHANGES[kind]} {footnotes.exact_p(context)}{null}",
+    ]
+
+
+def _cells(point: SensitivityPoint, decimals: int, alpha: float) -> list[str]:
+    return [
+        number(point.estimate, decimals),
+        p_value(point.p_exact, alpha),
+        "Yes" if rejects(point.p_exact, alpha) else "No",
+        count(point.borrowed),
+    ]

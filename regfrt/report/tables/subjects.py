@@ -1,0 +1,214 @@
+"""The subjects: their flow, their baseline and their outcomes as observed."""
+
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+from regfrt.data.prepared import TRIAL
+from regfrt.report import balance, wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import INDENT, Table
+from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
+from regfrt.report.tables.layout import COUNT, NUMBER
+from regfrt.spec.values import spell
+from regfrt.results import Results
+from regfrt.spec.variables import TimeToEvent
+
+Groups = dict[str, pd.DataFrame | None]
+"""The rows of the analysis data under each column heading; None in a shell."""
+
+_SHARE = "xx (xx.x%)"
+
+
+def flow(context: Context) -> Table:
+    rows = []
+    sources = {TRIAL: "Trial"} | {
+        source.name: f"External source: {source.name}" for source in context.spec.data.external
+    }
+    for source, heading in sources.items():
+        rows.append([heading])
+        rows += [[INDENT + label, *figures] for label, *figures in _steps(context, source)]
+    rows.append(["Analysed"])
+    for group in context.groups:
+        size = count(getattr(context.results.population, group)) if context.results else COUNT
+        rows.append([INDENT + wording.GROUPS[group], "", size])
+    return Table(
+        title="Subject flow",
+        population="all subjects read",
+        columns=["Step", "Removed", "Remaining"],
+        rows=rows,
+        align="lrr",
+        footnotes=[f"Every removal follows a rule of the spec. {context.arms}"],
+    )
+
+
+def _steps(context: Context, source: str) -> list[list[str]]:
+    if context.results:
+        return [
+            [wording.capital(step.label), count(step.removed) if step.removed else "", count(step.remaining)]
+            for step in context.results.data.flow
+            if step.source == source
+        ]
+    data = context.spec.data
+    rules = next((one for one in data.external if one.name == source), data.trial).exclude
+    labels = [f"Excluded: {rule.reason}" for rule in rules]
+    if source == TRIAL and data.arm.other:
+        labels.insert(0, "In another arm")
+    if any(covariate.missing == "exclude" for covariate in context.spec.covariates.values()):
+        labels.append("Missing a covariate")
+    if source != TRIAL and (matching := context.spec.matching):
+        labels += ["Outside the common range"] * bool(matching.common_range)
+        labels += ["Not matched"] * bool(matching.ratio)
+    return [["Read", "", COUNT], *([label, COUNT, COUNT] for label in labels)]
+
+
+def _groups(context: Context) -> Groups:
+    subjects = context.results.data.subjects if context.results else None
+    groups: Groups = {
+        wording.GROUPS[group]: None if subjects is None else subjects[subjects["group"] == group]
+        for group in context.groups
+    }
+    if wording.selects(context.spec.primary):
+        groups["Borrowed"] = balance.borrowed(context.results) if context.results else None
+    return groups
+
+
+def _by_group(context: Context, title: str, rows: list[list[str]], notes: list[str]) -> Table:
+    groups = _groups(context)
+    borrowed = balance.BORROWED * wording.selects(context.spec.primary)
+    sizes = {name: COUNT if one is None else count(len(one)) for name, one in groups.items()}
+    return Table(
+        title=title,
+        population="analysed subjects",
+        columns=["", *(f"{name}\n(N = {size})" for name, size in sizes.items())],
+        rows=rows,
+        footnotes=[*notes, f"SD: standard deviation. {context.arms} {borrowed}"],
+    )
+
+
+def _row(label: str, groups: Groups, shell: str, cell: Callable[[pd.DataFrame], str]) -> list[str]:
+    return [INDENT + label] + [
+        shell if rows is None else cell(rows) if len(rows) else NOT_APPLICABLE
+        for rows in groups.values()
+    ]
+
+
+def _share(flags: pd.Series) -> str:
+    if flags.empty:
+        return NOT_APPLICABLE
+    return f"{count(int(flags.sum()))} ({percent(flags.mean(), 1)})"
+
+
+def _decimals(context: Context, key: str) -> int:
+    """Three digits for the typical value, and two at least for the spread."""
+    if context.results is None:
+        return 0
+    values = context.results.data.subjects[key]
+    return max(decimals_for([values.abs().mean()]), decimals_for([values.std() or 100], 2))
+
+
+def _numeric_rows(context: Context, groups: Groups, key: str) -> list[list[str]]:
+    def show(value: float) -> str:
+        return number(value, _decimals(context, key))
+
+    return [
+        _row("Mean (SD)", groups, "xx.x (xx.x)", lambda rows: f"{show(rows[key].mean())} ({show(rows[key].std())})"),
+        _row("Median", groups, "xx.x", lambda rows: show(rows[key].median())),
+        _row("Range", groups, "xx.x to xx.x", lambda rows: f"{show(rows[key].min())} to {show(rows[key].max())}"),
+    ]
+
+
+def _level_row(groups: Groups, key: str, position: int, level: str) -> list[str]:
+    return _row(level, groups, _SHARE, lambda rows: _share(rows[key].cat.codes == position))
+
+
+def baseline(context: Context) -> Table:
+    groups, rows = _groups(context), []
+    for key, covariate in context.spec.covariates.items():
+        if covariate.type == "numeric":
+            rows += [[context.variable(key)], *_numeric_rows(context, groups, key)]
+            continue
+        rows.append([f"{context.variable(key)}, n (%)"])
+        for position, level in enumerate(covariate.levels):
+            rows.append(_level_row(groups, key, position, spell(level)))
+    imputed = [
+        context.label(key).text
+        for key, covariate in context.spec.covariates.items()
+        if covariate.missing in ("median", "mode")
+    ]
+    notes = [f"Includes any imputed values of {wording.listed(imputed)}."] if imputed else []
+    return _by_group(context, "Baseline covariates by group", rows, notes)
+
+
+def outcomes(context: Context) -> Table:
+    groups, endpoints = _groups(context), context.spec.endpoints
+    rows = [row for key in endpoints for row in _outcome_rows(context, groups, key)]
+    notes = ["Descriptive and unadjusted."]
+    if any(isinstance(endpoint, TimeToEvent) for endpoint in endpoints.values()):
+        notes[0] += " Mean, median and range of a time to event are of its pseudo-observations."
+    if any(endpoint.missing != "refuse" for endpoint in endpoints.values()):
+        notes[0] += (
+            " A missing outcome enters the other rows only if the spec states a value for it."
+        )
+    return _by_group(context, "Outcomes by group", rows, notes)
+
+
+def _outcome_rows(context: Context, groups: Groups, key: str) -> Iterator[list[str]]:
+    endpoint, results = context.spec.endpoints[key], context.results
+    summary = "" if endpoint.type in ("continuous", "binary") else f": {context.summary(key)}"
+    yield [wording.with_unit(context.label(key).text + summary, context.unit(key))]
+
+    def share_row(label: str, flags: Callable[[Results], pd.Series]) -> list[str]:
+        column = flags(results) if results else pd.Series()
+        return _row(label, groups, _SHARE, lambda rows: _share(column[rows.index].dropna()))
+
+    if endpoint.missing != "refuse":
+        yield share_row("Missing, n (%)", lambda found: found.data.missing_outcomes[key])
+    if endpoint.type == "binary":
+        yield share_row("Events, n (%)", lambda found: found.data.subjects[key])
+        return
+    if isinstance(endpoint, TimeToEvent):
+        horizon = endpoint.horizon
+        yield share_row("Event by then, n (%)", lambda found: _ended(found, key, horizon, True))
+        yield share_row("Censored earlier, n (%)", lambda found: _ended(found, key, horizon, False))
+    yield from _numeric_rows(context, groups, key)
+
+
+def _ended(results: Results, key: str, horizon: float, in_event: bool) -> pd.Series:
+    """Whether follow-up ended so within the horizon; NaN where it is missing."""
+    time, event = (results.data.follow_up[key][name] for name in ("time", "event"))
+    ended = event & (time <= horizon) if in_event else ~event & (time < horizon)
+    return ended.astype(float).mask(results.data.missing_outcomes[key])
+
+
+def covariate_balance(context: Context) -> Table:
+    terms, stages = balance.terms(context), balance.stages(context)
+    sizes = [COUNT] * (1 + len(stages))
+    rows = [[name, NUMBER, *[f"{NUMBER} [x.xx]"] * len(stages)] for *_, name in terms]
+    if results := context.results:
+        trial = results.population.treated + results.population.control
+        sizes = [count(trial), *(count(len(one)) for one in balance.external_sets(context, results))]
+        rows = []
+        for (key, position, name), means, differences in zip(
+            terms, *balance.compared(context, results), strict=True
+        ):
+            shown = [
+                number(mean, _decimals(context, key)) if position is None else percent(mean, 1)
+                for mean in means
+            ]
+            pairs = zip(shown[1:], differences, strict=True)
+            rows.append([name, shown[0], *(f"{mean} [{number(gap, 2)}]" for mean, gap in pairs)])
+    notes = [
+        f"Means or percentages, with standardised differences in brackets. {balance.DEFINITION}",
+        balance.stage_note(context),
+    ]
+    return Table(
+        title="Covariate balance between the trial and the external controls",
+        population=balance.POPULATION,
+        columns=[
+            "Covariate",
+            *(f"{name}\n(N = {size})" for name, size in zip(["Trial", *stages], sizes, strict=True)),
+        ],
+        rows=rows,
+        footnotes=notes,
+    )

@@ -1,0 +1,140 @@
+"""The spec's settings in the words of the documents."""
+
+from collections.abc import Iterable, Iterator
+
+from regfrt.report.numbers import count, percent, stated
+from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis, Inference
+from regfrt.spec.base import Filter
+from regfrt.spec.values import spell
+
+GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": "External control"}
+BORROWING = {
+    "none": "No borrowing",
+    "full": "Full borrowing",
+    "conformal": "Conformal borrowing",
+    "adaptive_lasso": "Adaptive lasso borrowing",
+}
+ESTIMATORS = {
+    "difference_in_means": "difference in means",
+    "aipw": "AIPW",
+    "outcome_model": "outcome model",
+    "ipw": "IPW",
+    "normalized_ipw": "normalised IPW",
+    "calibration": "calibration weighting",
+    "augmented_calibration": "augmented calibration",
+    "pooled": "pooled AIPW",
+}
+CONFORMAL_METHODS = {"split": "split", "cv+": "CV+", "jackknife+": "jackknife+", "full": "full"}
+LEARNERS = {
+    "random_forest": "random forest",
+    "gradient_boosting": "gradient boosting",
+    "lasso": "lasso",
+}
+DESIGNS = {
+    "complete": "Complete randomization",
+    "bernoulli": "Simple randomization",
+    "stratified": "Stratified randomization",
+    "permuted_blocks": "Permuted blocks",
+    "matched_pairs": "Matched pairs",
+    "clusters": "Cluster randomization",
+    "biased_coin": "Efron's biased coin",
+    "minimisation": "Pocock-Simon minimisation",
+    "file": "Assignments from the trial's randomization system",
+}
+MULTIPLICITY = {"fixed_sequence": "fixed-sequence procedure", "holm": "Holm procedure"}
+
+
+def listed(items: Iterable[object], last: str = "and") -> str:
+    """`a, b and c`."""
+    words = [str(item) for item in items]
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def with_unit(text: str, unit: str | None) -> str:
+    """Labels from data files often hold their unit already."""
+    return f"{text} ({unit})" if unit and f"({unit})" not in text else text
+
+
+def condition(where: Filter) -> str:
+    """`cohort is EHR and stage is 1 or 2`."""
+    wanted = {column: one if isinstance(one, list) else [one] for column, one in where.items()}
+    return " and ".join(
+        f"{column} is {listed(map(spell, wanted[column]), 'or')}" for column in sorted(wanted)
+    )
+
+
+def moment(time: str) -> str:
+    """An ISO 8601 time of the ledger, to the second."""
+    return f"{time[:10]} {time[11:19]} UTC"
+
+
+def is_ratio(analysis: Analysis) -> bool:
+    return analysis.measure in ("risk_ratio", "odds_ratio")
+
+
+def selects(analysis: Analysis) -> bool:
+    return analysis.borrowing in ("conformal", "adaptive_lasso")
+
+
+def bootstraps(analysis: Analysis) -> bool:
+    return analysis.estimator in BOOTSTRAP_ESTIMATORS
+
+
+def combines(analysis: Analysis) -> bool:
+    return analysis.tuning is not None and analysis.tuning.test == "combined"
+
+
+def sidedness(inference: Inference) -> str:
+    if inference.alternative == "two_sided":
+        return "two-sided"
+    return f"one-sided ({inference.alternative})"
+
+
+def level(inference: Inference) -> str:
+    """`two-sided 5% level`."""
+    sides = "two-sided" if inference.alternative == "two_sided" else "one-sided"
+    return f"{sides} {percent(inference.alpha)} level"
+
+
+def method(analysis: Analysis) -> str:
+    return f"{BORROWING[analysis.borrowing]}, {ESTIMATORS[str(analysis.estimator)]}"
+
+
+def settings(analysis: Analysis) -> str:
+    """The method with everything that sets it apart, as one line."""
+    return "; ".join([method(analysis), *_selection(analysis), *_options(analysis)])
+
+
+def _selection(analysis: Analysis) -> Iterator[str]:
+    if conformal := analysis.conformal:
+        detail = {
+            "cv+": f" ({count(conformal.folds)} folds)",
+            "split": f" ({percent(conformal.training_share)} for training)",
+        }.get(conformal.method, "")
+        score = str(conformal.score).replace("_", "-").replace("neighbor", "neighbour")
+        kind = "label-conditional " if conformal.label_conditional else ""
+        yield f"{CONFORMAL_METHODS[conformal.method]} p-values{detail} with the {kind}{score} score"
+    if tuning := analysis.tuning:
+        yield f"adaptive threshold ({count(tuning.resamples)} resamples) and {tuning.test} test"
+    elif isinstance(analysis.threshold, int | float):
+        yield f"threshold {stated(analysis.threshold)}"
+
+
+def _options(analysis: Analysis) -> Iterator[str]:
+    for role in ("outcome", "sampling", "conformal"):
+        learner = getattr(analysis.models, role)
+        if learner != "glm":
+            trees = "" if learner == "lasso" else f" ({count(analysis.models.trees)} trees)"
+            yield f"{role} model by {LEARNERS[learner]}{trees}"
+    if analysis.variance_ratio.fixed is not None:
+        yield f"variance ratio fixed at {stated(analysis.variance_ratio.fixed)}"
+    if analysis.variance_ratio.cap is not None:
+        yield f"variance ratio capped at {stated(analysis.variance_ratio.cap)}"
+    if analysis.statistic == "studentized":
+        yield "studentised statistic"
+    if analysis.null_effect:
+        yield f"null effect {stated(analysis.null_effect)}"
