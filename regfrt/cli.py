@@ -5,7 +5,18 @@ from typing import Annotated
 import typer
 
 from regfrt import __version__
-from regfrt.commands import amend, freeze, keygen, qualify, repair, run, sign, timestamp, verify
+from regfrt.commands import (
+    amend,
+    freeze,
+    keygen,
+    qualify,
+    repair,
+    run,
+    sap,
+    sign,
+    timestamp,
+    verify,
+)
 from regfrt.commands.console import say, set_up
 from regfrt.commands.failures import PlainFailures
 
@@ -20,6 +31,7 @@ app = typer.Typer(
 
 # The commands, in the order of a study's life. One line each: app.command()(module.function)
 app.command()(freeze.freeze)
+app.command()(sap.sap)
 app.command()(amend.amend)
 app.command()(timestamp.timestamp)
 app.command()(keygen.keygen)

@@ -5,8 +5,8 @@ import pandas as pd
 
 from regfrt.report import wording
 from regfrt.report.context import Context
-from regfrt.spec.values import spell
 from regfrt.results import Results
+from regfrt.spec.values import spell
 
 POPULATION = "analysed trial subjects and eligible external subjects"
 BORROWED = "Borrowed: the external controls selected by the primary analysis."

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from regfrt.data.prepared import Label
 from regfrt.report import wording
 from regfrt.report.numbers import count, decimals_for, stated
-from regfrt.spec.values import spell
 from regfrt.results import Population, Results
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent
 
 _RATIO_DECIMALS = 3
@@ -115,9 +115,7 @@ class Context:
             for word, bound in (("at least", subgroup.min), ("below", subgroup.below))
             if bound is not None
         ]
-        rule = " and ".join(bounds) or wording.listed(
-            map(spell, subgroup.levels or []), "or"
-        )
+        rule = " and ".join(bounds) or wording.listed(map(spell, subgroup.levels or []), "or")
         return f"{self.variable(subgroup.covariate)} is {rule}"
 
     def subgroup(self, key: str) -> str:

@@ -9,12 +9,12 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
-from numpy.typing import ArrayLike
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure as Canvas
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
 
 from regfrt.report import numbers
 from regfrt.report.typefaces import SERIF, printable

@@ -14,8 +14,13 @@ CONSTANT_EFFECT = (
 
 def direction(context: Context, analyses: Sequence[Analysis]) -> str:
     ratios = {wording.is_ratio(analysis) for analysis in analyses}
-    words = {False: "differences are treated minus control", True: "ratios are treated over control"}
-    return f"{wording.capital(wording.listed(words[kind] for kind in sorted(ratios)))}. {context.arms}"
+    words = {
+        False: "differences are treated minus control",
+        True: "ratios are treated over control",
+    }
+    return (
+        f"{wording.capital(wording.listed(words[kind] for kind in sorted(ratios)))}. {context.arms}"
+    )
 
 
 def assignments(context: Context) -> str:

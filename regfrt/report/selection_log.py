@@ -51,7 +51,9 @@ def _notes(results: Results, analysis: Analysis, log: pd.DataFrame) -> list[str]
         f"{'Borrowed' if taken else 'Not borrowed'}, {reason}: {count(size)}."
         for (taken, reason), size in reasons.items()
     )
-    key = "" if threshold is None else f"p: conformal p-value; the threshold is {stated(threshold)}. "
+    key = (
+        "" if threshold is None else f"p: conformal p-value; the threshold is {stated(threshold)}. "
+    )
     return [
         tally,
         f"{key}Used: borrowed. Weight: in the estimate of the control mean. The run folder's file "

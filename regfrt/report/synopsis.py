@@ -126,14 +126,20 @@ def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> 
         sentences += {
             "interval": [f"{name} is {limits}."],
             "unbounded": [f"{name} is unbounded: {limits}."],
-            "broken": [f"{name} spans {limits}, but is broken: some effects within it are rejected."],
+            "broken": [
+                f"{name} spans {limits}, but is broken: some effects within it are rejected."
+            ],
             "empty": [f"{name} is empty: every effect tried is rejected."],
         }[search.shape]
         sentences.append(footnotes.CONSTANT_EFFECT.replace("An exact interval", "It"))
     if result.ci:
         sentences.append(
             f"The asymptotic {percent(result.ci_level)} interval is {interval(result.ci, decimals)}"
-            + ("; it ignores the selection of external controls." if wording.selects(analysis) else ".")
+            + (
+                "; it ignores the selection of external controls."
+                if wording.selects(analysis)
+                else "."
+            )
         )
     return " ".join(sentences)
 

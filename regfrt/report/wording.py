@@ -39,7 +39,7 @@ DESIGNS = {
     "clusters": "Cluster randomization",
     "biased_coin": "Efron's biased coin",
     "minimisation": "Pocock-Simon minimisation",
-    "file": "Assignments from the trial's randomization system",
+    "assignment_file": "Assignments from the trial's randomization system",
 }
 MULTIPLICITY = {"fixed_sequence": "fixed-sequence procedure", "holm": "Holm procedure"}
 

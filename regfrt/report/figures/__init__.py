@@ -27,7 +27,9 @@ def report_figures(
         figures["balance"] = list(subjects.covariate_balance(context, results))
     for analysis in context.spec.analyses:
         if analysis.tuning:
-            figures[f"tuning/{analysis.id}"] = [borrowing.threshold_curves(context, results, analysis)]
+            figures[f"tuning/{analysis.id}"] = [
+                borrowing.threshold_curves(context, results, analysis)
+            ]
         for kind in TITLES:
             if table := tables.get(key := f"{kind}/{analysis.id}"):
                 figures[key] = [sensitivity.display(context, results, analysis, kind, table)]

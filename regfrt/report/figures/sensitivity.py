@@ -32,7 +32,9 @@ def display(
             _sources(canvas, context, analysis, points)
         else:
             setting = "threshold" if kind == "threshold" else "shift"
-            _curves(canvas, context, analysis, points.sort_values(setting), setting, table.columns[0])
+            _curves(
+                canvas, context, analysis, points.sort_values(setting), setting, table.columns[0]
+            )
         return Figure(
             title=table.title,
             population=table.population,
@@ -76,8 +78,15 @@ def _sources(canvas: Canvas, context: Context, analysis: Analysis, points: pd.Da
 def _tipping_point(canvas: Canvas, points: pd.DataFrame, alpha: float, unit: str | None) -> None:
     axes = canvas.subplots()
     rejected = points["p_exact"].map(lambda p: rejects(p, alpha))
-    for part, sign, marker, color in ((points[rejected], "≤", "o", 0), (points[~rejected], ">", "x", 1)):
-        style = {"color": COLORS[color], "markersize": 7, "label": f"Exact p {sign} {stated(alpha)}"}
+    for part, sign, marker, color in (
+        (points[rejected], "≤", "o", 0),
+        (points[~rejected], ">", "x", 1),
+    ):
+        style = {
+            "color": COLORS[color],
+            "markersize": 7,
+            "label": f"Exact p {sign} {stated(alpha)}",
+        }
         axes.plot(part["treated_value"], part["control_value"], marker, **style)
     axes.set_xlabel(wrapped(wording.with_unit("Missing treated outcomes", unit), 80))
     axes.set_ylabel(wrapped(wording.with_unit("Missing control outcomes", unit), 36))

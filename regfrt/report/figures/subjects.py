@@ -125,7 +125,9 @@ def _pseudo_observations(
                 scatter(axes, part["time"], part["value"], index, label)
             axes.axvline(endpoint.horizon, **GUIDE)
             axes.set_title(wording.GROUPS[name])
-        panels[0].set_ylabel(wrapped(wording.with_unit("Pseudo-observation", context.unit(key)), 32))
+        panels[0].set_ylabel(
+            wrapped(wording.with_unit("Pseudo-observation", context.unit(key)), 32)
+        )
         canvas.supxlabel(_time_label(context, key))
         canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
         return Figure(

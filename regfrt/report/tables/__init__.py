@@ -46,7 +46,10 @@ def _subjects(context: Context) -> Iterator[tuple[str, Table]]:
 
 
 def _effects(context: Context) -> Iterator[tuple[str, Table]]:
-    yield "results", effects.estimates(context, context.overall, "Estimates of the treatment effect")
+    yield (
+        "results",
+        effects.estimates(context, context.overall, "Estimates of the treatment effect"),
+    )
     yield "tests", effects.exact_tests(context)
     if inverted := context.analyses(lambda analysis: analysis.exact_ci):
         yield "intervals", effects.exact_intervals(context, inverted)

@@ -27,7 +27,9 @@ CHANGES = {
 }
 
 
-def planned(context: Context, analysis: Analysis) -> Iterator[tuple[str, list[str], list[list[str]]]]:
+def planned(
+    context: Context, analysis: Analysis
+) -> Iterator[tuple[str, list[str], list[list[str]]]]:
     """Each kind of display, its headings, and its settings in the order of the results."""
     plan, unit = analysis.sensitivity, context.unit(str(analysis.endpoint))
     if plan.thresholds:
@@ -58,7 +60,11 @@ def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]
             Table(
                 title=f"{TITLES[kind]}: {context.name(analysis)}",
                 population=context.population(analysis)
- + ' and the trial subjects whose outcome is missing' * (kind == 'tipping_point' and context.spec.endpoint_of(analysis).missing == 'complete_cases'),
+                + " and the trial subjects whose outcome is missing"
+                * (
+                    kind == "tipping_point"
+                    and context.spec.endpoint_of(analysis).missing == "complete_cases"
+                ),
                 columns=[*changed, *headings[:shown]],
                 rows=[[*a, *b[:shown]] for a, b in zip(settings, figures, strict=True)],
                 align=("l" if kind == "source_left_out" else "c" * len(changed)) + "c" * shown,

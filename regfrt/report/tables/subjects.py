@@ -10,8 +10,8 @@ from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
 from regfrt.report.tables.layout import COUNT, NUMBER
-from regfrt.spec.values import spell
 from regfrt.results import Results
+from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent
 
 Groups = dict[str, pd.DataFrame | None]
@@ -45,7 +45,11 @@ def flow(context: Context) -> Table:
 def _steps(context: Context, source: str) -> list[list[str]]:
     if context.results:
         return [
-            [wording.capital(step.label), count(step.removed) if step.removed else "", count(step.remaining)]
+            [
+                wording.capital(step.label),
+                count(step.removed) if step.removed else "",
+                count(step.remaining),
+            ]
             for step in context.results.data.flow
             if step.source == source
         ]
@@ -112,9 +116,19 @@ def _numeric_rows(context: Context, groups: Groups, key: str) -> list[list[str]]
         return number(value, _decimals(context, key))
 
     return [
-        _row("Mean (SD)", groups, "xx.x (xx.x)", lambda rows: f"{show(rows[key].mean())} ({show(rows[key].std())})"),
+        _row(
+            "Mean (SD)",
+            groups,
+            "xx.x (xx.x)",
+            lambda rows: f"{show(rows[key].mean())} ({show(rows[key].std())})",
+        ),
         _row("Median", groups, "xx.x", lambda rows: show(rows[key].median())),
-        _row("Range", groups, "xx.x to xx.x", lambda rows: f"{show(rows[key].min())} to {show(rows[key].max())}"),
+        _row(
+            "Range",
+            groups,
+            "xx.x to xx.x",
+            lambda rows: f"{show(rows[key].min())} to {show(rows[key].max())}",
+        ),
     ]
 
 
@@ -187,7 +201,10 @@ def covariate_balance(context: Context) -> Table:
     rows = [[name, NUMBER, *[f"{NUMBER} [x.xx]"] * len(stages)] for *_, name in terms]
     if results := context.results:
         trial = results.population.treated + results.population.control
-        sizes = [count(trial), *(count(len(one)) for one in balance.external_sets(context, results))]
+        sizes = [
+            count(trial),
+            *(count(len(one)) for one in balance.external_sets(context, results)),
+        ]
         rows = []
         for (key, position, name), means, differences in zip(
             terms, *balance.compared(context, results), strict=True
@@ -207,7 +224,10 @@ def covariate_balance(context: Context) -> Table:
         population=balance.POPULATION,
         columns=[
             "Covariate",
-            *(f"{name}\n(N = {size})" for name, size in zip(["Trial", *stages], sizes, strict=True)),
+            *(
+                f"{name}\n(N = {size})"
+                for name, size in zip(["Trial", *stages], sizes, strict=True)
+            ),
         ],
         rows=rows,
         footnotes=notes,
