@@ -133,7 +133,7 @@ class _Reader:
         )
         for wrong, reason in faults:
             if wrong.any():
-                row = wrong.argmax()
+                row = int(wrong.argmax())
                 cell = cells[self._columns[row]]
                 raise DataError(f"{place}: subject {self._subjects[row]} has {cell!r}, {reason}.")
         return arms

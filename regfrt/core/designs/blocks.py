@@ -105,7 +105,7 @@ class _Turn:
     """The ends of a block that begins with this subject, if one can."""
     compared: bool
     """The subject is in one of the two arms."""
-    treated_by_end: Floats
+    treated_by_end: Integers
     seats_left: Floats
     """Of both arms together, this subject's included."""
 
@@ -121,7 +121,7 @@ def _turns(rule: BlockRule, arms: Integers) -> Iterator[_Turn]:
             first=place == 0,
             opening=openings[place][:, None] if place in openings else None,
             compared=arm <= CONTROL,
-            treated_by_end=ends * float(seats[TREATED]),
+            treated_by_end=ends * seats[TREATED],
             # An end without seats has probability 0; the floor only avoids 0/0.
             seats_left=np.maximum(ends * (seats[TREATED] + seats[CONTROL]) - seated, 1.0),
         )

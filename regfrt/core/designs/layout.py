@@ -157,7 +157,7 @@ def _counts(strata: Integers, treated: Floats) -> Integers:
 def _observed_first(
     treated: Flags, chances: Floats, observed: Flags
 ) -> tuple[Flags, Floats | None]:
-    (row,) = np.flatnonzero((treated == observed).all(axis=1))
+    row = int(np.flatnonzero((treated == observed).all(axis=1)).item())
     treated[[0, row]], chances[[0, row]] = treated[[row, 0]], chances[[row, 0]]
     equal = np.ptp(chances) <= 1e-12 * chances[0]
     return treated, None if equal else chances

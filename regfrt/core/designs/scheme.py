@@ -62,4 +62,4 @@ class Columns(Scheme):
         _, first, group = np.unique(
             packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
         )
-        return treated[first], np.bincount(group, weights=support[1])
+        return treated[first], np.bincount(group, weights=support[1]).astype(np.float64)

@@ -14,6 +14,7 @@ from regfrt.core.designs.checks import check_observed
 from regfrt.core.designs.enrolment import Enrolment
 from regfrt.core.designs.layout import analysed_units, lay_out
 from regfrt.core.designs.order import enrolment_order
+from regfrt.engine import Integers
 from regfrt.errors import SpecError
 from regfrt.spec import Spec
 from regfrt.spec.randomization import AssignmentFile, Sequential
@@ -60,7 +61,7 @@ def checked_enrolment(spec: Spec, data: Prepared) -> Enrolment:
     return enrolment
 
 
-def _arm_codes(spec: Spec, data: Prepared) -> np.ndarray:
+def _arm_codes(spec: Spec, data: Prepared) -> Integers:
     groups = {"treated": TREATED, "control": CONTROL}
     other = {spell(arm): code for code, arm in enumerate(spec.data.arm.other, CONTROL + 1)}
     rows = zip(data.randomized["group"], data.randomized["arm"], strict=True)
