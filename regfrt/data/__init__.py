@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from regfrt.data.derivation import derive, prepare
-    from regfrt.data.formats import read_file
     from regfrt.data.prepared import Prepared
+    from regfrt.data.preview import read_file
     from regfrt.data.reading import read_tidy, restore_tidy
     from regfrt.data.tidy import Tidy
 
@@ -18,7 +18,7 @@ _HOMES = {
     "Tidy": "tidy",
     "derive": "derivation",
     "prepare": "derivation",
-    "read_file": "formats",
+    "read_file": "preview",
     "read_tidy": "reading",
     "restore_tidy": "reading",
 }

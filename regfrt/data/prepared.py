@@ -1,10 +1,14 @@
 """The data as the statistics and the documents receive them."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from regfrt.spec.sources import TRIAL
+
+if TYPE_CHECKING:
+    from regfrt.data.tidy import Tidy
 
 __all__ = ["TRIAL", "FlowStep", "InputFile", "Label", "Prepared"]
 
@@ -72,3 +76,5 @@ class Prepared:
     """Every reading, imputation and extrapolation that a reviewer should know of."""
     inputs: dict[str, InputFile] = field(default_factory=dict)
     """By the path in the spec, the design's files included."""
+    tidy: "Tidy | None" = field(default=None, repr=False)
+    """The checked tables from which all this was derived."""

@@ -13,6 +13,18 @@ TRIAL = "trial"
 """The name of the trial among the sources."""
 
 
+def as_list(values: Value | list[Value]) -> list[Value]:
+    return values if isinstance(values, list) else [values]
+
+
+def filter_in_words(where: Filter) -> str:
+    """As in "AVISIT is Week 24 and SEX is F or M"."""
+    return " and ".join(
+        f"{column} is {' or '.join(spell(value) or 'empty' for value in as_list(values))}"
+        for column, values in sorted(where.items())
+    )
+
+
 def _keys_as_text(mapping: Any) -> Any:
     """JSON has only text keys, and a frozen spec must read back as it was written."""
     if not isinstance(mapping, dict):

@@ -1,0 +1,154 @@
+"""From cells as stored to the spec's numbers and levels. Each distinct text is looked at once."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from regfrt.data.formats.table import Column, Request
+from regfrt.data.numbers import NOT_AVAILABLE, SAS_MISSING, Notation, is_ambiguous
+from regfrt.data.roles import Role
+from regfrt.data.wording import listed, quoted
+from regfrt.spec.base import Value
+from regfrt.spec.sources import Rescaling
+from regfrt.spec.values import Vocabulary, fold, fold_text, spell
+
+UNREADABLE = np.inf
+"""Stands for text that is no number, until the schema reports it."""
+
+
+def readings(text: str, column: Column) -> list[str]:
+    """What a trimmed cell may stand for, the most literal first."""
+    found = [text]
+    if re.fullmatch(r"[+-]?[0-9]+,[0-9]+", text) and not is_ambiguous(text):
+        found.append(text.replace(",", "."))
+    if text in column.value_labels:
+        found.append(column.value_labels[text])
+    return found
+
+
+def find_reading(vocabulary: Vocabulary, candidates: list[str]) -> str | None:
+    return next((found for found in map(vocabulary.find, candidates) if found is not None), None)
+
+
+@dataclass
+class Converter:
+    """Converts one column, and notes every liberty taken."""
+
+    name: str
+    request: Request
+    missing_values: list[Value] = field(default_factory=list)
+    recode: dict[str, Value | None] = field(default_factory=dict)
+    _read_as: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._codes = Vocabulary(self.missing_values)
+        self._recoded = Vocabulary(self.recode)
+
+    def to_text(self, column: Column, role: Role) -> pd.Categorical:
+        """Values that the spec names in its spelling, and any other in its commonest one."""
+        stored, codes = column.distinct()
+        known = Vocabulary(role.values)
+        texts = [self._text(text.strip(), column, role, known) for text in stored]
+        commonest: dict[str, str] = {}
+        counts: Counter[str] = Counter()
+        for text, count in zip(texts, np.bincount(codes, minlength=len(texts)), strict=True):
+            counts[text] += count
+        for text in sorted(counts, key=lambda text: (-counts[text], text)):
+            commonest.setdefault(fold_text(text), text)
+        texts = [text if text in known.spellings else commonest[fold_text(text)] for text in texts]
+        self._read_as |= {
+            old.strip(): new for old, new in zip(stored, texts, strict=True) if old.strip() != new
+        }
+        self._write_notes(spaces=any(text != text.strip() for text in stored))
+        categories, places = np.unique(np.array(texts, dtype=object), return_inverse=True)
+        return pd.Categorical.from_codes(places[codes], categories).remove_unused_categories()
+
+    def _text(self, text: str, column: Column, role: Role, known: Vocabulary) -> str:
+        candidates = readings(text, column)
+        if (old := find_reading(self._recoded, candidates)) is not None:
+            new = self.recode[old]
+            return "" if new is None else known.find(new) or spell(new).strip()
+        if (level := find_reading(known, candidates)) is not None:
+            return level
+        if self._is_missing(candidates, role.na_is_missing):
+            return ""
+        number = text if text in column.value_labels else candidates[-1]
+        return re.sub(r"^(-?[0-9]+)\.0+$", r"\1", number)
+
+    def _is_missing(self, candidates: list[str], na_is_missing: bool) -> bool:
+        pattern = f"|{SAS_MISSING}" + (f"|{NOT_AVAILABLE}" if na_is_missing else "")
+        stated = find_reading(self._codes, candidates) is not None
+        return stated or bool(re.fullmatch(pattern, candidates[0]))
+
+    def to_numbers(
+        self, column: Column, notation: Notation, rescaling: Rescaling | None = None
+    ) -> NDArray[np.float64]:
+        """NaN where missing, and `UNREADABLE` for text that is no number."""
+        stored = np.array([]) if column.numbers is None else column.numbers
+        text = None if column.text is None else pc.utf8_trim_whitespace(column.text)
+        if text is not None:
+            parsed = notation.parse(text)
+            stored = np.where(np.isnan(stored), parsed, stored) if len(stored) else parsed
+        numbers = stored.copy()
+        for old, new in (dict.fromkeys(map(spell, self.missing_values)) | self.recode).items():
+            hits = stored == _number(old)
+            if np.isfinite(_number(old)) and hits.any():
+                numbers[hits] = _number(new)
+                self._read_as[old] = "" if new is None else spell(new)
+        if len(rest := np.flatnonzero(np.isnan(stored))):
+            words = Column(
+                pa.chunked_array([[""] * len(rest)]) if text is None else text.take(rest)
+            )
+            distinct, codes = words.distinct()
+            numbers[rest] = np.array([self._word(word) for word in distinct])[codes]
+        self._write_notes(spaces=text is not None and not text.equals(column.text))
+        # Adding zero turns -0, which not every format can store, into 0.
+        return (numbers if rescaling is None else self._rescale(numbers, rescaling)) + 0.0
+
+    def _word(self, text: str) -> float:
+        """The number for a cell that holds none."""
+        new: Value | None = None
+        if (old := self._recoded.find(text)) is not None:
+            new = self.recode[old]
+        elif text.lower() in ("true", "false"):
+            new = fold(text)
+        elif not self._is_missing([text], na_is_missing=True):
+            return UNREADABLE
+        if text or new is not None:
+            self._read_as[text] = "" if new is None else spell(new)
+        return _number(new)
+
+    def _rescale(self, numbers: NDArray[np.float64], by: Rescaling) -> NDArray[np.float64]:
+        distinct, codes = np.unique(numbers, return_inverse=True)
+        finite = np.isfinite(distinct)
+        changed = distinct[finite] * by.multiply / by.divide + by.add
+        # At 15 digits, 70 mm times 0.1 is 7 cm, and equal to a limit of 7.
+        distinct[finite] = [float(f"{number:.15g}") for number in changed.tolist()]
+        steps = [("multiplied by", by.multiply, 1), ("divided by", by.divide, 1)]
+        steps.append(("increased by", by.add, 0))
+        if words := [f"{verb} {spell(value)}" for verb, value, idle in steps if value != idle]:
+            self.request.note(f"column {quoted(self.name)} was {', then '.join(words)}")
+        return distinct[codes]
+
+    def _write_notes(self, spaces: bool) -> None:
+        if spaces:
+            self.request.note(f"removed spaces around values of {quoted(self.name)}")
+        pairs = [
+            f"{quoted(old)} as {quoted(new) if new else 'missing'}"
+            for old, new in sorted(self._read_as.items())
+        ]
+        if pairs:
+            self.request.note(f"in column {quoted(self.name)}, read {listed(pairs, shown=12)}")
+
+
+def _number(value: Value | None) -> float:
+    try:
+        return np.nan if value is None else float(fold(value))
+    except ValueError:
+        return UNREADABLE

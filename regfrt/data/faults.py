@@ -1,0 +1,69 @@
+"""Collecting every fault of the data, so that one message can list them all."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from regfrt.data.formats.table import Positions
+from regfrt.data.wording import SHOWN, counted, listed, quoted
+from regfrt.errors import DataError
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a column of a tidy table came from."""
+
+    file: str
+    key: str
+    """The file's place in the spec."""
+    column: str
+    rows: Positions | None = None
+    """The file's row for each subject; 0 where it has none."""
+    unreadable: pd.Series = field(default_factory=pd.Series)
+    """The text of cells that hold no number, by the file's row."""
+
+    def describe(self, subjects: pd.Series, positions: Positions, found: list[str]) -> str:
+        """The first of these subjects, each with its row and what was `found` there."""
+        cases = []
+        for place, position in enumerate(positions[:SHOWN]):
+            details = found[place : place + 1]
+            if self.rows is not None:
+                row = self.rows[position]
+                details = [f"row {row}", *details] if row else ["no record"]
+            name = subjects.iloc[position]
+            cases.append(
+                f"{name} ({': '.join(details)})" if name and details else name or details[0]
+            )
+        return listed(cases, len(positions))
+
+
+class Faults:
+    def __init__(self) -> None:
+        self._found: list[str] = []
+
+    def add(self, message: str) -> None:
+        if message not in self._found:
+            self._found.append(message)
+
+    def add_cases(self, origin: Origin, count: int, problem: str, cases: str, advice: str) -> None:
+        self.add(
+            f"{origin.file}, column {quoted(origin.column)}: {problem} for "
+            f"{counted(count, 'subject')}: {cases}. {advice}"
+        )
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep a refusal for later, and carry on after the block."""
+        try:
+            yield
+        except DataError as error:
+            self.add(str(error))
+
+    def raise_any(self) -> None:
+        if len(self._found) == 1:
+            raise DataError(self._found[0])
+        if self._found:
+            lines = "".join(f"\n- {message}" for message in self._found)
+            raise DataError(f"The data have {len(self._found)} faults:{lines}")

@@ -1,0 +1,102 @@
+"""SAS transport files, sas7bdat and Stata, through ReadStat.
+
+pandas' own reader turns a zero in a transport file into 5.4e-79, and so must not be used.
+"""
+
+import io
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyreadstat
+
+from regfrt.data.formats.encoding import note_western_encoding
+from regfrt.data.formats.table import Column, Request, Table, cell_text
+from regfrt.data.limits import check_limit
+from regfrt.data.wording import quoted
+
+Reader = Callable[..., Any]
+_FAILURES = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError)
+_CARD = 80
+"""A transport file is made of records of this many bytes."""
+_MEMBER = re.compile(rb"HEADER RECORD\*{7}(?:MEMBER|MEMBV8) +HEADER RECORD")
+_OBSERVATIONS = re.compile(rb"HEADER RECORD\*{7}OBS(?:V8)? +HEADER RECORD")
+
+
+def read_xpt(content: bytes, request: Request) -> Table:
+    kind = "a SAS transport file"
+    start = _OBSERVATIONS.search(content)
+    if len(content) % _CARD or start is None:
+        raise request.damaged(kind, "it ends within a record")
+    if len(_MEMBER.findall(content)) > 1:
+        raise request.refusal("holds several data sets. Export each to its own transport file.")
+    _, layout = _parse(pyreadstat.read_xport, content, request, kind, metadataonly=True)
+    # The format stores no row count, and ReadStat would drop a broken last row without a word.
+    width = max(sum(layout.variable_storage_width.values()), 1)
+    count, rest = divmod(len(content) - start.start() - _CARD, width)
+    if rest >= _CARD or content[len(content) - rest :].strip(b" "):
+        raise request.damaged(kind, "it ends within a row")
+    check_limit(request.file, count, "rows")
+    return _read(pyreadstat.read_xport, content, request, kind)
+
+
+def read_sas7bdat(content: bytes, request: Request) -> Table:
+    return _read(pyreadstat.read_sas7bdat, content, request, "a sas7bdat file")
+
+
+def read_stata(content: bytes, request: Request) -> Table:
+    return _read(pyreadstat.read_dta, content, request, "a Stata file")
+
+
+def _parse(reader: Reader, content: bytes, request: Request, kind: str, **how: Any) -> Any:
+    def attempt(encoding: str | None) -> Any:
+        return reader(io.BytesIO(content), encoding=encoding, output_format="dict", **how)
+
+    try:
+        try:
+            return attempt(request.options.encoding)
+        except UnicodeDecodeError:
+            # Transport files and old Stata files do not say how they are encoded.
+            parsed = attempt("WINDOWS-1252")
+            note_western_encoding(request)
+            return parsed
+    except _FAILURES as error:
+        if re.search("encoding|character set|convert string", str(error)):
+            raise request.refusal(
+                f"its text cannot be decoded ({error}). State its code page in "
+                f"{request.option('encoding')}."
+            ) from None
+        raise request.damaged(kind, error) from None
+
+
+def _read(reader: Reader, content: bytes, request: Request, kind: str) -> Table:
+    _, layout = _parse(reader, content, request, kind, metadataonly=True)
+    check_limit(request.file, layout.number_rows or 0, "rows")
+    header = [name or "" for name in layout.column_names]
+    stored = {name: header[place] for name, place in request.locate(header).items()}
+    if not stored:
+        return Table(header, {}, np.arange(0))
+    cells, meta = _parse(
+        reader, content, request, kind, usecols=sorted(set(stored.values())), **_tags(reader)
+    )
+    columns = {}
+    for name, variable in stored.items():
+        values = cells[variable]
+        if tags := meta.missing_user_values.get(variable):
+            values = [None if value in tags else value for value in values]
+            codes = ", ".join(sorted(f".{tag}" for tag in tags))
+            request.note(f"read the special missing values {codes} in {quoted(name)} as missing")
+        labels = meta.variable_value_labels.get(variable, {})
+        columns[name] = replace(
+            Column.of_cells(values),
+            label=meta.column_names_to_labels.get(variable),
+            value_labels={cell_text(code): text for code, text in labels.items()},
+        )
+    return Table(header, columns, np.arange(len(values)) + 1)
+
+
+def _tags(reader: Reader) -> dict[str, bool]:
+    """Ask for .A to .Z by name; from a transport file they come as plain missing values."""
+    return {} if reader is pyreadstat.read_xport else {"user_missing": True}

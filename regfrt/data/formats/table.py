@@ -1,0 +1,163 @@
+"""What every reader is asked, and what it returns."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, time
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from regfrt.data.limits import check_limit
+from regfrt.data.wording import quoted, quoted_list
+from regfrt.errors import DataError
+from regfrt.spec.sources import FileOptions
+from regfrt.spec.values import fold_text, spell
+
+Positions = NDArray[np.intp]
+_EXACT_INTEGERS = 2**53
+
+
+def cell_text(cell: Any) -> str:
+    """A typed cell as text, alike for every format; dates follow ISO 8601."""
+    if cell is None or cell != cell:
+        return ""
+    if isinstance(cell, datetime) and cell.time() == time():
+        return cell.date().isoformat()
+    return cell.isoformat() if isinstance(cell, date | time) else spell(cell)
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, float) or (type(cell) is int and abs(cell) <= _EXACT_INTEGERS)
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells as the file stores them: as text, as numbers, or (in a sheet) some of each."""
+
+    text: pa.ChunkedArray | None = None
+    """Empty where a cell is blank or a number."""
+    numbers: NDArray[np.float64] | None = None
+    """NaN where a cell is blank or text."""
+    label: str | None = None
+    value_labels: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of_cells(cls, cells: Sequence[Any]) -> Self:
+        numbers = np.array([cell if _is_number(cell) else np.nan for cell in cells], dtype=float)
+        text = ["" if _is_number(cell) else cell_text(cell) for cell in cells]
+        if not any(text):
+            return cls(numbers=numbers)
+        strings = pa.chunked_array([pa.array(text, pa.string())])
+        return cls(strings, None if np.isnan(numbers).all() else numbers)
+
+    @classmethod
+    def of_arrow(cls, array: pa.ChunkedArray) -> Self:
+        if pa.types.is_dictionary(array.type):
+            array = array.cast(array.type.value_type)
+        if pa.types.is_integer(array.type) or pa.types.is_floating(array.type):
+            numbers = array.cast(pa.float64(), safe=False).to_numpy()
+            if pa.types.is_floating(array.type) or not (abs(numbers) >= _EXACT_INTEGERS).any():
+                return cls(numbers=numbers)
+        elif pa.types.is_temporal(array.type) or pa.types.is_nested(array.type):
+            return cls.of_cells(array.to_pylist())
+        return cls(array.cast(pa.string()).fill_null(""))
+
+    def take(self, positions: Positions) -> Self:
+        return replace(
+            self,
+            text=None if self.text is None else self.text.take(positions),
+            numbers=None if self.numbers is None else self.numbers[positions],
+        )
+
+    def blank(self) -> NDArray[np.bool_]:
+        blank = np.True_ if self.numbers is None else np.isnan(self.numbers)
+        if self.text is not None:
+            blank = blank & pc.equal(pc.utf8_trim_whitespace(self.text), "").to_numpy()
+        return np.asarray(blank)
+
+    def distinct(self) -> tuple[list[str], Positions]:
+        """The distinct cells as text, and which of them each row holds."""
+        texts: list[str] = []
+        codes = np.empty(0, dtype=np.intp)
+        if self.text is not None:
+            unique = self.text.unique()
+            texts, codes = unique.to_pylist(), pc.index_in(self.text, unique).to_numpy()
+        if self.numbers is not None:
+            numbers, shifted = np.unique(self.numbers, return_inverse=True)
+            shifted += len(texts)
+            codes = np.where(np.isnan(self.numbers), codes, shifted) if texts else shifted
+            texts += map(cell_text, numbers.tolist())
+        return texts, codes
+
+
+@dataclass
+class Table:
+    """The columns that were asked for and found, under the names by which they were asked."""
+
+    header: list[str]
+    columns: dict[str, Column]
+    rows: Positions
+    """The number by which a user finds each row in the file."""
+    any_locale: bool = False
+    """Whether a point in a number might group thousands."""
+
+    def keep(self, positions: Positions) -> None:
+        """Keep these rows, in this order; column by column, so that memory does not double."""
+        self.rows = self.rows[positions]
+        for name in self.columns:
+            self.columns[name] = self.columns[name].take(positions)
+
+
+@dataclass(frozen=True)
+class Request:
+    """One reading of one file."""
+
+    file: str
+    options: FileOptions = field(default_factory=FileOptions)
+    wanted: Collection[str] | None = None
+    """Column names; None asks for all."""
+    key: str = ""
+    """The file's place in the spec, such as `data.trial`."""
+    notes: list[str] = field(default_factory=list)
+
+    def option(self, name: str) -> str:
+        """A spec key as messages name it."""
+        return f"`{self.key}.{name}`" if self.key else f"`{name}`"
+
+    def note(self, reading: str) -> None:
+        self.notes.append(f"{self.file}: {reading}.")
+
+    def refusal(self, problem: str) -> DataError:
+        return DataError(f"{self.file}: {problem}")
+
+    def damaged(self, kind: str, detail: object) -> DataError:
+        cause = str(detail).strip().split("\n")[0].rstrip(".")
+        return self.refusal(
+            f"cannot be read as {kind} ({cause}). The file may be truncated or damaged; copy or "
+            "export it again."
+        )
+
+    def locate(self, header: Sequence[str]) -> dict[str, int]:
+        """The position of each wanted column that is there; an exact name beats a similar one."""
+        check_limit(self.file, len(header), "columns")
+        if self.wanted is None:
+            return {name.strip(): place for place, name in enumerate(header) if name.strip()}
+        folded = [fold_text(name) for name in header]
+        found = {}
+        for name in sorted(self.wanted):
+            sought = fold_text(name)
+            alike = [place for place, one in enumerate(folded) if one == sought]
+            places = [place for place in alike if header[place].strip() == name] or alike
+            if len(places) > 1:
+                raise self.refusal(
+                    f"column {quoted(name)} occurs {len(places)} times, as columns "
+                    f"{', '.join(str(place + 1) for place in places)}. Rename all but one."
+                )
+            if places:
+                found[name] = places[0]
+        if respelt := [header[place] for name, place in found.items() if header[place] != name]:
+            self.note(f"ignored letter case and spacing in the headers {quoted_list(respelt)}")
+        return found

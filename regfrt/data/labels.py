@@ -1,0 +1,67 @@
+"""Variable labels and units, from the files to the documents."""
+
+import re
+
+from regfrt.data.formats.table import Request, Table
+from regfrt.data.prepared import Label
+from regfrt.data.roles import Role, measured_column
+from regfrt.data.wording import quoted, quoted_list
+from regfrt.spec import Spec
+from regfrt.spec.values import fold_text
+
+# ADaM labels its outcomes "Analysis Value" and the like; other columns say of what, in what unit.
+_UNIT_COLUMNS = {"age": "AGEU", "aval": "AVALU", "base": "AVALU", "chg": "AVALU"}
+_PARAMETER_LABELS = {
+    "aval": "{}",
+    "avalc": "{}",
+    "base": "Baseline {}",
+    "chg": "Change from baseline in {}",
+}
+_LABEL_WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]((?!N[)\]])[^()\[\]]{1,20})[)\]]")
+
+
+def companions(column: str) -> list[str]:
+    """The ADaM columns that may describe this one."""
+    name = fold_text(column)
+    units = [_UNIT_COLUMNS[name]] if name in _UNIT_COLUMNS else []
+    return units + (["PARAM"] if name in _PARAMETER_LABELS else [])
+
+
+def file_label(table: Table, column: str, role: Role, request: Request) -> Label | None:
+    """What the file says of a column. Rows in different units are refused."""
+    name, text = fold_text(column), (table.columns[column].label or "").strip()
+    if name in _PARAMETER_LABELS and len(parameters := _values(table, "PARAM")) == 1:
+        text = _PARAMETER_LABELS[name].format(parameters[0])
+    label = split_label(text, role.numeric)
+    units = _values(table, _UNIT_COLUMNS.get(name, "")) if role.numeric else []
+    if len(set(map(fold_text, units))) > 1:
+        raise request.refusal(
+            f"column {quoted(column)} is in several units: {quoted_list(units)}. Convert them, or "
+            f"choose one with {request.option('where')}."
+        )
+    if units:
+        return Label(label.text, units[0])
+    return label if text else None
+
+
+def split_label(text: str, numeric: bool) -> Label:
+    """A measurement's label may end in its unit, as in "Weight (kg)"."""
+    split = _LABEL_WITH_UNIT.fullmatch(text) if numeric else None
+    return Label(*split.groups()) if split else Label(text)
+
+
+def _values(table: Table, column: str) -> list[str]:
+    if column not in table.columns:
+        return []
+    return sorted({text.strip() for text in table.columns[column].distinct()[0]} - {""})
+
+
+def variable_labels(spec: Spec, in_files: dict[str, Label]) -> dict[str, Label]:
+    """For each covariate and endpoint: the spec's words, else the file's, else its key."""
+    columns = {name: str(covariate.column) for name, covariate in spec.covariates.items()}
+    columns |= {name: measured_column(endpoint) for name, endpoint in spec.endpoints.items()}
+    labels = {}
+    for name, variable in (spec.covariates | spec.endpoints).items():
+        found = in_files.get(columns[name], Label(""))
+        labels[name] = Label(variable.label or found.text or name, variable.unit or found.unit)
+    return labels

@@ -1,0 +1,103 @@
+"""The common range, and greedy matching on the sampling score. Neither sees arm or outcome."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from regfrt.data.sampling_score import Floats, sampling_scores
+
+Mask = NDArray[np.bool_]
+Positions = NDArray[np.intp]
+
+# Processors differ in the last bits of a fit; scores this close, relatively, count as equal.
+_TIE = 1e-11
+
+
+def outside_range(trial: ArrayLike, external: ArrayLike) -> Mask:
+    """The external values beyond the smallest and the largest of the trial."""
+    values, known = np.asarray(external), np.asarray(trial)
+    slack = _TIE * np.abs(known).max()
+    return (values < known.min() - slack) | (values > known.max() + slack)
+
+
+@dataclass(frozen=True)
+class Matches:
+    kept: Mask
+    """For each external subject."""
+    short: int
+    """How many trial subjects found fewer partners than the ratio."""
+    separated: bool
+    """Whether the sampling model needed its ridge penalty."""
+
+
+def match(
+    trial: pd.DataFrame,
+    external: pd.DataFrame,
+    ratio: int,
+    exact: list[str],
+    rank: Positions | None = None,
+) -> Matches:
+    """Give each trial subject the nearest free external one, in `ratio` rounds.
+
+    The frames hold the covariates, categorical ones as pandas categoricals with the same levels.
+    Ties go to the earlier row, or among external subjects to the lower `rank`.
+    """
+    count, kept = len(trial), np.zeros(len(external), dtype=bool)
+    if not len(external):
+        return Matches(kept, count, separated=False)
+    scores, separated = sampling_scores(trial, external)
+    scores = _merge_ties(scores)
+    rank = np.arange(len(external)) if rank is None else rank
+    strata = np.zeros(len(scores), dtype=np.intp)
+    if exact:
+        values = pd.concat([trial[exact], external[exact]])
+        strata = values.groupby(exact, observed=True).ngroup().to_numpy()
+    queue = np.lexsort((rank, scores[count:], strata[count:]))
+    queue_strata = strata[count:][queue]
+    short = 0
+    for stratum in np.unique(strata[:count]):
+        members = queue[slice(*np.searchsorted(queue_strata, [stratum, stratum + 1]))]
+        seekers = np.sort(scores[:count][strata[:count] == stratum])[::-1].tolist()
+        pool = _Pool(scores[count:][members], rank[members])
+        for turn in range(min(ratio * len(seekers), len(members))):
+            kept[members[pool.take_nearest(seekers[turn % len(seekers)])]] = True
+        short += min(len(seekers), max(0, ratio * len(seekers) - len(members)))
+    return Matches(kept, short, separated)
+
+
+def _merge_ties(scores: Floats) -> Floats:
+    distinct, place = np.unique(scores, return_inverse=True)
+    starts = np.append(True, np.diff(distinct) > _TIE * distinct[1:])
+    return distinct[starts][np.cumsum(starts) - 1][place]
+
+
+class _Pool:
+    """The free external subjects of a stratum, sorted by score and then by rank."""
+
+    def __init__(self, scores: Floats, rank: Positions) -> None:
+        self._rank = rank
+        self._scores, self._next, counts = np.unique(scores, return_index=True, return_counts=True)
+        self._end = self._next + counts
+        # For each direction: where to look on from a score whose subjects are all taken.
+        self._skip: dict[int, dict[int, int]] = {-1: {}, 1: {}}
+
+    def take_nearest(self, score: float) -> int:
+        above = int(np.searchsorted(self._scores, score))
+        sides = [self._free(above - 1, -1), self._free(above, 1)]
+        gaps = {at: abs(self._scores[at] - score) for at in sides if 0 <= at < len(self._scores)}
+        nearest = [at for at, gap in gaps.items() if gap <= min(gaps.values()) + _TIE * score]
+        at = min(nearest, key=lambda at: self._rank[self._next[at]])
+        self._next[at] += 1
+        if self._next[at] == self._end[at]:
+            self._skip[-1][at], self._skip[1][at] = at - 1, at + 1
+        return int(self._next[at] - 1)
+
+    def _free(self, at: int, direction: int) -> int:
+        skip, passed = self._skip[direction], []
+        while at in skip:
+            passed.append(at)
+            at = skip[at]
+        skip.update(dict.fromkeys(passed, at))
+        return at

@@ -1,0 +1,86 @@
+"""Numbers stored as text, in any locale."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+SAS_MISSING = r"\.[A-Za-z_]?"
+NOT_AVAILABLE = r"(?i:na|n/a|#n/a|nan|null|<na>)"
+"""How R, Excel, Python and databases write a missing number."""
+
+_OTHER = {".": ",", ",": "."}
+_EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+_SPACES = " '\u00a0\u202f\u2019"
+_EXPONENT = "(?:[eE][+-]?[0-9]+)?"
+
+
+def _fraction(mark: str) -> str:
+    return f"[+-]?(?:[0-9]+[{mark}][0-9]*|[{mark}][0-9]+){_EXPONENT}"
+
+
+def _grouped(mark: str, separators: str) -> str:
+    return f"[+-]?[1-9][0-9]{{0,2}}(?:[{separators}][0-9]{{3}})+(?:[{mark}][0-9]+)?"
+
+
+def _matches(text: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
+    return pc.match_substring_regex(text, f"^(?:{pattern})$")
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether the mark in this number, as in 1,234, may be decimal or group thousands."""
+    return bool(re.fullmatch(_EITHER_WAY, text))
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How one file writes its numbers."""
+
+    decimal: str | None = "."
+    """None if the file does not show it; only whole numbers are then readable."""
+    groups: bool = False
+    """Whether the other mark is known to group thousands."""
+
+    def parse(self, text: pa.ChunkedArray) -> NDArray[np.float64]:
+        """The numbers in trimmed text; NaN for whatever is not one."""
+        mark = self.decimal or "."
+        separators = _SPACES + (_OTHER[mark] if self.groups else "")
+        forms = [f"[+-]?[0-9]+{_EXPONENT}", _grouped(mark, separators)]
+        if self.decimal:
+            forms.append(_fraction(mark))
+        text = pc.replace_substring(text, "\u2212", "-")
+        text = pc.if_else(_matches(text, "|".join(forms)), text, None)
+        if mark == ",":
+            text = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
+        try:
+            numbers = text.cast(pa.float64())
+        except pa.ArrowInvalid:
+            numbers = pc.replace_substring_regex(text, f"[{separators}]", "").cast(pa.float64())
+        return np.array(numbers.to_numpy(), dtype=float)
+
+
+def find_notation(columns: Iterable[pa.ChunkedArray], any_locale: bool) -> Notation:
+    """The notation that a file's numeric columns prove, as 0,25 or 1.234,5 do and 1,234 does not.
+
+    Unless the file may come from `any_locale`, a file without commas has decimal points.
+    """
+    texts = list(columns)
+    commas = any(pc.any(pc.match_substring(text, ",")).as_py() for text in texts)
+    if not commas and not any_locale:
+        return Notation(".")
+    fractions, groupings = dict.fromkeys(".,", 0), dict.fromkeys(".,", 0)
+    for text in map(pc.utf8_trim_whitespace, texts):
+        clear = text.filter(pc.invert(_matches(text, _EITHER_WAY)))
+        for mark, other in _OTHER.items():
+            spaced = _grouped(mark, _SPACES).removesuffix("?")  # Here with its fraction.
+            fractions[mark] += len(clear.filter(_matches(clear, f"{_fraction(mark)}|{spaced}")))
+            groupings[mark] += len(clear.filter(_matches(clear, _grouped(mark, other))))
+    # In a file that mixes both, the rarer form is then reported as unreadable.
+    mark = max(".,", key=lambda mark: fractions[mark] + groupings[mark])
+    if not fractions[mark] + groupings[mark]:
+        return Notation(None)
+    return Notation(mark, groups=groupings[mark] > 0 and not fractions[_OTHER[mark]])

@@ -1,0 +1,55 @@
+"""Any supported file as a data frame, without a spec."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from regfrt.data.conversion import Converter
+from regfrt.data.formats import read_table
+from regfrt.data.formats.table import Column, Request
+from regfrt.data.inputs import read_bytes
+from regfrt.data.labels import split_label
+from regfrt.data.numbers import SAS_MISSING, Notation, find_notation
+from regfrt.data.prepared import Label
+from regfrt.spec.sources import FileOptions
+
+
+@dataclass(frozen=True)
+class Preview:
+    frame: pd.DataFrame
+    """Floats where a column holds only numbers, else text. NaN is missing."""
+    labels: dict[str, Label]
+    """For the columns that the file labels."""
+    notes: list[str]
+
+
+def read_file(path: str | Path, options: FileOptions | None = None) -> Preview:
+    """Read every column of a file. A column of codes such as 007 stays text."""
+    request = Request(str(path), options or FileOptions())
+    table = read_table(read_bytes(Path(path), request.file), request)
+    texts = [column.text for column in table.columns.values() if column.text is not None]
+    stated = request.options.decimal
+    notation = Notation(stated, groups=True) if stated else find_notation(texts, table.any_locale)
+    values = {name: _values(column, notation) for name, column in table.columns.items()}
+    labels = {
+        name: split_label(column.label, numeric=values[name].dtype == float)
+        for name, column in table.columns.items()
+        if column.label
+    }
+    return Preview(pd.DataFrame(values), labels, list(dict.fromkeys(request.notes)))
+
+
+def _values(column: Column, notation: Notation) -> pd.Series:
+    numbers = Converter("", Request("")).to_numbers(column, notation)
+    if column.text is None:
+        return pd.Series(numbers)
+    texts, codes = column.distinct()
+    if not np.isinf(numbers).any() and not any(re.match(r"\s*0[0-9]", text) for text in texts):
+        return pd.Series(numbers)
+    cells = [
+        None if re.fullmatch(f"|{SAS_MISSING}", text) else text for text in map(str.strip, texts)
+    ]
+    return pd.Series(np.array(cells, dtype=object)[codes], dtype="str")

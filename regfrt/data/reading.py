@@ -1,0 +1,180 @@
+"""The first half of the preparation: from files or data frames to checked tidy tables."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from regfrt.data.faults import Faults, Origin
+from regfrt.data.identifiers import natural_order
+from regfrt.data.inputs import Inputs
+from regfrt.data.prepared import TRIAL
+from regfrt.data.records import Records
+from regfrt.data.roles import column_roles
+from regfrt.data.schema import check_table
+from regfrt.data.sources import SourceReader, source_key
+from regfrt.data.tidy import ReadingLog, Tidy
+from regfrt.data.wording import SHOWN, counted, listed, quoted, quoted_list
+from regfrt.errors import DataError
+from regfrt.spec import Spec
+from regfrt.spec.values import fold_text
+
+External = pd.DataFrame | Mapping[str, pd.DataFrame] | Sequence[pd.DataFrame]
+"""One frame for every external source to filter, or one each, by name or in the spec's order."""
+
+
+def read_tidy(
+    spec: Spec,
+    base: str | Path | None = None,
+    *,
+    trial: pd.DataFrame | None = None,
+    external: External | None = None,
+    files: Mapping[str, bytes] | None = None,
+    only_external: bool = False,
+) -> Tidy:
+    """Read and check the spec's sources, or raise a `DataError` that lists all their faults.
+
+    Paths are relative to `base`. A data frame takes the place of a source's main file, and
+    `files` (bytes by the spec's paths) that of the disk.
+    """
+    frames = _frames(spec, trial, external)
+    inputs, faults, log = Inputs(base, files), Faults(), ReadingLog()
+    tables, found = {}, {}
+    for name in list(spec.data.sources())[1 if only_external else 0 :]:
+        reader = SourceReader(spec, name, inputs, faults, log.notes)
+        with faults.collecting():
+            tables[name], found[name] = reader.read(frames.get(name))
+            log.flow += reader.flow(found[name])
+    for path in [] if only_external else spec.randomization.files():
+        with faults.collecting():
+            inputs.get(path)
+    for first, second in combinations(found, 2):
+        origins = [
+            id(frames[name]) if name in frames else _file_identity(spec, name, inputs)
+            for name in (first, second)
+        ]
+        _compare_subjects(spec, found, (first, second), origins[0] == origins[1], log, faults)
+    faults.raise_any()
+    _merge_labels(found, log)
+    log.notes = list(dict.fromkeys(log.notes))
+    return Tidy(tables, log, inputs.read)
+
+
+def restore_tidy(
+    spec: Spec,
+    tables: Mapping[str, pd.DataFrame],
+    log: ReadingLog,
+    files: Mapping[str, bytes] | None = None,
+) -> Tidy:
+    """Check tidy tables that were stored elsewhere. `files` holds the design's files."""
+    inputs, faults, restored = Inputs(None, files or {}), Faults(), {}
+    for name in spec.data.sources():
+        restored[name] = _restore_table(spec, name, tables.get(name, pd.DataFrame()))
+        where = f"The stored table of source {quoted(name)}", source_key(spec, name)
+        origins = {column: Origin(*where, column) for column in restored[name]}
+        check_table(spec, name, restored[name], origins, faults)
+    faults.raise_any()
+    for path in spec.randomization.files():
+        inputs.get(path)
+    return Tidy(restored, log, inputs.read)
+
+
+def _restore_table(spec: Spec, source: str, stored: pd.DataFrame) -> pd.DataFrame:
+    subject, roles = spec.data.subject, column_roles(spec, source)
+    names = [name for name, role in roles.items() if name in stored or not role.optional]
+    try:
+        columns = {subject: stored[subject].astype("str").fillna("")}
+        for name in names:
+            if roles[name].numeric:
+                columns[name] = stored[name].astype(float)
+            else:
+                columns[name] = stored[name].astype("str").fillna("").astype("category")
+    except (KeyError, ValueError) as error:
+        raise DataError(
+            f"The stored table of source {quoted(source)} lacks a column, or has text for a "
+            f"number: {error}."
+        ) from None
+    order = natural_order(columns[subject].tolist())
+    return pd.DataFrame(columns).iloc[order].reset_index(drop=True)
+
+
+def _frames(
+    spec: Spec, trial: pd.DataFrame | None, external: External | None
+) -> dict[str, pd.DataFrame]:
+    names = [source.name for source in spec.data.external]
+    frames = {}
+    if external is not None and not names:
+        raise DataError(
+            "External data were passed, but the spec has no external source. Add one, as in "
+            "`data: {external: [{name: registry}]}`."
+        )
+    if isinstance(external, Mapping):
+        if unknown := sorted(set(external) - set(names)):
+            raise DataError(
+                f"External data were passed for {quoted_list(map(str, unknown))}, but the spec's "
+                f"external sources are {quoted_list(names)}."
+            )
+        frames = dict(external)
+    elif isinstance(external, list | tuple):
+        if len(external) != len(names):
+            raise DataError(
+                f"{counted(len(external), 'external data frame')} cannot serve the spec's "
+                f"{counted(len(names), 'external source')}. Pass one for each."
+            )
+        frames = dict(zip(names, external, strict=True))
+    elif external is not None:
+        frames = dict.fromkeys(names, external)
+    if trial is not None:
+        frames[TRIAL] = trial
+    for name, frame in frames.items():
+        if not isinstance(frame, pd.DataFrame):
+            raise DataError(
+                f"The data of source {quoted(name)} must be a pandas DataFrame, not a "
+                f"{type(frame).__name__}. Files are named in the spec."
+            )
+    return frames
+
+
+def _file_identity(spec: Spec, name: str, inputs: Inputs) -> tuple[str, str]:
+    source = spec.data.sources()[name]
+    return inputs.get(str(source.file)).sha256, fold_text(source.sheet or "")
+
+
+def _compare_subjects(
+    spec: Spec,
+    found: dict[str, Records],
+    names: tuple[str, str],
+    same_file: bool,
+    log: ReadingLog,
+    faults: Faults,
+) -> None:
+    """Two sources may use the same identifiers, but not the same rows of one file."""
+    first, second = (found[name] for name in names)
+    both = f"the sources {quoted(names[0])} and {quoted(names[1])}"
+    twice = first.subjects[np.isin(first.rows, second.rows) & same_file]
+    if len(twice):
+        faults.add(
+            f"{first.origins[spec.data.subject].file}: {both} both take "
+            f"{counted(len(twice), 'subject')}: {listed(twice[:SHOWN].tolist(), len(twice))}. "
+            f"Tell them apart with `{source_key(spec, names[1])}.where`."
+        )
+    elif shared := int((pd.Index(first.subjects).get_indexer(second.subjects) >= 0).sum()):
+        log.notes.append(
+            f"In {both}, {counted(shared, 'identifier')} coincide; they were taken to be "
+            "different people."
+        )
+
+
+def _merge_labels(found: dict[str, Records], log: ReadingLog) -> None:
+    """The first source that labels a column names it; the trial comes first."""
+    for source, records in found.items():
+        for column, label in records.labels.items():
+            unit = log.labels.setdefault(column, label).unit
+            if unit and label.unit and fold_text(unit) != fold_text(label.unit):
+                log.notes.append(
+                    f"Source {quoted(source)} gives {quoted(column)} in {label.unit}, and an "
+                    f"earlier source in {unit}. The spec has no `rescale` for it, so the values "
+                    "were used as they stand."
+                )

@@ -1,0 +1,79 @@
+"""Which columns the spec reads from a source, and what each must hold."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from regfrt.spec import Spec
+from regfrt.spec.base import Value
+from regfrt.spec.sources import TRIAL, as_list
+from regfrt.spec.values import Vocabulary, spell
+from regfrt.spec.variables import (
+    BinaryEndpoint,
+    CategoricalCovariate,
+    Endpoint,
+    Event,
+    TimeToEvent,
+)
+
+
+@dataclass
+class Role:
+    """What the spec expects of a column."""
+
+    numeric: bool = False
+    values: list[Value] = field(default_factory=list)
+    """The levels, arms or codes that the spec names."""
+    na_is_missing: bool = False
+    """Whether `NA` cannot be a value that the spec forgot to name."""
+    optional: bool = False
+
+
+def event_of(endpoint: Endpoint) -> Event | None:
+    """How a binary or time-to-event endpoint marks its events."""
+    if isinstance(endpoint, BinaryEndpoint):
+        return Event.model_construct(
+            column=endpoint.column, value=endpoint.event, censored=endpoint.no_event
+        )
+    return endpoint.event if isinstance(endpoint, TimeToEvent) else None
+
+
+def measured_column(endpoint: Endpoint) -> str:
+    """The column that gives an endpoint its label and unit."""
+    return endpoint.time if isinstance(endpoint, TimeToEvent) else endpoint.column
+
+
+def outcome_columns(endpoint: Endpoint) -> list[str]:
+    if isinstance(endpoint, TimeToEvent):
+        return [endpoint.time, endpoint.event.column]
+    return [endpoint.column]
+
+
+def column_roles(spec: Spec, source: str) -> dict[str, Role]:
+    """The columns of the source's tidy table, apart from the subject's."""
+    roles: dict[str, Role] = defaultdict(Role)
+    external = source != TRIAL
+    roles[spec.data.arm.column] = Role(
+        values=spec.data.arm.values(), na_is_missing=True, optional=external
+    )
+    for covariate in spec.covariates.values():
+        role = roles[str(covariate.column)]
+        if isinstance(covariate, CategoricalCovariate):
+            role.values += covariate.levels
+            role.na_is_missing = not any(isinstance(level, str) for level in covariate.levels)
+        else:
+            role.numeric = True
+    for endpoint in spec.endpoints.values():
+        if not isinstance(endpoint, BinaryEndpoint):
+            roles[measured_column(endpoint)].numeric = True
+        if event := event_of(endpoint):
+            roles[event.column].values += [event.value, *event.censored]
+            roles[event.column].na_is_missing = True
+    for column in [] if external else spec.randomization.columns():
+        roles.setdefault(column, Role())
+    for rule in spec.data.sources()[source].exclude:
+        for column, values in rule.where.items():
+            role, known = roles[column], Vocabulary(roles[column].values)
+            role.values += [v for v in as_list(values) if spell(v) and known.find(v) is None]
+            role.optional = False
+    roles.pop(spec.data.subject, None)
+    return dict(roles)

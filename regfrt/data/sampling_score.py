@@ -1,0 +1,134 @@
+"""The fitted probability of belonging to the trial, for a registry of any size."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+_BLOCK_CELLS = 500_000
+_STEPS = 50
+_SMALL = 1e-7
+
+
+@dataclass(frozen=True)
+class _Term:
+    """One standardised column of the model: a number, or the indicator of a level."""
+
+    covariate: str
+    level: int | None
+    mean: float
+    spread: float
+
+
+class _Model:
+    """Builds the model matrix block by block, as a whole one may not fit in memory."""
+
+    def __init__(self, trial: pd.DataFrame, external: pd.DataFrame) -> None:
+        self.groups = [_arrays(trial), _arrays(external)]
+        self.sizes = [len(trial), len(external)]
+        self.terms = [term for name in trial for term in self._terms(name)]
+        self.terms = [self.terms[place - 1] for place in self._independent()[1:]]
+
+    def _terms(self, name: str) -> Iterator[_Term]:
+        values = np.concatenate([group[name] for group in self.groups])
+        if values.dtype == float:
+            if values.min() < values.max():
+                yield _Term(name, None, values.mean(), values.std())
+            return
+        levels, counts = np.unique(values, return_counts=True)
+        for level, share in zip(levels[1:], counts[1:] / len(values), strict=True):
+            yield _Term(name, level, share, np.sqrt(share * (1 - share)))
+
+    def blocks(self) -> Iterator[tuple[float, Floats]]:
+        """Whether the subjects are the trial's, and their matrix (1 + terms, subjects)."""
+        length = _BLOCK_CELLS // (len(self.terms) + 1) + 1
+        for in_trial, group, size in zip([1.0, 0.0], self.groups, self.sizes, strict=True):
+            for start in range(0, size, length):
+                block = np.ones((len(self.terms) + 1, min(length, size - start)))
+                for row, term in zip(block[1:], self.terms, strict=True):
+                    values = group[term.covariate][start : start + length]
+                    row[:] = values if term.level is None else values == term.level
+                    row -= term.mean
+                    row /= term.spread
+                yield in_trial, block
+
+    def _independent(self) -> list[int]:
+        """The columns that the earlier ones do not determine."""
+        residual = np.zeros((len(self.terms) + 1,) * 2)
+        for _, block in self.blocks():
+            residual += block @ block.T
+        kept = []
+        for place in range(len(residual)):
+            if residual[place, place] > 1e-9 * sum(self.sizes):
+                kept.append(place)
+                residual -= np.outer(residual[place], residual[place] / residual[place, place])
+        return kept
+
+    def derivatives(self, beta: Floats, ridge: float) -> tuple[float, Floats, Floats]:
+        """The penalised loss, its gradient and its Hessian."""
+        penalty = np.append(0.0, np.full(len(self.terms), ridge))
+        loss, gradient, hessian = penalty @ beta**2 / 2, penalty * beta, np.diag(penalty)
+        for in_trial, block in self.blocks():
+            predictor = beta @ block
+            fitted = _logistic(predictor)
+            loss += (np.logaddexp(0, predictor) - in_trial * predictor).sum()
+            gradient += block @ (fitted - in_trial)
+            block *= np.sqrt(fitted * (1 - fitted))
+            hessian += block @ block.T
+        return float(loss), gradient, hessian
+
+
+def _arrays(frame: pd.DataFrame) -> dict[str, NDArray[np.generic]]:
+    return {
+        name: column.cat.codes.to_numpy()
+        if column.dtype == "category"
+        else np.asarray(column, float)
+        for name, column in frame.items()
+    }
+
+
+def _logistic(predictor: Floats) -> Floats:
+    return 1 / (1 + np.exp(-np.clip(predictor, -300, 300)))
+
+
+def _newton(model: _Model, ridge: float) -> tuple[Floats, bool]:
+    """The coefficients, and whether they converged."""
+    beta = np.append(np.log(model.sizes[0] / model.sizes[1]), np.zeros(len(model.terms)))
+    loss, gradient, hessian = model.derivatives(beta, ridge)
+    for _ in range(_STEPS):
+        if np.linalg.eigvalsh(hessian)[0] <= _SMALL:
+            break
+        step = np.linalg.solve(hessian, gradient)
+        if np.abs(step).max() <= _SMALL:
+            return beta - step, True
+        for _ in range(30):
+            tried, gradient, hessian = model.derivatives(beta - step, ridge)
+            if tried <= loss + _SMALL * (1 + loss):
+                break
+            step /= 2
+        beta, loss = beta - step, tried
+    return beta, False
+
+
+def sampling_scores(trial: pd.DataFrame, external: pd.DataFrame) -> tuple[Floats, bool]:
+    """Logistic probabilities of the trial's rows and then the external ones, and whether the
+    covariates separate the two, in which case the slopes carry a ridge penalty of one half.
+
+    Both frames hold the same covariates, as numbers or as pandas categoricals.
+    """
+    model = _Model(trial, external)
+    beta, converged = _newton(model, ridge=0.0)
+    if not converged:
+        beta, _ = _newton(model, ridge=1.0)
+    predictors = []
+    for _, block in model.blocks():
+        # Term by term: a matrix product may round equal subjects differently.
+        predictor = np.zeros(block.shape[1])
+        for coefficient, row in zip(beta, block, strict=True):
+            predictor += coefficient * row
+        predictors.append(predictor)
+    return _logistic(np.concatenate(predictors)), not converged

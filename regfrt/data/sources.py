@@ -1,0 +1,144 @@
+"""One source: its files read, joined by subject and checked."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from regfrt.data.faults import Faults, Origin
+from regfrt.data.formats.table import Request
+from regfrt.data.inputs import Inputs
+from regfrt.data.prepared import TRIAL, FlowStep
+from regfrt.data.records import FileReader, Records
+from regfrt.data.roles import Role, column_roles
+from regfrt.data.schema import check_table
+from regfrt.data.wording import choices, quoted
+from regfrt.errors import DataError
+from regfrt.spec import Spec
+from regfrt.spec.sources import DataFile, Source, filter_in_words
+from regfrt.spec.values import fold, spell
+from regfrt.spec.variables import TimeToEvent, is_cnsr
+
+
+def source_key(spec: Spec, name: str) -> str:
+    """The source's place in the spec."""
+    place = list(spec.data.sources()).index(name)
+    return "data.trial" if name == TRIAL else f"data.external[{place - 1}]"
+
+
+@dataclass
+class SourceReader:
+    spec: Spec
+    name: str
+    inputs: Inputs
+    faults: Faults
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def source(self) -> Source:
+        return self.spec.data.sources()[self.name]
+
+    @property
+    def key(self) -> str:
+        return source_key(self.spec, self.name)
+
+    def read(self, frame: pd.DataFrame | None) -> tuple[pd.DataFrame, Records]:
+        """The tidy table, and where it came from. A `frame` replaces the source's main file."""
+        subject, roles = self.spec.data.subject, column_roles(self.spec, self.name)
+        self._check_keys(roles)
+        joined = {name for join in self.source.join for name in join.columns}
+        own = {name: role for name, role in roles.items() if name not in joined}
+        main = self._reader(self.source, self.key, frame)
+        records = main.read(subject, own)
+        records.origins[subject] = Origin(
+            main.request.file, self.key, main.stored(subject), records.rows
+        )
+        for place, join in enumerate(self.source.join):
+            supplied = {
+                name: replace(roles[name], optional=False) for name in join.columns if name in roles
+            }
+            with self.faults.collecting():
+                reader = self._reader(join, f"{self.key}.join[{place}]")
+                _join(records, reader.read(subject, supplied, among=records.subjects))
+        self._check_censoring(records)
+        table = _as_table(subject, records, roles)
+        check_table(self.spec, self.name, table, records.origins, self.faults)
+        for name in table.select_dtypes(float):
+            if np.isinf(table[name]).any():  # By now only an excluded subject's value can be so.
+                table[name] = table[name].where(np.isfinite(table[name]))
+        return table, records
+
+    def flow(self, records: Records) -> list[FlowStep]:
+        read, count = records.rows_read, len(records.subjects)
+        steps = [FlowStep(self.name, "Rows read", 0, read)]
+        if self.source.where:
+            label = f"Not in this source (kept: {filter_in_words(self.source.where)})"
+            steps.append(FlowStep(self.name, label, read - count, count))
+        return steps
+
+    def _reader(self, file: DataFile, key: str, frame: pd.DataFrame | None = None) -> FileReader:
+        if frame is not None:
+            name, content = f"The data frame of source {quoted(self.name)}", frame
+        elif file.file is not None:
+            name, content = file.file, self.inputs.get(file.file, file.sha256).content
+        else:
+            raise DataError(f"`{key}.file` is not set, and no data frame was passed in its place.")
+        request = Request(name, file, key=key, notes=self.notes)
+        return FileReader(content, file, self.source, request, self.faults)
+
+    def _check_keys(self, roles: dict[str, Role]) -> None:
+        """A misspelt name here would silently leave a column as it is."""
+        numeric = [name for name, role in roles.items() if role.numeric]
+        for option, names, allowed, kind in [
+            ("recode", self.source.recode, list(roles), "column"),
+            ("rescale", self.source.rescale, numeric, "numeric column"),
+        ]:
+            for name in sorted(set(names) - set(allowed)):
+                self.faults.add(
+                    f"`{self.key}.{option}` names {quoted(name)}, which is no {kind} that the spec "
+                    f"uses (give its name after `rename`); {choices(name, allowed)}"
+                )
+
+    def _check_censoring(self, records: Records) -> None:
+        """Renaming to or from CNSR, whose 0 is the event, could swap events and censorings."""
+        for endpoint in self.spec.endpoints.values():
+            if not isinstance(endpoint, TimeToEvent):
+                continue
+            event = endpoint.event
+            origin = records.origins.get(event.column)
+            if origin is None or event.column in self.source.recode:
+                continue
+            stored_as_adam, read_as_adam = is_cnsr(origin.column), is_cnsr(event.column)
+            if stored_as_adam != read_as_adam and stored_as_adam != (fold(event.value) == "0"):
+                self.faults.add(
+                    f"{origin.file}, column {quoted(origin.column)}: renamed to "
+                    f"{quoted(event.column)}, in which {spell(event.value)} is the event, but only "
+                    "one of the two is ADaM's CNSR. Say what each value becomes in "
+                    f"`{self.key}.recode`, even if it stays the same."
+                )
+
+
+def _join(records: Records, joined: Records) -> None:
+    place = pd.Index(joined.subjects).get_indexer(records.subjects)
+    rows = np.where(place < 0, 0, joined.rows[place])
+    for name, values in joined.columns.items():
+        if isinstance(values, pd.Categorical):
+            values = values.set_categories(values.categories.union([""]))
+            records.columns[name] = values.take(place, allow_fill=True, fill_value="")
+        else:
+            records.columns[name] = np.where(place < 0, np.nan, values[place])
+        records.origins[name] = replace(joined.origins[name], rows=rows)
+    records.labels |= joined.labels
+
+
+def _as_table(subject: str, records: Records, roles: dict[str, Role]) -> pd.DataFrame:
+    """An absent column, already reported, is left empty so that the rest can be checked."""
+    count = len(records.subjects)
+    columns: dict[str, pd.Series | pd.Categorical | NDArray[np.float64]] = {}
+    for name, role in roles.items():
+        if name in records.columns:
+            columns[name] = records.columns.pop(name)
+        elif not role.optional:
+            columns[name] = np.full(count, np.nan) if role.numeric else pd.Categorical([""] * count)
+    return pd.DataFrame({subject: records.subjects, **columns}, copy=False)

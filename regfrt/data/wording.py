@@ -1,0 +1,36 @@
+"""Lists and counts in messages and notes."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+from regfrt.spec.values import fold_text
+
+SHOWN = 5
+"""How many items of a long list are printed."""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(items: Sequence[str], total: int | None = None, shown: int = SHOWN) -> str:
+    """The first items, and how many of `total` are left out."""
+    more = (len(items) if total is None else total) - min(len(items), shown)
+    return ", ".join(items[:shown]) + (f" and {more:,} more" if more else "")
+
+
+def quoted_list(texts: Iterable[str], shown: int = SHOWN) -> str:
+    every = list(texts)
+    return listed([quoted(text) for text in every[:shown]], len(every), shown)
+
+
+def choices(name: str, present: Sequence[str]) -> str:
+    """What the user may have meant by a name that is not among those present."""
+    by_fold = {fold_text(one): one for one in present if one}
+    if close := get_close_matches(fold_text(name), by_fold, n=1, cutoff=0.7):
+        return f"did you mean {quoted(by_fold[close[0]])}?"
+    return f"there are {quoted_list(by_fold.values(), 12)}."
