@@ -7,6 +7,7 @@ import typer
 from regfrt import __version__
 from regfrt.commands import (
     amend,
+    check,
     freeze,
     keygen,
     qualify,
@@ -30,6 +31,7 @@ app = typer.Typer(
 )
 
 # The commands, in the order of a study's life. One line each: app.command()(module.function)
+app.command()(check.check)
 app.command()(freeze.freeze)
 app.command()(sap.sap)
 app.command()(amend.amend)

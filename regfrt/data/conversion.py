@@ -21,12 +21,21 @@ from regfrt.spec.values import Vocabulary, fold, fold_text, spell
 UNREADABLE = np.inf
 """Stands for text that is no number, until the schema reports it."""
 
+# pandas reads a zero in a SAS transport file as 16^-65, and passes that on to whatever it writes.
+_FALSE_ZERO = 16.0**-65
+
+
+def _is_false_zero(numbers: float | NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.asarray(abs(numbers - _FALSE_ZERO) < _FALSE_ZERO / 100)
+
 
 def readings(text: str, column: Column) -> list[str]:
     """What a trimmed cell may stand for, the most literal first."""
     found = [text]
     if re.fullmatch(r"[+-]?[0-9]+,[0-9]+", text) and not is_ambiguous(text):
         found.append(text.replace(",", "."))
+    if text[-3:] == "-79" and _is_false_zero(_number(found[-1])):
+        found.append("0")
     if text in column.value_labels:
         found.append(column.value_labels[text])
     return found
@@ -95,6 +104,9 @@ class Converter:
         if text is not None:
             parsed = notation.parse(text)
             stored = np.where(np.isnan(stored), parsed, stored) if len(stored) else parsed
+        if (zeros := _is_false_zero(stored)).any():
+            stored = np.where(zeros, 0.0, stored)
+            self._read_as[f"{_FALSE_ZERO:.2g}"] = "0"
         numbers = stored.copy()
         for old, new in (dict.fromkeys(map(spell, self.missing_values)) | self.recode).items():
             hits = stored == _number(old)

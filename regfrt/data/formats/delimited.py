@@ -37,7 +37,7 @@ def read_delimited(content: bytes, request: Request) -> Table:
             chunks[name].append(pa.array([row[place] for _, row in batch], pa.string()))
     columns = {name: Column(pa.chunked_array(parts, pa.string())) for name, parts in chunks.items()}
     if not content.rstrip(b"\0").endswith((b"\n", b"\r", b"\x1a")):
-        request.note("the last row ends without a line break, so it may have been cut short")
+        request.note("took the last row as complete, although no line break ends it")
     return Table(header, columns, np.concatenate(numbers), any_locale=delimiter != ",")
 
 

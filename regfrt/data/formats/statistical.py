@@ -5,7 +5,7 @@ pandas' own reader turns a zero in a transport file into 5.4e-79, and so must no
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from regfrt.data.formats.encoding import note_western_encoding
 from regfrt.data.formats.table import Column, Request, Table, cell_text
 from regfrt.data.limits import check_limit
 from regfrt.data.wording import quoted
+from regfrt.spec.values import fold_text
 
 Reader = Callable[..., Any]
 _FAILURES = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError)
@@ -39,7 +40,17 @@ def read_xpt(content: bytes, request: Request) -> Table:
     if rest >= _CARD or content[len(content) - rest :].strip(b" "):
         raise request.damaged(kind, "it ends within a row")
     check_limit(request.file, count, "rows")
-    return _read(pyreadstat.read_xport, content, request, kind)
+    table = _read(pyreadstat.read_xport, content, request, kind)
+    # ReadStat does not say which missing values were .A to .Z; their first byte does.
+    offset = start.start() + _CARD
+    for variable, size in layout.variable_storage_width.items():
+        if layout.readstat_variable_types[variable] == "double":
+            first = np.frombuffer(content, np.uint8)[offset::width][: len(table.rows)]
+            for name, column in table.columns.items():
+                if fold_text(name) == fold_text(variable):
+                    _note_tags(set(map(chr, first[column.blank()])) - {"."}, name, request)
+        offset += size
+    return table
 
 
 def read_sas7bdat(content: bytes, request: Request) -> Table:
@@ -86,8 +97,7 @@ def _read(reader: Reader, content: bytes, request: Request, kind: str) -> Table:
         values = cells[variable]
         if tags := meta.missing_user_values.get(variable):
             values = [None if value in tags else value for value in values]
-            codes = ", ".join(sorted(f".{tag}" for tag in tags))
-            request.note(f"read the special missing values {codes} in {quoted(name)} as missing")
+            _note_tags(tags, name, request)
         labels = meta.variable_value_labels.get(variable, {})
         columns[name] = replace(
             Column.of_cells(values),
@@ -97,6 +107,12 @@ def _read(reader: Reader, content: bytes, request: Request, kind: str) -> Table:
     return Table(header, columns, np.arange(len(values)) + 1)
 
 
+def _note_tags(tags: Collection[str], column: str, request: Request) -> None:
+    if tags:
+        codes = ", ".join(sorted(f".{tag}" for tag in tags))
+        request.note(f"read the special missing values {codes} in {quoted(column)} as missing")
+
+
 def _tags(reader: Reader) -> dict[str, bool]:
-    """Ask for .A to .Z by name; from a transport file they come as plain missing values."""
+    """Ask for .A to .Z by name, where the reader offers it."""
     return {} if reader is pyreadstat.read_xport else {"user_missing": True}
