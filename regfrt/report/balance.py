@@ -58,7 +58,7 @@ def borrowed(results: Results) -> pd.DataFrame:
 
 
 def compared(context: Context, results: Results) -> tuple[np.ndarray, np.ndarray]:
-    """Means (terms, 1 + stages), the trial's first, and standardised differences (terms, stages)."""
+    """Means (terms, 1 + stages), the trial first, and standardised differences (terms, stages)."""
     subjects = results.data.subjects
     sets = [subjects[subjects["group"] != "external"], *external_sets(context, results)]
     means, spreads = [], []

@@ -154,8 +154,10 @@ def _borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> 
     if result.borrowed:
         text += f" (effective number {number(result.effective_borrowed, 1)})"
     if result.threshold is not None:
-        text += f", at the {'chosen' if analysis.tuning else 'fixed'} threshold {stated(result.threshold)}"
-    text += f". Without borrowing, the estimate is {_shown(context, analysis, result.trial_only_estimate)}."
+        kind = "chosen" if analysis.tuning else "fixed"
+        text += f", at the {kind} threshold {stated(result.threshold)}"
+    alone = _shown(context, analysis, result.trial_only_estimate)
+    text += f". Without borrowing, the estimate is {alone}."
     if wording.combines(analysis):
         text += " The exact test combines all thresholds, so it does not depend on the one chosen."
     return text

@@ -183,8 +183,8 @@ def _outcome_rows(context: Context, groups: Groups, key: str) -> Iterator[list[s
         return
     if isinstance(endpoint, TimeToEvent):
         horizon = endpoint.horizon
-        yield share_row("Event by then, n (%)", lambda found: _ended(found, key, horizon, True))
-        yield share_row("Censored earlier, n (%)", lambda found: _ended(found, key, horizon, False))
+        yield share_row("Event by the horizon, n (%)", lambda found: _ended(found, key, horizon, True))
+        yield share_row("Censored before it, n (%)", lambda found: _ended(found, key, horizon, False))
     yield from _numeric_rows(context, groups, key)
 
 
