@@ -39,7 +39,8 @@ def stages(context: Context) -> list[str]:
 
 
 def stage_note(context: Context) -> str:
-    matched = "Before matching: all eligible external subjects. After matching: those analysed. "
+    matched = "Before matching: external subjects eligible after exclusions and any common range. "
+    matched += "After matching: those analysed. "
     return matched * bool(context.spec.matching) + BORROWED * wording.selects(context.spec.primary)
 
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from regfrt.data.wording import counted as counted
+
 NOT_APPLICABLE = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 INFINITY = "\N{INFINITY}"
@@ -36,11 +38,6 @@ def stated(value: float) -> str:
 
 def count(value: int) -> str:
     return f"{value:,}"
-
-
-def counted(value: int, noun: str) -> str:
-    """`1 subject`, `2 subjects`."""
-    return f"{count(value)} {noun}{'' if value == 1 else 's'}"
 
 
 def percent(share: float | None, decimals: int | None = None) -> str:

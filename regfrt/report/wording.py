@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator
 
 from regfrt.report.numbers import count, percent, stated
 from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis, Inference
-from regfrt.spec.base import Filter
-from regfrt.spec.values import spell
 
 GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": "External control"}
 BORROWING = {
@@ -57,14 +55,6 @@ def capital(text: str) -> str:
 def with_unit(text: str, unit: str | None) -> str:
     """Labels from data files often hold their unit already."""
     return f"{text} ({unit})" if unit and f"({unit})" not in text else text
-
-
-def condition(where: Filter) -> str:
-    """`cohort is EHR and stage is 1 or 2`."""
-    wanted = {column: one if isinstance(one, list) else [one] for column, one in where.items()}
-    return " and ".join(
-        f"{column} is {listed(map(spell, wanted[column]), 'or')}" for column in sorted(wanted)
-    )
 
 
 def moment(time: str) -> str:

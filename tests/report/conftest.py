@@ -44,7 +44,10 @@ def _plain_spec(**changes):
     return {
         "spec_version": 1,
         "study": {"id": "PLAIN"},
-        "data": {"subject": "id", "arm": {"column": "arm", "treated": "Active", "control": "Placebo"}},
+        "data": {
+            "subject": "id",
+            "arm": {"column": "arm", "treated": "Active", "control": "Placebo"},
+        },
         "endpoints": {"age": {"type": "continuous", "column": "age"}},
         "inference": {"draws": 39},
         "analyses": [{"id": "only", "borrowing": "none", "exact_ci": False}],
@@ -144,7 +147,15 @@ def history(rich):
     old, new, user = "0" * 64, rich.spec_sha256, "statistician"
     actions = ["freeze", "run started", "run failed", "amend", "run started"]
     events = [
-        Event(day, f"2030-01-0{day}T10:00:00Z", user, action, "", old if day < 4 else new, f"{day}" * 64)
+        Event(
+            day,
+            f"2030-01-0{day}T10:00:00Z",
+            user,
+            action,
+            "",
+            old if day < 4 else new,
+            f"{day}" * 64,
+        )
         for day, action in enumerate(actions, start=1)
     ]
     return Trail(
@@ -154,7 +165,9 @@ def history(rich):
         freeze=events[3],
         time_stamp="2030-01-04T10:05:00Z by Test Authority",
         events=events,
-        signatures=[Signature("Trial Statistician", events[3].time, "approval", "freeze", "ab" * 32)],
+        signatures=[
+            Signature("Trial Statistician", events[3].time, "approval", "freeze", "ab" * 32)
+        ],
         amendments=[
             Amendment(events[3].time, user, "Wrong horizon", old, new, ["horizon: 24 became 12"], 1)
         ],

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from sklearn.linear_model import LogisticRegression
 
 from regfrt import streams
 from regfrt.analysis.subjects import in_subgroup
+from regfrt.data.sampling_score import sampling_scores
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import GUIDE, drawing, label_log_axis, scatter, series, to_svg
@@ -115,14 +115,9 @@ def _controls(results: Results, analysis: Analysis) -> pd.DataFrame:
     table.loc[external, "status"] = np.where(log["borrowed"], "Borrowed", "Not borrowed")
     table.loc[external, "conformal_p"] = log["conformal_p"].to_numpy(float)
     used = in_subgroup(spec, subjects, analysis) & table["outcome"].notna().to_numpy()
-    scores = sampling_scores(subjects.loc[used, list(spec.covariates)], ~external[used])
+    covariates = subjects[list(spec.covariates)]
+    scores = np.ones(used.sum())
+    if (used & external).any():
+        scores, _ = sampling_scores(covariates[used & ~external], covariates[used & external])
     table = table[used].assign(score=scores)
     return table[table["status"] != wording.GROUPS["treated"]]
-
-
-def sampling_scores(covariates: pd.DataFrame, in_trial: np.ndarray) -> np.ndarray:
-    if covariates.columns.empty or in_trial.all():
-        return np.full(len(in_trial), in_trial.mean())
-    x = pd.get_dummies(covariates).astype(float)
-    x = ((x - x.mean()) / x.std()).fillna(0)
-    return LogisticRegression(C=1e4, max_iter=1000).fit(x, in_trial).predict_proba(x)[:, 1]

@@ -6,7 +6,7 @@ from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
 from regfrt.report.numbers import stated
-from regfrt.spec.sources import TRIAL, DataFile, FileOptions, Rescaling, Source
+from regfrt.spec.sources import TRIAL, DataFile, FileOptions, Rescaling, Source, filter_in_words
 from regfrt.spec.values import spell
 from regfrt.spec.variables import Covariate, Endpoint, StatedValue, TimeToEvent
 
@@ -51,13 +51,13 @@ def _source_rows(source: Source) -> Iterator[tuple[str, str]]:
     for column, change in sorted(source.rescale.items()):
         yield "Rescaled", f"{column}{_arithmetic(change)}"
     for rule in source.exclude:
-        yield "Excluded", f"{rule.reason} ({wording.condition(rule.where)})"
+        yield "Excluded", f"{rule.reason} ({filter_in_words(rule.where)})"
 
 
 def _file(file: DataFile) -> str:
     parts = [file.file or "A data frame"]
     if file.where:
-        parts.append(f"rows where {wording.condition(file.where)}")
+        parts.append(f"rows where {filter_in_words(file.where)}")
     options = {name: getattr(file, name) for name in FileOptions.model_fields}
     parts += [f"{name.replace('_', ' ')} “{one}”" for name, one in options.items() if one]
     parts += [f"column {old} read as {new}" for old, new in sorted(file.rename.items())]

@@ -11,6 +11,7 @@ from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
 from regfrt.report.tables.layout import COUNT, NUMBER
 from regfrt.results import Results
+from regfrt.spec.sources import filter_in_words
 from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent
 
@@ -44,26 +45,24 @@ def flow(context: Context) -> Table:
 
 def _steps(context: Context, source: str) -> list[list[str]]:
     if context.results:
+        steps = [step for step in context.results.data.flow if step.source == source]
         return [
             [
                 wording.capital(step.label),
-                count(step.removed) if step.removed else "",
+                count(step.removed) if position else "",
                 count(step.remaining),
             ]
-            for step in context.results.data.flow
-            if step.source == source
+            for position, step in enumerate(steps)
         ]
-    data = context.spec.data
-    rules = next((one for one in data.external if one.name == source), data.trial).exclude
-    labels = [f"Excluded: {rule.reason}" for rule in rules]
-    if source == TRIAL and data.arm.other:
-        labels.insert(0, "In another arm")
-    if any(covariate.missing == "exclude" for covariate in context.spec.covariates.values()):
-        labels.append("Missing a covariate")
-    if source != TRIAL and (matching := context.spec.matching):
-        labels += ["Outside the common range"] * bool(matching.common_range)
-        labels += ["Not matched"] * bool(matching.ratio)
-    return [["Read", "", COUNT], *([label, COUNT, COUNT] for label in labels)]
+    spec, plan = context.spec, context.spec.data.sources()[source]
+    labels = [f"Not in this source (kept: {filter_in_words(plan.where)})"] * bool(plan.where)
+    labels += ["Randomized to another arm"] * bool(source == TRIAL and spec.data.arm.other)
+    labels += [wording.capital(rule.reason) for rule in plan.exclude]
+    labels += [f"Missing {key}" for key, one in spec.covariates.items() if one.missing == "exclude"]
+    if source != TRIAL and spec.matching:
+        labels += [f"Outside the trial's range of {key}" for key in spec.matching.common_range]
+        labels += ["Not matched"] * bool(spec.matching.ratio)
+    return [["Rows read", "", COUNT], *([label, COUNT, COUNT] for label in labels)]
 
 
 def _groups(context: Context) -> Groups:
@@ -183,8 +182,12 @@ def _outcome_rows(context: Context, groups: Groups, key: str) -> Iterator[list[s
         return
     if isinstance(endpoint, TimeToEvent):
         horizon = endpoint.horizon
-        yield share_row("Event by the horizon, n (%)", lambda found: _ended(found, key, horizon, True))
-        yield share_row("Censored before it, n (%)", lambda found: _ended(found, key, horizon, False))
+        yield share_row(
+            "Event by the horizon, n (%)", lambda found: _ended(found, key, horizon, True)
+        )
+        yield share_row(
+            "Censored before it, n (%)", lambda found: _ended(found, key, horizon, False)
+        )
     yield from _numeric_rows(context, groups, key)
 
 
