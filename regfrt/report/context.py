@@ -14,6 +14,7 @@ from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent
 
 _RATIO_DECIMALS = 3
+_PRIMARY = " (primary)"
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,11 @@ class Context:
         if len(self.analyses(lambda other: (other.label or other.id) == name)) > 1:
             name = f"{name} [{analysis.id}]"
         primary = analysis.role == "primary" and "primary" not in name.lower()
-        return f"{name} (primary)" if primary else name
+        return name + _PRIMARY if primary else name
 
-    def names(self, analyses: Iterable[Analysis]) -> list[str]:
-        return [self.name(analysis) for analysis in analyses]
+    def mention(self, analyses: Iterable[Analysis]) -> str:
+        """Their names as they stand in a sentence."""
+        return wording.listed(f"“{self.name(one).removesuffix(_PRIMARY)}”" for one in analyses)
 
     @property
     def overall(self) -> list[Analysis]:
@@ -52,6 +54,11 @@ class Context:
         by_id = {analysis.id: analysis for analysis in self.spec.analyses}
         plan = self.spec.multiplicity
         return [by_id[name] for name in plan.analyses] if plan else []
+
+    @property
+    def timed(self) -> list[str]:
+        """The endpoints that are times to an event."""
+        return [key for key, one in self.spec.endpoints.items() if isinstance(one, TimeToEvent)]
 
     def is_binary(self, analysis: Analysis) -> bool:
         return self.spec.endpoint_of(analysis).type == "binary"
@@ -157,7 +164,7 @@ class Context:
         """The footnote that ties the roles to the data's own labels."""
         arm = self.spec.data.arm
         treated, control = spell(arm.treated), spell(arm.control)
-        return f"Treated: {arm.column} is {treated}. Control: {arm.column} is {control}."
+        return f"Treated is “{treated}” and control is “{control}” in column {arm.column}."
 
     def decimals(self, analysis: Analysis) -> int:
         """One precision for all estimates of an endpoint, set by its analyses without subgroups."""

@@ -42,14 +42,14 @@ def exact_p(context: Context) -> str:
 def tests(context: Context, analyses: Sequence[Analysis]) -> str:
     """Names the analyses that do not simply test their estimate against no effect."""
     sentences = [
-        f"{context.name(one)} tests an effect of {stated(one.null_effect)}."
+        f"Null effect of {context.mention([one])}: {stated(one.null_effect)}."
         for one in analyses
         if one.null_effect
     ]
-    if combined := [context.name(one) for one in analyses if wording.combines(one)]:
-        sentences.append(f"Test combining all thresholds: {wording.listed(combined)}.")
-    if studentized := [context.name(one) for one in analyses if one.statistic == "studentized"]:
-        sentences.append(f"Studentised statistic: {wording.listed(studentized)}.")
+    if combined := [one for one in analyses if wording.combines(one)]:
+        sentences.append(f"Test combining all thresholds: {context.mention(combined)}.")
+    if studentized := [one for one in analyses if one.statistic == "studentized"]:
+        sentences.append(f"Studentised statistic: {context.mention(studentized)}.")
     return " ".join(sentences)
 
 

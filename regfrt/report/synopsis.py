@@ -44,17 +44,18 @@ def standing(results: Results, trail: Trail) -> list[str]:
         sentences.append(f"The analysis follows the spec frozen on {trail.freeze.time[:10]}.")
     if trail.amendments:
         late = sum(bool(amendment.runs_before) for amendment in trail.amendments)
-        sentences.append(
-            f"The spec has {counted(len(trail.amendments), 'amendment')}, "
-            f"{late or 'none'} made after data had been analysed."
-        )
+        amended = f"Amendments of the spec: {len(trail.amendments)}"
+        sentences.append(f"{amended}, of which {late or 'none'} after data had been analysed.")
     sentences.append(_earlier_runs(trail))
     primary = results.primary
     if missing := int(results.data.missing_outcomes[primary.endpoint].sum()):
         sentences.append(f"The primary outcome was missing for {counted(missing, 'subject')}.")
     if primary.fallbacks_observed:
         names = wording.listed(name.replace("_", " ") for name in primary.fallbacks_observed)
-        sentences.append(f"The primary analysis met fallbacks ({names}), which are listed later.")
+        spec = results.spec.primary
+        searched = spec.tuning or spec.borrowing == "adaptive_lasso"
+        where = " for one or more of the selections that it compared" if searched else ""
+        sentences.append(f"The primary analysis used a fallback ({names}){where}.")
     if others := sum(len(one.warnings) for one in results.analyses if one is not primary):
         sentences.append(f"The other analyses carry {counted(others, 'warning')}.")
     return sentences
@@ -67,8 +68,8 @@ def _earlier_runs(trail: Trail) -> str:
     if not earlier:
         return "The ledger records no earlier run."
     before = sum(event.sequence < trail.freeze.sequence for event in earlier) if trail.freeze else 0
-    since = f", {count(before)} of them before that freeze" if before else ""
-    return f"The ledger records {counted(len(earlier), 'earlier run')}{since}."
+    since = f", of which {count(before)} before that freeze" if before else ""
+    return f"Earlier runs in the ledger: {count(len(earlier))}{since}."
 
 
 def _amount(context: Context, analysis: Analysis, text: str) -> str:

@@ -1,5 +1,6 @@
 """The spec's settings in the words of the documents."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 from regfrt.report.numbers import count, percent, stated
@@ -53,8 +54,9 @@ def capital(text: str) -> str:
 
 
 def with_unit(text: str, unit: str | None) -> str:
-    """Labels from data files often hold their unit already."""
-    return f"{text} ({unit})" if unit and f"({unit})" not in text else text
+    """Unless it is there already, as in a file's label or in `restricted mean to 3 years`."""
+    said = not unit or f"({unit})" in text or re.search(rf"\d {re.escape(unit)}$", text)
+    return text if said else f"{text} ({unit})"
 
 
 def moment(time: str) -> str:
@@ -91,7 +93,10 @@ def level(inference: Inference) -> str:
 
 
 def method(analysis: Analysis) -> str:
-    return f"{BORROWING[analysis.borrowing]}, {ESTIMATORS[str(analysis.estimator)]}"
+    estimator = ESTIMATORS[str(analysis.estimator)]
+    if analysis.estimator == "difference_in_means" and analysis.measure != "difference":
+        estimator = "unadjusted proportions"
+    return f"{BORROWING[analysis.borrowing]}, {estimator}"
 
 
 def settings(analysis: Analysis) -> str:

@@ -117,13 +117,19 @@ def rich_spec():
                 "exact_ci": True,
                 "sensitivity": {"tipping_point": {"treated": [0, 12], "control": [10, 20]}},
             },
-            {"id": "margin", "endpoint": "score", **crude, "null_effect": -0.5, "statistic": "studentized"},
+            {
+                "id": "margin",
+                "endpoint": "score",
+                **crude,
+                "null_effect": -0.5,
+                "statistic": "studentized",
+            },
             {"id": "women", "endpoint": "score", **crude, "subgroup": "women"},
             {"id": "odds", "endpoint": "response", **crude, "measure": "odds_ratio"},
             {"id": "rmst", "endpoint": "survival", **crude},
         ],
         multiplicity={"method": "fixed_sequence", "analyses": ["selective", "odds", "rmst"]},
-    )  # fmt: skip
+    )
 
 
 @pytest.fixture(scope="session")

@@ -33,14 +33,13 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
     alpha = context.spec.inference.alpha
     subgroups = any(one.subgroup for one in analyses)
     exact = [one.exact_ci_search for one in found if one.exact_ci and one.exact_ci_search]
+    broken = any(search.shape == "broken" for search in exact)
     margins = sorted({one.null_effect for one in analyses} - {0})
     with drawing(0.95 + 0.34 * len(analyses)) as canvas:
         axes = canvas.subplots()
         _scale_axis(axes, found, margins, ratio)
-        for row, result in enumerate(found):
-            _forest_row(axes, row, result)
-        names = [context.name(one) for one in analyses]
-        label_rows(axes, names)
+        arrows = [_forest_row(axes, row, result) for row, result in enumerate(found)]
+        label_rows(axes, [_row_name(context, one) for one in analyses])
         axes.set_xlabel(wrapped(context.estimate_heading(analyses[0]) + " (log scale)" * ratio, 55))
         right = axes.secondary_yaxis("right")
         right.set_yticks(range(len(found)), [p_value(one.p_exact, alpha) for one in found])
@@ -56,7 +55,9 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
         notes = [
             f"{footnotes.direction(context, analyses)} The solid vertical line marks no effect"
             + (", and a dashed one a non-zero null effect" if margins else "")
-            + ". An arrow marks a limit beyond the axis, or none.",
+            + "."
+            + " An arrow marks a limit that is unbounded or beyond the axis." * any(arrows)
+            + " An exact interval is broken: it holds rejected effects." * broken,
             f"{footnotes.exact_p(context)} {footnotes.tests(context, analyses)}",
             f"{footnotes.asymptotic(analyses)} {footnotes.CONSTANT_EFFECT * bool(exact)}",
         ]
@@ -89,25 +90,30 @@ def _scale_axis(axes: Axes, found: list[AnalysisResult], margins: list[float], r
         axes.axvline(margin, **GUIDE)
 
 
-def _forest_row(axes: Axes, row: int, result: AnalysisResult) -> None:
-    if result.ci:
-        _span(axes, row, result.ci, "black", 1.2)
-    if result.exact_ci:
-        _span(axes, row + 0.3, result.exact_ci, COLORS[0], 3)
+def _row_name(context: Context, analysis: Analysis) -> str:
+    name = context.name(analysis)
+    subgroup = context.subgroup(analysis.subgroup) if analysis.subgroup else ""
+    return name if subgroup.lower() in name.lower() else f"{subgroup}: {name}"
+
+
+def _forest_row(axes: Axes, row: int, result: AnalysisResult) -> bool:
+    """Returns whether a limit lies beyond the axis."""
+    spans = ((row, result.ci, "black", 1.2), (row + 0.3, result.exact_ci, COLORS[0], 3))
+    (low, high), beyond = axes.get_xlim(), False
+    for height, limits, color, width in spans:
+        if limits is None:
+            continue
+        ends = [low, high]
+        for side, limit in enumerate(limits):
+            if limit is not None and low <= limit <= high:
+                ends[side] = limit
+            else:
+                axes.plot(ends[side], height, "<>"[side], color=color, markersize=7, clip_on=False)
+                beyond = True
+        axes.plot(ends, [height] * 2, "-", color=color, linewidth=width, solid_capstyle="butt")
     marker = "D" if result.role == "primary" else "s"
     axes.plot(result.estimate, row, marker, color="black", markersize=5.5)
-
-
-def _span(
-    axes: Axes, height: float, limits: Sequence[float | None], color: str, width: float
-) -> None:
-    ends = list(axes.get_xlim())
-    for side, (limit, arrow) in enumerate(zip(limits, "<>", strict=True)):
-        if limit is not None and axes.get_xlim()[0] <= limit <= axes.get_xlim()[1]:
-            ends[side] = limit
-        else:
-            axes.plot(ends[side], height, arrow, color=color, markersize=7, clip_on=False)
-    axes.plot(ends, [height] * 2, "-", color=color, linewidth=width, solid_capstyle="butt")
+    return beyond
 
 
 def inversions(context: Context, results: Results) -> Iterator[Figure]:

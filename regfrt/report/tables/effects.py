@@ -7,7 +7,15 @@ from regfrt.analysis.testing import monte_carlo_interval, two_sided_alpha
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
-from regfrt.report.numbers import NOT_APPLICABLE, count, interval, number, p_value, percent, stated
+from regfrt.report.numbers import (
+    NOT_APPLICABLE,
+    count,
+    decimals_for,
+    interval,
+    number,
+    p_value,
+    percent,
+)
 from regfrt.report.tables.layout import (
     COUNT,
     ESTIMATE,
@@ -138,7 +146,7 @@ def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
     columns = [
         ESTIMATE,
         Column(f"Exact {percent(1 - inference.alpha)}\ninterval", INTERVAL, limits),
-        Column("Effects not\nrejected", "xxxxxxxx", lambda one, _: _shape(one)),
+        Column("Shape", "xxxxxxxx", lambda one, _: _shape(one)),
         Column("Effects\ntested", COUNT, lambda one, _: _searched(one)[0]),
         Column("Resolution", NUMBER, lambda one, _: _searched(one)[1]),
     ]
@@ -164,7 +172,7 @@ def _shape(result: AnalysisResult) -> str:
 def _searched(result: AnalysisResult) -> tuple[str, str]:
     if (search := result.exact_ci_search) is None:
         return NOT_APPLICABLE, NOT_APPLICABLE
-    return count(len(search.tried)), stated(float(f"{search.resolution:.2g}"))
+    return count(len(search.tried)), number(search.resolution, decimals_for([search.resolution], 2))
 
 
 def multiplicity(context: Context, plan: Multiplicity) -> Table:

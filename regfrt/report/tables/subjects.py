@@ -33,6 +33,10 @@ def flow(context: Context) -> Table:
     for group in context.groups:
         size = count(getattr(context.results.population, group)) if context.results else COUNT
         rows.append([INDENT + wording.GROUPS[group], "", size])
+    for key, endpoint in context.spec.endpoints.items():
+        if endpoint.missing == "complete_cases":
+            rows.append([f"Analysed for {context.label(key).text} (complete cases)"])
+            rows += [_complete_cases(context, key, group) for group in context.groups]
     return Table(
         title="Subject flow",
         population="all subjects read",
@@ -41,6 +45,15 @@ def flow(context: Context) -> Table:
         align="lrr",
         footnotes=[f"Every removal follows a rule of the spec. {context.arms}"],
     )
+
+
+def _complete_cases(context: Context, key: str, group: str) -> list[str]:
+    label = INDENT + wording.GROUPS[group]
+    if context.results is None:
+        return [label, COUNT, COUNT]
+    data = context.results.data
+    missing = data.missing_outcomes.loc[data.subjects["group"] == group, key]
+    return [label, count(int(missing.sum())), count(int((~missing).sum()))]
 
 
 def _steps(context: Context, source: str) -> list[list[str]]:
@@ -157,8 +170,8 @@ def outcomes(context: Context) -> Table:
     groups, endpoints = _groups(context), context.spec.endpoints
     rows = [row for key in endpoints for row in _outcome_rows(context, groups, key)]
     notes = ["Descriptive and unadjusted."]
-    if any(isinstance(endpoint, TimeToEvent) for endpoint in endpoints.values()):
-        notes[0] += " Mean, median and range of a time to event are of its pseudo-observations."
+    if context.timed:
+        notes[0] += " Mean and range of a time to event are those of its pseudo-observations."
     if any(endpoint.missing != "refuse" for endpoint in endpoints.values()):
         notes[0] += (
             " A missing outcome enters the other rows only if the spec states a value for it."
@@ -188,7 +201,9 @@ def _outcome_rows(context: Context, groups: Groups, key: str) -> Iterator[list[s
         yield share_row(
             "Censored before it, n (%)", lambda found: _ended(found, key, horizon, False)
         )
-    yield from _numeric_rows(context, groups, key)
+    mean, median, extent = _numeric_rows(context, groups, key)
+    # The median of pseudo-observations would be mistaken for the median survival time.
+    yield from (mean, extent) if key in context.timed else (mean, median, extent)
 
 
 def _ended(results: Results, key: str, horizon: float, in_event: bool) -> pd.Series:
