@@ -8,12 +8,15 @@ from regfrt import __version__
 from regfrt.commands import (
     amend,
     check,
+    demo,
     freeze,
+    init,
     keygen,
     qualify,
     repair,
     run,
     sap,
+    schema,
     sign,
     timestamp,
     verify,
@@ -31,6 +34,9 @@ app = typer.Typer(
 )
 
 # The commands, in the order of a study's life. One line each: app.command()(module.function)
+app.command()(demo.demo)
+app.command()(init.init)
+app.command()(schema.schema)
 app.command()(check.check)
 app.command()(freeze.freeze)
 app.command()(sap.sap)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from regfrt.spec.places import Place
+from regfrt.spec.values import spell
 
 _NAMING_KEYS = ("id", "name")
 
@@ -81,4 +82,4 @@ def _show(value: Any) -> str:
         return "{" + ", ".join(parts) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(_show, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
+    return spell(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -29,8 +29,9 @@ _SEPARATING_TABS = re.compile(r"(?m)(?<=[:,-])[ \t]+|(?<![ \t])[ \t]+(?=#|$)")
 
 def parse(text: str, name: str) -> Document:
     """The one document that `text` holds. `name` is for messages."""
+    document = Document(name)
     try:
-        return _Builder(text, name).build()
+        return _Builder(document, _events(text, name)).build()
     except MarkedYAMLError as error:
         spaced = _SEPARATING_TABS.sub(lambda found: found[0].replace("\t", " "), text)
         if spaced != text:
@@ -39,7 +40,7 @@ def parse(text: str, name: str) -> Document:
     except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         fault = Fault((), f"remove the invisible character U+{error.character:04X}.", line)
-    raise Document(name).refusal([fault])
+    raise document.refusal([fault])
 
 
 def _scalar(spelling: str) -> Any:
@@ -59,9 +60,8 @@ def _events(text: str, name: str) -> Iterator[Any]:
 class _Builder:
     """Assembles the parser's events, noting lines and enforcing the limits as it goes."""
 
-    def __init__(self, text: str, name: str) -> None:
-        self._document = Document(name)
-        self._events = _events(text, name)
+    def __init__(self, document: Document, stream: Iterator[Any]) -> None:
+        self._document, self._events = document, stream
         self._anchors: dict[str, tuple[Place, Any]] = {}
         self._values = 0
 

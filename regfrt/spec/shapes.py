@@ -1,6 +1,7 @@
 """What a model accepts at each place, read from its JSON Schema."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from pydantic import BaseModel
@@ -29,11 +30,16 @@ def either(words: list[str]) -> str:
     return " or ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+@cache
+def _json_schema(model: type[BaseModel]) -> Shape:
+    return model.model_json_schema()
+
+
 class Shapes:
     """The JSON Schema of one model."""
 
     def __init__(self, model: type[BaseModel]) -> None:
-        self.root: Shape = model.model_json_schema()
+        self.root: Shape = _json_schema(model)
 
     def options(self, shape: Shape) -> list[Shape]:
         """The alternatives of `shape` other than null, with references followed."""

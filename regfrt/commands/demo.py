@@ -1,0 +1,25 @@
+"""`regfrt demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from regfrt.commands.console import say
+from regfrt.commands.freeze import freeze
+from regfrt.commands.run import run
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to create.")],
+) -> None:
+    """Write a simulated example study, freeze it and run it."""
+    from regfrt.audit.disk import staged
+    from regfrt.demo import SPEC_NAME, write_study
+
+    with staged(folder) as partial:
+        write_study(partial)
+    say(f"Wrote a simulated study to {folder}, and further example specs to {folder / 'examples'}.")
+    freeze(folder / SPEC_NAME)
+    say()
+    run(folder / SPEC_NAME, out=folder / "run")

@@ -1,0 +1,41 @@
+"""`regfrt init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from regfrt.commands.console import say
+from regfrt.errors import RefusedError
+from regfrt.resources import SPECS
+
+
+def init(
+    spec: Annotated[Path, typer.Argument(metavar="[SPEC]", help="The file to create.")] = Path(
+        "spec.yaml"
+    ),
+    data: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="FILE", help="Draft from the columns of the trial's data."),
+    ] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --from: the sheet of a workbook.")
+    ] = None,
+) -> None:
+    """Write a commented spec to start from."""
+    from regfrt.audit.disk import create_file
+
+    if spec.exists():
+        raise RefusedError(
+            f"{spec} exists, and regfrt never overwrites. Name a new file: regfrt init NAME.yaml"
+        )
+    if data is None:
+        if sheet is not None:
+            raise RefusedError("--sheet names a sheet of the workbook given with --from.")
+        create_file(spec, (SPECS / "template.yaml").read_bytes())
+        say(f"Wrote {spec}. Edit it, then run: regfrt check {spec}")
+    else:
+        from regfrt.drafting import MARK, draft_spec
+
+        create_file(spec, draft_spec(data, spec.parent, sheet).encode("utf-8"))
+        say(f"Wrote {spec}. Settle each line marked {MARK}, then run: regfrt check {spec}")

@@ -1,0 +1,90 @@
+"""The simulated study of `regfrt demo`: a trial, a registry and an earlier trial's controls.
+
+Besides survival it has the further outcomes that the examples in `specs/` analyse. The registry's
+column `frail` marks its hidden bias; no spec reads it.
+"""
+
+from pathlib import Path
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from regfrt import streams
+from regfrt.engine import Floats
+from regfrt.resources import SPECS
+
+SPEC_NAME = "study.yaml"
+
+_SEED = 1
+_TRIAL_SIZE, _TREATED, _PILOT_SIZE = 150, 100, 12
+_FOLLOW_UP_MONTHS = 36
+
+
+def write_study(folder: Path) -> None:
+    """Write the data, the spec and the examples that read these data."""
+    tables = {
+        "trial": _trial(),
+        "registry": _subjects("R", 400, mean_age=66, frail_share=0.3),
+        "earlier-trial": _subjects("E", 80).drop(columns="frail"),
+    }
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+    (folder / SPEC_NAME).write_bytes((SPECS / "demo.yaml").read_bytes())
+    (folder / "examples").mkdir()
+    for example in SPECS.glob("*.yaml"):
+        if b"file: ../trial.csv" in (text := example.read_bytes()):
+            (folder / "examples" / example.name).write_bytes(text)
+
+
+def _trial() -> pd.DataFrame:
+    treated = np.argsort(_uniforms("T", "arm", _TRIAL_SIZE)) < _TREATED
+    table = _subjects("T", _TRIAL_SIZE, treated=treated.astype(float)).drop(columns="frail")
+    table.insert(1, "arm", np.where(treated, "Drug", "Standard care"))
+    table.insert(2, "cohort", np.where(table.index < _PILOT_SIZE, "pilot", "main"))
+    return table
+
+
+def _subjects(
+    prefix: str,
+    size: int,
+    *,
+    mean_age: float = 61,
+    frail_share: float = 0,
+    treated: Floats | float = 0,
+) -> pd.DataFrame:
+    def uniform(name: str) -> Floats:
+        return _uniforms(prefix, name, size)
+
+    def normal(name: str) -> Floats:
+        return np.array([NormalDist().inv_cdf(share) for share in uniform(name)])
+
+    age = np.clip(np.round(mean_age + 9 * normal("age")), 30, 90)
+    male, advanced = uniform("sex") < 0.55, uniform("stage") < 0.4
+    frail = uniform("frail") < frail_share
+    prognosis = 0.03 * (age - 61) + 0.1 * male + 0.5 * advanced
+    # Weibull times of shape 2, with a hazard ratio of 0.55 for the drug and 20 for the frail.
+    hazard_ratio = np.exp(prognosis) * 0.55**treated * 20.0**frail
+    death = 22 * np.sqrt(-np.log(uniform("death")) / hazard_ratio)
+    censoring = np.minimum(-120 * np.log(uniform("dropout")), _FOLLOW_UP_MONTHS)
+    score = 4 * treated - 6 * prognosis - 20 * frail + 7 * normal("score")
+    late_score = np.round(score + 4 * normal("late-score"), 1)
+    responds = uniform("response") < 1 / (1 + np.exp(0.6 + prognosis - 0.9 * treated + 2 * frail))
+    return pd.DataFrame(
+        {
+            "id": [f"{prefix}{number:03}" for number in range(1, size + 1)],
+            "age": age.astype(int),
+            "sex": np.where(male, "M", "F"),
+            "stage": np.where(advanced, "III", "II"),
+            "months": np.ceil(100 * np.minimum(death, censoring)) / 100,
+            "died": (death <= censoring).astype(int),
+            "score": np.round(score, 1),
+            "late_score": np.where(uniform("missing") < 0.08, np.nan, late_score),
+            "response": np.where(responds, "Y", "N"),
+            "frail": frail.astype(int),
+        }
+    )
+
+
+def _uniforms(prefix: str, name: str, size: int) -> Floats:
+    return streams.uniforms(_SEED, f"demo-{prefix}-{name}", [0], size)[0]

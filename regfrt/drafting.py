@@ -1,0 +1,185 @@
+"""A first spec, drafted from the columns of a trial's data file.
+
+A role is proposed only where the name or the values make it evident. Otherwise the key is left
+empty, so that the spec is refused until the user has decided.
+"""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from regfrt.data import read_file
+from regfrt.spec.sources import FileOptions
+from regfrt.spec.values import fold_text, spell
+
+MARK = "DECIDE"
+
+_MOST_LEVELS = 12
+_MOST_COVARIATES = 10
+
+# The usual names of each role, the likeliest first.
+_SUBJECT = ["usubjid", "subjid", "subject", "subject_id", "patid", "patient", "patient_id", "id"]
+_ARM = ["trt01p", "trtp", "arm", "treatment", "treat", "trt", "trt01a", "trta", "group"]
+_TIME = ["aval", "time", "survtime", "days", "months", "years"]
+_EVENT = ["cnsr", "event", "status", "died", "death", "survcens"]
+_OUTCOME = ["aval", "outcome", "y", "response", "chg"]
+_RECORD = ["paramcd", "avisit", "anl01fl", "cohort", "source"]
+_BASELINE = ["age", "sex", "race", "base"]
+_CONTROL = re.compile(r"(placebo|control|standard|usual|sham)\b.*|0|c|soc|pbo")
+
+
+def draft_spec(path: Path, folder: Path, sheet: str | None = None) -> str:
+    """The YAML text of a spec, to be saved in `folder`, for the trial's data at `path`."""
+    table = read_file(path, FileOptions(sheet=sheet))
+    columns = _Columns(table.frame, {name: label.text for name, label in table.labels.items()})
+    data = list(_data(columns, _relative(path, folder), sheet))
+    endpoint = list(_endpoint(columns))
+    lines = [
+        f"# Drafted from the columns of {_one_line(path.name)}. Settle each line marked {MARK}.",
+        "spec_version: 1",
+        _decide(f"study: {{id: {_yaml(path.stem)}}}", "the study's name"),
+        "seed: 1",
+        *("", *data, "", *_covariates(columns), "", *endpoint, ""),
+        _decide("randomization: {design: complete}", "the design that the trial really used"),
+        "inference: {alpha: 0.05, alternative: two_sided, draws: 10000}",
+        "",
+        "analyses:",
+        "  - {id: no-borrowing, role: primary, borrowing: none}",
+        _decide("  # - {id: selective, borrowing: conformal}", "with external controls"),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+class _Columns:
+    """The columns of the file that have no role yet."""
+
+    def __init__(self, frame: pd.DataFrame, labels: dict[str, str]) -> None:
+        self.frame, self.labels, self.free = frame, labels, list(frame.columns)
+
+    def find(self, usual_names: list[str]) -> str | None:
+        folded = {fold_text(column): column for column in self.free}
+        return next((folded[name] for name in usual_names if name in folded), None)
+
+    def take(self, usual_names: list[str]) -> str | None:
+        if (column := self.find(usual_names)) is not None:
+            self.free.remove(column)
+        return column
+
+    def levels(self, column: str | None) -> list[str | float]:
+        """The distinct values in order; none if there are too many for a categorical variable."""
+        values = [] if column is None else self.frame[column].dropna().unique().tolist()
+        return sorted(values) if len(values) <= _MOST_LEVELS else []
+
+
+def _data(columns: _Columns, file: str, sheet: str | None) -> Iterator[str]:
+    yield "data:"
+    yield _decide(f"  subject: {_yaml(columns.take(_SUBJECT))}", "the column of identifiers")
+    yield from _arm(columns)
+    yield "  trial:"
+    yield f"    file: {_yaml(file)}"
+    if sheet is not None:
+        yield f"    sheet: {_yaml(sheet)}"
+    records = {
+        column: columns.levels(column) for name in _RECORD if (column := columns.take([name]))
+    }
+    if several := {column: levels for column, levels in records.items() if len(levels) > 1}:
+        yield _decide("    where:", "one record for each randomized subject")
+        for column, levels in several.items():
+            yield _decide(f"      {_yaml(column)}:", f"which of {_list(levels)}")
+    yield _decide("  # external:", "the sources of external controls")
+    yield "  #   - {name: registry, file: registry.csv}"
+
+
+def _arm(columns: _Columns) -> Iterator[str]:
+    column = columns.take(_ARM)
+    levels = columns.levels(column)
+    controls = [level for level in levels if _CONTROL.fullmatch(fold_text(spell(level)))]
+    control = controls[0] if len(controls) == 1 else None
+    others = [level for level in levels if level != control]
+    treated = others[0] if control is not None and len(others) == 1 else None
+    choice = f"which of {_list(levels)}" if levels else "its value"
+    yield "  arm:"
+    yield _decide(f"    column: {_yaml(column)}", "the column of the arm as randomized")
+    yield _decide(f"    treated: {_yaml(treated)}", choice)
+    yield _decide(f"    control: {_yaml(control)}", choice)
+    if len(levels) > 2:
+        yield _decide("    other: []", "the arms that are not compared")
+
+
+def _endpoint(columns: _Columns) -> Iterator[str]:
+    yield "endpoints:"
+    yield "  main:"
+    if columns.find(_TIME) and columns.find(_EVENT):
+        time, event = columns.take(_TIME), columns.take(_EVENT)
+        adam = fold_text(str(event)) == "cnsr"
+        yield _decide("    type: rmst", "or survival_probability")
+        yield _decide(f"    time: {_yaml(time)}", "the column of follow-up times")
+        yield "    event:"
+        yield f"      column: {_yaml(event)}"
+        yield _decide(f"      value: {0 if adam else ''}", "the value that marks the event")
+        yield _decide("    horizon:", "the restriction time, in the unit of `time`")
+        return
+    column = columns.take(_OUTCOME)
+    binary = len(levels := columns.levels(column)) == 2
+    kind = "binary" if binary else "continuous"
+    yield _decide(f"    type: {kind}", "continuous, binary, rmst or survival_probability")
+    yield _decide(f"    column: {_yaml(column)}", "the column of the outcome")
+    if binary:
+        yield _decide("    event:", f"which of {_list(levels)} marks the event")
+
+
+def _covariates(columns: _Columns) -> Iterator[str]:
+    kinds = {column: kind for column in columns.free if (kind := _covariate(columns, column))}
+    few = len(kinds) <= _MOST_COVARIATES
+    chosen = [column for column in kinds if few or fold_text(column) in _BASELINE]
+    opening = "covariates:" if chosen else "# covariates:"
+    yield _decide(opening, "keep only what was measured before randomization")
+    for column in [*chosen, *(column for column in kinds if column not in chosen)]:
+        line = f"  {'' if column in chosen else '# '}{_yaml(column)}: {{{kinds[column]}}}"
+        if column in chosen and (missing := int(columns.frame[column].isna().sum())):
+            yield _decide(line, f"a `missing` rule for {missing} missing values")
+        else:
+            label = columns.labels.get(column)
+            yield f"{line}  # {_one_line(label)}" if label else line
+
+
+def _covariate(columns: _Columns, column: str) -> str | None:
+    """The keys of a covariate, or None for a column that is constant or holds free text."""
+    if columns.frame[column].nunique() < 2:
+        return None
+    levels = columns.levels(column)
+    if pd.api.types.is_numeric_dtype(columns.frame[column]) and len(levels) != 2:
+        return "type: numeric"
+    return f"type: categorical, levels: {_list(levels)}" if levels else None
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # On Windows, another drive.
+        return path.absolute().as_posix()
+
+
+def _decide(line: str, question: str) -> str:
+    return f"{line.rstrip():<38}  # {MARK}: {question}"
+
+
+def _list(values: Iterable[str | float]) -> str:
+    return f"[{', '.join(map(_yaml, values))}]"
+
+
+def _yaml(value: str | float | None) -> str:
+    """A scalar that reads back as itself; nothing for None."""
+    if not isinstance(value, str):
+        return "" if value is None else spell(value)
+    if re.fullmatch(r"[A-Za-z][\w./-]*", value) and value.lower() not in ("true", "false", "null"):
+        return value
+    return json.dumps(value, ensure_ascii=not value.isprintable())
+
+
+def _one_line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
