@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
-import io
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -56,13 +54,15 @@ def read_draws(
 
 def _rows(file: InputFile) -> Iterator[tuple[str, list[str]]]:
     """The place and the cells of each row that is not empty."""
-    wide = file.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = io.TextIOWrapper(io.BytesIO(file.content), "utf-16" if wide else "utf-8-sig", newline="")
+    # Imported here because the data layer brings in pandas, which simulations do without.
+    from regfrt.data.formats.encoding import marked_encoding, open_text
+
+    text = open_text(file.content, marked_encoding(file.content) or "utf-8")
     try:
         # The header begins with `draw`, so the first separator in it is the file's.
         separator = next((mark for mark in text.read(100) if mark in ",;\t"), ",")
         text.seek(0)
-        reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(text, delimiter=separator, skipinitialspace=True, strict=True)
         for cells in reader:
             if any(cells):
                 yield f"{file.path}, line {reader.line_num}", cells

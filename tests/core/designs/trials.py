@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 from fractions import Fraction as F
+from functools import cached_property
 
 import pandas as pd
 
@@ -31,10 +32,14 @@ class Trial:
     excluded: tuple = ()
     excluded_are_fixed: bool = False
 
-    @property
+    @cached_property
     def typical(self):
-        """Some possible assignment."""
-        return sorted(self.distribution)[len(self.distribution) // 2]
+        """Some possible assignment, with subjects to analyse in both arms."""
+        possible = sorted(filter(self.has_both_arms, self.distribution))
+        return possible[len(possible) // 2]
+
+    def has_both_arms(self, arms):
+        return len({arms[i] for i in self.analysed(arms)}) == 2
 
     def analysed(self, arms):
         return [i for i, arm in enumerate(arms) if arm in GROUPS and i not in self.excluded]
