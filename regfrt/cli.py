@@ -12,8 +12,10 @@ from regfrt.commands import (
     freeze,
     init,
     keygen,
+    package,
     qualify,
     repair,
+    reproduce,
     run,
     sap,
     schema,
@@ -46,6 +48,8 @@ app.command()(keygen.keygen)
 app.command()(sign.sign)
 app.command()(run.run)
 app.command()(verify.verify)
+app.command()(package.package)
+app.command()(reproduce.reproduce)
 app.command()(repair.repair)
 app.command()(qualify.qualify)
 

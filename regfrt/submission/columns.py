@@ -79,7 +79,8 @@ def decode(columns: list[Column], variables: list[Variable]) -> pd.DataFrame:
 
 
 def short_label(text: str) -> str:
-    label = re.sub("[^!-~]+", " ", without_accents(text)).strip() or "See define.xml"
+    """Escaped, not stripped, of what ASCII lacks: a unit must not lose its prefix for micro."""
+    label = escape(" ".join(without_accents(text).split()))
     return label if len(label) <= LABEL_LENGTH else label[: LABEL_LENGTH - 3] + "..."
 
 

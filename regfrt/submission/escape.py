@@ -18,5 +18,6 @@ def unescape(text: str) -> str:
 
 
 def without_accents(text: str) -> str:
-    """For names, which need only be recognisable: other characters are left out."""
-    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    """For names and labels, which need only be recognisable."""
+    parts = unicodedata.normalize("NFD", text)
+    return "".join(part for part in parts if not unicodedata.combining(part))

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from itertools import groupby
 from pathlib import Path, PurePosixPath
 
-from regfrt.analysis.agreement import TOLERANCE
 from regfrt.audit import layout as sealed_layout
 from regfrt.audit.inventory import take_inventory
 from regfrt.audit.trail import Trail
@@ -18,6 +17,7 @@ from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
 from regfrt.submission.layout import Layout
 from regfrt.submission.programs import pinned_environment
 from regfrt.submission.stored import Run
+from regfrt.submission.tally import TOLERANCE
 
 FIRST_DRAWS = 5
 """For the reference engine, which may need seconds for each."""

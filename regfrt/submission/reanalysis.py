@@ -10,7 +10,6 @@ from pydantic import BaseModel
 
 from regfrt import data
 from regfrt.analysis import analyze_prepared
-from regfrt.analysis.agreement import TOLERANCE
 from regfrt.audit.environment import Environment, current_environment
 from regfrt.audit.ledger import now
 from regfrt.audit.sealed import failure
@@ -19,7 +18,7 @@ from regfrt.progress import SILENT, Progress
 from regfrt.results import Results, Summary
 from regfrt.submission.comparison import Scope, compare_copies, compare_data, compare_results
 from regfrt.submission.stored import Package, Stored, open_stored
-from regfrt.submission.tally import Tally
+from regfrt.submission.tally import TOLERANCE, Tally
 from regfrt.submission.variation import varied
 
 Outcome = Literal["reproduced", "reproduced_in_part", "not_prespecified", "failed"]

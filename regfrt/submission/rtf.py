@@ -14,7 +14,7 @@ _FONTS = r"{\fonttbl{\f0\froman Times New Roman;}{\f1\fmodern Courier New;}}"
 _PAGE_NUMBER = (
     r"Page {\field{\*\fldinst PAGE}{\fldrslt 1}} of {\field{\*\fldinst NUMPAGES}{\fldrslt 1}}"
 )
-_ALIGNMENTS = {"l": r"\ql", "c": r"\qc", "r": r"\qr", "m": r"\ql\f1"}
+_ALIGNMENTS = {"l": r"\ql", "n": r"\ql", "c": r"\qc", "r": r"\qr", "m": r"\ql\f1"}
 _RULE_ABOVE, _RULE_BELOW = r"\clbrdrt\brdrs\brdrw10", r"\clbrdrb\brdrs\brdrw10"
 
 
@@ -46,7 +46,7 @@ def _edges(table: Table) -> list[int]:
     for at, (heading, align) in enumerate(zip(table.columns, table.alignments, strict=True)):
         longest = max((len(line) for row in rows for line in row[at].split("\n")), default=0)
         word = max(map(len, heading.split()), default=0)
-        widths.append(3 + max(word, longest if align in "cr" else min(longest, 28)))
+        widths.append(3 + max(word, longest if align in "crn" else min(longest, 28)))
     return [_TEXT_WIDTH * edge // sum(widths) for edge in accumulate(widths)]
 
 

@@ -13,14 +13,16 @@ from pydantic import BaseModel
 from regfrt import data
 from regfrt.audit import layout
 from regfrt.audit.environment import Environment
-from regfrt.audit.formats import FormatError, parse
-from regfrt.audit.plans import stored_spec
+from regfrt.audit.errors import FormatError
+from regfrt.audit.formats import parse
 from regfrt.audit.sealed import Sealed, open_sealed
 from regfrt.data.tidy import Tidy
 from regfrt.errors import RefusedError, VerificationError
 from regfrt.results import Summary
 from regfrt.runfolder import StoredRun
 from regfrt.spec import Spec
+from regfrt.spec.canonical import parse_json
+from regfrt.spec.lock import Lock
 from regfrt.submission.columns import decode
 from regfrt.submission.index import INDEX, Index
 from regfrt.submission.xpt import read_xpt
@@ -96,7 +98,7 @@ def open_stored(folder: Path, *, verified: bool) -> Stored:
     sealed = open_sealed(folder, verified=verified)
     if sealed.record.kind == "simulation":
         raise RefusedError(f"{folder} is a simulation. Name a run folder or a package.")
-    spec = stored_spec(sealed.read(layout.SPEC), Spec)
+    spec = Lock(parse_json(sealed.read(layout.SPEC)), frozenset()).plan(Spec)
     summary = _parsed(sealed, layout.RESULTS, Summary, "results_version")
     return (Run if sealed.record.kind == "run" else Package)(sealed, spec, summary)
 

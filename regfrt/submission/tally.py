@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field
 
-from regfrt.analysis.agreement import TOLERANCE
-
-NAMED_DIFFERENCES = 20
+TOLERANCE = 1e-8
+"""Relative to the larger of a number and its scale."""
+_NAMED = 20
 _NAMED_IN_A_COLUMN = 5
 _ABSENT = "(absent)"
 
@@ -86,7 +86,7 @@ class Tally(BaseModel):
 
     def _differ(self, place: str, old: object, new: object) -> None:
         self.differing += 1
-        if len(self.differences) < NAMED_DIFFERENCES:
+        if len(self.differences) < _NAMED:
             self.differences.append(Difference(place=place, stored=str(old), recomputed=str(new)))
 
 

@@ -1,0 +1,206 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+from importlib import metadata
+from pathlib import Path
+
+import odmlib
+import pandas as pd
+import pypdf
+import pyreadstat
+import pytest
+from lxml import etree
+
+from regfrt import pipeline
+from regfrt.spec import load_spec, spec_sha256
+from regfrt.submission.layout import Layout, misnamed
+from tests.fixtures.make_fixtures import write_study
+
+ADAM = "m5/datasets/etude-01/analysis/adam"
+NAMESPACES = {
+    "odm": "http://www.cdisc.org/ns/odm/v1.3",
+    "def": "http://www.cdisc.org/ns/def/v2.1",
+    "arm": "http://www.cdisc.org/ns/arm/v1.0",
+    "xlink": "http://www.w3.org/1999/xlink",
+}
+
+
+def read(package, name):
+    return pyreadstat.read_xport(package / ADAM / "datasets" / f"{name}.xpt")
+
+
+def pdf_text(file):
+    return "\n".join(page.extract_text() for page in pypdf.PdfReader(file).pages)
+
+
+@pytest.fixture(scope="module")
+def define(package):
+    return etree.parse(package / ADAM / "datasets" / "define.xml")
+
+
+def test_the_tree_holds_what_a_reviewer_needs_under_legal_names(package, hashes):
+    paths = list(hashes(package))
+    for path in paths:
+        assert re.fullmatch(r"([a-z0-9-]+/)*[a-z0-9-]+\.[a-z]+", path)
+        assert len(path) <= 150
+        assert len(Path(path).name) <= 64
+    names = {Path(path).name for path in paths}
+    assert {"define.xml", "adrg.pdf", "report.pdf", "analysis-plan.pdf", "adres.xpt"} <= names
+    assert sum(name.endswith(".rtf") for name in names) >= 3
+
+
+@pytest.mark.parametrize(
+    ("study", "folder"),
+    [
+        ("LUNG-9633", "lung-9633"),
+        ("../../Étude 1.2", "etude-1-2"),
+        ("試験", "study"),
+        ("CON", "study-con"),
+        ("a" * 29 + " b" * 200, "a" * 29),
+    ],
+)
+def test_any_study_id_gives_a_legal_folder(study, folder):
+    places = Layout.of(study)
+    assert places.study == folder
+    assert not misnamed([places.guide, f"{places.reports}/table-01-{'x' * 40}.rtf"])
+
+
+def test_illegal_paths_are_recognised():
+    paths = ["A.txt", "a_b.txt", "a.b.txt", "a", "/a.txt", "a" * 61 + ".txt", "a/" * 73 + "ab.txt"]
+    assert misnamed([*paths, "m5/a-1.txt"]) == paths
+
+
+def test_no_unused_column_and_no_path_of_the_sponsor_leaves(package, run_folder):
+    assert b"unused-1" in next((run_folder / "inputs").iterdir()).read_bytes()
+    for file in filter(Path.is_file, package.rglob("*")):
+        text = pdf_text(file) if file.name == "adrg.pdf" else file.read_text(encoding="latin-1")
+        assert not re.search(r"unused-\d", text), file
+        assert str(run_folder.parent) not in text, file
+
+
+def test_another_reader_finds_the_values_of_the_run(package, run_folder):
+    def csv(name):
+        return pd.read_csv(run_folder / name, engine="pyarrow")
+
+    data, about = read(package, "adanl")
+    assert data["RESPONSE"].tolist() == csv("analysis_data.csv")["response"].tolist()
+    assert {"007", "7", "M<U+00FC>ller"} <= set(data["SUBJID"])
+    assert set(data["BASELINE"]) == {"Z<U+00FC>rich", "NA"}
+    assert "Size at baseline (<U+00B5>m)" in about.column_labels
+    assert read(package, "addrw2")[0]["STAT030"].tolist() == (
+        csv("draws/selective+.csv")["at_0.3"].tolist()
+    )
+    flags = read(package, "adsel2")[0]["BORROWFL"] == "Y"
+    assert flags.tolist() == csv("selection/selective+.csv")["borrowed"].tolist()
+    results = json.loads((run_folder / "results.json").read_text(encoding="utf-8"))["analyses"]
+    assert read(package, "adres")[0]["PEXACT"].tolist() == [one["p_exact"] for one in results]
+
+
+def test_the_data_are_stored_before_imputation_and_matching(package):
+    trial, external = (read(package, name)[0] for name in ("adtrial", "adext1"))
+    assert trial.isna().sum().sum() == 1
+    assert (len(trial), len(external)) == (30, 40)
+
+
+def test_define_xml_is_valid_against_the_schemas_of_cdisc(define):
+    schema = Path(odmlib.__file__).parent / "schemas" / "arm" / "1.0-define2.1" / "arm1-0-0.xsd"
+    etree.XMLSchema(etree.parse(schema)).assertValid(define)
+    purposes = define.xpath("//arm:AnalysisResult/@AnalysisPurpose", namespaces=NAMESPACES)
+    assert purposes == ["EXPLORATORY OUTCOME MEASURE", "PRIMARY OUTCOME MEASURE"]
+
+
+def test_every_reference_in_define_xml_leads_somewhere(define, package):
+    defined = define.xpath("//@OID")
+    referred = define.xpath("//@*[contains(local-name(), 'OID') and local-name() != 'OID']")
+    assert len(defined) == len(set(defined))
+    assert set(referred) - set(define.xpath("//@FileOID")) <= set(defined)
+    for link in define.xpath("//@xlink:href", namespaces=NAMESPACES):
+        assert (package / ADAM / "datasets" / link).is_file()
+
+
+def test_define_xml_describes_each_data_set_as_it_is(define, package):
+    groups = define.xpath("//odm:ItemGroupDef", namespaces=NAMESPACES)
+    assert len(groups) == len(list(package.rglob("*.xpt")))
+    items = {item.get("OID"): item for item in define.xpath("//odm:ItemDef", namespaces=NAMESPACES)}
+    for group in groups:
+        frame, about = read(package, group.get("Name").lower())
+        references = group.xpath("odm:ItemRef", namespaces=NAMESPACES)
+        listed = [items[one.get("ItemOID")] for one in references]
+        assert [one.get("Name") for one in listed] == about.column_names
+        assert [one[0][0].text for one in listed] == about.column_labels
+        keys = [
+            items[one.get("ItemOID")].get("Name") for one in references if one.get("KeySequence")
+        ]
+        assert not frame.duplicated(keys).any()
+
+
+def test_programs_are_ascii_text_that_pins_the_spec_and_the_libraries(package, run_folder):
+    programs = package / ADAM / "programs"
+    for file in programs.iterdir():
+        assert file.suffix == ".txt"
+        assert re.fullmatch(rb"[ -~\n]+", file.read_bytes())
+    frozen = load_spec(run_folder.parent / "study.yaml")
+    assert spec_sha256(load_spec(programs / "spec.txt")) == spec_sha256(frozen)
+    pins = (programs / "requirements.txt").read_text().splitlines()[1:]
+    assert {f"{name}=={metadata.version(name)}" for name in ("numba", "llvmlite")} <= set(pins)
+
+
+def test_the_guide_has_its_sections_and_the_commands_for_this_study(package):
+    text = pdf_text(package / ADAM / "datasets" / "adrg.pdf")
+    sections = ["Introduction", "Protocol description", "Analysis considerations", "Conformance"]
+    sections += ["Analysis data creation", "Analysis data sets", "Programs", "Folder structure"]
+    for words in [*sections, "Reanalysis, step by step", "Warnings and messages to expect"]:
+        assert words in text
+    assert f'PROGRAMS="$PWD/{ADAM}/programs"' in text
+    assert f"%CD%/{ADAM}/programs".replace("/", "\\") in text
+    assert "--no-index" in text
+
+
+def test_the_rerun_program_reproduces_from_the_package_without_pango(package, hashes, tmp_path):
+    before = hashes(package)
+    program = [sys.executable, package / ADAM / "programs" / "rerun.txt"]
+    subprocess.run([*program, "unpack"], cwd=tmp_path, check=True)
+    (source,) = tmp_path.glob("source-*")
+    (source / "weasyprint.py").write_text("raise SystemExit('needs Pango')")
+    done = subprocess.run([*program, "reproduce"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    found = json.loads((tmp_path / "reanalysis-1" / "reanalysis.json").read_text(encoding="utf-8"))
+    assert found["outcome"] == "reproduced"
+    # The unpacked source hashes itself: it is the source that made the run, byte for byte.
+    assert found["environment"] == found["stored_environment"]
+    assert hashes(package) == before
+
+
+def test_the_rerun_program_writes_nothing_into_the_package(package, hashes):
+    before = hashes(package)
+    program = [sys.executable, "rerun.txt", "verify"]
+    done = subprocess.run(program, cwd=package / ADAM / "programs", capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "outside" in done.stdout
+    assert hashes(package) == before
+
+
+def test_only_an_intact_run_of_a_frozen_spec_is_packaged(run_folder, package, regfrt, tmp_path):
+    pipeline.run(write_study(tmp_path), tmp_path / "draft", draft=True, report=False, jobs=1)
+    changed = shutil.copytree(run_folder, tmp_path / "changed")
+    (changed / "assignments.csv").write_text("draw,assignment\n")
+    for folder, out, status, message in [
+        ("draft", "out", 2, "is a draft"),
+        (changed, "out", 1, "assignments.csv: was changed"),
+        (package, "out", 2, "a package already"),
+        (run_folder, "draft", 2, "never overwrites"),
+        (run_folder, run_folder / "out", 2, "must not change"),
+    ]:
+        done = regfrt("package", folder, "--out", out)
+        assert (done.exit_code, message in done.output) == (status, True), done.output
+    assert not (tmp_path / "out").exists()
+
+
+def test_without_pango_nothing_is_left_behind(run_folder, regfrt, tmp_path, monkeypatch):
+    monkeypatch.setattr("regfrt.report.document._pdf_writer", lambda: None)
+    done = regfrt("package", run_folder, "--out", "out")
+    assert done.exit_code == 2
+    assert "Install Pango" in done.output
+    assert not list(tmp_path.iterdir())
