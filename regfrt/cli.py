@@ -20,6 +20,7 @@ from regfrt.commands import (
     sap,
     schema,
     sign,
+    simulate,
     timestamp,
     verify,
 )
@@ -51,6 +52,7 @@ app.command()(verify.verify)
 app.command()(package.package)
 app.command()(reproduce.reproduce)
 app.command()(repair.repair)
+app.command()(simulate.simulate)
 app.command()(qualify.qualify)
 
 

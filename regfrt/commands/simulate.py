@@ -1,0 +1,80 @@
+"""`regfrt simulate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from regfrt.commands.console import ConsoleProgress, say, say_table, warn
+
+if TYPE_CHECKING:
+    from regfrt.simulation.study import Simulation
+
+_MOST_ROWS = 40
+
+
+def simulate(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario's YAML file.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to create.")],
+    replicates: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Trials in each cell, if not as in the scenario."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Cores to use; all by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no HTML or PDF.")] = False,
+) -> None:
+    """Find type I error, power, bias and sample size by simulation.
+
+    If it is stopped, the same command resumes.
+    """
+    from regfrt import simulation
+
+    done = simulation.simulate(
+        scenario,
+        out,
+        replicates=replicates,
+        jobs=jobs,
+        scheduler=scheduler,
+        report=not no_report,
+        progress=ConsoleProgress(),
+    )
+    _say_results(done)
+    say(f"Simulation folder: {out}")
+    if done.report is not None:
+        written = [file for file in (done.report.pdf, done.report.html) if file is not None]
+        say("Report: " + " and ".join(str(out / file.name) for file in written))
+        if done.report.problem:
+            warn(done.report.problem)
+
+
+def _say_results(done: Simulation) -> None:
+    from regfrt.simulation.findings import cautions, sample_size_sentences
+
+    plan, side = done.plan, done.plan.spec.inference.alternative
+    draft = " (draft: not a frozen scenario)" if done.draft else ""
+    say(f"{plan.spec.study.id}{draft}: {plan.scenario.replicates:,} simulated trials a cell\n")
+    if len(done.characteristics) <= _MOST_ROWS:
+        header = ["Sizes", "Effect", "Hidden bias", "Share", "Analysis", "Bias", "MSE"]
+        rows = [
+            [
+                f"{row['treated']}/{row['control']}/{row['external']}",
+                *(f"{row[name]:g}" for name in ("effect", "hidden_bias", "biased_share")),
+                row["analysis"],
+                *(f"{row[name]:.3g}" for name in ("bias", "mse")),
+                f"{row[f'reject_exact_{side}']:.1%} ({row[f'reject_exact_{side}_mcse']:.1%})",
+            ]
+            for row in done.characteristics.to_dict("records")
+        ]
+        say_table([*header, "Exact test rejects (MC error)"], rows)
+        say()
+    for sentence in sample_size_sentences(done.sample_sizes):
+        say(sentence)
+    for caution in cautions(plan, done.characteristics):
+        warn(caution)

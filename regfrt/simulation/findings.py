@@ -1,0 +1,72 @@
+"""What the reader of a simulation must not miss, in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+from scipy.stats import binom
+
+from regfrt.analysis.interval import rejects
+from regfrt.report.numbers import count, percent
+from regfrt.simulation.plan import Plan
+from regfrt.simulation.replicate import levels
+
+SIDES = {"two_sided": "two-sided", "greater": "one-sided (greater)", "less": "one-sided (less)"}
+KINDS = {"exact": "exact", "tuned_once": "tuned-once", "asymptotic": "asymptotic"}
+
+_FALSE_ALARMS = 0.01
+
+
+def cautions(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
+    inference = plan.spec.inference
+    if not rejects(1 / (inference.draws + 1), levels(inference)["greater"]):
+        yield (
+            f"With draws: {inference.draws}, no one-sided exact test can reject at "
+            f"{percent(levels(inference)['greater'])}."
+        )
+    yield from _excess_errors(plan, table[table["rejection_is"] == "type I error"])
+    for analysis, share in (
+        table.groupby("analysis", sort=False)["asymptotic_withheld"].max().items()
+    ):
+        if share:
+            yield (
+                f"{analysis}: the standard error was withheld in up to {percent(share, 1)} of a "
+                "cell's trials. They count as not rejected by the asymptotic test, and are left "
+                "out of its interval's coverage."
+            )
+    if plan.frozen and plan.frozen.multiplicity:
+        yield "Each analysis is tested at the full level: multiplicity control is not simulated."
+
+
+def sample_size_sentences(sizes: pd.DataFrame | None) -> Iterator[str]:
+    for analysis, tried in [] if sizes is None else sizes.groupby("analysis", sort=False):
+        found = tried[tried["found"]]
+        row: Any = (found if len(found) else tried).iloc[-1]
+        trial = (
+            f"{count(int(row.trial_size))} trial subjects ({count(row.treated)} treated, "
+            f"{count(row.control)} control)"
+        )
+        if len(found):
+            yield (
+                f"{analysis}: {percent(row.target_power)} power takes {trial}, with a Monte Carlo "
+                f"error of about {row.trial_size_mcse:.0f}."
+            )
+        else:
+            yield (
+                f"{analysis}: {percent(row.target_power)} power was not reached. With {trial}, the "
+                f"most allowed, the power is {percent(row.power, 1)}."
+            )
+
+
+def _excess_errors(plan: Plan, null: pd.DataFrame) -> Iterator[str]:
+    """Type I errors above the level by more than chance, allowing for the number of rows."""
+    side, alpha = plan.spec.inference.alternative, plan.spec.inference.alpha
+    replicates = plan.scenario.replicates
+    for analysis, rows in null.groupby("analysis", sort=False):
+        limit = binom.isf(_FALSE_ALARMS / len(null), replicates, alpha) + 0.5
+        for kind, words in KINDS.items():
+            if (worst := rows[f"reject_{kind}_{side}"].max()) * replicates > limit:
+                yield (
+                    f"{analysis}: the {words} test's type I error reaches {percent(worst, 1)}, "
+                    f"above its level of {percent(alpha)} by more than Monte Carlo error."
+                )

@@ -1,0 +1,153 @@
+"""The `generator` section of a scenario: where the simulated subjects come from."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from regfrt.spec.base import Identifier, Section
+
+Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+
+
+class Baseline(Section):
+    """What all simulated covariates share. Each acts through its distance from its trial mean."""
+
+    name: Identifier
+    """Its name, by which the design, the matching and the censoring strata refer to it."""
+    slope: float = 0
+    """Its coefficient in the linear predictor of the outcome."""
+    modifier: float = 0
+    """What treatment adds to that coefficient."""
+    selection: float = 0
+    """Its coefficient in the log odds of being in the trial and not external."""
+    measured: bool = True
+    """Whether the working models see it."""
+
+
+class Uniform(Baseline):
+    """A covariate that is uniform between two limits."""
+
+    distribution: Literal["uniform"]
+    min: float
+    """The lower limit."""
+    max: float
+    """The upper limit."""
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError(f"min ({self.min:g}) must be below max ({self.max:g})")
+        return self
+
+
+class Normal(Baseline):
+    """A normal covariate."""
+
+    distribution: Literal["normal"]
+    mean: float = 0
+    """Its mean."""
+    sd: float = Field(default=1, gt=0)
+    """Its standard deviation."""
+
+
+class Categorical(Baseline):
+    """A covariate with the levels 0, 1, ...; its coefficients multiply the level's number."""
+
+    distribution: Literal["categorical"]
+    probabilities: list[Annotated[float, Field(gt=0)]] = Field(min_length=2, max_length=100)
+    """The probability of each level."""
+
+    @model_validator(mode="after")
+    def _check_total(self) -> Self:
+        if abs((total := math.fsum(self.probabilities)) - 1) > 1e-6:
+            raise ValueError(f"the probabilities must sum to 1, not to {total:g}")
+        return self
+
+
+SimulatedCovariate = Annotated[Uniform | Normal | Categorical, Field(discriminator="distribution")]
+
+
+class Clusters(Section):
+    """Groups of consecutive trial subjects who share a random intercept."""
+
+    size: int = Field(ge=1)
+    """The subjects in each cluster."""
+    sd: float = Field(default=0, ge=0)
+    """The standard deviation of the clusters' normal intercepts in the linear predictor."""
+
+
+class Parametric(Section):
+    """What the parametric generators share."""
+
+    covariates: list[SimulatedCovariate] = Field(default_factory=list, max_length=100)
+    """The baseline covariates, as distributed over trial and external subjects together."""
+    correlation: float = Field(default=0, gt=-1, lt=1)
+    """Covariates k places apart in the list have normal scores with this correlation to the k."""
+    sharp_null: bool = True
+    """Switch the modifiers off where the effect is 0, so that treatment changes no outcome."""
+    clusters: Clusters | None = None
+    """Clusters of trial subjects; a cluster design needs them."""
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        names = [covariate.name for covariate in self.covariates]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"two covariates are named {name!r}")
+        return self
+
+
+class Continuous(Parametric):
+    """The linear predictor plus noise."""
+
+    type: Literal["continuous"]
+    mean: float = 0
+    """The mean outcome of the trial's controls."""
+    sd: float = Field(default=1, gt=0)
+    """The standard deviation of the noise in the trial."""
+    external_sd: float | None = Field(default=None, gt=0)
+    """The same among the external controls. Defaults to `sd`."""
+    skewness: float = Field(default=0, ge=-10, le=10)
+    """0 gives normal noise; another value a centred gamma distribution with that skewness."""
+
+    @model_validator(mode="after")
+    def _fill_defaults(self) -> Self:
+        self.external_sd = self.external_sd or self.sd
+        return self
+
+
+class Binary(Parametric):
+    """A logistic model: the linear predictor is the log odds of the event."""
+
+    type: Literal["binary"]
+    risk: float = Field(gt=0, lt=1)
+    """The risk of a trial control with average covariates."""
+
+
+class Survival(Parametric):
+    """A Weibull model: the linear predictor is minus the log hazard ratio."""
+
+    type: Literal["survival"]
+    median: float = Field(gt=0)
+    """The median time to the event of a trial control with average covariates."""
+    shape: float = Field(default=1, ge=0.1, le=10)
+    """The Weibull shape; 1 is a constant hazard."""
+    dropout: float = Field(default=0, ge=0)
+    """The constant hazard of being lost to follow-up."""
+
+
+class Resample(Section):
+    """Trial and external subjects alike are drawn with replacement from real external data."""
+
+    type: Literal["resample"]
+    spec: str
+    """A spec, frozen or not, that describes the data; its path is relative to the scenario. Only
+    its external sources are read."""
+    sha256: Sha256 | None = None
+    """That spec's hash; any other is refused."""
+    endpoint: str | None = None
+    """Its endpoint. Defaults to that of its primary analysis."""
+
+
+Generator = Annotated[Continuous | Binary | Survival | Resample, Field(discriminator="type")]

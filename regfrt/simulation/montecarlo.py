@@ -1,0 +1,49 @@
+"""Summaries of replicates, each with its Monte Carlo standard error.
+
+NaN marks a replicate to which a quantity does not apply, and a summary that is undefined.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from regfrt.engine import Floats
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+
+
+UNDEFINED = Estimate(math.nan, math.nan)
+
+
+def mean(values: Floats) -> Estimate:
+    """Exactly rounded sums keep the result the same on every processor."""
+    kept = values[~np.isnan(values)]
+    if not len(kept):
+        return UNDEFINED
+    centre = math.fsum(kept.tolist()) / len(kept)
+    if len(kept) == 1:
+        return Estimate(centre, math.nan)
+    variance = math.fsum(((kept - centre) ** 2).tolist()) / (len(kept) - 1)
+    return Estimate(centre, math.sqrt(variance / len(kept)))
+
+
+def standard_deviation(values: Floats) -> Estimate:
+    """The error is by the delta method, and does not assume normal values."""
+    if len(values) < 2:
+        return UNDEFINED
+    variance = mean((values - mean(values).value) ** 2 * len(values) / (len(values) - 1))
+    sd = math.sqrt(variance.value)
+    return Estimate(sd, variance.error / (2 * sd) if sd else 0.0)
+
+
+def ratio(values: Floats, reference: Floats) -> Estimate:
+    """The ratio of two means over the same replicates; the error allows for the pairing."""
+    below = mean(reference).value
+    if not below > 0:
+        return UNDEFINED
+    quotient = mean(values).value / below
+    return Estimate(quotient, mean(values - quotient * reference).error / below)

@@ -1,0 +1,195 @@
+"""A scenario together with everything that it takes from other files."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regfrt import data
+from regfrt.audit.disk import read_file
+from regfrt.audit.freezing import require_frozen
+from regfrt.errors import DataError, SpecError
+from regfrt.report.numbers import counted
+from regfrt.simulation import rules
+from regfrt.simulation.generators import Categorical, Resample
+from regfrt.simulation.parametric import ParametricPopulation
+from regfrt.simulation.population import Population
+from regfrt.simulation.resampling import Pool
+from regfrt.simulation.scenario import Cell, FrozenSpec, Scenario, SimulatedEndpoint
+from regfrt.simulation.trial import Setting
+from regfrt.spec import Spec, load_spec, spec_sha256
+from regfrt.spec.analyses import Analysis, Sensitivity
+from regfrt.spec.document import Document, Fault
+from regfrt.spec.rules import spec_faults
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A scenario that is ready to run."""
+
+    scenario: Scenario
+    spec: Spec
+    """The spec under which a real trial with the simulated variables would be analysed."""
+    endpoint: SimulatedEndpoint
+    frozen: Spec | None = None
+    """The frozen spec that supplied the analyses."""
+    pool: Pool | None = None
+    """The external data that are resampled."""
+    notes: list[str] = field(default_factory=list)
+    """How those data were read."""
+    inputs: dict[str, bytes] = field(default_factory=dict)
+    """Every other file read, by its path relative to the scenario."""
+    _populations: dict[float, Population] = field(default_factory=dict)
+
+    def setting(self, cell: Cell) -> Setting:
+        population = self._population(cell)
+        means = population.true_means(cell.effect)
+        return Setting(self.scenario, self.spec, self.endpoint, population, cell, means)
+
+    def _population(self, cell: Cell) -> Population:
+        generator = self.scenario.generator
+        if isinstance(generator, Resample):
+            assert self.pool is not None
+            return self.pool
+        share = (cell.treated + cell.control) / (cell.treated + cell.control + cell.external)
+        if share not in self._populations:
+            population = ParametricPopulation.with_trial_share(generator, self.endpoint, share)
+            self._populations[share] = population
+        return self._populations[share]
+
+
+def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
+    """Read what `scenario` names in the folder `base`. Faults are placed in its `document`."""
+    generator, inputs = scenario.generator, {}
+    frozen, described, analyses, endpoint = None, None, scenario.analyses, scenario.endpoint
+    if source := scenario.frozen_spec:
+        inputs[source.file] = read_file(base / source.file)
+        frozen = require_frozen(base / source.file, Spec, inputs[source.file]).plan(Spec)
+        _check_pin(frozen, source.sha256, document, "frozen_spec")
+        analyses = _chosen_analyses(frozen, source, document)
+        endpoint = endpoint or _endpoint_of(frozen, analyses[0])
+    if isinstance(generator, Resample):
+        inputs[generator.spec] = read_file(base / generator.spec)
+        described = load_spec(base / generator.spec)
+        _check_pin(described, generator.sha256, document, "generator")
+    assert endpoint is not None
+    spec = _analysis_spec(scenario, endpoint, analyses, frozen, described)
+    plan = Plan(scenario, spec, endpoint, frozen, inputs=inputs)
+    if faults := [*spec_faults(spec), *rules.scenario_faults(plan, described)]:
+        raise document.refusal(faults)
+    if not isinstance(generator, Resample) or described is None:
+        return plan
+    return _with_pool(plan, generator, described, base)
+
+
+def _with_pool(plan: Plan, generator: Resample, described: Spec, base: Path) -> Plan:
+    """Read the external sources, which together are the subjects to resample."""
+    folder, name = Path(generator.spec).parent, generator.endpoint or described.primary.endpoint
+    prepared = data.derive(described, data.read_tidy(described, base / folder, only_external=True))
+    follow_up = prepared.follow_up.get(str(name))
+    outcome = (prepared.subjects[name] if follow_up is None else follow_up["time"]).to_numpy(float)
+    known, notes = ~np.isnan(outcome), list(prepared.notes)
+    if len(np.unique(outcome[known])) < 2:
+        raise DataError(
+            f"The external sources of {generator.spec} have fewer than two different values of "
+            f"{name}, so there is nothing to resample."
+        )
+    if not known.all():
+        notes.append(f"{counted(int((~known).sum()), 'subject')} without {name}: never drawn.")
+    covariates = {}
+    for key, covariate in described.covariates.items():
+        values = prepared.subjects[key][known]
+        codes = values.cat.codes if covariate.type == "categorical" else values
+        covariates[key] = codes.to_numpy(float)
+    event = None if follow_up is None else follow_up["event"].to_numpy(bool)[known]
+    files = {(folder / path).as_posix(): file.content for path, file in prepared.inputs.items()}
+    pool = Pool(plan.endpoint, covariates, outcome[known], event)
+    return replace(plan, pool=pool, notes=notes, inputs=plan.inputs | files)
+
+
+def _check_pin(spec: Spec, pinned: str | None, document: Document, section: str) -> None:
+    if pinned not in (None, found := spec_sha256(spec)):
+        raise document.refusal([Fault((section, "sha256"), f"the spec's hash is {found}.")])
+
+
+def _chosen_analyses(frozen: Spec, source: FrozenSpec, document: Document) -> list[Analysis]:
+    def refusal(problem: str) -> SpecError:
+        return document.refusal([Fault(("frozen_spec", "analyses"), problem)])
+
+    known = [analysis.id for analysis in frozen.analyses]
+    if unknown := [name for name in source.analyses or [] if name not in known]:
+        raise refusal(f"{source.file} has no {unknown[0]!r}; it has {', '.join(known)}.")
+    chosen = [one for one in frozen.analyses if one.id in (source.analyses or known)]
+    possible = [one.id for one in chosen if one.endpoint == chosen[0].endpoint and not one.subgroup]
+    if len(possible) < len(chosen):
+        raise refusal(
+            "a scenario simulates one endpoint and no subgroup. List the analyses to take"
+            + (f", such as [{', '.join(possible)}]." if possible else ".")
+        )
+    return [one.model_copy(update={"sensitivity": Sensitivity()}) for one in chosen]
+
+
+def _endpoint_of(spec: Spec, analysis: Analysis) -> SimulatedEndpoint:
+    stated = spec.endpoint_of(analysis).model_dump(include=set(SimulatedEndpoint.model_fields))
+    return SimulatedEndpoint.model_validate(stated)
+
+
+def _analysis_spec(
+    scenario: Scenario,
+    endpoint: SimulatedEndpoint,
+    analyses: list[Analysis],
+    frozen: Spec | None,
+    described: Spec | None,
+) -> Spec:
+    """A real spec, so that the rules and the words for specs serve a scenario too.
+
+    Its own columns stand in brackets, which no simulated covariate's name can.
+    """
+    primary = next((one for one in analyses if one.role == "primary"), analyses[0])
+    shared = {
+        key: getattr(scenario, key) or getattr(frozen, key, None)
+        for key in ("matching", "randomization", "inference")
+    }
+    return Spec.model_validate(
+        {
+            "spec_version": 1,
+            "study": scenario.study.model_copy(update={"simulated": True}),
+            "seed": scenario.seed,
+            "data": {
+                "subject": "(subject)",
+                "arm": {"column": "(arm)", "treated": 1, "control": 0},
+                "external": [{"name": "external"}],
+            },
+            "covariates": _covariates(scenario, frozen or described),
+            "endpoints": {"(outcome)": _spec_endpoint(endpoint) | {"label": "Outcome"}},
+            "analyses": [
+                one.model_dump()
+                | {"endpoint": None, "exact_ci": one.exact_ci is True}
+                | ({"role": "primary"} if one is primary else {})
+                for one in analyses
+            ],
+            **shared,
+        }
+    )
+
+
+def _covariates(scenario: Scenario, spec: Spec | None) -> dict[str, Any]:
+    """Those that the working models see: a spec's, or else the generator's measured ones."""
+    if spec or isinstance(scenario.generator, Resample):
+        return dict(spec.covariates) if spec else {}
+    return {
+        one.name: {"type": "categorical", "levels": list(range(len(one.probabilities)))}
+        if isinstance(one, Categorical)
+        else {"type": "numeric"}
+        for one in scenario.generator.covariates
+        if one.measured
+    }
+
+
+def _spec_endpoint(endpoint: SimulatedEndpoint) -> dict[str, Any]:
+    if endpoint.is_timed:
+        columns = {"time": "(time)", "event": {"column": "(event)", "value": 1}}
+        return endpoint.model_dump() | columns
+    event = {"event": 1} if endpoint.type == "binary" else {}
+    return {"type": endpoint.type, "column": "(outcome)", **event}

@@ -1,0 +1,58 @@
+"""The report of a simulation study."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from regfrt.audit.formats import sha256
+from regfrt.audit.trail import Trail
+from regfrt.report import Rendered, Table, cover, render_document, wording
+from regfrt.report.context import Context
+from regfrt.report.tables import plan as plan_tables
+from regfrt.report.tables import record
+from regfrt.simulation import findings
+from regfrt.simulation.plan import Plan
+from regfrt.simulation.report import description, figures, tables
+from regfrt.spec import spec_sha256
+
+MOST_ROWS = 600
+"""Beyond this many rows of characteristics, the report leaves the tables to the CSV file."""
+
+
+def write_report(
+    plan: Plan, table: pd.DataFrame, sizes: pd.DataFrame | None, trail: Trail, folder: Path
+) -> Rendered:
+    """Write `report.html` and, where Pango is installed, `report.pdf`."""
+    front = cover("Operating characteristics", plan.spec, trail)
+    facts = [("Scenario SHA-256", spec_sha256(plan.scenario))]
+    facts += [("Frozen spec SHA-256", spec_sha256(plan.frozen))] if plan.frozen else []
+    facts += [fact for fact in front.facts if fact[0] != "Spec SHA-256"]
+    return render_document(
+        "simulation.html",
+        replace(front, facts=facts),
+        html=folder / "report.html",
+        pdf=folder / "report.pdf",
+        plan=plan,
+        trail=trail,
+        wording=wording,
+        ledger=record.ledger(trail),
+        signatures=record.signatures(trail),
+        analyses=plan_tables.analyses(Context(plan.spec)),
+        inputs=_inputs(plan),
+        generator=description.generator(plan),
+        covariates=description.covariates(plan),
+        grid=description.grid(plan),
+        cautions=list(findings.cautions(plan, table)),
+        sample_sizes=list(findings.sample_size_sentences(sizes)),
+        overview=tables.overview(plan, table),
+        tables=tables.details(plan, table) if len(table) <= MOST_ROWS else {},
+        figures=figures.all_figures(plan, table),
+        search=[] if sizes is None else [tables.search(plan, sizes), figures.search(plan, sizes)],
+    )
+
+
+def _inputs(plan: Plan) -> Table | None:
+    rows = [[path, sha256(content)] for path, content in sorted(plan.inputs.items())]
+    table = Table(title="Input files as read", columns=["File", "SHA-256"], rows=rows, align="lm")
+    return table if rows else None

@@ -1,0 +1,168 @@
+"""The scenario in words."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from regfrt.report import Table
+from regfrt.report.numbers import count, counted, percent, stated
+from regfrt.report.wording import listed
+from regfrt.simulation.generators import (
+    Binary,
+    Continuous,
+    Normal,
+    Resample,
+    SimulatedCovariate,
+    Survival,
+    Uniform,
+)
+from regfrt.simulation.plan import Plan
+
+SIZES = ["treated", "control", "external"]
+
+
+def scale(plan: Plan) -> str:
+    """What the effect is added to, and the hidden bias subtracted from."""
+    if not plan.endpoint.is_timed:
+        return "log odds" if plan.endpoint.type == "binary" else "outcome"
+    return "log time to the event" if plan.pool else "minus log hazard"
+
+
+def cell_words(values: Mapping[Any, Any], keys: Sequence[str]) -> str:
+    """Some coordinates of a cell: `50/25/50 subjects, hidden bias 2`."""
+    words = ["/".join(count(values[key]) for key in SIZES) + " subjects"] * ("treated" in keys)
+    words += [
+        f"{key.replace('_', ' ')} {(percent if key == 'biased_share' else stated)(values[key])}"
+        for key in keys
+        if key not in SIZES
+    ]
+    return ", ".join(words)
+
+
+def varied(plan: Plan) -> list[str]:
+    """The columns of the table in which the cells of the grid differ."""
+    grid = plan.scenario.grid
+    keys = [key for key in ("biased_share", "hidden_bias", "effect") if len(getattr(grid, key)) > 1]
+    return SIZES * (len(grid.sizes) > 1) + keys
+
+
+def population(plan: Plan) -> str:
+    """What all cells share."""
+    first = plan.scenario.grid.cells()[0]._asdict()
+    shared = cell_words(first, [key for key in first if key not in varied(plan)])
+    trials = f"{count(plan.scenario.replicates)} simulated trials in each cell"
+    return f"{trials}; {shared}" if shared else trials
+
+
+def grid(plan: Plan) -> list[tuple[str, str]]:
+    scenario, values = plan.scenario, plan.scenario.grid
+    sizes = ["/".join(count(number) for _, number in one) for one in values.sizes]
+    return [
+        ("Treated/control/external", listed(sizes)),
+        ("Effect", _numbers(values.effect)),
+        ("Hidden bias", _numbers(values.hidden_bias)),
+        ("Biased share", listed(map(percent, values.biased_share))),
+        ("Trials in each cell", count(scenario.replicates)),
+        ("Draws in each test", count(plan.spec.inference.draws)),
+        ("Seed", str(scenario.seed)),
+    ]
+
+
+def generator(plan: Plan) -> list[str]:
+    """Paragraphs on where the subjects come from."""
+    model = plan.scenario.generator
+    shifts = (
+        f"Treatment adds the effect to the {scale(plan)}. The hidden bias is subtracted from it "
+        "in a random share of the external controls; nothing in the data marks them."
+    )
+    if isinstance(model, Resample):
+        return [_resampling(plan), shifts]
+    sentences = [_outcome(model)]
+    if model.clusters:
+        sentences.append(
+            f"Trial subjects come in clusters of {model.clusters.size}, whose normal intercepts "
+            f"have the standard deviation {stated(model.clusters.sd)}."
+        )
+    if model.sharp_null and any(one.modifier for one in model.covariates):
+        shifts += " Where the effect is 0, the modifiers are 0 too."
+    return [" ".join(sentences), shifts]
+
+
+def covariates(plan: Plan) -> Table | None:
+    model = plan.scenario.generator
+    if isinstance(model, Resample) or not model.covariates:
+        return None
+    notes = [
+        "Slope: in the outcome's linear predictor. Modifier: added to the slope by treatment. Both "
+        "multiply the distance from the trial's mean. Selection: in the log odds of being in the "
+        "trial. Distributions are those of trial and external subjects together."
+    ]
+    if model.correlation:
+        notes.append(
+            f"Neighbours in this list have normal scores with the correlation "
+            f"{stated(model.correlation)}; for covariates k places apart it is raised to the k."
+        )
+    return Table(
+        title="Simulated covariates",
+        columns=["Covariate", "Distribution", "Slope", "Modifier", "Selection", "Adjusted for"],
+        rows=[
+            [
+                one.name,
+                _distribution(one),
+                *map(stated, (one.slope, one.modifier, one.selection)),
+                "Yes" if one.name in plan.spec.covariates else "No",
+            ]
+            for one in model.covariates
+        ],
+        align="llcccc",
+        footnotes=notes,
+    )
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return listed(map(stated, values))
+
+
+def _distribution(covariate: SimulatedCovariate) -> str:
+    if isinstance(covariate, Uniform):
+        return f"Uniform from {stated(covariate.min)} to {stated(covariate.max)}"
+    if isinstance(covariate, Normal):
+        return f"Normal, mean {stated(covariate.mean)}, SD {stated(covariate.sd)}"
+    return f"Levels from 0, with probabilities {_numbers(covariate.probabilities)}"
+
+
+def _outcome(model: Continuous | Binary | Survival) -> str:
+    average = "a trial control with average covariates"
+    if isinstance(model, Binary):
+        risk = percent(model.risk)
+        return f"The outcome follows a logistic model, in which {average} has the risk {risk}."
+    if isinstance(model, Survival):
+        return (
+            f"The time to the event follows a Weibull model of shape {stated(model.shape)}, in "
+            f"which {average} has the median {stated(model.median)}. Subjects drop out at the "
+            f"rate {stated(model.dropout)}, and are otherwise followed beyond the horizon."
+        )
+    noise = (
+        f"gamma noise of skewness {stated(model.skewness)}" if model.skewness else "normal noise"
+    )
+    return (
+        f"The outcome is linear in the covariates, with the mean {stated(model.mean)} among trial "
+        f"controls. It has {noise}, whose standard deviation is {stated(model.sd)} in the trial "
+        f"and {stated(model.external_sd or model.sd)} outside it."
+    )
+
+
+def _resampling(plan: Plan) -> str:
+    assert plan.pool is not None
+    text = (
+        "Trial subjects and external controls alike are drawn with replacement from the "
+        f"{counted(len(plan.pool.outcome), 'subject')} of the external sources, taken together."
+    )
+    if plan.endpoint.type == "binary":
+        text += " Outcomes are switched at random, in one direction, to give a shifted risk."
+    if plan.endpoint.is_timed:
+        text += (
+            " A censored subject gets an event time from the rest of their Kaplan-Meier curve, "
+            "which stays flat after the last observation. Everyone is then censored anew, at a "
+            "time drawn from the data's own distribution of censoring."
+        )
+    return text

@@ -1,0 +1,222 @@
+"""The tables of a simulation report."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from regfrt.report import Table, wording
+from regfrt.report.exhibits import INDENT
+from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
+from regfrt.simulation.plan import Plan
+from regfrt.simulation.replicate import ALTERNATIVES, levels
+from regfrt.simulation.report import description
+
+Row = dict[Any, Any]
+
+_ERRORS = "In brackets: the Monte Carlo standard error."
+_SIDES = ("two-sided", "greater", "less")
+_TUNED_ONCE = (
+    "Tuned once: the threshold chosen on the observed assignment is held over the draws. That test "
+    "is not exact."
+)
+
+
+def overview(plan: Plan, table: pd.DataFrame) -> Table:
+    """The range of the main figures over the grid."""
+    side, null = plan.spec.inference.alternative, table["rejection_is"] == "type I error"
+    rows = []
+    for analysis in plan.spec.analyses:
+        own = table["analysis"] == analysis.id
+        ranges = [
+            _span(100 * table.loc[own & null, f"reject_exact_{side}"], 1),
+            _span(100 * table.loc[own & null, f"reject_asymptotic_{side}"], 1),
+            _span(100 * table.loc[own & ~null, f"reject_exact_{side}"], 1),
+            _span(table.loc[own, "mse_ratio"], 2),
+            _span(table.loc[own, "borrowed"], 0),
+        ]
+        rows.append([analysis.id, *ranges])
+    error = 100 * table[f"reject_exact_{side}_mcse"].max()
+    return Table(
+        title="Range of the main characteristics over the grid",
+        population=description.population(plan),
+        columns=[
+            "Analysis",
+            "Type I error,\nexact (%)",
+            "Type I error,\nasymptotic (%)",
+            "Power,\nexact (%)",
+            "MSE ratio",
+            "Borrowed",
+        ],
+        rows=rows,
+        footnotes=[
+            f"Tests are at the {wording.level(plan.spec.inference)}. The Monte Carlo standard "
+            f"error of an exact test's rate is at most {number(error, 1)} points.",
+            _mse_ratio_note(table),
+        ],
+    )
+
+
+def details(plan: Plan, table: pd.DataFrame) -> dict[str, Table]:
+    """Every characteristic of every cell; a table without rows is left out."""
+    null, borrowing = table["rejection_is"] == "type I error", table["borrowed"] > 0
+    found = {
+        "errors": _rejections(plan, table[null], "Type I error (%)", approximation=False),
+        "power": _rejections(plan, table[~null], "Power (%)", approximation=True),
+        "estimation": _estimation(plan, table),
+        "intervals": _intervals(plan, table[table["exact_ci_coverage"].notna()]),
+        "borrowing": _borrowing(plan, table[borrowing | (table["fallback"] > 0)]),
+    }
+    return {name: one for name, one in found.items() if one.rows}
+
+
+def search(plan: Plan, sizes: pd.DataFrame) -> Table:
+    rows = []
+    for analysis, tried in sizes.groupby("analysis", sort=False):
+        rows.append([str(analysis)])
+        for row in tried.to_dict("records"):
+            size = count(int(row["trial_size"]))
+            found = f"Found (\N{PLUS-MINUS SIGN}{row['trial_size_mcse']:.0f})" * row["found"]
+            arms = count(row["treated"]), count(row["control"])
+            rows.append([INDENT + size, *arms, _rate(row, "power"), found])
+    return Table(
+        title="Sample sizes tried",
+        population=search_population(sizes),
+        columns=["Trial subjects", "Treated", "Control", "Power (%)", ""],
+        rows=rows,
+        footnotes=[f"The exact test at the {wording.level(plan.spec.inference)}. {_ERRORS}"],
+    )
+
+
+def search_population(sizes: pd.DataFrame) -> str:
+    first = sizes.to_dict("records")[0]
+    truth = description.cell_words(first, ["effect", "hidden_bias", "biased_share"])
+    return (
+        f"{count(first['replicates'])} simulated trials of each size; "
+        f"{count(first['external'])} external controls, {truth}"
+    )
+
+
+def _rejections(plan: Plan, table: pd.DataFrame, title: str, *, approximation: bool) -> Table:
+    side, level = plan.spec.inference.alternative, levels(plan.spec.inference)
+
+    def lines(row: Row) -> Iterator[list[str]]:
+        rates = {
+            kind: [_rate(row, f"reject_{kind}_{one}") for one in ALTERNATIVES]
+            for kind in ("exact", "asymptotic", "tuned_once")
+        }
+        approximate = [_rate(row, f"approximate_power_{side}")] * approximation
+        yield [row["analysis"], *rates["exact"], *rates["asymptotic"], *approximate]
+        if pd.notna(row[f"reject_tuned_once_{side}"]):
+            yield [f"{INDENT}tuned once", *rates["tuned_once"], *[""] * (3 + approximation)]
+
+    columns = [f"{kind}\n{one}" for kind in ("Exact", "Asymp.") for one in _SIDES]
+    notes = [
+        f"Two-sided tests are at {percent(level['two_sided'])}, and one-sided ones (greater, less) "
+        f"at {percent(level['greater'])}. Asymp.: the normal approximation. {_ERRORS}"
+    ]
+    notes += [_TUNED_ONCE] * bool(table[f"reject_tuned_once_{side}"].notna().any())
+    if approximation:
+        columns.append(f"Model\n{_SIDES[ALTERNATIVES.index(side)]}")
+        notes.append("Model: the model-based approximation, which assumes an unbiased estimate.")
+    return _by_cell(plan, table, title, columns, lines, notes)
+
+
+def _estimation(plan: Plan, table: pd.DataFrame) -> Table:
+    places = {name: decimals_for(table[name]) for name in ("sd", "mse")}
+    places = {"bias": places["sd"], **places, "mse_ratio": 2}
+
+    def lines(row: Row) -> Iterator[list[str]]:
+        figures = [_figure(row, name, decimals) for name, decimals in places.items()]
+        yield [row["analysis"], *figures, _rate(row, "coverage")]
+
+    level = percent(1 - levels(plan.spec.inference)["two_sided"])
+    notes = [
+        f"SD: standard deviation. MSE: mean squared error. Coverage: of the asymptotic {level} "
+        f"interval. {_ERRORS}",
+        _mse_ratio_note(table),
+    ]
+    columns = ["Bias", "SD", "MSE", "MSE ratio", "Coverage (%)"]
+    return _by_cell(plan, table, "Accuracy of the estimate", columns, lines, notes)
+
+
+def _intervals(plan: Plan, table: pd.DataFrame) -> Table:
+    decimals = decimals_for(table["exact_ci_width"])
+
+    def lines(row: Row) -> Iterator[list[str]]:
+        coverage, width = _rate(row, "exact_ci_coverage"), _figure(row, "exact_ci_width", decimals)
+        shapes = [_rate(row, f"exact_ci_{shape}") for shape in ("unbounded", "broken")]
+        yield [row["analysis"], coverage, width, *shapes]
+
+    columns = ["Coverage (%)", "Mean width", "Unbounded (%)", "Broken (%)"]
+    notes = [
+        f"The interval has the level {percent(1 - plan.spec.inference.alpha)} and assumes a "
+        "constant effect. Width: of the intervals with two limits. Broken: some value between the "
+        f"limits is rejected. {_ERRORS}"
+    ]
+    return _by_cell(plan, table, "The exact interval", columns, lines, notes)
+
+
+def _borrowing(plan: Plan, table: pd.DataFrame) -> Table:
+    def lines(row: Row) -> Iterator[list[str]]:
+        numbers = [_figure(row, name, 1) for name in ("borrowed", "effective_borrowed")]
+        biased, threshold = _rate(row, "share_of_biased_borrowed"), _figure(row, "threshold", 3)
+        yield [row["analysis"], *numbers, biased, threshold, _rate(row, "fallback")]
+
+    columns = ["Borrowed", "Effective\nnumber", "Of the biased,\nborrowed (%)", "Threshold"]
+    notes = [
+        "Means over the trials. Fallback: trials whose observed assignment met a degenerate case, "
+        "at any threshold tried. Analyses that neither borrowed nor met one are left out. "
+        + _ERRORS
+    ]
+    return _by_cell(plan, table, "Borrowing", [*columns, "Fallback\n(%)"], lines, notes)
+
+
+def _by_cell(
+    plan: Plan,
+    table: pd.DataFrame,
+    title: str,
+    columns: list[str],
+    lines: Callable[[Row], Iterator[list[str]]],
+    notes: list[str],
+) -> Table:
+    """The analyses of each cell under a heading that gives its true effect."""
+    measures = {one.id: one for one in plan.spec.analyses}
+    rows, last = [], None
+    for row in table.to_dict("records"):
+        analysis = measures[row["analysis"]]
+        measure = "log " * wording.is_ratio(analysis) + str(analysis.measure).replace("_", " ")
+        cell = description.cell_words(row, description.varied(plan))
+        truth = f"true {measure} {number(row['true_effect']) if row['true_effect'] else 0}"
+        heading = wording.capital(f"{cell} ({truth})" if cell else truth)
+        rows += [[heading]] * (heading != last) + list(lines(row))
+        last = heading
+    return Table(
+        title=title,
+        population=description.population(plan),
+        columns=["Analysis", *columns],
+        rows=rows,
+        footnotes=notes,
+    )
+
+
+def _mse_ratio_note(table: pd.DataFrame) -> str:
+    references = [f"“{name}”" for name in table["reference"].unique() if name]
+    against = wording.listed(references, "or") if references else "an analysis without borrowing"
+    return f"MSE ratio: the mean squared error over that of {against}, on the same trials."
+
+
+def _figure(row: Row, name: str, decimals: int, factor: float = 1) -> str:
+    if pd.isna(row[name]):
+        return NOT_APPLICABLE
+    value, error = (number(factor * row[key], decimals) for key in (name, f"{name}_mcse"))
+    return f"{value} ({error})"
+
+
+def _rate(row: Row, name: str) -> str:
+    return _figure(row, name, 1, 100)
+
+
+def _span(values: pd.Series, decimals: int) -> str:
+    ends = (number(end, decimals) for end in (values.min(), values.max()))
+    return " to ".join(dict.fromkeys(ends))

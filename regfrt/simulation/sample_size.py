@@ -1,0 +1,95 @@
+"""The smallest trial at which an analysis reaches the target power."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
+
+import pandas as pd
+
+from regfrt.analysis.testing import two_sided_alpha
+from regfrt.simulation import montecarlo
+from regfrt.simulation.characteristics import TABLE_VERSION, by_field, with_errors
+from regfrt.simulation.chunks import Runner
+from regfrt.simulation.montecarlo import Estimate
+from regfrt.simulation.plan import Plan
+from regfrt.simulation.scenario import Cell, Scenario, TargetPower
+from regfrt.spec.analyses import Analysis
+
+_NORMAL = NormalDist()
+
+
+def sample_sizes(plan: Plan, target: TargetPower, runner: Runner) -> pd.DataFrame:
+    """Every size tried for each analysis, in ascending order, with the one found marked."""
+    wanted = [one for one in plan.spec.analyses if one.id in (target.analyses or [one.id])]
+    return pd.DataFrame([row for one in wanted for row in _search(plan, target, one, runner)])
+
+
+def first_to_reach(reaches: Callable[[int], bool], start: int, largest: int) -> int | None:
+    """A number that `reaches` while the one before it does not; None if `largest` does not."""
+    low, high = 0, min(start, largest)
+    while not reaches(high):
+        if high == largest:
+            return None
+        low, high = high, min(2 * high, largest)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if reaches(middle) else (middle, high)
+    return high
+
+
+def _search(
+    plan: Plan, target: TargetPower, analysis: Analysis, runner: Runner
+) -> list[dict[str, Any]]:
+    scenario = plan.scenario
+    alone = plan.spec.model_copy(
+        update={"analyses": [analysis.model_copy(update={"exact_ci": False})]}
+    )
+    tried: dict[int, Estimate] = {}
+
+    def reaches(units: int) -> bool:
+        cell = _cell(scenario, target, units)
+        setting = replace(plan.setting(cell), spec=alone)
+        label = f"simulated trials of {cell.treated + cell.control} for {analysis.id}"
+        fields = by_field(runner.records([setting], label)[0][:, 0])
+        tried[units] = montecarlo.mean(fields[f"exact_{plan.spec.inference.alternative}"])
+        return tried[units].value >= target.power
+
+    base = scenario.grid.sizes[0]
+    largest = target.largest_trial * base.control // (base.treated + base.control)
+    unit = scenario.unit_size
+    found = first_to_reach(reaches, base.control // unit, max(1, largest // unit))
+    rows = []
+    for units, power in sorted(tried.items()):
+        cell = _cell(scenario, target, units)
+        size = cell.treated + cell.control
+        error = size * _relative_error(plan, target) if units == found else math.nan
+        rows.append(
+            {
+                "table_version": TABLE_VERSION,
+                **cell._asdict(),
+                "analysis": analysis.id,
+                "target_power": target.power,
+                "replicates": scenario.replicates,
+                "found": units == found,
+                **with_errors({"power": power, "trial_size": Estimate(size, error)}),
+            }
+        )
+    return rows
+
+
+def _cell(scenario: Scenario, target: TargetPower, units: int) -> Cell:
+    """A trial with this many control subjects, or control clusters."""
+    base, unit = scenario.grid.sizes[0], scenario.unit_size
+    treated = max(1, round(units * base.treated / base.control))
+    truth = (target.effect, target.hidden_bias, target.biased_share)
+    return Cell(treated * unit, units * unit, base.external, *truth)
+
+
+def _relative_error(plan: Plan, target: TargetPower) -> float:
+    """The power's Monte Carlo error as a share of the size, if power follows the usual curve."""
+    quantile = _NORMAL.inv_cdf(target.power)
+    distance = quantile + _NORMAL.inv_cdf(1 - two_sided_alpha(plan.spec.inference) / 2)
+    error = math.sqrt(target.power * (1 - target.power) / plan.scenario.replicates)
+    return 2 * error / (_NORMAL.pdf(quantile) * distance)

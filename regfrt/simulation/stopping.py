@@ -1,0 +1,57 @@
+"""The decisions of a randomization test, from no more draws than it takes to be certain."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from regfrt.analysis.interval import rejects
+from regfrt.analysis.testing import Experiment
+from regfrt.engine import PValues
+from regfrt.spec.analyses import Alternative
+
+Levels = Mapping[Alternative, float]
+Decisions = dict[str, bool]
+"""Whether each test rejects, by names such as `exact_greater` and `tuned_once_two_sided`."""
+
+
+def decide(p_values: PValues, levels: Levels) -> Decisions:
+    """The decisions of a test that has seen all its draws."""
+    return {name: rejects(p, level) for name, p, level in _tests(p_values, levels)}
+
+
+def can_stop_early(experiment: Experiment) -> bool:
+    """The combined test ranks each draw among all the others, so it needs them all."""
+    tuning = experiment.analysis.tuning
+    return experiment.probabilities is None and not (tuning and tuning.test == "combined")
+
+
+def decide_early(experiment: Experiment, levels: Levels) -> Decisions:
+    """The same decisions as from all draws. Stops once no draw that is left could change one."""
+    rows = len(experiment.assignments)
+    extreme: dict[str, int] = {}
+    done = 1
+    while True:
+        # No test can be settled with fewer draws than the count that its level allows.
+        end = min(rows, done + max(math.ceil(2 * max(levels.values()) * rows), done // 2, 8))
+        batch = np.concatenate([experiment.assignments[:1], experiment.assignments[done:end]])
+        _, p_values = replace(experiment, assignments=batch).test()
+        done, decisions, certain = end, {}, True
+        for name, p, level in _tests(p_values, levels):
+            # Every batch counts the observed assignment, which must count once in all.
+            extreme[name] = extreme.get(name, 1) + round(p * len(batch)) - 1
+            decisions[name] = rejects(extreme[name] / rows, level)
+            certain &= decisions[name] == rejects((extreme[name] + rows - done) / rows, level)
+        if certain:
+            return decisions
+
+
+def _tests(p_values: PValues, levels: Levels) -> list[tuple[str, float, float]]:
+    """Each test's name, p-value and level."""
+    kinds = {"exact": p_values.exact, "tuned_once": p_values.tuned_once or {}}
+    return [
+        (f"{kind}_{alternative}", p, levels[alternative])
+        for kind, by_alternative in kinds.items()
+        for alternative, p in by_alternative.items()
+    ]

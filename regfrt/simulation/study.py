@@ -1,0 +1,133 @@
+"""The stages of a simulation study in order: scenario, replicates, tables, report."""
+
+import os
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from joblib import cpu_count
+
+from regfrt.analysis.testing import engine_for
+from regfrt.audit.disk import read_file
+from regfrt.audit.formats import sha256
+from regfrt.audit.freezing import require_frozen
+from regfrt.audit.ledger import StudyLedger
+from regfrt.audit.recording import Job, recorded
+from regfrt.errors import RefusedError
+from regfrt.progress import SILENT, Progress
+from regfrt.report import Rendered
+from regfrt.runfolder import store_inputs
+from regfrt.runfolder.tables import to_csv
+from regfrt.simulation.characteristics import characteristics
+from regfrt.simulation.chunks import ChunkStore, Runner
+from regfrt.simulation.plan import Plan, make_plan
+from regfrt.simulation.sample_size import sample_sizes
+from regfrt.simulation.scenario import MOST_REPLICATES, Scenario
+from regfrt.simulation.trial import Setting, simulate_trial
+from regfrt.simulation.workers import Workers, cluster_workers, code_sha256, local_workers
+from regfrt.spec import canonical_bytes, spec_sha256
+from regfrt.spec.loading import read_document
+from regfrt.spec.lock import lock_path, make_lock
+
+CHARACTERISTICS = "operating_characteristics.csv"
+SAMPLE_SIZE = "sample_size.csv"
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What a study found, and where it is stored."""
+
+    plan: Plan
+    characteristics: pd.DataFrame
+    sample_sizes: pd.DataFrame | None
+    folder: Path
+    draft: bool
+    report: Rendered | None
+
+
+def simulate(
+    scenario: str | Path,
+    out: str | Path,
+    *,
+    replicates: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    progress: Progress = SILENT,
+) -> Simulation:
+    """Run a scenario, record that in its ledger, and write the folder `out`.
+
+    Until it succeeds, finished chunks are kept in `<out>.chunks`, and the same call resumes.
+    """
+    path, out = Path(scenario), Path(out)
+    if jobs is not None and (jobs < 1 or scheduler):
+        raise RefusedError("--jobs is a number of local cores, from 1; a cluster sets its own.")
+    text = read_file(path)
+    stated, draft = _read_scenario(path, text, replicates)
+    plan = make_plan(stated, read_document(path, text), path.parent)
+    store = ChunkStore(Path(f"{os.path.abspath(out)}.chunks"), _identity(plan))  # noqa: PTH100
+    ledger, rendered = StudyLedger(path), None
+    with recorded(
+        ledger,
+        "simulation",
+        canonical_bytes(stated),
+        out,
+        draft=draft,
+        replicates=stated.replicates,
+    ) as job:
+        settings = [plan.setting(cell) for cell in stated.grid.cells()]
+        with _workers(settings[0], jobs, scheduler, progress) as workers:
+            runner = Runner(store, workers, progress)
+            table = characteristics(settings, runner.records(settings, "simulated trials"))
+            sizes = sample_sizes(plan, stated.target_power, runner) if stated.target_power else None
+        _store(job, plan, text, {CHARACTERISTICS: table, SAMPLE_SIZE: sizes})
+        if report:
+            from regfrt.simulation.report import write_report
+
+            with progress.task("Writing the report", None):
+                rendered = write_report(plan, table, sizes, job.trail, job.folder)
+    store.discard()
+    return Simulation(plan, table, sizes, out, draft, rendered)
+
+
+def _read_scenario(path: Path, text: bytes, replicates: int | None) -> tuple[Scenario, bool]:
+    """The scenario to run, and whether it is a draft: not frozen, or with other replicates."""
+    frozen = lock_path(path).exists()
+    lock = require_frozen(path, Scenario, text) if frozen else make_lock(path, Scenario, text)
+    scenario = lock.plan(Scenario)
+    if replicates in (None, scenario.replicates):
+        return scenario, not frozen
+    if not 2 <= (replicates or 0) <= MOST_REPLICATES:
+        raise RefusedError(f"--replicates must be from 2 to {MOST_REPLICATES:,}, not {replicates}.")
+    return scenario.model_copy(update={"replicates": replicates}), True
+
+
+def _identity(plan: Plan) -> str:
+    """A hash of everything on which a replicate depends."""
+    hashes = [spec_sha256(plan.scenario), spec_sha256(plan.spec), code_sha256()]
+    return sha256("".join([*hashes, *map(sha256, plan.inputs.values())]).encode())
+
+
+def _workers(
+    first: Setting, jobs: int | None, scheduler: str | None, progress: Progress
+) -> AbstractContextManager[Workers]:
+    if scheduler:
+        return cluster_workers(scheduler, progress)
+    # Any compilation happens here, where it can be announced, and the workers find it cached.
+    trial = simulate_trial(first, 0)
+    for analysis in first.spec.analyses:
+        if not analysis.models.uses_learners:
+            engine_for(analysis).fit(trial.problem, analysis, trial.assignments[0], 1, progress)
+    return nullcontext(local_workers(jobs or cpu_count()))
+
+
+def _store(job: Job, plan: Plan, text: bytes, tables: dict[str, pd.DataFrame | None]) -> None:
+    files = {name: to_csv(table) for name, table in tables.items() if table is not None}
+    files |= {"scenario.yaml": text, "analyses.json": canonical_bytes(plan.spec)}
+    for name, content in files.items():
+        (job.folder / name).write_bytes(content)
+    job.details = {
+        "inputs": store_inputs(job.folder, plan.inputs),
+        "frozen_spec_sha256": spec_sha256(plan.frozen) if plan.frozen else None,
+    }

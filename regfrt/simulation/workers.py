@@ -1,0 +1,118 @@
+"""Where chunks of replicates are computed: on this machine's cores, or on a Dask cluster."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from joblib import Parallel, delayed
+
+import regfrt
+from regfrt.engine import Floats
+from regfrt.errors import RefusedError
+from regfrt.progress import Progress
+from regfrt.simulation.replicate import run_replicates
+from regfrt.simulation.trial import Setting
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Chunk(NamedTuple):
+    setting: Setting
+    replicates: range
+
+
+Workers = Callable[[Sequence[Chunk]], Iterator[tuple[int, Floats]]]
+"""Yields each chunk's position and records, in whatever order they are finished."""
+
+_CONNECT_SECONDS = 15
+_KEPT = "The finished chunks are kept: the same command resumes."
+
+
+@cache
+def code_sha256() -> str:
+    """Identifies the installed code, whatever its line endings and the examples beside it."""
+    files = Path(regfrt.__file__).parent.rglob("*.py")
+    texts = sorted(file.read_text(encoding="utf-8") for file in files)
+    return hashlib.sha256("".join(texts).encode()).hexdigest()
+
+
+def local_workers(jobs: int) -> Workers:
+    """One process a core, since much of a replicate's time is spent in Python."""
+    return partial(_run_locally, jobs)
+
+
+@contextmanager
+def cluster_workers(address: str, progress: Progress) -> Iterator[Workers]:
+    """The workers of the Dask scheduler at `address`, which stays running afterwards."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise RefusedError(
+            '--scheduler needs Dask, which is not installed: pip install "regfrt[dask]".'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise RefusedError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            progress.note(f"The scheduler at {address} has no workers yet. Waiting for one.")
+        yield partial(_run_on_cluster, client)
+
+
+def _run_locally(jobs: int, chunks: Sequence[Chunk]) -> Iterator[tuple[int, Floats]]:
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
+    try:
+        yield from parallel(delayed(_run)(place, *chunk) for place, chunk in enumerate(chunks))
+    except TerminatedWorkerError:
+        raise RefusedError(
+            f"A worker process was ended, perhaps for lack of memory; try fewer --jobs. {_KEPT}"
+        ) from None
+
+
+def _run_on_cluster(client: "Client", chunks: Sequence[Chunk]) -> Iterator[tuple[int, Floats]]:
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker, as_completed
+
+    source = code_sha256()
+    try:
+        # A task, not scattered data, so that the scheduler can restore it if a worker is lost.
+        settings = {id(chunk.setting): chunk.setting for chunk in chunks}
+        shared = {key: client.submit(_checked, one, source) for key, one in settings.items()}
+        futures = [
+            client.submit(_run_checked, place, shared[id(chunk.setting)], chunk.replicates, source)
+            for place, chunk in enumerate(chunks)
+        ]
+        for future in as_completed(futures, loop=client.loop):
+            yield future.result()
+    except (KilledWorker, CancelledError, ImportError, OSError, RuntimeError) as error:
+        raise RefusedError(
+            f"The cluster could not finish ({type(error).__name__}: {error}). Its scheduler and "
+            f"workers must stay up and have this release of regfrt installed. {_KEPT}"
+        ) from None
+
+
+def _run(place: int, setting: Setting, replicates: range) -> tuple[int, Floats]:
+    return place, run_replicates(setting, replicates)
+
+
+def _checked(setting: Setting, source: str) -> Setting:
+    if code_sha256() != source:
+        raise RefusedError(
+            "A worker of the cluster runs other regfrt code than this machine, so its results "
+            f"could differ. Install the same release everywhere. {_KEPT}"
+        )
+    return setting
+
+
+def _run_checked(
+    place: int, setting: Setting, replicates: range, source: str
+) -> tuple[int, Floats]:
+    return _run(place, _checked(setting, source), replicates)

@@ -1,0 +1,28 @@
+# The paper's setting, but biased external controls do better than the trial's and hide the effect.
+scenario_version: 1
+study: {id: negative-bias, title: "Hidden bias against the treatment"}
+seed: 1
+replicates: 2000
+
+generator:
+  type: continuous
+  sd: 1
+  external_sd: 0.5
+  covariates:
+    - {name: x1, distribution: uniform, min: -2, max: 2, slope: 1, modifier: 1, selection: 0.1}
+    - {name: x2, distribution: uniform, min: -2, max: 2, slope: 1, modifier: 1, selection: 0.1}
+
+grid:
+  sizes: [{treated: 50, control: 25, external: 50}]
+  effect: [0.5061]
+  hidden_bias: [-8, -4, -3, -2, -1]
+  biased_share: [0.5]
+
+inference: {draws: 199}
+analyses:
+  - {id: no-borrowing, borrowing: none}
+  - {id: full, borrowing: full}
+  - id: selective
+    borrowing: conformal
+    conformal: {method: cv+, score: absolute_residual}
+    threshold: adaptive
