@@ -12,6 +12,7 @@ from regfrt.audit.verification import NEEDED
 from regfrt.report import Rendered, Table, cover, render_document, wording
 from regfrt.report.context import Context
 from regfrt.results import Results
+from regfrt.spec.sources import filter_in_words
 from regfrt.submission.datasets import Dataset
 from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
 from regfrt.submission.layout import Layout
@@ -39,6 +40,7 @@ def write_guide(
         trail=trail,
         context=Context(spec, results),
         wording=wording,
+        filter_in_words=filter_in_words,
         places=places,
         manifest=sealed_layout.MANIFEST,
         run_environment=run.environment,
