@@ -1,26 +1,23 @@
 """Redraws from the trial's own system: a CSV row for each draw, a column for each subject."""
 
-from __future__ import annotations
-
 import csv
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from regfrt.core.designs.blocks import CONTROL, TREATED
 from regfrt.core.designs.enrolment import Enrolment
+from regfrt.data.formats.encoding import marked_encoding, open_text
+from regfrt.data.prepared import InputFile
+from regfrt.data.wording import quoted_list
 from regfrt.engine import Flags, Integers
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.randomization import AssignmentFile
 from regfrt.spec.values import Vocabulary, spell
-
-if TYPE_CHECKING:
-    from regfrt.data.prepared import InputFile
 
 
 def read_draws(
@@ -54,9 +51,6 @@ def read_draws(
 
 def _rows(file: InputFile) -> Iterator[tuple[str, list[str]]]:
     """The place and the cells of each row that is not empty."""
-    # Imported here because the data layer brings in pandas, which simulations do without.
-    from regfrt.data.formats.encoding import marked_encoding, open_text
-
     text = open_text(file.content, marked_encoding(file.content) or "utf-8")
     try:
         # The header begins with `draw`, so the first separator in it is the file's.
@@ -84,15 +78,10 @@ def _columns(path: str, header: list[str], subjects: Sequence[str]) -> list[int]
         "lacks the randomized subjects": [name for name in subjects if name not in columns],
         "names subjects who are not in the trial:": sorted(set(names) - set(subjects)),
     }
-    found = [f"{fault} {_some(names)}" for fault, names in faults.items() if names]
+    found = [f"{fault} {quoted_list(names)}" for fault, names in faults.items() if names]
     if found:
         raise DataError(f"The header of {path} {'; it '.join(found)}.")
     return [columns[subject] for subject in subjects]
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return ", ".join(map(repr, names[:5])) + more
 
 
 class _Reader:

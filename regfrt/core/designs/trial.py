@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regfrt.core.assignments import Assignments
-from regfrt.core.designs.assignment_file import read_draws
 from regfrt.core.designs.blocks import CONTROL, TREATED
 from regfrt.core.designs.checks import check_observed
 from regfrt.core.designs.enrolment import Enrolment
@@ -71,6 +70,9 @@ def _arm_codes(spec: Spec, data: Prepared) -> Integers:
 def _from_file(
     spec: Spec, design: AssignmentFile, data: Prepared, enrolment: Enrolment
 ) -> Assignments:
+    # Reading brings in the data layer and pandas, which simulations do without.
+    from regfrt.core.designs.assignment_file import read_draws
+
     subjects = data.randomized["subject"].tolist()
     treated = read_draws(spec, design, data.inputs[design.file], subjects, enrolment)
     units = analysed_units(enrolment, design.cluster) if design.cluster else None
