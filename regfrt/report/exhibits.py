@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 INDENT = "  "
 """Starts the first cell of a row that belongs to the heading above it."""
 
-LISTING_WIDTH, LISTING_LINES = 86, 48
+LISTING_WIDTH, LISTING_LINES = 86, 45
 """The characters in a line of a listing, and its lines on a page."""
 
 

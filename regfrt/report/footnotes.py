@@ -23,6 +23,14 @@ def direction(context: Context, analyses: Sequence[Analysis]) -> str:
     )
 
 
+def effect(context: Context, analysis: Analysis) -> str:
+    """What the figures of one analysis measure."""
+    name = context.label(str(analysis.endpoint)).text
+    return (
+        f"Endpoint: {name}. Measure: {context.measure(analysis)}. {direction(context, [analysis])}"
+    )
+
+
 def assignments(context: Context) -> str:
     """The assignments to which the observed one was referred."""
     if context.results is None:

@@ -62,9 +62,10 @@ def p_value(value: float | None, alpha: float | None = None) -> str:
 
 
 def p_equals(value: float, alpha: float | None = None) -> str:
-    """`p = 0.0123`, `p < 0.0001`."""
+    """`p = 0.0123`, `p < 0.0001`, kept on one line."""
     text = p_value(value, alpha)
-    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
+    parts = (text[0], text[1:]) if text[0] in "<>" else ("=", text)
+    return "\N{NO-BREAK SPACE}".join(["p", *parts])
 
 
 def interval(

@@ -12,7 +12,7 @@ from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
 
 MOST_ROWS = 20_000
-"""Of all listings together; about 140 pages. A log that does not fit says so."""
+"""Of all listings together; about 150 pages. A log that does not fit says so."""
 
 _GUTTER = " | "
 

@@ -134,13 +134,10 @@ def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> 
         }[search.shape]
         sentences.append(footnotes.CONSTANT_EFFECT.replace("An exact interval", "It"))
     if result.ci:
+        ignoring = " and ignores the selection of external controls" * wording.selects(analysis)
         sentences.append(
-            f"The asymptotic {percent(result.ci_level)} interval is {interval(result.ci, decimals)}"
-            + (
-                "; it ignores the selection of external controls."
-                if wording.selects(analysis)
-                else "."
-            )
+            f"The asymptotic {percent(result.ci_level)} interval, which is approximate{ignoring}, "
+            f"is {interval(result.ci, decimals)}."
         )
     return " ".join(sentences)
 

@@ -38,7 +38,7 @@ def threshold_curves(context: Context, results: Results, analysis: Analysis) -> 
             title=f"Estimated MSE and estimate against the threshold: {context.name(analysis)}",
             population=context.population(analysis),
             footnotes=[
-                f"{context.effect(analysis)}. {footnotes.direction(context, [analysis])}",
+                footnotes.effect(context, analysis),
                 "MSE: mean squared error"
                 + " of the logarithm" * wording.is_ratio(analysis)
                 + ". The dashed line marks the chosen threshold. Threshold 0 borrows everyone, "

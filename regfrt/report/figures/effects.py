@@ -62,7 +62,7 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
             f"{footnotes.asymptotic(analyses)} {footnotes.CONSTANT_EFFECT * bool(exact)}",
         ]
         return Figure(
-            title=f"Forest plot{' by subgroup' * subgroups}. {context.effect(analyses[0])}",
+            title=f"Forest plot{' by subgroup' * subgroups} \N{EN DASH} {context.effect(analyses[0])}",
             population="analysed subjects of each subgroup"
             if subgroups
             else context.population(analyses[0]),
@@ -148,7 +148,8 @@ def _inversion(
             title=f"Exact p-value against the effect tested: {context.name(analysis)}",
             population=context.population(analysis),
             footnotes=[
-                f"{context.effect(analysis)}. {footnotes.exact_p(context)} The dashed line marks "
+                footnotes.effect(context, analysis),
+                f"{footnotes.exact_p(context)} The dashed line marks "
                 f"{stated(alpha)}, and vertical lines the limits of the exact interval. Shown are "
                 f"the {len(near)} effects nearest to the estimate, of {len(search.tried)} tested.",
                 footnotes.CONSTANT_EFFECT,

@@ -71,6 +71,7 @@ def _population(groups: dict[str, pd.DataFrame]) -> str:
 
 def _curves(context: Context, key: str, horizon: float, groups: dict[str, pd.DataFrame]) -> Figure:
     rmst = context.spec.endpoints[key].type == "rmst"
+    short = any(rows["time"].max() < horizon for rows in groups.values())
     with drawing(3.9) as canvas:
         axes, counts = canvas.subplots(2, sharex=True, height_ratios=[3.6, 1])
         for name, rows in groups.items():
@@ -96,7 +97,8 @@ def _curves(context: Context, key: str, horizon: float, groups: dict[str, pd.Dat
             title=f"Kaplan-Meier curves: {context.label(key).text}",
             population=_population(groups),
             footnotes=[
-                f"The vertical line marks the horizon. Curves are unadjusted. {context.arms}"
+                f"The vertical line marks the horizon. Curves are unadjusted. {context.arms}",
+                "A curve that ends before the horizon is taken to stay flat." * short,
             ],
             svg=to_svg(canvas),
         )

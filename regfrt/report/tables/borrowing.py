@@ -106,7 +106,7 @@ def tuning(context: Context, analysis: Analysis) -> Table:
         rows=rows,
         align="crrrrrc",
         footnotes=[
-            f"{context.effect(analysis)}. {footnotes.direction(context, [analysis])}",
+            footnotes.effect(context, analysis),
             f"MSE: estimated mean squared error of {scale}, from {resamples} resamples of the "
             "trial. Bias is judged against threshold 1, which borrows nobody.",
         ],

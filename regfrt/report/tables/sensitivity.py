@@ -76,7 +76,7 @@ def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]
 def notes(context: Context, analysis: Analysis, kind: str) -> list[str]:
     null = f" The effect tested is {stated(analysis.null_effect)}." if analysis.null_effect else ""
     return [
-        f"{context.effect(analysis)}. {footnotes.direction(context, [analysis])}",
+        footnotes.effect(context, analysis),
         f"{CHANGES[kind]} {footnotes.exact_p(context)}{null}",
     ]
 

@@ -1,0 +1,188 @@
+"""What the report and the plan say."""
+
+import html
+import json
+import re
+from dataclasses import replace
+from typing import get_args
+
+import pytest
+from typer.testing import CliRunner
+
+import regfrt
+from regfrt.cli import app
+from regfrt.engine import FALLBACK_MEANINGS
+from regfrt.report import Rendered, cover, synopsis, wording, write_sap
+from regfrt.report.context import Context
+from regfrt.report.document import render_html
+from regfrt.report.studies import report_values
+from regfrt.results import ExactInterval
+from regfrt.spec import load_spec, spec_sha256
+from regfrt.spec.analyses import Estimator
+from regfrt.spec.randomization import Randomization
+
+
+def words(markup):
+    return " ".join(html.unescape(re.sub("<[^>]+>", "", markup.partition("<body>")[2])).split())
+
+
+def report_words(results, trail):
+    front = cover("Statistical report", results.spec, trail)
+    return words(render_html("report.html", front, **report_values(results, trail)))
+
+
+def with_primary(results, **changes):
+    changed = [results.primary.model_copy(update=changes), *results.analyses[1:]]
+    return replace(results, summary=results.summary.model_copy(update={"analyses": changed}))
+
+
+def in_words(results):
+    paragraphs = synopsis.primary_result(Context(results.spec, results), results)
+    return " ".join(" ".join(paragraphs).split())
+
+
+def test_the_title_page_has_the_hash_and_the_freeze_record(rich, report):
+    title_page = report.pages[0]
+    assert rich.spec_sha256 in title_page
+    assert "2030-01-04 10:00:00 UTC by statistician (ledger entry 4)" in title_page
+    assert "Trial Statistician, 2030-01-04 10:00:00 UTC; meaning: approval" in title_page
+    assert "by Test Authority" in title_page
+
+
+def test_the_synopsis_states_the_primary_result_and_its_history(rich, report):
+    page, result = next(one for one in report.pages if "Primary result" in one), rich.primary
+    assert f"treated minus control, was {result.estimate:.2f} points" in page
+    assert f"(p = {result.p_exact:.4f}," in page
+    assert f"p = {result.p_exact_greater:.4f} for a higher outcome" in page
+    assert f"borrowed {result.borrowed} of 44 external controls" in page
+    assert "Amendments of the spec: 1, of which 1 after data had been analysed" in page
+    assert "Earlier runs in the ledger: 1, of which 1 before that freeze" in page
+    assert page.count("Warning.") == len(result.warnings) > 0
+
+
+def test_nothing_that_the_run_recorded_is_left_out(rich, report):
+    text = words(report.html)
+    recorded = [
+        *rich.data.notes,
+        "Wrong horizon",
+        "horizon: 24 became 12",
+        "Run failed",
+        "Same era",
+    ]
+    for result in rich.analyses:
+        recorded += result.warnings + [FALLBACK_MEANINGS[name] for name in result.fallbacks]
+    for sentence in recorded:
+        assert sentence in text
+    assert "Yes: 1 run had been started by then" in text
+    assert rich.spec.randomization.describe() in text
+
+
+def test_the_kaplan_meier_legend_has_the_area_under_each_curve(frames, report):
+    treated = frames[0].query("arm == 'Active'").sort_values(["months", "died"], ascending=[1, 0])
+    area, alive, last = 0.0, 1.0, 0.0
+    for position, subject in enumerate(treated.itertuples()):
+        area += alive * (min(subject.months, 12) - last)
+        alive, last = alive * (1 - subject.died / (24 - position)), min(subject.months, 12)
+    assert f"Trial treated: {area:.2f}" in report.text
+
+
+def test_the_conclusion_follows_the_adjusted_decision(rich):
+    assert "test rejects the" in in_words(with_primary(rich, rejected=True))
+    text = in_words(with_primary(rich, p_exact=0.03, p_adjusted=0.09, rejected=False))
+    assert "does not reject" in text
+    assert "adjusted for multiplicity, p = 0.0900" in text
+
+
+@pytest.mark.parametrize(
+    ("shape", "limits", "said"),
+    [
+        ("interval", (0.5, 1.5), "interval is (0.50, 1.50)."),
+        ("unbounded", (0.5, None), "is unbounded: (0.50, ∞)"),
+        ("broken", (0.5, 1.5), "spans (0.50, 1.50), but is broken"),
+        ("empty", None, "is empty"),
+    ],
+)
+def test_an_exact_interval_is_reported_with_its_shape_and_assumption(rich, shape, limits, said):
+    search = ExactInterval(level=0.95, shape=shape, resolution=0.01, tried=[])
+    text = in_words(with_primary(rich, exact_ci=limits, exact_ci_search=search))
+    assert said in text
+    assert "every subject's outcome by the same amount" in text
+
+
+def test_a_plain_trial_is_told_nothing_of_methods_that_it_did_not_use(plain, draft):
+    text = report_words(plain, draft).lower()
+    assert "without external controls" in text
+    assert "no baseline covariate was used" in text
+    for unused in ("conformal", "threshold", "matching", "pseudo", "lasso", "studentised", "holm"):
+        assert unused not in text
+
+
+def test_an_enumerated_one_sided_test_of_a_margin(plain_spec, frames, draft):
+    analysis = {"id": "a", "borrowing": "none", "null_effect": -30, "exact_ci": True}
+    inference = {"alpha": 0.025, "alternative": "greater"}
+    spec = plain_spec(
+        analyses=[analysis | {"estimator": "difference_in_means"}], inference=inference
+    )
+    results = regfrt.analyze(spec, frames[0].iloc[20:28], engine="reference", jobs=1)
+    text = report_words(results, draft)
+    assert "all 70 assignments of the design" in text
+    assert "outcome by \N{MINUS SIGN}30, in favour of an effect above that value" in text
+    assert re.search(r"The exact 97.5% confidence interval is \(\S+, ∞\)", text)
+    assert "Monte Carlo interval" not in text
+
+
+def test_every_design_and_estimator_has_a_name():
+    designs = get_args(get_args(Randomization)[0])
+    names = {get_args(design.model_fields["design"].annotation)[0] for design in designs}
+    assert set(wording.DESIGNS) == names
+    assert set(wording.ESTIMATORS) == set(get_args(Estimator))
+
+
+def test_the_plan_describes_its_methods_in_the_future_tense(rich_spec, draft, tmp_path):
+    more = [
+        {"id": "forest", "borrowing": "full", "models": {"outcome": "random_forest", "trees": 50}},
+        {"id": "lasso", "borrowing": "adaptive_lasso"},
+        {"id": "weighted", "borrowing": "full", "estimator": "calibration", "bootstrap": 200},
+    ]
+    analyses = rich_spec["analyses"] + [one | {"endpoint": "score"} for one in more]
+    write_sap(load_spec(rich_spec | {"analyses": analyses}), draft, html=tmp_path / "plan.html")
+    text = words((tmp_path / "plan.html").read_text(encoding="utf-8"))
+    assert not re.search(r"\b(was|were)\b", text.rpartition("History of the plan")[0])
+    for phrase in (
+        "An adaptive threshold will be chosen",
+        "outcome model by random forest (50 trees)",
+        "Adaptive lasso borrowing takes",
+        "bootstrap standard errors instead (200 resamples)",
+        "fixed-sequence procedure on the exact p-values of “selective”, “odds” and “rmst”",
+    ):
+        assert phrase in text
+    assert "retuned" not in text
+
+
+def test_sap_needs_no_data_and_follows_the_freeze(plain_spec, read, tmp_path):
+    path, plan = tmp_path / "study.yaml", plain_spec()
+    plan["data"]["trial"] = {"file": "not-yet.csv"}
+    path.write_text(json.dumps(plan), encoding="utf-8")
+    written = Rendered(tmp_path / "study-sap.html", tmp_path / "study-sap.pdf")
+
+    def call(*arguments):
+        return CliRunner().invoke(app, [*arguments, str(path)])
+
+    assert call("sap").exit_code == 0
+    assert all("DRAFT" in page for page in read(written).pages)
+
+    assert call("freeze").exit_code == 0
+    refused = call("sap")
+    assert refused.exit_code == 2
+    assert "--force" in refused.output
+    assert call("sap", "--force").exit_code == 0
+    frozen = read(written)
+    assert "DRAFT" not in frozen.text
+    assert spec_sha256(load_spec(path)) in frozen.pages[0]
+    assert "(ledger entry" in frozen.pages[0]
+
+    path.write_text(json.dumps(plan | {"seed": 2}), encoding="utf-8")
+    changed = call("sap", "--force")
+    assert changed.exit_code == 2
+    assert "seed" in changed.output
+    assert read(written).html == frozen.html
