@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from regfrt.data.tidy import Tidy
 from regfrt.report.wording import with_unit
 from regfrt.results import AnalysisResult, Results, Summary
 from regfrt.spec import Spec
-from regfrt.spec.sources import TRIAL
+from regfrt.spec.sources import TRIAL, Source
 from regfrt.spec.values import spell
 from regfrt.submission import meanings
 from regfrt.submission.columns import Column, Meaning, encode
@@ -87,12 +88,22 @@ def _sources(spec: Spec, tidy: Tidy) -> Iterator[_Fields]:
     for number, (source, frame) in enumerate(tidy.tables.items()):
         described = {}
         for column in frame.columns:
-            label = tidy.log.labels[column].text if column in tidy.log.labels else column
-            described[column] = Meaning(column, label, predecessor=f"{source}.{column}")
+            plain = "Subject Identifier" if column == subject else column
+            label = tidy.log.labels[column].text if column in tidy.log.labels else plain
+            described[column] = _read_column(spec.data.sources()[source], column, label)
         name, label = f"ADEXT{number}", f"External Subjects as Read: {source}"
         if source == TRIAL:
             name, label = "ADTRIAL", "Trial Subjects as Read"
         yield f"source/{source}", name, label, "One row a subject read", [subject], frame, described
+
+
+def _read_column(source: Source, column: str, label: str) -> Meaning:
+    file = next((join for join in source.join if column in join.columns), source)
+    original = next((old for old, new in file.rename.items() if new == column), column)
+    origin = f"{PureWindowsPath(str(file.file)).stem.upper()}.{original}"
+    if column in source.recode or column in source.rescale:
+        return Meaning(column, label, f"{origin}, recoded or rescaled as the spec says.")
+    return Meaning(column, label, predecessor=origin)
 
 
 def _analysed(results: Results) -> Iterator[_Fields]:

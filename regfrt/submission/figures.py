@@ -1,8 +1,16 @@
 """An analysis's main figures, printed alike in the reviewer's guide and by a reanalysis."""
 
-from regfrt.report.numbers import NOT_APPLICABLE, decimals_for, interval, number, p_value, stated
+from regfrt.report.numbers import (
+    NOT_APPLICABLE,
+    decimals_for,
+    interval,
+    number,
+    p_value,
+    percent,
+    stated,
+)
 from regfrt.report.wording import sidedness
-from regfrt.results import AnalysisResult
+from regfrt.results import AnalysisResult, Results
 from regfrt.spec import Spec
 
 HEADINGS = ("Estimate", "Exact p", "Exact CI", "Threshold", "Borrowed")
@@ -22,9 +30,11 @@ def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> li
     ]
 
 
-def footnote(spec: Spec) -> str:
+def footnote(results: Results) -> str:
     return (
-        "Estimates compare treated with control, in each analysis's measure and unit. P-values are "
-        f"{sidedness(spec.inference)}. CI: confidence interval. Borrowed: the number of external "
-        f"controls used. {NOT_APPLICABLE}: does not apply, or was not computed."
+        "Estimates compare treated with control, in each analysis's measure and unit; an analysis "
+        "of a subgroup or of complete cases has fewer subjects. P-values are "
+        f"{sidedness(results.spec.inference)}. CI: {percent(results.primary.ci_level)} confidence "
+        "interval. Borrowed: the number of external controls used. A dash marks what does not "
+        "apply, or was not computed."
     )

@@ -81,7 +81,7 @@ def _variables(datasets: list[Dataset]) -> Table:
             rows.append([dataset.name])
             for one in dataset.columns:
                 meaning = dataset.meanings[one.column]
-                origin = meaning.derivation or "As read."
+                origin = meaning.derivation or f"{meaning.predecessor}, as read."
                 rows.append([", ".join(one.variables), one.column, meaning.label, origin])
     return Table(
         title="Variables of the subject-level data sets",
@@ -99,7 +99,7 @@ def _expected(results: Results) -> Table:
         population=Context(spec, results).population(),
         columns=["Analysis", *HEADINGS],
         rows=[[name_of(result), *figures(result, spec)] for result in results.analyses],
-        footnotes=[footnote(spec)],
+        footnotes=[footnote(results)],
     )
 
 

@@ -76,7 +76,7 @@ def side_by_side(done: Reanalysis) -> Table:
         columns=["Analysis", "Result", *HEADINGS],
         rows=rows,
         align="llccccc",
-        footnotes=[footnote(spec)],
+        footnotes=[footnote(done.results)],
     )
 
 

@@ -70,7 +70,10 @@ def main(arguments: list[str]) -> int:
         return 0
     # -P: a folder named regfrt in the current folder must not take the source's place.
     command = [sys.executable, "-P", "-m", "regfrt", arguments[0], str(package), *arguments[1:]]
-    return subprocess.call(command, env=os.environ | {"PYTHONPATH": str(folder)})
+    try:
+        return subprocess.call(command, env=os.environ | {"PYTHONPATH": str(folder)})
+    except KeyboardInterrupt:
+        return 130
 
 
 if __name__ == "__main__":
