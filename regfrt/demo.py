@@ -25,7 +25,7 @@ def write_study(folder: Path) -> None:
     """Write the data, the spec and the examples that read these data."""
     tables = {
         "trial": _trial(),
-        "registry": _subjects("R", 400, mean_age=66, frail_share=0.3),
+        "registry": _subjects("R", 400, mean_age=66, frail_share=0.5),
         "earlier-trial": _subjects("E", 80).drop(columns="frail"),
     }
     for name, table in tables.items():
@@ -63,8 +63,8 @@ def _subjects(
     male, advanced = uniform("sex") < 0.55, uniform("stage") < 0.4
     frail = uniform("frail") < frail_share
     prognosis = 0.03 * (age - 61) + 0.1 * male + 0.5 * advanced
-    # Weibull times of shape 2, with a hazard ratio of 0.55 for the drug and 20 for the frail.
-    hazard_ratio = np.exp(prognosis) * 0.55**treated * 20.0**frail
+    # Weibull times of shape 2, with a hazard ratio of 0.55 for the drug and 50 for the frail.
+    hazard_ratio = np.exp(prognosis) * 0.55**treated * 50.0**frail
     death = 22 * np.sqrt(-np.log(uniform("death")) / hazard_ratio)
     censoring = np.minimum(-120 * np.log(uniform("dropout")), _FOLLOW_UP_MONTHS)
     score = 4 * treated - 6 * prognosis - 20 * frail + 7 * normal("score")

@@ -19,7 +19,7 @@ data:
       file: registry.csv
       description: A simulated registry of patients on standard care.
       comparability: >-
-        Older than the trial's subjects. About three in ten are frail in a way that no covariate
+        Older than the trial's subjects. About half are frail in a way that no covariate
         records, and die much sooner.
     - name: earlier-trial
       file: earlier-trial.csv
@@ -42,7 +42,7 @@ endpoints:
 
 matching: {ratio: 1, exact: [stage], common_range: [age]}
 randomization: {design: complete}
-inference: {alpha: 0.05, alternative: two_sided, draws: 2000}
+inference: {alpha: 0.05, alternative: two_sided, draws: 1000}
 
 analyses:
   - {id: unadjusted, borrowing: none, estimator: difference_in_means}

@@ -38,13 +38,15 @@ def decode(content: bytes, name: str) -> str:
     if len(content) > MAX_BYTES:
         raise SpecError(f"{name} is larger than {MAX_BYTES:,} bytes, the limit for a spec.")
     unicode = _unicode_encoding(content)
-    not_text = SpecError(f"{name} is not a text file, or is cut short. Save it as plain UTF-8.")
     try:
         text, guessed = content.decode(unicode), False
     except UnicodeDecodeError:
         text, guessed = content.decode("cp1252", errors="replace"), True
-    if "\0" in text or (guessed and (unicode != "utf-8" or "\ufffd" in text)):
-        raise not_text
+    if "\0" in text or (guessed and unicode.startswith(("utf-16", "utf-32"))):
+        raise SpecError(f"{name} is not a text file, or is cut short. Save it as plain UTF-8.")
+    partly_unicode = guessed and not content.decode("utf-8", errors="ignore").isascii()
+    if partly_unicode or (guessed and "\ufffd" in text):
+        raise SpecError(f"{name} is neither UTF-8 nor Windows-1252 throughout. Save it as UTF-8.")
     text = re.sub(r"\r+\n|\r", "\n", text).removesuffix("\x1a")
     if guessed:
         _warn_of_code_page(text, name)

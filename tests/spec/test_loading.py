@@ -129,9 +129,10 @@ def test_a_windows_code_page_is_read_with_a_warning(edited):
         (b"id,arm\n1,Drug\n", "no `key: value` lines"),
         (b"PK\x03\x04\x14\x00\x00\x00", "not a text file"),
         ("seed: 1".encode("utf-16")[:-1], "cut short"),
+        ("title: é ".encode() + "é ".encode("cp1252"), "neither UTF-8 nor Windows-1252"),
         (b"#" * 1_000_001, "larger than 1,000,000 bytes"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_is_no_spec_is_refused(refusal, content, expected):
     assert expected in refusal(content)
