@@ -73,7 +73,8 @@ class StudyLedger(Ledger):
         self._spec_path = spec_path
         self.path = ledger_path(spec_path)
         mutex = self.path.with_name(f".{self.path.name}.mutex")
-        self._mutex = FileLock(mutex.absolute(), timeout=_LOCK_SECONDS)
+        # One object for each file, so that nesting works across instances too.
+        self._mutex = FileLock(mutex.absolute(), timeout=_LOCK_SECONDS, is_singleton=True)
 
     @contextmanager
     def held(self) -> Iterator[None]:
