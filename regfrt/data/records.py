@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from regfrt.data.conversion import Converter, find_reading, readings
@@ -62,6 +63,7 @@ class FileReader:
         table.columns.clear()  # Each column's text is freed as soon as it is converted.
         for name, role in roles.items():
             self._convert(name, columns.pop(name), role, notation, records)
+            pa.default_memory_pool().release_unused()
         return records
 
     def stored(self, name: str) -> str:

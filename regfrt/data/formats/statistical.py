@@ -65,16 +65,19 @@ def _parse(reader: Reader, content: bytes, request: Request, kind: str, **how: A
     def attempt(encoding: str | None) -> Any:
         return reader(io.BytesIO(content), encoding=encoding, output_format="dict", **how)
 
+    # Transport files and those of Stata before version 14 do not say how they are encoded.
+    unsaid = "UTF-8" if reader is pyreadstat.read_dta else None
     try:
         try:
-            return attempt(request.options.encoding)
+            return attempt(request.options.encoding or unsaid)
         except UnicodeDecodeError:
-            # Transport files and old Stata files do not say how they are encoded.
+            if request.options.encoding:
+                raise
             parsed = attempt("WINDOWS-1252")
             note_western_encoding(request)
             return parsed
     except _FAILURES as error:
-        if re.search("encoding|character set|convert string", str(error)):
+        if re.search("codec|encoding|character set|convert string", str(error)):
             raise request.refusal(
                 f"its text cannot be decoded ({error}). State its code page in "
                 f"{request.option('encoding')}."

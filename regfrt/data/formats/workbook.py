@@ -27,6 +27,7 @@ def read_workbook(content: bytes, request: Request) -> Table:
     first = [list(map(cell_text, row)) for row in grid[: request.options.header_row or SEARCHED]]
     start = find_header(first, request)
     body = grid[start + 1 :]
+    check_limit(request.file, len(body), "rows")
     columns = {
         name: Column.of_cells([row[place] for row in body])
         for name, place in request.locate(first[start]).items()

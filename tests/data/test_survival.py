@@ -1,0 +1,66 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from regfrt.data.survival import kaplan_meier, pseudo_observations
+
+
+def plain_estimate(subjects, horizon, measure):
+    """Kaplan-Meier from its definition, in exact arithmetic, for whole-number times."""
+    survival, area = Fraction(1), 0
+    for day in range(horizon + 1):
+        if deaths := sum(time == day and event for time, event in subjects):
+            survival *= 1 - Fraction(deaths, sum(time >= day for time, _ in subjects))
+        area += survival * (day < horizon)
+    return area if measure == "rmst" else survival
+
+
+def jackknife(subjects, horizon, measure, which):
+    whole, count = plain_estimate(subjects, horizon, measure), len(subjects)
+    without = [plain_estimate(subjects[:i] + subjects[i + 1 :], horizon, measure) for i in which]
+    return [float(count * whole - (count - 1) * one) for one in without]
+
+
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(
+    st.lists(st.tuples(st.integers(0, 7), st.booleans()), min_size=1, max_size=12),
+    st.integers(1, 9),
+    st.sampled_from(["rmst", "survival_probability"]),
+)
+def test_pseudo_observations_equal_the_brute_force_jackknife(subjects, horizon, measure):
+    found = pseudo_observations(*zip(*subjects, strict=True), horizon, measure)
+    expected = jackknife(subjects, horizon, measure, range(len(subjects)))
+    assert found == pytest.approx(expected, abs=1e-12)
+
+
+def test_without_censoring_they_are_the_outcomes_even_for_a_large_registry():
+    time = np.random.default_rng(0).exponential(2, 200_000)
+    event = np.ones(len(time), dtype=bool)
+    assert abs(pseudo_observations(time, event, 3) - np.minimum(time, 3)).max() < 1e-9
+    alive = pseudo_observations(time, event, 3, "survival_probability")
+    assert abs(alive - (time > 3)).max() < 1e-9
+
+
+@pytest.mark.parametrize(("measure", "most"), [("rmst", 4), ("survival_probability", 1)])
+def test_cap_limits_only_from_above(measure, most):
+    time, event = [1, 2, 3, 5, 6], [0, 1, 1, 0, 1]
+    free = pseudo_observations(time, event, 4, measure)
+    assert free.max() > most
+    assert (pseudo_observations(time, event, 4, measure, cap=True) == np.minimum(free, most)).all()
+
+
+def test_an_event_at_the_landmark_counts_in_any_unit():
+    assert 3 * 0.1 > 0.3
+    found = pseudo_observations([0.1, 3 * 0.1, 0.5], [1, 1, 1], 0.3, "survival_probability")
+    assert found == pytest.approx([0, 0, 1])
+
+
+def test_curve_of_five_subjects():
+    curve = kaplan_meier([1, 2, 2, 4, 5], [1, 1, 0, 1, 0])
+    assert curve.at_risk.tolist() == [5, 4, 2, 1]
+    assert curve.survival == pytest.approx([0.8, 0.6, 0.3, 0.3])
+    assert [curve.survival_at(time) for time in (0.5, 2, 9)] == pytest.approx([1, 0.6, 0.3])
+    assert curve.restricted_mean(7) == pytest.approx(1 + 0.8 + 2 * 0.6 + 3 * 0.3)
