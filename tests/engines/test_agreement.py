@@ -1,0 +1,42 @@
+"""The comparison notices a fault in either engine."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from regfrt import reference
+from regfrt.analysis import cases
+from regfrt.analysis.agreement import disagreements
+from regfrt.analysis.problem import with_outcome
+from regfrt.engine import Fallback
+from validation.engine_cases import experiment
+
+FAULTS = {
+    "fit.se": lambda se: se * (1 + 1e-6),
+    "fit.borrowed": lambda borrowed: np.roll(borrowed, 1),
+    "fit.conformal_p": lambda p: None,
+    "fit.weights": lambda weights: weights[1:],
+    "fit.sampling_odds": lambda odds: odds * np.nan,
+    "draws.estimates": lambda estimates: estimates * [[1], [1], [1 + 1e-6]],
+    "draws.fallbacks": lambda flags: flags | Fallback.separation,
+    "p_values.exact": lambda exact: exact | {"less": exact["less"] / 2},
+}
+
+
+@pytest.mark.parametrize("unit", [1, 1e-6])
+@pytest.mark.parametrize("quantity", FAULTS)
+def test_a_fault_is_named(monkeypatch, quantity, unit):
+    function, field = quantity.split(".")
+    sound = getattr(reference, function)
+
+    def faulty(*arguments):
+        result = sound(*arguments)
+        return replace(result, **{field: FAULTS[quantity](getattr(result, field))})
+
+    monkeypatch.setattr(reference, function, faulty)
+    case = cases.simulated_case("small")
+    problem = with_outcome(case.problem, case.problem.outcome * unit)
+    settings = {"borrowing": "conformal", "threshold": 0.3}
+    [found] = disagreements(experiment(problem, case.treated, settings, draws=2))
+    assert found.startswith(quantity)

@@ -1,0 +1,41 @@
+"""The two engines agree draw by draw, for every method, on the reference and lung data."""
+
+from functools import cache
+
+import pytest
+
+from regfrt.analysis import cases
+from regfrt.analysis.agreement import disagreements
+from validation.engine_cases import experiment, methods
+
+simulated_case, lung_case = cache(cases.simulated_case), cache(cases.lung_case)
+
+# The reference engine solves hundreds of programmes a draw for these, so they get one redraw.
+SLOW = (
+    "jackknife+ quantile",
+    "full quantile",
+    "jackknife+ scaled_residual",
+    "full scaled_residual",
+)
+
+
+def compare(case, method, draws):
+    settings = methods(case.problem.binary)[method]
+    draws = 1 if method in SLOW else draws
+    return disagreements(experiment(case.problem, case.treated, settings, draws))
+
+
+@pytest.mark.parametrize("name", ["small", "correlated"])
+@pytest.mark.parametrize("method", methods(binary=False))
+def test_continuous(name, method):
+    assert compare(simulated_case(name), method, draws=4) == []
+
+
+@pytest.mark.parametrize("method", methods(binary=True))
+def test_binary(method):
+    assert compare(simulated_case("binary"), method, draws=3) == []
+
+
+@pytest.mark.parametrize("method", methods(binary=False))
+def test_lung(shared, method):
+    assert compare(lung_case(shared / "data"), method, draws=2) == []

@@ -1,0 +1,31 @@
+"""The two engines agree on small, awkward data sets, under every design."""
+
+from random import Random
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from regfrt import reference
+from regfrt.analysis.agreement import disagreements
+from regfrt.engine import Fallback
+from validation.engine_cases import DESIGNS, generated
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@settings(max_examples=60, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@given(random=st.randoms(use_true_random=False))
+def test_engines_agree(design, random):
+    assert disagreements(generated(random, design)) == []
+
+
+def test_the_generator_reaches_every_fallback_that_data_can_cause():
+    missing = ~Fallback.quantile_stalled
+    for number in range(500):
+        case = generated(Random(number))
+        draws = reference.draws(case.problem, case.analysis, case.assignments)
+        missing &= ~Fallback(int(np.bitwise_or.reduce(draws.fallbacks)))
+        if not missing:
+            break
+    assert not missing
