@@ -21,7 +21,8 @@ class ConformalP:
     denominators: Integers
 
     def exceeds(self, threshold: float) -> Flags:
-        return self.numerators * 10**9 > round(threshold * 10**9) * self.denominators
+        limit = _to_nine_decimals(threshold)
+        return self.numerators * limit.denominator > limit.numerator * self.denominators
 
 
 def conformal_p(
@@ -54,10 +55,14 @@ def _comparisons(
         for subject in external:
             yield np.append(controls, subject), controls, np.array([subject])
     elif settings.method == "split":
-        calibrating = size - math.ceil(Fraction(str(settings.training_share)) * size)
+        calibrating = size - max(1, math.ceil(_to_nine_decimals(settings.training_share) * size))
         if calibrating:
             yield controls[calibrating:], controls[:calibrating], external
     elif size > 1:
         folds = np.arange(size) % (settings.folds if settings.method == "cv+" else size)
         for fold in np.unique(folds):
             yield controls[folds != fold], controls[folds == fold], external
+
+
+def _to_nine_decimals(value: float) -> Fraction:
+    return Fraction(round(value * 10**9), 10**9)

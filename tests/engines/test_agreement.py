@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from regfrt import reference
-from regfrt.analysis import cases
-from regfrt.analysis.agreement import disagreements
 from regfrt.analysis.problem import with_outcome
 from regfrt.engine import Fallback
-from validation.engine_cases import experiment
+from regfrt.qualification import cases
+from regfrt.qualification.agreement import disagreements
+from regfrt.qualification.engine_cases import experiment
 
 FAULTS = {
     "fit.se": lambda se: se * (1 + 1e-6),

@@ -4,9 +4,9 @@ from functools import cache
 
 import pytest
 
-from regfrt.analysis import cases
-from regfrt.analysis.agreement import disagreements
-from validation.engine_cases import experiment, methods
+from regfrt.qualification import cases
+from regfrt.qualification.agreement import disagreements
+from regfrt.qualification.engine_cases import experiment, methods
 
 simulated_case, lung_case = cache(cases.simulated_case), cache(cases.lung_case)
 

@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from regfrt import reference
-from regfrt.analysis.agreement import disagreements
 from regfrt.engine import Fallback
-from validation.engine_cases import DESIGNS, generated
+from regfrt.qualification.agreement import disagreements
+from regfrt.qualification.engine_cases import DESIGNS, generated
 
 
 @pytest.mark.parametrize("design", DESIGNS)

@@ -7,8 +7,8 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 from regfrt import reference
-from regfrt.analysis import cases
 from regfrt.engine import Fallback
+from regfrt.qualification import cases
 from regfrt.reference.glm import Glm
 
 
