@@ -27,6 +27,7 @@ _SCAN = (1.5, 2.5, 4, 8, 1000)
 _DENSE_SCAN = (*(quarter / 4 for quarter in range(1, 24)), 6, 8, 12, 20, 50, 200, 1000)
 _CHEAP_SECONDS = 0.2
 _LONGEST_WALK = 40
+_FLICKERING_DRAWS = 2
 
 
 def rejects(p: float, alpha: float) -> bool:
@@ -47,14 +48,20 @@ class _Search:
             self.tried[position] = self.p_value(position)
         return self.tried[position]
 
-    def accepted(self) -> list[float]:
-        return [position for position, p in self.tried.items() if not rejects(p, self.alpha)]
+    def accepted(self, slack: float = 0) -> list[float]:
+        return [at for at, p in self.tried.items() if not rejects(p, self.alpha - slack)]
 
-    def bracket(self, side: int) -> tuple[float, float | None]:
+    def bracket(self, side: int, slack: float = 0) -> tuple[float, float | None]:
         """The outermost position not rejected, and the next one tried beyond it."""
-        inner = side * max(side * position for position in self.accepted())
+        inner = side * max(side * position for position in self.accepted(slack))
         beyond = [side * position for position in self.tried if side * position > side * inner]
         return inner, side * min(beyond) if beyond else None
+
+    def limit(self, side: int, slack: float) -> tuple[float, float | None]:
+        """The bracket, widened past values that are rejected with less than `slack` to spare."""
+        inner, outer = self.bracket(side)
+        wider = self.bracket(side, slack)[1]
+        return inner, outer if wider is None else wider
 
     def narrow(self, side: int) -> None:
         """Close the bracket to one step. p is nearly linear in the effect on the probit scale."""
@@ -128,7 +135,10 @@ def exact_interval(
             search.narrow(side)
             search.walk(side, clear)
             search.bisect(side, 8 if cheap else 0)
-        brackets = [search.bracket(-1), search.bracket(1)]
+        # A draw's selection, and so its statistic, can jump between two values that were tried.
+        selective = experiment.analysis.borrowing in ("conformal", "adaptive_lasso")
+        slack = _FLICKERING_DRAWS / rows if selective else 0
+        brackets = [search.limit(side, slack) for side in (-1, 1)]
         lower, upper = (None if outer is None else effect(outer) for _, outer in brackets)
         limits = (lower, upper)
         gaps = [abs(outer - inner) for inner, outer in brackets if outer is not None]

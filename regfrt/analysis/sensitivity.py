@@ -13,7 +13,7 @@ from regfrt.spec.analyses import Analysis
 
 
 def sensitivity_points(study: Study, analysis: Analysis) -> list[SensitivityPoint]:
-    points = []
+    points: list[SensitivityPoint] = []
     for change, changed, outcome in _changes(study, analysis):
         label = f"{analysis.id}, sensitivity {len(points) + 1}"
         experiment = study.labelled(label).experiment(changed, outcome)

@@ -6,8 +6,11 @@ from importlib import import_module
 from statistics import NormalDist
 from typing import Literal, cast
 
+import numpy as np
+
 from regfrt.analysis.problem import with_outcome
 from regfrt.engine import Draws, Engine, Fit, Flags, Floats, Problem, PValues
+from regfrt.errors import DataError
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Alternative, Analysis, Inference
 
@@ -49,6 +52,12 @@ class Experiment:
             problem = with_outcome(problem, outcome)
         engine = engine_for(self.analysis, self.engine)
         draws = engine.draws(problem, self.analysis, self.assignments, self.jobs, self.progress)
+        # A NaN would compare as less extreme than anything, and so make the p-value too small.
+        if not np.isfinite(draws.statistics).all():
+            raise DataError(
+                f"Analysis {self.analysis.id!r} met a statistic that is not a finite number, so it "
+                "has no p-value. Check the outcome and the covariates for values of extreme size."
+            )
         return draws, engine.p_values(problem, self.analysis, draws, self.probabilities)
 
 

@@ -11,13 +11,14 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import numba
 from filelock import FileLock
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.extending import intrinsic
 from platformdirs import user_cache_path
 
 from regfrt.progress import SILENT, Progress
@@ -25,13 +26,13 @@ from regfrt.progress import SILENT, Progress
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime nothing can allocate, and no array is reference-counted.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_njit: Any = partial(numba.njit, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 _listener: ContextVar[Progress] = ContextVar("listener", default=SILENT)
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    dispatcher = _njit(function, no_cpython_wrapper=True)
     template = dispatcher.get_call_template
     # Numba would otherwise compile a copy for each constant passed as an argument.
     dispatcher.get_call_template = lambda types, named: template(
@@ -40,12 +41,17 @@ def inner(function: Function) -> Function:
     return dispatcher
 
 
+def generated(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """A function given as LLVM code. Callers leave out the definition's first argument."""
+    return intrinsic(definition)
+
+
 def kernel(purpose: str) -> Callable[[Function], Function]:
     """Compile, at its first call, a function that Python calls. `purpose` also names its cache."""
 
     def decorate(function: Function) -> Function:
         function.__qualname__ = purpose.replace(" ", "_")
-        dispatcher = numba.njit(**_OPTIONS)(function)
+        dispatcher = _njit(function)
         folder, build = cache_folder(), dispatcher.compile
 
         def compile_once(signature: Any) -> Any:
@@ -112,7 +118,7 @@ class _Locator:
 
 
 class _Storage(CompileResultCacheImpl):
-    _locator_classes: ClassVar = [_Locator]
+    _locator_classes: Any = (_Locator,)
 
 
 class _Cache(FunctionCache):

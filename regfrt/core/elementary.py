@@ -8,9 +8,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from regfrt.core.compiling import inner, kernel
+from regfrt.core.compiling import generated, inner, kernel
 from regfrt.engine import Floats
 
 LARGEST_EXPONENT = 300.0
@@ -21,7 +20,7 @@ _LOG_2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest integer in the lowest bits.
 
 
-@intrinsic
+@generated
 def _power_of_two(typing: Any, rounded: Any) -> Any:
     """2**n, from n + _ROUNDER."""
 

@@ -10,7 +10,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from regfrt.core.compiling import generated
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -42,7 +44,7 @@ def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, mask)
 
 
-@intrinsic
+@generated
 def load(typing: Any, array: Any, index: Any) -> Any:
     """array[index : index + LANES]"""
 
@@ -52,7 +54,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _lanes(array, types.intp), generate
 
 
-@intrinsic
+@generated
 def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     """array[index : index + LANES] = lanes"""
 
@@ -63,7 +65,7 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, _lanes), generate
 
 
-@intrinsic
+@generated
 def fill(typing: Any, value: Any) -> Any:
     """The value in every lane."""
 
@@ -85,7 +87,7 @@ def _define(symbol: Callable[..., Any], instruction: str) -> Any:
     def _apply(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, instruction)(*values)
 
-    @intrinsic
+    @generated
     def fold(typing: Any, lanes: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             vector = values[0]

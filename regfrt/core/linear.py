@@ -93,11 +93,11 @@ def solve(factor: Floats, right: Floats, solution: Floats) -> None:
             value -= factor[row, column] * solution[column]
         solution[row] = value
     for back in range(k):
-        row = np.uint64(k - 1 - back)
-        value = solution[row] * factor[row, row]
+        last = np.uint64(k - 1 - back)
+        value = solution[last] * factor[last, last]
         for column in between(k - back, k):
-            value -= factor[column, row] * solution[column]
-        solution[row] = value
+            value -= factor[column, last] * solution[column]
+        solution[last] = value
 
 
 @inner

@@ -114,7 +114,7 @@ def _studentize(figures: Floats, scale: float) -> tuple[Floats, Flags]:
     estimates, errors = figures[..., ESTIMATE], figures[..., SE]
     zero = errors <= 1e-7 * scale
     signs = np.where(np.abs(estimates) > 1e-9 * scale, np.sign(estimates), 0)
-    return np.divide(estimates, errors, out=1e12 * signs, where=~zero), zero.any(axis=1)
+    return np.divide(estimates, errors, out=1e12 * signs, where=~zero), zero.max(axis=1)
 
 
 def _errors(

@@ -22,7 +22,7 @@ def neighbor_p_values(
     room = int((samples.sizes - samples.treated).max())
     results = np.ones((len(samples.sizes), table.shape[1] - problem.trial_size))
     fallbacks = np.zeros(len(results), np.int64)
-    scratch = (np.zeros((len(table), room)), np.zeros(room, np.int64), *np.zeros((2, room)))
+    scratch = np.zeros((len(table), room)), np.zeros(room, np.int64), np.zeros(room), np.zeros(room)
     plan, conditional = plan_of(conformal), conformal.label_conditional
     _p_values(table, samples, plan, conditional, *scratch, results, fallbacks)
     return results, fallbacks

@@ -22,7 +22,7 @@ METHODS = [
 def test_the_interval_excludes_only_what_the_test_rejects(frames, analyze, method):
     result = analyze(*frames, {**method, "exact_ci": True}).primary
     lower, upper = result.exact_ci
-    beyond = [0, *np.random.default_rng(0).exponential(result.se, 10)]
+    beyond = [0, *np.random.default_rng(0).exponential(result.se / 4, 15)]
     outside = [lower - gap for gap in beyond] + [upper + gap for gap in beyond]
     tests = analyze(*frames, *({**method, "null_effect": float(effect)} for effect in outside))
     assert max(test.p_exact for test in tests.analyses) <= 0.05

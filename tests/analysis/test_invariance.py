@@ -48,4 +48,7 @@ def test_months_for_years_give_the_same_selection_and_p_values(survival):
             assert getattr(one, name) == getattr(other, name)
         pd.testing.assert_frame_equal(years.selection[one.id], months.selection[one.id])
         assert years.draws[one.id]["borrowed"].equals(months.draws[one.id]["borrowed"])
-        assert years.draws[one.id]["borrowed"].any()
+    grids = [results.draws["a0"].filter(like="at_").to_numpy() for results in (years, months)]
+    np.testing.assert_allclose(grids[1], 12 * grids[0], atol=1e-9)
+    assert (grids[0][:, 5] != grids[0][:, 10]).any()
+    assert all(years.draws[name]["borrowed"].any() for name in ("a1", "a2", "a3"))

@@ -7,8 +7,9 @@ from scipy import stats
 
 from regfrt import DataError
 from regfrt.analysis.multiplicity import adjusted_p_values
-from regfrt.analysis.testing import monte_carlo_interval
-from regfrt.spec.analyses import Multiplicity
+from regfrt.analysis.testing import Experiment, monte_carlo_interval
+from regfrt.engine import Problem
+from regfrt.spec.analyses import Analysis, Multiplicity
 
 DIFFERENCE = {"borrowing": "none", "estimator": "difference_in_means"}
 SELECTIVE = {"borrowing": "conformal", "threshold": 0.4}
@@ -67,7 +68,7 @@ def test_a_subgroup_uses_its_own_subjects_and_the_same_draws(frames, analyze):
 
 def test_a_subgroup_without_an_arm_is_refused(frames, analyze):
     subgroups = {"old": {"covariate": "age", "min": 100}}
-    with pytest.raises(DataError, match="0 treated and 0 control .* subgroup 'old'"):
+    with pytest.raises(DataError, match=r"0 treated and 0 control .* subgroup 'old'"):
         analyze(*frames, {**DIFFERENCE, "subgroup": "old"}, subgroups=subgroups)
 
 
@@ -115,3 +116,11 @@ def test_the_studentised_difference_is_welchs_t(frames, analyze):
 def test_the_monte_carlo_interval_is_clopper_and_pearsons(count):
     expected = tuple(stats.binomtest(count, 199).proportion_ci())
     assert monte_carlo_interval((count + 1) / 200, 199) == pytest.approx(expected)
+
+
+def test_a_statistic_that_overflows_is_refused_and_never_counted():
+    outcome = np.array([1e308, -1e308, 1e308, -1e308])
+    problem = Problem(np.zeros((4, 0)), outcome, 4, binary=False, scale=1, seed=1)
+    analysis = Analysis.model_validate({"id": "huge", **DIFFERENCE})
+    with pytest.raises(DataError, match="not a finite number"):
+        Experiment(problem, analysis, np.array([[True, False, True, False]])).test()
