@@ -46,15 +46,17 @@ def sample_size_sentences(sizes: pd.DataFrame | None) -> Iterator[str]:
             f"{count(int(row.trial_size))} trial subjects ({count(row.treated)} treated, "
             f"{count(row.control)} control)"
         )
+        goal = (
+            f"{analysis}: {percent(row.target_power)} power at effect {row.effect:g} and hidden "
+            f"bias {row.hidden_bias:g}"
+        )
         if len(found):
-            yield (
-                f"{analysis}: {percent(row.target_power)} power takes {trial}, with a Monte Carlo "
-                f"error of about {row.trial_size_mcse:.0f}."
-            )
+            error = f"{row.trial_size_mcse:.0f}"
+            yield f"{goal} takes {trial}, with a Monte Carlo error of about {error}."
         else:
             yield (
-                f"{analysis}: {percent(row.target_power)} power was not reached. With {trial}, the "
-                f"most allowed, the power is {percent(row.power, 1)}."
+                f"{goal} was not reached. With {trial}, the most allowed, the power is "
+                f"{percent(row.power, 1)}."
             )
 
 

@@ -24,7 +24,7 @@ def scale(plan: Plan) -> str:
     """What the effect is added to, and the hidden bias subtracted from."""
     if not plan.endpoint.is_timed:
         return "log odds" if plan.endpoint.type == "binary" else "outcome"
-    return "log time to the event" if plan.pool else "minus log hazard"
+    return "log time to the event" if plan.pool else "negative log hazard"
 
 
 def cell_words(values: Mapping[Any, Any], keys: Sequence[str]) -> str:

@@ -33,7 +33,8 @@ class _Quantity:
 def all_figures(plan: Plan, table: pd.DataFrame) -> dict[str, Figure]:
     """Those for which the grid has more than one point."""
     inference, null = plan.spec.inference, table["rejection_is"] == "type I error"
-    side, test = inference.alternative, f"Exact test at the {wording.level(inference)}."
+    side = inference.alternative
+    test = f"Exact test at the {wording.level(inference)} (dashed grey line)."
     rejects = _Quantity(f"reject_exact_{side}", "Rejection rate (%)", 100, 100 * inference.alpha)
     adaptive = table[table["analysis"].isin([one.id for one in plan.spec.analyses if one.tuning])]
     error, threshold = _Quantity("mse", "Mean squared error"), _Quantity("threshold", "Threshold")

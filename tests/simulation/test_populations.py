@@ -1,0 +1,198 @@
+"""The generators against integrals, closed forms and examples that can be checked by eye."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, optimize, special, stats
+
+from regfrt.errors import DataError
+from regfrt.resources import SPECS
+from regfrt.simulation.population import Dice
+from regfrt.simulation.scenario import Scenario
+from regfrt.simulation.trial import observe
+from regfrt.spec import load_document
+
+MANY = 40_000
+UNIFORM = {"name": "x", "distribution": "uniform", "min": -2, "max": 2}
+TIMED = {"type": "rmst", "time": "t", "event": {"column": "d", "value": 1}, "horizon": 4}
+
+
+def draw(setting, effect=0.0, bias=0.0):
+    return setting.population.draw(Dice(1, 0), MANY, effect, np.full(MANY, bias))
+
+
+def assert_mean(values, expected):
+    assert abs(np.mean(values) - expected) < 4 * stats.sem(np.asarray(values, float))
+
+
+def trial_average(function, density, limit, selection, share):
+    """The mean of function(x) in the trial, where x has `density` and decides selection."""
+
+    def total(function, intercept):
+        def weighted(x):
+            return function(x) * density(x) * special.expit(intercept + selection * x)
+
+        return integrate.quad(weighted, -limit, limit, points=[0])[0]
+
+    intercept = optimize.brentq(lambda guess: total(lambda x: 1, guess) - share, -9, 9)
+    return total(function, intercept) / share
+
+
+@pytest.mark.parametrize(
+    "name", ["paper-50", "paper-300", "paper-as-printed", "paper-correlated", "negative-bias"]
+)
+def test_the_papers_scenarios_state_the_mean_of_its_effect(name):
+    scenario = load_document(SPECS / "simulation" / f"{name}.yaml", Scenario)
+    covariates, sizes = scenario.generator.covariates, scenario.grid.sizes[0]
+    if len(covariates) == 2:
+        density, limit = lambda total: (4 - abs(total)) / 16, 4
+    else:
+        variance = sum(0.6 ** abs(i - j) for i in range(5) for j in range(5))
+        density, limit = lambda total: math.exp(-(total**2) / 2 / variance) / norm, 30
+        norm = math.sqrt(2 * math.pi * variance)
+    share, selection = 75 / (75 + sizes.external), covariates[0].selection
+    expected = 0.4 + trial_average(lambda total: total, density, limit, selection, share)
+    assert max(scenario.grid.effect) == pytest.approx(expected, abs=2e-4)
+
+
+def test_selection_separates_the_trial_from_the_external_controls(setting):
+    sizes = [{"treated": 10, "control": 10, "external": 20}]
+    found = setting(generator={"covariates": [UNIFORM | {"selection": 1}]}, grid={"sizes": sizes})
+    expected = trial_average(lambda x: x, lambda x: 0.25, 2, 1, 0.5)
+    x = draw(found).covariates["x"]
+    assert_mean(x[:MANY], expected)
+    assert_mean(x[MANY:], -expected)
+
+
+def test_continuous_outcomes_have_the_stated_moments(setting):
+    generator = {"covariates": [], "mean": 3, "sd": 2, "external_sd": 0.5, "skewness": -1}
+    sample = draw(setting(generator=generator), effect=0.7, bias=4)
+    trial, external = (sample.control[:MANY] - 3) / 2, (sample.control[MANY:] + 1) / 0.5
+    for noise in (trial, external):
+        for power, moment in ((1, 0), (2, 1), (3, -1)):
+            assert_mean(noise**power, moment)
+    np.testing.assert_allclose(sample.treated - sample.control[:MANY], 0.7)
+
+
+def test_covariates_have_toeplitz_correlations_and_stated_levels(setting):
+    normal = [{"name": name, "distribution": "normal"} for name in "abc"]
+    levels = {"name": "g", "distribution": "categorical", "probabilities": [0.2, 0.5, 0.3]}
+    values = draw(setting(generator={"covariates": [*normal, levels], "correlation": 0.6}))
+    a, b, c, g = values.covariates.values()
+    for product, expected in ((a * b, 0.6), (a * c, 0.36), (c * c, 1), (g == 1, 0.5)):
+        assert_mean(product, expected)
+
+
+@pytest.mark.parametrize("sharp", [True, False])
+def test_modifiers_vary_the_effect_but_not_its_mean(setting, sharp):
+    covariates = [UNIFORM | {"modifier": 1, "selection": 0.5}]
+    sizes = [{"treated": 10, "control": 10, "external": 20}]
+    generator = {"covariates": covariates, "sharp_null": sharp}
+    found = setting(generator=generator, grid={"sizes": sizes})
+    assert found.true_effect(found.spec.primary) == pytest.approx(0.6, abs=1e-12)
+    sample = draw(found, effect=0.6)
+    assert_mean(sample.treated - sample.control[:MANY], 0.6)
+    null = draw(found)
+    assert (null.treated == null.control[:MANY]).all() == sharp
+
+
+def test_the_true_odds_ratio_is_marginal_over_the_trials_covariates(setting):
+    covariates = [UNIFORM | {"slope": 1.5, "selection": 1}]
+    found = setting(
+        generator={"type": "binary", "risk": 0.3, "covariates": covariates},
+        grid={"sizes": [{"treated": 10, "control": 10, "external": 20}], "effect": [1]},
+        analyses=[{"id": "odds", "borrowing": "none", "measure": "odds_ratio"}],
+    )
+    centre = trial_average(lambda x: x, lambda x: 0.25, 2, 1, 0.5)
+
+    def risk(effect):
+        def given(x):
+            return special.expit(special.logit(0.3) + effect + 1.5 * (x - centre))
+
+        return trial_average(given, lambda x: 0.25, 2, 1, 0.5)
+
+    expected = special.logit(risk(1)) - special.logit(risk(0))
+    assert found.true_effect(found.spec.primary) == pytest.approx(expected, abs=1e-5)
+    sample = draw(found, effect=1)
+    assert_mean(sample.treated, risk(1))
+    assert_mean(sample.control[:MANY], risk(0))
+
+
+@pytest.mark.parametrize("kind", ["rmst", "survival_probability"])
+def test_survival_follows_proportional_hazards(setting, kind):
+    generator = {"type": "survival", "median": 10, "shape": 1.5, "dropout": 0.05, "covariates": []}
+    found = setting(generator=generator, endpoint={"type": kind, "horizon": 12})
+
+    def survival(time, ratio):
+        return 0.5 ** (ratio * (time / 10) ** 1.5)
+
+    def mean(ratio):
+        area = integrate.quad(survival, 0, 12, args=(ratio,))[0]
+        return area if kind == "rmst" else survival(12, ratio)
+
+    assert found.true_means == pytest.approx((mean(math.exp(-0.6)), mean(1)))
+    sample = draw(found, effect=0.6, bias=1)
+    assert_mean(sample.treated > 12, survival(12, math.exp(-0.6)))
+    assert_mean(sample.control[MANY:] > 12, survival(12, math.e))
+    assert_mean(sample.censoring, 20)
+
+
+def test_subjects_of_a_cluster_share_an_intercept(setting):
+    sample = draw(setting(generator={"covariates": [], "clusters": {"size": 2, "sd": 2}}))
+    trial = sample.control[:MANY]
+    assert_mean(trial[0::2] * trial[1::2], 4)
+    assert_mean(trial[1:-1:2] * trial[2::2], 0)
+
+
+def test_only_the_biased_share_changes_with_the_hidden_bias(setting):
+    plain, shifted = (observe(setting(grid={"hidden_bias": [bias]}), 3) for bias in (0, 5))
+    assert (plain.biased.sum(), shifted.biased.sum()) == (0, 12)
+    expected = np.append(np.zeros(40), 5 * shifted.biased)
+    np.testing.assert_allclose(plain.outcome - shifted.outcome, expected, atol=1e-12)
+
+
+def test_resampling_keeps_subjects_whole_and_reports_those_left_out(tmp_path, planned, registry):
+    endpoint = {"type": "continuous", "column": "y", "missing": "complete_cases"}
+    covariates = {"sex": {"type": "categorical", "levels": ["F", "M"]}}
+    generator = registry(["id,sex,y", "1,F,1", "2,M,5", "3,M,"], endpoint, covariates=covariates)
+    plan = planned(base=tmp_path, generator=generator, endpoint={"type": "continuous"})
+    found = plan.setting(plan.scenario.grid.cells()[0])
+    sample = draw(found, effect=0.6, bias=2)
+    expected = 1 + 4 * sample.covariates["sex"]
+    np.testing.assert_allclose(sample.control, expected - 2 * (np.arange(2 * MANY) >= MANY))
+    np.testing.assert_allclose(sample.treated, expected[:MANY] + 0.6)
+    assert_mean(sample.covariates["sex"], 0.5)
+    assert found.true_means == pytest.approx((3.6, 3))
+    assert "1 subject without outcome: never drawn." in plan.notes
+    assert set(plan.inputs) == {"study.yaml", "registry.csv"}
+
+
+def test_resampled_risks_move_by_the_odds_ratio(tmp_path, setting, registry):
+    endpoint = {"type": "binary", "column": "y", "event": 1}
+    generator = registry(["id,y", "1,1", "2,0", "3,0", "4,0"], endpoint)
+    grid = {"effect": [math.log(3)]}
+    found = setting(base=tmp_path, generator=generator, endpoint={"type": "binary"}, grid=grid)
+    assert found.true_means == pytest.approx((1 / 2, 1 / 4))
+    sample = draw(found, effect=math.log(3), bias=math.log(3))
+    assert_mean(sample.treated, 1 / 2)
+    assert_mean(sample.control[:MANY], 1 / 4)
+    assert_mean(sample.control[MANY:], 1 / 10)
+
+
+def test_resampled_times_follow_the_kaplan_meier_curve(tmp_path, setting, registry):
+    # The curve is 1 until time 1, 3/4 until time 3, and then 3/8.
+    generator = registry(["id,t,d", "1,1,1", "2,2,0", "3,3,1", "4,5,0"], TIMED)
+    endpoint, grid = {"type": "rmst", "horizon": 4}, {"effect": [math.log(2)]}
+    found = setting(base=tmp_path, generator=generator, endpoint=endpoint, grid=grid)
+    assert found.true_means == pytest.approx((2 + 2 * 3 / 4, 1 + 2 * 3 / 4 + 3 / 8))
+    sample = draw(found, effect=math.log(2))
+    assert_mean(np.minimum(sample.treated, 4), 3.5)
+    assert_mean(np.minimum(sample.control, 4), 2.875)
+    assert_mean(sample.censoring == 2, 1 / 3)
+
+
+def test_data_without_any_event_cannot_be_resampled(tmp_path, planned, registry):
+    generator = registry(["id,y", "1,0", "2,0"], {"type": "binary", "column": "y", "event": 1})
+    with pytest.raises(DataError, match="nothing to resample"):
+        planned(base=tmp_path, generator=generator, endpoint={"type": "binary"})

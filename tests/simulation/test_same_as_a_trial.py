@@ -1,0 +1,141 @@
+"""A simulated trial, handed over as data, is analysed exactly as the simulation analyses it."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import regfrt
+from regfrt.analysis.subjects import Study
+from regfrt.analysis.testing import Experiment
+from regfrt.core.designs import draw_assignments
+from regfrt.data import prepare
+from regfrt.progress import SILENT
+from regfrt.simulation.replicate import FIELDS, run_replicates
+from regfrt.simulation.trial import observe, simulate_trial
+
+SELECTIVE = {"borrowing": "conformal", "tuning": {"resamples": 8}}
+ANALYSES = [
+    {"id": "none", "borrowing": "none"},
+    {"id": "full", "borrowing": "full"},
+    {"id": "on-grid", "borrowing": "conformal", "threshold": 0.3},
+    {"id": "off-grid", "borrowing": "conformal", "threshold": 0.35},
+    {"id": "other-folds", "borrowing": "conformal", "threshold": 0.3, "conformal": {"folds": 2}},
+    {"id": "fixed-ratio", "borrowing": "full", "variance_ratio": {"fixed": 9}},
+    {"id": "margin", "null_effect": 0.1, **SELECTIVE},
+    {"id": "combined", **SELECTIVE},
+    {"id": "retuned", "borrowing": "conformal", "tuning": {"resamples": 4, "test": "retuned"}},
+]
+
+
+def as_data(setting, replicate):
+    """The spec, the trial and the external controls, as a user would pass them."""
+    data, size = observe(setting, replicate), setting.cell.treated + setting.cell.control
+    table = pd.DataFrame(data.covariates)
+    table["(subject)"] = table["enrolled"] = range(1, len(table) + 1)
+    table["(outcome)"] = table["(time)"] = data.outcome
+    table["(event)"] = 0 if data.event is None else data.event.astype(int)
+    trial = table[:size].assign(**{"(arm)": data.assignments.treated[0].astype(int)})
+    trial["unit"] = data.assignments.units
+    return setting.spec.model_copy(update={"seed": data.seed}), trial, table[size:]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"randomization": {"design": "bernoulli"}},
+        {"randomization": {"design": "stratified", "strata": ["g"]}},
+        {"randomization": {"design": "matched_pairs", "pair": "unit"}},
+        {
+            "randomization": {"design": "clusters", "cluster": "unit"},
+            "generator": {"clusters": {"size": 4, "sd": 1}},
+            "inference": {"draws": 252},
+        },
+        {
+            "randomization": {
+                "design": "minimisation",
+                "order": "enrolled",
+                "factors": ["g"],
+                "probability": 0.8,
+            },
+            "generator": {"type": "binary", "risk": 0.4},
+        },
+        {
+            "randomization": {"design": "permuted_blocks", "order": "enrolled", "block_sizes": [4]},
+            "generator": {"type": "survival", "median": 2, "dropout": 0.2},
+            "endpoint": {"type": "rmst", "horizon": 3, "censoring_strata": ["g"], "cap": True},
+            "matching": {"ratio": 1, "exact": ["g"], "common_range": ["x"]},
+            "grid": {"sizes": [{"treated": 10, "control": 10, "external": 60}]},
+        },
+    ],
+    ids=lambda changes: changes.get("randomization", {"design": "complete"})["design"],
+)
+def test_the_engine_is_given_the_same_subjects_and_draws(setting, changes):
+    found = setting(**changes)
+    spec, trial, external = as_data(found, 5)
+    prepared = prepare(spec, trial=trial, external=external)
+    study = Study(spec, prepared, draw_assignments(spec, prepared), "core", 1, SILENT)
+    real = study.experiment(spec.primary, study.outcome(spec.primary))
+    simulated = simulate_trial(found, 5)
+    np.testing.assert_array_equal(simulated.assignments, real.assignments)
+    for field in fields(real.problem):
+        np.testing.assert_equal(*(getattr(one.problem, field.name) for one in (simulated, real)))
+
+
+@pytest.mark.parametrize("replicate", range(3))
+def test_each_record_is_what_an_analysis_reports(setting, replicate):
+    interval = {"id": "interval", "borrowing": "none", "exact_ci": True}
+    found = setting(analyses=[*ANALYSES, interval], inference={"draws": 39, "alpha": 0.2})
+    results = regfrt.analyze(*as_data(found, replicate), jobs=1)
+    records = run_replicates(found, range(replicate, replicate + 1))[0]
+    biased = observe(found, replicate).biased
+    for result, values in zip(results.analyses, records, strict=True):
+        record = dict(zip(FIELDS, values, strict=True))
+        expected = {
+            "estimate": result.estimate,
+            "exact_two_sided": result.p_exact <= 0.2,
+            "exact_greater": result.p_exact_greater <= 0.1,
+            "exact_less": result.p_exact_less <= 0.1,
+            "asymptotic_two_sided": result.p_asymptotic <= 0.2,
+            "coverage": result.ci[0] <= 0.6 <= result.ci[1],
+            "borrowed": result.borrowed,
+            "share_of_biased_borrowed": results.selection[result.id]["borrowed"][biased].mean(),
+            "threshold": result.threshold,
+            "fallback": bool(result.fallbacks_observed),
+            "tuned_once_two_sided": result.p_tuned_once and result.p_tuned_once <= 0.2,
+            "exact_ci_coverage": result.exact_ci and result.exact_ci[0] < 0.6 < result.exact_ci[1],
+            "exact_ci_width": result.exact_ci and result.exact_ci[1] - result.exact_ci[0],
+        }
+        for name, value in expected.items():
+            stated = np.nan if value is None else float(value)
+            assert record[name] == pytest.approx(stated, nan_ok=True), (result.id, name)
+
+
+def test_sharing_draws_between_analyses_changes_no_decision(setting):
+    together = setting(analyses=ANALYSES[:-1], inference={"draws": 39, "alpha": 0.1})
+    records = run_replicates(together, range(20))
+    for index, analysis in enumerate(together.spec.analyses[:6]):
+        alone = replace(together, spec=together.spec.model_copy(update={"analyses": [analysis]}))
+        np.testing.assert_array_equal(run_replicates(alone, range(20))[:, 0], records[:, index])
+
+
+def test_early_stopping_saves_draws_and_changes_no_decision(setting, monkeypatch):
+    drawn, test = [], Experiment.test
+
+    def counting(experiment):
+        drawn.append(len(experiment.assignments))
+        return test(experiment)
+
+    monkeypatch.setattr(Experiment, "test", counting)
+    records, totals = [], []
+    for early in (True, False):
+        analyses = [ANALYSES[0], ANALYSES[-1]]
+        found = setting(analyses=analyses, inference={"draws": 79}, early_stopping=early)
+        records.append(run_replicates(found, range(30)))
+        totals.append(sum(drawn))
+        drawn.clear()
+    np.testing.assert_array_equal(*records)
+    assert 0 < records[0][..., FIELDS.index("exact_two_sided")].mean() < 1
+    assert totals[0] < totals[1]
