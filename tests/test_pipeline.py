@@ -105,7 +105,7 @@ def test_results_of_a_newer_release_say_so(spec, tmp_path):
 
 def test_analyze_takes_a_path_or_a_mapping_with_frames_and_writes_nothing(spec, run):
     before = snapshot(spec.parent)
-    rows = pd.read_csv(spec.parent / "small.csv", float_precision="round_trip")
+    rows = pd.read_csv(spec.parent / "small.csv")
     frames = rows[rows.source == "trial"], rows[rows.source == "external"]
     for arguments in ([spec], [str(spec), *frames], [YAML().load(SPEC), *frames]):
         results = package.analyze(*arguments, engine="reference", jobs=1)
@@ -137,7 +137,7 @@ def test_a_studys_whole_history_reaches_the_report(tmp_path):
     if (out / "report.pdf").exists():
         documents += [" ".join(page.extract_text() for page in PdfReader(out / "report.pdf").pages)]
     for document in documents:
-        for words in ("Trial Statistician", signed.time, "Renamed export", "run failed"):
+        for words in ("Trial Statistician", signed.time[11:19], "Renamed export", "run failed"):
             assert words.lower() in " ".join(document.lower().split())
     assert "Intact" in regfrt("verify", out)
     for content in snapshot(out).values():

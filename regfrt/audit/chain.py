@@ -103,6 +103,12 @@ def current_freeze(entries: Sequence[Entry], spec_sha256: str | None = None) -> 
     return versions[-1] if versions else None
 
 
+def time_stamps(entries: Sequence[Entry], freeze: Entry) -> list[Entry]:
+    """The time stamps attached to this version of the spec."""
+    later = [one for one in entries if one.sequence > freeze.sequence and one.action == "timestamp"]
+    return [entry for entry in later if entry.spec_sha256 == freeze.spec_sha256]
+
+
 def find(entries: Sequence[Entry], entry_sha256: object) -> Entry | None:
     return next((entry for entry in entries if entry.sha256 == entry_sha256), None)
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
+from regfrt.audit import layout
 from regfrt.audit.errors import FormatError
 from regfrt.errors import RefusedError
 
@@ -66,10 +67,20 @@ def check_destination(out: Path) -> None:
     """Refuse a place where `staged` could not put a folder. Call this before the long work."""
     with explained(f"Cannot create {out}"):
         _refuse_taken(out)
+        refuse_inside_sealed(out)
         parent = next(folder for folder in out.absolute().parents if os.path.lexists(folder))
         probe = _partial_name(parent / out.name)
         probe.mkdir()
         probe.rmdir()
+
+
+def refuse_inside_sealed(path: Path) -> None:
+    """A file added to a run folder would make it fail verification."""
+    for folder in Path(os.path.realpath(path)).parents:
+        if all(os.path.lexists(folder / name) for name in (layout.MANIFEST, layout.RECORD)):
+            raise RefusedError(
+                f"{path} would be added to {folder}, which regfrt has sealed. Work outside it."
+            )
 
 
 @contextmanager

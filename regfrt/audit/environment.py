@@ -30,8 +30,7 @@ class Environment(Stored):
 
 @cache
 def current_environment() -> Environment:
-    from regfrt.submission.requirements import installed_versions
-    from regfrt.submission.source import source_sha256
+    from regfrt.audit.installation import installed_versions, source_sha256
 
     return Environment(
         regfrt=__version__,

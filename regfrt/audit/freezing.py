@@ -19,7 +19,7 @@ from regfrt.errors import RefusedError, SpecError
 from regfrt.spec import Spec
 from regfrt.spec.base import Section
 from regfrt.spec.changes import describe_changes
-from regfrt.spec.lock import Lock, lock_path, make_lock, read_lock, write_lock
+from regfrt.spec.lock import Lock, lock_path, make_lock, read_lock
 
 
 def freeze(path: Path, model: type[Section] = Spec) -> Entry:
@@ -37,7 +37,8 @@ def freeze(path: Path, model: type[Section] = Spec) -> Entry:
 
 def amend(path: Path, reason: str, model: type[Section] = Spec) -> Entry:
     """Put the edited file in force, and keep the version that it replaces."""
-    if not reason.strip():
+    reason = reason.strip().encode(errors="replace").decode()
+    if not reason:
         raise RefusedError("An amendment needs a reason, which the report will print.")
     current, ledger = make_lock(path, model), StudyLedger(path)
     with ledger.held():
@@ -50,7 +51,7 @@ def amend(path: Path, reason: str, model: type[Section] = Spec) -> Entry:
         versions = chain.frozen_versions(entries)
         replace_file(version_path(path, len(versions)), chain.frozen_spec(versions[-1]))
         changes = "\n".join(describe_changes(frozen.canonical, current.canonical))
-        return _put_in_force(path, ledger, current, "amend", reason=reason.strip(), changes=changes)
+        return _put_in_force(path, ledger, current, "amend", reason=reason, changes=changes)
 
 
 def require_frozen(path: Path, model: type[Section] = Spec, content: bytes | None = None) -> Lock:
@@ -59,19 +60,19 @@ def require_frozen(path: Path, model: type[Section] = Spec, content: bytes | Non
     frozen = _read_frozen_lock(path)
     if frozen is None:
         raise SpecError(
-            f"{path} is not frozen. Freeze it with `regfrt freeze {path}`; "
-            "until then it runs only with --draft."
+            f"{path} is not frozen. Freeze it with `regfrt freeze {path}`. "
+            "Until then, only `regfrt run --draft` runs it."
         )
     _refuse_changes(path, frozen.changes_to(current, model))
     return frozen
 
 
 @contextmanager
-def held_freeze(path: Path) -> Iterator[tuple[StudyLedger, Entry]]:
+def held_freeze(path: Path, model: type[Section]) -> Iterator[tuple[StudyLedger, Entry]]:
     """The ledger of a frozen and unchanged spec, held against other writers, and its freeze."""
     ledger = StudyLedger(path)
     with ledger.steady():
-        require_frozen(path)
+        require_frozen(path, model)
         yield ledger, chain.frozen_versions(ledger.read())[-1]
 
 
@@ -100,8 +101,7 @@ def _put_in_force(
 
 
 def _write_lock(path: Path, lock: Lock) -> None:
-    with explained(f"Cannot write {lock_path(path)}"):
-        write_lock(path, lock)
+    replace_file(lock_path(path), lock.to_bytes())
 
 
 def _read_frozen_lock(path: Path) -> Lock | None:

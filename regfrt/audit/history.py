@@ -70,10 +70,8 @@ def runs_started(entries: Sequence[Entry]) -> int:
 
 
 def _time_stamp(entries: Sequence[Entry], freeze: Entry) -> str | None:
-    for entry in entries:
-        if entry.action == "timestamp" and entry.spec_sha256 == freeze.spec_sha256:
-            return _detail(entry, entries)
-    return None
+    stamps = chain.time_stamps(entries, freeze)
+    return _detail(stamps[0], entries) if stamps else None
 
 
 def _event(entry: Entry, entries: Sequence[Entry]) -> Event:

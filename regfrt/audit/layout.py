@@ -1,8 +1,6 @@
 """The files that every sealed folder has at its top, be it a run, a package or a simulation."""
 
-from typing import Any, Literal
-
-from regfrt.audit.formats import Sha256, Stored
+from typing import Literal
 
 RECORD = "folder.json"
 LEDGER = "ledger.jsonl"
@@ -21,16 +19,3 @@ SIGNATURES = "signatures"
 SIGNATURE_LEDGER = f"{SIGNATURES}/ledger.jsonl"
 
 Kind = Literal["run", "package", "simulation"]
-
-
-class FolderRecord(Stored):
-    """The content of `folder.json`."""
-
-    format_version: Literal[1] = 1
-    kind: Kind
-    draft: bool
-    spec_sha256: Sha256
-    started: Sha256
-    """The hash of the ledger entry with which the work began."""
-    details: dict[str, Any]
-    """What a reader of this kind of folder needs besides."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from regfrt.audit.chain import Entry, next_entry, read_chain, render
-from regfrt.audit.disk import explained, replace_file
+from regfrt.audit.disk import explained, refuse_inside_sealed, replace_file
 from regfrt.errors import RefusedError
 
 _LOCK_SECONDS = 60
@@ -61,7 +61,7 @@ class Ledger:
 
 
 def ledger_path(spec_path: Path) -> Path:
-    return spec_path.with_name(f"{spec_path.stem}.ledger.jsonl")
+    return spec_path.parent / f"{spec_path.stem}.ledger.jsonl"
 
 
 class StudyLedger(Ledger):
@@ -79,6 +79,7 @@ class StudyLedger(Ledger):
     @contextmanager
     def held(self) -> Iterator[None]:
         with explained(f"Cannot lock the ledger {self.path}"):
+            refuse_inside_sealed(self.path)
             try:
                 self._mutex.acquire()
             except TimeoutError:

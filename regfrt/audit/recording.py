@@ -14,6 +14,7 @@ from regfrt.audit.formats import json_bytes, sha256
 from regfrt.audit.history import work_trail
 from regfrt.audit.inventory import take_inventory
 from regfrt.audit.ledger import Ledger
+from regfrt.audit.record import FolderRecord
 from regfrt.errors import RegfrtError, SpecError
 
 
@@ -68,7 +69,7 @@ def recorded(
 
 def _seal(job: Job, ledger: Ledger, kind: layout.Kind, spec: bytes) -> None:
     folder = job.folder
-    record = layout.FolderRecord(
+    record = FolderRecord(
         kind=kind,
         draft=job.trail.draft,
         spec_sha256=sha256(spec),

@@ -8,6 +8,7 @@ from regfrt.audit.disk import explained, read_file
 from regfrt.audit.environment import Environment
 from regfrt.audit.history import work_trail
 from regfrt.audit.inventory import Inventory, take_inventory
+from regfrt.audit.record import FolderRecord
 from regfrt.audit.trail import Trail
 from regfrt.audit.verification import READ, Findings, check_folder
 from regfrt.errors import RefusedError, VerificationError
@@ -16,7 +17,7 @@ from regfrt.errors import RefusedError, VerificationError
 @dataclass(frozen=True)
 class Sealed:
     path: Path
-    record: layout.FolderRecord
+    record: FolderRecord
     environment: Environment
     started: chain.Entry
     findings: Findings

@@ -18,6 +18,7 @@ from regfrt.audit.trail import Signature
 
 Meaning = Literal["author", "review", "approval"]
 Subject = Literal["freeze", layout.Kind]
+PageName = Annotated[str, Field(pattern=rf"^{layout.SIGNATURES}/signature-\d+\.(html|pdf)$")]
 MEANINGS: tuple[str, ...] = get_args(Meaning)
 SUBJECTS: tuple[str, ...] = get_args(Subject)
 
@@ -34,7 +35,7 @@ class Statement(Stored):
     """The entry that froze the spec or sealed the folder, and so holds its hash."""
     history: Sha256
     """The last entry before the signature, so that nothing earlier can be removed."""
-    pages: dict[str, Sha256] = Field(default_factory=dict)
+    pages: dict[PageName, Sha256] = Field(default_factory=dict)
     """The signature page's files, for a signature on a folder."""
     public_key: Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 
@@ -76,11 +77,18 @@ def checked_signature(entries: Sequence[Entry], entry: Entry) -> Signed:
 
 
 def valid_signatures(entries: Sequence[Entry], freeze: Entry | None) -> list[Signed]:
-    """The valid signatures on folders and on `freeze`, but not on other versions of the spec."""
+    """The valid signatures on `freeze`, on the latest folder and, for a package, on its run.
+
+    Those on anything earlier say nothing of what was appended to the ledger since.
+    """
+    seals = [entry for entry in entries if entry.action.endswith("_finished")]
+    targets = [freeze, *seals[-1:]]
+    if seals and seals[-1].action == "package_finished":
+        targets += [entry for entry in seals if entry.action == "run_finished"][-1:]
     found = []
     for entry in entries:
         if entry.action == "sign":
             with suppress(FormatError):
                 found.append(checked_signature(entries, entry))
-    frozen = freeze.sha256 if freeze else None
-    return [signed for signed in found if signed.subject != "freeze" or signed.entry == frozen]
+    current = {target.sha256 for target in targets if target is not None}
+    return [signed for signed in found if signed.entry in current]

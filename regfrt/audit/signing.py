@@ -14,14 +14,18 @@ from regfrt.audit.ledger import Ledger, now
 from regfrt.audit.sealed import Sealed
 from regfrt.audit.signatures import Meaning, Signed, Statement, Subject, sign, valid_signatures
 from regfrt.errors import RefusedError
+from regfrt.spec import Spec
+from regfrt.spec.base import Section
 
 PageMaker = Callable[[Sealed, Statement], Mapping[str, bytes]]
 """Renders the signature page: its content by file suffix."""
 
 
-def sign_freeze(path: Path, key: SigningKey, meaning: Meaning) -> Signed:
+def sign_freeze(
+    path: Path, key: SigningKey, meaning: Meaning, model: type[Section] = Spec
+) -> Signed:
     """Sign the version of the spec that is in force. Later reports print the signature."""
-    with held_freeze(path) as (ledger, freeze):
+    with held_freeze(path, model) as (ledger, freeze):
         signed = sign(_statement(ledger.read(), freeze, "freeze", key, meaning), key)
         ledger.append("sign", freeze.spec_sha256, **signed.model_dump())
     return signed

@@ -10,11 +10,12 @@ from regfrt.audit import chain
 from regfrt.audit.disk import create_file, read_as
 from regfrt.audit.freezing import held_freeze
 from regfrt.audit.timestamps import Stamp, build_request, checked_reply, read_certificates
+from regfrt.spec.base import Section
 
 
-def write_request(path: Path, out: Path) -> None:
+def write_request(path: Path, model: type[Section], out: Path) -> None:
     """Write the request for the version in force, and record its nonce."""
-    with held_freeze(path) as (ledger, freeze):
+    with held_freeze(path, model) as (ledger, freeze):
         request, nonce = build_request(chain.frozen_spec(freeze))
         create_file(out, request)
         try:
@@ -24,9 +25,11 @@ def write_request(path: Path, out: Path) -> None:
             raise
 
 
-def attach_reply(path: Path, file: Path, roots: Sequence[x509.Certificate]) -> Stamp:
+def attach_reply(
+    path: Path, model: type[Section], file: Path, roots: Sequence[x509.Certificate]
+) -> Stamp:
     """Record an authority's reply, once it is known to answer a request for this version."""
-    with held_freeze(path) as (ledger, freeze):
+    with held_freeze(path, model) as (ledger, freeze):
 
         def checked(reply: bytes) -> tuple[bytes, Stamp]:
             return reply, checked_reply(reply, str(freeze.spec_sha256), ledger.read(), roots)

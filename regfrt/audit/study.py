@@ -8,10 +8,11 @@ from regfrt.audit.freezing import require_frozen, version_path
 from regfrt.audit.ledger import StudyLedger
 from regfrt.audit.verification import Findings, entry_faults
 from regfrt.errors import RefusedError, SpecError
+from regfrt.spec.base import Section
 from regfrt.spec.lock import lock_path
 
 
-def verify_study(path: Path) -> Findings:
+def verify_study(path: Path, model: type[Section]) -> Findings:
     """Check that the spec at `path` is frozen and unchanged, and that its ledger is sound."""
     ledger, found = StudyLedger(path), Findings()
     if not ledger.path.exists():
@@ -25,7 +26,7 @@ def verify_study(path: Path) -> Findings:
         return found
     found.freeze = chain.current_freeze(found.entries)
     try:
-        require_frozen(path)
+        require_frozen(path, model)
     except SpecError as error:
         found.faults += str(error).splitlines()
     for number, entry in enumerate(chain.frozen_versions(found.entries)[:-1], start=1):

@@ -7,6 +7,11 @@ from regfrt.audit.keys import PublicKey, fingerprint
 from regfrt.audit.signatures import MEANINGS, SUBJECTS, Signed
 from regfrt.errors import RefusedError
 
+_ADVICE = {
+    "run": ". One on the freeze does not cover the results: `regfrt sign DIR` signs a run",
+    "package": ". One on the run does not cover the package: `regfrt sign DIR` signs that",
+}
+
 
 @dataclass(frozen=True)
 class Expected:
@@ -47,7 +52,7 @@ def trust_faults(
             meaning = f" for {wanted.meaning}" if wanted.meaning else ""
             yield (
                 f"the {wanted.subject} has no signature{meaning} by a trusted key: "
-                "none was made, or it was stripped"
+                f"none was made, or it was stripped{_ADVICE.get(wanted.subject, '')}"
             )
 
 

@@ -12,6 +12,7 @@ from regfrt.audit.errors import FormatError
 from regfrt.audit.formats import parse, sha256
 from regfrt.audit.inventory import Inventory
 from regfrt.audit.plans import copy_faults, lock_of
+from regfrt.audit.record import FolderRecord
 from regfrt.audit.signatures import Signed, checked_signature, valid_signatures
 
 NEEDED = (
@@ -32,7 +33,7 @@ class Findings:
     faults: list[str] = field(default_factory=list)
     """Each starts with the name of a file."""
     files: int = 0
-    record: layout.FolderRecord | None = None
+    record: FolderRecord | None = None
     environment: Environment | None = None
     entries: list[Entry] = field(default_factory=list)
     """The ledger, with any signatures made on the finished folder."""
@@ -96,7 +97,7 @@ def _read_documents(found: Findings, documents: Mapping[str, bytes]) -> dict[str
     """Fill in the record and the environment, and return what the manifest lists."""
     if layout.RECORD in documents:
         with found.about(layout.RECORD):
-            found.record = parse(documents[layout.RECORD], layout.FolderRecord, "format_version")
+            found.record = parse(documents[layout.RECORD], FolderRecord, "format_version")
     if layout.ENVIRONMENT in documents:
         with found.about(layout.ENVIRONMENT):
             content = documents[layout.ENVIRONMENT]
@@ -126,7 +127,7 @@ def _read_ledgers(found: Findings, documents: Mapping[str, bytes]) -> dict[str, 
         except FormatError as error:
             faults.append(f"entry {entry.sequence} {error}")
         else:
-            pages |= signed.pages
+            pages = signed.pages | pages  # A later signer cannot replace an earlier page.
     found.add(layout.SIGNATURE_LEDGER, *faults)
     return pages
 
@@ -150,9 +151,7 @@ def _check_files(
             found.add(name, "was added")
 
 
-def _check_seal(
-    found: Findings, record: layout.FolderRecord, listed: dict[str, str] | None
-) -> None:
+def _check_seal(found: Findings, record: FolderRecord, listed: dict[str, str] | None) -> None:
     """The folder names its first entry and the last entry hashes the folder: neither can go."""
     started, last = chain.find(found.entries, record.started), found.sealed_by
     if started is None or last is None:
@@ -170,9 +169,7 @@ def _check_seal(
         found.add(layout.MANIFEST, "was rewritten: it is not the one that the ledger records")
 
 
-def _check_spec(
-    found: Findings, record: layout.FolderRecord, documents: Mapping[str, bytes]
-) -> None:
+def _check_spec(found: Findings, record: FolderRecord, documents: Mapping[str, bytes]) -> None:
     if layout.SPEC in documents and sha256(documents[layout.SPEC]) != record.spec_sha256:
         found.add(layout.SPEC, f"does not have the hash that {layout.RECORD} states")
     if record.draft:

@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 from regfrt.commands.console import say, warn
-from regfrt.commands.freeze import SpecPath
+from regfrt.commands.plans import PlanPath, model_of
 
 
 def amend(
-    spec: SpecPath,
+    spec: PlanPath,
     reason: Annotated[str, typer.Option(help="Why the plan changes; printed in the report.")],
 ) -> None:
     """Freeze an edited spec as a new version, and keep the earlier one."""
@@ -18,7 +18,7 @@ def amend(
     from regfrt.audit.history import amendments
     from regfrt.audit.ledger import StudyLedger
 
-    entry = freezing.amend(spec, reason)
+    entry = freezing.amend(spec, reason, model_of(spec))
     *earlier, amendment = amendments(up_to(StudyLedger(spec).read(), entry))
     say(f"Amended {spec} at {entry.time}:")
     for change in amendment.changes:

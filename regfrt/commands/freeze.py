@@ -1,22 +1,16 @@
 """`regfrt freeze`."""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 from regfrt.commands.console import say
+from regfrt.commands.plans import PlanPath, model_of
 
-SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="The spec's YAML file.")]
 
-
-def freeze(spec: SpecPath) -> None:
+def freeze(spec: PlanPath) -> None:
     """Fix a spec: write its lock and start its ledger, beside it. Needs no data."""
     from regfrt.audit import freezing
     from regfrt.audit.ledger import ledger_path
     from regfrt.spec.lock import lock_path
 
-    entry = freezing.freeze(spec)
+    entry = freezing.freeze(spec, model_of(spec))
     if entry.action == "freeze":
         say(f"Froze {spec} at {entry.time}.")
     else:

@@ -1,11 +1,11 @@
 """`regfrt repair`."""
 
 from regfrt.commands.console import say
-from regfrt.commands.freeze import SpecPath
+from regfrt.commands.plans import PlanPath
 from regfrt.errors import RefusedError
 
 
-def repair(spec: SpecPath) -> None:
+def repair(spec: PlanPath) -> None:
     """Close a ledger whose last line a crash cut short. The fragment is kept, in a new entry."""
     from regfrt.audit.ledger import StudyLedger
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from regfrt.commands.console import ConsoleProgress, say, say_table, warn
-from regfrt.commands.freeze import SpecPath
+from regfrt.commands.plans import SpecPath
 
 if TYPE_CHECKING:
     from regfrt.results import Results

@@ -8,6 +8,7 @@ import typer
 from regfrt.audit.disk import read_as
 from regfrt.commands.console import say
 from regfrt.commands.passphrase import PassphraseFile, get_passphrase
+from regfrt.commands.plans import model_of
 
 
 def sign(
@@ -35,7 +36,7 @@ def sign(
 
         signed = signing.sign_folder(open_sealed(target), unlocked(), meaning, signature_page)
     else:
-        signed = signing.sign_freeze(target, unlocked(), meaning)
+        signed = signing.sign_freeze(target, unlocked(), meaning, model_of(target))
     say(f"{signed.name} signed the {signed.subject} at {signed.time}; meaning: {meaning}.")
     if signed.pages:
         say("Signature page: " + " and ".join(str(target / name) for name in signed.pages))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from regfrt.commands.console import say, warn
-from regfrt.commands.freeze import SpecPath
+from regfrt.commands.plans import PlanPath, model_of
 from regfrt.errors import RefusedError
 
 Authorities = Annotated[
@@ -18,7 +18,7 @@ Authorities = Annotated[
 
 
 def timestamp(
-    spec: SpecPath,
+    spec: PlanPath,
     request: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the request (.tsq) here.")
     ] = None,
@@ -31,11 +31,12 @@ def timestamp(
     from regfrt.audit import stamping
 
     if request is not None and reply is None and not authority:
-        stamping.write_request(spec, request)
+        stamping.write_request(spec, model_of(spec), request)
         say(f"Wrote {request}. Send it to a time-stamping authority, and attach the reply with")
         say(f"  regfrt timestamp {spec} --reply FILE --authority CERT")
     elif reply is not None and request is None:
-        stamp = stamping.attach_reply(spec, reply, stamping.read_authorities(authority or []))
+        roots = stamping.read_authorities(authority or [])
+        stamp = stamping.attach_reply(spec, model_of(spec), reply, roots)
         say(f"Attached the time stamp of {stamp.time} by {stamp.authority}.")
         if not authority:
             warn("its signature was not checked. `regfrt verify --authority CERT` does that.")

@@ -9,6 +9,7 @@ import typer
 
 from regfrt.audit.disk import read_as
 from regfrt.commands.console import say
+from regfrt.commands.plans import model_of
 from regfrt.commands.timestamp import Authorities
 from regfrt.errors import RefusedError
 
@@ -53,7 +54,7 @@ def verify(
     if not target.exists():
         raise RefusedError(f"{target} does not exist.")
     trusted = [key for place in trust or [] for key in _public_keys(place)]
-    found = verify_folder(target) if target.is_dir() else verify_study(target)
+    found = verify_folder(target) if target.is_dir() else verify_study(target, model_of(target))
     if not found.intact:
         raise failure(target, found.faults)
     say(f"Intact: {_described(found)}")
@@ -111,8 +112,9 @@ def _signatures(found: Findings, trusted: list[PublicKey], expect: list[str]) ->
 
 
 def _time_stamps(found: Findings, authority: list[Path]) -> list[str]:
-    frozen = found.freeze and found.freeze.spec_sha256
-    stamps = [e for e in found.entries if e.action == "timestamp" and e.spec_sha256 == frozen]
+    from regfrt.audit.chain import time_stamps
+
+    stamps = time_stamps(found.entries, found.freeze) if found.freeze else []
     if not authority:
         for entry in stamps:
             stated = f"{entry.details['time']} by {entry.details['authority']}"

@@ -69,7 +69,11 @@ class StoredRun:
 
 def read_run(folder: str | Path, *, verified: bool = True) -> StoredRun:
     """Open a run folder, which must be intact unless `verified` is false."""
-    sealed = open_sealed(Path(folder), "run", verified=verified)
+    return stored_run(open_sealed(Path(folder), "run", verified=verified))
+
+
+def stored_run(sealed: Sealed) -> StoredRun:
+    """Read the spec and the results of an open run or package."""
     try:
         summary = parse(sealed.read(layout.RESULTS), Summary, "results_version")
     except FormatError as error:

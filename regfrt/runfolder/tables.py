@@ -1,5 +1,6 @@
 """CSV that gives every float back exactly, and that no spreadsheet takes for a formula."""
 
+import csv
 import io
 import re
 from collections.abc import Collection
@@ -12,8 +13,11 @@ _NEEDS_GUARD = re.compile(r"'|\s*[=+@]|[\t\r\n]|(?!-\d+(\.\d+)?\Z)\s*-")
 
 def to_csv(frame: pd.DataFrame) -> bytes:
     """UTF-8 with line feeds. Text that could be a formula gets an apostrophe before it."""
-    columns = {_guarded(str(name)): _guarded_column(frame[name]) for name in frame.columns}
-    return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n").encode()
+    table = pd.DataFrame({_guarded(str(name)): _guarded_column(frame[name]) for name in frame})
+    text = table.to_csv(index=False, lineterminator="\n")
+    if "\r" in text:  # The csv module may leave a cell with a lone carriage return unquoted.
+        text = table.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    return text.encode()
 
 
 def from_csv(content: bytes, text: Collection[str] = ()) -> pd.DataFrame:
@@ -25,7 +29,6 @@ def from_csv(content: bytes, text: Collection[str] = ()) -> pd.DataFrame:
         dtype=dict.fromkeys(stored_text, str),
         keep_default_na=False,
         na_values={name: [""] for name in names if name not in stored_text},
-        float_precision="round_trip",
         skip_blank_lines=False,
         low_memory=False,
     )

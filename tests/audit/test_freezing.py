@@ -1,6 +1,10 @@
+import shutil
+from pathlib import Path
+
 import pytest
 
 from regfrt.audit.freezing import plan_and_trail
+from regfrt.resources import SPECS
 from regfrt.runfolder import read_run
 from tests.audit.support import actions, digest, edit, quick_run, regfrt, snapshot
 
@@ -105,6 +109,15 @@ def test_amendments_that_are_refused(spec):
     edit(spec, "seed: 7", "seed: 8")
     assert "needs a reason" in regfrt("amend", spec, "--reason", " ", status=2)
     assert actions(spec) == ["freeze"]
+
+
+def test_a_scenario_is_frozen_and_amended_like_a_spec(tmp_path):
+    scenario = Path(shutil.copy(SPECS / "simulation" / "quick.yaml", tmp_path))
+    regfrt("freeze", scenario)
+    edit(scenario, "replicates: ", "replicates: 1")
+    assert "replicates: changed" in regfrt("verify", scenario, status=1)
+    regfrt("amend", scenario, "--reason", "more replicates")
+    assert "amended at" in regfrt("verify", scenario)
 
 
 def test_a_document_without_data_is_a_draft_until_the_freeze(spec):

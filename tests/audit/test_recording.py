@@ -100,6 +100,17 @@ def test_a_bad_destination_is_refused_before_the_work(frozen, tmp_path, monkeypa
     assert snapshot(tmp_path) == before
 
 
+def test_nothing_is_added_to_a_sealed_folder(run):
+    before = snapshot(run)
+    for arguments in (
+        ("run", run.parent / "study.yaml", "--out", run / "draws" / "new"),
+        ("run", run / "spec.yaml", "--draft", "--out", run.parent / "new"),
+        ("freeze", run / "spec.yaml"),
+    ):
+        assert "which regfrt has sealed" in regfrt(*arguments, status=2)
+    assert snapshot(run) == before
+
+
 def test_an_empty_folder_is_filled_and_gets_ordinary_permissions(spec, tmp_path):
     (tmp_path / "out").mkdir()
     mode = (tmp_path / "out").stat().st_mode

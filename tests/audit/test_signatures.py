@@ -16,6 +16,7 @@ from regfrt.errors import RefusedError
 from regfrt.runfolder import read_run
 from tests.audit.support import (
     canonical,
+    digest,
     edit,
     quick_run,
     read_entries,
@@ -257,6 +258,26 @@ def test_an_amendment_is_not_covered_by_an_earlier_signature(frozen, trust):
     regfrt("amend", frozen, "--reason", "another seed")
     assert plan_and_trail(frozen)[1].signatures == []
     assert "the freeze has no signature" in regfrt("verify", frozen, *trust, status=1)
+
+
+def test_a_signature_does_not_cover_a_run_appended_to_its_ledger(signed, trust, tmp_path):
+    run, later = open_sealed(signed), tmp_path / "later"
+    with recorded(Ledger(run.entries), "run", run.read("spec.json"), later, draft=False) as job:
+        (job.folder / "results.json").write_bytes(run.read("results.json") + b" ")
+    assert [one.subject for one in open_sealed(later).findings.signatures] == ["freeze"]
+    assert "the run has no signature" in regfrt("verify", later, *trust, status=1)
+
+
+@pytest.mark.parametrize("name", ["report.pdf", "signatures/signature-1.html"])
+def test_a_later_signer_cannot_bring_in_other_files(signed, name):
+    *_, last = entries = open_sealed(signed).entries
+    (signed / name).write_bytes(b"other")
+    details = last.details | {"history": last.sha256, "pages": {name: digest(b"other")}}
+    del details["signature"]
+    details["signature"] = APPROVER.key.sign(b"regfrt signature\n" + canonical(details)).hex()
+    with (signed / "signatures" / "ledger.jsonl").open("ab") as ledger:
+        ledger.write(Ledger(entries).append("sign", last.spec_sha256, **details).line())
+    assert f"{name}: was" in regfrt("verify", signed, status=1)
 
 
 def test_a_package_carries_the_runs_signatures_and_needs_its_own(signed, trust, tmp_path):

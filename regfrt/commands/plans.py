@@ -1,0 +1,30 @@
+"""The file that a command takes: a spec or, for the audit commands, also a scenario."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from regfrt.errors import SpecError
+
+if TYPE_CHECKING:
+    from regfrt.spec.base import Section
+
+SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="The spec's YAML file.")]
+PlanPath = Annotated[Path, typer.Argument(metavar="SPEC", help="A spec or scenario, in YAML.")]
+
+
+def model_of(path: Path) -> type[Section]:
+    from regfrt.spec import Spec
+    from regfrt.spec.loading import read_document
+
+    with suppress(SpecError):  # Loading it as a spec will explain the fault.
+        content = read_document(path).content
+        if isinstance(content, dict) and "scenario_version" in content:
+            from regfrt.simulation.scenario import Scenario
+
+            return Scenario
+    return Spec
