@@ -1,7 +1,7 @@
 """`regfrt check`."""
 
 from regfrt.commands.console import say, say_table
-from regfrt.commands.freeze import SpecPath
+from regfrt.commands.plans import SpecPath
 
 
 def check(spec: SpecPath) -> None:
