@@ -30,7 +30,7 @@ GREY = "#666666"
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zorder": 0.5}
 """A reference line."""
 
-_MOST_MARKERS = 500
+_MOST_SHAPES, _CROWD = 60, 1500
 _STYLE: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 10,
@@ -53,7 +53,7 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "regfrt",
-    "savefig.dpi": 200,
+    "savefig.dpi": 300,
 }
 
 
@@ -94,8 +94,11 @@ def label_log_axis(axis: Axis) -> None:
 
 
 def scatter(axes: Axes, x: ArrayLike, y: ArrayLike, index: int, label: str) -> None:
-    """Open markers, which stay legible where they overlap. Thousands become one image."""
-    many = np.size(x) > _MOST_MARKERS
+    """Open markers, which stay legible where they overlap.
+
+    Many become one image, since the PDF takes a millisecond for each separate shape.
+    """
+    many = np.size(x) > _CROWD
     axes.plot(
         x,
         y,
@@ -104,6 +107,6 @@ def scatter(axes: Axes, x: ArrayLike, y: ArrayLike, index: int, label: str) -> N
         markerfacecolor="none",
         markeredgewidth=0.3 if many else 0.7,
         markersize=2.5 if many else 4,
-        rasterized=many,
+        rasterized=np.size(x) > _MOST_SHAPES,
         label=label,
     )

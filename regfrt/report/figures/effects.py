@@ -34,6 +34,7 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
     subgroups = any(one.subgroup for one in analyses)
     exact = [one.exact_ci_search for one in found if one.exact_ci and one.exact_ci_search]
     broken = any(search.shape == "broken" for search in exact)
+    kind = "Forest plot by subgroup" if subgroups else "Forest plot"
     margins = sorted({one.null_effect for one in analyses} - {0})
     with drawing(0.95 + 0.34 * len(analyses)) as canvas:
         axes = canvas.subplots()
@@ -62,7 +63,7 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
             f"{footnotes.asymptotic(analyses)} {footnotes.CONSTANT_EFFECT * bool(exact)}",
         ]
         return Figure(
-            title=f"Forest plot{' by subgroup' * subgroups} \N{EN DASH} {context.effect(analyses[0])}",
+            title=f"{kind} \N{EN DASH} {context.effect(analyses[0])}",
             population="analysed subjects of each subgroup"
             if subgroups
             else context.population(analyses[0]),
