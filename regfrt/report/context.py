@@ -111,7 +111,7 @@ class Context:
         return f"{self.label(key).text}: {measure}"
 
     def estimate_heading(self, analysis: Analysis) -> str:
-        if wording.is_ratio(analysis):
+        if analysis.measure != "difference":
             return wording.capital(self.measure(analysis))
         return wording.with_unit("Difference", self.unit(str(analysis.endpoint)))
 

@@ -85,10 +85,11 @@ def series(index: int) -> dict[str, Any]:
 def label_log_axis(axis: Axis) -> None:
     """Plain numbers on a logarithmic axis, once its limits are set; the default needs mathtext."""
     low, high = sorted(axis.get_view_interval())
-    if high / low > 4:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 150 else (1,), numticks=8))
+    if high / low < 3:
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     else:
-        axis.set_major_locator(MaxNLocator(5))
+        subs = (1, 2, 3, 5, 7) if high / low < 12 else (1, 2, 5) if high / low < 150 else (1,)
+        axis.set_major_locator(LogLocator(subs=subs, numticks=8))
     axis.set_major_formatter(FuncFormatter(lambda value, _: numbers.stated(value)))
     axis.set_minor_locator(NullLocator())
 
@@ -108,5 +109,6 @@ def scatter(axes: Axes, x: ArrayLike, y: ArrayLike, index: int, label: str) -> N
         markeredgewidth=0.3 if many else 0.7,
         markersize=2.5 if many else 4,
         rasterized=np.size(x) > _MOST_SHAPES,
+        zorder=2 + 1 / (2 + np.size(x)),  # The larger series lie beneath.
         label=label,
     )

@@ -61,11 +61,14 @@ def p_value(value: float | None, alpha: float | None = None) -> str:
     return f"{value:.{decimals}f}"
 
 
+def unbroken(text: str) -> str:
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
+
+
 def p_equals(value: float, alpha: float | None = None) -> str:
     """`p = 0.0123`, `p < 0.0001`, kept on one line."""
     text = p_value(value, alpha)
-    parts = (text[0], text[1:]) if text[0] in "<>" else ("=", text)
-    return "\N{NO-BREAK SPACE}".join(["p", *parts])
+    return unbroken(f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}")
 
 
 def interval(

@@ -19,6 +19,10 @@ class Entry:
     title: str
 
     @property
+    def caption(self) -> str:
+        return f"{self.kind.capitalize()} {self.number}. {self.title}"
+
+    @property
     def anchor(self) -> str:
         return f"{self.kind}-{self.number}"
 

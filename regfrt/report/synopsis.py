@@ -4,7 +4,16 @@ from regfrt.analysis.interval import rejects
 from regfrt.audit.trail import Trail
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.numbers import count, counted, interval, number, p_equals, percent, stated
+from regfrt.report.numbers import (
+    count,
+    counted,
+    interval,
+    number,
+    p_equals,
+    percent,
+    stated,
+    unbroken,
+)
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
 
@@ -122,7 +131,7 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
 def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     decimals, sentences = context.decimals(analysis), []
     if search := result.exact_ci_search:
-        limits = interval(result.exact_ci, decimals, apart_from=analysis.null_effect)
+        limits = unbroken(interval(result.exact_ci, decimals, apart_from=analysis.null_effect))
         name = f"The exact {percent(search.level)} confidence interval"
         sentences += {
             "interval": [f"{name} is {limits}."],
@@ -137,7 +146,7 @@ def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> 
         ignoring = " and ignores the selection of external controls" * wording.selects(analysis)
         sentences.append(
             f"The asymptotic {percent(result.ci_level)} interval, which is approximate{ignoring}, "
-            f"is {interval(result.ci, decimals)}."
+            f"is {unbroken(interval(result.ci, decimals))}."
         )
     return " ".join(sentences)
 
