@@ -26,7 +26,7 @@ _FALSE_ZERO = 16.0**-65
 
 
 def _is_false_zero(numbers: float | NDArray[np.float64]) -> NDArray[np.bool_]:
-    return np.asarray(abs(numbers - _FALSE_ZERO) < _FALSE_ZERO / 100)
+    return np.asarray(np.abs(numbers - _FALSE_ZERO) < _FALSE_ZERO / 100)
 
 
 def readings(text: str, column: Column) -> list[str]:

@@ -1,6 +1,6 @@
 """Collecting every fault of the data, so that one message can list them all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -28,7 +28,7 @@ class Origin:
         """The first of these subjects, each with its row and what was `found` there."""
         cases = []
         for place, position in enumerate(positions[:SHOWN]):
-            details = found[place : place + 1]
+            details = [found[place]] if found[place] else []
             if self.rows is not None:
                 row = self.rows[position]
                 details = [f"row {row}", *details] if row else ["no record"]
@@ -61,9 +61,10 @@ class Faults:
         except DataError as error:
             self.add(str(error))
 
-    def raise_any(self) -> None:
-        if len(self._found) == 1:
-            raise DataError(self._found[0])
-        if self._found:
-            lines = "".join(f"\n- {message}" for message in self._found)
-            raise DataError(f"The data have {len(self._found)} faults:{lines}")
+    def raise_any(self, hints: Iterable[str] = ()) -> None:
+        """`hints` are readings that may have caused the faults."""
+        lines = self._found
+        if len(lines) > 1:
+            lines = [f"The data have {len(lines)} faults:", *(f"- {line}" for line in lines)]
+        if lines:
+            raise DataError("\n".join([*lines, *(f"Note: {hint}" for hint in hints)]))

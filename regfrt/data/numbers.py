@@ -31,6 +31,10 @@ def _matches(text: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
     return pc.match_substring_regex(text, f"^(?:{pattern})$")
 
 
+def _plain_minus(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.replace_substring(text, "\N{MINUS SIGN}", "-")
+
+
 def is_ambiguous(text: str) -> bool:
     """Whether the mark in this number, as in 1,234, may be decimal or group thousands."""
     return bool(re.fullmatch(_EITHER_WAY, text))
@@ -52,7 +56,7 @@ class Notation:
         forms = [f"[+-]?[0-9]+{_EXPONENT}", _grouped(mark, separators)]
         if self.decimal:
             forms.append(_fraction(mark))
-        text = pc.replace_substring(text, "\u2212", "-")
+        text = _plain_minus(text)
         text = pc.if_else(_matches(text, "|".join(forms)), text, None)
         if mark == ",":
             text = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
@@ -73,7 +77,7 @@ def find_notation(columns: Iterable[pa.ChunkedArray], any_locale: bool) -> Notat
     if not commas and not any_locale:
         return Notation(".")
     fractions, groupings = dict.fromkeys(".,", 0), dict.fromkeys(".,", 0)
-    for text in map(pc.utf8_trim_whitespace, texts):
+    for text in map(_plain_minus, map(pc.utf8_trim_whitespace, texts)):
         clear = text.filter(pc.invert(_matches(text, _EITHER_WAY)))
         for mark, other in _OTHER.items():
             spaced = _grouped(mark, _SPACES).removesuffix("?")  # Here with its fraction.

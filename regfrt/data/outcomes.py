@@ -89,10 +89,8 @@ def _strata(cohort: Cohort, names: list[str], observed: Mask) -> dict[str, np.nd
     if not names:
         return {"the whole source": np.arange(observed.sum())} if observed.any() else {}
     frame = pd.DataFrame({name: cohort.covariate(name, observed) for name in names})
-    return {
-        "the stratum "
-        + " and ".join(
-            f"{n} = {level!r}" for n, level in zip(names, levels, strict=True)
-        ): group.index.to_numpy()
-        for levels, group in frame.groupby(names, observed=True)
-    }
+    strata = {}
+    for levels, members in frame.groupby(names, observed=True):
+        words = [f"{name} = {level!r}" for name, level in zip(names, levels, strict=True)]
+        strata[f"the stratum {' and '.join(words)}"] = members.index.to_numpy()
+    return strata

@@ -28,7 +28,7 @@ class Preview:
 
 def read_file(path: str | Path, options: FileOptions | None = None) -> Preview:
     """Read every column of a file. A column of codes such as 007 stays text."""
-    request = Request(str(path), options or FileOptions())
+    request = Request(str(path), options or FileOptions(), all_columns=True)
     table = read_table(read_bytes(Path(path), request.file), request)
     texts = [column.text for column in table.columns.values() if column.text is not None]
     stated = request.options.decimal

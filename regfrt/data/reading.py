@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from regfrt.data.faults import Faults, Origin
+from regfrt.data.formats.encoding import ASSUMED_CODE_PAGE
 from regfrt.data.identifiers import natural_order
 from regfrt.data.inputs import Inputs
 from regfrt.data.prepared import TRIAL
@@ -21,7 +23,7 @@ from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.values import fold_text
 
-External = pd.DataFrame | Mapping[str, pd.DataFrame] | Sequence[pd.DataFrame]
+External: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame] | Sequence[pd.DataFrame]
 """One frame for every external source to filter, or one each, by name or in the spec's order."""
 
 
@@ -56,9 +58,9 @@ def read_tidy(
             for name in (first, second)
         ]
         _compare_subjects(spec, found, (first, second), origins[0] == origins[1], log, faults)
-    faults.raise_any()
     _merge_labels(found, log)
     log.notes = list(dict.fromkeys(log.notes))
+    faults.raise_any(note for note in log.notes if ASSUMED_CODE_PAGE in note)
     return Tidy(tables, log, inputs.read)
 
 
@@ -104,16 +106,16 @@ def _frames(
     spec: Spec, trial: pd.DataFrame | None, external: External | None
 ) -> dict[str, pd.DataFrame]:
     names = [source.name for source in spec.data.external]
-    frames = {}
+    frames: dict[str, pd.DataFrame] = {}
     if external is not None and not names:
         raise DataError(
             "External data were passed, but the spec has no external source. Add one, as in "
             "`data: {external: [{name: registry}]}`."
         )
     if isinstance(external, Mapping):
-        if unknown := sorted(set(external) - set(names)):
+        if unknown := [str(name) for name in external if name not in names]:
             raise DataError(
-                f"External data were passed for {quoted_list(map(str, unknown))}, but the spec's "
+                f"External data were passed for {quoted_list(unknown)}, but the spec's "
                 f"external sources are {quoted_list(names)}."
             )
         frames = dict(external)

@@ -80,6 +80,8 @@ class SourceReader:
     def _reader(self, file: DataFile, key: str, frame: pd.DataFrame | None = None) -> FileReader:
         if frame is not None:
             name, content = f"The data frame of source {quoted(self.name)}", frame
+            if file.sha256:
+                self.notes.append(f"{name} replaced a pinned file, whose SHA-256 was not checked.")
         elif file.file is not None:
             name, content = file.file, self.inputs.get(file.file, file.sha256).content
         else:
@@ -91,10 +93,10 @@ class SourceReader:
         """A misspelt name here would silently leave a column as it is."""
         numeric = [name for name, role in roles.items() if role.numeric]
         for option, names, allowed, kind in [
-            ("recode", self.source.recode, list(roles), "column"),
-            ("rescale", self.source.rescale, numeric, "numeric column"),
+            ("recode", set(self.source.recode), list(roles), "column"),
+            ("rescale", set(self.source.rescale), numeric, "numeric column"),
         ]:
-            for name in sorted(set(names) - set(allowed)):
+            for name in sorted(names - set(allowed)):
                 self.faults.add(
                     f"`{self.key}.{option}` names {quoted(name)}, which is no {kind} that the spec "
                     f"uses (give its name after `rename`); {choices(name, allowed)}"

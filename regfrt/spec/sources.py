@@ -86,7 +86,7 @@ class FileOptions(Section):
     format: Format | None = None
     """The file's format, where its extension misleads. `csv` covers all delimited text."""
     sheet: str | None = None
-    """The sheet of a workbook; needed if more than one holds data."""
+    """The sheet of a workbook; needed if more than one has the spec's columns."""
     header_row: int | None = Field(default=None, ge=1)
     """The row of column names in a sheet or text file, counted from 1."""
     encoding: str | None = None

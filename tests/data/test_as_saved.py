@@ -71,6 +71,14 @@ def test_stated_options(clean):
     assert_same(from_file(text.encode("cp850"), options=options), clean)
 
 
+def test_another_code_page_is_named_as_the_likely_cause():
+    content = CLEAN.replace("Zürich", "Львів").encode("cp1251")
+    covariates = {"region": {"type": "categorical", "levels": ["NA", "None", "Львів"]}}
+    assert "`data.trial.encoding`" in refusal(from_file, content, covariates=covariates)
+    data = from_file(content, options={"encoding": "cp1251"}, covariates=covariates)
+    assert (data.subjects["region"] == "Львів").sum() == (trial()["region"] == "Zürich").sum()
+
+
 def outcomes(cells, sep=",", options=None):
     """Read these cells as the outcome of a file that has no other numbers."""
     rows = [f'{n}{sep}{"Active" if n % 2 else "Placebo"}{sep}"{y}"' for n, y in enumerate(cells)]
@@ -108,6 +116,7 @@ def test_an_ambiguous_number_is_refused_with_the_key_that_settles_it(cells, sep)
         (["1,234", "2,345.5"], None, [1234, 2345.5]),
         (["1.234", "2.345,5"], None, [1234, 2345.5]),
         (["1 234,5", "+2e3"], None, [1234.5, 2000]),
+        (["\u22120.35", "1"], None, [-0.35, 1]),
         (["+.5", "5."], None, [0.5, 5]),
     ],
 )

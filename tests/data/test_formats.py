@@ -104,6 +104,19 @@ def test_a_workbook_of_several_sheets_needs_a_name():
     assert_same(from_file(content, "trial.xlsx", {"sheet": "Final"}), from_frames(trial()))
 
 
+def test_a_sheet_of_remarks_is_passed_over():
+    remarks = pd.DataFrame({"Column": ["id", "age"], "Meaning": ["Subject", "Years"]})
+    data = from_file(saving.workbook({"Read me": remarks, "Data": trial()}), "trial.xlsx")
+    assert "read sheet 'Data'" in notes(data)
+    twice = saving.workbook({"Read me": remarks, "Data": trial().iloc[[0, 0, 1]]})
+    assert "007 (rows 2, 3). They are identical" in refusal(from_file, twice, "trial.xlsx")
+
+
+def test_errors_in_a_sheet_are_noted():
+    content = saving.workbook({"Data": with_cells(trial(), weight={2: "#DIV/0!"})})
+    assert "cell with an error" in notes(from_file(content, "trial.xlsx"))
+
+
 def test_a_sheet_may_mix_numbers_and_text_in_a_column():
     frame = with_cells(trial(), y={0: 1.234, 1: "2,5"}, id={3: 4}, stage={0: " 1 "})
     data = from_file(saving.workbook({"Data": frame}), "trial.xlsx")

@@ -66,7 +66,7 @@ def test_a_number_in_any_locale_is_read_rightly_or_not_at_all(digits, decimals, 
 @given(st.lists(st.tuples(WORDS, NUMBERS), min_size=1, max_size=6))
 def test_typed_formats_keep_every_bit(ending, rows):
     content = SAVERS[ending](pd.DataFrame(rows, columns=["a", "b"]))
-    table = read_table(content, Request(f"file.{ending}"))
+    table = read_table(content, Request(f"file.{ending}", all_columns=True))
     assert list(zip(cells(table, "a"), table.columns["b"].numbers, strict=True)) == rows
 
 
@@ -85,7 +85,7 @@ def test_a_damaged_file_is_read_or_refused(ending, data):
         content[place] = byte
     length = data.draw(st.none() | places)
     with suppress(DataError):
-        table = read_table(bytes(content[:length]), Request(f"file.{ending}"))
+        table = read_table(bytes(content[:length]), Request(f"file.{ending}", all_columns=True))
         assert all(len(cells(table, name)) == len(table.rows) for name in table.columns)
 
 

@@ -9,6 +9,7 @@ from tests.data.study import (
     as_csv,
     from_file,
     from_frames,
+    notes,
     plan,
     refusal,
     registry,
@@ -39,9 +40,9 @@ def test_all_faults_come_at_once_by_file_subject_and_column():
         "column 'age': a value below 18 for 1 subject: 3 (row 4: '7')",
         "column 'age': a value above 110 for 1 subject: 4 (row 5: '170')",
         "column 'age': no readable number for 1 subject: 5 (row 6: 'old')",
-        "column 'age': a missing value for 1 subject: 6 (row 7: empty)",
+        "column 'age': a missing value for 1 subject: 6 (row 7)",
         "column 'stage': none of the levels '1', '2' for 1 subject: 8 (row 9: '3')",
-        "column 'y': a missing outcome for 1 subject: 12 (row 13: empty)",
+        "column 'y': a missing outcome for 1 subject: 12 (row 13)",
         "column 'time': a negative time for 1 subject: 13 (row 14: '-1')",
         "column 'died': neither the event '1' nor the commonest other value for 1 subject: 14 ",
         "registry.csv: has no column 'weight'; did you mean 'weigth'?",
@@ -72,6 +73,13 @@ def test_an_absent_column_is_reported_once():
 def test_a_filter_that_leaves_nobody_shows_the_values_there():
     message = refusal(from_frames, trial(), trial={"where": {"region": "Bern"}})
     assert "asks for 'Bern' in column 'region', and the rows hold 'NA', 'None', 'Zürich'" in message
+
+
+def test_a_filter_value_that_never_occurs_is_noted():
+    data = from_frames(trial(), trial={"where": {"region": ["na", "Zurich"]}})
+    assert set(data.subjects["region"]) == {"NA"}
+    assert "`where` also took 'NA'" in notes(data)
+    assert "`where` found no 'Zurich'" in notes(data)
 
 
 def test_two_sources_may_not_take_the_same_rows():

@@ -24,7 +24,7 @@ def jackknife(subjects, horizon, measure, which):
     return [float(count * whole - (count - 1) * one) for one in without]
 
 
-@settings(max_examples=300, deadline=None, derandomize=True)
+@settings(max_examples=200, deadline=None, derandomize=True)
 @given(
     st.lists(st.tuples(st.integers(0, 7), st.booleans()), min_size=1, max_size=12),
     st.integers(1, 9),

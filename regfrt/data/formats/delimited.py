@@ -55,7 +55,7 @@ def _find_delimiter(content: bytes, encoding: str, request: Request) -> str:
         rows = [row for row in _first_rows(content, encoding, delimiter, request) if row] or [[]]
         width = len(rows[-1])
         regular = sum(len(row) == width > 1 for row in rows)
-        return max(names_found(row, request) for row in rows), regular, width
+        return max(names_found(rows, request)), regular, width
 
     best = max(_DELIMITERS, key=fit)
     if best != ",":

@@ -14,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _BLOCK = 1 << 20
+ASSUMED_CODE_PAGE = "is not UTF-8, and was read as Windows-1252 (Western European)"
 
 
 def marked_encoding(content: bytes) -> str | None:
@@ -33,10 +34,7 @@ def open_text(content: bytes, encoding: str) -> io.TextIOWrapper:
 
 
 def note_western_encoding(request: Request) -> None:
-    request.note(
-        "is not UTF-8, and was read as Windows-1252 (Western European); "
-        f"{request.option('encoding')} states another code page"
-    )
+    request.note(f"{ASSUMED_CODE_PAGE}; {request.option('encoding')} states another code page")
 
 
 def find_encoding(content: bytes, request: Request) -> str:

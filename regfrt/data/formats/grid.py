@@ -10,9 +10,10 @@ SEARCHED = 100
 """How many rows are searched."""
 
 
-def names_found(row: Sequence[str], request: Request) -> int:
-    """How many of the wanted columns this row names."""
-    return len(set(map(fold_text, request.wanted or ())) & set(map(fold_text, row)))
+def names_found(rows: Sequence[Sequence[str]], request: Request) -> list[int]:
+    """How many of the wanted columns each row names."""
+    wanted = set(map(fold_text, request.wanted))
+    return [len(wanted.intersection(map(fold_text, row))) for row in rows]
 
 
 def filled(row: Sequence[str]) -> int:
@@ -27,7 +28,7 @@ def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
         if stated > len(rows) or not filled(rows[stated - 1]):
             raise request.refusal(f"row {stated} is empty; correct {request.option('header_row')}.")
         return stated - 1
-    found = [names_found(row, request) for row in rows]
+    found = names_found(rows, request)
     if max(found):
         place = found.index(max(found))
     else:

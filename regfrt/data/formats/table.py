@@ -117,8 +117,10 @@ class Request:
 
     file: str
     options: FileOptions = field(default_factory=FileOptions)
-    wanted: Collection[str] | None = None
-    """Column names; None asks for all."""
+    wanted: Collection[str] = ()
+    """Column names. They also show which sheet, delimiter and header row are meant."""
+    all_columns: bool = False
+    """Return every column, wanted or not."""
     key: str = ""
     """The file's place in the spec, such as `data.trial`."""
     notes: list[str] = field(default_factory=list)
@@ -143,7 +145,7 @@ class Request:
     def locate(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each wanted column that is there; an exact name beats a similar one."""
         check_limit(self.file, len(header), "columns")
-        if self.wanted is None:
+        if self.all_columns:
             return {name.strip(): place for place, name in enumerate(header) if name.strip()}
         folded = [fold_text(name) for name in header]
         found = {}
