@@ -41,7 +41,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
     "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-6, 9),
+    "axes.formatter.limits": (-5, 6),
     "axes.prop_cycle": cycler(color=COLORS) + cycler(linestyle=LINES),
     "figure.labelsize": 10,
     "figure.titlesize": 10,

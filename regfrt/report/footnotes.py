@@ -7,6 +7,7 @@ from regfrt.report.context import Context
 from regfrt.report.numbers import count, stated
 from regfrt.spec.analyses import Analysis
 
+BOUNDED_RISK = "A risk too near 0 or 1 for a ratio is first moved to half an event from that limit."
 CONSTANT_EFFECT = (
     "An exact interval assumes that treatment changes every subject's outcome by the same amount."
 )

@@ -57,8 +57,12 @@ def standing(results: Results, trail: Trail) -> list[str]:
         sentences.append(f"{amended}, of which {late or 'none'} after data had been analysed.")
     sentences.append(_earlier_runs(trail))
     primary = results.primary
-    if missing := int(results.data.missing_outcomes[primary.endpoint].sum()):
-        sentences.append(f"The primary outcome was missing for {counted(missing, 'subject')}.")
+    missing = results.data.missing_outcomes[primary.endpoint]
+    external = int(missing[results.data.subjects["group"] == "external"].sum())
+    if missing.any():
+        whom = counted(int(missing.sum()) - external, "trial subject")
+        whom += f" and {counted(external, 'external subject')}" * bool(external)
+        sentences.append(f"The primary outcome was missing for {whom}.")
     if primary.fallbacks_observed:
         names = wording.listed(name.replace("_", " ") for name in primary.fallbacks_observed)
         spec = results.spec.primary
@@ -98,6 +102,8 @@ def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> s
         f"{_shown(context, analysis, result.treated_mean)} with treatment and "
         f"{_shown(context, analysis, result.control_mean)} with control. "
         f"The {measure}, {contrast}, was {_shown(context, analysis, result.estimate)}."
+        + f" {footnotes.BOUNDED_RISK}"
+        * ("bounded_risk" in result.fallbacks_observed)
     )
 
 

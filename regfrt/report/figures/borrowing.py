@@ -80,6 +80,7 @@ def selection(context: Context, results: Results, analysis: Analysis) -> Figure:
             axes.set_xlabel(label)
         if analysis.conformal:
             row[-1].axvline(results[analysis.id].threshold, **GUIDE | {"zorder": 3})
+            row[-1].set_xlim(-0.04, 1.04)
         row[0].set_ylabel(wrapped(_outcome_label(context, key), 36))
         if binary:
             row[0].set_yticks([0, 1], ["No event", "Event"])

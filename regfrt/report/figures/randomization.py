@@ -73,7 +73,7 @@ def _panel(axes: Axes, context: Context, results: Results, analysis: Analysis) -
         axes.stairs(np.histogram(values, edges, weights=shown)[0], edges, fill=True, color=color)
     axes.axvline(values[0], color="black", linestyle="-", linewidth=1)
     p = p_equals(results[analysis.id].p_exact, context.spec.inference.alpha)
-    axes.set_title(f"{wrapped(context.name(analysis), 36)}\n{p}")
+    axes.set_title(f"{wrapped(context.name(analysis), 36)}\n{p}", linespacing=1.1)
     axes.set(xlabel=wrapped(_statistic(context, analysis), 40), ylabel="Probability")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 

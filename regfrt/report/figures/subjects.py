@@ -24,7 +24,7 @@ def covariate_balance(context: Context, results: Results) -> Iterator[Figure]:
     _, differences = balance.compared(context, results)
     for first in range(0, len(names), _TERMS_IN_A_FIGURE):
         part = slice(first, first + _TERMS_IN_A_FIGURE)
-        with drawing(1.0 + 0.3 * len(names[part])) as canvas:
+        with drawing(1.0 + 0.32 * len(names[part])) as canvas:
             axes = canvas.subplots()
             for index, stage in enumerate(balance.stages(context)):
                 values = differences[part, index]
@@ -61,7 +61,7 @@ def time_to_event(context: Context, results: Results) -> Iterator[Figure]:
 
 
 def _time_label(context: Context, key: str) -> str:
-    return wrapped(wording.with_unit("Follow-up time", context.label(key).unit), 60, 1)
+    return wrapped(wording.with_unit("Follow-up time", context.label(key).unit), 70)
 
 
 def _population(groups: dict[str, pd.DataFrame]) -> str:

@@ -63,7 +63,9 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
         f"{footnotes.exact_p(context)} {footnotes.tests(context, analyses)} "
         "No p-value here is adjusted for multiplicity.",
         footnotes.asymptotic(analyses),
-        f"{NOT_APPLICABLE}: withheld, for the reason given in the notes." if withheld else "",
+        "A dash marks a figure that is withheld, for the reason given in the notes."
+        if withheld
+        else "",
         f"{footnotes.abbreviations(analyses)} CI: two-sided confidence interval. "
         f"SE: asymptotic standard error of the estimate{ratio}."
         + (" Borrowed: external controls used." if context.spec.data.external else ""),
@@ -79,9 +81,10 @@ def means(context: Context) -> Table:
         ESTIMATE,
     ]
     notes = [
-        "Treatment and Control: each analysis's estimate of the mean outcome (the risk, for a "
-        "binary endpoint) had all analysed trial subjects received that arm.",
+        "Treatment and Control: each analysis's estimate of the mean outcome or risk, had all "
+        "analysed trial subjects received that arm.",
         footnotes.direction(context, analyses),
+        footnotes.BOUNDED_RISK * any(map(wording.is_ratio, analyses)),
     ]
     title = "Estimated mean outcome under each arm"
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)

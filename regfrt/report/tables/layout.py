@@ -55,7 +55,7 @@ def analysis_table(
     for group in context.grouped(analyses):
         sizes = context.sizes(group[0])
         fewer = group[0].subgroup or sizes != context.sizes()
-        rows.append([context.heading(group[0]) + (f"; {sizes}" if fewer else "")])
+        rows.append([context.heading(group[0]) + (f"\n({sizes})" if fewer else "")])
         for analysis in group:
             method = f"\n{wording.method(analysis)}" if methods else ""
             name = INDENT + context.name(analysis) + method
