@@ -34,9 +34,9 @@ def methods(binary: bool) -> dict[str, Settings]:
 
 
 def _methods(binary: bool) -> Iterator[tuple[str, Settings]]:
-    for estimator in ("difference_in_means", "aipw", "outcome_model"):
+    for estimator in ("difference_in_means", "aipw", "outcome_model", "ipw", "normalized_ipw"):
         yield f"none {estimator}", {"borrowing": "none", "estimator": estimator}
-    selective = {"borrowing": "conformal", "threshold": 0.3}
+    selective: Settings = {"borrowing": "conformal", "threshold": 0.3}
     for estimator in ESTIMATORS:
         yield f"full {estimator}", {"borrowing": "full", "estimator": estimator}
         yield f"conformal {estimator}", selective | {"estimator": estimator}
@@ -49,7 +49,7 @@ def _methods(binary: bool) -> Iterator[tuple[str, Settings]]:
     yield "adaptive lasso", {"borrowing": "adaptive_lasso"}
     for limit in ("cap", "fixed"):
         yield f"variance ratio {limit}", {"borrowing": "full", "variance_ratio": {limit: 0.5}}
-    unadjusted = {"borrowing": "none", "estimator": "difference_in_means"}
+    unadjusted: Settings = {"borrowing": "none", "estimator": "difference_in_means"}
     for name, settings in {"unadjusted": unadjusted, "conformal": selective}.items():
         yield f"studentized {name}", settings | {"statistic": "studentized"}
         for measure in RATIOS if binary else ():

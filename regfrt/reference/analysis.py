@@ -24,7 +24,7 @@ def fit(
     se = estimate.se
     if analysis.estimator in BOOTSTRAP_ESTIMATORS:
         fixed = analysis.model_copy(update={"threshold": threshold})
-        se = bootstrap_se(sample, fixed, jobs, progress)[0]
+        se = bootstrap_se(sample, fixed, jobs, progress)
     return Fit(
         estimate=float(estimate.value),
         se=float(se),
@@ -72,10 +72,7 @@ def _statistics(sample: Sample, analysis: Analysis, columns: Columns) -> tuple[F
     values, scale = columns.values, effect_scale(sample.problem, analysis)
     if analysis.statistic == "estimate" or not sample.has_both_arms:
         return values, columns.fallbacks
-    if analysis.estimator in BOOTSTRAP_ESTIMATORS:
-        se = bootstrap_se(sample, analysis)
-    else:
-        se = np.array([estimate.se for estimate in columns.estimates])
+    se = np.array([estimate.se for estimate in columns.estimates])
     usable = se > 1e-7 * scale
     signs_only = 1e12 * np.sign(values) * (np.abs(values) > TIE * scale)
     statistics = np.divide(values, se, out=signs_only, where=usable)

@@ -32,13 +32,11 @@ def tune(
     return int(best[-1]), Tuned(columns.values, columns.borrowed, squared_bias, variance)
 
 
-def bootstrap_se(
-    sample: Sample, analysis: Analysis, jobs: int = 1, progress: Progress = SILENT
-) -> Floats:
-    """For each column, the standard deviation of its estimate, selection included."""
+def bootstrap_se(sample: Sample, analysis: Analysis, jobs: int, progress: Progress) -> float:
+    """The estimate's standard deviation, with selection redone at a fixed threshold."""
 
-    def resampled(number: int) -> Floats:
-        return estimate_columns(sample.bootstrap_resample(number), analysis).values
+    def resampled(number: int) -> float:
+        return estimate_columns(sample.bootstrap_resample(number), analysis).values[0]
 
     values = map_in_order(resampled, range(analysis.bootstrap), jobs, progress, "bootstrap")
-    return np.std(values, axis=0, ddof=1)
+    return float(np.std(values, ddof=1))

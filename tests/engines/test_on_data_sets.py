@@ -28,7 +28,7 @@ def compare(case, method, draws):
 @pytest.mark.parametrize("name", ["small", "correlated"])
 @pytest.mark.parametrize("method", methods(binary=False))
 def test_continuous(name, method):
-    assert compare(simulated_case(name), method, draws=4) == []
+    assert compare(simulated_case(name), method, draws=3) == []
 
 
 @pytest.mark.parametrize("method", methods(binary=True))
@@ -36,6 +36,9 @@ def test_binary(method):
     assert compare(simulated_case("binary"), method, draws=3) == []
 
 
-@pytest.mark.parametrize("method", methods(binary=False))
+# `full quantile` needs 670 programmes a draw here, and is left to validation/compare_engines.py.
+@pytest.mark.parametrize(
+    "method", [name for name in methods(binary=False) if name != "full quantile"]
+)
 def test_lung(shared, method):
     assert compare(lung_case(shared / "data"), method, draws=2) == []

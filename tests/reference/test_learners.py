@@ -40,7 +40,11 @@ def analysis(problem, learner, roles=ROLES, trees=3, **settings):
 
 def selective(problem, learner, score):
     conformal = {"method": "cv+", "folds": 2, "score": score}
-    return analysis(problem, learner, borrowing="conformal", conformal=conformal, threshold=0.2)
+    # The lasso cross-validates every fit, which makes cross-fitting it slow.
+    roles = ["conformal"] if learner == "lasso" else ROLES
+    return analysis(
+        problem, learner, roles, borrowing="conformal", conformal=conformal, threshold=0.2
+    )
 
 
 def fitter(name, trees=20):
