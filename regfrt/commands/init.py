@@ -11,7 +11,7 @@ from regfrt.resources import SPECS
 
 
 def init(
-    spec: Annotated[Path, typer.Argument(metavar="[SPEC]", help="The file to create.")] = Path(
+    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="The file to create.")] = Path(
         "spec.yaml"
     ),
     data: Annotated[

@@ -1,13 +1,21 @@
 """`regfrt schema`."""
 
 import json
+from typing import Annotated
+
+import typer
 
 from regfrt.commands.console import say
 
 
-def schema() -> None:
+def schema(
+    scenario: Annotated[
+        bool, typer.Option("--scenario", help="Of a simulation scenario instead.")
+    ] = False,
+) -> None:
     """Print the JSON Schema of a spec, for editors that check and complete YAML."""
+    from regfrt.simulation.scenario import Scenario
     from regfrt.spec import Spec
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    say(json.dumps(dialect | Spec.model_json_schema(), indent=2))
+    say(json.dumps(dialect | (Scenario if scenario else Spec).model_json_schema(), indent=2))

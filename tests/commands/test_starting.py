@@ -1,0 +1,109 @@
+"""`demo`, `init` and `schema`. CI also runs the demo's analysis, from the wheel."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from regfrt import SpecError, load_spec
+from regfrt.cli import app
+from regfrt.data import prepare
+from regfrt.spec.lock import read_lock
+
+
+def regfrt(*call):
+    return CliRunner().invoke(app, [str(part) for part in call])
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """The demo's folder as it stands when the run starts."""
+    folder, runs = tmp_path_factory.mktemp("a demo") / "study", []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("regfrt.commands.demo.run", lambda spec, out: runs.append((spec, out)))
+        assert regfrt("demo", folder).exit_code == 0
+    assert runs == [(folder / "study.yaml", folder / "run")]
+    return folder
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_demo_is_frozen_and_labelled_as_simulated(demo):
+    assert read_lock(demo / "study.yaml").canonical["study"]["simulated"]
+    groups = prepare(load_spec(demo / "study.yaml"), demo).subjects["group"].value_counts()
+    assert groups.to_dict() == {"external": 150, "treated": 100, "control": 50}
+
+
+def test_some_of_the_demo_s_external_controls_are_biased(demo):
+    months = pd.read_csv(demo / "registry.csv").groupby("frail")["months"].median()
+    assert months[1] < months[0] / 3
+
+
+def test_the_examples_fit_the_demo_s_data(demo):
+    examples = sorted((demo / "examples").glob("*.yaml"))
+    assert len(examples) == 14
+    for path in examples:
+        spec = load_spec(path)
+        assert spec.study.simulated
+        assert set(prepare(spec, path.parent).subjects["group"]) == {"treated", "control", "external"}
+
+
+def test_the_demo_never_overwrites(tmp_path):
+    (tmp_path / "trial.csv").write_text("mine")
+    result = regfrt("demo", tmp_path)
+    assert result.exit_code == 2
+    assert "never overwrites" in result.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_init_writes_a_valid_spec_once(here):
+    assert regfrt("init").exit_code == 0
+    assert load_spec("spec.yaml").primary.borrowing == "conformal"
+    Path("spec.yaml").write_text("mine")
+    assert regfrt("init").exit_code == 2
+    assert Path("spec.yaml").read_text() == "mine"
+
+
+def test_a_draft_of_evident_columns_fits_its_data(here):
+    rows = ["ID,Arm,y,site: no,age", "1,Placebo,1.5,007,50", "2,Active,2.5,null,61"]
+    rows += ["3,Placebo,0.5,a#b,70", "4,Active,3.5,true,44"]
+    Path("my trial.csv").write_text("\n".join(rows))
+    Path("plans").mkdir()
+    assert regfrt("init", "plans/s.yaml", "--from", "my trial.csv").exit_code == 0
+    spec = load_spec("plans/s.yaml")
+    assert (spec.data.arm.treated, spec.data.arm.control) == ("Active", "Placebo")
+    assert spec.covariates["site: no"].levels == ["007", "a#b", "null", "true"]
+    assert prepare(spec, Path("plans")).subjects["main"].tolist() == [1.5, 2.5, 0.5, 3.5]
+
+
+def test_a_draft_is_refused_at_each_line_that_it_could_not_fill(here):
+    Path("t.csv").write_text("id,arm,time,status\n1,A,3,1\n2,B,4,2\n")
+    assert regfrt("init", "--from", "t.csv").exit_code == 0
+    with pytest.raises(SpecError) as caught:
+        load_spec("spec.yaml")
+    lines = Path("spec.yaml").read_text().splitlines()
+    numbers = [int(fault.split("line ")[1].split(",")[0]) for fault in str(caught.value).split("\n")[1:]]
+    assert [lines[number - 1].split()[:3] for number in numbers] == [
+        [f"{key}:", "#", "DECIDE:"] for key in ("treated", "control", "value", "horizon")
+    ]
+
+
+def test_nothing_is_drafted_from_an_unreadable_file(here):
+    result = regfrt("init", "--from", "absent.csv")
+    assert result.exit_code == 2
+    assert "absent.csv" in result.stderr
+    assert not Path("spec.yaml").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "version"), [([], "spec_version"), (["--scenario"], "scenario_version")]
+)
+def test_schema(flags, version):
+    schema = json.loads(regfrt("schema", *flags).stdout)
+    assert version in schema["required"]
+    assert schema["additionalProperties"] is False
