@@ -1,4 +1,4 @@
-# The study of `regfrt demo`, which simulates its data and writes this file beside them as study.yaml.
+# The study of `regfrt demo`, which simulates its data and saves this file beside them as study.yaml.
 spec_version: 1
 study: {id: DEMO-01, title: A simulated survival trial with external controls, simulated: true}
 seed: 1

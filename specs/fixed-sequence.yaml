@@ -21,6 +21,7 @@ endpoints:
   response: {type: binary, label: Response, column: response, event: Y}
   survival:
     type: rmst
+    label: Overall survival
     unit: months
     time: months
     event: {column: died, value: 1}

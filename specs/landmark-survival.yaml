@@ -20,6 +20,7 @@ endpoints:
   alive:
     type: survival_probability
     label: Survival at 12 months
+    unit: months
     time: months
     event: {column: died, value: 1}
     horizon: 12

@@ -18,8 +18,18 @@ covariates:
   stage: {type: categorical, levels: [II, III]}
 
 endpoints:
-  observed: {type: continuous, unit: points, column: late_score, missing: complete_cases}
-  imputed: {type: continuous, unit: points, column: late_score, missing: {value: 0}}
+  observed:
+    type: continuous
+    label: Late change in function score
+    unit: points
+    column: late_score
+    missing: complete_cases
+  imputed:
+    type: continuous
+    label: Late change in function score, 0 where missing
+    unit: points
+    column: late_score
+    missing: {value: 0}
 
 inference: {draws: 2000}
 

@@ -32,7 +32,7 @@ def test_every_library_that_the_source_imports_is_required():
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.partition(".")[0])
     required = {canonicalize_name(Requirement(line).name) for line in PROJECT["dependencies"]}
-    required |= {"dask", "distributed"}  # The extra.
+    required |= {"causaldata", "dask", "distributed"}  # Optional, and looked for first.
     required |= {"llvmlite", "markupsafe", "pydantic-core"}  # Parts of numba, jinja2 and pydantic.
     providers = packages_distributions()
     assert not [

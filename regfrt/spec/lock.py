@@ -89,17 +89,6 @@ def read_lock(path: Path) -> Lock | None:
     return parse_lock(file.read_bytes(), str(file)) if file.exists() else None
 
 
-def write_lock(path: Path, lock: Lock) -> Path:
-    """Put `lock` beside the spec or scenario at `path`, whole or not at all."""
-    file = lock_path(path)
-    partial = file.with_name(f".{file.name}.partial")
-    try:
-        partial.write_bytes(lock.to_bytes())
-        return partial.replace(file)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def parse_lock(content: bytes, name: str) -> Lock:
     """Read a lock and check it against its own hash. `name` is for messages."""
     try:

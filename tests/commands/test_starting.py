@@ -50,7 +50,11 @@ def test_the_examples_fit_the_demo_s_data(demo):
     for path in examples:
         spec = load_spec(path)
         assert spec.study.simulated
-        assert set(prepare(spec, path.parent).subjects["group"]) == {"treated", "control", "external"}
+        assert set(prepare(spec, path.parent).subjects["group"]) == {
+            "treated",
+            "control",
+            "external",
+        }
 
 
 def test_the_demo_never_overwrites(tmp_path):
@@ -87,7 +91,9 @@ def test_a_draft_is_refused_at_each_line_that_it_could_not_fill(here):
     with pytest.raises(SpecError) as caught:
         load_spec("spec.yaml")
     lines = Path("spec.yaml").read_text().splitlines()
-    numbers = [int(fault.split("line ")[1].split(",")[0]) for fault in str(caught.value).split("\n")[1:]]
+    numbers = [
+        int(fault.split("line ")[1].split(",")[0]) for fault in str(caught.value).split("\n")[1:]
+    ]
     assert [lines[number - 1].split()[:3] for number in numbers] == [
         [f"{key}:", "#", "DECIDE:"] for key in ("treated", "control", "value", "horizon")
     ]

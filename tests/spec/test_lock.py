@@ -8,7 +8,7 @@ from regfrt.errors import SpecError
 from regfrt.spec import Spec, canonical_bytes, load_spec, spec_sha256
 from regfrt.spec.analyses import Analysis, Inference
 from regfrt.spec.changes import describe_changes
-from regfrt.spec.lock import lock_path, make_lock, parse_lock, read_lock, write_lock
+from regfrt.spec.lock import lock_path, make_lock, parse_lock, read_lock
 
 
 class LaterInference(Inference):
@@ -31,7 +31,7 @@ class LaterSpec(Spec):
 @pytest.fixture
 def frozen(edited, saved):
     path = saved(edited())
-    write_lock(path, make_lock(path, Spec))
+    lock_path(path).write_bytes(make_lock(path, Spec).to_bytes())
     return read_lock(path)
 
 
@@ -42,7 +42,7 @@ def changes(frozen, text, model=Spec):
 def test_the_lock_holds_every_default_and_the_hash_of_them(edited, saved):
     path = saved(edited("seed: 5\n", "", "horizon: 24", "horizon: 1e20"))
     assert read_lock(path) is None
-    assert write_lock(path, make_lock(path, Spec)) == lock_path(path)
+    lock_path(path).write_bytes(make_lock(path, Spec).to_bytes())
     stored = json.loads(lock_path(path).read_bytes())
     assert stored["canonical"]["seed"] == 1
     assert stored["canonical"]["analyses"][0]["tuning"] == {"resamples": 100, "test": "combined"}
