@@ -70,11 +70,11 @@ def compare_data(stored: Stored, subjects: pd.DataFrame) -> Tally:
 
 def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[Tally]:
     study = Tally(part="study")
-    overviews = [
+    old, new = [
         flattened(one.model_dump() | {"analyses": [result.id for result in one.analyses]})
         for one in (stored.summary, results.summary)
     ]
-    study.values(*overviews, _no_scale)
+    study.values(old, new, _no_scale)
     yield study
 
     assignments = Tally(part="assignments")
@@ -103,7 +103,8 @@ def compare_copies(stored: Stored) -> Tally:
 
 def _result(old: AnalysisResult, new: AnalysisResult, scope: Scope, scale: Scale) -> Tally:
     tally = Tally(part=f"results of {new.id}")
-    tally.values(*(flattened(one.model_dump(exclude=scope.skipped())) for one in (old, new)), scale)
+    stored, again = (flattened(one.model_dump(exclude=scope.skipped())) for one in (old, new))
+    tally.values(stored, again, scale)
     return tally
 
 

@@ -27,7 +27,7 @@ from regfrt.submission.index import INDEX, Index, StoredTable
 from regfrt.submission.layout import Layout, misnamed, slug
 from regfrt.submission.programs import pinned_environment, program_files
 from regfrt.submission.rtf import table_rtf
-from regfrt.submission.stored import Run, open_stored, require_outside
+from regfrt.submission.stored import Run, open_stored
 from regfrt.submission.xpt import write_xpt
 
 Files = dict[str, bytes]
@@ -43,7 +43,6 @@ class Built:
 def build_package(folder: Path, out: Path, progress: Progress = SILENT) -> Built:
     """Write the package `out`, whole or not at all."""
     run = _open_run(folder)
-    require_outside(out, folder)
     spec, places = run.spec, Layout.of(run.spec.study.id)
     ledger, pinned = Ledger(run.sealed.entries), pinned_environment(run.environment)
     with recorded(ledger, "package", canonical_bytes(spec), out, draft=False) as job:

@@ -14,7 +14,6 @@ from regfrt.report.context import Context
 from regfrt.report.wording import capital, moment
 from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
 from regfrt.submission.reanalysis import Reanalysis
-from regfrt.submission.stored import require_outside
 
 REPORT, RECORD = "reanalysis.html", "reanalysis.json"
 
@@ -29,7 +28,6 @@ def destination(out: Path | None, folder: Path) -> Path:
         parent = Path() if usable else Path(tempfile.gettempdir())
         names = (parent / f"reanalysis-{number}" for number in count(1))
         out = next(name for name in names if not os.path.lexists(name))
-    require_outside(out, folder)
     check_destination(out)
     return out
 

@@ -5,29 +5,22 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
 
 import pandas as pd
-from pydantic import BaseModel
 
 from regfrt import data
-from regfrt.audit import layout
 from regfrt.audit.environment import Environment
 from regfrt.audit.errors import FormatError
 from regfrt.audit.formats import parse
-from regfrt.audit.sealed import Sealed, open_sealed
+from regfrt.audit.sealed import Sealed, failure, open_sealed
 from regfrt.data.tidy import Tidy
 from regfrt.errors import RefusedError, VerificationError
 from regfrt.results import Summary
-from regfrt.runfolder import StoredRun
+from regfrt.runfolder import StoredRun, stored_run
 from regfrt.spec import Spec
-from regfrt.spec.canonical import parse_json
-from regfrt.spec.lock import Lock
 from regfrt.submission.columns import decode
 from regfrt.submission.index import INDEX, Index
 from regfrt.submission.xpt import read_xpt
-
-Model = TypeVar("Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -73,7 +66,10 @@ class Run(Stored):
 class Package(Stored):
     @cached_property
     def index(self) -> Index:
-        return _parsed(self.sealed, INDEX, Index, "package_version")
+        try:
+            return parse(self.sealed.read(INDEX), Index, "package_version")
+        except FormatError as error:
+            raise VerificationError(f"{self.sealed.path / INDEX} {error}.") from None
 
     @property
     def environment(self) -> Environment:
@@ -98,18 +94,10 @@ def open_stored(folder: Path, *, verified: bool) -> Stored:
     sealed = open_sealed(folder, verified=verified)
     if sealed.record.kind == "simulation":
         raise RefusedError(f"{folder} is a simulation. Name a run folder or a package.")
-    spec = Lock(parse_json(sealed.read(layout.SPEC)), frozenset()).plan(Spec)
-    summary = _parsed(sealed, layout.RESULTS, Summary, "results_version")
-    return (Run if sealed.record.kind == "run" else Package)(sealed, spec, summary)
-
-
-def require_outside(out: Path, folder: Path) -> None:
-    if out.resolve().is_relative_to(folder.resolve()):
-        raise RefusedError(f"{out} lies inside {folder}, which must not change. Choose another.")
-
-
-def _parsed(sealed: Sealed, name: str, model: type[Model], version_key: str) -> Model:
     try:
-        return parse(sealed.read(name), model, version_key)
-    except FormatError as error:
-        raise VerificationError(f"{sealed.path / name} {error}.") from None
+        run = stored_run(sealed)
+    except RefusedError:
+        if sealed.findings.faults:
+            raise failure(folder, sealed.findings.faults) from None
+        raise
+    return (Run if sealed.record.kind == "run" else Package)(sealed, run.spec, run.summary)

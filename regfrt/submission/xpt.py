@@ -81,6 +81,7 @@ def read_xpt(content: bytes) -> list[Variable]:
     variables = []
     for kind, _, length, _, name, label, *_, position in descriptors:
         cells = np.ascontiguousarray(rows[:, position : position + length])
+        values: NDArray
         if kind == 1:
             values = _from_ibm(cells.view(">u8").ravel())
         else:

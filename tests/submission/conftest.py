@@ -1,4 +1,3 @@
-import hashlib
 import shutil
 
 import pytest
@@ -30,12 +29,3 @@ def regfrt(tmp_path, monkeypatch):
     """Run a command in an empty folder."""
     monkeypatch.chdir(tmp_path)
     return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
-
-
-@pytest.fixture(scope="session")
-def hashes():
-    return lambda folder: {
-        path.relative_to(folder).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
-        for path in folder.rglob("*")
-        if path.is_file()
-    }

@@ -14,8 +14,10 @@ import pytest
 from lxml import etree
 
 from regfrt import pipeline
+from regfrt.resources import SPECS
 from regfrt.spec import load_spec, spec_sha256
 from regfrt.submission.layout import Layout, misnamed
+from tests.audit.support import snapshot
 from tests.fixtures.make_fixtures import write_study
 
 ADAM = "m5/datasets/etude-01/analysis/adam"
@@ -40,8 +42,8 @@ def define(package):
     return etree.parse(package / ADAM / "datasets" / "define.xml")
 
 
-def test_the_tree_holds_what_a_reviewer_needs_under_legal_names(package, hashes):
-    paths = list(hashes(package))
+def test_the_tree_holds_what_a_reviewer_needs_under_legal_names(package):
+    paths = list(snapshot(package))
     for path in paths:
         assert re.fullmatch(r"([a-z0-9-]+/)*[a-z0-9-]+\.[a-z]+", path)
         assert len(path) <= 150
@@ -158,8 +160,8 @@ def test_the_guide_has_its_sections_and_the_commands_for_this_study(package):
     assert "--no-index" in text
 
 
-def test_the_rerun_program_reproduces_from_the_package_without_pango(package, hashes, tmp_path):
-    before = hashes(package)
+def test_the_rerun_program_reproduces_from_the_package_without_pango(package, tmp_path):
+    before = snapshot(package)
     program = [sys.executable, package / ADAM / "programs" / "rerun.txt"]
     subprocess.run([*program, "unpack"], cwd=tmp_path, check=True)
     (source,) = tmp_path.glob("source-*")
@@ -170,16 +172,16 @@ def test_the_rerun_program_reproduces_from_the_package_without_pango(package, ha
     assert found["outcome"] == "reproduced"
     # The unpacked source hashes itself: it is the source that made the run, byte for byte.
     assert found["environment"] == found["stored_environment"]
-    assert hashes(package) == before
+    assert snapshot(package) == before
 
 
-def test_the_rerun_program_writes_nothing_into_the_package(package, hashes):
-    before = hashes(package)
+def test_the_rerun_program_writes_nothing_into_the_package(package):
+    before = snapshot(package)
     program = [sys.executable, "rerun.txt", "verify"]
     done = subprocess.run(program, cwd=package / ADAM / "programs", capture_output=True, text=True)
     assert done.returncode == 2
     assert "outside" in done.stdout
-    assert hashes(package) == before
+    assert snapshot(package) == before
 
 
 def test_only_an_intact_run_of_a_frozen_spec_is_packaged(run_folder, package, regfrt, tmp_path):
@@ -191,11 +193,23 @@ def test_only_an_intact_run_of_a_frozen_spec_is_packaged(run_folder, package, re
         (changed, "out", 1, "assignments.csv: was changed"),
         (package, "out", 2, "a package already"),
         (run_folder, "draft", 2, "never overwrites"),
-        (run_folder, run_folder / "out", 2, "must not change"),
+        (run_folder, run_folder / "out", 2, "has sealed"),
     ]:
         done = regfrt("package", folder, "--out", out)
         assert (done.exit_code, message in done.output) == (status, True), done.output
     assert not (tmp_path / "out").exists()
+
+
+def test_the_assignment_file_of_a_design_travels_with_the_package(regfrt, tmp_path, monkeypatch):
+    monkeypatch.setattr("regfrt.report.document._pdf_writer", lambda: str.encode)
+    spec = shutil.copytree(SPECS / "designs", tmp_path / "sponsor") / "assignment-file.yaml"
+    spec.write_text(re.sub(r"draws: \d+", "draws: 9", spec.read_text(encoding="utf-8")), "utf-8")
+    pipeline.freeze(spec)
+    pipeline.run(spec, spec.parent / "run", report=False, jobs=1)
+    assert regfrt("package", spec.parent / "run", "--out", "package").exit_code == 0
+    shutil.rmtree(spec.parent)
+    done = regfrt("reproduce", "package", "--jobs", 1)
+    assert done.exit_code == 0, done.output
 
 
 def test_without_pango_nothing_is_left_behind(run_folder, regfrt, tmp_path, monkeypatch):

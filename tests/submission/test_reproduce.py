@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from regfrt import pipeline
-from regfrt.audit import chain, manifest
 from regfrt.submission.xpt import Variable, read_xpt, write_xpt
+from tests.audit import support
+from tests.audit.support import reseal, rewrite_manifest, snapshot
 from tests.fixtures.make_fixtures import SPEC, write_study
 
 
@@ -21,25 +22,13 @@ def page(folder="reanalysis-1"):
 
 
 @pytest.fixture
-def forge(tmp_path, hashes):
-    """Edit a copy, then rewrite its manifest and, if `thoroughly`, its ledger to match."""
+def forge(tmp_path):
+    """Edit a copy, and then cover the tracks: by default in the manifest and the ledger alike."""
 
-    def forged(original, edit, thoroughly=True):
+    def forged(original, edit, cover=reseal):
         folder = shutil.copytree(original, tmp_path / "forged")
         edit(folder)
-        files = hashes(folder)
-        del files["manifest-sha256.txt"], files["ledger.jsonl"]
-        if thoroughly:
-            *earlier, last = chain.read_chain((folder / "ledger.jsonl").read_bytes())[0]
-            details = last.details | {
-                "contents_sha256": manifest.digest(files),
-                "results_sha256": files["results.json"],
-            }
-            fields = last.model_dump(include={"time", "user", "action", "spec_sha256"})
-            again = chain.next_entry(earlier[-1], details=details, **fields)
-            (folder / "ledger.jsonl").write_bytes(chain.render([*earlier, again]))
-        files["ledger.jsonl"] = hashes(folder)["ledger.jsonl"]
-        (folder / "manifest-sha256.txt").write_bytes(manifest.render(files))
+        cover(folder)
         return folder
 
     return forged
@@ -76,11 +65,11 @@ def in_xpt(name, variable, row, value):
     return edit
 
 
-def test_a_run_is_reproduced_and_left_as_it_was(run_folder, regfrt, hashes):
-    before = hashes(run_folder)
+def test_a_run_is_reproduced_and_left_as_it_was(run_folder, regfrt):
+    before = snapshot(run_folder)
     done = regfrt("reproduce", run_folder)
     assert done.exit_code == 0, done.output
-    assert hashes(run_folder) == before
+    assert snapshot(run_folder) == before
     found = record()
     assert (found["outcome"], found["not_compared"]) == ("reproduced", [])
     assert found["results"] == json.loads((run_folder / "results.json").read_text(encoding="utf-8"))
@@ -149,7 +138,7 @@ def test_a_forged_package_that_verifies_is_not_reproduced(package, regfrt, forge
 
 
 def test_results_edited_with_only_the_manifest_rewritten_are_named(package, regfrt, forge):
-    folder = forge(package, in_results("estimate", lambda x: x + 1), thoroughly=False)
+    folder = forge(package, in_results("estimate", lambda x: x + 1), rewrite_manifest)
     done = regfrt("reproduce", folder, "--jobs", 1)
     assert done.exit_code == 1
     assert "results of selective+, estimate" in done.output
@@ -161,6 +150,13 @@ def test_a_forged_p_value_is_caught_on_the_first_draws_alone(run_folder, regfrt,
     done = regfrt("reproduce", folder, "--first", 2)
     assert done.exit_code == 1
     assert "against its stored draws, p_exact" in done.output
+
+
+def test_a_package_of_a_later_format_asks_for_a_later_release(package, regfrt, forge):
+    def renumber(folder):
+        support.edit(folder / "package.json", '"package_version": 1', '"package_version": 2')
+
+    assert "needs a newer release" in regfrt("reproduce", forge(package, renumber)).output
 
 
 def test_other_settings_are_marked_and_give_what_such_a_spec_gives(run_folder, regfrt, tmp_path):
@@ -187,7 +183,7 @@ def test_the_frozen_settings_given_again_are_no_departure(run_folder, regfrt):
         (["--threshold", "nan"], "from 0 to 1"),
         (["--first", 2, "--seed", 1], "cannot go with"),
         (["--draws", 10**9], "draws"),
-        (["--out", "{folder}/again"], "must not change"),
+        (["--out", "{folder}/again"], "has sealed"),
         (["--out", "{folder}/.."], "never overwrites"),
     ],
 )
@@ -199,11 +195,11 @@ def test_a_bad_call_is_refused(run_folder, regfrt, tmp_path, options, message):
 
 
 def test_from_inside_the_folder_the_report_goes_elsewhere(
-    run_folder, regfrt, hashes, tmp_path, monkeypatch
+    run_folder, regfrt, tmp_path, monkeypatch
 ):
-    before = hashes(run_folder)
+    before = snapshot(run_folder)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     monkeypatch.chdir(run_folder)
     assert regfrt("reproduce", ".", "--first", 1).exit_code == 0
-    assert hashes(run_folder) == before
+    assert snapshot(run_folder) == before
     assert record(tmp_path / "reanalysis-1")["first_draws"] == 1
