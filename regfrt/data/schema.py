@@ -2,10 +2,12 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
+from pandera.config import ValidationDepth, config_context
 from pandera.errors import SchemaErrors
 
 from regfrt.data.cells import Mask, holds
@@ -64,25 +66,33 @@ def check_table(
     """
     analysed = apply_rules(spec, source, table).kept
     subjects, home = table[spec.data.subject], origins[spec.data.subject]
+    for column, check, broken in _failures(build_schema(spec, source, analysed), table):
+        if origin := origins.get(column):
+            found, advice = _found(table[column], broken, origin), str(check.description)
+            if check.title == UNREADABLE_NUMBER and any(map(_MARKED_NUMBER.fullmatch, found)):
+                advice = _DECIMAL_ADVICE
+            advice = advice.replace("{file}", origin.key).replace("{source}", home.key)
+            cases = origin.describe(subjects, broken, found)
+            faults.add_cases(origin, len(broken), str(check.title), cases, advice)
+    if source == TRIAL and spec.data.arm.column in origins:
+        _check_arms(spec, table[analysed], origins[spec.data.arm.column], faults)
+
+
+def _failures(
+    schema: pa.DataFrameSchema, table: pd.DataFrame
+) -> Iterator[tuple[str, pa.Check, Positions]]:
+    """Each failed check with its column and rows."""
     try:
-        build_schema(spec, source, analysed).validate(table, lazy=True, inplace=True)
+        # pandera's environment variables must not switch the checks off.
+        with config_context(
+            validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA
+        ):
+            schema.validate(table, lazy=True, inplace=True)
     except SchemaErrors as errors:
         for error in errors.schema_errors:
             if not isinstance(error.check_output, pd.Series):
                 raise error from None
-            if origin := origins.get(error.schema.name):
-                broken = np.flatnonzero(~error.check_output.to_numpy())
-                found = _found(table[error.schema.name], broken, origin)
-                advice = error.check.description
-                if error.check.title == UNREADABLE_NUMBER and any(
-                    map(_MARKED_NUMBER.fullmatch, found)
-                ):
-                    advice = _DECIMAL_ADVICE
-                advice = advice.replace("{file}", origin.key).replace("{source}", home.key)
-                cases = origin.describe(subjects, broken, found)
-                faults.add_cases(origin, len(broken), error.check.title, cases, advice)
-    if source == TRIAL and spec.data.arm.column in origins:
-        _check_arms(spec, table[analysed], origins[spec.data.arm.column], faults)
+            yield error.schema.name, error.check, np.flatnonzero(~error.check_output.to_numpy())
 
 
 def _found(column: pd.Series, broken: Positions, origin: Origin) -> list[str]:

@@ -1,6 +1,7 @@
 """What is refused, and how it is said."""
 
 import pytest
+from pandera.config import ValidationDepth, config_context
 
 from regfrt import SpecError, load_spec
 from tests.data.study import (
@@ -50,6 +51,11 @@ def test_all_faults_come_at_once_by_file_subject_and_column():
     ]
     assert [line for line in expected if line not in message] == []
     assert message.startswith(f"The data have {len(expected)} faults:")
+
+
+def test_the_checks_run_even_where_pandera_is_switched_off():
+    with config_context(validation_enabled=False, validation_depth=ValidationDepth.SCHEMA_ONLY):
+        assert "above 110" in refusal(from_frames, trial().assign(age=200))
 
 
 def test_long_lists_are_summarised():
