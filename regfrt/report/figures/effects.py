@@ -30,29 +30,20 @@ def forests(context: Context, results: Results, analyses: Sequence[Analysis]) ->
 
 def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Figure:
     found, ratio = [results[one.id] for one in analyses], wording.is_ratio(analyses[0])
-    alpha = context.spec.inference.alpha
     subgroups = any(one.subgroup for one in analyses)
     exact = [one.exact_ci_search for one in found if one.exact_ci and one.exact_ci_search]
     broken = any(search.shape == "broken" for search in exact)
     kind = "Forest plot by subgroup" if subgroups else "Forest plot"
     margins = sorted({one.null_effect for one in analyses} - {0})
-    with drawing(0.95 + 0.34 * len(analyses)) as canvas:
+    label = wrapped(context.estimate_heading(analyses[0]) + " (log scale)" * ratio, 55)
+    with drawing(1.05 + 0.33 * len(analyses) + 0.25 * label.count("\n")) as canvas:
         axes = canvas.subplots()
         _scale_axis(axes, found, margins, ratio)
         arrows = [_forest_row(axes, row, result) for row, result in enumerate(found)]
         label_rows(axes, [_row_name(context, one) for one in analyses])
-        axes.set_xlabel(wrapped(context.estimate_heading(analyses[0]) + " (log scale)" * ratio, 55))
-        right = axes.secondary_yaxis("right")
-        right.set_yticks(range(len(found)), [p_value(one.p_exact, alpha) for one in found])
-        right.tick_params(length=0, pad=10)
-        right.spines["right"].set_visible(False)
-        corner = {"xycoords": "axes fraction", "textcoords": "offset points", "weight": "bold"}
-        axes.annotate("Exact p", (1, 1), (10, 2), **corner)
-        keys = [Line2D([], [], color="black", label=f"Asymptotic {percent(found[0].ci_level)} CI")]
-        if exact:
-            label = f"Exact {percent(exact[0].level)} interval"
-            keys.append(Line2D([], [], color=COLORS[0], linewidth=3, label=label))
-        canvas.legend(handles=keys, loc="outside upper center", ncols=2)
+        axes.set_xlabel(label)
+        _p_value_column(axes, found, context.spec.inference.alpha)
+        canvas.legend(handles=_keys(found, exact), loc="outside upper center", ncols=2)
         notes = [
             f"{footnotes.direction(context, analyses)} The solid vertical line marks no effect"
             + (", and a dashed one a non-zero null effect" if margins else "")
@@ -70,6 +61,22 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
             footnotes=notes,
             svg=to_svg(canvas),
         )
+
+
+def _p_value_column(axes: Axes, found: list[AnalysisResult], alpha: float) -> None:
+    right = axes.secondary_yaxis("right")
+    right.set_yticks(range(len(found)), [p_value(one.p_exact, alpha) for one in found])
+    right.tick_params(length=0, pad=10)
+    right.spines["right"].set_visible(False)
+    axes.annotate("Exact p", (1, 1), (10, 2), "axes fraction", "offset points", weight="bold")
+
+
+def _keys(found: list[AnalysisResult], exact: list[ExactInterval]) -> list[Line2D]:
+    keys = [Line2D([], [], color="black", label=f"Asymptotic {percent(found[0].ci_level)} CI")]
+    if exact:
+        name = f"Exact {percent(exact[0].level)} interval"
+        keys.append(Line2D([], [], color=COLORS[0], linewidth=3, label=name))
+    return keys
 
 
 def _scale_axis(axes: Axes, found: list[AnalysisResult], margins: list[float], ratio: bool) -> None:

@@ -78,16 +78,10 @@ def _sources(canvas: Canvas, context: Context, analysis: Analysis, points: pd.Da
 def _tipping_point(canvas: Canvas, points: pd.DataFrame, alpha: float, unit: str | None) -> None:
     axes = canvas.subplots()
     rejected = points["p_exact"].map(lambda p: rejects(p, alpha))
-    for part, sign, marker, color in (
-        (points[rejected], "≤", "o", 0),
-        (points[~rejected], ">", "x", 1),
-    ):
-        style = {
-            "color": COLORS[color],
-            "markersize": 7,
-            "label": f"Exact p {sign} {stated(alpha)}",
-        }
-        axes.plot(part["treated_value"], part["control_value"], marker, **style)
+    for index, part in enumerate((points[rejected], points[~rejected])):
+        label = f"Exact p {'≤>'[index]} {stated(alpha)}"
+        pairs = part["treated_value"], part["control_value"]
+        axes.plot(*pairs, "ox"[index], color=COLORS[index], markersize=7, label=label)
     axes.set_xlabel(wrapped(wording.with_unit("Missing treated outcomes", unit), 80))
     axes.set_ylabel(wrapped(wording.with_unit("Missing control outcomes", unit), 36))
     axes.margins(0.1)

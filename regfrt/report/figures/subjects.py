@@ -28,8 +28,15 @@ def covariate_balance(context: Context, results: Results) -> Iterator[Figure]:
             axes = canvas.subplots()
             for index, stage in enumerate(balance.stages(context)):
                 values = differences[part, index]
-                style = {"color": COLORS[index], "markerfacecolor": "none", "markersize": 6}
-                axes.plot(values, range(len(values)), MARKERS[index], label=stage, **style)
+                axes.plot(
+                    values,
+                    range(len(values)),
+                    MARKERS[index],
+                    color=COLORS[index],
+                    markerfacecolor="none",
+                    markersize=6,
+                    label=stage,
+                )
             axes.axvline(0, color="black", linewidth=0.6, zorder=0)
             for bound in (-0.1, 0.1):
                 axes.axvline(bound, **GUIDE)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
-from regfrt.report.tables import borrowing, effects, plan, sensitivity, subjects
+from regfrt.report.tables import borrowing, effects, flow, plan, sensitivity, subjects
 from regfrt.results import Results
 
 SPECIFICATION = ("sources", "variables", "analyses")
@@ -37,7 +37,7 @@ def _tables(context: Context) -> Iterator[tuple[str, Table]]:
 
 
 def _subjects(context: Context) -> Iterator[tuple[str, Table]]:
-    yield "flow", subjects.flow(context)
+    yield "flow", flow.subject_flow(context)
     if context.spec.covariates:
         yield "baseline", subjects.baseline(context)
         if context.spec.data.external:

@@ -59,8 +59,8 @@ def by_source(context: Context, analyses: Sequence[Analysis]) -> Table:
         columns=["Source", "Analysed", "Borrowed", "Sum of weights"],
         rows=rows,
         footnotes=[
-            "Analysed: subjects of the source after exclusions and matching, whatever their subgroup. "
-            "Sum of weights: of the borrowed subjects in the estimate of the control mean."
+            "Analysed: subjects of the source after exclusions and matching, whatever their "
+            "subgroup. Sum of weights: of the borrowed subjects in the estimate of the control mean."
         ],
     )
 
