@@ -1,6 +1,7 @@
 """What a regulator asks of the PDF as a file."""
 
 import math
+import re
 import shutil
 import subprocess
 
@@ -83,3 +84,12 @@ def test_the_synopsis_is_one_page(report):
 def test_the_text_of_figures_can_be_searched(report):
     assert "Number at risk" not in report.html
     assert "Number at risk" in report.text
+
+
+def test_each_table_and_figure_has_one_bookmark(report):
+    def titles(outline):
+        for one in outline:
+            yield from titles(one) if isinstance(one, list) else [one.title]
+
+    marked = [one for one in titles(report.pdf.outline) if one.startswith(("Table", "Figure"))]
+    assert marked == re.findall(r'<p class="caption">((?:Table|Figure) [^<]+)', report.html)

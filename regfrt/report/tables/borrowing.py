@@ -60,7 +60,7 @@ def by_source(context: Context, analyses: Sequence[Analysis]) -> Table:
         rows=rows,
         footnotes=[
             "Analysed: subjects of the source after exclusions and matching, whatever their "
-            "subgroup. Sum of weights: of the borrowed subjects in the estimate of the control mean."
+            "subgroup. Sum of weights: of the borrowed subjects in the estimated control mean."
         ],
     )
 
