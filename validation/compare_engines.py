@@ -3,7 +3,8 @@
     python -m validation.compare_engines [--data FOLDER] [--draws 5] [--generated 5000]
 
 Runs every method on every reference data set, and then generated cases, each of which is fixed by
-its number. Prints each disagreement, and exits with status 1 if there is one.
+its number. Prints each disagreement, and exits with status 1 if there is one. Most of the time
+goes to full conformal p-values for the 15,992 external controls of nsw; `--sets` can leave it out.
 """
 
 import argparse
@@ -60,6 +61,8 @@ def _compare(group: str, experiments: Iterator[tuple[str, Experiment]]) -> int:
         compared, failed = compared + 1, failed + bool(found)
         for line in found:
             print(f"{group}, {name}: {line}", flush=True)
+        if compared % 100 == 0:
+            print(f"{group}: {compared} so far", file=sys.stderr, flush=True)
     print(f"{group}: {compared} analyses compared, {failed} disagree", flush=True)
     return failed
 
