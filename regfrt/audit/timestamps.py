@@ -1,10 +1,13 @@
 """RFC 3161 time stamps on the hash of a frozen spec. Nothing here reads a file or a network."""
 
 import base64
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import rfc3161_client as tsp
+from asn1crypto.tsp import TimeStampResp
 from cryptography import x509
 
 from regfrt.audit import chain
@@ -32,7 +35,7 @@ def read_certificates(content: bytes) -> list[x509.Certificate]:
         if b"-----BEGIN" in content:
             return x509.load_pem_x509_certificates(content)
         return [x509.load_der_x509_certificate(content)]
-    except ValueError:
+    except (ValueError, x509.InvalidVersion):
         raise FormatError("is not an X.509 certificate in PEM or DER form") from None
 
 
@@ -44,7 +47,7 @@ def checked_reply(
     With `roots`, its signature, certificate chain and key usage are checked as well.
     """
     try:
-        response = tsp.decode_timestamp_response(reply)
+        response = tsp.decode_timestamp_response(_with_sorted_certificates(reply))
         if response.status != tsp.PKIStatus.GRANTED:
             raise FormatError(f"is a refusal by the authority (status {response.status})")
         info = response.tst_info
@@ -59,8 +62,9 @@ def checked_reply(
     except FormatError:
         raise
     except tsp.VerificationError as error:
-        raise FormatError(f"does not verify against the authority's certificate: {error}") from None
-    except ValueError:
+        why = "; ".join(re.findall(r'(?:reason|data): "([^"]+)"', str(error))) or error
+        raise FormatError(f"does not verify against the given root certificate: {why}") from None
+    except (ValueError, KeyError, x509.InvalidVersion):
         raise FormatError("is not an RFC 3161 reply") from None
     return stamp
 
@@ -77,6 +81,20 @@ def checked_stamp(
     if stamp != Stamp(str(entry.details.get("time")), str(entry.details.get("authority"))):
         raise FormatError("gives another time or authority than its reply")
     return stamp
+
+
+def _with_sorted_certificates(reply: bytes) -> bytes:
+    """OpenSSL lists a chain in its own order, and the library insists on that of DER.
+
+    The authority's signature does not cover the list.
+    """
+    with suppress(ValueError, TypeError, KeyError):  # Such as a refusal, which has no token.
+        response = TimeStampResp.load(reply, strict=True)
+        content = response["time_stamp_token"]["content"]
+        if len(content["certificates"]) > 1:
+            content["certificates"] = sorted(content["certificates"], key=lambda one: one.dump())
+            return bytes(response.dump())
+    return reply
 
 
 def _nonces(entries: Sequence[Entry], spec_sha256: str) -> list[object]:

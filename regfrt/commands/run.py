@@ -11,6 +11,7 @@ from regfrt.commands.console import ConsoleProgress, say, say_table, warn
 from regfrt.commands.plans import SpecPath
 
 if TYPE_CHECKING:
+    from regfrt.report import Rendered
     from regfrt.results import Results
 
 _SIDES = {"two_sided": "two-sided", "greater": "one-sided, greater", "less": "one-sided, less"}
@@ -41,11 +42,16 @@ def run(
         say("DRAFT: not the run of a frozen plan.")
     _say_results(done.results)
     say(f"Run folder: {out}")
-    if done.report is not None:
-        written = [file for file in (done.report.pdf, done.report.html) if file is not None]
+    say_report(out, done.report)
+
+
+def say_report(out: Path, report: Rendered | None) -> None:
+    """Where the report is, now that its folder has become `out`."""
+    if report is not None:
+        written = [file for file in (report.pdf, report.html) if file is not None]
         say("Report: " + " and ".join(str(out / file.name) for file in written))
-        if done.report.problem:
-            warn(done.report.problem)
+        if report.problem:
+            warn(report.problem)
 
 
 def _say_results(results: Results) -> None:

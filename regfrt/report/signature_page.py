@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,6 +11,8 @@ from regfrt.audit.sealed import Sealed
 from regfrt.audit.signatures import Statement
 from regfrt.report.document import Cover, render_document
 from regfrt.report.exhibits import Table
+from regfrt.report.tables.record import signatures
+from regfrt.report.wording import moment
 
 
 def signature_page(folder: Sealed, statement: Statement) -> dict[str, bytes]:
@@ -20,17 +23,18 @@ def signature_page(folder: Sealed, statement: Statement) -> dict[str, bytes]:
         study=str(study.get("id", folder.record.kind)),
         subtitle=study.get("title"),
         facts=[
-            ("Signed", f"The {statement.subject} started at {folder.started.time}"),
+            ("Signed", f"The {statement.subject} started at {moment(folder.started.time)}"),
             ("Name", statement.name),
-            ("Time (UTC)", statement.time),
-            ("Meaning", statement.meaning),
+            ("Time", moment(statement.time)),
+            ("Meaning", statement.meaning.capitalize()),
             ("Spec SHA-256", folder.record.spec_sha256),
             ("Manifest SHA-256", folder.inventory.hashes[layout.MANIFEST]),
         ],
         time=statement.time,
         simulated=bool(study.get("simulated")) or folder.record.kind == "simulation",
     )
-    tables = {"signatures": _signatures(folder, statement), "documents": _documents(folder)}
+    trail = replace(folder.trail, signatures=[*folder.trail.signatures, statement.printed()])
+    tables = {"signatures": signatures(trail), "documents": _documents(folder)}
     with TemporaryDirectory() as scratch:
         html, pdf = Path(scratch, "page.html"), Path(scratch, "page.pdf")
         page = render_document("signature_page.html", cover, html=html, pdf=pdf, **tables)
@@ -41,17 +45,6 @@ def _study(folder: Sealed) -> dict[str, str]:
     with suppress(KeyError, TypeError, ValueError):
         return dict(json.loads(folder.read(layout.SPEC))["study"])
     return {}
-
-
-def _signatures(folder: Sealed, statement: Statement) -> Table:
-    signatures = [*folder.trail.signatures, statement.printed()]
-    return Table(
-        title="Signatures so far",
-        columns=["Name", "Time (UTC)", "Meaning", "Signed", "Key fingerprint"],
-        rows=[[s.name, s.time, s.meaning, s.subject, s.fingerprint] for s in signatures],
-        align="llllm",
-        footnotes=["Times are those of the signers' computers."],
-    )
 
 
 def _documents(folder: Sealed) -> Table:

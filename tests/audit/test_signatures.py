@@ -108,8 +108,11 @@ def test_signing_a_run_adds_a_page_and_changes_no_file(run, key_file):
     page = run / "signatures" / "signature-1.html"
     assert "Reviewer &lt;b&gt;Ö&lt;/b&gt;" in page.read_text("utf-8")
     if page.with_suffix(".pdf").exists():
-        text = PdfReader(page.with_suffix(".pdf")).pages[0].extract_text()
-        assert all(part in text for part in ("Reviewer <b>Ö</b>", signature.time, "review"))
+        (only_page,) = PdfReader(page.with_suffix(".pdf")).pages
+        text = only_page.extract_text()
+        assert all(
+            part in text for part in ("Reviewer <b>Ö</b>", signature.time[11:19], "Meaning Review")
+        )
     assert "Trusted" in regfrt("verify", run, "--trust", key_file.with_suffix(".pub"))
 
 

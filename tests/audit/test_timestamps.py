@@ -28,6 +28,8 @@ distinguished_name = name
 [root]
 basicConstraints = critical, CA:true
 keyUsage = critical, keyCertSign
+[middle]
+basicConstraints = critical, CA:true
 [stamper]
 extendedKeyUsage = critical, timeStamping
 [server]
@@ -38,6 +40,7 @@ default_tsa = local
 serial = serial.txt
 signer_cert = stamper.pem
 signer_key = stamper.key
+certs = middle.pem
 signer_digest = sha256
 default_policy = 1.2.3.4
 digests = sha256
@@ -52,8 +55,9 @@ def openssl(folder, command, *more):
 
 def make_authority(folder):
     (folder / "openssl.cnf").write_text(CONFIGURATION)
-    for name in ("root", "stamper", "server"):
-        issuer = "" if name == "root" else "-CA root.pem -CAkey root.key"
+    issuers = {"root": None, "middle": "root", "stamper": "middle", "server": "middle"}
+    for name, above in issuers.items():
+        issuer = f"-CA {above}.pem -CAkey {above}.key" if above else ""
         openssl(
             folder,
             "req -x509 -config openssl.cnf -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes "
@@ -96,6 +100,15 @@ def test_a_stamp_travels_with_the_run_and_openssl_agrees(frozen, reply, authorit
     openssl(authority, "ts -verify -CAfile root.pem -data", run / "spec.json", "-in", reply)
 
 
+def test_the_order_of_the_replys_certificates_does_not_matter(frozen, reply, root):
+    token = tsp.TimeStampResp.load(reply.read_bytes())["time_stamp_token"]
+    first, second = (one.dump() for one in token["content"]["certificates"])
+    regfrt("timestamp", frozen, "--reply", reply, *root)
+    reply.write_bytes(reply.read_bytes().replace(first + second, second + first))
+    regfrt("timestamp", frozen, "--reply", reply, *root)
+    assert regfrt("verify", frozen, *root).count("existed by") == 2
+
+
 def test_another_authority_of_the_same_name_is_refused(frozen, reply, tmp_path):
     other = "--authority", make_authority(tmp_path) / "root.pem"
     assert "does not verify" in regfrt("timestamp", frozen, "--reply", reply, *other, status=2)
@@ -119,11 +132,10 @@ def test_a_certificate_that_is_not_for_time_stamping_is_refused(frozen, reply, a
     )
     for signer, status in (("server", 2), ("stamper", 0)):
         command = (
-            f"cms -sign -binary -nodetach -outform DER -signer {signer}.pem -inkey {signer}.key"
+            "cms -sign -binary -nodetach -outform DER -econtent_type id-smime-ct-TSTInfo "
+            f"-certfile middle.pem -signer {signer}.pem -inkey {signer}.key"
         )
-        openssl(
-            authority, command, "-econtent_type", "id-smime-ct-TSTInfo", "-in", info, "-out", token
-        )
+        openssl(authority, command, "-in", info, "-out", token)
         response["time_stamp_token"] = cms.ContentInfo.load(token.read_bytes())
         reply.write_bytes(response.dump())
         output = regfrt("timestamp", frozen, "--reply", reply, *root, status=status)
