@@ -10,7 +10,8 @@ Value = bool | int | float | str
 Filter = dict[str, Value | list[Value]]
 """Columns and the value, or any of the values, that each must hold."""
 
-Identifier = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.+-]*$", max_length=60)]
+IDENTIFIER_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.+-]*$"
+Identifier = Annotated[str, Field(pattern=IDENTIFIER_PATTERN, max_length=60)]
 """A name that is also used for a file."""
 
 

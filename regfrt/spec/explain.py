@@ -8,13 +8,17 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from regfrt.spec.base import IDENTIFIER_PATTERN
 from regfrt.spec.document import Fault
 from regfrt.spec.places import Place
 from regfrt.spec.shapes import Shape, Shapes, either, entries
 from regfrt.spec.suggestions import closest, suggest
 
 _OUT_OF_RANGE = ("greater_than", "greater_than_equal", "less_than", "less_than_equal")
-_JSON_TYPES = {dict: "object", list: "array"}
+_PATTERNS = {
+    IDENTIFIER_PATTERN: "a name of letters, digits and _ . + -, starting with a letter or digit",
+    "^[0-9a-f]{64}$": "64 hexadecimal digits in lower case",
+}
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,8 @@ class Explainer:
         return Complaint(error, place, value, shape, section)
 
     def _alternative(self, options: list[Shape], value: Any, label: str | int | None) -> Shape:
-        fitting = [option for option in options if option.get("type") == _JSON_TYPES[type(value)]]
+        kind = "array" if isinstance(value, list) else "object"
+        fitting = [option for option in options if option.get("type") == kind]
         for option in fitting:
             tags = [key.get("const") for key in option.get("properties", {}).values()]
             if label is not None and label in (*tags, option.get("title")):
@@ -101,9 +106,8 @@ class Explainer:
         if kind in ("too_short", "string_too_short") and not complaint.value:
             return Fault(place, "must not be empty.")
         if kind == "string_pattern_mismatch":
-            about = " ".join(complaint.shape.get("description", "").split())
-            found = _found(complaint.value)
-            return Fault(place, f"{found} does not match {context['pattern']}. {about}".rstrip())
+            expected = _PATTERNS.get(context["pattern"], f"text that matches {context['pattern']}")
+            return Fault(place, f"expected {expected}, found {_found(complaint.value)}.")
         if complaint.is_mismatch or kind in _OUT_OF_RANGE:
             found, advice = _found(complaint.value), self._intended_value(complaint)
             return Fault(place, f"expected {expected}, found {found}. {advice}".rstrip())

@@ -88,6 +88,7 @@ class _Builder:
         if event.tag and not (is_scalar and event.tag == _TEXT_TAG):
             message = f"a spec holds plain data, so the tag {event.tag} is refused."
             raise self._stop(place, message, event)
+        value: Any
         if is_scalar:
             value = self._text(event, place)
             if event.style is None and not event.tag:

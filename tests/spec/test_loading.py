@@ -63,7 +63,7 @@ def test_an_unquoted_scalar_takes_the_type_of_its_key(edited):
         ("[F, M]", "[F, null]", "levels[2]: expected a value, found nothing"),
         ("[F, M]", "[F, F]", "line 12, covariates.sex.levels: level 'F' is listed twice"),
         ("Placebo", "Drug", "line 6, data.arm: 'Drug' stands for two arms"),
-        ("id: other", "id: ../other", "line 20, analyses[2].id"),
+        ("id: other", "id: ../other", "line 20, analyses[2].id: expected a name of letters"),
         ("spec_version: 1", "spec_version: 2", "Upgrade regfrt"),
         ("spec_version: 1", "spec_version: true", "Write `spec_version: 1`"),
         ("spec_version: 1", "scenario_version: 1", "marks a scenario"),
