@@ -20,7 +20,7 @@ covariates:
 endpoints:
   score: {type: continuous, label: Change in function score, unit: points, column: score}
 
-inference: {draws: 99}
+inference: {draws: 39}
 
 analyses:
   - id: forest
@@ -28,5 +28,5 @@ analyses:
     borrowing: conformal
     conformal: {method: split}
     threshold: 0.6
-    models: {outcome: random_forest, sampling: lasso, conformal: gradient_boosting, trees: 25}
+    models: {outcome: lasso, sampling: random_forest, conformal: gradient_boosting, trees: 20}
     exact_ci: false
