@@ -30,7 +30,8 @@ def listings(context: Context, results: Results) -> Iterator[Listing]:
         if len(log) > room:
             notes.append(
                 f"Not printed: the report lists at most {count(MOST_ROWS)} subjects in all, and "
-                f"this log has {count(len(log))}. The file is complete."
+                f"this log has {count(len(log))} with room left for {count(room)}. "
+                "The file is complete."
             )
         elif len(log):
             header, lines = _side_by_side(_entries(context, analysis, log))
