@@ -47,11 +47,11 @@ def read_document(source: Source, content: bytes | None = None) -> Document:
     return parse(decode(read_bytes(Path(source)) if content is None else content, name), name)
 
 
-def validate(document: Document, model: type[Model]) -> Model:
+def validate(document: Document, model: type[Model], *, rules: bool = True) -> Model:
     """Check the types and then, for a spec, the rules between sections."""
     _check_kind(document, model)
     plan = _typed(document, model)
-    faults = list(spec_faults(plan)) if isinstance(plan, Spec) else []
+    faults = list(spec_faults(plan)) if rules and isinstance(plan, Spec) else []
     if faults or document.faults:
         raise document.refusal(faults)
     return plan

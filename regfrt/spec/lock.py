@@ -70,10 +70,16 @@ class Lock:
         return (json.dumps(content, indent=2) + "\n").encode("ascii")
 
 
-def make_lock(source: Source, model: type[Section], content: bytes | None = None) -> Lock:
-    """Validate a file (or its `content`, if already read), and return what freezing would store."""
+def make_lock(
+    source: Source, model: type[Section], content: bytes | None = None, *, rules: bool = True
+) -> Lock:
+    """Validate a file (or its `content`, if already read), and return what freezing would store.
+
+    Only to compare a file with its frozen plan, pass `rules=False`: a rule or a default of a later
+    release must not refuse what was frozen.
+    """
     document = read_document(source, content)
-    plan = validate(document, model)
+    plan = validate(document, model, rules=rules)
     stated = frozenset(_pointer(place) for place, _ in walk(document.content) if place)
     return Lock(parse_json(canonical_bytes(plan)), stated)
 

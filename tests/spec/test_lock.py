@@ -8,6 +8,7 @@ from regfrt.errors import SpecError
 from regfrt.spec import Spec, canonical_bytes, load_spec, spec_sha256
 from regfrt.spec.analyses import Analysis, Inference
 from regfrt.spec.changes import describe_changes
+from regfrt.spec.document import Fault
 from regfrt.spec.lock import lock_path, make_lock, parse_lock, read_lock
 
 
@@ -36,7 +37,7 @@ def frozen(edited, saved):
 
 
 def changes(frozen, text, model=Spec):
-    return frozen.changes_to(make_lock("study.yaml", model, text.encode()), model)
+    return frozen.changes_to(make_lock("study.yaml", model, text.encode(), rules=False), model)
 
 
 def test_the_lock_holds_every_default_and_the_hash_of_them(edited, saved):
@@ -116,6 +117,14 @@ def test_a_later_release_sees_edits_to_its_new_keys_and_defaults(frozen, edited)
     assert changes(frozen, edited("alpha: 0.05, ", ""), LaterSpec) == [
         "inference.alpha: changed from 0.05 to 0.025"
     ]
+
+
+def test_a_later_rule_does_not_refuse_a_frozen_plan(frozen, edited, monkeypatch):
+    monkeypatch.setattr("regfrt.spec.loading.spec_faults", lambda spec: [Fault((), "new rule")])
+    with pytest.raises(SpecError, match="new rule"):
+        make_lock("study.yaml", Spec, edited().encode())
+    assert changes(frozen, edited()) == []
+    assert spec_sha256(frozen.plan(Spec)) == frozen.sha256
 
 
 def test_a_plan_frozen_by_a_later_release_asks_for_an_upgrade(edited):
