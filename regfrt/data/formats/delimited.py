@@ -15,7 +15,7 @@ from regfrt.data.limits import check_limit
 from regfrt.data.wording import counted, listed
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
-_BATCH_CELLS = 200_000
+_BATCH_CELLS = 100_000
 
 
 def read_delimited(content: bytes, request: Request) -> Table:
@@ -31,14 +31,28 @@ def read_delimited(content: bytes, request: Request) -> Table:
     numbers = [np.empty(0, dtype=np.intp)]
     rows = _data_rows(_rows(content, encoding, delimiter, request, start + 1), header, request)
     # Under a header that names nothing wanted, complaints about its rows would mislead.
-    while places and (batch := list(islice(rows, _BATCH_CELLS // len(header) + 1))):
-        numbers.append(np.array([number for number, _ in batch], dtype=np.intp))
-        for name, place in places.items():
-            chunks[name].append(pa.array([row[place] for _, row in batch], pa.string()))
+    for lines, cells in _batches(rows, list(places.values())) if places else []:
+        numbers.append(np.array(lines, dtype=np.intp))
+        for offset, name in enumerate(places):
+            chunks[name].append(cells.take(np.arange(offset, len(cells), len(places))))
     columns = {name: Column(pa.chunked_array(parts, pa.string())) for name, parts in chunks.items()}
     if not content.rstrip(b"\0").endswith((b"\n", b"\r", b"\x1a")):
         request.note("took the last row as complete, although no line break ends it")
     return Table(header, columns, np.concatenate(numbers), any_locale=delimiter != ",")
+
+
+def _batches(
+    rows: Iterator[tuple[int, list[str]]], places: list[int]
+) -> Iterator[tuple[list[int], pa.Array]]:
+    """Row numbers, and the wanted cells row by row. Few Python strings are alive at any time."""
+    while True:
+        lines, cells = [], []
+        for line, row in islice(rows, _BATCH_CELLS // len(places) + 1):
+            lines.append(line)
+            cells += [row[place] for place in places]
+        if not lines:
+            return
+        yield lines, pa.array(cells, pa.string())
 
 
 def _first_rows(content: bytes, encoding: str, delimiter: str, request: Request) -> list[list[str]]:
