@@ -12,6 +12,7 @@ from regfrt.analysis.testing import engine_for
 from regfrt.audit.disk import read_file
 from regfrt.audit.formats import sha256
 from regfrt.audit.freezing import require_frozen
+from regfrt.audit.installation import source_sha256
 from regfrt.audit.ledger import StudyLedger
 from regfrt.audit.recording import Job, recorded
 from regfrt.errors import RefusedError
@@ -25,7 +26,7 @@ from regfrt.simulation.plan import Plan, make_plan
 from regfrt.simulation.sample_size import sample_sizes
 from regfrt.simulation.scenario import MOST_REPLICATES, Scenario
 from regfrt.simulation.trial import Setting, simulate_trial
-from regfrt.simulation.workers import Workers, cluster_workers, code_sha256, local_workers
+from regfrt.simulation.workers import Workers, cluster_workers, local_workers
 from regfrt.spec import canonical_bytes, spec_sha256
 from regfrt.spec.loading import read_document
 from regfrt.spec.lock import lock_path, make_lock
@@ -105,7 +106,7 @@ def _read_scenario(path: Path, text: bytes, replicates: int | None) -> tuple[Sce
 
 def _identity(plan: Plan) -> str:
     """A hash of everything on which a replicate depends."""
-    hashes = [spec_sha256(plan.scenario), spec_sha256(plan.spec), code_sha256()]
+    hashes = [spec_sha256(plan.scenario), spec_sha256(plan.spec), source_sha256()]
     return sha256("".join([*hashes, *map(sha256, plan.inputs.values())]).encode())
 
 

@@ -1,15 +1,13 @@
 """Where chunks of replicates are computed: on this machine's cores, or on a Dask cluster."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from joblib import Parallel, delayed
 
-import regfrt
+from regfrt.audit.installation import source_sha256
 from regfrt.engine import Floats
 from regfrt.errors import RefusedError
 from regfrt.progress import Progress
@@ -31,13 +29,7 @@ Workers = Callable[[Sequence[Chunk]], Iterator[tuple[int, Floats]]]
 _CONNECT_SECONDS = 15
 _KEPT = "The finished chunks are kept: the same command resumes."
 
-
-@cache
-def code_sha256() -> str:
-    """Identifies the installed code, whatever its line endings and the examples beside it."""
-    files = Path(regfrt.__file__).parent.rglob("*.py")
-    texts = sorted(file.read_text(encoding="utf-8") for file in files)
-    return hashlib.sha256("".join(texts).encode()).hexdigest()
+_source = cache(source_sha256)
 
 
 def local_workers(jobs: int) -> Workers:
@@ -81,7 +73,7 @@ def _run_on_cluster(client: "Client", chunks: Sequence[Chunk]) -> Iterator[tuple
 
     from distributed import KilledWorker, as_completed
 
-    source = code_sha256()
+    source = _source()
     try:
         # A task, not scattered data, so that the scheduler can restore it if a worker is lost.
         settings = {id(chunk.setting): chunk.setting for chunk in chunks}
@@ -104,7 +96,7 @@ def _run(place: int, setting: Setting, replicates: range) -> tuple[int, Floats]:
 
 
 def _checked(setting: Setting, source: str) -> Setting:
-    if code_sha256() != source:
+    if _source() != source:
         raise RefusedError(
             "A worker of the cluster runs other regfrt code than this machine, so its results "
             f"could differ. Install the same release everywhere. {_KEPT}"

@@ -72,7 +72,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(cluster, tmp_path, 
 
 
 def test_workers_with_other_code_are_refused(cluster, tmp_path, scenario, written, monkeypatch):
-    monkeypatch.setattr(workers, "code_sha256", lambda: "another release")
+    monkeypatch.setattr(workers, "_source", lambda: "another release")
     path = written(tmp_path / "plan.yaml", scenario())
     with pytest.raises(RefusedError, match="runs other regfrt code"):
         simulate(path, tmp_path / "out", scheduler=cluster[0].scheduler.address, report=False)
