@@ -24,7 +24,9 @@ from regfrt.spec.lock import Lock, lock_path, make_lock, read_lock
 
 def freeze(path: Path, model: type[Section] = Spec) -> Entry:
     """Freeze the file at `path`. Doing so again changes nothing, but restores a missing lock."""
-    current, ledger = make_lock(path, model), StudyLedger(path)
+    ledger = StudyLedger(path)
+    # Loaded before the ledger is locked, so that a refused spec leaves no file behind.
+    current = make_lock(path, model, rules=chain.current_freeze(ledger.read()) is None)
     with ledger.held():
         frozen = _frozen_lock(path, ledger.read(), restoring=True)
         if frozen is None:
@@ -56,8 +58,8 @@ def amend(path: Path, reason: str, model: type[Section] = Spec) -> Entry:
 
 def require_frozen(path: Path, model: type[Section] = Spec, content: bytes | None = None) -> Lock:
     """The lock of a file that is frozen and unchanged. `content` is the file, if already read."""
-    current = make_lock(path, model, content)
     frozen = _read_frozen_lock(path)
+    current = make_lock(path, model, content, rules=frozen is None)
     if frozen is None:
         raise SpecError(
             f"{path} is not frozen. Freeze it with `regfrt freeze {path}`. "

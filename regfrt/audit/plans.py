@@ -33,7 +33,7 @@ def copy_faults(frozen: Lock, documents: Mapping[str, bytes]) -> Iterator[tuple[
     if layout.SPEC_TEXT not in documents:
         return
     try:
-        text = make_lock(layout.SPEC_TEXT, Spec, documents[layout.SPEC_TEXT])
+        text = make_lock(layout.SPEC_TEXT, Spec, documents[layout.SPEC_TEXT], rules=False)
         changes = frozen.changes_to(text, Spec)
     except SpecError as error:
         yield layout.SPEC_TEXT, "cannot be read as a spec: " + " ".join(str(error).split())
