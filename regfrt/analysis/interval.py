@@ -26,6 +26,7 @@ _STEPS_PER_SE = 50
 _SCAN = (1.5, 2.5, 4, 8, 1000)
 _DENSE_SCAN = (*(quarter / 4 for quarter in range(1, 24)), 6, 8, 12, 20, 50, 200, 1000)
 _CHEAP_SECONDS = 0.2
+_AUTOMATIC_SECONDS = 600
 _LONGEST_WALK = 40
 _FLICKERING_DRAWS = 2
 
@@ -33,6 +34,13 @@ _FLICKERING_DRAWS = 2
 def rejects(p: float, alpha: float) -> bool:
     """p <= alpha, where a sum of probabilities may have missed alpha by rounding."""
     return p <= alpha + 1e-12
+
+
+def is_wanted(experiment: Experiment) -> bool:
+    """Whether the analysis asks for an interval or, with `auto`, can afford one."""
+    if experiment.analysis.exact_ci == "auto":
+        return TYPICAL_TESTS * core_seconds(experiment) <= _AUTOMATIC_SECONDS
+    return bool(experiment.analysis.exact_ci)
 
 
 @dataclass

@@ -29,6 +29,10 @@ def sensitivity_points(study: Study, analysis: Analysis) -> list[SensitivityPoin
     return points
 
 
+def count_points(study: Study, analysis: Analysis) -> int:
+    return sum(1 for _ in _changes(study, analysis))
+
+
 def _changes(study: Study, analysis: Analysis) -> Iterator[tuple[dict[str, Any], Analysis, Floats]]:
     """What is changed, and the analysis and the outcomes that result."""
     plan, outcome = analysis.sensitivity, study.outcome(analysis)

@@ -1,13 +1,11 @@
 """One analysis of a spec, from its subjects to its entry in the results."""
 
-import time
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from regfrt.analysis import cautions, tables
-from regfrt.analysis.cost import core_seconds
-from regfrt.analysis.interval import TYPICAL_TESTS, Limits, exact_interval, rejects
+from regfrt.analysis.interval import Limits, exact_interval, is_wanted, rejects
 from regfrt.analysis.sensitivity import sensitivity_points
 from regfrt.analysis.subjects import Study
 from regfrt.analysis.testing import (
@@ -22,8 +20,6 @@ from regfrt.progress import SILENT
 from regfrt.results import AnalysisResult, ExactInterval, ThresholdPoint
 from regfrt.spec.analyses import Analysis
 
-_AUTOMATIC_INTERVAL_SECONDS = 600
-
 
 @dataclass(frozen=True)
 class Analysed:
@@ -36,9 +32,6 @@ def analyze_one(study: Study, analysis: Analysis, *, extras: bool) -> Analysed:
     """Without `extras` there is no exact interval and no sensitivity display."""
     inference, outcome = study.spec.inference, study.outcome(analysis)
     experiment = study.labelled(analysis.id).experiment(analysis, outcome)
-    compiled = study.engine == "core" and not analysis.models.uses_learners
-    if not compiled and study.progress is not SILENT:
-        _announce_duration(experiment)
     fit = experiment.fit()
     trial_only = _trial_only(experiment)
     draws, p_values = experiment.test()
@@ -112,8 +105,7 @@ def _interval(
     analysis = experiment.analysis
     if not analysis.exact_ci:
         return None, None
-    seconds = TYPICAL_TESTS * core_seconds(experiment)
-    if analysis.exact_ci == "auto" and seconds > _AUTOMATIC_INTERVAL_SECONDS:
+    if not is_wanted(experiment):
         notes.append(
             "No exact interval was computed, because for an analysis of this size it would take "
             "more than minutes. The setting exact_ci: true asks for it regardless."
@@ -138,31 +130,3 @@ def _tuning(analysis: Analysis, fit: Fit) -> list[ThresholdPoint] | None:
         )
         for column, threshold in enumerate(GRID)
     ]
-
-
-def _announce_duration(experiment: Experiment) -> None:
-    """Time one draw of an analysis that is not compiled, and say what all will take."""
-    analysis, repeats = experiment.analysis, float(len(experiment.assignments))
-    if tuning := analysis.tuning:
-        retuned = tuning.test == "retuned"
-        repeats = repeats * (tuning.resamples + 1) if retuned else repeats + 2 * tuning.resamples
-        # One fixed threshold stands in for the grid, which would need its whole bootstrap.
-        analysis = analysis.model_copy(update={"threshold": 0.5, "tuning": None})
-        repeats *= len(GRID) / 2
-    first = experiment.assignments[:1]
-    probe = Experiment(experiment.problem, analysis, first, engine="reference")
-    durations = []
-    for _ in range(2):  # The first includes imports.
-        start = time.perf_counter()
-        probe.test()
-        durations.append(time.perf_counter() - start)
-    minutes = min(durations) * repeats / experiment.jobs / 60
-    if minutes < 1:
-        about = "less than a minute"
-    else:
-        about = f"about {minutes:.0f} min" if minutes < 120 else f"about {minutes / 60:.0f} hours"
-    experiment.progress.note(
-        f"{analysis.id}: the randomization test will take {about} on {experiment.jobs} "
-        "core(s). Each sensitivity point takes as long again, and an exact interval "
-        f"about {TYPICAL_TESTS} times as long."
-    )

@@ -6,6 +6,7 @@ from typing import get_args
 import numpy as np
 from joblib import cpu_count
 
+from regfrt.analysis.duration import announce_duration
 from regfrt.analysis.interval import rejects
 from regfrt.analysis.multiplicity import adjusted_p_values
 from regfrt.analysis.single import analyze_one
@@ -46,7 +47,9 @@ def analyze_prepared(
     study = Study(spec, data, assignments, engine, jobs or cpu_count(), progress)
     for analysis in spec.analyses:
         study.require_both_arms(analysis)
-    done = {one.id: analyze_one(study, one, extras=first_draws is None) for one in spec.analyses}
+    extras = first_draws is None
+    announce_duration(study, extras=extras)
+    done = {one.id: analyze_one(study, one, extras=extras) for one in spec.analyses}
     summary = Summary(
         spec_sha256=spec_sha256(spec),
         population=study.population(np.ones(len(data.subjects), bool)),

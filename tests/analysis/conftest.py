@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import regfrt
+from regfrt.progress import SILENT
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def frames():
 def analyze():
     """Analyses frames like those above. The first analysis is the primary one."""
 
-    def run(trial, external, *analyses, jobs=1, **sections):
+    def run(trial, external, *analyses, jobs=1, progress=SILENT, **sections):
         spec = {
             "spec_version": 1,
             "study": {"id": "simulated"},
@@ -41,6 +42,8 @@ def analyze():
                 for n, one in enumerate(analyses)
             ],
         }
-        return regfrt.analyze(spec | sections, trial, external or None, jobs=jobs)
+        return regfrt.analyze(
+            spec | sections, trial, external or None, jobs=jobs, progress=progress
+        )
 
     return run

@@ -64,7 +64,7 @@ def test_a_one_sided_test_gives_one_limit(frames, analyze):
 def test_an_interval_that_would_take_hours_is_left_out_with_the_reason(
     frames, analyze, monkeypatch
 ):
-    monkeypatch.setattr("regfrt.analysis.single.core_seconds", lambda experiment: 3600)
+    monkeypatch.setattr("regfrt.analysis.interval.core_seconds", lambda experiment: 3600)
     result = analyze(*frames, {"borrowing": "none", "exact_ci": "auto"}).primary
     assert result.exact_ci is None
     assert "exact_ci: true" in result.notes[0]

@@ -1,0 +1,55 @@
+"""Says beforehand how long the analyses that are not compiled will take."""
+
+import time
+
+from regfrt.analysis.interval import TYPICAL_TESTS, is_wanted
+from regfrt.analysis.sensitivity import count_points
+from regfrt.analysis.subjects import Study
+from regfrt.analysis.testing import Experiment
+from regfrt.engine import GRID
+from regfrt.progress import SILENT
+from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis
+
+
+def announce_duration(study: Study, *, extras: bool) -> None:
+    """Time one draw of each such analysis, and tell the user what all of the work will take."""
+    slow = [
+        analysis
+        for analysis in study.spec.analyses
+        if analysis.models.uses_learners or study.engine == "reference"
+    ]
+    if not slow or study.progress is SILENT:
+        return
+    minutes = sum(_seconds(study, analysis, extras) for analysis in slow) / study.jobs / 60
+    if minutes < 1:
+        about = "less than a minute"
+    else:
+        about = f"about {minutes:.0f} min" if minutes < 120 else f"about {minutes / 60:.0f} hours"
+    names = ", ".join(analysis.id for analysis in slow)
+    cores = "1 core" if study.jobs == 1 else f"{study.jobs} cores"
+    study.progress.note(
+        f"The analyses that are not compiled ({names}) will take {about} on {cores}."
+    )
+
+
+def _seconds(study: Study, analysis: Analysis, extras: bool) -> float:
+    experiment = study.experiment(analysis, study.outcome(analysis))
+    tests = 1
+    if extras:
+        tests += count_points(study, analysis) + TYPICAL_TESTS * is_wanted(experiment)
+    samples = float(tests * len(experiment.assignments))
+    if tuning := analysis.tuning:
+        retuned = tuning.test == "retuned"
+        samples += tuning.resamples * (1 + (samples if retuned else tests))
+        # One fixed threshold stands in for the grid, which would need its whole bootstrap.
+        analysis = analysis.model_copy(update={"threshold": 0.5, "tuning": None})
+        samples *= len(GRID) / 2
+    samples += analysis.bootstrap if analysis.estimator in BOOTSTRAP_ESTIMATORS else 0
+    probe = Experiment(experiment.problem, analysis, experiment.assignments[:1], engine="reference")
+    return samples * min(_time(probe), _time(probe))  # The first includes imports.
+
+
+def _time(probe: Experiment) -> float:
+    start = time.perf_counter()
+    probe.test()
+    return time.perf_counter() - start
