@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from regfrt.commands.console import ConsoleProgress, say, say_table, warn
+from regfrt.commands.run import say_report
 
 if TYPE_CHECKING:
     from regfrt.simulation.study import Simulation
@@ -47,11 +48,7 @@ def simulate(
     )
     _say_results(done)
     say(f"Simulation folder: {out}")
-    if done.report is not None:
-        written = [file for file in (done.report.pdf, done.report.html) if file is not None]
-        say("Report: " + " and ".join(str(out / file.name) for file in written))
-        if done.report.problem:
-            warn(done.report.problem)
+    say_report(out, done.report)
 
 
 def _say_results(done: Simulation) -> None:

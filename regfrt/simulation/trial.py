@@ -81,7 +81,7 @@ def observe(setting: Setting, replicate: int) -> Observed:
     size, seed = cell.treated + cell.control, dice.child_seed("analysis")
     ranks = np.argsort(np.argsort(dice.uniforms("biased", cell.external), kind="stable"))
     biased = ranks < round(cell.biased_share * cell.external) * (cell.hidden_bias != 0)
-    sample = setting.population.draw(dice, size, cell.effect, cell.hidden_bias * biased)
+    sample = setting.population.draw(dice, size, cell.effect, np.where(biased, cell.hidden_bias, 0))
     layout = designs.plan(
         setting.spec.randomization, cell.treated, cell.control, _design_values(setting, sample)
     )
@@ -145,8 +145,8 @@ def _endpoint_values(setting: Setting, data: Observed, size: int) -> Floats:
     endpoint = setting.endpoint
     if data.event is None:
         return data.outcome
-    keys = [np.arange(len(data.outcome)) < size]
-    keys += [data.covariates[name] for name in endpoint.censoring_strata]
+    in_trial = np.arange(len(data.outcome)) < size
+    keys = [in_trial, *(data.covariates[name] for name in endpoint.censoring_strata)]
     strata = np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
     values = np.empty(len(strata))
     for stratum in range(strata.max() + 1):

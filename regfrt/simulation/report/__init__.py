@@ -38,7 +38,7 @@ def write_report(
         wording=wording,
         ledger=record.ledger(trail),
         signatures=record.signatures(trail),
-        analyses=plan_tables.analyses(Context(plan.spec)),
+        analyses=_analyses(plan),
         inputs=_inputs(plan),
         generator=description.generator(plan),
         covariates=description.covariates(plan),
@@ -50,6 +50,13 @@ def write_report(
         figures=figures.all_figures(plan, table),
         search=[] if sizes is None else [tables.search(plan, sizes), figures.search(plan, sizes)],
     )
+
+
+def _analyses(plan: Plan) -> Table:
+    """As in a trial's report, but for the roles, which play no part here."""
+    table = plan_tables.analyses(Context(plan.spec))
+    rows = [row[::2] for row in table.rows]
+    return replace(table, columns=table.columns[::2], rows=rows, align="ll")
 
 
 def _inputs(plan: Plan) -> Table | None:

@@ -148,7 +148,7 @@ def _label(canvas: Canvas, panels: Sequence[Axes], across: str, upwards: str) ->
     canvas.supxlabel(across)
     canvas.supylabel(upwards)
     panels[0].set_ylim(bottom=0)
-    handles = {}
+    handles: dict[Any, Any] = {}
     for axes in panels:
         handles |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
-    canvas.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=3)
+    canvas.legend(list(handles.values()), list(handles), loc="outside upper center", ncols=3)
