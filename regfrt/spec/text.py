@@ -9,7 +9,7 @@ from regfrt.errors import SpecError
 from regfrt.spec.document import MAX_BYTES
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -54,7 +54,7 @@ def decode(content: bytes, name: str) -> str:
 
 
 def _unicode_encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
     # Without a mark, YAML tells UTF-16 by the zero byte of its first, ASCII, character.

@@ -1,25 +1,17 @@
 """The character encoding of a text file."""
 
-import codecs
 import io
 
 from regfrt.data.formats.table import Request
+from regfrt.spec.text import BYTE_ORDER_MARKS
 
-# UTF-32 first: its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _BLOCK = 1 << 20
 ASSUMED_CODE_PAGE = "is not UTF-8, and was read as Windows-1252 (Western European)"
 
 
 def marked_encoding(content: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zero bytes of UTF-16, show."""
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
     even, odd = content[:2000:2], content[1:2000:2]
