@@ -37,7 +37,10 @@ def write_reanalysis(done: Reanalysis, out: Path) -> Path:
     trail = replace(done.stored.sealed.trail, departures=record.departures)
     page = cover("Reanalysis report", spec, trail)
     facts = [
-        *page.facts,
+        *(
+            (name.replace("Produced", f"{capital(record.kind)} made"), text)
+            for name, text in page.facts
+        ),
         ("Reanalysed", f"{moment(record.time)}, from the {record.kind}; {record.engine} engine"),
     ]
     with staged(out) as folder:
