@@ -52,6 +52,12 @@ def say_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         say("  ".join(map(str.ljust, line, widths)).rstrip())
 
 
+def plain_signs(figure: str) -> str:
+    """A figure of the documents in signs that survive any console, and a paste into a program."""
+    signs = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{INFINITY}": "inf"})
+    return figure.translate(signs)
+
+
 def can_prompt() -> bool:
     """Whether someone is there to answer. No command may prompt otherwise."""
     return sys.stdin is not None and sys.stdin.isatty()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from regfrt.commands.console import ConsoleProgress, say, say_table
+from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table
 from regfrt.errors import RefusedError, VerificationError
 
 if TYPE_CHECKING:
@@ -87,8 +87,7 @@ def _say_findings(done: Reanalysis) -> None:
 
     table = side_by_side(done)
     say(f"{done.stored.spec.study.id}{' (DRAFT)' * done.record.draft}: {table.title}\n")
-    plain = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{INFINITY}": "inf"})
-    say_table(table.columns, [[cell.translate(plain) for cell in row] for row in table.rows])
+    say_table(table.columns, [[plain_signs(cell) for cell in row] for row in table.rows])
     say()
     found = differences(done)
     for part, place, stored, recomputed in found[:_DIFFERENCES_SAID]:

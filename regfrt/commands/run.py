@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from regfrt.commands.console import ConsoleProgress, say, say_table, warn
+from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table, warn
 from regfrt.commands.plans import SpecPath
 
 if TYPE_CHECKING:
@@ -78,9 +78,7 @@ def _say_results(results: Results) -> None:
     header = ["Analysis", "Estimate", f"Exact p ({_SIDES[spec.inference.alternative]})"]
     header += ["Adjusted p", f"Exact {level} interval", "Borrowed"]
     filled = [column for column in zip(header, *rows, strict=True) if any(column[1:])]
-    # Plain signs survive any console, and can be pasted into a program.
-    plain = str.maketrans({"\N{MINUS SIGN}": "-", "\N{INFINITY}": "inf"})
-    heading, *lines = ([cell.translate(plain) for cell in row] for row in zip(*filled, strict=True))
+    heading, *lines = ([plain_signs(cell) for cell in row] for row in zip(*filled, strict=True))
     say_table(heading, lines)
     say()
     for one in results.analyses:

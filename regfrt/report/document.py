@@ -82,7 +82,7 @@ def render_document(
 
 
 def render_html(template: str, cover: Cover, **values: Any) -> str:
-    environment = _environment()
+    environment = template_environment()
     outline = Outline(environment.get_template("parts.html").module)
     functions = {"section": outline.section, "subsection": outline.subsection, "show": outline.show}
     page = environment.get_template(template)
@@ -100,7 +100,7 @@ def _pdf_writer() -> Callable[[str], bytes] | None:
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def template_environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,

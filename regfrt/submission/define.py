@@ -3,12 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import jinja2
-
-from regfrt import __version__
 from regfrt.report.context import Context
+from regfrt.report.document import template_environment
 from regfrt.report.wording import settings
-from regfrt.resources import TEMPLATES
 from regfrt.spec import Spec, spec_sha256
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import spell
@@ -54,21 +51,13 @@ class Result:
 
 
 def define_xml(spec: Spec, datasets: list[Dataset], time: str) -> bytes:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(TEMPLATES),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=_printable,
-    )
+    environment = template_environment().overlay(finalize=_printable)
     by_table = {dataset.table: dataset for dataset in datasets}
     text = environment.get_template("define.xml").render(
         study=spec.study,
         spec_sha256=spec_sha256(spec),
         layout=Layout.of(spec.study.id),
         time=time,
-        version=__version__,
         short_label=short_label,
         datasets=[(dataset, list(_items(dataset))) for dataset in datasets],
         results=[_result(spec, one, by_table) for one in spec.analyses],
