@@ -9,6 +9,7 @@ from regfrt.audit.chain import Entry
 from regfrt.audit.environment import Environment
 from regfrt.audit.signatures import valid_signatures
 from regfrt.audit.trail import Amendment, Event, Trail
+from regfrt.words import capital
 
 _ENDINGS = ("finished", "failed", "interrupted")
 _WORDS = {
@@ -100,5 +101,4 @@ def _start_detail(entry: Entry, entries: Sequence[Entry]) -> str:
     parts += [f"{key} {value}" for key, value in entry.details.items() if key != "draft"]
     if not ended and entry != entries[-1]:
         parts.append("no end is recorded: it was killed, or is still under way")
-    text = "; ".join(parts)
-    return text[:1].upper() + text[1:]
+    return capital("; ".join(parts))

@@ -5,11 +5,12 @@ import pandas as pd
 
 from regfrt.data.cells import Mask, is_missing, level_codes
 from regfrt.data.exclusions import apply_rules
-from regfrt.data.wording import SHOWN, counted, listed, quoted
+from regfrt.data.wording import SHOWN, first_few, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.values import spell
 from regfrt.spec.variables import CategoricalCovariate
+from regfrt.words import counted
 
 
 class Cohort:
@@ -29,9 +30,7 @@ class Cohort:
 
     def name_subjects(self, rows: Mask) -> str:
         count = int(rows.sum())
-        return (
-            f"{counted(count, 'subject')} ({listed(self.subjects[rows][:SHOWN].tolist(), count)})"
-        )
+        return f"{counted(count, 'subject')} ({first_few(self.subjects[rows][:SHOWN].tolist(), count)})"
 
     def covariate(self, name: str, rows: Mask) -> pd.Series:
         """The imputed values of some included subjects."""

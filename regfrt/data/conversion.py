@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from regfrt.data.formats.table import Column, Request
 from regfrt.data.numbers import NOT_AVAILABLE, SAS_MISSING, Notation, is_ambiguous
 from regfrt.data.roles import Role
-from regfrt.data.wording import listed, quoted
+from regfrt.data.wording import first_few, quoted
 from regfrt.spec.base import Value
 from regfrt.spec.sources import Rescaling
 from regfrt.spec.values import Vocabulary, fold, fold_text, spell
@@ -156,7 +156,7 @@ class Converter:
             for old, new in sorted(self._read_as.items())
         ]
         if pairs:
-            self.request.note(f"in column {quoted(self.name)}, read {listed(pairs, shown=12)}")
+            self.request.note(f"in column {quoted(self.name)}, read {first_few(pairs, shown=12)}")
 
 
 def _number(value: Value | None) -> float:

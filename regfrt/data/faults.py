@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from regfrt.data.formats.table import Positions
-from regfrt.data.wording import SHOWN, counted, listed, quoted
+from regfrt.data.wording import SHOWN, first_few, quoted
 from regfrt.errors import DataError
+from regfrt.words import counted
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Origin:
             cases.append(
                 f"{name} ({': '.join(details)})" if name and details else name or details[0]
             )
-        return listed(cases, len(positions))
+        return first_few(cases, len(positions))
 
 
 class Faults:

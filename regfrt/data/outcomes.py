@@ -9,7 +9,7 @@ from regfrt.data.cells import Mask, holds, is_missing
 from regfrt.data.cohort import Cohort
 from regfrt.data.roles import event_of, outcome_columns
 from regfrt.data.survival import Floats, pseudo_observations
-from regfrt.data.wording import listed
+from regfrt.data.wording import first_few
 from regfrt.spec.variables import (
     BinaryEndpoint,
     ContinuousEndpoint,
@@ -79,7 +79,7 @@ def _pseudo_observations(
     if flat:
         cohort.note(
             f"follow-up for {name} ends before the horizon {endpoint.horizon:g} in "
-            f"{listed(sorted(flat))}; the Kaplan-Meier curve was kept flat from there"
+            f"{first_few(sorted(flat))}; the Kaplan-Meier curve was kept flat from there"
         )
     return values
 

@@ -18,10 +18,11 @@ from regfrt.data.roles import column_roles
 from regfrt.data.schema import check_table
 from regfrt.data.sources import SourceReader, source_key
 from regfrt.data.tidy import ReadingLog, Tidy
-from regfrt.data.wording import SHOWN, counted, listed, quoted, quoted_list
+from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.values import fold_text
+from regfrt.words import counted
 
 External: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame] | Sequence[pd.DataFrame]
 """One frame for every external source to filter, or one each, by name or in the spec's order."""
@@ -159,7 +160,7 @@ def _compare_subjects(
     if len(twice):
         faults.add(
             f"{first.origins[spec.data.subject].file}: {both} both take "
-            f"{counted(len(twice), 'subject')}: {listed(twice[:SHOWN].tolist(), len(twice))}. "
+            f"{counted(len(twice), 'subject')}: {first_few(twice[:SHOWN].tolist(), len(twice))}. "
             f"Tell them apart with `{source_key(spec, names[1])}.where`."
         )
     elif shared := int((pd.Index(first.subjects).get_indexer(second.subjects) >= 0).sum()):

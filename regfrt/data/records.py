@@ -17,9 +17,10 @@ from regfrt.data.numbers import Notation, find_notation
 from regfrt.data.prepared import Label
 from regfrt.data.roles import Role
 from regfrt.data.rows import apply_where, describe_repeats, joining
-from regfrt.data.wording import SHOWN, choices, counted, listed, quoted
+from regfrt.data.wording import SHOWN, choices, first_few, quoted
 from regfrt.errors import DataError
 from regfrt.spec.sources import DataFile, Source
+from regfrt.words import counted
 
 
 @dataclass
@@ -100,7 +101,7 @@ class FileReader:
             rows = table.rows[~kept]
             self.faults.add(
                 f"{self.request.file}, column {quoted(subject)}: no identifier in "
-                f"{counted(len(rows), 'row')}: {listed(list(map(str, rows[:SHOWN])), len(rows))}. "
+                f"{counted(len(rows), 'row')}: {first_few(list(map(str, rows[:SHOWN])), len(rows))}. "
                 "Fill it in, or delete rows that are not subjects."
             )
         if among is not None:

@@ -6,8 +6,8 @@ import pandas as pd
 from regfrt.data.cohort import Cohort, covariate_frame
 from regfrt.data.identifiers import natural_order
 from regfrt.data.matching import match, outside_range
-from regfrt.data.wording import counted
 from regfrt.spec.variables import Matching
+from regfrt.words import counted
 
 
 def apply_common_range(matching: Matching, trial: Cohort, externals: list[Cohort]) -> None:

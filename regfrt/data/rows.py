@@ -10,10 +10,11 @@ from regfrt.data.conversion import find_reading, readings
 from regfrt.data.formats import read_table
 from regfrt.data.formats.table import Column, Request, Table
 from regfrt.data.identifiers import read_identifiers
-from regfrt.data.wording import SHOWN, counted, listed, quoted, quoted_list
+from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.spec.base import Filter, Value
 from regfrt.spec.sources import as_list
 from regfrt.spec.values import Vocabulary, spell
+from regfrt.words import counted
 
 
 def apply_where(table: Table, where: Filter, subject: str, request: Request) -> None:
@@ -72,7 +73,7 @@ def describe_repeats(
     """Name the subjects who have several records, and the columns in which those differ."""
     names = subjects.unique()
     cases = [
-        f"{name} (rows {listed([str(row) for row in rows[(subjects == name).to_numpy()]])})"
+        f"{name} (rows {first_few([str(row) for row in rows[(subjects == name).to_numpy()]])})"
         for name in names[:SHOWN]
     ]
     # What tells the records apart is seldom among the columns that the spec uses.
@@ -92,5 +93,5 @@ def describe_repeats(
     )
     return (
         f"{request.file}: more than one record for {counted(len(names), 'subject')}: "
-        f"{listed(cases, len(names))}. {advice}"
+        f"{first_few(cases, len(names))}. {advice}"
     )

@@ -1,4 +1,4 @@
-"""Lists and counts in messages and notes."""
+"""Values of the data, and long lists of them, in messages and notes."""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -9,15 +9,11 @@ SHOWN = 5
 """How many items of a long list are printed."""
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listed(items: Sequence[str], total: int | None = None, shown: int = SHOWN) -> str:
+def first_few(items: Sequence[str], total: int | None = None, shown: int = SHOWN) -> str:
     """The first items, and how many of `total` are left out."""
     more = (len(items) if total is None else total) - min(len(items), shown)
     return ", ".join(items[:shown]) + (f" and {more:,} more" if more else "")
@@ -25,7 +21,7 @@ def listed(items: Sequence[str], total: int | None = None, shown: int = SHOWN) -
 
 def quoted_list(texts: Iterable[str], shown: int = SHOWN) -> str:
     every = list(texts)
-    return listed([quoted(text) for text in every[:shown]], len(every), shown)
+    return first_few([quoted(text) for text in every[:shown]], len(every), shown)
 
 
 def choices(name: str, present: Sequence[str]) -> str:

@@ -12,6 +12,7 @@ from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent
+from regfrt.words import capital, listed
 
 _RATIO_DECIMALS = 3
 _PRIMARY = " (primary)"
@@ -37,7 +38,7 @@ class Context:
 
     def mention(self, analyses: Iterable[Analysis]) -> str:
         """Their names as they stand in a sentence."""
-        return wording.listed(f"“{self.name(one).removesuffix(_PRIMARY)}”" for one in analyses)
+        return listed(f"“{self.name(one).removesuffix(_PRIMARY)}”" for one in analyses)
 
     @property
     def overall(self) -> list[Analysis]:
@@ -112,7 +113,7 @@ class Context:
 
     def estimate_heading(self, analysis: Analysis) -> str:
         if analysis.measure != "difference":
-            return wording.capital(self.measure(analysis))
+            return capital(self.measure(analysis))
         return wording.with_unit("Difference", self.unit(str(analysis.endpoint)))
 
     def subgroup_rule(self, key: str) -> str:
@@ -122,7 +123,7 @@ class Context:
             for word, bound in (("at least", subgroup.min), ("below", subgroup.below))
             if bound is not None
         ]
-        rule = " and ".join(bounds) or wording.listed(map(spell, subgroup.levels or []), "or")
+        rule = " and ".join(bounds) or listed(map(spell, subgroup.levels or []), "or")
         return f"{self.variable(subgroup.covariate)} is {rule}"
 
     def subgroup(self, key: str) -> str:

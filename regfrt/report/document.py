@@ -17,6 +17,7 @@ from regfrt.report.exhibits import INDENT, LISTING_LINES
 from regfrt.report.outline import Outline
 from regfrt.report.typefaces import MONO, SERIF, printable
 from regfrt.resources import TEMPLATES
+from regfrt.words import counted, listed
 
 PANGO_MISSING = (
     "The PDF was not written, because the Pango library could not be loaded; the HTML has the same "
@@ -110,7 +111,7 @@ def template_environment() -> jinja2.Environment:
     )
     environment.globals.update(version=__version__, serif=SERIF, mono=MONO, indent=INDENT)
     environment.globals.update(listing_lines=LISTING_LINES)
-    for name in ("number", "stated", "count", "counted", "percent", "p_value", "interval"):
-        environment.filters[name] = getattr(numbers, name)
+    environment.filters.update(count=numbers.count, stated=numbers.stated)
+    environment.filters.update(counted=counted, listed=listed)
     environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
     return environment

@@ -6,6 +6,7 @@ from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.numbers import count, stated
 from regfrt.spec.analyses import Analysis
+from regfrt.words import capital, listed
 
 BOUNDED_RISK = "A risk too near 0 or 1 for a ratio is first moved to half an event from that limit."
 CONSTANT_EFFECT = (
@@ -19,9 +20,7 @@ def direction(context: Context, analyses: Sequence[Analysis]) -> str:
         False: "differences are treated minus control",
         True: "ratios are treated over control",
     }
-    return (
-        f"{wording.capital(wording.listed(words[kind] for kind in sorted(ratios)))}. {context.arms}"
-    )
+    return f"{capital(listed(words[kind] for kind in sorted(ratios)))}. {context.arms}"
 
 
 def effect(context: Context, analysis: Analysis) -> str:

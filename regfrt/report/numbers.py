@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from regfrt.data.wording import counted as counted
+from regfrt.words import counted as counted
 
 NOT_APPLICABLE = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"

@@ -6,7 +6,6 @@ from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.numbers import (
     count,
-    counted,
     interval,
     number,
     p_equals,
@@ -16,6 +15,7 @@ from regfrt.report.numbers import (
 )
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
+from regfrt.words import counted, listed
 
 
 def null_hypothesis(context: Context, analysis: Analysis) -> str:
@@ -64,7 +64,7 @@ def standing(results: Results, trail: Trail) -> list[str]:
         whom += f" and {counted(external, 'external subject')}" * bool(external)
         sentences.append(f"The primary outcome was missing for {whom}.")
     if primary.fallbacks_observed:
-        names = wording.listed(name.replace("_", " ") for name in primary.fallbacks_observed)
+        names = listed(name.replace("_", " ") for name in primary.fallbacks_observed)
         spec = results.spec.primary
         searched = spec.tuning or spec.borrowing == "adaptive_lasso"
         where = " for one or more of the selections that it compared" if searched else ""

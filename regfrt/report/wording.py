@@ -1,10 +1,12 @@
 """The spec's settings in the words of the documents."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from regfrt.report.numbers import count, percent, stated
 from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis, Inference
+from regfrt.words import capital as capital
+from regfrt.words import listed as listed
 
 GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": "External control"}
 BORROWING = {
@@ -41,16 +43,6 @@ DESIGNS = {
     "assignment_file": "Assignments from the trial's randomization system",
 }
 MULTIPLICITY = {"fixed_sequence": "fixed-sequence procedure", "holm": "Holm procedure"}
-
-
-def listed(items: Iterable[object], last: str = "and") -> str:
-    """`a, b and c`."""
-    words = [str(item) for item in items]
-    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def with_unit(text: str, unit: str | None) -> str:

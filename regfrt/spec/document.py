@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from regfrt.errors import SpecError
-from regfrt.spec import values
 from regfrt.spec.canonical import LARGEST_INTEGER
-from regfrt.spec.places import Place, spell
+from regfrt.spec.places import Place, spell_place
+from regfrt.spec.values import spell
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
@@ -71,7 +71,7 @@ class Document:
 
     def _in_words(self, fault: Fault) -> str:
         line = self._line(fault)
-        parts = [self.name, line and f"line {line}", spell(fault.place)]
+        parts = [self.name, line and f"line {line}", spell_place(fault.place)]
         return f"{', '.join(part for part in parts if part) or 'spec'}: {fault.message}"
 
 
@@ -86,7 +86,7 @@ def from_mapping(mapping: Mapping[str, Any]) -> Document:
             raise document.refusal([Fault(place, TOO_MANY if count > MAX_VALUES else TOO_DEEP)])
         value = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(value, Mapping):
-            keys = [document.check_text(values.spell(key), place) for key in value]
+            keys = [document.check_text(spell(key), place) for key in value]
             if len(set(keys)) < len(keys):
                 document.faults.append(Fault(place, "has the same key twice."))
             pairs = zip(keys, value.values(), strict=True)

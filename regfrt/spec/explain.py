@@ -11,8 +11,9 @@ from pydantic_core import ErrorDetails
 from regfrt.spec.base import IDENTIFIER_PATTERN
 from regfrt.spec.document import Fault
 from regfrt.spec.places import Place
-from regfrt.spec.shapes import Shape, Shapes, either, entries
+from regfrt.spec.shapes import Shape, Shapes, entries
 from regfrt.spec.suggestions import closest, suggest
+from regfrt.words import listed
 
 _OUT_OF_RANGE = ("greater_than", "greater_than_equal", "less_than", "less_than_equal")
 _PATTERNS = {
@@ -134,8 +135,8 @@ class Explainer:
         here = [path for path, section in self._sections if section is complaint.section]
         if homes and not set(homes) & set(here):
             names = dict.fromkeys(re.sub(r"\[\]|\.NAME", "", path) for path in homes)
-            where = either([f"under `{name}`" if name else "at the top" for name in names][:3])
-            return f"It belongs {where}; check the indentation."
+            places = [f"under `{name}`" if name else "at the top" for name in names]
+            return f"It belongs {listed(places[:3], 'or')}; check the indentation."
         if complaint.value is None:
             return "Between { and } a comma ends a value: quote text that holds one."
         return suggest(key, known)

@@ -19,7 +19,7 @@ from regfrt.spec.base import Section
 from regfrt.spec.canonical import Plan, canonical_bytes, from_canonical, parse_json
 from regfrt.spec.changes import find_changes
 from regfrt.spec.loading import Source, read_document, validate
-from regfrt.spec.places import Place, spell, walk
+from regfrt.spec.places import Place, spell_place, walk
 
 LOCK_VERSION = 1
 
@@ -42,7 +42,7 @@ class Lock:
         try:
             return from_canonical(self.canonical, model)
         except ValidationError as error:
-            places = ", ".join(sorted({spell(fault["loc"]) for fault in error.errors()}))
+            places = ", ".join(sorted({spell_place(fault["loc"]) for fault in error.errors()}))
             raise SpecError(
                 f"This release of regfrt cannot read the frozen plan (at {places}). "
                 "If a later release froze it, upgrade regfrt."

@@ -7,7 +7,7 @@ Place = tuple[str | int, ...]
 """The keys and list positions that lead from the top of a document to a value."""
 
 
-def spell(place: Place) -> str:
+def spell_place(place: Place) -> str:
     """A place as messages show it. People count the entries of a list from 1."""
     steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place)
     return "".join(steps).removeprefix(".")

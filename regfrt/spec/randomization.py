@@ -1,12 +1,12 @@
 """The `randomization` section: how the trial assigned its subjects."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from regfrt.spec.base import Section
+from regfrt.words import listed
 
 
 def _distinct(values: list[object]) -> list[object]:
@@ -16,13 +16,8 @@ def _distinct(values: list[object]) -> list[object]:
     return values
 
 
-def _listed(values: Iterable[object], last: str = "and") -> str:
-    *first, final = map(str, values)
-    return f"{', '.join(first)} {last} {final}" if first else final
-
-
 def _within(strata: list[str]) -> str:
-    return f" within each stratum of {_listed(strata)}" if strata else ""
+    return f" within each stratum of {listed(strata)}" if strata else ""
 
 
 Columns = Annotated[list[str], AfterValidator(_distinct)]
@@ -182,7 +177,7 @@ class Sequential(Design):
     def _redraw(self) -> str:
         return (
             "Each redraw repeats the procedure on all randomized subjects, those excluded later "
-            f"included, in the order of {_listed(self.order_columns, 'then')}."
+            f"included, in the order of {listed(self.order_columns, 'then')}."
         )
 
 
@@ -220,11 +215,11 @@ class PermutedBlocks(Sequential):
         )
 
     def _sizes(self) -> str:
-        sizes = f"Blocks hold {_listed(self.block_sizes, 'or')} subjects"
+        sizes = f"Blocks hold {listed(self.block_sizes, 'or')} subjects"
         weights = self.size_weights or []
         if len(self.block_sizes) == 1:
             return f"{sizes}."
-        chances = _listed(f"{weight / sum(weights):.3g}" for weight in weights)
+        chances = listed(f"{weight / sum(weights):.3g}" for weight in weights)
         return f"{sizes}, at random with probabilities {chances}."
 
 
@@ -285,7 +280,7 @@ class Minimisation(Adaptive):
     def describe(self) -> str:
         weights = self.weights or []
         weighted = (
-            f" (weights {_listed(f'{weight:g}' for weight in weights)})"
+            f" (weights {listed(f'{weight:g}' for weight in weights)})"
             if len(set(weights)) > 1
             else ""
         )
@@ -293,7 +288,7 @@ class Minimisation(Adaptive):
         burn_in = f", and for the first {self.burn_in} enrolled" if self.burn_in else ""
         return (
             f"The design is Pocock-Simon minimisation{_within(self.strata)} on "
-            f"{_listed(self.factors)}{weighted}. With probability {self.probability:.4g} a subject "
+            f"{listed(self.factors)}{weighted}. With probability {self.probability:.4g} a subject "
             f"joins the arm that gives the smaller sum of {difference} differences between the arm "
             f"sizes at the subject's levels. A fair coin decides ties{burn_in}. {self._redraw()}"
         )

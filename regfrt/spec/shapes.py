@@ -6,6 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from regfrt.words import listed
+
 Shape = dict[str, Any]
 """A node of a JSON Schema."""
 
@@ -23,11 +25,6 @@ _BOUNDS = {
     "maximum": "at most",
     "exclusiveMaximum": "below",
 }
-
-
-def either(words: list[str]) -> str:
-    """`a, b or c`."""
-    return " or ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 @cache
@@ -59,7 +56,7 @@ class Shapes:
         if {"boolean", "number", "string"} <= {option.get("type") for option in options}:
             lists = any(option.get("type") == "array" for option in options)
             return "a value or a list of values" if lists else "a value"
-        return either(list(dict.fromkeys(word for option in options for word in _words(option))))
+        return listed(dict.fromkeys(word for option in options for word in _words(option)), "or")
 
     def sections(self, shape: Shape, path: str = "") -> Iterator[tuple[str, Shape]]:
         """Every mapping with fixed keys at or below `shape`, with a path such as `analyses[]`."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from regfrt.spec.shapes import either
+from regfrt.words import listed
 
 # Words from the paper, from other packages and from everyday use.
 _OTHER_NAMES = {
@@ -34,9 +34,14 @@ def closest(word: str, known: Iterable[str]) -> str | None:
     return by_folded[matches[0]] if matches else None
 
 
+def either(names: Iterable[str]) -> str:
+    """Keys or values of the spec, as alternatives."""
+    return listed((f"`{name}`" for name in names), "or")
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence with the likely word, or else with all that are known."""
     known = list(known)
     if match := closest(word, known):
         return f"Did you mean `{match}`?"
-    return f"Use {either([f'`{name}`' for name in known])}." if known else "The spec defines none."
+    return f"Use {either(known)}." if known else "The spec defines none."

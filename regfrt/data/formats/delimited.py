@@ -12,7 +12,8 @@ from regfrt.data.formats.encoding import find_encoding, open_text
 from regfrt.data.formats.grid import SEARCHED, filled, find_header, names_found
 from regfrt.data.formats.table import Column, Request, Table
 from regfrt.data.limits import check_limit
-from regfrt.data.wording import counted, listed
+from regfrt.data.wording import first_few
+from regfrt.words import counted
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 _BATCH_CELLS = 100_000
@@ -100,7 +101,7 @@ def _rows(
                 "copy the file again if it was truncated."
             ) from None
     if spanning:
-        request.note(f"quoted text runs over several lines from rows {listed(spanning)}")
+        request.note(f"quoted text runs over several lines from rows {first_few(spanning)}")
 
 
 def _data_rows(
@@ -120,7 +121,7 @@ def _data_rows(
             yield number, row
     if ragged:
         raise request.refusal(
-            f"the header has {counted(width, 'field')}, but {listed(ragged)}. The file may be "
+            f"the header has {counted(width, 'field')}, but {first_few(ragged)}. The file may be "
             "truncated, a value may hold an unquoted delimiter, or a footnote may need deleting; "
             f"see also {request.option('delimiter')} and {request.option('header_row')}."
         )

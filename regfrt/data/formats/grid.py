@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from regfrt.data.formats.table import Request
-from regfrt.data.wording import counted
 from regfrt.spec.values import fold_text
+from regfrt.words import counted
 
 SEARCHED = 100
 """How many rows are searched."""

@@ -15,6 +15,7 @@ from regfrt.report.figures.lettering import label_rows, wrapped
 from regfrt.report.numbers import count, decimals_for, number
 from regfrt.results import Results
 from regfrt.spec.variables import TimeToEvent
+from regfrt.words import capital
 
 _TERMS_IN_A_FIGURE = 20
 
@@ -97,7 +98,7 @@ def _curves(context: Context, key: str, horizon: float, groups: dict[str, pd.Dat
         axes.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Event-free probability")
         axes.tick_params(labelbottom=True)
         axes.set_xlabel(_time_label(context, key))
-        title = wording.with_unit(wording.capital(context.summary(key)), context.unit(key))
+        title = wording.with_unit(capital(context.summary(key)), context.unit(key))
         canvas.legend(loc="outside upper right", ncols=3, title=wrapped(title, 80))
         _numbers_at_risk(counts, groups)
         return Figure(

@@ -7,6 +7,7 @@ from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.numbers import count
 from regfrt.report.tables.layout import COUNT
 from regfrt.spec.sources import filter_in_words
+from regfrt.words import capital
 
 
 def subject_flow(context: Context) -> Table:
@@ -49,7 +50,7 @@ def _steps(context: Context, source: str) -> list[list[str]]:
         steps = [step for step in context.results.data.flow if step.source == source]
         return [
             [
-                wording.capital(step.label),
+                capital(step.label),
                 count(step.removed) if position else "",
                 count(step.remaining),
             ]
@@ -58,7 +59,7 @@ def _steps(context: Context, source: str) -> list[list[str]]:
     spec, plan = context.spec, context.spec.data.sources()[source]
     labels = [f"Not in this source (kept: {filter_in_words(plan.where)})"] * bool(plan.where)
     labels += ["Randomized to another arm"] * bool(source == TRIAL and spec.data.arm.other)
-    labels += [wording.capital(rule.reason) for rule in plan.exclude]
+    labels += [capital(rule.reason) for rule in plan.exclude]
     labels += [f"Missing {key}" for key, one in spec.covariates.items() if one.missing == "exclude"]
     if source != TRIAL and spec.matching:
         labels += [f"Outside the trial's range of {key}" for key in spec.matching.common_range]

@@ -9,6 +9,7 @@ from regfrt.report.numbers import stated
 from regfrt.spec.sources import TRIAL, DataFile, FileOptions, Rescaling, Source, filter_in_words
 from regfrt.spec.values import spell
 from regfrt.spec.variables import Covariate, Endpoint, StatedValue, TimeToEvent
+from regfrt.words import capital, listed
 
 _MISSING = {
     "refuse": "Not accepted",
@@ -41,7 +42,7 @@ def _source_rows(source: Source) -> Iterator[tuple[str, str]]:
         yield "Comparability", comparability
     yield "File", _file(source)
     for join in source.join:
-        yield "Joined file", f"{_file(join)}; supplies {wording.listed(join.columns)}"
+        yield "Joined file", f"{_file(join)}; supplies {listed(join.columns)}"
     for column, codes in sorted(source.recode.items()):
         pairs = (
             f"{old} to {'missing' if new is None else spell(new)}"
@@ -62,7 +63,7 @@ def _file(file: DataFile) -> str:
     parts += [f"{name.replace('_', ' ')} “{one}”" for name, one in options.items() if one]
     parts += [f"column {old} read as {new}" for old, new in sorted(file.rename.items())]
     if file.missing_values:
-        parts.append(f"{wording.listed(map(spell, file.missing_values))} read as missing")
+        parts.append(f"{listed(map(spell, file.missing_values))} read as missing")
     if file.sha256:
         parts.append(f"pinned to SHA-256 {file.sha256}")
     return "; ".join(parts)
@@ -104,7 +105,7 @@ def _range(lowest: float | None, highest: float | None) -> str:
 def _covariate(covariate: Covariate) -> str:
     if covariate.type == "numeric":
         return f"Numeric; column {covariate.column}{_range(covariate.min, covariate.max)}"
-    levels = wording.listed(map(spell, covariate.levels))
+    levels = listed(map(spell, covariate.levels))
     return f"Categorical; column {covariate.column}, with levels {levels}"
 
 
@@ -112,7 +113,7 @@ def _endpoint(context: Context, key: str) -> str:
     endpoint = context.spec.endpoints[key]
     if isinstance(endpoint, TimeToEvent):
         return (
-            f"{wording.capital(context.summary(key))}; time in column {endpoint.time}, ending in "
+            f"{capital(context.summary(key))}; time in column {endpoint.time}, ending in "
             f"the event where {endpoint.event.column} is {spell(endpoint.event.value)}"
         )
     if endpoint.type == "binary":

@@ -7,6 +7,7 @@ from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.numbers import count, percent
 from regfrt.results import Results
+from regfrt.words import capital
 
 _HASH_DIGITS = 8
 
@@ -54,7 +55,7 @@ def ledger(trail: Trail) -> Table:
                 str(event.sequence),
                 wording.moment(event.time).removesuffix(" UTC"),
                 event.user,
-                "\n".join(filter(None, [wording.capital(event.action), event.detail])),
+                "\n".join(filter(None, [capital(event.action), event.detail])),
                 (event.spec_sha256 or "")[:_HASH_DIGITS],
             ]
             for event in trail.events

@@ -12,6 +12,7 @@ from regfrt.report.tables.layout import COUNT, NUMBER
 from regfrt.results import Results
 from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent
+from regfrt.words import listed
 
 Groups = dict[str, pd.DataFrame | None]
 """The rows of the analysis data under each column heading; None in a shell."""
@@ -103,7 +104,7 @@ def baseline(context: Context) -> Table:
         for key, covariate in context.spec.covariates.items()
         if covariate.missing in ("median", "mode")
     ]
-    notes = [f"Includes any imputed values of {wording.listed(imputed)}."] if imputed else []
+    notes = [f"Includes any imputed values of {listed(imputed)}."] if imputed else []
     return _by_group(context, "Baseline covariates by group", rows, notes)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis, Conformal, VarianceRatio
 from regfrt.spec.document import Fault
-from regfrt.spec.shapes import either
+from regfrt.spec.suggestions import either
 
 _USUAL_BORROWING = ("none", "full", "conformal")
 _BORROWING_OF = {
@@ -33,7 +33,7 @@ def _estimator_faults(analysis: Analysis) -> Iterator[Fault]:
         usual = "augmented_calibration" if analysis.borrowing == "adaptive_lasso" else "aipw"
         yield Fault(
             ("estimator",),
-            f"`{estimator}` works with borrowing {either([f'`{name}`' for name in allowed])}, "
+            f"`{estimator}` works with borrowing {either(allowed)}, "
             f"not `{analysis.borrowing}`. Did you mean `{usual}`?",
         )
     if analysis.statistic == "studentized" and estimator in BOOTSTRAP_ESTIMATORS:
