@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from regfrt.audit.disk import read_file
+from regfrt.byte_order import encoding_by_mark
 from regfrt.commands.console import can_prompt
 from regfrt.errors import RefusedError
 
@@ -43,7 +44,7 @@ def get_passphrase(file: Path | None, *, new: bool = False) -> bytes:
 def _first_line(file: Path) -> str:
     content = read_file(file)
     # PowerShell's `>` writes UTF-16, and Notepad may add a byte-order mark.
-    encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    encoding = encoding_by_mark(content) or "utf-8"
     try:
         return content.decode(encoding).partition("\n")[0].removesuffix("\r")
     except UnicodeDecodeError:

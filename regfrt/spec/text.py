@@ -1,21 +1,12 @@
 """The text of a spec file, however an editor saved it."""
 
-import codecs
 import re
 import warnings
 from pathlib import Path
 
+from regfrt.byte_order import encoding_by_mark
 from regfrt.errors import SpecError
 from regfrt.spec.document import MAX_BYTES
-
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -54,9 +45,8 @@ def decode(content: bytes, name: str) -> str:
 
 
 def _unicode_encoding(content: bytes) -> str:
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
+    if marked := encoding_by_mark(content):
+        return marked
     # Without a mark, YAML tells UTF-16 by the zero byte of its first, ASCII, character.
     return {0: "utf-16-be", 1: "utf-16-le"}.get(content[:2].find(0), "utf-8")
 

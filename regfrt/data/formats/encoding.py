@@ -2,8 +2,8 @@
 
 import io
 
+from regfrt.byte_order import encoding_by_mark
 from regfrt.data.formats.table import Request
-from regfrt.spec.text import BYTE_ORDER_MARKS
 
 _BLOCK = 1 << 20
 ASSUMED_CODE_PAGE = "is not UTF-8, and was read as Windows-1252 (Western European)"
@@ -11,9 +11,8 @@ ASSUMED_CODE_PAGE = "is not UTF-8, and was read as Windows-1252 (Western Europea
 
 def marked_encoding(content: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zero bytes of UTF-16, show."""
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
+    if marked := encoding_by_mark(content):
+        return marked
     even, odd = content[:2000:2], content[1:2000:2]
     for zeros, others, encoding in [(odd, even, "utf-16-le"), (even, odd, "utf-16-be")]:
         if 2 * zeros.count(0) > len(zeros) and 10 * others.count(0) < len(others):
@@ -23,6 +22,10 @@ def marked_encoding(content: bytes) -> str | None:
 
 def open_text(content: bytes, encoding: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(content), encoding=encoding, newline="")
+
+
+def note_marked_encoding(encoding: str, request: Request) -> None:
+    request.note(f"read as {encoding.removesuffix('-sig').upper()}, as its first bytes show")
 
 
 def note_western_encoding(request: Request) -> None:
@@ -37,7 +40,7 @@ def find_encoding(content: bytes, request: Request) -> str:
         if not _decodes(content, encoding, request):
             continue
         if marked:
-            request.note(f"read as {marked.removesuffix('-sig').upper()}, as its first bytes show")
+            note_marked_encoding(marked, request)
         elif not known and encoding != "utf-8":
             note_western_encoding(request)
         return encoding
