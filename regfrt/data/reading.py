@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.faults import Faults, Origin
+from regfrt.data.formats.delimited import note_assignment_file
 from regfrt.data.formats.encoding import ASSUMED_CODE_PAGE
+from regfrt.data.formats.table import Request
 from regfrt.data.identifiers import natural_order
 from regfrt.data.inputs import Inputs
 from regfrt.data.prepared import TRIAL
@@ -52,7 +54,7 @@ def read_tidy(
             log.flow += reader.flow(found[name])
     for path in [] if only_external else spec.randomization.files():
         with faults.collecting():
-            inputs.get(path)
+            note_assignment_file(inputs.get(path).content, Request(path, notes=log.notes))
     for first, second in combinations(found, 2):
         origins = [
             id(frames[name]) if name in frames else _file_identity(spec, name, inputs)

@@ -3,12 +3,18 @@
 import csv
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 
-from regfrt.data.formats.encoding import find_encoding, open_text
+from regfrt.data.formats.encoding import (
+    find_encoding,
+    marked_encoding,
+    note_marked_encoding,
+    open_text,
+)
 from regfrt.data.formats.grid import SEARCHED, filled, find_header, names_found
 from regfrt.data.formats.table import Column, Request, Table
 from regfrt.data.limits import check_limit
@@ -40,6 +46,15 @@ def read_delimited(content: bytes, request: Request) -> Table:
     if not content.rstrip(b"\0").endswith((b"\n", b"\r", b"\x1a")):
         request.note("took the last row as complete, although no line break ends it")
     return Table(header, columns, np.concatenate(numbers), any_locale=delimiter != ",")
+
+
+def note_assignment_file(content: bytes, request: Request) -> None:
+    """Note how a design's file was saved. The design reads it, and refuses it if it is faulty."""
+    if marked := marked_encoding(content):
+        note_marked_encoding(marked, request)
+    with open_text(content, marked or "utf-8") as stream, suppress(UnicodeError):
+        header = next(filter(str.strip, stream), "")
+        _find_delimiter(header.encode(), "utf-8", replace(request, wanted=["draw"]))
 
 
 def _batches(

@@ -33,6 +33,21 @@ def test_an_example_runs(path):
     assert abs(unborrowed.estimate - 4) < 3 * unborrowed.se
 
 
+def test_the_data_notes_say_how_the_assignment_file_was_saved():
+    spec = regfrt.load_spec(FOLDER / "assignment-file.yaml")
+    files, name = (
+        {path.name: path.read_bytes() for path in FOLDER.glob("*.csv")},
+        spec.randomization.file,
+    )
+    clean = prepare(spec, files=files).notes
+    assert not [note for note in clean if name in note]
+    files[name] = files[name].decode().replace(",", ";").encode("utf-16")
+    assert [note for note in prepare(spec, files=files).notes if note not in clean] == [
+        f"{name}: read as UTF-16, as its first bytes show.",
+        f"{name}: read with semicolons between the fields.",
+    ]
+
+
 def test_the_data_are_those_that_the_script_simulates(tmp_path):
     runpy.run_path(str(FOLDER / "make_data.py"))["main"](tmp_path)
 
