@@ -7,7 +7,8 @@ if TYPE_CHECKING:
     from regfrt.data.derivation import derive, prepare
     from regfrt.data.prepared import Prepared
     from regfrt.data.preview import read_file
-    from regfrt.data.reading import read_tidy, restore_tidy
+    from regfrt.data.reading import read_tidy
+    from regfrt.data.restoring import restore_tidy
     from regfrt.data.tidy import Tidy
 
 __all__ = ["Prepared", "Tidy", "derive", "prepare", "read_file", "read_tidy", "restore_tidy"]
@@ -20,7 +21,7 @@ _HOMES = {
     "prepare": "derivation",
     "read_file": "preview",
     "read_tidy": "reading",
-    "restore_tidy": "reading",
+    "restore_tidy": "restoring",
 }
 
 

@@ -8,14 +8,16 @@ import pandas as pd
 
 from regfrt.data.cells import Mask, as_text, is_missing, level_codes
 from regfrt.data.cohort import Cohort, covariate_frame
+from regfrt.data.frames import External
 from regfrt.data.labels import variable_labels
 from regfrt.data.outcomes import derive_outcomes
-from regfrt.data.prepared import TRIAL, Prepared
-from regfrt.data.reading import External, read_tidy
+from regfrt.data.prepared import Prepared
+from regfrt.data.reading import read_tidy
 from regfrt.data.restriction import apply_common_range, apply_matching
 from regfrt.data.tidy import Tidy
 from regfrt.errors import DataError
 from regfrt.spec import Spec
+from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
 from regfrt.spec.variables import CategoricalCovariate
 

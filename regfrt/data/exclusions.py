@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from regfrt.data.cells import Mask, holds, is_missing
-from regfrt.data.prepared import TRIAL, FlowStep
+from regfrt.data.prepared import FlowStep
 from regfrt.spec import Spec
-from regfrt.spec.sources import as_list
+from regfrt.spec.sources import TRIAL, as_list
 from regfrt.spec.values import spell
 
 

@@ -5,12 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from regfrt.spec.sources import TRIAL
-
 if TYPE_CHECKING:
     from regfrt.data.tidy import Tidy
-
-__all__ = ["TRIAL", "FlowStep", "InputFile", "Label", "Prepared"]
 
 
 @dataclass(frozen=True)

@@ -1,33 +1,25 @@
 """The first half of the preparation: from files or data frames to checked tidy tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import combinations
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from regfrt.data.faults import Faults, Origin
+from regfrt.data.faults import Faults
 from regfrt.data.formats.delimited import note_assignment_file
 from regfrt.data.formats.encoding import ASSUMED_CODE_PAGE
 from regfrt.data.formats.table import Request
-from regfrt.data.identifiers import natural_order
+from regfrt.data.frames import External, frames_by_source
 from regfrt.data.inputs import Inputs
-from regfrt.data.prepared import TRIAL
 from regfrt.data.records import Records
-from regfrt.data.roles import column_roles
-from regfrt.data.schema import check_table
 from regfrt.data.sources import SourceReader, source_key
 from regfrt.data.tidy import ReadingLog, Tidy
-from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
-from regfrt.errors import DataError
+from regfrt.data.wording import SHOWN, first_few, quoted
 from regfrt.spec import Spec
 from regfrt.spec.values import fold_text
 from regfrt.words import counted
-
-External: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame] | Sequence[pd.DataFrame]
-"""One frame for every external source to filter, or one each, by name or in the spec's order."""
 
 
 def read_tidy(
@@ -44,7 +36,7 @@ def read_tidy(
     Paths are relative to `base`. A data frame takes the place of a source's main file, and
     `files` (bytes by the spec's paths) that of the disk.
     """
-    frames = _frames(spec, trial, external)
+    frames = frames_by_source(spec, trial, external)
     inputs, faults, log = Inputs(base, files), Faults(), ReadingLog()
     tables, found = {}, {}
     for name in list(spec.data.sources())[1 if only_external else 0 :]:
@@ -65,81 +57,6 @@ def read_tidy(
     log.notes = list(dict.fromkeys(log.notes))
     faults.raise_any(note for note in log.notes if ASSUMED_CODE_PAGE in note)
     return Tidy(tables, log, inputs.read)
-
-
-def restore_tidy(
-    spec: Spec,
-    tables: Mapping[str, pd.DataFrame],
-    log: ReadingLog,
-    files: Mapping[str, bytes] | None = None,
-) -> Tidy:
-    """Check tidy tables that were stored elsewhere. `files` holds the design's files."""
-    inputs, faults, restored = Inputs(None, files or {}), Faults(), {}
-    for name in spec.data.sources():
-        restored[name] = _restore_table(spec, name, tables.get(name, pd.DataFrame()))
-        where = f"The stored table of source {quoted(name)}", source_key(spec, name)
-        origins = {column: Origin(*where, column) for column in restored[name]}
-        check_table(spec, name, restored[name], origins, faults)
-    faults.raise_any()
-    for path in spec.randomization.files():
-        inputs.get(path)
-    return Tidy(restored, log, inputs.read)
-
-
-def _restore_table(spec: Spec, source: str, stored: pd.DataFrame) -> pd.DataFrame:
-    subject, roles = spec.data.subject, column_roles(spec, source)
-    names = [name for name, role in roles.items() if name in stored or not role.optional]
-    try:
-        columns = {subject: stored[subject].astype("str").fillna("")}
-        for name in names:
-            if roles[name].numeric:
-                columns[name] = stored[name].astype(float)
-            else:
-                columns[name] = stored[name].astype("str").fillna("").astype("category")
-    except (KeyError, ValueError) as error:
-        raise DataError(
-            f"The stored table of source {quoted(source)} lacks a column, or has text for a "
-            f"number: {error}."
-        ) from None
-    order = natural_order(columns[subject].tolist())
-    return pd.DataFrame(columns).iloc[order].reset_index(drop=True)
-
-
-def _frames(
-    spec: Spec, trial: pd.DataFrame | None, external: External | None
-) -> dict[str, pd.DataFrame]:
-    names = [source.name for source in spec.data.external]
-    frames: dict[str, pd.DataFrame] = {}
-    if external is not None and not names:
-        raise DataError(
-            "External data were passed, but the spec has no external source. Add one, as in "
-            "`data: {external: [{name: registry}]}`."
-        )
-    if isinstance(external, Mapping):
-        if unknown := [str(name) for name in external if name not in names]:
-            raise DataError(
-                f"External data were passed for {quoted_list(unknown)}, but the spec's "
-                f"external sources are {quoted_list(names)}."
-            )
-        frames = dict(external)
-    elif isinstance(external, list | tuple):
-        if len(external) != len(names):
-            raise DataError(
-                f"{counted(len(external), 'external data frame')} cannot serve the spec's "
-                f"{counted(len(names), 'external source')}. Pass one for each."
-            )
-        frames = dict(zip(names, external, strict=True))
-    elif external is not None:
-        frames = dict.fromkeys(names, external)
-    if trial is not None:
-        frames[TRIAL] = trial
-    for name, frame in frames.items():
-        if not isinstance(frame, pd.DataFrame):
-            raise DataError(
-                f"The data of source {quoted(name)} must be a pandas DataFrame, not a "
-                f"{type(frame).__name__}. Files are named in the spec."
-            )
-    return frames
 
 
 def _file_identity(spec: Spec, name: str, inputs: Inputs) -> tuple[str, str]:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.cells import Mask, distinct, holds, is_missing
-from regfrt.data.prepared import TRIAL
 from regfrt.data.roles import event_of, outcome_columns
 from regfrt.data.wording import quoted, quoted_list
 from regfrt.spec import Spec
+from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold, spell
 from regfrt.spec.variables import (
     CategoricalCovariate,

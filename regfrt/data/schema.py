@@ -14,11 +14,11 @@ from regfrt.data.cells import Mask, holds
 from regfrt.data.exclusions import apply_rules
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import Positions, cell_text
-from regfrt.data.prepared import TRIAL
 from regfrt.data.roles import column_roles
 from regfrt.data.rules import UNREADABLE_NUMBER, Rule, source_rules
 from regfrt.data.wording import SHOWN, quoted
 from regfrt.spec import Spec
+from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
 
 _MARKED_NUMBER = re.compile(r"'[+-]?[0-9]*([.,][0-9]+)+'")

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import Request
 from regfrt.data.inputs import Inputs
-from regfrt.data.prepared import TRIAL, FlowStep
+from regfrt.data.prepared import FlowStep
 from regfrt.data.records import FileReader, Records
 from regfrt.data.roles import Role, column_roles
 from regfrt.data.schema import check_table
 from regfrt.data.wording import choices, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
-from regfrt.spec.sources import DataFile, Source, filter_in_words
+from regfrt.spec.sources import TRIAL, DataFile, Source, filter_in_words
 from regfrt.spec.values import fold, spell
 from regfrt.spec.variables import TimeToEvent, is_cnsr
 

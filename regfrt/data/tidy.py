@@ -1,11 +1,8 @@
 """The data once read and checked, before anything is imputed, derived or matched."""
 
-import hashlib
-import json
 from dataclasses import dataclass, field
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -34,17 +31,3 @@ class Tidy:
     floats (NaN is missing) or text without surrounding spaces (empty text is missing)."""
     log: ReadingLog = field(default_factory=ReadingLog)
     inputs: dict[str, InputFile] = field(default_factory=dict)
-
-    def sha256(self) -> str:
-        """A hash of the tables' values, the same in any file format and on any machine."""
-        digest = hashlib.sha256()
-        for source, table in self.tables.items():
-            for name in sorted(table.columns):
-                digest.update(json.dumps([source, name, len(table)]).encode())
-                if table[name].dtype == float:
-                    # One pattern of bits for zero, and one for a missing value.
-                    numbers = np.nan_to_num(table[name].to_numpy() + 0.0, nan=np.inf)
-                    digest.update(numbers.astype("<f8").tobytes())
-                else:
-                    digest.update(json.dumps(table[name].tolist()).encode())
-        return digest.hexdigest()

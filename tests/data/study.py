@@ -103,3 +103,12 @@ def assert_same(first, second):
         pd.testing.assert_frame_equal(getattr(first, name), getattr(second, name), check_exact=True)
     for name, times in first.follow_up.items():
         pd.testing.assert_frame_equal(times, second.follow_up[name], check_exact=True)
+
+
+def tidy_values(tidy):
+    """Every value of the tidy tables, in a form in which missing numbers are equal."""
+    return [
+        (source, name, column.fillna(np.inf).tolist() if column.dtype == float else column.tolist())
+        for source, table in tidy.tables.items()
+        for name, column in table.sort_index(axis=1).items()
+    ]

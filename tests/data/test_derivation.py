@@ -21,6 +21,7 @@ from tests.data.study import (
     plan,
     refusal,
     registry,
+    tidy_values,
     trial,
     with_cells,
 )
@@ -191,10 +192,10 @@ def test_stored_tidy_tables_give_the_same_data(whole):
     again = derive(spec, restore_tidy(spec, stored, log))
     assert_same(again, whole)
     assert (again.notes, again.flow, again.labels) == (whole.notes, whole.flow, whole.labels)
-    assert again.tidy.sha256() == tidy.sha256()
+    assert tidy_values(again.tidy) == tidy_values(tidy)
 
     stored["trial"].loc[0, "y"] += 1e-12
-    assert restore_tidy(spec, stored, log).sha256() != tidy.sha256()
+    assert tidy_values(restore_tidy(spec, stored, log)) != tidy_values(tidy)
     stored["trial"].loc[0, ["id", "age"]] = ["3", 7]
     message = refusal(restore_tidy, spec, stored, log)
     assert "repeated identifier" in message

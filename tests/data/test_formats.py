@@ -20,6 +20,7 @@ from tests.data.study import (
     plan,
     refusal,
     registry,
+    tidy_values,
     trial,
     with_cells,
 )
@@ -50,7 +51,7 @@ def from_csv(tmp_path_factory):
 def test_every_format_gives_the_same_data_and_results(ending, tmp_path, from_csv):
     results = analyze(tmp_path, ending)
     assert_same(results.data, from_frames(trial(), registry(), matching={"ratio": 1}))
-    assert results.data.tidy.sha256() == from_csv.data.tidy.sha256()
+    assert tidy_values(results.data.tidy) == tidy_values(from_csv.data.tidy)
     assert results.analyses == from_csv.analyses
 
 

@@ -1,12 +1,11 @@
 """The subject flow, from the rows read to the subjects analysed."""
 
-from regfrt.data.prepared import TRIAL
 from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.numbers import count
 from regfrt.report.tables.layout import COUNT
-from regfrt.spec.sources import filter_in_words
+from regfrt.spec.sources import TRIAL, filter_in_words
 from regfrt.words import capital
 
 
