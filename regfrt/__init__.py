@@ -1,9 +1,9 @@
 """Exact randomization tests with conformal selective borrowing for hybrid controlled trials."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from regfrt.errors import DataError, RefusedError, RegfrtError, SpecError, VerificationError
+from regfrt.lazy import on_first_use
 
 if TYPE_CHECKING:
     from regfrt.pipeline import analyze, freeze, run
@@ -30,18 +30,13 @@ __all__ = [
 
 # Imported on first use, so that `regfrt --help` and `regfrt verify` start at once.
 _HOMES = {
-    "analyze": "regfrt.pipeline",
-    "freeze": "regfrt.pipeline",
-    "run": "regfrt.pipeline",
-    "read_run": "regfrt.runfolder",
-    "AnalysisResult": "regfrt.results",
-    "Results": "regfrt.results",
-    "Spec": "regfrt.spec",
-    "load_spec": "regfrt.spec",
+    "analyze": "pipeline",
+    "freeze": "pipeline",
+    "run": "pipeline",
+    "read_run": "runfolder",
+    "AnalysisResult": "results",
+    "Results": "results",
+    "Spec": "spec",
+    "load_spec": "spec",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'regfrt' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = on_first_use(__name__, _HOMES)

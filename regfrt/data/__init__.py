@@ -1,7 +1,8 @@
 """From files to analysed subjects: `read_tidy` reads and checks, `derive` does the rest."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from regfrt.lazy import on_first_use
 
 if TYPE_CHECKING:
     from regfrt.data.derivation import derive, prepare
@@ -23,9 +24,4 @@ _HOMES = {
     "read_tidy": "reading",
     "restore_tidy": "restoring",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'regfrt.data' has no attribute {name!r}")
-    return getattr(import_module(f"regfrt.data.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, _HOMES)
