@@ -15,7 +15,7 @@ def demo(
 ) -> None:
     """Write a simulated example study, freeze it and run it."""
     from regfrt.audit.disk import staged
-    from regfrt.demo import SPEC_NAME, write_study
+    from regfrt.starters.demo import SPEC_NAME, write_study
 
     with staged(folder) as partial:
         write_study(partial)

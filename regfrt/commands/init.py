@@ -35,7 +35,7 @@ def init(
         create_file(spec, (SPECS / "template.yaml").read_bytes())
         say(f"Wrote {spec}. Edit it, then run: regfrt check {spec}")
     else:
-        from regfrt.drafting import MARK, draft_spec
+        from regfrt.starters.drafting import MARK, draft_spec
 
         create_file(spec, draft_spec(data, spec.parent, sheet).encode("utf-8"))
         say(f"Wrote {spec}. Settle each line marked {MARK}, then run: regfrt check {spec}")

@@ -1,8 +1,9 @@
 """Time and memory to check, derive and match a simulated registry of 50 columns.
 
-    python validation/benchmark_registry.py [--rows 100000 1000000] [--format csv]
+    python validation/benchmarks/registry.py [--rows 100000 1000000] [--format csv]
 
 The spec uses every column. Each size is prepared in a process of its own, which does nothing else.
+Peak memory is read from the system, on Linux and macOS.
 """
 
 import argparse
@@ -72,18 +73,16 @@ def plan(registry: str) -> dict[str, Any]:
     }
 
 
-def peak_bytes() -> int:
+def peak_bytes() -> float:
     if sys.platform == "win32":
-        import psutil
-
-        return psutil.Process().memory_info().peak_wset
+        return np.nan
     import resource
 
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
-def measure(registry: Path) -> tuple[float, int, int]:
+def measure(registry: Path) -> tuple[float, float, int]:
     """CPU seconds, peak memory and the number matched."""
     started = time.process_time()
     data = prepare(load_spec(plan(registry.name)), registry.parent)
