@@ -18,8 +18,6 @@ from regfrt.qualification import cases
 from regfrt.qualification.agreement import disagreements
 from regfrt.qualification.engine_cases import experiment, generated, methods
 
-DATA_SETS = (*cases.SIMULATED, "actg", "lung", "nsw")
-
 
 def main() -> int:
     options = _options()
@@ -33,7 +31,7 @@ def main() -> int:
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, help="the folder of the lung and ACTG files")
-    parser.add_argument("--sets", nargs="*", choices=DATA_SETS, default=DATA_SETS)
+    parser.add_argument("--sets", nargs="*", choices=cases.NAMES, default=cases.NAMES)
     parser.add_argument("--draws", type=int, default=5, help="for each method on a data set")
     parser.add_argument("--generated", type=int, default=5000, help="how many cases to generate")
     parser.add_argument("--first", type=int, default=0, help="the first generated case's number")
@@ -41,15 +39,10 @@ def _options() -> argparse.Namespace:
 
 
 def _on_data_set(name: str, folder: Path | None, draws: int) -> Iterator[tuple[str, Experiment]]:
-    if name in cases.SIMULATED:
-        case = cases.simulated_case(name)
-    elif name == "nsw":
-        case = cases.nsw_case()
-    elif folder:
-        case = cases.actg_case(folder) if name == "actg" else cases.lung_case(folder)
-    else:
+    if name in cases.FILES and not folder:
         print(f"{name}: skipped, because it needs --data")
         return
+    case = cases.named_case(name, folder)
     for method, settings in methods(case.problem.binary).items():
         yield method, experiment(case.problem, case.treated, settings, draws)
 

@@ -17,6 +17,11 @@ from regfrt.spec.analyses import Analysis
 SIMULATED = ("small", "correlated", "binary")
 """The cases whose data are shipped."""
 
+FILES = {"actg": ("actg036.csv", "actg019.csv"), "lung": ("lungcancer.csv",)}
+"""The cases whose data the user supplies, with the names of their files."""
+
+NAMES = (*SIMULATED, *FILES, "nsw")
+
 TOLERANCE = 1e-6
 """Relative to max(1, |expected|)."""
 
@@ -71,6 +76,13 @@ def stored_values(name: str) -> dict[str, Any]:
     return json.loads((REFERENCE_CASES / f"{name}.json").read_text(encoding="utf-8"))
 
 
+def named_case(name: str, folder: Path | None = None) -> Case:
+    """One of `NAMES`. Those of `FILES` are read from `folder`."""
+    if name in FILES:
+        return {"actg": actg_case, "lung": lung_case}[name](folder or Path())
+    return nsw_case() if name == "nsw" else simulated_case(name)
+
+
 def simulated_case(name: str) -> Case:
     """One of `SIMULATED`."""
     table = pd.read_csv(REFERENCE_CASES / f"{name}.csv")
@@ -88,7 +100,7 @@ def nsw_case() -> Case:
 
 def actg_case(folder: Path) -> Case:
     """ACTG 036 with the placebo arm of ACTG 019, from their CSV files in `folder`."""
-    trial, earlier = (pd.read_csv(folder / f"actg{number}.csv") for number in ("036", "019"))
+    trial, earlier = (pd.read_csv(folder / file) for file in FILES["actg"])
     placebo = earlier[earlier["treatment"] == 0]
     return _case("actg", trial, placebo, arm="treatment", outcome="outcome")
 

@@ -15,11 +15,10 @@ from regfrt.qualification import cases, engine_cases
 from regfrt.qualification.agreement import disagreements
 from regfrt.qualification.cases import Case
 from regfrt.results import Record
+from regfrt.words import listed
 
 DRAWS = 2
 GENERATED = 40
-
-_FILES = {"actg": ("actg036.csv", "actg019.csv"), "lung": ("lungcancer.csv",)}
 
 
 class Check(Record):
@@ -39,14 +38,12 @@ def available_cases(folder: Path | None) -> tuple[list[Case], list[str]]:
         found.append(cases.nsw_case())
     else:
         absent.append("nsw: its data come with the package causaldata, which is not installed.")
-    for name, load in (("actg", cases.actg_case), ("lung", cases.lung_case)):
-        if folder and all((folder / file).is_file() for file in _FILES[name]):
-            found.append(load(folder))
+    for name, files in cases.FILES.items():
+        if folder and all((folder / file).is_file() for file in files):
+            found.append(cases.named_case(name, folder))
         else:
-            absent.append(
-                f"{name}: needs --data with a folder holding {' and '.join(_FILES[name])}."
-            )
-    if folder and not any(case.name in _FILES for case in found):
+            absent.append(f"{name}: needs --data with a folder holding {listed(files)}.")
+    if folder and not any(case.name in cases.FILES for case in found):
         raise RefusedError(f"{folder} holds no reference data.\n  " + "\n  ".join(absent[-2:]))
     return found, absent
 

@@ -10,13 +10,12 @@ import numpy as np
 from regfrt.analysis.problem import build_problem
 from regfrt.analysis.testing import Experiment
 from regfrt.engine import Flags, Floats, Integers, Problem
-from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis
+from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, RATIOS, Analysis
 
 Settings = dict[str, Any]
 
 ESTIMATORS = ("aipw", "augmented_calibration", "pooled", *BOOTSTRAP_ESTIMATORS)
 CONFORMAL_METHODS = ("split", "cv+", "jackknife+", "full")
-RATIOS = ("risk_ratio", "odds_ratio")
 DESIGNS = ("complete", "strata", "clusters", "pairs")
 RESAMPLES = 3
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from regfrt.report.numbers import count, percent, stated
-from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis, Inference
+from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, RATIOS, Analysis, Inference
 from regfrt.words import capital as capital
 from regfrt.words import listed as listed
 
@@ -57,7 +57,7 @@ def moment(time: str) -> str:
 
 
 def is_ratio(analysis: Analysis) -> bool:
-    return analysis.measure in ("risk_ratio", "odds_ratio")
+    return analysis.measure in RATIOS
 
 
 def selects(analysis: Analysis) -> bool:

@@ -25,6 +25,9 @@ Threshold = Annotated[float, Field(ge=0, le=1)]
 BOOTSTRAP_ESTIMATORS = ("outcome_model", "ipw", "normalized_ipw", "calibration")
 """Estimators without a closed-form standard error."""
 
+RATIOS = ("risk_ratio", "odds_ratio")
+"""Measures that are computed on the log scale."""
+
 
 class Inference(Section):
     """What every test of the spec shares."""
@@ -153,7 +156,7 @@ class Analysis(Section):
 
     def reported(self, effect: float) -> float:
         """An effect as it is shown: ratios are computed as their logarithms."""
-        if self.measure in ("risk_ratio", "odds_ratio"):
+        if self.measure in RATIOS:
             return math.exp(min(effect, 700))
         return float(effect)
 

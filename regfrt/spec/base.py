@@ -14,6 +14,8 @@ IDENTIFIER_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.+-]*$"
 Identifier = Annotated[str, Field(pattern=IDENTIFIER_PATTERN, max_length=60)]
 """A name that is also used for a file."""
 
+SHA256_PATTERN = r"^[0-9a-f]{64}$"
+
 
 class Section(BaseModel):
     """A mapping of the spec. The docstring under each field is its entry in the spec reference.

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from regfrt.spec.base import IDENTIFIER_PATTERN
+from regfrt.spec.base import IDENTIFIER_PATTERN, SHA256_PATTERN
 from regfrt.spec.document import Fault
 from regfrt.spec.places import Place
 from regfrt.spec.shapes import Shape, Shapes, entries
@@ -18,7 +18,7 @@ from regfrt.words import listed
 _OUT_OF_RANGE = ("greater_than", "greater_than_equal", "less_than", "less_than_equal")
 _PATTERNS = {
     IDENTIFIER_PATTERN: "a name of letters, digits and _ . + -, starting with a letter or digit",
-    "^[0-9a-f]{64}$": "64 hexadecimal digits in lower case",
+    SHA256_PATTERN: "64 hexadecimal digits in lower case",
 }
 
 

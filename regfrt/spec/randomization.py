@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from regfrt.spec.base import Section
+from regfrt.spec.base import SHA256_PATTERN, Section
 from regfrt.words import listed
 
 
@@ -300,7 +300,7 @@ class AssignmentFile(Design):
     design: Literal["assignment_file"]
     file: str
     """A CSV file, relative to the spec, with a row for each draw and a column for each subject."""
-    sha256: str | None = Field(default=None, pattern=r"^[0-9a-f]{64}$")
+    sha256: str | None = Field(default=None, pattern=SHA256_PATTERN)
     """The file's SHA-256; any other content is refused."""
     cluster: str | None = None
     """The column that names each subject's cluster, if the system assigned whole clusters."""

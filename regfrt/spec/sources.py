@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from regfrt.spec.base import Filter, Section, Value
+from regfrt.spec.base import SHA256_PATTERN, Filter, Section, Value
 from regfrt.spec.values import first_repeat, spell
 
 Format = Literal["csv", "xlsx", "xpt", "sas7bdat", "dataset_json", "parquet", "stata"]
@@ -111,7 +111,7 @@ class DataFile(FileOptions):
 
     file: str | None = None
     """Path relative to the spec. Only `regfrt.analyze` with data frames does without it."""
-    sha256: str | None = Field(default=None, pattern=r"^[0-9a-f]{64}$")
+    sha256: str | None = Field(default=None, pattern=SHA256_PATTERN)
     """The file's SHA-256; any other content is refused."""
     where: Filter = Field(default_factory=dict)
     """The rows to take, by their values in the file. For the trial: everyone randomized."""

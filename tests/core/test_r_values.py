@@ -6,14 +6,10 @@ from regfrt import core
 from regfrt.qualification import cases
 
 
-@pytest.fixture(scope="module", params=[*cases.SIMULATED, "nsw", "actg", "lung"])
+@pytest.fixture(scope="module", params=cases.NAMES)
 def case(request):
-    if request.param in cases.SIMULATED:
-        return cases.simulated_case(request.param)
-    if request.param == "nsw":
-        return cases.nsw_case()
-    folder = request.getfixturevalue("shared") / "data"
-    return {"actg": cases.actg_case, "lung": cases.lung_case}[request.param](folder)
+    folder = request.getfixturevalue("shared") / "data" if request.param in cases.FILES else None
+    return cases.named_case(request.param, folder)
 
 
 def test_every_stored_value_is_matched(case):

@@ -6,14 +6,10 @@ from regfrt import reference
 from regfrt.qualification import cases
 
 
-@pytest.fixture(scope="module", params=[*cases.SIMULATED, "nsw", "actg", "lung"])
+@pytest.fixture(scope="module", params=cases.NAMES)
 def case(request):
-    if request.param in cases.SIMULATED:
-        return cases.simulated_case(request.param)
-    if request.param == "nsw":
-        return cases.nsw_case()
-    load = cases.actg_case if request.param == "actg" else cases.lung_case
-    return load(request.getfixturevalue("shared") / "data")
+    folder = request.getfixturevalue("shared") / "data" if request.param in cases.FILES else None
+    return cases.named_case(request.param, folder)
 
 
 def test_estimates(case):
