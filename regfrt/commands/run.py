@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table, warn
+from regfrt.commands.options import Jobs, NoReport
 from regfrt.commands.plans import SpecPath
 
 if TYPE_CHECKING:
@@ -23,10 +24,8 @@ def run(
     draft: Annotated[
         bool, typer.Option("--draft", help="Run the spec as it stands, marked DRAFT on every page.")
     ] = False,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Cores to use; all by default.")
-    ] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write no HTML or PDF.")] = False,
+    jobs: Jobs = None,
+    no_report: NoReport = False,
     engine: Annotated[
         Literal["core", "reference"], typer.Option(help="The compiled code, or the plain one.")
     ] = "core",

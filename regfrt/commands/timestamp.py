@@ -6,15 +6,9 @@ from typing import Annotated
 import typer
 
 from regfrt.commands.console import say, warn
+from regfrt.commands.options import Authorities
 from regfrt.commands.plans import PlanPath, model_of
 from regfrt.errors import RefusedError
-
-Authorities = Annotated[
-    list[Path] | None,
-    typer.Option(
-        metavar="CERT", help="Check time stamps against this root certificate. May be repeated."
-    ),
-]
 
 
 def timestamp(

@@ -9,8 +9,8 @@ import typer
 
 from regfrt.audit.disk import read_as
 from regfrt.commands.console import say
+from regfrt.commands.options import Authorities
 from regfrt.commands.plans import model_of
-from regfrt.commands.timestamp import Authorities
 from regfrt.errors import RefusedError
 
 if TYPE_CHECKING:
