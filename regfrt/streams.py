@@ -41,7 +41,7 @@ def bits(seed: int, purpose: str, draws: Counters, size: int) -> NDArray[np.uint
 
 def uniforms(seed: int, purpose: str, draws: Counters, size: int) -> NDArray[np.float64]:
     """Uniform numbers in [0, 1) of shape (len(draws), size), from each word's top 53 bits."""
-    return (bits(seed, purpose, draws, size) >> np.uint64(11)) * 2.0**-53
+    return np.asarray((bits(seed, purpose, draws, size) >> np.uint64(11)) * 2.0**-53, np.float64)
 
 
 def child_seed(seed: int, purpose: str, draw: int = 0) -> int:

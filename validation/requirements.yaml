@@ -323,3 +323,8 @@ USE-6:
   requirement: Every requirement has a test, and the docs lead to files and functions that exist.
   tests:
     - test_traceability.py
+
+USE-7:
+  requirement: Imports between packages point one way, from the documents back to the spec.
+  tests:
+    - test_imports.py
