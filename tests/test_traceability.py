@@ -32,7 +32,9 @@ def test_every_test_file_serves_a_requirement():
 
 def test_the_statistical_specification_names_functions_and_tests_that_exist():
     text = (ROOT / "docs" / "statistics.md").read_text("utf-8")
-    rows = re.findall(r"^\|[^|]*\|( `[^|]*)\|(.*)\|$", text.split("## From formula")[1], re.MULTILINE)
+    rows = re.findall(
+        r"^\|[^|]*\|( `[^|]*)\|(.*)\|$", text.split("## From formula")[1], re.MULTILINE
+    )
     assert len(rows) > 10
     for functions, tests in rows:
         for name in re.findall("`(.*?)`", functions):
@@ -45,7 +47,9 @@ def test_the_statistical_specification_names_functions_and_tests_that_exist():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    for target, anchor in re.findall(
+        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+    ):
         file = page.parent / target if target else page
         assert file.exists(), target
         if anchor:

@@ -30,7 +30,8 @@ class Cohort:
 
     def name_subjects(self, rows: Mask) -> str:
         count = int(rows.sum())
-        return f"{counted(count, 'subject')} ({first_few(self.subjects[rows][:SHOWN].tolist(), count)})"
+        names = first_few(self.subjects[rows][:SHOWN].tolist(), count)
+        return f"{counted(count, 'subject')} ({names})"
 
     def covariate(self, name: str, rows: Mask) -> pd.Series:
         """The imputed values of some included subjects."""

@@ -99,9 +99,10 @@ class FileReader:
         kept = (subjects != "").to_numpy()
         if not kept.all():
             rows = table.rows[~kept]
+            numbers = first_few(list(map(str, rows[:SHOWN])), len(rows))
             self.faults.add(
                 f"{self.request.file}, column {quoted(subject)}: no identifier in "
-                f"{counted(len(rows), 'row')}: {first_few(list(map(str, rows[:SHOWN])), len(rows))}. "
+                f"{counted(len(rows), 'row')}: {numbers}. "
                 "Fill it in, or delete rows that are not subjects."
             )
         if among is not None:
