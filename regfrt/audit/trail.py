@@ -26,7 +26,7 @@ class Signature:
     time: str
     meaning: str
     subject: str
-    """`freeze` or `run`."""
+    """`freeze`, or the kind of folder."""
     fingerprint: str
 
 

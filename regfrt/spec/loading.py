@@ -1,4 +1,4 @@
-"""From a YAML file or a mapping to a validated spec, or to an error that lists every fault."""
+"""From a YAML file or a mapping to a checked spec, or to an error that lists every fault."""
 
 import json
 import math

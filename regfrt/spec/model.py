@@ -40,7 +40,7 @@ class Estimand(Section):
 
 
 class Spec(Section):
-    """An analysis plan. Once validated, every default is written out."""
+    """An analysis plan. Once loaded, every default is written out."""
 
     spec_version: Literal[1]
     """The version of this format."""
