@@ -113,6 +113,11 @@ class Fit:
     """Met on the way to the estimate at any threshold of the analysis; resamples do not count."""
     tuned: Tuned | None = None
 
+    @property
+    def column(self) -> int:
+        """The column of `Draws` that holds this estimate."""
+        return GRID.index(self.threshold) if self.tuned and self.threshold else 0
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -165,10 +170,12 @@ class Engine(Protocol):
         assignments: Flags,
         jobs: int = 1,
         progress: Progress = SILENT,
+        held: int | None = None,
     ) -> Draws:
         """Compute the statistic of each row of `assignments` (assignments, trial_size).
 
-        Opens one task of `progress`, with a step for each row.
+        For the combined test, `held` is the column to report as chosen. It spares the bootstrap
+        that tunes row 0, on which only `p_tuned_once` depends.
         """
 
     def p_values(

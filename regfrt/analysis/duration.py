@@ -40,7 +40,7 @@ def _seconds(study: Study, analysis: Analysis, extras: bool) -> float:
     samples = float(tests * len(experiment.assignments))
     if tuning := analysis.tuning:
         retuned = tuning.test == "retuned"
-        samples += tuning.resamples * (1 + (samples if retuned else tests))
+        samples += tuning.resamples * (1 + (samples if retuned else 0))
         # One fixed threshold stands in for the grid, which would need its whole bootstrap.
         analysis = analysis.model_copy(update={"threshold": 0.5, "tuning": None})
         samples *= len(GRID) / 2

@@ -25,7 +25,7 @@ TYPICAL_TESTS = 25
 _STEPS_PER_SE = 50
 _SCAN = (1.5, 2.5, 4, 8, 1000)
 _DENSE_SCAN = (*(quarter / 4 for quarter in range(1, 24)), 6, 8, 12, 20, 50, 200, 1000)
-_CHEAP_SECONDS = 0.2
+_CHEAP_SECONDS = 0.05
 _AUTOMATIC_SECONDS = 600
 _LONGEST_WALK = 40
 _FLICKERING_DRAWS = 2
@@ -123,7 +123,7 @@ def exact_interval(
         return fit.estimate + position * step
 
     def p_value(position: float) -> float:
-        _, p_values = experiment.test(effect(position))
+        _, p_values = experiment.test(effect(position), fit.column)
         advance(1)
         return p_values.exact[inference.alternative]
 

@@ -18,11 +18,12 @@ def sensitivity_points(study: Study, analysis: Analysis) -> list[SensitivityPoin
         label = f"{analysis.id}, sensitivity {len(points) + 1}"
         experiment = study.labelled(label).experiment(changed, outcome)
         fit = experiment.fit()
+        _, p_values = experiment.test(held=fit.column)
         points.append(
             SensitivityPoint(
                 **change,
                 estimate=analysis.reported(fit.estimate),
-                p_exact=experiment.test()[1].exact[study.spec.inference.alternative],
+                p_exact=p_values.exact[study.spec.inference.alternative],
                 borrowed=int(fit.borrowed.sum()),
             )
         )

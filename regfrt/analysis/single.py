@@ -34,7 +34,7 @@ def analyze_one(study: Study, analysis: Analysis, *, extras: bool) -> Analysed:
     experiment = study.labelled(analysis.id).experiment(analysis, outcome)
     fit = experiment.fit()
     trial_only = _trial_only(experiment)
-    draws, p_values = experiment.test()
+    draws, p_values = experiment.test(held=None if analysis.null_effect else fit.column)
     p_exact = p_values.exact[inference.alternative]
     enumerated = study.assignments.enumerated
     count = len(experiment.assignments) - (not enumerated)

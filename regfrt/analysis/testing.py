@@ -42,8 +42,11 @@ class Experiment:
             self.problem, self.analysis, self.assignments[0], self.jobs, self.progress
         )
 
-    def test(self, effect: float | None = None) -> tuple[Draws, PValues]:
-        """Test that treatment adds `effect` (by default the analysis's null) to every outcome."""
+    def test(self, effect: float | None = None, held: int | None = None) -> tuple[Draws, PValues]:
+        """Test that treatment adds `effect` (by default the analysis's null) to every outcome.
+
+        `held` is as in `Engine.draws`.
+        """
         effect = self.analysis.null_effect if effect is None else effect
         problem = self.problem
         if effect:
@@ -51,7 +54,9 @@ class Experiment:
             outcome[: problem.trial_size] -= effect * self.assignments[0]
             problem = with_outcome(problem, outcome)
         engine = engine_for(self.analysis, self.engine)
-        draws = engine.draws(problem, self.analysis, self.assignments, self.jobs, self.progress)
+        draws = engine.draws(
+            problem, self.analysis, self.assignments, self.jobs, self.progress, held
+        )
         # A NaN would compare as less extreme than anything, and so make the p-value too small.
         if not np.isfinite(draws.statistics).all():
             raise DataError(

@@ -23,6 +23,7 @@ def draws(
     assignments: Flags,
     jobs: int = 1,
     progress: Progress = SILENT,
+    held: int | None = None,
 ) -> Draws:
     """Compute the statistic of each row of `assignments` (assignments, trial_size)."""
     borrowing, rows = Borrowing(problem, analysis), len(assignments)
@@ -55,9 +56,10 @@ def draws(
 
     in_pieces(work, rows, _piece(borrowing, resamples + 1), jobs, progress, "draws")
     if tuning and not resamples:
-        with announcing(progress):
-            errors = _errors(borrowing, assignments[:1], estimates[:1], jobs, SILENT)
-        result.chosen[:] = threshold.choose(*errors, borrowing.scale)
+        if held is None:
+            errors = _errors(borrowing, assignments[:1], estimates[:1], jobs, progress)
+            held = int(threshold.choose(*errors, borrowing.scale)[0])
+        result.chosen[:] = held
     return result
 
 

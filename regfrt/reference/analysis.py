@@ -47,14 +47,15 @@ def draws(
     assignments: Flags,
     jobs: int = 1,
     progress: Progress = SILENT,
+    held: int | None = None,
 ) -> Draws:
     """Compute the statistic of each row of `assignments` (assignments, trial_size)."""
     retuned = analysis.tuning is not None and analysis.tuning.test == "retuned"
-    tuned_once = 0
-    if analysis.threshold == "adaptive" and not retuned:
+    tuned_once = held or 0
+    if analysis.threshold == "adaptive" and not retuned and held is None:
         observed = Sample.of(problem, assignments[0])
         columns = on_one_thread(estimate_columns, observed, analysis)
-        tuned_once, _ = tune(observed, analysis, columns, jobs)
+        tuned_once, _ = tune(observed, analysis, columns, jobs, progress)
 
     def draw(treated: Flags) -> tuple[Floats, Floats, Integers, int, int]:
         sample = Sample.of(problem, treated)

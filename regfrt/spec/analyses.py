@@ -68,9 +68,9 @@ class Tuning(Section):
 class VarianceRatio(Section):
     """Limits on the ratio of the trial controls' residual variance to the external controls'."""
 
-    cap: float | None = Field(default=None, gt=0)
+    cap: float | None = Field(default=None, gt=0, le=1e6)
     """The largest ratio used."""
-    fixed: float | None = Field(default=None, gt=0)
+    fixed: float | None = Field(default=None, gt=0, le=1e6)
     """Use this ratio and estimate none."""
 
 

@@ -79,9 +79,9 @@ def invert(p_value):
         problem=problem,
         analysis=Analysis(id="made-up", borrowing="none"),
         assignments=np.tile([True, False], (1000, 1)),
-        test=lambda effect: (None, SimpleNamespace(exact={"two_sided": p_value(effect)})),
+        test=lambda effect, held: (None, SimpleNamespace(exact={"two_sided": p_value(effect)})),
     )
-    return exact_interval(experiment, SimpleNamespace(estimate=0, se=1), Inference())
+    return exact_interval(experiment, SimpleNamespace(estimate=0, se=1, column=0), Inference())
 
 
 def test_a_broken_region_is_spanned_and_named():
