@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from html import escape
 from typing import TYPE_CHECKING, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -173,7 +174,7 @@ class Results:
         import pandas as pd
 
         columns = ["role", "estimate", "se", "ci", "p_asymptotic", "p_exact", "exact_ci"]
-        columns += ["p_exact_greater", "p_exact_less", "threshold", "borrowed"]
+        columns += ["p_exact_greater", "p_exact_less", "p_adjusted", "threshold", "borrowed"]
         rows = {one.id: [getattr(one, name) for name in columns] for one in self.analyses}
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
@@ -185,10 +186,14 @@ class Results:
                 return ""
             return f"{value:.4g}" if isinstance(value, float) else str(value)
 
-        return self.to_frame().map(show)
+        return self.to_frame().dropna(axis="columns", how="all").map(show)
+
+    def _remarks(self) -> list[str]:
+        return [f"{one.id}: {text}" for one in self.analyses for text in one.warnings + one.notes]
 
     def __repr__(self) -> str:
-        return self._display_frame().to_string()
+        return "\n".join([self._display_frame().to_string(), *self._remarks()])
 
     def _repr_html_(self) -> str:
-        return self._display_frame().to_html()
+        remarks = "".join(f"<p>{escape(text)}</p>" for text in self._remarks())
+        return self._display_frame().to_html() + remarks

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from regfrt.analysis.interval import rejects
+from regfrt.analysis.subjects import Study
 from regfrt.analysis.testing import Experiment, two_sided_alpha
-from regfrt.engine import Fit
+from regfrt.engine import Fit, Floats, PValues
 from regfrt.results import AnalysisResult
-from regfrt.spec.analyses import Inference
+from regfrt.spec.analyses import Analysis, Inference
+from regfrt.spec.variables import TimeToEvent
 
 _FEWEST_UNITS = 8
 
@@ -33,24 +35,33 @@ def why_no_asymptotics(experiment: Experiment, fit: Fit) -> str | None:
 
 
 def warnings(
+    study: Study,
     experiment: Experiment,
     result: AnalysisResult,
-    inference: Inference,
+    p_values: PValues,
     fit: Fit,
     trial_only: Fit | None,
 ) -> Iterator[str]:
-    if trial_only and trial_only.se > 1e-7 * experiment.problem.scale:
-        distance = abs(fit.estimate - trial_only.estimate) / trial_only.se
-        if distance > 1:
-            before, after = (_figure(experiment, one.estimate) for one in (trial_only, fit))
-            yield (
-                f"Borrowing moves the estimate from {before} (trial only) "
-                f"to {after}, by {distance:.1f} standard errors of the trial-only "
-                "estimate. The borrowed controls may differ from the trial's."
-            )
+    inference = study.spec.inference
+    if trial_only and fit.borrowed.any():
+        yield from _far_from_the_trial(experiment, fit, trial_only)
     yield from _sides_disagree(result, inference, fit.estimate >= experiment.analysis.null_effect)
-    yield from _too_few_draws(experiment, result, inference.alpha)
-    yield from _confounded_by_strata(experiment)
+    statistics = p_values.statistics[inference.alternative]
+    yield from _too_few_draws(statistics, experiment.probabilities, result, inference.alpha)
+    yield from _confounded_by_strata(experiment, adjusted=bool(study.strata_covariates()))
+    yield from _short_follow_up(study, experiment.analysis)
+
+
+def _far_from_the_trial(experiment: Experiment, fit: Fit, trial_only: Fit) -> Iterator[str]:
+    gap = abs(fit.estimate - trial_only.estimate)
+    if gap > trial_only.se > 1e-7 * experiment.problem.scale:
+        before, after = (_figure(experiment, one.estimate) for one in (trial_only, fit))
+        other_cause = "" if experiment.analysis.estimator == "aipw" else ", or the estimators may"
+        yield (
+            f"Borrowing moves the estimate from {before} (trial only, AIPW) to {after}, by "
+            f"{gap / trial_only.se:.1f} standard errors of the trial-only estimate. The borrowed "
+            f"controls may differ from the trial's{other_cause}."
+        )
 
 
 def _figure(experiment: Experiment, effect: float) -> str:
@@ -73,9 +84,12 @@ def _sides_disagree(result: AnalysisResult, inference: Inference, upwards: bool)
         )
 
 
-def _too_few_draws(experiment: Experiment, result: AnalysisResult, alpha: float) -> Iterator[str]:
-    chances = experiment.probabilities
-    smallest = 1 / len(experiment.assignments) if chances is None else float(chances[0])
+def _too_few_draws(
+    statistics: Floats, chances: Floats | None, result: AnalysisResult, alpha: float
+) -> Iterator[str]:
+    # Mirror images tie in a two-sided test, and so do draws that differ outside a subgroup only.
+    most_extreme = np.isclose(statistics, statistics.max(), rtol=1e-9, atol=0)
+    smallest = float(np.average(most_extreme, weights=chances))
     if not rejects(smallest, alpha):
         yield (
             f"The test could not have rejected at {alpha:g}: with these assignments no p-value "
@@ -90,9 +104,14 @@ def _too_few_draws(experiment: Experiment, result: AnalysisResult, alpha: float)
         )
 
 
-def _confounded_by_strata(experiment: Experiment) -> Iterator[str]:
-    problem, estimator = experiment.problem, experiment.analysis.estimator
-    if problem.strata is None or estimator not in ("difference_in_means", "pooled"):
+def _confounded_by_strata(experiment: Experiment, *, adjusted: bool) -> Iterator[str]:
+    """`adjusted`: the strata are among the covariates."""
+    problem, analysis = experiment.problem, experiment.analysis
+    weighted_by_stratum = analysis.borrowing == "none" and analysis.estimator != "outcome_model"
+    accounted_for = analysis.estimator != "difference_in_means" and (
+        adjusted or weighted_by_stratum
+    )
+    if problem.strata is None or accounted_for:
         return
     _, strata = np.unique(problem.strata[: problem.trial_size], return_inverse=True)
     # Averaged over the draws, so that an unfinished block is not taken for unequal allocation.
@@ -100,6 +119,23 @@ def _confounded_by_strata(experiment: Experiment) -> Iterator[str]:
     shares = np.bincount(strata, chances) / np.bincount(strata)
     if np.abs(shares[strata] - chances.mean()).mean() > 0.05:
         yield (
-            "The share treated differs between strata, and this estimator ignores them. Its exact "
-            "test is valid, but its estimate may be biased."
+            "The share treated differs between strata, and this estimate is not adjusted for "
+            "them, so it may be biased. The exact test is valid. AIPW with the strata among the "
+            "covariates avoids the bias."
         )
+
+
+def _short_follow_up(study: Study, analysis: Analysis) -> Iterator[str]:
+    endpoint = study.spec.endpoint_of(analysis)
+    if not isinstance(endpoint, TimeToEvent):
+        return
+    follow_up, chosen = study.data.follow_up[str(analysis.endpoint)], study.in_subgroup(analysis)
+    for arm in ("treated", "control"):
+        subjects = follow_up[chosen & study.in_group(arm)]
+        last = subjects["time"].max()
+        if last < endpoint.horizon and not subjects["event"][subjects["time"] == last].all():
+            yield (
+                f"Follow-up in the {arm} arm ends at {last:.4g}, before the horizon of "
+                f"{endpoint.horizon:g}. The data say nothing of survival after that time, so the "
+                "estimate is an extrapolation."
+            )

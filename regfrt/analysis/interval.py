@@ -114,13 +114,16 @@ def exact_interval(
     """Invert the spec's test. A limit of None is unbounded; there are none if all is rejected.
 
     `p_null`, the p-value of the analysis's own null effect, joins the values tried, so that the
-    interval cannot contradict the test.
+    interval cannot exclude a null that the test does not reject.
     """
     alpha, scale = inference.alpha, experiment.problem.scale
     step = (fit.se if fit.se > 1e-6 * scale else scale) / _STEPS_PER_SE
 
+    null = experiment.analysis.null_effect
+    null_position = round((null - fit.estimate) / step, 9)
+
     def effect(position: float) -> float:
-        return fit.estimate + position * step
+        return null if position == null_position else fit.estimate + position * step
 
     def p_value(position: float) -> float:
         _, p_values = experiment.test(effect(position), fit.column)
@@ -129,7 +132,7 @@ def exact_interval(
 
     search = _Search(p_value, alpha)
     if p_null is not None:
-        search.tried[round((experiment.analysis.null_effect - fit.estimate) / step, 9)] = p_null
+        search.tried[null_position] = p_null
     cheap = core_seconds(experiment) <= _CHEAP_SECONDS
     for distance in (0, *(_DENSE_SCAN if cheap else _SCAN)):
         for side in (-1, 1):

@@ -15,7 +15,7 @@ from regfrt.analysis.testing import (
     normal_p,
     two_sided_alpha,
 )
-from regfrt.engine import GRID, Fallback, Fit
+from regfrt.engine import GRID, Fallback, Fit, Floats
 from regfrt.progress import SILENT
 from regfrt.results import AnalysisResult, ExactInterval, ThresholdPoint
 from regfrt.spec.analyses import Analysis
@@ -33,7 +33,7 @@ def analyze_one(study: Study, analysis: Analysis, *, extras: bool) -> Analysed:
     inference, outcome = study.spec.inference, study.outcome(analysis)
     experiment = study.labelled(analysis.id).experiment(analysis, outcome)
     fit = experiment.fit()
-    trial_only = _trial_only(experiment)
+    trial_only = _trial_only(study, analysis, outcome)
     draws, p_values = experiment.test(held=None if analysis.null_effect else fit.column)
     p_exact = p_values.exact[inference.alternative]
     enumerated = study.assignments.enumerated
@@ -82,7 +82,7 @@ def analyze_one(study: Study, analysis: Analysis, *, extras: bool) -> Analysed:
         sensitivity=sensitivity_points(study, analysis) if extras else [],
         notes=notes,
     )
-    warnings = list(cautions.warnings(experiment, result, inference, fit, trial_only))
+    warnings = list(cautions.warnings(study, experiment, result, p_values, fit, trial_only))
     return Analysed(
         result.model_copy(update={"warnings": warnings}),
         tables.selection_table(study, analysis, fit),
@@ -90,13 +90,12 @@ def analyze_one(study: Study, analysis: Analysis, *, extras: bool) -> Analysed:
     )
 
 
-def _trial_only(experiment: Experiment) -> Fit | None:
-    if experiment.analysis.borrowing == "none":
+def _trial_only(study: Study, analysis: Analysis, outcome: Floats) -> Fit | None:
+    if analysis.borrowing == "none":
         return None
     changes = {"borrowing": "none", "estimator": "aipw"}
     cleared = dict.fromkeys(("conformal", "threshold", "tuning"))
-    analysis = experiment.analysis.model_copy(update=changes | cleared)
-    return replace(experiment, analysis=analysis).fit()
+    return study.experiment(analysis.model_copy(update=changes | cleared), outcome).fit()
 
 
 def _interval(
@@ -113,7 +112,16 @@ def _interval(
         return None, None
     with study.progress.task(f"{analysis.id}: exact interval, effects tested", None) as advance:
         quiet = replace(experiment, progress=SILENT)
-        return exact_interval(quiet, fit, study.spec.inference, p_null, advance)
+        limits, search = exact_interval(quiet, fit, study.spec.inference, p_null, advance)
+    if limits and rejects(p_null, study.spec.inference.alpha):
+        lower, upper, null = *limits, analysis.null_effect
+        if (lower is None or lower < null) and (upper is None or null < upper):
+            notes.append(
+                "The exact interval includes the null effect although the test rejects it: the "
+                "interval also spans effects beyond the null that are not rejected, or only just. "
+                "The test decides."
+            )
+    return limits, search
 
 
 def _tuning(analysis: Analysis, fit: Fit) -> list[ThresholdPoint] | None:

@@ -15,6 +15,7 @@ from regfrt.progress import Progress
 from regfrt.results import Population
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.values import Vocabulary
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Study:
     def experiment(self, analysis: Analysis, outcome: Floats) -> Experiment:
         """The analysis of `outcome`; the subjects left out keep their part in every redraw."""
         used = self.used(analysis, outcome)
+        if analysis.borrowing == "none":  # Else a level seen only outside would count as a column.
+            used &= ~self.in_group("external")
         trial = np.flatnonzero(used & ~self.in_group("external"))
         order = dealing_order(self.spec.seed, len(trial))
         strata, units = self._strata(), self.assignments.units
@@ -82,6 +85,16 @@ class Study:
         """The same study, whose long work goes by `label` in the progress display."""
         return replace(self, progress=self.progress.under(label))
 
+    def strata_covariates(self) -> list[str]:
+        """The categorical covariates that define the strata; none if they do not do so in full."""
+        names = {
+            covariate.column: name
+            for name, covariate in self.spec.covariates.items()
+            if covariate.type == "categorical"
+        }
+        columns = self.assignments.strata_columns
+        return [names[column] for column in columns] if set(columns) <= set(names) else []
+
     def _strata(self) -> Integers | None:
         """External subjects have a stratum only if categorical covariates define the strata."""
         if self.assignments.strata is None:
@@ -89,15 +102,9 @@ class Study:
         codes = {values: code for code, values in enumerate(sorted(set(self.assignments.strata)))}
         strata = np.full(len(self.data.subjects), -1)
         strata[: len(self.assignments.strata)] = [codes[key] for key in self.assignments.strata]
-        names = {
-            covariate.column: name
-            for name, covariate in self.spec.covariates.items()
-            if covariate.type == "categorical"
-        }
-        columns = self.assignments.strata_columns
-        if columns and all(column in names for column in columns):
+        if names := self.strata_covariates():
             external = self.in_group("external")
-            table = self.data.subjects.loc[external, [names[column] for column in columns]]
+            table = self.data.subjects.loc[external, names]
             strata[external] = [codes.get(key, -1) for key in table.itertuples(False, None)]
         return strata
 
@@ -109,8 +116,8 @@ def in_subgroup(spec: Spec, subjects: pd.DataFrame, analysis: Analysis) -> Flags
     values = subjects[subgroup.covariate]
     covariate = spec.covariates[subgroup.covariate]
     if covariate.type == "categorical":
-        codes = [covariate.levels.index(level) for level in subgroup.levels or []]
-        return np.isin(values.cat.codes, codes)
+        known = Vocabulary(covariate.levels)
+        return values.isin([known.find(level) for level in subgroup.levels or []]).to_numpy()
     lowest = -np.inf if subgroup.min is None else subgroup.min
     below = np.inf if subgroup.below is None else subgroup.below
     return ((values >= lowest) & (values < below)).to_numpy()

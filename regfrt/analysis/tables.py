@@ -48,14 +48,14 @@ def selection_table(study: Study, analysis: Analysis, fit: Fit) -> pd.DataFrame:
 
     def spread(values: Floats | Flags | None, otherwise: float | bool) -> Floats | Flags:
         column = np.full(len(read), otherwise)
-        if values is not None:
+        if values is not None and analysis.borrowing != "none":
             column[used] = values
         return column
 
     reason = read["reason"].to_numpy(object, copy=True)
     in_subgroup = study.in_subgroup(analysis)[external]
     reason[prepared] = np.where(in_subgroup, "outcome missing", "outside the subgroup")
-    reason[used] = _reasons(analysis, fit)
+    reason[used] = "no borrowing" if analysis.borrowing == "none" else _reasons(analysis, fit)
     return pd.DataFrame(
         {
             "subject": read["subject"],
@@ -77,7 +77,6 @@ def _reasons(analysis: Analysis, fit: Fit) -> list[str]:
         passed = "conformal p-value above the threshold" if fit.borrowed.any() else too_few
         return np.where(above, passed, "conformal p-value not above the threshold").tolist()
     taken, left = {
-        "none": ("", "no borrowing"),
         "full": ("full borrowing", too_few),
         "adaptive_lasso": ("bias shrunk to zero", "bias not shrunk to zero"),
     }[analysis.borrowing]

@@ -33,11 +33,14 @@ def arm_mean(
 
 
 @inner
-def link(measure: int, mean: float, subjects: int) -> tuple[float, float, float]:
-    """g and g' of an arm's mean, and the variance added if the mean had to be bounded."""
+def link(measure: int, mean: float, subjects: int, others: int) -> tuple[float, float, float]:
+    """g and g' of an arm's mean, and the variance added if the mean had to be bounded.
+
+    Both arms share one bound. Bounds of their own could reverse the order of their risks.
+    """
     if measure == DIFFERENCE:
         return mean, 1.0, 0.0
-    least = 0.5 / (subjects + 1)
+    least = 0.5 / (max(subjects, others) + 1)
     risk = max(mean, least) if measure == RISK_RATIO else min(max(mean, least), 1 - least)
     rest = 1.0 if measure == RISK_RATIO else 1 - risk
     slope = 1 / (risk * rest)

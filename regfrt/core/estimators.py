@@ -180,8 +180,8 @@ def _conclude(
     outcome, target = work.table[len(work.table) - 1], size if method.pooled else trial
     mean1 = contrast.arm_mean(outcome, fitted[0], weights, 0, treated, target, size, terms[0])
     mean0 = contrast.arm_mean(outcome, fitted[1], weights, treated, size, target, size, terms[1])
-    value1, slope1, added1 = contrast.link(method.measure, mean1, treated)
-    value0, slope0, added0 = contrast.link(method.measure, mean0, size - treated)
+    value1, slope1, added1 = contrast.link(method.measure, mean1, treated, size - treated)
+    value0, slope0, added0 = contrast.link(method.measure, mean0, size - treated, treated)
     figures[ESTIMATE], figures[BORROWED] = value1 - value0, size - trial
     figures[TREATED_MEAN], figures[CONTROL_MEAN] = mean1, mean0
     if method.inference:

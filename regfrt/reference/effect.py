@@ -21,10 +21,11 @@ class Arm:
     """For a bounded risk, whose own terms show too little variation."""
 
 
-def link(mean: float, subjects: int, measure: str | None, met: set[Fallback]) -> Arm:
+def link(mean: float, subjects: int, larger: int, measure: str | None, met: set[Fallback]) -> Arm:
+    """`subjects` counts this arm, and `larger` the larger of the two."""
     if measure not in ("risk_ratio", "odds_ratio"):
         return Arm(mean, mean)
-    bound = 0.5 / (subjects + 1)
+    bound = 0.5 / (larger + 1)
     risk = max(mean, bound)
     if measure == "risk_ratio":
         linked, slope = math.log(risk), 1 / risk

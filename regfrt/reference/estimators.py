@@ -71,8 +71,9 @@ class Estimator:
     def _difference_in_means(self) -> Estimate:
         sample, y = self.sample, self.sample.outcome
         arms, influence, variance = [], np.zeros(len(y)), 0.0
+        larger = int(max(sample.treated.sum(), sample.controls.sum()))
         for rows, sign in ((sample.treated, 1), (sample.controls, -1)):
-            arm = link(y[rows].mean(), int(rows.sum()), self.analysis.measure, self.met)
+            arm = link(y[rows].mean(), int(rows.sum()), larger, self.analysis.measure, self.met)
             influence[rows] = sign * arm.slope * (y[rows] - arm.mean) / rows.sum()
             variance += arm.slope**2 * sample_variance(y[rows]) / rows.sum()
             arms.append(arm)
@@ -105,8 +106,9 @@ class Estimator:
             f0 = f0 + weights * (y - m0)
 
         size, measure = population.sum(), self.analysis.measure
-        treated = link(f1.sum() / size, int(sample.treated.sum()), measure, self.met)
-        control = link(f0.sum() / size, int(all_controls.sum()), measure, self.met)
+        counts = int(sample.treated.sum()), int(all_controls.sum())
+        treated = link(f1.sum() / size, counts[0], max(counts), measure, self.met)
+        control = link(f0.sum() / size, counts[1], max(counts), measure, self.met)
         influence = treated.slope * (f1 - population * treated.mean)
         influence -= control.slope * (f0 - population * control.mean)
         variance = sum_of_squares(influence, sample) / self._divisor(borrowed) ** 2

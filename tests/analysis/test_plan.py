@@ -50,7 +50,7 @@ def test_a_sequence_stops_at_the_first_failure(frames, analyze):
 
 def test_a_subgroup_uses_its_own_subjects_and_the_same_draws(frames, analyze):
     subgroups = {
-        "men": {"covariate": "sex", "levels": ["M"]},
+        "men": {"covariate": "sex", "levels": ["m"]},
         "middle": {"covariate": "age", "min": 50, "below": 70},
     }
     men, middle = {**DIFFERENCE, "subgroup": "men"}, {"borrowing": "full", "subgroup": "middle"}
@@ -124,3 +124,18 @@ def test_a_statistic_that_overflows_is_refused_and_never_counted():
     analysis = Analysis.model_validate({"id": "huge", **DIFFERENCE})
     with pytest.raises(DataError, match="not a finite number"):
         Experiment(problem, analysis, np.array([[True, False, True, False]])).test()
+
+
+def test_without_borrowing_no_external_subject_affects_the_result(frames, analyze):
+    trial = frames[0].assign(site=frames[0]["id"] % 3)
+    external = {name: frame.assign(site=frame["id"] % 40) for name, frame in frames[1].items()}
+    covariates = {
+        "age": {"type": "numeric"},
+        "site": {"type": "categorical", "levels": [*range(40)]},
+    }
+    alone = analyze(trial, {}, {"borrowing": "none"}, covariates=covariates).primary
+    both = analyze(trial, external, {"borrowing": "none"}, SELECTIVE, covariates=covariates)
+    for name in ("estimate", "se", "p_exact", "fallbacks"):
+        assert getattr(both.primary, name) == getattr(alone, name)
+    assert (both["a1"].trial_only_estimate, both["a1"].trial_only_se) == (alone.estimate, alone.se)
+    assert set(both.selection["a0"]["reason"]) == {"no borrowing"}

@@ -135,3 +135,11 @@ def test_the_combined_statistic_is_fishers_function_of_the_ranks(case_of):
     assert found.statistics["greater"] == pytest.approx(-np.log(ranks / 16))
     assert found.exact["greater"] == 2 / 4
     assert found.tuned_once == {"greater": 1 / 4, "two_sided": 2 / 4, "less": 4 / 4}
+
+
+@pytest.mark.parametrize("measure", ["risk_ratio", "odds_ratio"])
+def test_bounding_cannot_reverse_the_order_of_the_risks(case_of, measure):
+    fewer = case_of([0] * 20, [0] * 20, [1] * 6 + [0] * 594, binary=True)
+    assert fit(fewer, borrowing="full", measure=measure).estimate < 0
+    none = case_of([0] * 20, [0] * 20, [0] * 600, binary=True)
+    assert fit(none, borrowing="full", measure=measure).estimate == 0
