@@ -72,7 +72,11 @@ def _records(setting: Setting, replicate: int) -> Iterator[Record]:
         fit = _fit(experiment, hosts.get(analysis.id))
         record = _estimation(fit, trial.biased)
         record |= _asymptotic(experiment, fit, inference, truth)
-        tested = hosts.get(analysis.id) or _from_a_host(experiment, analyses, hosts)
+        # A level seen only outside the trial gives the host a column that this analysis lacks.
+        alike = experiment.problem.covariates.shape[1] == trial.problem.covariates.shape[1]
+        tested = hosts.get(analysis.id) or _from_a_host(
+            experiment, analyses if alike else [], hosts
+        )
         exact_ci = analysis.exact_ci
         if not (tested or exact_ci) and scenario.early_stopping and can_stop_early(experiment):
             record |= decide_early(experiment, levels(inference))
@@ -126,11 +130,12 @@ def _from_a_host(
 
 
 def _estimation(fit: Fit, biased: Flags) -> Record:
+    borrowed = fit.borrowed if fit.borrowed.any() else np.zeros_like(biased)
     return {
         "estimate": fit.estimate,
         "borrowed": fit.borrowed.sum(),
         "effective_borrowed": fit.effective_borrowed,
-        "share_of_biased_borrowed": fit.borrowed[biased].mean() if biased.any() else math.nan,
+        "share_of_biased_borrowed": borrowed[biased].mean() if biased.any() else math.nan,
         "threshold": math.nan if fit.threshold is None else fit.threshold,
         "fallback": bool(fit.fallbacks),
     }

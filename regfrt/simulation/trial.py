@@ -52,13 +52,15 @@ class Trial:
     """A simulated trial, ready for any analysis."""
 
     problem: Problem
+    trial_only: Problem
     assignments: Flags
     probabilities: Floats | None
     biased: Flags
     """(external,) of the analysed external controls."""
 
     def experiment(self, analysis: Analysis) -> Experiment:
-        return Experiment(self.problem, analysis, self.assignments, self.probabilities)
+        problem = self.trial_only if analysis.borrowing == "none" else self.problem
+        return Experiment(problem, analysis, self.assignments, self.probabilities)
 
 
 @dataclass(frozen=True)
@@ -105,18 +107,24 @@ def simulate_trial(setting: Setting, replicate: int) -> Trial:
         data = replace(data, covariates=covariates, biased=data.biased[kept[size:]])
         outcome = outcome[kept]
     order = dealing_order(data.seed, size)
-    problem = build_problem(
-        _model_columns(setting.spec, data.covariates, len(outcome)),
-        outcome,
-        order,
-        binary=setting.endpoint.type == "binary",
-        seed=data.seed,
-        strata=_strata(setting.spec, data, size),
-        units=assignments.units,
-        paired=assignments.paired,
-    )
+    strata = _strata(setting.spec, data, size)
+
+    def problem_of_first(count: int) -> Problem:
+        covariates = {name: values[:count] for name, values in data.covariates.items()}
+        return build_problem(
+            _model_columns(setting.spec, covariates, count),
+            outcome[:count],
+            order,
+            binary=setting.endpoint.type == "binary",
+            seed=data.seed,
+            strata=None if strata is None else strata[:count],
+            units=assignments.units,
+            paired=assignments.paired,
+        )
+
+    problems = problem_of_first(len(outcome)), problem_of_first(size)
     treated = assignments.treated.take(order, axis=1)
-    return Trial(problem, treated, assignments.probabilities, data.biased)
+    return Trial(*problems, treated, assignments.probabilities, data.biased)
 
 
 def _by_column(spec: Spec, covariates: dict[str, Floats]) -> dict[str, Floats]:

@@ -29,7 +29,9 @@ def test_the_interval_excludes_only_what_the_test_rejects(frames, analyze, metho
     kept = [effect for effect, p in result.exact_ci_search.tried if p > 0.05]
     assert 0 < min(kept) - lower <= result.exact_ci_search.resolution * 1.001
     assert 0 < upper - max(kept) <= result.exact_ci_search.resolution * 1.001
-    assert (lower < 0 < upper) != result.rejected
+    assert (lower < 0 < upper) or result.rejected
+    explained = any("includes the null effect" in note for note in result.notes)
+    assert explained == (lower < 0 < upper and result.rejected)
 
 
 def test_the_limits_are_where_scipys_permutation_test_turns(frames, analyze):
@@ -70,20 +72,18 @@ def test_an_interval_that_would_take_hours_is_left_out_with_the_reason(
     assert "exact_ci: true" in result.notes[0]
 
 
-def invert(p_value, borrowing="none", null=0):
+def invert(p_value, borrowing="none"):
     """Inverts a made-up test of an estimate of 0 with a standard error of 1."""
     problem = SimpleNamespace(
         scale=1, covariates=np.zeros((2, 0)), outcome=[0, 0], trial_size=2, binary=False
     )
     experiment = SimpleNamespace(
         problem=problem,
-        analysis=Analysis(id="made-up", borrowing=borrowing, null_effect=null),
+        analysis=Analysis(id="made-up", borrowing=borrowing),
         assignments=np.tile([True, False], (1000, 1)),
         test=lambda effect, held: (None, SimpleNamespace(exact={"two_sided": p_value(effect)})),
     )
-    return exact_interval(
-        experiment, SimpleNamespace(estimate=0, se=1, column=0), Inference(), p_value(null)
-    )
+    return exact_interval(experiment, SimpleNamespace(estimate=0, se=1, column=0), Inference())
 
 
 def test_a_broken_region_is_spanned_and_named():
@@ -97,10 +97,9 @@ def test_an_empty_region_has_no_limits():
     assert (limits, search.shape) == (None, "empty")
 
 
-def test_with_selection_the_limits_keep_two_draws_clear_but_stop_at_a_rejected_null():
+def test_with_selection_the_limits_keep_two_draws_clear():
     def p_value(effect):
         return 0.5 if abs(effect) < 2 else 0.049 if abs(effect) < 2.3 else 0.001
 
-    (lower, upper), _ = invert(p_value, "conformal", null=-2.123)
-    assert lower == -2.123
-    assert 2.3 <= upper < 2.33
+    assert invert(p_value)[0] == pytest.approx((-2, 2), abs=1e-3)
+    assert invert(p_value, "conformal")[0] == pytest.approx((-2.3, 2.3))

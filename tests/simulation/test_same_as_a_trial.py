@@ -77,11 +77,15 @@ def test_the_engine_is_given_the_same_subjects_and_draws(setting, changes):
     spec, trial, external = as_data(found, 5)
     prepared = prepare(spec, trial=trial, external=external)
     study = Study(spec, prepared, draw_assignments(spec, prepared), "core", 1, SILENT)
-    real = study.experiment(spec.primary, study.outcome(spec.primary))
-    simulated = simulate_trial(found, 5)
-    np.testing.assert_array_equal(simulated.assignments, real.assignments)
-    for field in fields(real.problem):
-        np.testing.assert_equal(*(getattr(one.problem, field.name) for one in (simulated, real)))
+    for borrowing in ("none", "full"):
+        analysis = spec.primary.model_copy(update={"borrowing": borrowing})
+        real = study.experiment(analysis, study.outcome(analysis))
+        simulated = simulate_trial(found, 5).experiment(analysis)
+        np.testing.assert_array_equal(simulated.assignments, real.assignments)
+        for field in fields(real.problem):
+            np.testing.assert_equal(
+                *(getattr(one.problem, field.name) for one in (simulated, real))
+            )
 
 
 @pytest.mark.parametrize("replicate", range(3))
