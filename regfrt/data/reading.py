@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from regfrt.data.event_codes import compare_event_codes
 from regfrt.data.faults import Faults
 from regfrt.data.formats.delimited import note_assignment_file
 from regfrt.data.formats.encoding import ASSUMED_CODE_PAGE
@@ -53,6 +54,7 @@ def read_tidy(
             for name in (first, second)
         ]
         _compare_subjects(spec, found, (first, second), origins[0] == origins[1], log, faults)
+    compare_event_codes(spec, tables, faults, log.notes)
     _merge_labels(found, log)
     log.notes = list(dict.fromkeys(log.notes))
     faults.raise_any(note for note in log.notes if ASSUMED_CODE_PAGE in note)

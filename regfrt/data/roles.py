@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from regfrt.spec import Spec
 from regfrt.spec.base import Value
 from regfrt.spec.sources import TRIAL, as_list
-from regfrt.spec.values import Vocabulary, spell
+from regfrt.spec.values import Vocabulary, fold, spell
 from regfrt.spec.variables import (
     BinaryEndpoint,
     CategoricalCovariate,
@@ -35,6 +35,11 @@ def event_of(endpoint: Endpoint) -> Event | None:
             column=endpoint.column, value=endpoint.event, censored=endpoint.no_event
         )
     return endpoint.event if isinstance(endpoint, TimeToEvent) else None
+
+
+def follows_adam(endpoint: Endpoint) -> bool:
+    """Whether 0 is the event, so that any positive whole number is a censoring."""
+    return isinstance(endpoint, TimeToEvent) and fold(endpoint.event.value) == "0"
 
 
 def measured_column(endpoint: Endpoint) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.cells import Mask, distinct, holds, is_missing
-from regfrt.data.roles import event_of, outcome_columns
+from regfrt.data.roles import event_of, follows_adam, outcome_columns
 from regfrt.data.wording import quoted, quoted_list
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
@@ -109,16 +109,14 @@ def _endpoint_rules(spec: Spec) -> Iterator[Rule]:
             yield Rule(endpoint.time, _beyond(0, -1), "a negative time", advice)
         if event := event_of(endpoint):
             others = "event.censored" if isinstance(endpoint, TimeToEvent) else "no_event"
-            yield _event_rule(event, isinstance(endpoint, TimeToEvent), f"{key}.{others}")
+            yield _event_rule(event, follows_adam(endpoint), f"{key}.{others}")
         if endpoint.missing == "refuse":
             advice = f"Fill it in, or set `{key}.missing` to `complete_cases` or to a `value`."
             for column in outcome_columns(endpoint):
                 yield Rule(column, is_missing, "a missing outcome", advice)
 
 
-def _event_rule(event: Event, censoring: bool, others_key: str) -> Rule:
-    adam = censoring and fold(event.value) == "0"
-
+def _event_rule(event: Event, adam: bool, others_key: str) -> Rule:
     def broken(column: pd.Series) -> Mask:
         other = ~holds(column, [event.value, *event.censored, ""])
         if event.censored or not other.any():

@@ -103,3 +103,26 @@ def test_renaming_cnsr_must_not_swap_events_and_censorings():
     assert "`data.external[0].recode`" in refusal(from_frames, trial(), theirs, external=source)
     source["recode"] = {"died": {0: 1, 1: 0}}
     assert_same(from_frames(trial(), theirs, external=source), from_frames(trial(), registry()))
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "key"),
+    [(SURVIVAL, "event.censored"), ({"type": "binary", "column": "died", "event": 1}, "no_event")],
+)
+def test_a_source_with_other_event_codes_is_refused_until_it_is_recoded(endpoint, key):
+    theirs, endpoints = registry().assign(died=lambda frame: frame.died + 1), {"end": endpoint}
+    message = refusal(from_frames, trial(), theirs, endpoints=endpoints)
+    assert "it holds '0' in 'trial' and '2' in 'registry'" in message
+    assert f"`endpoints.end.{key}`" in message
+    source = {"recode": {"died": {1: 0, 2: 1}}}
+    recoded = from_frames(trial(), theirs, external=source, endpoints=endpoints)
+    assert_same(recoded, from_frames(trial(), registry(), endpoints=endpoints))
+    assert "was taken as" not in notes(recoded)
+
+
+def test_a_code_taken_as_censored_is_noted_and_several_may_be_listed():
+    ours, theirs = (frame.replace({"died": {0: 2}}) for frame in (trial(), registry()))
+    assert "In column 'died', '2' was taken as censored." in from_frames(ours, theirs).notes
+    listing = SURVIVAL | {"event": {"column": "died", "value": 1, "censored": [0, 2]}}
+    mixed = from_frames(trial(), theirs, endpoints={"end": listing})
+    assert_same(mixed, from_frames(trial(), registry(), endpoints={"end": SURVIVAL}))
