@@ -10,6 +10,7 @@ from regfrt.data.cells import Mask, as_text, is_missing, level_codes
 from regfrt.data.cohort import Cohort, covariate_frame
 from regfrt.data.frames import External
 from regfrt.data.labels import variable_labels
+from regfrt.data.limits import check_draws
 from regfrt.data.outcomes import derive_outcomes
 from regfrt.data.prepared import Prepared
 from regfrt.data.reading import read_tidy
@@ -38,6 +39,8 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
     """Apply the spec's rules to checked tables. Without the trial's, nobody is matched."""
     cohorts = [Cohort(spec, name, table) for name, table in tidy.tables.items()]
     trial = cohorts[0] if TRIAL in tidy.tables else None
+    if trial:
+        check_draws(spec.inference.draws, len(trial.table))
     externals = [cohort for cohort in cohorts if cohort is not trial]
     external, eligible, matching_notes = _restrict(spec, trial, externals)
 

@@ -1,6 +1,6 @@
-"""How large an input may be."""
+"""How large an input, and its redraws, may be."""
 
-from regfrt.errors import DataError
+from regfrt.errors import DataError, SpecError
 
 LIMITS = {
     "bytes": 2_000_000_000,
@@ -10,6 +10,8 @@ LIMITS = {
     "bytes of XML or JSON": 500_000_000,
     "cells in a sheet": 50_000_000,
 }
+MOST_ASSIGNED = 500_000_000
+"""Draws times trial subjects. Each takes a byte, in several copies."""
 
 
 def check_limit(file: str, count: int, what: str) -> None:
@@ -18,4 +20,14 @@ def check_limit(file: str, count: int, what: str) -> None:
         raise DataError(
             f"{file}: {count:,} {what} exceed the limit of {LIMITS[what]:,}. Export only the "
             "subjects and columns that the analysis needs, as CSV or Parquet."
+        )
+
+
+def check_draws(draws: int, subjects: int) -> None:
+    """Refuse more redrawn assignments than memory is likely to hold."""
+    if draws * subjects > MOST_ASSIGNED:
+        raise SpecError(
+            f"{draws:,} draws of {subjects:,} trial subjects exceed the limit of "
+            f"{MOST_ASSIGNED:,} for their product. Set `inference.draws` to at most "
+            f"{MOST_ASSIGNED // subjects:,}."
         )

@@ -13,6 +13,7 @@ from regfrt.analysis import analyze_prepared
 from regfrt.audit.environment import Environment, current_environment
 from regfrt.audit.ledger import now
 from regfrt.audit.sealed import failure
+from regfrt.data.limits import check_draws
 from regfrt.errors import DataError, RefusedError, VerificationError
 from regfrt.progress import SILENT, Progress
 from regfrt.results import Results, Summary
@@ -102,6 +103,7 @@ def reanalyse(
         comparisons = [compare_data(stored, prepared.subjects)]
         if isinstance(stored, Package):
             comparisons.append(compare_copies(stored))
+    check_draws(spec.inference.draws, len(prepared.randomized))
     with nullcontext() if departures else _as_failure(stored):
         results = analyze_prepared(
             spec, prepared, engine=engine, jobs=jobs, progress=progress, first_draws=first

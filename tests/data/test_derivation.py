@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from regfrt import load_spec
+from regfrt import SpecError, load_spec
 from regfrt.data import derive, prepare, read_tidy, restore_tidy
 from regfrt.data.identifiers import natural_order
 from regfrt.data.survival import pseudo_observations
@@ -21,6 +21,7 @@ from tests.data.study import (
     plan,
     refusal,
     registry,
+    simulate,
     tidy_values,
     trial,
     with_cells,
@@ -214,3 +215,10 @@ def test_external_sources_alone_serve_for_planning():
     data = derive(spec, read_tidy(spec, files=files, only_external=True))
     assert len(data.subjects) == len(data.follow_up["survival"]) == 80
     assert data.subjects.notna().all().all()
+
+
+def test_draws_times_trial_subjects_are_limited():
+    most = {"draws": 10_000_000}
+    assert len(from_frames(simulate(50, seed=1), inference=most).subjects) == 50
+    with pytest.raises(SpecError, match=r"of 51 trial subjects .* at most 9,803,921"):
+        from_frames(simulate(51, seed=1), inference=most)
