@@ -50,12 +50,16 @@ def plan(trial=None, external=None, arm=ARM, **sections):
     """A spec as a mapping; `trial` and `external` are the settings of those sources."""
     sources = [] if external is None else [{"name": "registry", **external}]
     sections = {"covariates": COVARIATES, "endpoints": ENDPOINTS, **sections}
-    analysis = {"id": "main", "endpoint": min(sections["endpoints"]), "borrowing": "none"}
+    analyses = [
+        {"id": name, "endpoint": name, "borrowing": "none"}
+        for name in sorted(sections["endpoints"])
+    ]
+    analyses[0] |= {"id": "main", "role": "primary"}
     return {
         "spec_version": 1,
         "study": {"id": "SIMULATED", "simulated": True},
         "data": {"subject": "id", "arm": arm, "trial": trial or {}, "external": sources},
-        "analyses": [analysis],
+        "analyses": analyses,
         **sections,
     }
 

@@ -7,6 +7,7 @@ OTHER = "endpoint: score, borrowing: none"
 CONFORMAL = "endpoint: score, borrowing: conformal"
 BINARY = "endpoint: response, borrowing: conformal"
 FULL = "endpoint: score, borrowing: full"
+LASSO = "models: {outcome: lasso}"
 
 
 @pytest.mark.parametrize(
@@ -33,6 +34,10 @@ FULL = "endpoint: score, borrowing: full"
             "no model",
         ),
         (f"{OTHER}, sensitivity: {{external_shifts: [1]}}", "sensitivity.external", "does nothing"),
+        (f"{OTHER}, estimator: ipw, {LASSO}", "models.outcome", "no outcome model"),
+        (f"{BINARY}, estimator: calibration, {LASSO}", "models.outcome", "no outcome model"),
+        (f"{FULL}, estimator: ipw, variance_ratio: {{fixed: 1}}, {LASSO}", "models", "no outcome"),
+        (f"{FULL}, estimator: pooled, models: {{sampling: lasso}}", "models", "no sampling"),
         (f"{OTHER}, measure: odds_ratio", "measure", "needs a binary endpoint"),
         (
             f"{OTHER}, sensitivity: {{tipping_point: {{treated: [0], control: [0]}}}}",
@@ -94,6 +99,12 @@ def section(text):
     return "seed: 5", text
 
 
+def tipping(endpoint, last_key, value):
+    display = f"sensitivity: {{tipping_point: {{treated: [0], control: [1, {value}]}}}}"
+    rule = last_key.replace("}", ", missing: complete_cases}")
+    return last_key, rule, f"endpoint: {endpoint}", f"endpoint: {endpoint}, {display}"
+
+
 @pytest.mark.parametrize(
     ("edits", "expected"),
     [
@@ -110,6 +121,12 @@ def section(text):
         (("min: 18", "min: 180"), "line 11, covariates.age.min: 180 is above"),
         (("event: Y", "event: Y, missing: {value: 2}"), "1 (an event) or 0"),
         (("column: score", "column: score, min: 1, missing: {value: 0}"), "lies outside"),
+        (("24}", "24, missing: {value: 36}}"), "36 lies outside 0 to the horizon of 24"),
+        (("rmst", "survival_probability", "24}", "24, missing: {value: 12}}"), "outside 0 to 1"),
+        (tipping("survival", "24}", 25), "tipping_point.control[2]: 25 lies outside 0 to the"),
+        (tipping("response", "event: Y}", 0.5), "control[2]: for a binary endpoint it is 1"),
+        (section("subgroups: {old: {covariate: age, min: 65}}"), "Add one with `subgroup: old`"),
+        (("endpoint: survival", "endpoint: score"), "line 16, endpoints.survival: no analysis"),
         (("24}", "24, censoring_strata: [age]}"), "`age` is numeric; only a categorical"),
         (
             ("24}", "24, censoring_strata: [sex, sex]}"),
@@ -187,6 +204,8 @@ def test_nothing_done_once_may_look_at_the_arm(edited, refusal, edits):
         ("trial.csv", "t.csv, where: {arm: [placebo, Drug]}"),
         ("trial.csv", "t.csv, where: {arm: [1, 2]}, recode: {arm: {1: Drug, 2: Placebo}}"),
         ("registry.csv", "r.csv, where: {arm: Placebo}"),
+        (OTHER, f"{FULL}, estimator: ipw, {LASSO}"),
+        ("24}", "24, missing: {value: 24}}"),
         (OTHER, f"{BINARY}, conformal: {{score: absolute_residual}}"),
     ],
 )

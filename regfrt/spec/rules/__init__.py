@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from regfrt.spec.document import Fault
 from regfrt.spec.model import Spec
-from regfrt.spec.rules.analyses import plan_faults
+from regfrt.spec.rules.analyses import plan_faults, unused_faults
 from regfrt.spec.rules.exactness import exactness_faults
 from regfrt.spec.rules.variables import variable_faults
 
@@ -18,4 +18,5 @@ def spec_faults(spec: Spec) -> Iterator[Fault]:
     for rules in (exactness_faults, variable_faults, plan_faults):
         for fault in rules(spec):
             first.setdefault(fault.place, fault)
-    return iter(first.values())
+    # A misspelt name also leaves its target unused, which needs no fault of its own.
+    return iter(first.values()) if first else unused_faults(spec)

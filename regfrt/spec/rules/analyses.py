@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator
 
-from regfrt.spec.analyses import Analysis
+from regfrt.spec.analyses import Analysis, TippingPoint
 from regfrt.spec.document import Fault
 from regfrt.spec.model import Spec
 from regfrt.spec.places import Place
 from regfrt.spec.rules.methods import method_faults
-from regfrt.spec.rules.variables import repeats
+from regfrt.spec.rules.variables import repeats, why_no_outcome
 from regfrt.spec.suggestions import suggest
+from regfrt.spec.variables import Endpoint
 
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)
 
@@ -24,6 +25,14 @@ def plan_faults(spec: Spec) -> Iterator[Fault]:
             faults += method_faults(analysis, spec.endpoint_of(analysis).type)
         for fault in faults:
             yield Fault(("analyses", index, *fault.place), fault.message)
+
+
+def unused_faults(spec: Spec) -> Iterator[Fault]:
+    """What no analysis names would be frozen, and missed only after unblinding."""
+    for key, declared in (("endpoint", spec.endpoints), ("subgroup", spec.subgroups)):
+        for name in sorted(declared.keys() - {getattr(one, key) for one in spec.analyses}):
+            message = f"no analysis uses it. Add one with `{key}: {name}`, or remove it."
+            yield Fault((f"{key}s", name), message)
 
 
 def _id_faults(analyses: list[Analysis]) -> Iterator[Fault]:
@@ -60,11 +69,8 @@ def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
     if (name := analysis.endpoint) not in spec.endpoints:
         problem = f"`{name}` is not under `endpoints`" if name else "is needed among several"
         yield Fault(("endpoint",), f"{problem}. {suggest(name or '', spec.endpoints)}")
-    elif analysis.sensitivity.tipping_point and spec.endpoint_of(analysis).missing == "refuse":
-        message = (
-            f"`{name}` refuses missing outcomes. Give it `missing: complete_cases` or a value."
-        )
-        yield Fault(("sensitivity", "tipping_point"), message)
+    elif tipping := analysis.sensitivity.tipping_point:
+        yield from _tipping_faults(tipping, name, spec.endpoints[name])
     if (name := analysis.subgroup) is not None and name not in spec.subgroups:
         message = f"`{name}` is not under `subgroups`. {suggest(name, spec.subgroups)}"
         yield Fault(("subgroup",), message)
@@ -74,3 +80,14 @@ def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
     elif analysis.sensitivity.leave_one_source_out and len(spec.data.external) < 2:
         message = "needs two or more external sources. Add an analysis with `borrowing: none`."
         yield Fault(("sensitivity", "leave_one_source_out"), message)
+
+
+def _tipping_faults(tipping: TippingPoint, name: str, endpoint: Endpoint) -> Iterator[Fault]:
+    place = ("sensitivity", "tipping_point")
+    if endpoint.missing == "refuse":
+        advice = "Give it `missing: complete_cases` or a value."
+        yield Fault(place, f"`{name}` refuses missing outcomes. {advice}")
+    for arm, values in tipping:
+        for index, value in enumerate(values):
+            if why := why_no_outcome(endpoint, value):
+                yield Fault((*place, arm, index), why)

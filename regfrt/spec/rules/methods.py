@@ -13,6 +13,7 @@ _BORROWING_OF = {
     "calibration": ("full", "conformal"),
     "augmented_calibration": ("full", "conformal", "adaptive_lasso"),
 }
+_WEIGHTING = ("ipw", "normalized_ipw", "calibration")
 _ONLY_CONFORMAL = "applies only to `borrowing: conformal`. Remove it, or change the borrowing."
 _ONLY_BORROWING = "does nothing with `borrowing: none`. Remove it, or change the borrowing."
 
@@ -20,6 +21,7 @@ _ONLY_BORROWING = "does nothing with `borrowing: none`. Remove it, or change the
 def method_faults(analysis: Analysis, endpoint_type: str) -> Iterator[Fault]:
     """The faults of an analysis whose defaults are filled, at places relative to it."""
     yield from _estimator_faults(analysis)
+    yield from _model_faults(analysis, endpoint_type == "binary")
     yield from _borrowing_faults(analysis)
     yield from _endpoint_faults(analysis, endpoint_type)
     if analysis.borrowing == "conformal" and analysis.conformal:
@@ -43,9 +45,20 @@ def _estimator_faults(analysis: Analysis) -> Iterator[Fault]:
         yield Fault(("variance_ratio", "cap"), "a fixed ratio needs no cap. Keep one of the two.")
     if ratio != VarianceRatio() and estimator in ("outcome_model", "pooled"):
         yield Fault(("variance_ratio",), f"`{estimator}` uses no variance ratio. Remove it.")
-    if analysis.models.outcome != "glm" and estimator == "difference_in_means":
-        message = "`difference_in_means` fits no model. Did you mean `estimator: aipw`?"
-        yield Fault(("models", "outcome"), message)
+
+
+def _model_faults(analysis: Analysis, binary: bool) -> Iterator[Fault]:
+    """A learner for a model that the estimator never fits would be reported as used."""
+    estimator, models, borrows = analysis.estimator, analysis.models, analysis.borrowing != "none"
+    # The weighting estimators need an outcome model only for an estimated variance ratio.
+    estimates_ratio = borrows and not binary and analysis.variance_ratio.fixed is None
+    advice = "Did you mean `estimator: aipw`?"
+    if models.outcome != "glm" and estimator == "difference_in_means":
+        yield Fault(("models", "outcome"), f"`{estimator}` fits no model. {advice}")
+    if models.outcome != "glm" and estimator in _WEIGHTING and not estimates_ratio:
+        yield Fault(("models", "outcome"), f"`{estimator}` fits no outcome model here. {advice}")
+    if models.sampling != "glm" and borrows and estimator in ("outcome_model", "pooled"):
+        yield Fault(("models", "sampling"), f"`{estimator}` fits no sampling model. {advice}")
 
 
 def _borrowing_faults(analysis: Analysis) -> Iterator[Fault]:
@@ -110,7 +123,3 @@ def _endpoint_faults(analysis: Analysis, endpoint_type: str) -> Iterator[Fault]:
         yield Fault(("null_effect",), unshiftable)
     if analysis.sensitivity.external_shifts:
         yield Fault(("sensitivity", "external_shifts"), unshiftable)
-    tipping = analysis.sensitivity.tipping_point
-    if tipping and not {*tipping.treated, *tipping.control} <= {0, 1}:
-        message = "a binary outcome can be supposed to be 1 (an event) or 0 (none)."
-        yield Fault(("sensitivity", "tipping_point"), message)

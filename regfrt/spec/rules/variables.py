@@ -12,6 +12,7 @@ from regfrt.spec.variables import (
     BinaryEndpoint,
     CategoricalCovariate,
     ContinuousEndpoint,
+    Endpoint,
     NumericCovariate,
     StatedValue,
     Subgroup,
@@ -68,6 +69,20 @@ def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
         yield ("subgroups", name, "covariate"), subgroup.covariate, None
 
 
+def why_no_outcome(endpoint: Endpoint, value: float) -> str | None:
+    """Why a value supposed for a missing outcome is not on the endpoint's analysed scale."""
+    if isinstance(endpoint, BinaryEndpoint):
+        return None if value in (0, 1) else "for a binary endpoint it is 1 (an event) or 0 (none)."
+    if isinstance(endpoint, ContinuousEndpoint):
+        low, high, words = endpoint.min, endpoint.max, "the endpoint's `min` and `max`"
+    elif endpoint.type == "rmst":
+        low, high, words = 0, endpoint.horizon, f"0 to the horizon of {endpoint.horizon:g}"
+    else:
+        low, high, words = 0, 1, "0 to 1: it is a probability of no event, not a time"
+    outside = (low is not None and value < low) or (high is not None and value > high)
+    return f"{value:g} lies outside {words}." if outside else None
+
+
 def _name_faults(spec: Spec) -> Iterator[Fault]:
     variables: list[tuple[Place, str]] = [
         *((("covariates", name), name) for name in spec.covariates),
@@ -119,16 +134,9 @@ def _range_faults(spec: Spec) -> Iterator[Fault]:
                     message = f"{low:g} is above the `max` of {high:g}. Are they swapped?"
                     yield Fault((section, name, "min"), message)
     for name, endpoint in spec.endpoints.items():
-        if not isinstance(endpoint.missing, StatedValue):
-            continue
-        place, value = ("endpoints", name, "missing", "value"), endpoint.missing.value
-        if isinstance(endpoint, BinaryEndpoint) and value not in (0, 1):
-            yield Fault(place, "for a binary endpoint it is 1 (an event) or 0 (none).")
-        if isinstance(endpoint, ContinuousEndpoint) and (
-            (endpoint.min is not None and value < endpoint.min)
-            or (endpoint.max is not None and value > endpoint.max)
-        ):
-            yield Fault(place, f"{value:g} lies outside the endpoint's `min` and `max`.")
+        missing = endpoint.missing
+        if isinstance(missing, StatedValue) and (why := why_no_outcome(endpoint, missing.value)):
+            yield Fault(("endpoints", name, "missing", "value"), why)
 
 
 def _reference_faults(spec: Spec) -> Iterator[Fault]:
