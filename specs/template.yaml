@@ -29,6 +29,7 @@ endpoints:
   # response: {type: binary, column: response, event: Y}
   # survival: {type: rmst, time: months, event: {column: died, value: 1}, horizon: 24}
 
+# The ratio is 1 unless stated; with `ratio: null`, only the common range applies.
 # matching: {ratio: 1, exact: [sex], common_range: [age]}
 
 # The test is exact only under the design that the trial really used.

@@ -12,7 +12,7 @@ from regfrt.spec.base import IDENTIFIER_PATTERN, SHA256_PATTERN
 from regfrt.spec.document import Fault
 from regfrt.spec.places import Place
 from regfrt.spec.shapes import Shape, Shapes, entries
-from regfrt.spec.suggestions import closest, suggest
+from regfrt.spec.suggestions import either, meanings, suggest
 from regfrt.words import listed
 
 _OUT_OF_RANGE = ("greater_than", "greater_than_equal", "less_than", "less_than_equal")
@@ -57,9 +57,10 @@ class Explainer:
         reached = {c.place[:depth] for c in self.complaints for depth in range(len(c.place))}
         reached |= {c.place for c in self.complaints if not c.is_mismatch}
         misspelt = {
-            (*c.place[:-1], closest(str(c.place[-1]), c.section.get("properties", [])))
+            (*c.place[:-1], key)
             for c in self.complaints
             if c.kind == "extra_forbidden"
+            for key in meanings(str(c.place[-1]), c.section.get("properties", []))
         }
         return [
             self._fault(c)
@@ -121,15 +122,15 @@ class Explainer:
         if key in given:
             message = f"{_found(given[key])} is unknown. {suggest(str(given[key]), tags)}"
             return Fault((*complaint.place, key), message)
-        if misspelt := closest(key, given):
-            return Fault((*complaint.place, misspelt), f"unknown key. Did you mean `{key}`?")
+        if misspelt := meanings(key, given):
+            return Fault((*complaint.place, misspelt[0]), f"unknown key. Did you mean `{key}`?")
         return Fault((*complaint.place, key), f"is missing. {suggest('', tags)}")
 
     def _intended_key(self, complaint: Complaint) -> str:
         key, known = str(complaint.place[-1]), complaint.section.get("properties", {})
         if ":" in key:
             return "Put a space after the colon."
-        if closest(key, known):
+        if meanings(key, known):
             return suggest(key, known)
         homes = [path for path, section in self._sections if key in section["properties"]]
         here = [path for path, section in self._sections if section is complaint.section]
@@ -143,16 +144,27 @@ class Explainer:
 
     def _intended_value(self, complaint: Complaint) -> str:
         value = complaint.value
-        if value is None or isinstance(value, dict | list):
+        if value is None or isinstance(value, dict):
             return ""
-        if match := closest(str(value), map(str, self._shapes.choices(complaint.shape))):
-            return f"Did you mean `{match}`?" if match != str(value) else "Leave out the quotes."
+        if isinstance(value, list):
+            return self._as_mapping(complaint.shape)
+        if likely := meanings(str(value), map(str, self._shapes.choices(complaint.shape))):
+            quoted = likely == [str(value)]
+            return "Leave out the quotes." if quoted else f"Did you mean {either(likely)}?"
         types = {option.get("type") for option in self._shapes.options(complaint.shape)}
         if types == {"array"}:
             return f"Did you mean [{value}]?"
         if isinstance(value, str) and types & {"integer", "number"} and re.search(r"\d", value):
             return "Write a number like 10000 or -0.05: no quotes, commas or units."
-        return ""
+        return self._as_mapping(complaint.shape)
+
+    def _as_mapping(self, shape: Shape) -> str:
+        """The main keys of the mapping that is accepted here, if there is just one."""
+        sections = [option for option in self._shapes.options(shape) if "properties" in option]
+        if len(sections) != 1:
+            return ""
+        keys = sections[0].get("required") or list(sections[0]["properties"])[:2]
+        return f"The mapping is written like {{{', '.join(f'{key}: ...' for key in keys)}}}."
 
 
 def _holds(value: Any, step: str | int) -> bool:

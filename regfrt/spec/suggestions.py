@@ -5,33 +5,39 @@ from difflib import get_close_matches
 
 from regfrt.words import listed
 
+_ONE_SIDED = ["one_sided", "one-sided", "one sided", "one.sided", "onesided", "1-sided"]
 # Words from the paper, from other packages and from everyday use.
 _OTHER_NAMES = {
     "adaptive_lasso": ["alasso", "lasso"],
     "alpha": ["level", "significance"],
+    "below": ["max"],
+    "bernoulli": ["simple"],
     "categorical": ["factor", "binary", "category"],
     "complete": ["simple", "none"],
     "conformal": ["selective", "csb"],
     "continuous": ["numeric"],
     "draws": ["permutations", "n_perm", "n_fisher", "iterations"],
     "file": ["path"],
+    "greater": _ONE_SIDED,
     "horizon": ["tau", "landmark"],
+    "less": _ONE_SIDED,
     "none": ["no", "false"],
     "null_effect": ["margin"],
     "numeric": ["continuous", "number", "integer", "float"],
+    "risk_ratio": ["relative_risk", "rr"],
     "rmst": ["survival", "time_to_event"],
     "threshold": ["gamma"],
     "where": ["filter", "subset"],
 }
 
 
-def closest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that `word` most likely stands for."""
+def meanings(word: str, known: Iterable[str]) -> list[str]:
+    """The known words that `word` is another name for, or else the one spelt most like it."""
     by_folded = {name.casefold(): name for name in known}
     folded = word.strip().casefold()[:100]
     synonyms = [name for name in by_folded if folded in _OTHER_NAMES.get(name, [])]
     matches = synonyms or get_close_matches(folded, by_folded, n=1, cutoff=0.65)
-    return by_folded[matches[0]] if matches else None
+    return [by_folded[match] for match in matches]
 
 
 def either(names: Iterable[str]) -> str:
@@ -40,8 +46,8 @@ def either(names: Iterable[str]) -> str:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence with the likely word, or else with all that are known."""
+    """A sentence with the likely words, or else with all that are known."""
     known = list(known)
-    if match := closest(word, known):
-        return f"Did you mean `{match}`?"
+    if likely := meanings(word, known):
+        return f"Did you mean {either(likely)}?"
     return f"Use {either(known)}." if known else "The spec defines none."

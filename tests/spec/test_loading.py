@@ -13,6 +13,7 @@ from regfrt.spec.loading import read_document, validate
 from regfrt.spec.places import walk
 
 QUICK = settings(max_examples=100, deadline=None, derandomize=True, database=None)
+BLOCKS = "randomization: {design: permuted_blocks, order: day, block_sizes: [3], ratio: "
 
 
 def load(text):
@@ -41,6 +42,14 @@ def test_an_unquoted_scalar_takes_the_type_of_its_key(edited):
     [
         ("min: 18", "mni: 18", "line 11, covariates.age.mni: unknown key. Did you mean `min`?"),
         ("horizon", "tau", "line 16, endpoints.survival.tau: unknown key. Did you mean `horizon`?"),
+        ("alpha: 0.05", "alternative: one_sided", "Did you mean `greater` or `less`?"),
+        ("seed: 5", "randomization: {design: simple}", "mean `complete` or `bernoulli`?"),
+        ("seed: 5", BLOCKS + '"2:1"}', "like {treated: ..., control: ...}."),
+        ("seed: 5", BLOCKS + "[2, 1]}", "like {treated: ..., control: ...}."),
+        ("{column: died, value: 1}", "died", "like {column: ..., value: ...}."),
+        ("score}", "score, missing: 0}", "like {value: ...}."),
+        ("seed: 5", "subgroups: {a: {covariate: age, max: 65}}", "Did you mean `below`?"),
+        ("borrowing: full", "borrowing: full, measure: relative_risk", "mean `risk_ratio`?"),
         ("seed: 5", "draws: 5", "line 3, draws: unknown key. It belongs under `inference`"),
         ("seed: 5", "seed: 5\nseed: 6", "line 4, seed: repeated key, also on line 3"),
         ("draws: 500", 'draws: "500"', "line 17, inference.draws: expected a whole number"),
