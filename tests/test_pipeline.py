@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from importlib import metadata
 
 import pandas as pd
@@ -9,7 +10,9 @@ from ruamel.yaml import YAML
 import regfrt as package
 from regfrt import data, pipeline
 from regfrt.audit import keys, signing
+from regfrt.commands.run import say_results
 from regfrt.errors import VerificationError
+from regfrt.results import ExactInterval
 from regfrt.runfolder import read_run, store_inputs
 from tests.audit.support import (
     SPEC,
@@ -149,3 +152,24 @@ def test_a_bad_option_is_refused_before_anything_is_recorded(spec, tmp_path, opt
     before = actions(spec)
     assert option[0] in regfrt("run", spec, "--out", tmp_path / "out", *option, status=2)
     assert actions(spec) == before
+
+
+def test_the_console_gives_the_level_null_shape_and_notes_of_a_test(run, capsys):
+    spec = run.results.spec.model_copy(deep=True)
+    spec.inference.alpha, spec.inference.alternative = 0.025, "greater"
+    spec.primary.null_effect = -0.5
+
+    def said(shape, limits):
+        search = ExactInterval(level=0.975, shape=shape, resolution=0.01, tried=[])
+        changes = {"exact_ci": limits, "exact_ci_search": search, "notes": ["Something is left."]}
+        analyses = [run.results.primary.model_copy(update=changes)]
+        summary = run.results.summary.model_copy(update={"analyses": analyses})
+        say_results(replace(run.results, spec=spec, summary=summary))
+        return capsys.readouterr().out
+
+    text = said("broken", (1.0, None))
+    assert "Exact 97.5% interval" in text
+    assert "(1.00, inf), broken" in text
+    assert "main: the p-value tests an effect of -0.5, not 0." in text
+    assert "main: Something is left." in text
+    assert " empty " in said("empty", None)

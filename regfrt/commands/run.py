@@ -13,7 +13,7 @@ from regfrt.commands.plans import SpecPath
 
 if TYPE_CHECKING:
     from regfrt.report import Rendered
-    from regfrt.results import Results
+    from regfrt.results import AnalysisResult, Results
 
 _SIDES = {"two_sided": "two-sided", "greater": "one-sided, greater", "less": "one-sided, less"}
 
@@ -39,7 +39,7 @@ def run(
     )
     if draft:
         say("DRAFT: not the run of a frozen plan.")
-    _say_results(done.results)
+    say_results(done.results)
     say(f"Run folder: {out}")
     say_report(out, done.report)
 
@@ -53,8 +53,8 @@ def say_report(out: Path, report: Rendered | None) -> None:
             warn(report.problem)
 
 
-def _say_results(results: Results) -> None:
-    from regfrt.report.numbers import interval, number, p_value
+def say_results(results: Results) -> None:
+    from regfrt.report.numbers import number, p_value, percent, stated
 
     spec, size = results.spec, results.population
     simulated = " (simulated data)" if spec.study.simulated else ""
@@ -68,18 +68,34 @@ def _say_results(results: Results) -> None:
             number(one.estimate),
             p_value(one.p_exact, spec.inference.alpha),
             p_value(one.p_adjusted, spec.inference.alpha) if one.p_adjusted is not None else "",
-            interval(one.exact_ci) if one.exact_ci else "",
+            _exact_interval(one),
             f"{one.borrowed:,}",
         ]
         for one in results.analyses
     ]
-    level = f"{100 * results.primary.ci_level:.4g}%"
+    level = percent(1 - spec.inference.alpha)
     header = ["Analysis", "Estimate", f"Exact p ({_SIDES[spec.inference.alternative]})"]
     header += ["Adjusted p", f"Exact {level} interval", "Borrowed"]
     filled = [column for column in zip(header, *rows, strict=True) if any(column[1:])]
     heading, *lines = ([plain_signs(cell) for cell in row] for row in zip(*filled, strict=True))
     say_table(heading, lines)
     say()
+    for analysis in spec.analyses:
+        if analysis.null_effect:
+            null = plain_signs(stated(analysis.null_effect))
+            say(f"{analysis.id}: the p-value tests an effect of {null}, not 0.")
+        for note in results[analysis.id].notes:
+            say(f"{analysis.id}: {note}")
     for one in results.analyses:
         for warning in one.warnings:
             warn(f"{one.id}: {warning}")
+
+
+def _exact_interval(result: AnalysisResult) -> str:
+    from regfrt.report.numbers import interval
+
+    if (search := result.exact_ci_search) is None:
+        return ""
+    if search.shape == "empty":
+        return "empty"
+    return interval(result.exact_ci) + (", broken" if search.shape == "broken" else "")
