@@ -50,7 +50,8 @@ FALLBACK_MEANINGS = {
     "calibration_failed": "Calibration had no solution, so logistic sampling odds were used.",
     "constant_scale": "The residual scale could not be modelled and was taken as constant.",
     "no_neighbor": "No training subject had the same outcome, so the score was infinite.",
-    "bounded_risk": "A risk was too near 0 or 1 for a ratio and was moved to half an event.",
+    "bounded_risk": "A risk too near 0 or 1 for a ratio was moved to half an event in the larger "
+    "group from that limit.",
     "single_arm_stratum": "A stratum lacked an arm and used the whole trial's allocation.",
     "empty_arm": "An arm was empty, so the estimate was taken as no effect.",
     "quantile_stalled": "A quantile regression ended before its optimum and was used as it stood.",

@@ -34,19 +34,19 @@ def terms(context: Context) -> list[tuple[str, int | None, str]]:
 
 def stages(context: Context) -> list[str]:
     """The sets of external subjects that are compared with the trial."""
-    names = ["Before matching", "After matching"] if context.spec.matching else ["External"]
+    names = ["Before matching", "After matching"] if _matches(context) else ["External"]
     return names + (["Borrowed"] if wording.selects(context.spec.primary) else [])
 
 
 def stage_note(context: Context) -> str:
     matched = "Before matching: external subjects eligible after exclusions and any common range. "
     matched += "After matching: those analysed. "
-    return matched * bool(context.spec.matching) + BORROWED * wording.selects(context.spec.primary)
+    return matched * _matches(context) + BORROWED * wording.selects(context.spec.primary)
 
 
 def external_sets(context: Context, results: Results) -> list[pd.DataFrame]:
     subjects = results.data.subjects
-    sets = [results.data.eligible_covariates] if context.spec.matching else []
+    sets = [results.data.eligible_covariates] if _matches(context) else []
     sets.append(subjects[subjects["group"] == "external"])
     return sets + ([borrowed(results)] if wording.selects(context.spec.primary) else [])
 
@@ -73,3 +73,8 @@ def compared(context: Context, results: Results) -> tuple[np.ndarray, np.ndarray
         spreads.append([spread if spread > 1e-12 * abs(means[-1][0]) else np.nan])
     table = np.array(means)
     return table, (table[:, :1] - table[:, 1:]) / np.array(spreads)
+
+
+def _matches(context: Context) -> bool:
+    """A common range alone leaves the eligible and the analysed subjects the same."""
+    return bool(context.spec.matching and context.spec.matching.ratio)

@@ -8,7 +8,10 @@ from regfrt.report.numbers import count, stated
 from regfrt.spec.analyses import Analysis
 from regfrt.words import capital, listed
 
-BOUNDED_RISK = "A risk too near 0 or 1 for a ratio is first moved to half an event from that limit."
+BOUNDED_RISK = (
+    "A risk too near 0 or 1 for a ratio is first moved to a bound that both arms share: half an "
+    "event, in the larger group, from that limit."
+)
 CONSTANT_EFFECT = (
     "An exact interval assumes that treatment changes every subject's outcome by the same amount."
 )

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import regfrt
 from regfrt.cli import app
 from regfrt.engine import FALLBACK_MEANINGS
-from regfrt.report import Rendered, cover, synopsis, wording, write_sap
+from regfrt.report import Rendered, cover, main_tables, synopsis, wording, write_sap
 from regfrt.report.context import Context
 from regfrt.report.document import render_html
 from regfrt.report.studies import report_values
@@ -115,6 +115,28 @@ def test_a_plain_trial_is_told_nothing_of_methods_that_it_did_not_use(plain, dra
     assert "no baseline covariate was used" in text
     for unused in ("conformal", "threshold", "matching", "pseudo", "lasso", "studentised", "holm"):
         assert unused not in text
+
+
+@pytest.mark.parametrize(
+    ("design", "by_stratum"),
+    [({"design": "stratified"}, True), ({"design": "biased_coin", "order": "day"}, False)],
+)
+def test_weights_are_said_to_go_by_stratum_only_where_they_do(
+    plain_spec, draft, tmp_path, design, by_stratum
+):
+    spec = load_spec(plain_spec(randomization=design | {"strata": ["site"]}))
+    text = words(write_sap(spec, draft, html=tmp_path / "sap.html").html.read_text("utf-8"))
+    ending = ", within the subject's stratum." if by_stratum else "."
+    assert f"the share of the trial in that arm{ending}" in text
+
+
+def test_a_common_range_alone_is_not_shown_as_matching(rich):
+    spec = rich.spec.model_copy(deep=True)
+    assert "After matching" in "".join(main_tables(rich)["balance"].columns)
+    spec.matching.ratio, spec.matching.common_range = None, ["age"]
+    table = main_tables(replace(rich, spec=spec))["balance"]
+    assert [name.split()[0] for name in table.columns[1:]] == ["Trial", "External", "Borrowed"]
+    assert "matching" not in " ".join(table.footnotes)
 
 
 def test_an_enumerated_one_sided_test_of_a_margin(plain_spec, frames, draft):
