@@ -28,12 +28,13 @@ def compare_event_codes(
         others = _other_codes(spec, tables, event)
         codes, timed = set(map(fold, others.values())), isinstance(endpoint, TimeToEvent)
         if len(codes) > 1:
+            key = "event.censored" if timed else "no_event"
             found = listed(f"{quoted(code)} in {quoted(source)}" for source, code in others.items())
             faults.add(
                 f"The sources code column {quoted(event.column)} differently: beside the event "
                 f"{quoted(spell(event.value))} it holds {found}, so events could be read "
                 "backwards. Map each source's codes in its `recode` or, if none of these is an "
-                f"event, list them in `endpoints.{name}.{'event.censored' if timed else 'no_event'}`."
+                f"event, list them in `endpoints.{name}.{key}`."
             )
         elif codes and (fold(event.value), *codes) != ("1", "0"):
             notes.append(

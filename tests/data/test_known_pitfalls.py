@@ -20,9 +20,9 @@ from tests.data.study import (
 
 
 def analyze(frame, outside=None, analysis=None, **settings):
-    analysis = {"id": "main", "endpoint": "score", "exact_ci": False, **(analysis or {})}
+    analysis = {"exact_ci": False, **(analysis or {})}
     spec = plan(external=None if outside is None else {}, inference={"draws": 9}, **settings)
-    spec["analyses"] = [{"borrowing": "full", **analysis}]
+    spec["analyses"][0] |= {"borrowing": "full", **analysis}
     return regfrt.analyze(spec, frame, outside, engine="reference", jobs=1).primary
 
 

@@ -50,7 +50,8 @@ def adam(shared, kind="xpt"):
 @pytest.mark.parametrize("kind", ["xpt", "json"])
 def test_adam_values(shared, kind):
     spec = adam(shared, kind)
-    spec["analyses"] = [spec["analyses"][1] | {"role": "primary", "exact_ci": False}]
+    _, unadjusted, timed = spec["analyses"]
+    spec["analyses"] = [unadjusted | {"role": "primary", "exact_ci": False}, timed]
     results = regfrt.analyze(spec, engine="reference", jobs=1)
     found = results.primary
     assert (found.population.treated, found.population.control) == (74, 79)

@@ -24,8 +24,8 @@ inference: {alpha: 0.05, draws: 500}
 analyses:
   - {id: main, role: primary, endpoint: score, borrowing: conformal}
   - {id: other, endpoint: score, borrowing: none}
-  - {id: third, endpoint: response, borrowing: full}
-  - {id: fourth, endpoint: survival, borrowing: full}
+  - {id: binary, endpoint: response, borrowing: none}
+  - {id: timed, endpoint: survival, borrowing: none}
 """
 
 

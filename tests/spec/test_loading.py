@@ -49,7 +49,7 @@ def test_an_unquoted_scalar_takes_the_type_of_its_key(edited):
         ("{column: died, value: 1}", "died", "like {column: ..., value: ...}."),
         ("score}", "score, missing: 0}", "like {value: ...}."),
         ("seed: 5", "subgroups: {a: {covariate: age, max: 65}}", "Did you mean `below`?"),
-        ("borrowing: full", "borrowing: full, measure: relative_risk", "mean `risk_ratio`?"),
+        ("response, b", "response, measure: relative_risk, b", "mean `risk_ratio`?"),
         ("seed: 5", "draws: 5", "line 3, draws: unknown key. It belongs under `inference`"),
         ("seed: 5", "seed: 5\nseed: 6", "line 4, seed: repeated key, also on line 3"),
         ("draws: 500", 'draws: "500"', "line 17, inference.draws: expected a whole number"),
@@ -157,7 +157,7 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path):
 
 def test_aliases_and_merges_work(edited):
     text = edited("- {id: other,", "- &plain {id: 1.0,") + "  - {id: third, <<: *plain}\n"
-    _, second, third = load(text).analyses
+    _, second, *_, third = load(text).analyses
     assert second.id == "1.0"
     assert third == second.model_copy(update={"id": "third"})
 
