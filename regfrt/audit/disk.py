@@ -5,7 +5,7 @@ import secrets
 import shutil
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
@@ -61,6 +61,13 @@ def create_file(path: Path, content: bytes, mode: int = 0o666) -> None:
         except BaseException:
             path.unlink()
             raise
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Fill a folder that `staged` yields. The names are relative paths."""
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
 
 
 def check_destination(out: Path) -> None:

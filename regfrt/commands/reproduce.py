@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table
+from regfrt.commands.options import Jobs
 from regfrt.errors import RefusedError, VerificationError
 
 if TYPE_CHECKING:
@@ -45,9 +46,7 @@ def reproduce(
         int | None,
         typer.Option(min=1, metavar="N", help="Try another number of draws: not pre-specified."),
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Cores to use; all by default.")
-    ] = None,
+    jobs: Jobs = None,
 ) -> None:
     """Recompute a run or a package from its data, and compare. Changes nothing in it."""
     from regfrt.submission.reanalysis import reanalyse

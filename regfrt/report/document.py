@@ -19,11 +19,14 @@ from regfrt.report.typefaces import MONO, SERIF, printable
 from regfrt.resources import TEMPLATES
 from regfrt.words import counted, listed
 
+INSTALL_PANGO = (
+    "Install Pango: `apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0` on Debian "
+    "or Ubuntu, `brew install pango` on macOS, or `pacman -S mingw-w64-ucrt-x86_64-pango` in MSYS2 "
+    "on Windows."
+)
 PANGO_MISSING = (
     "The PDF was not written, because the Pango library could not be loaded; the HTML has the same "
-    "content. Install Pango: `apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0` on "
-    "Debian or Ubuntu, `brew install pango` on macOS, or `pacman -S mingw-w64-ucrt-x86_64-pango` "
-    "in MSYS2 on Windows."
+    f"content. {INSTALL_PANGO}"
 )
 
 

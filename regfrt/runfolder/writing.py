@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from regfrt.audit import layout
+from regfrt.audit.disk import write_files
 from regfrt.results import Results
 from regfrt.runfolder.tables import to_csv
 from regfrt.spec.lock import Lock
@@ -16,8 +17,7 @@ def write_run(folder: Path, results: Results, spec: bytes, lock: Lock | None) ->
     files = result_files(results) | {layout.SPEC_TEXT: spec}
     if lock is not None:
         files[layout.LOCK] = lock.to_bytes()
-    for name, content in files.items():
-        _write(folder / name, content)
+    write_files(folder, files)
     inputs = {path: file.content for path, file in results.data.inputs.items()}
     return {"inputs": store_inputs(folder, inputs)}
 
@@ -38,10 +38,5 @@ def store_inputs(folder: Path, inputs: Mapping[str, bytes]) -> dict[str, str]:
         name = re.split(r"[\\/]", path)[-1]
         plain = re.sub(r"[^a-z0-9._-]+", "-", name.lower())[-60:].strip(".")
         stored[path] = f"inputs/{number}-{plain}"
-        _write(folder / stored[path], inputs[path])
+    write_files(folder, {name: inputs[path] for path, name in stored.items()})
     return stored
-
-
-def _write(path: Path, content: bytes) -> None:
-    path.parent.mkdir(exist_ok=True)
-    path.write_bytes(content)

@@ -10,8 +10,8 @@ import pandas as pd
 from regfrt.report.wording import combines, is_ratio
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
-from regfrt.submission.datasets import summary_tables
 from regfrt.submission.stored import Stored
+from regfrt.submission.summaries import summary_tables
 from regfrt.submission.tally import Scale, Tally, flattened
 
 _SUBJECT = ["source", "subject"]

@@ -1,23 +1,23 @@
 """The data sets of a package: which there are, and what each holds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import PureWindowsPath
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from regfrt.data.tidy import Tidy
 from regfrt.report.wording import with_unit
-from regfrt.results import AnalysisResult, Results, Summary
+from regfrt.results import Results, Summary
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL, Source
 from regfrt.spec.values import spell
 from regfrt.submission import meanings
 from regfrt.submission.columns import Column, Meaning, encode
 from regfrt.submission.escape import escape
+from regfrt.submission.summaries import summary_tables
 from regfrt.submission.xpt import TEXT_LENGTH, Variable
 
 STUDY_VARIABLE = "STUDYID"
@@ -57,33 +57,22 @@ class Dataset:
         return encode(self.frame, self.meanings, reserved=[STUDY_VARIABLE])
 
 
+_Make = Callable[..., Dataset]
+"""`Dataset`, with the study filled in."""
+
+
 def package_datasets(results: Results, tidy: Tidy) -> list[Dataset]:
     """From the data as read to the results. A data set without rows is left out."""
-    tables = [*_sources(results.spec, tidy), *_analysed(results), *_summaries(results.summary)]
-    datasets = [Dataset(*fields, results.spec.study.id) for fields in tables]
+    make = partial(Dataset, study=results.spec.study.id)
+    datasets = [
+        *_sources(make, results.spec, tidy),
+        *_analysed(make, results),
+        *_summaries(make, results.summary),
+    ]
     return [dataset for dataset in datasets if len(dataset.frame)]
 
 
-def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
-    """`results.json` as flat tables."""
-    rows = {
-        "results": [_flat(result) for result in summary.analyses],
-        **{
-            part: [
-                {"id": result.id} | point.model_dump()
-                for result in summary.analyses
-                for point in getattr(result, part) or []
-            ]
-            for part in ("tuning", "sensitivity")
-        },
-    }
-    return {table: _frame(records) for table, records in rows.items()}
-
-
-_Fields = tuple[str, str, str, str, list[str], pd.DataFrame, dict[str, Meaning]]
-
-
-def _sources(spec: Spec, tidy: Tidy) -> Iterator[_Fields]:
+def _sources(make: _Make, spec: Spec, tidy: Tidy) -> Iterator[Dataset]:
     subject = spec.data.subject
     for number, (source, frame) in enumerate(tidy.tables.items()):
         described = {}
@@ -94,7 +83,9 @@ def _sources(spec: Spec, tidy: Tidy) -> Iterator[_Fields]:
         name, label = f"ADEXT{number}", f"External Subjects as Read: {source}"
         if source == TRIAL:
             name, label = "ADTRIAL", "Trial Subjects as Read"
-        yield f"source/{source}", name, label, "One row a subject read", [subject], frame, described
+        yield make(
+            f"source/{source}", name, label, "One row a subject read", [subject], frame, described
+        )
 
 
 def _read_column(source: Source, column: str, label: str) -> Meaning:
@@ -106,43 +97,78 @@ def _read_column(source: Source, column: str, label: str) -> Meaning:
     return Meaning(column, label, predecessor=origin)
 
 
-def _analysed(results: Results) -> Iterator[_Fields]:
+def _analysed(make: _Make, results: Results) -> Iterator[Dataset]:
     subject, draw = ["source", "subject"], ["draw"]
     described = meanings.SUBJECT | {"group": meanings.GROUP} | _variables(results)
-    yield (
-        *("analysis_data", "ADANL", "Analysis Data", "One row an analysed subject"),
-        *(subject, results.data.subjects, described),
+    yield make(
+        "analysis_data",
+        "ADANL",
+        "Analysis Data",
+        "One row an analysed subject",
+        subject,
+        results.data.subjects,
+        described,
     )
-    yield (
-        *("assignments", "ADRAND", "Observed and Redrawn Assignments", "One row a draw"),
-        *(draw, results.assignments, meanings.ASSIGNMENTS),
+    yield make(
+        "assignments",
+        "ADRAND",
+        "Observed and Redrawn Assignments",
+        "One row a draw",
+        draw,
+        results.assignments,
+        meanings.ASSIGNMENTS,
     )
     for number, (name, log) in enumerate(results.selection.items(), 1):
-        yield (
-            *(f"selection/{name}", f"ADSEL{number}", f"Selection Log: {name}"),
-            *("One row an external subject read", subject, log, meanings.SELECTION),
+        yield make(
+            f"selection/{name}",
+            f"ADSEL{number}",
+            f"Selection Log: {name}",
+            "One row an external subject read",
+            subject,
+            log,
+            meanings.SELECTION,
         )
     for number, (name, draws) in enumerate(results.draws.items(), 1):
-        yield (
-            *(f"draws/{name}", f"ADDRW{number}", f"Draws: {name}", "One row a draw"),
-            *(draw, draws, meanings.DRAWS),
+        yield make(
+            f"draws/{name}",
+            f"ADDRW{number}",
+            f"Draws: {name}",
+            "One row a draw",
+            draw,
+            draws,
+            meanings.DRAWS,
         )
 
 
-def _summaries(summary: Summary) -> Iterator[_Fields]:
+def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
     tables = summary_tables(summary)
-    yield (
-        *("results", "ADRES", "Results", "One row an analysis"),
-        *(["id"], tables["results"], meanings.RESULTS),
+    yield make(
+        "results",
+        "ADRES",
+        "Results",
+        "One row an analysis",
+        ["id"],
+        tables["results"],
+        meanings.RESULTS,
     )
-    yield (
-        *("tuning", "ADTUNE", "Choice of the Threshold", "One row an analysis and threshold"),
-        *(["id", "threshold"], tables["tuning"], meanings.TUNING),
+    yield make(
+        "tuning",
+        "ADTUNE",
+        "Choice of the Threshold",
+        "One row an analysis and threshold",
+        ["id", "threshold"],
+        tables["tuning"],
+        meanings.TUNING,
     )
     varied = ["id", "kind", "threshold", "shift", "source", "treated_value", "control_value"]
-    yield (
-        *("sensitivity", "ADSENS", "Sensitivity Analyses", "One row an analysis and setting"),
-        *(varied, tables["sensitivity"], meanings.SENSITIVITY),
+    yield make(
+        "sensitivity",
+        "ADSENS",
+        "Sensitivity Analyses",
+        "One row an analysis and setting",
+        varied,
+        tables["sensitivity"],
+        meanings.SENSITIVITY,
     )
 
 
@@ -181,25 +207,3 @@ def _endpoint(spec: Spec, name: str) -> str:
     if not isinstance(endpoint.missing, str):
         text += f" A missing outcome is replaced by {spell(endpoint.missing.value)}."
     return text
-
-
-def _flat(result: AnalysisResult) -> dict[str, Any]:
-    values = dict(result) | dict(result.population)
-    for interval in ("ci", "exact_ci"):
-        values[f"{interval}_lower"], values[f"{interval}_upper"] = values[interval] or (None, None)
-    return {column: values[column] for column in meanings.RESULTS}
-
-
-def _frame(records: list[dict[str, Any]]) -> pd.DataFrame:
-    """None is empty text or NaN, so that a column has one type whatever the results."""
-    return pd.DataFrame(
-        [
-            {
-                column: ("" if column in ("subgroup", "source") else np.nan)
-                if value is None
-                else value
-                for column, value in record.items()
-            }
-            for record in records
-        ]
-    )

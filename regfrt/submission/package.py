@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 from regfrt import data
 from regfrt.audit import layout as sealed_layout
+from regfrt.audit.disk import write_files
 from regfrt.audit.formats import json_bytes
 from regfrt.audit.inventory import take_inventory
 from regfrt.audit.ledger import Ledger
@@ -16,6 +17,7 @@ from regfrt.data.tidy import Tidy
 from regfrt.errors import RefusedError, VerificationError
 from regfrt.progress import SILENT, Progress
 from regfrt.report import Rendered, main_tables, write_report, write_sap
+from regfrt.report.document import INSTALL_PANGO
 from regfrt.results import Results
 from regfrt.spec import canonical_bytes
 from regfrt.submission.columns import short_label
@@ -55,7 +57,7 @@ def build_package(folder: Path, out: Path, progress: Progress = SILENT) -> Built
             files |= _under(places.reports, _rtf_tables(results))
             for name in (sealed_layout.RESULTS, sealed_layout.LOCK):
                 files[name] = run.sealed.read(name)
-            _write(job.folder, files)
+            write_files(job.folder, files)
         with progress.task("Writing the documents", None):
             reports = job.folder / places.reports
             _require_pdf(write_sap(spec, job.trail, pdf=reports / "analysis-plan.pdf"))
@@ -133,19 +135,12 @@ def _report(run: Run, results: Results) -> bytes:
 
 def _require_pdf(rendered: Rendered) -> Path:
     if rendered.pdf is None:
-        advice = str(rendered.problem).partition("content. ")[2]
-        raise RefusedError(f"No package was made, since it needs PDF documents. {advice}")
+        raise RefusedError(f"No package was made, since it needs PDF documents. {INSTALL_PANGO}")
     return rendered.pdf
 
 
 def _under(folder: str, files: Files) -> Files:
     return {f"{folder}/{name}": content for name, content in files.items()}
-
-
-def _write(folder: Path, files: Files) -> None:
-    for name, content in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
 
 
 def _check_names(folder: Path) -> None:

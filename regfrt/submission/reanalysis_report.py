@@ -11,9 +11,10 @@ from regfrt.audit.environment import Environment
 from regfrt.audit.formats import json_bytes
 from regfrt.report import Table, cover, render_document
 from regfrt.report.context import Context
-from regfrt.report.wording import capital, moment
+from regfrt.report.wording import moment
 from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
 from regfrt.submission.reanalysis import Reanalysis
+from regfrt.words import capital
 
 REPORT, RECORD = "reanalysis.html", "reanalysis.json"
 
