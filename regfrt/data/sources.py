@@ -22,9 +22,9 @@ from regfrt.spec.variables import TimeToEvent, is_cnsr
 
 
 def source_key(spec: Spec, name: str) -> str:
-    """The source's place in the spec."""
+    """The source's place in the spec. As in all messages, a list is counted from 1."""
     place = list(spec.data.sources()).index(name)
-    return "data.trial" if name == TRIAL else f"data.external[{place - 1}]"
+    return "data.trial" if name == TRIAL else f"data.external[{place}]"
 
 
 @dataclass
@@ -54,7 +54,7 @@ class SourceReader:
         records.origins[subject] = Origin(
             main.request.file, self.key, main.stored(subject), records.rows
         )
-        for place, join in enumerate(self.source.join):
+        for place, join in enumerate(self.source.join, 1):
             supplied = {
                 name: replace(roles[name], optional=False) for name in join.columns if name in roles
             }

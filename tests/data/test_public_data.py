@@ -69,7 +69,7 @@ def test_several_visits_are_refused_with_the_columns_that_differ(shared):
     message = refusal(prepare, regfrt.load_spec(spec))
     assert "01-701-1015 (rows 1, 2, 3)" in message
     assert "differ in 'AVISIT'" in message
-    assert "data.trial.join[0].where" in message
+    assert "data.trial.join[1].where" in message
 
 
 def test_zeros_of_a_transport_file_are_zeros_even_after_pandas(shared):

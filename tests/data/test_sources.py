@@ -100,7 +100,7 @@ def test_text_in_a_numeric_column_can_be_recoded():
 def test_renaming_cnsr_must_not_swap_events_and_censorings():
     theirs = registry().assign(CNSR=lambda frame: 1 - frame.pop("died"))
     source = {"rename": {"CNSR": "died"}}
-    assert "`data.external[0].recode`" in refusal(from_frames, trial(), theirs, external=source)
+    assert "`data.external[1].recode`" in refusal(from_frames, trial(), theirs, external=source)
     source["recode"] = {"died": {0: 1, 1: 0}}
     assert_same(from_frames(trial(), theirs, external=source), from_frames(trial(), registry()))
 
