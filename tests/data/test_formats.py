@@ -235,3 +235,12 @@ def test_a_file_is_previewed_without_a_spec(tmp_path):
     (tmp_path / "trial.csv").write_bytes(text.encode("cp1252"))
     frame = read_file(tmp_path / "trial.csv").frame
     pd.testing.assert_frame_equal(frame, trial(), check_dtype=False)
+
+
+def test_midnight_in_a_time_zone_stays_a_time(tmp_path):
+    times = pd.to_datetime(["2024-01-08T00:00", "2024-01-11T01:00"]).tz_localize("UTC")
+    pd.DataFrame({"enrolled": times}).to_parquet(tmp_path / "times.parquet")
+    assert read_file(tmp_path / "times.parquet").frame["enrolled"].tolist() == [
+        "2024-01-08T00:00:00+00:00",
+        "2024-01-11T01:00:00+00:00",
+    ]

@@ -24,7 +24,7 @@ def cell_text(cell: Any) -> str:
     """A typed cell as text, alike for every format; dates follow ISO 8601."""
     if cell is None or cell != cell:
         return ""
-    if isinstance(cell, datetime) and cell.time() == time():
+    if isinstance(cell, datetime) and cell.time() == time() and cell.tzinfo is None:
         return cell.date().isoformat()
     return cell.isoformat() if isinstance(cell, date | time) else spell(cell)
 
