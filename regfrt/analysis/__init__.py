@@ -1,17 +1,13 @@
 """From prepared data to results: everything that the two engines share."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from regfrt.lazy import on_first_use
 
 if TYPE_CHECKING:
     from regfrt.analysis.study import analyze_prepared
 
 __all__ = ["analyze_prepared"]
 
-
-def __getattr__(name: str) -> Any:
-    # Imported on first use: simulation workers need the array modules only, without pandas.
-    if name != "analyze_prepared":
-        raise AttributeError(f"module 'regfrt.analysis' has no attribute {name!r}")
-    from regfrt.analysis.study import analyze_prepared
-
-    return analyze_prepared
+# Imported on first use: simulation workers need the array modules only, without pandas.
+__getattr__ = on_first_use(__name__, {"analyze_prepared": "study"})
