@@ -9,19 +9,19 @@ from typing import Literal
 import numpy as np
 
 from regfrt.analysis.testing import Experiment
+from regfrt.audit.formats import Stored
 from regfrt.errors import RefusedError
 from regfrt.progress import Progress
 from regfrt.qualification import cases, engine_cases
 from regfrt.qualification.agreement import disagreements
 from regfrt.qualification.cases import Case
-from regfrt.results import Record
 from regfrt.words import listed
 
 DRAWS = 2
 GENERATED = 40
 
 
-class Check(Record):
+class Check(Stored):
     kind: Literal["stored values", "engines"]
     data: str
     comparisons: int

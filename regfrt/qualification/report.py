@@ -5,13 +5,12 @@ from typing import Literal
 
 from regfrt.audit.disk import staged
 from regfrt.audit.environment import Environment, current_environment
-from regfrt.audit.formats import json_bytes
+from regfrt.audit.formats import Stored, json_bytes
 from regfrt.audit.ledger import current_user, now
 from regfrt.progress import SILENT, Progress
 from regfrt.qualification import agreement, cases, checks
 from regfrt.qualification.checks import Check
 from regfrt.report import Cover, Rendered, Table, render_document
-from regfrt.results import Record
 
 _DATA = {
     "small": "Simulated, continuous outcome, two covariates",
@@ -24,7 +23,7 @@ _DATA = {
 }
 
 
-class Qualification(Record):
+class Qualification(Stored):
     """The content of `qualification.json`."""
 
     qualification_version: Literal[1] = 1
