@@ -15,7 +15,7 @@ generator:
 grid:
   sizes: [{treated: 50, control: 25, external: 50}]
   effect: [0]
-  hidden_bias: [0, 2, 8]
+  hidden_bias: [0, 8]
   biased_share: [0.5]
 
 inference: {draws: 199}
