@@ -2,7 +2,7 @@
 scenario_version: 1
 study: {id: retuned-level, title: "The level of the retuned test"}
 seed: 2
-replicates: 1000
+replicates: 3000
 
 generator:
   type: continuous
