@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from regfrt.commands.console import ConsoleProgress, say, say_table, warn
+from regfrt.commands.options import Jobs, NoReport
 from regfrt.commands.run import say_report
 
 if TYPE_CHECKING:
@@ -23,13 +24,11 @@ def simulate(
         int | None,
         typer.Option(metavar="N", help="Trials in each cell, if not as in the scenario."),
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Cores to use; all by default.")
-    ] = None,
+    jobs: Jobs = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write no HTML or PDF.")] = False,
+    no_report: NoReport = False,
 ) -> None:
     """Find type I error, power, bias and sample size by simulation.
 

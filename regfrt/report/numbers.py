@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from regfrt.words import counted as counted
-
 NOT_APPLICABLE = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 INFINITY = "\N{INFINITY}"

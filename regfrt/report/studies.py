@@ -76,7 +76,7 @@ def report_values(results: Results, trail: Trail) -> dict[str, Any]:
         "standing": synopsis.standing(results, trail),
         "figures": report_figures(context, results, values["tables"]),
         "fallbacks": record.fallbacks(context, results),
-        "inputs": record.inputs(results),
+        "inputs": record.inputs({path: file.sha256 for path, file in results.data.inputs.items()}),
         "listings": list(selection_log.listings(context, results)),
     }
 

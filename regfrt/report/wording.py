@@ -5,8 +5,6 @@ from collections.abc import Iterator
 
 from regfrt.report.numbers import count, percent, stated
 from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, RATIOS, Analysis, Inference
-from regfrt.words import capital as capital
-from regfrt.words import listed as listed
 
 GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": "External control"}
 BORROWING = {

@@ -11,7 +11,6 @@ from regfrt.report.numbers import count, percent
 from regfrt.simulation.plan import Plan
 from regfrt.simulation.replicate import levels
 
-SIDES = {"two_sided": "two-sided", "greater": "one-sided (greater)", "less": "one-sided (less)"}
 KINDS = {"exact": "exact", "tuned_once": "tuned-once", "asymptotic": "asymptotic"}
 
 _FALSE_ALARMS = 0.01

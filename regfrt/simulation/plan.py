@@ -10,7 +10,6 @@ from regfrt import data
 from regfrt.audit.disk import read_file
 from regfrt.audit.freezing import require_frozen
 from regfrt.errors import DataError, SpecError
-from regfrt.report.numbers import counted
 from regfrt.simulation import rules
 from regfrt.simulation.generators import Categorical, Resample
 from regfrt.simulation.parametric import ParametricPopulation
@@ -22,6 +21,7 @@ from regfrt.spec import Spec, load_spec, spec_sha256
 from regfrt.spec.analyses import Analysis, Sensitivity
 from regfrt.spec.document import Document, Fault
 from regfrt.spec.rules import spec_faults
+from regfrt.words import counted
 
 
 @dataclass(frozen=True)

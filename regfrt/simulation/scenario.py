@@ -136,7 +136,7 @@ class TargetPower(Section):
 
 
 class Scenario(Section):
-    """A simulation study. Once validated, every default is written out."""
+    """A simulation study. Once loaded, every default is written out."""
 
     scenario_version: Literal[1]
     """The version of this format."""

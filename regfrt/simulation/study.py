@@ -9,7 +9,7 @@ import pandas as pd
 from joblib import cpu_count
 
 from regfrt.analysis.testing import engine_for
-from regfrt.audit.disk import read_file
+from regfrt.audit.disk import read_file, write_files
 from regfrt.audit.formats import sha256
 from regfrt.audit.freezing import require_frozen
 from regfrt.audit.installation import source_sha256
@@ -126,8 +126,7 @@ def _workers(
 def _store(job: Job, plan: Plan, text: bytes, tables: dict[str, pd.DataFrame | None]) -> None:
     files = {name: to_csv(table) for name, table in tables.items() if table is not None}
     files |= {"scenario.yaml": text, "analyses.json": canonical_bytes(plan.spec)}
-    for name, content in files.items():
-        (job.folder / name).write_bytes(content)
+    write_files(job.folder, files)
     job.details = {
         "inputs": store_inputs(job.folder, plan.inputs),
         "frozen_spec_sha256": spec_sha256(plan.frozen) if plan.frozen else None,

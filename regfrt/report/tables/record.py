@@ -1,5 +1,7 @@
 """What happened in the run, and before it: fallbacks, inputs and the ledger."""
 
+from collections.abc import Mapping
+
 from regfrt.audit.trail import Trail
 from regfrt.engine import FALLBACK_MEANINGS
 from regfrt.report import wording
@@ -39,9 +41,8 @@ def fallbacks(context: Context, results: Results) -> Table | None:
     )
 
 
-def inputs(results: Results) -> Table | None:
-    files = results.data.inputs
-    rows = [[path, files[path].sha256] for path in sorted(files)]
+def inputs(hashes: Mapping[str, str]) -> Table | None:
+    rows = sorted(hashes.items())
     table = Table(title="Input files as read", columns=["File", "SHA-256"], rows=rows, align="lm")
     return table if rows else None
 

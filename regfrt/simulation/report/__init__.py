@@ -39,7 +39,7 @@ def write_report(
         ledger=record.ledger(trail),
         signatures=record.signatures(trail),
         analyses=_analyses(plan),
-        inputs=_inputs(plan),
+        inputs=record.inputs({path: sha256(content) for path, content in plan.inputs.items()}),
         generator=description.generator(plan),
         covariates=description.covariates(plan),
         grid=description.grid(plan),
@@ -57,9 +57,3 @@ def _analyses(plan: Plan) -> Table:
     table = plan_tables.analyses(Context(plan.spec))
     rows = [row[::2] for row in table.rows]
     return replace(table, columns=table.columns[::2], rows=rows, align="ll")
-
-
-def _inputs(plan: Plan) -> Table | None:
-    rows = [[path, sha256(content)] for path, content in sorted(plan.inputs.items())]
-    table = Table(title="Input files as read", columns=["File", "SHA-256"], rows=rows, align="lm")
-    return table if rows else None

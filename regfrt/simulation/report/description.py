@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from regfrt.report import Table
-from regfrt.report.numbers import count, counted, percent, stated
-from regfrt.report.wording import listed
+from regfrt.report.numbers import count, percent, stated
 from regfrt.simulation.generators import (
     Binary,
     Continuous,
@@ -16,6 +15,7 @@ from regfrt.simulation.generators import (
     Uniform,
 )
 from regfrt.simulation.plan import Plan
+from regfrt.words import counted, listed
 
 SIZES = ["treated", "control", "external"]
 

@@ -15,6 +15,7 @@ from regfrt.report.figures.lettering import wrapped
 from regfrt.simulation.plan import Plan
 from regfrt.simulation.report import description
 from regfrt.simulation.report.tables import search_population
+from regfrt.words import capital
 
 _MOST_PANELS = 9
 _BARS = "Bars: two Monte Carlo standard errors to either side."
@@ -83,10 +84,10 @@ def _curves(
         for axes, panel in zip(every, panels, strict=False):
             _draw_lines(axes, plan, panel, across, quantity)
             words = description.cell_words(panel.to_dict("records")[0], keys)
-            axes.set_title(wrapped(wording.capital(words), 80 // columns, lines=3))
+            axes.set_title(wrapped(capital(words), 80 // columns, lines=3))
         for axes in every[len(panels) :]:
             axes.remove()
-        scale = f"{wording.capital(name)} ({description.scale(plan)})"
+        scale = f"{capital(name)} ({description.scale(plan)})"
         _label(canvas, every[: len(panels)], scale, quantity.label)
         return Figure(
             title=f"{title} against {name}",

@@ -11,6 +11,7 @@ from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, p
 from regfrt.simulation.plan import Plan
 from regfrt.simulation.replicate import ALTERNATIVES, levels
 from regfrt.simulation.report import description
+from regfrt.words import capital, listed
 
 Row = dict[Any, Any]
 
@@ -188,7 +189,7 @@ def _by_cell(
         measure = "log " * wording.is_ratio(analysis) + str(analysis.measure).replace("_", " ")
         cell = description.cell_words(row, description.varied(plan))
         truth = f"true {measure} {number(row['true_effect']) if row['true_effect'] else 0}"
-        heading = wording.capital(f"{cell} ({truth})" if cell else truth)
+        heading = capital(f"{cell} ({truth})" if cell else truth)
         rows += [[heading]] * (heading != last) + list(lines(row))
         last = heading
     return Table(
@@ -202,7 +203,7 @@ def _by_cell(
 
 def _mse_ratio_note(table: pd.DataFrame) -> str:
     references = [f"“{name}”" for name in table["reference"].unique() if name]
-    against = wording.listed(references, "or") if references else "an analysis without borrowing"
+    against = listed(references, "or") if references else "an analysis without borrowing"
     return f"MSE ratio: the mean squared error over that of {against}, on the same trials."
 
 
