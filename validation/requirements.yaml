@@ -293,6 +293,11 @@ SIM-4:
     - simulation/test_study.py
     - simulation/test_cluster.py
 
+SIM-5:
+  requirement: The documented studies are those of the stored scenarios and tables.
+  tests:
+    - simulation/test_stored_studies.py
+
 USE-1:
   requirement: Failures end with a plain message and their exit status, and long work shows progress.
   tests:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from regfrt.analysis.subjects import Study
 from regfrt.engine import GRID, Draws, Fallback, Fit, Flags, Floats, PValues
@@ -13,9 +14,12 @@ def fallback_names(bits: int) -> list[str]:
 
 
 def assignments_table(treated: Flags) -> pd.DataFrame:
-    letters = np.where(treated, np.uint8(ord("T")), np.uint8(ord("C")))
-    strings = [row.tobytes().decode() for row in letters]
-    return pd.DataFrame({"draw": np.arange(len(treated)), "assignment": strings})
+    """The letters become the column's storage, so that no row is held as a Python string."""
+    rows, subjects = treated.shape
+    letters = np.where(treated, np.uint8(ord("T")), np.uint8(ord("C"))).ravel()
+    starts = np.arange(rows + 1, dtype=np.int64) * subjects
+    strings = pa.LargeStringArray.from_buffers(rows, pa.py_buffer(starts), pa.py_buffer(letters))
+    return pd.DataFrame({"draw": np.arange(rows), "assignment": pd.array(strings, dtype="str")})
 
 
 def draws_table(

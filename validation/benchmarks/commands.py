@@ -2,19 +2,19 @@
 
     python validation/benchmarks/commands.py [--lung-data FOLDER]
 
-Peak memory is read from the system, on Linux.
+Peak memory is read from the system, on Linux. It includes this process's, which therefore imports
+no large library.
 """
 
 import argparse
 import os
+import platform
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
-
-from workloads import machine
 
 from regfrt.resources import SPECS
 
@@ -33,7 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lung-data", type=Path, help="the folder that holds lungcancer.csv")
     options = parser.parse_args()
-    print(machine())
+    print(f"{platform.platform()}, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         os.environ["REGFRT_CACHE_DIR"] = str(folder / "cache")
