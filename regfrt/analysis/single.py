@@ -34,7 +34,7 @@ def analyze_one(study: Study, analysis: Analysis, *, extras: bool) -> Analysed:
     experiment = study.labelled(analysis.id).experiment(analysis, outcome)
     fit = experiment.fit()
     trial_only = _trial_only(study, analysis, outcome)
-    draws, p_values = experiment.test(held=None if analysis.null_effect else fit.column)
+    draws, p_values = experiment.test_null(fit)
     p_exact = p_values.exact[inference.alternative]
     enumerated = study.assignments.enumerated
     count = len(experiment.assignments) - (not enumerated)
@@ -95,7 +95,7 @@ def _trial_only(study: Study, analysis: Analysis, outcome: Floats) -> Fit | None
         return None
     changes = {"borrowing": "none", "estimator": "aipw"}
     cleared = dict.fromkeys(("conformal", "threshold", "tuning"))
-    return study.experiment(analysis.model_copy(update=changes | cleared), outcome).fit()
+    return study.first(0).experiment(analysis.model_copy(update=changes | cleared), outcome).fit()
 
 
 def _interval(

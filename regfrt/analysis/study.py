@@ -1,6 +1,5 @@
 """All analyses of a spec, on the same draws."""
 
-from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -40,11 +39,9 @@ def analyze_prepared(
     for name, number in (("jobs", jobs), ("first draws", first_draws)):
         if number is not None and number < 1:
             raise RefusedError(f"The number of {name} must be at least 1, not {number}.")
-    assignments = draw_assignments(spec, data)
-    if first_draws is not None and first_draws + 1 < len(assignments.treated):
-        first = assignments.treated[: first_draws + 1]
-        assignments = replace(assignments, treated=first, enumerated=False, probabilities=None)
-    study = Study(spec, data, assignments, engine, jobs or cpu_count(), progress)
+    study = Study(spec, data, draw_assignments(spec, data), engine, jobs or cpu_count(), progress)
+    if first_draws is not None:
+        study = study.first(first_draws)
     for analysis in spec.analyses:
         study.require_both_arms(analysis)
     extras = first_draws is None
@@ -59,7 +56,7 @@ def analyze_prepared(
         summary=summary,
         spec=spec,
         data=data,
-        assignments=assignments_table(assignments.treated),
+        assignments=assignments_table(study.assignments.treated),
         selection={name: one.selection for name, one in done.items()},
         draws={name: one.draws for name, one in done.items()},
     )

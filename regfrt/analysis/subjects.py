@@ -81,6 +81,14 @@ class Study:
             problem, analysis, treated, chances, self.engine, self.jobs, self.progress
         )
 
+    def first(self, draws: int) -> "Study":
+        """The same study with the observed assignment and at most so many draws."""
+        if draws + 1 >= len(self.assignments.treated):
+            return self
+        treated = self.assignments.treated[: draws + 1]
+        fewer = replace(self.assignments, treated=treated, enumerated=False, probabilities=None)
+        return replace(self, assignments=fewer)
+
     def labelled(self, label: str) -> "Study":
         """The same study, whose long work goes by `label` in the progress display."""
         return replace(self, progress=self.progress.under(label))

@@ -65,6 +65,10 @@ class Experiment:
             )
         return draws, engine.p_values(problem, self.analysis, draws, self.probabilities)
 
+    def test_null(self, fit: Fit) -> tuple[Draws, PValues]:
+        """Test the analysis's null. If that is no effect, `fit` has tuned the same outcomes."""
+        return self.test(held=None if self.analysis.null_effect else fit.column)
+
 
 def two_sided_alpha(inference: Inference) -> float:
     """The level of the two-sided test or interval that goes with the spec's test."""

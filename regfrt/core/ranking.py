@@ -23,7 +23,7 @@ def p_values(
 ) -> PValues:
     """Refer row 0 to all rows, weighted by `probabilities`, or equally if that is None."""
     tie = _TIE * (1 if analysis.statistic == "studentized" else effect_scale(problem, analysis))
-    combined = analysis.tuning is not None and analysis.tuning.test == "combined"
+    combined = analysis.combined
     own = draws.statistics[np.arange(len(draws.chosen)), draws.chosen]
     exact, tuned_once, statistics = {}, {}, {}
     for side, extremeness in _EXTREMENESS.items():

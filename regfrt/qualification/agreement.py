@@ -51,7 +51,6 @@ def _scale(name: str, experiment: Experiment) -> float:
     """The scale of the named quantity, or 0 for one that must be equal."""
     analysis, outcome = experiment.analysis, experiment.problem.scale
     effect = 1.0 if analysis.measure in RATIOS else outcome
-    combined = analysis.tuning is not None and analysis.tuning.test == "combined"
     if name.endswith(("borrowed", "chosen", "fallbacks")) and name != "fit.effective_borrowed":
         return 0.0
     if name.endswith("_mean"):
@@ -60,7 +59,7 @@ def _scale(name: str, experiment: Experiment) -> float:
         return effect**2
     if name.endswith(("estimate", "estimates", ".se")):
         return effect
-    if name == "draws.statistics" or (".statistics." in name and not combined):
+    if name == "draws.statistics" or (".statistics." in name and not analysis.combined):
         return 1.0 if analysis.statistic == "studentized" else effect
     return 1.0
 

@@ -57,7 +57,7 @@ def tests(context: Context, analyses: Sequence[Analysis]) -> str:
         for one in analyses
         if one.null_effect
     ]
-    if combined := [one for one in analyses if wording.combines(one)]:
+    if combined := [one for one in analyses if one.combined]:
         sentences.append(f"Test combining all thresholds: {context.mention(combined)}.")
     if studentized := [one for one in analyses if one.statistic == "studentized"]:
         sentences.append(f"Studentised statistic: {context.mention(studentized)}.")

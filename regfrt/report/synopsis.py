@@ -171,6 +171,6 @@ def _borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> 
         text += f", at the {kind} threshold {stated(result.threshold)}"
     alone = _shown(context, analysis, result.trial_only_estimate)
     text += f". Without borrowing, the estimate is {alone}."
-    if wording.combines(analysis):
+    if analysis.combined:
         text += " The exact test combines all thresholds, so it does not depend on the one chosen."
     return text

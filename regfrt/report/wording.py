@@ -66,10 +66,6 @@ def bootstraps(analysis: Analysis) -> bool:
     return analysis.estimator in BOOTSTRAP_ESTIMATORS
 
 
-def combines(analysis: Analysis) -> bool:
-    return analysis.tuning is not None and analysis.tuning.test == "combined"
-
-
 def sidedness(inference: Inference) -> str:
     if inference.alternative == "two_sided":
         return "two-sided"

@@ -66,10 +66,13 @@ def levels(inference: Inference) -> Levels:
 def _records(setting: Setting, replicate: int) -> Iterator[Record]:
     scenario, trial = setting.scenario, simulate_trial(setting, replicate)
     inference, analyses = setting.spec.inference, setting.spec.analyses
-    hosts = {one.id: trial.experiment(one).test() for one in analyses if _is_combined(one)}
+    fits = {one.id: trial.experiment(one).fit() for one in analyses}
+    hosts = {
+        one.id: trial.experiment(one).test_null(fits[one.id]) for one in analyses if one.combined
+    }
     for analysis in analyses:
         experiment, truth = trial.experiment(analysis), setting.true_effect(analysis)
-        fit = _fit(experiment, hosts.get(analysis.id))
+        fit = fits[analysis.id]
         record = _estimation(fit, trial.biased)
         record |= _asymptotic(experiment, fit, inference, truth)
         # A level seen only outside the trial gives the host a column that this analysis lacks.
@@ -86,20 +89,6 @@ def _records(setting: Setting, replicate: int) -> Iterator[Record]:
             if exact_ci:
                 record |= _exact_interval(experiment, fit, inference, p_values, truth)
         yield record
-
-
-def _is_combined(analysis: Analysis) -> bool:
-    return analysis.tuning is not None and analysis.tuning.test == "combined"
-
-
-def _fit(experiment: Experiment, tested: tuple[Draws, PValues] | None) -> Fit:
-    """The test of no effect has chosen the threshold already, which saves a second bootstrap."""
-    if tested is None or experiment.analysis.null_effect:
-        return experiment.fit()
-    draws = tested[0]
-    chosen = {"threshold": GRID[draws.chosen[0]], "tuning": None}
-    fit = replace(experiment, analysis=experiment.analysis.model_copy(update=chosen)).fit()
-    return replace(fit, fallbacks=fit.fallbacks | int(draws.fallbacks[0]))
 
 
 def _from_a_host(

@@ -23,8 +23,7 @@ def decide(p_values: PValues, levels: Levels) -> Decisions:
 
 def can_stop_early(experiment: Experiment) -> bool:
     """The combined test ranks each draw among all the others, so it needs them all."""
-    tuning = experiment.analysis.tuning
-    return experiment.probabilities is None and not (tuning and tuning.test == "combined")
+    return experiment.probabilities is None and not experiment.analysis.combined
 
 
 def decide_early(experiment: Experiment, levels: Levels) -> Decisions:

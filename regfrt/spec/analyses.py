@@ -154,6 +154,11 @@ class Analysis(Section):
     sensitivity: Sensitivity = Field(default_factory=Sensitivity)
     """Sensitivity displays of this analysis."""
 
+    @property
+    def combined(self) -> bool:
+        """Whether the exact test combines all thresholds."""
+        return self.tuning is not None and self.tuning.test == "combined"
+
     def reported(self, effect: float) -> float:
         """An effect as it is shown: ratios are computed as their logarithms."""
         if self.measure in RATIOS:

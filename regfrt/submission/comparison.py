@@ -7,7 +7,7 @@ from functools import partial
 
 import pandas as pd
 
-from regfrt.report.wording import combines, is_ratio
+from regfrt.report.wording import is_ratio
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
 from regfrt.submission.stored import Stored
@@ -123,7 +123,7 @@ def _draws(
 ) -> Tally:
     skipped = set()
     if scope.rows is not None:
-        skipped = {"probability"} | (_STATISTICS if combines(analysis) else set())
+        skipped = {"probability"} | (_STATISTICS if analysis.combined else set())
     tally = Tally(part=f"draws of {analysis.id}")
     old = stored.table(f"draws/{analysis.id}")[: scope.rows]
     new = results.draws[analysis.id]
@@ -154,7 +154,7 @@ def _scale(analysis: Analysis, outcome: float, place: str) -> float:
         r"p_exact\w*$|p_tuned_once|p_adjusted|conformal_p|probability|threshold|tried.*\[1\]$": 0.0,
         r"_mean$": outcome,
         r"(squared_bias|variance|mse)$": effect**2,
-        r"^statistic_": 1.0 if combines(analysis) else statistic,
+        r"^statistic_": 1.0 if analysis.combined else statistic,
         r"^at_": statistic,
         r"(estimate|se|resolution)$|ci\[|tried": effect,
     }

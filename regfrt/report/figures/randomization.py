@@ -56,7 +56,7 @@ def plotted(results: Results, analysis: Analysis) -> tuple[np.ndarray, np.ndarra
     extreme = np.zeros(len(draws), bool)
     extreme[order[: np.abs(mass - results[analysis.id].p_exact).argmin() + 1]] = True
     signed = draws["statistic_greater"].to_numpy(float)
-    return (tested if wording.combines(analysis) else signed), extreme
+    return (tested if analysis.combined else signed), extreme
 
 
 def _panel(axes: Axes, context: Context, results: Results, analysis: Analysis) -> None:
@@ -79,7 +79,7 @@ def _panel(axes: Axes, context: Context, results: Results, analysis: Analysis) -
 
 
 def _statistic(context: Context, analysis: Analysis) -> str:
-    if wording.combines(analysis):
+    if analysis.combined:
         return "Combined statistic"
     if analysis.statistic == "studentized":
         return "Studentised estimate"
@@ -96,7 +96,7 @@ def _notes(context: Context, results: Results, analyses: list[Analysis]) -> list
         f"The test statistic over {footnotes.assignments(context)}, {included}. The dark area is "
         f"the {wording.sidedness(context.spec.inference)} exact p-value."
     ]
-    if any(map(wording.combines, analyses)):
+    if any(analysis.combined for analysis in analyses):
         notes.append(
             "Combined statistic: minus the sum of the log p-values at the eleven thresholds; "
             "large values speak against the null hypothesis."
