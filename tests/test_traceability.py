@@ -8,7 +8,11 @@ from ruamel.yaml import YAML
 
 ROOT = Path(__file__).parents[1]
 TESTS = ROOT / "tests"
-REQUIREMENTS = YAML(typ="safe").load(ROOT / "validation" / "requirements.yaml")
+REQUIREMENTS = {
+    name: requirement
+    for area in sorted((ROOT / "validation" / "requirements").glob("*.yaml"))
+    for name, requirement in YAML(typ="safe").load(area).items()
+}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

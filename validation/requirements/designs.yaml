@@ -1,0 +1,20 @@
+DESIGN-1:
+  requirement: Redraws and enumerations have each design's probabilities.
+  tests:
+    - core/designs/test_distributions.py
+    - core/designs/test_assignment_file.py
+
+DESIGN-2:
+  requirement: An assignment that the design cannot produce is refused by name.
+  tests:
+    - core/designs/test_refusals.py
+
+DESIGN-3:
+  requirement: Enumerated p-values equal brute force and SciPy's, and every design holds its level.
+  tests:
+    - core/designs/test_p_values.py
+
+DESIGN-4:
+  requirement: Random numbers follow their documented formula.
+  tests:
+    - test_streams.py

@@ -1,0 +1,21 @@
+REPORT-1:
+  requirement: The report and the plan state the methods, results and history of the run.
+  tests:
+    - report/test_studies.py
+    - report/test_numbers.py
+
+REPORT-2:
+  requirement: Every table stands alone and shows the stored results.
+  tests:
+    - report/test_tables.py
+
+REPORT-3:
+  requirement: The PDF meets the rules for page, type, fonts, bookmarks and PDF/A-2.
+  tests:
+    - report/test_pdf.py
+
+REPORT-4:
+  requirement: Users' text stays text, rendering reads nothing else, and HTML needs no Pango.
+  tests:
+    - report/test_document.py
+    - runfolder/test_tables.py

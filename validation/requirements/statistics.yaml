@@ -1,0 +1,63 @@
+STAT-1:
+  requirement: Estimates, standard errors and conformal p-values match those computed in R.
+  tests:
+    - core/test_r_values.py
+    - reference/test_stored_values.py
+
+STAT-2:
+  requirement: The statistic is one fixed function of the assignment, and the test holds its level.
+  tests:
+    - core/test_exactness.py
+
+STAT-3:
+  requirement: Ties, degenerate cases, ratios, weights and the threshold follow their definitions.
+  tests:
+    - core/test_by_hand.py
+    - core/test_elementary.py
+    - reference/test_glm.py
+
+STAT-4:
+  requirement: Calibration reproduces the trial's covariate means.
+  tests:
+    - core/test_by_hand.py::test_calibration_reproduces_the_trial_means
+
+STAT-5:
+  requirement: Rare events give Fisher's exact test, and a defined result under separation.
+  tests:
+    - analysis/test_actg.py
+
+STAT-6:
+  requirement: The order of rows, the outcome's unit, the workers and the processor change no result.
+  tests:
+    - analysis/test_invariance.py
+    - core/test_reproducibility.py
+    - reference/test_workers.py
+
+STAT-7:
+  requirement: An exact interval excludes only what the test rejects, and names its shape.
+  tests:
+    - analysis/test_interval.py
+
+STAT-8:
+  requirement: Multiplicity, subgroups, non-zero nulls, tipping points and sensitivity displays are right.
+  tests:
+    - analysis/test_plan.py
+
+STAT-9:
+  requirement: A result that could mislead carries a warning.
+  tests:
+    - analysis/test_cautions.py
+
+STAT-10:
+  requirement: Two independent engines agree draw by draw.
+  tests:
+    - engines/test_on_data_sets.py
+    - engines/test_on_generated_data.py
+    - engines/test_agreement.py
+    - reference/test_independence.py
+
+STAT-11:
+  requirement: Learners are seeded, use out-of-fold residuals, and announce their time.
+  tests:
+    - reference/test_learners.py
+    - analysis/test_duration.py

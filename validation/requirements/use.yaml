@@ -1,0 +1,35 @@
+USE-1:
+  requirement: Failures end with a plain message and their exit status, and long work shows progress.
+  tests:
+    - commands/test_console.py
+
+USE-2:
+  requirement: Help and verification import no heavy library.
+  tests:
+    - commands/test_console.py::test_help_imports_no_heavy_library
+    - audit/test_verification.py::test_verify_imports_no_heavy_library
+
+USE-3:
+  requirement: Compiled code is cached outside the installation.
+  tests:
+    - core/test_compiling.py
+
+USE-4:
+  requirement: Every library is declared and locked.
+  tests:
+    - test_packaging.py
+
+USE-5:
+  requirement: An installation can be qualified.
+  tests:
+    - qualification/test_qualify.py
+
+USE-6:
+  requirement: Every requirement has a test, and the docs lead to files and functions that exist.
+  tests:
+    - test_traceability.py
+
+USE-7:
+  requirement: Imports between packages point one way, from the documents back to the spec.
+  tests:
+    - test_imports.py
