@@ -1,6 +1,6 @@
 """What all sections of a spec share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
@@ -17,11 +17,18 @@ Identifier = Annotated[str, Field(pattern=IDENTIFIER_PATTERN, max_length=60)]
 SHA256_PATTERN = r"^[0-9a-f]{64}$"
 
 
+def added(default: Any = None, **constraints: Any) -> Any:
+    """A key that the first release lacked. Its default must keep that release's behaviour.
+
+    At its default it stays out of the canonical form, so a spec without it keeps its hash.
+    """
+    return Field(default=default, exclude_if=lambda value: value == default, **constraints)
+
+
 class Section(BaseModel):
     """A mapping of the spec. The docstring under each field is its entry in the spec reference.
 
-    A key added after a release needs a default that keeps that release's behaviour, because a plan
-    frozen without the key runs with that default.
+    Declare a new key with `added`.
     """
 
     model_config = ConfigDict(
