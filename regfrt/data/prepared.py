@@ -70,6 +70,8 @@ class Prepared:
     flow: list[FlowStep] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """Every reading, imputation and extrapolation that a reviewer should know of."""
+    cautions: list[tuple[str, str]] = field(default_factory=list)
+    """What could mislead every analysis of these data, each as a warning's code and its words."""
     inputs: dict[str, InputFile] = field(default_factory=dict)
     """By the path in the spec, the design's files included."""
     tidy: "Tidy | None" = field(default=None, repr=False)
