@@ -5,7 +5,6 @@ from itertools import count, islice
 from math import isqrt
 
 import numpy as np
-from scipy.optimize import linprog
 
 from regfrt.engine import Floats
 
@@ -31,6 +30,8 @@ def lower_plane(design: Floats, outcome: Floats, columns: list[int]) -> Floats |
     which the simplex method gets from the subjects on the plane by one linear solve. Returns None
     if HiGHS finds no optimum.
     """
+    from scipy.optimize import linprog  # Slow to import, and every run imports this engine.
+
     centre, spread = np.median(outcome), np.ptp(outcome) or 1.0
     slopes = TIE_BREAK / np.sqrt([_prime(column) for column in columns])
     solution = linprog(

@@ -1,7 +1,6 @@
 """Conformal scores: how unlike the training subjects a subject is."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from regfrt.engine import Fallback, Floats, Integers
 from regfrt.reference.glm import constant
@@ -40,6 +39,8 @@ class Scores:
         return self.absolute_residual(train, rows) / (typical * relative(self.x[rows]))
 
     def nearest_neighbor(self, train: Integers, rows: Integers) -> Floats:
+        from scipy.spatial.distance import cdist  # Slow to import.
+
         eligible = (self.y[rows, None] == self.y[train]) & (rows[:, None] != train)
         if not eligible.any(axis=1).all():
             self.met.add(Fallback.no_neighbor)
