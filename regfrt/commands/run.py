@@ -54,6 +54,7 @@ def say_report(out: Path, report: Rendered | None) -> None:
 
 
 def say_results(results: Results) -> None:
+    from regfrt.report.context import Context
     from regfrt.report.numbers import number, p_value, percent, stated
 
     spec, size = results.spec, results.population
@@ -62,13 +63,15 @@ def say_results(results: Results) -> None:
         f"{spec.study.id}{simulated}: {size.treated:,} treated, {size.control:,} control and "
         f"{size.external:,} external subjects\n"
     )
+    context = Context(spec, results)
+    decimals = {one.id: context.decimals(one) for one in spec.analyses}
     rows = [
         [
             one.id + (" (primary)" if one.role == "primary" else ""),
-            number(one.estimate),
+            number(one.estimate, decimals[one.id]),
             p_value(one.p_exact, spec.inference.alpha),
             p_value(one.p_adjusted, spec.inference.alpha) if one.p_adjusted is not None else "",
-            _exact_interval(one),
+            _exact_interval(one, decimals[one.id]),
             f"{one.borrowed:,}",
         ]
         for one in results.analyses
@@ -91,11 +94,11 @@ def say_results(results: Results) -> None:
             warn(f"{one.id}: {warning}")
 
 
-def _exact_interval(result: AnalysisResult) -> str:
+def _exact_interval(result: AnalysisResult, decimals: int) -> str:
     from regfrt.report.numbers import interval
 
     if (search := result.exact_ci_search) is None:
         return ""
     if search.shape == "empty":
         return "empty"
-    return interval(result.exact_ci) + (", broken" if search.shape == "broken" else "")
+    return interval(result.exact_ci, decimals) + (", broken" if search.shape == "broken" else "")

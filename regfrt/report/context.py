@@ -14,7 +14,6 @@ from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent
 from regfrt.words import capital, listed
 
-_RATIO_DECIMALS = 3
 _PRIMARY = " (primary)"
 
 
@@ -167,13 +166,18 @@ class Context:
         treated, control = spell(arm.treated), spell(arm.control)
         return f"Treated is “{treated}” and control is “{control}” in column {arm.column}."
 
-    def decimals(self, analysis: Analysis) -> int:
+    def decimals(self, analysis: Analysis, digits: int = 3) -> int:
         """One precision for all estimates of an endpoint, set by its analyses without subgroups."""
         if self.results is None or wording.is_ratio(analysis):
-            return _RATIO_DECIMALS
+            return digits
         alike = self.analyses(
             lambda other: other.endpoint == analysis.endpoint and not wording.is_ratio(other)
         )
         whole = [other for other in alike if other.subgroup is None] or alike
         found = [self.results[other.id] for other in whole]
-        return decimals_for(value for one in found for value in (one.estimate, one.se))
+        figures = (value for one in found for value in (one.estimate, one.se))
+        return decimals_for(figures, digits, self.magnitude(str(analysis.endpoint)))
+
+    def magnitude(self, key: str) -> float:
+        """The typical size of a variable, beside which a figure may be only a rounding error."""
+        return float(self.results.data.subjects[key].abs().mean()) if self.results else 0

@@ -7,23 +7,36 @@ NOT_APPLICABLE = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 INFINITY = "\N{INFINITY}"
 
+_ROUNDING_ERROR = 1e-12
+_MOST_DECIMALS = 10
 
-def decimals_for(values: Iterable[float | None], digits: int = 3) -> int:
-    """The decimals that give the largest of `values` that many significant digits."""
-    largest = max((abs(value) for value in values if value and math.isfinite(value)), default=1)
+
+def is_zero(value: float, beside: float) -> bool:
+    """Whether `value` is only the rounding error of arithmetic on figures as large as `beside`."""
+    return abs(value) <= _ROUNDING_ERROR * abs(beside)
+
+
+def decimals_for(values: Iterable[float | None], digits: int = 3, beside: float = 0) -> int:
+    """The decimals that give the largest of `values` that many significant digits.
+
+    If they are all zero but for rounding, `beside` takes their place: the size of the figures
+    from which they were computed.
+    """
+    sizes = [abs(one) for one in values if one and math.isfinite(one) and not is_zero(one, beside)]
+    largest = max(sizes, default=abs(beside) if 0 < abs(beside) < math.inf else 1)
     return max(0, digits - 1 - math.floor(math.log10(largest)))
 
 
 def number(value: float | None, decimals: int | None = None) -> str:
-    """With fixed decimals, or else three significant digits."""
+    """With fixed decimals, or else three significant digits. Extremes have an exponent."""
     if value is None or math.isnan(value):
         return NOT_APPLICABLE
     if decimals is None:
         decimals = decimals_for([value])
     if math.isinf(value):
         text = INFINITY if value > 0 else f"-{INFINITY}"
-    elif abs(value) >= 1e12:
-        text = f"{value:.2e}"
+    elif abs(value) >= 1e12 or decimals > _MOST_DECIMALS:
+        text = f"{value:.2e}" if round(value, decimals) else "0"
     else:
         text = f"{value:z,.{decimals}f}"
     return text.replace("-", MINUS)
@@ -81,8 +94,11 @@ def interval(
         decimals = decimals_for(limits)
     low, high = limits
     low, high = -math.inf if low is None else low, math.inf if high is None else high
+    apart = [
+        end for end in (low, high) if not is_zero(end - (apart_from or 0), 10.0 ** (3 - decimals))
+    ]
     for _ in range(3):
-        decimals += any(end != apart_from == round(end, decimals) for end in (low, high))
+        decimals += any(round(end, decimals) == apart_from for end in apart)
     # Thousands separators would make a comma between the limits hard to find.
     ends = number(low, decimals), number(high, decimals)
     return f"({ends[0]}{';' if ',' in ''.join(ends) else ','} {ends[1]})"

@@ -16,6 +16,8 @@ def ascii_minus(text):
         (-0.0004, 3, "0.000"),
         (0, None, "0.00"),
         (3.2e200, 3, "3.20e+200"),
+        (4.5e-15, None, "4.50e-15"),
+        (2.2e-17, 12, "0"),
         (None, 2, "\N{EN DASH}"),
         (float("nan"), 2, "\N{EN DASH}"),
     ],
@@ -50,6 +52,7 @@ def test_intervals():
     assert interval((1200.0, None), 0) == "(1,200; ∞)"
     assert interval((0.0002, 0.3), 3, apart_from=0) == "(0.0002, 0.3000)"
     assert interval((0.0, 0.3), 3, apart_from=0) == "(0.000, 0.300)"
+    assert interval((2.2e-17, 0.3), 3, apart_from=0) == "(0.000, 0.300)"
 
 
 def test_a_level_keeps_the_digits_that_it_was_given():

@@ -6,11 +6,14 @@ import re
 from dataclasses import replace
 from typing import get_args
 
+import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import regfrt
 from regfrt.cli import app
+from regfrt.commands.run import say_results
 from regfrt.engine import FALLBACK_MEANINGS
 from regfrt.report import Rendered, cover, main_tables, synopsis, wording, write_sap
 from regfrt.report.context import Context
@@ -151,6 +154,22 @@ def test_an_enumerated_one_sided_test_of_a_margin(plain_spec, frames, draft):
     assert "outcome by \N{MINUS SIGN}30, in favour of an effect above that value" in text
     assert re.search(r"The exact 97.5% confidence interval is \(\S+, ∞\)", text)
     assert "Monte Carlo interval" not in text
+
+
+@pytest.mark.parametrize(
+    "outcomes", [[0.1, 0.2, 0.3, 0.3, 0.2, 0.1], [0.1] * 3 + [0.3 - 0.2] * 3, [0.1 + 0.2, 0.3]]
+)
+def test_a_rounding_error_is_printed_as_zero(plain_spec, draft, capsys, outcomes):
+    arms = np.repeat(["Active", "Placebo"], len(outcomes) // 2)
+    trial = pd.DataFrame({"id": range(len(arms)), "arm": arms, "age": outcomes})
+    analysis = {"id": "only", "borrowing": "none", "estimator": "difference_in_means"}
+    results = regfrt.analyze(plain_spec(analyses=[analysis]), trial, engine="reference", jobs=1)
+    results = with_primary(results, estimate=2.22e-17)
+    say_results(results)
+    console, text = capsys.readouterr().out, report_words(results, draft)
+    assert re.search(r"only \(primary\) +0\.0+ ", console)
+    assert re.search(r"treated minus control, was 0\.0+\.", text)
+    assert not re.search(r"\.0{8}|e.1[5-9]\b", console + text)
 
 
 def test_every_design_and_estimator_has_a_name():

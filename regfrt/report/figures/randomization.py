@@ -66,7 +66,8 @@ def _panel(axes: Axes, context: Context, results: Results, analysis: Analysis) -
         values = values.clip(-edge, edge)
     weights = results.draws[analysis.id]["probability"].to_numpy(float)
     low, high = values.min(), values.max()
-    if high - low <= 1e-9 * max(abs(low), abs(high)):
+    typical = context.magnitude(str(analysis.endpoint)) if analysis.statistic == "estimate" else 0
+    if high - low <= 1e-9 * max(abs(low), abs(high), typical):
         low, high = low - max(abs(low), 1), high + max(abs(high), 1)
     edges = np.linspace(low, high, _BINS + 1)
     for shown, color in ((weights, _BODY), (weights * extreme, _TAIL)):

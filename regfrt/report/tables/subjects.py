@@ -61,8 +61,8 @@ def _decimals(context: Context, key: str) -> int:
     """Three digits for the typical value, and two at least for the spread."""
     if context.results is None:
         return 0
-    values = context.results.data.subjects[key]
-    return max(decimals_for([values.abs().mean()]), decimals_for([values.std() or 100], 2))
+    typical, spread = context.magnitude(key), context.results.data.subjects[key].std()
+    return max(decimals_for([typical]), decimals_for([spread], 2, beside=typical))
 
 
 def _numeric_rows(context: Context, groups: Groups, key: str) -> list[list[str]]:
