@@ -2,14 +2,17 @@
 
 Numba's own cache notices a change only in the file of the function it stores, not in the functions
 called from there, and it writes beside the source. This one is keyed by all of the core's source
-and lives in the user's cache folder, so a read-only installation caches too.
+and lives in the user's cache folder, so a read-only installation caches too. It also checks a
+digest before it hands any bytes to the processor.
 """
 
 import hashlib
 import os
+import pickle
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, partial
 from pathlib import Path
@@ -17,7 +20,9 @@ from typing import Any, TypeVar
 
 import numba
 from filelock import FileLock
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 from numba.extending import intrinsic
 from platformdirs import user_cache_path
 
@@ -31,7 +36,12 @@ _listener: ContextVar[Progress] = ContextVar("listener", default=SILENT)
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only compiled code calls."""
+    """Compile a function that only compiled code calls. It may close over others of its kind."""
+    # A symbol is the name, the argument types and a counter that starts anew in each process, and
+    # the first code loaded under a symbol serves all its callers. So a name must mean one code.
+    for cell in function.__closure__ or ():
+        enclosed = cell.cell_contents.py_func
+        function.__qualname__ += f".{enclosed.__module__}.{enclosed.__qualname__}"
     dispatcher = _njit(function, no_cpython_wrapper=True)
     template = dispatcher.get_call_template
     # Numba would otherwise compile a copy for each constant passed as an argument.
@@ -65,7 +75,7 @@ def kernel(purpose: str) -> Callable[[Function], Function]:
                 return build(signature)
 
         if folder is not None:
-            dispatcher._cache = _Cache(function, purpose)
+            dispatcher._cache = _Cache(folder, purpose)
         dispatcher.compile = compile_once
         return dispatcher
 
@@ -86,7 +96,7 @@ def announcing(progress: Progress) -> Iterator[None]:
 def cache_folder() -> Path | None:
     """The folder for this source's machine code, or None if it cannot be written."""
     core = Path(__file__).parent
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {sys.implementation.cache_tag}".encode())
     for source in (*sorted(core.glob("*.py")), core.parent / "engine.py"):
         digest.update(source.read_bytes())
     root = os.environ.get("REGFRT_CACHE_DIR") or user_cache_path("regfrt", appauthor=False)
@@ -99,43 +109,35 @@ def cache_folder() -> Path | None:
     return folder
 
 
-class _Locator:
-    @classmethod
-    def from_function(cls, function: Any, file: str) -> "_Locator":
-        return cls()
+class _Cache(NullCache):
+    """One file for each signature and processor: a SHA-256 of its name and code, then the code."""
 
-    def get_cache_path(self) -> str:
-        return str(cache_folder())
+    def __init__(self, folder: Path, purpose: str) -> None:
+        self._folder, self._purpose = folder, purpose
 
-    def ensure_cache_path(self) -> None:
-        Path(self.get_cache_path()).mkdir(parents=True, exist_ok=True)
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        key = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()
+        return self._folder / f"{self._purpose.replace(' ', '_')}-{key[:16]}.nbc"
 
-    def get_source_stamp(self) -> int:
-        return 0
-
-    def get_disambiguator(self) -> str:
-        return "0"
-
-
-class _Storage(CompileResultCacheImpl):
-    _locator_classes: Any = (_Locator,)
-
-
-class _Cache(FunctionCache):
-    _impl_class = _Storage
-
-    def __init__(self, function: Callable[..., Any], purpose: str) -> None:
-        super().__init__(function)
-        self._purpose = purpose
-
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        # The folder and the purpose identify the code; Numba's key of a closure is not stable.
-        return signature, codegen.magic_tuple()
+    @staticmethod
+    def _sealed(file: Path, code: bytes) -> bytes:
+        return hashlib.sha256(file.name.encode() + code).digest() + code
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        compiled = super().load_overload(signature, context)
-        if compiled is None:
-            _listener.get().note(
-                f"Compiling {self._purpose} for this machine. This takes some seconds, once."
-            )
-        return compiled
+        context.refresh()
+        file, reason = self._file(signature, context.codegen()), "for this machine"
+        with suppress(OSError):
+            stored = file.read_bytes()
+            if stored == self._sealed(file, code := stored[32:]):
+                return CompileResult._rebuild(context, *pickle.loads(code))
+            reason = "again, because its stored copy is damaged"
+        _listener.get().note(f"Compiling {self._purpose} {reason}. This takes some seconds, once.")
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # Readers wait for the kernel's lock, and a file left unfinished fails its digest.
+        file = self._file(signature, compiled.codegen)
+        try:
+            file.write_bytes(self._sealed(file, dumps(compiled._reduce())))
+        except OSError as error:
+            _listener.get().note(f"Could not keep the compiled code in {file}: {error.strerror}.")
