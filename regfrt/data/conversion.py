@@ -11,7 +11,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from regfrt.data.formats.table import Column, Request
-from regfrt.data.numbers import NOT_AVAILABLE, SAS_MISSING, Notation, is_ambiguous
+from regfrt.data.numbers import (
+    NOT_AVAILABLE,
+    SAS_MISSING,
+    SINGLE_PRECISION,
+    Notation,
+    as_typed,
+    is_ambiguous,
+)
 from regfrt.data.roles import Role
 from regfrt.data.wording import first_few, quoted
 from regfrt.spec.base import Value
@@ -36,9 +43,21 @@ def readings(text: str, column: Column) -> list[str]:
         found.append(text.replace(",", "."))
     if text[-3:] == "-79" and _is_false_zero(_number(found[-1])):
         found.append("0")
+    if re.fullmatch(r"-?[0-9]*\.[0-9]{4,20}", found[-1]) and len(text) > 8:
+        stored = np.array([float(found[-1])])
+        if (typed := as_typed(stored)) is not stored:
+            found.append(spell(float(typed[0])))
     if text in column.value_labels:
         found.append(column.value_labels[text])
     return found
+
+
+def single_precision_note(
+    name: str, stored: NDArray[np.float64], typed: NDArray[np.float64]
+) -> str:
+    changed = np.flatnonzero((stored != typed) & ~np.isnan(stored))
+    least = changed[stored[changed].argmin()]
+    return f"column {quoted(name)} {SINGLE_PRECISION}: {stored[least]:.15g} as {typed[least]:.15g}"
 
 
 def find_reading(vocabulary: Vocabulary, candidates: list[str]) -> str | None:
@@ -107,6 +126,9 @@ class Converter:
         if (zeros := _is_false_zero(stored)).any():
             stored = np.where(zeros, 0.0, stored)
             self._read_as[f"{_FALSE_ZERO:.2g}"] = "0"
+        if (typed := as_typed(stored)) is not stored:
+            self.request.note(single_precision_note(self.name, stored, typed))
+            stored = typed
         numbers = stored.copy()
         for old, new in (dict.fromkeys(map(spell, self.missing_values)) | self.recode).items():
             hits = stored == _number(old)

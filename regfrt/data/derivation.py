@@ -6,12 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from regfrt.data.arm_checks import exclusion_losses, possible_copies
 from regfrt.data.cells import Mask, as_text, is_missing, level_codes
 from regfrt.data.cohort import Cohort, covariate_frame
+from regfrt.data.exclusions import idle_rules
 from regfrt.data.frames import External
 from regfrt.data.labels import variable_labels
 from regfrt.data.limits import check_draws
-from regfrt.data.outcomes import derive_outcomes
+from regfrt.data.numbers import SINGLE_PRECISION
+from regfrt.data.outcomes import NEAR_TIES, derive_outcomes
 from regfrt.data.prepared import Prepared
 from regfrt.data.reading import read_tidy
 from regfrt.data.restriction import apply_common_range, apply_matching
@@ -60,6 +63,17 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
     for cohort in cohorts:
         flow += [step for step in tidy.log.flow if step.source == cohort.name]
         flow += cohort.exclusions.flow
+    notes = [*tidy.log.notes, *(note for one in cohorts for note in one.notes), *matching_notes]
+    cautions = list(tidy.log.cautions)
+    for one in cohorts:
+        cautions += [
+            ("rule_matches_nobody", text) for text in idle_rules(spec, one.name, one.table)
+        ]
+    if trial:
+        notes += possible_copies(spec, trial.table)
+        losses = exclusion_losses(spec, trial.table, trial.exclusions)
+        cautions += [("losses_differ_by_arm", text) for text in losses]
+    mends = {"single_precision": SINGLE_PRECISION, "near_ties": NEAR_TIES}
     return Prepared(
         subjects=subjects,
         randomized=_randomized(trial) if trial else _text_frame("subject group arm reason"),
@@ -70,7 +84,9 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         follow_up=follow_up,
         labels=variable_labels(spec, tidy.log.labels),
         flow=flow,
-        notes=[*tidy.log.notes, *(note for one in cohorts for note in one.notes), *matching_notes],
+        notes=list(dict.fromkeys(notes)),
+        cautions=cautions,
+        mended=frozenset(key for key, words in mends.items() if any(words in one for one in notes)),
         inputs=tidy.inputs,
         tidy=tidy,
     )

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 SAS_MISSING = r"\.[A-Za-z_]?"
 NOT_AVAILABLE = r"(?i:na|n/a|#n/a|nan|null|<na>)"
 """How R, Excel, Python and databases write a missing number."""
+SINGLE_PRECISION = "holds 32-bit or shortened floats, read as they were typed"
 
 _OTHER = {".": ",", ",": "."}
 _EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
@@ -38,6 +39,41 @@ def _plain_minus(text: pa.ChunkedArray) -> pa.ChunkedArray:
 def is_ambiguous(text: str) -> bool:
     """Whether the mark in this number, as in 1,234, may be decimal or group thousands."""
     return bool(re.fullmatch(_EITHER_WAY, text))
+
+
+def as_typed(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The decimals of up to six digits that a column held before it was stored in too few bits.
+
+    A 32-bit float turns 0.3 into 0.30000001 and a short SAS number into 0.29999995, which moves it
+    across a horizon or a limit of 0.3. Any format can inherit such values, so they decide, not the
+    file's type: all of the column's must bear the marks. Else the same array is returned.
+    """
+    rows = np.flatnonzero((numbers != np.round(numbers)) & (np.abs(numbers) > 1e-16))
+    stored = numbers[rows]
+    scale = 10.0 ** np.clip(5 - np.floor(np.log10(np.abs(stored))), 0, 22)
+    typed = np.round(stored * scale) / scale
+    off = typed != stored
+    rows, stored, typed = rows[off], stored[off], typed[off]
+    if not len(rows):
+        return numbers
+    gap, single = np.abs(stored - typed), stored.astype(np.float32).astype(float)
+    widened = (typed.astype(np.float32) == single) & (gap > 1e-13 * np.abs(stored))
+    bits = stored.view(np.int64)
+    last_bit = bits & -bits
+    shortened = (last_bit >= 32) & (gap < np.abs(np.spacing(stored)) * np.minimum(last_bit, 2**32))
+    shortened &= np.abs(stored) < np.abs(typed)
+    printed = (
+        widened & (np.abs(stored - single) < np.abs(typed - single)) & (gap > 1e-9 * abs(typed))
+    )
+    all_single = (np.abs(stored - single) <= 1e-14 * np.abs(stored)).all()
+    mend = shortened | printed
+    if not mend.all():
+        mend = widened & all_single
+    if not mend.any():
+        return numbers
+    numbers = numbers.copy()
+    numbers[rows[mend]] = typed[mend]
+    return numbers
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pandas as pd
 from regfrt.data.cells import Mask, holds, is_missing
 from regfrt.data.cohort import Cohort
 from regfrt.data.roles import event_of, outcome_columns
-from regfrt.data.survival import Floats, pseudo_observations
+from regfrt.data.survival import Floats, merge_near_ties, pseudo_observations
 from regfrt.data.wording import first_few
 from regfrt.spec.variables import (
     BinaryEndpoint,
@@ -17,6 +17,8 @@ from regfrt.spec.variables import (
     StatedValue,
     SurvivalProbabilityEndpoint,
 )
+
+NEAR_TIES = "that differ only by rounding as equal"
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,12 @@ def derive_outcomes(cohort: Cohort, name: str) -> Outcomes:
     elif isinstance(endpoint, BinaryEndpoint):
         values = events.astype(float)
     else:
-        follow_up = pd.DataFrame({"time": table[endpoint.time].where(~missing), "event": events})
+        time = table[endpoint.time].where(~missing).to_numpy(copy=True)
+        merged = merge_near_ties(time[observed], endpoint.horizon)
+        if (merged != time[observed]).any():
+            cohort.note(f"took times of {name} {NEAR_TIES}")
+        time[observed] = merged
+        follow_up = pd.DataFrame({"time": time, "event": events})
         values = _pseudo_observations(cohort, name, endpoint, follow_up, observed)
     stated = endpoint.missing.value if isinstance(endpoint.missing, StatedValue) else None
     values[missing] = np.nan if stated is None else stated

@@ -72,6 +72,8 @@ class Prepared:
     """Every reading, imputation and extrapolation that a reviewer should know of."""
     cautions: list[tuple[str, str]] = field(default_factory=list)
     """What could mislead every analysis of these data, each as a warning's code and its words."""
+    mended: frozenset[str] = frozenset()
+    """What was read otherwise than release 0.1.0 read it: `single_precision`, `near_ties`."""
     inputs: dict[str, InputFile] = field(default_factory=dict)
     """By the path in the spec, the design's files included."""
     tidy: "Tidy | None" = field(default=None, repr=False)

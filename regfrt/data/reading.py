@@ -41,7 +41,7 @@ def read_tidy(
     inputs, faults, log = Inputs(base, files), Faults(), ReadingLog()
     tables, found = {}, {}
     for name in list(spec.data.sources())[1 if only_external else 0 :]:
-        reader = SourceReader(spec, name, inputs, faults, log.notes)
+        reader = SourceReader(spec, name, inputs, faults, log)
         with faults.collecting():
             tables[name], found[name] = reader.read(frames.get(name))
             log.flow += reader.flow(found[name])

@@ -16,7 +16,7 @@ from regfrt.data.labels import companions, file_label
 from regfrt.data.numbers import Notation, find_notation
 from regfrt.data.prepared import Label
 from regfrt.data.roles import Role
-from regfrt.data.rows import apply_where, describe_repeats, joining
+from regfrt.data.rows import Sifting, apply_where, describe_repeats, joining
 from regfrt.data.wording import SHOWN, choices, first_few, quoted
 from regfrt.errors import DataError
 from regfrt.spec.sources import DataFile, Source
@@ -33,6 +33,7 @@ class Records:
     columns: dict[str, NDArray[np.float64] | pd.Categorical]
     origins: dict[str, Origin]
     labels: dict[str, Label]
+    sifting: Sifting | None = None
 
 
 @dataclass
@@ -44,16 +45,17 @@ class FileReader:
     source: Source
     request: Request
     faults: Faults
+    arm: str | None = None
+    """For a file of the trial: the arm's column, against which its `where` will be checked."""
 
     def read(self, subject: str, roles: dict[str, Role], among: pd.Series | None = None) -> Records:
         """The columns in `roles`; for a joined file, only of the subjects `among` the source's."""
         table = self._read_columns(subject, roles)
         rows_read = len(table.rows)
-        where = {self.stored(name): values for name, values in self.file.where.items()}
-        apply_where(table, where, self.stored(subject), self.request)
+        sifting = self._sift(table, self.stored(subject))
         subjects = self._one_row_each(table, self.stored(subject), among)
         roles = {name: role for name, role in roles.items() if self.stored(name) in table.columns}
-        records = Records(subjects, table.rows, rows_read, {}, {}, {})
+        records = Records(subjects, table.rows, rows_read, {}, {}, {}, sifting)
         notation = self._notation(table, roles)
         for name, role in roles.items():
             with self.faults.collecting():
@@ -70,6 +72,18 @@ class FileReader:
     def stored(self, name: str) -> str:
         """The file's name for a column of the spec."""
         return next((old for old, new in self.file.rename.items() if new == name), name)
+
+    def _sift(self, table: Table, subject: str) -> Sifting | None:
+        where = {self.stored(name): values for name, values in self.file.where.items()}
+        whole = dict(table.columns) if where and self.arm is not None else {}
+        held = apply_where(table, where, subject, self.request)
+        if not whole:
+            return None
+        conditions = {
+            name: (whole[self.stored(name)], held[self.stored(name)]) for name in self.file.where
+        }
+        subjects = read_identifiers(whole[subject], Request(""))
+        return Sifting(self.request, subjects, whole.get(self.stored(str(self.arm))), conditions)
 
     def _read_columns(self, subject: str, roles: dict[str, Role]) -> Table:
         needed = [subject, *self.file.where, *(name for name in roles if not roles[name].optional)]

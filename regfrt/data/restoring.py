@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from regfrt.data.conversion import single_precision_note
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.identifiers import natural_order
 from regfrt.data.inputs import Inputs
+from regfrt.data.numbers import as_typed
 from regfrt.data.roles import column_roles
 from regfrt.data.schema import check_table
 from regfrt.data.sources import source_key
@@ -26,6 +28,8 @@ def restore_tidy(
     inputs, faults, restored = Inputs(None, files or {}), Faults(), {}
     for name in spec.data.sources():
         restored[name] = _restore_table(spec, name, tables.get(name, pd.DataFrame()))
+        if log.reading_version == 1:
+            log = _mend_floats(name, restored[name], log)
         where = f"The stored table of source {quoted(name)}", source_key(spec, name)
         origins = {column: Origin(*where, column) for column in restored[name]}
         check_table(spec, name, restored[name], origins, faults)
@@ -33,6 +37,16 @@ def restore_tidy(
     for path in spec.randomization.files():
         inputs.get(path)
     return Tidy(restored, log, inputs.read)
+
+
+def _mend_floats(source: str, table: pd.DataFrame, log: ReadingLog) -> ReadingLog:
+    notes = list(log.notes)
+    for name in table.select_dtypes(float):
+        stored = table[name].to_numpy()
+        if (typed := as_typed(stored)) is not stored:
+            notes.append(f"Source {quoted(source)}: {single_precision_note(name, stored, typed)}.")
+            table[name] = typed
+    return log.model_copy(update={"notes": notes})
 
 
 def _restore_table(spec: Spec, source: str, stored: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Choosing the rows of a file, and explaining a choice that fails."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,29 @@ from regfrt.spec.values import Vocabulary, spell
 from regfrt.words import counted
 
 
-def apply_where(table: Table, where: Filter, subject: str, request: Request) -> None:
-    """Keep the rows that meet every condition. Identifiers must be spelt exactly."""
-    chosen = np.ones(len(table.rows), dtype=bool)
+@dataclass(frozen=True)
+class Sifting:
+    """What a `where` made of all rows of a file."""
+
+    request: Request
+    subjects: pd.Series
+    arm: Column | None
+    conditions: dict[str, tuple[Column, NDArray[np.bool_]]]
+    """By the spec's name of each column: its cells, and where the condition holds."""
+
+    @property
+    def kept(self) -> NDArray[np.bool_]:
+        return np.asarray(np.all([holds for _, holds in self.conditions.values()], axis=0))
+
+
+def apply_where(
+    table: Table, where: Filter, subject: str, request: Request
+) -> dict[str, NDArray[np.bool_]]:
+    """Keep the rows that meet every condition, and return where each held.
+
+    Identifiers must be spelt exactly.
+    """
+    chosen, held = np.ones(len(table.rows), dtype=bool), {}
     for name in sorted(where):
         column, values = table.columns[name], as_list(where[name])
         if name == subject:
@@ -34,8 +54,10 @@ def apply_where(table: Table, where: Filter, subject: str, request: Request) -> 
                 f"{quoted_list(sorted(present), 12)}."
             )
         chosen &= holds
+        held[name] = holds
     if not chosen.all():
         table.keep(np.flatnonzero(chosen))
+    return held
 
 
 def _holds(name: str, column: Column, values: list[Value], request: Request) -> NDArray[np.bool_]:
@@ -47,6 +69,13 @@ def _holds(name: str, column: Column, values: list[Value], request: Request) -> 
         request.note(f"in column {quoted(name)}, `where` also took {quoted_list(loose)}")
     if unseen := sorted(vocabulary.spellings.keys() - set(found)):
         request.note(f"in column {quoted(name)}, `where` found no {quoted_list(unseen)}")
+        if others := sorted({text for text, value in zip(stored, found, strict=True) if not value}):
+            text = (
+                f"{request.file}: {request.option('where')} asks for {quoted_list(unseen)} in "
+                f"column {quoted(name)}, which no row holds. It drops the rows with "
+                f"{quoted_list(others, 12)}; check the spelling."
+            )
+            request.cautions.append(("rule_matches_nobody", text))
     return np.array([value is not None for value in found])[codes]
 
 

@@ -1,5 +1,6 @@
 """What a spec demands of each column, and what to tell the user whose data fall short."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.cells import Mask, distinct, holds, is_missing
+from regfrt.data.numbers import NOT_AVAILABLE
 from regfrt.data.roles import event_of, follows_adam, outcome_columns
 from regfrt.data.wording import quoted, quoted_list
 from regfrt.spec import Spec
@@ -21,6 +23,7 @@ from regfrt.spec.variables import (
 )
 
 UNREADABLE_NUMBER = "no readable number"
+_REGIONS = ["EU", "Europe", "EMEA", "APAC", "Asia", "LATAM", "ROW"]
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,30 @@ def _subject_rules(spec: Spec, source: str) -> Iterator[Rule]:
             "The redraw needs it for everyone randomized; take it from the randomization list.",
             everyone=True,
         )
+        yield _not_available_rule(spec, name)
+
+
+def _not_available_rule(spec: Spec, name: str) -> Rule:
+    """`NA` would gather unrelated subjects in one stratum, cluster or pair."""
+    meant = [new for new in spec.data.trial.recode.get(name, {}).values() if new is not None]
+    for covariate in spec.covariates.values():
+        if isinstance(covariate, CategoricalCovariate) and covariate.column == name:
+            meant += covariate.levels
+
+    def broken(column: pd.Series) -> Mask:
+        texts, codes = distinct(column)
+        marks = np.array([bool(re.fullmatch(NOT_AVAILABLE, text)) for text in texts], dtype=bool)
+        north_america = ["NA"] if holds(column, _REGIONS).any() else []
+        return marks[codes] & ~holds(column, [*meant, *north_america])
+
+    return Rule(
+        name,
+        broken,
+        "a mark for a missing value in the design",
+        "Take the true value from the randomization list. If the mark is a name, say so in "
+        "`{source}.recode`, as in `{NA: North America}`.",
+        everyone=True,
+    )
 
 
 def _covariate_rules(spec: Spec) -> Iterator[Rule]:

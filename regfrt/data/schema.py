@@ -10,8 +10,9 @@ import pandera.pandas as pa
 from pandera.config import ValidationDepth, config_context
 from pandera.errors import SchemaErrors
 
+from regfrt.data.arm_checks import refuse_copies
 from regfrt.data.cells import Mask, holds
-from regfrt.data.exclusions import apply_rules
+from regfrt.data.exclusions import apply_rules, impossible_rules
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import Positions, cell_text
 from regfrt.data.roles import column_roles
@@ -74,8 +75,11 @@ def check_table(
             advice = advice.replace("{file}", origin.key).replace("{source}", home.key)
             cases = origin.describe(subjects, broken, found)
             faults.add_cases(origin, len(broken), str(check.title), cases, advice)
+    for fault in impossible_rules(spec, source, table, home.key):
+        faults.add(fault)
     if source == TRIAL and spec.data.arm.column in origins:
         _check_arms(spec, table[analysed], origins[spec.data.arm.column], faults)
+        refuse_copies(spec, table, origins, faults)
 
 
 def _failures(

@@ -1,11 +1,12 @@
 """One source: its files read, joined by subject and checked."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from regfrt.data.arm_checks import FilterCheck
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import Request
 from regfrt.data.inputs import Inputs
@@ -13,6 +14,7 @@ from regfrt.data.prepared import FlowStep
 from regfrt.data.records import FileReader, Records
 from regfrt.data.roles import Role, column_roles
 from regfrt.data.schema import check_table
+from regfrt.data.tidy import ReadingLog
 from regfrt.data.wording import choices, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
@@ -33,7 +35,7 @@ class SourceReader:
     name: str
     inputs: Inputs
     faults: Faults
-    notes: list[str] = field(default_factory=list)
+    log: ReadingLog
 
     @property
     def source(self) -> Source:
@@ -54,16 +56,26 @@ class SourceReader:
         records.origins[subject] = Origin(
             main.request.file, self.key, main.stored(subject), records.rows
         )
+        siftings = []
         for place, join in enumerate(self.source.join, 1):
             supplied = {
                 name: replace(roles[name], optional=False) for name in join.columns if name in roles
             }
             with self.faults.collecting():
                 reader = self._reader(join, f"{self.key}.join[{place}]")
-                _join(records, reader.read(subject, supplied, among=records.subjects))
+                further = reader.read(subject, supplied, among=records.subjects)
+                _join(records, further)
+                siftings.append(further.sifting)
         self._check_censoring(records)
         table = _as_table(subject, records, roles)
         check_table(self.spec, self.name, table, records.origins, self.faults)
+        check = FilterCheck(self.spec, table, self.faults)
+        if records.sifting:
+            check.main_file(records.sifting)
+        for sifting in filter(None, siftings):
+            check.joined_file(sifting)
+        self.log.cautions += [("losses_differ_by_arm", text) for text in check.cautions]
+        records.sifting = None
         for name in table.select_dtypes(float):
             if np.isinf(table[name]).any():  # By now only an excluded subject's value can be so.
                 table[name] = table[name].where(np.isfinite(table[name]))
@@ -81,13 +93,16 @@ class SourceReader:
         if frame is not None:
             name, content = f"The data frame of source {quoted(self.name)}", frame
             if file.sha256:
-                self.notes.append(f"{name} replaced a pinned file, whose SHA-256 was not checked.")
+                self.log.notes.append(
+                    f"{name} replaced a pinned file, whose SHA-256 was not checked."
+                )
         elif file.file is not None:
             name, content = file.file, self.inputs.get(file.file, file.sha256).content
         else:
             raise DataError(f"`{key}.file` is not set, and no data frame was passed in its place.")
-        request = Request(name, file, key=key, notes=self.notes)
-        return FileReader(content, file, self.source, request, self.faults)
+        request = Request(name, file, key=key, notes=self.log.notes, cautions=self.log.cautions)
+        arm = self.spec.data.arm.column if self.name == TRIAL else None
+        return FileReader(content, file, self.source, request, self.faults, arm)
 
     def _check_keys(self, roles: dict[str, Role]) -> None:
         """A misspelt name here would silently leave a column as it is."""

@@ -11,6 +11,7 @@ Measure = Literal["rmst", "survival_probability"]
 
 # A change of unit must not move an event from the horizon to just beyond it.
 _AT_HORIZON = 1 + 1e-12
+_TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,23 @@ class KaplanMeier:
         """The probability of no event up to and including `horizon`."""
         passed = np.searchsorted(self.time, horizon * _AT_HORIZON, side="right")
         return float(np.append(1.0, self.survival)[passed])
+
+
+def merge_near_ties(time: Floats, horizon: float | None = None) -> Floats:
+    """Times within a billionth of the median time of each other become the horizon or the least.
+
+    A difference of two decimal numbers gives 6 as 5.9999999999999991 or 6.0000000000000009, and a
+    censoring would then precede the event with which it is tied.
+    """
+    if not len(time):
+        return time
+    distinct, place = np.unique(np.append(time, horizon or time[0]), return_inverse=True)
+    starts = np.append(True, np.diff(distinct) > _TIE * np.median(np.unique(time)))
+    group = np.cumsum(starts)[place] - 1
+    merged = distinct[starts]
+    if horizon:
+        merged[group[-1]] = horizon
+    return merged[group[:-1]]
 
 
 def kaplan_meier(time: ArrayLike, event: ArrayLike) -> KaplanMeier:

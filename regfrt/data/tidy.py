@@ -14,11 +14,13 @@ class ReadingLog(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    reading_version: Literal[1] = 1
+    reading_version: Literal[1, 2] = 2
+    """Version 1 has no cautions, and its tables may hold 32-bit floats as they were widened."""
     labels: dict[str, Label] = Field(default_factory=dict)
     """The files' labels and units, by column of the tidy tables."""
     flow: list[FlowStep] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
+    cautions: list[tuple[str, str]] = Field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,10 @@ def fold(value: Value) -> str:
     return {"true": "1", "false": "0"}.get(text, text)
 
 
+def is_number(value: Value) -> bool:
+    return bool(_NUMBER.fullmatch(fold(value)))
+
+
 def first_repeat(values: Iterable[Value]) -> str | None:
     """The first value that is spelt like an earlier one."""
     seen = set()

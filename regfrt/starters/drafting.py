@@ -8,6 +8,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -29,6 +30,16 @@ _EVENT = ["cnsr", "event", "status", "died", "death", "survcens"]
 _OUTCOME = ["aval", "outcome", "y", "response", "chg"]
 _RECORD = ["paramcd", "avisit", "anl01fl", "cohort", "source"]
 _BASELINE = ["age", "sex", "race", "base"]
+_SOUNDS_BASELINE = re.compile(
+    r"age|sex|gender|race|ethnic|base|prior|histor|stage|grade|site|region|country|strat|ecog"
+    r"|weight|height|bmi|node|smok|bl$"
+)
+_SOUNDS_LIKE_TIME = re.compile(r"time|days?(?![a-z])|weeks|months|years|futim|^t[0-9_]|^tt")
+_SOUNDS_LIKE_OUTCOME = re.compile(
+    r"cens|cnsr|event|status|died|death|dead|dth|fail|surv|relaps|recur|progress|respon|remis"
+    r"|outcome|change|chg|aval|follow|post|final|late_|dropout|discon|withdr|offtrt|complet"
+    r"|(?<![a-z])(os|pfs|dfs|rfs|efs|bor|y[0-9]*)(?![a-z])|(week|wk|month|visit|day)_?[1-9]"
+)
 _CONTROL = re.compile(r"(placebo|control|standard|usual|sham)\b.*|0|c|soc|pbo")
 
 
@@ -59,6 +70,8 @@ class _Columns:
 
     def __init__(self, frame: pd.DataFrame, labels: dict[str, str]) -> None:
         self.frame, self.labels, self.free = frame, labels, list(frame.columns)
+        self.time: str | None = None
+        """The main endpoint's."""
 
     def find(self, usual_names: list[str]) -> str | None:
         folded = {fold_text(column): column for column in self.free}
@@ -68,6 +81,15 @@ class _Columns:
         if (column := self.find(usual_names)) is not None:
             self.free.remove(column)
         return column
+
+    def follows_randomization(self, column: str) -> bool:
+        """Whether the name suggests an outcome, or the values often equal the follow-up time."""
+        name = fold_text(column)
+        timed = self.time is not None and not self.levels(column)
+        if timed and (self.frame[column] == self.frame[self.time]).mean() > 0.1:
+            return True
+        sounds_so = _SOUNDS_LIKE_OUTCOME.search(name) or _SOUNDS_LIKE_TIME.search(name)
+        return bool(sounds_so) and not re.match(r"age|base|prior|ecog", name)
 
     def levels(self, column: str | None) -> list[str | float]:
         """The distinct values in order; none if there are too many for a categorical variable."""
@@ -115,6 +137,7 @@ def _endpoint(columns: _Columns) -> Iterator[str]:
     yield "  main:"
     if columns.find(_TIME) and columns.find(_EVENT):
         time, event = columns.take(_TIME), columns.take(_EVENT)
+        columns.time = time
         adam = fold_text(str(event)) == "cnsr"
         yield _decide("    type: rmst", "or survival_probability")
         yield _decide(f"    time: {_yaml(time)}", "the column of follow-up times")
@@ -122,6 +145,7 @@ def _endpoint(columns: _Columns) -> Iterator[str]:
         yield f"      column: {_yaml(event)}"
         yield _decide(f"      value: {0 if adam else ''}", "the value that marks the event")
         yield _decide("    horizon:", "the restriction time, in the unit of `time`")
+        yield from _further_times(columns)
         return
     column = columns.take(_OUTCOME)
     binary = len(levels := columns.levels(column)) == 2
@@ -132,16 +156,35 @@ def _endpoint(columns: _Columns) -> Iterator[str]:
         yield _decide("    event:", f"which of {_list(levels)} marks the event")
 
 
+def _further_times(columns: _Columns) -> Iterator[str]:
+    """Each other time with an event code beside it, as an endpoint that is commented out."""
+    for time, event in pairwise(list(columns.free)):
+        if len(columns.levels(time)) == 2:
+            time, event = event, time
+        pair = all(
+            one in columns.free and columns.follows_randomization(one) for one in (time, event)
+        )
+        if pair and columns.frame[time].dtype == float and len(columns.levels(event)) == 2:
+            columns.free = [column for column in columns.free if column not in (time, event)]
+            keys = f"time: {_yaml(time)}, event: {{column: {_yaml(event)}, value: }}, horizon: "
+            yield _decide(f"  # {_yaml(time)}: {{type: rmst, {keys}}}", "a further endpoint?")
+
+
 def _covariates(columns: _Columns) -> Iterator[str]:
     kinds = {column: kind for column in columns.free if (kind := _covariate(columns, column))}
     few = len(kinds) <= _MOST_COVARIATES
-    chosen = [column for column in kinds if few or fold_text(column) in _BASELINE]
+    later = [column for column in kinds if columns.follows_randomization(column)]
+    chosen = [one for one in kinds if (few and one not in later) or fold_text(one) in _BASELINE]
     opening = "covariates:" if chosen else "# covariates:"
     yield _decide(opening, "keep only what was measured before randomization")
     for column in [*chosen, *(column for column in kinds if column not in chosen)]:
         line = f"  {'' if column in chosen else '# '}{_yaml(column)}: {{{kinds[column]}}}"
         if column in chosen and (missing := int(columns.frame[column].isna().sum())):
             yield _decide(line, f"a `missing` rule for {missing} missing values")
+        elif column in later:
+            yield _decide(line, "it looks like an outcome, and so is left out")
+        elif column in chosen and not _SOUNDS_BASELINE.search(fold_text(column)):
+            yield _decide(line, "was it measured before randomization?")
         else:
             label = columns.labels.get(column)
             yield f"{line}  # {_one_line(label)}" if label else line

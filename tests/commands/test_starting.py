@@ -113,3 +113,18 @@ def test_schema(flags, version):
     schema = json.loads(regfrt("schema", *flags).stdout)
     assert version in schema["required"]
     assert schema["additionalProperties"] is False
+
+
+def test_a_second_outcome_is_not_drafted_as_a_covariate(here):
+    rows = ["id,failtime,failcens,survtime,survcens,arm,age,z,week12"]
+    rows += [
+        f"{n},{n / 2},{n % 2},{n},{n % 3 % 2},{n % 2},{40 + n},{n},{n % 5}" for n in range(1, 21)
+    ]
+    Path("t.csv").write_text("\n".join(rows))
+    assert regfrt("init", "--from", "t.csv").exit_code == 0
+    text = Path("spec.yaml").read_text()
+    assert "# failtime: {type: rmst, time: failtime, event: {column: failcens" in text
+    Path("spec.yaml").write_text(
+        text.replace("value:   ", "value: 1").replace("horizon:  ", "horizon: 5")
+    )
+    assert list(load_spec("spec.yaml").covariates) == ["age"]

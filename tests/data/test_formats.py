@@ -127,7 +127,7 @@ def test_a_sheet_may_mix_numbers_and_text_in_a_column():
 
 @pytest.mark.parametrize("ending", ["xlsx", "v5.xpt", "parquet", "dta"])
 def test_dates_reach_the_design_in_iso_form(ending):
-    frame = trial().assign(day=[date(2024, 2, 1), date(2024, 3, 4)] * 15)
+    frame = trial().assign(day=[date(2024, 2, 1)] * 14 + [date(2024, 3, 4)] * 16)
     design = {"design": "stratified", "strata": ["day"]}
     data = from_file(SAVERS[ending](frame), f"trial.{ending}", randomization=design)
     assert set(data.design_values["day"]) == {"2024-02-01", "2024-03-04"}

@@ -61,3 +61,8 @@ DATA-11:
     - data/test_formats.py::test_empty_files_are_refused
     - data/test_formats.py::test_mislabelled_files_are_refused
     - data/test_formats.py::test_limits
+
+DATA-12:
+  requirement: Copies of the arm, idle rules, one-sided losses and rounding are refused or reported.
+  tests:
+    - data/test_misreadings.py

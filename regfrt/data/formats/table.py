@@ -124,6 +124,7 @@ class Request:
     key: str = ""
     """The file's place in the spec, such as `data.trial`."""
     notes: list[str] = field(default_factory=list)
+    cautions: list[tuple[str, str]] = field(default_factory=list)
 
     def option(self, name: str) -> str:
         """A spec key as messages name it."""

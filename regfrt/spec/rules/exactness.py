@@ -10,7 +10,7 @@ from regfrt.spec.rules.variables import covariate_references, outcome_columns
 from regfrt.spec.sources import DataFile
 from regfrt.spec.values import fold, fold_text
 
-_REASON = (
+REASON = (
     "What is done once, and not again in every draw, must not look at the assignment, or the "
     "randomization test is not exact."
 )
@@ -20,11 +20,24 @@ def exactness_faults(spec: Spec) -> Iterator[Fault]:
     arm = fold_text(spec.data.arm.column)
     for place, column in _columns_read_once(spec):
         if fold_text(column) == arm:
-            yield Fault(place, f"`{column}` is the randomized arm. {_REASON} Remove it here.")
+            yield Fault(place, f"`{column}` is the randomized arm. {REASON} Remove it here.")
     trial = spec.data.trial
     yield from _filter_faults(spec, trial, ("data", "trial"))
     for index, join in enumerate(trial.join):
         yield from _filter_faults(spec, join, ("data", "trial", "join", index))
+
+
+def baseline_columns(spec: Spec) -> Iterator[tuple[str, str]]:
+    """Each key that reads a column of the trial as if it preceded the arm, and that column."""
+    for name, covariate in spec.covariates.items():
+        yield f"covariates.{name}", str(covariate.column)
+    design = spec.randomization
+    for key in ("strata", "factors"):
+        for column in getattr(design, key, []):
+            yield f"randomization.{key}", column
+    for number, rule in enumerate(spec.data.trial.exclude, 1):
+        for column in rule.where:
+            yield f"data.trial.exclude[{number}]", column
 
 
 def _columns_read_once(spec: Spec) -> Iterator[tuple[Place, str]]:
@@ -59,7 +72,7 @@ def _filter_faults(spec: Spec, file: DataFile, place: Place) -> Iterator[Fault]:
         kept = {fold(new) for old in values if (new := recoding.get(fold(old), old)) is not None}
         here = (*place, "where", column)
         if dropped := [value for value in (arm.treated, arm.control) if fold(value) not in kept]:
-            yield Fault(here, f"drops the arm {dropped[0]!r}. {_REASON} Keep both arms.")
+            yield Fault(here, f"drops the arm {dropped[0]!r}. {REASON} Keep both arms.")
         elif isinstance(spec.randomization, Sequential) and file is spec.data.trial:
             yield Fault(
                 here,

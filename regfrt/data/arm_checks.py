@@ -1,0 +1,246 @@
+"""Whether what is done once, and not again in every draw, looks at the arm after all.
+
+The spec's rules compare names. Here the values are compared, so that TRT01PN or a dose cannot stand
+in for TRT01P.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from regfrt.data.cells import Mask, as_text, level_codes
+from regfrt.data.conversion import Converter
+from regfrt.data.exclusions import Exclusions
+from regfrt.data.faults import Faults, Origin
+from regfrt.data.formats.table import Positions, Request
+from regfrt.data.roles import Role, outcome_columns
+from regfrt.data.rows import Sifting
+from regfrt.data.wording import quoted
+from regfrt.spec import Spec
+from regfrt.spec.randomization import MatchedPairs
+from regfrt.spec.rules.exactness import REASON, baseline_columns
+from regfrt.spec.values import fold
+
+_MOST_CROSSOVERS = 0.1
+"""The share of each arm in which a copy, such as the treatment received, may differ."""
+_MOST_CODES = 8
+"""More distinct numbers are a measurement, which tells the arm only by a cut-off."""
+_BEYOND_CHANCE = 1e-4
+_UNEQUAL_LOSSES = 0.01
+_NAMES_A_STUDY = re.compile(r"study|source|cohort|trial|rct|origin|data_?(set|id)|extern|registr")
+
+
+@dataclass(frozen=True)
+class Arms:
+    """Some subjects of the two compared arms."""
+
+    spec: Spec
+    treated: Mask
+    units: Positions | None = None
+    """The pair or cluster of each."""
+
+    def copy_chance(self, values: pd.Series) -> float:
+        """At most how often randomization would let a baseline column tell the arms this well.
+
+        It is 1 unless the column tells them for nearly everyone, by its values or by a cut-off.
+        """
+        if self.treated.all() or not self.treated.any():
+            return 1.0
+        codes, distinct = pd.factorize(values, sort=True, use_na_sentinel=False)
+        counts = np.array(
+            [np.bincount(codes[arm], minlength=len(distinct)) for arm in self._both()]
+        )
+        if self._spells_the_arms(values):
+            return 0.0
+        sizes = counts.sum(axis=1)
+        guess = counts[0] * sizes[1] > counts[1] * sizes[0]
+        wrong = np.array([counts[0, ~guess].sum(), counts[1, guess].sum()])
+        chance = self._chance(wrong, len(distinct) * math.log(2))
+        numbers = pd.to_numeric(pd.Series(distinct).replace("", np.nan), errors="coerce")
+        if numbers.notna().sum() >= len(distinct) - 1:
+            chance = chance if len(distinct) <= _MOST_CODES else 1.0
+            for missing in (-np.inf, np.inf):
+                below = counts[:, np.argsort(numbers.fillna(missing).to_numpy())].cumsum(axis=1).T
+                errors = np.vstack([abs(below - end) for end in np.diag(sizes)])
+                wrong = errors[(errors / sizes).max(axis=1).argmin()]
+                chance = min(chance, self._chance(wrong, math.log(2 * len(distinct))))
+        return chance
+
+    def _both(self) -> tuple[Mask, Mask]:
+        return self.treated, ~self.treated
+
+    def _spells_the_arms(self, values: pd.Series) -> bool:
+        """Words such as Placebo are no accident, however small the trial; 0 or A could be."""
+        arm = self.spec.data.arm
+        worded = any(re.search(r"[^\W\d]{4}", fold(name)) for name in (arm.treated, arm.control))
+        codes = level_codes(values, [arm.control, arm.treated])
+        return worded and np.mean(codes != self.treated) < _MOST_CROSSOVERS
+
+    def _chance(self, wrong: Positions, log_splits: float) -> float:
+        """The splits of the column, times the ways to be this wrong, over all assignments."""
+        sizes = np.array([arm.sum() for arm in self._both()])
+        if (wrong >= _MOST_CROSSOVERS * sizes).any():
+            return 1.0
+        errors = int(wrong.sum())
+        if self.units is not None:
+            sizes = np.array([len(np.unique(self.units[arm])) for arm in self._both()])
+            errors = math.ceil(errors * sizes.sum() / len(self.treated))
+        count = int(sizes.sum())
+        paired = self.units is not None and isinstance(self.spec.randomization, MatchedPairs)
+        assignments = sizes.min() * math.log(2) if paired else _log_choose(count, sizes[0])
+        ways = math.log(errors + 1) + _log_choose(count, errors)
+        return math.exp(min(0.0, log_splits + ways - assignments))
+
+
+def _log_choose(count: int, chosen: int) -> float:
+    return math.lgamma(count + 1) - math.lgamma(chosen + 1) - math.lgamma(count - chosen + 1)
+
+
+def _arm_codes(spec: Spec, table: pd.DataFrame) -> Positions:
+    """0 for control, 1 for treated, and -1 for any other."""
+    arm = spec.data.arm
+    return level_codes(table[arm.column], [arm.control, arm.treated])
+
+
+def _units(spec: Spec, table: pd.DataFrame) -> Positions | None:
+    design = spec.randomization
+    column = design.pair if isinstance(design, MatchedPairs) else getattr(design, "cluster", None)
+    return None if column is None else pd.factorize(table[column], use_na_sentinel=False)[0]
+
+
+def _copy_fault(file: str, column: str, use: str) -> str:
+    return (
+        f"{file}, column {quoted(column)}: its values tell the randomized arm, and `{use}` reads "
+        f"it. {REASON} Remove it there."
+    )
+
+
+def refuse_copies(
+    spec: Spec, trial: pd.DataFrame, origins: dict[str, Origin], faults: Faults
+) -> None:
+    """Add a fault for each covariate, stratum or column of an exclusion that copies the arm."""
+    for use, column, chance in _copy_chances(spec, trial):
+        if chance < _BEYOND_CHANCE and column in origins:
+            faults.add(_copy_fault(origins[column].file, origins[column].column, use))
+
+
+def possible_copies(spec: Spec, trial: pd.DataFrame) -> Iterator[str]:
+    """Notes on columns that tell the arm in a trial too small to rule out an accident."""
+    for use, column, chance in _copy_chances(spec, trial):
+        if chance < 0.05:
+            yield (
+                f"The values of {quoted(column)} (`{use}`) tell the randomized arm. In so small a "
+                "trial that may be chance; if the column follows from the arm, no test is exact."
+            )
+
+
+def _copy_chances(spec: Spec, trial: pd.DataFrame) -> Iterator[tuple[str, str, float]]:
+    codes = _arm_codes(spec, trial)
+    compared = trial[codes >= 0]
+    arms = Arms(spec, codes[codes >= 0] == 1, _units(spec, compared))
+    for use, column in baseline_columns(spec):
+        if column != spec.data.subject:
+            yield use, column, arms.copy_chance(pd.Series(as_text(compared[column])))
+
+
+def unequal_losses(what: str, lost: Mask, treated: Mask, counts: bool = True) -> str | None:
+    """A caution if Fisher's exact test tells the arms' shares of `lost` subjects apart."""
+    size, gone, in_treated = len(lost), int(lost.sum()), int(treated.sum())
+    found = int((lost & treated).sum())
+
+    def log_ways(count: int) -> float:
+        return _log_choose(in_treated, count) + _log_choose(size - in_treated, gone - count)
+
+    possible = range(max(0, gone + in_treated - size), min(gone, in_treated) + 1)
+    rarer = [ways for ways in map(log_ways, possible) if ways <= log_ways(found) + 1e-7]
+    if sum(math.exp(ways - _log_choose(size, gone)) for ways in rarer) >= _UNEQUAL_LOSSES:
+        return None
+    figures = (
+        f"{found:,} of {in_treated:,} treated subjects and {gone - found:,} of "
+        f"{size - in_treated:,} controls"
+        if counts
+        else "different shares of the two arms"
+    )
+    return (
+        f"{what} {figures}. If the treatment decides who is lost, the arms that remain are not "
+        "comparable, and no test is exact. Choose subjects only by what was known at randomization."
+    )
+
+
+def exclusion_losses(spec: Spec, trial: pd.DataFrame, exclusions: Exclusions) -> list[str]:
+    """Cautions for each rule that hits one arm, or else for all rules together if they do."""
+    codes = _arm_codes(spec, trial)
+    reasons, treated = exclusions.reason[codes >= 0], codes[codes >= 0] == 1
+    outcomes = {column for one in spec.endpoints.values() for column in outcome_columns(one)}
+    # `check` shows no outcome by arm.
+    counts = not any(outcomes.intersection(rule.where) for rule in spec.data.trial.exclude)
+    each = [
+        unequal_losses(f"The exclusion {quoted(one)} removes", reasons == one, treated, counts)
+        for one in sorted(set(reasons) - {""})
+    ]
+    together = unequal_losses("The trial's exclusions remove", reasons != "", treated, counts)
+    return [text for text in (each if any(each) else [together]) if text]
+
+
+@dataclass
+class FilterCheck:
+    """The `where` of the trial's files, against the arms."""
+
+    spec: Spec
+    trial: pd.DataFrame
+    faults: Faults
+    cautions: list[str] = field(default_factory=list)
+
+    def main_file(self, sifting: Sifting) -> None:
+        """The rows that it drops are gone from the table, so their arms come from the file."""
+        arm, source = self.spec.data.arm, self.spec.data.trial
+        if sifting.arm is None:
+            return
+        converter = Converter("", Request(""), recode=source.recode.get(arm.column, {}))
+        texts = converter.to_text(sifting.arm, Role(values=arm.values()))
+        codes = level_codes(pd.Series(texts), [arm.control, arm.treated])
+        for name, (_, holds) in sifting.conditions.items():
+            if self._picks_the_study(name, holds, codes):
+                codes = np.where(holds, codes, -1)
+        self._refuse_copies(sifting, codes)
+        records = pd.DataFrame({"kept": sifting.kept, "treated": codes == 1})[codes >= 0]
+        subjects = records.groupby(sifting.subjects[codes >= 0]).any()
+        what = f"{sifting.request.option('where')} drops"
+        if text := unequal_losses(what, ~subjects.kept.to_numpy(), subjects.treated.to_numpy()):
+            self.cautions.append(text)
+
+    def joined_file(self, sifting: Sifting) -> None:
+        """A dropped record leaves a missing value, which the analyses weigh by arm."""
+        place = pd.Index(self.trial[self.spec.data.subject]).get_indexer(sifting.subjects)
+        codes = np.where(place < 0, -1, _arm_codes(self.spec, self.trial)[place])
+        self._refuse_copies(sifting, codes)
+
+    def _picks_the_study(self, name: str, holds: Mask, codes: Positions) -> bool:
+        """Whether a condition parts the trial from other studies in the same file."""
+        own = self.spec.data.trial.where[name]
+        if any(source.where.get(name, own) != own for source in self.spec.data.external):
+            return True
+        dropped = codes[~holds]
+        a_registry = not (dropped == 1).any() and (dropped == 0).sum() > holds.sum()
+        return a_registry or bool(_NAMES_A_STUDY.search(fold(name)))
+
+    def _refuse_copies(self, sifting: Sifting, codes: Positions) -> None:
+        """A filter on a copy is harmless only if it keeps both arms whole."""
+        rows = np.flatnonzero(codes >= 0)
+        for name, (column, holds) in sifting.conditions.items():
+            if holds[rows].all() or name == self.spec.data.subject:
+                continue
+            texts, places = column.take(rows).distinct()
+            records = pd.DataFrame(
+                {"subject": sifting.subjects.to_numpy()[rows], "value": places, "arm": codes[rows]}
+            ).drop_duplicates()
+            if records["subject"].is_unique:
+                values = pd.Series(np.array(texts, dtype=object)[records["value"]]).str.strip()
+                arms = Arms(self.spec, (records["arm"] == 1).to_numpy())
+                if arms.copy_chance(values) < _BEYOND_CHANCE:
+                    request = sifting.request
+                    self.faults.add(_copy_fault(request.file, name, f"{request.key}.where"))
