@@ -78,6 +78,8 @@ class Problem:
     """(trial_size,) clusters or pairs, numbered from 0 in order of first appearance."""
     paired: bool = False
     """Whether `units` are pairs, which span the arms, and not clusters."""
+    chances: Floats | None = None
+    """(trial_size,) each subject's probability of treatment, in place of `strata`."""
 
 
 @dataclass(frozen=True)

@@ -21,3 +21,5 @@ class Assignments:
     units: Integers | None = None
     """Each subject's cluster or pair."""
     paired: bool = False
+    chances: Floats | None = None
+    """Each subject's probability of treatment, where a file of assignments makes them unequal."""

@@ -64,6 +64,8 @@ class Estimator:
         self.external = np.arange(problem.trial_size, len(problem.outcome))[None]
         stratified = not plain and name not in ("outcome_model", "pooled")
         self._strata = _codes(problem.strata if stratified else None)
+        chances = problem.chances if stratified else None
+        self._chances = np.array([] if chances is None else chances, float)
         self._units = _codes(problem.units)
 
     def __call__(
@@ -83,6 +85,7 @@ class Estimator:
         work = estimators.new_work(len(self.table) - 1, room)
         design = Design(
             self._strata,
+            self._chances,
             self._units,
             np.zeros((2, self._strata.max(initial=-1) + 1)),
             np.zeros(self._units.max(initial=-1) + 1),

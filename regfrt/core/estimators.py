@@ -91,6 +91,7 @@ class Design(NamedTuple):
     """What the estimators know of the randomization. Arrays are empty where they do not apply."""
 
     strata: Integers
+    chances: Floats
     units: Integers
     stratum_counts: Floats
     unit_sums: Floats
@@ -230,6 +231,7 @@ def estimate(
     """
     subjects, table, products, solver = work.subjects, work.table, work.products, work.solver
     binary, coefficients, fewest = method.binary, work.coefficients, max(5, len(table))
+    strata, chances, counts = design.strata, design.chances, design.stratum_counts
     for sample in range(len(results)):
         treated, trial, figures = samples.treated[sample], samples.sizes[sample], results[sample]
         if treated == 0 or treated == trial:
@@ -242,9 +244,7 @@ def estimate(
         gather(source, subjects, 0, most, table)
         assign(1.0, work.in_trial, 0, trial)
         assign(0.0, work.in_trial, trial, most)
-        met = allocate(
-            design.strata, subjects, treated, trial, most, design.stratum_counts, work.allocation
-        )
+        met = allocate(strata, chances, subjects, treated, trial, most, counts, work.allocation)
         set_products(table, 0, treated, products[_TREATED])
         set_products(table, treated, trial, products[_CONTROLS])
         set_products(table, 0, 0, products[_BORROWED])

@@ -16,6 +16,7 @@ from regfrt.engine import Floats, Integers
 @inner
 def allocate(
     strata: Integers,
+    chances: Floats,
     subjects: Integers,
     treated: int,
     trial: int,
@@ -25,14 +26,19 @@ def allocate(
 ) -> int:
     """e of each subject. `counts` (2, strata) is scratch space. Returns the fallbacks."""
     assign(treated / trial, allocation, 0, size)
+    fallbacks = 0
+    for i in range(trial if len(chances) else 0):
+        if 0 < chances[subjects[i]] < 1:
+            allocation[i] = chances[subjects[i]]
+        else:
+            fallbacks = flags.SINGLE_ARM_STRATUM
     if len(strata) == 0:
-        return 0
+        return fallbacks
     for arm in range(2):
         assign(0.0, counts[arm], 0, counts.shape[1])
     for i in range(trial):
         if strata[subjects[i]] >= 0:
             counts[int(i < treated), strata[subjects[i]]] += 1
-    fallbacks = 0
     for i in range(size):
         stratum = strata[subjects[i]]
         if stratum >= 0 and counts[0, stratum] > 0 and counts[1, stratum] > 0:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import islice
+from statistics import NormalDist
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from regfrt.core.designs.enrolment import Enrolment
 from regfrt.data.formats.encoding import marked_encoding, open_text
 from regfrt.data.prepared import InputFile
 from regfrt.data.wording import quoted_list
-from regfrt.engine import Flags, Integers
+from regfrt.engine import Flags, Floats, Integers
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.randomization import AssignmentFile
@@ -47,6 +48,17 @@ def read_draws(
             "Have the randomization system make more, or lower inference.draws."
         )
     return treated
+
+
+def unequal_chances(treated: Flags) -> Floats | None:
+    """Each subject's share of the rows, or None if Monte Carlo error explains their differences.
+
+    The observed row counts like any other, or the statistic would depend on which row it is.
+    """
+    (rows, subjects), counts = treated.shape, treated.sum(axis=0)
+    chances, mean = counts / rows, int(counts.sum()) / treated.size
+    allowed = NormalDist().inv_cdf(1 - 0.0005 / subjects) * np.sqrt(mean * (1 - mean) / rows)
+    return chances if np.abs(chances - mean).max() > allowed else None
 
 
 def _rows(file: InputFile) -> Iterator[tuple[str, list[str]]]:

@@ -71,9 +71,9 @@ def _from_file(
     spec: Spec, design: AssignmentFile, data: Prepared, enrolment: Enrolment
 ) -> Assignments:
     # Reading brings in the data layer and pandas, which simulations do without.
-    from regfrt.core.designs.assignment_file import read_draws
+    from regfrt.core.designs.assignment_file import read_draws, unequal_chances
 
     subjects = data.randomized["subject"].tolist()
     treated = read_draws(spec, design, data.inputs[design.file], subjects, enrolment)
     units = analysed_units(enrolment, design.cluster) if design.cluster else None
-    return Assignments(treated, enumerated=False, units=units)
+    return Assignments(treated, enumerated=False, units=units, chances=unequal_chances(treated))
