@@ -1,6 +1,7 @@
 """Examples small enough to check by eye."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -143,3 +144,15 @@ def test_bounding_cannot_reverse_the_order_of_the_risks(case_of, measure):
     assert fit(fewer, borrowing="full", measure=measure).estimate < 0
     none = case_of([0] * 20, [0] * 20, [0] * 600, binary=True)
     assert fit(none, borrowing="full", measure=measure).estimate == 0
+
+
+@pytest.mark.parametrize("estimator", ["aipw", "normalized_ipw"])
+def test_each_subjects_chance_removes_confounding_by_site(case_of, estimator):
+    # No effect. One site treats 3 of 4 and has the outcome 8; the other treats 2 of 4 and has 0.
+    case = case_of([8, 8, 8, 0, 0], [8, 0, 0])
+    analysis = case.analysis(borrowing="none", estimator=estimator, bootstrap=2)
+    assert core.fit(case.problem, analysis, case.treated).estimate == pytest.approx(24 / 5 - 8 / 3)
+    problem = replace(case.problem, chances=np.where(case.problem.outcome == 8, 0.75, 0.5))
+    fit = core.fit(problem, analysis, case.treated)
+    assert (fit.treated_mean, fit.control_mean) == pytest.approx((4, 4))
+    assert not fit.fallbacks

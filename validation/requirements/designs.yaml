@@ -18,3 +18,8 @@ DESIGN-4:
   requirement: Random numbers follow their documented formula.
   tests:
     - test_streams.py
+
+DESIGN-5:
+  requirement: Arms far more unequal than the design makes them give a warning; its own draws do not.
+  tests:
+    - core/designs/test_plausibility.py

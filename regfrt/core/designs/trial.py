@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regfrt.core.assignments import Assignments
+from regfrt.core.designs import plausibility
 from regfrt.core.designs.blocks import CONTROL, TREATED
 from regfrt.core.designs.checks import check_observed
 from regfrt.core.designs.enrolment import Enrolment
@@ -16,7 +17,13 @@ from regfrt.core.designs.order import enrolment_order
 from regfrt.engine import Integers
 from regfrt.errors import SpecError
 from regfrt.spec import Spec
-from regfrt.spec.randomization import AssignmentFile, Sequential
+from regfrt.spec.randomization import (
+    AssignmentFile,
+    Bernoulli,
+    BiasedCoin,
+    Minimisation,
+    Sequential,
+)
 from regfrt.spec.values import spell
 
 if TYPE_CHECKING:
@@ -37,6 +44,25 @@ def draw_assignments(spec: Spec, data: Prepared) -> Assignments:
         return _from_file(spec, design, data, enrolment)
     observed = enrolment.arms[enrolment.analysed] == TREATED
     return lay_out(design, enrolment).assignments(spec.seed, spec.inference.draws, observed)
+
+
+def implausible_design(spec: Spec, data: Prepared) -> str | None:
+    """A warning, if the design would hardly ever give arms as unequal as those observed.
+
+    It reads no outcome. The other designs fix the arms' sizes, or refuse those that they rule out.
+    """
+    design, enrolment, doubt = spec.randomization, checked_enrolment(spec, data), None
+    if isinstance(design, Bernoulli):
+        doubt = plausibility.doubt_coin(design, enrolment.arms)
+    elif isinstance(design, BiasedCoin | Minimisation):
+        doubt = plausibility.doubt_balancing(design, enrolment, spec.seed)
+    elif isinstance(design, AssignmentFile):
+        doubt = plausibility.doubt_file(_from_file(spec, design, data, enrolment).treated)
+    return doubt and (
+        f"The design {design.design} is unlikely to have produced the observed assignment. {doubt} "
+        "The test is valid only under the design that the trial followed: check the randomization "
+        "section against the protocol, and that the data hold everyone randomized."
+    )
 
 
 def checked_enrolment(spec: Spec, data: Prepared) -> Enrolment:

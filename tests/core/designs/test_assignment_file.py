@@ -1,5 +1,6 @@
 import hashlib
 
+import numpy as np
 import pytest
 
 from regfrt.core.designs import check_assignment, draw_assignments
@@ -76,3 +77,25 @@ def test_clusters_reach_the_estimators_and_must_move_whole():
     assert drawn(HEADER + "1,C,T,X,C,C\n", trial, draws=1).units.tolist() == [0, 0, 1, 2]
     with pytest.raises(DataError, match=r"line 2: subject S2 .* same cluster"):
         drawn(HEADER + ROWS, trial)
+
+
+def chances_of(rows):
+    """With the first of `rows`, each a string of arms, as the observed one."""
+    lines = [["draw", *(f"S{i + 1}" for i in range(len(rows[0])))]]
+    lines += [[str(number), *row] for number, row in enumerate(rows[1:])]
+    files = {"draws.csv": "\n".join(map(",".join, lines)).encode()}
+    trial = Trial(DESIGN)
+    return draw_assignments(trial.spec(len(rows) - 1), trial.prepared(rows[0], files)).chances
+
+
+def test_unequal_chances_are_read_from_all_rows_whichever_was_observed():
+    rows = [first + second for first in ("TTTC", "TTCT", "TCTT", "CTTT") for second in ("TC", "CT")]
+    rows *= 50
+    assert chances_of(rows).tolist() == [0.75] * 4 + [0.5] * 2
+    assert chances_of(rows[::-1]).tolist() == [0.75] * 4 + [0.5] * 2
+
+
+@pytest.mark.parametrize("draws", [19, 199, 1999])
+def test_chances_that_differ_by_monte_carlo_error_are_not_used(draws):
+    rng = np.random.default_rng(draws)
+    assert chances_of(spelt(rng.random((draws + 1, 60)) < 2 / 3)) is None
