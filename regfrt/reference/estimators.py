@@ -138,7 +138,9 @@ class Estimator:
                 allocation[members] = share
             else:
                 self.met.add(Fallback.single_arm_stratum)
-        return allocation
+        if np.isin(sample.chances, (0, 1)).any():
+            self.met.add(Fallback.single_arm_stratum)
+        return np.where((sample.chances > 0) & (sample.chances < 1), sample.chances, allocation)
 
     def _sampling_odds(self, borrowed: Flags) -> Floats:
         """NaN for the external subjects that are not borrowed."""

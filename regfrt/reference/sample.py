@@ -29,6 +29,8 @@ class Sample:
     in_trial: Flags
     treated: Flags
     strata: Integers
+    chances: Floats
+    """Of treatment, where the design gives the subject one; else NaN."""
     units: Integers
     """The cluster or pair, or else a number of the subject's own. Copies keep their number."""
 
@@ -41,7 +43,11 @@ class Sample:
         if problem.units is not None:
             units[in_trial] = problem.units
         strata = np.full_like(rows, -1) if problem.strata is None else problem.strata
-        return cls(problem, problem.covariates, problem.outcome, in_trial, treated, strata, units)
+        chances = np.full(len(rows), np.nan)
+        if problem.chances is not None:
+            chances[in_trial] = problem.chances
+        x, y = problem.covariates, problem.outcome
+        return cls(problem, x, y, in_trial, treated, strata, chances, units)
 
     @property
     def controls(self) -> Flags:
@@ -86,5 +92,5 @@ class Sample:
 
     def _take(self, trial: Integers, external: Integers) -> Self:
         rows = np.concatenate([trial, external])
-        arrays = ("covariates", "outcome", "in_trial", "treated", "strata", "units")
+        arrays = ("covariates", "outcome", "in_trial", "treated", "strata", "chances", "units")
         return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
