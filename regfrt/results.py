@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from regfrt.spec.guarantee import Guarantee, Test, WarningCode
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -15,6 +17,11 @@ if TYPE_CHECKING:
     from regfrt.spec import Spec
 
 Shape = Literal["interval", "unbounded", "broken", "empty"]
+
+
+def unrounded(value: float, beside: float) -> float:
+    """Zero, if `value` is only the rounding error of arithmetic on figures as large as `beside`."""
+    return 0.0 if abs(value) <= 1e-12 * abs(beside) else value
 
 
 class Record(BaseModel):
@@ -85,7 +92,8 @@ class AnalysisResult(Record):
     """1 - alpha for a two-sided test, 1 - 2 alpha for a one-sided one."""
     p_asymptotic: float | None
     p_exact: float
-    """Like `p_asymptotic` and `p_tuned_once`, for the spec's alternative and null effect."""
+    """Like `p_asymptotic` and `p_tuned_once`, for the spec's alternative and null effect.
+    `guarantee` says whether it is exact. It is 1 where the conclusion is withheld."""
     p_exact_two_sided: float
     p_exact_greater: float
     p_exact_less: float
@@ -100,7 +108,7 @@ class AnalysisResult(Record):
     """A limit of None is unbounded."""
     exact_ci_search: ExactInterval | None
     draws: int
-    """Redrawn assignments, or all assignments when enumerated."""
+    """Redrawn assignments, or all assignments when enumerated; 0 if the test needs none."""
     enumerated: bool
     threshold: float | None
     borrowed: int
@@ -118,11 +126,25 @@ class AnalysisResult(Record):
     notes: list[str] = Field(default_factory=list)
     """Why something was withheld or not computed."""
 
+    # Version 1 lacks the rest.
+    warning_codes: list[WarningCode] = Field(default_factory=list)
+    """One for each of `warnings`."""
+    guarantee: Guarantee | None = None
+    """What the conclusion rests on."""
+    interval_guarantee: Guarantee | None = None
+    """What `exact_ci` rests on."""
+    test: Test = "randomization"
+    """The test that decides."""
+    p_value: float = Field(default_factory=lambda fields: fields.get("p_exact"))
+    """Its p-value, on which `rejected` and `p_adjusted` rest."""
+    cross_check: str | None = None
+    """What the reference engine recomputed, in a sentence."""
+
 
 class Summary(Record):
     """The content of `results.json`. It holds no time, path or host."""
 
-    results_version: Literal[1] = 1
+    results_version: Literal[1, 2] = 2
     spec_sha256: str
     population: Population
     analyses: list[AnalysisResult]
@@ -175,6 +197,7 @@ class Results:
 
         columns = ["role", "estimate", "se", "ci", "p_asymptotic", "p_exact", "exact_ci"]
         columns += ["p_exact_greater", "p_exact_less", "p_adjusted", "threshold", "borrowed"]
+        columns += ["guarantee"]
         rows = {one.id: [getattr(one, name) for name in columns] for one in self.analyses}
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
@@ -186,7 +209,10 @@ class Results:
                 return ""
             return f"{value:.4g}" if isinstance(value, float) else str(value)
 
-        return self.to_frame().dropna(axis="columns", how="all").map(show)
+        frame = self.to_frame()
+        sizes = [max(abs(one.treated_mean), abs(one.control_mean)) for one in self.analyses]
+        frame["estimate"] = list(map(unrounded, frame["estimate"], sizes))
+        return frame.dropna(axis="columns", how="all").map(show)
 
     def _remarks(self) -> list[str]:
         return [f"{one.id}: {text}" for one in self.analyses for text in one.warnings + one.notes]

@@ -4,113 +4,134 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regfrt.analysis.interval import rejects
-from regfrt.analysis.subjects import Study
-from regfrt.analysis.testing import Experiment, two_sided_alpha
-from regfrt.engine import Fit, Floats, PValues
-from regfrt.results import AnalysisResult
-from regfrt.spec.analyses import Analysis, Inference
-from regfrt.spec.variables import TimeToEvent
-
-_FEWEST_UNITS = 8
-
-
-def why_no_asymptotics(experiment: Experiment, fit: Fit) -> str | None:
-    """The reason to withhold the standard error with its interval and p-value, if there is one."""
-    problem, treated = experiment.problem, experiment.assignments[0]
-    withheld = "The asymptotic standard error, interval and p-value are withheld: "
-    if problem.units is not None:
-        kind = "pairs" if problem.paired else "clusters"
-        arms = [len(np.unique(problem.units[arm])) for arm in (treated, ~treated)]
-        if problem.units.max() + 1 < _FEWEST_UNITS or min(arms) < _FEWEST_UNITS // 2:
-            return (
-                f"{withheld}they need at least {_FEWEST_UNITS} {kind}, "
-                f"and {_FEWEST_UNITS // 2} in each arm."
-            )
-    if min(treated.sum(), (~treated).sum()) < 2:
-        return f"{withheld}an arm has one subject."
-    if fit.se <= 1e-7 * problem.scale:
-        return f"{withheld}the estimated standard error is zero."
-    return None
+from regfrt.analysis.assumptions import Caution
+from regfrt.analysis.conclusion import why_no_asymptotics  # noqa: F401 (forwarded)
+from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.significance import rejects
+from regfrt.analysis.trial import Trial
+from regfrt.engine import Draws, Fit, Floats, PValues
+from regfrt.results import AnalysisResult, unrounded
+from regfrt.spec.analyses import Inference
 
 
-def warnings(
-    study: Study,
-    experiment: Experiment,
-    result: AnalysisResult,
-    p_values: PValues,
-    fit: Fit,
-    trial_only: Fit | None,
-) -> Iterator[str]:
-    inference = study.spec.inference
+def about_the_estimate(
+    trial: Trial, experiment: Experiment, fit: Fit, trial_only: Fit | None
+) -> Iterator[Caution]:
     if trial_only and fit.borrowed.any():
         yield from _far_from_the_trial(experiment, fit, trial_only)
-    yield from _sides_disagree(result, inference, fit.estimate >= experiment.analysis.null_effect)
+    yield from _confounded_by_strata(experiment, adjusted=bool(trial.strata_covariates()))
+
+
+def about_the_draws(
+    inference: Inference, experiment: Experiment, result: AnalysisResult, p_values: PValues
+) -> Iterator[Caution]:
+    analysis = experiment.analysis
+    yield from _sides_disagree(
+        result, inference, result.estimate >= analysis.reported(analysis.null)
+    )
     statistics = p_values.statistics[inference.alternative]
     yield from _too_few_draws(statistics, experiment.probabilities, result, inference.alpha)
-    yield from _confounded_by_strata(experiment, adjusted=bool(study.strata_covariates()))
-    yield from _short_follow_up(study, experiment.analysis)
 
 
-def _far_from_the_trial(experiment: Experiment, fit: Fit, trial_only: Fit) -> Iterator[str]:
+def sign_conflict(
+    inference: Inference, experiment: Experiment, result: AnalysisResult, fit: Fit, draws: Draws
+) -> Iterator[Caution]:
+    """A rejection against the estimate's sign, or an estimate outside its own interval."""
+    analysis, level = experiment.analysis, inference.two_sided_alpha / 2
+    gap = unrounded(fit.estimate - analysis.null, 1e3 * experiment.problem.scale)
+    against = "less" if gap > 0 else "greater"
+    p_against = result.p_exact_less if gap > 0 else result.p_exact_greater
+    lower, upper = result.exact_ci or (None, None)
+    estimate = _figure(experiment, fit.estimate)
+    if gap and inference.alternative in (against, "two_sided") and rejects(p_against, level):
+        found = (
+            f"the test rejects in favour of a {'lower' if gap > 0 else 'higher'} outcome with "
+            f"treatment than the null effect gives, but the estimate is {estimate}"
+        )
+    elif (lower is not None and fit.estimate < lower) or (
+        upper is not None and fit.estimate > upper
+    ):
+        found = f"the estimate of {estimate} lies outside the interval that inverts the test"
+    else:
+        return
+    cause = "the estimate is biased, or the statistic weighs the subjects otherwise"
+    if analysis.traits.pools:
+        cause = "the borrowed controls differ from the trial's, which biases the estimate"
+    elif experiment.filled is not None:
+        cause = "the values filled in for missing outcomes pull the estimate towards no effect"
+    centre = np.average(draws.estimates[:, fit.column], weights=experiment.probabilities)
+    yield Caution(
+        "sign_conflict",
+        f"The test and the estimate conflict: {found}. The test compares the estimate with those "
+        f"of redrawn assignments, which average {_figure(experiment, centre + analysis.null)} "
+        f"under the null. The likely cause is that {cause}. Do not rely on the estimate.",
+    )
+
+
+def _far_from_the_trial(experiment: Experiment, fit: Fit, trial_only: Fit) -> Iterator[Caution]:
     gap = abs(fit.estimate - trial_only.estimate)
     if gap > trial_only.se > 1e-7 * experiment.problem.scale:
         before, after = (_figure(experiment, one.estimate) for one in (trial_only, fit))
         other_cause = "" if experiment.analysis.estimator == "aipw" else ", or the estimators may"
-        yield (
+        yield Caution(
+            "borrowing_moves_estimate",
             f"Borrowing moves the estimate from {before} (trial only, AIPW) to {after}, by "
             f"{gap / trial_only.se:.1f} standard errors of the trial-only estimate. The borrowed "
-            f"controls may differ from the trial's{other_cause}."
+            f"controls may differ from the trial's{other_cause}.",
         )
 
 
 def _figure(experiment: Experiment, effect: float) -> str:
-    value = experiment.analysis.reported(effect)
+    value = experiment.analysis.reported(unrounded(effect, experiment.problem.scale))
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}"
 
 
-def _sides_disagree(result: AnalysisResult, inference: Inference, upwards: bool) -> Iterator[str]:
-    alpha = two_sided_alpha(inference)
+def _sides_disagree(
+    result: AnalysisResult, inference: Inference, upwards: bool
+) -> Iterator[Caution]:
+    alpha = inference.two_sided_alpha
     two_sided = rejects(result.p_exact_two_sided, alpha)
     if not two_sided:
         upwards = result.p_exact_greater <= result.p_exact_less
     side, p = ("greater", result.p_exact_greater) if upwards else ("less", result.p_exact_less)
     if two_sided != rejects(p, alpha / 2):
         first, second = ("rejects", "does not") if two_sided else ("does not reject", "does")
-        yield (
-            f"The two-sided and one-sided conclusions differ: the two-sided exact test {first} at "
+        yield Caution(
+            "sides_disagree",
+            f"The two-sided and one-sided conclusions differ: the two-sided test {first} at "
             f"{alpha:g} (p = {result.p_exact_two_sided:.3g}), but the one-sided test for "
-            f'"{side}" {second} at {alpha / 2:g} (p = {p:.3g}).'
+            f'"{side}" {second} at {alpha / 2:g} (p = {p:.3g}).',
         )
 
 
 def _too_few_draws(
     statistics: Floats, chances: Floats | None, result: AnalysisResult, alpha: float
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     # Mirror images tie in a two-sided test, and so do draws that differ outside a subgroup only.
     most_extreme = np.isclose(statistics, statistics.max(), rtol=1e-9, atol=0)
     smallest = float(np.average(most_extreme, weights=chances))
     if not rejects(smallest, alpha):
-        yield (
+        yield Caution(
+            "cannot_reject",
             f"The test could not have rejected at {alpha:g}: with these assignments no p-value "
-            f"can be below {smallest:.3g}."
+            f"can be below {smallest:.3g}.",
         )
     elif (
         result.p_exact_interval and result.p_exact_interval[0] < alpha < result.p_exact_interval[1]
     ):
-        yield (
-            f"The Monte Carlo interval of the exact p-value includes {alpha:g}. The test is valid "
-            "as it stands, but another seed could lead to the other conclusion."
+        yield Caution(
+            "near_the_level",
+            f"The Monte Carlo interval of the p-value includes {alpha:g}. That leaves its "
+            "level as it is, but another seed could lead to the other conclusion.",
         )
 
 
-def _confounded_by_strata(experiment: Experiment, *, adjusted: bool) -> Iterator[str]:
+def _confounded_by_strata(experiment: Experiment, *, adjusted: bool) -> Iterator[Caution]:
     """`adjusted`: the strata are among the covariates."""
     problem, analysis = experiment.problem, experiment.analysis
-    weighted_by_stratum = analysis.borrowing == "none" and analysis.estimator != "outcome_model"
-    accounted_for = analysis.estimator != "difference_in_means" and (
-        adjusted or weighted_by_stratum
-    )
+    traits = analysis.estimator_traits
+    weighted_by_stratum = traits.weights and not analysis.traits.pools
+    accounted_for = weighted_by_stratum or (adjusted and (traits.outcome_model or traits.weights))
     if problem.strata is None or accounted_for:
         return
     _, strata = np.unique(problem.strata[: problem.trial_size], return_inverse=True)
@@ -118,24 +139,9 @@ def _confounded_by_strata(experiment: Experiment, *, adjusted: bool) -> Iterator
     chances = experiment.assignments.mean(axis=0)
     shares = np.bincount(strata, chances) / np.bincount(strata)
     if np.abs(shares[strata] - chances.mean()).mean() > 0.05:
-        yield (
+        yield Caution(
+            "unadjusted_strata",
             "The share treated differs between strata, and this estimate is not adjusted for "
-            "them, so it may be biased. The exact test is valid. AIPW with the strata among the "
-            "covariates avoids the bias."
+            "them, so it may be biased. The test is not affected. AIPW with the strata among the "
+            "covariates avoids the bias.",
         )
-
-
-def _short_follow_up(study: Study, analysis: Analysis) -> Iterator[str]:
-    endpoint = study.spec.endpoint_of(analysis)
-    if not isinstance(endpoint, TimeToEvent):
-        return
-    follow_up, chosen = study.data.follow_up[str(analysis.endpoint)], study.in_subgroup(analysis)
-    for arm in ("treated", "control"):
-        subjects = follow_up[chosen & study.in_group(arm)]
-        last = subjects["time"].max()
-        if last < endpoint.horizon and not subjects["event"][subjects["time"] == last].all():
-            yield (
-                f"Follow-up in the {arm} arm ends at {last:.4g}, before the horizon of "
-                f"{endpoint.horizon:g}. The data say nothing of survival after that time, so the "
-                "estimate is an extrapolation."
-            )

@@ -3,7 +3,7 @@
 `exact_ci: auto` rests on it. A measured time would let the results depend on the machine.
 """
 
-from regfrt.analysis.testing import Experiment
+from regfrt.analysis.experiment import Experiment
 from regfrt.engine import GRID
 
 _SECONDS_PER_PRODUCT = 1e-9
@@ -20,17 +20,15 @@ def _per_draw(experiment: Experiment) -> float:
     problem, analysis = experiment.problem, experiment.analysis
     columns = problem.covariates.shape[1] + 1
     controls = int((~experiment.assignments[0]).sum())
-    external = 0 if analysis.borrowing == "none" else len(problem.outcome) - problem.trial_size
+    external = len(problem.outcome) - problem.trial_size if analysis.traits.pools else 0
     estimates = len(GRID) if analysis.threshold == "adaptive" else 1
     if analysis.borrowing == "adaptive_lasso":
         estimates = 2 * len(GRID)
     newton_steps = (3 if problem.binary else 1) * (4 if external else 1)
     per_subject = columns * columns / 8 + 4
     products = estimates * newton_steps * (problem.trial_size + external) * per_subject
-    refits = 0
+    refits = experiment.conformal_fits()
     if conformal := analysis.conformal:
-        by_method = {"split": 1, "cv+": min(conformal.folds, controls), "jackknife+": controls}
-        refits = by_method.get(conformal.method, external)
         passes = 4 if problem.binary else _SCORE_FITS[str(conformal.score)]
         products += refits * (passes * controls * per_subject + columns**3)
         products += controls * external * columns / 6

@@ -2,41 +2,41 @@
 
 import time
 
+from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.interval import TYPICAL_TESTS, is_wanted
 from regfrt.analysis.sensitivity import count_points
-from regfrt.analysis.subjects import Study
-from regfrt.analysis.testing import Experiment
+from regfrt.analysis.trial import Trial
 from regfrt.engine import GRID
 from regfrt.progress import SILENT
-from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis
+from regfrt.spec.analyses import Analysis
 
 
-def announce_duration(study: Study, *, extras: bool) -> None:
+def announce_duration(trial: Trial, *, extras: bool) -> None:
     """Time one draw of each such analysis, and tell the user what all of the work will take."""
     slow = [
         analysis
-        for analysis in study.spec.analyses
-        if analysis.models.uses_learners or study.engine == "reference"
+        for analysis in trial.spec.analyses
+        if analysis.models.uses_learners or trial.engine == "reference"
     ]
-    if not slow or study.progress is SILENT:
+    if not slow or trial.progress is SILENT:
         return
-    minutes = sum(_seconds(study, analysis, extras) for analysis in slow) / study.jobs / 60
+    minutes = sum(_seconds(trial, analysis, extras) for analysis in slow) / trial.jobs / 60
     if minutes < 1:
         about = "less than a minute"
     else:
         about = f"about {minutes:.0f} min" if minutes < 120 else f"about {minutes / 60:.0f} hours"
     names = ", ".join(analysis.id for analysis in slow)
-    cores = "1 core" if study.jobs == 1 else f"{study.jobs} cores"
-    study.progress.note(
+    cores = "1 core" if trial.jobs == 1 else f"{trial.jobs} cores"
+    trial.progress.note(
         f"The analyses that are not compiled ({names}) will take {about} on {cores}."
     )
 
 
-def _seconds(study: Study, analysis: Analysis, extras: bool) -> float:
-    experiment = study.experiment(analysis, study.outcome(analysis))
+def _seconds(trial: Trial, analysis: Analysis, extras: bool) -> float:
+    experiment = trial.experiment(analysis)
     tests = 1
     if extras:
-        tests += count_points(study, analysis) + TYPICAL_TESTS * is_wanted(experiment)
+        tests += count_points(trial, analysis) + TYPICAL_TESTS * is_wanted(experiment)
     samples = float(tests * len(experiment.assignments))
     if tuning := analysis.tuning:
         retuned = tuning.test == "retuned"
@@ -44,7 +44,7 @@ def _seconds(study: Study, analysis: Analysis, extras: bool) -> float:
         # One fixed threshold stands in for the grid, which would need its whole bootstrap.
         analysis = analysis.model_copy(update={"threshold": 0.5, "tuning": None})
         samples *= len(GRID) / 2
-    samples += analysis.bootstrap if analysis.estimator in BOOTSTRAP_ESTIMATORS else 0
+    samples += analysis.bootstrap if analysis.estimator_traits.bootstrap else 0
     probe = Experiment(experiment.problem, analysis, experiment.assignments[:1], engine="reference")
     return samples * min(_time(probe), _time(probe))  # The first includes imports.
 

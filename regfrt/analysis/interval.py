@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 
 from regfrt.analysis.cost import core_seconds
-from regfrt.analysis.testing import Experiment
+from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.significance import rejects
 from regfrt.engine import Fit
 from regfrt.progress import Advance
 from regfrt.results import ExactInterval, Shape
@@ -29,11 +30,6 @@ _CHEAP_SECONDS = 0.05
 _AUTOMATIC_SECONDS = 600
 _LONGEST_WALK = 40
 _FLICKERING_DRAWS = 2
-
-
-def rejects(p: float, alpha: float) -> bool:
-    """p <= alpha, where a sum of probabilities may have missed alpha by rounding."""
-    return p <= alpha + 1e-12
 
 
 def is_wanted(experiment: Experiment) -> bool:
@@ -119,7 +115,7 @@ def exact_interval(
     alpha, scale = inference.alpha, experiment.problem.scale
     step = (fit.se if fit.se > 1e-6 * scale else scale) / _STEPS_PER_SE
 
-    null = experiment.analysis.null_effect
+    null = experiment.analysis.null
     null_position = round((null - fit.estimate) / step, 9)
 
     def effect(position: float) -> float:
@@ -147,8 +143,7 @@ def exact_interval(
             search.walk(side, clear)
             search.bisect(side, 8 if cheap else 0)
         # A draw's selection, and so its statistic, can jump between two values that were tried.
-        selective = experiment.analysis.borrowing in ("conformal", "adaptive_lasso")
-        slack = _FLICKERING_DRAWS / rows if selective else 0
+        slack = _FLICKERING_DRAWS / rows if experiment.analysis.traits.selects else 0
         brackets = [search.limit(side, slack) for side in (-1, 1)]
         lower, upper = (None if outer is None else effect(outer) for _, outer in brackets)
         limits = (lower, upper)

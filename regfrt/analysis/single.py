@@ -1,123 +1,180 @@
 """One analysis of a spec, from its subjects to its entry in the results."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
-from regfrt.analysis import cautions, tables
-from regfrt.analysis.interval import Limits, exact_interval, is_wanted, rejects
+from regfrt.analysis import assumptions, cautions, tables
+from regfrt.analysis.assumptions import Caution
+from regfrt.analysis.asymptotics import normal_interval, normal_p
+from regfrt.analysis.conclusion import ClosedForm, closed_form, why_no_asymptotics
+from regfrt.analysis.crosscheck import cross_check
+from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.interval import Limits, exact_interval, is_wanted
 from regfrt.analysis.sensitivity import sensitivity_points
-from regfrt.analysis.subjects import Study
-from regfrt.analysis.testing import (
-    Experiment,
-    monte_carlo_interval,
-    normal_interval,
-    normal_p,
-    two_sided_alpha,
-)
-from regfrt.engine import GRID, Fallback, Fit, Floats
+from regfrt.analysis.significance import monte_carlo_interval, rejects
+from regfrt.analysis.trial import Trial
+from regfrt.engine import GRID, Draws, Fallback, Fit, PValues
 from regfrt.progress import SILENT
 from regfrt.results import AnalysisResult, ExactInterval, ThresholdPoint
-from regfrt.spec.analyses import Analysis
+from regfrt.spec.analyses import Alternative, Analysis, Inference
+
+Fields = dict[str, Any]
+"""Some fields of an `AnalysisResult`."""
 
 
 @dataclass(frozen=True)
 class Analysed:
     result: AnalysisResult
-    selection: pd.DataFrame
+    fit: Fit
     draws: pd.DataFrame
 
 
-def analyze_one(study: Study, analysis: Analysis, *, extras: bool) -> Analysed:
-    """Without `extras` there is no exact interval and no sensitivity display."""
-    inference, outcome = study.spec.inference, study.outcome(analysis)
-    experiment = study.labelled(analysis.id).experiment(analysis, outcome)
-    fit = experiment.fit()
-    trial_only = _trial_only(study, analysis, outcome)
-    draws, p_values = experiment.test_null(fit)
-    p_exact = p_values.exact[inference.alternative]
-    enumerated = study.assignments.enumerated
-    count = len(experiment.assignments) - (not enumerated)
+def analyze_one(
+    trial: Trial, analysis: Analysis, shared: list[Caution], *, extras: bool
+) -> Analysed:
+    """`shared` concern every analysis. `extras` are the inverted test and sensitivity displays."""
+    spec, subjects, inference = trial.spec, trial.subjects, trial.spec.inference
+    experiment = trial.labelled(analysis.id).experiment(analysis)
+    fit, trial_only = experiment.fit(), _trial_only(trial, analysis)
+    closed = closed_form(trial, experiment, fit)
+    tested = None if closed else experiment.test_null(fit)
+    checked = cross_check(experiment, fit, tested)
 
-    withheld = cautions.why_no_asymptotics(experiment, fit)
-    notes = [withheld] if withheld else []
-    lower, upper = normal_interval(fit.estimate, fit.se, two_sided_alpha(inference))
-    limits, search = _interval(study, experiment, fit, p_exact, notes) if extras else (None, None)
-    met = {str(kind.name): int((draws.fallbacks & int(kind) > 0).sum()) for kind in Fallback}
+    found = [
+        *shared,
+        *assumptions.blind_cautions(spec, subjects, analysis),
+        *assumptions.cautions_by_arm(spec, subjects, analysis),
+        *cautions.about_the_estimate(trial, experiment, fit, trial_only),
+    ]
+    if closed and closed.withheld:
+        withheld = spec.basis_of(analysis, ["conclusion_withheld"])
+        found.insert(0, Caution("conclusion_withheld", withheld.reason))
+    basis = spec.basis_of(analysis, [caution.code for caution in found])
+    fields = _estimation(experiment, fit, trial_only, inference)
+    if tested:
+        fields |= _by_draws(trial, *tested)
+        if extras and analysis.exact_ci:
+            limits, search = _interval(trial, experiment, fit, fields, basis.interval_name)
+            fields |= {"exact_ci": limits, "exact_ci_search": search}
+            fields |= {"interval_guarantee": basis.interval if search else None}
+    elif closed:
+        fields |= _without_draws(closed, analysis, fit, inference)
     result = AnalysisResult(
-        id=analysis.id,
-        role=analysis.role,
-        endpoint=str(analysis.endpoint),
-        subgroup=analysis.subgroup,
-        measure=str(analysis.measure),
-        population=study.population(study.used(analysis, outcome)),
-        estimate=analysis.reported(fit.estimate),
-        treated_mean=fit.treated_mean,
-        control_mean=fit.control_mean,
-        se=None if withheld else fit.se,
-        ci=None if withheld else (analysis.reported(lower), analysis.reported(upper)),
-        ci_level=1 - two_sided_alpha(inference),
-        p_asymptotic=None
-        if withheld
-        else normal_p(fit.estimate - analysis.null_effect, fit.se, inference.alternative),
-        p_exact=p_exact,
-        p_exact_two_sided=p_values.exact["two_sided"],
-        p_exact_greater=p_values.exact["greater"],
-        p_exact_less=p_values.exact["less"],
-        p_exact_interval=None if enumerated else monte_carlo_interval(p_exact, count),
-        p_tuned_once=p_values.tuned_once[inference.alternative] if p_values.tuned_once else None,
-        rejected=rejects(p_exact, inference.alpha),
-        exact_ci=limits,
-        exact_ci_search=search,
-        draws=count,
-        enumerated=enumerated,
-        threshold=fit.threshold,
-        borrowed=int(fit.borrowed.sum()),
-        effective_borrowed=fit.effective_borrowed,
-        trial_only_estimate=analysis.reported(trial_only.estimate) if trial_only else None,
-        trial_only_se=trial_only.se if trial_only and not withheld else None,
-        fallbacks={name: times for name, times in met.items() if times},
-        fallbacks_observed=tables.fallback_names(fit.fallbacks),
-        tuning=_tuning(analysis, fit),
-        sensitivity=sensitivity_points(study, analysis) if extras else [],
-        notes=notes,
+        **fields,
+        population=subjects.population(subjects.used(spec, analysis)),
+        rejected=rejects(fields["p_value"], inference.alpha),
+        sensitivity=sensitivity_points(trial, analysis) if extras else [],
+        guarantee=basis.guarantee,
+        test=basis.test,
+        cross_check=checked,
     )
-    warnings = list(cautions.warnings(study, experiment, result, p_values, fit, trial_only))
-    return Analysed(
-        result.model_copy(update={"warnings": warnings}),
-        tables.selection_table(study, analysis, fit),
-        tables.draws_table(analysis, draws, p_values, experiment.probabilities),
-    )
+    table = tables.no_draws_table(analysis, fit)
+    if tested:
+        table = tables.draws_table(analysis, *tested, experiment.probabilities)
+        found[:0] = cautions.sign_conflict(inference, experiment, result, fit, tested[0])
+        found += cautions.about_the_draws(inference, experiment, result, tested[1])
+    warned = {"warnings": [one.text for one in found], "warning_codes": [one.code for one in found]}
+    return Analysed(result.model_copy(update=warned), fit, table)
 
 
-def _trial_only(study: Study, analysis: Analysis, outcome: Floats) -> Fit | None:
-    if analysis.borrowing == "none":
+def _trial_only(trial: Trial, analysis: Analysis) -> Fit | None:
+    if not analysis.traits.pools:
         return None
     changes = {"borrowing": "none", "estimator": "aipw"}
     cleared = dict.fromkeys(("conformal", "threshold", "tuning"))
-    return study.first(0).experiment(analysis.model_copy(update=changes | cleared), outcome).fit()
+    return trial.first(0).experiment(analysis.model_copy(update=changes | cleared)).fit()
+
+
+def _estimation(
+    experiment: Experiment, fit: Fit, trial_only: Fit | None, inference: Inference
+) -> Fields:
+    analysis, withheld = experiment.analysis, why_no_asymptotics(experiment, fit)
+    fields: Fields = {
+        "id": analysis.id,
+        "role": analysis.role,
+        "endpoint": analysis.endpoint,
+        "subgroup": analysis.subgroup,
+        "measure": analysis.measure,
+        "estimate": analysis.reported(fit.estimate),
+        "treated_mean": fit.treated_mean,
+        "control_mean": fit.control_mean,
+        "ci_level": 1 - inference.two_sided_alpha,
+        "threshold": fit.threshold,
+        "borrowed": int(fit.borrowed.sum()),
+        "effective_borrowed": fit.effective_borrowed,
+        "trial_only_estimate": analysis.reported(trial_only.estimate) if trial_only else None,
+        "fallbacks_observed": tables.fallback_names(fit.fallbacks),
+        "tuning": _tuning(analysis, fit),
+        "notes": [withheld] if withheld else [],
+        **dict.fromkeys(
+            ("se", "ci", "p_asymptotic", "trial_only_se", "exact_ci", "exact_ci_search")
+        ),
+    }
+    if not withheld:
+        limits = normal_interval(fit.estimate, fit.se, inference.two_sided_alpha)
+        fields |= {
+            "se": fit.se,
+            "ci": tuple(map(analysis.reported, limits)),
+            "p_asymptotic": normal_p(fit.estimate - analysis.null, fit.se, inference.alternative),
+            "trial_only_se": trial_only.se if trial_only else None,
+        }
+    return fields
+
+
+def _sides(p_values: dict[Alternative, float], inference: Inference) -> Fields:
+    own = dict.fromkeys(("p_exact", "p_value"), p_values[inference.alternative])
+    return own | {f"p_exact_{side}": p for side, p in p_values.items()}
+
+
+def _by_draws(trial: Trial, draws: Draws, p_values: PValues) -> Fields:
+    inference, enumerated = trial.spec.inference, trial.assignments.enumerated
+    count, p = len(draws.chosen) - (not enumerated), p_values.exact[inference.alternative]
+    met = {str(kind.name): int((draws.fallbacks & int(kind) > 0).sum()) for kind in Fallback}
+    return _sides(p_values.exact, inference) | {
+        "p_exact_interval": None if enumerated else monte_carlo_interval(p, count),
+        "p_tuned_once": p_values.tuned_once and p_values.tuned_once[inference.alternative],
+        "draws": count,
+        "enumerated": enumerated,
+        "fallbacks": {name: times for name, times in met.items() if times},
+    }
+
+
+def _without_draws(
+    closed: ClosedForm, analysis: Analysis, fit: Fit, inference: Inference
+) -> Fields:
+    """The asymptotic figures are the deciding test's own, so that none can contradict it."""
+    limits = closed.interval and closed.interval(inference.two_sided_alpha)
+    return _sides(closed.p_values, inference) | {
+        "ci": limits and tuple(map(analysis.reported, limits)),
+        "p_asymptotic": None if closed.withheld else closed.p_values[inference.alternative],
+        "p_exact_interval": None,
+        "p_tuned_once": None,
+        "draws": 0,
+        "enumerated": False,
+        "fallbacks": dict.fromkeys(tables.fallback_names(fit.fallbacks), 1),
+    }
 
 
 def _interval(
-    study: Study, experiment: Experiment, fit: Fit, p_null: float, notes: list[str]
+    trial: Trial, experiment: Experiment, fit: Fit, fields: Fields, name: str
 ) -> tuple[Limits | None, ExactInterval | None]:
-    analysis = experiment.analysis
-    if not analysis.exact_ci:
-        return None, None
+    analysis, p_null, notes = experiment.analysis, fields["p_exact"], fields["notes"]
     if not is_wanted(experiment):
         notes.append(
-            "No exact interval was computed, because for an analysis of this size it would take "
+            f"No {name} was computed, because for an analysis of this size it would take "
             "more than minutes. The setting exact_ci: true asks for it regardless."
         )
         return None, None
-    with study.progress.task(f"{analysis.id}: exact interval, effects tested", None) as advance:
+    with trial.progress.task(f"{analysis.id}: {name}, effects tested", None) as advance:
         quiet = replace(experiment, progress=SILENT)
-        limits, search = exact_interval(quiet, fit, study.spec.inference, p_null, advance)
-    if limits and rejects(p_null, study.spec.inference.alpha):
-        lower, upper, null = *limits, analysis.null_effect
+        limits, search = exact_interval(quiet, fit, trial.spec.inference, p_null, advance)
+    if limits and rejects(p_null, trial.spec.inference.alpha):
+        lower, upper, null = *limits, analysis.null
         if (lower is None or lower < null) and (upper is None or null < upper):
             notes.append(
-                "The exact interval includes the null effect although the test rejects it: the "
+                f"The {name} includes the null effect although the test rejects it: the "
                 "interval also spans effects beyond the null that are not rejected, or only just. "
                 "The test decides."
             )

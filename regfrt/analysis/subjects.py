@@ -1,143 +1,154 @@
-"""Which prepared subjects an analysis uses, and their values as arrays."""
+"""The analysed subjects as plain arrays, whether they were read from files or simulated."""
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from regfrt.analysis.problem import build_problem, dealing_order
-from regfrt.analysis.testing import Experiment
-from regfrt.core.assignments import Assignments
-from regfrt.data.prepared import Prepared
 from regfrt.engine import Flags, Floats, Integers
-from regfrt.errors import DataError
-from regfrt.progress import Progress
 from regfrt.results import Population
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.values import Vocabulary
+from regfrt.spec.values import Vocabulary, spell
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from regfrt.data import Prepared
 
 
 @dataclass(frozen=True)
-class Study:
-    """What all analyses of a spec share."""
+class Times:
+    """The follow-up of one endpoint; `time` is NaN where it is missing."""
 
-    spec: Spec
-    data: Prepared
-    assignments: Assignments
-    engine: str
-    jobs: int
-    progress: Progress
+    time: Floats
+    event: Flags
 
-    def in_group(self, group: str) -> Flags:
-        return (self.data.subjects["group"] == group).to_numpy()
+    def __getitem__(self, rows: Any) -> Times:
+        return Times(self.time[rows], self.event[rows])
 
-    def population(self, used: Flags) -> Population:
-        groups = ("treated", "control", "external")
-        return Population(**{group: int((used & self.in_group(group)).sum()) for group in groups})
+    def censored_before(self, horizon: float) -> Flags:
+        return ~self.event & (self.time < horizon)
+
+    def at_risk_of_censoring(self, rows: Flags, moments: Floats) -> Integers:
+        """How many of `rows` could be censored at each moment. At equal times events come first."""
+        ended = np.searchsorted(np.sort(self.time[rows & self.event]), moments, side="right")
+        left = np.searchsorted(np.sort(self.time[rows & ~self.event]), moments, side="left")
+        return rows.sum() - ended - left
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """First the trial, then the external subjects. Arrays are (subjects,) unless said otherwise."""
+
+    treated: Flags
+    """(trial,) as observed."""
+    sources: Integers
+    """(external,) positions in the spec's list of sources."""
+    covariates: dict[str, Floats]
+    """A categorical one holds the positions of its levels in the spec's list."""
+    outcomes: dict[str, Floats]
+    """By endpoint: NaN for a missing complete-case outcome, and a stated value filled in."""
+    missing: dict[str, Flags] = field(default_factory=dict)
+    """For the endpoints that have missing outcomes."""
+    follow_up: dict[str, Times] = field(default_factory=dict)
+    """For the time-to-event endpoints."""
+    factors: dict[str, Integers] = field(default_factory=dict)
+    """(trial,) codes of each column within which the design balanced the arms."""
+
+    @classmethod
+    def of(cls, spec: Spec, data: Prepared) -> Subjects:
+        table, names = data.subjects, [source.name for source in spec.data.external]
+        external = (table["group"] == "external").to_numpy()
+        design = data.design_values[(data.randomized["reason"] == "").to_numpy()]
+        return cls(
+            treated=(table["group"] == "treated").to_numpy()[~external],
+            sources=table["source"][external].map(names.index).to_numpy(np.int64),
+            covariates=covariate_arrays(spec, table),
+            outcomes={name: table[name].to_numpy(float) for name in spec.endpoints},
+            missing={name: column.to_numpy() for name, column in data.missing_outcomes.items()},
+            follow_up={
+                name: Times(frame["time"].to_numpy(float), frame["event"].to_numpy(bool))
+                for name, frame in data.follow_up.items()
+            },
+            factors={name: design[name].factorize()[0] for name in spec.randomization.balanced()},
+        )
+
+    def __len__(self) -> int:
+        return len(self.treated) + len(self.sources)
+
+    @property
+    def in_trial(self) -> Flags:
+        return np.arange(len(self)) < len(self.treated)
+
+    @property
+    def arms(self) -> dict[str, Flags]:
+        treated = np.append(self.treated, np.zeros(len(self.sources), bool))
+        return {"treated": treated, "control": self.in_trial & ~treated}
+
+    def in_source(self, position: int) -> Flags:
+        return np.append(np.zeros(len(self.treated), bool), self.sources == position)
+
+    def in_subgroup(self, spec: Spec, analysis: Analysis) -> Flags:
+        return _in_subgroup(spec, self.covariates, analysis, len(self))
 
     def outcome(self, analysis: Analysis) -> Floats:
-        """(subjects,), NaN where a complete-case outcome is missing."""
-        return self.data.subjects[analysis.endpoint].to_numpy(float, copy=True)
+        return self.outcomes[str(analysis.endpoint)]
 
-    def in_subgroup(self, analysis: Analysis) -> Flags:
-        return in_subgroup(self.spec, self.data.subjects, analysis)
+    def is_missing(self, analysis: Analysis) -> Flags:
+        return self.missing.get(str(analysis.endpoint), np.zeros(len(self), bool))
 
-    def used(self, analysis: Analysis, outcome: Floats) -> Flags:
+    def used(self, spec: Spec, analysis: Analysis, outcome: Floats | None = None) -> Flags:
         """The subjects of the analysis's subgroup who have an outcome."""
-        return self.in_subgroup(analysis) & ~np.isnan(outcome)
+        outcome = self.outcome(analysis) if outcome is None else outcome
+        return self.in_subgroup(spec, analysis) & ~np.isnan(outcome)
 
-    def require_both_arms(self, analysis: Analysis) -> None:
-        population = self.population(self.used(analysis, self.outcome(analysis)))
-        if not (population.treated and population.control):
-            raise DataError(
-                f"Analysis {analysis.id!r} has {population.treated} treated and "
-                f"{population.control} control subjects with an outcome"
-                + (f" in subgroup {analysis.subgroup!r}" if analysis.subgroup else "")
-                + ". It needs both arms: check the data, or amend the spec."
-            )
+    def population(self, rows: Flags) -> Population:
+        groups = self.arms | {"external": ~self.in_trial}
+        return Population(**{name: int((rows & group).sum()) for name, group in groups.items()})
 
-    def experiment(self, analysis: Analysis, outcome: Floats) -> Experiment:
-        """The analysis of `outcome`; the subjects left out keep their part in every redraw."""
-        used = self.used(analysis, outcome)
-        if analysis.borrowing == "none":  # Else a level seen only outside would count as a column.
-            used &= ~self.in_group("external")
-        trial = np.flatnonzero(used & ~self.in_group("external"))
-        order = dealing_order(self.spec.seed, len(trial))
-        strata, units = self._strata(), self.assignments.units
-        problem = build_problem(
-            _dummy_code(self.data.subjects.loc[used, list(self.spec.covariates)]),
-            outcome[used],
-            order,
-            binary=self.spec.endpoint_of(analysis).type == "binary",
-            seed=self.spec.seed,
-            strata=None if strata is None else strata[used],
-            units=None if units is None else units[trial],
-            paired=self.assignments.paired,
+    def cells(self, covariates: list[str]) -> Integers:
+        """A number for each combination of the levels of some categorical covariates."""
+        levels = np.column_stack(
+            [np.zeros(len(self)), *(self.covariates[one] for one in covariates)]
         )
-        treated = self.assignments.treated.take(trial[order], axis=1)
-        chances = self.assignments.probabilities
-        return Experiment(
-            problem, analysis, treated, chances, self.engine, self.jobs, self.progress
-        )
+        return np.unique(levels, axis=0, return_inverse=True)[1].ravel()
 
-    def first(self, draws: int) -> "Study":
-        """The same study with the observed assignment and at most so many draws."""
-        if draws + 1 >= len(self.assignments.treated):
-            return self
-        treated = self.assignments.treated[: draws + 1]
-        fewer = replace(self.assignments, treated=treated, enumerated=False, probabilities=None)
-        return replace(self, assignments=fewer)
-
-    def labelled(self, label: str) -> "Study":
-        """The same study, whose long work goes by `label` in the progress display."""
-        return replace(self, progress=self.progress.under(label))
-
-    def strata_covariates(self) -> list[str]:
-        """The categorical covariates that define the strata; none if they do not do so in full."""
-        names = {
-            covariate.column: name
-            for name, covariate in self.spec.covariates.items()
-            if covariate.type == "categorical"
-        }
-        columns = self.assignments.strata_columns
-        return [names[column] for column in columns] if set(columns) <= set(names) else []
-
-    def _strata(self) -> Integers | None:
-        """External subjects have a stratum only if categorical covariates define the strata."""
-        if self.assignments.strata is None:
-            return None
-        codes = {values: code for code, values in enumerate(sorted(set(self.assignments.strata)))}
-        strata = np.full(len(self.data.subjects), -1)
-        strata[: len(self.assignments.strata)] = [codes[key] for key in self.assignments.strata]
-        if names := self.strata_covariates():
-            external = self.in_group("external")
-            table = self.data.subjects.loc[external, names]
-            strata[external] = [codes.get(key, -1) for key in table.itertuples(False, None)]
-        return strata
+    def model_columns(self, spec: Spec, analysis: Analysis, rows: Flags) -> Floats:
+        """(rows, p): each categorical covariate as indicators of its levels there but the first."""
+        columns = [np.empty((int(rows.sum()), 0))]
+        for name, covariate in spec.covariates.items():
+            values = self.covariates[name][rows, None]
+            levelled = covariate.type == "categorical"
+            columns.append(values == np.unique(values)[1:] if levelled else values)
+        return np.hstack(columns)
 
 
-def in_subgroup(spec: Spec, subjects: pd.DataFrame, analysis: Analysis) -> Flags:
+def covariate_arrays(spec: Spec, table: pd.DataFrame) -> dict[str, Floats]:
+    """The covariates of a prepared table, as `Subjects` holds them."""
+    return {
+        name: (table[name].cat.codes if one.type == "categorical" else table[name]).to_numpy(float)
+        for name, one in spec.covariates.items()
+    }
+
+
+def in_subgroup(spec: Spec, table: pd.DataFrame, analysis: Analysis) -> Flags:
+    """Which rows of a prepared table belong to the analysis's subgroup."""
+    return _in_subgroup(spec, covariate_arrays(spec, table), analysis, len(table))
+
+
+def _in_subgroup(spec: Spec, covariates: dict[str, Floats], analysis: Analysis, size: int) -> Flags:
     if analysis.subgroup is None:
-        return np.ones(len(subjects), bool)
+        return np.ones(size, bool)
     subgroup = spec.subgroups[analysis.subgroup]
-    values = subjects[subgroup.covariate]
-    covariate = spec.covariates[subgroup.covariate]
+    values, covariate = covariates[subgroup.covariate], spec.covariates[subgroup.covariate]
     if covariate.type == "categorical":
         known = Vocabulary(covariate.levels)
-        return values.isin([known.find(level) for level in subgroup.levels or []]).to_numpy()
+        wanted = {known.find(level) for level in subgroup.levels or []}
+        belongs = np.array([spell(level) in wanted for level in covariate.levels])
+        return belongs[values.astype(np.int64)]
     lowest = -np.inf if subgroup.min is None else subgroup.min
     below = np.inf if subgroup.below is None else subgroup.below
-    return ((values >= lowest) & (values < below)).to_numpy()
-
-
-def _dummy_code(covariates: pd.DataFrame) -> Floats:
-    """(subjects, p): each categorical covariate as indicators of its levels but the first."""
-    columns = [np.empty((len(covariates), 0))]
-    for _, values in covariates.items():
-        if isinstance(values.dtype, pd.CategoricalDtype):
-            codes = values.cat.codes.to_numpy()
-            columns.append(codes[:, None] == np.unique(codes)[1:])
-        else:
-            columns.append(values.to_numpy(float)[:, None])
-    return np.hstack(columns)
+    return (values >= lowest) & (values < below)

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from regfrt.analysis.subjects import Study
+from regfrt.analysis.trial import Trial
 from regfrt.engine import GRID, Draws, Fallback, Fit, Flags, Floats, PValues
-from regfrt.spec.analyses import Analysis
+from regfrt.spec.analyses import ALTERNATIVES, Analysis
+from regfrt.spec.traits import TOO_FEW
 
 
 def fallback_names(bits: int) -> list[str]:
@@ -44,22 +45,33 @@ def draws_table(
     return pd.DataFrame(columns)
 
 
-def selection_table(study: Study, analysis: Analysis, fit: Fit) -> pd.DataFrame:
-    """Every external subject read, and why each was or was not borrowed."""
-    read, external = study.data.external, study.in_group("external")
+def no_draws_table(analysis: Analysis, fit: Fit) -> pd.DataFrame:
+    """For a test that needs none: the observed assignment alone, without a statistic."""
+    columns = len(GRID) if fit.tuned else 1
+    estimates = np.full((1, columns), fit.estimate)
+    counts, chosen = np.full((1, columns), fit.borrowed.sum()), np.array([fit.column])
+    draws = Draws(estimates, estimates * np.nan, counts, chosen, np.array([int(fit.fallbacks)]))
+    statistics = dict.fromkeys(ALTERNATIVES, np.array([np.nan]))
+    return draws_table(analysis, draws, PValues({}, None, statistics), None)
+
+
+def selection_table(trial: Trial, read: pd.DataFrame, analysis: Analysis, fit: Fit) -> pd.DataFrame:
+    """Every external subject `read`, and why each was or was not borrowed."""
+    subjects = trial.subjects
+    external = ~subjects.in_trial
     prepared = np.flatnonzero(read["reason"] == "")
-    used = prepared[study.used(analysis, study.outcome(analysis))[external]]
+    used = prepared[subjects.used(trial.spec, analysis)[external]]
 
     def spread(values: Floats | Flags | None, otherwise: float | bool) -> Floats | Flags:
         column = np.full(len(read), otherwise)
-        if values is not None and analysis.borrowing != "none":
+        if values is not None and analysis.traits.pools:
             column[used] = values
         return column
 
     reason = read["reason"].to_numpy(object, copy=True)
-    in_subgroup = study.in_subgroup(analysis)[external]
+    in_subgroup = subjects.in_subgroup(trial.spec, analysis)[external]
     reason[prepared] = np.where(in_subgroup, "outcome missing", "outside the subgroup")
-    reason[used] = "no borrowing" if analysis.borrowing == "none" else _reasons(analysis, fit)
+    reason[used] = _reasons(analysis, fit) if analysis.traits.pools else analysis.traits.reasons[1]
     return pd.DataFrame(
         {
             "subject": read["subject"],
@@ -74,14 +86,9 @@ def selection_table(study: Study, analysis: Analysis, fit: Fit) -> pd.DataFrame:
 
 
 def _reasons(analysis: Analysis, fit: Fit) -> list[str]:
-    too_few = "too few subjects to borrow"
+    taken, left = analysis.traits.reasons
     if fit.conformal_p is not None and fit.threshold is not None:
         # Both are correctly rounded ratios of integers, so this is the engines' own comparison.
         above = fit.conformal_p > round(fit.threshold, 9)
-        passed = "conformal p-value above the threshold" if fit.borrowed.any() else too_few
-        return np.where(above, passed, "conformal p-value not above the threshold").tolist()
-    taken, left = {
-        "full": ("full borrowing", too_few),
-        "adaptive_lasso": ("bias shrunk to zero", "bias not shrunk to zero"),
-    }[analysis.borrowing]
+        return np.where(above, taken if fit.borrowed.any() else TOO_FEW, left).tolist()
     return np.where(fit.borrowed, taken, left).tolist()

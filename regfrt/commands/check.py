@@ -1,18 +1,19 @@
 """`regfrt check`."""
 
-from regfrt.commands.console import say, say_table
+from regfrt.commands.console import say, say_table, warn
 from regfrt.commands.plans import SpecPath
+from regfrt.words import counted
 
 
 def check(spec: SpecPath) -> None:
     """Validate a spec and its data. Shows no outcome by arm, and writes nothing."""
-    from regfrt.core.designs import check_assignment
+    from regfrt.analysis.plan import check_prepared
     from regfrt.data import prepare
     from regfrt.spec import load_spec
 
     plan = load_spec(spec)
     data = prepare(plan, spec.parent)
-    check_assignment(plan, data)
+    warnings = check_prepared(plan, data)
 
     steps = [
         [step.source, step.label, f"{step.removed:,}", f"{step.remaining:,}"] for step in data.flow
@@ -22,8 +23,17 @@ def check(spec: SpecPath) -> None:
         say("\nData notes:")
         for note in data.notes:
             say(f"- {note}")
+    say()
+    bases = [(one, plan.basis_of(one)) for one in plan.analyses]
+    say_table(
+        ["Analysis", "Test", "As planned"], [[one.id, b.test_name, b.label] for one, b in bases]
+    )
+    for text, analyses in warnings.items():
+        warn(f"{', '.join(analyses)}: {text}" if analyses else text)
     size = data.subjects["group"].value_counts()
+    verdict = f"can be analysed, with {counted(len(warnings), 'warning')}"
     say(
-        f"\n{spec} and its data pass all checks: {size['treated']:,} treated, "
-        f"{size['control']:,} control and {size.get('external', 0):,} external subjects."
+        f"\n{spec} and its data {verdict if warnings else 'pass all checks'}: "
+        f"{size['treated']:,} treated, {size['control']:,} control and "
+        f"{size.get('external', 0):,} external subjects."
     )

@@ -1,32 +1,31 @@
 """The `inference`, `analyses` and `multiplicity` sections."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
 from regfrt.spec.base import Identifier, Section
+from regfrt.spec.traits import (
+    BORROWINGS,
+    ENDPOINTS,
+    ESTIMATORS,
+    RATIOS,
+    Borrowing,
+    BorrowingTraits,
+    EndpointType,
+    Estimator,
+    EstimatorTraits,
+    Measure,
+    Score,
+)
 
 Alternative = Literal["two_sided", "greater", "less"]
-Estimator = Literal[
-    "difference_in_means",
-    "aipw",
-    "outcome_model",
-    "ipw",
-    "normalized_ipw",
-    "calibration",
-    "augmented_calibration",
-    "pooled",
-]
-Score = Literal["absolute_residual", "quantile", "scaled_residual", "nearest_neighbor"]
+ALTERNATIVES: tuple[Alternative, ...] = get_args(Alternative)
 Learner = Literal["glm", "random_forest", "gradient_boosting", "lasso"]
 Threshold = Annotated[float, Field(ge=0, le=1)]
 
-BOOTSTRAP_ESTIMATORS = ("outcome_model", "ipw", "normalized_ipw", "calibration")
-"""Estimators without a closed-form standard error."""
-
-RATIOS = ("risk_ratio", "odds_ratio")
-"""Measures that are computed on the log scale."""
+BOOTSTRAP_ESTIMATORS = tuple(name for name, traits in ESTIMATORS.items() if traits.bootstrap)
 
 
 class Inference(Section):
@@ -38,6 +37,11 @@ class Inference(Section):
     """`greater` and `less` say how the treated arm's outcome compares with the control arm's."""
     draws: int = Field(default=10_000, ge=1, le=10_000_000)
     """Redrawn assignments. A design with no more assignments than this is enumerated."""
+
+    @property
+    def two_sided_alpha(self) -> float:
+        """The level of the two-sided test or interval that goes with this test."""
+        return self.alpha if self.alternative == "two_sided" else 2 * self.alpha
 
 
 class Conformal(Section):
@@ -126,11 +130,11 @@ class Analysis(Section):
     """May be left out where the spec has one endpoint."""
     subgroup: str | None = None
     """A key of `subgroups`, to analyse those subjects alone."""
-    borrowing: Literal["none", "full", "conformal", "adaptive_lasso"]
+    borrowing: Borrowing
     """Which external controls are used."""
     estimator: Estimator | None = None
     """Defaults to `aipw`; adaptive lasso borrowing uses `augmented_calibration`."""
-    measure: Literal["difference", "risk_difference", "risk_ratio", "odds_ratio"] | None = None
+    measure: Measure | None = None
     """Defaults to `risk_difference` for a binary endpoint; other endpoints have `difference`."""
     conformal: Conformal | None = None
     """For conformal borrowing."""
@@ -145,7 +149,8 @@ class Analysis(Section):
     statistic: Literal["estimate", "studentized"] = "estimate"
     """The test statistic: the estimate, or the estimate over its standard error."""
     null_effect: float = 0
-    """The constant effect under test, such as a non-inferiority margin with its sign."""
+    """The effect under test, such as a non-inferiority margin with its sign. For a ratio it is the
+    ratio, and both 0 and 1 mean no effect."""
     exact_ci: bool | Literal["auto"] | None = None
     """Invert the test for an interval. `auto`, the default for the primary analysis of a
     continuous or RMST endpoint, does so unless that would take more than minutes."""
@@ -155,42 +160,50 @@ class Analysis(Section):
     """Sensitivity displays of this analysis."""
 
     @property
+    def traits(self) -> BorrowingTraits:
+        """Those of its way of borrowing."""
+        return BORROWINGS[self.borrowing]
+
+    @property
+    def estimator_traits(self) -> EstimatorTraits:
+        return ESTIMATORS[self.estimator or self.traits.estimator]
+
+    @property
     def combined(self) -> bool:
         """Whether the exact test combines all thresholds."""
         return self.tuning is not None and self.tuning.test == "combined"
 
+    @property
+    def is_ratio(self) -> bool:
+        return self.measure in RATIOS
+
+    @property
+    def null(self) -> float:
+        """The null effect as it is computed with: 0 is no effect, for a ratio too."""
+        if self.is_ratio and self.null_effect > 0:
+            return math.log(self.null_effect)
+        return self.null_effect
+
     def reported(self, effect: float) -> float:
         """An effect as it is shown: ratios are computed as their logarithms."""
-        if self.measure in RATIOS:
-            return math.exp(min(effect, 700))
-        return float(effect)
+        return math.exp(min(effect, 700)) if self.is_ratio else float(effect)
 
-    def fill_defaults(self, endpoint_type: str) -> None:
+    def fill_defaults(self, endpoint_type: EndpointType) -> None:
         """Write out the defaults that depend on other settings."""
-        binary = endpoint_type == "binary"
-        if self.estimator is None:
-            lasso = self.borrowing == "adaptive_lasso"
-            self.estimator = "augmented_calibration" if lasso else "aipw"
-        if self.measure is None or (binary and self.measure == "difference"):
-            self.measure = "risk_difference" if binary else "difference"
+        endpoint = ENDPOINTS[endpoint_type]
+        self.estimator = self.estimator or self.traits.estimator
+        if self.measure is None or (endpoint.binary and self.measure == "difference"):
+            self.measure = endpoint.measures[0]
         if self.exact_ci is None:
-            invertible = self.role == "primary" and endpoint_type in ("continuous", "rmst")
-            self.exact_ci = "auto" if invertible else False
-        if self.borrowing != "conformal":
+            self.exact_ci = "auto" if self.role == "primary" and endpoint.shift else False
+        if not self.traits.conformal:
             return
         self.conformal = self.conformal or Conformal()
-        if self.conformal.score is None:
-            self.conformal.score = _DEFAULT_SCORES.get(endpoint_type, "quantile")
+        self.conformal.score = self.conformal.score or endpoint.scores[0]
         if self.threshold is None:
             self.threshold = "adaptive"
         if self.threshold == "adaptive":
             self.tuning = self.tuning or Tuning()
-
-
-_DEFAULT_SCORES: dict[str, Score] = {
-    "continuous": "absolute_residual",
-    "binary": "nearest_neighbor",
-}
 
 
 class Multiplicity(Section):

@@ -1,11 +1,13 @@
 """The spec as a whole."""
 
+from collections.abc import Iterable
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from regfrt.spec.analyses import Analysis, Inference, Multiplicity
 from regfrt.spec.base import Section
+from regfrt.spec.guarantee import Basis, basis
 from regfrt.spec.randomization import Complete, Randomization
 from regfrt.spec.sources import Data
 from regfrt.spec.variables import Covariate, Endpoint, Matching, Subgroup
@@ -92,3 +94,12 @@ class Spec(Section):
 
     def endpoint_of(self, analysis: Analysis) -> Endpoint:
         return self.endpoints[str(analysis.endpoint)]
+
+    def categorical_columns(self) -> dict[str, str]:
+        """The name of each categorical covariate, by its column."""
+        levelled = (item for item in self.covariates.items() if item[1].type == "categorical")
+        return {str(covariate.column): name for name, covariate in levelled}
+
+    def basis_of(self, analysis: Analysis, codes: Iterable[str] = ()) -> Basis:
+        """What its conclusion rests on: as planned or, given a result's `warning_codes`, as run."""
+        return basis(self.endpoint_of(analysis), analysis, codes)

@@ -58,6 +58,10 @@ class Design(Section):
         """The columns of the trial's data that the design reads."""
         return []
 
+    def balanced(self) -> list[str]:
+        """The columns within whose values it balances the arms: strata and factors."""
+        return list(dict.fromkeys([*getattr(self, "strata", []), *getattr(self, "factors", [])]))
+
     def files(self) -> list[str]:
         """The input files that the design reads, relative to the spec."""
         return []

@@ -1,10 +1,11 @@
 """The `covariates`, `endpoints`, `matching` and `subgroups` sections."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, field_validator, model_validator
 
 from regfrt.spec.base import Section, Value
+from regfrt.spec.traits import ENDPOINTS, EndpointTraits
 from regfrt.spec.values import first_repeat, fold, fold_text
 
 
@@ -77,6 +78,10 @@ class Outcome(Variable):
 
     missing: Literal["refuse", "complete_cases"] | StatedValue = "refuse"
     """Refuse missing outcomes, analyse complete cases, or use `{value: ...}`."""
+
+    @property
+    def traits(self) -> EndpointTraits:
+        return ENDPOINTS[cast("Endpoint", self).type]
 
 
 class ContinuousEndpoint(Outcome):

@@ -1,9 +1,17 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import regfrt
 from regfrt.progress import SILENT
+
+
+@pytest.fixture
+def cases():
+    """Small simulated studies, each in a folder with its spec."""
+    return Path(__file__).with_name("cases")
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from regfrt import DataError
-from regfrt.analysis.multiplicity import adjusted_p_values
-from regfrt.analysis.testing import Experiment, monte_carlo_interval
+from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.significance import adjusted_p_values, monte_carlo_interval
 from regfrt.engine import Problem
 from regfrt.spec.analyses import Analysis, Multiplicity
 

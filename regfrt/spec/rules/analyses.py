@@ -22,7 +22,7 @@ def plan_faults(spec: Spec) -> Iterator[Fault]:
     for index, analysis in enumerate(spec.analyses):
         faults = list(_reference_faults(spec, analysis))
         if analysis.endpoint in spec.endpoints:
-            faults += method_faults(analysis, spec.endpoint_of(analysis).type)
+            faults += method_faults(analysis, spec.endpoint_of(analysis))
         for fault in faults:
             yield Fault(("analyses", index, *fault.place), fault.message)
 

@@ -2,62 +2,62 @@
 
 from collections.abc import Iterator
 
-from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis, Conformal, VarianceRatio
+from regfrt.spec.analyses import Analysis, Conformal, VarianceRatio
 from regfrt.spec.document import Fault
+from regfrt.spec.guarantee import why_untestable
 from regfrt.spec.suggestions import either
+from regfrt.spec.traits import EndpointTraits
+from regfrt.spec.variables import Endpoint
 
-_USUAL_BORROWING = ("none", "full", "conformal")
-_BORROWING_OF = {
-    "difference_in_means": ("none",),
-    "pooled": ("full", "conformal"),
-    "calibration": ("full", "conformal"),
-    "augmented_calibration": ("full", "conformal", "adaptive_lasso"),
-}
-_WEIGHTING = ("ipw", "normalized_ipw", "calibration")
 _ONLY_CONFORMAL = "applies only to `borrowing: conformal`. Remove it, or change the borrowing."
 _ONLY_BORROWING = "does nothing with `borrowing: none`. Remove it, or change the borrowing."
 
 
-def method_faults(analysis: Analysis, endpoint_type: str) -> Iterator[Fault]:
+def method_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     """The faults of an analysis whose defaults are filled, at places relative to it."""
     yield from _estimator_faults(analysis)
-    yield from _model_faults(analysis, endpoint_type == "binary")
+    yield from _model_faults(analysis, endpoint.traits)
     yield from _borrowing_faults(analysis)
-    yield from _endpoint_faults(analysis, endpoint_type)
-    if analysis.borrowing == "conformal" and analysis.conformal:
-        yield from _conformal_faults(analysis, analysis.conformal, endpoint_type == "binary")
+    yield from _endpoint_faults(analysis, endpoint.traits)
+    yield from _null_faults(analysis, endpoint)
+    if analysis.traits.conformal and analysis.conformal:
+        yield from _conformal_faults(analysis, analysis.conformal, endpoint.traits)
 
 
 def _estimator_faults(analysis: Analysis) -> Iterator[Fault]:
-    estimator, ratio = str(analysis.estimator), analysis.variance_ratio
-    allowed = _BORROWING_OF.get(estimator, _USUAL_BORROWING)
-    if analysis.borrowing not in allowed:
-        usual = "augmented_calibration" if analysis.borrowing == "adaptive_lasso" else "aipw"
+    estimator, traits, ratio = (
+        analysis.estimator,
+        analysis.estimator_traits,
+        analysis.variance_ratio,
+    )
+    if analysis.borrowing not in traits.borrowings:
         yield Fault(
             ("estimator",),
-            f"`{estimator}` works with borrowing {either(allowed)}, "
-            f"not `{analysis.borrowing}`. Did you mean `{usual}`?",
+            f"`{estimator}` works with borrowing {either(traits.borrowings)}, "
+            f"not `{analysis.borrowing}`. Did you mean `{analysis.traits.estimator}`?",
         )
-    if analysis.statistic == "studentized" and estimator in BOOTSTRAP_ESTIMATORS:
+    if analysis.statistic == "studentized" and traits.bootstrap:
         message = f"`{estimator}` has only a bootstrap standard error, too slow for every draw."
         yield Fault(("statistic",), f"{message} Use `estimator: aipw`, or `statistic: estimate`.")
     if ratio.cap is not None and ratio.fixed is not None:
         yield Fault(("variance_ratio", "cap"), "a fixed ratio needs no cap. Keep one of the two.")
-    if ratio != VarianceRatio() and estimator in ("outcome_model", "pooled"):
+    if ratio != VarianceRatio() and analysis.traits.pools and not traits.weights:
         yield Fault(("variance_ratio",), f"`{estimator}` uses no variance ratio. Remove it.")
 
 
-def _model_faults(analysis: Analysis, binary: bool) -> Iterator[Fault]:
+def _model_faults(analysis: Analysis, endpoint: EndpointTraits) -> Iterator[Fault]:
     """A learner for a model that the estimator never fits would be reported as used."""
-    estimator, models, borrows = analysis.estimator, analysis.models, analysis.borrowing != "none"
+    estimator, traits, models = analysis.estimator, analysis.estimator_traits, analysis.models
+    pools, advice = analysis.traits.pools, "Did you mean `estimator: aipw`?"
     # The weighting estimators need an outcome model only for an estimated variance ratio.
-    estimates_ratio = borrows and not binary and analysis.variance_ratio.fixed is None
-    advice = "Did you mean `estimator: aipw`?"
-    if models.outcome != "glm" and estimator == "difference_in_means":
-        yield Fault(("models", "outcome"), f"`{estimator}` fits no model. {advice}")
-    if models.outcome != "glm" and estimator in _WEIGHTING and not estimates_ratio:
-        yield Fault(("models", "outcome"), f"`{estimator}` fits no outcome model here. {advice}")
-    if models.sampling != "glm" and borrows and estimator in ("outcome_model", "pooled"):
+    estimates_ratio = pools and not endpoint.binary and analysis.variance_ratio.fixed is None
+    if models.outcome != "glm" and not traits.outcome_model:
+        if not traits.weights:
+            yield Fault(("models", "outcome"), f"`{estimator}` fits no model. {advice}")
+        elif not estimates_ratio:
+            message = f"`{estimator}` fits no outcome model here. {advice}"
+            yield Fault(("models", "outcome"), message)
+    if models.sampling != "glm" and pools and not traits.weights:
         yield Fault(("models", "sampling"), f"`{estimator}` fits no sampling model. {advice}")
 
 
@@ -76,22 +76,23 @@ def _borrowing_faults(analysis: Analysis) -> Iterator[Fault]:
         ("sensitivity", "external_shifts"): bool(sensitivity.external_shifts),
         ("sensitivity", "leave_one_source_out"): sensitivity.leave_one_source_out,
     }
-    if analysis.borrowing != "conformal":
+    if not analysis.traits.conformal:
         yield from (Fault(place, _ONLY_CONFORMAL) for place, on in needs_conformal.items() if on)
-    if analysis.borrowing == "none":
+    if not analysis.traits.pools:
         yield from (Fault(place, _ONLY_BORROWING) for place, on in needs_borrowing.items() if on)
 
 
-def _conformal_faults(analysis: Analysis, conformal: Conformal, binary: bool) -> Iterator[Fault]:
+def _conformal_faults(
+    analysis: Analysis, conformal: Conformal, endpoint: EndpointTraits
+) -> Iterator[Fault]:
     score, default = conformal.score, Conformal()
-    if binary and score in ("quantile", "scaled_residual"):
-        message = f"`{score}` does not suit a binary endpoint. Did you mean `nearest_neighbor`?"
-        yield Fault(("conformal", "score"), message)
-    if not binary and score == "nearest_neighbor":
-        message = (
-            "`nearest_neighbor` is for binary endpoints. Use `absolute_residual` or `quantile`."
+    if score not in endpoint.scores:
+        problem = "is for binary endpoints" if score == "nearest_neighbor" else "does not suit it"
+        yield Fault(
+            ("conformal", "score"),
+            f"this is {endpoint.name}, and `{score}` {problem}. "
+            f"Did you mean `{endpoint.scores[0]}`?",
         )
-        yield Fault(("conformal", "score"), message)
     if conformal.label_conditional and score != "nearest_neighbor":
         message = "applies only to `score: nearest_neighbor`, for a binary endpoint."
         yield Fault(("conformal", "label_conditional"), message)
@@ -109,17 +110,25 @@ def _conformal_faults(analysis: Analysis, conformal: Conformal, binary: bool) ->
         yield Fault(("tuning",), message)
 
 
-def _endpoint_faults(analysis: Analysis, endpoint_type: str) -> Iterator[Fault]:
-    if analysis.exact_ci and endpoint_type not in ("continuous", "rmst"):
+def _endpoint_faults(analysis: Analysis, endpoint: EndpointTraits) -> Iterator[Fault]:
+    if analysis.exact_ci and not endpoint.shift:
         message = "inverts a test of a constant effect, so it needs a continuous or RMST endpoint."
         yield Fault(("exact_ci",), f"{message} Remove it.")
-    if endpoint_type != "binary":
-        if analysis.measure != "difference":
-            message = f"`{analysis.measure}` needs a binary endpoint. Did you mean `difference`?"
-            yield Fault(("measure",), message)
-        return
-    unshiftable = "would shift outcomes by a constant, and a binary outcome is 0 or 1. Remove it."
-    if analysis.null_effect:
-        yield Fault(("null_effect",), unshiftable)
-    if analysis.sensitivity.external_shifts:
-        yield Fault(("sensitivity", "external_shifts"), unshiftable)
+    if analysis.measure not in endpoint.measures:
+        message = f"`{analysis.measure}` needs a binary endpoint. Did you mean `difference`?"
+        yield Fault(("measure",), message)
+    if analysis.sensitivity.external_shifts and endpoint.binary:
+        message = "would shift outcomes by a constant, and a binary outcome is 0 or 1. Remove it."
+        yield Fault(("sensitivity", "external_shifts"), message)
+
+
+def _null_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
+    place, null = ("null_effect",), analysis.null_effect
+    if why := why_untestable(endpoint, analysis):
+        remedy = "`borrowing: none`" if analysis.traits.selects else "`missing: complete_cases`"
+        yield Fault(place, f"{why} Remove it, or use {remedy}.")
+    elif analysis.is_ratio and null < 0:
+        yield Fault(place, f"is a ratio here, such as 0.8 or 1.25, and cannot be {null:g}.")
+    elif endpoint.traits.probability and not analysis.is_ratio and abs(null) >= 1:
+        message = "is a difference of probabilities, between -1 and 1. "
+        yield Fault(place, f"{message}For {null:g} percentage points write {null / 100:g}.")

@@ -1,0 +1,126 @@
+"""Every run has the reference engine recompute the observed assignment, and stops on a difference.
+
+A fault in the compiled code, or in its cache, would otherwise be repeated by `reproduce`.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from regfrt.analysis.experiment import Experiment, engine_for
+from regfrt.engine import Draws, Fit, Floats, Integers, PValues
+from regfrt.errors import VerificationError
+from regfrt.words import listed
+
+_TOLERANCE = 1e-6
+_MOST_FITS = 400
+"""The reference engine takes some seconds for so many conformal fits."""
+
+Pairs = dict[str, tuple[Any, Any, float]]
+"""By what is compared: the compiled engine's value, the reference engine's, and their unit."""
+
+
+def cross_check(experiment: Experiment, fit: Fit, tested: tuple[Draws, PValues] | None) -> str:
+    """Say what was checked. `tested` is the randomization test, if that was run."""
+    analysis = experiment.analysis
+    if experiment.engine == "reference" or analysis.models.uses_learners:
+        return "The reference engine computed this analysis, and no second engine checked it."
+    fixed = {"threshold": fit.threshold, "tuning": None, "bootstrap": 2}
+    again = Experiment(
+        experiment.problem,
+        analysis.model_copy(update=fixed),
+        experiment.assignments[:1],
+        engine="reference",
+        filled=experiment.filled,
+    )
+    if experiment.conformal_fits() <= _MOST_FITS:
+        other = again.fit()
+        pairs = _estimates(again, fit, other)
+        if analysis.traits.pools:
+            pairs["the subjects borrowed"] = fit.borrowed, other.borrowed, 1
+        if fit.conformal_p is not None:
+            pairs["the conformal p-values"] = fit.conformal_p, other.conformal_p, 1
+        if tested:
+            pairs["the test statistic"] = _statistic(again, fit, other, tested[0])
+    else:
+        pairs = _in_parts(again, fit)
+    at = " at the chosen threshold" if analysis.tuning else ""
+    words = f"For the observed assignment{at}, the reference engine recomputed {listed(pairs)}"
+    if tested:
+        pairs["the p-values"] = _p_values(experiment, *tested)
+        words += "; from the statistics of all draws it recomputed the p-values"
+    _require_agreement(analysis.id, pairs)
+    return f"{words}. All agreed."
+
+
+def _unit(experiment: Experiment) -> float:
+    return 1.0 if experiment.analysis.is_ratio else experiment.problem.scale
+
+
+def _estimates(again: Experiment, fit: Fit, other: Fit) -> Pairs:
+    means = [(one.treated_mean, one.control_mean) for one in (fit, other)]
+    pairs: Pairs = {"the estimate": (fit.estimate, other.estimate, _unit(again))}
+    pairs["both means"] = means[0], means[1], again.problem.scale
+    if not again.analysis.estimator_traits.bootstrap:
+        pairs["the standard error"] = fit.se, other.se, _unit(again)
+    return pairs
+
+
+def _statistic(again: Experiment, fit: Fit, other: Fit, draws: Draws) -> tuple[Any, Any, float]:
+    """The draws run through other compiled code than the estimate does."""
+    plain = again.analysis.statistic == "estimate"
+    if plain and not again.analysis.null:
+        expected = other.estimate
+    else:
+        expected = again.test()[0].statistics[0, 0]
+    return draws.statistics[0, fit.column], expected, _unit(again) if plain else 1
+
+
+def _p_values(experiment: Experiment, draws: Draws, found: PValues) -> tuple[Any, Any, float]:
+    analysis = experiment.analysis
+    other = engine_for(analysis, "reference").p_values(
+        experiment.under(analysis.null), analysis, draws, experiment.probabilities
+    )
+    return list(found.exact.values()), [other.exact[side] for side in found.exact], 1
+
+
+def _in_parts(again: Experiment, fit: Fit) -> Pairs:
+    """Where the whole selection would take minutes: the estimate given it, and some p-values."""
+    analysis, borrowed = again.analysis, np.flatnonzero(fit.borrowed)
+    taken = analysis.model_copy(update={"borrowing": "full", "conformal": None, "threshold": None})
+    given = replace(_with_external(again, borrowed), analysis=taken)
+    pairs = _estimates(again, fit, given.fit())
+    pairs["the estimate, given who was borrowed"] = pairs.pop("the estimate")
+    # By the full method, a subject's p-value depends on no other external subject.
+    if analysis.conformal and analysis.conformal.method == "full" and fit.conformal_p is not None:
+        some = np.linspace(0, len(fit.borrowed) - 1, _MOST_FITS // 2).astype(np.int64)
+        name = f"{len(some)} of the {len(fit.borrowed):,} conformal p-values"
+        pairs[name] = fit.conformal_p[some], _with_external(again, some).fit().conformal_p, 1
+    return pairs
+
+
+def _with_external(experiment: Experiment, external: Integers) -> Experiment:
+    problem = experiment.problem
+    rows = np.append(np.arange(problem.trial_size), problem.trial_size + external)
+    fewer = replace(
+        problem,
+        covariates=problem.covariates[rows],
+        outcome=problem.outcome[rows],
+        strata=None if problem.strata is None else problem.strata[rows],
+    )
+    return replace(experiment, problem=fewer)
+
+
+def _require_agreement(analysis_id: str, pairs: Pairs) -> None:
+    for name, (compiled, plain, unit) in pairs.items():
+        ours: Floats = np.atleast_1d(np.asarray(compiled, float))
+        theirs: Floats = np.atleast_1d(np.asarray(plain, float))
+        differ = ~np.isclose(ours, theirs, rtol=_TOLERANCE, atol=_TOLERANCE * unit)
+        if differ.any():
+            raise VerificationError(
+                f"Analysis {analysis_id!r}: the two engines disagree on {name} "
+                f"({ours[differ][0]:.9g} from the compiled one, {theirs[differ][0]:.9g} from the "
+                "reference), so there is no result. Set REGFRT_CACHE_DIR to an empty folder and "
+                "run again. If they still disagree, use --engine reference and report the fault."
+            )

@@ -1,0 +1,86 @@
+"""One analysis of one set of subjects: its estimate, and its test of any constant effect."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Literal, cast
+
+import numpy as np
+
+from regfrt.analysis.problem import with_outcome
+from regfrt.engine import Draws, Engine, Fit, Flags, Floats, Problem, PValues
+from regfrt.errors import DataError
+from regfrt.progress import SILENT, Progress
+from regfrt.spec.analyses import Analysis
+
+EngineName = Literal["core", "reference"]
+
+
+def engine_for(analysis: Analysis, name: str = "core") -> Engine:
+    """The engine asked for, except that only the reference engine runs learners."""
+    module = "reference" if analysis.models.uses_learners else name
+    return cast(Engine, import_module(f"regfrt.{module}"))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """An analysis with its subjects and the assignments to which it is referred."""
+
+    problem: Problem
+    analysis: Analysis
+    assignments: Flags
+    """(assignments, trial_size) in dealing order; row 0 is the observed one."""
+    probabilities: Floats | None = None
+    engine: str = "core"
+    jobs: int = 1
+    progress: Progress = SILENT
+    filled: Flags | None = None
+    """(trial_size,) whose outcome is a stated value, on which treatment has no effect."""
+
+    def fit(self) -> Fit:
+        """Analyse the observed assignment."""
+        return engine_for(self.analysis, self.engine).fit(
+            self.problem, self.analysis, self.assignments[0], self.jobs, self.progress
+        )
+
+    def test(self, effect: float | None = None, held: int | None = None) -> tuple[Draws, PValues]:
+        """Test that treatment adds `effect` (by default the analysis's null) to every outcome.
+
+        `held` is as in `Engine.draws`.
+        """
+        problem = self.under(self.analysis.null if effect is None else effect)
+        engine = engine_for(self.analysis, self.engine)
+        draws = engine.draws(
+            problem, self.analysis, self.assignments, self.jobs, self.progress, held
+        )
+        # A NaN would compare as less extreme than anything, and so make the p-value too small.
+        if not np.isfinite(draws.statistics).all():
+            raise DataError(
+                f"Analysis {self.analysis.id!r} met a statistic that is not a finite number, so it "
+                "has no p-value. Check the outcome and the covariates for values of extreme size."
+            )
+        return draws, engine.p_values(problem, self.analysis, draws, self.probabilities)
+
+    def test_null(self, fit: Fit) -> tuple[Draws, PValues]:
+        """Test the analysis's null. If that is no effect, `fit` has tuned the same outcomes."""
+        return self.test(held=None if self.analysis.null else fit.column)
+
+    def under(self, effect: float) -> Problem:
+        """The outcomes that everyone would have had as a control, if treatment adds `effect`."""
+        if not effect:
+            return self.problem
+        treated = self.assignments[0] if self.filled is None else self.assignments[0] & ~self.filled
+        outcome = self.problem.outcome.copy()
+        outcome[: self.problem.trial_size] -= effect * treated
+        return with_outcome(self.problem, outcome)
+
+    def conformal_fits(self) -> int:
+        """The models behind the conformal p-values of one assignment."""
+        if (conformal := self.analysis.conformal) is None:
+            return 0
+        controls = int((~self.assignments[0]).sum())
+        return {
+            "split": 1,
+            "cv+": min(conformal.folds, controls),
+            "jackknife+": controls,
+            "full": len(self.problem.outcome) - self.problem.trial_size,
+        }[conformal.method]

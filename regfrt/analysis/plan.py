@@ -1,0 +1,100 @@
+"""All analyses of a spec, on the same draws."""
+
+from typing import cast, get_args
+
+import numpy as np
+from joblib import cpu_count
+
+from regfrt.analysis.assumptions import Caution, blind_cautions, refuse_the_impossible
+from regfrt.analysis.duration import announce_duration
+from regfrt.analysis.experiment import EngineName
+from regfrt.analysis.significance import adjusted_p_values, rejects
+from regfrt.analysis.single import analyze_one
+from regfrt.analysis.subjects import Subjects
+from regfrt.analysis.tables import assignments_table, selection_table
+from regfrt.analysis.trial import Trial
+from regfrt.core.designs import check_assignment, draw_assignments
+from regfrt.data.prepared import Prepared
+from regfrt.errors import RefusedError
+from regfrt.progress import SILENT, Progress
+from regfrt.results import AnalysisResult, Results, Summary
+from regfrt.spec import Spec, spec_sha256
+from regfrt.spec.guarantee import WarningCode
+
+
+def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
+    """Refuse what a run would. Returns the warnings that show no outcome by arm, each with the
+    analyses that it concerns: none if it concerns all."""
+    check_assignment(spec, data)
+    subjects = _checked_subjects(spec, data)
+    found: dict[str, list[str]] = {caution.text: [] for caution in _shared_cautions(spec, data)}
+    for analysis in spec.analyses:
+        for caution in blind_cautions(spec, subjects, analysis):
+            found.setdefault(caution.text, []).append(analysis.id)
+    return found
+
+
+def analyze_prepared(
+    spec: Spec,
+    data: Prepared,
+    *,
+    engine: str = "core",
+    jobs: int | None = None,
+    progress: Progress = SILENT,
+    first_draws: int | None = None,
+) -> Results:
+    """Run every analysis of the spec, on `jobs` cores or on all.
+
+    `first_draws` stops after so many draws and leaves out exact intervals and sensitivity displays.
+    It serves to compare draw by draw; its p-values are not those of the plan.
+    """
+    if engine not in get_args(EngineName):
+        raise RefusedError(f"There is no engine {engine!r}. Choose core or reference.")
+    for name, number in (("jobs", jobs), ("first draws", first_draws)):
+        if number is not None and number < 1:
+            raise RefusedError(f"The number of {name} must be at least 1, not {number}.")
+    assignments, subjects = draw_assignments(spec, data), _checked_subjects(spec, data)
+    trial = Trial(spec, subjects, assignments, spec.seed, engine, jobs or cpu_count(), progress)
+    if first_draws is not None:
+        trial = trial.first(first_draws)
+    extras, shared = first_draws is None, _shared_cautions(spec, data)
+    announce_duration(trial, extras=extras)
+    done = {one.id: analyze_one(trial, one, shared, extras=extras) for one in spec.analyses}
+    summary = Summary(
+        spec_sha256=spec_sha256(spec),
+        population=subjects.population(np.ones(len(subjects), bool)),
+        analyses=_adjusted(spec, [one.result for one in done.values()]),
+    )
+    return Results(
+        summary=summary,
+        spec=spec,
+        data=data,
+        assignments=assignments_table(trial.assignments.treated),
+        selection={
+            one.id: selection_table(trial, data.external, one, done[one.id].fit)
+            for one in spec.analyses
+        },
+        draws={name: one.draws for name, one in done.items()},
+    )
+
+
+def _checked_subjects(spec: Spec, data: Prepared) -> Subjects:
+    subjects = Subjects.of(spec, data)
+    for analysis in spec.analyses:
+        refuse_the_impossible(spec, subjects, analysis)
+    return subjects
+
+
+def _shared_cautions(spec: Spec, data: Prepared) -> list[Caution]:
+    return [Caution(cast(WarningCode, code), text) for code, text in data.cautions]
+
+
+def _adjusted(spec: Spec, results: list[AnalysisResult]) -> list[AnalysisResult]:
+    if spec.multiplicity is None:
+        return results
+    adjusted = adjusted_p_values(spec.multiplicity, {one.id: one.p_value for one in results})
+    changes = {
+        name: {"p_adjusted": p, "rejected": rejects(p, spec.inference.alpha)}
+        for name, p in adjusted.items()
+    }
+    return [result.model_copy(update=changes.get(result.id)) for result in results]

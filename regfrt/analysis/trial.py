@@ -1,0 +1,107 @@
+"""A real or simulated trial with its redraws, and the experiment that each analysis makes of it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.problem import build_problem, dealing_order
+from regfrt.analysis.subjects import Subjects
+from regfrt.core.assignments import Assignments
+from regfrt.engine import Flags, Floats, Integers, Problem
+from regfrt.progress import SILENT, Progress
+from regfrt.spec import Spec
+from regfrt.spec.analyses import Analysis
+
+_Built = tuple[Problem, Flags, Integers]
+"""A problem, its assignments, and the position in `Subjects` of each of its trial subjects."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What all analyses of a spec share."""
+
+    spec: Spec
+    subjects: Subjects
+    assignments: Assignments
+    seed: int
+    engine: str = "core"
+    jobs: int = 1
+    progress: Progress = SILENT
+    _built: dict[object, _Built] = field(default_factory=dict, init=False, repr=False)
+
+    def experiment(self, analysis: Analysis, outcome: Floats | None = None) -> Experiment:
+        """The analysis of its endpoint, or of another `outcome` in that one's place.
+
+        The subjects left out keep their part in every redraw.
+        """
+        if outcome is not None:
+            problem, treated, rows = self._build(analysis, outcome)
+        else:
+            key = (analysis.endpoint, analysis.subgroup, analysis.traits.pools)
+            if key not in self._built:
+                self._built[key] = self._build(analysis, self.subjects.outcome(analysis))
+            problem, treated, rows = self._built[key]
+        filled = self.subjects.is_missing(analysis)[rows]
+        return Experiment(
+            problem,
+            analysis,
+            treated,
+            self.assignments.probabilities,
+            self.engine,
+            self.jobs,
+            self.progress,
+            filled if filled.any() else None,
+        )
+
+    def first(self, draws: int) -> "Trial":
+        """The same trial with the observed assignment and at most so many draws."""
+        if draws + 1 >= len(self.assignments.treated):
+            return self
+        treated = self.assignments.treated[: draws + 1]
+        fewer = replace(self.assignments, treated=treated, enumerated=False, probabilities=None)
+        return replace(self, assignments=fewer)
+
+    def labelled(self, label: str) -> "Trial":
+        """The same trial, whose long work goes by `label` in the progress display."""
+        return replace(self, progress=self.progress.under(label))
+
+    def strata_covariates(self) -> list[str]:
+        """The categorical covariates that define the strata; none if they do not do so in full."""
+        names = self.spec.categorical_columns()
+        columns = self.assignments.strata_columns
+        return [names[column] for column in columns] if set(columns) <= set(names) else []
+
+    def _build(self, analysis: Analysis, outcome: Floats) -> _Built:
+        subjects = self.subjects
+        used = subjects.used(self.spec, analysis, outcome)
+        if not analysis.traits.pools:  # Else a level seen only outside would count as a column.
+            used &= subjects.in_trial
+        trial = np.flatnonzero(used & subjects.in_trial)
+        order = dealing_order(self.seed, len(trial))
+        strata, units = self._strata(), self.assignments.units
+        problem = build_problem(
+            subjects.model_columns(self.spec, analysis, used),
+            outcome[used],
+            order,
+            binary=self.spec.endpoint_of(analysis).traits.binary,
+            seed=self.seed,
+            strata=None if strata is None else strata[used],
+            units=None if units is None else units[trial],
+            paired=self.assignments.paired,
+        )
+        return problem, self.assignments.treated.take(trial[order], axis=1), trial[order]
+
+    def _strata(self) -> Integers | None:
+        """External subjects have a stratum only if categorical covariates define the strata."""
+        if (keys := self.assignments.strata) is None:
+            return None
+        codes = {key: code for code, key in enumerate(sorted(set(keys)))}
+        strata = np.full(len(self.subjects), -1)
+        strata[: len(keys)] = [codes[key] for key in keys]
+        if names := self.strata_covariates():
+            cells = self.subjects.cells(names)
+            of_cell = np.full(cells.max() + 1, -1)
+            of_cell[cells[: len(keys)]] = strata[: len(keys)]
+            strata[len(keys) :] = of_cell[cells[len(keys) :]]
+        return strata

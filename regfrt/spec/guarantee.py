@@ -1,0 +1,167 @@
+"""What a result rests on. Refusals, the console and every document take their words from here."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.variables import Endpoint, StatedValue
+
+Guarantee = Literal[
+    "exact", "exact_if_constant_effect", "approximate", "rests_on_external_data", "none"
+]
+Test = Literal["randomization", "score", "withheld"]
+WarningCode = Literal[
+    "sign_conflict",
+    "conclusion_withheld",
+    "implausible_design",
+    "losses_differ_by_arm",
+    "censoring_differs_by_arm",
+    "rule_matches_nobody",
+    "no_overlap",
+    "short_follow_up",
+    "capped_outcome",
+    "too_many_covariates",
+    "unadjusted_strata",
+    "studentized_borrowing",
+    "borrowing_moves_estimate",
+    "sides_disagree",
+    "cannot_reject",
+    "near_the_level",
+]
+
+GUARANTEES: dict[Guarantee, str] = {
+    "exact": "exact",
+    "exact_if_constant_effect": "exact if the effect is constant",
+    "approximate": "approximate",
+    "rests_on_external_data": "rests on the external data",
+    "none": "withheld",
+}
+"""Each in a few words, strongest first."""
+
+_TESTS: dict[Test, str] = {
+    "randomization": "randomization test",
+    "score": "score test",
+    "withheld": "test",
+}
+
+_CONTRADICTED = {
+    "implausible_design": "the observed assignment does not look like one from the stated design",
+    "losses_differ_by_arm": "the arms lost different shares of their subjects",
+    "censoring_differs_by_arm": "censoring differs between the arms",
+}
+"""Findings that contradict what a randomization test assumes."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    """How an analysis reaches its conclusion, and what that is worth."""
+
+    test: Test
+    guarantee: Guarantee
+    reason: str
+    """In whole sentences."""
+    interval: Guarantee | None = None
+    """That of `exact_ci`, where the analysis asks for one."""
+
+    @property
+    def exact(self) -> bool:
+        """Whether the test may be called exact, under the condition that `reason` names."""
+        return _is_exact(self.guarantee)
+
+    @property
+    def label(self) -> str:
+        """`exact if the effect is constant`."""
+        return GUARANTEES[self.guarantee]
+
+    @property
+    def test_name(self) -> str:
+        """`exact randomization test`, `approximate score test`."""
+        return self._adjective + _TESTS[self.test]
+
+    @property
+    def p_name(self) -> str:
+        """`exact p-value`."""
+        return f"{self._adjective}p-value"
+
+    @property
+    def interval_name(self) -> str:
+        """What to call `exact_ci`."""
+        return "exact interval" if _is_exact(self.interval) else "approximate interval"
+
+    @property
+    def _adjective(self) -> str:
+        if self.exact:
+            return "exact "
+        return "approximate " if self.guarantee == "approximate" else ""
+
+
+def _is_exact(guarantee: Guarantee | None) -> bool:
+    return guarantee in ("exact", "exact_if_constant_effect")
+
+
+def basis(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> Basis:
+    """From the plan alone or, with a result's `warning_codes`, from the plan and the data."""
+    if why := why_untestable(endpoint, analysis):
+        return _withheld(f"A `null_effect` {why}")
+    found, met = _planned(endpoint, analysis), set(codes)
+    if "conclusion_withheld" in met:
+        return _withheld("The test needs a standard error, and these data give none to rely on.")
+    if analysis.exact_ci:
+        found = replace(found, interval=_under_a_shift(endpoint).guarantee)
+    against = [words for code, words in _CONTRADICTED.items() if code in met]
+    if not against or not found.exact:
+        return replace(found, interval="approximate") if against and found.interval else found
+    reason = f"The test is approximate at best, because {', and '.join(against)}."
+    return Basis(found.test, "approximate", reason, "approximate" if found.interval else None)
+
+
+def why_untestable(endpoint: Endpoint, analysis: Analysis) -> str | None:
+    """Why no test of this analysis's null effect holds its level; continues "A null effect"."""
+    traits = endpoint.traits
+    if not analysis.null or traits.shift:
+        return None
+    if analysis.traits.selects:
+        return (
+            f"cannot be tested with selective borrowing on {traits.name}. Selection needs every "
+            "outcome shifted by the margin, and this outcome cannot be shifted."
+        )
+    if isinstance(endpoint.missing, StatedValue):
+        return (
+            f"cannot be tested on {traits.name} with one value filled in for missing outcomes. "
+            "That draws the arms together, and lets an inferior treatment pass."
+        )
+    return None
+
+
+def _withheld(reason: str) -> Basis:
+    return Basis("withheld", "none", f"The conclusion is withheld. {reason}")
+
+
+def _planned(endpoint: Endpoint, analysis: Analysis) -> Basis:
+    if not analysis.null:
+        reason = "The test is exact for the hypothesis that treatment changes no subject's outcome."
+        return Basis("randomization", "exact", reason)
+    if endpoint.traits.shift:
+        return _under_a_shift(endpoint)
+    if analysis.traits.pools:
+        return Basis(
+            "score",
+            "rests_on_external_data",
+            "The margin is tested by a normal approximation. It holds its level only if, given "
+            "the covariates, the external controls fare as the trial's controls do.",
+        )
+    reason = f"The margin is tested by a normal approximation, since {endpoint.traits.name} "
+    return Basis("score", "approximate", f"{reason}has no constant effect.")
+
+
+def _under_a_shift(endpoint: Endpoint) -> Basis:
+    """The randomization test of a constant effect other than zero."""
+    if endpoint.traits.shift != "exact":
+        why = f"treatment cannot add the same amount to everyone's {endpoint.traits.name}"
+    elif isinstance(endpoint.missing, StatedValue):
+        why = "only the observed outcomes are shifted, and not the values filled in"
+    else:
+        reason = "The test is exact if treatment adds the same amount to every subject's outcome."
+        return Basis("randomization", "exact_if_constant_effect", reason)
+    return Basis("randomization", "approximate", f"The test is approximate, because {why}.")
