@@ -7,6 +7,7 @@ import numpy as np
 
 from regfrt.analysis.conclusion import too_many_columns
 from regfrt.analysis.subjects import Subjects, Times
+from regfrt.data.arm_checks import unequal_losses
 from regfrt.data.survival import kaplan_meier, pseudo_observations
 from regfrt.engine import Flags, Floats, Integers
 from regfrt.errors import DataError
@@ -94,22 +95,12 @@ def _observed(subjects: Subjects, analysis: Analysis, rows: Flags) -> Times:
 
 
 def _losses(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterator[Caution]:
-    arms = [arm & subjects.in_subgroup(spec, analysis) for arm in subjects.arms.values()]
-    lost = [int((arm & subjects.is_missing(analysis)).sum()) for arm in arms]
-    if not any(lost):
-        return
-    from scipy.stats import fisher_exact
-
-    sizes = [int(arm.sum()) for arm in arms]
-    if (p := fisher_exact([lost, np.subtract(sizes, lost)]).pvalue) < _ALARM:
-        stated = isinstance(spec.endpoint_of(analysis).missing, StatedValue)
-        harm = "The value filled in can" if stated else "Leaving them out can"
-        yield Caution(
-            "losses_differ_by_arm",
-            f"The outcome is missing for {lost[0]:,} of {sizes[0]:,} treated and {lost[1]:,} of "
-            f"{sizes[1]:,} control subjects (Fisher's p = {p:.2g}). {harm} then show an effect "
-            "where there is none. A tipping-point display shows how much depends on them.",
-        )
+    rows = subjects.in_trial & subjects.in_subgroup(spec, analysis)
+    stated = isinstance(spec.endpoint_of(analysis).missing, StatedValue)
+    what = f"The outcome is missing, and {'filled in' if stated else 'not analysed'}, for"
+    lost, treated = subjects.is_missing(analysis)[rows], subjects.arms["treated"][rows]
+    if text := unequal_losses(what, lost, treated):
+        yield Caution("losses_differ_by_arm", text)
 
 
 def _too_many_covariates(

@@ -132,16 +132,18 @@ def _confounded_by_strata(experiment: Experiment, *, adjusted: bool) -> Iterator
     traits = analysis.estimator_traits
     weighted_by_stratum = traits.weights and not analysis.traits.pools
     accounted_for = weighted_by_stratum or (adjusted and (traits.outcome_model or traits.weights))
-    if problem.strata is None or accounted_for:
+    if accounted_for or (problem.strata is None and problem.chances is None):
         return
-    _, strata = np.unique(problem.strata[: problem.trial_size], return_inverse=True)
     # Averaged over the draws, so that an unfinished block is not taken for unequal allocation.
-    chances = experiment.assignments.mean(axis=0)
-    shares = np.bincount(strata, chances) / np.bincount(strata)
-    if np.abs(shares[strata] - chances.mean()).mean() > 0.05:
+    chances, groups = experiment.assignments.mean(axis=0), "subjects"
+    remedy = "AIPW without borrowing avoids the bias."
+    if problem.strata is not None:
+        _, strata = np.unique(problem.strata[: problem.trial_size], return_inverse=True)
+        chances, groups = (np.bincount(strata, chances) / np.bincount(strata))[strata], "strata"
+        remedy = "AIPW with the strata among the covariates avoids the bias."
+    if np.abs(chances - chances.mean()).mean() > 0.05:
         yield Caution(
             "unadjusted_strata",
-            "The share treated differs between strata, and this estimate is not adjusted for "
-            "them, so it may be biased. The test is not affected. AIPW with the strata among the "
-            "covariates avoids the bias.",
+            f"The chance of treatment differs between {groups}, and this estimate is not adjusted "
+            f"for that, so it may be biased. The randomization test is not affected. {remedy}",
         )

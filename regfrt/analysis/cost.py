@@ -16,6 +16,19 @@ def core_seconds(experiment: Experiment) -> float:
     return len(experiment.assignments) * _per_draw(experiment)
 
 
+def conformal_fits(experiment: Experiment) -> int:
+    """The models behind the conformal p-values of one assignment."""
+    if (conformal := experiment.analysis.conformal) is None:
+        return 0
+    controls = int((~experiment.assignments[0]).sum())
+    return {
+        "split": 1,
+        "cv+": min(conformal.folds, controls),
+        "jackknife+": controls,
+        "full": len(experiment.problem.outcome) - experiment.problem.trial_size,
+    }[conformal.method]
+
+
 def _per_draw(experiment: Experiment) -> float:
     problem, analysis = experiment.problem, experiment.analysis
     columns = problem.covariates.shape[1] + 1
@@ -27,7 +40,7 @@ def _per_draw(experiment: Experiment) -> float:
     newton_steps = (3 if problem.binary else 1) * (4 if external else 1)
     per_subject = columns * columns / 8 + 4
     products = estimates * newton_steps * (problem.trial_size + external) * per_subject
-    refits = experiment.conformal_fits()
+    refits = conformal_fits(experiment)
     if conformal := analysis.conformal:
         passes = 4 if problem.binary else _SCORE_FITS[str(conformal.score)]
         products += refits * (passes * controls * per_subject + columns**3)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from regfrt.analysis.cost import conformal_fits
 from regfrt.analysis.experiment import Experiment, engine_for
 from regfrt.engine import Draws, Fit, Floats, Integers, PValues
 from regfrt.errors import VerificationError
@@ -34,7 +35,7 @@ def cross_check(experiment: Experiment, fit: Fit, tested: tuple[Draws, PValues] 
         engine="reference",
         filled=experiment.filled,
     )
-    if experiment.conformal_fits() <= _MOST_FITS:
+    if conformal_fits(experiment) <= _MOST_FITS:
         other = again.fit()
         pairs = _estimates(again, fit, other)
         if analysis.traits.pools:

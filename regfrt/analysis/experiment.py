@@ -72,15 +72,3 @@ class Experiment:
         outcome = self.problem.outcome.copy()
         outcome[: self.problem.trial_size] -= effect * treated
         return with_outcome(self.problem, outcome)
-
-    def conformal_fits(self) -> int:
-        """The models behind the conformal p-values of one assignment."""
-        if (conformal := self.analysis.conformal) is None:
-            return 0
-        controls = int((~self.assignments[0]).sum())
-        return {
-            "split": 1,
-            "cv+": min(conformal.folds, controls),
-            "jackknife+": controls,
-            "full": len(self.problem.outcome) - self.problem.trial_size,
-        }[conformal.method]

@@ -13,7 +13,7 @@ from regfrt.analysis.single import analyze_one
 from regfrt.analysis.subjects import Subjects
 from regfrt.analysis.tables import assignments_table, selection_table
 from regfrt.analysis.trial import Trial
-from regfrt.core.designs import check_assignment, draw_assignments
+from regfrt.core.designs import check_assignment, draw_assignments, implausible_design
 from regfrt.data.prepared import Prepared
 from regfrt.errors import RefusedError
 from regfrt.progress import SILENT, Progress
@@ -86,7 +86,9 @@ def _checked_subjects(spec: Spec, data: Prepared) -> Subjects:
 
 
 def _shared_cautions(spec: Spec, data: Prepared) -> list[Caution]:
-    return [Caution(cast(WarningCode, code), text) for code, text in data.cautions]
+    found = [Caution(cast(WarningCode, code), text) for code, text in data.cautions]
+    doubt = implausible_design(spec, data)
+    return [Caution("implausible_design", doubt), *found] if doubt else found
 
 
 def _adjusted(spec: Spec, results: list[AnalysisResult]) -> list[AnalysisResult]:

@@ -24,11 +24,12 @@ def build_problem(
     strata: Integers | None = None,
     units: Integers | None = None,
     paired: bool = False,
+    chances: Floats | None = None,
 ) -> Problem:
     """Standardise the covariates and put the trial in dealing order.
 
     `covariates` (subjects, p), `outcome` and `strata` (subjects,) list the trial first; `units`
-    covers the trial alone. Assignments to go with the result are `treated[..., order]`.
+    and `chances` cover the trial alone. Assignments to go with the result are `treated[..., order]`.
     """
     rows = np.concatenate([order, np.arange(len(order), len(outcome))])
     standardized = np.zeros((len(rows), covariates.shape[1]))
@@ -46,6 +47,7 @@ def build_problem(
         strata=None if strata is None else strata[rows],
         units=None if units is None else _number_by_first_appearance(units[order]),
         paired=paired,
+        chances=None if chances is None else chances[order],
     )
 
 

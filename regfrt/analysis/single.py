@@ -37,7 +37,7 @@ def analyze_one(
     """`shared` concern every analysis. `extras` are the inverted test and sensitivity displays."""
     spec, subjects, inference = trial.spec, trial.subjects, trial.spec.inference
     experiment = trial.labelled(analysis.id).experiment(analysis)
-    fit, trial_only = experiment.fit(), _trial_only(trial, analysis)
+    fit, (trial_only, compared) = experiment.fit(), _trial_only(trial, analysis)
     closed = closed_form(trial, experiment, fit)
     tested = None if closed else experiment.test_null(fit)
     checked = cross_check(experiment, fit, tested)
@@ -52,7 +52,7 @@ def analyze_one(
         withheld = spec.basis_of(analysis, ["conclusion_withheld"])
         found.insert(0, Caution("conclusion_withheld", withheld.reason))
     basis = spec.basis_of(analysis, [caution.code for caution in found])
-    fields = _estimation(experiment, fit, trial_only, inference)
+    fields = _estimation(experiment, fit, inference) | compared
     if tested:
         fields |= _by_draws(trial, *tested)
         if extras and analysis.exact_ci:
@@ -79,17 +79,19 @@ def analyze_one(
     return Analysed(result.model_copy(update=warned), fit, table)
 
 
-def _trial_only(trial: Trial, analysis: Analysis) -> Fit | None:
+def _trial_only(trial: Trial, analysis: Analysis) -> tuple[Fit | None, Fields]:
+    """What borrowing is compared with."""
     if not analysis.traits.pools:
-        return None
+        return None, {"trial_only_estimate": None, "trial_only_se": None}
     changes = {"borrowing": "none", "estimator": "aipw"}
     cleared = dict.fromkeys(("conformal", "threshold", "tuning"))
-    return trial.first(0).experiment(analysis.model_copy(update=changes | cleared)).fit()
+    alone = trial.first(0).experiment(analysis.model_copy(update=changes | cleared))
+    fit = alone.fit()
+    se = None if why_no_asymptotics(alone, fit) else fit.se
+    return fit, {"trial_only_estimate": analysis.reported(fit.estimate), "trial_only_se": se}
 
 
-def _estimation(
-    experiment: Experiment, fit: Fit, trial_only: Fit | None, inference: Inference
-) -> Fields:
+def _estimation(experiment: Experiment, fit: Fit, inference: Inference) -> Fields:
     analysis, withheld = experiment.analysis, why_no_asymptotics(experiment, fit)
     fields: Fields = {
         "id": analysis.id,
@@ -104,13 +106,10 @@ def _estimation(
         "threshold": fit.threshold,
         "borrowed": int(fit.borrowed.sum()),
         "effective_borrowed": fit.effective_borrowed,
-        "trial_only_estimate": analysis.reported(trial_only.estimate) if trial_only else None,
         "fallbacks_observed": tables.fallback_names(fit.fallbacks),
         "tuning": _tuning(analysis, fit),
         "notes": [withheld] if withheld else [],
-        **dict.fromkeys(
-            ("se", "ci", "p_asymptotic", "trial_only_se", "exact_ci", "exact_ci_search")
-        ),
+        **dict.fromkeys(("se", "ci", "p_asymptotic", "exact_ci", "exact_ci_search")),
     }
     if not withheld:
         limits = normal_interval(fit.estimate, fit.se, inference.two_sided_alpha)
@@ -118,7 +117,6 @@ def _estimation(
             "se": fit.se,
             "ci": tuple(map(analysis.reported, limits)),
             "p_asymptotic": normal_p(fit.estimate - analysis.null, fit.se, inference.alternative),
-            "trial_only_se": trial_only.se if trial_only else None,
         }
     return fields
 

@@ -79,7 +79,7 @@ class Trial:
             used &= subjects.in_trial
         trial = np.flatnonzero(used & subjects.in_trial)
         order = dealing_order(self.seed, len(trial))
-        strata, units = self._strata(), self.assignments.units
+        strata, units, chances = self._strata(), self.assignments.units, self.assignments.chances
         problem = build_problem(
             subjects.model_columns(self.spec, analysis, used),
             outcome[used],
@@ -89,6 +89,7 @@ class Trial:
             strata=None if strata is None else strata[used],
             units=None if units is None else units[trial],
             paired=self.assignments.paired,
+            chances=None if chances is None else chances[trial],
         )
         return problem, self.assignments.treated.take(trial[order], axis=1), trial[order]
 

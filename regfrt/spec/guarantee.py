@@ -63,6 +63,7 @@ class Basis:
     """In whole sentences."""
     interval: Guarantee | None = None
     """That of `exact_ci`, where the analysis asks for one."""
+    interval_reason: str = ""
 
     @property
     def exact(self) -> bool:
@@ -107,13 +108,18 @@ def basis(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> 
     found, met = _planned(endpoint, analysis), set(codes)
     if "conclusion_withheld" in met:
         return _withheld("The test needs a standard error, and these data give none to rely on.")
+    against = ", and ".join(words for code, words in _CONTRADICTED.items() if code in met)
     if analysis.exact_ci:
-        found = replace(found, interval=_under_a_shift(endpoint).guarantee)
-    against = [words for code, words in _CONTRADICTED.items() if code in met]
-    if not against or not found.exact:
-        return replace(found, interval="approximate") if against and found.interval else found
-    reason = f"The test is approximate at best, because {', and '.join(against)}."
-    return Basis(found.test, "approximate", reason, "approximate" if found.interval else None)
+        interval = _doubted(_under_a_shift(endpoint, "interval"), "interval", against)
+        found = replace(found, interval=interval.guarantee, interval_reason=interval.reason)
+    return _doubted(found, "test", against)
+
+
+def _doubted(found: Basis, what: str, against: str) -> Basis:
+    if not (against and found.exact):
+        return found
+    reason = f"The {what} is approximate at best, because {against}."
+    return replace(found, guarantee="approximate", reason=reason)
 
 
 def why_untestable(endpoint: Endpoint, analysis: Analysis) -> str | None:
@@ -143,7 +149,7 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Basis:
         reason = "The test is exact for the hypothesis that treatment changes no subject's outcome."
         return Basis("randomization", "exact", reason)
     if endpoint.traits.shift:
-        return _under_a_shift(endpoint)
+        return _under_a_shift(endpoint, "test")
     if analysis.traits.pools:
         return Basis(
             "score",
@@ -155,13 +161,13 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Basis:
     return Basis("score", "approximate", f"{reason}has no constant effect.")
 
 
-def _under_a_shift(endpoint: Endpoint) -> Basis:
+def _under_a_shift(endpoint: Endpoint, what: str) -> Basis:
     """The randomization test of a constant effect other than zero."""
     if endpoint.traits.shift != "exact":
         why = f"treatment cannot add the same amount to everyone's {endpoint.traits.name}"
     elif isinstance(endpoint.missing, StatedValue):
         why = "only the observed outcomes are shifted, and not the values filled in"
     else:
-        reason = "The test is exact if treatment adds the same amount to every subject's outcome."
+        reason = f"The {what} is exact if treatment adds the same amount to every outcome."
         return Basis("randomization", "exact_if_constant_effect", reason)
-    return Basis("randomization", "approximate", f"The test is approximate, because {why}.")
+    return Basis("randomization", "approximate", f"The {what} is approximate, because {why}.")

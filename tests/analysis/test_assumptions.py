@@ -92,7 +92,9 @@ def test_outcomes_missing_in_one_arm(frames, analyze, missing):
     trial = frames[0].assign(y=frames[0]["y"].mask(frames[0]["id"].isin(range(0, 24, 2))))
     endpoints = {"y": {"type": "continuous", "column": "y", "missing": missing}}
     result = analyze(trial, {}, DIFFERENCE, endpoints=endpoints).primary
-    assert "12 of 30 treated and 0 of 30 control" in warning(result, "losses_differ_by_arm")
+    assert "12 of 30 treated subjects and 0 of 30 controls" in warning(
+        result, "losses_differ_by_arm"
+    )
     assert result.guarantee == "approximate"
 
 
@@ -140,3 +142,28 @@ def test_clean_studies_are_seldom_troubled(analyze):
         ).primary
         troubled += bool(CHECKED & set(result.warning_codes))
     assert troubled < 6
+
+
+def test_two_to_one_is_no_fair_coin(analyze):
+    trial = pd.DataFrame(
+        {"id": range(150), "arm": ["drug", "drug", "placebo"] * 50, "y": range(150)}
+    )
+    design = {"design": "bernoulli"}
+    result = analyze(trial, {}, DIFFERENCE, covariates={}, randomization=design).primary
+    assert (result.warning_codes[0], result.guarantee) == ("implausible_design", "approximate")
+
+
+def test_unequal_chances_in_a_file_of_assignments_do_not_pass_for_an_effect(analyze, tmp_path):
+    """One site treats three in four, the other one in two, and the outcome is the site's."""
+    random = np.random.default_rng(1)
+    sites = [np.repeat(["drug", "placebo"], sizes) for sizes in ([30, 10], [20, 20])]
+    rows = [np.concatenate([random.permutation(site) for site in sites]) for _ in range(1000)]
+    trial = pd.DataFrame({"id": range(80), "arm": rows[0], "y": np.repeat([2.0, 0.0], 40)})
+    pd.DataFrame(rows)[1:].to_csv(tmp_path / "draws.csv", index_label="draw")
+    design = {"design": "assignment_file", "file": str(tmp_path / "draws.csv")}
+    sections = {"covariates": {}, "randomization": design, "inference": {"draws": 999}}
+    results = analyze(trial, {}, {"borrowing": "none"}, DIFFERENCE, **sections)
+    assert results["a1"].estimate == pytest.approx(2 * (30 / 50 - 10 / 30))
+    assert "differs between subjects" in warning(results["a1"], "unadjusted_strata")
+    assert abs(results["a0"].estimate) < 0.05
+    assert "unadjusted_strata" not in results["a0"].warning_codes

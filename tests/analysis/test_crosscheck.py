@@ -12,7 +12,10 @@ FAULTS = {
     "the estimate": ("fit", lambda fit: replace(fit, estimate=fit.estimate + 1e-4)),
     "the standard error": ("fit", lambda fit: replace(fit, se=fit.se * 1.001)),
     "the subjects borrowed": ("fit", lambda fit: replace(fit, borrowed=fit.borrowed[::-1])),
-    "conformal p-values": ("fit", lambda fit: replace(fit, conformal_p=fit.conformal_p * 0.99)),
+    "conformal p-values": (
+        "fit",
+        lambda fit: replace(fit, conformal_p=fit.threshold and fit.conformal_p * 0.99),
+    ),
     "the test statistic": ("draws", lambda draws: replace(draws, statistics=-draws.statistics)),
     "the p-values": ("p_values", lambda p: replace(p, exact=p.exact | {"less": 0.123})),
 }
