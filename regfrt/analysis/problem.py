@@ -29,7 +29,7 @@ def build_problem(
     """Standardise the covariates and put the trial in dealing order.
 
     `covariates` (subjects, p), `outcome` and `strata` (subjects,) list the trial first; `units`
-    and `chances` cover the trial alone. Assignments to go with the result are `treated[..., order]`.
+    and `chances` cover the trial alone. Assignments for the result are `treated[..., order]`.
     """
     rows = np.concatenate([order, np.arange(len(order), len(outcome))])
     standardized = np.zeros((len(rows), covariates.shape[1]))
