@@ -51,6 +51,7 @@ def simulate(
 
 
 def _say_results(done: Simulation) -> None:
+    from regfrt.results import unrounded
     from regfrt.simulation.findings import cautions, sample_size_sentences
 
     plan, side = done.plan, done.plan.spec.inference.alternative
@@ -63,12 +64,13 @@ def _say_results(done: Simulation) -> None:
                 f"{row['treated']}/{row['control']}/{row['external']}",
                 *(f"{row[name]:g}" for name in ("effect", "hidden_bias", "biased_share")),
                 row["analysis"],
-                *(f"{row[name]:.3g}" for name in ("bias", "mse")),
-                f"{row[f'reject_exact_{side}']:.1%} ({row[f'reject_exact_{side}_mcse']:.1%})",
+                f"{unrounded(row['bias'], row['sd']):.3g}",
+                f"{row['mse']:.3g}",
+                f"{row[f'reject_{side}']:.1%} ({row[f'reject_{side}_mcse']:.1%})",
             ]
             for row in done.characteristics.to_dict("records")
         ]
-        say_table([*header, "Exact test rejects (MC error)"], rows)
+        say_table([*header, "Rejects (MC error)"], rows)
         say()
     for sentence in sample_size_sentences(done.sample_sizes):
         say(sentence)

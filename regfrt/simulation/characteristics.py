@@ -10,11 +10,11 @@ import pandas as pd
 from regfrt.engine import Floats
 from regfrt.simulation import montecarlo
 from regfrt.simulation.montecarlo import Estimate
-from regfrt.simulation.replicate import ALTERNATIVES, AVERAGED, FIELDS, TESTS, levels
-from regfrt.simulation.trial import Setting
-from regfrt.spec.analyses import Alternative, Analysis
+from regfrt.simulation.replicate import AVERAGED, FIELDS, TESTS, levels
+from regfrt.simulation.setting import Setting
+from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
 
-TABLE_VERSION = 1
+TABLE_VERSION = 2
 DIGITS = 8
 """Significant digits kept. Far finer than any Monte Carlo error, and coarser than the rounding
 by which processors differ."""
@@ -65,18 +65,21 @@ def _row(
     cell, own, truth = setting.cell, fields[analysis.id], setting.true_effect(analysis)
     errors, sd = own["estimate"] - truth, montecarlo.standard_deviation(own["estimate"])
     estimates = {"bias": montecarlo.mean(errors), "sd": sd, "mse": montecarlo.mean(errors**2)}
-    estimates |= {f"reject_{test}": montecarlo.mean(own[test]) for test in TESTS}
+    estimates |= {f"reject_{test}": montecarlo.mean(own[test]) for test in (*ALTERNATIVES, *TESTS)}
     level = levels(setting.spec.inference)
     for side in ALTERNATIVES:
-        power = approximate_power(truth - analysis.null_effect, sd, level[side], side)
+        power = approximate_power(truth - analysis.null, sd, level[side], side)
         estimates[f"approximate_power_{side}"] = power
     estimates |= {name: montecarlo.mean(own[name]) for name in AVERAGED}
+    basis = setting.spec.basis_of(analysis)
     reference = _reference_for(analysis, setting.spec.analyses)
     estimates |= _ratios(own, fields[reference.id] if reference else None, truth, setting)
     return {
         "table_version": TABLE_VERSION,
         **cell._asdict(),
         "analysis": analysis.id,
+        "test": basis.test,
+        "guarantee": basis.guarantee,
         "true_effect": _rounded(truth),
         "rejection_is": "type I error" if setting.null_holds(analysis) else "power",
         "replicates": len(errors),
@@ -87,9 +90,9 @@ def _row(
 
 def _reference_for(analysis: Analysis, analyses: Sequence[Analysis]) -> Analysis | None:
     """The first analysis of the same quantity and hypothesis that borrows nobody."""
-    question = (analysis.measure, analysis.null_effect)
+    question = (analysis.measure, analysis.null)
     trial_only = (one for one in analyses if one.borrowing == "none")
-    return next((one for one in trial_only if (one.measure, one.null_effect) == question), None)
+    return next((one for one in trial_only if (one.measure, one.null) == question), None)
 
 
 def _ratios(

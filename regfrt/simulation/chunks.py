@@ -16,7 +16,9 @@ from regfrt.analysis.interval import TYPICAL_TESTS
 from regfrt.audit.disk import explained, replace_file
 from regfrt.engine import Floats
 from regfrt.progress import Progress
-from regfrt.simulation.trial import Setting, simulate_trial
+from regfrt.simulation.replicate import has_both_arms
+from regfrt.simulation.setting import Setting
+from regfrt.simulation.trial import simulate_trial
 from regfrt.simulation.workers import Chunk, Workers
 
 _CHUNK_SECONDS = 2.0
@@ -103,11 +105,15 @@ class Runner:
 
 def _split(setting: Setting) -> list[Chunk]:
     """By the sizes alone, so that a study can resume with any number of workers."""
-    scenario, trial = setting.scenario, simulate_trial(setting, 0)
+    scenario, trial = setting.scenario, simulate_trial(setting, 0)[0]
     seconds = sum(
         core_seconds(trial.experiment(one)) * (TYPICAL_TESTS if one.exact_ci else 1)
         for one in setting.spec.analyses
+        if has_both_arms(trial, one)
     )
     most = min(_LARGEST_CHUNK, math.ceil(scenario.replicates / _FEWEST_CHUNKS))
-    size, every = max(1, min(most, int(_CHUNK_SECONDS / seconds))), range(scenario.replicates)
+    size, every = (
+        max(1, min(most, int(_CHUNK_SECONDS / (seconds or 1)))),
+        range(scenario.replicates),
+    )
     return [Chunk(setting, every[start : start + size]) for start in every[::size]]

@@ -6,12 +6,10 @@ from typing import Any
 import pandas as pd
 from scipy.stats import binom
 
-from regfrt.analysis.interval import rejects
+from regfrt.analysis.significance import rejects
 from regfrt.report.numbers import count, percent
 from regfrt.simulation.plan import Plan
 from regfrt.simulation.replicate import levels
-
-KINDS = {"exact": "exact", "tuned_once": "tuned-once", "asymptotic": "asymptotic"}
 
 _FALSE_ALARMS = 0.01
 
@@ -20,9 +18,12 @@ def cautions(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
     inference = plan.spec.inference
     if not rejects(1 / (inference.draws + 1), levels(inference)["greater"]):
         yield (
-            f"With draws: {inference.draws}, no one-sided exact test can reject at "
+            f"With draws: {inference.draws}, no one-sided randomization test can reject at "
             f"{percent(levels(inference)['greater'])}."
         )
+    for one in plan.spec.analyses:
+        if not (basis := plan.spec.basis_of(one)).exact:
+            yield f"{one.id}: {basis.reason}"
     yield from _excess_errors(plan, table[table["rejection_is"] == "type I error"])
     for analysis, share in (
         table.groupby("analysis", sort=False)["asymptotic_withheld"].max().items()
@@ -63,11 +64,16 @@ def _excess_errors(plan: Plan, null: pd.DataFrame) -> Iterator[str]:
     """Type I errors above the level by more than chance, allowing for the number of rows."""
     side, alpha = plan.spec.inference.alternative, plan.spec.inference.alpha
     replicates = plan.scenario.replicates
+    names = {one.id: plan.spec.basis_of(one).test_name for one in plan.spec.analyses}
     for analysis, rows in null.groupby("analysis", sort=False):
         limit = binom.isf(_FALSE_ALARMS / len(null), replicates, alpha) + 0.5
-        for kind, words in KINDS.items():
-            if (worst := rows[f"reject_{kind}_{side}"].max()) * replicates > limit:
+        tests = {f"reject_{side}": names[str(analysis)]}
+        if rows[f"reject_exact_{side}"].notna().any():
+            tests[f"reject_tuned_once_{side}"] = "tuned-once test"
+            tests[f"reject_asymptotic_{side}"] = "asymptotic test"
+        for column, words in tests.items():
+            if (worst := rows[column].max()) * replicates > limit:
                 yield (
-                    f"{analysis}: the {words} test's type I error reaches {percent(worst, 1)}, "
+                    f"{analysis}: the {words}'s type I error reaches {percent(worst, 1)}, "
                     f"above its level of {percent(alpha)} by more than Monte Carlo error."
                 )

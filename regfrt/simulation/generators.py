@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from regfrt.spec.base import SHA256_PATTERN, Identifier, Section
+from regfrt.spec.base import SHA256_PATTERN, Identifier, Section, added
 
 Sha256 = Annotated[str, Field(pattern=SHA256_PATTERN)]
 
@@ -106,6 +106,8 @@ class Continuous(Parametric):
     """The mean outcome of the trial's controls."""
     sd: float = Field(default=1, gt=0)
     """The standard deviation of the noise in the trial."""
+    treated_sd: float | None = added(gt=0)
+    """The same under treatment, if it differs. The effect is then not constant."""
     external_sd: float | None = Field(default=None, gt=0)
     """The same among the external controls. Defaults to `sd`."""
     skewness: float = Field(default=0, ge=-10, le=10)

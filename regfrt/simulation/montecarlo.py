@@ -33,6 +33,7 @@ def mean(values: Floats) -> Estimate:
 
 def standard_deviation(values: Floats) -> Estimate:
     """The error is by the delta method, and does not assume normal values."""
+    values = values[~np.isnan(values)]
     if len(values) < 2:
         return UNDEFINED
     variance = mean((values - mean(values).value) ** 2 * len(values) / (len(values) - 1))
@@ -42,7 +43,7 @@ def standard_deviation(values: Floats) -> Estimate:
 
 def ratio(values: Floats, reference: Floats) -> Estimate:
     """The ratio of two means over the same replicates; the error allows for the pairing."""
-    below = mean(reference).value
+    below = mean(np.where(np.isnan(values), np.nan, reference)).value
     if not below > 0:
         return UNDEFINED
     quotient = mean(values).value / below

@@ -63,7 +63,7 @@ class ParametricPopulation:
         sample = Sample(
             covariates={one.name: covariates[:, at] for at, one in enumerate(model.covariates)},
             control=_outcomes(model, predictor, chance, trial),
-            treated=_outcomes(model, with_treatment, chance[:trial], trial),
+            treated=_outcomes(_under_treatment(model), with_treatment, chance[:trial], trial),
         )
         if not isinstance(model, Survival):
             return sample
@@ -140,6 +140,12 @@ def _from_normal_scores(covariate: SimulatedCovariate, scores: Floats) -> Floats
     if isinstance(covariate, Uniform):
         return covariate.min + (covariate.max - covariate.min) * shares
     return np.searchsorted(np.cumsum(covariate.probabilities)[:-1], shares).astype(float)
+
+
+def _under_treatment(model: Model) -> Model:
+    if isinstance(model, Continuous) and model.treated_sd:
+        return model.model_copy(update={"sd": model.treated_sd})
+    return model
 
 
 def _outcomes(model: Model, predictor: Floats, chance: Floats, trial: int) -> Floats:

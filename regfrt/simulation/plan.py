@@ -15,8 +15,8 @@ from regfrt.simulation.generators import Categorical, Resample
 from regfrt.simulation.parametric import ParametricPopulation
 from regfrt.simulation.population import Population
 from regfrt.simulation.resampling import Pool
-from regfrt.simulation.scenario import Cell, FrozenSpec, Scenario, SimulatedEndpoint
-from regfrt.simulation.trial import Setting
+from regfrt.simulation.scenario import Cell, FrozenSpec, Scenario, SimulatedEndpoint, Sizes
+from regfrt.simulation.setting import OUTCOME, Setting
 from regfrt.spec import Spec, load_spec, spec_sha256
 from regfrt.spec.analyses import Analysis, Sensitivity
 from regfrt.spec.document import Document, Fault
@@ -40,6 +40,8 @@ class Plan:
     """How those data were read."""
     inputs: dict[str, bytes] = field(default_factory=dict)
     """Every other file read, by its path relative to the scenario."""
+    cells: list[Cell] = field(default_factory=list)
+    """Those of the grid, with its boundaries found."""
     _populations: dict[float, Population] = field(default_factory=dict)
 
     def setting(self, cell: Cell) -> Setting:
@@ -78,9 +80,36 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
     plan = Plan(scenario, spec, endpoint, frozen, inputs=inputs)
     if faults := [*spec_faults(spec), *rules.scenario_faults(plan, described)]:
         raise document.refusal(faults)
-    if not isinstance(generator, Resample) or described is None:
-        return plan
-    return _with_pool(plan, generator, described, base)
+    if isinstance(generator, Resample) and described:
+        plan = _with_pool(plan, generator, described, base)
+
+    def boundaries(sizes: Sizes) -> list[float]:
+        nulls = {(one.measure, one.null): one for one in spec.analyses if scenario.grid.boundary}
+        return [_boundary(plan, sizes, one, document) for one in nulls.values()]
+
+    return replace(plan, cells=scenario.grid.cells(boundaries))
+
+
+def _boundary(plan: Plan, sizes: Sizes, analysis: Analysis, document: Document) -> float:
+    """The generator's effect at which the true effect is the one that `analysis` tests."""
+    from scipy.optimize import brentq
+
+    def setting(effect: float) -> Setting:
+        return plan.setting(Cell(sizes.treated, sizes.control, sizes.external, effect, 0, 0))
+
+    def excess(effect: float) -> float:
+        return setting(effect).true_effect(analysis) - analysis.null
+
+    if setting(0).null_holds(analysis):
+        return 0.0
+    in_units = plan.endpoint.traits.shift == "exact"
+    reach = 100 * abs(analysis.null) + 1 if in_units else rules.LARGEST_LOG_RATIO
+    if excess(-reach) * excess(reach) < 0:
+        effect = float(f"{brentq(excess, -reach, reach, xtol=1e-14):.12g}")
+        if setting(effect).null_holds(analysis):
+            return effect
+    problem = f"no effect of the generator gives {analysis.id!r} the true effect that it tests"
+    raise document.refusal([Fault(("grid", "boundary"), f"{problem}, {analysis.null_effect:g}.")])
 
 
 def _with_pool(plan: Plan, generator: Resample, described: Spec, base: Path) -> Plan:
@@ -162,7 +191,7 @@ def _analysis_spec(
                 "external": [{"name": "external"}],
             },
             "covariates": _covariates(scenario, frozen or described),
-            "endpoints": {"(outcome)": _spec_endpoint(endpoint) | {"label": "Outcome"}},
+            "endpoints": {OUTCOME: _spec_endpoint(endpoint) | {"label": "Outcome"}},
             "analyses": [
                 one.model_dump()
                 | {"endpoint": None, "exact_ci": one.exact_ci is True}
@@ -188,8 +217,8 @@ def _covariates(scenario: Scenario, spec: Spec | None) -> dict[str, Any]:
 
 
 def _spec_endpoint(endpoint: SimulatedEndpoint) -> dict[str, Any]:
-    if endpoint.is_timed:
+    if endpoint.traits.timed:
         columns = {"time": "(time)", "event": {"column": "(event)", "value": 1}}
         return endpoint.model_dump() | columns
     event = {"event": 1} if endpoint.type == "binary" else {}
-    return {"type": endpoint.type, "column": "(outcome)", **event}
+    return endpoint.model_dump(include={"type", "missing"}) | {"column": OUTCOME, **event}

@@ -1,27 +1,23 @@
 """Every analysis of one simulated trial, as a row of numbers each."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 
-from regfrt.analysis.cautions import why_no_asymptotics
-from regfrt.analysis.interval import exact_interval, rejects
-from regfrt.analysis.testing import (
-    Experiment,
-    engine_for,
-    normal_interval,
-    normal_p,
-    two_sided_alpha,
-)
+from regfrt.analysis.asymptotics import normal_interval, normal_p
+from regfrt.analysis.conclusion import ClosedForm, closed_form, why_no_asymptotics
+from regfrt.analysis.experiment import Experiment, engine_for
+from regfrt.analysis.interval import exact_interval
+from regfrt.analysis.significance import rejects
+from regfrt.analysis.trial import Trial
 from regfrt.engine import GRID, Draws, Fit, Flags, Floats, PValues
+from regfrt.simulation.setting import Setting
 from regfrt.simulation.stopping import Levels, can_stop_early, decide, decide_early
-from regfrt.simulation.trial import Setting, simulate_trial
-from regfrt.spec.analyses import Alternative, Analysis, Inference
+from regfrt.simulation.trial import simulate_trial
+from regfrt.spec.analyses import ALTERNATIVES, Analysis, Inference
 
-ALTERNATIVES: tuple[Alternative, ...] = get_args(Alternative)
 TESTS = tuple(
     f"{kind}_{alternative}"
     for kind in ("exact", "tuned_once", "asymptotic")
@@ -41,10 +37,14 @@ AVERAGED = (
     "fallback",
 )
 """The fields whose means are characteristics of the same name."""
-FIELDS = ("estimate", *TESTS, *AVERAGED)
-"""What is kept of an analysis; NaN where a field does not apply."""
+FIELDS = ("estimate", *ALTERNATIVES, *TESTS, *AVERAGED)
+"""What is kept of an analysis; NaN where a field does not apply. An alternative alone names the
+decision of the test that decides."""
 
 Record = dict[str, float]
+
+_AS_THRESHOLD = {"none": 1, "full": 0}
+"""The conformal thresholds at which the same subjects are borrowed."""
 
 
 def run_replicates(setting: Setting, replicates: range) -> Floats:
@@ -59,61 +59,105 @@ def run_replicates(setting: Setting, replicates: range) -> Floats:
 
 def levels(inference: Inference) -> Levels:
     """Each one-sided test has half the level of the two-sided one."""
-    alpha = two_sided_alpha(inference)
+    alpha = inference.two_sided_alpha
     return {"two_sided": alpha, "greater": alpha / 2, "less": alpha / 2}
 
 
 def _records(setting: Setting, replicate: int) -> Iterator[Record]:
-    scenario, trial = setting.scenario, simulate_trial(setting, replicate)
-    inference, analyses = setting.spec.inference, setting.spec.analyses
-    fits = {one.id: trial.experiment(one).fit() for one in analyses}
-    hosts = {
-        one.id: trial.experiment(one).test_null(fits[one.id]) for one in analyses if one.combined
-    }
-    for analysis in analyses:
-        experiment, truth = trial.experiment(analysis), setting.true_effect(analysis)
-        fit = fits[analysis.id]
-        record = _estimation(fit, trial.biased)
+    trial, biased = simulate_trial(setting, replicate)
+    inference = setting.spec.inference
+    analyses = [one for one in setting.spec.analyses if has_both_arms(trial, one)]
+    experiments = {one.id: trial.experiment(one) for one in analyses}
+    fits = {name: experiment.fit() for name, experiment in experiments.items()}
+    hosts = [
+        (experiments[one.id], experiments[one.id].test_null(fits[one.id]))
+        for one in analyses
+        if one.combined
+    ]
+    for analysis in setting.spec.analyses:
+        if analysis.id not in fits:  # A run would refuse it.
+            yield dict.fromkeys(_decisions(setting, analysis), 0.0) | {"fallback": 1}
+            continue
+        experiment, fit = experiments[analysis.id], fits[analysis.id]
+        used = trial.subjects.used(setting.spec, analysis)[~trial.subjects.in_trial]
+        record, truth = _estimation(fit, biased[used]), setting.true_effect(analysis)
+        if closed := closed_form(trial, experiment, fit):
+            yield record | _without_draws(closed, inference, truth)
+            continue
         record |= _asymptotic(experiment, fit, inference, truth)
-        # A level seen only outside the trial gives the host a column that this analysis lacks.
-        alike = experiment.problem.covariates.shape[1] == trial.problem.covariates.shape[1]
-        tested = hosts.get(analysis.id) or _from_a_host(
-            experiment, analyses if alike else [], hosts
-        )
-        exact_ci = analysis.exact_ci
-        if not (tested or exact_ci) and scenario.early_stopping and can_stop_early(experiment):
-            record |= decide_early(experiment, levels(inference))
-        else:
-            p_values = (tested or experiment.test())[1]
-            record |= decide(p_values, levels(inference))
-            if exact_ci:
-                record |= _exact_interval(experiment, fit, inference, p_values, truth)
-        yield record
+        record |= _by_draws(setting, experiment, fit, _from_a_host(experiment, hosts))
+        yield record | {side: record[f"exact_{side}"] for side in ALTERNATIVES}
+
+
+def has_both_arms(trial: Trial, analysis: Analysis) -> bool:
+    used = trial.subjects.used(trial.spec, analysis)
+    return all((used & arm).any() for arm in trial.subjects.arms.values())
+
+
+def _decisions(setting: Setting, analysis: Analysis) -> list[str]:
+    """The fields that say whether the analysis's tests reject."""
+    kinds = ["", "asymptotic_"]
+    if setting.spec.basis_of(analysis).test == "randomization":
+        kinds += ["exact_", "tuned_once_"] if analysis.tuning else ["exact_"]
+    return [kind + side for kind in kinds for side in ALTERNATIVES]
+
+
+def _by_draws(
+    setting: Setting, experiment: Experiment, fit: Fit, p_values: PValues | None
+) -> Mapping[str, float]:
+    """The randomization test, unless its `p_values` are known already, and its interval."""
+    analysis, inference = experiment.analysis, setting.spec.inference
+    may_stop = setting.scenario.early_stopping and not analysis.exact_ci
+    if p_values is None and may_stop and can_stop_early(experiment):
+        return decide_early(experiment, levels(inference))
+    p_values = p_values or experiment.test()[1]
+    record: Record = {**decide(p_values, levels(inference))}
+    if analysis.exact_ci:
+        truth = setting.true_effect(analysis)
+        record |= _exact_interval(experiment, fit, inference, p_values, truth)
+    return record
+
+
+def _without_draws(closed: ClosedForm, inference: Inference, truth: float) -> Record:
+    """As in a run, the asymptotic figures are then the deciding test's own."""
+    record: Record = {"asymptotic_withheld": closed.withheld}
+    for side, level in levels(inference).items():
+        record[side] = record[f"asymptotic_{side}"] = rejects(closed.p_values[side], level)
+    if closed.interval:
+        lower, upper = closed.interval(inference.two_sided_alpha)
+        record["coverage"] = lower <= truth <= upper
+    return record
 
 
 def _from_a_host(
-    experiment: Experiment, analyses: Sequence[Analysis], hosts: dict[str, tuple[Draws, PValues]]
-) -> tuple[Draws, PValues] | None:
-    """The test, if a combined test has computed its statistics as one of its thresholds."""
-    analysis = experiment.analysis
-    threshold = {"none": 1, "full": 0, "conformal": analysis.threshold}.get(analysis.borrowing)
-    if threshold not in GRID or analysis.null_effect:
+    experiment: Experiment, hosts: list[tuple[Experiment, tuple[Draws, PValues]]]
+) -> PValues | None:
+    """The test, if a combined test is it or has computed its statistics at one threshold."""
+    analysis, traits = experiment.analysis, experiment.analysis.traits
+    if analysis.combined:
+        return next(tested[1] for host, tested in hosts if host is experiment)
+    threshold = _AS_THRESHOLD.get(analysis.borrowing, analysis.threshold)
+    if threshold not in GRID or analysis.null:
         return None
-    shared = ["estimator", "measure", "models", "statistic", "null_effect"]
-    shared += ["variance_ratio"] if analysis.borrowing != "none" else []
-    shared += ["conformal"] if analysis.conformal else []
-    for host in analyses:
-        if host.id in hosts and all(getattr(host, key) == getattr(analysis, key) for key in shared):
-            draws, column = hosts[host.id][0], [GRID.index(threshold)]
-            draws = replace(
+    shared = ["subgroup", "estimator", "measure", "models", "statistic", "null_effect"]
+    if traits.pools:
+        shared.append("variance_ratio")
+    if traits.conformal:
+        shared.append("conformal")
+    for host, (draws, _) in hosts:
+        # A level seen only outside the trial gives the host a column that this analysis lacks.
+        alike = host.problem.covariates.shape[1] == experiment.problem.covariates.shape[1]
+        if alike and all(getattr(host.analysis, key) == getattr(analysis, key) for key in shared):
+            column = [GRID.index(threshold)]
+            own = replace(
                 draws,
                 estimates=draws.estimates[:, column],
                 statistics=draws.statistics[:, column],
                 borrowed=draws.borrowed[:, column],
                 chosen=np.zeros_like(draws.chosen),
             )
-            return draws, engine_for(analysis).p_values(
-                experiment.problem, analysis, draws, experiment.probabilities
+            return engine_for(analysis).p_values(
+                experiment.problem, analysis, own, experiment.probabilities
             )
     return None
 
@@ -134,12 +178,12 @@ def _asymptotic(experiment: Experiment, fit: Fit, inference: Inference, truth: f
     """Where a report would withhold the standard error, nothing is rejected."""
     withheld = why_no_asymptotics(experiment, fit) is not None
     record: Record = {"asymptotic_withheld": withheld}
-    difference = fit.estimate - experiment.analysis.null_effect
+    difference = fit.estimate - experiment.analysis.null
     for alternative, level in levels(inference).items():
         p = 1.0 if withheld else normal_p(difference, fit.se, alternative)
         record[f"asymptotic_{alternative}"] = rejects(p, level)
     if not withheld:
-        lower, upper = normal_interval(fit.estimate, fit.se, two_sided_alpha(inference))
+        lower, upper = normal_interval(fit.estimate, fit.se, inference.two_sided_alpha)
         record["coverage"] = lower <= truth <= upper
     return record
 

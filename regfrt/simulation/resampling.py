@@ -54,7 +54,7 @@ class Pool:
         """Add `shift` to the outcomes, to their log times, or to the log odds of their mean."""
         if self.endpoint.type == "continuous":
             return outcome + shift
-        if self.endpoint.is_timed:
+        if self.endpoint.traits.timed:
             return outcome * np.exp(shift)
         # Just enough subjects change outcome, in one direction, to give the new risk.
         odds = special.logit(self.outcome.mean())

@@ -14,7 +14,7 @@ from regfrt.spec.document import Fault
 if TYPE_CHECKING:
     from regfrt.simulation.plan import Plan
 
-_LARGEST_LOG_RATIO = 10
+LARGEST_LOG_RATIO = 10
 _OUTCOMES = {
     "continuous": "continuous",
     "binary": "binary",
@@ -27,6 +27,9 @@ def scenario_faults(plan: Plan, described: Spec | None) -> Iterator[Fault]:
     """`described` is the spec of the data that are resampled."""
     yield from _outcome_faults(plan, described)
     yield from _shift_faults(plan)
+    if plan.scenario.losses and plan.endpoint.missing == "refuse":
+        advice = "Give the `endpoint` `missing: complete_cases`, or a value."
+        yield Fault(("losses",), f"the endpoint refuses missing outcomes. {advice}")
     yield from _covariate_faults(plan, described)
     yield from _design_faults(plan, described)
     yield from _size_faults(plan)
@@ -59,11 +62,11 @@ def _shift_faults(plan: Plan) -> Iterator[Fault]:
         shifts = {"grid": getattr(scenario.grid, key)}
         shifts["target_power"] = [getattr(scenario.target_power, key, 0)]
         for section, values in shifts.items():
-            if max(map(abs, values)) > _LARGEST_LOG_RATIO:
+            if max(map(abs, values), default=0) > LARGEST_LOG_RATIO:
                 yield Fault(
                     (section, key),
                     "is the logarithm of a ratio for this endpoint, and must lie within "
-                    f"{_LARGEST_LOG_RATIO} of zero.",
+                    f"{LARGEST_LOG_RATIO} of zero.",
                 )
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from regfrt.analysis.testing import two_sided_alpha
 from regfrt.simulation import montecarlo
 from regfrt.simulation.characteristics import TABLE_VERSION, by_field, with_errors
 from regfrt.simulation.chunks import Runner
@@ -53,7 +52,7 @@ def _search(
         setting = replace(plan.setting(cell), spec=alone)
         label = f"simulated trials of {cell.treated + cell.control} for {analysis.id}"
         fields = by_field(runner.records([setting], label)[0][:, 0])
-        tried[units] = montecarlo.mean(fields[f"exact_{plan.spec.inference.alternative}"])
+        tried[units] = montecarlo.mean(fields[plan.spec.inference.alternative])
         return tried[units].value >= target.power
 
     base = scenario.grid.sizes[0]
@@ -90,6 +89,6 @@ def _cell(scenario: Scenario, target: TargetPower, units: int) -> Cell:
 def _relative_error(plan: Plan, target: TargetPower) -> float:
     """The power's Monte Carlo error as a share of the size, if power follows the usual curve."""
     quantile = _NORMAL.inv_cdf(target.power)
-    distance = quantile + _NORMAL.inv_cdf(1 - two_sided_alpha(plan.spec.inference) / 2)
+    distance = quantile + _NORMAL.inv_cdf(1 - plan.spec.inference.two_sided_alpha / 2)
     error = math.sqrt(target.power * (1 - target.power) / plan.scenario.replicates)
     return 2 * error / (_NORMAL.pdf(quantile) * distance)

@@ -1,5 +1,6 @@
 """A scenario: which trials to simulate, and how to analyse them."""
 
+from collections.abc import Callable, Iterable
 from itertools import product
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -7,11 +8,12 @@ from pydantic import Field, model_validator
 
 from regfrt.simulation.generators import Binary, Continuous, Generator, Resample, Sha256
 from regfrt.spec.analyses import Analysis, Inference
-from regfrt.spec.base import Section
+from regfrt.spec.base import Section, added
 from regfrt.spec.model import Study
 from regfrt.spec.randomization import Complete, Randomization
+from regfrt.spec.traits import ENDPOINTS, EndpointTraits, EndpointType
 from regfrt.spec.values import first_repeat
-from regfrt.spec.variables import Matching
+from regfrt.spec.variables import Matching, StatedValue
 
 DEFAULT_DRAWS = 999
 MOST_CELLS = 1000
@@ -19,6 +21,7 @@ MOST_REPLICATES = 1_000_000
 LARGEST_ARM = 100_000
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Loss = Annotated[float, Field(ge=0, le=0.9)]
 
 
 class Cell(NamedTuple):
@@ -48,8 +51,10 @@ class Grid(Section):
 
     sizes: list[Sizes] = Field(min_length=1)
     """The numbers of subjects."""
-    effect: list[float] = Field(min_length=1)
+    effect: list[float]
     """What treatment adds to the outcome, its log odds or minus its log hazard."""
+    boundary: bool = added(False)
+    """Also simulate each effect at which the null hypothesis of an analysis is just true."""
     hidden_bias: list[float] = Field(default=[0.0], min_length=1)
     """What is subtracted, on the same scale, from the biased external controls."""
     biased_share: list[Share] = Field(default=[1.0], min_length=1)
@@ -57,27 +62,45 @@ class Grid(Section):
 
     @model_validator(mode="after")
     def _check_cells(self) -> Self:
-        count = len(self.sizes) * len(self.effect) * len(self.hidden_bias) * len(self.biased_share)
+        if not (self.effect or self.boundary):
+            raise ValueError("list an `effect`, or write `boundary: true`")
+        effects = len(self.effect) + self.boundary
+        count = len(self.sizes) * effects * len(self.hidden_bias) * len(self.biased_share)
         if count > MOST_CELLS:
             raise ValueError(f"the grid has {count:,} cells, and may have {MOST_CELLS:,}")
         for name, values in self:
-            if (twice := first_repeat(map(str, values))) is not None:
+            if name != "boundary" and (twice := first_repeat(map(str, values))) is not None:
                 raise ValueError(f"{name} lists {twice} twice")
         return self
 
-    def cells(self) -> list[Cell]:
+    def cells(self, boundaries: Callable[[Sizes], Iterable[float]] = lambda _: ()) -> list[Cell]:
+        """`boundaries` gives the effects that precede those listed."""
         return [
             Cell(sizes.treated, sizes.control, sizes.external, effect, bias, share)
-            for sizes, share, bias, effect in product(
-                self.sizes, self.biased_share, self.hidden_bias, self.effect
+            for sizes in self.sizes
+            for share, bias, effect in product(
+                self.biased_share,
+                self.hidden_bias,
+                dict.fromkeys([*boundaries(sizes), *self.effect]),
             )
         ]
+
+
+class Losses(Section):
+    """Each subject's chance of having no outcome. It depends on nothing but the group."""
+
+    treated: Loss = 0
+    """In the trial's treated arm."""
+    control: Loss = 0
+    """In the trial's control arm."""
+    external: Loss = 0
+    """Among the external controls."""
 
 
 class SimulatedEndpoint(Section):
     """How the simulated outcome is analysed."""
 
-    type: Literal["continuous", "binary", "rmst", "survival_probability"]
+    type: EndpointType
     """As in a spec."""
     horizon: float | None = Field(default=None, gt=0)
     """For a time to event: the restriction or landmark time."""
@@ -85,18 +108,20 @@ class SimulatedEndpoint(Section):
     """For a time to event: categorical covariates within which pseudo-observations are made."""
     cap: bool = False
     """For a time to event: limit the pseudo-observations to the horizon, or to 1."""
+    missing: Literal["refuse", "complete_cases"] | StatedValue = added("refuse")
+    """As in a spec; a scenario with `losses` needs one of the last two."""
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        if self.is_timed and self.horizon is None:
+        if self.traits.timed and self.horizon is None:
             raise ValueError(f"an endpoint of type {self.type} needs a horizon")
-        if not self.is_timed and (self.horizon or self.censoring_strata or self.cap):
+        if not self.traits.timed and (self.horizon or self.censoring_strata or self.cap):
             raise ValueError("horizon, censoring_strata and cap belong to a time to event")
         return self
 
     @property
-    def is_timed(self) -> bool:
-        return self.type in ("rmst", "survival_probability")
+    def traits(self) -> EndpointTraits:
+        return ENDPOINTS[self.type]
 
     @property
     def required_horizon(self) -> float:
@@ -150,6 +175,8 @@ class Scenario(Section):
     """Where the subjects come from."""
     grid: Grid
     """The sizes, effects and biases."""
+    losses: Losses | None = added()
+    """Missing outcomes."""
     frozen_spec: FrozenSpec | None = None
     """Supplies the analyses, and each of the next four keys that the scenario leaves out."""
     endpoint: SimulatedEndpoint | None = None

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from regfrt.analysis.interval import rejects
-from regfrt.analysis.testing import Experiment
+from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.significance import rejects
 from regfrt.engine import PValues
 from regfrt.spec.analyses import Alternative
 

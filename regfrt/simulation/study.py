@@ -2,13 +2,12 @@
 
 import os
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 from joblib import cpu_count
 
-from regfrt.analysis.testing import engine_for
 from regfrt.audit.disk import read_file, write_files
 from regfrt.audit.formats import sha256
 from regfrt.audit.freezing import require_frozen
@@ -23,9 +22,11 @@ from regfrt.runfolder.tables import to_csv
 from regfrt.simulation.characteristics import characteristics
 from regfrt.simulation.chunks import ChunkStore, Runner
 from regfrt.simulation.plan import Plan, make_plan
+from regfrt.simulation.replicate import has_both_arms
 from regfrt.simulation.sample_size import sample_sizes
 from regfrt.simulation.scenario import MOST_REPLICATES, Scenario
-from regfrt.simulation.trial import Setting, simulate_trial
+from regfrt.simulation.setting import Setting
+from regfrt.simulation.trial import simulate_trial
 from regfrt.simulation.workers import Workers, cluster_workers, local_workers
 from regfrt.spec import canonical_bytes, spec_sha256
 from regfrt.spec.loading import read_document
@@ -77,7 +78,7 @@ def simulate(
         draft=draft,
         replicates=stated.replicates,
     ) as job:
-        settings = [plan.setting(cell) for cell in stated.grid.cells()]
+        settings = [plan.setting(cell) for cell in plan.cells]
         with _workers(settings[0], jobs, scheduler, progress) as workers:
             runner = Runner(store, workers, progress)
             table = characteristics(settings, runner.records(settings, "simulated trials"))
@@ -116,10 +117,10 @@ def _workers(
     if scheduler:
         return cluster_workers(scheduler, progress)
     # Any compilation happens here, where it can be announced, and the workers find it cached.
-    trial = simulate_trial(first, 0)
+    trial = simulate_trial(first, 0)[0]
     for analysis in first.spec.analyses:
-        if not analysis.models.uses_learners:
-            engine_for(analysis).fit(trial.problem, analysis, trial.assignments[0], 1, progress)
+        if has_both_arms(trial, analysis) and not analysis.models.uses_learners:
+            replace(trial.experiment(analysis), progress=progress).fit()
     return nullcontext(local_workers(jobs or cpu_count()))
 
 

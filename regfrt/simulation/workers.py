@@ -12,7 +12,7 @@ from regfrt.engine import Floats
 from regfrt.errors import RefusedError
 from regfrt.progress import Progress
 from regfrt.simulation.replicate import run_replicates
-from regfrt.simulation.trial import Setting
+from regfrt.simulation.setting import Setting
 
 if TYPE_CHECKING:
     from distributed import Client

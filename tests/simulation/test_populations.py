@@ -75,6 +75,39 @@ def test_continuous_outcomes_have_the_stated_moments(setting):
     np.testing.assert_allclose(sample.treated - sample.control[:MANY], 0.7)
 
 
+def test_treatment_can_change_the_spread_and_outcomes_can_be_lost(setting):
+    found = setting(
+        generator={"covariates": [], "treated_sd": 0.5},
+        grid={"sizes": [{"treated": MANY, "control": MANY, "external": MANY}], "effect": [0]},
+        losses={"treated": 0.3, "external": 0.1},
+        endpoint={"type": "continuous", "missing": "complete_cases"},
+        inference={"draws": 1},
+    )
+    data = observe(found, 0)
+    trial, treated = data.outcome[: 2 * MANY], data.assignments.treated[0]
+    assert_mean(np.isnan(trial[treated]), 0.3)
+    assert_mean(np.isnan(data.outcome[2 * MANY :]), 0.1)
+    assert_mean(trial[~treated] ** 2, 1)
+    assert_mean(trial[treated & ~np.isnan(trial)] ** 2, 0.25)
+
+
+def test_a_boundary_is_the_effect_at_which_a_margin_is_just_true(planned):
+    margins = {"risk_difference": -0.25, "risk_ratio": 1.5, "odds_ratio": 1}
+    plan = planned(
+        generator={"type": "binary", "risk": 0.5, "covariates": []},
+        grid={"effect": [0, 2], "boundary": True},
+        analyses=[
+            {"id": measure, "borrowing": "none", "measure": measure, "null_effect": margin}
+            for measure, margin in margins.items()
+        ],
+    )
+    assert [cell.effect for cell in plan.cells] == pytest.approx([-math.log(3), math.log(3), 0, 2])
+    holds = [
+        [plan.setting(cell).null_holds(one) for one in plan.spec.analyses] for cell in plan.cells
+    ]
+    np.testing.assert_array_equal(holds, np.eye(4, 3))
+
+
 def test_covariates_have_toeplitz_correlations_and_stated_levels(setting):
     normal = [{"name": name, "distribution": "normal"} for name in "abc"]
     levels = {"name": "g", "distribution": "categorical", "probabilities": [0.2, 0.5, 0.3]}
@@ -157,7 +190,7 @@ def test_resampling_keeps_subjects_whole_and_reports_those_left_out(tmp_path, pl
     covariates = {"sex": {"type": "categorical", "levels": ["F", "M"]}}
     generator = registry(["id,sex,y", "1,F,1", "2,M,5", "3,M,"], endpoint, covariates=covariates)
     plan = planned(base=tmp_path, generator=generator, endpoint={"type": "continuous"})
-    found = plan.setting(plan.scenario.grid.cells()[0])
+    found = plan.setting(plan.cells[0])
     sample = draw(found, effect=0.6, bias=2)
     expected = 1 + 4 * sample.covariates["sex"]
     np.testing.assert_allclose(sample.control, expected - 2 * (np.arange(2 * MANY) >= MANY))

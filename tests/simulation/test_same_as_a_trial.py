@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 
 import regfrt
-from regfrt.analysis.subjects import Study
-from regfrt.analysis.testing import Experiment
+from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.subjects import Subjects
+from regfrt.analysis.trial import Trial
 from regfrt.core.designs import draw_assignments
 from regfrt.data import prepare
-from regfrt.progress import SILENT
+from regfrt.simulation.characteristics import by_field
 from regfrt.simulation.replicate import FIELDS, run_replicates
 from regfrt.simulation.trial import observe, simulate_trial
 
@@ -69,6 +70,15 @@ def as_data(setting, replicate):
             "matching": {"ratio": 1, "exact": ["g"], "common_range": ["x"]},
             "grid": {"sizes": [{"treated": 10, "control": 10, "external": 60}]},
         },
+        {
+            "losses": {"treated": 0.3, "control": 0.1, "external": 0.2},
+            "endpoint": {"type": "continuous", "missing": {"value": -1}},
+        },
+        {
+            "losses": {"treated": 0.3, "control": 0.1, "external": 0.2},
+            "generator": {"type": "survival", "median": 2, "dropout": 0.2},
+            "endpoint": {"type": "rmst", "horizon": 3, "missing": "complete_cases"},
+        },
     ],
     ids=lambda changes: changes.get("randomization", {"design": "complete"})["design"],
 )
@@ -76,12 +86,13 @@ def test_the_engine_is_given_the_same_subjects_and_draws(setting, changes):
     found = setting(**changes)
     spec, trial, external = as_data(found, 5)
     prepared = prepare(spec, trial=trial, external=external)
-    study = Study(spec, prepared, draw_assignments(spec, prepared), "core", 1, SILENT)
+    run = Trial(spec, Subjects.of(spec, prepared), draw_assignments(spec, prepared), spec.seed)
     for borrowing in ("none", "full"):
         analysis = spec.primary.model_copy(update={"borrowing": borrowing})
-        real = study.experiment(analysis, study.outcome(analysis))
-        simulated = simulate_trial(found, 5).experiment(analysis)
+        real = run.experiment(analysis)
+        simulated = simulate_trial(found, 5)[0].experiment(analysis)
         np.testing.assert_array_equal(simulated.assignments, real.assignments)
+        np.testing.assert_array_equal(simulated.filled, real.filled)
         for field in fields(real.problem):
             np.testing.assert_equal(
                 *(getattr(one.problem, field.name) for one in (simulated, real))
@@ -99,6 +110,7 @@ def test_each_record_is_what_an_analysis_reports(setting, replicate):
         record = dict(zip(FIELDS, values, strict=True))
         expected = {
             "estimate": result.estimate,
+            "two_sided": result.rejected,
             "exact_two_sided": result.p_exact <= 0.2,
             "exact_greater": result.p_exact_greater <= 0.1,
             "exact_less": result.p_exact_less <= 0.1,
@@ -115,6 +127,35 @@ def test_each_record_is_what_an_analysis_reports(setting, replicate):
         for name, value in expected.items():
             stated = np.nan if value is None else float(value)
             assert record[name] == pytest.approx(stated, nan_ok=True), (result.id, name)
+
+
+@pytest.mark.parametrize("measure", ["risk_difference", "odds_ratio"])
+def test_a_score_test_decides_as_in_a_run_and_is_not_counted_as_exact(setting, measure):
+    margin = {"risk_difference": -0.1, "odds_ratio": 0.7}[measure]
+    found = setting(
+        generator={"type": "binary", "risk": 0.4},
+        analyses=[{"id": "a", "borrowing": "none", "measure": measure, "null_effect": margin}],
+        inference={"alpha": 0.1, "alternative": "greater"},
+    )
+    records = by_field(run_replicates(found, range(6))[:, 0])
+    results = [regfrt.analyze(*as_data(found, one), jobs=1).analyses[0] for one in range(6)]
+    assert list(records["greater"]) == [result.rejected for result in results]
+    assert 0 < records["greater"].mean() < 1
+    assert np.isnan(records["exact_greater"]).all()
+
+
+def test_a_trial_that_a_run_would_refuse_rejects_nothing(setting):
+    found = setting(
+        grid={"sizes": [{"treated": 2, "control": 20, "external": 30}]},
+        losses={"treated": 0.9},
+        endpoint={"type": "continuous", "missing": "complete_cases"},
+    )
+    records = by_field(run_replicates(found, range(20))[:, 1])
+    observed = (observe(found, one) for one in range(20))
+    lost = [np.isnan(one.outcome[:22][one.assignments.treated[0]]).all() for one in observed]
+    assert list(np.isnan(records["estimate"])) == lost
+    assert records["fallback"][lost].all()
+    assert (records["two_sided"][lost] == 0).all()
 
 
 def test_sharing_draws_between_analyses_changes_no_decision(setting):

@@ -27,7 +27,7 @@ def test_each_example_can_run_and_is_named_in_the_docs(path):
     scenario = plan_of(path).scenario
     again = load_document(scenario.model_dump(mode="json"), Scenario)
     assert spec_sha256(again) == spec_sha256(scenario)
-    pages = [(DOCS / name).read_text("utf-8") for name in ("simulation.md", "paper-study.md")]
+    pages = [page.read_text("utf-8") for page in DOCS.glob("*.md")]
     assert f"`{path.stem}`" in "".join(pages)
 
 
@@ -66,6 +66,16 @@ def test_defaults_are_part_of_the_hash(scenario):
         ({"scenario_version": 2}, "Upgrade regfrt"),
         ({"replicate": 5}, "replicates"),
         ({"analyses": []}, "either `analyses` or a `frozen_spec`"),
+        ({"grid": {"effect": []}}, "list an `effect`"),
+        ({"losses": {"treated": 0.1}}, "refuses missing outcomes"),
+        (
+            {
+                "generator": {"type": "binary", "risk": 0.1},
+                "grid": {"boundary": True},
+                "analyses": [{"id": "a", "borrowing": "none", "null_effect": -0.3}],
+            },
+            "no effect of the generator gives 'a'",
+        ),
         ({"grid": {"effect": [0, 0.0]}}, "effect lists 0.0 twice"),
         ({"grid": {"effect": list(range(1001))}}, "1,001 cells"),
         ({"generator": {"covariates": [NORMAL, NORMAL]}}, "two covariates are named 'x'"),
@@ -142,7 +152,7 @@ def test_a_frozen_spec_supplies_analyses_covariates_design_and_level(tmp_path, f
         ("main", 0.4, False)
     ]
     assert (plan.spec.inference.alternative, plan.spec.inference.draws) == ("greater", 79)
-    trial = simulate_trial(plan.setting(plan.scenario.grid.cells()[0]), 0)
+    trial = simulate_trial(plan.setting(plan.cells[0]), 0)[0].experiment(plan.spec.primary)
     assert trial.problem.covariates.shape == (70, 2)
     assert set(trial.problem.strata) == {0, 1, 2}
     assert from_spec(inference={"draws": 19}).spec.inference.draws == 19

@@ -61,7 +61,7 @@ def test_the_quick_scenario_gives_every_characteristic_with_its_error(quick):
     assert set(table["replicates"]) == {12}
     row = table.query("analysis == 'selective' and hidden_bias == 2 and effect > 0").iloc[0]
     names = [name for name in table if f"{name}_mcse" in table and "exact_ci" not in name]
-    assert len(names) == 25
+    assert len(names) == 28
     assert row[names + [f"{name}_mcse" for name in names]].notna().all()
     page = (ROOT / "docs" / "simulation.md").read_text(encoding="utf-8")
     stems = table.columns.str.replace(r"(_two_sided|_greater|_less)?(_mcse)?$", "", regex=True)

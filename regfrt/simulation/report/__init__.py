@@ -42,6 +42,7 @@ def write_report(
         inputs=record.inputs({path: sha256(content) for path, content in plan.inputs.items()}),
         generator=description.generator(plan),
         covariates=description.covariates(plan),
+        losses=description.losses(plan),
         grid=description.grid(plan),
         cautions=list(findings.cautions(plan, table)),
         sample_sizes=list(findings.sample_size_sentences(sizes)),

@@ -15,6 +15,7 @@ from regfrt.simulation.generators import (
     Uniform,
 )
 from regfrt.simulation.plan import Plan
+from regfrt.spec.variables import StatedValue
 from regfrt.words import counted, listed
 
 SIZES = ["treated", "control", "external"]
@@ -22,7 +23,7 @@ SIZES = ["treated", "control", "external"]
 
 def scale(plan: Plan) -> str:
     """What the effect is added to, and the hidden bias subtracted from."""
-    if not plan.endpoint.is_timed:
+    if not plan.endpoint.traits.timed:
         return "log odds" if plan.endpoint.type == "binary" else "outcome"
     return "log time to the event" if plan.pool else "negative log hazard"
 
@@ -31,7 +32,7 @@ def cell_words(values: Mapping[Any, Any], keys: Sequence[str]) -> str:
     """Some coordinates of a cell: `50/25/50 subjects, hidden bias 2`."""
     words = ["/".join(count(values[key]) for key in SIZES) + " subjects"] * ("treated" in keys)
     words += [
-        f"{key.replace('_', ' ')} {(percent if key == 'biased_share' else stated)(values[key])}"
+        f"{key.replace('_', ' ')} {(percent if key == 'biased_share' else _brief)(values[key])}"
         for key in keys
         if key not in SIZES
     ]
@@ -40,14 +41,14 @@ def cell_words(values: Mapping[Any, Any], keys: Sequence[str]) -> str:
 
 def varied(plan: Plan) -> list[str]:
     """The columns of the table in which the cells of the grid differ."""
-    grid = plan.scenario.grid
-    keys = [key for key in ("biased_share", "hidden_bias", "effect") if len(getattr(grid, key)) > 1]
-    return SIZES * (len(grid.sizes) > 1) + keys
+    keys = ["biased_share", "hidden_bias", "effect"]
+    keys = [key for key in keys if len({getattr(cell, key) for cell in plan.cells}) > 1]
+    return SIZES + keys if len(plan.scenario.grid.sizes) > 1 else keys
 
 
 def population(plan: Plan) -> str:
     """What all cells share."""
-    first = plan.scenario.grid.cells()[0]._asdict()
+    first = plan.cells[0]._asdict()
     shared = cell_words(first, [key for key in first if key not in varied(plan)])
     trials = f"{count(plan.scenario.replicates)} simulated trials in each cell"
     return f"{trials}; {shared}" if shared else trials
@@ -58,7 +59,7 @@ def grid(plan: Plan) -> list[tuple[str, str]]:
     sizes = ["/".join(count(number) for _, number in one) for one in values.sizes]
     return [
         ("Treated/control/external", listed(sizes)),
-        ("Effect", _numbers(values.effect)),
+        ("Effect", _numbers(dict.fromkeys(cell.effect for cell in plan.cells))),
         ("Hidden bias", _numbers(values.hidden_bias)),
         ("Biased share", listed(map(percent, values.biased_share))),
         ("Trials in each cell", count(scenario.replicates)),
@@ -85,6 +86,21 @@ def generator(plan: Plan) -> list[str]:
     if model.sharp_null and any(one.modifier for one in model.covariates):
         shifts += " Where the effect is 0, the modifiers are 0 too."
     return [" ".join(sentences), shifts]
+
+
+def losses(plan: Plan) -> str:
+    chances, handling = plan.scenario.losses, plan.endpoint.missing
+    if chances is None:
+        return "No outcome is missing."
+    return (
+        f"An outcome is missing at random for {percent(chances.treated)} of the treated, "
+        f"{percent(chances.control)} of the trial's controls and {percent(chances.external)} of "
+        "the external ones. "
+    ) + (
+        f"The value {stated(handling.value)} is filled in, which the true effect ignores."
+        if isinstance(handling, StatedValue)
+        else "Complete cases are analysed."
+    )
 
 
 def covariates(plan: Plan) -> Table | None:
@@ -119,7 +135,12 @@ def covariates(plan: Plan) -> Table | None:
 
 
 def _numbers(values: Iterable[float]) -> str:
-    return listed(map(stated, values))
+    return listed(map(_brief, values))
+
+
+def _brief(value: float) -> str:
+    """An effect at a boundary has more digits than anyone states."""
+    return stated(float(f"{value:.6g}"))
 
 
 def _distribution(covariate: SimulatedCovariate) -> str:
@@ -144,9 +165,12 @@ def _outcome(model: Continuous | Binary | Survival) -> str:
     noise = (
         f"gamma noise of skewness {stated(model.skewness)}" if model.skewness else "normal noise"
     )
+    spread = stated(model.sd)
+    if model.treated_sd:
+        spread += f" ({stated(model.treated_sd)} under treatment)"
     return (
         f"The outcome is linear in the covariates, with the mean {stated(model.mean)} among trial "
-        f"controls. It has {noise}, whose standard deviation is {stated(model.sd)} in the trial "
+        f"controls. It has {noise}, whose standard deviation is {spread} in the trial "
         f"and {stated(model.external_sd or model.sd)} outside it."
     )
 
@@ -159,7 +183,7 @@ def _resampling(plan: Plan) -> str:
     )
     if plan.endpoint.type == "binary":
         text += " Outcomes are switched at random, in one direction, to give a shifted risk."
-    if plan.endpoint.is_timed:
+    if plan.endpoint.traits.timed:
         text += (
             " A censored subject gets an event time from the rest of their Kaplan-Meier curve, "
             "which stays flat after the last observation. Everyone is then censored anew, at a "

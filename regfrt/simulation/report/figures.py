@@ -35,8 +35,8 @@ def all_figures(plan: Plan, table: pd.DataFrame) -> dict[str, Figure]:
     """Those for which the grid has more than one point."""
     inference, null = plan.spec.inference, table["rejection_is"] == "type I error"
     side = inference.alternative
-    test = f"Exact test at the {wording.level(inference)} (dashed grey line)."
-    rejects = _Quantity(f"reject_exact_{side}", "Rejection rate (%)", 100, 100 * inference.alpha)
+    test = f"Tests at the {wording.level(inference)} (dashed grey line)."
+    rejects = _Quantity(f"reject_{side}", "Rejection rate (%)", 100, 100 * inference.alpha)
     adaptive = table[table["analysis"].isin([one.id for one in plan.spec.analyses if one.tuning])]
     error, threshold = _Quantity("mse", "Mean squared error"), _Quantity("threshold", "Threshold")
     bias = "hidden_bias"
@@ -118,9 +118,7 @@ def _approximation(plan: Plan, table: pd.DataFrame) -> Figure | None:
         every = list(canvas.subplots(1, len(panels), sharey=True, squeeze=False).flat)
         for axes, (title, panel) in zip(every, panels.items(), strict=True):
             for rows, style in _by_analysis(plan, panel):
-                points = (
-                    100 * rows[f"{name}_{side}"] for name in ("approximate_power", "reject_exact")
-                )
+                points = (100 * rows[f"{name}_{side}"] for name in ("approximate_power", "reject"))
                 axes.plot(*points, clip_on=False, **style | {"linestyle": "none"})
             axes.plot([0, 100], [0, 100], **GUIDE)
             axes.set(title=title, xlim=(0, 100), ylim=(0, 100))
@@ -129,7 +127,7 @@ def _approximation(plan: Plan, table: pd.DataFrame) -> Figure | None:
             title="Simulated power against its model-based approximation",
             population=description.population(plan),
             footnotes=[
-                f"A point for each cell and analysis. Exact test at the "
+                f"A point for each cell and analysis. Tests at the "
                 f"{wording.level(plan.spec.inference)}. On the dashed line the two agree."
             ],
             svg=to_svg(canvas),

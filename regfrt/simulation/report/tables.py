@@ -9,8 +9,9 @@ from regfrt.report import Table, wording
 from regfrt.report.exhibits import INDENT
 from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
 from regfrt.simulation.plan import Plan
-from regfrt.simulation.replicate import ALTERNATIVES, levels
+from regfrt.simulation.replicate import levels
 from regfrt.simulation.report import description
+from regfrt.spec.analyses import ALTERNATIVES
 from regfrt.words import capital, listed
 
 Row = dict[Any, Any]
@@ -30,29 +31,31 @@ def overview(plan: Plan, table: pd.DataFrame) -> Table:
     for analysis in plan.spec.analyses:
         own = table["analysis"] == analysis.id
         ranges = [
-            _span(100 * table.loc[own & null, f"reject_exact_{side}"], 1),
+            _span(100 * table.loc[own & null, f"reject_{side}"], 1),
             _span(100 * table.loc[own & null, f"reject_asymptotic_{side}"], 1),
-            _span(100 * table.loc[own & ~null, f"reject_exact_{side}"], 1),
+            _span(100 * table.loc[own & ~null, f"reject_{side}"], 1),
             _span(table.loc[own, "mse_ratio"], 2),
             _span(table.loc[own, "borrowed"], 0),
         ]
-        rows.append([analysis.id, *ranges])
-    error = 100 * table[f"reject_exact_{side}_mcse"].max()
+        rows.append([analysis.id, capital(plan.spec.basis_of(analysis).label), *ranges])
+    error = 100 * table[f"reject_{side}_mcse"].max()
     return Table(
         title="Range of the main characteristics over the grid",
         population=description.population(plan),
         columns=[
             "Analysis",
-            "Type I error,\nexact (%)",
+            "Guarantee",
+            "Type I error\n(%)",
             "Type I error,\nasymptotic (%)",
-            "Power,\nexact (%)",
+            "Power (%)",
             "MSE ratio",
             "Borrowed",
         ],
         rows=rows,
+        align="llccccc",
         footnotes=[
             f"Tests are at the {wording.level(plan.spec.inference)}. The Monte Carlo standard "
-            f"error of an exact test's rate is at most {number(error, 1)} points.",
+            f"error of a rate is at most {number(error, 1)} points.",
             _mse_ratio_note(table),
         ],
     )
@@ -85,7 +88,7 @@ def search(plan: Plan, sizes: pd.DataFrame) -> Table:
         population=search_population(sizes),
         columns=["Trial subjects", "Treated", "Control", "Power (%)", ""],
         rows=rows,
-        footnotes=[f"The exact test at the {wording.level(plan.spec.inference)}. {_ERRORS}"],
+        footnotes=[f"Tests are at the {wording.level(plan.spec.inference)}. {_ERRORS}"],
     )
 
 
@@ -103,18 +106,19 @@ def _rejections(plan: Plan, table: pd.DataFrame, title: str, *, approximation: b
 
     def lines(row: Row) -> Iterator[list[str]]:
         rates = {
-            kind: [_rate(row, f"reject_{kind}_{one}") for one in ALTERNATIVES]
-            for kind in ("exact", "asymptotic", "tuned_once")
+            kind: [_rate(row, f"reject_{kind}{one}") for one in ALTERNATIVES]
+            for kind in ("", "asymptotic_", "tuned_once_")
         }
         approximate = [_rate(row, f"approximate_power_{side}")] * approximation
-        yield [row["analysis"], *rates["exact"], *rates["asymptotic"], *approximate]
+        yield [row["analysis"], *rates[""], *rates["asymptotic_"], *approximate]
         if pd.notna(row[f"reject_tuned_once_{side}"]):
-            yield [f"{INDENT}tuned once", *rates["tuned_once"], *[""] * (3 + approximation)]
+            yield [f"{INDENT}tuned once", *rates["tuned_once_"], *[""] * (3 + approximation)]
 
-    columns = [f"{kind}\n{one}" for kind in ("Exact", "Asymp.") for one in _SIDES]
+    columns = [f"{kind}\n{one}" for kind in ("Test", "Asymp.") for one in _SIDES]
     notes = [
         f"Two-sided tests are at {percent(level['two_sided'])}, and one-sided ones (greater, less) "
-        f"at {percent(level['greater'])}. Asymp.: the normal approximation. {_ERRORS}"
+        f"at {percent(level['greater'])}. Test: the one that decides. Asymp.: the normal "
+        f"approximation. {_ERRORS}"
     ]
     notes += [_TUNED_ONCE] * bool(table[f"reject_tuned_once_{side}"].notna().any())
     if approximation:
@@ -155,7 +159,8 @@ def _intervals(plan: Plan, table: pd.DataFrame) -> Table:
         "constant effect. Width: of the intervals with two limits. Broken: some value between the "
         f"limits is rejected. {_ERRORS}"
     ]
-    return _by_cell(plan, table, "The exact interval", columns, lines, notes)
+    names = [plan.spec.basis_of(one).interval_name for one in plan.spec.analyses if one.exact_ci]
+    return _by_cell(plan, table, f"The {next(iter(names), 'interval')}", columns, lines, notes)
 
 
 def _borrowing(plan: Plan, table: pd.DataFrame) -> Table:
