@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table
+from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table, warn
 from regfrt.commands.options import Jobs
 from regfrt.errors import RefusedError, VerificationError
 
@@ -93,5 +93,11 @@ def _say_findings(done: Reanalysis) -> None:
         say(f"Differs: {part}, {place}: stored {stored}, recomputed {recomputed}")
     if len(found) > _DIFFERENCES_SAID:
         say("The report names further differences.")
+    for explanation in done.record.explanations:
+        say(f"Explanation: {explanation}")
+    if done.stored.predates_corrections:  # Its report has none of the later checks.
+        for result in done.record.results.analyses if done.record.results else ():
+            for warning in result.warnings:
+                warn(f"{result.id}: {warning}")
     for omission in done.record.not_compared:
         say(f"Not compared: {omission}")

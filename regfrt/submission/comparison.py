@@ -18,10 +18,14 @@ _SUBJECT = ["source", "subject"]
 _TIES = 1e-9
 
 _WORDING = {"warnings", "notes", "reason"}
-_NEEDS_EXTRAS = {"exact_ci", "exact_ci_search", "sensitivity", "warnings", "notes"}
+_OF_THE_ENGINE = {"cross_check"}
+_NEEDS_EXTRAS = {
+    *("exact_ci", "exact_ci_search", "interval_guarantee", "sensitivity"),
+    *("warnings", "warning_codes", "notes"),
+}
 _NEEDS_ALL_DRAWS = {
     *("p_exact", "p_exact_two_sided", "p_exact_greater", "p_exact_less", "p_exact_interval"),
-    *("p_tuned_once", "p_adjusted", "rejected", "draws", "enumerated", "fallbacks"),
+    *("p_value", "p_tuned_once", "p_adjusted", "rejected", "draws", "enumerated", "fallbacks"),
 }
 _STATISTICS = {"statistic_two_sided", "statistic_greater", "statistic_less"}
 
@@ -39,7 +43,7 @@ class Scope:
 
     def skipped(self) -> set[str]:
         """Fields of a result."""
-        return set().union(
+        return _OF_THE_ENGINE.union(
             () if self.rows is None else _NEEDS_ALL_DRAWS,
             () if self.extras else _NEEDS_EXTRAS,
             () if self.wording else _WORDING,
@@ -48,13 +52,13 @@ class Scope:
     def omissions(self) -> Iterator[str]:
         if self.rows is not None:
             yield (
-                f"The draws after the first {self.rows - 1:,}, and what needs them all: the exact, "
-                "tuned-once and adjusted p-values, the decisions, the counts of fallbacks and the "
-                "combined test's ranks. The exact p-values were only recounted from the stored "
+                f"The draws after the first {self.rows - 1:,}, and what needs them all: the "
+                "p-values from draws, the decisions, the counts of fallbacks and the combined "
+                "test's ranks. The randomization p-values were only recounted from the stored "
                 "draws."
             )
         if not self.extras:
-            yield "Exact intervals, sensitivity analyses, warnings and notes."
+            yield "Randomization intervals, sensitivity analyses, warnings and notes."
         if not self.wording:
             yield "The wording of warnings, notes and reasons, since other source code wrote them."
 
@@ -71,7 +75,10 @@ def compare_data(stored: Stored, subjects: pd.DataFrame) -> Tally:
 def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[Tally]:
     study = Tally(part="study")
     old, new = [
-        flattened(one.model_dump() | {"analyses": [result.id for result in one.analyses]})
+        flattened(
+            one.model_dump(exclude={"results_version"})
+            | {"analyses": [result.id for result in one.analyses]}
+        )
         for one in (stored.summary, results.summary)
     ]
     study.values(old, new, _no_scale)
@@ -86,10 +93,10 @@ def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[
     for analysis in results.spec.analyses:
         scale = partial(_scale, analysis, _spread(results.data.subjects[analysis.endpoint]))
         if analysis.id in claimed:
-            yield _result(claimed[analysis.id], results[analysis.id], scope, scale)
+            yield _result(stored, claimed[analysis.id], results[analysis.id], scope, scale)
         yield _selection(stored, results, analysis, scope, scale)
         yield _draws(stored, results, analysis, scope, scale)
-        if analysis.id in claimed and scope.rows is not None:
+        if analysis.id in claimed and claimed[analysis.id].draws and scope.rows is not None:
             yield _recount(claimed[analysis.id], stored, results, scale)
 
 
@@ -97,24 +104,35 @@ def compare_copies(stored: Stored) -> Tally:
     """A package states the results twice: in `results.json` and in data sets."""
     tally = Tally(part="results data sets against results.json")
     for name, table in summary_tables(stored.summary).items():
-        tally.tables(stored.table(name), table, ["id"], _no_scale)
+        copy = stored.table(name)
+        tally.tables(copy, _known(stored, copy, table), ["id"], _no_scale)
     return tally
 
 
-def _result(old: AnalysisResult, new: AnalysisResult, scope: Scope, scale: Scale) -> Tally:
-    tally = Tally(part=f"results of {new.id}")
-    stored, again = (flattened(one.model_dump(exclude=scope.skipped())) for one in (old, new))
-    tally.values(stored, again, scale)
+def _result(
+    stored: Stored, old: AnalysisResult, new: AnalysisResult, scope: Scope, scale: Scale
+) -> Tally:
+    tally = Tally(part=f"results of {new.id}", analysis=new.id)
+    sides = [one.model_dump(exclude=scope.skipped()) for one in (old, new)]
+    if stored.predates_corrections:
+        written = next(one for one in stored.written["analyses"] if one["id"] == old.id)
+        sides = [{key: side[key] for key in side if key in written} for side in sides]
+    tally.values(flattened(sides[0]), flattened(sides[1]), scale)
     return tally
+
+
+def _known(stored: Stored, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """`new` without the columns that were added since an earlier release wrote `old`."""
+    return _without(new, set(new) - set(old)) if stored.predates_corrections else new
 
 
 def _selection(
     stored: Stored, results: Results, analysis: Analysis, scope: Scope, scale: Scale
 ) -> Tally:
-    tally = Tally(part=f"selection of {analysis.id}")
+    tally = Tally(part=f"selection of {analysis.id}", analysis=analysis.id)
     logs = stored.table(f"selection/{analysis.id}"), results.selection[analysis.id]
     old, new = (_without(log, set() if scope.wording else _WORDING) for log in logs)
-    tally.tables(old, new, _SUBJECT, scale)
+    tally.tables(old, _known(stored, old, new), _SUBJECT, scale)
     return tally
 
 
@@ -124,9 +142,9 @@ def _draws(
     skipped = set()
     if scope.rows is not None:
         skipped = {"probability"} | (_STATISTICS if analysis.combined else set())
-    tally = Tally(part=f"draws of {analysis.id}")
+    tally = Tally(part=f"draws of {analysis.id}", analysis=analysis.id)
     old = stored.table(f"draws/{analysis.id}")[: scope.rows]
-    new = results.draws[analysis.id]
+    new = _known(stored, old, results.draws[analysis.id])
     tally.tables(_without(old, skipped), _without(new, skipped), ["draw"], scale)
     return tally
 

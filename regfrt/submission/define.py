@@ -1,11 +1,12 @@
 """Define-XML 2.1 for a package's data sets, with analysis results metadata."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from regfrt.report.context import Context
 from regfrt.report.document import template_environment
 from regfrt.report.wording import settings
+from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import spell
@@ -50,7 +51,8 @@ class Result:
     rows: dict[str, list[Condition]]
 
 
-def define_xml(spec: Spec, datasets: list[Dataset], time: str) -> bytes:
+def define_xml(results: Results, datasets: list[Dataset], time: str) -> bytes:
+    spec = results.spec
     environment = template_environment().overlay(finalize=_printable)
     by_table = {dataset.table: dataset for dataset in datasets}
     text = environment.get_template("define.xml").render(
@@ -60,7 +62,9 @@ def define_xml(spec: Spec, datasets: list[Dataset], time: str) -> bytes:
         time=time,
         short_label=short_label,
         datasets=[(dataset, list(_items(dataset))) for dataset in datasets],
-        results=[_result(spec, one, by_table) for one in spec.analyses],
+        results=[
+            _result(spec, one, results[one.id].warning_codes, by_table) for one in spec.analyses
+        ],
     )
     return text.encode("ascii", "xmlcharrefreplace") + b"\n"
 
@@ -113,7 +117,9 @@ def _as_stored(texts: list[str]) -> list[str]:
     return list(dict.fromkeys(escape(text)[:TEXT_LENGTH] for text in texts))
 
 
-def _result(spec: Spec, analysis: Analysis, datasets: dict[str, Dataset]) -> Result:
+def _result(
+    spec: Spec, analysis: Analysis, codes: Sequence[str], datasets: dict[str, Dataset]
+) -> Result:
     data = datasets["analysis_data"]
     groups = ["treated", "control", *(["external"] * (analysis.borrowing != "none"))]
     rows = {
@@ -122,7 +128,8 @@ def _result(spec: Spec, analysis: Analysis, datasets: dict[str, Dataset]) -> Res
     if analysis.borrowing != "none" and (log := datasets.get(f"selection/{analysis.id}")):
         rows[log.name] = [Condition(_oid(log, "borrowed"), "EQ", ["Y"])]
     purpose = _PURPOSES.get(analysis.role, "EXPLORATORY OUTCOME MEASURE")
-    text = f"{Context(spec).heading(analysis)}. {settings(analysis)}. Exact randomization test."
+    rests_on = spec.basis_of(analysis, codes).reason
+    text = f"{Context(spec).heading(analysis)}. {settings(analysis)}. {rests_on}"
     return Result(analysis, purpose, _oid(data, str(analysis.endpoint)), text, rows)
 
 

@@ -13,6 +13,7 @@ from regfrt.report import Rendered, Table, cover, render_document, wording
 from regfrt.report.context import Context
 from regfrt.results import Results
 from regfrt.spec.sources import filter_in_words
+from regfrt.submission.corrections import known_errors
 from regfrt.submission.datasets import Dataset
 from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
 from regfrt.submission.layout import Layout
@@ -41,6 +42,7 @@ def write_guide(
         context=Context(spec, results),
         wording=wording,
         filter_in_words=filter_in_words,
+        known_errors=known_errors(run, results.data),
         places=places,
         manifest=sealed_layout.MANIFEST,
         run_environment=run.environment,

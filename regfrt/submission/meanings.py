@@ -1,6 +1,7 @@
 """The name, label and derivation of each column that regfrt itself makes."""
 
 from regfrt.engine import GRID
+from regfrt.spec.guarantee import GUARANTEES
 from regfrt.submission.columns import Meaning
 
 _FALLBACKS = "Names of the stated fallbacks for degenerate fits, separated by spaces."
@@ -22,7 +23,9 @@ _ANALYSIS = Meaning("ANLID", "Analysis Identifier", "The analysis's id in the sp
 _ESTIMATE = Meaning("ESTIMATE", "Estimated Effect", "Treated against control, in the measure.")
 _THRESHOLD = Meaning("THRESH", "Borrowing Threshold", "From the spec, or chosen by estimated MSE.")
 _BORROWED = Meaning("NBORROW", "Number Borrowed", "The count of external subjects borrowed.")
-_P_EXACT = Meaning("PEXACT", "Exact P-value", "By randomization test, for the spec's alternative.")
+_P_EXACT = Meaning(
+    "PEXACT", "Randomization P-value", "For the spec's alternative. ADRES says what it rests on."
+)
 
 ASSIGNMENTS = {
     "draw": _DRAW,
@@ -69,10 +72,11 @@ DRAWS = {
 }
 
 _NORMAL = "From the normal distribution; ignores any selection."
-_INVERTED = "By inverting the exact test of a constant effect; missing if unbounded or not made."
+_INVERTED = "By inverting the test of a constant effect; missing if unbounded or not made."
 _TESTED = "By randomization test."
 _COUNTED = "The count of subjects analysed."
 _PLANNED = "As in the spec."
+_DERIVED = "From the spec and the data; the report gives the reason."
 
 RESULTS = {
     "id": _ANALYSIS,
@@ -92,16 +96,16 @@ RESULTS = {
     "ci_upper": Meaning("CIHI", "Asymptotic Upper Limit", _NORMAL),
     "p_asymptotic": Meaning("PASYMP", "Asymptotic P-value", _NORMAL),
     "p_exact": _P_EXACT,
-    "p_exact_two_sided": Meaning("PEXACTTS", "Exact P-value, Two-Sided", _TESTED),
-    "p_exact_greater": Meaning("PEXACTGT", "Exact P-value, Greater", _TESTED),
-    "p_exact_less": Meaning("PEXACTLT", "Exact P-value, Less", _TESTED),
+    "p_exact_two_sided": Meaning("PEXACTTS", "Randomization P-value, Two-Sided", _TESTED),
+    "p_exact_greater": Meaning("PEXACTGT", "Randomization P-value, Greater", _TESTED),
+    "p_exact_less": Meaning("PEXACTLT", "Randomization P-value, Less", _TESTED),
     "p_tuned_once": Meaning(
         "PTUNED", "P-value Tuned Once (Not Exact)", "Holds the chosen threshold over all draws."
     ),
     "p_adjusted": Meaning("PADJUST", "Adjusted P-value", "By the spec's multiplicity procedure."),
     "rejected": Meaning("REJECTFL", "Null Rejected Flag", "At alpha, after any adjustment."),
-    "exact_ci_lower": Meaning("EXCILO", "Exact Lower Limit", _INVERTED),
-    "exact_ci_upper": Meaning("EXCIHI", "Exact Upper Limit", _INVERTED),
+    "exact_ci_lower": Meaning("EXCILO", "Randomization Lower Limit", _INVERTED),
+    "exact_ci_upper": Meaning("EXCIHI", "Randomization Upper Limit", _INVERTED),
     "draws": Meaning("NDRAWS", "Number of Draws", "Redrawn assignments, or all if enumerated."),
     "enumerated": Meaning("ENUMFL", "Enumerated Flag", "Y if every assignment was used."),
     "threshold": _THRESHOLD,
@@ -109,6 +113,15 @@ RESULTS = {
     "effective_borrowed": Meaning(
         "EFFBORR", "Effective Number Borrowed", "The controls' effective size, less the trial's."
     ),
+    "test": Meaning("TEST", "Test That Decides", _DERIVED),
+    "p_value": Meaning("PVALUE", "P-value of That Test", "1 where the conclusion is withheld."),
+    "guarantee": Meaning(
+        "GUARANT", "What the Conclusion Rests On", _DERIVED, levels=list(GUARANTEES)
+    ),
+    "interval_guarantee": Meaning(
+        "EXCIGUAR", "What EXCILO and EXCIHI Rest On", _DERIVED, levels=list(GUARANTEES)
+    ),
+    "warning_codes": Meaning("WARNINGS", "Codes of the Warnings", "Separated by spaces."),
 }
 
 TUNING = {

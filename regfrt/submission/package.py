@@ -22,6 +22,7 @@ from regfrt.results import Results
 from regfrt.spec import canonical_bytes
 from regfrt.submission.columns import short_label
 from regfrt.submission.comparison import compare_data
+from regfrt.submission.corrections import as_failure, known_errors
 from regfrt.submission.datasets import Dataset, package_datasets
 from regfrt.submission.define import define_xml
 from regfrt.submission.guide import write_guide
@@ -49,10 +50,12 @@ def build_package(folder: Path, out: Path, progress: Progress = SILENT) -> Built
     ledger, pinned = Ledger(run.sealed.entries), pinned_environment(run.environment)
     with recorded(ledger, "package", canonical_bytes(spec), out, draft=False) as job:
         with progress.task("Writing the data sets", None):
-            tidy = run.tidy()
-            results = _results(run, tidy)
+            with as_failure(run):
+                tidy = run.tidy()
+                results = _results(run, tidy)
             datasets = package_datasets(results, tidy)
             files = _data_files(run, tidy, datasets, places, job.trail.time)
+            files[f"{places.datasets}/define.xml"] = define_xml(results, datasets, job.trail.time)
             files |= _under(places.programs, program_files(spec, pinned))
             files |= _under(places.reports, _rtf_tables(results))
             for name in (sealed_layout.RESULTS, sealed_layout.LOCK):
@@ -64,7 +67,7 @@ def build_package(folder: Path, out: Path, progress: Progress = SILENT) -> Built
             (reports / "report.pdf").write_bytes(_report(run, results))
             _require_pdf(write_guide(job.folder, run, results, datasets, job.trail))
         _check_names(job.folder)
-    return Built(out / places.guide, list(_cautions(run)))
+    return Built(out / places.guide, [*known_errors(run, results.data), *_cautions(run)])
 
 
 def _open_run(folder: Path) -> Run:
@@ -80,10 +83,11 @@ def _results(run: Run, tidy: Tidy) -> Results:
     """The run's results as stored, with the data prepared again."""
     prepared = data.derive(run.spec, tidy)
     if differences := compare_data(run, prepared.subjects).differences:
-        raise VerificationError(
+        refusal = (
             f"The inputs of {run.sealed.path} do not give its analysis data (first at "
             f"{differences[0].place}), so its package would not reproduce."
         )
+        raise VerificationError("\n".join([refusal, *known_errors(run, prepared)]))
     names = [analysis.id for analysis in run.spec.analyses]
     stored = run.table("analysis_data")
     return Results(
@@ -97,9 +101,8 @@ def _results(run: Run, tidy: Tidy) -> Results:
 
 
 def _data_files(run: Run, tidy: Tidy, datasets: list[Dataset], places: Layout, time: str) -> Files:
-    """The data sets with their definition, any file that the design reads, and the index."""
-    files = {f"{places.datasets}/define.xml": define_xml(run.spec, datasets, time)}
-    tables, design_files = {}, {}
+    """The data sets, any file that the design reads, and the index."""
+    files, tables, design_files = {}, {}, {}
     for dataset in datasets:
         path, label = f"{places.datasets}/{dataset.file}", short_label(dataset.label)
         files[path] = write_xpt(

@@ -1,7 +1,6 @@
 """Recomputing a run or a package from its data, and comparing."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -14,13 +13,15 @@ from regfrt.audit.environment import Environment, current_environment
 from regfrt.audit.ledger import now
 from regfrt.audit.sealed import failure
 from regfrt.data.limits import check_draws
-from regfrt.errors import DataError, RefusedError, VerificationError
+from regfrt.errors import RefusedError
 from regfrt.progress import SILENT, Progress
 from regfrt.results import Results, Summary
 from regfrt.submission.comparison import Scope, compare_copies, compare_data, compare_results
+from regfrt.submission.corrections import Explanation, as_failure, explain
 from regfrt.submission.stored import Package, Stored, open_stored
 from regfrt.submission.tally import TOLERANCE, Tally
 from regfrt.submission.variation import varied
+from regfrt.words import listed
 
 Outcome = Literal["reproduced", "reproduced_in_part", "not_prespecified", "failed"]
 
@@ -28,7 +29,7 @@ Outcome = Literal["reproduced", "reproduced_in_part", "not_prespecified", "faile
 class Record(BaseModel):
     """The content of `reanalysis.json`."""
 
-    reanalysis_version: Literal[1] = 1
+    reanalysis_version: Literal[2] = 2
     outcome: Outcome
     prespecified: bool
     departures: list[str]
@@ -43,6 +44,8 @@ class Record(BaseModel):
     faults: list[str]
     """Of verification."""
     comparisons: list[Tally]
+    explanations: list[Explanation]
+    """The errors of an earlier release that can account for differences."""
     not_compared: list[str]
     stored_environment: Environment
     environment: Environment
@@ -65,7 +68,7 @@ class Reanalysis:
             differing = sum(tally.differing for tally in record.comparisons)
             return (
                 f"NOT REPRODUCED. Faults in verification: {len(record.faults):,}. "
-                f"Differences: {differing:,} in {compared:,} values compared."
+                f"Differences: {differing:,} in {compared:,} values compared.{self._account}"
             )
         if record.outcome == "not_prespecified":
             return (
@@ -74,6 +77,20 @@ class Reanalysis:
             )
         whole = "REPRODUCED" if record.outcome == "reproduced" else "REPRODUCED IN PART"
         return f"{whole}: the {record.kind} is intact, and all {compared:,} values compared agree."
+
+    @property
+    def _account(self) -> str:
+        record = self.record
+        if not record.explanations:
+            return ""
+        explained = {part for one in record.explanations for part in one.parts}
+        rest = [one.part for one in record.comparisons if one.differing]
+        rest = [part for part in rest if part not in explained]
+        return (
+            " Release 0.1.0 computed these results, and errors that have since been corrected can "
+            f"account for {f'all but those in the {listed(rest)}' if rest else 'the differences'}. "
+            "Run the spec again with this release, and report both runs."
+        )
 
 
 def reanalyse(
@@ -98,13 +115,12 @@ def reanalyse(
     if faults:
         progress.note(f"{failure(folder, faults)}\nRecomputing, to see which numbers differ.")
     spec, departures = varied(stored.spec, seed=seed, threshold=threshold, draws=draws)
-    with _as_failure(stored):
+    with as_failure(stored):
         prepared = data.derive(stored.spec, stored.tidy())
-        comparisons = [compare_data(stored, prepared.subjects)]
-        if isinstance(stored, Package):
-            comparisons.append(compare_copies(stored))
+        recomputed = [compare_data(stored, prepared.subjects)]
+        copies = [compare_copies(stored)] if isinstance(stored, Package) else []
     check_draws(spec.inference.draws, len(prepared.randomized))
-    with nullcontext() if departures else _as_failure(stored):
+    with nullcontext() if departures else as_failure(stored):
         results = analyze_prepared(
             spec, prepared, engine=engine, jobs=jobs, progress=progress, first_draws=first
         )
@@ -112,8 +128,9 @@ def reanalyse(
     if departures:
         not_compared = ["The results, selections and draws, since the settings are not the plan's."]
     else:
-        comparisons += compare_results(stored, results, scope)
+        recomputed += compare_results(stored, results, scope)
         not_compared = list(scope.omissions())
+    comparisons = [*recomputed, *copies]
     record = Record(
         outcome=_outcome(faults, comparisons, departures, first),
         prespecified=not departures,
@@ -126,23 +143,13 @@ def reanalyse(
         first_draws=first,
         faults=faults,
         comparisons=[tally for tally in comparisons if tally.compared or tally.differing],
+        explanations=explain(stored, results, recomputed),
         not_compared=not_compared,
         stored_environment=stored.environment,
         environment=current_environment(),
         results=results.summary if first is None else None,
     )
     return Reanalysis(record, stored, results, scope)
-
-
-@contextmanager
-def _as_failure(stored: Stored) -> Iterator[None]:
-    """Stored data that the spec refuses are a failed reproduction, and no fault of the call."""
-    try:
-        yield
-    except DataError as error:
-        raise VerificationError(
-            f"The results of {stored.sealed.path} cannot be recomputed from its data: {error}"
-        ) from None
 
 
 def _scope(stored: Stored, first: int | None) -> Scope:

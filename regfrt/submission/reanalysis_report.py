@@ -77,7 +77,7 @@ def side_by_side(done: Reanalysis) -> Table:
         population=Context(spec, done.results).population(),
         columns=["Analysis", "Result", *HEADINGS],
         rows=rows,
-        align="llccccc",
+        align="llcccccc",
         footnotes=[footnote(done.results)],
     )
 
@@ -109,8 +109,8 @@ def _comparisons(done: Reanalysis) -> Table:
         footnotes=[
             "Counts, flags, assignments and text must be equal. Another number may deviate by "
             f"{done.record.tolerance:g} of its size or, if larger, of its scale: the outcome's "
-            "standard deviation, or 1 for a number without a unit. Exact and conformal p-values "
-            "have no scale, so a count that is off by one is a difference."
+            "standard deviation, or 1 for a number without a unit. Randomization and conformal "
+            "p-values have no scale, so a count that is off by one is a difference."
         ],
     )
 

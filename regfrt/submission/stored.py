@@ -1,14 +1,17 @@
 """A run or a package, read back in one shape."""
 
+import json
 import struct
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from regfrt import data
+from regfrt.audit import layout
 from regfrt.audit.environment import Environment
 from regfrt.audit.errors import FormatError
 from regfrt.audit.formats import parse
@@ -28,6 +31,23 @@ class Stored(ABC):
     sealed: Sealed
     spec: Spec
     summary: Summary
+
+    @property
+    def predates_corrections(self) -> bool:
+        """Whether release 0.1.0 computed the results."""
+        return self.summary.results_version == 1
+
+    @property
+    def engine(self) -> str:
+        """That which computed the results."""
+        runs = [entry for entry in self.sealed.entries if entry.action == "run_started"]
+        own = self.sealed.started if self.sealed.started in runs or not runs else runs[-1]
+        return str(own.details.get("engine"))
+
+    @cached_property
+    def written(self) -> dict[str, Any]:
+        """`results.json` as it stands, without the fields that its version lacks."""
+        return dict(json.loads(self.sealed.read(layout.RESULTS)))
 
     @property
     @abstractmethod

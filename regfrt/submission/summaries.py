@@ -8,6 +8,8 @@ import pandas as pd
 from regfrt.results import AnalysisResult, Summary
 from regfrt.submission import meanings
 
+_TEXT = ("subgroup", "source", "guarantee", "interval_guarantee")
+
 
 def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
     """`results`, `tuning` and `sensitivity`."""
@@ -29,6 +31,7 @@ def _flat(result: AnalysisResult) -> dict[str, Any]:
     values = dict(result) | dict(result.population)
     for interval in ("ci", "exact_ci"):
         values[f"{interval}_lower"], values[f"{interval}_upper"] = values[interval] or (None, None)
+    values["warning_codes"] = " ".join(result.warning_codes)
     return {column: values[column] for column in meanings.RESULTS}
 
 
@@ -37,9 +40,7 @@ def _frame(records: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(
         [
             {
-                column: ("" if column in ("subgroup", "source") else np.nan)
-                if value is None
-                else value
+                column: ("" if column in _TEXT else np.nan) if value is None else value
                 for column, value in record.items()
             }
             for record in records

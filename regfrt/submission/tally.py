@@ -1,5 +1,6 @@
 """Comparing stored values with recomputed ones, and keeping count."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -33,6 +34,10 @@ class Tally(BaseModel):
     """Among the numbers that agree, relative to the larger of the value and its scale."""
     differences: list[Difference] = Field(default_factory=list)
     """The first of them."""
+    analysis: str | None = Field(default=None, exclude=True)
+    """The analysis to which the part belongs, if to one."""
+    fields: set[str] = Field(default_factory=set, exclude=True)
+    """The fields or columns that hold a difference."""
 
     def values(
         self, stored: Mapping[str, Any], recomputed: Mapping[str, Any], scale: Scale
@@ -47,6 +52,7 @@ class Tally(BaseModel):
             self.compared += 1
             if not same:
                 self._differ(place, old, new)
+                self.fields.add(re.split(r"[.[]", place)[0])
 
     def tables(
         self, stored: pd.DataFrame, recomputed: pd.DataFrame, keys: list[str], scale: Scale
@@ -65,6 +71,7 @@ class Tally(BaseModel):
             for row in wrong[:_NAMED_IN_A_COLUMN]:
                 name = ", ".join(f"{key} {recomputed[key].iloc[row]}" for key in keys)
                 self._differ(f"{name}: {column}", old.iloc[row], new.iloc[row])
+                self.fields.add(column)
             self.compared += rows
             self.differing += len(wrong[_NAMED_IN_A_COLUMN:])
 

@@ -1,7 +1,9 @@
 """A frozen spec with the settings that a reviewer wants to try."""
 
 from regfrt.errors import RefusedError
-from regfrt.spec import Spec, load_spec
+from regfrt.spec import Spec
+from regfrt.spec.loading import read_document, validate
+from regfrt.spec.rules import spec_faults
 from regfrt.spec.values import spell
 
 
@@ -26,4 +28,7 @@ def varied(
     for analysis in conformal:
         if change(analysis, "threshold", threshold, f"analysis {analysis['id']}: threshold"):
             analysis["tuning"] = None
-    return (load_spec(content) if departures else spec), departures
+    if not departures:
+        return spec, []
+    # A plan that an earlier release froze is not held to the rules added since.
+    return validate(read_document(content), Spec, rules=not any(spec_faults(spec))), departures

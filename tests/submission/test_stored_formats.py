@@ -1,10 +1,13 @@
 """Folders made by earlier releases. If one of these tests fails, mend the code, not the archive."""
 
+import json
 import shutil
 import tarfile
+from pathlib import Path
 
 import pytest
 
+from regfrt import read_run
 from tests.audit.support import edit, reseal
 from tests.fixtures.make_fixtures import FORMAT
 
@@ -38,3 +41,77 @@ def test_a_signature_on_the_run_does_not_vouch_for_a_forged_package(stored, regf
     assert done.exit_code == 1
     assert "Signature on the run: Trial Statistician" in done.output
     assert "the package has no signature" in done.output
+
+
+@pytest.fixture
+def corrected(tmp_path):
+    """Runs of simulated data that release 0.1.0 got wrong. Each holds its spec and its inputs."""
+    with tarfile.open(FORMAT / "corrected.tar.xz") as archive:
+        archive.extractall(tmp_path / "runs", filter="data")
+    return tmp_path / "runs"
+
+
+def explanations():
+    record = json.loads(Path("reanalysis-1", "reanalysis.json").read_text(encoding="utf-8"))
+    return {one["code"]: one["parts"] for one in record["explanations"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "part"),
+    [
+        ("compile-cache", "compile_cache", "results of binary"),
+        ("landmark-margin", "landmark_margin", "results of selective"),
+        ("stated-value", "shifted_stated_value", "draws of margin"),
+        ("single-precision", "single_precision", "analysis data"),
+        ("near-ties", "near_ties", "results of rmst"),
+        ("assignment-file", "assignment_probabilities", "results of main"),
+        ("many-covariates", "withheld_standard_error", "results of resp"),
+    ],
+)
+def test_a_corrected_result_is_explained(corrected, regfrt, name, code, part):
+    assert read_run(corrected / name).summary.results_version == 1
+    done = regfrt("reproduce", corrected / name, "--engine", "reference", "--jobs", 1)
+    assert done.exit_code == 1
+    assert "can account for the differences" in done.output
+    assert list(explanations()) == [code]
+    assert part in explanations()[code]
+
+
+def test_a_correction_does_not_excuse_another_analysis(corrected, regfrt):
+    run = corrected / "stated-value"
+    results = json.loads((run / "results.json").read_text(encoding="utf-8"))
+    results["analyses"][1]["estimate"] += 1
+    (run / "results.json").write_text(json.dumps(results), encoding="utf-8")
+    reseal(run)
+    done = regfrt("reproduce", run, "--engine", "reference", "--jobs", 1)
+    assert "all but those in the results of plain" in done.output
+
+
+def test_data_that_are_now_refused_are_explained(corrected, regfrt):
+    assert regfrt("verify", corrected / "refused").exit_code == 0
+    done = regfrt("reproduce", corrected / "refused")
+    assert done.exit_code == 1
+    assert ">75" in done.output
+    assert "Release 0.1.0 computed its results and lacked this check" in done.output
+
+
+def test_a_plan_that_is_now_refused_takes_other_settings(corrected, regfrt):
+    options = ["--seed", 2, "--engine", "reference", "--jobs", 1]
+    done = regfrt("reproduce", corrected / "landmark-margin", *options)
+    assert done.exit_code == 0, done.output
+    assert "withheld" in done.output
+
+
+@pytest.mark.parametrize("stored", ["run"], indirect=True)
+def test_an_earlier_run_is_packaged_with_its_known_errors(stored, corrected, regfrt, monkeypatch):
+    monkeypatch.setattr("regfrt.report.document._pdf_writer", lambda: str.encode)
+    assert "An error" not in regfrt("package", stored, "--out", "sound").output
+    assert regfrt("reproduce", "sound", "--jobs", 1).exit_code == 0
+    done = regfrt("package", corrected / "landmark-margin", "--out", "wrong")
+    assert done.exit_code == 0, done.output
+    guide = next(Path("wrong").rglob("adrg.pdf")).read_text(encoding="utf-8")
+    for text in (done.output, guide):
+        assert "An error of release 0.1.0 reaches selective" in text
+    done = regfrt("package", corrected / "near-ties", "--out", "refused")
+    assert done.exit_code == 1
+    assert "differ only by rounding" in done.output
