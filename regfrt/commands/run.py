@@ -13,7 +13,9 @@ from regfrt.commands.plans import SpecPath
 
 if TYPE_CHECKING:
     from regfrt.report import Rendered
+    from regfrt.report.context import Context
     from regfrt.results import AnalysisResult, Results
+    from regfrt.spec.analyses import Analysis
 
 _SIDES = {"two_sided": "two-sided", "greater": "one-sided, greater", "less": "one-sided, less"}
 
@@ -55,50 +57,58 @@ def say_report(out: Path, report: Rendered | None) -> None:
 
 def say_results(results: Results) -> None:
     from regfrt.report.context import Context
-    from regfrt.report.numbers import number, p_value, percent, stated
+    from regfrt.report.numbers import stated
 
-    spec, size = results.spec, results.population
+    spec, size, context = results.spec, results.population, Context(results.spec, results)
     simulated = " (simulated data)" if spec.study.simulated else ""
     say(
         f"{spec.study.id}{simulated}: {size.treated:,} treated, {size.control:,} control and "
         f"{size.external:,} external subjects\n"
     )
-    context = Context(spec, results)
-    decimals = {one.id: context.decimals(one) for one in spec.analyses}
-    rows = [
-        [
-            one.id + (" (primary)" if one.role == "primary" else ""),
-            number(one.estimate, decimals[one.id]),
-            p_value(one.p_exact, spec.inference.alpha),
-            p_value(one.p_adjusted, spec.inference.alpha) if one.p_adjusted is not None else "",
-            _exact_interval(one, decimals[one.id]),
-            f"{one.borrowed:,}",
-        ]
-        for one in results.analyses
-    ]
-    level = percent(1 - spec.inference.alpha)
-    header = ["Analysis", "Estimate", f"Exact p ({_SIDES[spec.inference.alternative]})"]
-    header += ["Adjusted p", f"Exact {level} interval", "Borrowed"]
+    inverted = context.analyses(lambda one: results[one.id].exact_ci_search)
+    header = ["Analysis", "Estimate"]
+    header += [f"{context.p_heading(spec.analyses)} ({_SIDES[spec.inference.alternative]})"]
+    header += ["Adjusted p", "Test", context.interval_heading(inverted), "Borrowed"]
+    rows = [_row(context, one, results[one.id], inverted) for one in spec.analyses]
     filled = [column for column in zip(header, *rows, strict=True) if any(column[1:])]
     heading, *lines = ([plain_signs(cell) for cell in row] for row in zip(*filled, strict=True))
     say_table(heading, lines)
     say()
     for analysis in spec.analyses:
-        if analysis.null_effect:
+        basis, result = context.basis(analysis), results[analysis.id]
+        remarks = []
+        if analysis.null and not context.withheld(analysis):
             null = plain_signs(stated(analysis.null_effect))
-            say(f"{analysis.id}: the p-value tests an effect of {null}, not 0.")
-        for note in results[analysis.id].notes:
-            say(f"{analysis.id}: {note}")
+            remarks.append(f"the p-value tests an effect of {null}, not {int(analysis.is_ratio)}.")
+        if basis.guarantee != "exact" and basis.reason not in result.warnings:
+            remarks.append(basis.reason)
+        if analysis in inverted and basis.interval == "approximate":
+            remarks.append(basis.interval_reason)
+        for remark in remarks + result.notes:
+            say(f"{analysis.id}: {remark}")
     for one in results.analyses:
         for warning in one.warnings:
             warn(f"{one.id}: {warning}")
 
 
-def _exact_interval(result: AnalysisResult, decimals: int) -> str:
-    from regfrt.report.numbers import interval
+def _row(
+    context: Context, analysis: Analysis, result: AnalysisResult, inverted: list[Analysis]
+) -> list[str]:
+    from regfrt.report.numbers import interval, number
 
-    if (search := result.exact_ci_search) is None:
-        return ""
-    if search.shape == "empty":
-        return "empty"
-    return interval(result.exact_ci, decimals) + (", broken" if search.shape == "broken" else "")
+    basis, decimals, limits = context.basis(analysis), context.decimals(analysis), ""
+    if search := result.exact_ci_search:
+        limits = interval(result.exact_ci, decimals, apart_from=analysis.null_effect)
+        limits = {"empty": "empty", "broken": f"{limits}, broken"}.get(search.shape, limits)
+        if len({context.basis(one).interval_name for one in inverted}) > 1:
+            limits += f", {basis.interval_name}"
+    plain = all(context.basis(one).guarantee == "exact" for one in context.spec.analyses)
+    return [
+        analysis.id + (" (primary)" if analysis.role == "primary" else ""),
+        number(result.estimate, decimals),
+        context.p(analysis, result.p_value),
+        "" if result.p_adjusted is None else context.p(analysis, result.p_adjusted),
+        "" if plain else basis.label,
+        limits,
+        f"{result.borrowed:,}",
+    ]

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 from regfrt.data.prepared import Label
 from regfrt.report import wording
-from regfrt.report.numbers import count, decimals_for, stated
+from regfrt.report.numbers import count, decimals_for, p_value, percent, stated
 from regfrt.results import Population, Results
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.guarantee import GUARANTEES, Basis
 from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent
 from regfrt.words import capital, listed
 
+WITHHELD = GUARANTEES["none"]
 _PRIMARY = " (primary)"
 
 
@@ -59,6 +61,47 @@ class Context:
     def timed(self) -> list[str]:
         """The endpoints that are times to an event."""
         return [key for key, one in self.spec.endpoints.items() if isinstance(one, TimeToEvent)]
+
+    def basis(self, analysis: Analysis) -> Basis:
+        """What its conclusion rests on: as planned or, with results, as run."""
+        if self.results is None:
+            return self.spec.basis_of(analysis)
+        result = self.results[analysis.id]
+        basis = self.spec.basis_of(analysis, result.warning_codes)
+        if result.guarantee is None and basis.test == "score":
+            # Results of version 1 shifted the outcomes by any margin.
+            reason = "The test is approximate, because this outcome cannot be shifted by a margin."
+            return Basis("randomization", "approximate", reason)
+        return basis
+
+    def withheld(self, analysis: Analysis) -> bool:
+        return self.basis(analysis).test == "withheld"
+
+    def redraws(self, analysis: Analysis) -> bool:
+        """Whether a randomization test decides it."""
+        return self.basis(analysis).test == "randomization"
+
+    @property
+    def enumerated(self) -> bool:
+        return self.results is not None and any(one.enumerated for one in self.results.analyses)
+
+    def all_exact(self, analyses: Iterable[Analysis]) -> bool:
+        return all(self.basis(analysis).exact for analysis in analyses)
+
+    def p_heading(self, analyses: Iterable[Analysis]) -> str:
+        """`Exact p`, `Approximate p`, or a plain `p` for tests of several kinds."""
+        names = {self.basis(analysis).p_name.removesuffix("-value") for analysis in analyses}
+        return capital(names.pop()) if len(names) == 1 and names != {"p"} else "p"
+
+    def interval_heading(self, analyses: Iterable[Analysis]) -> str:
+        """Of the intervals that invert the test: `Exact 95% interval`."""
+        kinds = {self.basis(one).interval_name.removesuffix("interval") for one in analyses}
+        kind = kinds.pop() if len(kinds) == 1 else ""
+        return capital(f"{kind}{percent(1 - self.spec.inference.alpha)} interval")
+
+    def p(self, analysis: Analysis, value: float | None) -> str:
+        """One of its p-values, at the spec's level."""
+        return WITHHELD if self.withheld(analysis) else p_value(value, self.spec.inference.alpha)
 
     def is_binary(self, analysis: Analysis) -> bool:
         return self.spec.endpoint_of(analysis).type == "binary"

@@ -1,6 +1,7 @@
 """Footnotes that tables and figures share. Each is empty where it does not apply."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 
 from regfrt.report import wording
 from regfrt.report.context import Context
@@ -11,9 +12,6 @@ from regfrt.words import capital, listed
 BOUNDED_RISK = (
     "A risk too near 0 or 1 for a ratio is first moved to a bound that both arms share: half an "
     "event, in the larger group, from that limit."
-)
-CONSTANT_EFFECT = (
-    "An exact interval assumes that treatment changes every subject's outcome by the same amount."
 )
 
 
@@ -39,29 +37,66 @@ def assignments(context: Context) -> str:
     if context.results is None:
         draws = count(context.spec.inference.draws)
         return f"{draws} redrawn assignments, or all if the design has no more"
-    result = context.results.primary
-    if result.enumerated:
-        return f"all {count(result.draws)} assignments of the design"
-    return f"{count(result.draws)} redrawn assignments"
+    draws = count(max(result.draws for result in context.results.analyses))
+    if context.enumerated:
+        return f"all {draws} assignments of the design"
+    return f"{draws} redrawn assignments"
 
 
-def exact_p(context: Context) -> str:
+def by_sentence(
+    context: Context, analyses: Sequence[Analysis], sentence: Callable[[Analysis], str | None]
+) -> list[str]:
+    """Each distinct sentence once, after the names of its analyses unless it holds for all."""
+    alike = defaultdict(list)
+    for analysis in analyses:
+        alike[sentence(analysis)].append(analysis)
+    return [
+        text if len(alike) == 1 else f"{context.mention(some)}: {text}"
+        for text, some in alike.items()
+        if text
+    ]
+
+
+def reasons(context: Context, analyses: Sequence[Analysis]) -> str:
+    """What the tests rest on, where that is more than the randomization."""
+
+    def reason(analysis: Analysis) -> str | None:
+        basis = context.basis(analysis)
+        return None if basis.guarantee == "exact" else basis.reason
+
+    return " ".join(by_sentence(context, analyses, reason))
+
+
+def interval_reasons(context: Context, analyses: Sequence[Analysis]) -> str:
+    return " ".join(by_sentence(context, analyses, lambda one: context.basis(one).interval_reason))
+
+
+def p_values(context: Context, analyses: Sequence[Analysis]) -> str:
+    """The tests behind a column of p-values."""
+    over = f" over {assignments(context)}"
+    names = dict.fromkeys(
+        context.basis(one).test_name + (over if context.redraws(one) else "")
+        for one in analyses
+        if not context.withheld(one)
+    )
     sides = wording.sidedness(context.spec.inference)
-    return f"Exact p: {sides} randomization test over {assignments(context)}."
+    named = f"{context.p_heading(analyses)}: {sides}, from the {' or the '.join(names)}."
+    return f"{named if names else ''} {tests(context, analyses)}"
 
 
 def tests(context: Context, analyses: Sequence[Analysis]) -> str:
-    """Names the analyses that do not simply test their estimate against no effect."""
+    """Names the analyses that do not simply test their estimate, exactly, against no effect."""
     sentences = [
         f"Null effect of {context.mention([one])}: {stated(one.null_effect)}."
         for one in analyses
-        if one.null_effect
+        if one.null
     ]
-    if combined := [one for one in analyses if one.combined]:
+    redrawn = list(filter(context.redraws, analyses))
+    if combined := [one for one in redrawn if one.combined]:
         sentences.append(f"Test combining all thresholds: {context.mention(combined)}.")
-    if studentized := [one for one in analyses if one.statistic == "studentized"]:
+    if studentized := [one for one in redrawn if one.statistic == "studentized"]:
         sentences.append(f"Studentised statistic: {context.mention(studentized)}.")
-    return " ".join(sentences)
+    return " ".join([*sentences, reasons(context, analyses)])
 
 
 def asymptotic(analyses: Sequence[Analysis]) -> str:

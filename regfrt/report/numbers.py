@@ -3,17 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from regfrt.results import unrounded
+
 NOT_APPLICABLE = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 INFINITY = "\N{INFINITY}"
 
-_ROUNDING_ERROR = 1e-12
 _MOST_DECIMALS = 10
-
-
-def is_zero(value: float, beside: float) -> bool:
-    """Whether `value` is only the rounding error of arithmetic on figures as large as `beside`."""
-    return abs(value) <= _ROUNDING_ERROR * abs(beside)
 
 
 def decimals_for(values: Iterable[float | None], digits: int = 3, beside: float = 0) -> int:
@@ -22,7 +18,7 @@ def decimals_for(values: Iterable[float | None], digits: int = 3, beside: float 
     If they are all zero but for rounding, `beside` takes their place: the size of the figures
     from which they were computed.
     """
-    sizes = [abs(one) for one in values if one and math.isfinite(one) and not is_zero(one, beside)]
+    sizes = [abs(one) for one in values if one and math.isfinite(one) and unrounded(one, beside)]
     largest = max(sizes, default=abs(beside) if 0 < abs(beside) < math.inf else 1)
     return max(0, digits - 1 - math.floor(math.log10(largest)))
 
@@ -95,7 +91,7 @@ def interval(
     low, high = limits
     low, high = -math.inf if low is None else low, math.inf if high is None else high
     apart = [
-        end for end in (low, high) if not is_zero(end - (apart_from or 0), 10.0 ** (3 - decimals))
+        end for end in (low, high) if unrounded(end - (apart_from or 0), 10.0 ** (3 - decimals))
     ]
     for _ in range(3):
         decimals += any(round(end, decimals) == apart_from for end in apart)

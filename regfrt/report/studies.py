@@ -1,7 +1,7 @@
 """The two documents of a study: its analysis plan and its report."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from regfrt.audit.trail import Trail
 from regfrt.report import footnotes, selection_log, synopsis, wording
@@ -12,6 +12,7 @@ from regfrt.report.tables import SPECIFICATION, record, study_tables
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
+from regfrt.spec.guarantee import Test
 
 
 def cover(title: str, spec: Spec, trail: Trail) -> Cover:
@@ -75,6 +76,9 @@ def report_values(results: Results, trail: Trail) -> dict[str, Any]:
         "primary_result": synopsis.primary_result(context, results),
         "standing": synopsis.standing(results, trail),
         "figures": report_figures(context, results, values["tables"]),
+        "cross_checks": footnotes.by_sentence(
+            context, results.spec.analyses, lambda one: results[one.id].cross_check
+        ),
         "fallbacks": record.fallbacks(context, results),
         "inputs": record.inputs({path: file.sha256 for path, file in results.data.inputs.items()}),
         "listings": list(selection_log.listings(context, results)),
@@ -82,7 +86,7 @@ def report_values(results: Results, trail: Trail) -> dict[str, Any]:
 
 
 def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
-    tables = study_tables(context)
+    tables, analyses = study_tables(context), context.spec.analyses
     return {
         "study": context,
         "spec": context.spec,
@@ -90,6 +94,11 @@ def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
         "planning": context.results is None,
         "tables": tables,
         "sensitivity": [key for key in tables if key.partition("/")[0] in CHANGES],
+        "by_test": {
+            test: [one for one in analyses if context.basis(one).test == test]
+            for test in get_args(Test)
+        },
+        "reasons": footnotes.by_sentence(context, analyses, lambda one: context.basis(one).reason),
         "changes": CHANGES,
         "ledger": record.ledger(trail),
         "signatures": record.signatures(trail),

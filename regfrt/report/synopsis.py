@@ -1,6 +1,8 @@
 """The primary result in words."""
 
-from regfrt.analysis.interval import rejects
+from itertools import zip_longest
+
+from regfrt.analysis.significance import rejects
 from regfrt.audit.trail import Trail
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
@@ -19,17 +21,20 @@ from regfrt.words import counted, listed
 
 
 def null_hypothesis(context: Context, analysis: Analysis) -> str:
-    if not analysis.null_effect:
-        return "that treatment has no effect on any subject"
     effect = _amount(context, analysis, stated(analysis.null_effect))
-    return f"that treatment changes every subject's outcome by {effect}"
+    if not context.redraws(analysis):
+        effect = effect if analysis.null else str(int(analysis.is_ratio))
+        return f"that the {context.measure(analysis)} is {effect}"
+    if analysis.null:
+        return f"that treatment changes every subject's outcome by {effect}"
+    return "that treatment has no effect on any subject"
 
 
 def alternative(context: Context, analysis: Analysis) -> str:
     side = context.spec.inference.alternative
     if side == "two_sided":
         return "a difference in either direction"
-    if analysis.null_effect:
+    if analysis.null:
         return f"an effect {'above' if side == 'greater' else 'below'} that value"
     summary = context.summary(str(analysis.endpoint))
     return f"a {'higher' if side == 'greater' else 'lower'} {summary} with treatment"
@@ -40,6 +45,15 @@ def primary_result(context: Context, results: Results) -> list[str]:
     parts = (_estimate, _test, _intervals, _borrowing)
     paragraphs = (part(context, context.spec.primary, results.primary) for part in parts)
     return [paragraph for paragraph in paragraphs if paragraph]
+
+
+def warnings(result: AnalysisResult) -> tuple[list[str], list[str]]:
+    """Those that come before anything else, and the rest that the paragraphs do not state."""
+    coded = list(zip_longest(result.warning_codes, result.warnings))
+    first = [text for code, text in coded if code == "sign_conflict"]
+    return first, [
+        text for code, text in coded if code not in ("sign_conflict", "conclusion_withheld")
+    ]
 
 
 def standing(results: Results, trail: Trail) -> list[str]:
@@ -108,37 +122,43 @@ def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> s
 
 
 def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
-    inference = context.spec.inference
+    inference, basis = context.spec.inference, context.basis(analysis)
+    if context.withheld(analysis):
+        return f"The hypothesis {null_hypothesis(context, analysis)} was not tested. {basis.reason}"
     half = (1 - result.ci_level) / 2
-    evidence = p_equals(result.p_exact, inference.alpha)
+    evidence = p_equals(result.p_value, inference.alpha)
     if result.p_exact_interval:
         low, high = (number(end, 4) for end in result.p_exact_interval)
         evidence += f", 95% Monte Carlo interval {low} to {high}"
     if result.p_adjusted is not None:
         evidence += f"; adjusted for multiplicity, {p_equals(result.p_adjusted, inference.alpha)}"
     text = (
-        f"At the {wording.level(inference)}, the exact randomization test "
+        f"At the {wording.level(inference)}, the {basis.test_name} "
         f"{'rejects' if result.rejected else 'does not reject'} the hypothesis "
         f"{null_hypothesis(context, analysis)}"
     )
     if inference.alternative != "two_sided":
         text += f", in favour of {alternative(context, analysis)}"
     text += f" ({evidence})."
-    if not result.rejected and not rejects(result.p_exact, inference.alpha):
+    if not result.rejected and not rejects(result.p_value, inference.alpha):
         text += " This does not show that the hypothesis is true."
+    if basis.guarantee != "exact":
+        text += f" {basis.reason}"
     beyond = ("an effect above that value", "one below it")
-    sides = beyond if analysis.null_effect else ("a higher outcome with treatment", "a lower one")
+    sides = beyond if analysis.null else ("a higher outcome with treatment", "a lower one")
     return (
-        f"{text} The one-sided exact tests give {p_equals(result.p_exact_greater, half)} for "
+        f"{text} The one-sided tests give {p_equals(result.p_exact_greater, half)} for "
         f"{sides[0]} and {p_equals(result.p_exact_less, half)} for {sides[1]}."
     )
 
 
 def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
-    decimals, sentences = context.decimals(analysis), []
+    if context.withheld(analysis):
+        return ""
+    decimals, basis, sentences = context.decimals(analysis), context.basis(analysis), []
     if search := result.exact_ci_search:
         limits = unbroken(interval(result.exact_ci, decimals, apart_from=analysis.null_effect))
-        name = f"The exact {percent(search.level)} confidence interval"
+        name = "The " + basis.interval_name.replace(" ", f" {percent(search.level)} confidence ")
         sentences += {
             "interval": [f"{name} is {limits}."],
             "unbounded": [f"{name} is unbounded: {limits}."],
@@ -147,7 +167,7 @@ def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> 
             ],
             "empty": [f"{name} is empty: every effect tried is rejected."],
         }[search.shape]
-        sentences.append(footnotes.CONSTANT_EFFECT.replace("An exact interval", "It"))
+        sentences.append(basis.interval_reason)
     if result.ci:
         ignoring = " and ignores the selection of external controls" * wording.selects(analysis)
         sentences.append(
@@ -171,6 +191,6 @@ def _borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> 
         text += f", at the {kind} threshold {stated(result.threshold)}"
     alone = _shown(context, analysis, result.trial_only_estimate)
     text += f". Without borrowing, the estimate is {alone}."
-    if analysis.combined:
-        text += " The exact test combines all thresholds, so it does not depend on the one chosen."
+    if analysis.combined and context.redraws(analysis):
+        text += " The test combines all thresholds, so it does not depend on the one chosen."
     return text

@@ -117,5 +117,5 @@ def _options(analysis: Analysis) -> Iterator[str]:
         yield f"variance ratio capped at {stated(analysis.variance_ratio.cap)}"
     if analysis.statistic == "studentized":
         yield "studentised statistic"
-    if analysis.null_effect:
+    if analysis.null:
         yield f"null effect {stated(analysis.null_effect)}"

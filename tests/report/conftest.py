@@ -1,6 +1,9 @@
 """Simulated studies for the documents. The reference engine spares these tests any compiling."""
 
+import base64
+import html
 import io
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +13,9 @@ from pypdf import PdfReader
 
 import regfrt
 from regfrt.audit.trail import Amendment, Event, Signature, Trail
-from regfrt.report import write_report
+from regfrt.report import cover, write_report, write_sap
+from regfrt.report.document import render_html
+from regfrt.report.studies import report_values
 
 
 def _subjects(rng, size, bias=0.0, treated=0):
@@ -140,6 +145,31 @@ def rich(rich_spec, frames):
 @pytest.fixture(scope="session")
 def plain(frames):
     return regfrt.analyze(_plain_spec(), frames[0], engine="reference", jobs=1)
+
+
+@pytest.fixture(scope="session")
+def prose():
+    """Gives all the words of a report, those inside its figures included."""
+
+    def prose(results, trail):
+        front = cover("Statistical report", results.spec, trail)
+        markup = render_html("report.html", front, **report_values(results, trail))
+        drawings = [base64.b64decode(one).decode() for one in re.findall('base64,([^"]+)', markup)]
+        return _words(markup + " ".join(re.findall("<text.*?</text>", "".join(drawings))))
+
+    return prose
+
+
+@pytest.fixture(scope="session")
+def plan_prose(draft, tmp_path_factory):
+    """Gives the words of a spec's analysis plan."""
+    path = tmp_path_factory.mktemp("plan") / "plan.html"
+    return lambda spec: _words(write_sap(spec, draft, html=path).html.read_text("utf-8"))
+
+
+def _words(markup):
+    body = re.sub("</t[dh]>", " ", markup.partition("<body>")[2])
+    return " ".join(html.unescape(re.sub("<[^>]+>", "", body)).split())
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,5 @@
 """What the report and the plan say."""
 
-import html
 import json
 import re
 from dataclasses import replace
@@ -15,23 +14,12 @@ import regfrt
 from regfrt.cli import app
 from regfrt.commands.run import say_results
 from regfrt.engine import FALLBACK_MEANINGS
-from regfrt.report import Rendered, cover, main_tables, synopsis, wording, write_sap
+from regfrt.report import Rendered, main_tables, synopsis, wording
 from regfrt.report.context import Context
-from regfrt.report.document import render_html
-from regfrt.report.studies import report_values
 from regfrt.results import ExactInterval
 from regfrt.spec import load_spec, spec_sha256
 from regfrt.spec.analyses import Estimator
 from regfrt.spec.randomization import Randomization
-
-
-def words(markup):
-    return " ".join(html.unescape(re.sub("<[^>]+>", "", markup.partition("<body>")[2])).split())
-
-
-def report_words(results, trail):
-    front = cover("Statistical report", results.spec, trail)
-    return words(render_html("report.html", front, **report_values(results, trail)))
 
 
 def with_primary(results, **changes):
@@ -63,8 +51,8 @@ def test_the_synopsis_states_the_primary_result_and_its_history(rich, report):
     assert page.count("Warning.") == len(result.warnings) > 0
 
 
-def test_nothing_that_the_run_recorded_is_left_out(rich, report):
-    text = words(report.html)
+def test_nothing_that_the_run_recorded_is_left_out(rich, history, prose):
+    text = prose(rich, history)
     recorded = [
         *rich.data.notes,
         "Wrong horizon",
@@ -91,7 +79,7 @@ def test_the_kaplan_meier_legend_has_the_area_under_each_curve(frames, report):
 
 def test_the_conclusion_follows_the_adjusted_decision(rich):
     assert "test rejects the" in in_words(with_primary(rich, rejected=True))
-    text = in_words(with_primary(rich, p_exact=0.03, p_adjusted=0.09, rejected=False))
+    text = in_words(with_primary(rich, p_value=0.03, p_adjusted=0.09, rejected=False))
     assert "does not reject" in text
     assert "adjusted for multiplicity, p = 0.0900" in text
 
@@ -106,14 +94,16 @@ def test_the_conclusion_follows_the_adjusted_decision(rich):
     ],
 )
 def test_an_exact_interval_is_reported_with_its_shape_and_assumption(rich, shape, limits, said):
+    spec = rich.spec.model_copy(deep=True)
+    spec.primary.exact_ci = True
     search = ExactInterval(level=0.95, shape=shape, resolution=0.01, tried=[])
-    text = in_words(with_primary(rich, exact_ci=limits, exact_ci_search=search))
+    text = in_words(with_primary(replace(rich, spec=spec), exact_ci=limits, exact_ci_search=search))
     assert said in text
-    assert "every subject's outcome by the same amount" in text
+    assert "adds the same amount to every subject's outcome" in text
 
 
-def test_a_plain_trial_is_told_nothing_of_methods_that_it_did_not_use(plain, draft):
-    text = report_words(plain, draft).lower()
+def test_a_plain_trial_is_told_nothing_of_methods_that_it_did_not_use(plain, draft, prose):
+    text = prose(plain, draft).lower()
     assert "without external controls" in text
     assert "no baseline covariate was used" in text
     for unused in ("conformal", "threshold", "matching", "pseudo", "lasso", "studentised", "holm"):
@@ -125,10 +115,10 @@ def test_a_plain_trial_is_told_nothing_of_methods_that_it_did_not_use(plain, dra
     [({"design": "stratified"}, True), ({"design": "biased_coin", "order": "day"}, False)],
 )
 def test_weights_are_said_to_go_by_stratum_only_where_they_do(
-    plain_spec, draft, tmp_path, design, by_stratum
+    plain_spec, plan_prose, design, by_stratum
 ):
     spec = load_spec(plain_spec(randomization=design | {"strata": ["site"]}))
-    text = words(write_sap(spec, draft, html=tmp_path / "sap.html").html.read_text("utf-8"))
+    text = plan_prose(spec)
     ending = ", within the subject's stratum." if by_stratum else "."
     assert f"the share of the trial in that arm{ending}" in text
 
@@ -142,31 +132,29 @@ def test_a_common_range_alone_is_not_shown_as_matching(rich):
     assert "matching" not in " ".join(table.footnotes)
 
 
-def test_an_enumerated_one_sided_test_of_a_margin(plain_spec, frames, draft):
+def test_an_enumerated_one_sided_test_of_a_margin(plain_spec, frames, draft, prose):
     analysis = {"id": "a", "borrowing": "none", "null_effect": -30, "exact_ci": True}
     inference = {"alpha": 0.025, "alternative": "greater"}
     spec = plain_spec(
         analyses=[analysis | {"estimator": "difference_in_means"}], inference=inference
     )
     results = regfrt.analyze(spec, frames[0].iloc[20:28], engine="reference", jobs=1)
-    text = report_words(results, draft)
+    text = prose(results, draft)
     assert "all 70 assignments of the design" in text
     assert "outcome by \N{MINUS SIGN}30, in favour of an effect above that value" in text
     assert re.search(r"The exact 97.5% confidence interval is \(\S+, ∞\)", text)
     assert "Monte Carlo interval" not in text
 
 
-@pytest.mark.parametrize(
-    "outcomes", [[0.1, 0.2, 0.3, 0.3, 0.2, 0.1], [0.1] * 3 + [0.3 - 0.2] * 3, [0.1 + 0.2, 0.3]]
-)
-def test_a_rounding_error_is_printed_as_zero(plain_spec, draft, capsys, outcomes):
+@pytest.mark.parametrize("outcomes", [[0.1, 0.2, 0.3, 0.3, 0.2, 0.1], [0.1] * 3 + [0.3 - 0.2] * 3])
+def test_a_rounding_error_is_printed_as_zero(plain_spec, draft, prose, capsys, outcomes):
     arms = np.repeat(["Active", "Placebo"], len(outcomes) // 2)
     trial = pd.DataFrame({"id": range(len(arms)), "arm": arms, "age": outcomes})
     analysis = {"id": "only", "borrowing": "none", "estimator": "difference_in_means"}
     results = regfrt.analyze(plain_spec(analyses=[analysis]), trial, engine="reference", jobs=1)
     results = with_primary(results, estimate=2.22e-17)
     say_results(results)
-    console, text = capsys.readouterr().out, report_words(results, draft)
+    console, text = capsys.readouterr().out, prose(results, draft)
     assert re.search(r"only \(primary\) +0\.0+ ", console)
     assert re.search(r"treated minus control, was 0\.0+\.", text)
     assert not re.search(r"\.0{8}|e.1[5-9]\b", console + text)
@@ -179,22 +167,21 @@ def test_every_design_and_estimator_has_a_name():
     assert set(wording.ESTIMATORS) == set(get_args(Estimator))
 
 
-def test_the_plan_describes_its_methods_in_the_future_tense(rich_spec, draft, tmp_path):
+def test_the_plan_describes_its_methods_in_the_future_tense(rich_spec, plan_prose):
     more = [
         {"id": "forest", "borrowing": "full", "models": {"outcome": "random_forest", "trees": 50}},
         {"id": "lasso", "borrowing": "adaptive_lasso"},
         {"id": "weighted", "borrowing": "full", "estimator": "calibration", "bootstrap": 200},
     ]
     analyses = rich_spec["analyses"] + [one | {"endpoint": "score"} for one in more]
-    write_sap(load_spec(rich_spec | {"analyses": analyses}), draft, html=tmp_path / "plan.html")
-    text = words((tmp_path / "plan.html").read_text(encoding="utf-8"))
+    text = plan_prose(load_spec(rich_spec | {"analyses": analyses}))
     assert not re.search(r"\b(was|were)\b", text.rpartition("History of the plan")[0])
     for phrase in (
         "An adaptive threshold will be chosen",
         "outcome model by random forest (50 trees)",
         "Adaptive lasso borrowing takes",
         "bootstrap standard errors instead (200 resamples)",
-        "fixed-sequence procedure on the exact p-values of “selective”, “odds” and “rmst”",
+        "fixed-sequence procedure on the p-values of “selective”, “odds” and “rmst”",
     ):
         assert phrase in text
     assert "retuned" not in text

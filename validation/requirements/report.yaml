@@ -19,3 +19,8 @@ REPORT-4:
   tests:
     - report/test_document.py
     - runfolder/test_tables.py
+
+REPORT-5:
+  requirement: No output claims more than a result's guarantee, and a withheld conclusion shows nowhere.
+  tests:
+    - report/test_claims.py

@@ -31,6 +31,7 @@ def report_figures(
                 borrowing.threshold_curves(context, results, analysis)
             ]
         for kind in TITLES:
-            if table := tables.get(key := f"{kind}/{analysis.id}"):
+            table = tables.get(key := f"{kind}/{analysis.id}")
+            if table and not context.withheld(analysis):
                 figures[key] = [sensitivity.display(context, results, analysis, kind, table)]
     return figures

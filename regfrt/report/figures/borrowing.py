@@ -13,7 +13,7 @@ from regfrt.report.drawing import GUIDE, drawing, label_log_axis, scatter, serie
 from regfrt.report.exhibits import Figure
 from regfrt.report.figures.lettering import wrapped
 from regfrt.report.numbers import count
-from regfrt.results import Results
+from regfrt.results import Results, unrounded
 from regfrt.spec.analyses import Analysis
 
 _JITTER = 0.3
@@ -51,7 +51,8 @@ def threshold_curves(context: Context, results: Results, analysis: Analysis) -> 
 def draw_estimates(
     axes: Axes, context: Context, analysis: Analysis, settings: pd.Series, estimates: pd.Series
 ) -> None:
-    axes.plot(settings, estimates, "o-", color="black")
+    typical = context.magnitude(str(analysis.endpoint))
+    axes.plot(settings, [unrounded(one, typical) for one in estimates], "o-", color="black")
     axes.set_ylabel(wrapped(context.estimate_heading(analysis), 30))
     if wording.is_ratio(analysis):
         axes.set_yscale("log")

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from regfrt.analysis.interval import rejects
+from regfrt.analysis.significance import rejects
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import COLORS, GUIDE, drawing, label_log_axis, scatter, to_svg
 from regfrt.report.exhibits import Figure
 from regfrt.report.figures.lettering import label_rows, wrapped
-from regfrt.report.numbers import p_value, percent, stated
-from regfrt.results import AnalysisResult, ExactInterval, Results
+from regfrt.report.numbers import percent, stated
+from regfrt.results import AnalysisResult, ExactInterval, Results, unrounded
 from regfrt.spec.analyses import Analysis
 
 _ROWS_IN_A_FOREST = 16
@@ -29,12 +29,12 @@ def forests(context: Context, results: Results, analyses: Sequence[Analysis]) ->
 
 
 def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Figure:
-    found, ratio = [results[one.id] for one in analyses], wording.is_ratio(analyses[0])
+    found, ratio = [_shown(context, results, one) for one in analyses], analyses[0].is_ratio
     subgroups = any(one.subgroup for one in analyses)
-    exact = [one.exact_ci_search for one in found if one.exact_ci and one.exact_ci_search]
-    broken = any(search.shape == "broken" for search in exact)
+    inverted = [one for one in analyses if results[one.id].exact_ci]
+    broken = any(one.exact_ci_search and one.exact_ci_search.shape == "broken" for one in found)
     kind = "Forest plot by subgroup" if subgroups else "Forest plot"
-    margins = sorted({one.null_effect for one in analyses} - {0})
+    margins = sorted({one.null_effect for one in analyses if one.null})
     label = wrapped(context.estimate_heading(analyses[0]) + " (log scale)" * ratio, 55)
     with drawing(1.05 + 0.33 * len(analyses) + 0.25 * label.count("\n")) as canvas:
         axes = canvas.subplots()
@@ -42,16 +42,16 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
         arrows = [_forest_row(axes, row, result) for row, result in enumerate(found)]
         label_rows(axes, [_row_name(context, one) for one in analyses])
         axes.set_xlabel(label)
-        _p_value_column(axes, found, context.spec.inference.alpha)
-        canvas.legend(handles=_keys(found, exact), loc="outside upper center", ncols=2)
+        _p_value_column(axes, context, analyses, found)
+        canvas.legend(handles=_keys(context, inverted), loc="outside upper center", ncols=2)
         notes = [
             f"{footnotes.direction(context, analyses)} The solid vertical line marks no effect"
             + (", and a dashed one a non-zero null effect" if margins else "")
             + "."
             + " An arrow marks a limit that is unbounded or beyond the axis." * any(arrows)
-            + " An exact interval is broken: it holds rejected effects." * broken,
-            f"{footnotes.exact_p(context)} {footnotes.tests(context, analyses)}",
-            f"{footnotes.asymptotic(analyses)} {footnotes.CONSTANT_EFFECT * bool(exact)}",
+            + " An interval is broken: it holds rejected effects." * broken,
+            footnotes.p_values(context, analyses),
+            f"{footnotes.asymptotic(analyses)} {footnotes.interval_reasons(context, inverted)}",
         ]
         return Figure(
             title=f"{kind} \N{EN DASH} {context.effect(analyses[0])}",
@@ -63,18 +63,31 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
         )
 
 
-def _p_value_column(axes: Axes, found: list[AnalysisResult], alpha: float) -> None:
+def _shown(context: Context, results: Results, analysis: Analysis) -> AnalysisResult:
+    result = results[analysis.id]
+    estimate = unrounded(result.estimate, context.magnitude(result.endpoint))
+    # An interval beside a margin would state the conclusion that is withheld.
+    limits = None if context.withheld(analysis) else result.ci
+    return result.model_copy(update={"estimate": estimate, "ci": limits})
+
+
+def _p_value_column(
+    axes: Axes, context: Context, analyses: list[Analysis], found: list[AnalysisResult]
+) -> None:
     right = axes.secondary_yaxis("right")
-    right.set_yticks(range(len(found)), [p_value(one.p_exact, alpha) for one in found])
+    shown = [context.p(one, result.p_value) for one, result in zip(analyses, found, strict=True)]
+    right.set_yticks(range(len(found)), shown)
     right.tick_params(length=0, pad=10)
     right.spines["right"].set_visible(False)
-    axes.annotate("Exact p", (1, 1), (10, 2), "axes fraction", "offset points", weight="bold")
+    heading = context.p_heading(analyses)
+    axes.annotate(heading, (1, 1), (10, 2), "axes fraction", "offset points", weight="bold")
 
 
-def _keys(found: list[AnalysisResult], exact: list[ExactInterval]) -> list[Line2D]:
-    keys = [Line2D([], [], color="black", label=f"Asymptotic {percent(found[0].ci_level)} CI")]
-    if exact:
-        name = f"Exact {percent(exact[0].level)} interval"
+def _keys(context: Context, inverted: list[Analysis]) -> list[Line2D]:
+    level = percent(1 - context.spec.inference.two_sided_alpha)
+    keys = [Line2D([], [], color="black", label=f"Asymptotic {level} CI")]
+    if inverted:
+        name = f"{context.interval_heading(inverted)}, from the test"
         keys.append(Line2D([], [], color=COLORS[0], linewidth=3, label=name))
     return keys
 
@@ -150,17 +163,18 @@ def _inversion(
             axes.axvline(end, color="black", linewidth=0.6, zorder=0)
         unit = context.unit(str(analysis.endpoint))
         axes.set_xlabel(wrapped(wording.with_unit("Constant effect tested", unit), 80))
-        axes.set(ylabel="Exact p", ylim=(-0.04, 1.04))
+        axes.set(ylabel="p", ylim=(-0.04, 1.04))
         canvas.legend(loc="outside upper right", ncols=2)
         return Figure(
-            title=f"Exact p-value against the effect tested: {context.name(analysis)}",
+            title=f"P-value against the effect tested: {context.name(analysis)}",
             population=context.population(analysis),
             footnotes=[
                 footnotes.effect(context, analysis),
-                f"{footnotes.exact_p(context)} The dashed line marks "
-                f"{stated(alpha)}, and vertical lines the limits of the exact interval. Shown are "
+                f"The {wording.sidedness(context.spec.inference)} randomization test over "
+                f"{footnotes.assignments(context)}. The dashed line marks "
+                f"{stated(alpha)}, and vertical lines the limits of the interval. Shown are "
                 f"the {len(near)} effects nearest to the estimate, of {len(search.tried)} tested.",
-                footnotes.CONSTANT_EFFECT,
+                context.basis(analysis).interval_reason,
             ],
             svg=to_svg(canvas),
         )

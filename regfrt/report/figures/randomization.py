@@ -24,7 +24,9 @@ _BODY, _TAIL = "#c8c8c8", COLORS[0]
 
 
 def distributions(context: Context, results: Results) -> Iterator[Figure]:
-    analyses = sorted(context.spec.analyses, key=lambda analysis: analysis.role != "primary")
+    analyses = sorted(
+        context.analyses(context.redraws), key=lambda analysis: analysis.role != "primary"
+    )
     for first in range(0, len(analyses), _PANELS):
         part = analyses[first : first + _PANELS]
         rows = (len(part) + 1) // 2
@@ -90,12 +92,11 @@ def _statistic(context: Context, analysis: Analysis) -> str:
 
 
 def _notes(context: Context, results: Results, analyses: list[Analysis]) -> list[str]:
-    included = (
-        "each weighted by its probability" if results.primary.enumerated else "and the observed one"
-    )
+    included = "each weighted by its probability" if context.enumerated else "and the observed one"
     notes = [
         f"The test statistic over {footnotes.assignments(context)}, {included}. The dark area is "
-        f"the {wording.sidedness(context.spec.inference)} exact p-value."
+        f"the {wording.sidedness(context.spec.inference)} p-value.",
+        footnotes.reasons(context, analyses),
     ]
     if any(analysis.combined for analysis in analyses):
         notes.append(

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure as Canvas
 
-from regfrt.analysis.interval import rejects
+from regfrt.analysis.significance import rejects
 from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import COLORS, GUIDE, drawing, label_log_axis, to_svg
@@ -26,7 +26,7 @@ def display(
     height = {"source_left_out": min(0.7 + 0.34 * len(points), 7), "tipping_point": 3.0}
     with drawing(height.get(kind, 2.3)) as canvas:
         if kind == "tipping_point":
-            _tipping_point(canvas, points, alpha, context.unit(str(analysis.endpoint)))
+            _tipping_point(canvas, context, analysis, points)
             note = "Each point is one pair of supposed values."
         elif kind == "source_left_out":
             _sources(canvas, context, analysis, points)
@@ -55,7 +55,10 @@ def _curves(
     draw_estimates(estimate, context, analysis, points[setting], points["estimate"])
     p.plot(points[setting], points["p_exact"], "o-", color="black", clip_on=False)
     p.axhline(context.spec.inference.alpha, **GUIDE)
-    p.set(ylabel="Exact p", ylim=(0, 1.15 * max(*points["p_exact"], context.spec.inference.alpha)))
+    p.set(
+        ylabel=context.p_heading([analysis]),
+        ylim=(0, 1.15 * max(*points["p_exact"], context.spec.inference.alpha)),
+    )
     for axes in (estimate, p):
         axes.set_xlabel(wrapped(label, 40))
 
@@ -72,14 +75,20 @@ def _sources(canvas: Canvas, context: Context, analysis: Analysis, points: pd.Da
         estimate.set_xscale("log")
         label_log_axis(estimate.xaxis)
     p.axvline(context.spec.inference.alpha, **GUIDE)
-    p.set(xlabel="Exact p", xlim=(0, 1.15 * max(*points["p_exact"], context.spec.inference.alpha)))
+    p.set(
+        xlabel=context.p_heading([analysis]),
+        xlim=(0, 1.15 * max(*points["p_exact"], context.spec.inference.alpha)),
+    )
 
 
-def _tipping_point(canvas: Canvas, points: pd.DataFrame, alpha: float, unit: str | None) -> None:
+def _tipping_point(
+    canvas: Canvas, context: Context, analysis: Analysis, points: pd.DataFrame
+) -> None:
+    alpha, unit = context.spec.inference.alpha, context.unit(str(analysis.endpoint))
     axes = canvas.subplots()
     rejected = points["p_exact"].map(lambda p: rejects(p, alpha))
     for index, part in enumerate((points[rejected], points[~rejected])):
-        label = f"Exact p {'≤>'[index]} {stated(alpha)}"
+        label = f"{context.p_heading([analysis])} {'≤>'[index]} {stated(alpha)}"
         pairs = part["treated_value"], part["control_value"]
         axes.plot(*pairs, "ox"[index], color=COLORS[index], markersize=7, label=label)
     axes.set_xlabel(wrapped(wording.with_unit("Missing treated outcomes", unit), 80))

@@ -6,9 +6,9 @@ from regfrt.engine import GRID
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
-from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, is_zero, number, stated
+from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, stated
 from regfrt.report.tables.layout import COUNT, ESTIMATE, NUMBER, Column, analysis_table
-from regfrt.results import AnalysisResult
+from regfrt.results import AnalysisResult, unrounded
 from regfrt.spec.analyses import Analysis
 
 
@@ -80,7 +80,7 @@ def tuning(context: Context, analysis: Analysis) -> Table:
         points = result.tuning or []
         # A squared error is rounding if its root is.
         size = 1 if wording.is_ratio(analysis) else context.magnitude(result.endpoint)
-        errors = [point.mse for point in points if not is_zero(abs(point.mse) ** 0.5, size)]
+        errors = [point.mse for point in points if unrounded(abs(point.mse) ** 0.5, size)]
         decimals = decimals_for([min(errors, default=0)])
         rows = [
             [

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from regfrt.analysis.testing import monte_carlo_interval, two_sided_alpha
+from regfrt.analysis.significance import monte_carlo_interval
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
@@ -25,9 +25,11 @@ from regfrt.report.tables.layout import (
     Column,
     analysis_table,
     cells,
+    p_column,
 )
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis, Multiplicity
+from regfrt.words import capital
 
 _SHAPES = {
     "unbounded": "Unbounded: on one side or both, the test does not reject even the most extreme "
@@ -41,13 +43,23 @@ _SHAPES = {
 def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Table:
     """The results table of the method's paper."""
     alpha = context.spec.inference.alpha
-    coverage = percent(1 - two_sided_alpha(context.spec.inference))
+    coverage = percent(1 - context.spec.inference.two_sided_alpha)
     columns = [
         ESTIMATE,
         Column("SE", NUMBER, lambda one, decimals: number(one.se, decimals)),
-        Column(f"Asymptotic\n{coverage} CI", INTERVAL, lambda one, at: interval(one.ci, at)),
-        Column("Asymptotic\np", P_VALUE, lambda one, _: p_value(one.p_asymptotic, alpha)),
-        Column("Exact\np", P_VALUE, lambda one, _: p_value(one.p_exact, alpha)),
+        Column(
+            f"Asymptotic\n{coverage} CI",
+            INTERVAL,
+            lambda one, at: interval(one.ci, at),
+            concludes=True,
+        ),
+        Column(
+            "Asymptotic\np",
+            P_VALUE,
+            lambda one, _: p_value(one.p_asymptotic, alpha),
+            concludes=True,
+        ),
+        p_column(context, analyses),
         Column(
             "Borrowed",
             COUNT,
@@ -60,8 +72,7 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
     withheld = results and any(results[analysis.id].se is None for analysis in analyses)
     notes = [
         footnotes.direction(context, analyses),
-        f"{footnotes.exact_p(context)} {footnotes.tests(context, analyses)} "
-        "No p-value here is adjusted for multiplicity.",
+        f"{footnotes.p_values(context, analyses)} No p-value here is adjusted for multiplicity.",
         footnotes.asymptotic(analyses),
         "A dash marks a figure that is withheld, for the reason given in the notes."
         if withheld
@@ -92,14 +103,19 @@ def means(context: Context) -> Table:
 
 def exact_tests(context: Context) -> Table:
     analyses, inference = context.spec.analyses, context.spec.inference
-    alpha = two_sided_alpha(inference)
+    alpha = inference.two_sided_alpha
     sides = {
         "two_sided": ("Two-sided", alpha),
         "greater": ("One-sided,\ngreater", alpha / 2),
         "less": ("One-sided,\nless", alpha / 2),
     }
     columns = [
-        Column(heading, f"{P_VALUE}\n({P_VALUE}, {P_VALUE})", partial(_exact_p, side, level))
+        Column(
+            heading,
+            f"{P_VALUE}\n({P_VALUE}, {P_VALUE})",
+            partial(_sided_p, side, level),
+            concludes=True,
+        )
         for side, (heading, level) in sides.items()
     ]
     columns.append(
@@ -107,34 +123,38 @@ def exact_tests(context: Context) -> Table:
             "Tuned once\n(not exact)",
             P_VALUE,
             lambda one, _: p_value(one.p_tuned_once, inference.alpha),
-            applies=lambda analysis: analysis.tuning,
+            applies=lambda analysis: analysis.tuning and context.redraws(analysis),
         )
     )
-    enumerated = context.results and context.results.primary.enumerated
+    if not context.all_exact(analyses):
+        columns.append(
+            Column("Test", "", lambda *_: "", beneath=lambda one: context.basis(one).label)
+        )
+    redrawn = context.analyses(context.redraws)
     error = (
         "Enumeration leaves no Monte Carlo error."
-        if enumerated
+        if context.enumerated
         else "In parentheses: the 95% Monte Carlo (Clopper-Pearson) interval for the p-value "
         "that all assignments would give."
     )
     notes = [
-        f"Randomization tests over {footnotes.assignments(context)}. {error}",
+        f"Randomization tests over {footnotes.assignments(context)}. {error}" if redrawn else "",
         f"The planned test is at the {wording.level(inference)}"
         + ("" if inference.alternative == "two_sided" else f" for “{inference.alternative}”")
         + ". Greater and less say how the treated arm's outcome compares with the control arm's. "
         + footnotes.tests(context, analyses),
         f"Tuned once: the {wording.sidedness(inference)} p-value with the threshold chosen on the "
         "observed assignment and then held fixed. It is not exact, and no conclusion rests on it."
-        if any(analysis.tuning for analysis in analyses)
+        if any(analysis.tuning for analysis in redrawn)
         else "",
     ]
-    title = "Exact p-values, two-sided and one-sided"
+    title = f"{capital(context.p_heading(analyses))}-values, two-sided and one-sided"
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)
 
 
-def _exact_p(side: str, alpha: float, result: AnalysisResult, _: int) -> str:
+def _sided_p(side: str, alpha: float, result: AnalysisResult, _: int) -> str:
     p = getattr(result, f"p_exact_{side}")
-    if result.enumerated:
+    if result.p_exact_interval is None:
         return p_value(p, alpha)
     return f"{p_value(p, alpha)}\n{interval(monte_carlo_interval(p, result.draws), 4)}"
 
@@ -143,12 +163,19 @@ def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
     inference = context.spec.inference
     null_effects = {analysis.id: analysis.null_effect for analysis in analyses}
 
+    names = {context.basis(analysis).interval_name for analysis in analyses}
+
     def limits(result: AnalysisResult, decimals: int) -> str:
         return interval(result.exact_ci, decimals, apart_from=null_effects[result.id])
 
     columns = [
         ESTIMATE,
-        Column(f"Exact {percent(1 - inference.alpha)}\ninterval", INTERVAL, limits),
+        Column(
+            context.interval_heading(analyses).replace(" interval", "\ninterval"),
+            INTERVAL,
+            limits,
+            beneath=(lambda one: context.basis(one).interval_name) if len(names) > 1 else None,
+        ),
         Column("Shape", "xxxxxxxx", lambda one, _: _shape(one)),
         Column("Effects\ntested", COUNT, lambda one, _: _searched(one)[0]),
         Column("Resolution", NUMBER, lambda one, _: _searched(one)[1]),
@@ -156,15 +183,15 @@ def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
     results = context.results
     shapes = {_shape(results[one.id]).lower() for one in analyses} if results else set(_SHAPES)
     notes = [
-        f"The constant effects that the exact test does not reject at the "
+        f"The constant effects that the randomization test does not reject at the "
         f"{wording.level(inference)}, over {footnotes.assignments(context)}. "
         + ("" if inference.alternative == "two_sided" else "A one-sided test gives one limit. ")
         + "Each limit is itself rejected, and lies within the resolution of an effect that is not.",
-        footnotes.CONSTANT_EFFECT,
+        footnotes.interval_reasons(context, analyses),
         *(meaning for shape, meaning in _SHAPES.items() if shape in shapes),
         footnotes.direction(context, analyses),
     ]
-    title = "Exact confidence intervals"
+    title = f"{context.interval_heading(analyses)}s, by inverting the test"
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)
 
 
@@ -181,12 +208,18 @@ def _searched(result: AnalysisResult) -> tuple[str, str]:
 def multiplicity(context: Context, plan: Multiplicity) -> Table:
     inference = context.spec.inference
     columns = [
-        Column("Exact p", P_VALUE, lambda one, _: p_value(one.p_exact, inference.alpha)),
-        Column("Adjusted p", P_VALUE, lambda one, _: p_value(one.p_adjusted, inference.alpha)),
+        p_column(context, context.family),
+        Column(
+            "Adjusted p",
+            P_VALUE,
+            lambda one, _: p_value(one.p_adjusted, inference.alpha),
+            concludes=True,
+        ),
         Column(
             "Null hypothesis",
             "xxxxxxxx",
             lambda one, _: "Rejected" if one.rejected else "Not rejected",
+            concludes=True,
         ),
     ]
     family = context.family
@@ -201,8 +234,11 @@ def multiplicity(context: Context, plan: Multiplicity) -> Table:
         ],
         align="llccc",
         footnotes=[
-            f"{footnotes.exact_p(context)} {footnotes.tests(context, family)}",
+            footnotes.p_values(context, family),
             "Adjusted p: the smallest family-wise level at which the procedure rejects. "
             f"Decisions are at the {wording.level(inference)}.{order}",
+            "A withheld conclusion counts as one that is not rejected."
+            if any(map(context.withheld, family))
+            else "",
         ],
     )

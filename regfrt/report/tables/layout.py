@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from regfrt.report import wording
-from regfrt.report.context import Context
+from regfrt.report.context import WITHHELD, Context
 from regfrt.report.exhibits import INDENT, Table
-from regfrt.report.numbers import NOT_APPLICABLE, number
+from regfrt.report.numbers import NOT_APPLICABLE, number, p_value
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
 
@@ -21,18 +21,37 @@ class Column:
     cell: Callable[[AnalysisResult, int], str]
     """From a result and the decimals of its estimate."""
     applies: Callable[[Analysis], object] = lambda analysis: True
+    concludes: bool = False
+    """It is withheld with the conclusion."""
+    beneath: Callable[[Analysis], str] | None = None
+    """A second line, in shells too."""
 
 
 ESTIMATE = Column("Estimate", NUMBER, lambda one, decimals: number(one.estimate, decimals))
+
+
+def p_column(context: Context, analyses: Sequence[Analysis]) -> Column:
+    """The p-value that decides. Where the heading cannot say what it rests on, each cell does."""
+    heading, alpha = context.p_heading(analyses), context.spec.inference.alpha
+    return Column(
+        heading.replace(" ", "\n"),
+        P_VALUE,
+        lambda one, _: p_value(one.p_value, alpha),
+        concludes=True,
+        beneath=(lambda analysis: context.basis(analysis).label) if heading == "p" else None,
+    )
 
 
 def cells(context: Context, analysis: Analysis, columns: Sequence[Column]) -> list[str]:
     def cell(column: Column) -> str:
         if not column.applies(analysis):
             return NOT_APPLICABLE
-        if context.results is None:
-            return column.shell
-        return column.cell(context.results[analysis.id], context.decimals(analysis))
+        if column.concludes and context.withheld(analysis):
+            return WITHHELD
+        text = column.shell
+        if context.results:
+            text = column.cell(context.results[analysis.id], context.decimals(analysis))
+        return f"{text}\n{column.beneath(analysis)}".lstrip() if column.beneath else text
 
     return [cell(column) for column in columns]
 

@@ -127,11 +127,12 @@ def analyses(context: Context) -> Table:
         rows.append([context.heading(group[0])])
         for one in group:
             name = f"{one.label} [{one.id}]" if one.label else one.id
-            rows.append([name, one.role.capitalize(), wording.settings(one)])
+            test = capital(context.basis(one).label)
+            rows.append([name, one.role.capitalize(), wording.settings(one), test])
     return Table(
         title="Analyses",
-        columns=["Analysis", "Role", "Method"],
+        columns=["Analysis", "Role", "Method", "Test"],
         rows=rows,
-        align="lnl",
+        align="lnll",
         footnotes=[footnotes.abbreviations(context.spec.analyses)],
     )

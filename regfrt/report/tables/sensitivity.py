@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import product
 
-from regfrt.analysis.interval import rejects
+from regfrt.analysis.significance import rejects
 from regfrt.report import footnotes, wording
-from regfrt.report.context import Context
+from regfrt.report.context import WITHHELD, Context
 from regfrt.report.exhibits import Table
-from regfrt.report.numbers import count, number, p_value, stated
+from regfrt.report.numbers import count, number, stated
 from regfrt.report.tables.layout import COUNT, NUMBER, P_VALUE
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
@@ -19,7 +19,7 @@ TITLES = {
     "tipping_point": "Tipping-point analysis of missing outcomes",
 }
 CHANGES = {
-    "threshold": "Each threshold is held fixed in every draw, so each test is exact.",
+    "threshold": "Each threshold is held fixed throughout the test.",
     "external_shift": "The shift is added to every external outcome, and selection is redone.",
     "source_left_out": "The remaining sources are not matched again.",
     "tipping_point": "Each missing outcome in the trial takes the value supposed for its arm. "
@@ -48,13 +48,18 @@ def planned(
 
 def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]]:
     alpha = context.spec.inference.alpha
-    headings = [context.estimate_heading(analysis), "Exact p", f"p ≤ {stated(alpha)}", "Borrowed"]
+    headings = [
+        context.estimate_heading(analysis),
+        context.p_heading([analysis]),
+        f"p ≤ {stated(alpha)}",
+        "Borrowed",
+    ]
     shown = 3 if analysis.borrowing == "none" else 4
     for kind, changed, settings in planned(context, analysis):
         figures = [[NUMBER, P_VALUE, "xxx", COUNT]] * len(settings)
         if context.results:
             points = [one for one in context.results[analysis.id].sensitivity if one.kind == kind]
-            figures = [_cells(point, context.decimals(analysis), alpha) for point in points]
+            figures = [_cells(context, analysis, point) for point in points]
         yield (
             kind,
             Table(
@@ -74,17 +79,18 @@ def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]
 
 
 def notes(context: Context, analysis: Analysis, kind: str) -> list[str]:
-    null = f" The effect tested is {stated(analysis.null_effect)}." if analysis.null_effect else ""
+    one = analysis.model_copy(update={"tuning": None}) if kind == "threshold" else analysis
     return [
         footnotes.effect(context, analysis),
-        f"{CHANGES[kind]} {footnotes.exact_p(context)}{null}",
+        f"{CHANGES[kind]} {footnotes.p_values(context, [one])}",
     ]
 
 
-def _cells(point: SensitivityPoint, decimals: int, alpha: float) -> list[str]:
+def _cells(context: Context, analysis: Analysis, point: SensitivityPoint) -> list[str]:
+    rejected = "Yes" if rejects(point.p_exact, context.spec.inference.alpha) else "No"
     return [
-        number(point.estimate, decimals),
-        p_value(point.p_exact, alpha),
-        "Yes" if rejects(point.p_exact, alpha) else "No",
+        number(point.estimate, context.decimals(analysis)),
+        context.p(analysis, point.p_exact),
+        WITHHELD if context.withheld(analysis) else rejected,
         count(point.borrowed),
     ]
