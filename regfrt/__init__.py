@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from regfrt.errors import DataError, RefusedError, RegfrtError, SpecError, VerificationError
-from regfrt.lazy import on_first_use
+from regfrt.support.package import on_first_use
 
 if TYPE_CHECKING:
     from regfrt.pipeline import analyze, freeze, run

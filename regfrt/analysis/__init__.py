@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from regfrt.lazy import on_first_use
+from regfrt.support.package import on_first_use
 
 if TYPE_CHECKING:
     from regfrt.analysis.plan import analyze_prepared

@@ -9,7 +9,6 @@ from regfrt.analysis.conclusion import too_many_columns
 from regfrt.analysis.subjects import Subjects, Times
 from regfrt.data.arm_checks import unequal_losses
 from regfrt.data.survival import kaplan_meier, pseudo_observations
-from regfrt.engine import Flags, Floats, Integers
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
@@ -20,7 +19,8 @@ from regfrt.spec.variables import (
     SurvivalProbabilityEndpoint,
     TimeToEvent,
 )
-from regfrt.words import counted, listed
+from regfrt.support.arrays import Flags, Floats, Integers
+from regfrt.support.text import counted, listed
 
 _ALARM = 0.01
 """The level of each check, and so the share of clean studies that it troubles."""

@@ -9,9 +9,10 @@ from regfrt.analysis.conclusion import why_no_asymptotics  # noqa: F401 (forward
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.significance import rejects
 from regfrt.analysis.trial import Trial
-from regfrt.engine import Draws, Fit, Floats, PValues
+from regfrt.engine import Draws, Fit, PValues
 from regfrt.results import AnalysisResult, unrounded
 from regfrt.spec.analyses import Inference
+from regfrt.support.arrays import Floats
 
 
 def about_the_estimate(

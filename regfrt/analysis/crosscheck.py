@@ -10,9 +10,10 @@ import numpy as np
 
 from regfrt.analysis.cost import conformal_fits
 from regfrt.analysis.experiment import Experiment, engine_for
-from regfrt.engine import Draws, Fit, Floats, Integers, PValues
+from regfrt.engine import Draws, Fit, PValues
 from regfrt.errors import VerificationError
-from regfrt.words import listed
+from regfrt.support.arrays import Floats, Integers
+from regfrt.support.text import listed
 
 _TOLERANCE = 1e-6
 _MOST_FITS = 400

@@ -7,10 +7,11 @@ from typing import Literal, cast
 import numpy as np
 
 from regfrt.analysis.problem import with_outcome
-from regfrt.engine import Draws, Engine, Fit, Flags, Floats, Problem, PValues
+from regfrt.engine import Draws, Engine, Fit, Problem, PValues
 from regfrt.errors import DataError
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags, Floats
 
 EngineName = Literal["core", "reference"]
 

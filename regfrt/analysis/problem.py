@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from regfrt import streams
-from regfrt.engine import Floats, Integers, Problem
+from regfrt.engine import Problem
+from regfrt.support.arrays import Floats, Integers
 
 
 def dealing_order(seed: int, trial_size: int) -> Integers:

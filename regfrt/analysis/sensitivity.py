@@ -9,9 +9,9 @@ import numpy as np
 
 from regfrt.analysis.conclusion import closed_form
 from regfrt.analysis.trial import Trial
-from regfrt.engine import Floats
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Floats
 
 
 def sensitivity_points(trial: Trial, analysis: Analysis) -> list[SensitivityPoint]:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from regfrt.engine import Flags, Floats, Integers
 from regfrt.results import Population
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import Vocabulary, spell
+from regfrt.support.arrays import Flags, Floats, Integers
 
 if TYPE_CHECKING:
     import pandas as pd

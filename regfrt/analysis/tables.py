@@ -5,9 +5,10 @@ import pandas as pd
 import pyarrow as pa
 
 from regfrt.analysis.trial import Trial
-from regfrt.engine import GRID, Draws, Fallback, Fit, Flags, Floats, PValues
+from regfrt.engine import GRID, Draws, Fallback, Fit, PValues
 from regfrt.spec.analyses import ALTERNATIVES, Analysis
 from regfrt.spec.traits import TOO_FEW
+from regfrt.support.arrays import Flags, Floats
 
 
 def fallback_names(bits: int) -> list[str]:

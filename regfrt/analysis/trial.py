@@ -8,10 +8,11 @@ from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.problem import build_problem, dealing_order
 from regfrt.analysis.subjects import Subjects
 from regfrt.core.assignments import Assignments
-from regfrt.engine import Flags, Floats, Integers, Problem
+from regfrt.engine import Problem
 from regfrt.progress import SILENT, Progress
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags, Floats, Integers
 
 _Built = tuple[Problem, Flags, Integers]
 """A problem, its assignments, and the position in `Subjects` of each of its trial subjects."""

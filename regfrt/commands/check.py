@@ -1,8 +1,8 @@
 """`regfrt check`."""
 
 from regfrt.commands.console import say, say_table, warn
-from regfrt.commands.plans import SpecPath
-from regfrt.words import counted
+from regfrt.commands.options import SpecPath
+from regfrt.support.text import counted
 
 
 def check(spec: SpecPath) -> None:

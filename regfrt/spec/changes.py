@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from regfrt.spec.places import Place
+from regfrt.spec.document import Place
 from regfrt.spec.values import spell
 
 _NAMING_KEYS = ("id", "name")

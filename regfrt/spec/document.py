@@ -2,13 +2,12 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from regfrt.errors import SpecError
 from regfrt.spec.canonical import LARGEST_INTEGER
-from regfrt.spec.places import Place, spell_place
 from regfrt.spec.values import spell
 
 MAX_BYTES = 1_000_000
@@ -21,6 +20,23 @@ TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep, which is the limit."
 TOO_MANY = f"beyond the limit of {MAX_VALUES:,} values, counting each use of an alias."
 
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
+
+Place = tuple[str | int, ...]
+"""The keys and list positions that lead from the top of a document to a value."""
+
+
+def spell_place(place: Place) -> str:
+    """A place as messages show it. People count the entries of a list from 1."""
+    steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place)
+    return "".join(steps).removeprefix(".")
+
+
+def walk(content: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
+    """Every value of `content` with its place, containers before what they hold."""
+    yield place, content
+    if isinstance(content, dict | list):
+        for step in content if isinstance(content, dict) else range(len(content)):
+            yield from walk(content[step], (*place, step))
 
 
 class Fault(NamedTuple):

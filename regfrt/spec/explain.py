@@ -9,11 +9,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from regfrt.spec.base import IDENTIFIER_PATTERN, SHA256_PATTERN
-from regfrt.spec.document import Fault
-from regfrt.spec.places import Place
+from regfrt.spec.document import Fault, Place
+from regfrt.spec.hints import either, meanings, suggest
 from regfrt.spec.shapes import Shape, Shapes, entries
-from regfrt.spec.suggestions import either, meanings, suggest
-from regfrt.words import listed
+from regfrt.support.text import listed
 
 _OUT_OF_RANGE = ("greater_than", "greater_than_equal", "less_than", "less_than_equal")
 _PATTERNS = {

@@ -18,8 +18,8 @@ from regfrt.errors import SpecError
 from regfrt.spec.base import Section
 from regfrt.spec.canonical import Plan, canonical_bytes, from_canonical, parse_json
 from regfrt.spec.changes import find_changes
+from regfrt.spec.document import Place, spell_place, walk
 from regfrt.spec.loading import Source, read_document, validate
-from regfrt.spec.places import Place, spell_place, walk
 
 LOCK_VERSION = 1
 

@@ -9,9 +9,8 @@ from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
 
 from regfrt.errors import SpecError
-from regfrt.spec.document import MAX_DEPTH, MAX_VALUES, TOO_DEEP, TOO_MANY, Document, Fault
-from regfrt.spec.places import Place
-from regfrt.spec.slips import scalar_slip, syntax_slip
+from regfrt.spec.document import MAX_DEPTH, MAX_VALUES, TOO_DEEP, TOO_MANY, Document, Fault, Place
+from regfrt.spec.hints import scalar_slip, syntax_slip
 
 _WORDS: dict[str, bool | None] = {
     **dict.fromkeys(["", "~", "null", "Null", "NULL"]),

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from regfrt.spec.base import SHA256_PATTERN, Section
-from regfrt.words import listed
+from regfrt.support.text import listed
 
 
 def _distinct(values: list[object]) -> list[object]:

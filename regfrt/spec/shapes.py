@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from regfrt.words import listed
+from regfrt.support.text import listed
 
 Shape = dict[str, Any]
 """A node of a JSON Schema."""

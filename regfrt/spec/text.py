@@ -4,9 +4,9 @@ import re
 import warnings
 from pathlib import Path
 
-from regfrt.byte_order import encoding_by_mark
 from regfrt.errors import SpecError
 from regfrt.spec.document import MAX_BYTES
+from regfrt.support.text import encoding_by_mark
 
 
 def read_bytes(path: Path) -> bytes:

@@ -7,7 +7,7 @@ import pandas as pd
 
 import regfrt
 from regfrt.qualification.cases import stored_values
-from regfrt.resources import SPECS
+from regfrt.support.package import SPECS
 
 
 def test_the_one_sided_difference_in_means_is_fishers_exact_test(shared):

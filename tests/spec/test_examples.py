@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from regfrt.resources import SPECS
 from regfrt.spec import Spec, load_spec, spec_sha256
 from regfrt.spec.shapes import Shapes
+from regfrt.support.package import SPECS
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from regfrt.errors import SpecError
 from regfrt.spec import Spec, load_spec, spec_sha256
+from regfrt.spec.document import walk
 from regfrt.spec.loading import read_document, validate
-from regfrt.spec.places import walk
 
 QUICK = settings(max_examples=100, deadline=None, derandomize=True, database=None)
 BLOCKS = "randomization: {design: permuted_blocks, order: day, block_sizes: [3], ratio: "

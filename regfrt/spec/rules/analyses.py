@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterator
 
 from regfrt.spec.analyses import Analysis, TippingPoint
-from regfrt.spec.document import Fault
+from regfrt.spec.document import Fault, Place
+from regfrt.spec.hints import suggest
 from regfrt.spec.model import Spec
-from regfrt.spec.places import Place
 from regfrt.spec.rules.methods import method_faults
 from regfrt.spec.rules.variables import repeats, why_no_outcome
-from regfrt.spec.suggestions import suggest
 from regfrt.spec.variables import Endpoint
 
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from regfrt.spec.analyses import Analysis, Conformal, VarianceRatio
 from regfrt.spec.document import Fault
 from regfrt.spec.guarantee import why_untestable
-from regfrt.spec.suggestions import either
+from regfrt.spec.hints import either
 from regfrt.spec.traits import EndpointTraits
 from regfrt.spec.variables import Endpoint
 

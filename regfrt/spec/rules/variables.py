@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
-from regfrt.spec.document import Fault
+from regfrt.spec.document import Fault, Place
+from regfrt.spec.hints import suggest
 from regfrt.spec.model import Spec
-from regfrt.spec.places import Place
 from regfrt.spec.sources import TRIAL
-from regfrt.spec.suggestions import suggest
 from regfrt.spec.values import fold, fold_text, spell
 from regfrt.spec.variables import (
     BinaryEndpoint,

@@ -1,0 +1,25 @@
+"""How the package finds its own parts: bundled files, and modules imported on first use."""
+
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+# Files lie inside the package in a wheel, and beside it in a checkout.
+_PACKAGE = Path(__file__).resolve().parents[1]
+_ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
+
+TEMPLATES = _ROOT / "templates"
+SPECS = _ROOT / "specs"
+REFERENCE_CASES = _ROOT / "validation" / "reference"
+
+
+def on_first_use(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
+    """A `__getattr__` for `package`. `homes` gives the module within it that has each name."""
+
+    def attribute(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(import_module(f"{package}.{homes[name]}"), name)
+
+    return attribute
