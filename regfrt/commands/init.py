@@ -7,7 +7,7 @@ import typer
 
 from regfrt.commands.console import say
 from regfrt.errors import RefusedError
-from regfrt.resources import SPECS
+from regfrt.support.package import SPECS
 
 
 def init(

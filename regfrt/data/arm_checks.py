@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from regfrt.data.cells import Mask, as_text, level_codes
+from regfrt.data.cells import as_text, level_codes
 from regfrt.data.conversion import Converter
 from regfrt.data.exclusions import Exclusions
 from regfrt.data.faults import Faults, Origin
-from regfrt.data.formats.table import Positions, Request
+from regfrt.data.formats.table import Request
 from regfrt.data.roles import Role, outcome_columns
 from regfrt.data.rows import Sifting
 from regfrt.data.wording import quoted
@@ -24,6 +24,7 @@ from regfrt.spec import Spec
 from regfrt.spec.randomization import MatchedPairs
 from regfrt.spec.rules.exactness import REASON, baseline_columns
 from regfrt.spec.values import fold
+from regfrt.support.arrays import Flags, Positions
 
 _MOST_CROSSOVERS = 0.1
 """The share of each arm in which a copy, such as the treatment received, may differ."""
@@ -39,7 +40,7 @@ class Arms:
     """Some subjects of the two compared arms."""
 
     spec: Spec
-    treated: Mask
+    treated: Flags
     units: Positions | None = None
     """The pair or cluster of each."""
 
@@ -70,7 +71,7 @@ class Arms:
                 chance = min(chance, self._chance(wrong, math.log(2 * len(distinct))))
         return chance
 
-    def _both(self) -> tuple[Mask, Mask]:
+    def _both(self) -> tuple[Flags, Flags]:
         return self.treated, ~self.treated
 
     def _spells_the_arms(self, values: pd.Series) -> bool:
@@ -147,7 +148,7 @@ def _copy_chances(spec: Spec, trial: pd.DataFrame) -> Iterator[tuple[str, str, f
             yield use, column, arms.copy_chance(pd.Series(as_text(compared[column])))
 
 
-def unequal_losses(what: str, lost: Mask, treated: Mask, counts: bool = True) -> str | None:
+def unequal_losses(what: str, lost: Flags, treated: Flags, counts: bool = True) -> str | None:
     """A caution if Fisher's exact test tells the arms' shares of `lost` subjects apart."""
     size, gone, in_treated = len(lost), int(lost.sum()), int(treated.sum())
     found = int((lost & treated).sum())
@@ -219,7 +220,7 @@ class FilterCheck:
         codes = np.where(place < 0, -1, _arm_codes(self.spec, self.trial)[place])
         self._refuse_copies(sifting, codes)
 
-    def _picks_the_study(self, name: str, holds: Mask, codes: Positions) -> bool:
+    def _picks_the_study(self, name: str, holds: Flags, codes: Positions) -> bool:
         """Whether a condition parts the trial from other studies in the same file."""
         own = self.spec.data.trial.where[name]
         if any(source.where.get(name, own) != own for source in self.spec.data.external):

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from regfrt.data.formats.table import Positions, cell_text
+from regfrt.data.formats.table import cell_text
 from regfrt.spec.base import Value
 from regfrt.spec.values import Vocabulary
-
-Mask = NDArray[np.bool_]
+from regfrt.support.arrays import Flags, Positions
 
 
 def distinct(column: pd.Series) -> tuple[list[str], Positions]:
@@ -24,7 +23,7 @@ def as_text(column: pd.Series) -> NDArray[np.object_]:
     return np.array(texts, dtype=object)[codes]
 
 
-def is_missing(column: pd.Series) -> Mask:
+def is_missing(column: pd.Series) -> Flags:
     return (column.isna() if column.dtype == float else column == "").to_numpy()
 
 
@@ -36,5 +35,5 @@ def level_codes(column: pd.Series, levels: Sequence[Value]) -> Positions:
     return np.array([place.get(vocabulary.find(text), -1) for text in texts], dtype=np.intp)[codes]
 
 
-def holds(column: pd.Series, values: Sequence[Value]) -> Mask:
+def holds(column: pd.Series, values: Sequence[Value]) -> Flags:
     return level_codes(column, values) >= 0

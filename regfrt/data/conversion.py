@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from regfrt.data.formats.table import Column, Request
 from regfrt.data.numbers import (
@@ -24,6 +23,7 @@ from regfrt.data.wording import first_few, quoted
 from regfrt.spec.base import Value
 from regfrt.spec.sources import Rescaling
 from regfrt.spec.values import Vocabulary, fold, fold_text, spell
+from regfrt.support.arrays import Flags, Floats
 
 UNREADABLE = np.inf
 """Stands for text that is no number, until the schema reports it."""
@@ -32,7 +32,7 @@ UNREADABLE = np.inf
 _FALSE_ZERO = 16.0**-65
 
 
-def _is_false_zero(numbers: float | NDArray[np.float64]) -> NDArray[np.bool_]:
+def _is_false_zero(numbers: float | Floats) -> Flags:
     return np.asarray(np.abs(numbers - _FALSE_ZERO) < _FALSE_ZERO / 100)
 
 
@@ -52,9 +52,7 @@ def readings(text: str, column: Column) -> list[str]:
     return found
 
 
-def single_precision_note(
-    name: str, stored: NDArray[np.float64], typed: NDArray[np.float64]
-) -> str:
+def single_precision_note(name: str, stored: Floats, typed: Floats) -> str:
     changed = np.flatnonzero((stored != typed) & ~np.isnan(stored))
     least = changed[stored[changed].argmin()]
     return f"column {quoted(name)} {SINGLE_PRECISION}: {stored[least]:.15g} as {typed[least]:.15g}"
@@ -116,7 +114,7 @@ class Converter:
 
     def to_numbers(
         self, column: Column, notation: Notation, rescaling: Rescaling | None = None
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         """NaN where missing, and `UNREADABLE` for text that is no number."""
         stored = np.array([]) if column.numbers is None else column.numbers
         text = None if column.text is None else pc.utf8_trim_whitespace(column.text)
@@ -158,7 +156,7 @@ class Converter:
             self._read_as[text] = "" if new is None else spell(new)
         return _number(new)
 
-    def _rescale(self, numbers: NDArray[np.float64], by: Rescaling) -> NDArray[np.float64]:
+    def _rescale(self, numbers: Floats, by: Rescaling) -> Floats:
         distinct, codes = np.unique(numbers, return_inverse=True)
         finite = np.isfinite(distinct)
         changed = distinct[finite] * by.multiply / by.divide + by.add

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from regfrt.data.cells import Mask, distinct, holds, is_missing
+from regfrt.data.cells import distinct, holds, is_missing
 from regfrt.data.prepared import FlowStep
 from regfrt.data.wording import quoted, quoted_list
 from regfrt.spec import Spec
@@ -16,6 +16,7 @@ from regfrt.spec.base import Value
 from regfrt.spec.sources import TRIAL, Exclusion, as_list, filter_in_words
 from regfrt.spec.values import Vocabulary, fold, is_number, spell
 from regfrt.spec.variables import CategoricalCovariate
+from regfrt.support.arrays import Flags
 
 _COMPARISON = re.compile(r"[<>=!\u2264\u2265].*|[0-9.]+ ?(\+|(-|\u2013|:|to|\.\.) ?[0-9.]+)")
 _SHORT_FORMS = {"male": "m", "female": "f", "yes": "y", "no": "n"}
@@ -31,10 +32,10 @@ class Exclusions:
     flow: list[FlowStep] = field(default_factory=list)
 
     @property
-    def kept(self) -> Mask:
+    def kept(self) -> Flags:
         return np.asarray(self.reason == "")
 
-    def remove(self, subjects: Mask, reason: str) -> None:
+    def remove(self, subjects: Flags, reason: str) -> None:
         """Exclude those of these subjects who are still in; the first reason stands."""
         removed = subjects & self.kept
         self.reason[removed] = reason
@@ -49,7 +50,7 @@ def apply_rules(spec: Spec, source: str, table: pd.DataFrame) -> Exclusions:
     return exclusions
 
 
-def _rules(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
+def _rules(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[tuple[Flags, str]]:
     arm = spec.data.arm
     if source == TRIAL and arm.other:
         yield holds(table[arm.column], arm.other), "Randomized to another arm"
@@ -60,12 +61,12 @@ def _rules(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[tuple[Mask,
             yield is_missing(table[covariate.column]), f"Missing {name}"
 
 
-def _matches(spec: Spec, rule: Exclusion, table: pd.DataFrame) -> Mask:
+def _matches(spec: Spec, rule: Exclusion, table: pd.DataFrame) -> Flags:
     found = [_holds(spec, table, column, as_list(values)) for column, values in rule.where.items()]
     return np.asarray(np.all(found, axis=0))
 
 
-def _holds(spec: Spec, table: pd.DataFrame, column: str, values: list[Value]) -> Mask:
+def _holds(spec: Spec, table: pd.DataFrame, column: str, values: list[Value]) -> Flags:
     if column == spec.data.subject:
         return np.asarray(table[column].isin(list(map(spell, values))))
     return holds(table[column], values)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from regfrt.data.formats.table import Positions
 from regfrt.data.wording import SHOWN, first_few, quoted
 from regfrt.errors import DataError
-from regfrt.words import counted
+from regfrt.support.arrays import Positions
+from regfrt.support.text import counted
 
 
 @dataclass(frozen=True)

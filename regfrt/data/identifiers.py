@@ -8,8 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from regfrt.data.formats.table import Column, Positions, Request
+from regfrt.data.formats.table import Column, Request
 from regfrt.data.numbers import SAS_MISSING
+from regfrt.support.arrays import Positions
 
 _DIGITS = re.compile(r"[0-9]+")
 

@@ -1,21 +1,22 @@
 """The common range, and greedy matching on the sampling score. Neither sees arm or outcome."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from regfrt.data.sampling_score import Floats, sampling_scores
-
-Mask = NDArray[np.bool_]
-Positions = NDArray[np.intp]
+from regfrt.data.sampling_score import Columns, as_arrays, sampling_scores, size_of
+from regfrt.data.survival import cell_codes
+from regfrt.spec.variables import Matching
+from regfrt.support.arrays import Flags, Floats, Positions
 
 # Processors differ in the last bits of a fit; scores this close, relatively, count as equal.
 _TIE = 1e-11
 
 
-def outside_range(trial: ArrayLike, external: ArrayLike) -> Mask:
+def outside_range(trial: ArrayLike, external: ArrayLike) -> Flags:
     """The external values beyond the smallest and the largest of the trial."""
     values, known = np.asarray(external), np.asarray(trial)
     slack = _TIE * np.abs(known).max()
@@ -24,7 +25,7 @@ def outside_range(trial: ArrayLike, external: ArrayLike) -> Mask:
 
 @dataclass(frozen=True)
 class Matches:
-    kept: Mask
+    kept: Flags
     """For each external subject."""
     short: int
     """How many trial subjects found fewer partners than the ratio."""
@@ -32,28 +33,61 @@ class Matches:
     """Whether the sampling model needed its ridge penalty."""
 
 
+@dataclass(frozen=True)
+class Restriction:
+    """What the spec's `matching` made of the external subjects."""
+
+    outside: dict[str, Flags]
+    """For each covariate of the common range."""
+    eligible: Flags
+    kept: Flags
+    covariates: dict[str, NDArray[Any]]
+    """Of the eligible."""
+    matches: Matches | None
+
+
+def restrict(
+    matching: Matching,
+    trial: Columns,
+    external: Callable[[str], NDArray[Any]],
+    rank: Positions | None = None,
+) -> Restriction:
+    """Apply the common range, and then match.
+
+    `external` gives one covariate at a time, so that a registry is not held twice.
+    """
+    outside = {name: outside_range(trial[name], external(name)) for name in matching.common_range}
+    eligible = np.ones(len(external(next(iter(trial)))), dtype=bool)
+    for beyond in outside.values():
+        eligible &= ~beyond
+    covariates = {name: external(name)[eligible] for name in trial}
+    kept, matches = eligible.copy(), None
+    if matching.ratio:
+        ranks = None if rank is None else rank[eligible]
+        matches = match(trial, covariates, matching.ratio, matching.exact, ranks)
+        kept[eligible] = matches.kept
+    return Restriction(outside, eligible, kept, covariates, matches)
+
+
 def match(
-    trial: pd.DataFrame,
-    external: pd.DataFrame,
+    trial: Columns,
+    external: Columns,
     ratio: int,
     exact: list[str],
     rank: Positions | None = None,
 ) -> Matches:
     """Give each trial subject the nearest free external one, in `ratio` rounds.
 
-    The frames hold the covariates, categorical ones as pandas categoricals with the same levels.
     Ties go to the earlier row, or among external subjects to the lower `rank`.
     """
-    count, kept = len(trial), np.zeros(len(external), dtype=bool)
-    if not len(external):
+    trial, external = as_arrays(trial), as_arrays(external)
+    count, kept = size_of(trial), np.zeros(size_of(external), dtype=bool)
+    if not len(kept):
         return Matches(kept, count, separated=False)
     scores, separated = sampling_scores(trial, external)
     scores = _merge_ties(scores)
-    rank = np.arange(len(external)) if rank is None else rank
-    strata = np.zeros(len(scores), dtype=np.intp)
-    if exact:
-        values = pd.concat([trial[exact], external[exact]])
-        strata = values.groupby(exact, observed=True).ngroup().to_numpy()
+    rank = np.arange(len(kept)) if rank is None else rank
+    strata = cell_codes([np.append(trial[name], external[name]) for name in exact], len(scores))
     queue = np.lexsort((rank, scores[count:], strata[count:]))
     queue_strata = strata[count:][queue]
     short = 0

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
+
+from regfrt.support.arrays import Floats
 
 SAS_MISSING = r"\.[A-Za-z_]?"
 NOT_AVAILABLE = r"(?i:na|n/a|#n/a|nan|null|<na>)"
@@ -41,7 +42,7 @@ def is_ambiguous(text: str) -> bool:
     return bool(re.fullmatch(_EITHER_WAY, text))
 
 
-def as_typed(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+def as_typed(numbers: Floats) -> Floats:
     """The decimals of up to six digits that a column held before it was stored in too few bits.
 
     A 32-bit float turns 0.3 into 0.30000001 and a short SAS number into 0.29999995, which moves it
@@ -85,7 +86,7 @@ class Notation:
     groups: bool = False
     """Whether the other mark is known to group thousands."""
 
-    def parse(self, text: pa.ChunkedArray) -> NDArray[np.float64]:
+    def parse(self, text: pa.ChunkedArray) -> Floats:
         """The numbers in trimmed text; NaN for whatever is not one."""
         mark = self.decimal or "."
         separators = _SPACES + (_OTHER[mark] if self.groups else "")

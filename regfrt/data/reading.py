@@ -1,4 +1,4 @@
-"""The first half of the preparation: from files or data frames to checked tidy tables."""
+"""The first half of the preparation: from files, data frames or a package to checked tables."""
 
 from collections.abc import Mapping
 from itertools import combinations
@@ -7,20 +7,27 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from regfrt.data.event_codes import compare_event_codes
-from regfrt.data.faults import Faults
+from regfrt.data.cells import distinct, holds
+from regfrt.data.conversion import single_precision_note
+from regfrt.data.exclusions import apply_rules
+from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.delimited import note_assignment_file
 from regfrt.data.formats.encoding import ASSUMED_CODE_PAGE
 from regfrt.data.formats.table import Request
-from regfrt.data.frames import External, frames_by_source
-from regfrt.data.inputs import Inputs
+from regfrt.data.identifiers import natural_order
+from regfrt.data.inputs import External, Inputs, frames_by_source
+from regfrt.data.numbers import as_typed
+from regfrt.data.prepared import ReadingLog, Tidy
 from regfrt.data.records import Records
+from regfrt.data.roles import column_roles, event_of, follows_adam
+from regfrt.data.schema import check_table
 from regfrt.data.sources import SourceReader, source_key
-from regfrt.data.tidy import ReadingLog, Tidy
 from regfrt.data.wording import SHOWN, first_few, quoted
+from regfrt.errors import DataError
 from regfrt.spec import Spec
-from regfrt.spec.values import fold_text
-from regfrt.words import counted
+from regfrt.spec.values import fold, fold_text, spell
+from regfrt.spec.variables import Event, TimeToEvent
+from regfrt.support.text import counted, listed
 
 
 def read_tidy(
@@ -54,7 +61,7 @@ def read_tidy(
             for name in (first, second)
         ]
         _compare_subjects(spec, found, (first, second), origins[0] == origins[1], log, faults)
-    compare_event_codes(spec, tables, faults, log.notes)
+    _compare_event_codes(spec, tables, faults, log.notes)
     _merge_labels(found, log)
     log.notes = list(dict.fromkeys(log.notes))
     faults.raise_any(note for note in log.notes if ASSUMED_CODE_PAGE in note)
@@ -102,3 +109,94 @@ def _merge_labels(found: dict[str, Records], log: ReadingLog) -> None:
                     f"earlier source in {unit}. The spec has no `rescale` for it, so the values "
                     "were used as they stand."
                 )
+
+
+def _compare_event_codes(
+    spec: Spec, tables: dict[str, pd.DataFrame], faults: Faults, notes: list[str]
+) -> None:
+    """Where the spec names only the event's code, the other must be the same in every source.
+
+    A registry with 1 for alive and 2 for dead passes on its own, and would be read backwards beside
+    a trial with 1 for dead and 0 for alive.
+    """
+    for name, endpoint in spec.endpoints.items():
+        event = event_of(endpoint)
+        if event is None or event.censored or follows_adam(endpoint):
+            continue
+        others = _other_codes(spec, tables, event)
+        codes, timed = set(map(fold, others.values())), isinstance(endpoint, TimeToEvent)
+        if len(codes) > 1:
+            key = "event.censored" if timed else "no_event"
+            found = listed(f"{quoted(code)} in {quoted(source)}" for source, code in others.items())
+            faults.add(
+                f"The sources code column {quoted(event.column)} differently: beside the event "
+                f"{quoted(spell(event.value))} it holds {found}, so events could be read "
+                "backwards. Map each source's codes in its `recode` or, if none of these is an "
+                f"event, list them in `endpoints.{name}.{key}`."
+            )
+        elif codes and (fold(event.value), *codes) != ("1", "0"):
+            notes.append(
+                f"In column {quoted(event.column)}, {quoted(next(iter(others.values())))} was "
+                f"taken as {'censored' if timed else 'no event'}."
+            )
+
+
+def _other_codes(spec: Spec, tables: dict[str, pd.DataFrame], event: Event) -> dict[str, str]:
+    """By source. One with several such codes is left out, since its schema refuses it."""
+    others = {}
+    for source, table in tables.items():
+        column = table[event.column][apply_rules(spec, source, table).kept]
+        codes, _ = distinct(column[~holds(column, [event.value, ""])])
+        if len(codes) == 1:
+            others[source] = codes[0]
+    return others
+
+
+def restore_tidy(
+    spec: Spec,
+    tables: Mapping[str, pd.DataFrame],
+    log: ReadingLog,
+    files: Mapping[str, bytes] | None = None,
+) -> Tidy:
+    """Check tidy tables that were stored elsewhere. `files` holds the design's files."""
+    inputs, faults, restored = Inputs(None, files or {}), Faults(), {}
+    for name in spec.data.sources():
+        restored[name] = _restore_table(spec, name, tables.get(name, pd.DataFrame()))
+        if log.reading_version == 1:
+            log = _mend_floats(name, restored[name], log)
+        where = f"The stored table of source {quoted(name)}", source_key(spec, name)
+        origins = {column: Origin(*where, column) for column in restored[name]}
+        check_table(spec, name, restored[name], origins, faults)
+    faults.raise_any()
+    for path in spec.randomization.files():
+        inputs.get(path)
+    return Tidy(restored, log, inputs.read)
+
+
+def _mend_floats(source: str, table: pd.DataFrame, log: ReadingLog) -> ReadingLog:
+    notes = list(log.notes)
+    for name in table.select_dtypes(float):
+        stored = table[name].to_numpy()
+        if (typed := as_typed(stored)) is not stored:
+            notes.append(f"Source {quoted(source)}: {single_precision_note(name, stored, typed)}.")
+            table[name] = typed
+    return log.model_copy(update={"notes": notes})
+
+
+def _restore_table(spec: Spec, source: str, stored: pd.DataFrame) -> pd.DataFrame:
+    subject, roles = spec.data.subject, column_roles(spec, source)
+    names = [name for name, role in roles.items() if name in stored or not role.optional]
+    try:
+        columns = {subject: stored[subject].astype("str").fillna("")}
+        for name in names:
+            if roles[name].numeric:
+                columns[name] = stored[name].astype(float)
+            else:
+                columns[name] = stored[name].astype("str").fillna("").astype("category")
+    except (KeyError, ValueError) as error:
+        raise DataError(
+            f"The stored table of source {quoted(source)} lacks a column, or has text for a "
+            f"number: {error}."
+        ) from None
+    order = natural_order(columns[subject].tolist())
+    return pd.DataFrame(columns).iloc[order].reset_index(drop=True)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from regfrt.data.conversion import Converter
 from regfrt.data.faults import Faults, Origin
@@ -20,7 +19,8 @@ from regfrt.data.rows import Sifting, apply_where, describe_repeats, joining
 from regfrt.data.wording import SHOWN, choices, first_few, quoted
 from regfrt.errors import DataError
 from regfrt.spec.sources import DataFile, Source
-from regfrt.words import counted
+from regfrt.support.arrays import Floats, Positions
+from regfrt.support.text import counted
 
 
 @dataclass
@@ -28,9 +28,9 @@ class Records:
     """Rows in natural order of their subjects."""
 
     subjects: pd.Series
-    rows: NDArray[np.intp]
+    rows: Positions
     rows_read: int
-    columns: dict[str, NDArray[np.float64] | pd.Categorical]
+    columns: dict[str, Floats | pd.Categorical]
     origins: dict[str, Origin]
     labels: dict[str, Label]
     sifting: Sifting | None = None

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from regfrt.data.conversion import find_reading, readings
 from regfrt.data.formats import read_table
@@ -14,7 +13,8 @@ from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.spec.base import Filter, Value
 from regfrt.spec.sources import as_list
 from regfrt.spec.values import Vocabulary, spell
-from regfrt.words import counted
+from regfrt.support.arrays import Flags, Positions
+from regfrt.support.text import counted
 
 
 @dataclass(frozen=True)
@@ -24,17 +24,15 @@ class Sifting:
     request: Request
     subjects: pd.Series
     arm: Column | None
-    conditions: dict[str, tuple[Column, NDArray[np.bool_]]]
+    conditions: dict[str, tuple[Column, Flags]]
     """By the spec's name of each column: its cells, and where the condition holds."""
 
     @property
-    def kept(self) -> NDArray[np.bool_]:
+    def kept(self) -> Flags:
         return np.asarray(np.all([holds for _, holds in self.conditions.values()], axis=0))
 
 
-def apply_where(
-    table: Table, where: Filter, subject: str, request: Request
-) -> dict[str, NDArray[np.bool_]]:
+def apply_where(table: Table, where: Filter, subject: str, request: Request) -> dict[str, Flags]:
     """Keep the rows that meet every condition, and return where each held.
 
     Identifiers must be spelt exactly.
@@ -60,7 +58,7 @@ def apply_where(
     return held
 
 
-def _holds(name: str, column: Column, values: list[Value], request: Request) -> NDArray[np.bool_]:
+def _holds(name: str, column: Column, values: list[Value], request: Request) -> Flags:
     stored, codes = column.distinct()
     vocabulary = Vocabulary(values)
     found = [find_reading(vocabulary, readings(text.strip(), column)) for text in stored]
@@ -79,7 +77,7 @@ def _holds(name: str, column: Column, values: list[Value], request: Request) -> 
     return np.array([value is not None for value in found])[codes]
 
 
-def joining(subjects: pd.Series, among: pd.Series, request: Request) -> NDArray[np.bool_]:
+def joining(subjects: pd.Series, among: pd.Series, request: Request) -> Flags:
     """The records of a joined file whose subjects are `among` those of its source."""
     joins = pd.Index(among).get_indexer(subjects) >= 0
     if not joins.any():
@@ -97,7 +95,7 @@ def joining(subjects: pd.Series, among: pd.Series, request: Request) -> NDArray[
 
 
 def describe_repeats(
-    subjects: pd.Series, rows: NDArray[np.intp], content: bytes | pd.DataFrame, request: Request
+    subjects: pd.Series, rows: Positions, content: bytes | pd.DataFrame, request: Request
 ) -> str:
     """Name the subjects who have several records, and the columns in which those differ."""
     names = subjects.unique()

@@ -1,13 +1,16 @@
 """The fitted probability of belonging to the trial, for a registry of any size."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from regfrt.support.arrays import Floats
+
+Columns = Mapping[str, Any]
+"""Covariates by name, as a data frame or as arrays: floats, or integer codes of levels."""
 
 _BLOCK_CELLS = 500_000
 _STEPS = 50
@@ -27,9 +30,9 @@ class _Term:
 class _Model:
     """Builds the model matrix block by block, as a whole one may not fit in memory."""
 
-    def __init__(self, trial: pd.DataFrame, external: pd.DataFrame) -> None:
-        self.groups = [_arrays(trial), _arrays(external)]
-        self.sizes = [len(trial), len(external)]
+    def __init__(self, trial: Columns, external: Columns) -> None:
+        self.groups = [as_arrays(trial), as_arrays(external)]
+        self.sizes = [size_of(trial), size_of(external)]
         self.terms = [term for name in trial for term in self._terms(name)]
         self.terms = [self.terms[place - 1] for place in self._independent()[1:]]
 
@@ -82,13 +85,17 @@ class _Model:
         return float(loss), gradient, hessian
 
 
-def _arrays(frame: pd.DataFrame) -> dict[str, NDArray[np.generic]]:
-    return {
-        name: column.cat.codes.to_numpy()
-        if column.dtype == "category"
-        else np.asarray(column, float)
-        for name, column in frame.items()
-    }
+def as_arrays(columns: Columns) -> dict[str, NDArray[Any]]:
+    def values(column: Any) -> Any:
+        if hasattr(column, "cat"):
+            return column.cat.codes
+        return column if isinstance(column, np.ndarray) else column.astype(float)
+
+    return {name: np.asarray(values(column)) for name, column in columns.items()}
+
+
+def size_of(columns: Columns) -> int:
+    return len(columns[next(iter(columns))])
 
 
 def _logistic(predictor: Floats) -> Floats:
@@ -96,7 +103,10 @@ def _logistic(predictor: Floats) -> Floats:
 
 
 def _newton(model: _Model, ridge: float) -> tuple[Floats, bool]:
-    """The coefficients, and whether they converged."""
+    """The coefficients, and whether they converged.
+
+    A library's solver would need the whole model matrix, and cannot say that there is no maximum.
+    """
     beta = np.append(np.log(model.sizes[0] / model.sizes[1]), np.zeros(len(model.terms)))
     loss, gradient, hessian = model.derivatives(beta, ridge)
     for _ in range(_STEPS):
@@ -114,11 +124,9 @@ def _newton(model: _Model, ridge: float) -> tuple[Floats, bool]:
     return beta, False
 
 
-def sampling_scores(trial: pd.DataFrame, external: pd.DataFrame) -> tuple[Floats, bool]:
+def sampling_scores(trial: Columns, external: Columns) -> tuple[Floats, bool]:
     """Logistic probabilities of the trial's rows and then the external ones, and whether the
     covariates separate the two, in which case the slopes carry a ridge penalty of one half.
-
-    Both frames hold the same covariates, as numbers or as pandas categoricals.
     """
     model = _Model(trial, external)
     beta, converged = _newton(model, ridge=0.0)

@@ -4,23 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from regfrt.data.arm_checks import FilterCheck
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import Request
 from regfrt.data.inputs import Inputs
-from regfrt.data.prepared import FlowStep
+from regfrt.data.prepared import FlowStep, ReadingLog
 from regfrt.data.records import FileReader, Records
 from regfrt.data.roles import Role, column_roles
 from regfrt.data.schema import check_table
-from regfrt.data.tidy import ReadingLog
 from regfrt.data.wording import choices, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL, DataFile, Source, filter_in_words
 from regfrt.spec.values import fold, spell
 from regfrt.spec.variables import TimeToEvent, is_cnsr
+from regfrt.support.arrays import Floats
 
 
 def source_key(spec: Spec, name: str) -> str:
@@ -152,7 +151,7 @@ def _join(records: Records, joined: Records) -> None:
 def _as_table(subject: str, records: Records, roles: dict[str, Role]) -> pd.DataFrame:
     """An absent column, already reported, is left empty so that the rest can be checked."""
     count = len(records.subjects)
-    columns: dict[str, pd.Series | pd.Categorical | NDArray[np.float64]] = {}
+    columns: dict[str, pd.Series | pd.Categorical | Floats] = {}
     for name, role in roles.items():
         if name in records.columns:
             columns[name] = records.columns.pop(name)

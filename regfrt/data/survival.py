@@ -1,12 +1,17 @@
 """Kaplan-Meier curves and their exact jackknife pseudo-observations, on plain arrays."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from regfrt.support.arrays import Flags, Floats, Positions
+
+if TYPE_CHECKING:
+    from regfrt.spec.variables import TimeToEvent
+
 Measure = Literal["rmst", "survival_probability"]
 
 # A change of unit must not move an event from the horizon to just beyond it.
@@ -60,6 +65,38 @@ def kaplan_meier(time: ArrayLike, event: ArrayLike) -> KaplanMeier:
     events = np.bincount(place[np.asarray(event, dtype=bool)], minlength=len(distinct))
     at_risk = np.cumsum(leaving[::-1])[::-1].astype(float)
     return KaplanMeier(distinct, at_risk, events.astype(float), np.cumprod(1 - events / at_risk))
+
+
+def cell_codes(columns: Iterable[ArrayLike], count: int) -> Positions:
+    """(count,) one code, from 0 up, for each combination of the columns' values that occurs."""
+    codes = np.zeros(count, dtype=np.intp)
+    for column in columns:
+        levels, place = np.unique(np.asarray(column), return_inverse=True)
+        codes = np.unique(codes * len(levels) + place, return_inverse=True)[1]
+    return codes
+
+
+def cell_rows(cells: Positions, among: Flags) -> Iterator[Positions]:
+    """The rows of each cell, of those `among` which it is asked."""
+    rows = np.flatnonzero(among)
+    rows = rows[np.argsort(cells[rows], kind="stable")]
+    yield from np.split(rows, np.flatnonzero(np.diff(cells[rows])) + 1) if len(rows) else []
+
+
+def endpoint_column(
+    endpoint: "TimeToEvent", time: Floats, event: Flags, cells: Positions
+) -> Floats:
+    """Each subject's analysed value, computed within its cell; NaN where the time is.
+
+    A cell is a source and a censoring stratum.
+    """
+    values = np.full(len(time), np.nan)
+    measure: Measure = "survival_probability" if endpoint.traits.probability else "rmst"
+    for rows in cell_rows(cells, ~np.isnan(time)):
+        values[rows] = pseudo_observations(
+            time[rows], event[rows], endpoint.horizon, measure, cap=endpoint.cap
+        )
+    return values
 
 
 def pseudo_observations(

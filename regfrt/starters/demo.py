@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from regfrt import streams
-from regfrt.engine import Floats
-from regfrt.resources import SPECS
+from regfrt.support.arrays import Floats
+from regfrt.support.package import SPECS
 
 SPEC_NAME = "study.yaml"
 

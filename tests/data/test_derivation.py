@@ -7,8 +7,8 @@ import pytest
 from regfrt import SpecError, load_spec
 from regfrt.data import derive, prepare, read_tidy, restore_tidy
 from regfrt.data.identifiers import natural_order
+from regfrt.data.prepared import ReadingLog
 from regfrt.data.survival import pseudo_observations
-from regfrt.data.tidy import ReadingLog
 from tests.data.study import (
     ARM,
     COVARIATES,

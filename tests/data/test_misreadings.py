@@ -9,7 +9,7 @@ from regfrt import load_spec
 from regfrt.data import derive, restore_tidy
 from regfrt.data.arm_checks import unequal_losses
 from regfrt.data.numbers import as_typed
-from regfrt.data.tidy import ReadingLog
+from regfrt.data.prepared import ReadingLog
 from tests.data import saving
 from tests.data.study import (
     COVARIATES,

@@ -8,7 +8,7 @@ import regfrt
 from regfrt.data import prepare, read_file
 from regfrt.data.prepared import Label
 from regfrt.data.survival import kaplan_meier
-from regfrt.resources import SPECS
+from regfrt.support.package import SPECS
 from tests.data.study import assert_same, notes, refusal
 
 

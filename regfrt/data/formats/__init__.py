@@ -10,7 +10,7 @@ from regfrt.data.formats.detection import find_format
 from regfrt.data.formats.statistical import read_sas7bdat, read_stata, read_xpt
 from regfrt.data.formats.table import Request, Table
 from regfrt.data.formats.workbook import read_workbook
-from regfrt.words import counted
+from regfrt.support.text import counted
 
 _READERS = {
     "csv": read_delimited,

@@ -9,17 +9,17 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
+from regfrt.data.formats.detection import SEARCHED, filled, find_header, names_found
 from regfrt.data.formats.encoding import (
     find_encoding,
     marked_encoding,
     note_marked_encoding,
     open_text,
 )
-from regfrt.data.formats.grid import SEARCHED, filled, find_header, names_found
 from regfrt.data.formats.table import Column, Request, Table
 from regfrt.data.limits import check_limit
 from regfrt.data.wording import first_few
-from regfrt.words import counted
+from regfrt.support.text import counted
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 _BATCH_CELLS = 100_000

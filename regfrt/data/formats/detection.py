@@ -1,12 +1,17 @@
-"""Which format a file has. Its name and its first bytes must agree."""
+"""Which format a file has, and which of its first rows is the header."""
 
 import re
+from collections.abc import Sequence
 from pathlib import PurePath
 
 from regfrt.data.formats.encoding import marked_encoding
 from regfrt.data.formats.table import Request
 from regfrt.spec.sources import Format
+from regfrt.spec.values import fold_text
+from regfrt.support.text import counted
 
+SEARCHED = 100
+"""How many rows are searched."""
 _NAMES: dict[Format, str] = {
     "csv": "delimited text",
     "xlsx": "an xlsx workbook",
@@ -47,6 +52,7 @@ _UNREADABLE = {
 
 
 def find_format(content: bytes, request: Request) -> Format:
+    """The file's name and its first bytes must agree."""
     if not content:
         raise request.refusal("is empty. Copy or export it again.")
     for signature, what in _UNREADABLE.items():
@@ -69,3 +75,32 @@ def _by_content(content: bytes) -> Format:
             return name
     start = content[:1000].decode(marked_encoding(content) or "latin-1", errors="replace")
     return "dataset_json" if re.match(r"\s*(\{|\[\s*[\[{])", start) else "csv"
+
+
+def names_found(rows: Sequence[Sequence[str]], request: Request) -> list[int]:
+    """How many of the wanted columns each row names."""
+    wanted = set(map(fold_text, request.wanted))
+    return [len(wanted.intersection(map(fold_text, row))) for row in rows]
+
+
+def filled(row: Sequence[str]) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
+    """The position of the first row that names most wanted columns, or else is mostly filled."""
+    if not any(map(filled, rows)):
+        raise request.refusal("holds no data. Export it again.")
+    if (stated := request.options.header_row) is not None:
+        if stated > len(rows) or not filled(rows[stated - 1]):
+            raise request.refusal(f"row {stated} is empty; correct {request.option('header_row')}.")
+        return stated - 1
+    found = names_found(rows, request)
+    if max(found):
+        place = found.index(max(found))
+    else:
+        widest = max(map(filled, rows))
+        place = next(place for place, row in enumerate(rows) if 2 * filled(row) > widest)
+    if place:
+        request.note(f"took row {place + 1} as the header, skipping {counted(place, 'row')} above")
+    return place

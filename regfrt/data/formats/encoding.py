@@ -2,8 +2,8 @@
 
 import io
 
-from regfrt.byte_order import encoding_by_mark
 from regfrt.data.formats.table import Request
+from regfrt.support.text import encoding_by_mark
 
 _BLOCK = 1 << 20
 ASSUMED_CODE_PAGE = "is not UTF-8, and was read as Windows-1252 (Western European)"

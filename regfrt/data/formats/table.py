@@ -8,15 +8,14 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from regfrt.data.limits import check_limit
 from regfrt.data.wording import quoted, quoted_list
 from regfrt.errors import DataError
 from regfrt.spec.sources import FileOptions
 from regfrt.spec.values import fold_text, spell
+from regfrt.support.arrays import Flags, Floats, Positions
 
-Positions = NDArray[np.intp]
 _EXACT_INTEGERS = 2**53
 
 
@@ -39,7 +38,7 @@ class Column:
 
     text: pa.ChunkedArray | None = None
     """Empty where a cell is blank or a number."""
-    numbers: NDArray[np.float64] | None = None
+    numbers: Floats | None = None
     """NaN where a cell is blank or text."""
     label: str | None = None
     value_labels: dict[str, str] = field(default_factory=dict)
@@ -72,7 +71,7 @@ class Column:
             numbers=None if self.numbers is None else self.numbers[positions],
         )
 
-    def blank(self) -> NDArray[np.bool_]:
+    def blank(self) -> Flags:
         blank = np.True_ if self.numbers is None else np.isnan(self.numbers)
         if self.text is not None:
             blank = blank & pc.equal(pc.utf8_trim_whitespace(self.text), "").to_numpy()

@@ -8,7 +8,7 @@ from zipfile import BadZipFile, ZipFile
 import numpy as np
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from regfrt.data.formats.grid import SEARCHED, find_header, names_found
+from regfrt.data.formats.detection import SEARCHED, find_header, names_found
 from regfrt.data.formats.table import Column, Request, Table, cell_text
 from regfrt.data.limits import check_limit
 from regfrt.data.wording import choices, quoted, quoted_list

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from regfrt.spec.document import Fault
+from regfrt.spec.document import Fault, Place
 from regfrt.spec.model import Spec
-from regfrt.spec.places import Place
 from regfrt.spec.randomization import Sequential
 from regfrt.spec.rules.variables import covariate_references, outcome_columns
 from regfrt.spec.sources import DataFile

@@ -1,29 +1,30 @@
 """The second half of the preparation: from tidy tables to the analysed subjects."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from regfrt.data.arm_checks import exclusion_losses, possible_copies
-from regfrt.data.cells import Mask, as_text, is_missing, level_codes
-from regfrt.data.cohort import Cohort, covariate_frame
+from regfrt.data.cells import as_text, is_missing, level_codes
+from regfrt.data.cohort import NEAR_TIES, Cohort, covariate_frame, derive_outcomes, stacked
 from regfrt.data.exclusions import idle_rules
-from regfrt.data.frames import External
+from regfrt.data.identifiers import natural_order
+from regfrt.data.inputs import External
 from regfrt.data.labels import variable_labels
 from regfrt.data.limits import check_draws
+from regfrt.data.matching import Restriction, restrict
 from regfrt.data.numbers import SINGLE_PRECISION
-from regfrt.data.outcomes import NEAR_TIES, derive_outcomes
-from regfrt.data.prepared import Prepared
+from regfrt.data.prepared import Prepared, Tidy
 from regfrt.data.reading import read_tidy
-from regfrt.data.restriction import apply_common_range, apply_matching
-from regfrt.data.tidy import Tidy
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
-from regfrt.spec.variables import CategoricalCovariate
+from regfrt.spec.variables import CategoricalCovariate, Matching
+from regfrt.support.text import counted
 
 
 def prepare(
@@ -49,7 +50,9 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
 
     parts = [(cohort, cohort.exclusions.kept) for cohort in cohorts]
     names = pd.concat([_names(cohort)[rows] for cohort, rows in parts], ignore_index=True)
-    subjects = pd.concat([names, covariate_frame(spec, parts)], axis=1)
+    subjects = pd.concat(
+        [names, covariate_frame(spec, partial(stacked, parts), len(names))], axis=1
+    )
     missing, follow_up = pd.DataFrame(index=subjects.index), {}
     for name in spec.endpoints:
         found = [(derive_outcomes(cohort, name), rows) for cohort, rows in parts]
@@ -97,22 +100,59 @@ def _restrict(
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Apply common range and matching: `external`, `eligible_covariates` and the notes."""
     if trial and not externals:
-        nobody = np.zeros(len(trial.table), dtype=bool)
+        nobody = partial(trial.covariate, rows=np.zeros(len(trial.table), dtype=bool))
         empty = _text_frame("subject source reason").assign(eligible=np.zeros(0, dtype=bool))
-        return empty, covariate_frame(spec, [(trial, nobody)]), []
-    matching, notes = spec.matching, []
-    if trial and matching:
-        apply_common_range(matching, trial, externals)
-    offered: list[tuple[Cohort, Mask]] = [(one, one.exclusions.kept) for one in externals]
-    eligible = covariate_frame(spec, offered)
-    if trial and matching and matching.ratio:
-        notes = apply_matching(matching.ratio, matching.exact, trial, externals, eligible)
+        return empty, covariate_frame(spec, nobody, 0), []
+    parts = [(cohort, cohort.included) for cohort in externals]
+    eligible = np.concatenate([rows for _, rows in parts])
+    notes: list[str] = []
+    if trial and spec.matching:
+        found = _apply_matching(spec.matching, trial, externals, notes)
+        eligible[eligible.copy()] = found.eligible
+        covariates = covariate_frame(spec, found.covariates.pop, int(eligible.sum()))
+    else:
+        covariates = covariate_frame(spec, partial(stacked, parts), int(eligible.sum()))
     frames = []
-    for cohort, rows in offered:
+    for cohort in externals:
         _note_unstated_arms(cohort)
         reason = pd.Series(cohort.exclusions.reason, dtype="str")
-        frames.append(_names(cohort)[["subject", "source"]].assign(reason=reason, eligible=rows))
-    return pd.concat(frames, ignore_index=True), eligible, notes
+        frames.append(_names(cohort)[["subject", "source"]].assign(reason=reason))
+    return pd.concat(frames, ignore_index=True).assign(eligible=eligible), covariates, notes
+
+
+def _apply_matching(
+    matching: Matching, trial: Cohort, externals: list[Cohort], notes: list[str]
+) -> Restriction:
+    """Exclude those outside the common range, and then the unmatched."""
+    parts, rank = [(cohort, cohort.included) for cohort in externals], None
+    if len(externals) > 1:
+        names = pd.concat([cohort.subjects[rows] for cohort, rows in parts])
+        rank = np.argsort(natural_order(names.tolist()))
+    own = {name: trial.covariate(name, trial.included) for name in trial.spec.covariates}
+    found = restrict(matching, own, partial(stacked, parts), rank)
+    steps = {
+        f"Outside the trial's range of {name} ({own[name].min():g} to {own[name].max():g})": rows
+        for name, rows in found.outside.items()
+    }
+    ends = np.cumsum([rows.sum() for _, rows in parts])[:-1]
+    for reason, removed in (
+        steps | ({"Not matched": ~found.kept} if found.matches else {})
+    ).items():
+        for cohort, theirs in zip(externals, np.split(removed, ends), strict=True):
+            rows = cohort.included.copy()
+            rows[cohort.included] = theirs
+            cohort.exclusions.remove(rows, reason)
+    if found.matches and found.matches.separated:
+        notes.append(
+            "Matching: the covariates separate some subjects of the trial or the external sources "
+            "from all the others, so the sampling score was fitted with a ridge penalty."
+        )
+    if found.matches and (short := found.matches.short):
+        notes.append(
+            f"Matching: the external subjects ran out for {counted(short, 'trial subject')} at a "
+            f"ratio of {matching.ratio}. No trial subject was dropped."
+        )
+    return found
 
 
 def _note_unstated_arms(cohort: Cohort) -> None:
