@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
-from regfrt.analysis.testing import Experiment
+from regfrt.analysis.experiment import Experiment
 from regfrt.qualification import cases
 from regfrt.qualification.agreement import disagreements
 from regfrt.qualification.engine_cases import experiment, generated, methods

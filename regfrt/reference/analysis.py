@@ -1,15 +1,16 @@
-"""One assignment in detail, and many in brief."""
+"""The engine's three functions: one assignment in detail, many in brief, and their p-values."""
 
 import numpy as np
 
-from regfrt.engine import GRID, Draws, Fallback, Fit, Flags, Floats, Integers, Problem
+from regfrt.engine import GRID, Draws, Fallback, Fit, Problem, PValues
 from regfrt.progress import SILENT, Progress
 from regfrt.reference.bootstrap import bootstrap_se, tune
 from regfrt.reference.borrowing import Columns, estimate_columns
 from regfrt.reference.estimators import Estimate
 from regfrt.reference.sample import TIE, Sample, effect_scale
 from regfrt.reference.workers import map_in_order, on_one_thread
-from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis
+from regfrt.spec.analyses import Alternative, Analysis
+from regfrt.support.arrays import Flags, Floats, Integers
 
 
 def fit(
@@ -22,7 +23,7 @@ def fit(
     estimate = columns.estimates[chosen]
     threshold = GRID[chosen] if analysis.threshold == "adaptive" else analysis.threshold
     se = estimate.se
-    if analysis.estimator in BOOTSTRAP_ESTIMATORS:
+    if analysis.estimator_traits.bootstrap:
         fixed = analysis.model_copy(update={"threshold": threshold})
         se = bootstrap_se(sample, fixed, jobs, progress)
     return Fit(
@@ -50,7 +51,7 @@ def draws(
     held: int | None = None,
 ) -> Draws:
     """Compute the statistic of each row of `assignments` (assignments, trial_size)."""
-    retuned = analysis.tuning is not None and analysis.tuning.test == "retuned"
+    retuned = analysis.tuning is not None and not analysis.combined
     tuned_once = held or 0
     if analysis.threshold == "adaptive" and not retuned and held is None:
         observed = Sample.of(problem, assignments[0])
@@ -83,7 +84,40 @@ def _statistics(sample: Sample, analysis: Analysis, columns: Columns) -> tuple[F
 
 
 def _effective_borrowed(sample: Sample, analysis: Analysis, estimate: Estimate) -> float:
-    if not estimate.borrowed.any() or analysis.estimator in ("pooled", "outcome_model"):
+    if not estimate.borrowed.any() or not analysis.estimator_traits.weights:
         return float(estimate.borrowed.sum())
     weights = estimate.weights
     return max(0.0, float(weights.sum() ** 2 / (weights**2).sum() - sample.controls.sum()))
+
+
+def p_values(
+    problem: Problem, analysis: Analysis, draws: Draws, probabilities: Floats | None
+) -> PValues:
+    """Refer row 0 to all rows, weighted by `probabilities`, or equally if that is None."""
+    rows = np.arange(len(draws.statistics))
+    weights = np.ones(len(rows)) if probabilities is None else probabilities
+    tie = TIE * (1.0 if analysis.statistic == "studentized" else effect_scale(problem, analysis))
+    adaptive = analysis.threshold == "adaptive"
+    directed: dict[Alternative, Floats] = {
+        "two_sided": np.abs(draws.statistics),
+        "greater": draws.statistics,
+        "less": -draws.statistics,
+    }
+    exact, tuned_once, statistics = {}, {}, {}
+    for alternative, values in directed.items():
+        by_threshold = np.array([_share_at_least(column, weights, tie) for column in values.T])
+        if analysis.combined:
+            statistic, statistic_tie = -np.log(by_threshold).sum(axis=0), TIE
+        else:
+            statistic, statistic_tie = values[rows, draws.chosen], tie
+        statistics[alternative] = statistic
+        exact[alternative] = float(_share_at_least(statistic, weights, statistic_tie)[0])
+        tuned_once[alternative] = float(by_threshold[draws.chosen[0], 0])
+    return PValues(exact, tuned_once if adaptive else None, statistics)
+
+
+def _share_at_least(values: Floats, weights: Floats, tie: float) -> Floats:
+    """For each row, the p-value that it would have as the observed one."""
+    order = np.argsort(values, kind="stable")
+    tails = np.cumsum(weights[order][::-1])[::-1]
+    return tails[np.searchsorted(values[order], values - tie)] / tails[0]

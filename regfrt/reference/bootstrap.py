@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from regfrt.engine import Floats, Tuned
+from regfrt.engine import Tuned
 from regfrt.progress import SILENT, Progress
 from regfrt.reference.borrowing import Columns, estimate_columns
 from regfrt.reference.sample import TIE, Sample, effect_scale
 from regfrt.reference.workers import map_in_order
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Floats
 
 
 def tune(

@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import assert_never
 
 import numpy as np
 
-from regfrt.engine import Fallback, Floats
+from regfrt.engine import Fallback
 from regfrt.reference.sample import Sample
+from regfrt.spec.traits import Measure
+from regfrt.support.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -21,17 +24,22 @@ class Arm:
     """For a bounded risk, whose own terms show too little variation."""
 
 
-def link(mean: float, subjects: int, larger: int, measure: str | None, met: set[Fallback]) -> Arm:
+def link(
+    mean: float, subjects: int, larger: int, measure: Measure | None, met: set[Fallback]
+) -> Arm:
     """`subjects` counts this arm, and `larger` the larger of the two."""
-    if measure not in ("risk_ratio", "odds_ratio"):
-        return Arm(mean, mean)
     bound = 0.5 / (larger + 1)
     risk = max(mean, bound)
-    if measure == "risk_ratio":
-        linked, slope = math.log(risk), 1 / risk
-    else:
-        risk = min(risk, 1 - bound)
-        linked, slope = math.log(risk / (1 - risk)), 1 / (risk * (1 - risk))
+    match measure:
+        case "difference" | "risk_difference" | None:
+            return Arm(mean, mean)
+        case "risk_ratio":
+            linked, slope = math.log(risk), 1 / risk
+        case "odds_ratio":
+            risk = min(risk, 1 - bound)
+            linked, slope = math.log(risk / (1 - risk)), 1 / (risk * (1 - risk))
+        case _:
+            assert_never(measure)
     if risk == mean:
         return Arm(mean, linked, slope)
     met.add(Fallback.bounded_risk)

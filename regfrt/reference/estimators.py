@@ -3,15 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import assert_never
 
 import numpy as np
 
-from regfrt.engine import Fallback, Flags, Floats
+from regfrt.engine import Fallback
 from regfrt.reference.effect import Arm, link, sample_variance, sum_of_squares
-from regfrt.reference.glm import Glm
-from regfrt.reference.models import working_model
+from regfrt.reference.models import Glm, working_model
 from regfrt.reference.sample import Sample
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,18 @@ class Estimator:
             borrowed[sample.external] = selected
         elif selected.any():
             self.met.add(Fallback.too_few_borrowed)
-        if self.analysis.estimator == "difference_in_means":
-            return self._difference_in_means()
-        return self._adjusted(borrowed)
+        match self.analysis.estimator:
+            case "difference_in_means":
+                return self._difference_in_means()
+            case "aipw" | "outcome_model" | "normalized_ipw" | None:
+                return self._adjusted(borrowed)
+            case "ipw":
+                return self._adjusted(borrowed, rescaled=False)
+            case "calibration" | "augmented_calibration":
+                return self._adjusted(borrowed, calibrated=True)
+            case "pooled":
+                return self._adjusted(borrowed, pooled=True)
+        assert_never(self.analysis.estimator)
 
     def fitted_means(self, train: Flags) -> Floats:
         """Every subject's mean under the outcome model trained on `train`."""
@@ -83,23 +93,29 @@ class Estimator:
         nobody, zeros = np.zeros_like(sample.in_trial), np.zeros(len(y))
         return Estimate(arms[0], arms[1], se, influence, nobody, zeros, zeros + np.nan)
 
-    def _adjusted(self, borrowed: Flags) -> Estimate:
-        sample, name, y = self.sample, self.analysis.estimator, self.sample.outcome
+    def _adjusted(
+        self, borrowed: Flags, rescaled: bool = True, calibrated: bool = False, pooled: bool = False
+    ) -> Estimate:
+        sample, traits, y = self.sample, self.analysis.estimator_traits, self.sample.outcome
         all_controls = sample.controls | borrowed
-        population = sample.in_trial | borrowed if name == "pooled" else sample.in_trial
+        population = sample.in_trial | borrowed if pooled else sample.in_trial
 
         # The weighting estimators are the augmented ones with outcome models of zero.
         m1 = m0 = np.zeros(len(y))
-        if name not in ("ipw", "normalized_ipw", "calibration"):
+        if traits.outcome_model:
             m1 = self.treated_means
             m0 = self.fitted_means(all_controls) if borrowed.any() else self.trial_control_means
         f1, f0 = population * m1, population * m0
         weights, odds = borrowed.astype(float), np.full(len(y), np.nan)
-        if name != "outcome_model":
-            allocation = self._allocation(population)
-            if borrowed.any() and name != "pooled":
-                odds = self._sampling_odds(borrowed)
+        if traits.weights or pooled:
+            allocation = np.full(len(y), sample.treated[population].mean())
+            if not pooled:
+                allocation = self._by_design(allocation)
+            if borrowed.any() and not pooled:
+                odds = self._sampling_odds(borrowed, calibrated)
                 weights = self._borrowing_weights(borrowed, odds, allocation)
+                if rescaled:
+                    weights = weights * sample.in_trial.sum() / weights.sum()
             else:
                 weights = all_controls / (1 - allocation)
             f1 = f1 + sample.treated * (y - m1) / allocation
@@ -111,26 +127,23 @@ class Estimator:
         control = link(f0.sum() / size, counts[1], max(counts), measure, self.met)
         influence = treated.slope * (f1 - population * treated.mean)
         influence -= control.slope * (f0 - population * control.mean)
-        variance = sum_of_squares(influence, sample) / self._divisor(borrowed) ** 2
+        variance = sum_of_squares(influence, sample) / self._divisor(borrowed, pooled) ** 2
         se = math.sqrt(variance + treated.added_variance + control.added_variance)
         return Estimate(treated, control, se, influence, borrowed, weights, odds)
 
-    def _divisor(self, borrowed: Flags) -> float:
+    def _divisor(self, borrowed: Flags, pooled: bool) -> float:
         """What the root of the influence terms' sum of squares is divided by."""
         trial_size = int(self.sample.in_trial.sum())
         size = trial_size + int(borrowed.sum())
         # A learner's residuals are out of fold, so they need no allowance for fitted coefficients.
         p = self.sample.covariates.shape[1] if self.analysis.models.outcome == "glm" else 0
-        if size == trial_size or self.analysis.estimator == "pooled":
+        if size == trial_size or pooled:
             return max(size - 2 * p, 1)
         return max(size - 3 * p, 1) * trial_size / size
 
-    def _allocation(self, population: Flags) -> Floats:
-        """Every subject's chance of treatment."""
-        sample = self.sample
-        allocation = np.full(len(population), sample.treated[population].mean())
-        if self.analysis.estimator == "pooled":
-            return allocation
+    def _by_design(self, overall: Floats) -> Floats:
+        """Every subject's chance of treatment: `overall`, unless the design says otherwise."""
+        sample, allocation = self.sample, overall.copy()
         for stratum in np.unique(sample.strata[sample.in_trial & (sample.strata >= 0)]):
             members = sample.strata == stratum
             share = sample.treated[members & sample.in_trial].mean()
@@ -142,11 +155,11 @@ class Estimator:
             self.met.add(Fallback.single_arm_stratum)
         return np.where((sample.chances > 0) & (sample.chances < 1), sample.chances, allocation)
 
-    def _sampling_odds(self, borrowed: Flags) -> Floats:
+    def _sampling_odds(self, borrowed: Flags, calibrated: bool) -> Floats:
         """NaN for the external subjects that are not borrowed."""
         sample, used = self.sample, self.sample.in_trial | borrowed
         x, in_trial, fitted = sample.covariates[used], sample.in_trial[used], None
-        if self.analysis.estimator in ("calibration", "augmented_calibration"):
+        if calibrated:
             fitted = Glm(self.met).calibrated_odds(x, in_trial)
             if fitted is None:
                 self.met.add(Fallback.calibration_failed)
@@ -161,9 +174,7 @@ class Estimator:
         sample, ratio = self.sample, self._variance_ratio(borrowed)
         weights = odds * (sample.controls + borrowed * ratio) / (odds * (1 - allocation) + ratio)
         weights[sample.external & ~borrowed] = 0
-        if self.analysis.estimator == "ipw":
-            return weights
-        return weights * sample.in_trial.sum() / weights.sum()
+        return weights
 
     def _variance_ratio(self, borrowed: Flags) -> float:
         sample, limits, ratio = self.sample, self.analysis.variance_ratio, 1.0

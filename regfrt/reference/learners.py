@@ -9,9 +9,10 @@ from sklearn import ensemble, linear_model
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 
-from regfrt.engine import Fallback, Flags, Floats, Integers
-from regfrt.reference.glm import Predictor, constant
-from regfrt.reference.quantile import LEVEL
+from regfrt.engine import Fallback
+from regfrt.reference.models import Predictor, constant
+from regfrt.reference.solvers import LEVEL
+from regfrt.support.arrays import Flags, Floats, Integers
 
 FOLDS = 5
 LEAF_SIZE = 5

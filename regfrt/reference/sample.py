@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from regfrt import streams
-from regfrt.engine import Flags, Floats, Integers, Problem
+from regfrt.engine import Problem
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags, Floats, Integers
 
 TIE = 1e-9
 """a >= b means a >= b - TIE * scale."""
@@ -15,7 +16,7 @@ TIE = 1e-9
 
 def effect_scale(problem: Problem, analysis: Analysis) -> float:
     """The scale on which estimates are compared. Log ratios have no unit."""
-    return 1.0 if analysis.measure in ("risk_ratio", "odds_ratio") else problem.scale
+    return 1.0 if analysis.is_ratio else problem.scale
 
 
 @dataclass(frozen=True)

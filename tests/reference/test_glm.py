@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from regfrt import reference
 from regfrt.engine import Fallback
 from regfrt.qualification import cases
-from regfrt.reference.glm import Glm
+from regfrt.reference.models import Glm
 
 
 def best_plane(design, outcome, primes):

@@ -10,5 +10,5 @@ PROGRAM = "import sys, regfrt.reference, regfrt.reference.learners; print(*sys.m
 def test_the_reference_engine_imports_neither_core_nor_numba():
     root = Path(__file__).resolve().parents[2]
     modules = subprocess.check_output([sys.executable, "-c", PROGRAM], cwd=root, text=True).split()
-    assert "regfrt.reference.glm" in modules
+    assert "regfrt.reference.models" in modules
     assert [name for name in modules if name.startswith(("regfrt.core", "numba"))] == []
