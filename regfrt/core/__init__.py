@@ -6,5 +6,5 @@ the same bits on any processor and any number of threads.
 
 from regfrt.lazy import on_first_use
 
-# Imported on first use, so that `regfrt.core.designs` does not bring in Numba.
+# Imported on first use, so that naming the engine does not bring in Numba.
 __getattr__ = on_first_use(__name__, {"fit": "loop", "draws": "loop", "p_values": "ranking"})

@@ -1,10 +1,11 @@
-"""Selection and estimation together: what an analysis makes of a sample."""
+"""Selection and estimation together: what an analysis makes of a sample, and of its resamples."""
+
+from typing import assert_never
 
 import numpy as np
 
 from regfrt.core.conformal import regression_p_values
-from regfrt.core.estimation import Estimator, centre_of, table_of
-from regfrt.core.estimators import ESTIMATE
+from regfrt.core.estimators import ESTIMATE, Estimator, centre_of, table_of
 from regfrt.core.lasso import select_by_lasso
 from regfrt.core.neighbors import neighbor_p_values
 from regfrt.core.samples import Samples, resampled
@@ -33,20 +34,50 @@ class Borrowing:
 
     def select(self, samples: Samples) -> tuple[Floats, Integers]:
         """The p-values, (samples, external) or one row for all, and the fallbacks (samples,)."""
-        conformal, none_met = self.analysis.conformal, np.zeros(len(samples.sizes), np.int64)
-        if self.analysis.borrowing == "none" or self.external == 0:
-            return np.zeros((1, 0)), none_met
-        if self.analysis.borrowing == "adaptive_lasso":
-            selected, fallbacks = select_by_lasso(self.estimator, samples, 1e-9 * self.scale**2)
-            return selected.astype(float), fallbacks
-        if conformal is None:
-            return np.ones((1, self.external)), none_met
-        by_distance = conformal.score == "nearest_neighbor"
-        compute = neighbor_p_values if by_distance else regression_p_values
-        return compute(self.problem, conformal, self._table, samples)
+        none_met = np.zeros(len(samples.sizes), np.int64)
+        match self.analysis.borrowing if self.external else "none":
+            case "none":
+                return np.zeros((1, 0)), none_met
+            case "full":
+                return np.ones((1, self.external)), none_met
+            case "adaptive_lasso":
+                selected, fallbacks = select_by_lasso(self.estimator, samples, 1e-9 * self.scale**2)
+                return selected.astype(float), fallbacks
+            case "conformal":
+                conformal = self.analysis.conformal
+                assert conformal, "the analysis's defaults are not filled in"
+                by_distance = conformal.score == "nearest_neighbor"
+                compute = neighbor_p_values if by_distance else regression_p_values
+                return compute(self.problem, conformal, self._table, samples)
+            case unknown:
+                assert_never(unknown)
 
     def tuning_estimates(self, assignments: Flags, resamples: range) -> Floats:
         """(assignments, resamples, thresholds), with selection redone in each resample."""
         samples = resampled(self.problem, assignments, "tuning", resamples)
         figures = self.estimator(samples, self.select(samples)[0], self.thresholds).figures
         return figures[..., ESTIMATE].reshape(len(assignments), len(resamples), -1)
+
+
+def variance(resampled: Floats) -> Floats:
+    """The sample variance along axis 1. A running sum fixes the order of the additions."""
+    count = resampled.shape[1]
+    deviations = resampled - np.cumsum(resampled, axis=1)[:, -1:] / count
+    return np.cumsum(deviations * deviations, axis=1)[:, -1] / (count - 1)
+
+
+def squared_bias_and_variance(estimates: Floats, resampled: Floats) -> tuple[Floats, Floats]:
+    """Of `estimates` (assignments, thresholds), from (assignments, resamples, thresholds).
+
+    The last threshold borrows nobody, so its estimate is taken as unbiased.
+    """
+    distance = estimates - estimates[:, -1:]
+    noise = variance(resampled - resampled[..., -1:])
+    return np.maximum(0, distance * distance - noise), variance(resampled)
+
+
+def best_threshold(squared_bias: Floats, variances: Floats, scale: float) -> Integers:
+    """(assignments,) the best column; equal errors go to the larger threshold."""
+    errors = squared_bias + variances
+    best = errors <= errors.min(axis=1, keepdims=True) + 1e-9 * scale * scale
+    return errors.shape[1] - 1 - best[:, ::-1].argmax(axis=1)

@@ -1,13 +1,27 @@
 """From each arm's terms to the effect and its standard error."""
 
 import math
+from typing import assert_never
 
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import log
 from regfrt.core.vectors import assign, between, copy, dot, total
 from regfrt.engine import Floats, Integers
+from regfrt.spec.analyses import Analysis
 
 DIFFERENCE, RISK_RATIO, ODDS_RATIO = range(3)
+
+
+def link_of(analysis: Analysis) -> int:
+    match analysis.measure:
+        case "difference" | "risk_difference" | None:
+            return DIFFERENCE
+        case "risk_ratio":
+            return RISK_RATIO
+        case "odds_ratio":
+            return ODDS_RATIO
+        case unknown:
+            assert_never(unknown)
 
 
 @inner

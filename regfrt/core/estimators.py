@@ -5,15 +5,16 @@ The borrowed sets are nested, so each model's subjects are one range, and each s
 extend those of the set before.
 """
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
 from regfrt.core import contrast, flags
 from regfrt.core.compiling import inner, kernel
 from regfrt.core.linear import join, set_products
-from regfrt.core.newton import Solver, new_solver
-from regfrt.core.outcome import fit_outcome
+from regfrt.core.newton import Solver, fit_outcome, new_solver
 from regfrt.core.samples import Samples
 from regfrt.core.vectors import assign, between, copy, dot, gather, total
 from regfrt.core.weights import (
@@ -23,7 +24,8 @@ from regfrt.core.weights import (
     sampling_odds,
     trial_weights,
 )
-from regfrt.engine import Floats, Integers
+from regfrt.engine import Floats, Integers, Problem
+from regfrt.spec.analyses import Analysis
 
 ESTIMATE, TREATED_MEAN, CONTROL_MEAN, BORROWED, SE, SPREAD, EFFECTIVE = range(7)
 """The figures of one estimate. SPREAD is the variance of its difference from the estimate at the
@@ -34,21 +36,44 @@ _TREATED, _CONTROLS, _BORROWED, _JOINED = range(4)
 
 
 class Method(NamedTuple):
-    """An estimator, in terms of what it is made of."""
+    """An estimator, in terms of what it is made of. The defaults are AIPW's."""
 
-    binary: bool
-    outcome_models: bool
-    weighted: bool
-    calibrated: bool
-    rescaled: bool
-    pooled: bool
-    welch: bool
-    inference: bool
-    measure: int
-    fixed_ratio: float
+    outcome_models: bool = True
+    weighted: bool = True
+    calibrated: bool = False
+    rescaled: bool = True
+    pooled: bool = False
+    plain: bool = False
+    """Without covariates, strata or a logistic model: AIPW is then the difference in means."""
+    binary: bool = False
+    inference: bool = False
+    measure: int = contrast.DIFFERENCE
+    fixed_ratio: float = 0.0
     """0 to estimate the variance ratio."""
-    largest_ratio: float
-    scale: float
+    largest_ratio: float = math.inf
+    scale: float = 1.0
+
+
+def _method(analysis: Analysis) -> Method:
+    match analysis.estimator:
+        case "aipw" | None:
+            return Method()
+        case "difference_in_means":
+            return Method(plain=True)
+        case "outcome_model":
+            return Method(weighted=False)
+        case "ipw":
+            return Method(outcome_models=False, rescaled=False)
+        case "normalized_ipw":
+            return Method(outcome_models=False)
+        case "calibration":
+            return Method(outcome_models=False, calibrated=True)
+        case "augmented_calibration":
+            return Method(calibrated=True)
+        case "pooled":
+            return Method(pooled=True)
+        case unknown:
+            assert_never(unknown)
 
 
 class Work(NamedTuple):
@@ -191,7 +216,7 @@ def _conclude(
         contrast.add_influence(terms[0], mean1, slope1, target, size, influence)
         contrast.add_influence(terms[1], mean0, -slope0, target, size, influence)
         units, sums = design.units, design.unit_sums
-        if method.welch:
+        if method.plain and len(units) == 0:
             squares = contrast.welch_squares(influence, treated, size)
         else:
             squares = contrast.sum_of_squares(influence, units, work.subjects, trial, size, sums)
@@ -281,3 +306,91 @@ def estimate(
                 met |= _weigh(method, work, treated, trial, size, variance)
             met |= _conclude(method, design, work, treated, trial, size, first, figures[column])
         fallbacks[sample] = met
+
+
+def centre_of(problem: Problem) -> float:
+    """What is taken from the outcomes, so that their cross-products do not cancel."""
+    return 0.0 if problem.binary else math.fsum(problem.outcome.tolist()) / len(problem.outcome)
+
+
+def table_of(covariates: Floats, outcome: Floats) -> Floats:
+    """(k + 1, subjects): the intercept, the covariates and the outcome."""
+    return np.ascontiguousarray(np.vstack([np.ones(len(outcome)), covariates.T, outcome]))
+
+
+@dataclass(frozen=True)
+class Estimates:
+    figures: Floats
+    """(samples, thresholds, `FIGURES`)"""
+    fallbacks: Integers
+    """(samples,)"""
+    work: Work
+
+
+class Estimator:
+    """The analysis's estimator. Several threads may call it at once."""
+
+    def __init__(self, problem: Problem, analysis: Analysis) -> None:
+        method, ratio = _method(analysis), analysis.variance_ratio
+        own_weights = method.weighted and not method.pooled
+        largest = math.inf if ratio.cap is None else float(ratio.cap)
+        estimated = own_weights and not problem.binary
+        self.method = method._replace(
+            binary=bool(problem.binary) and not method.plain,
+            measure=contrast.link_of(analysis),
+            fixed_ratio=float(ratio.fixed or (0 if estimated else min(1, largest))),
+            largest_ratio=largest,
+            scale=float(problem.scale),
+        )
+        # Weighting alone need not shift with the outcomes, so it gets them as they are.
+        self.centre = centre_of(problem) if self.method.outcome_models else 0.0
+        covariates = problem.covariates[:, :0] if method.plain else problem.covariates
+        self.table = table_of(covariates, problem.outcome - self.centre)
+        self.external = np.arange(problem.trial_size, len(problem.outcome))[None]
+        stratified = own_weights and not method.plain
+        self._strata = _codes(problem.strata if stratified else None)
+        chances = problem.chances if stratified else None
+        self._chances = np.array([] if chances is None else chances, float)
+        self._units = _codes(problem.units)
+
+    def __call__(
+        self,
+        samples: Samples,
+        p_values: Floats,
+        thresholds: Floats,
+        *,
+        inference: bool = False,
+        external: Integers | None = None,
+    ) -> Estimates:
+        """Estimate from each sample, borrowing the subjects whose p-value exceeds each threshold.
+
+        `external` (samples, external) lists resampled external subjects in place of all.
+        """
+        room = samples.subjects.shape[1] + p_values.shape[1] + 1
+        work = new_work(len(self.table) - 1, room)
+        design = Design(
+            self._strata,
+            self._chances,
+            self._units,
+            np.zeros((2, self._strata.max(initial=-1) + 1)),
+            np.zeros(self._units.max(initial=-1) + 1),
+        )
+        figures = np.zeros((len(samples.sizes), len(thresholds), FIGURES))
+        fallbacks = np.zeros(len(figures), np.int64)
+        estimate(
+            self.table,
+            samples,
+            self.external if external is None else external,
+            np.ascontiguousarray(p_values),
+            thresholds,
+            self.method._replace(inference=inference),
+            design,
+            work,
+            figures,
+            fallbacks,
+        )
+        return Estimates(figures, fallbacks, work)
+
+
+def _codes(values: Integers | None) -> Integers:
+    return np.array([] if values is None else values, np.int64)

@@ -28,7 +28,7 @@ class Fold(NamedTuple):
 
 
 def plan_of(conformal: Conformal) -> Plan:
-    method = {"split": SPLIT, "full": FULL}.get(conformal.method, CROSS)
+    method = {"split": SPLIT, "cv+": CROSS, "jackknife+": CROSS, "full": FULL}[conformal.method]
     folds = min(conformal.folds, _BILLION) if conformal.method == "cv+" else _BILLION
     return Plan(method, folds, max(1, round(conformal.training_share * _BILLION)))
 

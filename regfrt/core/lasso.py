@@ -3,10 +3,9 @@
 import numpy as np
 
 from regfrt.core.compiling import kernel
-from regfrt.core.estimation import Estimator
-from regfrt.core.estimators import BORROWED, ESTIMATE, SE, SPREAD, Work, new_work
+from regfrt.core.estimators import BORROWED, ESTIMATE, SE, SPREAD, Estimator, Work, new_work
 from regfrt.core.linear import set_products
-from regfrt.core.outcome import fit_outcome
+from regfrt.core.newton import fit_outcome
 from regfrt.core.samples import Samples
 from regfrt.core.vectors import gather
 from regfrt.engine import GRID, Flags, Floats, Integers

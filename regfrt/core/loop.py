@@ -1,14 +1,16 @@
 """The analysis of one assignment in detail, and the loop over many."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from regfrt import streams
-from regfrt.core import estimators, threshold
-from regfrt.core.borrowing import Borrowing
+from regfrt.core import estimators
+from regfrt.core.borrowing import Borrowing, best_threshold, squared_bias_and_variance, variance
 from regfrt.core.compiling import announcing
 from regfrt.core.estimators import BORROWED, ESTIMATE, SE
 from regfrt.core.samples import Samples, as_assigned, resampled
-from regfrt.core.threads import in_pieces
 from regfrt.engine import Draws, Fallback, Fit, Flags, Floats, Problem, Tuned
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis
@@ -52,13 +54,13 @@ def draws(
             result.fallbacks[part] |= zero * int(Fallback.zero_standard_error)
         if resamples:
             errors = _errors(borrowing, assignments[part], estimates[part], 1, SILENT)
-            result.chosen[part] = threshold.choose(*errors, borrowing.scale)
+            result.chosen[part] = best_threshold(*errors, borrowing.scale)
 
     in_pieces(work, rows, _piece(borrowing, resamples + 1), jobs, progress, "draws")
     if tuning and not resamples:
         if held is None:
             errors = _errors(borrowing, assignments[:1], estimates[:1], jobs, progress)
-            held = int(threshold.choose(*errors, borrowing.scale)[0])
+            held = int(best_threshold(*errors, borrowing.scale)[0])
         result.chosen[:] = held
     return result
 
@@ -79,7 +81,7 @@ def fit(
     if analysis.tuning:
         estimates, counts = found.figures[..., ESTIMATE], found.figures[0, :, BORROWED]
         errors = _errors(borrowing, treated[None], estimates, jobs, progress)
-        column = int(threshold.choose(*errors, borrowing.scale)[0])
+        column = int(best_threshold(*errors, borrowing.scale)[0])
         tuned = Tuned(estimates[0], counts.astype(np.int64), errors[0][0], errors[1][0])
     figures, chosen = found.figures[0, column].tolist(), borrowing.thresholds[column : column + 1]
     if analysis.estimator in BOOTSTRAP_ESTIMATORS:
@@ -131,7 +133,7 @@ def _errors(
         repeated[:, numbers.start : numbers.stop] = borrowing.tuning_estimates(assignments, numbers)
 
     in_pieces(work, count, _piece(borrowing, len(assignments)), jobs, progress, "tuning")
-    return threshold.squared_bias_and_variance(estimates, repeated)
+    return squared_bias_and_variance(estimates, repeated)
 
 
 def _bootstrap_se(
@@ -151,7 +153,7 @@ def _bootstrap_se(
         estimates[0, numbers.start : numbers.stop] = found.figures[:, 0, ESTIMATE]
 
     in_pieces(work, count, _piece(borrowing), jobs, progress, "bootstrap")
-    return float(np.sqrt(threshold.variance(estimates)[0]))
+    return float(np.sqrt(variance(estimates)[0]))
 
 
 def _selection(
@@ -167,3 +169,31 @@ def _selection(
     weights[subjects] = found.work.weights[places] if borrowing.estimator.method.weighted else 1
     odds[subjects] = found.work.odds[places]
     return borrowed, weights, odds
+
+
+def in_pieces(
+    work: Callable[[range], None], total: int, piece: int, jobs: int, progress: Progress, label: str
+) -> None:
+    """Call `work` on ranges of at most `piece` numbers that together make range(total).
+
+    No piece depends on another, so any number of threads gives the same result.
+    """
+    with announcing(progress), progress.task(label, total) as advance:
+
+        def run(numbers: range) -> None:
+            work(numbers)
+            advance(len(numbers))
+
+        if jobs == 1:
+            for start in range(0, total, piece):
+                run(range(start, min(start + piece, total)))
+            return
+        run(range(1))  # Any compilation is announced from here, and can be interrupted.
+        piece = max(1, min(piece, total // (8 * jobs)))
+        pieces = (range(start, min(start + piece, total)) for start in range(1, total, piece))
+        pool = ThreadPoolExecutor(jobs)
+        try:
+            for _ in pool.map(run, pieces):
+                pass
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from regfrt.core import flags
 from regfrt.core.compiling import inner
-from regfrt.core.elementary import LARGEST_EXPONENT, exp, log
-from regfrt.core.linear import Columns, choose_columns, factorize, new_columns, solve
+from regfrt.core.elementary import LARGEST_EXPONENT, exp, expit, log
+from regfrt.core.linear import Columns, choose_columns, factorize, fit_linear, new_columns, solve
 from regfrt.core.vectors import assign, between, dot, predict, total, total_log
 from regfrt.engine import Floats
 
@@ -154,3 +154,28 @@ def fit_logistic(
         return fallbacks
     minimize(LOGISTIC, table, target, start, stop, 1.0, solver, coefficients)
     return fallbacks | flags.SEPARATION
+
+
+@inner
+def fit_outcome(
+    binary: bool,
+    table: Floats,
+    start: int,
+    stop: int,
+    products: Floats,
+    solver: Solver,
+    coefficients: Floats,
+    fitted: Floats,
+    size: int,
+) -> int:
+    """Train on the subjects from start to stop, predict the first `size`, return the fallbacks."""
+    if binary:
+        outcome = table[len(table) - 1]
+        fallbacks = fit_logistic(table, outcome, start, stop, products, solver, coefficients)
+    else:
+        fallbacks = fit_linear(products, solver.columns, coefficients)
+    predict(table, coefficients, 0, size, fitted)
+    if binary:
+        for i in range(size):
+            fitted[i] = expit(fitted[i])
+    return fallbacks

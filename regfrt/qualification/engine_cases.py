@@ -40,7 +40,7 @@ def _methods(binary: bool) -> Iterator[tuple[str, Settings]]:
         yield f"full {estimator}", {"borrowing": "full", "estimator": estimator}
         yield f"conformal {estimator}", selective | {"estimator": estimator}
     for method, score in product(CONFORMAL_METHODS, scores(binary)):
-        name = f"{method} {score['score']}" + " by label" * ("label_conditional" in score)
+        name = f"{method} {score['score']}" + (" by label" if "label_conditional" in score else "")
         yield name, selective | {"conformal": {"method": method, **score}}
     for test in ("combined", "retuned"):
         tuning = {"test": test, "resamples": RESAMPLES}

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from regfrt import load_spec, streams
-from regfrt.core.designs import plan
+from regfrt.designs import plan
 from regfrt.spec import Spec
 from regfrt.spec.randomization import Clusters
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from regfrt import core
-from regfrt.core import threshold
+from regfrt.core.borrowing import best_threshold, squared_bias_and_variance
 from regfrt.engine import Draws, Fallback
 from regfrt.qualification.cases import simulated_case
 
@@ -120,10 +120,10 @@ def test_degenerate_groups_use_their_means(case_of):
 def test_the_threshold_minimises_the_error_and_ties_go_to_the_larger():
     estimates = np.array([[3.0, 1.0, 1.0, 0.0]])
     resampled = np.array([[[3, 1, 1, -1], [3, 1, 1, 1]]], float)
-    squared_bias, variance = threshold.squared_bias_and_variance(estimates, resampled)
+    squared_bias, variance = squared_bias_and_variance(estimates, resampled)
     assert squared_bias.tolist() == [[9 - 2, 0, 0, 0]]
     assert variance.tolist() == [[0, 0, 0, 2]]
-    assert threshold.choose(squared_bias, variance, 1.0).tolist() == [2]
+    assert best_threshold(squared_bias, variance, 1.0).tolist() == [2]
 
 
 def test_the_combined_statistic_is_fishers_function_of_the_ranks(case_of):
@@ -156,3 +156,11 @@ def test_each_subjects_chance_removes_confounding_by_site(case_of, estimator):
     fit = core.fit(problem, analysis, case.treated)
     assert (fit.treated_mean, fit.control_mean) == pytest.approx((4, 4))
     assert not fit.fallbacks
+
+
+@pytest.mark.parametrize("key", ["borrowing", "estimator", "measure"])
+def test_a_method_that_the_engine_does_not_know_is_not_taken_for_another(key):
+    case = simulated_case("small")
+    analysis = case.analysis(borrowing="full").model_copy(update={key: "unheard_of"})
+    with pytest.raises((AssertionError, KeyError), match="unheard_of"):
+        core.fit(case.problem, analysis, case.treated)

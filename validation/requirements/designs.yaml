@@ -1,18 +1,18 @@
 DESIGN-1:
   requirement: Redraws and enumerations have each design's probabilities.
   tests:
-    - core/designs/test_distributions.py
-    - core/designs/test_assignment_file.py
+    - designs/test_distributions.py
+    - designs/test_assignment_file.py
 
 DESIGN-2:
   requirement: An assignment that the design cannot produce is refused by name.
   tests:
-    - core/designs/test_refusals.py
+    - designs/test_refusals.py
 
 DESIGN-3:
   requirement: Enumerated p-values equal brute force and SciPy's, and every design holds its level.
   tests:
-    - core/designs/test_p_values.py
+    - designs/test_p_values.py
 
 DESIGN-4:
   requirement: Random numbers follow their documented formula.
@@ -22,4 +22,4 @@ DESIGN-4:
 DESIGN-5:
   requirement: Arms far more unequal than the design makes them give a warning; its own draws do not.
   tests:
-    - core/designs/test_plausibility.py
+    - designs/test_plausibility.py

@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 
 from regfrt import streams
-from regfrt.core.designs.scheme import STREAM, Columns, Scheme, Support
+from regfrt.designs.scheme import STREAM, Columns, Scheme, Support
 from regfrt.engine import Flags, Integers
 
 Counts = Sequence[int] | Integers

@@ -11,7 +11,7 @@ from regfrt.analysis import analyze_prepared
 from regfrt.data import prepare
 from regfrt.spec.randomization import Randomization
 
-FOLDER = Path(__file__).parents[3] / "specs" / "designs"
+FOLDER = Path(__file__).parents[2] / "specs" / "designs"
 EXAMPLES = sorted(FOLDER.glob("*.yaml"))
 
 

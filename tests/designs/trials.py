@@ -9,7 +9,7 @@ import pandas as pd
 
 from regfrt.data.prepared import InputFile, Prepared
 from regfrt.spec import load_spec
-from tests.core.designs.brute_force import (
+from tests.designs.brute_force import (
     blocked,
     by_group,
     efron,

@@ -2,9 +2,9 @@
 
 import pytest
 
-from regfrt.core.designs import check_assignment, draw_assignments
+from regfrt.designs import check_assignment, draw_assignments
 from regfrt.errors import DataError, SpecError
-from tests.core.designs.trials import Trial, blocks, minimisation, spelt
+from tests.designs.trials import Trial, blocks, minimisation, spelt
 
 TURNS = {"turn": range(8)}
 PAIRS = {"design": "matched_pairs", "pair": "pair"}

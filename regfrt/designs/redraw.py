@@ -1,20 +1,38 @@
-"""From a design of the spec to the scheme that redraws the analysed subjects."""
+"""From a design of the spec to the assignments to which every analysis is referred."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from regfrt.core.assignments import Assignments
-from regfrt.core.designs import blocks, coins, permutations
-from regfrt.core.designs.enrolment import Enrolment, Values, numbered
-from regfrt.core.designs.scheme import Columns, Scheme
-from regfrt.core.designs.sequential import Sequential
+from regfrt.designs import blocks, coins, permutations
+from regfrt.designs.enrolment import Enrolment, Values, numbered
+from regfrt.designs.scheme import Columns, Scheme, Sequential
 from regfrt.engine import Flags, Floats, Integers
 from regfrt.errors import SpecError
 from regfrt.spec import randomization as designs
 from regfrt.spec.randomization import Randomization
 
 SequentialDesign = designs.PermutedBlocks | designs.BiasedCoin | designs.Minimisation
+
+
+@dataclass(frozen=True)
+class Assignments:
+    """Columns are the trial rows of `Prepared.subjects`."""
+
+    treated: Flags
+    """(assignments, trial subjects). Row 0 is the observed assignment. When enumerated, the
+    observed one is not repeated among the others."""
+    enumerated: bool
+    probabilities: Floats | None = None
+    """(assignments,) summing to 1, for an enumeration whose assignments are not equally likely."""
+    strata: list[tuple[str, ...]] | None = None
+    """Each subject's values of `strata_columns`, where allocation may differ by stratum."""
+    strata_columns: tuple[str, ...] = ()
+    units: Integers | None = None
+    """Each subject's cluster or pair."""
+    paired: bool = False
+    chances: Floats | None = None
+    """Each subject's probability of treatment, where a file of assignments makes them unequal."""
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from regfrt.core.designs.blocks import CONTROL, TREATED
-from regfrt.core.designs.enrolment import Enrolment
 from regfrt.data.formats.encoding import marked_encoding, open_text
 from regfrt.data.prepared import InputFile
 from regfrt.data.wording import quoted_list
+from regfrt.designs.blocks import CONTROL, TREATED
+from regfrt.designs.enrolment import Enrolment
 from regfrt.engine import Flags, Floats, Integers
 from regfrt.errors import DataError
 from regfrt.spec import Spec

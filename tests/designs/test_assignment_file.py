@@ -3,9 +3,9 @@ import hashlib
 import numpy as np
 import pytest
 
-from regfrt.core.designs import check_assignment, draw_assignments
+from regfrt.designs import check_assignment, draw_assignments
 from regfrt.errors import DataError
-from tests.core.designs.trials import Trial, spelt
+from tests.designs.trials import Trial, spelt
 
 DESIGN = {"design": "assignment_file", "file": "draws.csv"}
 TRIAL = Trial(DESIGN, other="X", excluded=(1,))

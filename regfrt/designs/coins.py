@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from regfrt.core.designs.permutations import members
-from regfrt.core.designs.scheme import Support
-from regfrt.core.designs.sequential import Sequential
+from regfrt.designs.permutations import members
+from regfrt.designs.scheme import Sequential, Support
 from regfrt.engine import Flags, Floats, Integers
 
 _TIE = 1e-9

@@ -11,7 +11,7 @@ from scipy import stats
 import regfrt
 from regfrt.analysis import analyze_prepared
 from regfrt.data import prepare
-from tests.core.designs.trials import GROUPS, TRIALS, Trial
+from tests.designs.trials import GROUPS, TRIALS, Trial
 
 MEANS = {"id": "means", "borrowing": "none", "estimator": "difference_in_means", "exact_ci": False}
 TENTHS = [1, 2, 3, 7, 4, 3, 6, 1, 5, 2]

@@ -12,8 +12,8 @@ from math import gcd, log, perm
 
 import numpy as np
 
-from regfrt.core.designs.permutations import members
-from regfrt.core.designs.sequential import Sequential
+from regfrt.designs.permutations import members
+from regfrt.designs.scheme import Sequential
 from regfrt.engine import Flags, Floats, Integers
 
 TREATED, CONTROL = 0, 1

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from regfrt.core.designs import implausible_design, plan
-from tests.core.designs.trials import Trial, minimisation, spelt
+from regfrt.designs import implausible_design, plan
+from tests.designs.trials import Trial, minimisation, spelt
 
 RNG = np.random.default_rng(0)
 COLUMNS = {"turn": range(150), "sex": RNG.integers(2, size=150), "age": RNG.integers(3, size=150)}

@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regfrt.core.assignments import Assignments
-from regfrt.core.designs import plausibility
-from regfrt.core.designs.blocks import CONTROL, TREATED
-from regfrt.core.designs.checks import check_observed
-from regfrt.core.designs.enrolment import Enrolment
-from regfrt.core.designs.layout import analysed_units, lay_out
-from regfrt.core.designs.order import enrolment_order
+from regfrt.designs.blocks import CONTROL, TREATED
+from regfrt.designs.checks import check_observed, doubt_balancing, doubt_coin, doubt_file
+from regfrt.designs.enrolment import Enrolment, enrolment_order
+from regfrt.designs.redraw import Assignments, analysed_units, lay_out
 from regfrt.engine import Integers
 from regfrt.errors import SpecError
 from regfrt.spec import Spec
@@ -53,11 +50,11 @@ def implausible_design(spec: Spec, data: Prepared) -> str | None:
     """
     design, enrolment, doubt = spec.randomization, checked_enrolment(spec, data), None
     if isinstance(design, Bernoulli):
-        doubt = plausibility.doubt_coin(design, enrolment.arms)
+        doubt = doubt_coin(design, enrolment.arms)
     elif isinstance(design, BiasedCoin | Minimisation):
-        doubt = plausibility.doubt_balancing(design, enrolment, spec.seed)
+        doubt = doubt_balancing(design, enrolment, spec.seed)
     elif isinstance(design, AssignmentFile):
-        doubt = plausibility.doubt_file(_from_file(spec, design, data, enrolment).treated)
+        doubt = doubt_file(_from_file(spec, design, data, enrolment).treated)
     return doubt and (
         f"The design {design.design} is unlikely to have produced the observed assignment. {doubt} "
         "The test is valid only under the design that the trial followed: check the randomization "
@@ -97,7 +94,7 @@ def _from_file(
     spec: Spec, design: AssignmentFile, data: Prepared, enrolment: Enrolment
 ) -> Assignments:
     # Reading brings in the data layer and pandas, which simulations do without.
-    from regfrt.core.designs.assignment_file import read_draws, unequal_chances
+    from regfrt.designs.assignment_file import read_draws, unequal_chances
 
     subjects = data.randomized["subject"].tolist()
     treated = read_draws(spec, design, data.inputs[design.file], subjects, enrolment)

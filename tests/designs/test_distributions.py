@@ -12,11 +12,11 @@ import pytest
 from scipy import stats
 
 from regfrt import streams
-from regfrt.core.designs import check_assignment, draw_assignments, plan
-from regfrt.core.designs.layout import lay_out
-from regfrt.core.designs.trial import checked_enrolment
+from regfrt.designs import check_assignment, draw_assignments, plan
+from regfrt.designs.redraw import lay_out
+from regfrt.designs.trial import checked_enrolment
 from regfrt.errors import DataError, SpecError
-from tests.core.designs.trials import TRIALS, Trial, blocks, minimisation, spelt
+from tests.designs.trials import TRIALS, Trial, blocks, minimisation, spelt
 
 every_trial = pytest.mark.parametrize("trial", TRIALS.values(), ids=TRIALS)
 
@@ -209,7 +209,7 @@ def test_the_estimators_learn_of_strata_and_units():
 
 
 def test_designs_import_neither_numba_nor_pandas():
-    code = "import sys, regfrt.core.designs; sys.exit(len({'numba', 'pandas'} & set(sys.modules)))"
+    code = "import sys, regfrt.designs; sys.exit(len({'numba', 'pandas'} & set(sys.modules)))"
     assert (
-        subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[3]).returncode == 0
+        subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2]).returncode == 0
     )

@@ -1,0 +1,3 @@
+"""Moved to `regfrt.designs`."""
+
+from regfrt.designs import *  # noqa: F403
