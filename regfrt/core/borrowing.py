@@ -10,12 +10,12 @@ from regfrt.core.lasso import select_by_lasso
 from regfrt.core.neighbors import neighbor_p_values
 from regfrt.core.samples import Samples, resampled
 from regfrt.engine import GRID, Flags, Floats, Integers, Problem
-from regfrt.spec.analyses import RATIOS, Analysis
+from regfrt.spec.analyses import Analysis
 
 
 def effect_scale(problem: Problem, analysis: Analysis) -> float:
     """The scale on which two estimates count as tied."""
-    return 1.0 if analysis.measure in RATIOS else problem.scale
+    return 1.0 if analysis.is_ratio else problem.scale
 
 
 class Borrowing:

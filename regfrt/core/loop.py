@@ -13,7 +13,7 @@ from regfrt.core.estimators import BORROWED, ESTIMATE, SE
 from regfrt.core.samples import Samples, as_assigned, resampled
 from regfrt.engine import Draws, Fallback, Fit, Flags, Floats, Problem, Tuned
 from regfrt.progress import SILENT, Progress
-from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, Analysis
+from regfrt.spec.analyses import Analysis
 
 _WORK_PER_PIECE = 2e7
 """Some tens of milliseconds: long beside Python's overhead, short for Ctrl-C and for memory."""
@@ -84,7 +84,7 @@ def fit(
         column = int(best_threshold(*errors, borrowing.scale)[0])
         tuned = Tuned(estimates[0], counts.astype(np.int64), errors[0][0], errors[1][0])
     figures, chosen = found.figures[0, column].tolist(), borrowing.thresholds[column : column + 1]
-    if analysis.estimator in BOOTSTRAP_ESTIMATORS:
+    if analysis.estimator_traits.bootstrap:
         figures[SE] = _bootstrap_se(borrowing, treated, chosen, jobs, progress)
     borrowed, weights, odds = _selection(borrowing, samples, p_values, chosen)
     return Fit(

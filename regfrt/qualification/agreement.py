@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from regfrt.analysis.testing import Experiment
+from regfrt.analysis.experiment import Experiment
 from regfrt.engine import Fallback
-from regfrt.spec.analyses import RATIOS
 
 TOLERANCE = 1e-8
 """Relative to the larger of the value and its scale: the outcome's, or 1 if it has no unit."""
@@ -50,7 +49,7 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
 def _scale(name: str, experiment: Experiment) -> float:
     """The scale of the named quantity, or 0 for one that must be equal."""
     analysis, outcome = experiment.analysis, experiment.problem.scale
-    effect = 1.0 if analysis.measure in RATIOS else outcome
+    effect = 1.0 if analysis.is_ratio else outcome
     if name.endswith(("borrowed", "chosen", "fallbacks")) and name != "fit.effective_borrowed":
         return 0.0
     if name.endswith("_mean"):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from regfrt.analysis.asymptotics import normal_p
 from regfrt.analysis.problem import build_problem
-from regfrt.analysis.testing import normal_p
 from regfrt.engine import Fit, Flags, Problem
 from regfrt.resources import REFERENCE_CASES
 from regfrt.spec.analyses import Analysis

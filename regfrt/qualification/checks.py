@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from regfrt.analysis.testing import Experiment
+from regfrt.analysis.experiment import Experiment
 from regfrt.audit.formats import Stored
 from regfrt.errors import RefusedError
 from regfrt.progress import Progress

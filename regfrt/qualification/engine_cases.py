@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.problem import build_problem
-from regfrt.analysis.testing import Experiment
 from regfrt.engine import Flags, Floats, Integers, Problem
-from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, RATIOS, Analysis
+from regfrt.spec import traits
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.traits import RATIOS
 
 Settings = dict[str, Any]
 
+BOOTSTRAP_ESTIMATORS = tuple(name for name, kind in traits.ESTIMATORS.items() if kind.bootstrap)
 ESTIMATORS = ("aipw", "augmented_calibration", "pooled", *BOOTSTRAP_ESTIMATORS)
 CONFORMAL_METHODS = ("split", "cv+", "jackknife+", "full")
 DESIGNS = ("complete", "strata", "clusters", "pairs")
