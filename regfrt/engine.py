@@ -7,15 +7,9 @@ from dataclasses import dataclass
 from enum import IntFlag, auto
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Alternative, Analysis
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from regfrt.support.arrays import Flags, Floats, Integers
 
 GRID = tuple(step / 10 for step in range(11))
 """The thresholds among which the adaptive one is chosen."""

@@ -9,8 +9,9 @@ from regfrt.core.estimators import ESTIMATE, Estimator, centre_of, table_of
 from regfrt.core.lasso import select_by_lasso
 from regfrt.core.neighbors import neighbor_p_values
 from regfrt.core.samples import Samples, resampled
-from regfrt.engine import GRID, Flags, Floats, Integers, Problem
+from regfrt.engine import GRID, Problem
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags, Floats, Integers
 
 
 def effect_scale(problem: Problem, analysis: Analysis) -> float:

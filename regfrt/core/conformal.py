@@ -11,8 +11,9 @@ from regfrt.core.folds import FULL, Fold, Plan, calibrating, count_folds, plan_o
 from regfrt.core.linear import add_subject, copy_matrix, set_products
 from regfrt.core.samples import Samples
 from regfrt.core.vectors import assign, between, gather
-from regfrt.engine import Floats, Integers, Problem
+from regfrt.engine import Problem
 from regfrt.spec.analyses import Conformal
+from regfrt.support.arrays import Floats, Integers
 
 _BLOCK = 512
 """External subjects scored by all folds in turn, while they are in the processor's cache."""

@@ -6,8 +6,8 @@ from typing import assert_never
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import log
 from regfrt.core.vectors import assign, between, copy, dot, total
-from regfrt.engine import Floats, Integers
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Floats, Integers
 
 DIFFERENCE, RISK_RATIO, ODDS_RATIO = range(3)
 

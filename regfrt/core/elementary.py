@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 
 from regfrt.core.compiling import generated, inner, kernel
-from regfrt.engine import Floats
+from regfrt.support.arrays import Floats
 
 LARGEST_EXPONENT = 300.0
 

@@ -24,8 +24,9 @@ from regfrt.core.weights import (
     sampling_odds,
     trial_weights,
 )
-from regfrt.engine import Floats, Integers, Problem
+from regfrt.engine import Problem
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Floats, Integers
 
 ESTIMATE, TREATED_MEAN, CONTROL_MEAN, BORROWED, SE, SPREAD, EFFECTIVE = range(7)
 """The figures of one estimate. SPREAD is the variance of its difference from the estimate at the

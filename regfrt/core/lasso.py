@@ -8,7 +8,8 @@ from regfrt.core.linear import set_products
 from regfrt.core.newton import fit_outcome
 from regfrt.core.samples import Samples
 from regfrt.core.vectors import gather
-from regfrt.engine import GRID, Flags, Floats, Integers
+from regfrt.engine import GRID
+from regfrt.support.arrays import Flags, Floats, Integers
 
 _PENALTIES = len(GRID) - 1
 

@@ -11,7 +11,7 @@ import numpy as np
 from regfrt.core import flags
 from regfrt.core.compiling import inner
 from regfrt.core.vectors import between, dot
-from regfrt.engine import Flags, Floats
+from regfrt.support.arrays import Flags, Floats
 
 _ALIASED = 1e-9
 

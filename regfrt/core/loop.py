@@ -11,9 +11,10 @@ from regfrt.core.borrowing import Borrowing, best_threshold, squared_bias_and_va
 from regfrt.core.compiling import announcing
 from regfrt.core.estimators import BORROWED, ESTIMATE, SE
 from regfrt.core.samples import Samples, as_assigned, resampled
-from regfrt.engine import Draws, Fallback, Fit, Flags, Floats, Problem, Tuned
+from regfrt.engine import Draws, Fallback, Fit, Problem, Tuned
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags, Floats
 
 _WORK_PER_PIECE = 2e7
 """Some tens of milliseconds: long beside Python's overhead, short for Ctrl-C and for memory."""

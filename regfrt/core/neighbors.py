@@ -9,8 +9,9 @@ from regfrt.core.compiling import inner, kernel
 from regfrt.core.folds import FULL, Plan, calibrating, count_folds, plan_of
 from regfrt.core.samples import Samples
 from regfrt.core.vectors import assign, gather
-from regfrt.engine import Floats, Integers, Problem
+from regfrt.engine import Problem
 from regfrt.spec.analyses import Conformal
+from regfrt.support.arrays import Floats, Integers
 
 _TIE = 1e-9
 

@@ -12,7 +12,7 @@ from regfrt.core.compiling import inner
 from regfrt.core.elementary import LARGEST_EXPONENT, exp, expit, log
 from regfrt.core.linear import Columns, choose_columns, factorize, fit_linear, new_columns, solve
 from regfrt.core.vectors import assign, between, dot, predict, total, total_log
-from regfrt.engine import Floats
+from regfrt.support.arrays import Floats
 
 LOGISTIC, CALIBRATION, SCALE = range(3)
 

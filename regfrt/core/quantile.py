@@ -15,7 +15,7 @@ from regfrt import streams
 from regfrt.core.compiling import inner
 from regfrt.core.linear import copy_matrix
 from regfrt.core.vectors import copy, dot, predict
-from regfrt.engine import Flags, Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers
 
 LEVEL = 0.025
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from regfrt.core.borrowing import effect_scale
 from regfrt.core.elementary import take_logarithms
-from regfrt.engine import Draws, Floats, Problem, PValues
+from regfrt.engine import Draws, Problem, PValues
 from regfrt.spec.analyses import Alternative, Analysis
+from regfrt.support.arrays import Floats
 
 _TIE = 1e-9
 _EXTREMENESS: dict[Alternative, Callable[[Floats], Floats]] = {

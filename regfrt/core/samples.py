@@ -6,7 +6,8 @@ import numpy as np
 
 from regfrt import streams
 from regfrt.core.compiling import kernel
-from regfrt.engine import Flags, Floats, Integers, Problem
+from regfrt.engine import Problem
+from regfrt.support.arrays import Flags, Floats, Integers
 
 
 class Samples(NamedTuple):

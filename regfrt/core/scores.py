@@ -16,7 +16,7 @@ from regfrt.core.linear import Columns, choose_columns, fit_linear, new_columns
 from regfrt.core.newton import SCALE, Solver, fit_logistic, minimize, new_solver
 from regfrt.core.quantile import Simplex, Vertex, new_simplex, new_vertex
 from regfrt.core.vectors import assign, between, predict, total
-from regfrt.engine import Floats
+from regfrt.support.arrays import Floats
 
 
 @inner

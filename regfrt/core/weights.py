@@ -10,7 +10,7 @@ from regfrt.core.elementary import exp
 from regfrt.core.linear import Columns, choose_columns, fit_linear
 from regfrt.core.newton import CALIBRATION, Solver, fit_logistic, minimize
 from regfrt.core.vectors import assign, between, dot, predict, total
-from regfrt.engine import Floats, Integers
+from regfrt.support.arrays import Floats, Integers
 
 
 @inner

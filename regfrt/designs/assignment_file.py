@@ -14,11 +14,11 @@ from regfrt.data.prepared import InputFile
 from regfrt.data.wording import quoted_list
 from regfrt.designs.blocks import CONTROL, TREATED
 from regfrt.designs.enrolment import Enrolment
-from regfrt.engine import Flags, Floats, Integers
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.randomization import AssignmentFile
 from regfrt.spec.values import Vocabulary, spell
+from regfrt.support.arrays import Flags, Floats, Integers
 
 
 def read_draws(

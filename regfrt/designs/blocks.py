@@ -14,7 +14,7 @@ import numpy as np
 
 from regfrt.designs.permutations import members
 from regfrt.designs.scheme import Sequential
-from regfrt.engine import Flags, Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers
 
 TREATED, CONTROL = 0, 1
 """The codes of arms, in the order of a ratio's parts. Other arms follow from 2."""

@@ -11,10 +11,10 @@ from regfrt.designs.blocks import CONTROL, TREATED, BlockRule
 from regfrt.designs.enrolment import Enrolment, stratum_name
 from regfrt.designs.permutations import members
 from regfrt.designs.redraw import sequence
-from regfrt.engine import Flags, Integers
 from regfrt.errors import DataError
 from regfrt.spec import randomization as designs
 from regfrt.spec.randomization import Randomization
+from regfrt.support.arrays import Flags, Integers
 
 _SHOWN = 10
 _RARE = 0.001

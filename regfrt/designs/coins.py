@@ -6,7 +6,7 @@ import numpy as np
 
 from regfrt.designs.permutations import members
 from regfrt.designs.scheme import Sequential, Support
-from regfrt.engine import Flags, Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers
 
 _TIE = 1e-9
 """Weights such as 0.1 + 0.2 and 0.3 must balance each other."""

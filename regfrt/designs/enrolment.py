@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from regfrt.engine import Flags, Floats, Integers
 from regfrt.errors import DataError
+from regfrt.support.arrays import Flags, Floats, Integers
 
 Values = Mapping[str, Sequence[Hashable] | np.ndarray]
 """The design's columns, each with a value for every subject."""

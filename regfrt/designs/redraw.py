@@ -7,10 +7,10 @@ import numpy as np
 from regfrt.designs import blocks, coins, permutations
 from regfrt.designs.enrolment import Enrolment, Values, numbered
 from regfrt.designs.scheme import Columns, Scheme, Sequential
-from regfrt.engine import Flags, Floats, Integers
 from regfrt.errors import SpecError
 from regfrt.spec import randomization as designs
 from regfrt.spec.randomization import Randomization
+from regfrt.support.arrays import Flags, Floats, Integers
 
 SequentialDesign = designs.PermutedBlocks | designs.BiasedCoin | designs.Minimisation
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from regfrt import streams
-from regfrt.engine import Flags, Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers
 
 STREAM = "assignment"
 

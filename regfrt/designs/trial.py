@@ -11,7 +11,6 @@ from regfrt.designs.blocks import CONTROL, TREATED
 from regfrt.designs.checks import check_observed, doubt_balancing, doubt_coin, doubt_file
 from regfrt.designs.enrolment import Enrolment, enrolment_order
 from regfrt.designs.redraw import Assignments, analysed_units, lay_out
-from regfrt.engine import Integers
 from regfrt.errors import SpecError
 from regfrt.spec import Spec
 from regfrt.spec.randomization import (
@@ -22,6 +21,7 @@ from regfrt.spec.randomization import (
     Sequential,
 )
 from regfrt.spec.values import spell
+from regfrt.support.arrays import Integers
 
 if TYPE_CHECKING:
     from regfrt.data.prepared import Prepared

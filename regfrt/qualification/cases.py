@@ -10,9 +10,10 @@ import pandas as pd
 
 from regfrt.analysis.asymptotics import normal_p
 from regfrt.analysis.problem import build_problem
-from regfrt.engine import Fit, Flags, Problem
-from regfrt.resources import REFERENCE_CASES
+from regfrt.engine import Fit, Problem
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags
+from regfrt.support.package import REFERENCE_CASES
 
 SIMULATED = ("small", "correlated", "binary")
 """The cases whose data are shipped."""
@@ -108,8 +109,8 @@ def actg_case(folder: Path) -> Case:
 def lung_case(folder: Path) -> Case:
     """The matched lung data, prepared from `lungcancer.csv` in `folder` by the example spec."""
     from regfrt.data import prepare
-    from regfrt.resources import SPECS
     from regfrt.spec import load_spec
+    from regfrt.support.package import SPECS
 
     spec = load_spec(SPECS / "lung.yaml")
     table = prepare(spec, folder).subjects

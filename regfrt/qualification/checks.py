@@ -15,7 +15,7 @@ from regfrt.progress import Progress
 from regfrt.qualification import cases, engine_cases
 from regfrt.qualification.agreement import disagreements
 from regfrt.qualification.cases import Case
-from regfrt.words import listed
+from regfrt.support.text import listed
 
 DRAWS = 2
 GENERATED = 40

@@ -2,7 +2,7 @@ import pytest
 
 from regfrt.errors import SpecError
 from regfrt.spec import spec_sha256
-from tests.core.designs.trials import Trial, blocks, minimisation
+from tests.designs.trials import Trial, blocks, minimisation
 
 
 @pytest.mark.parametrize(

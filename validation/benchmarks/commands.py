@@ -16,7 +16,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from regfrt.resources import SPECS
+from regfrt.support.package import SPECS
 
 
 def run(label: str, *arguments: str | Path) -> None:

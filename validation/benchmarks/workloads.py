@@ -11,8 +11,8 @@ import pandas as pd
 from regfrt.analysis import analyze_prepared
 from regfrt.data import prepare
 from regfrt.data.prepared import Prepared
-from regfrt.resources import REFERENCE_CASES, SPECS
 from regfrt.spec import Spec, load_spec
+from regfrt.support.package import REFERENCE_CASES, SPECS
 
 
 def selective(method: str, score: str, threshold: float | str = 0.6) -> dict[str, Any]:

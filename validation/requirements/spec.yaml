@@ -31,7 +31,7 @@ SPEC-6:
   requirement: The examples are valid, and the reference describes every key.
   tests:
     - spec/test_examples.py
-    - core/designs/test_examples.py
+    - designs/test_examples.py
 
 SPEC-7:
   requirement: The demo, a first spec and the JSON Schema can be written.
