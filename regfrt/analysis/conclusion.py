@@ -9,11 +9,12 @@ import numpy as np
 from regfrt.analysis.asymptotics import LINKS, TwoProbabilities, normal_p
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.trial import Trial
-from regfrt.engine import Fit
+from regfrt.engine import Fallback, Fit
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
 from regfrt.spec.variables import TimeToEvent
 
 _FEWEST_UNITS = 8
+_FEWEST_EVENTS = 10
 
 
 @dataclass(frozen=True)
@@ -85,12 +86,16 @@ def _score_test(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm:
     # At a probability of 0 or 1 the data cannot say how the variance differs from the binomial one.
     inside = [1e-9 < mean < 1 - 1e-9 for mean in means]
     measurable = not _is_zero(experiment, fit) and (all if analysis.is_ratio else any)(inside)
+    measurable &= Fallback.bounded_risk not in fit.fallbacks
     clustered = experiment.problem.units is not None and not experiment.problem.paired
     if _why_unreliable(experiment) or min(treated, control) < 2 or (clustered and not measurable):
         return WITHHELD
     if measurable:
         risks = (min(max(means[0], 0), 1), min(max(means[1], 0), 1))
-        test = replace(test, design_effect=fit.se**2 / test.binomial_variance(risks))
+        design_effect = fit.se**2 / test.binomial_variance(risks)
+        # With few events, a gain from the covariates is more likely an overfit.
+        rarest = min(min(risk, 1 - risk) * n for risk, n in zip(risks, test.sizes, strict=True))
+        test = replace(test, design_effect=max(design_effect, float(rarest < _FEWEST_EVENTS)))
     z = test.z(analysis.null)
     return ClosedForm({side: normal_p(z, 1, side) for side in ALTERNATIVES}, test.interval)
 

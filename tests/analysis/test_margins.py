@@ -70,6 +70,16 @@ def test_a_margin_on_a_ratio_is_pearsons_test_at_the_likeliest_risks(analyze, me
     assert result.p_value == pytest.approx(stats.chi2.sf(pearson, 1), rel=1e-5)
 
 
+def test_with_few_events_no_adjustment_shrinks_the_variance(analyze):
+    """The events are the oldest subjects', so the logistic models leave hardly any residual."""
+    trial = two_by_two((3, 2), (40, 40))
+    trial["age"] = 40 + 30 * trial["y"] + trial["id"] % 7
+    sections = {"endpoints": BINARY, "covariates": {"age": {"type": "numeric"}}}
+    result = analyze(trial, {}, {"borrowing": "none", "null_effect": -0.1}, **sections).primary
+    z = farrington_manning((40 * result.treated_mean, 40 * result.control_mean), (40, 40), -0.1)
+    assert result.p_value == pytest.approx(2 * stats.norm.sf(z), rel=1e-6)
+
+
 def test_the_binary_case_shows_non_inferiority(cases):
     result = regfrt.analyze(cases / "binary-non-inferiority" / "spec.yaml", jobs=1).primary
     assert (result.treated_mean, result.control_mean) == pytest.approx((0.7, 0.175))
