@@ -13,8 +13,8 @@ from regfrt.analysis.single import analyze_one
 from regfrt.analysis.subjects import Subjects
 from regfrt.analysis.tables import assignments_table, selection_table
 from regfrt.analysis.trial import Trial
-from regfrt.core.designs import check_assignment, draw_assignments, implausible_design
 from regfrt.data.prepared import Prepared
+from regfrt.designs import check_assignment, draw_assignments, implausible_design
 from regfrt.errors import RefusedError
 from regfrt.progress import SILENT, Progress
 from regfrt.results import AnalysisResult, Results, Summary

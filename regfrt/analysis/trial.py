@@ -7,7 +7,7 @@ import numpy as np
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.problem import build_problem, dealing_order
 from regfrt.analysis.subjects import Subjects
-from regfrt.core.assignments import Assignments
+from regfrt.designs import Assignments
 from regfrt.engine import Problem
 from regfrt.progress import SILENT, Progress
 from regfrt.spec import Spec
