@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table, warn
-from regfrt.commands.options import Jobs, NoReport
-from regfrt.commands.plans import SpecPath
+from regfrt.commands.options import Jobs, NoReport, SpecPath
 
 if TYPE_CHECKING:
     from regfrt.report import Rendered

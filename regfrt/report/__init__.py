@@ -1,8 +1,8 @@
 """Tables, figures and their rendering as HTML and PDF."""
 
+from regfrt.report.assembly import cover, write_report, write_sap
 from regfrt.report.document import Cover, Rendered, render_document
 from regfrt.report.exhibits import Figure, Listing, Table
-from regfrt.report.studies import cover, write_report, write_sap
 from regfrt.report.tables import main_tables
 
 __all__ = [

@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.results import Results
 from regfrt.spec.values import spell
 
 POPULATION = "analysed trial subjects and eligible external subjects"
-BORROWED = "Borrowed: the external controls selected by the primary analysis."
 DEFINITION = (
     "Standardised difference: the trial's mean (both arms) minus the external mean, over the root "
     "of the average of their variances, taken from all eligible external subjects throughout. "
@@ -35,27 +33,26 @@ def terms(context: Context) -> list[tuple[str, int | None, str]]:
 def stages(context: Context) -> list[str]:
     """The sets of external subjects that are compared with the trial."""
     names = ["Before matching", "After matching"] if _matches(context) else ["External"]
-    return names + (["Borrowed"] if wording.selects(context.spec.primary) else [])
+    return names + (["Borrowed"] if context.spec.primary.traits.selects else [])
 
 
 def stage_note(context: Context) -> str:
     matched = "Before matching: external subjects eligible after exclusions and any common range. "
     matched += "After matching: those analysed. "
-    return matched * _matches(context) + BORROWED * wording.selects(context.spec.primary)
+    return (matched if _matches(context) else "") + borrowed_note(context)
+
+
+def borrowed_note(context: Context) -> str:
+    note = "Borrowed: the external controls selected by the primary analysis."
+    return note if context.spec.primary.traits.selects else ""
 
 
 def external_sets(context: Context, results: Results) -> list[pd.DataFrame]:
-    subjects = results.data.subjects
-    sets = [results.data.eligible_covariates] if _matches(context) else []
-    sets.append(subjects[subjects["group"] == "external"])
-    return sets + ([borrowed(results)] if wording.selects(context.spec.primary) else [])
-
-
-def borrowed(results: Results) -> pd.DataFrame:
-    """The rows of the analysis data that the primary analysis borrowed."""
-    subjects, log = results.data.subjects, results.selection[results.spec.primary.id]
-    taken = log.loc[results.data.external["reason"] == "", "borrowed"].to_numpy(bool)
-    return subjects[subjects["group"] == "external"][taken]
+    external = results.data.subjects.query("group == 'external'")
+    sets = [results.data.eligible_covariates, external] if _matches(context) else [external]
+    if context.spec.primary.traits.selects:
+        sets.append(external[context.log(context.spec.primary)["borrowed"].to_numpy(bool)])
+    return sets
 
 
 def compared(context: Context, results: Results) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import assert_never
+
+import pandas as pd
 
 from regfrt.data.prepared import Label
 from regfrt.report import wording
@@ -13,7 +16,7 @@ from regfrt.spec.analyses import Analysis
 from regfrt.spec.guarantee import GUARANTEES, Basis
 from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent
-from regfrt.words import capital, listed
+from regfrt.support.text import capital, listed
 
 WITHHELD = GUARANTEES["none"]
 _PRIMARY = " (primary)"
@@ -60,7 +63,7 @@ class Context:
     @property
     def timed(self) -> list[str]:
         """The endpoints that are times to an event."""
-        return [key for key, one in self.spec.endpoints.items() if isinstance(one, TimeToEvent)]
+        return [key for key, one in self.spec.endpoints.items() if one.traits.timed]
 
     def basis(self, analysis: Analysis) -> Basis:
         """What its conclusion rests on: as planned or, with results, as run."""
@@ -104,7 +107,12 @@ class Context:
         return WITHHELD if self.withheld(analysis) else p_value(value, self.spec.inference.alpha)
 
     def is_binary(self, analysis: Analysis) -> bool:
-        return self.spec.endpoint_of(analysis).type == "binary"
+        return self.spec.endpoint_of(analysis).traits.binary
+
+    def log(self, analysis: Analysis) -> pd.DataFrame:
+        """Its selection log, for the external subjects left after exclusions and matching."""
+        assert self.results
+        return self.results.selection[analysis.id][self.results.data.external["reason"] == ""]
 
     def texts(self, keys: Iterable[str]) -> list[str]:
         return [self.label(key).text for key in keys]
@@ -128,17 +136,21 @@ class Context:
 
     def unit(self, key: str) -> str | None:
         """Of an endpoint's mean. A probability has none, though its horizon may."""
-        measured = self.spec.endpoints[key].type in ("continuous", "rmst")
-        return self.label(key).unit if measured else None
+        return self.label(key).unit if self.spec.endpoints[key].traits.shift else None
 
     def summary(self, key: str) -> str:
         """What is averaged within an arm: `restricted mean to 3 years`."""
         kind = self.spec.endpoints[key].type
-        if kind == "rmst":
-            return f"restricted mean to {self.horizon(key)}"
-        if kind == "survival_probability":
-            return f"event-free probability at {self.horizon(key)}"
-        return "risk" if kind == "binary" else "mean"
+        match kind:
+            case "continuous":
+                return "mean"
+            case "binary":
+                return "risk"
+            case "rmst":
+                return f"restricted mean to {self.horizon(key)}"
+            case "survival_probability":
+                return f"event-free probability at {self.horizon(key)}"
+        assert_never(kind)
 
     def measure(self, analysis: Analysis) -> str:
         """`difference in restricted mean to 3 years`, `risk ratio`."""
@@ -211,10 +223,10 @@ class Context:
 
     def decimals(self, analysis: Analysis, digits: int = 3) -> int:
         """One precision for all estimates of an endpoint, set by its analyses without subgroups."""
-        if self.results is None or wording.is_ratio(analysis):
+        if self.results is None or analysis.is_ratio:
             return digits
         alike = self.analyses(
-            lambda other: other.endpoint == analysis.endpoint and not wording.is_ratio(other)
+            lambda other: other.endpoint == analysis.endpoint and not other.is_ratio
         )
         whole = [other for other in alike if other.subgroup is None] or alike
         found = [self.results[other.id] for other in whole]

@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import io
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -10,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 
 from regfrt import __version__
 from regfrt.report import numbers
-from regfrt.report.exhibits import INDENT, LISTING_LINES
-from regfrt.report.outline import Outline
+from regfrt.report.exhibits import INDENT, LISTING_LINES, Exhibit
 from regfrt.report.typefaces import MONO, SERIF, printable
-from regfrt.resources import TEMPLATES
-from regfrt.words import counted, listed
+from regfrt.support.package import TEMPLATES
+from regfrt.support.text import counted, listed
 
 INSTALL_PANGO = (
     "Install Pango: `apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0` on Debian "
@@ -64,6 +65,58 @@ class Rendered:
     pdf: Path | None
     problem: str | None = None
     """Why a PDF that was asked for is missing, and what to install. Show it to the user."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A line of the contents."""
+
+    kind: str
+    """`section`, `subsection`, `table`, `figure` or `listing`."""
+    number: str
+    title: str
+
+    @property
+    def caption(self) -> str:
+        return f"{self.kind.capitalize()} {self.number}. {self.title}"
+
+    @property
+    def anchor(self) -> str:
+        return f"{self.kind}-{self.number}"
+
+
+class Outline:
+    """Numbers headings and exhibits, for the contents. Templates call its methods by name."""
+
+    def __init__(self, macros: Any) -> None:
+        self.headings: list[Entry] = []
+        self.exhibits: list[Entry] = []
+        self._macros = macros
+        self._last: Counter[str] = Counter()
+
+    def section(self, title: str, new_page: bool = False) -> Markup:
+        self._last["section"] += 1
+        self._last["subsection"] = 0
+        return self._heading(Entry("section", str(self._last["section"]), title), new_page)
+
+    def subsection(self, title: str, new_page: bool = False) -> Markup:
+        self._last["subsection"] += 1
+        number = f"{self._last['section']}.{self._last['subsection']}"
+        return self._heading(Entry("subsection", number, title), new_page)
+
+    def show(self, *exhibits: Exhibit) -> Markup:
+        return Markup("\n").join(self._exhibit(exhibit) for exhibit in exhibits)
+
+    def _heading(self, entry: Entry, new_page: bool) -> Markup:
+        self.headings.append(entry)
+        return self._macros.heading(entry, new_page)
+
+    def _exhibit(self, exhibit: Exhibit) -> Markup:
+        kind = type(exhibit).__name__.lower()
+        self._last[kind] = exhibit.number or self._last[kind] + 1
+        entry = Entry(kind, str(self._last[kind]), exhibit.title)
+        self.exhibits.append(entry)
+        return getattr(self._macros, kind)(exhibit, entry)
 
 
 def render_document(

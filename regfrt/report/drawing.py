@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -112,3 +113,19 @@ def scatter(axes: Axes, x: ArrayLike, y: ArrayLike, index: int, label: str) -> N
         zorder=2 + 1 / (2 + np.size(x)),  # The larger series lie beneath.
         label=label,
     )
+
+
+def wrapped(text: str, width: int, lines: int = 2) -> str:
+    """Too long a text loses its middle, since its end tells a level or a unit."""
+    parts = textwrap.wrap(text, width)
+    if len(parts) > lines:
+        parts[lines - 1 :] = ["…" + " ".join(text.split())[1 - width :]]
+    return "\n".join(parts)
+
+
+def label_rows(axes: Axes, names: list[str]) -> None:
+    """Rows 0, 1, ... from the top, as in a table."""
+    axes.set_yticks(range(len(names)), [wrapped(name, 34) for name in names], linespacing=1.0)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)

@@ -7,7 +7,7 @@ from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.numbers import count, stated
 from regfrt.spec.analyses import Analysis
-from regfrt.words import capital, listed
+from regfrt.support.text import capital, listed
 
 BOUNDED_RISK = (
     "A risk too near 0 or 1 for a ratio is first moved to a bound that both arms share: half an "
@@ -16,7 +16,7 @@ BOUNDED_RISK = (
 
 
 def direction(context: Context, analyses: Sequence[Analysis]) -> str:
-    ratios = {wording.is_ratio(analysis) for analysis in analyses}
+    ratios = {analysis.is_ratio for analysis in analyses}
     words = {
         False: "differences are treated minus control",
         True: "ratios are treated over control",
@@ -101,9 +101,9 @@ def tests(context: Context, analyses: Sequence[Analysis]) -> str:
 
 def asymptotic(analyses: Sequence[Analysis]) -> str:
     text = "Asymptotic figures rest on a normal approximation"
-    if any(analysis.borrowing != "none" for analysis in analyses):
+    if any(analysis.traits.pools for analysis in analyses):
         text += " and, with borrowing, on the borrowed controls being free of bias"
-    if any(map(wording.selects, analyses)):
+    if any(one.traits.selects for one in analyses):
         text += ". With selective borrowing they ignore the selection and may overstate precision"
     return text + "."
 

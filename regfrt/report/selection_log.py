@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import LISTING_LINES, LISTING_WIDTH, Listing
 from regfrt.report.numbers import NOT_APPLICABLE, count, number, stated
@@ -20,11 +19,11 @@ _GUTTER = " | "
 def listings(context: Context, results: Results) -> Iterator[Listing]:
     """Of each analysis that selects, and first of the primary one if it borrows at all."""
     analyses = context.analyses(
-        lambda one: wording.selects(one) or (one.role == "primary" and one.borrowing != "none")
+        lambda one: one.traits.selects or (one.role == "primary" and one.traits.pools)
     )
     room = MOST_ROWS
     for analysis in sorted(analyses, key=lambda one: one.role != "primary"):
-        log = results.selection[analysis.id][results.data.external["reason"] == ""]
+        log = context.log(analysis)
         notes = _notes(results, analysis, log)
         header, lines = "", list[str]()
         if len(log) > room:

@@ -17,7 +17,7 @@ from regfrt.report.numbers import (
 )
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
-from regfrt.words import counted, listed
+from regfrt.support.text import counted, listed
 
 
 def null_hypothesis(context: Context, analysis: Analysis) -> str:
@@ -58,7 +58,7 @@ def warnings(result: AnalysisResult) -> tuple[list[str], list[str]]:
 
 def standing(results: Results, trail: Trail) -> list[str]:
     """Sentences on what else a reader must weigh: the plan's history, and cautions elsewhere."""
-    sentences = ["The data are simulated."] * results.spec.study.simulated
+    sentences = ["The data are simulated."] if results.spec.study.simulated else []
     if trail.departures:
         sentences.append("This analysis was not pre-specified; the title page says how it differs.")
     elif trail.draft or trail.freeze is None:
@@ -75,12 +75,12 @@ def standing(results: Results, trail: Trail) -> list[str]:
     external = int(missing[results.data.subjects["group"] == "external"].sum())
     if missing.any():
         whom = counted(int(missing.sum()) - external, "trial subject")
-        whom += f" and {counted(external, 'external subject')}" * bool(external)
+        whom += f" and {counted(external, 'external subject')}" if external else ""
         sentences.append(f"The primary outcome was missing for {whom}.")
     if primary.fallbacks_observed:
         names = listed(name.replace("_", " ") for name in primary.fallbacks_observed)
         spec = results.spec.primary
-        searched = spec.tuning or spec.borrowing == "adaptive_lasso"
+        searched = spec.traits.selects and (spec.tuning or not spec.traits.conformal)
         where = " for one or more of the selections that it compared" if searched else ""
         sentences.append(f"The primary analysis used a fallback ({names}){where}.")
     if others := sum(len(one.warnings) for one in results.analyses if one is not primary):
@@ -109,15 +109,14 @@ def _shown(context: Context, analysis: Analysis, value: float | None) -> str:
 
 
 def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
-    contrast = "treated over control" if wording.is_ratio(analysis) else "treated minus control"
+    contrast = "treated over control" if analysis.is_ratio else "treated minus control"
     measure = context.measure(analysis) if analysis.measure != "difference" else "difference"
     return (
         f"The estimated {context.summary(result.endpoint)} was "
         f"{_shown(context, analysis, result.treated_mean)} with treatment and "
         f"{_shown(context, analysis, result.control_mean)} with control. "
         f"The {measure}, {contrast}, was {_shown(context, analysis, result.estimate)}."
-        + f" {footnotes.BOUNDED_RISK}"
-        * ("bounded_risk" in result.fallbacks_observed)
+        + (f" {footnotes.BOUNDED_RISK}" if "bounded_risk" in result.fallbacks_observed else "")
     )
 
 
@@ -169,7 +168,8 @@ def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> 
         }[search.shape]
         sentences.append(basis.interval_reason)
     if result.ci:
-        ignoring = " and ignores the selection of external controls" * wording.selects(analysis)
+        selects = analysis.traits.selects
+        ignoring = " and ignores the selection of external controls" if selects else ""
         sentences.append(
             f"The asymptotic {percent(result.ci_level)} interval, which is approximate{ignoring}, "
             f"is {unbroken(interval(result.ci, decimals))}."
@@ -178,7 +178,7 @@ def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> 
 
 
 def _borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
-    if analysis.borrowing == "none":
+    if not analysis.traits.pools:
         return ""
     text = (
         f"The analysis borrowed {count(result.borrowed)} of "

@@ -4,25 +4,9 @@ import re
 from collections.abc import Iterator
 
 from regfrt.report.numbers import count, percent, stated
-from regfrt.spec.analyses import BOOTSTRAP_ESTIMATORS, RATIOS, Analysis, Inference
+from regfrt.spec.analyses import Analysis, Inference
 
 GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": "External control"}
-BORROWING = {
-    "none": "No borrowing",
-    "full": "Full borrowing",
-    "conformal": "Conformal borrowing",
-    "adaptive_lasso": "Adaptive lasso borrowing",
-}
-ESTIMATORS = {
-    "difference_in_means": "difference in means",
-    "aipw": "AIPW",
-    "outcome_model": "outcome model",
-    "ipw": "IPW",
-    "normalized_ipw": "normalised IPW",
-    "calibration": "calibration weighting",
-    "augmented_calibration": "augmented calibration",
-    "pooled": "pooled AIPW",
-}
 CONFORMAL_METHODS = {"split": "split", "cv+": "CV+", "jackknife+": "jackknife+", "full": "full"}
 LEARNERS = {
     "random_forest": "random forest",
@@ -55,15 +39,7 @@ def moment(time: str) -> str:
 
 
 def is_ratio(analysis: Analysis) -> bool:
-    return analysis.measure in RATIOS
-
-
-def selects(analysis: Analysis) -> bool:
-    return analysis.borrowing in ("conformal", "adaptive_lasso")
-
-
-def bootstraps(analysis: Analysis) -> bool:
-    return analysis.estimator in BOOTSTRAP_ESTIMATORS
+    return analysis.is_ratio
 
 
 def sidedness(inference: Inference) -> str:
@@ -79,10 +55,10 @@ def level(inference: Inference) -> str:
 
 
 def method(analysis: Analysis) -> str:
-    estimator = ESTIMATORS[str(analysis.estimator)]
+    estimator = analysis.estimator_traits.name
     if analysis.estimator == "difference_in_means" and analysis.measure != "difference":
         estimator = "unadjusted proportions"
-    return f"{BORROWING[analysis.borrowing]}, {estimator}"
+    return f"{analysis.traits.name}, {estimator}"
 
 
 def settings(analysis: Analysis) -> str:

@@ -14,8 +14,8 @@ from pypdf import PdfReader
 import regfrt
 from regfrt.audit.trail import Amendment, Event, Signature, Trail
 from regfrt.report import cover, write_report, write_sap
+from regfrt.report.assembly import report_values
 from regfrt.report.document import render_html
-from regfrt.report.studies import report_values
 
 
 def _subjects(rng, size, bias=0.0, treated=0):

@@ -10,7 +10,7 @@ from scipy.stats import binomtest
 from regfrt.report import main_tables, selection_log
 from regfrt.report.context import Context
 from regfrt.report.figures.randomization import plotted
-from regfrt.report.tables import study_tables
+from regfrt.report.tables import numbered_tables
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +102,7 @@ def test_every_table_stands_alone(tables, report):
 
 
 def test_shells_are_the_reports_tables_without_figures(rich, tables):
-    shells = study_tables(Context(rich.spec))
+    shells = numbered_tables(Context(rich.spec))
     for key, table in tables.items():
         assert (shells[key].number, shells[key].title) == (table.number, table.title)
         assert [len(cells) for cells in shells[key].rows] == [len(cells) for cells in table.rows]

@@ -1,7 +1,7 @@
 REPORT-1:
   requirement: The report and the plan state the methods, results and history of the run.
   tests:
-    - report/test_studies.py
+    - report/test_assembly.py
     - report/test_numbers.py
 
 REPORT-2:

@@ -1,6 +1,5 @@
 """The figures of the report, one module for each part of it."""
 
-from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Figure, Table
 from regfrt.report.figures import borrowing, effects, randomization, sensitivity, subjects
@@ -20,7 +19,7 @@ def report_figures(
         "subgroups": list(effects.forests(context, results, context.by_subgroup)),
         "selection": [
             borrowing.selection(context, results, analysis)
-            for analysis in context.analyses(wording.selects)
+            for analysis in context.analyses(lambda one: one.traits.selects)
         ],
     }
     if "balance" in tables:

@@ -9,14 +9,17 @@ from regfrt.analysis.subjects import in_subgroup
 from regfrt.data.sampling_score import sampling_scores
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.drawing import GUIDE, drawing, label_log_axis, scatter, series, to_svg
+from regfrt.report.drawing import GUIDE, drawing, label_log_axis, scatter, series, to_svg, wrapped
 from regfrt.report.exhibits import Figure
-from regfrt.report.figures.lettering import wrapped
 from regfrt.report.numbers import count
 from regfrt.results import Results, unrounded
 from regfrt.spec.analyses import Analysis
 
 _JITTER = 0.3
+_SAMPLING_SCORE = (
+    "Sampling score: the probability of being in the trial given the covariates, from one "
+    "logistic model on all subjects of the analysis, fitted for this figure."
+)
 
 
 def threshold_curves(context: Context, results: Results, analysis: Analysis) -> Figure:
@@ -40,7 +43,7 @@ def threshold_curves(context: Context, results: Results, analysis: Analysis) -> 
             footnotes=[
                 footnotes.effect(context, analysis),
                 "MSE: mean squared error"
-                + " of the logarithm" * wording.is_ratio(analysis)
+                + (" of the logarithm" if analysis.is_ratio else "")
                 + ". The dashed line marks the chosen threshold. Threshold 0 borrows everyone, "
                 "and threshold 1 nobody.",
             ],
@@ -54,14 +57,14 @@ def draw_estimates(
     typical = context.magnitude(str(analysis.endpoint))
     axes.plot(settings, [unrounded(one, typical) for one in estimates], "o-", color="black")
     axes.set_ylabel(wrapped(context.estimate_heading(analysis), 30))
-    if wording.is_ratio(analysis):
+    if analysis.is_ratio:
         axes.set_yscale("log")
         label_log_axis(axes.yaxis)
 
 
 def selection(context: Context, results: Results, analysis: Analysis) -> Figure:
-    controls, key = _controls(results, analysis), str(analysis.endpoint)
-    binary = context.spec.endpoints[key].type == "binary"
+    controls, key = _controls(context, results, analysis), str(analysis.endpoint)
+    binary = context.is_binary(analysis)
     if binary:
         noise = streams.uniforms(context.spec.seed, "jitter", [0], len(controls))[0]
         controls["outcome"] += _JITTER * (noise - 0.5)
@@ -86,32 +89,30 @@ def selection(context: Context, results: Results, analysis: Analysis) -> Figure:
         if binary:
             row[0].set_yticks([0, 1], ["No event", "Event"])
         canvas.legend(*row[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
-        notes = [
-            "Sampling score: the probability of being in the trial given the covariates, from one "
-            "logistic model on all subjects of the analysis, fitted for this figure."
-            * ("score" in panels),
-            "The dashed line marks the threshold." * bool(analysis.conformal),
-            "Outcomes are spread vertically, so that points do not hide each other." * binary,
-        ]
+        notes = [_SAMPLING_SCORE] if "score" in panels else []
+        if analysis.conformal:
+            notes.append("The dashed line marks the threshold.")
+        if binary:
+            notes.append("Outcomes are spread vertically, so that points do not hide each other.")
         return Figure(
             title=f"Borrowed and rejected external controls: {context.name(analysis)}",
             population=f"controls among the {context.population(analysis)}",
-            footnotes=[" ".join(filter(None, notes))],
+            footnotes=[" ".join(notes)],
             svg=to_svg(canvas),
         )
 
 
 def _outcome_label(context: Context, key: str) -> str:
-    observed = context.spec.endpoints[key].type in ("continuous", "binary")
-    text = context.label(key).text if observed else "Pseudo-observation"
+    pseudo = context.spec.endpoints[key].traits.pseudo_observations
+    text = "Pseudo-observation" if pseudo else context.label(key).text
     return wording.with_unit(text, context.unit(key))
 
 
-def _controls(results: Results, analysis: Analysis) -> pd.DataFrame:
+def _controls(context: Context, results: Results, analysis: Analysis) -> pd.DataFrame:
     """The analysis's controls: `status`, `outcome`, `score` and `conformal_p`."""
     subjects, spec = results.data.subjects, results.spec
     external = (subjects["group"] == "external").to_numpy()
-    log = results.selection[analysis.id][results.data.external["reason"] == ""]
+    log = context.log(analysis)
     table = pd.DataFrame({"outcome": subjects[analysis.endpoint], "conformal_p": np.nan})
     table["status"] = subjects["group"].astype(str).map(wording.GROUPS)
     table.loc[external, "status"] = np.where(log["borrowed"], "Borrowed", "Not borrowed")

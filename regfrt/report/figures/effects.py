@@ -9,9 +9,17 @@ from matplotlib.lines import Line2D
 from regfrt.analysis.significance import rejects
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.drawing import COLORS, GUIDE, drawing, label_log_axis, scatter, to_svg
+from regfrt.report.drawing import (
+    COLORS,
+    GUIDE,
+    drawing,
+    label_log_axis,
+    label_rows,
+    scatter,
+    to_svg,
+    wrapped,
+)
 from regfrt.report.exhibits import Figure
-from regfrt.report.figures.lettering import label_rows, wrapped
 from regfrt.report.numbers import percent, stated
 from regfrt.results import AnalysisResult, ExactInterval, Results, unrounded
 from regfrt.spec.analyses import Analysis
@@ -35,11 +43,11 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
     broken = any(one.exact_ci_search and one.exact_ci_search.shape == "broken" for one in found)
     kind = "Forest plot by subgroup" if subgroups else "Forest plot"
     margins = sorted({one.null_effect for one in analyses if one.null})
-    label = wrapped(context.estimate_heading(analyses[0]) + " (log scale)" * ratio, 55)
+    label = wrapped(context.estimate_heading(analyses[0]) + (" (log scale)" if ratio else ""), 55)
     with drawing(1.05 + 0.33 * len(analyses) + 0.25 * label.count("\n")) as canvas:
         axes = canvas.subplots()
         _scale_axis(axes, found, margins, ratio)
-        arrows = [_forest_row(axes, row, result) for row, result in enumerate(found)]
+        arrows = sum(_forest_row(axes, row, result) for row, result in enumerate(found))
         label_rows(axes, [_row_name(context, one) for one in analyses])
         axes.set_xlabel(label)
         _p_value_column(axes, context, analyses, found)
@@ -48,8 +56,8 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
             f"{footnotes.direction(context, analyses)} The solid vertical line marks no effect"
             + (", and a dashed one a non-zero null effect" if margins else "")
             + "."
-            + " An arrow marks a limit that is unbounded or beyond the axis." * any(arrows)
-            + " An interval is broken: it holds rejected effects." * broken,
+            + (" An arrow marks a limit that is unbounded or beyond the axis." if arrows else "")
+            + (" An interval is broken: it holds rejected effects." if broken else ""),
             footnotes.p_values(context, analyses),
             f"{footnotes.asymptotic(analyses)} {footnotes.interval_reasons(context, inverted)}",
         ]

@@ -10,9 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.drawing import COLORS, drawing, to_svg
+from regfrt.report.drawing import COLORS, drawing, to_svg, wrapped
 from regfrt.report.exhibits import Figure
-from regfrt.report.figures.lettering import wrapped
 from regfrt.report.numbers import p_equals
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
@@ -86,9 +85,9 @@ def _statistic(context: Context, analysis: Analysis) -> str:
         return "Combined statistic"
     if analysis.statistic == "studentized":
         return "Studentised estimate"
-    if wording.is_ratio(analysis):
+    if analysis.is_ratio:
         return f"Log {context.measure(analysis)}"
-    return context.estimate_heading(analysis) + " less the null effect" * bool(analysis.null_effect)
+    return context.estimate_heading(analysis) + (" less the null effect" if analysis.null else "")
 
 
 def _notes(context: Context, results: Results, analyses: list[Analysis]) -> list[str]:

@@ -6,10 +6,17 @@ from matplotlib.figure import Figure as Canvas
 from regfrt.analysis.significance import rejects
 from regfrt.report import wording
 from regfrt.report.context import Context
-from regfrt.report.drawing import COLORS, GUIDE, drawing, label_log_axis, to_svg
+from regfrt.report.drawing import (
+    COLORS,
+    GUIDE,
+    drawing,
+    label_log_axis,
+    label_rows,
+    to_svg,
+    wrapped,
+)
 from regfrt.report.exhibits import Figure, Table
 from regfrt.report.figures.borrowing import draw_estimates
-from regfrt.report.figures.lettering import label_rows, wrapped
 from regfrt.report.numbers import stated
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
@@ -71,7 +78,7 @@ def _sources(canvas: Canvas, context: Context, analysis: Analysis, points: pd.Da
         axes.grid(axis="y", color="#e4e4e4", linewidth=0.5)
         axes.locator_params(axis="x", nbins=4)
     estimate.set_xlabel(wrapped(context.estimate_heading(analysis), 36))
-    if wording.is_ratio(analysis):
+    if analysis.is_ratio:
         estimate.set_xscale("log")
         label_log_axis(estimate.xaxis)
     p.axvline(context.spec.inference.alpha, **GUIDE)

@@ -9,13 +9,22 @@ from matplotlib.axes import Axes
 from regfrt.data.survival import kaplan_meier
 from regfrt.report import balance, wording
 from regfrt.report.context import Context
-from regfrt.report.drawing import COLORS, GUIDE, LINES, MARKERS, drawing, scatter, to_svg
+from regfrt.report.drawing import (
+    COLORS,
+    GUIDE,
+    LINES,
+    MARKERS,
+    drawing,
+    label_rows,
+    scatter,
+    to_svg,
+    wrapped,
+)
 from regfrt.report.exhibits import Figure
-from regfrt.report.figures.lettering import label_rows, wrapped
 from regfrt.report.numbers import count, decimals_for, number
 from regfrt.results import Results
 from regfrt.spec.variables import TimeToEvent
-from regfrt.words import capital
+from regfrt.support.text import capital
 
 _TERMS_IN_A_FIGURE = 20
 
@@ -78,7 +87,7 @@ def _population(groups: dict[str, pd.DataFrame]) -> str:
 
 
 def _curves(context: Context, key: str, horizon: float, groups: dict[str, pd.DataFrame]) -> Figure:
-    rmst = context.spec.endpoints[key].type == "rmst"
+    rmst = not context.spec.endpoints[key].traits.probability
     short = any(rows["time"].max() < horizon for rows in groups.values())
     with drawing(3.9) as canvas:
         axes, counts = canvas.subplots(2, sharex=True, height_ratios=[3.6, 1])
@@ -106,7 +115,7 @@ def _curves(context: Context, key: str, horizon: float, groups: dict[str, pd.Dat
             population=_population(groups),
             footnotes=[
                 f"The vertical line marks the horizon. Curves are unadjusted. {context.arms}",
-                "A curve that ends before the horizon is taken to stay flat." * short,
+                "A curve that ends before the horizon is taken to stay flat." if short else "",
             ],
             svg=to_svg(canvas),
         )

@@ -1,18 +1,21 @@
-"""The tables of the report and of the plan, which share their code and their numbers."""
+"""The tables of the report and of the plan, which share their code and their numbers.
+
+A table that is yielded here reaches the report, the plan's shells and the package's RTF files.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
-from regfrt.report.tables import borrowing, effects, flow, plan, sensitivity, subjects
+from regfrt.report.tables import borrowing, effects, plan, sensitivity, subjects
 from regfrt.results import Results
 
 SPECIFICATION = ("sources", "variables", "analyses")
 """The tables that the plan prints in full, not as shells."""
 
 
-def study_tables(context: Context) -> dict[str, Table]:
+def numbered_tables(context: Context) -> dict[str, Table]:
     """Numbered in the report's order. The spec alone decides which there are."""
     tables = enumerate(_tables(context), start=1)
     return {key: replace(table, number=number) for number, (key, table) in tables}
@@ -20,7 +23,7 @@ def study_tables(context: Context) -> dict[str, Table]:
 
 def main_tables(results: Results) -> dict[str, Table]:
     """The report's tables of subjects and results, with the report's numbers."""
-    tables = study_tables(Context(results.spec, results))
+    tables = numbered_tables(Context(results.spec, results))
     return {key: table for key, table in tables.items() if key not in SPECIFICATION}
 
 
@@ -37,7 +40,7 @@ def _tables(context: Context) -> Iterator[tuple[str, Table]]:
 
 
 def _subjects(context: Context) -> Iterator[tuple[str, Table]]:
-    yield "flow", flow.subject_flow(context)
+    yield "flow", subjects.subject_flow(context)
     if context.spec.covariates:
         yield "baseline", subjects.baseline(context)
         if context.spec.data.external:
@@ -61,7 +64,7 @@ def _effects(context: Context) -> Iterator[tuple[str, Table]]:
 
 
 def _borrowing(context: Context) -> Iterator[tuple[str, Table]]:
-    analyses = context.analyses(lambda analysis: analysis.borrowing != "none")
+    analyses = context.analyses(lambda analysis: analysis.traits.pools)
     if analyses:
         yield "borrowing", borrowing.extent(context, analyses)
         if len(context.spec.data.external) > 1:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from regfrt.engine import GRID
-from regfrt.report import footnotes, wording
+from regfrt.report import footnotes
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, stated
-from regfrt.report.tables.layout import COUNT, ESTIMATE, NUMBER, Column, analysis_table
+from regfrt.report.tables.by_analysis import COUNT, ESTIMATE, NUMBER, Column, analysis_table
 from regfrt.results import AnalysisResult, unrounded
 from regfrt.spec.analyses import Analysis
 
@@ -26,7 +26,7 @@ def extent(context: Context, analyses: Sequence[Analysis]) -> Table:
         ESTIMATE,
         Column("Trial-only\nestimate (SE)", f"{NUMBER} ({NUMBER})", _trial_only),
     ]
-    ratio = ", of the logarithm for a ratio" if any(map(wording.is_ratio, analyses)) else ""
+    ratio = ", of the logarithm for a ratio" if any(one.is_ratio for one in analyses) else ""
     notes = [
         "Effective number: the effective size of the weighted controls beyond the trial's own."
         + (
@@ -68,8 +68,8 @@ def by_source(context: Context, analyses: Sequence[Analysis]) -> Table:
 def _source_cells(context: Context, analysis: Analysis, source: str) -> list[str]:
     if context.results is None:
         return [COUNT, COUNT, "xx.x"]
-    log = context.results.selection[analysis.id]
-    log = log[(log["source"] == source) & (context.results.data.external["reason"] == "")]
+    log = context.log(analysis)
+    log = log[log["source"] == source]
     return [count(len(log)), count(int(log["borrowed"].sum())), number(log["weight"].sum(), 1)]
 
 
@@ -79,7 +79,7 @@ def tuning(context: Context, analysis: Analysis) -> Table:
         result = context.results[analysis.id]
         points = result.tuning or []
         # A squared error is rounding if its root is.
-        size = 1 if wording.is_ratio(analysis) else context.magnitude(result.endpoint)
+        size = 1 if analysis.is_ratio else context.magnitude(result.endpoint)
         errors = [point.mse for point in points if unrounded(abs(point.mse) ** 0.5, size)]
         decimals = decimals_for([min(errors, default=0)])
         rows = [
@@ -92,7 +92,7 @@ def tuning(context: Context, analysis: Analysis) -> Table:
             ]
             for point in points
         ]
-    scale = "the logarithm of the ratio" if wording.is_ratio(analysis) else "the estimate"
+    scale = "the logarithm of the ratio" if analysis.is_ratio else "the estimate"
     resamples = count(analysis.tuning.resamples) if analysis.tuning else NOT_APPLICABLE
     return Table(
         title=f"Choice of the threshold: {context.name(analysis)}",

@@ -16,7 +16,7 @@ from regfrt.report.numbers import (
     p_value,
     percent,
 )
-from regfrt.report.tables.layout import (
+from regfrt.report.tables.by_analysis import (
     COUNT,
     ESTIMATE,
     INTERVAL,
@@ -29,7 +29,7 @@ from regfrt.report.tables.layout import (
 )
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis, Multiplicity
-from regfrt.words import capital
+from regfrt.support.text import capital
 
 _SHAPES = {
     "unbounded": "Unbounded: on one side or both, the test does not reject even the most extreme "
@@ -67,7 +67,7 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
             applies=lambda _: context.spec.data.external,
         ),
     ]
-    ratio = "; of its logarithm for a ratio" if any(map(wording.is_ratio, analyses)) else ""
+    ratio = "; of its logarithm for a ratio" if any(one.is_ratio for one in analyses) else ""
     results = context.results
     withheld = results and any(results[analysis.id].se is None for analysis in analyses)
     notes = [
@@ -95,7 +95,7 @@ def means(context: Context) -> Table:
         "Treatment and Control: each analysis's estimate of the mean outcome or risk, had all "
         "analysed trial subjects received that arm.",
         footnotes.direction(context, analyses),
-        footnotes.BOUNDED_RISK * any(map(wording.is_ratio, analyses)),
+        footnotes.BOUNDED_RISK if any(one.is_ratio for one in analyses) else "",
     ]
     title = "Estimated mean outcome under each arm"
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)

@@ -1,6 +1,7 @@
 """What the spec lays down: variables, sources and analyses."""
 
 from collections.abc import Iterator
+from typing import assert_never
 
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
@@ -8,8 +9,15 @@ from regfrt.report.exhibits import Table
 from regfrt.report.numbers import stated
 from regfrt.spec.sources import TRIAL, DataFile, FileOptions, Rescaling, Source, filter_in_words
 from regfrt.spec.values import spell
-from regfrt.spec.variables import Covariate, Endpoint, StatedValue, TimeToEvent
-from regfrt.words import capital, listed
+from regfrt.spec.variables import (
+    BinaryEndpoint,
+    ContinuousEndpoint,
+    Covariate,
+    Endpoint,
+    StatedValue,
+    TimeToEvent,
+)
+from regfrt.support.text import capital, listed
 
 _MISSING = {
     "refuse": "Not accepted",
@@ -79,7 +87,7 @@ def variables(context: Context) -> Table:
     rows = [["Endpoints"]]
     for key, endpoint in spec.endpoints.items():
         rows.append([context.variable(key), _endpoint(context, key), _missing(endpoint)])
-    rows += [["Baseline covariates"]] * bool(spec.covariates)
+    rows += [["Baseline covariates"]] if spec.covariates else []
     for key, covariate in spec.covariates.items():
         rows.append([context.variable(key), _covariate(covariate), _missing(covariate)])
     return Table(
@@ -111,14 +119,17 @@ def _covariate(covariate: Covariate) -> str:
 
 def _endpoint(context: Context, key: str) -> str:
     endpoint = context.spec.endpoints[key]
-    if isinstance(endpoint, TimeToEvent):
-        return (
-            f"{capital(context.summary(key))}; time in column {endpoint.time}, ending in "
-            f"the event where {endpoint.event.column} is {spell(endpoint.event.value)}"
-        )
-    if endpoint.type == "binary":
-        return f"Binary; an event where {endpoint.column} is {spell(endpoint.event)}"
-    return f"Continuous; column {endpoint.column}{_range(endpoint.min, endpoint.max)}"
+    match endpoint:
+        case ContinuousEndpoint():
+            return f"Continuous; column {endpoint.column}{_range(endpoint.min, endpoint.max)}"
+        case BinaryEndpoint():
+            return f"Binary; an event where {endpoint.column} is {spell(endpoint.event)}"
+        case TimeToEvent():
+            return (
+                f"{capital(context.summary(key))}; time in column {endpoint.time}, ending in "
+                f"the event where {endpoint.event.column} is {spell(endpoint.event.value)}"
+            )
+    assert_never(endpoint)
 
 
 def analyses(context: Context) -> Table:

@@ -9,7 +9,7 @@ from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.numbers import count, percent
 from regfrt.results import Results
-from regfrt.words import capital
+from regfrt.support.text import capital
 
 _HASH_DIGITS = 8
 
@@ -20,7 +20,7 @@ def fallbacks(context: Context, results: Results) -> Table | None:
         result, total = results[analysis.id], len(results.draws[analysis.id])
         names = list(dict.fromkeys([*result.fallbacks, *result.fallbacks_observed]))
         met.update(names)
-        rows += [[context.name(analysis)]] * bool(names)
+        rows += [[context.name(analysis)]] if names else []
         for name in names:
             times = result.fallbacks.get(name, 0)
             observed = "Yes" if name in result.fallbacks_observed else "No"

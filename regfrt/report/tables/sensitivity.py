@@ -8,7 +8,7 @@ from regfrt.report import footnotes, wording
 from regfrt.report.context import WITHHELD, Context
 from regfrt.report.exhibits import Table
 from regfrt.report.numbers import count, number, stated
-from regfrt.report.tables.layout import COUNT, NUMBER, P_VALUE
+from regfrt.report.tables.by_analysis import COUNT, NUMBER, P_VALUE
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
 
@@ -54,28 +54,24 @@ def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]
         f"p ≤ {stated(alpha)}",
         "Borrowed",
     ]
-    shown = 3 if analysis.borrowing == "none" else 4
+    shown = 4 if analysis.traits.pools else 3
     for kind, changed, settings in planned(context, analysis):
         figures = [[NUMBER, P_VALUE, "xxx", COUNT]] * len(settings)
         if context.results:
             points = [one for one in context.results[analysis.id].sensitivity if one.kind == kind]
             figures = [_cells(context, analysis, point) for point in points]
-        yield (
-            kind,
-            Table(
-                title=f"{TITLES[kind]}: {context.name(analysis)}",
-                population=context.population(analysis)
-                + " and the trial subjects whose outcome is missing"
-                * (
-                    kind == "tipping_point"
-                    and context.spec.endpoint_of(analysis).missing == "complete_cases"
-                ),
-                columns=[*changed, *headings[:shown]],
-                rows=[[*a, *b[:shown]] for a, b in zip(settings, figures, strict=True)],
-                align=("l" if kind == "source_left_out" else "c" * len(changed)) + "c" * shown,
-                footnotes=notes(context, analysis, kind),
-            ),
+        whom, missing = context.population(analysis), context.spec.endpoint_of(analysis).missing
+        if kind == "tipping_point" and missing == "complete_cases":
+            whom += " and the trial subjects whose outcome is missing"
+        table = Table(
+            title=f"{TITLES[kind]}: {context.name(analysis)}",
+            population=whom,
+            columns=[*changed, *headings[:shown]],
+            rows=[[*a, *b[:shown]] for a, b in zip(settings, figures, strict=True)],
+            align=("l" if kind == "source_left_out" else "c" * len(changed)) + "c" * shown,
+            footnotes=notes(context, analysis, kind),
         )
+        yield kind, table
 
 
 def notes(context: Context, analysis: Analysis, kind: str) -> list[str]:

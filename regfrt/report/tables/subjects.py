@@ -1,4 +1,4 @@
-"""The subjects' baseline, balance and outcomes as observed."""
+"""The subjects' flow, baseline, balance and outcomes as observed."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,11 +8,12 @@ from regfrt.report import balance, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
-from regfrt.report.tables.layout import COUNT, NUMBER
+from regfrt.report.tables.by_analysis import COUNT, NUMBER
 from regfrt.results import Results
+from regfrt.spec.sources import TRIAL, filter_in_words
 from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent
-from regfrt.words import listed
+from regfrt.support.text import capital, listed
 
 Groups = dict[str, pd.DataFrame | None]
 """The rows of the analysis data under each column heading; None in a shell."""
@@ -20,20 +21,79 @@ Groups = dict[str, pd.DataFrame | None]
 _SHARE = "xx (xx.x%)"
 
 
+def subject_flow(context: Context) -> Table:
+    rows = []
+    sources = {TRIAL: "Trial"} | {
+        source.name: f"External source: {source.name}" for source in context.spec.data.external
+    }
+    for source, heading in sources.items():
+        rows.append([heading])
+        rows += [[INDENT + label, *figures] for label, *figures in _steps(context, source)]
+    rows.append(["Analysed"])
+    for group in context.groups:
+        size = count(getattr(context.results.population, group)) if context.results else COUNT
+        rows.append([INDENT + wording.GROUPS[group], "", size])
+    for key, endpoint in context.spec.endpoints.items():
+        if endpoint.missing == "complete_cases":
+            rows.append([f"Analysed for {context.label(key).text} (complete cases)"])
+            rows += [_complete_cases(context, key, group) for group in context.groups]
+    return Table(
+        title="Subject flow",
+        population="all subjects read",
+        columns=["Step", "Removed", "Remaining"],
+        rows=rows,
+        align="lrr",
+        footnotes=[f"Every removal follows a rule of the spec. {context.arms}"],
+    )
+
+
+def _complete_cases(context: Context, key: str, group: str) -> list[str]:
+    label = INDENT + wording.GROUPS[group]
+    if context.results is None:
+        return [label, COUNT, COUNT]
+    data = context.results.data
+    missing = data.missing_outcomes.loc[data.subjects["group"] == group, key]
+    return [label, count(int(missing.sum())), count(int((~missing).sum()))]
+
+
+def _steps(context: Context, source: str) -> list[list[str]]:
+    if context.results:
+        steps = [step for step in context.results.data.flow if step.source == source]
+        return [
+            [
+                capital(step.label),
+                count(step.removed) if position else "",
+                count(step.remaining),
+            ]
+            for position, step in enumerate(steps)
+        ]
+    spec, plan = context.spec, context.spec.data.sources()[source]
+    labels = [f"Not in this source (kept: {filter_in_words(plan.where)})"] if plan.where else []
+    if source == TRIAL and spec.data.arm.other:
+        labels.append("Randomized to another arm")
+    labels += [capital(rule.reason) for rule in plan.exclude]
+    labels += [f"Missing {key}" for key, one in spec.covariates.items() if one.missing == "exclude"]
+    if source != TRIAL and spec.matching:
+        labels += [f"Outside the trial's range of {key}" for key in spec.matching.common_range]
+        labels += ["Not matched"] if spec.matching.ratio else []
+    return [["Rows read", "", COUNT], *([label, COUNT, COUNT] for label in labels)]
+
+
 def _groups(context: Context) -> Groups:
-    subjects = context.results.data.subjects if context.results else None
+    results = context.results
+    subjects = results.data.subjects if results else None
     groups: Groups = {
         wording.GROUPS[group]: None if subjects is None else subjects[subjects["group"] == group]
         for group in context.groups
     }
-    if wording.selects(context.spec.primary):
-        groups["Borrowed"] = balance.borrowed(context.results) if context.results else None
+    if context.spec.primary.traits.selects:
+        groups["Borrowed"] = balance.external_sets(context, results)[-1] if results else None
     return groups
 
 
 def _by_group(context: Context, title: str, rows: list[list[str]], notes: list[str]) -> Table:
     groups = _groups(context)
-    borrowed = balance.BORROWED * wording.selects(context.spec.primary)
+    borrowed = balance.borrowed_note(context)
     sizes = {name: COUNT if one is None else count(len(one)) for name, one in groups.items()}
     return Table(
         title=title,
@@ -123,7 +183,7 @@ def outcomes(context: Context) -> Table:
 
 def _outcome_rows(context: Context, groups: Groups, key: str) -> Iterator[list[str]]:
     endpoint, results = context.spec.endpoints[key], context.results
-    summary = "" if endpoint.type in ("continuous", "binary") else f": {context.summary(key)}"
+    summary = f": {context.summary(key)}" if endpoint.traits.timed else ""
     yield [wording.with_unit(context.label(key).text + summary, context.unit(key))]
 
     def share_row(label: str, flags: Callable[[Results], pd.Series]) -> list[str]:
@@ -132,7 +192,7 @@ def _outcome_rows(context: Context, groups: Groups, key: str) -> Iterator[list[s
 
     if endpoint.missing != "refuse":
         yield share_row("Missing, n (%)", lambda found: found.data.missing_outcomes[key])
-    if endpoint.type == "binary":
+    if endpoint.traits.binary:
         yield share_row("Events, n (%)", lambda found: found.data.subjects[key])
         return
     if isinstance(endpoint, TimeToEvent):

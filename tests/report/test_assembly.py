@@ -18,7 +18,6 @@ from regfrt.report import Rendered, main_tables, synopsis, wording
 from regfrt.report.context import Context
 from regfrt.results import ExactInterval
 from regfrt.spec import load_spec, spec_sha256
-from regfrt.spec.analyses import Estimator
 from regfrt.spec.randomization import Randomization
 
 
@@ -160,11 +159,10 @@ def test_a_rounding_error_is_printed_as_zero(plain_spec, draft, prose, capsys, o
     assert not re.search(r"\.0{8}|e.1[5-9]\b", console + text)
 
 
-def test_every_design_and_estimator_has_a_name():
+def test_every_design_has_a_name():
     designs = get_args(get_args(Randomization)[0])
     names = {get_args(design.model_fields["design"].annotation)[0] for design in designs}
     assert set(wording.DESIGNS) == names
-    assert set(wording.ESTIMATORS) == set(get_args(Estimator))
 
 
 def test_the_plan_describes_its_methods_in_the_future_tense(rich_spec, plan_prose):

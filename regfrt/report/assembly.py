@@ -1,4 +1,4 @@
-"""The two documents of a study: its analysis plan and its report."""
+"""The analysis plan and the report, put together from tables, figures and words."""
 
 from pathlib import Path
 from typing import Any, get_args
@@ -8,7 +8,7 @@ from regfrt.report import footnotes, selection_log, synopsis, wording
 from regfrt.report.context import Context
 from regfrt.report.document import Cover, Rendered, render_document
 from regfrt.report.figures import report_figures
-from regfrt.report.tables import SPECIFICATION, record, study_tables
+from regfrt.report.tables import SPECIFICATION, numbered_tables, record
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
@@ -86,9 +86,9 @@ def report_values(results: Results, trail: Trail) -> dict[str, Any]:
 
 
 def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
-    tables, analyses = study_tables(context), context.spec.analyses
+    tables, analyses = numbered_tables(context), context.spec.analyses
     return {
-        "study": context,
+        "context": context,
         "spec": context.spec,
         "trail": trail,
         "planning": context.results is None,
