@@ -6,22 +6,18 @@ import typer
 
 from regfrt import __version__
 from regfrt.commands import (
-    amend,
+    attesting,
     check,
     demo,
-    freeze,
+    freezing,
     init,
-    keygen,
     package,
     qualify,
-    repair,
     reproduce,
     run,
     sap,
     schema,
-    sign,
     simulate,
-    timestamp,
     verify,
 )
 from regfrt.commands.console import say, set_up
@@ -41,17 +37,17 @@ app.command()(demo.demo)
 app.command()(init.init)
 app.command()(schema.schema)
 app.command()(check.check)
-app.command()(freeze.freeze)
+app.command()(freezing.freeze)
 app.command()(sap.sap)
-app.command()(amend.amend)
-app.command()(timestamp.timestamp)
-app.command()(keygen.keygen)
-app.command()(sign.sign)
+app.command()(freezing.amend)
+app.command()(attesting.timestamp)
+app.command()(attesting.keygen)
+app.command()(attesting.sign)
 app.command()(run.run)
 app.command()(verify.verify)
 app.command()(package.package)
 app.command()(reproduce.reproduce)
-app.command()(repair.repair)
+app.command()(freezing.repair)
 app.command()(simulate.simulate)
 app.command()(qualify.qualify)
 

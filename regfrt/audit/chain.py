@@ -5,8 +5,9 @@ from typing import Any, Literal
 
 import rfc8785
 
-from regfrt.audit.errors import FormatError
-from regfrt.audit.formats import Sha256, Stored, Time, parse, sha256
+from regfrt.audit.formats import FormatError, Sha256, Stored, Time, parse, sha256
+from regfrt.spec.canonical import parse_json
+from regfrt.spec.lock import Lock
 
 FREEZING = ("freeze", "amend")
 """The actions that put a version of the spec in force."""
@@ -120,3 +121,15 @@ def up_to(entries: Sequence[Entry], last: Entry) -> list[Entry]:
 def frozen_spec(entry: Entry) -> bytes:
     """The canonical spec that a freeze or an amendment holds."""
     return str(entry.details.get("spec")).encode()
+
+
+def lock_of(entry: Entry) -> Lock:
+    """The lock that a freeze or an amendment wrote."""
+    try:
+        canonical = dict(parse_json(frozen_spec(entry)))
+        lock = Lock(canonical, frozenset(entry.details["stated"]))
+        if lock.sha256 == entry.spec_sha256 == sha256(frozen_spec(entry)):
+            return lock
+    except (ValueError, KeyError, TypeError, RecursionError):
+        pass
+    raise FormatError("holds a spec that does not have the hash it states")

@@ -1,5 +1,6 @@
-"""Writing files and folders so that they appear whole or not at all."""
+"""Reading files and folders, and writing them so that they appear whole or not at all."""
 
+import hashlib
 import os
 import secrets
 import shutil
@@ -10,8 +11,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from regfrt.audit import layout
-from regfrt.audit.errors import FormatError
+from regfrt.audit import contents
+from regfrt.audit.contents import Inventory
+from regfrt.audit.formats import FormatError
 from regfrt.errors import RefusedError
 
 Content = TypeVar("Content")
@@ -84,7 +86,7 @@ def check_destination(out: Path) -> None:
 def refuse_inside_sealed(path: Path) -> None:
     """A file added to a run folder would make it fail verification."""
     for folder in Path(os.path.realpath(path)).parents:
-        if all(os.path.lexists(folder / name) for name in (layout.MANIFEST, layout.RECORD)):
+        if all(os.path.lexists(folder / name) for name in (contents.MANIFEST, contents.RECORD)):
             raise RefusedError(
                 f"{path} would be added to {folder}, which regfrt has sealed. Work outside it."
             )
@@ -146,3 +148,36 @@ def _sync(path: Path) -> None:
     if path.is_file():
         with path.open("rb+") as file:
             os.fsync(file.fileno())
+
+
+def take_inventory(folder: Path) -> Inventory:
+    """What a folder holds, found without following any link."""
+    inventory = Inventory()
+    waiting = [folder]
+    with explained(f"Cannot read {folder}"):
+        while waiting:
+            for path in waiting.pop().iterdir():
+                name = path.relative_to(folder).as_posix()
+                if _is_link(path):
+                    inventory.irregular[name] = "is a symbolic link, which is not followed"
+                elif path.is_dir():
+                    waiting.append(path)
+                elif path.is_file():
+                    inventory.hashes[name] = _file_sha256(path)
+                else:
+                    inventory.irregular[name] = "is not an ordinary file"
+    return inventory
+
+
+def _is_link(path: Path) -> bool:
+    """Symbolic links, and the junctions of Windows."""
+    try:
+        path.readlink()
+    except (OSError, ValueError):
+        return False
+    return True
+
+
+def _file_sha256(path: Path) -> str:
+    with explained(f"Cannot read {path}"), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

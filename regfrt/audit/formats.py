@@ -6,10 +6,14 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from regfrt.audit.errors import FormatError
+from regfrt.errors import RefusedError
 
 Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 Time = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$")]
+
+
+class FormatError(RefusedError):
+    """Stored bytes are not what they should be. The message completes a sentence about them."""
 
 
 class Stored(BaseModel):

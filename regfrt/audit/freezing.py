@@ -1,4 +1,4 @@
-"""Freezing and amending a spec or a scenario, so that its lock and its ledger always agree."""
+"""Freezing, amending and verifying a spec or a scenario, whose lock and ledger must agree."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,13 +8,12 @@ import rfc8785
 
 from regfrt.audit import chain
 from regfrt.audit.chain import Entry
-from regfrt.audit.disk import explained, replace_file
+from regfrt.audit.disk import explained, read_file, replace_file
 from regfrt.audit.environment import current_environment
-from regfrt.audit.errors import FormatError
-from regfrt.audit.history import build_trail
-from regfrt.audit.ledger import StudyLedger, current_user, ledger_path, now
-from regfrt.audit.plans import lock_of
-from regfrt.audit.trail import Trail
+from regfrt.audit.formats import FormatError
+from regfrt.audit.ledger import FileLedger, current_user, ledger_path, now
+from regfrt.audit.trail import Trail, build_trail
+from regfrt.audit.verification import Findings, entry_faults
 from regfrt.errors import RefusedError, SpecError
 from regfrt.spec import Spec
 from regfrt.spec.base import Section
@@ -24,7 +23,7 @@ from regfrt.spec.lock import Lock, lock_path, make_lock, read_lock
 
 def freeze(path: Path, model: type[Section] = Spec) -> Entry:
     """Freeze the file at `path`. Doing so again changes nothing, but restores a missing lock."""
-    ledger = StudyLedger(path)
+    ledger = FileLedger(path)
     # Loaded before the ledger is locked, so that a refused spec leaves no file behind.
     current = make_lock(path, model, rules=chain.current_freeze(ledger.read()) is None)
     with ledger.held():
@@ -42,7 +41,7 @@ def amend(path: Path, reason: str, model: type[Section] = Spec) -> Entry:
     reason = reason.strip().encode(errors="replace").decode()
     if not reason:
         raise RefusedError("An amendment needs a reason, which the report will print.")
-    current, ledger = make_lock(path, model), StudyLedger(path)
+    current, ledger = make_lock(path, model), FileLedger(path)
     with ledger.held():
         entries = ledger.read()
         frozen = _frozen_lock(path, entries, restoring=True)
@@ -70,9 +69,9 @@ def require_frozen(path: Path, model: type[Section] = Spec, content: bytes | Non
 
 
 @contextmanager
-def held_freeze(path: Path, model: type[Section]) -> Iterator[tuple[StudyLedger, Entry]]:
+def held_freeze(path: Path, model: type[Section]) -> Iterator[tuple[FileLedger, Entry]]:
     """The ledger of a frozen and unchanged spec, held against other writers, and its freeze."""
-    ledger = StudyLedger(path)
+    ledger = FileLedger(path)
     with ledger.steady():
         require_frozen(path, model)
         yield ledger, chain.frozen_versions(ledger.read())[-1]
@@ -82,9 +81,33 @@ def plan_and_trail(path: Path) -> tuple[Spec, Trail]:
     """A spec and its record so far, for a document made without data: a draft unless frozen."""
     draft = _read_frozen_lock(path) is None
     lock = make_lock(path, Spec) if draft else require_frozen(path)
-    entries, environment = StudyLedger(path).read(), current_environment()
+    entries, environment = FileLedger(path).read(), current_environment()
     trail = build_trail(entries, environment, None if draft else lock.sha256, now(), current_user())
     return lock.plan(Spec), trail
+
+
+def verify_frozen(path: Path, model: type[Section]) -> Findings:
+    """Check that the spec at `path` is frozen and unchanged, and that its ledger is sound."""
+    ledger, found = FileLedger(path), Findings()
+    if not ledger.path.exists():
+        if not lock_path(path).exists():
+            raise RefusedError(f"{path} is neither a folder made by regfrt nor a frozen spec.")
+        found.add(ledger.path.name, "is missing")
+        return found
+    found.entries, faults = chain.read_chain(ledger.content())
+    found.add(ledger.path.name, *faults, *entry_faults(found.entries))
+    if not found.intact:
+        return found
+    found.freeze = chain.current_freeze(found.entries)
+    try:
+        require_frozen(path, model)
+    except SpecError as error:
+        found.faults += str(error).splitlines()
+    for number, entry in enumerate(chain.frozen_versions(found.entries)[:-1], start=1):
+        kept = version_path(path, number)
+        if kept.exists() and read_file(kept) != chain.frozen_spec(entry):
+            found.add(kept.name, f"is not the version that entry {entry.sequence} froze")
+    return found
 
 
 def version_path(path: Path, version: int) -> Path:
@@ -92,9 +115,7 @@ def version_path(path: Path, version: int) -> Path:
     return path.with_name(f"{path.stem}.v{version}.json")
 
 
-def _put_in_force(
-    path: Path, ledger: StudyLedger, lock: Lock, action: str, **details: str
-) -> Entry:
+def _put_in_force(path: Path, ledger: FileLedger, lock: Lock, action: str, **details: str) -> Entry:
     # The ledger comes first: the lock can be rebuilt from it, and not the other way round.
     spec = rfc8785.dumps(lock.canonical).decode()
     entry = ledger.append(action, lock.sha256, spec=spec, stated=sorted(lock.stated), **details)
@@ -107,7 +128,7 @@ def _write_lock(path: Path, lock: Lock) -> None:
 
 
 def _read_frozen_lock(path: Path) -> Lock | None:
-    ledger = StudyLedger(path)
+    ledger = FileLedger(path)
     with ledger.steady():
         return _frozen_lock(path, ledger.read(), restoring=False)
 
@@ -115,7 +136,7 @@ def _read_frozen_lock(path: Path) -> Lock | None:
 def _frozen_lock(path: Path, entries: Sequence[Entry], *, restoring: bool) -> Lock | None:
     """The version in force by the ledger, once the lock file is known not to contradict it."""
     try:
-        versions = [lock_of(entry) for entry in chain.frozen_versions(entries)]
+        versions = [chain.lock_of(entry) for entry in chain.frozen_versions(entries)]
     except FormatError as error:
         raise RefusedError(f"The ledger {ledger_path(path)} {error}.") from None
     with explained(f"Cannot read {lock_path(path)}"):

@@ -11,8 +11,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.kdf.pbkdf2 import PBKDF2HMAC
 from cryptography.hazmat.primitives.padding import PKCS7
 
-from regfrt.audit.errors import FormatError
-from regfrt.audit.formats import sha256
+from regfrt.audit.formats import FormatError, sha256
 from regfrt.errors import RefusedError
 
 SHORTEST_PASSPHRASE = 8

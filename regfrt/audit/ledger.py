@@ -64,7 +64,7 @@ def ledger_path(spec_path: Path) -> Path:
     return spec_path.parent / f"{spec_path.stem}.ledger.jsonl"
 
 
-class StudyLedger(Ledger):
+class FileLedger(Ledger):
     """The ledger beside a spec or a scenario. It refuses to read or extend a damaged file."""
 
     def __init__(self, spec_path: Path) -> None:
@@ -143,3 +143,6 @@ class StudyLedger(Ledger):
             except BaseException:
                 file.truncate(size)  # A full disk must not leave half a line.
                 raise
+
+
+StudyLedger = FileLedger

@@ -7,14 +7,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from regfrt.audit import chain, layout, manifest
-from regfrt.audit.disk import check_destination, explained, staged, terminating_cleanly
+from regfrt.audit import chain, contents
+from regfrt.audit.contents import FolderRecord
+from regfrt.audit.disk import (
+    check_destination,
+    explained,
+    staged,
+    take_inventory,
+    terminating_cleanly,
+)
 from regfrt.audit.environment import current_environment
 from regfrt.audit.formats import json_bytes, sha256
-from regfrt.audit.history import work_trail
-from regfrt.audit.inventory import take_inventory
 from regfrt.audit.ledger import Ledger
-from regfrt.audit.record import FolderRecord
+from regfrt.audit.trail import work_trail
 from regfrt.errors import RegfrtError, SpecError
 
 
@@ -38,7 +43,7 @@ class Job:
 
 @contextmanager
 def recorded(
-    ledger: Ledger, kind: layout.Kind, spec: bytes, out: Path, *, draft: bool, **settings: Any
+    ledger: Ledger, kind: contents.Kind, spec: bytes, out: Path, *, draft: bool, **settings: Any
 ) -> Iterator[Job]:
     """Record the start of work on the canonical `spec`, then its end, failure or interruption.
 
@@ -67,7 +72,7 @@ def recorded(
             raise
 
 
-def _seal(job: Job, ledger: Ledger, kind: layout.Kind, spec: bytes) -> None:
+def _seal(job: Job, ledger: Ledger, kind: contents.Kind, spec: bytes) -> None:
     folder = job.folder
     record = FolderRecord(
         kind=kind,
@@ -76,21 +81,21 @@ def _seal(job: Job, ledger: Ledger, kind: layout.Kind, spec: bytes) -> None:
         started=job.started.sha256,
         details=job.details,
     )
-    (folder / layout.SPEC).write_bytes(spec)
-    (folder / layout.RECORD).write_bytes(json_bytes(record))
-    (folder / layout.ENVIRONMENT).write_bytes(json_bytes(job.environment))
+    (folder / contents.SPEC).write_bytes(spec)
+    (folder / contents.RECORD).write_bytes(json_bytes(record))
+    (folder / contents.ENVIRONMENT).write_bytes(json_bytes(job.environment))
     hashes = take_inventory(folder).hashes
     finished = ledger.append(
         f"{kind}_finished",
         record.spec_sha256,
         start=job.started.sequence,
-        contents_sha256=manifest.digest(hashes),
-        results_sha256=hashes.get(layout.RESULTS),
+        contents_sha256=contents.digest(hashes),
+        results_sha256=hashes.get(contents.RESULTS),
     )
     history = chain.render(chain.up_to(ledger.read(), finished))
-    (folder / layout.LEDGER).write_bytes(history)
-    hashes[layout.LEDGER] = sha256(history)
-    (folder / layout.MANIFEST).write_bytes(manifest.render(hashes))
+    (folder / contents.LEDGER).write_bytes(history)
+    hashes[contents.LEDGER] = sha256(history)
+    (folder / contents.MANIFEST).write_bytes(contents.render_manifest(hashes))
 
 
 def _cause(error: BaseException, out: Path) -> str:

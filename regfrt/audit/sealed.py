@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from regfrt.audit import chain, layout
-from regfrt.audit.disk import explained, read_file
+from regfrt.audit import chain, contents
+from regfrt.audit.contents import FolderRecord, Inventory
+from regfrt.audit.disk import explained, read_file, take_inventory
 from regfrt.audit.environment import Environment
-from regfrt.audit.history import work_trail
-from regfrt.audit.inventory import Inventory, take_inventory
-from regfrt.audit.record import FolderRecord
-from regfrt.audit.trail import Trail
+from regfrt.audit.trail import Trail, work_trail
 from regfrt.audit.verification import READ, Findings, check_folder
 from regfrt.errors import RefusedError, VerificationError
 
@@ -43,7 +41,9 @@ def verify_folder(folder: Path) -> Findings:
     return _examine(folder)[0]
 
 
-def open_sealed(folder: Path, kind: layout.Kind | None = None, *, verified: bool = True) -> Sealed:
+def open_sealed(
+    folder: Path, kind: contents.Kind | None = None, *, verified: bool = True
+) -> Sealed:
     """Open a folder that is intact or, without `verified`, at least readable and free of links."""
     found, inventory = _examine(folder)
     record, environment = found.record, found.environment
@@ -66,9 +66,9 @@ def failure(place: Path, faults: list[str]) -> VerificationError:
 def _examine(folder: Path) -> tuple[Findings, Inventory]:
     with explained(f"Cannot read {folder}"):
         names = {path.name for path in folder.iterdir()}
-    if not names & {layout.MANIFEST, layout.RECORD, layout.LEDGER}:
+    if not names & {contents.MANIFEST, contents.RECORD, contents.LEDGER}:
         raise RefusedError(
-            f"{folder} is not a run, a package or a simulation: it has no {layout.MANIFEST}. "
+            f"{folder} is not a run, a package or a simulation: it has no {contents.MANIFEST}. "
             "Name the folder that was given as --out."
         )
     inventory = take_inventory(folder)

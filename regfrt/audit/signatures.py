@@ -1,7 +1,8 @@
-"""Signatures, which are ledger entries. Nothing here reads a file."""
+"""Signatures: whether they are valid, and whether trusted. Nothing here reads a file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Annotated, Literal, get_args
 
 import rfc8785
@@ -9,18 +10,34 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from pydantic import Field
 
-from regfrt.audit import chain, layout
+from regfrt.audit import chain, contents
 from regfrt.audit.chain import Entry
-from regfrt.audit.errors import FormatError
-from regfrt.audit.formats import Sha256, Stored, Time, parse
+from regfrt.audit.formats import FormatError, Sha256, Stored, Time, parse
 from regfrt.audit.keys import PublicKey, SigningKey, fingerprint
-from regfrt.audit.trail import Signature
+from regfrt.errors import RefusedError
 
 Meaning = Literal["author", "review", "approval"]
-Subject = Literal["freeze", layout.Kind]
-PageName = Annotated[str, Field(pattern=rf"^{layout.SIGNATURES}/signature-\d+\.(html|pdf)$")]
+Subject = Literal["freeze", contents.Kind]
+PageName = Annotated[str, Field(pattern=rf"^{contents.SIGNATURES}/signature-\d+\.(html|pdf)$")]
 MEANINGS: tuple[str, ...] = get_args(Meaning)
 SUBJECTS: tuple[str, ...] = get_args(Subject)
+
+_ADVICE = {
+    "run": ". One on the freeze does not cover the results: `regfrt sign DIR` signs a run",
+    "package": ". One on the run does not cover the package: `regfrt sign DIR` signs that",
+}
+
+
+@dataclass(frozen=True)
+class Signature:
+    """Who signed what, when and with which meaning."""
+
+    name: str
+    time: str
+    meaning: str
+    subject: str
+    """`freeze`, or the kind of folder."""
+    fingerprint: str
 
 
 class Statement(Stored):
@@ -92,3 +109,55 @@ def valid_signatures(entries: Sequence[Entry], freeze: Entry | None) -> list[Sig
                 found.append(checked_signature(entries, entry))
     current = {target.sha256 for target in targets if target is not None}
     return [signed for signed in found if signed.entry in current]
+
+
+@dataclass(frozen=True)
+class Expected:
+    """A trusted signature that must be there; with any meaning if that is None."""
+
+    subject: str
+    meaning: str | None = None
+
+    def met_by(self, signed: Signed) -> bool:
+        return signed.subject == self.subject and self.meaning in (None, signed.meaning)
+
+
+def read_expectation(text: str, own_subject: str) -> Expected:
+    """`approval` on the thing verified, or `freeze:approval` on something behind it."""
+    subject, _, meaning = text.rpartition(":")
+    if meaning not in MEANINGS or (subject and subject not in SUBJECTS):
+        raise RefusedError(
+            f"--expect {text} is not understood. Give a meaning ({', '.join(MEANINGS)}), "
+            "alone or after `freeze:` or `run:`."
+        )
+    return Expected(subject or own_subject, meaning)
+
+
+def is_trusted(signed: Signed, trusted: Sequence[PublicKey]) -> bool:
+    """Anyone can put any name on a key, so only the two together count."""
+    return signed.signer in trusted
+
+
+def trust_faults(
+    signatures: Sequence[Signed], trusted: Sequence[PublicKey], expected: Sequence[Expected]
+) -> Iterator[str]:
+    """Each signature that poses as a trusted one, and each expected one that is absent."""
+    for signed in signatures:
+        if not is_trusted(signed, trusted) and (pose := _pose(signed.signer, trusted)):
+            yield f"the signature of {signed.name} on the {signed.subject} {pose}"
+    for wanted in expected:
+        if not any(wanted.met_by(one) and is_trusted(one, trusted) for one in signatures):
+            meaning = f" for {wanted.meaning}" if wanted.meaning else ""
+            yield (
+                f"the {wanted.subject} has no signature{meaning} by a trusted key: "
+                f"none was made, or it was stripped{_ADVICE.get(wanted.subject, '')}"
+            )
+
+
+def _pose(signer: PublicKey, trusted: Sequence[PublicKey]) -> str | None:
+    for known in trusted:
+        if known.key == signer.key:
+            return f"was made with the key that you trust as that of {known.name}"
+    if any(known.name.casefold() == signer.name.casefold() for known in trusted):
+        return f"was made with key {fingerprint(signer.key)}, not the one you trust for that name"
+    return None

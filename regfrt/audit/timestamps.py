@@ -12,7 +12,7 @@ from cryptography import x509
 
 from regfrt.audit import chain
 from regfrt.audit.chain import Entry
-from regfrt.audit.errors import FormatError
+from regfrt.audit.formats import FormatError
 
 _SHA256 = x509.ObjectIdentifier("2.16.840.1.101.3.4.2.1")
 

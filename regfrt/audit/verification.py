@@ -5,24 +5,24 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
-from regfrt.audit import chain, layout, manifest
+from regfrt.audit import chain, contents
 from regfrt.audit.chain import Entry
+from regfrt.audit.contents import FolderRecord, Inventory
 from regfrt.audit.environment import Environment
-from regfrt.audit.errors import FormatError
-from regfrt.audit.formats import parse, sha256
-from regfrt.audit.inventory import Inventory
-from regfrt.audit.plans import copy_faults, lock_of
-from regfrt.audit.record import FolderRecord
+from regfrt.audit.formats import FormatError, parse, sha256
 from regfrt.audit.signatures import Signed, checked_signature, valid_signatures
+from regfrt.errors import SpecError
+from regfrt.spec import Spec
+from regfrt.spec.lock import Lock, make_lock, parse_lock
 
 NEEDED = (
-    layout.MANIFEST,
-    layout.RECORD,
-    layout.LEDGER,
-    layout.SPEC,
-    layout.ENVIRONMENT,
+    contents.MANIFEST,
+    contents.RECORD,
+    contents.LEDGER,
+    contents.SPEC,
+    contents.ENVIRONMENT,
 )
-READ = (*NEEDED, layout.SIGNATURE_LEDGER, layout.SPEC_TEXT, layout.LOCK, layout.RESULTS)
+READ = (*NEEDED, contents.SIGNATURE_LEDGER, contents.SPEC_TEXT, contents.LOCK, contents.RESULTS)
 """The files whose content `check_folder` looks at."""
 
 
@@ -69,11 +69,11 @@ def check_folder(inventory: Inventory, documents: Mapping[str, bytes]) -> Findin
     listed = _read_documents(found, documents)
     pages = _read_ledgers(found, documents)
     _check_files(found, inventory, listed, pages)
-    if found.record is not None and layout.LEDGER in documents:
+    if found.record is not None and contents.LEDGER in documents:
         _check_seal(found, found.record, listed)
         _check_spec(found, found.record, documents)
-    if layout.RESULTS in documents:
-        _check_results(found, documents[layout.RESULTS])
+    if contents.RESULTS in documents:
+        _check_results(found, documents[contents.RESULTS])
     return found
 
 
@@ -82,7 +82,7 @@ def entry_faults(entries: Sequence[Entry]) -> Iterator[str]:
     for entry in entries:
         try:
             if entry.action in chain.FREEZING:
-                lock_of(entry)
+                chain.lock_of(entry)
             elif entry.action == "sign":
                 checked_signature(entries, entry)
             elif entry.action == "timestamp":
@@ -95,28 +95,28 @@ def entry_faults(entries: Sequence[Entry]) -> Iterator[str]:
 
 def _read_documents(found: Findings, documents: Mapping[str, bytes]) -> dict[str, str] | None:
     """Fill in the record and the environment, and return what the manifest lists."""
-    if layout.RECORD in documents:
-        with found.about(layout.RECORD):
-            found.record = parse(documents[layout.RECORD], FolderRecord, "format_version")
-    if layout.ENVIRONMENT in documents:
-        with found.about(layout.ENVIRONMENT):
-            content = documents[layout.ENVIRONMENT]
+    if contents.RECORD in documents:
+        with found.about(contents.RECORD):
+            found.record = parse(documents[contents.RECORD], FolderRecord, "format_version")
+    if contents.ENVIRONMENT in documents:
+        with found.about(contents.ENVIRONMENT):
+            content = documents[contents.ENVIRONMENT]
             found.environment = parse(content, Environment, "environment_version")
-    if layout.MANIFEST not in documents:
+    if contents.MANIFEST not in documents:
         return None
-    listed, faults = manifest.read_manifest(documents[layout.MANIFEST])
-    found.add(layout.MANIFEST, *faults)
+    listed, faults = contents.read_manifest(documents[contents.MANIFEST])
+    found.add(contents.MANIFEST, *faults)
     return listed
 
 
 def _read_ledgers(found: Findings, documents: Mapping[str, bytes]) -> dict[str, str]:
     """Fill in the entries, and return the signature pages that they vouch for."""
-    history, faults = chain.read_chain(documents.get(layout.LEDGER, b""))
-    found.add(layout.LEDGER, *faults, *entry_faults(history))
+    history, faults = chain.read_chain(documents.get(contents.LEDGER, b""))
+    found.add(contents.LEDGER, *faults, *entry_faults(history))
     found.sealed_by = history[-1] if history else None
-    later, faults = chain.read_chain(documents.get(layout.SIGNATURE_LEDGER, b""), found.sealed_by)
+    later, faults = chain.read_chain(documents.get(contents.SIGNATURE_LEDGER, b""), found.sealed_by)
     found.entries = history + later
-    if documents.get(layout.SIGNATURE_LEDGER) == b"":
+    if documents.get(contents.SIGNATURE_LEDGER) == b"":
         faults.append("is empty: its signatures were stripped")
     pages: dict[str, str] = {}
     for entry in later:
@@ -128,7 +128,7 @@ def _read_ledgers(found: Findings, documents: Mapping[str, bytes]) -> dict[str, 
             faults.append(f"entry {entry.sequence} {error}")
         else:
             pages = signed.pages | pages  # A later signer cannot replace an earlier page.
-    found.add(layout.SIGNATURE_LEDGER, *faults)
+    found.add(contents.SIGNATURE_LEDGER, *faults)
     return pages
 
 
@@ -143,9 +143,9 @@ def _check_files(
         elif name in expected:
             if present[name] != expected[name]:
                 found.add(name, "was changed")
-        elif listed is None or name in (layout.MANIFEST, layout.SIGNATURE_LEDGER):
+        elif listed is None or name in (contents.MANIFEST, contents.SIGNATURE_LEDGER):
             continue
-        elif name.startswith(f"{layout.SIGNATURES}/"):
+        elif name.startswith(f"{contents.SIGNATURES}/"):
             found.add(name, "belongs to no signature: it was added, or its signature was stripped")
         else:
             found.add(name, "was added")
@@ -155,31 +155,33 @@ def _check_seal(found: Findings, record: FolderRecord, listed: dict[str, str] | 
     """The folder names its first entry and the last entry hashes the folder: neither can go."""
     started, last = chain.find(found.entries, record.started), found.sealed_by
     if started is None or last is None:
-        found.add(layout.LEDGER, f"lacks the start of this {record.kind}: it was cut or rewritten")
+        found.add(
+            contents.LEDGER, f"lacks the start of this {record.kind}: it was cut or rewritten"
+        )
         return
     if last.action != f"{record.kind}_finished" or last.details.get("start") != started.sequence:
         fault = f"does not end with the finish of this {record.kind}: it was cut short or extended"
-        found.add(layout.LEDGER, fault)
+        found.add(contents.LEDGER, fault)
         return
     stated = (f"{record.kind}_started", record.spec_sha256, record.draft)
     if (started.action, started.spec_sha256, started.details.get("draft")) != stated:
-        found.add(layout.RECORD, f"contradicts entry {started.sequence} of the ledger")
-    contents = {name: value for name, value in (listed or {}).items() if name != layout.LEDGER}
-    if listed is not None and manifest.digest(contents) != last.details.get("contents_sha256"):
-        found.add(layout.MANIFEST, "was rewritten: it is not the one that the ledger records")
+        found.add(contents.RECORD, f"contradicts entry {started.sequence} of the ledger")
+    hashes = {name: value for name, value in (listed or {}).items() if name != contents.LEDGER}
+    if listed is not None and contents.digest(hashes) != last.details.get("contents_sha256"):
+        found.add(contents.MANIFEST, "was rewritten: it is not the one that the ledger records")
 
 
 def _check_spec(found: Findings, record: FolderRecord, documents: Mapping[str, bytes]) -> None:
-    if layout.SPEC in documents and sha256(documents[layout.SPEC]) != record.spec_sha256:
-        found.add(layout.SPEC, f"does not have the hash that {layout.RECORD} states")
+    if contents.SPEC in documents and sha256(documents[contents.SPEC]) != record.spec_sha256:
+        found.add(contents.SPEC, f"does not have the hash that {contents.RECORD} states")
     if record.draft:
         return
     found.freeze = freeze = chain.current_freeze(found.entries, record.spec_sha256)
     if freeze is None:
-        found.add(layout.LEDGER, "does not show that this spec was frozen before it was run")
+        found.add(contents.LEDGER, "does not show that this spec was frozen before it was run")
     elif record.kind != "simulation":
         with suppress(FormatError):  # Already reported, as a fault of the ledger.
-            for name, fault in copy_faults(lock_of(freeze), documents):
+            for name, fault in _copy_faults(chain.lock_of(freeze), documents):
                 found.add(name, fault)
 
 
@@ -192,6 +194,25 @@ def _check_results(found: Findings, content: bytes) -> None:
     except (ValueError, KeyError, TypeError, RecursionError):
         spec_sha256 = None
     if sha256(content) != runs[-1].details.get("results_sha256"):
-        found.add(layout.RESULTS, "is not what the ledger records as the results of the run")
+        found.add(contents.RESULTS, "is not what the ledger records as the results of the run")
     elif spec_sha256 != found.record.spec_sha256:
-        found.add(layout.RESULTS, "belongs to another spec")
+        found.add(contents.RESULTS, "belongs to another spec")
+
+
+def _copy_faults(frozen: Lock, documents: Mapping[str, bytes]) -> Iterator[tuple[str, str]]:
+    """The name and fault of each copy of the spec in a folder that says something else."""
+    try:
+        if contents.LOCK in documents and parse_lock(documents[contents.LOCK], "it") != frozen:
+            yield contents.LOCK, "is not the lock that the ledger records"
+    except SpecError as error:
+        yield contents.LOCK, str(error).removeprefix("it ")
+    if contents.SPEC_TEXT not in documents:
+        return
+    try:
+        text = make_lock(contents.SPEC_TEXT, Spec, documents[contents.SPEC_TEXT], rules=False)
+        changes = frozen.changes_to(text, Spec)
+    except SpecError as error:
+        yield contents.SPEC_TEXT, "cannot be read as a spec: " + " ".join(str(error).split())
+        return
+    for change in changes:
+        yield contents.SPEC_TEXT, f"differs from the frozen spec in {change}"

@@ -85,7 +85,7 @@ def _say_findings(done: Reanalysis) -> None:
     from regfrt.submission.reanalysis_report import differences, side_by_side
 
     table = side_by_side(done)
-    say(f"{done.stored.spec.study.id}{' (DRAFT)' * done.record.draft}: {table.title}\n")
+    say(f"{done.stored.spec.study.id}{' (DRAFT)' if done.record.draft else ''}: {table.title}\n")
     say_table(table.columns, [[plain_signs(cell) for cell in row] for row in table.rows])
     say()
     found = differences(done)

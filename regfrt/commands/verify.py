@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from regfrt.audit.disk import read_as
 from regfrt.commands.console import say
-from regfrt.commands.options import Authorities
-from regfrt.commands.plans import model_of
+from regfrt.commands.options import Authorities, model_of
 from regfrt.errors import RefusedError
 
 if TYPE_CHECKING:
@@ -46,15 +44,15 @@ def verify(
     ] = None,
 ) -> None:
     """Check hashes, ledger, signatures and time stamps. Changes nothing."""
+    from regfrt.audit.freezing import verify_frozen
     from regfrt.audit.sealed import failure, verify_folder
-    from regfrt.audit.study import verify_study
 
     if expect and not trust:
         raise RefusedError("--expect needs --trust: anyone can sign under any name.")
     if not target.exists():
         raise RefusedError(f"{target} does not exist.")
     trusted = [key for place in trust or [] for key in _public_keys(place)]
-    found = verify_folder(target) if target.is_dir() else verify_study(target, model_of(target))
+    found = verify_folder(target) if target.is_dir() else verify_frozen(target, model_of(target))
     if not found.intact:
         raise failure(target, found.faults)
     say(f"Intact: {_described(found)}")
@@ -68,6 +66,7 @@ def verify(
 
 
 def _public_keys(place: Path) -> list[PublicKey]:
+    from regfrt.audit.disk import read_as
     from regfrt.audit.keys import read_public_keys
 
     files = sorted(place.glob("*.pub")) if place.is_dir() else [place]
@@ -79,7 +78,7 @@ def _public_keys(place: Path) -> list[PublicKey]:
 def _described(found: Findings) -> str:
     what = "frozen spec"
     if found.record is not None:
-        what = f"{'DRAFT ' * found.record.draft}{found.record.kind}, {found.files} files"
+        what = f"{'DRAFT ' if found.record.draft else ''}{found.record.kind}, {found.files} files"
     lines = [f"{what}, {len(found.entries)} ledger entries."]
     if freeze := found.freeze:
         verb = "amended" if freeze.action == "amend" else "frozen"
@@ -88,7 +87,7 @@ def _described(found: Findings) -> str:
 
 
 def _signatures(found: Findings, trusted: list[PublicKey], expect: list[str]) -> list[str]:
-    from regfrt.audit.trust import Expected, is_trusted, read_expectation, trust_faults
+    from regfrt.audit.signatures import Expected, is_trusted, read_expectation, trust_faults
 
     signatures = found.signatures
     for signed in signatures:
@@ -120,8 +119,8 @@ def _time_stamps(found: Findings, authority: list[Path]) -> list[str]:
             stated = f"{entry.details['time']} by {entry.details['authority']}"
             say(f"Time stamp: {stated} (signature not checked: use --authority CERT).")
         return []
-    from regfrt.audit.errors import FormatError
-    from regfrt.audit.stamping import read_authorities
+    from regfrt.audit.attesting import read_authorities
+    from regfrt.audit.formats import FormatError
     from regfrt.audit.timestamps import checked_stamp
 
     roots, faults, proved = read_authorities(authority), [], False
@@ -138,10 +137,10 @@ def _time_stamps(found: Findings, authority: list[Path]) -> list[str]:
 
 def _later_history(found: Findings, spec: Path) -> list[str]:
     """A folder cannot know what happened after it was sealed; the study's ledger does."""
-    from regfrt.audit.history import runs_started
-    from regfrt.audit.ledger import StudyLedger
+    from regfrt.audit.ledger import FileLedger
+    from regfrt.audit.trail import runs_started
 
-    ledger = StudyLedger(spec)
+    ledger = FileLedger(spec)
     living = ledger.read()
     ends = [e for e in found.entries if e.action in ("run_finished", "simulation_finished")]
     if not ends or ends[-1] not in living:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from regfrt.audit import layout
+from regfrt.audit import contents
 from regfrt.audit.sealed import Sealed
 from regfrt.audit.signatures import Statement
 from regfrt.report.document import Cover, render_document
@@ -28,7 +28,7 @@ def signature_page(folder: Sealed, statement: Statement) -> dict[str, bytes]:
             ("Time", moment(statement.time)),
             ("Meaning", statement.meaning.capitalize()),
             ("Spec SHA-256", folder.record.spec_sha256),
-            ("Manifest SHA-256", folder.inventory.hashes[layout.MANIFEST]),
+            ("Manifest SHA-256", folder.inventory.hashes[contents.MANIFEST]),
         ],
         time=statement.time,
         simulated=bool(study.get("simulated")) or folder.record.kind == "simulation",
@@ -43,21 +43,21 @@ def signature_page(folder: Sealed, statement: Statement) -> dict[str, bytes]:
 
 def _study(folder: Sealed) -> dict[str, str]:
     with suppress(KeyError, TypeError, ValueError):
-        return dict(json.loads(folder.read(layout.SPEC))["study"])
+        return dict(json.loads(folder.read(contents.SPEC))["study"])
     return {}
 
 
 def _documents(folder: Sealed) -> Table:
-    shown = (".pdf", ".html", layout.RESULTS)
+    shown = (".pdf", ".html", contents.RESULTS)
     rows = [
         [name, digest]
         for name, digest in sorted(folder.inventory.hashes.items())
-        if name.endswith(shown) and not name.startswith(f"{layout.SIGNATURES}/")
+        if name.endswith(shown) and not name.startswith(f"{contents.SIGNATURES}/")
     ]
     return Table(
         title="Documents signed",
         columns=["File", "SHA-256"],
         rows=rows,
         align="lm",
-        footnotes=[f"The signature covers every file listed in {layout.MANIFEST}."],
+        footnotes=[f"The signature covers every file listed in {contents.MANIFEST}."],
     )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from regfrt.submission import xpt
-from regfrt.submission.escape import escape, unescape, without_accents
+from regfrt.submission.ectd import escape, unescape, without_accents
 from regfrt.submission.xpt import LABEL_LENGTH, NAME_LENGTH, TEXT_LENGTH, Variable
 
 Kind = Literal["text", "float", "integer", "flag"]

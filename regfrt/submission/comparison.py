@@ -7,11 +7,10 @@ from functools import partial
 
 import pandas as pd
 
-from regfrt.report.wording import is_ratio
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
+from regfrt.submission.datasets import summary_tables
 from regfrt.submission.stored import Stored
-from regfrt.submission.summaries import summary_tables
 from regfrt.submission.tally import Scale, Tally, flattened
 
 _SUBJECT = ["source", "subject"]
@@ -166,7 +165,7 @@ def _recount(claimed: AnalysisResult, stored: Stored, results: Results, scale: S
 
 def _scale(analysis: Analysis, outcome: float, place: str) -> float:
     """The outcome's spread for a number in its unit, 0 for a ratio of counts, and otherwise 1."""
-    effect = 1.0 if is_ratio(analysis) else outcome
+    effect = 1.0 if analysis.is_ratio else outcome
     statistic = 1.0 if analysis.statistic == "studentized" else effect
     scales = {
         r"p_exact\w*$|p_tuned_once|p_adjusted|conformal_p|probability|threshold|tried.*\[1\]$": 0.0,

@@ -15,10 +15,10 @@ from regfrt.errors import RefusedError, VerificationError
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.randomization import AssignmentFile
-from regfrt.spec.variables import BinaryEndpoint, StatedValue, SurvivalProbabilityEndpoint
+from regfrt.spec.variables import StatedValue, SurvivalProbabilityEndpoint
 from regfrt.submission.stored import Stored
 from regfrt.submission.tally import Tally
-from regfrt.words import listed
+from regfrt.support.text import listed
 
 CORRECTIONS = {
     "single_precision": "It took 32-bit floats at their binary value, 0.3 as 0.30000001, which "
@@ -108,7 +108,7 @@ def _from_plan(stored: Stored, data: Prepared, analysis: Analysis) -> Iterator[s
     endpoint = stored.spec.endpoint_of(analysis)
     if "single_precision" in data.mended:
         yield "single_precision"
-    if "near_ties" in data.mended and analysis.endpoint in data.follow_up:
+    if "near_ties" in data.mended and endpoint.traits.timed:
         yield "near_ties"
     if analysis.null_effect and isinstance(endpoint, SurvivalProbabilityEndpoint):
         yield "landmark_margin"
@@ -116,9 +116,9 @@ def _from_plan(stored: Stored, data: Prepared, analysis: Analysis) -> Iterator[s
     stated = isinstance(endpoint.missing, StatedValue)
     if shifts and stated and data.missing_outcomes[analysis.endpoint].any():
         yield "shifted_stated_value"
-    weighs = analysis.estimator not in ("difference_in_means", "outcome_model", "pooled")
-    from_file = weighs and isinstance(stored.spec.randomization, AssignmentFile)
-    if from_file and draw_assignments(stored.spec, data).chances is not None:
+    from_file = isinstance(stored.spec.randomization, AssignmentFile)
+    weighs = from_file and analysis.estimator_traits.weights
+    if weighs and draw_assignments(stored.spec, data).chances is not None:
         yield "assignment_probabilities"
 
 
@@ -143,5 +143,5 @@ def _shared_a_symbol(stored: Stored, analysis: Analysis) -> bool:
     """Whether the analysis ran one of the two kernels that could take each other's place."""
     if analysis.conformal is None or analysis.models.uses_learners or stored.engine != "core":
         return False
-    binary = isinstance(stored.spec.endpoint_of(analysis), BinaryEndpoint)
+    binary = stored.spec.endpoint_of(analysis).traits.binary
     return analysis.conformal.score == ("absolute_residual" if binary else "scaled_residual")

@@ -4,23 +4,30 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import PureWindowsPath
+from typing import Any, assert_never
 
 import numpy as np
 import pandas as pd
 
-from regfrt.data.tidy import Tidy
+from regfrt.data.prepared import Tidy
 from regfrt.report.wording import with_unit
-from regfrt.results import Results, Summary
+from regfrt.results import AnalysisResult, Results, Summary
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL, Source
 from regfrt.spec.values import spell
+from regfrt.spec.variables import (
+    BinaryEndpoint,
+    ContinuousEndpoint,
+    RmstEndpoint,
+    SurvivalProbabilityEndpoint,
+)
 from regfrt.submission import meanings
 from regfrt.submission.columns import Column, Meaning, encode
-from regfrt.submission.escape import escape
-from regfrt.submission.summaries import summary_tables
+from regfrt.submission.ectd import escape
 from regfrt.submission.xpt import TEXT_LENGTH, Variable
 
 STUDY_VARIABLE = "STUDYID"
+_TEXT = ("subgroup", "source", "guarantee", "interval_guarantee")
 
 
 @dataclass(frozen=True)
@@ -190,20 +197,60 @@ def _variables(results: Results) -> dict[str, Meaning]:
 
 
 def _endpoint(spec: Spec, name: str) -> str:
-    endpoint = spec.endpoints[name]
-    if endpoint.type == "continuous":
-        text = f"Column {endpoint.column} as read."
-    elif endpoint.type == "binary":
-        text = f"1 if column {endpoint.column} is {spell(endpoint.event)}, and otherwise 0."
-    else:
-        target = "restricted mean up to" if endpoint.type == "rmst" else "survival probability at"
-        text = (
-            f"Jackknife pseudo-observation of the Kaplan-Meier {target} {spell(endpoint.horizon)}, "
-            f"from time {endpoint.time} and event {endpoint.event.column} = "
-            f"{spell(endpoint.event.value)}, within each "
-            f"{', '.join(['source', *endpoint.censoring_strata])}, before matching"
-            f"{'; capped' if endpoint.cap else ''}."
-        )
+    match endpoint := spec.endpoints[name]:
+        case ContinuousEndpoint():
+            text = f"Column {endpoint.column} as read."
+        case BinaryEndpoint():
+            text = f"1 if column {endpoint.column} is {spell(endpoint.event)}, and otherwise 0."
+        case RmstEndpoint() | SurvivalProbabilityEndpoint():
+            probability = endpoint.traits.probability
+            text = (
+                "Jackknife pseudo-observation of the Kaplan-Meier "
+                f"{'survival probability at' if probability else 'restricted mean up to'} "
+                f"{spell(endpoint.horizon)}, from time {endpoint.time} and event "
+                f"{endpoint.event.column} = {spell(endpoint.event.value)}, within each "
+                f"{', '.join(['source', *endpoint.censoring_strata])}, before matching"
+                f"{'; capped' if endpoint.cap else ''}."
+            )
+        case _:
+            assert_never(endpoint)
     if not isinstance(endpoint.missing, str):
         text += f" A missing outcome is replaced by {spell(endpoint.missing.value)}."
     return text
+
+
+def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
+    """`results`, `tuning` and `sensitivity`."""
+    rows = {
+        "results": [_flat(result) for result in summary.analyses],
+        **{
+            part: [
+                {"id": result.id} | point.model_dump()
+                for result in summary.analyses
+                for point in getattr(result, part) or []
+            ]
+            for part in ("tuning", "sensitivity")
+        },
+    }
+    return {table: _frame(records) for table, records in rows.items()}
+
+
+def _flat(result: AnalysisResult) -> dict[str, Any]:
+    values = dict(result) | dict(result.population)
+    for interval in ("ci", "exact_ci"):
+        values[f"{interval}_lower"], values[f"{interval}_upper"] = values[interval] or (None, None)
+    values["warning_codes"] = " ".join(result.warning_codes)
+    return {column: values[column] for column in meanings.RESULTS}
+
+
+def _frame(records: list[dict[str, Any]]) -> pd.DataFrame:
+    """None is empty text or NaN, so that a column has one type whatever the results."""
+    return pd.DataFrame(
+        [
+            {
+                column: ("" if column in _TEXT else np.nan) if value is None else value
+                for column, value in record.items()
+            }
+            for record in records
+        ]
+    )

@@ -12,8 +12,7 @@ from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import spell
 from regfrt.submission.columns import Column, Meaning, short_label
 from regfrt.submission.datasets import Dataset
-from regfrt.submission.escape import escape
-from regfrt.submission.layout import Layout
+from regfrt.submission.ectd import Layout, escape
 from regfrt.submission.xpt import TEXT_LENGTH, Variable
 
 _PURPOSES = {"primary": "PRIMARY OUTCOME MEASURE", "secondary": "SECONDARY OUTCOME MEASURE"}
@@ -121,11 +120,11 @@ def _result(
     spec: Spec, analysis: Analysis, codes: Sequence[str], datasets: dict[str, Dataset]
 ) -> Result:
     data = datasets["analysis_data"]
-    groups = ["treated", "control", *(["external"] * (analysis.borrowing != "none"))]
+    groups = ["treated", "control", "external"] if analysis.traits.pools else ["treated", "control"]
     rows = {
         data.name: [Condition(_oid(data, "group"), "IN", groups), *_subgroup(spec, analysis, data)]
     }
-    if analysis.borrowing != "none" and (log := datasets.get(f"selection/{analysis.id}")):
+    if analysis.traits.pools and (log := datasets.get(f"selection/{analysis.id}")):
         rows[log.name] = [Condition(_oid(log, "borrowed"), "EQ", ["Y"])]
     purpose = _PURPOSES.get(analysis.role, "EXPLORATORY OUTCOME MEASURE")
     rests_on = spec.basis_of(analysis, codes).reason

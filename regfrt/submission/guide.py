@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from itertools import groupby
 from pathlib import Path, PurePosixPath
 
-from regfrt.audit import layout as sealed_layout
-from regfrt.audit.inventory import take_inventory
+from regfrt.audit import contents
+from regfrt.audit.disk import take_inventory
 from regfrt.audit.trail import Trail
 from regfrt.audit.verification import NEEDED
 from regfrt.report import Rendered, Table, cover, render_document, wording
@@ -15,8 +15,8 @@ from regfrt.results import Results
 from regfrt.spec.sources import filter_in_words
 from regfrt.submission.corrections import known_errors
 from regfrt.submission.datasets import Dataset
+from regfrt.submission.ectd import Layout
 from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
-from regfrt.submission.layout import Layout
 from regfrt.submission.programs import pinned_environment
 from regfrt.submission.stored import Run
 from regfrt.submission.tally import TOLERANCE
@@ -44,7 +44,7 @@ def write_guide(
         filter_in_words=filter_in_words,
         known_errors=known_errors(run, results.data),
         places=places,
-        manifest=sealed_layout.MANIFEST,
+        manifest=contents.MANIFEST,
         run_environment=run.environment,
         pinned=pinned,
         python=".".join(pinned.python.split(".")[:2]),

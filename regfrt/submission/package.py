@@ -7,13 +7,12 @@ from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 
 from regfrt import data
-from regfrt.audit import layout as sealed_layout
-from regfrt.audit.disk import write_files
+from regfrt.audit import contents
+from regfrt.audit.disk import take_inventory, write_files
 from regfrt.audit.formats import json_bytes
-from regfrt.audit.inventory import take_inventory
 from regfrt.audit.ledger import Ledger
 from regfrt.audit.recording import recorded
-from regfrt.data.tidy import Tidy
+from regfrt.data.prepared import Tidy
 from regfrt.errors import RefusedError, VerificationError
 from regfrt.progress import SILENT, Progress
 from regfrt.report import Rendered, main_tables, write_report, write_sap
@@ -25,12 +24,11 @@ from regfrt.submission.comparison import compare_data
 from regfrt.submission.corrections import as_failure, known_errors
 from regfrt.submission.datasets import Dataset, package_datasets
 from regfrt.submission.define import define_xml
+from regfrt.submission.ectd import Layout, misnamed, slug
 from regfrt.submission.guide import write_guide
-from regfrt.submission.index import INDEX, Index, StoredTable
-from regfrt.submission.layout import Layout, misnamed, slug
 from regfrt.submission.programs import pinned_environment, program_files
 from regfrt.submission.rtf import table_rtf
-from regfrt.submission.stored import Run, open_stored
+from regfrt.submission.stored import INDEX, Index, Run, StoredTable, open_stored
 from regfrt.submission.xpt import write_xpt
 
 Files = dict[str, bytes]
@@ -58,7 +56,7 @@ def build_package(folder: Path, out: Path, progress: Progress = SILENT) -> Built
             files[f"{places.datasets}/define.xml"] = define_xml(results, datasets, job.trail.time)
             files |= _under(places.programs, program_files(spec, pinned))
             files |= _under(places.reports, _rtf_tables(results))
-            for name in (sealed_layout.RESULTS, sealed_layout.LOCK):
+            for name in (contents.RESULTS, contents.LOCK):
                 files[name] = run.sealed.read(name)
             write_files(job.folder, files)
         with progress.task("Writing the documents", None):

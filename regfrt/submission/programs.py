@@ -1,15 +1,23 @@
 """The files of a package's `programs` folder, all ASCII text."""
 
+import base64
 import io
+from collections.abc import Iterator
 from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from regfrt.audit.environment import Environment, current_environment
+from regfrt.audit.environment import Environment, current_environment, source_files
 from regfrt.spec import Spec, canonical_bytes, spec_sha256
 from regfrt.spec.canonical import parse_json
 from regfrt.submission import rerun
-from regfrt.submission.source import source_text
+from regfrt.submission.ectd import escape
+
+_HEADER = """\
+regfrt source, format 1
+Each file starts with a line `#text PATH` or `#base64 PATH`. Its lines follow, each after a `|`.
+In text, <U+00E9> stands for the character with that code point. rerun.txt unpacks this file.
+"""
 
 
 def pinned_environment(run: Environment) -> Environment:
@@ -22,7 +30,7 @@ def program_files(spec: Spec, pinned: Environment) -> dict[str, bytes]:
     return {
         "spec.txt": _spec_text(spec),
         "requirements.txt": _requirements(pinned),
-        "regfrt-source.txt": source_text(),
+        "regfrt-source.txt": _source_text(),
         "rerun.txt": Path(rerun.__file__).read_text(encoding="ascii").encode("ascii"),
     }
 
@@ -41,3 +49,20 @@ def _requirements(pinned: Environment) -> bytes:
     # A local label, as in 2.1.0+vendor, names a build that the reviewer cannot get.
     pins = [f"{name}=={version.partition('+')[0]}" for name, version in pinned.packages.items()]
     return "\n".join([heading, *pins, ""]).encode("ascii", "replace")
+
+
+def _source_text() -> bytes:
+    """The code, the templates and the licence, laid out as in a wheel, for `rerun.py`."""
+    lines = [line for path, file in sorted(source_files().items()) for line in _lines(path, file)]
+    return (_HEADER + "\n".join(lines) + "\n").encode("ascii")
+
+
+def _lines(path: str, file: Path) -> Iterator[str]:
+    content = file.read_bytes()
+    try:
+        text, kind = content.decode().replace("\r\n", "\n"), "text"
+    except UnicodeDecodeError:
+        text, kind = base64.encodebytes(content).decode(), "base64"
+    yield f"#{kind} {escape(path)}"
+    for line in text.split("\n"):
+        yield escape("|" + line)

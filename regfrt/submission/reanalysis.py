@@ -16,12 +16,16 @@ from regfrt.data.limits import check_draws
 from regfrt.errors import RefusedError
 from regfrt.progress import SILENT, Progress
 from regfrt.results import Results, Summary
+from regfrt.spec import Spec
+from regfrt.spec.loading import read_document, validate
+from regfrt.spec.rules import spec_faults
+from regfrt.spec.traits import BORROWINGS
+from regfrt.spec.values import spell
 from regfrt.submission.comparison import Scope, compare_copies, compare_data, compare_results
 from regfrt.submission.corrections import Explanation, as_failure, explain
 from regfrt.submission.stored import Package, Stored, open_stored
 from regfrt.submission.tally import TOLERANCE, Tally
-from regfrt.submission.variation import varied
-from regfrt.words import listed
+from regfrt.support.text import listed
 
 Outcome = Literal["reproduced", "reproduced_in_part", "not_prespecified", "failed"]
 
@@ -114,7 +118,7 @@ def reanalyse(
     faults = stored.sealed.findings.faults
     if faults:
         progress.note(f"{failure(folder, faults)}\nRecomputing, to see which numbers differ.")
-    spec, departures = varied(stored.spec, seed=seed, threshold=threshold, draws=draws)
+    spec, departures = _varied(stored.spec, seed=seed, threshold=threshold, draws=draws)
     with as_failure(stored):
         prepared = data.derive(stored.spec, stored.tidy())
         recomputed = [compare_data(stored, prepared.subjects)]
@@ -169,3 +173,30 @@ def _outcome(
     if departures:
         return "not_prespecified"
     return "reproduced" if first is None else "reproduced_in_part"
+
+
+def _varied(
+    spec: Spec, *, seed: int | None, threshold: float | str | None, draws: int | None
+) -> tuple[Spec, list[str]]:
+    """The changed spec and its departures in words; the spec itself if nothing changes."""
+    content, departures = spec.model_dump(mode="json"), []
+
+    def change(section: dict, key: str, value: object, name: str) -> bool:
+        if value is None or value == section[key]:
+            return False
+        departures.append(f"{name} {spell(value)} in place of {spell(section[key])}")
+        section[key] = value
+        return True
+
+    change(content, "seed", seed, "seed")
+    change(content["inference"], "draws", draws, "number of draws")
+    conformal = [one for one in content["analyses"] if BORROWINGS[one["borrowing"]].conformal]
+    if threshold is not None and not conformal:
+        raise RefusedError("--threshold applies to conformal borrowing, which no analysis uses.")
+    for analysis in conformal:
+        if change(analysis, "threshold", threshold, f"analysis {analysis['id']}: threshold"):
+            analysis["tuning"] = None
+    if not departures:
+        return spec, []
+    # A plan that an earlier release froze is not held to the rules added since.
+    return validate(read_document(content), Spec, rules=not any(spec_faults(spec))), departures

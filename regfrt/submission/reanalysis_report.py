@@ -14,7 +14,7 @@ from regfrt.report.context import Context
 from regfrt.report.wording import moment
 from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
 from regfrt.submission.reanalysis import Reanalysis
-from regfrt.words import capital
+from regfrt.support.text import capital
 
 REPORT, RECORD = "reanalysis.html", "reanalysis.json"
 

@@ -6,24 +6,47 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
+from pydantic import BaseModel, ConfigDict
 
 from regfrt import data
-from regfrt.audit import layout
+from regfrt.audit import contents
 from regfrt.audit.environment import Environment
-from regfrt.audit.errors import FormatError
-from regfrt.audit.formats import parse
+from regfrt.audit.formats import FormatError, parse
 from regfrt.audit.sealed import Sealed, failure, open_sealed
-from regfrt.data.tidy import Tidy
+from regfrt.data.prepared import ReadingLog, Tidy
 from regfrt.errors import RefusedError, VerificationError
 from regfrt.results import Summary
 from regfrt.runfolder import StoredRun, stored_run
 from regfrt.spec import Spec
-from regfrt.submission.columns import decode
-from regfrt.submission.index import INDEX, Index
+from regfrt.submission.columns import Column, decode
 from regfrt.submission.xpt import read_xpt
+
+INDEX = "package.json"
+
+
+class StoredTable(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    file: str
+    columns: list[Column]
+
+
+class Index(BaseModel):
+    """What a program needs to read the data sets back. Paths are relative to the package."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    package_version: Literal[1] = 1
+    run_environment: Environment
+    """Where the results were computed; `environment.json` says where they were packaged."""
+    tables: dict[str, StoredTable]
+    """A table without rows is absent."""
+    design_files: dict[str, str]
+    """By their path in the spec."""
+    reading: ReadingLog
 
 
 @dataclass(frozen=True)
@@ -47,7 +70,7 @@ class Stored(ABC):
     @cached_property
     def written(self) -> dict[str, Any]:
         """`results.json` as it stands, without the fields that its version lacks."""
-        return dict(json.loads(self.sealed.read(layout.RESULTS)))
+        return dict(json.loads(self.sealed.read(contents.RESULTS)))
 
     @property
     @abstractmethod

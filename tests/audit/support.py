@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from regfrt import pipeline
 from regfrt.cli import app
-from regfrt.resources import REFERENCE_CASES
+from regfrt.support.package import REFERENCE_CASES
 
 ROOT = Path(__file__).resolve().parents[2]
 MANIFEST = "manifest-sha256.txt"

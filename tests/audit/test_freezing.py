@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from regfrt.audit.freezing import plan_and_trail
-from regfrt.resources import SPECS
 from regfrt.runfolder import read_run
+from regfrt.support.package import SPECS
 from tests.audit.support import actions, digest, edit, quick_run, regfrt, snapshot
 
 

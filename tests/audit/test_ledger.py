@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from regfrt.audit.ledger import StudyLedger
+from regfrt.audit.ledger import FileLedger
 from regfrt.errors import RefusedError
 from tests.audit.support import (
     canonical,
@@ -18,7 +18,7 @@ from tests.audit.support import (
 
 @pytest.fixture
 def ledger(frozen):
-    ledger = StudyLedger(frozen)
+    ledger = FileLedger(frozen)
     ledger.append("note", None, text="Größe \N{LINE SEPARATOR} and a\nnew line")
     ledger.append("note", None)
     return ledger
@@ -37,7 +37,7 @@ def test_entries_form_the_documented_chain(ledger):
 
 def test_time_is_utc(spec):
     before = datetime.now(UTC).replace(microsecond=0)
-    entry = StudyLedger(spec).append("note", None)
+    entry = FileLedger(spec).append("note", None)
     assert before <= datetime.fromisoformat(entry.time) <= datetime.now(UTC)
 
 
@@ -86,8 +86,8 @@ def test_a_torn_line_is_refused_until_repair_quotes_it(ledger, frozen):
 def test_writers_at_once_leave_one_chain(spec):
     code = """
 import pathlib, sys
-from regfrt.audit.ledger import StudyLedger
-ledger = StudyLedger(pathlib.Path(sys.argv[1]))
+from regfrt.audit.ledger import FileLedger
+ledger = FileLedger(pathlib.Path(sys.argv[1]))
 print(flush=True), input()
 for _ in range(25):
     ledger.append("note", None, writer=sys.argv[2])
@@ -98,7 +98,7 @@ for _ in range(25):
     for writer in writers:
         print(file=writer.stdin, flush=True)
     assert [writer.communicate()[1] for writer in writers] == ["", "", ""]
-    written = sorted(entry.details["writer"] for entry in StudyLedger(spec).read())
+    written = sorted(entry.details["writer"] for entry in FileLedger(spec).read())
     assert written == sorted("abc" * 25)
 
 
@@ -107,8 +107,8 @@ def test_a_disk_that_fills_leaves_no_half_line(ledger, frozen):
     before = ledger.path.read_bytes()
     code = f"""
 import pathlib, resource, sys
-from regfrt.audit.ledger import StudyLedger
-ledger = StudyLedger(pathlib.Path(sys.argv[1]))
+from regfrt.audit.ledger import FileLedger
+ledger = FileLedger(pathlib.Path(sys.argv[1]))
 resource.setrlimit(resource.RLIMIT_FSIZE, ({len(before) + 50},) * 2)
 ledger.append("note", None)
 """

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from regfrt.audit.freezing import plan_and_trail
-from regfrt.audit.ledger import Ledger, StudyLedger
+from regfrt.audit.ledger import FileLedger, Ledger
 from regfrt.audit.recording import recorded
 from regfrt.audit.sealed import open_sealed, verify_folder
 from regfrt.errors import DataError, RefusedError, SpecError
@@ -14,11 +14,11 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals 
 
 WORK = """
 import pathlib, signal, sys
-from regfrt.audit.ledger import StudyLedger
+from regfrt.audit.ledger import FileLedger
 from regfrt.audit.recording import recorded
 signal.signal(signal.SIGINT, signal.default_int_handler)
 spec, out = map(pathlib.Path, sys.argv[1:])
-with recorded(StudyLedger(spec), "run", b"{}", out, draft=True) as job:
+with recorded(FileLedger(spec), "run", b"{}", out, draft=True) as job:
     (job.folder / "first.txt").write_text("half of the work")
     print(flush=True)
     exec(input())
@@ -26,7 +26,7 @@ with recorded(StudyLedger(spec), "run", b"{}", out, draft=True) as job:
 
 
 def work(spec, out):
-    return recorded(StudyLedger(spec), "run", b"{}", out, draft=True)
+    return recorded(FileLedger(spec), "run", b"{}", out, draft=True)
 
 
 def half_done(spec, out):
@@ -43,7 +43,7 @@ def test_an_interruption_is_recorded_and_leaves_nothing(spec, tmp_path, name, ca
         assert child.wait() != 0
     assert not any((tmp_path / "runs").iterdir())
     assert actions(spec) == ["run_started", "run_interrupted"]
-    assert StudyLedger(spec).read()[-1].details == {"start": 1, "cause": cause}
+    assert FileLedger(spec).read()[-1].details == {"start": 1, "cause": cause}
 
 
 def test_a_kill_leaves_its_start_in_the_ledger_and_no_folder(spec, tmp_path):
@@ -71,7 +71,7 @@ def test_two_runs_at_once_leave_a_sound_ledger_and_two_intact_folders(spec, tmp_
     for child in children:
         print("pass", file=child.stdin, flush=True)
     assert [child.communicate()[1] for child in children] == ["", ""]
-    entries = StudyLedger(spec).read()
+    entries = FileLedger(spec).read()
     assert sorted(entry.details["start"] for entry in entries[2:]) == [1, 2]
     assert [verify_folder(tmp_path / name).faults for name in "ab"] == [[], []]
 
@@ -139,12 +139,12 @@ def test_a_failure_is_recorded_without_this_machines_folders(tmp_path, error, ca
 
 def test_only_the_frozen_spec_starts(frozen, tmp_path):
     with pytest.raises(SpecError, match="not the spec that the ledger records"):
-        recorded(StudyLedger(frozen), "run", b"{}", tmp_path / "out", draft=False).__enter__()
+        recorded(FileLedger(frozen), "run", b"{}", tmp_path / "out", draft=False).__enter__()
     assert actions(frozen) == ["freeze"]
 
 
 def test_an_amendment_during_a_run_does_not_change_what_was_run(frozen, tmp_path):
-    ledger, freeze = StudyLedger(frozen), plan_and_trail(frozen)[1].freeze
+    ledger, freeze = FileLedger(frozen), plan_and_trail(frozen)[1].freeze
     canonical = ledger.read()[0].details["spec"].encode()
     with recorded(ledger, "run", canonical, tmp_path / "out", draft=False):
         edit(frozen, "seed: 7", "seed: 8")

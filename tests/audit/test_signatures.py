@@ -7,7 +7,7 @@ from cryptography.hazmat.primitives.serialization import load_pem_public_key
 from pypdf import PdfReader
 
 from regfrt import pipeline
-from regfrt.audit import keys, signing
+from regfrt.audit import attesting, keys
 from regfrt.audit.freezing import plan_and_trail
 from regfrt.audit.ledger import Ledger
 from regfrt.audit.recording import recorded
@@ -35,14 +35,14 @@ AUTHOR, APPROVER = keys.generate("Trial Statistician"), keys.generate("Approver"
 def sign_folder(folder, key, meaning, sealed=None):
     """Without the cost of rendering a page."""
     sealed = sealed or open_sealed(folder)
-    return signing.sign_folder(sealed, key, meaning, lambda *_: {".html": key.name.encode()})
+    return attesting.sign_folder(sealed, key, meaning, lambda *_: {".html": key.name.encode()})
 
 
 @pytest.fixture(scope="module")
 def signed_study(tmp_path_factory):
     spec = write_study(tmp_path_factory.mktemp("signed"))
     pipeline.freeze(spec)
-    signing.sign_freeze(spec, AUTHOR, "author")
+    attesting.sign_freeze(spec, AUTHOR, "author")
     run = quick_run(spec, spec.parent / "run").folder
     sign_folder(run, AUTHOR, "author")
     sign_folder(run, APPROVER, "approval")
@@ -256,7 +256,7 @@ def test_repeated_and_simultaneous_signatures_lose_nothing(signed):
 
 
 def test_an_amendment_is_not_covered_by_an_earlier_signature(frozen, trust):
-    signing.sign_freeze(frozen, AUTHOR, "author")
+    attesting.sign_freeze(frozen, AUTHOR, "author")
     edit(frozen, "seed: 7", "seed: 8")
     regfrt("amend", frozen, "--reason", "another seed")
     assert plan_and_trail(frozen)[1].signatures == []

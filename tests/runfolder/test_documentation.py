@@ -6,8 +6,8 @@ import pytest
 
 from regfrt import results
 from regfrt.audit.chain import Entry
+from regfrt.audit.contents import FolderRecord
 from regfrt.audit.environment import Environment
-from regfrt.audit.record import FolderRecord
 from regfrt.audit.signatures import Signed
 from tests.audit.support import ROOT, snapshot, write_study
 

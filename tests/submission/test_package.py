@@ -14,9 +14,9 @@ import pytest
 from lxml import etree
 
 from regfrt import pipeline
-from regfrt.resources import SPECS
 from regfrt.spec import load_spec, spec_sha256
-from regfrt.submission.layout import Layout, misnamed
+from regfrt.submission.ectd import Layout, misnamed
+from regfrt.support.package import SPECS
 from tests.audit.support import snapshot
 from tests.fixtures.make_fixtures import write_study
 

@@ -1,23 +1,56 @@
-"""A run folder read back."""
+"""The files of a run, apart from the report and those that seal it: written, and read back."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from regfrt.audit import layout
+from regfrt.audit import contents
 from regfrt.audit.chain import Entry
+from regfrt.audit.disk import write_files
 from regfrt.audit.environment import Environment
-from regfrt.audit.errors import FormatError
-from regfrt.audit.formats import parse
+from regfrt.audit.formats import FormatError, parse
 from regfrt.audit.sealed import Sealed, open_sealed
 from regfrt.audit.trail import Trail
 from regfrt.errors import VerificationError
-from regfrt.results import Summary
-from regfrt.runfolder.tables import from_csv
+from regfrt.results import Results, Summary
+from regfrt.runfolder.tables import from_csv, to_csv
 from regfrt.spec import Spec
 from regfrt.spec.canonical import parse_json
 from regfrt.spec.lock import Lock
+
+
+def write_run(folder: Path, results: Results, spec: bytes, lock: Lock | None) -> dict[str, Any]:
+    """Write the results, the inputs, the spec's text and its lock; return the record's details."""
+    files = result_files(results) | {contents.SPEC_TEXT: spec}
+    if lock is not None:
+        files[contents.LOCK] = lock.to_bytes()
+    write_files(folder, files)
+    inputs = {path: file.content for path, file in results.data.inputs.items()}
+    return {"inputs": store_inputs(folder, inputs)}
+
+
+def result_files(results: Results) -> dict[str, bytes]:
+    """`results.json` and the tables, by name. Two runs of one spec give the same bytes."""
+    tables = {"analysis_data": results.data.subjects, "assignments": results.assignments}
+    tables |= {f"selection/{name}": table for name, table in results.selection.items()}
+    tables |= {f"draws/{name}": table for name, table in results.draws.items()}
+    files = {f"{name}.csv": to_csv(table) for name, table in tables.items()}
+    return {contents.RESULTS: results.to_json().encode()} | files
+
+
+def store_inputs(folder: Path, inputs: Mapping[str, bytes]) -> dict[str, str]:
+    """Copy the inputs under names that are safe anywhere; return those by the path in the spec."""
+    stored = {}
+    for number, path in enumerate(sorted(inputs), start=1):
+        name = re.split(r"[\\/]", path)[-1]
+        plain = re.sub(r"[^a-z0-9._-]+", "-", name.lower())[-60:].strip(".")
+        stored[path] = f"inputs/{number}-{plain}"
+    write_files(folder, {name: inputs[path] for path, name in stored.items()})
+    return stored
 
 
 @dataclass(frozen=True)
@@ -51,7 +84,7 @@ class StoredRun:
         """The input files by their path in the spec, for `prepare(spec, files=...)`."""
         stored = self.sealed.record.details.get("inputs")
         if not isinstance(stored, dict):
-            raise VerificationError(f"{self.sealed.path / layout.RECORD} lists no inputs.")
+            raise VerificationError(f"{self.sealed.path / contents.RECORD} lists no inputs.")
         return {path: self.sealed.read(str(name)) for path, name in stored.items()}
 
     def table(self, name: str) -> pd.DataFrame:
@@ -75,11 +108,11 @@ def read_run(folder: str | Path, *, verified: bool = True) -> StoredRun:
 def stored_run(sealed: Sealed) -> StoredRun:
     """Read the spec and the results of an open run or package."""
     try:
-        summary = parse(sealed.read(layout.RESULTS), Summary, "results_version")
+        summary = parse(sealed.read(contents.RESULTS), Summary, "results_version")
     except FormatError as error:
-        raise VerificationError(f"{sealed.path / layout.RESULTS} {error}.") from None
+        raise VerificationError(f"{sealed.path / contents.RESULTS} {error}.") from None
     try:
-        canonical = dict(parse_json(sealed.read(layout.SPEC)))
+        canonical = dict(parse_json(sealed.read(contents.SPEC)))
     except (ValueError, TypeError):
-        raise VerificationError(f"{sealed.path / layout.SPEC} is damaged.") from None
+        raise VerificationError(f"{sealed.path / contents.SPEC} is damaged.") from None
     return StoredRun(sealed, Lock(canonical, frozenset()).plan(Spec), summary)

@@ -1,14 +1,17 @@
-"""Where everything stands in a package, and the rules that its paths keep."""
+"""What an eCTD allows: the places of a package's files, their names, and ASCII text."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-
-from regfrt.submission.escape import without_accents
 
 NAME_LENGTH, PATH_LENGTH = 64, 150
 _STUDY_LENGTH = 30
 _RESERVED_BY_WINDOWS = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
+
+# Spaces at either end go too: XPT pads values with spaces, and many readers strip them.
+_NEEDS_ESCAPE = re.compile(r"[^ -~]|<(?=U\+)|\A | \Z")
+_ESCAPE = re.compile(r"<U\+([0-9A-F]{4,6})>")
 
 
 @dataclass(frozen=True)
@@ -57,3 +60,18 @@ def misnamed(paths: Iterable[str]) -> list[str]:
         or not re.fullmatch(r"([a-z0-9-]+/)*[a-z0-9-]+\.[a-z0-9]+", path)
         or max(map(len, path.split("/"))) > NAME_LENGTH
     ]
+
+
+def escape(text: str) -> str:
+    """Write each character that ASCII cannot carry as its code point: `é` is `<U+00E9>`."""
+    return _NEEDS_ESCAPE.sub(lambda found: f"<U+{ord(found[0]):04X}>", text)
+
+
+def unescape(text: str) -> str:
+    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text)
+
+
+def without_accents(text: str) -> str:
+    """For names and labels, which need only be recognisable."""
+    parts = unicodedata.normalize("NFD", text)
+    return "".join(part for part in parts if not unicodedata.combining(part))
