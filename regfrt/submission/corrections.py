@@ -9,8 +9,8 @@ from contextlib import contextmanager
 
 from pydantic import BaseModel
 
-from regfrt.core.designs import draw_assignments
 from regfrt.data.prepared import Prepared
+from regfrt.designs import draw_assignments
 from regfrt.errors import RefusedError, VerificationError
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
