@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from regfrt import analysis, data
 from regfrt.audit import freezing
 from regfrt.audit.disk import read_file
-from regfrt.audit.ledger import StudyLedger
+from regfrt.audit.ledger import FileLedger
 from regfrt.audit.recording import recorded
 from regfrt.progress import SILENT, Progress
 from regfrt.results import Results
@@ -69,7 +69,7 @@ def run(
     path, out = Path(spec), Path(out)
     text = read_file(path)
     lock = make_lock(path, Spec, text) if draft else freezing.require_frozen(path, Spec, text)
-    plan, ledger, rendered = lock.plan(Spec), StudyLedger(path), None
+    plan, ledger, rendered = lock.plan(Spec), FileLedger(path), None
     with recorded(ledger, "run", canonical_bytes(plan), out, draft=draft, engine=engine) as job:
         prepared = data.prepare(plan, path.parent)
         results = analysis.analyze_prepared(

@@ -9,7 +9,7 @@ from ruamel.yaml import YAML
 
 import regfrt as package
 from regfrt import data, pipeline
-from regfrt.audit import keys, signing
+from regfrt.audit import attesting, keys
 from regfrt.commands.run import say_results
 from regfrt.errors import VerificationError
 from regfrt.results import ExactInterval
@@ -125,7 +125,7 @@ def test_a_studys_whole_history_reaches_the_report(tmp_path):
     assert not out.exists()
     spec.write_text(SPEC.replace("small.csv", "final.csv"))
     regfrt("amend", spec, "--reason", "Renamed export")
-    signed = signing.sign_freeze(spec, keys.generate("Trial Statistician"), "approval")
+    signed = attesting.sign_freeze(spec, keys.generate("Trial Statistician"), "approval")
 
     output = regfrt("run", spec, "--out", out, *QUICK)
 
