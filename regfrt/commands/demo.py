@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from regfrt.commands.console import say
-from regfrt.commands.freeze import freeze
+from regfrt.commands.freezing import freeze
 from regfrt.commands.run import run
 
 
