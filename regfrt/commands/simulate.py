@@ -12,7 +12,7 @@ from regfrt.commands.options import Jobs, NoReport
 from regfrt.commands.run import say_report
 
 if TYPE_CHECKING:
-    from regfrt.simulation.study import Simulation
+    from regfrt.simulation.pipeline import Simulation
 
 _MOST_ROWS = 40
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from regfrt.engine import Floats
 from regfrt.simulation import montecarlo
 from regfrt.simulation.montecarlo import Estimate
-from regfrt.simulation.replicate import AVERAGED, FIELDS, TESTS, levels
-from regfrt.simulation.setting import Setting
+from regfrt.simulation.replicate import AVERAGED, FIELDS, OF_A_FAMILY, TESTS, levels
+from regfrt.simulation.setting import Setting, question
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
+from regfrt.support.arrays import Floats
 
 TABLE_VERSION = 2
 DIGITS = 8
@@ -71,6 +71,8 @@ def _row(
         power = approximate_power(truth - analysis.null, sd, level[side], side)
         estimates[f"approximate_power_{side}"] = power
     estimates |= {name: montecarlo.mean(own[name]) for name in AVERAGED}
+    if setting.spec.multiplicity:
+        estimates |= {name: montecarlo.mean(own[name]) for name in OF_A_FAMILY}
     basis = setting.spec.basis_of(analysis)
     reference = _reference_for(analysis, setting.spec.analyses)
     estimates |= _ratios(own, fields[reference.id] if reference else None, truth, setting)
@@ -90,9 +92,8 @@ def _row(
 
 def _reference_for(analysis: Analysis, analyses: Sequence[Analysis]) -> Analysis | None:
     """The first analysis of the same quantity and hypothesis that borrows nobody."""
-    question = (analysis.measure, analysis.null)
-    trial_only = (one for one in analyses if one.borrowing == "none")
-    return next((one for one in trial_only if (one.measure, one.null) == question), None)
+    trial_only = (one for one in analyses if not one.traits.pools)
+    return next((one for one in trial_only if question(one) == question(analysis)), None)
 
 
 def _ratios(

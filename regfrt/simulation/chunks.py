@@ -1,4 +1,4 @@
-"""Replicates in chunks, each saved when it is finished, so that a killed study resumes."""
+"""Replicates in chunks, each saved when it is finished, so that a killed simulation resumes."""
 
 import hashlib
 import io
@@ -14,12 +14,12 @@ import numpy as np
 from regfrt.analysis.cost import core_seconds
 from regfrt.analysis.interval import TYPICAL_TESTS
 from regfrt.audit.disk import explained, replace_file
-from regfrt.engine import Floats
 from regfrt.progress import Progress
 from regfrt.simulation.replicate import has_both_arms
 from regfrt.simulation.setting import Setting
 from regfrt.simulation.trial import simulate_trial
 from regfrt.simulation.workers import Chunk, Workers
+from regfrt.support.arrays import Floats
 
 _CHUNK_SECONDS = 2.0
 _LARGEST_CHUNK = 100
@@ -30,12 +30,12 @@ _FEWEST_CHUNKS = 4
 class ChunkStore:
     """A folder of finished chunks.
 
-    `study` is a hash of the scenario, its data and regfrt's source. It names a subfolder, so no
-    other study, and no other release with another format, ever reads these files.
+    `identity` is a hash of the scenario, its data and regfrt's source. It names a subfolder, so no
+    other simulation, and no other release with another format, ever reads these files.
     """
 
     root: Path
-    study: str
+    identity: str
 
     def read(self, chunk: Chunk) -> Floats | None:
         """None if the chunk is absent or damaged; it is then simply computed."""
@@ -53,22 +53,22 @@ class ChunkStore:
         replace_file(path, self._seal(chunk, buffer.getvalue()) + buffer.getvalue())
 
     def discard(self) -> None:
-        """Remove this study's chunks, and the folder unless it holds those of another."""
+        """Remove this simulation's chunks, and the folder unless it holds those of another."""
         shutil.rmtree(self._folder, ignore_errors=True)
         with suppress(OSError):
             self.root.rmdir()
 
     @property
     def _folder(self) -> Path:
-        return self.root / self.study[:16]
+        return self.root / self.identity[:16]
 
     def _path(self, chunk: Chunk) -> Path:
         return self._folder / f"{self._seal(chunk, b'').hex()[:24]}.chunk"
 
     def _seal(self, chunk: Chunk, content: bytes) -> bytes:
         analyses = [(one.id, one.exact_ci) for one in chunk.setting.spec.analyses]
-        identity = (self.study, tuple(chunk.setting.cell), analyses, chunk.replicates)
-        return hashlib.sha256(repr(identity).encode() + content).digest()
+        origin = (self.identity, tuple(chunk.setting.cell), analyses, chunk.replicates)
+        return hashlib.sha256(repr(origin).encode() + content).digest()
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Runner:
 
 
 def _split(setting: Setting) -> list[Chunk]:
-    """By the sizes alone, so that a study can resume with any number of workers."""
+    """By the sizes alone, so that a simulation can resume with any number of workers."""
     scenario, trial = setting.scenario, simulate_trial(setting, 0)[0]
     seconds = sum(
         core_seconds(trial.experiment(one)) * (TYPICAL_TESTS if one.exact_ci else 1)

@@ -34,8 +34,11 @@ def cautions(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
                 "cell's trials. They count as not rejected by the asymptotic test, and are left "
                 "out of its interval's coverage."
             )
-    if plan.frozen and plan.frozen.multiplicity:
-        yield "Each analysis is tested at the full level: multiplicity control is not simulated."
+    if plan.frozen and plan.frozen.multiplicity and not plan.spec.multiplicity:
+        yield (
+            "Each analysis is tested at the full level: multiplicity control is simulated only "
+            "with its whole family."
+        )
 
 
 def sample_size_sentences(sizes: pd.DataFrame | None) -> Iterator[str]:

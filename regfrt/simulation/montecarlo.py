@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regfrt.engine import Floats
+from regfrt.support.arrays import Floats
 
 
 class Estimate(NamedTuple):

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from regfrt.engine import Floats
 from regfrt.simulation.generators import (
     Binary,
     Continuous,
@@ -16,8 +15,9 @@ from regfrt.simulation.generators import (
     Survival,
     Uniform,
 )
-from regfrt.simulation.population import Dice, Sample
+from regfrt.simulation.population import Among, Dice, Sample, everyone
 from regfrt.simulation.scenario import SimulatedEndpoint
+from regfrt.support.arrays import Floats
 
 Model = Continuous | Binary | Survival
 
@@ -70,13 +70,14 @@ class ParametricPopulation:
         waits = -np.log(dice.uniforms_by_source("dropout", trial, external))
         return replace(sample, censoring=waits / model.dropout if model.dropout else waits * np.inf)
 
-    def true_means(self, effect: float) -> tuple[float, float]:
+    def true_means(self, effect: float, among: Among = everyone) -> tuple[float, float]:
         points = _integration_points(self.model)
         covariates = _covariates(self.model, points[:, 1:])
         predictor = _combine(self.model, "slope", covariates - self.trial_means)
         if self.model.clusters:
             predictor += self.model.clusters.sd * special.ndtri(points[:, 0])
-        weights = self._chance_of_trial(covariates)
+        named = {one.name: covariates[:, at] for at, one in enumerate(self.model.covariates)}
+        weights = self._chance_of_trial(covariates) * among(named)
         treated, control = (
             float(np.average(_expected(self.model, self.endpoint, arm), weights=weights))
             for arm in (predictor + self._gain(effect, covariates), predictor)

@@ -16,12 +16,12 @@ from regfrt.simulation.parametric import ParametricPopulation
 from regfrt.simulation.population import Population
 from regfrt.simulation.resampling import Pool
 from regfrt.simulation.scenario import Cell, FrozenSpec, Scenario, SimulatedEndpoint, Sizes
-from regfrt.simulation.setting import OUTCOME, Setting
+from regfrt.simulation.setting import OUTCOME, Setting, question
 from regfrt.spec import Spec, load_spec, spec_sha256
 from regfrt.spec.analyses import Analysis, Sensitivity
 from regfrt.spec.document import Document, Fault
 from regfrt.spec.rules import spec_faults
-from regfrt.words import counted
+from regfrt.support.text import counted
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,7 @@ class Plan:
     _populations: dict[float, Population] = field(default_factory=dict)
 
     def setting(self, cell: Cell) -> Setting:
-        population = self._population(cell)
-        means = population.true_means(cell.effect)
-        return Setting(self.scenario, self.spec, self.endpoint, population, cell, means)
+        return Setting.of(self.scenario, self.spec, self.endpoint, self._population(cell), cell)
 
     def _population(self, cell: Cell) -> Population:
         generator = self.scenario.generator
@@ -77,14 +75,14 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
         _check_pin(described, generator.sha256, document, "generator")
     assert endpoint is not None
     spec = _analysis_spec(scenario, endpoint, analyses, frozen, described)
-    plan = Plan(scenario, spec, endpoint, frozen, inputs=inputs)
-    if faults := [*spec_faults(spec), *rules.scenario_faults(plan, described)]:
+    if faults := [*spec_faults(spec), *rules.scenario_faults(scenario, spec, described)]:
         raise document.refusal(faults)
+    plan = Plan(scenario, spec, endpoint, frozen, inputs=inputs)
     if isinstance(generator, Resample) and described:
         plan = _with_pool(plan, generator, described, base)
 
     def boundaries(sizes: Sizes) -> list[float]:
-        nulls = {(one.measure, one.null): one for one in spec.analyses if scenario.grid.boundary}
+        nulls = {question(one): one for one in spec.analyses if scenario.grid.boundary}
         return [_boundary(plan, sizes, one, document) for one in nulls.values()]
 
     return replace(plan, cells=scenario.grid.cells(boundaries))
@@ -150,11 +148,11 @@ def _chosen_analyses(frozen: Spec, source: FrozenSpec, document: Document) -> li
     if unknown := [name for name in source.analyses or [] if name not in known]:
         raise refusal(f"{source.file} has no {unknown[0]!r}; it has {', '.join(known)}.")
     chosen = [one for one in frozen.analyses if one.id in (source.analyses or known)]
-    possible = [one.id for one in chosen if one.endpoint == chosen[0].endpoint and not one.subgroup]
+    possible = [one.id for one in chosen if one.endpoint == chosen[0].endpoint]
     if len(possible) < len(chosen):
         raise refusal(
-            "a scenario simulates one endpoint and no subgroup. List the analyses to take"
-            + (f", such as [{', '.join(possible)}]." if possible else ".")
+            "a scenario simulates one endpoint. List the analyses to take, such as "
+            f"[{', '.join(possible)}]."
         )
     return [one.model_copy(update={"sensitivity": Sensitivity()}) for one in chosen]
 
@@ -180,6 +178,14 @@ def _analysis_spec(
         key: getattr(scenario, key) or getattr(frozen, key, None)
         for key in ("matching", "randomization", "inference")
     }
+    subgroups = scenario.subgroups or (frozen.subgroups if frozen else {})
+    shared["subgroups"] = {
+        name: one for name, one in subgroups.items() if name in {a.subgroup for a in analyses}
+    }
+    family = frozen.multiplicity if frozen else None
+    if family and not set(family.analyses) <= {one.id for one in analyses}:
+        family = None
+    shared["multiplicity"] = scenario.multiplicity or family
     return Spec.model_validate(
         {
             "spec_version": 1,
@@ -220,5 +226,5 @@ def _spec_endpoint(endpoint: SimulatedEndpoint) -> dict[str, Any]:
     if endpoint.traits.timed:
         columns = {"time": "(time)", "event": {"column": "(event)", "value": 1}}
         return endpoint.model_dump() | columns
-    event = {"event": 1} if endpoint.type == "binary" else {}
+    event = {"event": 1} if endpoint.traits.binary else {}
     return endpoint.model_dump(include={"type", "missing"}) | {"column": OUTCOME, **event}

@@ -1,12 +1,20 @@
 """What a source of simulated subjects must provide."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from regfrt import streams
-from regfrt.engine import Floats
+from regfrt.support.arrays import Flags, Floats
+
+Among = Callable[[Mapping[str, Floats]], Flags | bool]
+"""Picks subjects by their covariates."""
+
+
+def everyone(covariates: Mapping[str, Floats]) -> bool:
+    return True
 
 
 @dataclass(frozen=True)
@@ -15,6 +23,12 @@ class Dice:
 
     seed: int
     replicate: int
+    trials_per_registry: int = 1
+
+    @property
+    def registry(self) -> "Dice":
+        """Those of the external subjects: of the first replicate that has the same ones."""
+        return Dice(self.seed, self.replicate - self.replicate % self.trials_per_registry)
 
     def uniforms(self, purpose: str, size: int) -> Floats:
         """Numbers strictly between 0 and 1, so that every quantile function is finite."""
@@ -23,8 +37,8 @@ class Dice:
 
     def uniforms_by_source(self, purpose: str, trial: int, external: int) -> Floats:
         """A number for each subject. A larger trial leaves the external ones as they were."""
-        parts = (("trial", trial), ("external", external))
-        return np.concatenate([self.uniforms(f"{name}-{purpose}", size) for name, size in parts])
+        outside = self.registry.uniforms(f"external-{purpose}", external)
+        return np.concatenate([self.uniforms(f"trial-{purpose}", trial), outside])
 
     def child_seed(self, purpose: str) -> int:
         return streams.child_seed(self.seed, f"simulated-{purpose}", self.replicate)
@@ -42,11 +56,26 @@ class Sample:
     """(trial,) the same with treatment."""
     censoring: Floats | None = None
     """(subjects,) when follow-up ends, for a time to event."""
+    treated_censoring: Floats | None = None
+    """(trial,) the same with treatment, if it differs."""
+    competing: Floats | None = None
+    """(subjects,) the time to a competing event."""
+    prognosis: Floats | None = None
+    """(subjects,) the true prognostic score, where it is known."""
+
+
+class RiskSets(NamedTuple):
+    """Shares of the trial's population at each of many times, with treatment and without."""
+
+    events: Floats
+    """(2, times) seen to have the event."""
+    at_risk: Floats
+    """(2, times)"""
 
 
 class Population(Protocol):
     def draw(self, dice: Dice, trial: int, effect: float, biases: Floats) -> Sample:
         """`trial` subjects, and an external one for each of the hidden `biases`."""
 
-    def true_means(self, effect: float) -> tuple[float, float]:
+    def true_means(self, effect: float, among: Among = everyone) -> tuple[float, float]:
         """The endpoint's mean in the trial's population, with treatment and without."""

@@ -10,13 +10,14 @@ from regfrt.analysis.asymptotics import normal_interval, normal_p
 from regfrt.analysis.conclusion import ClosedForm, closed_form, why_no_asymptotics
 from regfrt.analysis.experiment import Experiment, engine_for
 from regfrt.analysis.interval import exact_interval
-from regfrt.analysis.significance import rejects
+from regfrt.analysis.significance import adjusted_p_values, rejects
 from regfrt.analysis.trial import Trial
-from regfrt.engine import GRID, Draws, Fit, Flags, Floats, PValues
+from regfrt.engine import GRID, Draws, Fit, PValues
 from regfrt.simulation.setting import Setting
 from regfrt.simulation.stopping import Levels, can_stop_early, decide, decide_early
 from regfrt.simulation.trial import simulate_trial
 from regfrt.spec.analyses import ALTERNATIVES, Analysis, Inference
+from regfrt.support.arrays import Flags, Floats
 
 TESTS = tuple(
     f"{kind}_{alternative}"
@@ -37,22 +38,22 @@ AVERAGED = (
     "fallback",
 )
 """The fields whose means are characteristics of the same name."""
-FIELDS = ("estimate", *ALTERNATIVES, *TESTS, *AVERAGED)
+OF_A_FAMILY = ("reject_adjusted", "familywise_error")
+"""The same, under multiplicity control."""
+FIELDS = ("estimate", "p_value", *ALTERNATIVES, *TESTS, *AVERAGED, *OF_A_FAMILY)
 """What is kept of an analysis; NaN where a field does not apply. An alternative alone names the
 decision of the test that decides."""
 
 Record = dict[str, float]
 
-_AS_THRESHOLD = {"none": 1, "full": 0}
-"""The conformal thresholds at which the same subjects are borrowed."""
-
 
 def run_replicates(setting: Setting, replicates: range) -> Floats:
     """(replicates, analyses, FIELDS)"""
+    trials = (_with_multiplicity(setting, dict(_records(setting, one))) for one in replicates)
     return np.array(
         [
-            [[record.get(name, math.nan) for name in FIELDS] for record in _records(setting, one)]
-            for one in replicates
+            [[one.get(name, math.nan) for name in FIELDS] for one in trial.values()]
+            for trial in trials
         ]
     )
 
@@ -63,7 +64,7 @@ def levels(inference: Inference) -> Levels:
     return {"two_sided": alpha, "greater": alpha / 2, "less": alpha / 2}
 
 
-def _records(setting: Setting, replicate: int) -> Iterator[Record]:
+def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
     trial, biased = simulate_trial(setting, replicate)
     inference = setting.spec.inference
     analyses = [one for one in setting.spec.analyses if has_both_arms(trial, one)]
@@ -76,17 +77,30 @@ def _records(setting: Setting, replicate: int) -> Iterator[Record]:
     ]
     for analysis in setting.spec.analyses:
         if analysis.id not in fits:  # A run would refuse it.
-            yield dict.fromkeys(_decisions(setting, analysis), 0.0) | {"fallback": 1}
+            nothing = dict.fromkeys(_decisions(setting, analysis), 0.0)
+            yield analysis.id, nothing | {"fallback": 1, "p_value": 1}
             continue
         experiment, fit = experiments[analysis.id], fits[analysis.id]
         used = trial.subjects.used(setting.spec, analysis)[~trial.subjects.in_trial]
         record, truth = _estimation(fit, biased[used]), setting.true_effect(analysis)
         if closed := closed_form(trial, experiment, fit):
-            yield record | _without_draws(closed, inference, truth)
+            yield analysis.id, record | _without_draws(closed, inference, truth)
             continue
         record |= _asymptotic(experiment, fit, inference, truth)
         record |= _by_draws(setting, experiment, fit, _from_a_host(experiment, hosts))
-        yield record | {side: record[f"exact_{side}"] for side in ALTERNATIVES}
+        yield analysis.id, record | {side: record[f"exact_{side}"] for side in ALTERNATIVES}
+
+
+def _with_multiplicity(setting: Setting, records: dict[str, Record]) -> dict[str, Record]:
+    spec = setting.spec
+    if spec.multiplicity:
+        p_values = {name: records[name]["p_value"] for name in spec.multiplicity.analyses}
+        adjusted = adjusted_p_values(spec.multiplicity, p_values)
+        rejected = [name for name, p in adjusted.items() if rejects(p, spec.inference.alpha)]
+        erred = any(setting.rejection_is_wrong(one) for one in spec.analyses if one.id in rejected)
+        for name in adjusted:
+            records[name] |= {"reject_adjusted": name in rejected, "familywise_error": erred}
+    return records
 
 
 def has_both_arms(trial: Trial, analysis: Analysis) -> bool:
@@ -107,11 +121,15 @@ def _by_draws(
 ) -> Mapping[str, float]:
     """The randomization test, unless its `p_values` are known already, and its interval."""
     analysis, inference = experiment.analysis, setting.spec.inference
-    may_stop = setting.scenario.early_stopping and not analysis.exact_ci
+    family = setting.spec.multiplicity.analyses if setting.spec.multiplicity else []
+    may_stop = setting.scenario.early_stopping and not (analysis.exact_ci or analysis.id in family)
     if p_values is None and may_stop and can_stop_early(experiment):
         return decide_early(experiment, levels(inference))
     p_values = p_values or experiment.test()[1]
-    record: Record = {**decide(p_values, levels(inference))}
+    record = {
+        **decide(p_values, levels(inference)),
+        "p_value": p_values.exact[inference.alternative],
+    }
     if analysis.exact_ci:
         truth = setting.true_effect(analysis)
         record |= _exact_interval(experiment, fit, inference, p_values, truth)
@@ -120,7 +138,8 @@ def _by_draws(
 
 def _without_draws(closed: ClosedForm, inference: Inference, truth: float) -> Record:
     """As in a run, the asymptotic figures are then the deciding test's own."""
-    record: Record = {"asymptotic_withheld": closed.withheld}
+    p = closed.p_values[inference.alternative]
+    record = {"asymptotic_withheld": closed.withheld, "p_value": p}
     for side, level in levels(inference).items():
         record[side] = record[f"asymptotic_{side}"] = rejects(closed.p_values[side], level)
     if closed.interval:
@@ -136,7 +155,8 @@ def _from_a_host(
     analysis, traits = experiment.analysis, experiment.analysis.traits
     if analysis.combined:
         return next(tested[1] for host, tested in hosts if host is experiment)
-    threshold = _AS_THRESHOLD.get(analysis.borrowing, analysis.threshold)
+    # At the threshold 0 everyone is borrowed, and at 1 nobody.
+    threshold = analysis.threshold if traits.selects else int(not traits.pools)
     if threshold not in GRID or analysis.null:
         return None
     shared = ["subgroup", "estimator", "measure", "models", "statistic", "null_effect"]

@@ -1,43 +1,44 @@
 """The combinations that a scenario cannot simulate, beyond those that no spec can analyse."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from regfrt.simulation.generators import Categorical, Resample
+from regfrt.simulation.scenario import Scenario
 from regfrt.spec import Spec
 from regfrt.spec import randomization as designs
 from regfrt.spec.analyses import Sensitivity
 from regfrt.spec.document import Fault
-
-if TYPE_CHECKING:
-    from regfrt.simulation.plan import Plan
+from regfrt.spec.traits import EndpointTraits
+from regfrt.spec.variables import Endpoint
 
 LARGEST_LOG_RATIO = 10
-_OUTCOMES = {
-    "continuous": "continuous",
-    "binary": "binary",
-    "rmst": "survival",
-    "survival_probability": "survival",
-}
 
 
-def scenario_faults(plan: Plan, described: Spec | None) -> Iterator[Fault]:
-    """`described` is the spec of the data that are resampled."""
-    yield from _outcome_faults(plan, described)
-    yield from _shift_faults(plan)
-    if plan.scenario.losses and plan.endpoint.missing == "refuse":
+def scenario_faults(scenario: Scenario, spec: Spec, described: Spec | None) -> Iterator[Fault]:
+    """`spec` is that of a simulated trial, and `described` that of the data that are resampled."""
+    endpoint, simulated = spec.endpoint_of(spec.primary), _simulated(scenario, described or spec)
+    yield from _outcome_faults(scenario, endpoint, described)
+    if endpoint.traits.shift != "exact":
+        yield from _shift_faults(scenario)
+    if scenario.losses and endpoint.missing == "refuse":
         advice = "Give the `endpoint` `missing: complete_cases`, or a value."
         yield Fault(("losses",), f"the endpoint refuses missing outcomes. {advice}")
-    yield from _covariate_faults(plan, described)
-    yield from _design_faults(plan, described)
-    yield from _size_faults(plan)
-    yield from _analysis_faults(plan)
+    yield from _covariate_faults(spec, simulated)
+    yield from _design_faults(scenario, spec, simulated)
+    yield from _size_faults(scenario, spec.randomization)
+    yield from _analysis_faults(scenario, spec)
 
 
-def _outcome_faults(plan: Plan, described: Spec | None) -> Iterator[Fault]:
-    generator, outcome = plan.scenario.generator, str(plan.scenario.generator.type)
+def _generator_for(endpoint: EndpointTraits) -> str:
+    if endpoint.timed:
+        return "survival"
+    return "binary" if endpoint.binary else "continuous"
+
+
+def _outcome_faults(
+    scenario: Scenario, endpoint: Endpoint, described: Spec | None
+) -> Iterator[Fault]:
+    generator, outcome = scenario.generator, str(scenario.generator.type)
     if isinstance(generator, Resample) and described:
         name = generator.endpoint or str(described.primary.endpoint)
         if not described.data.external:
@@ -46,18 +47,15 @@ def _outcome_faults(plan: Plan, described: Spec | None) -> Iterator[Fault]:
             known = ", ".join(described.endpoints)
             yield Fault(("generator", "endpoint"), f"{generator.spec} has only {known}.")
             return
-        outcome = _OUTCOMES[described.endpoints[name].type]
-    if outcome != _OUTCOMES[plan.endpoint.type]:
+        outcome = _generator_for(described.endpoints[name].traits)
+    if outcome != _generator_for(endpoint.traits):
         yield Fault(
             ("generator", "type"),
-            f"gives a {outcome} outcome, but the endpoint is of type {plan.endpoint.type}.",
+            f"gives a {outcome} outcome, but the endpoint is of type {endpoint.type}.",
         )
 
 
-def _shift_faults(plan: Plan) -> Iterator[Fault]:
-    scenario = plan.scenario
-    if plan.endpoint.type == "continuous":
-        return
+def _shift_faults(scenario: Scenario) -> Iterator[Fault]:
     for key in ("effect", "hidden_bias"):
         shifts = {"grid": getattr(scenario.grid, key)}
         shifts["target_power"] = [getattr(scenario.target_power, key, 0)]
@@ -70,29 +68,34 @@ def _shift_faults(plan: Plan) -> Iterator[Fault]:
                 )
 
 
-def _simulated(plan: Plan, described: Spec | None) -> dict[str, str]:
-    """The type of every covariate that the generator makes, measured or not."""
-    generator = plan.scenario.generator
-    if isinstance(generator, Resample):
-        return {name: one.type for name, one in (described or plan.spec).covariates.items()}
+def _simulated(scenario: Scenario, described: Spec) -> dict[str, int]:
+    """The levels of every covariate that the generator makes, measured or not; 0 if numeric."""
+    if isinstance(scenario.generator, Resample):
+        return {name: len(getattr(one, "levels", [])) for name, one in described.covariates.items()}
     return {
-        one.name: "categorical" if isinstance(one, Categorical) else "numeric"
-        for one in generator.covariates
+        one.name: len(one.probabilities) if isinstance(one, Categorical) else 0
+        for one in scenario.generator.covariates
     }
 
 
-def _covariate_faults(plan: Plan, described: Spec | None) -> Iterator[Fault]:
-    simulated = _simulated(plan, described)
-    for name, covariate in plan.spec.covariates.items():
-        if simulated.get(name) != covariate.type:
+def _covariate_faults(spec: Spec, simulated: dict[str, int]) -> Iterator[Fault]:
+    dividing = {subgroup.covariate for subgroup in spec.subgroups.values()}
+    for name, covariate in spec.covariates.items():
+        levels = len(getattr(covariate, "levels", []))
+        if name not in simulated or bool(simulated[name]) != bool(levels):
             yield Fault(
                 ("generator",),
                 f"makes no {covariate.type} covariate {name!r}, which the frozen spec adjusts for.",
             )
+        elif name in dividing and simulated[name] != levels:
+            yield Fault(
+                ("generator",),
+                f"gives {name!r} {simulated[name]} levels. A subgroup needs the spec's {levels}.",
+            )
 
 
-def _design_faults(plan: Plan, described: Spec | None) -> Iterator[Fault]:
-    design, generator = plan.spec.randomization, plan.scenario.generator
+def _design_faults(scenario: Scenario, spec: Spec, simulated: dict[str, int]) -> Iterator[Fault]:
+    design, generator = spec.randomization, scenario.generator
     place = ("randomization",)
     if isinstance(design, designs.AssignmentFile):
         yield Fault(
@@ -107,19 +110,18 @@ def _design_faults(plan: Plan, described: Spec | None) -> Iterator[Fault]:
             yield Fault(place, "strata of clusters cannot be simulated; leave `strata` out.")
         return
     columns = [
-        plan.spec.covariates[name].column if name in plan.spec.covariates else name
-        for name, kind in _simulated(plan, described).items()
-        if kind == "categorical"
+        spec.covariates[name].column if name in spec.covariates else name
+        for name, levels in simulated.items()
+        if levels
     ]
     for column in [*getattr(design, "strata", []), *getattr(design, "factors", [])]:
         if column not in columns:
             yield Fault(place, f"reads {column!r}, which is no categorical simulated covariate.")
 
 
-def _size_faults(plan: Plan) -> Iterator[Fault]:
-    design, unit = plan.spec.randomization, plan.scenario.unit_size
-    share = _share_treated(design)
-    for index, sizes in enumerate(plan.scenario.grid.sizes):
+def _size_faults(scenario: Scenario, design: designs.Design) -> Iterator[Fault]:
+    share, unit = _share_treated(design), scenario.unit_size
+    for index, sizes in enumerate(scenario.grid.sizes):
         place, total = ("grid", "sizes", index), sizes.treated + sizes.control
         slack = 0 if isinstance(design, designs.MatchedPairs) else 0.5 + 1e-9
         if share is not None and abs(share * total - sizes.treated) > slack:
@@ -140,18 +142,18 @@ def _share_treated(design: designs.Design) -> float | None:
     return 0.5 if isinstance(design, designs.MatchedPairs | designs.Adaptive) else None
 
 
-def _analysis_faults(plan: Plan) -> Iterator[Fault]:
-    for index, analysis in enumerate(plan.scenario.analyses):
+def _analysis_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
+    for index, analysis in enumerate(scenario.analyses):
         if analysis.sensitivity != Sensitivity():
             yield Fault(
                 ("analyses", index, "sensitivity"),
                 "is not simulated. List each variant as an analysis of its own.",
             )
-    target, known = plan.scenario.target_power, [one.id for one in plan.spec.analyses]
+    target, known = scenario.target_power, [one.id for one in spec.analyses]
     if target is None:
         return
     for name in target.analyses or []:
         if name not in known:
             yield Fault(("target_power", "analyses"), f"{name!r} is none of {', '.join(known)}.")
-    if target.power <= plan.spec.inference.alpha:
+    if target.power <= spec.inference.alpha:
         yield Fault(("target_power", "power"), "must exceed the level of the test.")

@@ -42,8 +42,16 @@ def _search(
     plan: Plan, target: TargetPower, analysis: Analysis, runner: Runner
 ) -> list[dict[str, Any]]:
     scenario = plan.scenario
+    side, family = plan.spec.inference.alternative, plan.spec.multiplicity
+    if family and analysis.id not in family.analyses:
+        family = None
+    needed = [
+        analysis.id,
+        *(name for name in (family.analyses if family else []) if name != analysis.id),
+    ]
+    by_id = {one.id: one.model_copy(update={"exact_ci": False}) for one in plan.spec.analyses}
     alone = plan.spec.model_copy(
-        update={"analyses": [analysis.model_copy(update={"exact_ci": False})]}
+        update={"analyses": [by_id[name] for name in needed], "multiplicity": family}
     )
     tried: dict[int, Estimate] = {}
 
@@ -52,7 +60,7 @@ def _search(
         setting = replace(plan.setting(cell), spec=alone)
         label = f"simulated trials of {cell.treated + cell.control} for {analysis.id}"
         fields = by_field(runner.records([setting], label)[0][:, 0])
-        tried[units] = montecarlo.mean(fields[plan.spec.inference.alternative])
+        tried[units] = montecarlo.mean(fields["reject_adjusted" if family else side])
         return tried[units].value >= target.power
 
     base = scenario.grid.sizes[0]

@@ -7,13 +7,13 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from regfrt.simulation.generators import Binary, Continuous, Generator, Resample, Sha256
-from regfrt.spec.analyses import Analysis, Inference
+from regfrt.spec.analyses import Analysis, Inference, Multiplicity
 from regfrt.spec.base import Section, added
 from regfrt.spec.model import Study
 from regfrt.spec.randomization import Complete, Randomization
 from regfrt.spec.traits import ENDPOINTS, EndpointTraits, EndpointType
 from regfrt.spec.values import first_repeat
-from regfrt.spec.variables import Matching, StatedValue
+from regfrt.spec.variables import Matching, StatedValue, Subgroup
 
 DEFAULT_DRAWS = 999
 MOST_CELLS = 1000
@@ -137,11 +137,11 @@ class FrozenSpec(Section):
     sha256: Sha256 | None = None
     """Its hash; any other is refused."""
     analyses: list[str] | None = Field(default=None, min_length=1)
-    """The analyses to take, all of one endpoint and without a subgroup. By default all."""
+    """The analyses to take, all of one endpoint. By default all."""
 
 
 class TargetPower(Section):
-    """A search for the smallest trial at which the exact test has this power.
+    """A search for the smallest trial at which the test has this power.
 
     The allocation ratio and the number of external controls are those of the first `grid.sizes`.
     """
@@ -178,7 +178,7 @@ class Scenario(Section):
     losses: Losses | None = added()
     """Missing outcomes."""
     frozen_spec: FrozenSpec | None = None
-    """Supplies the analyses, and each of the next four keys that the scenario leaves out."""
+    """Supplies the analyses, and each of the next six keys that the scenario leaves out."""
     endpoint: SimulatedEndpoint | None = None
     """The continuous and binary generators imply it."""
     matching: Matching | None = None
@@ -187,6 +187,10 @@ class Scenario(Section):
     """As in a spec. The columns for order, pair and cluster are simulated under any name."""
     inference: Inference | None = None
     """As in a spec, but with 999 draws by default."""
+    subgroups: dict[str, Subgroup] = added({})
+    """As in a spec."""
+    multiplicity: Multiplicity | None = added()
+    """As in a spec."""
     analyses: list[Analysis] = Field(default_factory=list)
     """As in a spec. An exact interval is computed only for `exact_ci: true`."""
     target_power: TargetPower | None = None

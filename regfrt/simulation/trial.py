@@ -4,17 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from regfrt import designs
 from regfrt.analysis.subjects import Subjects, Times
 from regfrt.analysis.trial import Trial
-from regfrt.core import designs
-from regfrt.core.assignments import Assignments
-from regfrt.data.survival import pseudo_observations
-from regfrt.engine import Flags, Floats, Integers
+from regfrt.data.matching import Restriction, restrict
+from regfrt.data.survival import cell_codes, endpoint_column
+from regfrt.designs import Assignments
 from regfrt.simulation.population import Dice, Sample
 from regfrt.simulation.setting import OUTCOME, Setting
 from regfrt.spec import Spec
 from regfrt.spec.randomization import Clusters, MatchedPairs
-from regfrt.spec.variables import Matching, StatedValue
+from regfrt.spec.variables import Matching, StatedValue, TimeToEvent
+from regfrt.support.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,9 @@ def simulate_trial(setting: Setting, replicate: int) -> tuple[Trial, Flags]:
     """The trial, and which of its external subjects are biased."""
     spec, data = setting.spec, observe(setting, replicate)
     treated, missing = data.assignments.treated[0], np.isnan(data.outcome)
-    outcome, kept = _endpoint_values(setting, data), np.ones(len(missing), bool)
+    outcome, kept = _endpoint_values(spec, data, len(treated)), np.ones(len(missing), bool)
     if spec.matching:
-        kept = _matched(spec, spec.matching, data.covariates, len(treated))
-    if isinstance(setting.endpoint.missing, StatedValue):
-        outcome = np.where(missing, setting.endpoint.missing.value, outcome)
+        kept[len(treated) :] = _restricted(spec, spec.matching, data, len(treated)).kept
     subjects = Subjects(
         treated=treated,
         sources=np.zeros(kept.sum() - len(treated), np.int64),
@@ -91,42 +90,21 @@ def _design_values(setting: Setting, sample: Sample) -> dict[str, Floats | Integ
     return values
 
 
-def _endpoint_values(setting: Setting, data: Observed) -> Floats:
-    """Pseudo-observations are made within the trial or the external source, and the stratum."""
-    endpoint = setting.endpoint
-    if data.event is None:
-        return data.outcome
-    in_trial = np.arange(len(data.outcome)) < data.assignments.treated.shape[1]
-    keys = [in_trial, *(data.covariates[name] for name in endpoint.censoring_strata)]
-    strata = np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
-    values = np.full(len(strata), np.nan)
-    for stratum in range(strata.max() + 1):
-        rows = (strata == stratum) & ~np.isnan(data.outcome)
-        values[rows] = pseudo_observations(
-            data.outcome[rows],
-            data.event[rows],
-            endpoint.required_horizon,
-            "rmst" if endpoint.type == "rmst" else "survival_probability",
-            cap=endpoint.cap,
-        )
+def _endpoint_values(spec: Spec, data: Observed, size: int) -> Floats:
+    endpoint, values = spec.endpoints[OUTCOME], data.outcome
+    if isinstance(endpoint, TimeToEvent) and data.event is not None:
+        columns = [data.covariates[name] for name in endpoint.censoring_strata]
+        cells = cell_codes([np.arange(len(values)) < size, *columns], len(values))
+        values = endpoint_column(endpoint, values, data.event, cells)
+    if isinstance(endpoint.missing, StatedValue):
+        return np.where(np.isnan(values), endpoint.missing.value, values)
     return values
 
 
-def _matched(spec: Spec, matching: Matching, covariates: dict[str, Floats], size: int) -> Flags:
-    """(subjects,) the trial, and the external subjects that common range and matching keep."""
-    import pandas as pd
-
-    from regfrt.data.matching import match, outside_range
-
-    frame = pd.DataFrame({name: covariates[name] for name in spec.covariates})
-    kept = np.ones(len(frame), bool)
-    for name in matching.common_range:
-        kept &= ~outside_range(covariates[name][:size], covariates[name])
-    if matching.ratio:
-        levelled = [name for name, one in spec.covariates.items() if one.type == "categorical"]
-        frame = frame.astype(dict.fromkeys(levelled, "category"))
-        offered = size + np.flatnonzero(kept[size:])
-        kept[offered] = match(
-            frame[:size], frame.iloc[offered], matching.ratio, matching.exact
-        ).kept
-    return kept
+def _restricted(spec: Spec, matching: Matching, data: Observed, size: int) -> Restriction:
+    columns = {
+        name: data.covariates[name].astype(int if one.type == "categorical" else float)
+        for name, one in spec.covariates.items()
+    }
+    trial = {name: values[:size] for name, values in columns.items()}
+    return restrict(matching, trial, lambda name: columns[name][size:])

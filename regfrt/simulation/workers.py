@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from joblib import Parallel, delayed
 
-from regfrt.audit.installation import source_sha256
-from regfrt.engine import Floats
+from regfrt.audit.environment import source_sha256
 from regfrt.errors import RefusedError
 from regfrt.progress import Progress
 from regfrt.simulation.replicate import run_replicates
 from regfrt.simulation.setting import Setting
+from regfrt.support.arrays import Floats
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
-from regfrt.errors import DataError
-from regfrt.resources import SPECS
+from regfrt.errors import DataError, SpecError
 from regfrt.simulation.population import Dice
 from regfrt.simulation.scenario import Scenario
 from regfrt.simulation.trial import observe
 from regfrt.spec import load_document
+from regfrt.support.package import SPECS
 
 MANY = 40_000
 UNIFORM = {"name": "x", "distribution": "uniform", "min": -2, "max": 2}
@@ -130,6 +130,20 @@ def test_modifiers_vary_the_effect_but_not_its_mean(setting, sharp):
     assert (null.treated == null.control[:MANY]).all() == sharp
 
 
+def test_a_subgroup_has_the_true_effect_of_its_own_subjects(setting):
+    def part(**subgroup):
+        return setting(
+            generator={"covariates": [UNIFORM | {"modifier": 0.5}]},
+            subgroups={"part": {"covariate": "x", **subgroup}},
+            analyses=[{"id": "a", "borrowing": "none", "subgroup": "part"}],
+        )
+
+    found = part(min=1)
+    assert found.true_effect(found.spec.primary) == pytest.approx(0.6 + 0.5 * 1.5)
+    with pytest.raises(SpecError, match="No simulated subject can belong"):
+        part(min=3)
+
+
 def test_the_true_odds_ratio_is_marginal_over_the_trials_covariates(setting):
     covariates = [UNIFORM | {"slope": 1.5, "selection": 1}]
     found = setting(
@@ -164,7 +178,7 @@ def test_survival_follows_proportional_hazards(setting, kind):
         area = integrate.quad(survival, 0, 12, args=(ratio,))[0]
         return area if kind == "rmst" else survival(12, ratio)
 
-    assert found.true_means == pytest.approx((mean(math.exp(-0.6)), mean(1)))
+    assert found.true_means[None] == pytest.approx((mean(math.exp(-0.6)), mean(1)))
     sample = draw(found, effect=0.6, bias=1)
     assert_mean(sample.treated > 12, survival(12, math.exp(-0.6)))
     assert_mean(sample.control[MANY:] > 12, survival(12, math.e))
@@ -196,7 +210,7 @@ def test_resampling_keeps_subjects_whole_and_reports_those_left_out(tmp_path, pl
     np.testing.assert_allclose(sample.control, expected - 2 * (np.arange(2 * MANY) >= MANY))
     np.testing.assert_allclose(sample.treated, expected[:MANY] + 0.6)
     assert_mean(sample.covariates["sex"], 0.5)
-    assert found.true_means == pytest.approx((3.6, 3))
+    assert found.true_means[None] == pytest.approx((3.6, 3))
     assert "1 subject without outcome: never drawn." in plan.notes
     assert set(plan.inputs) == {"study.yaml", "registry.csv"}
 
@@ -206,7 +220,7 @@ def test_resampled_risks_move_by_the_odds_ratio(tmp_path, setting, registry):
     generator = registry(["id,y", "1,1", "2,0", "3,0", "4,0"], endpoint)
     grid = {"effect": [math.log(3)]}
     found = setting(base=tmp_path, generator=generator, endpoint={"type": "binary"}, grid=grid)
-    assert found.true_means == pytest.approx((1 / 2, 1 / 4))
+    assert found.true_means[None] == pytest.approx((1 / 2, 1 / 4))
     sample = draw(found, effect=math.log(3), bias=math.log(3))
     assert_mean(sample.treated, 1 / 2)
     assert_mean(sample.control[:MANY], 1 / 4)
@@ -218,7 +232,7 @@ def test_resampled_times_follow_the_kaplan_meier_curve(tmp_path, setting, regist
     generator = registry(["id,t,d", "1,1,1", "2,2,0", "3,3,1", "4,5,0"], TIMED)
     endpoint, grid = {"type": "rmst", "horizon": 4}, {"effect": [math.log(2)]}
     found = setting(base=tmp_path, generator=generator, endpoint=endpoint, grid=grid)
-    assert found.true_means == pytest.approx((2 + 2 * 3 / 4, 1 + 2 * 3 / 4 + 3 / 8))
+    assert found.true_means[None] == pytest.approx((2 + 2 * 3 / 4, 1 + 2 * 3 / 4 + 3 / 8))
     sample = draw(found, effect=math.log(2))
     assert_mean(np.minimum(sample.treated, 4), 3.5)
     assert_mean(np.minimum(sample.control, 4), 2.875)

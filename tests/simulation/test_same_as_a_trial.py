@@ -10,8 +10,8 @@ import regfrt
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.subjects import Subjects
 from regfrt.analysis.trial import Trial
-from regfrt.core.designs import draw_assignments
 from regfrt.data import prepare
+from regfrt.designs import draw_assignments
 from regfrt.simulation.characteristics import by_field
 from regfrt.simulation.replicate import FIELDS, run_replicates
 from regfrt.simulation.trial import observe, simulate_trial
@@ -28,6 +28,11 @@ ANALYSES = [
     {"id": "combined", **SELECTIVE},
     {"id": "retuned", "borrowing": "conformal", "tuning": {"resamples": 4, "test": "retuned"}},
 ]
+
+
+def decided(setting, count):
+    """The records without the p-values, which a test that stops early does not have."""
+    return np.delete(run_replicates(setting, range(count)), FIELDS.index("p_value"), axis=-1)
 
 
 def as_data(setting, replicate):
@@ -144,6 +149,27 @@ def test_a_score_test_decides_as_in_a_run_and_is_not_counted_as_exact(setting, m
     assert np.isnan(records["exact_greater"]).all()
 
 
+@pytest.mark.parametrize("method", ["holm", "fixed_sequence"])
+def test_subgroups_and_multiplicity_decide_as_in_a_run(setting, method):
+    found = setting(
+        subgroups={"high": {"covariate": "x", "min": 0}},
+        analyses=[
+            {"id": "all", "borrowing": "none"},
+            {"id": "high", "borrowing": "full", "subgroup": "high", "null_effect": 0.6},
+        ],
+        multiplicity={"method": method, "analyses": ["all", "high"]},
+        inference={"draws": 39, "alpha": 0.4, "alternative": "greater"},
+    )
+    records = run_replicates(found, range(8))
+    runs = [regfrt.analyze(*as_data(found, one), jobs=1).analyses for one in range(8)]
+    for field, name in (("estimate",) * 2, ("p_value",) * 2, ("reject_adjusted", "rejected")):
+        expected = [[getattr(result, name) for result in run] for run in runs]
+        np.testing.assert_array_equal(records[..., FIELDS.index(field)], expected)
+    errors = by_field(records[:, 0])["familywise_error"]
+    assert list(errors) == [run[1].rejected for run in runs]
+    assert 0 < errors.mean() < 1
+
+
 def test_a_trial_that_a_run_would_refuse_rejects_nothing(setting):
     found = setting(
         grid={"sizes": [{"treated": 2, "control": 20, "external": 30}]},
@@ -160,10 +186,10 @@ def test_a_trial_that_a_run_would_refuse_rejects_nothing(setting):
 
 def test_sharing_draws_between_analyses_changes_no_decision(setting):
     together = setting(analyses=ANALYSES[:-1], inference={"draws": 39, "alpha": 0.1})
-    records = run_replicates(together, range(20))
+    records = decided(together, 20)
     for index, analysis in enumerate(together.spec.analyses[:6]):
         alone = replace(together, spec=together.spec.model_copy(update={"analyses": [analysis]}))
-        np.testing.assert_array_equal(run_replicates(alone, range(20))[:, 0], records[:, index])
+        np.testing.assert_array_equal(decided(alone, 20)[:, 0], records[:, index])
 
 
 def test_early_stopping_saves_draws_and_changes_no_decision(setting, monkeypatch):
@@ -178,9 +204,9 @@ def test_early_stopping_saves_draws_and_changes_no_decision(setting, monkeypatch
     for early in (True, False):
         analyses = [ANALYSES[0], ANALYSES[-1]]
         found = setting(analyses=analyses, inference={"draws": 79}, early_stopping=early)
-        records.append(run_replicates(found, range(30)))
+        records.append(decided(found, 30))
         totals.append(sum(drawn))
         drawn.clear()
     np.testing.assert_array_equal(*records)
-    assert 0 < records[0][..., FIELDS.index("exact_two_sided")].mean() < 1
+    assert 0 < run_replicates(found, range(30))[..., FIELDS.index("two_sided")].mean() < 1
     assert totals[0] < totals[1]

@@ -4,17 +4,18 @@ import pytest
 
 from regfrt import pipeline
 from regfrt.errors import SpecError
-from regfrt.resources import SPECS
 from regfrt.simulation.plan import make_plan
 from regfrt.simulation.scenario import Scenario
 from regfrt.simulation.trial import simulate_trial
 from regfrt.spec import load_document, spec_sha256
 from regfrt.spec.loading import read_document
 from regfrt.spec.shapes import Shapes
+from regfrt.support.package import SPECS
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 EXAMPLES = SPECS / "simulation"
 NORMAL = {"name": "x", "distribution": "normal"}
+TWO_LEVELS = {"name": "g", "distribution": "categorical", "probabilities": [0.5, 0.5]}
 Y = {"type": "continuous", "column": "y"}
 
 
@@ -34,6 +35,7 @@ def test_each_example_can_run_and_is_named_in_the_docs(path):
 def test_the_docs_name_every_key_that_a_spec_does_not_have():
     shapes, page = Shapes(Scenario), (DOCS / "simulation.md").read_text(encoding="utf-8")
     borrowed = ("study", "matching", "randomization", "inference", "analyses")
+    borrowed += ("subgroups", "multiplicity")
     keys = {
         key
         for path, section in shapes.sections(shapes.root)
@@ -156,13 +158,17 @@ def test_a_frozen_spec_supplies_analyses_covariates_design_and_level(tmp_path, f
     assert trial.problem.covariates.shape == (70, 2)
     assert set(trial.problem.strata) == {0, 1, 2}
     assert from_spec(inference={"draws": 19}).spec.inference.draws == 19
+    assert list(from_spec({"analyses": None}).spec.subgroups) == ["first"]
 
 
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"frozen": {"sha256": "0" * 64}}, "the spec's hash is"),
-        ({"frozen": {"analyses": None}}, r"no subgroup.*\[main\]"),
+        (
+            {"frozen": {"analyses": None}, "generator": {"covariates": [TWO_LEVELS]}},
+            "A subgroup needs the spec's 3",
+        ),
         ({"frozen": {"analyses": ["mian"]}}, "has no 'mian'"),
         ({"generator": {"covariates": [NORMAL]}}, "makes no categorical covariate 'g'"),
     ],

@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from regfrt.resources import SPECS
 from regfrt.simulation.scenario import Cell, Scenario
 from regfrt.spec import load_document
+from regfrt.support.package import SPECS
 
 ROOT = Path(__file__).resolve().parents[2]
 STORED = ROOT / "validation" / "simulation"

@@ -13,12 +13,12 @@ SIM-3:
   requirement: Operating characteristics, their errors and the sample size are right.
   tests:
     - simulation/test_characteristics.py
-    - simulation/test_study.py::test_the_sample_size_is_that_of_the_t_test
+    - simulation/test_pipeline.py::test_the_sample_size_is_that_of_the_t_test
 
 SIM-4:
   requirement: A study is recorded like a run, resumes, and survives the loss of a worker.
   tests:
-    - simulation/test_study.py
+    - simulation/test_pipeline.py
     - simulation/test_cluster.py
 
 SIM-5:

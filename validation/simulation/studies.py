@@ -14,9 +14,9 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from regfrt.resources import SPECS
 from regfrt.simulation import simulate
 from regfrt.simulation.scenario import Cell
+from regfrt.support.package import SPECS
 
 FOLDER = Path(__file__).resolve().parent
 

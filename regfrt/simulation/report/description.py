@@ -16,7 +16,7 @@ from regfrt.simulation.generators import (
 )
 from regfrt.simulation.plan import Plan
 from regfrt.spec.variables import StatedValue
-from regfrt.words import counted, listed
+from regfrt.support.text import counted, listed
 
 SIZES = ["treated", "control", "external"]
 
@@ -24,13 +24,15 @@ SIZES = ["treated", "control", "external"]
 def scale(plan: Plan) -> str:
     """What the effect is added to, and the hidden bias subtracted from."""
     if not plan.endpoint.traits.timed:
-        return "log odds" if plan.endpoint.type == "binary" else "outcome"
+        return "log odds" if plan.endpoint.traits.binary else "outcome"
     return "log time to the event" if plan.pool else "negative log hazard"
 
 
 def cell_words(values: Mapping[Any, Any], keys: Sequence[str]) -> str:
     """Some coordinates of a cell: `50/25/50 subjects, hidden bias 2`."""
-    words = ["/".join(count(values[key]) for key in SIZES) + " subjects"] * ("treated" in keys)
+    words = []
+    if "treated" in keys:
+        words.append("/".join(count(values[key]) for key in SIZES) + " subjects")
     words += [
         f"{key.replace('_', ' ')} {(percent if key == 'biased_share' else _brief)(values[key])}"
         for key in keys
@@ -181,7 +183,7 @@ def _resampling(plan: Plan) -> str:
         "Trial subjects and external controls alike are drawn with replacement from the "
         f"{counted(len(plan.pool.outcome), 'subject')} of the external sources, taken together."
     )
-    if plan.endpoint.type == "binary":
+    if plan.endpoint.traits.binary:
         text += " Outcomes are switched at random, in one direction, to give a shifted risk."
     if plan.endpoint.traits.timed:
         text += (

@@ -10,12 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from regfrt.report import Figure, wording
-from regfrt.report.drawing import GUIDE, drawing, series, to_svg
-from regfrt.report.figures.lettering import wrapped
+from regfrt.report.drawing import GUIDE, drawing, series, to_svg, wrapped
 from regfrt.simulation.plan import Plan
 from regfrt.simulation.report import description
 from regfrt.simulation.report.tables import search_population
-from regfrt.words import capital
+from regfrt.support.text import capital
 
 _MOST_PANELS = 9
 _BARS = "Bars: two Monte Carlo standard errors to either side."

@@ -9,10 +9,10 @@ from regfrt.report import Table, wording
 from regfrt.report.exhibits import INDENT
 from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
 from regfrt.simulation.plan import Plan
-from regfrt.simulation.replicate import levels
+from regfrt.simulation.replicate import OF_A_FAMILY, levels
 from regfrt.simulation.report import description
 from regfrt.spec.analyses import ALTERNATIVES
-from regfrt.words import capital, listed
+from regfrt.support.text import capital, listed
 
 Row = dict[Any, Any]
 
@@ -71,6 +71,8 @@ def details(plan: Plan, table: pd.DataFrame) -> dict[str, Table]:
         "intervals": _intervals(plan, table[table["exact_ci_coverage"].notna()]),
         "borrowing": _borrowing(plan, table[borrowing | (table["fallback"] > 0)]),
     }
+    if plan.spec.multiplicity:
+        found["family"] = _family(plan, table[table["reject_adjusted"].notna()])
     return {name: one for name, one in found.items() if one.rows}
 
 
@@ -80,7 +82,8 @@ def search(plan: Plan, sizes: pd.DataFrame) -> Table:
         rows.append([str(analysis)])
         for row in tried.to_dict("records"):
             size = count(int(row["trial_size"]))
-            found = f"Found (\N{PLUS-MINUS SIGN}{row['trial_size_mcse']:.0f})" * row["found"]
+            error = f"\N{PLUS-MINUS SIGN}{row['trial_size_mcse']:.0f}"
+            found = f"Found ({error})" if row["found"] else ""
             arms = count(row["treated"]), count(row["control"])
             rows.append([INDENT + size, *arms, _rate(row, "power"), found])
     return Table(
@@ -109,10 +112,10 @@ def _rejections(plan: Plan, table: pd.DataFrame, title: str, *, approximation: b
             kind: [_rate(row, f"reject_{kind}{one}") for one in ALTERNATIVES]
             for kind in ("", "asymptotic_", "tuned_once_")
         }
-        approximate = [_rate(row, f"approximate_power_{side}")] * approximation
+        approximate = [_rate(row, f"approximate_power_{side}")] if approximation else []
         yield [row["analysis"], *rates[""], *rates["asymptotic_"], *approximate]
         if pd.notna(row[f"reject_tuned_once_{side}"]):
-            yield [f"{INDENT}tuned once", *rates["tuned_once_"], *[""] * (3 + approximation)]
+            yield [f"{INDENT}tuned once", *rates["tuned_once_"], *[""] * (3 + len(approximate))]
 
     columns = [f"{kind}\n{one}" for kind in ("Test", "Asymp.") for one in _SIDES]
     notes = [
@@ -120,11 +123,23 @@ def _rejections(plan: Plan, table: pd.DataFrame, title: str, *, approximation: b
         f"at {percent(level['greater'])}. Test: the one that decides. Asymp.: the normal "
         f"approximation. {_ERRORS}"
     ]
-    notes += [_TUNED_ONCE] * bool(table[f"reject_tuned_once_{side}"].notna().any())
+    if table[f"reject_tuned_once_{side}"].notna().any():
+        notes.append(_TUNED_ONCE)
     if approximation:
         columns.append(f"Model\n{_SIDES[ALTERNATIVES.index(side)]}")
         notes.append("Model: the model-based approximation, which assumes an unbiased estimate.")
     return _by_cell(plan, table, title, columns, lines, notes)
+
+
+def _family(plan: Plan, table: pd.DataFrame) -> Table:
+    names = (f"reject_{plan.spec.inference.alternative}", *OF_A_FAMILY)
+
+    def lines(row: Row) -> Iterator[list[str]]:
+        yield [row["analysis"], *(_rate(row, name) for name in names)]
+
+    columns = ["Rejected alone", "Rejected in the family", "Family-wise error"]
+    notes = [f"Family-wise error: some true null hypothesis of the family is rejected. {_ERRORS}"]
+    return _by_cell(plan, table, "Multiplicity control (%)", columns, lines, notes)
 
 
 def _estimation(plan: Plan, table: pd.DataFrame) -> Table:
@@ -191,11 +206,15 @@ def _by_cell(
     rows, last = [], None
     for row in table.to_dict("records"):
         analysis = measures[row["analysis"]]
-        measure = "log " * wording.is_ratio(analysis) + str(analysis.measure).replace("_", " ")
+        measure = ("log " if analysis.is_ratio else "") + str(analysis.measure).replace("_", " ")
+        if analysis.subgroup:
+            measure += f" in {analysis.subgroup}"
         cell = description.cell_words(row, description.varied(plan))
         truth = f"true {measure} {number(row['true_effect']) if row['true_effect'] else 0}"
         heading = capital(f"{cell} ({truth})" if cell else truth)
-        rows += [[heading]] * (heading != last) + list(lines(row))
+        if heading != last:
+            rows.append([heading])
+        rows += lines(row)
         last = heading
     return Table(
         title=title,

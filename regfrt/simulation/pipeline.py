@@ -1,4 +1,4 @@
-"""The stages of a simulation study in order: scenario, replicates, tables, report."""
+"""The stages of a simulation in order: scenario, replicates, tables, report."""
 
 import os
 from contextlib import AbstractContextManager, nullcontext
@@ -9,10 +9,10 @@ import pandas as pd
 from joblib import cpu_count
 
 from regfrt.audit.disk import read_file, write_files
+from regfrt.audit.environment import source_sha256
 from regfrt.audit.formats import sha256
 from regfrt.audit.freezing import require_frozen
-from regfrt.audit.installation import source_sha256
-from regfrt.audit.ledger import StudyLedger
+from regfrt.audit.ledger import FileLedger
 from regfrt.audit.recording import Job, recorded
 from regfrt.errors import RefusedError
 from regfrt.progress import SILENT, Progress
@@ -38,7 +38,7 @@ SAMPLE_SIZE = "sample_size.csv"
 
 @dataclass(frozen=True)
 class Simulation:
-    """What a study found, and where it is stored."""
+    """What a simulation found, and where it is stored."""
 
     plan: Plan
     characteristics: pd.DataFrame
@@ -69,7 +69,7 @@ def simulate(
     stated, draft = _read_scenario(path, text, replicates)
     plan = make_plan(stated, read_document(path, text), path.parent)
     store = ChunkStore(Path(f"{os.path.abspath(out)}.chunks"), _identity(plan))  # noqa: PTH100
-    ledger, rendered = StudyLedger(path), None
+    ledger, rendered = FileLedger(path), None
     with recorded(
         ledger,
         "simulation",

@@ -12,12 +12,12 @@ import pytest
 from pypdf import PdfReader
 from typer.testing import CliRunner
 
-from regfrt.audit.ledger import StudyLedger
+from regfrt.audit.ledger import FileLedger
 from regfrt.cli import app
 from regfrt.errors import SpecError
 from regfrt.progress import Progress
-from regfrt.resources import SPECS
 from regfrt.simulation import simulate
+from regfrt.support.package import SPECS
 
 ROOT = Path(__file__).resolve().parents[2]
 TABLE = "operating_characteristics.csv"
@@ -150,7 +150,7 @@ def test_a_killed_study_resumes_to_the_same_table_on_other_workers(tmp_path, sce
     assert progress.computed == 240 - 20 * kept < 240
     assert (out / TABLE).read_bytes() == (whole.folder / TABLE).read_bytes()
     assert not saved.exists()
-    actions = [entry.action.removeprefix("simulation_") for entry in StudyLedger(path).read()]
+    actions = [entry.action.removeprefix("simulation_") for entry in FileLedger(path).read()]
     assert actions == ["started", "finished", "started", "started", "finished"]
 
 
