@@ -157,7 +157,7 @@ def test_a_bad_option_is_refused_before_anything_is_recorded(spec, tmp_path, opt
 def test_the_console_gives_the_level_null_shape_and_notes_of_a_test(run, capsys):
     spec = run.results.spec.model_copy(deep=True)
     spec.inference.alpha, spec.inference.alternative = 0.025, "greater"
-    spec.primary.null_effect = -0.5
+    spec.primary.null_effect, spec.primary.exact_ci = -0.5, True
 
     def said(shape, limits):
         search = ExactInterval(level=0.975, shape=shape, resolution=0.01, tried=[])

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from regfrt.analysis.assumptions import Caution
-from regfrt.analysis.conclusion import why_no_asymptotics  # noqa: F401 (forwarded)
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.significance import rejects
 from regfrt.analysis.trial import Trial

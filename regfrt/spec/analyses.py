@@ -25,8 +25,6 @@ ALTERNATIVES: tuple[Alternative, ...] = get_args(Alternative)
 Learner = Literal["glm", "random_forest", "gradient_boosting", "lasso"]
 Threshold = Annotated[float, Field(ge=0, le=1)]
 
-BOOTSTRAP_ESTIMATORS = tuple(name for name, traits in ESTIMATORS.items() if traits.bootstrap)
-
 
 class Inference(Section):
     """What every test of the spec shares."""

@@ -1,1 +1,0 @@
-from regfrt.commands.options import PlanPath, SpecPath, model_of  # noqa: F401

@@ -1,1 +1,0 @@
-from regfrt.support.package import on_first_use  # noqa: F401

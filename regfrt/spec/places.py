@@ -1,1 +1,0 @@
-from regfrt.spec.document import Place  # noqa: F401

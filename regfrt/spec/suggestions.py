@@ -1,1 +1,0 @@
-from regfrt.spec.hints import either, suggest  # noqa: F401

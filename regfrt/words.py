@@ -1,1 +1,0 @@
-from regfrt.support.text import capital, counted, listed  # noqa: F401
