@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Literal
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from regfrt.data.prepared import Prepared
+    from regfrt.engine import Floats
     from regfrt.spec import Spec
 
 Shape = Literal["interval", "unbounded", "broken", "empty"]
@@ -74,6 +75,112 @@ class SensitivityPoint(Record):
     borrowed: int
 
 
+class LearntScore(Record):
+    """What a prognostic score was learnt from, and how well it predicts there."""
+
+    subjects: dict[str, int]
+    """By source: the eligible subjects with an outcome."""
+    r_squared: float
+    """The share of their outcomes' variance within sources that it explains, cross-validated."""
+    learners: dict[str, float]
+    """Each learner's share of the blend."""
+    drivers: dict[str, float]
+    """Each covariate's share of the score's variation, largest first."""
+    calibration: list[tuple[float, float]]
+    """The mean cross-validated score and the mean outcome, by tenth of the score."""
+
+
+class ScoreResult(Record):
+    """The prognostic score of an analysis, and what it gained."""
+
+    origin: Literal["learnt", "supplied", "none"]
+    """`none`: no score could be learnt, and a note says why."""
+    learnt: LearntScore | None = None
+    r_squared_in_trial: float | None = None
+    """Its squared correlation with the outcome, within the arms."""
+    equivalent_subjects: float | None = None
+    """The further trial subjects that the analysis would need, without the score, to be as
+    precise. Negative if the score cost precision."""
+
+
+class Estimate(Record):
+    """A value of a curve at a time, or its restricted mean up to that time."""
+
+    time: float
+    value: float
+    se: float
+    ci: tuple[float, float] | None
+
+
+class ArmSurvival(Record):
+    """One arm's own curve. A median or a limit of None is not reached."""
+
+    subjects: int
+    events: int
+    competing: int
+    censored: int
+    median: float | None
+    """With competing events, this and the restricted mean are of the time to any event."""
+    median_ci: tuple[float | None, float | None]
+    landmarks: list[Estimate]
+    """Survival by Kaplan-Meier or, with competing events, incidence by Aalen-Johansen."""
+    restricted_mean: Estimate
+    median_follow_up: float | None
+
+
+class Survival(Record):
+    """The analysed subjects arm by arm, unadjusted. Intervals are at the level `ci_level`."""
+
+    treated: ArmSurvival
+    control: ArmSurvival
+    at_horizon: tuple[float, float] | None
+    """The treated and the control arm's value of the endpoint itself; None for a hazard ratio."""
+    difference_se: float | None
+
+
+class Bounded(Record):
+    """Testing twice: on the trial alone, and with full borrowing less the largest bias assumed."""
+
+    p: float
+    ci: tuple[float, float] | None
+    """At `ci_level`. None where the two parts of the test leave no effect standing."""
+    tipping_point: float | None
+    """The largest bound at which the test rejects; None if it does at none, or at all."""
+    external_share: float
+    """Of the control weight."""
+    control_difference: float | None
+    """The external controls' mean less the trial controls', both at the trial's covariates."""
+    control_difference_se: float | None
+    curve: list[tuple[float, float]]
+    """Bounds, each with its p-value."""
+
+
+Mixture = list[tuple[float, float, float]]
+"""Normal components, each as its weight, mean and standard deviation."""
+
+
+class Posterior(Record):
+    """The effect under the robust mixture prior."""
+
+    probability_greater: float
+    """That the effect lies above the null effect."""
+    mean: float
+    interval: tuple[float, float]
+    """With equal tails, at `ci_level`."""
+    weight: float
+    """The informative component's, after the trial."""
+    prior_subjects: float
+    """The trial controls that the prior is worth."""
+    sources: dict[str, tuple[float, float]]
+    """Each one's mean at the trial's covariates, and its standard error."""
+    control_prior: Mixture
+    control_data: tuple[float, float]
+    """The trial's control mean and its standard error."""
+    control_posterior: Mixture
+    curve: list[tuple[float, float]]
+    """Prior weights, each with its `probability_greater`."""
+
+
 class AnalysisResult(Record):
     """One analysis. Ratios and their limits are ratios; their `se` is on the log scale."""
 
@@ -114,7 +221,8 @@ class AnalysisResult(Record):
     borrowed: int
     effective_borrowed: float
     trial_only_estimate: float | None
-    """With borrowing: the same endpoint, subjects and models, analysed by AIPW without it."""
+    """With borrowing: the same endpoint, subjects and models, analysed without it: by AIPW, or
+    by `ancova` if the borrowing is prognostic."""
     trial_only_se: float | None
     fallbacks: dict[str, int]
     """For each fallback met, the number of assignments, the observed one included, that met it."""
@@ -139,6 +247,13 @@ class AnalysisResult(Record):
     """Its p-value, on which `rejected` and `p_adjusted` rest."""
     cross_check: str | None = None
     """What the reference engine recomputed, in a sentence."""
+    penalty: float | Literal["infinite"] | None = None
+    """The one that `ancova` chose; if infinite, it left the covariates out."""
+    prognostic: ScoreResult | None = None
+    survival: Survival | None = None
+    bounded: Bounded | None = None
+    posterior: Posterior | None = None
+    """With this or `bounded`, `p_exact`, `exact_ci` and the draws are of the trial alone."""
 
 
 class Summary(Record):
@@ -167,6 +282,8 @@ class Results:
     `statistic_two_sided`, `statistic_greater`, `statistic_less`, `fallbacks`, and for an adaptive
     threshold the grid's statistics `at_0.0` to `at_1.0`. Under a non-zero null all are of Y - dA.
     A ratio's `estimate` is a ratio, and its statistics are on the log scale."""
+    scores: dict[str, Floats] = field(default_factory=dict)
+    """For each analysis with a prognostic score, its value for each trial row of the subjects."""
 
     @property
     def spec_sha256(self) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from regfrt.spec.base import Identifier, Section
+from regfrt.spec.base import Identifier, Section, added
 from regfrt.spec.traits import (
     BORROWINGS,
     ENDPOINTS,
@@ -13,11 +13,13 @@ from regfrt.spec.traits import (
     RATIOS,
     Borrowing,
     BorrowingTraits,
+    EndpointTraits,
     EndpointType,
     Estimator,
     EstimatorTraits,
     Measure,
     Score,
+    Statistic,
 )
 
 Alternative = Literal["two_sided", "greater", "less"]
@@ -93,6 +95,22 @@ class Models(Section):
         return {self.outcome, self.sampling, self.conformal} != {"glm"}
 
 
+class Prognostic(Section):
+    """A prognostic score that is supplied, and not learnt."""
+
+    covariate: str
+    """The numeric covariate that holds it."""
+
+
+class Prior(Section):
+    """The robust mixture prior of the control mean."""
+
+    weight: float = Field(ge=0, le=1)
+    """The prior probability that the external controls are informative."""
+    heterogeneity: float = Field(ge=0)
+    """The standard deviation of the control mean between sources, in the outcome's unit."""
+
+
 class TippingPoint(Section):
     """Values supposed for the trial's missing outcomes; every pair is tested."""
 
@@ -129,11 +147,21 @@ class Analysis(Section):
     subgroup: str | None = None
     """A key of `subgroups`, to analyse those subjects alone."""
     borrowing: Borrowing
-    """Which external controls are used."""
+    """What is taken from the external controls."""
     estimator: Estimator | None = None
-    """Defaults to `aipw`; adaptive lasso borrowing uses `augmented_calibration`."""
+    """Defaults to `ancova` for prognostic borrowing, `augmented_calibration` for the adaptive
+    lasso, `log_rank` for a hazard ratio without borrowing, and otherwise `aipw`."""
+    covariates: list[str] | None = added()
+    """The covariates of this analysis, and of its score. Defaults to all."""
     measure: Measure | None = None
-    """Defaults to `risk_difference` for a binary endpoint; other endpoints have `difference`."""
+    """Defaults to `risk_difference` for a binary endpoint; other endpoints have only one."""
+    prognostic: Prognostic | None = added()
+    """For prognostic borrowing: a supplied score. Without it, the score is learnt."""
+    bias_bound: float | None = added(ge=0)
+    """With full borrowing: test twice, assuming that given the covariates the external controls'
+    mean differs from the trial controls' by at most this much, in the outcome's unit."""
+    prior: Prior | None = added()
+    """For `robust_prior`, which needs it."""
     conformal: Conformal | None = None
     """For conformal borrowing."""
     threshold: Threshold | Literal["adaptive"] | None = None
@@ -144,8 +172,9 @@ class Analysis(Section):
     """Caps or fixes the variance ratio in the borrowing weights."""
     models: Models = Field(default_factory=Models)
     """The working models."""
-    statistic: Literal["estimate", "studentized"] = "estimate"
-    """The test statistic: the estimate, or the estimate over its standard error."""
+    statistic: Statistic = "estimate"
+    """The test statistic: the estimate, the estimate over its standard error or, for `ancova`,
+    the estimate on normal scores. `ancova` and `kaplan_meier` default to `studentized`."""
     null_effect: float = 0
     """The effect under test, such as a non-inferiority margin with its sign. For a ratio it is the
     ratio, and both 0 and 1 mean no effect."""
@@ -172,6 +201,28 @@ class Analysis(Section):
         return self.tuning is not None and self.tuning.test == "combined"
 
     @property
+    def learns_score(self) -> bool:
+        return self.traits.scored and self.prognostic is None
+
+    @property
+    def uses_external(self) -> bool:
+        return self.traits.pools or self.learns_score
+
+    @property
+    def assumes(self) -> bool:
+        """Whether its conclusion rests on a stated assumption about the external controls."""
+        return self.bias_bound is not None or self.traits.prior
+
+    def trial_only(self) -> "Analysis":
+        """The same analysis without anything from outside the trial."""
+        cleared = ("conformal", "threshold", "tuning", "prognostic", "bias_bound", "prior")
+        changes = {
+            "borrowing": "none",
+            "estimator": "aipw" if self.traits.pools else self.estimator,
+        }
+        return self.model_copy(update=changes | dict.fromkeys(cleared))
+
+    @property
     def is_ratio(self) -> bool:
         return self.measure in RATIOS
 
@@ -186,18 +237,27 @@ class Analysis(Section):
         """An effect as it is shown: ratios are computed as their logarithms."""
         return math.exp(min(effect, 700)) if self.is_ratio else float(effect)
 
+    def inverts(self, endpoint: EndpointTraits) -> bool:
+        """Whether its randomization test can be of an effect other than none."""
+        unshifted = self.estimator_traits.curves and self.statistic != "studentized"
+        return bool(endpoint.shift) and not unshifted
+
     def fill_defaults(self, endpoint_type: EndpointType) -> None:
         """Write out the defaults that depend on other settings."""
         endpoint = ENDPOINTS[endpoint_type]
-        self.estimator = self.estimator or self.traits.estimator
+        if self.estimator is None:
+            usual = self.traits.estimator
+            self.estimator = usual if usual in endpoint.estimators else endpoint.estimators[0]
+        if "statistic" not in self.model_fields_set:
+            self.statistic = self.estimator_traits.statistics[0]
         if self.measure is None or (endpoint.binary and self.measure == "difference"):
             self.measure = endpoint.measures[0]
         if self.exact_ci is None:
-            self.exact_ci = "auto" if self.role == "primary" and endpoint.shift else False
+            self.exact_ci = "auto" if self.role == "primary" and self.inverts(endpoint) else False
         if not self.traits.conformal:
             return
         self.conformal = self.conformal or Conformal()
-        self.conformal.score = self.conformal.score or endpoint.scores[0]
+        self.conformal.score = self.conformal.score or next(iter(endpoint.scores), None)
         if self.threshold is None:
             self.threshold = "adaptive"
         if self.threshold == "adaptive":

@@ -10,7 +10,7 @@ from regfrt.spec.variables import Endpoint, StatedValue
 Guarantee = Literal[
     "exact", "exact_if_constant_effect", "approximate", "rests_on_external_data", "none"
 ]
-Test = Literal["randomization", "score", "withheld"]
+Test = Literal["randomization", "score", "wald", "bounded", "posterior", "withheld"]
 WarningCode = Literal[
     "sign_conflict",
     "conclusion_withheld",
@@ -24,6 +24,8 @@ WarningCode = Literal[
     "too_many_covariates",
     "unadjusted_strata",
     "studentized_borrowing",
+    "one_sided_pooling",
+    "external_conflict",
     "borrowing_moves_estimate",
     "sides_disagree",
     "cannot_reject",
@@ -42,6 +44,9 @@ GUARANTEES: dict[Guarantee, str] = {
 _TESTS: dict[Test, str] = {
     "randomization": "randomization test",
     "score": "score test",
+    "wald": "Wald test",
+    "bounded": "test under the bias bound",
+    "posterior": "posterior probability",
     "withheld": "test",
 }
 
@@ -64,6 +69,8 @@ class Basis:
     interval: Guarantee | None = None
     """That of `exact_ci`, where the analysis asks for one."""
     interval_reason: str = ""
+    beside: "Basis | None" = None
+    """Under a bias bound or a prior: the test of the trial alone, which `p_exact` then holds."""
 
     @property
     def exact(self) -> bool:
@@ -109,6 +116,11 @@ def basis(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> 
     if "conclusion_withheld" in met:
         return _withheld("The test needs a standard error, and these data give none to rely on.")
     against = ", and ".join(words for code, words in _CONTRADICTED.items() if code in met)
+    if analysis.assumes:
+        alone = basis(endpoint, analysis.trial_only(), met)
+        return replace(
+            found, beside=alone, interval=alone.interval, interval_reason=alone.interval_reason
+        )
     if analysis.exact_ci:
         interval = _doubted(_under_a_shift(endpoint, "interval"), "interval", against)
         found = replace(found, interval=interval.guarantee, interval_reason=interval.reason)
@@ -125,7 +137,7 @@ def _doubted(found: Basis, what: str, against: str) -> Basis:
 def why_untestable(endpoint: Endpoint, analysis: Analysis) -> str | None:
     """Why no test of this analysis's null effect holds its level; continues "A null effect"."""
     traits = endpoint.traits
-    if not analysis.null or traits.shift:
+    if not analysis.null or (traits.shift and not analysis.assumes):
         return None
     if analysis.traits.selects:
         return (
@@ -145,6 +157,8 @@ def _withheld(reason: str) -> Basis:
 
 
 def _planned(endpoint: Endpoint, analysis: Analysis) -> Basis:
+    if analysis.assumes:
+        return _assumed(endpoint, analysis)
     if not analysis.null:
         reason = "The test is exact for the hypothesis that treatment changes no subject's outcome."
         return Basis("randomization", "exact", reason)
@@ -158,7 +172,33 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Basis:
             "the covariates, the external controls fare as the trial's controls do.",
         )
     reason = f"The margin is tested by a normal approximation, since {endpoint.traits.name} "
-    return Basis("score", "approximate", f"{reason}has no constant effect.")
+    test: Test = "score" if endpoint.traits.probability else "wald"
+    return Basis(test, "approximate", f"{reason}cannot be shifted subject by subject.")
+
+
+def _assumed(endpoint: Endpoint, analysis: Analysis) -> Basis:
+    def amount(value: float) -> str:
+        if endpoint.traits.probability:
+            return f"{100 * value:g} percentage points"
+        return f"{value:g} {endpoint.unit}" if endpoint.unit else f"{value:g}"
+
+    mean = "risk" if endpoint.traits.binary else "mean outcome"
+    if (prior := analysis.prior) is None:
+        return Basis(
+            "bounded",
+            "rests_on_external_data",
+            f"The conclusion assumes that, given the covariates, the external controls' {mean} "
+            f"differs from the trial controls' by at most {amount(analysis.bias_bound or 0)}. With "
+            "a larger bias the test can reject a true null far more often than its level.",
+        )
+    return Basis(
+        "posterior",
+        "rests_on_external_data",
+        f"The conclusion assumes that, with a prior probability of {prior.weight:g} and given the "
+        f"covariates, the {mean} of the trial's controls and of each external source scatter around "
+        f"one value with a standard deviation of {amount(prior.heterogeneity)}. If the sources are "
+        "biased, the rule rejects a true null more often than its level.",
+    )
 
 
 def _under_a_shift(endpoint: Endpoint, what: str) -> Basis:

@@ -55,7 +55,7 @@ class Spec(Section):
     data: Data
     """The trial and its external controls."""
     covariates: dict[str, Covariate] = Field(default_factory=dict)
-    """Baseline covariates by name. All enter every working model."""
+    """Baseline covariates by name. All enter every analysis that does not choose its own."""
     endpoints: dict[str, Endpoint] = Field(min_length=1)
     """Endpoints by name."""
     matching: Matching | None = None
@@ -94,6 +94,11 @@ class Spec(Section):
 
     def endpoint_of(self, analysis: Analysis) -> Endpoint:
         return self.endpoints[str(analysis.endpoint)]
+
+    def covariates_of(self, analysis: Analysis) -> list[str]:
+        """In the order of their names, however the analysis lists them."""
+        chosen = self.covariates if analysis.covariates is None else analysis.covariates
+        return [name for name in self.covariates if name in chosen]
 
     def categorical_columns(self) -> dict[str, str]:
         """The name of each categorical covariate, by its column."""

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-EndpointType = Literal["continuous", "binary", "rmst", "survival_probability"]
-Borrowing = Literal["none", "full", "conformal", "adaptive_lasso"]
+EndpointType = Literal[
+    "continuous", "binary", "rmst", "survival_probability", "cumulative_incidence", "hazard_ratio"
+]
+Borrowing = Literal["none", "full", "conformal", "adaptive_lasso", "prognostic", "robust_prior"]
 Estimator = Literal[
     "difference_in_means",
     "aipw",
@@ -14,12 +16,28 @@ Estimator = Literal[
     "calibration",
     "augmented_calibration",
     "pooled",
+    "ancova",
+    "log_rank",
+    "kaplan_meier",
 ]
-Measure = Literal["difference", "risk_difference", "risk_ratio", "odds_ratio"]
+Statistic = Literal["estimate", "studentized", "normal_scores"]
+Measure = Literal["difference", "risk_difference", "risk_ratio", "odds_ratio", "hazard_ratio"]
 Score = Literal["absolute_residual", "quantile", "scaled_residual", "nearest_neighbor"]
 
-RATIOS = ("risk_ratio", "odds_ratio")
+RATIOS = ("risk_ratio", "odds_ratio", "hazard_ratio")
 """Measures that are computed on the log scale."""
+
+_OF_MEANS: tuple[Estimator, ...] = (
+    "difference_in_means",
+    "aipw",
+    "outcome_model",
+    "ipw",
+    "normalized_ipw",
+    "calibration",
+    "augmented_calibration",
+    "pooled",
+    "ancova",
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +57,10 @@ class EndpointTraits:
     timed: bool = False
     """It is read from a time and an event."""
     pseudo_observations: bool = False
+    competing: bool = False
+    """Another event can prevent the one of interest."""
+    estimators: tuple[Estimator, ...] = _OF_MEANS
+    """Those that suit it."""
 
 
 ENDPOINTS: dict[EndpointType, EndpointTraits] = {
@@ -62,6 +84,7 @@ ENDPOINTS: dict[EndpointType, EndpointTraits] = {
         shift="approximate",
         timed=True,
         pseudo_observations=True,
+        estimators=(*_OF_MEANS, "kaplan_meier"),
     ),
     "survival_probability": EndpointTraits(
         name="survival at a landmark",
@@ -70,6 +93,24 @@ ENDPOINTS: dict[EndpointType, EndpointTraits] = {
         probability=True,
         timed=True,
         pseudo_observations=True,
+        estimators=(*_OF_MEANS, "kaplan_meier"),
+    ),
+    "cumulative_incidence": EndpointTraits(
+        name="a cumulative incidence",
+        measures=("difference",),
+        scores=("quantile", "absolute_residual", "scaled_residual"),
+        probability=True,
+        timed=True,
+        pseudo_observations=True,
+        competing=True,
+        estimators=(*_OF_MEANS, "kaplan_meier"),
+    ),
+    "hazard_ratio": EndpointTraits(
+        name="a hazard ratio",
+        measures=("hazard_ratio",),
+        scores=(),
+        timed=True,
+        estimators=("log_rank", "ancova"),
     ),
 }
 
@@ -88,6 +129,10 @@ class BorrowingTraits:
     """Which of them do so depends on the outcomes."""
     conformal: bool = False
     """It has conformal p-values and a threshold."""
+    scored: bool = False
+    """It adjusts for a prognostic score, which is all that it takes from outside the trial."""
+    prior: bool = False
+    """The external controls make a prior, and the engines analyse the trial alone."""
 
 
 TOO_FEW = "too few subjects to borrow"
@@ -110,6 +155,12 @@ BORROWINGS: dict[Borrowing, BorrowingTraits] = {
         pools=True,
         selects=True,
     ),
+    "prognostic": BorrowingTraits(
+        "Prognostic borrowing", "ancova", ("trained the score", "no score learnt"), scored=True
+    ),
+    "robust_prior": BorrowingTraits(
+        "Robust mixture prior", "aipw", ("in the prior", TOO_FEW), pools=True, prior=True
+    ),
 }
 
 
@@ -124,13 +175,23 @@ class EstimatorTraits:
     """It weights by the allocation and, when borrowing, by sampling odds and a variance ratio."""
     bootstrap: bool = False
     """Its standard error has no formula."""
+    penalised: bool = False
+    """It adjusts for the design's strata, and for the covariates as far as they help."""
+    curves: bool = False
+    """It works from each arm's own times, so censoring may differ between the arms."""
+    statistics: tuple[Statistic, ...] = ("estimate", "studentized")
+    """The first is the default."""
+
+    @property
+    def uses_covariates(self) -> bool:
+        return self.outcome_model or self.weights or self.penalised
 
 
 _USUAL: tuple[Borrowing, ...] = ("none", "full", "conformal")
 
 ESTIMATORS: dict[Estimator, EstimatorTraits] = {
     "difference_in_means": EstimatorTraits("difference in means", ("none",)),
-    "aipw": EstimatorTraits("AIPW", _USUAL, outcome_model=True, weights=True),
+    "aipw": EstimatorTraits("AIPW", (*_USUAL, "robust_prior"), outcome_model=True, weights=True),
     "outcome_model": EstimatorTraits("outcome model", _USUAL, outcome_model=True, bootstrap=True),
     "ipw": EstimatorTraits("IPW", _USUAL, weights=True, bootstrap=True),
     "normalized_ipw": EstimatorTraits("normalised IPW", _USUAL, weights=True, bootstrap=True),
@@ -144,4 +205,14 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
         weights=True,
     ),
     "pooled": EstimatorTraits("pooled AIPW", ("full", "conformal"), outcome_model=True),
+    "ancova": EstimatorTraits(
+        "penalised ANCOVA",
+        ("none", "prognostic"),
+        penalised=True,
+        statistics=("studentized", "estimate", "normal_scores"),
+    ),
+    "log_rank": EstimatorTraits("log-rank test and Cox's ratio", ("none",), curves=True),
+    "kaplan_meier": EstimatorTraits(
+        "Kaplan-Meier by arm", ("none",), curves=True, statistics=("studentized", "estimate")
+    ),
 }

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, field_validator, model_validator
 
-from regfrt.spec.base import Section, Value
+from regfrt.spec.base import Section, Value, added
 from regfrt.spec.traits import ENDPOINTS, EndpointTraits
 from regfrt.spec.values import first_repeat, fold, fold_text
 
@@ -14,9 +14,17 @@ def is_cnsr(column: str) -> bool:
     return fold_text(column) == "cnsr"
 
 
-def _refuse_overlap(event: Value, others: list[Value], key: str) -> None:
-    if fold(event) in map(fold, others):
-        raise ValueError(f"{event!r} marks the event, so `{key}` cannot list it")
+Values = Value | Annotated[list[Value], Field(min_length=1)]
+
+
+def _as_list(values: Values) -> list[Value]:
+    return values if isinstance(values, list) else [values]
+
+
+def _refuse_overlap(marked: list[Value], what: str, others: list[Value], key: str) -> None:
+    for value in marked:
+        if fold(value) in map(fold, others):
+            raise ValueError(f"{value!r} marks {what}, so `{key}` cannot list it")
 
 
 class Variable(Section):
@@ -102,14 +110,18 @@ class BinaryEndpoint(Outcome):
     type: Literal["binary"]
     column: str
     """The column that holds it."""
-    event: Value
-    """The value that marks the event."""
+    event: Values
+    """The value, or the values, that mark the event."""
     no_event: list[Value] = Field(default_factory=list)
     """The values that mark its absence; needed only if there are several."""
 
+    @property
+    def events(self) -> list[Value]:
+        return _as_list(self.event)
+
     @model_validator(mode="after")
     def _apart(self) -> Self:
-        _refuse_overlap(self.event, self.no_event, "no_event")
+        _refuse_overlap(self.events, "the event", self.no_event, "no_event")
         return self
 
 
@@ -118,11 +130,18 @@ class Event(Section):
 
     column: str
     """The column that says so."""
-    value: Value
-    """The value that marks the event. For a column named `CNSR` it is 0, and may be left out."""
+    value: Values
+    """The value, or the values, that mark the event. For a column named `CNSR` it is 0, and may be
+    left out."""
     censored: list[Value] = Field(default_factory=list)
     """The values that mark a censoring; needed only if there are several. Where the event is 0,
     every positive whole number is one."""
+    competing: list[Value] = added([])
+    """For a cumulative incidence: the values that mark an event that prevents this one."""
+
+    @property
+    def events(self) -> list[Value]:
+        return _as_list(self.value)
 
     @model_validator(mode="before")
     @classmethod
@@ -132,8 +151,10 @@ class Event(Section):
 
     @model_validator(mode="after")
     def _apart(self) -> Self:
-        _refuse_overlap(self.value, self.censored, "censored")
-        if is_cnsr(self.column) and fold(self.value) != "0" and not self.censored:
+        _refuse_overlap(self.events, "the event", self.censored, "censored")
+        _refuse_overlap(self.events, "the event", self.competing, "competing")
+        _refuse_overlap(self.competing, "a competing event", self.censored, "censored")
+        if is_cnsr(self.column) and "0" not in map(fold, self.events) and not self.censored:
             raise ValueError(
                 "in ADaM, CNSR 0 is the event: write `value: 0`, or list the `censored` values if "
                 "this column is coded otherwise"
@@ -142,34 +163,61 @@ class Event(Section):
 
 
 class TimeToEvent(Outcome):
-    """A censored time, analysed through pseudo-observations."""
+    """A censored time."""
 
     time: str
     """The column of follow-up times."""
     event: Event
     """Whether follow-up ended in the event."""
+    entry: str | None = added()
+    """The column of the times at which subjects came under observation, on the scale of `time`."""
+    landmarks: list[Annotated[float, Field(gt=0)]] = added([])
+    """Times at which the report gives each arm's curve. They default to the horizon or, for a
+    hazard ratio, to round times within the follow-up; the last also restricts its mean."""
+
+
+class AtHorizon(TimeToEvent):
+    """A summary of the curve up to a time, which pseudo-observations can stand for."""
+
     horizon: float = Field(gt=0)
     """The restriction or landmark time, in the unit of `time`."""
     censoring_strata: list[str] = Field(default_factory=list)
     """Categorical covariates on which censoring may depend."""
     cap: bool = False
-    """Limit the pseudo-observations to the horizon (to 1 for a survival probability)."""
+    """Limit the pseudo-observations to the horizon (to 1 for a probability)."""
 
 
-class RmstEndpoint(TimeToEvent):
+class RmstEndpoint(AtHorizon):
     """Restricted mean survival time up to the horizon."""
 
     type: Literal["rmst"]
 
 
-class SurvivalProbabilityEndpoint(TimeToEvent):
+class SurvivalProbabilityEndpoint(AtHorizon):
     """The probability of being free of the event at the horizon."""
 
     type: Literal["survival_probability"]
 
 
+class CumulativeIncidenceEndpoint(AtHorizon):
+    """The probability of the event by the horizon, where a competing event can prevent it."""
+
+    type: Literal["cumulative_incidence"]
+
+
+class HazardRatioEndpoint(TimeToEvent):
+    """The hazard with treatment over that without; `alternative: less` means a ratio below 1."""
+
+    type: Literal["hazard_ratio"]
+    strata: list[str] = Field(default_factory=list)
+    """Categorical covariates, or columns of the trial, with a baseline hazard for each value."""
+    ties: Literal["breslow", "efron"] = "breslow"
+    """How Cox's ratio treats events at the same time."""
+
+
+HorizonEndpoint = RmstEndpoint | SurvivalProbabilityEndpoint | CumulativeIncidenceEndpoint
 Endpoint = Annotated[
-    ContinuousEndpoint | BinaryEndpoint | RmstEndpoint | SurvivalProbabilityEndpoint,
+    ContinuousEndpoint | BinaryEndpoint | HorizonEndpoint | HazardRatioEndpoint,
     Field(discriminator="type"),
 ]
 
@@ -183,6 +231,9 @@ class Matching(Section):
     """Categorical covariates that matched subjects must share."""
     common_range: list[str] = Field(default_factory=list)
     """Numeric covariates; external subjects outside the trial's range are excluded."""
+    caliper: float | None = added(gt=0)
+    """The largest distance of a match, in standard deviations of the log odds of being in the
+    trial. A trial subject without a match so near goes without."""
 
 
 class Subgroup(Section):

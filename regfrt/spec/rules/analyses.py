@@ -73,7 +73,15 @@ def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
     if (name := analysis.subgroup) is not None and name not in spec.subgroups:
         message = f"`{name}` is not under `subgroups`. {suggest(name, spec.subgroups)}"
         yield Fault(("subgroup",), message)
-    if analysis.borrowing != "none" and not spec.data.external:
+    if analysis.assumes and getattr(spec.randomization, "cluster", None):
+        message = "a bias bound or a prior needs subjects who were randomized one by one."
+        yield Fault(("borrowing",), f"{message} With clusters, use `borrowing: prognostic`.")
+    elif analysis.learns_score and not spec.covariates_of(analysis):
+        message = (
+            "a score is learnt from covariates, and there are none. Add some, or write `none`."
+        )
+        yield Fault(("borrowing",), message)
+    elif analysis.uses_external and not spec.data.external:
         message = "`data.external` lists nothing to borrow from. Add a source, or write `none`."
         yield Fault(("borrowing",), message)
     elif analysis.sensitivity.leave_one_source_out and len(spec.data.external) < 2:

@@ -1,27 +1,49 @@
 """Rules within one analysis: which methods go together, and with which endpoint."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from regfrt.spec.analyses import Analysis, Conformal, VarianceRatio
 from regfrt.spec.document import Fault
 from regfrt.spec.guarantee import why_untestable
 from regfrt.spec.hints import either
-from regfrt.spec.traits import EndpointTraits
-from regfrt.spec.variables import Endpoint
+from regfrt.spec.traits import ENDPOINTS, EndpointTraits
+from regfrt.spec.variables import Endpoint, StatedValue
 
-_ONLY_CONFORMAL = "applies only to `borrowing: conformal`. Remove it, or change the borrowing."
-_ONLY_BORROWING = "does nothing with `borrowing: none`. Remove it, or change the borrowing."
+_NEEDS_STUDENTIZED = "with `kaplan_meier`, it is valid only for `statistic: studentized`."
 
 
 def method_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     """The faults of an analysis whose defaults are filled, at places relative to it."""
+    if fault := _mismatch(analysis, endpoint.traits):
+        yield fault  # Whatever else seems wrong follows from it.
+        return
     yield from _estimator_faults(analysis)
+    yield from _assumption_faults(analysis)
     yield from _model_faults(analysis, endpoint.traits)
     yield from _borrowing_faults(analysis)
     yield from _endpoint_faults(analysis, endpoint.traits)
     yield from _null_faults(analysis, endpoint)
+    if analysis.estimator_traits.curves and isinstance(endpoint.missing, StatedValue):
+        message = f"`{analysis.estimator}` works from times, and has no use for the stated value."
+        yield Fault(("estimator",), f"{message} Give the endpoint `missing: complete_cases`.")
     if analysis.traits.conformal and analysis.conformal:
         yield from _conformal_faults(analysis, analysis.conformal, endpoint.traits)
+
+
+def _mismatch(analysis: Analysis, endpoint: EndpointTraits) -> Fault | None:
+    """A way of borrowing, or an estimator, that the endpoint cannot take."""
+    if analysis.traits.pools and analysis.traits.estimator not in endpoint.estimators:
+        return Fault(
+            ("borrowing",),
+            f"`{analysis.borrowing}` compares mean outcomes, and {endpoint.name} is none. Borrow "
+            "through a score, with `borrowing: prognostic`, or use an endpoint of `type: rmst`.",
+        )
+    if analysis.estimator not in endpoint.estimators:
+        kinds = [name for name, one in ENDPOINTS.items() if analysis.estimator in one.estimators]
+        message = f"`{analysis.estimator}` needs an endpoint of type {either(kinds)}."
+        return Fault(("estimator",), f"{message} Remove it to use the default.")
+    return None
 
 
 def _estimator_faults(analysis: Analysis) -> Iterator[Fault]:
@@ -39,10 +61,30 @@ def _estimator_faults(analysis: Analysis) -> Iterator[Fault]:
     if analysis.statistic == "studentized" and traits.bootstrap:
         message = f"`{estimator}` has only a bootstrap standard error, too slow for every draw."
         yield Fault(("statistic",), f"{message} Use `estimator: aipw`, or `statistic: estimate`.")
+    if analysis.statistic not in traits.statistics:
+        yield Fault(("statistic",), f"`{analysis.statistic}` needs `estimator: ancova`.")
+    if analysis.covariates and not traits.uses_covariates:
+        message = f"`{estimator}` uses none. Remove them, or adjust with `estimator: ancova`."
+        yield Fault(("covariates",), message)
     if ratio.cap is not None and ratio.fixed is not None:
         yield Fault(("variance_ratio", "cap"), "a fixed ratio needs no cap. Keep one of the two.")
     if ratio != VarianceRatio() and analysis.traits.pools and not traits.weights:
         yield Fault(("variance_ratio",), f"`{estimator}` uses no variance ratio. Remove it.")
+
+
+def _assumption_faults(analysis: Analysis) -> Iterator[Fault]:
+    if analysis.traits.prior and analysis.prior is None:
+        message = "needs `prior: {weight: ..., heterogeneity: ...}`, which has no default."
+        yield Fault(("borrowing",), f"`{analysis.borrowing}` {message}")
+    if not analysis.assumes:
+        return
+    what = "a prior" if analysis.traits.prior else "a bias bound"
+    if analysis.estimator != "aipw":
+        yield Fault(("estimator",), f"{what} works with `aipw` only. Remove this.")
+    if analysis.models.uses_learners:
+        yield Fault(("models",), f"{what} works with `glm` only. Remove this.")
+    if analysis.is_ratio:
+        yield Fault(("measure",), f"{what} is stated for a difference. Use `risk_difference`.")
 
 
 def _model_faults(analysis: Analysis, endpoint: EndpointTraits) -> Iterator[Fault]:
@@ -53,7 +95,9 @@ def _model_faults(analysis: Analysis, endpoint: EndpointTraits) -> Iterator[Faul
     estimates_ratio = pools and not endpoint.binary and analysis.variance_ratio.fixed is None
     if models.outcome != "glm" and not traits.outcome_model:
         if not traits.weights:
-            yield Fault(("models", "outcome"), f"`{estimator}` fits no model. {advice}")
+            yield Fault(
+                ("models", "outcome"), f"`{estimator}` fits no model of your choice. {advice}"
+            )
         elif not estimates_ratio:
             message = f"`{estimator}` fits no outcome model here. {advice}"
             yield Fault(("models", "outcome"), message)
@@ -70,16 +114,28 @@ def _borrowing_faults(analysis: Analysis) -> Iterator[Fault]:
         ("models", "conformal"): models.conformal != "glm",
         ("sensitivity", "thresholds"): bool(sensitivity.thresholds),
     }
-    needs_borrowing = {
+    weighted = {
         ("variance_ratio",): analysis.variance_ratio != VarianceRatio(),
         ("models", "sampling"): models.sampling != "glm",
+    }
+    pooled = {
         ("sensitivity", "external_shifts"): bool(sensitivity.external_shifts),
         ("sensitivity", "leave_one_source_out"): sensitivity.leave_one_source_out,
     }
-    if not analysis.traits.conformal:
-        yield from (Fault(place, _ONLY_CONFORMAL) for place, on in needs_conformal.items() if on)
-    if not analysis.traits.pools:
-        yield from (Fault(place, _ONLY_BORROWING) for place, on in needs_borrowing.items() if on)
+    traits, bounded = analysis.traits, analysis.bias_bound is not None
+    idle = f"does nothing with `borrowing: {analysis.borrowing}`"
+    only = "applies only to `borrowing: {}`".format
+    rules: list[tuple[dict[Any, bool], bool, str]] = [
+        (needs_conformal, traits.conformal, only("conformal")),
+        (weighted, traits.pools and not traits.prior, idle),
+        (pooled, traits.pools, idle),
+        ({("prognostic",): analysis.prognostic is not None}, traits.scored, only("prognostic")),
+        ({("prior",): analysis.prior is not None}, traits.prior, only("robust_prior")),
+        ({("bias_bound",): bounded}, analysis.borrowing == "full", only("full")),
+    ]
+    for settings, applies, words in rules:
+        for place in (place for place, on in settings.items() if on and not applies):
+            yield Fault(place, f"{words}. Remove it, or change the borrowing.")
 
 
 def _conformal_faults(
@@ -114,9 +170,15 @@ def _endpoint_faults(analysis: Analysis, endpoint: EndpointTraits) -> Iterator[F
     if analysis.exact_ci and not endpoint.shift:
         message = "inverts a test of a constant effect, so it needs a continuous or RMST endpoint."
         yield Fault(("exact_ci",), f"{message} Remove it.")
+    elif analysis.exact_ci and not analysis.inverts(endpoint):
+        yield Fault(("exact_ci",), _NEEDS_STUDENTIZED)
     if analysis.measure not in endpoint.measures:
-        message = f"`{analysis.measure}` needs a binary endpoint. Did you mean `difference`?"
-        yield Fault(("measure",), message)
+        kind = next(name for name, one in ENDPOINTS.items() if analysis.measure in one.measures)
+        message = f"`{analysis.measure}` needs a {kind} endpoint: write `type: {kind}` there."
+        yield Fault(("measure",), f"{message} Or did you mean `{endpoint.measures[0]}`?")
+    if analysis.sensitivity.tipping_point and analysis.estimator_traits.curves:
+        message = f"supposes values for outcomes, and `{analysis.estimator}` works from times."
+        yield Fault(("sensitivity", "tipping_point"), f"{message} Use `estimator: ancova`.")
     if analysis.sensitivity.external_shifts and endpoint.binary:
         message = "would shift outcomes by a constant, and a binary outcome is 0 or 1. Remove it."
         yield Fault(("sensitivity", "external_shifts"), message)
@@ -127,6 +189,8 @@ def _null_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     if why := why_untestable(endpoint, analysis):
         remedy = "`borrowing: none`" if analysis.traits.selects else "`missing: complete_cases`"
         yield Fault(place, f"{why} Remove it, or use {remedy}.")
+    elif null and endpoint.traits.shift and not analysis.inverts(endpoint.traits):
+        yield Fault(place, _NEEDS_STUDENTIZED)
     elif analysis.is_ratio and null < 0:
         yield Fault(place, f"is a ratio here, such as 0.8 or 1.25, and cannot be {null:g}.")
     elif endpoint.traits.probability and not analysis.is_ratio and abs(null) >= 1:

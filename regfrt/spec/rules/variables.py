@@ -8,10 +8,12 @@ from regfrt.spec.model import Spec
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold, fold_text, spell
 from regfrt.spec.variables import (
+    AtHorizon,
     BinaryEndpoint,
     CategoricalCovariate,
     ContinuousEndpoint,
     Endpoint,
+    HazardRatioEndpoint,
     NumericCovariate,
     StatedValue,
     Subgroup,
@@ -25,6 +27,7 @@ def variable_faults(spec: Spec) -> Iterator[Fault]:
     yield from _name_faults(spec)
     yield from _column_faults(spec)
     yield from _range_faults(spec)
+    yield from _time_faults(spec)
     yield from _reference_faults(spec)
     yield from _matching_faults(spec)
     for name, subgroup in spec.subgroups.items():
@@ -47,8 +50,17 @@ def outcome_columns(spec: Spec) -> Iterator[tuple[Place, str]]:
         if isinstance(endpoint, TimeToEvent):
             yield ("endpoints", name, "time"), endpoint.time
             yield ("endpoints", name, "event", "column"), endpoint.event.column
+            if endpoint.entry:
+                yield ("endpoints", name, "entry"), endpoint.entry
         else:
             yield ("endpoints", name, "column"), endpoint.column
+
+
+def hazard_strata(spec: Spec) -> Iterator[tuple[Place, str]]:
+    """Each names a covariate or, failing that, a column of the trial."""
+    for name, endpoint in spec.endpoints.items():
+        for index, stratum in enumerate(getattr(endpoint, "strata", [])):
+            yield ("endpoints", name, "strata", index), stratum
 
 
 def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
@@ -56,7 +68,7 @@ def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
     lists: dict[Place, tuple[list[str], str]] = {
         ("endpoints", name, "censoring_strata"): (endpoint.censoring_strata, "categorical")
         for name, endpoint in spec.endpoints.items()
-        if isinstance(endpoint, TimeToEvent)
+        if isinstance(endpoint, AtHorizon)
     }
     if spec.matching:
         lists["matching", "exact"] = spec.matching.exact, "categorical"
@@ -66,18 +78,28 @@ def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
             yield (*place, index), name, needed
     for name, subgroup in spec.subgroups.items():
         yield ("subgroups", name, "covariate"), subgroup.covariate, None
+    for place, name in hazard_strata(spec):
+        if name in spec.covariates:
+            yield place, name, "categorical"
+    for index, analysis in enumerate(spec.analyses):
+        for position, name in enumerate(analysis.covariates or []):
+            yield ("analyses", index, "covariates", position), name, None
+        if supplied := analysis.prognostic:
+            yield ("analyses", index, "prognostic", "covariate"), supplied.covariate, "numeric"
 
 
 def why_no_outcome(endpoint: Endpoint, value: float) -> str | None:
     """Why a value supposed for a missing outcome is not on the endpoint's analysed scale."""
     if isinstance(endpoint, BinaryEndpoint):
         return None if value in (0, 1) else "for a binary endpoint it is 1 (an event) or 0 (none)."
+    if isinstance(endpoint, HazardRatioEndpoint):
+        return "no one value can stand for a time to an event. Censor it, or use complete cases."
     if isinstance(endpoint, ContinuousEndpoint):
         low, high, words = endpoint.min, endpoint.max, "the endpoint's `min` and `max`"
-    elif endpoint.type == "rmst":
+    elif not endpoint.traits.probability:
         low, high, words = 0, endpoint.horizon, f"0 to the horizon of {endpoint.horizon:g}"
     else:
-        low, high, words = 0, 1, "0 to 1: it is a probability of no event, not a time"
+        low, high, words = 0, 1, "0 to 1: it is a probability, not a time"
     outside = (low is not None and value < low) or (high is not None and value > high)
     return f"{value:g} lies outside {words}." if outside else None
 
@@ -111,17 +133,31 @@ def _column_faults(spec: Spec) -> Iterator[Fault]:
         for name, covariate in spec.covariates.items()
     ]
     design = [(("randomization",), column) for column in spec.randomization.columns()]
-    for place, column in [*covariates, *design]:
+    for place, column in [*covariates, *design, *hazard_strata(spec)]:
         if fold_text(column) in outcomes:
             message = f"`{column}` is the outcome of `{outcomes[fold_text(column)]}`."
             yield Fault(place, f"{message} Only what is known before randomization belongs here.")
     for place, column in [*covariates, *outcome_columns(spec)]:
         if fold_text(column) == fold_text(spec.data.subject):
             yield Fault(place, f"`{column}` holds the subjects' identifiers. Name another column.")
+
+
+def _time_faults(spec: Spec) -> Iterator[Fault]:
     for name, endpoint in spec.endpoints.items():
-        if isinstance(endpoint, TimeToEvent) and fold(endpoint.time) == fold(endpoint.event.column):
+        if not isinstance(endpoint, TimeToEvent):
+            continue
+        place, event = ("endpoints", name), endpoint.event
+        if fold(endpoint.time) == fold(event.column):
             message = "is also the column of times. Name the one that marks the event."
-            yield Fault(("endpoints", name, "event", "column"), message)
+            yield Fault((*place, "event", "column"), message)
+        if endpoint.entry and fold(endpoint.entry) in (fold(endpoint.time), fold(event.column)):
+            yield Fault((*place, "entry"), "needs a column of its own: when observation began.")
+        if event.competing and not endpoint.traits.competing:
+            yield Fault(
+                (*place, "event", "competing"),
+                "needs `type: cumulative_incidence`. To count the first event of any kind, list "
+                "them all under `value`; for a cause-specific hazard ratio, list it as `censored`.",
+            )
 
 
 def _range_faults(spec: Spec) -> Iterator[Fault]:
@@ -161,6 +197,8 @@ def _matching_faults(spec: Spec) -> Iterator[Fault]:
         yield Fault(("matching",), "there are no `covariates` to match on. Add some.")
     elif matching.ratio is None and matching.exact:
         yield Fault(("matching", "exact"), "`ratio: null` matches nobody. Give a ratio.")
+    elif matching.ratio is None and matching.caliper:
+        yield Fault(("matching", "caliper"), "`ratio: null` matches nobody. Give a ratio.")
     elif matching.ratio is None and not matching.common_range:
         yield Fault(("matching",), "does nothing. Give a `ratio` or a `common_range`.")
 
