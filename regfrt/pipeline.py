@@ -19,8 +19,8 @@ from regfrt.spec import Spec, canonical_bytes, load_spec
 from regfrt.spec.lock import make_lock
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from regfrt.data.formats import Frame
+    from regfrt.data.inputs import External
     from regfrt.report import Rendered
 
 
@@ -33,8 +33,8 @@ class Run:
 
 def analyze(
     spec: str | Path | Mapping[str, Any] | Spec,
-    trial: pd.DataFrame | None = None,
-    external: pd.DataFrame | Mapping[str, pd.DataFrame] | None = None,
+    trial: Frame | None = None,
+    external: External | None = None,
     *,
     engine: str = "core",
     jobs: int | None = None,
@@ -42,7 +42,8 @@ def analyze(
 ) -> Results:
     """Analyse a spec in memory. Nothing is written, and no ledger records it.
 
-    Data frames stand in for the spec's files; several external sources go by their names.
+    pandas, polars or Arrow tables stand in for the spec's files; several external sources go by
+    their names.
     """
     base = Path(spec).parent if isinstance(spec, str | Path) else Path()
     plan = spec if isinstance(spec, Spec) else load_spec(spec)

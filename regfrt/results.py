@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from regfrt.data.prepared import Prepared
-    from regfrt.engine import Floats
+    from regfrt.support.arrays import Floats
     from regfrt.spec import Spec
 
 Shape = Literal["interval", "unbounded", "broken", "empty"]
@@ -110,6 +110,8 @@ class Estimate(Record):
     value: float
     se: float
     ci: tuple[float, float] | None
+    extrapolated: bool = False
+    """The arm's follow-up ended earlier, in a censoring, and the curve was continued flat."""
 
 
 class ArmSurvival(Record):

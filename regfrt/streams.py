@@ -16,7 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 Counters = Sequence[int] | NDArray[np.integer]
 
@@ -31,12 +31,17 @@ def _mix(values: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return values
 
 
-def bits(seed: int, purpose: str, draws: Counters, size: int) -> NDArray[np.uint64]:
-    """Random 64-bit words of shape (len(draws), size). The words of one draw are distinct."""
+def states(seed: int, purpose: str, draws: Counters) -> NDArray[np.uint64]:
+    """The state from which each draw's sequence starts."""
     digest = hashlib.sha256(f"regfrt:{seed}:{purpose}".encode()).digest()
     key = np.uint64(int.from_bytes(digest[:8], "big"))
-    states = _mix(key + (np.asarray(draws, dtype=np.uint64) + np.uint64(1)) * _GOLDEN)
-    return _mix(states[:, None] + np.arange(1, size + 1, dtype=np.uint64) * _GOLDEN)
+    return _mix(key + (np.asarray(draws, dtype=np.uint64) + np.uint64(1)) * GOLDEN)
+
+
+def bits(seed: int, purpose: str, draws: Counters, size: int) -> NDArray[np.uint64]:
+    """Random 64-bit words of shape (len(draws), size). The words of one draw are distinct."""
+    steps = np.arange(1, size + 1, dtype=np.uint64) * GOLDEN
+    return _mix(states(seed, purpose, draws)[:, None] + steps)
 
 
 def uniforms(seed: int, purpose: str, draws: Counters, size: int) -> NDArray[np.float64]:

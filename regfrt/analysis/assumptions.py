@@ -1,24 +1,21 @@
 """The assumptions that the data can contradict before any estimate is made."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from regfrt.analysis.conclusion import too_many_columns
-from regfrt.analysis.subjects import Subjects, Times
+from regfrt.analysis.subjects import Subjects
 from regfrt.data.arm_checks import unequal_losses
-from regfrt.data.survival import kaplan_meier, pseudo_observations
+from regfrt.data.survival import cell_rows, endpoint_column
 from regfrt.errors import DataError
+from regfrt.results import Survival
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.guarantee import WarningCode
-from regfrt.spec.variables import (
-    RmstEndpoint,
-    StatedValue,
-    SurvivalProbabilityEndpoint,
-    TimeToEvent,
-)
+from regfrt.spec.variables import AtHorizon, StatedValue, TimeToEvent
 from regfrt.support.arrays import Flags, Floats, Integers
 from regfrt.support.text import counted, listed
 
@@ -43,9 +40,9 @@ def refuse_the_impossible(spec: Spec, subjects: Subjects, analysis: Analysis) ->
             + (f" in subgroup {analysis.subgroup!r}" if analysis.subgroup else "")
             + ". It needs both arms: check the data, or amend the spec."
         )
-    if not isinstance(endpoint := spec.endpoint_of(analysis), TimeToEvent):
+    if not isinstance(endpoint := spec.endpoint_of(analysis), AtHorizon):
         return
-    times = _observed(subjects, analysis, subjects.in_trial)
+    times = subjects.times(analysis, subjects.in_trial)
     # A pseudo-observation leaves one subject out, so the last but one can end the curve too.
     last = times[np.argsort(times.time, kind="stable")[-2:]]
     open_ended = last.censored_before(endpoint.horizon).any()
@@ -64,15 +61,9 @@ def blind_cautions(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterat
     yield from _too_many_covariates(spec, subjects, analysis, used)
     yield from _ignored_strata(spec, subjects, analysis, used & subjects.in_trial)
     if analysis.traits.pools:
-        yield from _no_overlap(spec, subjects, used)
-        if analysis.statistic == "studentized":
-            yield Caution(
-                "studentized_borrowing",
-                "With borrowed controls, studentising does not make the test valid for the average "
-                "effect. If the effect varies and the external controls are biased, it can reject "
-                "far too often where the average effect is nil.",
-            )
-    if isinstance(endpoint := spec.endpoint_of(analysis), TimeToEvent):
+        yield from _no_overlap(spec, subjects, analysis, used)
+        yield from _risky_pooling(spec, analysis)
+    if isinstance(endpoint := spec.endpoint_of(analysis), AtHorizon):
         yield from _capped(subjects, analysis, endpoint)
         groups = {"the trial": subjects.in_trial}
         for position, source in enumerate(spec.data.external if analysis.traits.pools else []):
@@ -80,18 +71,37 @@ def blind_cautions(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterat
         yield from _short_follow_up(subjects, analysis, endpoint, used, groups)
 
 
-def cautions_by_arm(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterator[Caution]:
+def cautions_by_arm(
+    spec: Spec, subjects: Subjects, analysis: Analysis, curves: Survival | None
+) -> Iterator[Caution]:
     """Those that must wait for the run."""
-    if isinstance(endpoint := spec.endpoint_of(analysis), TimeToEvent):
-        used = subjects.used(spec, analysis)
-        yield from _censoring(subjects, analysis, endpoint, used)
-        if not any(_short_follow_up(subjects, analysis, endpoint, used, {"": subjects.in_trial})):
-            arms = {f"the {name} arm": arm for name, arm in subjects.arms.items()}
-            yield from _short_follow_up(subjects, analysis, endpoint, used, arms)
+    endpoint, used = spec.endpoint_of(analysis), subjects.used(spec, analysis)
+    if curves and isinstance(endpoint, TimeToEvent):
+        yield from _censoring(subjects, analysis, endpoint, used, curves)
+    if not isinstance(endpoint, AtHorizon):
+        return
+    if not subjects.times(analysis, used & subjects.in_trial).open_before(endpoint.horizon):
+        arms = {f"the {name} arm": arm for name, arm in subjects.arms.items()}
+        yield from _short_follow_up(subjects, analysis, endpoint, used, arms)
 
 
-def _observed(subjects: Subjects, analysis: Analysis, rows: Flags) -> Times:
-    return subjects.follow_up[str(analysis.endpoint)][rows & ~subjects.is_missing(analysis)]
+def _risky_pooling(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
+    if spec.basis_of(analysis).test != "randomization":
+        return
+    if analysis.statistic == "studentized":
+        yield Caution(
+            "studentized_borrowing",
+            "With borrowed controls, studentising does not make the test valid for the average "
+            "effect. If the effect varies and the external controls are biased, it can reject "
+            "far too often where the average effect is nil.",
+        )
+    if analysis.role == "primary" and spec.inference.alternative != "two_sided":
+        yield Caution(
+            "one_sided_pooling",
+            "In a one-sided randomization test, pooling external controls with the trial's gains "
+            "nothing over a good adjustment for covariates, and biased ones cost power. For a "
+            "primary analysis, consider `borrowing: prognostic`.",
+        )
 
 
 def _losses(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterator[Caution]:
@@ -111,7 +121,7 @@ def _too_many_covariates(
     columns = subjects.model_columns(spec, analysis, rows).shape[1]
     smaller = min(int((used & arm).sum()) for arm in subjects.arms.values())
     found = f"The covariates make {counted(columns, 'column')} for {size:,} trial subjects"
-    remedy = "Use fewer covariates or levels."
+    remedy = "Use fewer covariates or levels, or `estimator: ancova`."
     if too_many_columns(analysis, columns, size):
         yield Caution(
             "too_many_covariates",
@@ -134,7 +144,9 @@ def _ignored_strata(
         return
     from scipy.special import fdtrc
 
-    modelled = analysis.estimator_traits.outcome_model
+    traits = analysis.estimator_traits
+    modelled = traits.outcome_model or traits.penalised
+    absorbed = getattr(spec.randomization, "strata", []) if traits.penalised else []
     known = subjects.model_columns(spec, analysis, trial)[:, : None if modelled else 0]
     known = np.column_stack([np.ones(len(known)), known - known.mean(axis=0)])
     outcome = subjects.outcome(analysis)[trial]
@@ -144,7 +156,7 @@ def _ignored_strata(
     for column, codes in subjects.factors.items():
         levels = codes[trial[: len(codes)]]
         after, left = _residual_squares(known, outcome, levels)
-        if 0 < left < free and before > 1e-12 * (outcome @ outcome):
+        if column not in absorbed and 0 < left < free and before > 1e-12 * (outcome @ outcome):
             ratio = (before - after) / (free - left) / max(after / left, 1e-300)
             if fdtrc(free - left, left, max(ratio, 0)) < _ALARM:
                 ignored.append(repr(column))
@@ -153,7 +165,8 @@ def _ignored_strata(
             "unadjusted_strata",
             f"The design balanced the arms by {listed(ignored)}, on which the outcome depends, but "
             "the estimate is not adjusted for that. Its asymptotic standard error is too large; "
-            "the randomization test is not affected. Adjust for it as a categorical covariate.",
+            "the randomization test is not affected. `estimator: ancova` adjusts for strata, and "
+            "for what is listed as a covariate.",
         )
 
 
@@ -173,12 +186,14 @@ def _residual_squares(
     return float(residuals @ residuals), len(outcome) - basis.shape[1] - absorbed
 
 
-def _no_overlap(spec: Spec, subjects: Subjects, used: Flags) -> Iterator[Caution]:
+def _no_overlap(
+    spec: Spec, subjects: Subjects, analysis: Analysis, used: Flags
+) -> Iterator[Caution]:
     trial, external = used & subjects.in_trial, used & ~subjects.in_trial
     inside = {}
-    for name, covariate in spec.covariates.items():
+    for name in spec.covariates_of(analysis):
         ours, theirs = subjects.covariates[name][trial], subjects.covariates[name][external]
-        if covariate.type == "categorical":
+        if spec.covariates[name].type == "categorical":
             inside[f"levels of {name}"] = np.isin(theirs, ours)
         else:
             words = f"range of {name} ({ours.min():g} to {ours.max():g})"
@@ -196,22 +211,14 @@ def _no_overlap(spec: Spec, subjects: Subjects, used: Flags) -> Iterator[Caution
             return
 
 
-def _censoring_strata(subjects: Subjects, endpoint: TimeToEvent, rows: Flags) -> Iterator[Flags]:
-    cells = subjects.cells(endpoint.censoring_strata)
-    return (rows & (cells == cell) for cell in np.unique(cells[rows]))
-
-
-def _capped(
-    subjects: Subjects, analysis: Analysis, endpoint: RmstEndpoint | SurvivalProbabilityEndpoint
-) -> Iterator[Caution]:
+def _capped(subjects: Subjects, analysis: Analysis, endpoint: AtHorizon) -> Iterator[Caution]:
     rows = subjects.in_trial & ~subjects.is_missing(analysis)
-    if not endpoint.cap or not rows.any():
+    if not endpoint.cap or analysis.estimator_traits.curves or not rows.any():
         return
-    capped, uncapped = subjects.outcome(analysis)[rows], 0.0
-    for stratum in _censoring_strata(subjects, endpoint, rows):
-        times = _observed(subjects, analysis, stratum)
-        values = pseudo_observations(times.time, times.event, endpoint.horizon, endpoint.type)
-        uncapped += values.sum() / len(capped)
+    times, cells = subjects.times(analysis, rows), subjects.cells(endpoint.censoring_strata)[rows]
+    free = endpoint.model_copy(update={"cap": False})
+    uncapped = endpoint_column(free, times.time, times.event, cells, times.competing).mean()
+    capped = subjects.outcome(analysis)[rows]
     # A tenth of a standard error of the trial's mean.
     if uncapped - capped.mean() > max(0.1 * capped.std() / len(capped) ** 0.5, 1e-9 * uncapped):
         yield Caution(
@@ -225,58 +232,61 @@ def _capped(
 def _short_follow_up(
     subjects: Subjects,
     analysis: Analysis,
-    endpoint: TimeToEvent,
+    endpoint: AtHorizon,
     used: Flags,
     groups: dict[str, Flags],
 ) -> Iterator[Caution]:
     for name, group in groups.items():
-        times = _observed(subjects, analysis, used & group)
-        last = times.time.max(initial=0)
-        if times[times.time == last].censored_before(endpoint.horizon).any():
+        if (times := subjects.times(analysis, used & group)).open_before(endpoint.horizon):
             yield Caution(
                 "short_follow_up",
-                f"Follow-up in {name} ends at {last:.4g}, before the horizon of "
+                f"Follow-up in {name} ends at {times.time.max():.4g}, before the horizon of "
                 f"{endpoint.horizon:g}. The data say nothing of survival after that time, so the "
                 "estimate is an extrapolation.",
             )
 
 
 def _censoring(
-    subjects: Subjects, analysis: Analysis, endpoint: TimeToEvent, used: Flags
+    subjects: Subjects, analysis: Analysis, endpoint: TimeToEvent, used: Flags, curves: Survival
 ) -> Iterator[Caution]:
-    """The log-rank test of the times to censoring, within the censoring strata."""
-    from scipy.special import chdtrc
-
-    times, treated = subjects.follow_up[str(analysis.endpoint)], subjects.arms["treated"]
+    traits = analysis.estimator_traits
+    pooled = endpoint.traits.pseudo_observations and not traits.curves
     rows = used & subjects.in_trial & ~subjects.is_missing(analysis)
-    censored, excess, variance = times.censored_before(endpoint.horizon), 0.0, 0.0
-    for stratum in _censoring_strata(subjects, endpoint, rows):
-        moments, leaving = np.unique(times.time[stratum & censored], return_counts=True)
-        everyone, ours = (
-            times.at_risk_of_censoring(group, moments) for group in (stratum, stratum & treated)
+    horizon = getattr(endpoint, "horizon", math.inf)
+    cells = subjects.cells(getattr(endpoint, "censoring_strata", []) if pooled else [])
+    times, treated = subjects.follow_up[str(analysis.endpoint)], subjects.arms["treated"]
+    excess = variance = 0.0
+    for members in cell_rows(cells, rows):
+        # The log-rank test of the times to censoring.
+        stratum, ours = times[members], times[members[treated[members]]]
+        moments, leaving = np.unique(
+            stratum.time[stratum.censored_before(horizon)], return_counts=True
         )
-        share = ours / everyone
-        excess += (stratum & censored & treated).sum() - float(leaving @ share)
+        everyone = stratum.at_risk_of_censoring(moments)
+        share = ours.at_risk_of_censoring(moments) / everyone
+        excess += float(ours.censored_before(horizon).sum() - leaving @ share)
         spread = share * (1 - share) * (everyone - leaving) / np.maximum(everyone - 1, 1)
         variance += float(leaving @ spread)
-    if variance and (p := chdtrc(1, excess**2 / variance)) < _ALARM:
-        counts = [
-            f"{(rows & arm & censored).sum():,} of {(rows & arm).sum():,} {name}"
-            for name, arm in subjects.arms.items()
-        ]
-        treated_value, control_value = (
-            _product_limit(times[rows & arm], endpoint) for arm in subjects.arms.values()
+    if not variance or (p := math.erfc(abs(excess) / math.sqrt(2 * variance))) >= _ALARM:
+        return
+    counts = [
+        f"{times[rows & arm].censored_before(horizon).sum():,} of {(rows & arm).sum():,} {name}"
+        for name, arm in subjects.arms.items()
+    ]
+    code: WarningCode = "censoring_differs_by_arm"
+    harm = "This statistic can then miss its level; `statistic: studentized` allows for it."
+    if pooled and curves.at_horizon:
+        one, other = curves.at_horizon
+        harm = (
+            f"Pseudo-observations pool the arms, so the estimate is biased. Arm by arm, the curves "
+            f"give {one:#.4g} against {other:#.4g}, a difference of {one - other:#.4g}. The remedy "
+            "is `estimator: kaplan_meier`."
         )
-        yield Caution(
-            "censoring_differs_by_arm",
-            f"Censoring differs between the arms: {listed(counts)} subjects were censored before "
-            f"the horizon (log-rank p = {p:.2g}). Pseudo-observations pool the arms, so the "
-            f"estimate is biased. Arm by arm, Kaplan-Meier gives {treated_value:#.4g} against "
-            f"{control_value:#.4g}, a difference of {treated_value - control_value:#.4g}.",
-        )
-
-
-def _product_limit(times: Times, endpoint: TimeToEvent) -> float:
-    curve = kaplan_meier(times.time, times.event)
-    summary = curve.survival_at if endpoint.traits.probability else curve.restricted_mean
-    return summary(endpoint.horizon)
+    elif not pooled and analysis.statistic == "studentized":
+        code, harm = "censoring_allowed_for", "This analysis allows for that, in large samples."
+    when = " before the horizon" if horizon < math.inf else ""
+    yield Caution(
+        code,
+        f"Censoring differs between the arms: {listed(counts)} subjects were censored{when} "
+        f"(log-rank p = {p:.2g}). {harm}",
+    )

@@ -1,5 +1,6 @@
 """What the reader of a result must not miss, in words."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,7 @@ from regfrt.analysis.significance import rejects
 from regfrt.analysis.trial import Trial
 from regfrt.engine import Draws, Fit, PValues
 from regfrt.results import AnalysisResult, unrounded
-from regfrt.spec.analyses import Inference
+from regfrt.spec.analyses import Analysis, Inference
 from regfrt.support.arrays import Floats
 
 
@@ -19,7 +20,29 @@ def about_the_estimate(
 ) -> Iterator[Caution]:
     if trial_only and fit.borrowed.any():
         yield from _far_from_the_trial(experiment, fit, trial_only)
-    yield from _confounded_by_strata(experiment, adjusted=bool(trial.strata_covariates()))
+    if not _accounts_for_allocation(trial, experiment.analysis):
+        yield from _confounded_by_strata(experiment)
+
+
+def about_the_assumption(
+    experiment: Experiment, analysis: Analysis, result: AnalysisResult
+) -> Iterator[Caution]:
+    """Control groups that differ by more than a bias bound or a prior allows, at the 1% level."""
+    if (bounded := result.bounded) and bounded.control_difference_se:
+        gap, spread = bounded.control_difference or 0.0, bounded.control_difference_se
+        allowed, what = analysis.bias_bound or 0.0, "the bias bound"
+    elif posterior := result.posterior:
+        (_, centre, sd), (mean, se) = posterior.control_prior[0], posterior.control_data
+        gap, spread, allowed, what = centre - mean, math.hypot(sd, se), 0.0, "the informative prior"
+    else:
+        return
+    if abs(gap) - allowed > 2.576 * spread or (bounded and bounded.ci is None):
+        yield Caution(
+            "external_conflict",
+            f"The data speak against {what}: at the trial's covariates, the external controls' "
+            f"mean less the trial controls' is {_figure(experiment, gap)}. Rely on the test of the "
+            "trial alone.",
+        )
 
 
 def about_the_draws(
@@ -126,24 +149,31 @@ def _too_few_draws(
         )
 
 
-def _confounded_by_strata(experiment: Experiment, *, adjusted: bool) -> Iterator[Caution]:
-    """`adjusted`: the strata are among the covariates."""
-    problem, analysis = experiment.problem, experiment.analysis
-    traits = analysis.estimator_traits
-    weighted_by_stratum = traits.weights and not analysis.traits.pools
-    accounted_for = weighted_by_stratum or (adjusted and (traits.outcome_model or traits.weights))
-    if accounted_for or (problem.strata is None and problem.chances is None):
+def _accounts_for_allocation(trial: Trial, analysis: Analysis) -> bool:
+    """Whether the estimate is unbiased where the chance of treatment differs between subjects."""
+    traits, names = analysis.estimator_traits, trial.strata_covariates()
+    if traits.penalised or (traits.weights and not analysis.traits.pools) or analysis.traits.prior:
+        return True
+    if own := getattr(trial.spec.endpoint_of(analysis), "strata", None):
+        columns = trial.assignments.strata_columns
+        return bool(columns) and any(set(one or columns) <= set(own) for one in (columns, names))
+    adjusted = bool(names) and set(names) <= set(trial.spec.covariates_of(analysis))
+    return adjusted and traits.uses_covariates
+
+
+def _confounded_by_strata(experiment: Experiment) -> Iterator[Caution]:
+    problem = experiment.problem
+    if problem.strata is None and problem.chances is None:
         return
     # Averaged over the draws, so that an unfinished block is not taken for unequal allocation.
     chances, groups = experiment.assignments.mean(axis=0), "subjects"
-    remedy = "AIPW without borrowing avoids the bias."
     if problem.strata is not None:
         _, strata = np.unique(problem.strata[: problem.trial_size], return_inverse=True)
         chances, groups = (np.bincount(strata, chances) / np.bincount(strata))[strata], "strata"
-        remedy = "AIPW with the strata among the covariates avoids the bias."
     if np.abs(chances - chances.mean()).mean() > 0.05:
         yield Caution(
             "unadjusted_strata",
             f"The chance of treatment differs between {groups}, and this estimate is not adjusted "
-            f"for that, so it may be biased. The randomization test is not affected. {remedy}",
+            f"for that, so it may be biased. The randomization test is not affected. The "
+            "estimator `ancova` avoids the bias.",
         )

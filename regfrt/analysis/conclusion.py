@@ -1,17 +1,19 @@
 """Which test decides an analysis, and its result where that is not the randomization test."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import assert_never
+from typing import Any, assert_never
 
 import numpy as np
 
-from regfrt.analysis.asymptotics import LINKS, TwoProbabilities, normal_p
+from regfrt.analysis.asymptotics import LINKS, TwoProbabilities, normal_interval, normal_p
 from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.means import Mean, arm_means, external_mean
 from regfrt.analysis.trial import Trial
 from regfrt.engine import Fallback, Fit
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
-from regfrt.spec.variables import TimeToEvent
+from regfrt.spec.variables import AtHorizon
 
 _FEWEST_UNITS = 8
 _FEWEST_EVENTS = 10
@@ -22,25 +24,52 @@ class ClosedForm:
     """A test that needs no draws."""
 
     p_values: dict[Alternative, float]
-    interval: Callable[[float], tuple[float, float]] | None = None
+    interval: Callable[[float], tuple[float, float] | None] = lambda alpha: None
     """Gives the effects not rejected at a two-sided level, a ratio's on the log scale."""
+    details: Callable[[], dict[str, Any]] = dict
+    """Gives the fields of the result that only this test has."""
     withheld: bool = False
 
 
 WITHHELD = ClosedForm(dict.fromkeys(ALTERNATIVES, 1.0), withheld=True)
 
 
-def closed_form(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm | None:
+@dataclass(frozen=True)
+class Conclusion:
+    experiment: Experiment
+    """What an engine analyses: under a prior, the trial alone."""
+    computed: Fit
+    """The engine's fit of that."""
+    fit: Fit
+    """As it is reported: under a prior, the posterior's."""
+    closed: ClosedForm | None
     """The test that decides, or None if that is `experiment.test`."""
-    test = trial.spec.basis_of(experiment.analysis).test
+
+
+def conclude(trial: Trial, analysis: Analysis, experiment: Experiment | None = None) -> Conclusion:
+    """Estimate the effect and, unless that takes draws, test it.
+
+    `experiment` is the analysis's own, unless one with other outcomes is given.
+    """
+    experiment = experiment or trial.experiment(analysis)
+    test = trial.spec.basis_of(analysis).test
+    if analysis.traits.prior:
+        return _under_a_prior(trial, experiment, withheld=test == "withheld")
+    fit, closed = experiment.fit(), None
     match test:
         case "randomization":
-            return None
+            pass
         case "score":
-            return _score_test(trial, experiment, fit)
-        case "withheld":
-            return WITHHELD
-    assert_never(test)
+            closed = _score_test(trial, experiment, fit)
+        case "wald":
+            closed = _wald_test(experiment, fit)
+        case "bounded":
+            closed = _under_a_bound(trial, experiment, fit)
+        case "posterior" | "withheld":
+            closed = WITHHELD
+        case _:
+            assert_never(test)
+    return Conclusion(experiment, fit, fit, closed)
 
 
 def why_no_asymptotics(experiment: Experiment, fit: Fit) -> str | None:
@@ -76,6 +105,76 @@ def _why_unreliable(experiment: Experiment) -> str | None:
     return None
 
 
+def _wald_test(experiment: Experiment, fit: Fit) -> ClosedForm:
+    if why_no_asymptotics(experiment, fit):
+        return WITHHELD
+    excess = fit.estimate - experiment.analysis.null
+    p_values = {side: normal_p(excess, fit.se, side) for side in ALTERNATIVES}
+    return ClosedForm(p_values, lambda alpha: normal_interval(fit.estimate, fit.se, alpha))
+
+
+def _alone(trial: Trial, analysis: Analysis) -> tuple[Experiment, Fit, tuple[Mean, Mean] | None]:
+    """The analysis of the trial alone, and its two means if their variances can be relied on."""
+    experiment = trial.experiment(analysis.trial_only())
+    fit, problem = experiment.fit(), experiment.problem
+    if _why_unreliable(experiment):
+        return experiment, fit, None
+    probability = trial.spec.endpoint_of(analysis).traits.probability
+    means = arm_means(problem, experiment.assignments[0], fit, probability=probability)
+    usable = min(mean.variance for mean in means) > (1e-7 * problem.scale) ** 2
+    return experiment, fit, means if usable else None
+
+
+def _under_a_bound(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm:
+    from regfrt.analysis.bounded import TwoTests
+
+    analysis, problem, inference = experiment.analysis, experiment.problem, trial.spec.inference
+    if (means := _alone(trial, analysis)[2]) is None or _why_unreliable(experiment):
+        return WITHHELD
+    test, bound = TwoTests.of(*means, fit, problem.trial_size), analysis.bias_bound or 0.0
+
+    def details() -> dict[str, Any]:
+        gap, probability = None, trial.spec.endpoint_of(analysis).traits.probability
+        if fit.borrowed.any():
+            theirs, ours = external_mean(problem, fit.borrowed, probability=probability), means[1]
+            gap = theirs.value - ours.value, math.sqrt(theirs.variance + ours.variance)
+        return {"bounded": test.result(analysis.null, bound, inference, gap)}
+
+    p_values = {side: test.p_value(analysis.null, bound, side) for side in ALTERNATIVES}
+    return ClosedForm(p_values, lambda alpha: test.interval(bound, alpha), details)
+
+
+def _under_a_prior(trial: Trial, pooled: Experiment, *, withheld: bool) -> Conclusion:
+    from regfrt.analysis.posterior import RobustModel
+
+    analysis, problem, spec = pooled.analysis, pooled.problem, trial.spec
+    alone, computed, means = _alone(trial, analysis)
+    probability, sources = spec.endpoint_of(analysis).traits.probability, {}
+    used = np.zeros(len(pooled.sources), bool)
+    for position, source in enumerate(spec.data.external):
+        rows = pooled.sources == position
+        if rows.sum() >= max(5, problem.covariates.shape[1] + 3):
+            mean = external_mean(problem, rows, probability=probability)
+            if mean.variance > (1e-7 * problem.scale) ** 2:
+                sources[source.name], used = mean, used | rows
+    blank = np.full(len(used), np.nan)
+    fit = replace(computed, borrowed=used, weights=blank, sampling_odds=blank)
+    if withheld or means is None or not sources or (prior := analysis.prior) is None:
+        return Conclusion(alone, computed, replace(fit, borrowed=np.zeros_like(used)), WITHHELD)
+    controls = int((~alone.assignments[0]).sum())
+    model = RobustModel(*means, controls, sources, prior.weight, prior.heterogeneity)
+    estimate, se = model.moments()
+    fit = replace(fit, estimate=estimate, se=se, control_mean=fit.treated_mean - estimate)
+    closed = ClosedForm(
+        model.p_values(analysis.null),
+        model.interval,
+        lambda: {"posterior": model.result(analysis.null, spec.inference.two_sided_alpha)},
+    )
+    return Conclusion(
+        alone, computed, replace(fit, effective_borrowed=model.prior_subjects()), closed
+    )
+
+
 def _score_test(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm:
     analysis = experiment.analysis
     treated, control = _informative_sizes(trial, analysis)
@@ -104,6 +203,6 @@ def _informative_sizes(trial: Trial, analysis: Analysis) -> list[int]:
     """In each arm, the subjects whose state at the end is known."""
     subjects, endpoint = trial.subjects, trial.spec.endpoint_of(analysis)
     known = subjects.used(trial.spec, analysis)
-    if isinstance(endpoint, TimeToEvent):
+    if isinstance(endpoint, AtHorizon):
         known &= ~subjects.follow_up[str(analysis.endpoint)].censored_before(endpoint.horizon)
     return [int((known & arm).sum()) for arm in subjects.arms.values()]

@@ -71,8 +71,9 @@ def _estimates(again: Experiment, fit: Fit, other: Fit) -> Pairs:
 
 def _statistic(again: Experiment, fit: Fit, other: Fit, draws: Draws) -> tuple[Any, Any, float]:
     """The draws run through other compiled code than the estimate does."""
-    plain = again.analysis.statistic == "estimate"
-    if plain and not again.analysis.null:
+    analysis = again.analysis
+    plain = analysis.statistic == "estimate"
+    if plain and analysis.traits.pools and not analysis.null:  # Spares a second selection.
         expected = other.estimate
     else:
         expected = again.test()[0].statistics[0, 0]

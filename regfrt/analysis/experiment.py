@@ -1,6 +1,6 @@
 """One analysis of one set of subjects: its estimate, and its test of any constant effect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Literal, cast
 
@@ -11,7 +11,7 @@ from regfrt.engine import Draws, Engine, Fit, Problem, PValues
 from regfrt.errors import DataError
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Analysis
-from regfrt.support.arrays import Flags, Floats
+from regfrt.support.arrays import Flags, Floats, Integers
 
 EngineName = Literal["core", "reference"]
 
@@ -36,6 +36,8 @@ class Experiment:
     progress: Progress = SILENT
     filled: Flags | None = None
     """(trial_size,) whose outcome is a stated value, on which treatment has no effect."""
+    sources: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
+    """(external,) the position of each one's source in the spec."""
 
     def fit(self) -> Fit:
         """Analyse the observed assignment."""
@@ -69,6 +71,8 @@ class Experiment:
         """The outcomes that everyone would have had as a control, if treatment adds `effect`."""
         if not effect:
             return self.problem
+        if self.problem.follow_up:
+            return replace(self.problem, shift=effect)
         treated = self.assignments[0] if self.filled is None else self.assignments[0] & ~self.filled
         outcome = self.problem.outcome.copy()
         outcome[: self.problem.trial_size] -= effect * treated

@@ -1,13 +1,16 @@
 """All analyses of a spec, on the same draws."""
 
+from collections.abc import Mapping
 from typing import cast, get_args
 
 import numpy as np
 from joblib import cpu_count
 
+from regfrt import core
 from regfrt.analysis.assumptions import Caution, blind_cautions, refuse_the_impossible
 from regfrt.analysis.duration import announce_duration
 from regfrt.analysis.experiment import EngineName
+from regfrt.analysis.scoring import learn_score
 from regfrt.analysis.significance import adjusted_p_values, rejects
 from regfrt.analysis.single import analyze_one
 from regfrt.analysis.subjects import Subjects
@@ -20,6 +23,7 @@ from regfrt.progress import SILENT, Progress
 from regfrt.results import AnalysisResult, Results, Summary
 from regfrt.spec import Spec, spec_sha256
 from regfrt.spec.guarantee import WarningCode
+from regfrt.support.arrays import Floats
 
 
 def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
@@ -34,6 +38,17 @@ def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
     return found
 
 
+def expected_scores(spec: Spec, data: Prepared) -> dict[str, str]:
+    """For each analysis that learns a score: what the external subjects alone say of it."""
+    found, subjects, learnt = {}, Subjects.of(spec, data), {}
+    for analysis in (one for one in spec.analyses if one.learns_score):
+        key = (analysis.endpoint, *spec.covariates_of(analysis))
+        if key not in learnt:
+            learnt[key] = learn_score(spec, subjects, analysis, spec.seed, cpu_count())
+        found[analysis.id] = learnt[key].forecast
+    return found
+
+
 def analyze_prepared(
     spec: Spec,
     data: Prepared,
@@ -42,19 +57,23 @@ def analyze_prepared(
     jobs: int | None = None,
     progress: Progress = SILENT,
     first_draws: int | None = None,
+    scores: Mapping[str, Floats] | None = None,
 ) -> Results:
     """Run every analysis of the spec, on `jobs` cores or on all.
 
     `first_draws` stops after so many draws and leaves out exact intervals and sensitivity displays.
-    It serves to compare draw by draw; its p-values are not those of the plan.
+    It serves to compare draw by draw; its p-values are not those of the plan. `scores`, as in
+    `Results.scores`, take the place of learning.
     """
     if engine not in get_args(EngineName):
         raise RefusedError(f"There is no engine {engine!r}. Choose core or reference.")
     for name, number in (("jobs", jobs), ("first draws", first_draws)):
         if number is not None and number < 1:
             raise RefusedError(f"The number of {name} must be at least 1, not {number}.")
-    assignments, subjects = draw_assignments(spec, data), _checked_subjects(spec, data)
-    trial = Trial(spec, subjects, assignments, spec.seed, engine, jobs or cpu_count(), progress)
+    compiled = engine == "core" and not all(one.models.uses_learners for one in spec.analyses)
+    assignments = draw_assignments(spec, data, core.choose_smallest if compiled else None)
+    subjects, jobs = _checked_subjects(spec, data), jobs or cpu_count()
+    trial = Trial(spec, subjects, assignments, spec.seed, engine, jobs, progress, scores)
     if first_draws is not None:
         trial = trial.first(first_draws)
     extras, shared = first_draws is None, _shared_cautions(spec, data)
@@ -75,6 +94,11 @@ def analyze_prepared(
             for one in spec.analyses
         },
         draws={name: one.draws for name, one in done.items()},
+        scores={
+            one.id: values
+            for one in spec.analyses
+            if (values := trial.score(one).values) is not None
+        },
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from regfrt.analysis.conclusion import closed_form
+from regfrt.analysis.conclusion import conclude
 from regfrt.analysis.trial import Trial
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
@@ -21,8 +21,8 @@ def sensitivity_points(trial: Trial, analysis: Analysis) -> list[SensitivityPoin
         experiment = trial.labelled(label).experiment(changed, outcome)
         if change["kind"] == "tipping_point":  # A supposed value stands for the true outcome.
             experiment = replace(experiment, filled=None)
-        fit = experiment.fit()
-        closed = closed_form(trial, experiment, fit)
+        found = conclude(trial, changed, experiment)
+        fit, closed = found.fit, found.closed
         p_values = closed.p_values if closed else experiment.test(held=fit.column)[1].exact
         points.append(
             SensitivityPoint(

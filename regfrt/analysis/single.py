@@ -1,5 +1,6 @@
 """One analysis of a spec, from its subjects to its entry in the results."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,10 +9,12 @@ import pandas as pd
 from regfrt.analysis import assumptions, cautions, tables
 from regfrt.analysis.assumptions import Caution
 from regfrt.analysis.asymptotics import normal_interval, normal_p
-from regfrt.analysis.conclusion import ClosedForm, closed_form, why_no_asymptotics
+from regfrt.analysis.conclusion import ClosedForm, Conclusion, conclude, why_no_asymptotics
 from regfrt.analysis.crosscheck import cross_check
+from regfrt.analysis.curves import by_arm
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.interval import Limits, exact_interval, is_wanted
+from regfrt.analysis.scoring import score_result
 from regfrt.analysis.sensitivity import sensitivity_points
 from regfrt.analysis.significance import monte_carlo_interval, rejects
 from regfrt.analysis.trial import Trial
@@ -36,31 +39,43 @@ def analyze_one(
 ) -> Analysed:
     """`shared` concern every analysis. `extras` are the inverted test and sensitivity displays."""
     spec, subjects, inference = trial.spec, trial.subjects, trial.spec.inference
-    experiment = trial.labelled(analysis.id).experiment(analysis)
-    fit, (trial_only, compared) = experiment.fit(), _trial_only(trial, analysis)
-    closed = closed_form(trial, experiment, fit)
-    tested = None if closed else experiment.test_null(fit)
-    checked = cross_check(experiment, fit, tested)
+    labelled = trial.labelled(analysis.id)
+    main = drawn = conclude(labelled, analysis)
+    withheld = main.closed is not None and main.closed.withheld
+    if analysis.assumes:  # The test of the trial alone stands beside it.
+        drawn = conclude(labelled, analysis.trial_only())
+    experiment = drawn.experiment
+    tested = None if drawn.closed else experiment.test_null(drawn.fit)
+    checked = cross_check(experiment, drawn.computed, tested)
+    if analysis.bias_bound is not None and not withheld:
+        checked += f" With full borrowing: {cross_check(main.experiment, main.computed, None)}"
 
+    fields = _estimation(main, analysis, inference)
+    trial_only = _compare_with_the_trial_alone(trial, analysis, main, fields)
+    fields["survival"] = by_arm(spec, subjects, analysis)
     found = [
         *shared,
         *assumptions.blind_cautions(spec, subjects, analysis),
-        *assumptions.cautions_by_arm(spec, subjects, analysis),
-        *cautions.about_the_estimate(trial, experiment, fit, trial_only),
+        *assumptions.cautions_by_arm(spec, subjects, analysis, fields["survival"]),
+        *cautions.about_the_estimate(trial, trial.experiment(analysis), main.fit, trial_only),
     ]
-    if closed and closed.withheld:
-        withheld = spec.basis_of(analysis, ["conclusion_withheld"])
-        found.insert(0, Caution("conclusion_withheld", withheld.reason))
+    if withheld:
+        reason = spec.basis_of(analysis, ["conclusion_withheld"]).reason
+        found.insert(0, Caution("conclusion_withheld", reason))
     basis = spec.basis_of(analysis, [caution.code for caution in found])
-    fields = _estimation(experiment, fit, inference) | compared
+
+    table = tables.no_draws_table(analysis, drawn.fit)
     if tested:
+        table = tables.draws_table(analysis, *tested, experiment.probabilities)
         fields |= _by_draws(trial, *tested)
         if extras and analysis.exact_ci:
-            limits, search = _interval(trial, experiment, fit, fields, basis.interval_name)
+            limits, search = _interval(trial, experiment, drawn.fit, fields, basis.interval_name)
             fields |= {"exact_ci": limits, "exact_ci_search": search}
             fields |= {"interval_guarantee": basis.interval if search else None}
-    elif closed:
-        fields |= _without_draws(closed, analysis, fit, inference)
+    elif drawn.closed:
+        fields |= _without_draws(drawn.closed, drawn.fit, inference)
+    if main.closed:
+        fields |= _decided_by(main.closed, analysis, inference)
     result = AnalysisResult(
         **fields,
         population=subjects.population(subjects.used(spec, analysis)),
@@ -70,29 +85,38 @@ def analyze_one(
         test=basis.test,
         cross_check=checked,
     )
-    table = tables.no_draws_table(analysis, fit)
-    if tested:
-        table = tables.draws_table(analysis, *tested, experiment.probabilities)
-        found[:0] = cautions.sign_conflict(inference, experiment, result, fit, tested[0])
+    if tested and not main.closed:
+        found[:0] = cautions.sign_conflict(inference, experiment, result, main.fit, tested[0])
         found += cautions.about_the_draws(inference, experiment, result, tested[1])
+    found += cautions.about_the_assumption(experiment, analysis, result)
     warned = {"warnings": [one.text for one in found], "warning_codes": [one.code for one in found]}
-    return Analysed(result.model_copy(update=warned), fit, table)
+    return Analysed(result.model_copy(update=warned), main.fit, table)
 
 
-def _trial_only(trial: Trial, analysis: Analysis) -> tuple[Fit | None, Fields]:
-    """What borrowing is compared with."""
-    if not analysis.traits.pools:
-        return None, {"trial_only_estimate": None, "trial_only_se": None}
-    changes = {"borrowing": "none", "estimator": "aipw"}
-    cleared = dict.fromkeys(("conformal", "threshold", "tuning"))
-    alone = trial.first(0).experiment(analysis.model_copy(update=changes | cleared))
+def _compare_with_the_trial_alone(
+    trial: Trial, analysis: Analysis, main: Conclusion, fields: Fields
+) -> Fit | None:
+    """Add to `fields` what borrowing changed, and return the fit without it."""
+    fields |= {"trial_only_estimate": None, "trial_only_se": None}
+    if not (analysis.traits.pools or analysis.traits.scored):
+        return None
+    without = analysis.trial_only()
+    if supplied := analysis.prognostic:
+        others = [name for name in trial.spec.covariates_of(analysis) if name != supplied.covariate]
+        without = without.model_copy(update={"covariates": others})
+    alone = trial.first(0).experiment(without)
     fit = alone.fit()
     se = None if why_no_asymptotics(alone, fit) else fit.se
-    return fit, {"trial_only_estimate": analysis.reported(fit.estimate), "trial_only_se": se}
+    fields |= {"trial_only_estimate": analysis.reported(fit.estimate), "trial_only_se": se}
+    if analysis.traits.scored:
+        scored, ratio = trial.score(analysis), se / main.fit.se if se and fields["se"] else None
+        fields["prognostic"] = score_result(trial.spec, trial.subjects, analysis, scored, ratio)
+        fields["notes"] += [scored.note] if scored.note else []
+    return fit
 
 
-def _estimation(experiment: Experiment, fit: Fit, inference: Inference) -> Fields:
-    analysis, withheld = experiment.analysis, why_no_asymptotics(experiment, fit)
+def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> Fields:
+    fit, withheld = main.fit, why_no_asymptotics(main.experiment, main.fit)
     fields: Fields = {
         "id": analysis.id,
         "role": analysis.role,
@@ -107,16 +131,18 @@ def _estimation(experiment: Experiment, fit: Fit, inference: Inference) -> Field
         "borrowed": int(fit.borrowed.sum()),
         "effective_borrowed": fit.effective_borrowed,
         "fallbacks_observed": tables.fallback_names(fit.fallbacks),
+        "penalty": "infinite" if fit.penalty == math.inf else fit.penalty,
         "tuning": _tuning(analysis, fit),
         "notes": [withheld] if withheld else [],
         **dict.fromkeys(("se", "ci", "p_asymptotic", "exact_ci", "exact_ci_search")),
     }
     if not withheld:
         limits = normal_interval(fit.estimate, fit.se, inference.two_sided_alpha)
+        z = (fit.estimate - analysis.null) / fit.se if fit.log_rank_z is None else fit.log_rank_z
         fields |= {
             "se": fit.se,
             "ci": tuple(map(analysis.reported, limits)),
-            "p_asymptotic": normal_p(fit.estimate - analysis.null, fit.se, inference.alternative),
+            "p_asymptotic": normal_p(z, 1, inference.alternative),
         }
     return fields
 
@@ -139,19 +165,23 @@ def _by_draws(trial: Trial, draws: Draws, p_values: PValues) -> Fields:
     }
 
 
-def _without_draws(
-    closed: ClosedForm, analysis: Analysis, fit: Fit, inference: Inference
-) -> Fields:
-    """The asymptotic figures are the deciding test's own, so that none can contradict it."""
-    limits = closed.interval and closed.interval(inference.two_sided_alpha)
+def _without_draws(closed: ClosedForm, fit: Fit, inference: Inference) -> Fields:
     return _sides(closed.p_values, inference) | {
-        "ci": limits and tuple(map(analysis.reported, limits)),
-        "p_asymptotic": None if closed.withheld else closed.p_values[inference.alternative],
         "p_exact_interval": None,
         "p_tuned_once": None,
         "draws": 0,
         "enumerated": False,
         "fallbacks": dict.fromkeys(tables.fallback_names(fit.fallbacks), 1),
+    }
+
+
+def _decided_by(closed: ClosedForm, analysis: Analysis, inference: Inference) -> Fields:
+    """The asymptotic figures are the deciding test's own, so that none can contradict it."""
+    limits, p = closed.interval(inference.two_sided_alpha), closed.p_values[inference.alternative]
+    return closed.details() | {
+        "p_value": p,
+        "p_asymptotic": None if closed.withheld else p,
+        "ci": limits and tuple(map(analysis.reported, limits)),
     }
 
 

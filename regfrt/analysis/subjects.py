@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from regfrt.data.survival import cell_codes
 from regfrt.results import Population
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
@@ -25,18 +26,45 @@ class Times:
 
     time: Floats
     event: Flags
+    competing: Flags | None = None
+    entry: Floats | None = None
+    """When each subject came under observation; None if all did from the start."""
+    strata: Integers | None = None
+    """Codes of the strata of a hazard ratio."""
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> Times:
+        competing, entry, strata = (
+            table[name].to_numpy() if table[name].any() else None
+            for name in ("competing", "entry", "stratum")
+        )
+        return cls(
+            table["time"].to_numpy(float), table["event"].to_numpy(), competing, entry, strata
+        )
 
     def __getitem__(self, rows: Any) -> Times:
-        return Times(self.time[rows], self.event[rows])
+        return replace(
+            self, **{key: one[rows] for key, one in vars(self).items() if one is not None}
+        )
+
+    @property
+    def ended(self) -> Flags:
+        """In an event of any kind."""
+        return self.event if self.competing is None else self.event | self.competing
 
     def censored_before(self, horizon: float) -> Flags:
-        return ~self.event & (self.time < horizon)
+        return ~self.ended & (self.time < horizon)
 
-    def at_risk_of_censoring(self, rows: Flags, moments: Floats) -> Integers:
-        """How many of `rows` could be censored at each moment. At equal times events come first."""
-        ended = np.searchsorted(np.sort(self.time[rows & self.event]), moments, side="right")
-        left = np.searchsorted(np.sort(self.time[rows & ~self.event]), moments, side="left")
-        return rows.sum() - ended - left
+    def open_before(self, horizon: float) -> bool:
+        """Whether the longest follow-up ends before `horizon`, in a censoring."""
+        return bool(self.censored_before(horizon)[self.time == self.time.max(initial=0)].any())
+
+    def at_risk_of_censoring(self, moments: Floats) -> Integers:
+        """How many could be censored at each moment. At equal times events come first."""
+        ended = np.searchsorted(np.sort(self.time[self.ended]), moments, side="right")
+        left = np.searchsorted(np.sort(self.time[~self.ended]), moments, side="left")
+        late = np.empty(0) if self.entry is None else np.sort(self.entry[self.entry > 0])
+        return len(self.time) - ended - left - (len(late) - np.searchsorted(late, moments))
 
 
 @dataclass(frozen=True)
@@ -57,23 +85,36 @@ class Subjects:
     """For the time-to-event endpoints."""
     factors: dict[str, Integers] = field(default_factory=dict)
     """(trial,) codes of each column within which the design balanced the arms."""
+    eligible: Subjects | None = None
+    """The external subjects before matching, if that left some out or their outcomes differ."""
 
     @classmethod
     def of(cls, spec: Spec, data: Prepared) -> Subjects:
-        table, names = data.subjects, [source.name for source in spec.data.external]
+        table, eligible = data.subjects, None
+        names = {source.name: position for position, source in enumerate(spec.data.external)}
+        if any(analysis.learns_score for analysis in spec.analyses):
+            sources = data.external["source"][data.external["eligible"]]
+            eligible = cls(
+                treated=np.zeros(0, bool),
+                sources=sources.map(names).to_numpy(np.int64),
+                covariates=covariate_arrays(spec, data.eligible_covariates),
+                outcomes={key: one.to_numpy(float) for key, one in data.eligible_outcomes.items()},
+            )
         external = (table["group"] == "external").to_numpy()
         design = data.design_values[(data.randomized["reason"] == "").to_numpy()]
         return cls(
             treated=(table["group"] == "treated").to_numpy()[~external],
-            sources=table["source"][external].map(names.index).to_numpy(np.int64),
+            sources=table["source"][external].map(names).to_numpy(np.int64),
             covariates=covariate_arrays(spec, table),
             outcomes={name: table[name].to_numpy(float) for name in spec.endpoints},
             missing={name: column.to_numpy() for name, column in data.missing_outcomes.items()},
-            follow_up={
-                name: Times(frame["time"].to_numpy(float), frame["event"].to_numpy(bool))
-                for name, frame in data.follow_up.items()
+            follow_up={name: Times.of(frame) for name, frame in data.follow_up.items()},
+            factors={
+                name: design[name].factorize()[0]
+                for name in spec.randomization.balanced()
+                if name in design
             },
-            factors={name: design[name].factorize()[0] for name in spec.randomization.balanced()},
+            eligible=eligible,
         )
 
     def __len__(self) -> int:
@@ -87,6 +128,18 @@ class Subjects:
     def arms(self) -> dict[str, Flags]:
         treated = np.append(self.treated, np.zeros(len(self.sources), bool))
         return {"treated": treated, "control": self.in_trial & ~treated}
+
+    @property
+    def pool(self) -> Subjects:
+        """Those among whom a score finds its `trainees`."""
+        return self if self.eligible is None else self.eligible
+
+    def trainees(self, analysis: Analysis) -> Flags:
+        return ~self.in_trial & ~np.isnan(self.outcome(analysis))
+
+    def times(self, analysis: Analysis, rows: Flags) -> Times:
+        """The follow-up of those of `rows` who have any."""
+        return self.follow_up[str(analysis.endpoint)][rows & ~self.is_missing(analysis)]
 
     def in_source(self, position: int) -> Flags:
         return np.append(np.zeros(len(self.treated), bool), self.sources == position)
@@ -111,19 +164,31 @@ class Subjects:
 
     def cells(self, covariates: list[str]) -> Integers:
         """A number for each combination of the levels of some categorical covariates."""
-        levels = np.column_stack(
-            [np.zeros(len(self)), *(self.covariates[one] for one in covariates)]
-        )
-        return np.unique(levels, axis=0, return_inverse=True)[1].ravel()
+        return cell_codes((self.covariates[name] for name in covariates), len(self))
+
+    def columns(
+        self, spec: Spec, names: list[str], rows: Flags, *, all_levels: bool = False
+    ) -> Floats:
+        """(rows, p): a categorical covariate as indicators of its levels but the first.
+
+        Those are the levels that occur in `rows`, or with `all_levels` those of the spec.
+        """
+        makers: list[tuple[str, float | None]] = []
+        for name in names:
+            if (covariate := spec.covariates[name]).type != "categorical":
+                makers.append((name, None))
+                continue
+            occurring = np.unique(self.covariates[name][rows]).tolist()
+            levels = range(len(covariate.levels)) if all_levels else occurring
+            makers += [(name, level) for level in levels[1:]]
+        table = np.empty((int(rows.sum()), len(makers)))  # Filled in place: it can be very large.
+        for position, (name, level) in enumerate(makers):
+            values = self.covariates[name][rows]
+            table[:, position] = values if level is None else values == level
+        return table
 
     def model_columns(self, spec: Spec, analysis: Analysis, rows: Flags) -> Floats:
-        """(rows, p): each categorical covariate as indicators of its levels there but the first."""
-        columns = [np.empty((int(rows.sum()), 0))]
-        for name, covariate in spec.covariates.items():
-            values = self.covariates[name][rows, None]
-            levelled = covariate.type == "categorical"
-            columns.append(values == np.unique(values)[1:] if levelled else values)
-        return np.hstack(columns)
+        return self.columns(spec, spec.covariates_of(analysis), rows)
 
 
 def covariate_arrays(spec: Spec, table: pd.DataFrame) -> dict[str, Floats]:

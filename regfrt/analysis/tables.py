@@ -18,7 +18,7 @@ def fallback_names(bits: int) -> list[str]:
 def assignments_table(treated: Flags) -> pd.DataFrame:
     """The letters become the column's storage, so that no row is held as a Python string."""
     rows, subjects = treated.shape
-    letters = np.where(treated, np.uint8(ord("T")), np.uint8(ord("C"))).ravel()
+    letters = (treated.view(np.uint8) * np.uint8(ord("T") - ord("C")) + np.uint8(ord("C"))).ravel()
     starts = np.arange(rows + 1, dtype=np.int64) * subjects
     strings = pa.LargeStringArray.from_buffers(rows, pa.py_buffer(starts), pa.py_buffer(letters))
     return pd.DataFrame({"draw": np.arange(rows), "assignment": pd.array(strings, dtype="str")})
@@ -73,6 +73,13 @@ def selection_table(trial: Trial, read: pd.DataFrame, analysis: Analysis, fit: F
     in_subgroup = subjects.in_subgroup(trial.spec, analysis)[external]
     reason[prepared] = np.where(in_subgroup, "outcome missing", "outside the subgroup")
     reason[used] = _reasons(analysis, fit) if analysis.traits.pools else analysis.traits.reasons[1]
+    if analysis.prognostic:
+        reason[used] = "the score was supplied"
+    elif analysis.learns_score:
+        trained = trial.score(analysis).values is not None
+        words = analysis.traits.reasons[0 if trained else 1]
+        trainees = subjects.pool.trainees(analysis)
+        reason[read["eligible"].to_numpy()] = np.where(trainees, words, "outcome missing")
     return pd.DataFrame(
         {
             "subject": read["subject"],

@@ -1,21 +1,25 @@
 """A real or simulated trial with its redraws, and the experiment that each analysis makes of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.problem import build_problem, dealing_order
+from regfrt.analysis.scoring import Scored, learn_score
 from regfrt.analysis.subjects import Subjects
 from regfrt.designs import Assignments
-from regfrt.engine import Problem
+from regfrt.engine import FollowUp, Problem
 from regfrt.progress import SILENT, Progress
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.variables import AtHorizon, HazardRatioEndpoint
 from regfrt.support.arrays import Flags, Floats, Integers
 
-_Built = tuple[Problem, Flags, Integers]
-"""A problem, its assignments, and the position in `Subjects` of each of its trial subjects."""
+_Built = tuple[Problem, Flags, Integers, Integers]
+"""A problem, its assignments, the position in `Subjects` of each of its trial subjects, and the
+source of each external one."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,9 @@ class Trial:
     engine: str = "core"
     jobs: int = 1
     progress: Progress = SILENT
+    scores: Mapping[str, Floats] | None = None
+    """By analysis, (trial,) scores that take the place of learning. One not named has none."""
+    _learnt: dict[object, Scored] = field(default_factory=dict, repr=False)
     _built: dict[object, _Built] = field(default_factory=dict, init=False, repr=False)
 
     def experiment(self, analysis: Analysis, outcome: Floats | None = None) -> Experiment:
@@ -37,12 +44,21 @@ class Trial:
         The subjects left out keep their part in every redraw.
         """
         if outcome is not None:
-            problem, treated, rows = self._build(analysis, outcome)
+            problem, treated, rows, sources = self._build(analysis, outcome)
         else:
-            key = (analysis.endpoint, analysis.subgroup, analysis.traits.pools)
+            key = (
+                analysis.endpoint,
+                analysis.subgroup,
+                analysis.traits.pools,
+                str(analysis.covariates),
+            )
             if key not in self._built:
                 self._built[key] = self._build(analysis, self.subjects.outcome(analysis))
-            problem, treated, rows = self._built[key]
+            problem, treated, rows, sources = self._built[key]
+        if (score := self.score(analysis).values) is not None:
+            problem = replace(problem, score=score[rows])
+        if follow_up := self._follow_up(analysis, rows):
+            problem = replace(problem, follow_up=follow_up)
         filled = self.subjects.is_missing(analysis)[rows]
         return Experiment(
             problem,
@@ -53,7 +69,24 @@ class Trial:
             self.jobs,
             self.progress,
             filled if filled.any() else None,
+            sources,
         )
+
+    def score(self, analysis: Analysis) -> Scored:
+        """Its prognostic score. Analyses of one endpoint and the same covariates share it."""
+        if analysis.prognostic:
+            values = self.subjects.covariates[analysis.prognostic.covariate]
+            return Scored(values[self.subjects.in_trial])
+        if not analysis.learns_score:
+            return Scored(None)
+        if self.scores is not None:
+            return Scored(self.scores.get(analysis.id))
+        key = (analysis.endpoint, *self.spec.covariates_of(analysis))
+        if key not in self._learnt:
+            with self.progress.task("learning the score", None):
+                scored = learn_score(self.spec, self.subjects, analysis, self.seed, self.jobs)
+            self._learnt[key] = scored
+        return self._learnt[key]
 
     def first(self, draws: int) -> "Trial":
         """The same trial with the observed assignment and at most so many draws."""
@@ -80,7 +113,7 @@ class Trial:
             used &= subjects.in_trial
         trial = np.flatnonzero(used & subjects.in_trial)
         order = dealing_order(self.seed, len(trial))
-        strata, units, chances = self._strata(), self.assignments.units, self.assignments.chances
+        strata, units, chances = self.strata(), self.assignments.units, self.assignments.chances
         problem = build_problem(
             subjects.model_columns(self.spec, analysis, used),
             outcome[used],
@@ -92,9 +125,25 @@ class Trial:
             paired=self.assignments.paired,
             chances=None if chances is None else chances[trial],
         )
-        return problem, self.assignments.treated.take(trial[order], axis=1), trial[order]
+        rows = trial[order]
+        if (design_strata := self.assignments.design_strata) is not None:
+            problem = replace(problem, design_strata=design_strata[rows])
+        sources = subjects.sources[used[~subjects.in_trial]]
+        return problem, self.assignments.treated.take(rows, axis=1), rows, sources
 
-    def _strata(self) -> Integers | None:
+    def _follow_up(self, analysis: Analysis, rows: Integers) -> FollowUp | None:
+        """For the analyses that work from times, and not from one number for each subject."""
+        endpoint = self.spec.endpoint_of(analysis)
+        if isinstance(endpoint, HazardRatioEndpoint):
+            horizon, ties = None, endpoint.ties
+        elif isinstance(endpoint, AtHorizon) and analysis.estimator_traits.curves:
+            horizon, ties = endpoint.horizon, "breslow"
+        else:
+            return None
+        times = self.subjects.follow_up[str(analysis.endpoint)][rows]
+        return FollowUp(**vars(times), summary=endpoint.type, horizon=horizon, ties=ties)
+
+    def strata(self) -> Integers | None:
         """External subjects have a stratum only if categorical covariates define the strata."""
         if (keys := self.assignments.strata) is None:
             return None

@@ -1,19 +1,34 @@
 """`regfrt check`."""
 
+from typing import Annotated
+
+import typer
+
 from regfrt.commands.console import say, say_table, warn
 from regfrt.commands.options import SpecPath
-from regfrt.support.text import counted
+from regfrt.errors import RefusedError
+from regfrt.support.text import counted, listed
 
 
-def check(spec: SpecPath) -> None:
+def check(
+    spec: SpecPath,
+    external_only: Annotated[
+        bool,
+        typer.Option("--external-only", help="Read no trial data, as when planning the trial."),
+    ] = False,
+) -> None:
     """Validate a spec and its data. Shows no outcome by arm, and writes nothing."""
-    from regfrt.analysis.plan import check_prepared
-    from regfrt.data import prepare
+    from regfrt.analysis.plan import check_prepared, expected_scores
+    from regfrt.data import derive, read_tidy
     from regfrt.spec import load_spec
 
     plan = load_spec(spec)
-    data = prepare(plan, spec.parent)
-    warnings = check_prepared(plan, data)
+    if external_only and not plan.data.external:
+        raise RefusedError(f"{spec} lists no source under `data.external`.")
+    data = derive(plan, read_tidy(plan, spec.parent, only_external=external_only))
+    warnings: dict[str, list[str]] = {text: [] for _, text in data.cautions}
+    if not external_only:
+        warnings = check_prepared(plan, data)
 
     steps = [
         [step.source, step.label, f"{step.removed:,}", f"{step.remaining:,}"] for step in data.flow
@@ -28,12 +43,14 @@ def check(spec: SpecPath) -> None:
     say_table(
         ["Analysis", "Test", "As planned"], [[one.id, b.test_name, b.label] for one, b in bases]
     )
+    for name, forecast in expected_scores(plan, data).items():
+        say(f"\n{name}: {forecast}")
     for text, analyses in warnings.items():
         warn(f"{', '.join(analyses)}: {text}" if analyses else text)
     size = data.subjects["group"].value_counts()
     verdict = f"can be analysed, with {counted(len(warnings), 'warning')}"
+    groups = ("external",) if external_only else ("treated", "control", "external")
     say(
         f"\n{spec} and its data {verdict if warnings else 'pass all checks'}: "
-        f"{size['treated']:,} treated, {size['control']:,} control and "
-        f"{size.get('external', 0):,} external subjects."
+        f"{listed(f'{size.get(group, 0):,} {group}' for group in groups)} subjects."
     )

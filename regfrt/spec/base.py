@@ -7,9 +7,6 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 Value = bool | int | float | str
 """A value as it stands in a data file."""
 
-Filter = dict[str, Value | list[Value]]
-"""Columns and the value, or any of the values, that each must hold."""
-
 IDENTIFIER_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.+-]*$"
 Identifier = Annotated[str, Field(pattern=IDENTIFIER_PATTERN, max_length=60)]
 """A name that is also used for a file."""

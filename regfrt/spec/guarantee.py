@@ -17,6 +17,7 @@ WarningCode = Literal[
     "implausible_design",
     "losses_differ_by_arm",
     "censoring_differs_by_arm",
+    "censoring_allowed_for",
     "rule_matches_nobody",
     "no_overlap",
     "short_follow_up",
@@ -54,6 +55,7 @@ _CONTRADICTED = {
     "implausible_design": "the observed assignment does not look like one from the stated design",
     "losses_differ_by_arm": "the arms lost different shares of their subjects",
     "censoring_differs_by_arm": "censoring differs between the arms",
+    "censoring_allowed_for": "censoring differs between the arms",
 }
 """Findings that contradict what a randomization test assumes."""
 
@@ -114,14 +116,17 @@ def basis(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> 
         return _withheld(f"A `null_effect` {why}")
     found, met = _planned(endpoint, analysis), set(codes)
     if "conclusion_withheld" in met:
-        return _withheld("The test needs a standard error, and these data give none to rely on.")
-    against = ", and ".join(words for code, words in _CONTRADICTED.items() if code in met)
+        whose = "the trial or in every external source" if analysis.traits.prior else "the trial"
+        found = _withheld(
+            f"The test needs standard errors, and in {whose} there are too few subjects, or too "
+            "little variation, to estimate them."
+        )
     if analysis.assumes:
-        alone = basis(endpoint, analysis.trial_only(), met)
+        alone = basis(endpoint, analysis.trial_only(), met - {"conclusion_withheld"})
         return replace(
             found, beside=alone, interval=alone.interval, interval_reason=alone.interval_reason
         )
-    if analysis.exact_ci:
+    if analysis.exact_ci and found.test == "randomization":
         interval = _doubted(_under_a_shift(endpoint, "interval"), "interval", against)
         found = replace(found, interval=interval.guarantee, interval_reason=interval.reason)
     return _doubted(found, "test", against)
@@ -195,9 +200,9 @@ def _assumed(endpoint: Endpoint, analysis: Analysis) -> Basis:
         "posterior",
         "rests_on_external_data",
         f"The conclusion assumes that, with a prior probability of {prior.weight:g} and given the "
-        f"covariates, the {mean} of the trial's controls and of each external source scatter around "
-        f"one value with a standard deviation of {amount(prior.heterogeneity)}. If the sources are "
-        "biased, the rule rejects a true null more often than its level.",
+        f"covariates, the {mean} of the trial's controls and of each external source scatter "
+        f"around one value with a standard deviation of {amount(prior.heterogeneity)}. If the "
+        "sources are biased, the rule rejects a true null more often than its level.",
     )
 
 

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from regfrt.spec.base import Section, Value, added
 from regfrt.spec.traits import ENDPOINTS, EndpointTraits
-from regfrt.spec.values import first_repeat, fold, fold_text
+from regfrt.spec.values import as_list, first_repeat, fold, fold_text
 
 
 def is_cnsr(column: str) -> bool:
@@ -15,10 +15,6 @@ def is_cnsr(column: str) -> bool:
 
 
 Values = Value | Annotated[list[Value], Field(min_length=1)]
-
-
-def _as_list(values: Values) -> list[Value]:
-    return values if isinstance(values, list) else [values]
 
 
 def _refuse_overlap(marked: list[Value], what: str, others: list[Value], key: str) -> None:
@@ -117,7 +113,7 @@ class BinaryEndpoint(Outcome):
 
     @property
     def events(self) -> list[Value]:
-        return _as_list(self.event)
+        return as_list(self.event)
 
     @model_validator(mode="after")
     def _apart(self) -> Self:
@@ -141,7 +137,7 @@ class Event(Section):
 
     @property
     def events(self) -> list[Value]:
-        return _as_list(self.value)
+        return as_list(self.value)
 
     @model_validator(mode="before")
     @classmethod

@@ -12,3 +12,18 @@ ANALYSIS-3:
   requirement: A run stops if the two engines disagree on the observed assignment.
   tests:
     - analysis/test_crosscheck.py
+
+ANALYSIS-4:
+  requirement: A prognostic score comes from all eligible external subjects, and from nothing in the trial.
+  tests:
+    - analysis/test_scores.py
+
+ANALYSIS-5:
+  requirement: Hazard ratios, incidences and curves by arm have the values of R's survival.
+  tests:
+    - analysis/test_time_to_event.py
+
+ANALYSIS-6:
+  requirement: Testing twice and the robust prior agree with numerical integration, and are never called exact.
+  tests:
+    - analysis/test_stated_assumptions.py

@@ -33,3 +33,8 @@ USE-7:
   requirement: Imports between packages point one way, from the documents back to the spec.
   tests:
     - test_imports.py
+
+USE-8:
+  requirement: The documented Python names import, those of earlier releases too.
+  tests:
+    - test_interface.py

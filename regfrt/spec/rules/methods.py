@@ -83,6 +83,9 @@ def _assumption_faults(analysis: Analysis) -> Iterator[Fault]:
         yield Fault(("estimator",), f"{what} works with `aipw` only. Remove this.")
     if analysis.models.uses_learners:
         yield Fault(("models",), f"{what} works with `glm` only. Remove this.")
+    if analysis.sensitivity.tipping_point:
+        message = f"does not go with {what}. Add it to an analysis with `borrowing: none`."
+        yield Fault(("sensitivity", "tipping_point"), message)
     if analysis.is_ratio:
         yield Fault(("measure",), f"{what} is stated for a difference. Use `risk_difference`.")
 

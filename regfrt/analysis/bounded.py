@@ -1,0 +1,121 @@
+"""Testing twice under a bound on the external controls' bias (Yi, Zhang, Du and Ye, 2023)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri, owens_t, stdtr, stdtrit
+
+from regfrt.analysis.means import Mean
+from regfrt.engine import Fit
+from regfrt.results import Bounded
+from regfrt.spec.analyses import Alternative, Inference
+
+_CURVE_POINTS = 41
+_SIGNS = {"greater": (1,), "less": (-1,), "two_sided": (1, -1)}
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of the two estimates. Its t-value is turned into the z-value of the same tail."""
+
+    estimate: float
+    se: float
+    freedom: float
+
+    @classmethod
+    def of(cls, estimate: float, *pieces: tuple[float, float]) -> "Part":
+        """From variances that add up, each with its degrees of freedom (Satterthwaite)."""
+        variance = sum(piece for piece, _ in pieces)
+        freedom = 1 / sum((piece / variance) ** 2 / freedom for piece, freedom in pieces)
+        return cls(estimate, math.sqrt(variance), freedom)
+
+    def z(self, excess: float) -> float:
+        tail = max(stdtr(self.freedom, -abs(excess) / self.se), 1e-300)
+        return math.copysign(ndtri(tail), excess)
+
+    def margin(self, z: float) -> float:
+        """The excess that gives this z-value."""
+        return float(stdtrit(self.freedom, ndtr(z))) * self.se
+
+
+@dataclass(frozen=True)
+class TwoTests:
+    alone: Part
+    full: Part
+    share: float
+    """The external controls' share of the control weight."""
+    correlation: float
+
+    @classmethod
+    def of(cls, treated: Mean, control: Mean, full: Fit, trial_size: int) -> "TwoTests":
+        arms = [(arm.variance, arm.freedom) for arm in (treated, control)]
+        alone = Part.of(treated.value - control.value, *arms)
+        if not full.borrowed.any():
+            return cls(alone, alone, 0.0, 1.0)
+        share = math.fsum(full.weights) / trial_size
+        # The formula for full borrowing hardly corrects for the columns fitted in the treated arm.
+        ours = (1 - share) ** 2 * control.variance
+        theirs = max(full.se**2 - treated.plain - ours, 0.0)
+        pieces = [arms[0], (ours, control.freedom), (theirs, max(int(full.borrowed.sum()) - 1, 1))]
+        borrowing = Part.of(full.estimate, *pieces)
+        covariance = treated.variance + (1 - share) * control.variance
+        return cls(alone, borrowing, share, min(covariance / (alone.se * borrowing.se), 1.0))
+
+    def tail(self, z: float) -> float:
+        """The probability that the larger of the two z-values exceeds `z`."""
+        slope = math.sqrt((1 - self.correlation) / (1 + self.correlation))
+        return min(float(ndtr(-z) + 2 * owens_t(z, slope)), 1.0)
+
+    def critical(self, level: float) -> float:
+        return float(brentq(lambda z: self.tail(z) - level, -1, 40, xtol=1e-14))
+
+    def p_value(self, null: float, bound: float, alternative: Alternative) -> float:
+        def one_sided(sign: int) -> float:
+            alone = self.alone.z(sign * (self.alone.estimate - null))
+            full = self.full.z(sign * (self.full.estimate - null) - self.share * bound)
+            return self.tail(max(alone, full))
+
+        signs = _SIGNS[alternative]
+        return min(len(signs) * min(map(one_sided, signs)), 1.0)
+
+    def interval(self, bound: float, alpha: float) -> tuple[float, float] | None:
+        """The effects that neither part rejects, if there are any."""
+        z = self.critical(alpha / 2)
+        margins = [
+            (self.alone.estimate, self.alone.margin(z)),
+            (self.full.estimate, self.full.margin(z) + self.share * bound),
+        ]
+        lower = max(estimate - margin for estimate, margin in margins)
+        upper = min(estimate + margin for estimate, margin in margins)
+        return (lower, upper) if lower <= upper else None
+
+    def tipping_point(self, null: float, inference: Inference) -> float | None:
+        z, signs = self.critical(inference.two_sided_alpha / 2), _SIGNS[inference.alternative]
+
+        def spare(part: Part) -> float:
+            return max(sign * (part.estimate - null) for sign in signs) - part.margin(z)
+
+        if spare(self.alone) >= 0 or spare(self.full) < 0:
+            return None
+        return spare(self.full) / self.share
+
+    def result(
+        self, null: float, bound: float, inference: Inference, gap: tuple[float, float] | None
+    ) -> Bounded:
+        """`gap` is the difference between the control groups, with its standard error."""
+        tipping = self.tipping_point(null, inference)
+        widest = 1.5 * max(bound, tipping or 0, abs(gap[0]) if gap else 0, self.alone.se)
+        return Bounded(
+            p=self.p_value(null, bound, inference.alternative),
+            ci=self.interval(bound, inference.two_sided_alpha),
+            tipping_point=tipping,
+            external_share=self.share,
+            control_difference=gap[0] if gap else None,
+            control_difference_se=gap[1] if gap else None,
+            curve=[
+                (at, self.p_value(null, at, inference.alternative))
+                for at in np.linspace(0, widest, _CURVE_POINTS).tolist()
+            ],
+        )

@@ -1,0 +1,112 @@
+"""The prognostic score of an analysis: learnt outside the trial or supplied, and what it gained."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from regfrt.analysis.subjects import Subjects
+from regfrt.results import LearntScore, ScoreResult
+from regfrt.spec import Spec
+from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from regfrt.prognostic import NoScore, Score
+
+
+@dataclass(frozen=True)
+class Scored:
+    values: Floats | None
+    """(trial,), or None where the analysis goes without a score."""
+    model: Score | NoScore | None = None
+    """What learning gave, if the score was learnt here."""
+
+    @property
+    def note(self) -> str | None:
+        if self.values is not None:
+            return None
+        because = f", because {words}" if (words := getattr(self.model, "words", None)) else ""
+        return f"No score was learnt{because}. The analysis uses the trial alone."
+
+    @property
+    def forecast(self) -> str:
+        """What the external subjects say of a score that was learnt here."""
+        if self.note or self.model is None:
+            return str(self.note)
+        return (
+            f"Among {self.model.subjects:,} external subjects the score explains "
+            f"{self.model.r_squared:.0%} of the outcome's variance, cross-validated. If it does as "
+            "well in the trial, that share of the subjects is saved against an unadjusted "
+            "analysis. `regfrt simulate` shows what is saved against `ancova` without it."
+        )
+
+
+def learn_score(
+    spec: Spec, subjects: Subjects, analysis: Analysis, seed: int, jobs: int = 1
+) -> Scored:
+    """From all eligible external subjects with an outcome, whatever the analysis's subgroup."""
+    from regfrt.prognostic import Score, learn  # scikit-learn takes seconds to import.
+
+    pool = subjects.pool
+    rows, names = pool.trainees(analysis), spec.covariates_of(analysis)
+    sources = pool.sources[rows[~pool.in_trial]]
+    model = learn(
+        pool.columns(spec, names, rows, all_levels=True),
+        pool.outcome(analysis)[rows],
+        sources,
+        seed,
+        jobs,
+    )
+    if not isinstance(model, Score):
+        return Scored(None, model)
+    trial = subjects.columns(spec, names, subjects.in_trial, all_levels=True)
+    return Scored(model.predict(trial), model)
+
+
+def what_was_learnt(
+    spec: Spec, subjects: Subjects, analysis: Analysis, scored: Scored
+) -> LearntScore | None:
+    from regfrt.prognostic import Score
+
+    if not isinstance(model := scored.model, Score):
+        return None
+    pool, groups = subjects.pool, []
+    for name in spec.covariates_of(analysis):
+        covariate = spec.covariates[name]
+        groups += [name] * (len(covariate.levels) - 1 if covariate.type == "categorical" else 1)
+    rows = pool.trainees(analysis)
+    return LearntScore(
+        subjects={
+            source.name: int((rows & pool.in_source(position)).sum())
+            for position, source in enumerate(spec.data.external)
+        },
+        r_squared=model.r_squared,
+        learners=model.weights,
+        drivers=model.importances(groups),
+        calibration=[(score, outcome) for score, outcome in model.calibration.tolist()],
+    )
+
+
+def score_result(
+    spec: Spec, subjects: Subjects, analysis: Analysis, scored: Scored, se_ratio: float | None
+) -> ScoreResult:
+    """`se_ratio` is the standard error without the score over that with it."""
+    if scored.values is None:
+        return ScoreResult(origin="none")
+    used, size = subjects.used(spec, analysis), len(subjects.treated)
+    arms = [np.flatnonzero(used & arm) for arm in subjects.arms.values()]
+    score, outcome = (
+        np.concatenate([values[arm] - math.fsum(values[arm]) / len(arm) for arm in arms])
+        for values in (scored.values, subjects.outcome(analysis)[:size])
+    )
+    spreads = math.fsum(score * score) * math.fsum(outcome * outcome)
+    return ScoreResult(
+        origin="learnt" if analysis.learns_score else "supplied",
+        learnt=what_was_learnt(spec, subjects, analysis, scored) if scored.model else None,
+        r_squared_in_trial=math.fsum(score * outcome) ** 2 / spreads if spreads else None,
+        equivalent_subjects=None if se_ratio is None else len(score) * (se_ratio**2 - 1),
+    )

@@ -1,0 +1,166 @@
+"""Testing twice and the robust prior, against numerical integration of their definitions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, optimize, stats
+
+import regfrt
+
+ONE_SIDED = {"draws": 199, "alternative": "greater", "alpha": 0.025}
+PLAIN = {"covariates": {}, "inference": ONE_SIDED}
+PRIOR = {"borrowing": "robust_prior", "prior": {"weight": 0.6, "heterogeneity": 0.1}}
+
+
+def study(effect=0.45, biases=(0.0, 0.1), sign=1):
+    """Simulated: 50 treated, 25 controls, and sources of 300 and 100, of exactly these means."""
+    random, groups, start = np.random.default_rng(2), [], 0
+    for size, mean in zip((50, 25, 300, 100), (effect, 0, *biases), strict=True):
+        y = sign * (stats.zscore(random.normal(size=size)) + mean)
+        arm = "placebo" if groups else "drug"
+        groups.append(pd.DataFrame({"id": range(start, start + size), "arm": arm, "y": y}))
+        start += size
+    return pd.concat(groups[:2]), {"large": groups[2], "small": groups[3]}
+
+
+def arms(trial):
+    return [trial["y"][trial["arm"] == arm] for arm in ("drug", "placebo")]
+
+
+def bounded(bound, **keys):
+    return {"borrowing": "full", "bias_bound": bound, "variance_ratio": {"fixed": 1}, **keys}
+
+
+def twice(trial, external, bound, null=0.0):
+    """Equal weights for all 425 controls, each group's sample variance, and Welch's t."""
+    (treated, control), outside = arms(trial), pd.concat(external.values())["y"]
+    everyone, share = pd.concat([control, outside]), 400 / 425
+    ours, shared = control.sem() ** 2, treated.sem() ** 2
+    rest = everyone.var(ddof=0) / 425 - (1 - share) ** 2 * ours
+    parts = [
+        (treated.mean() - control.mean(), [(shared, 49), (ours, 24)]),
+        (
+            treated.mean() - everyone.mean() - share * bound,
+            [(shared, 49), ((1 - share) ** 2 * ours, 24), (rest, 399)],
+        ),
+    ]
+    z, variances = [], []
+    for estimate, pieces in parts:
+        variances.append(sum(piece for piece, _ in pieces))
+        freedom = variances[-1] ** 2 / sum(piece**2 / df for piece, df in pieces)
+        z.append(stats.norm.isf(stats.t.sf((estimate - null) / variances[-1] ** 0.5, freedom)))
+    rho, top = (shared + (1 - share) * ours) / np.prod(variances) ** 0.5, max(z)
+
+    def both_below(first):
+        return stats.norm.pdf(first) * stats.norm.cdf((top - rho * first) / (1 - rho**2) ** 0.5)
+
+    return 1 - integrate.quad(both_below, -12, top, epsabs=1e-13)[0]
+
+
+@pytest.mark.parametrize("bound", [0, 0.05, 0.5])
+def test_testing_twice_is_the_integral_of_the_joint_normal_law(analyze, bound):
+    data = study()
+    results = analyze(*data, bounded(bound), {"borrowing": "none"}, **PLAIN)
+    result, found = results["a0"], results["a0"].bounded
+    assert found.p == pytest.approx(twice(*data, bound), rel=1e-6)
+    assert twice(*data, bound, null=found.ci[0]) == pytest.approx(0.025, rel=1e-6)
+    assert twice(*data, found.tipping_point) == pytest.approx(0.025, rel=1e-6)
+    assert found.control_difference == pytest.approx(0.025)
+    assert (result.guarantee, result.p_value) == ("rests_on_external_data", found.p)
+    assert result.rejected == (bound < found.tipping_point)
+    assert result.p_exact == results["a1"].p_exact
+
+
+def test_the_other_side_is_the_mirror_image(analyze):
+    upwards = analyze(*study(), bounded(0.05), **PLAIN).primary.bounded
+    inference = ONE_SIDED | {"alternative": "less"}
+    down = analyze(
+        *study(sign=-1), bounded(0.05), covariates={}, inference=inference
+    ).primary.bounded
+    assert (down.p, down.tipping_point) == pytest.approx((upwards.p, upwards.tipping_point))
+    assert down.ci == pytest.approx((-upwards.ci[1], -upwards.ci[0]))
+    both = analyze(*study(), bounded(0.05), covariates={}).primary.bounded
+    assert both.p == pytest.approx(2 * upwards.p)
+
+
+@pytest.mark.parametrize(("effect", "rejected"), [(0.1, False), (1.0, True)])
+def test_no_tipping_point_where_the_bound_does_not_matter(analyze, effect, rejected):
+    result = analyze(*study(effect), bounded(0.1), **PLAIN).primary
+    assert (result.bounded.tipping_point, result.rejected) == (None, rejected)
+
+
+@pytest.mark.parametrize("biases", [(0.0, 0.1), (-0.6, -0.4)])
+def test_the_posterior_is_the_integral_of_prior_times_likelihood(analyze, biases):
+    trial, external = study(biases=biases)
+    treated, control = arms(trial)
+    precisions = np.array([1 / (one["y"].sem() ** 2 + 0.01) for one in external.values()])
+    centre = precisions @ biases / precisions.sum()
+    informative = stats.norm(centre, (1 / precisions.sum() + 0.01) ** 0.5)
+    vague = stats.norm(centre, 5 * control.sem())
+    means = np.linspace(-9, 9, 180_001)
+    prior = 0.6 * informative.pdf(means) + 0.4 * vague.pdf(means)
+    likelihood = stats.norm.pdf(control.mean(), means, control.sem())
+    posterior = prior * likelihood / (prior @ likelihood)
+
+    def above(effect):
+        return posterior @ stats.norm.sf(means + effect, treated.mean(), treated.sem())
+
+    results = analyze(trial, external, PRIOR, {"borrowing": "none"}, **PLAIN)
+    result, found = results["a0"], results["a0"].posterior
+    assert found.probability_greater == pytest.approx(above(0), rel=1e-7)
+    assert found.mean == result.estimate == pytest.approx(treated.mean() - posterior @ means)
+    limits = [optimize.brentq(lambda at, q=q: above(at) - q, -5, 5) for q in (0.975, 0.025)]
+    assert found.interval == result.ci == pytest.approx(limits, abs=1e-7)
+    weight = 0.6 * informative.pdf(means) @ likelihood / (prior @ likelihood)
+    assert found.weight == pytest.approx(weight)
+    curvature = -np.gradient(np.gradient(np.log(prior), means), means)
+    worth = prior @ curvature / prior.sum() * control.var()
+    assert found.prior_subjects == pytest.approx(worth, rel=1e-4)
+    assert (result.guarantee, result.rejected) == ("rests_on_external_data", above(0) > 0.975)
+    assert result.p_exact == results["a1"].p_exact
+
+
+def test_a_source_is_taken_at_the_trials_covariates(frames, analyze):
+    trial, near = frames[0], frames[1]["near"]
+    result = analyze(trial, {"near": near}, {**PRIOR, "covariates": ["age"]}).primary
+    line = stats.linregress(near["age"], near["y"])
+    expected = line.intercept + line.slope * trial["age"].mean()
+    assert result.posterior.sources["near"][0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("method", [bounded(0.1), PRIOR])
+def test_external_controls_that_contradict_the_assumption_draw_a_warning(analyze, method):
+    for biases, warned in (((-1.5, -1.5), True), ((0, 0), False)):
+        result = analyze(*study(biases=biases), method, **PLAIN).primary
+        assert ("external_conflict" in result.warning_codes) == warned
+
+
+@pytest.mark.parametrize("method", [bounded(0.05), PRIOR])
+def test_a_control_arm_without_events_has_a_defined_result(analyze, method):
+    trial, external = study()
+    trial["y"] = (trial["y"] > 1) & (trial["arm"] == "drug")
+    external = {name: one.assign(y=one["y"] > 1.8) for name, one in external.items()}
+    endpoints = {"y": {"type": "binary", "column": "y", "event": True}}
+    result = analyze(trial, external, method, endpoints=endpoints, **PLAIN).primary
+    assert result.ci[0] < trial["y"].sum() / 50 - 0.02 < result.ci[1]
+
+
+def test_multiplicity_adjusts_the_p_value_that_decides(analyze):
+    family = {"method": "holm", "analyses": ["a0", "a1"]}
+    results = analyze(*study(), bounded(0), {"borrowing": "none"}, multiplicity=family, **PLAIN)
+    assert results["a0"].p_adjusted == pytest.approx(2 * results["a0"].bounded.p)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"borrowing": "robust_prior"}, "has no default"),
+        ({"borrowing": "robust_prior", "prior": {"weight": 0.5}}, "heterogeneity"),
+        ({"borrowing": "conformal", "bias_bound": 0.1}, "only to `borrowing: full`"),
+        ({**PRIOR, "borrowing": "full"}, "only to `borrowing: robust_prior`"),
+        ({"borrowing": "full", "bias_bound": 0.1, "estimator": "ipw"}, "`aipw` only"),
+    ],
+)
+def test_an_assumption_must_be_stated_in_full_and_where_it_counts(analyze, keys, words):
+    with pytest.raises(regfrt.SpecError, match=words):
+        analyze(*study(), keys, **PLAIN)
