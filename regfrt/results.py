@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from regfrt.data.prepared import Prepared
-    from regfrt.support.arrays import Floats
     from regfrt.spec import Spec
+    from regfrt.support.arrays import Floats
 
 Shape = Literal["interval", "unbounded", "broken", "empty"]
 

@@ -126,6 +126,9 @@ def basis(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> 
         return replace(
             found, beside=alone, interval=alone.interval, interval_reason=alone.interval_reason
         )
+    against = ", and ".join(
+        dict.fromkeys(_CONTRADICTED[one] for one in _CONTRADICTED if one in met)
+    )
     if analysis.exact_ci and found.test == "randomization":
         interval = _doubted(_under_a_shift(endpoint, "interval"), "interval", against)
         found = replace(found, interval=interval.guarantee, interval_reason=interval.reason)
