@@ -5,7 +5,7 @@ This module holds no numerical code. docs/statistics.md defines every quantity.
 
 from dataclasses import dataclass
 from enum import IntFlag, auto
-from typing import Protocol
+from typing import Literal, Protocol
 
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Alternative, Analysis
@@ -32,6 +32,10 @@ class Fallback(IntFlag):
     empty_arm = auto()
     quantile_stalled = auto()
     zero_standard_error = auto()
+    aliased_arm = auto()
+    no_events = auto()
+    bounded_hazard_ratio = auto()
+    flat_curve = auto()
 
 
 FALLBACK_MEANINGS = {
@@ -50,7 +54,31 @@ FALLBACK_MEANINGS = {
     "empty_arm": "An arm was empty, so the estimate was taken as no effect.",
     "quantile_stalled": "A quantile regression ended before its optimum and was used as it stood.",
     "zero_standard_error": "A standard error was zero, so the statistic kept only its sign.",
+    "aliased_arm": "The strata and the score determined the arm, so the estimate was taken as no "
+    "effect.",
+    "no_events": "No event occurred with both arms at risk, so the estimate was taken as no effect.",
+    "bounded_hazard_ratio": "An arm had no events to compare, or too few for the adjustment, so "
+    "the hazard ratio was computed as if it had up to half an event.",
+    "flat_curve": "An arm's follow-up ended before the horizon, and its curve was continued flat.",
 }
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """The trial's times to an event. Arrays are (trial_size,), in dealing order."""
+
+    time: Floats
+    event: Flags
+    summary: Literal["rmst", "survival_probability", "cumulative_incidence", "hazard_ratio"]
+    horizon: float | None = None
+    """For every summary but a hazard ratio."""
+    competing: Flags | None = None
+    """For a cumulative incidence: follow-up ended in a competing event."""
+    entry: Floats | None = None
+    """When each subject came under observation: 0, or before `time`."""
+    strata: Integers | None = None
+    """For a hazard ratio: codes of the strata with a baseline hazard each. They may have gaps."""
+    ties: Literal["breslow", "efron"] = "breslow"
 
 
 @dataclass(frozen=True)
@@ -74,6 +102,14 @@ class Problem:
     """Whether `units` are pairs, which span the arms, and not clusters."""
     chances: Floats | None = None
     """(trial_size,) each subject's probability of treatment, in place of `strata`."""
+    design_strata: Integers | None = None
+    """(trial_size,) codes of the strata of any design, for `ancova`. They may have gaps."""
+    score: Floats | None = None
+    """(trial_size,) the prognostic score, in any unit, for `ancova`."""
+    follow_up: FollowUp | None = None
+    """For a hazard ratio and for `kaplan_meier`, which ignore `outcome` and `scale`."""
+    shift: float = 0.0
+    """For `kaplan_meier`: the effect under test, which `draws` takes from row 0's estimate."""
 
 
 @dataclass(frozen=True)
@@ -109,6 +145,10 @@ class Fit:
     fallbacks: Fallback
     """Met on the way to the estimate at any threshold of the analysis; resamples do not count."""
     tuned: Tuned | None = None
+    penalty: float | None = None
+    """The one that `ancova` chose: infinite if it left the covariates out."""
+    log_rank_z: float | None = None
+    """For `log_rank` without clusters or pairs: the z-value of the asymptotic log-rank test."""
 
     @property
     def column(self) -> int:
@@ -124,9 +164,9 @@ class Draws:
     """
 
     estimates: Floats
-    """(assignments, columns)"""
+    """(assignments, columns). Of a hazard ratio, a first-order approximation to its logarithm."""
     statistics: Floats
-    """(assignments, columns): the estimates, studentised if the analysis says so."""
+    """(assignments, columns): the analysis's test statistic."""
     borrowed: Integers
     """(assignments, columns)"""
     chosen: Integers
