@@ -7,4 +7,7 @@ the same bits on any processor and any number of threads.
 from regfrt.support.package import on_first_use
 
 # Imported on first use, so that naming the engine does not bring in Numba.
-__getattr__ = on_first_use(__name__, {"fit": "loop", "draws": "loop", "p_values": "ranking"})
+__getattr__ = on_first_use(
+    __name__,
+    {"fit": "loop", "draws": "loop", "p_values": "ranking", "choose_smallest": "assigning"},
+)

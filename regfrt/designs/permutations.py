@@ -8,8 +8,8 @@ from math import comb
 import numpy as np
 
 from regfrt import streams
-from regfrt.designs.scheme import STREAM, Columns, Scheme, Support
-from regfrt.support.arrays import Flags, Integers
+from regfrt.designs.scheme import STREAM, Chooser, Columns, Scheme, Support
+from regfrt.engine import Flags, Integers
 
 Counts = Sequence[int] | Integers
 
@@ -57,10 +57,19 @@ class _Permutations(Scheme):
         for subjects, count in self._strata:
             alike[len(subjects), count].append(subjects)
         self._batches = [(np.array(batch), count) for (_, count), batch in alike.items()]
+        self._choose: Chooser | None = None
+
+    def speed_up(self, choose: Chooser) -> None:
+        self._choose, self.chunk_words = choose, 2**20  # No words are held, only the arms.
 
     def assign(self, seed: int, draws: streams.Counters) -> Flags:
+        treated = np.zeros((len(draws), self.size), dtype=np.bool_)
+        if self._choose:
+            states = streams.states(seed, STREAM, draws)
+            for subjects, count in self._batches:
+                self._choose(states, subjects, count, treated)
+            return treated
         words = streams.bits(seed, STREAM, draws, self.size)
-        treated = np.zeros(words.shape, dtype=np.bool_)
         for subjects, count in self._batches:
             columns = slice(None) if subjects.shape == (1, self.size) else subjects
             keys = words[:, columns]

@@ -1,6 +1,8 @@
 """A design as a probability distribution over arrays, free of specs and data frames."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,9 @@ STREAM = "assignment"
 
 Support = tuple[Flags, Floats]
 """Distinct assignments (assignments, subjects) and their probabilities (assignments,)."""
+
+Chooser = Callable[[Any, Integers, int, Flags], None]
+"""`regfrt.core.choose_smallest`, which draws permutations faster than NumPy, to the same bit."""
 
 
 class Scheme(ABC):
@@ -32,6 +37,9 @@ class Scheme(ABC):
             treated[first - start : first - start + step] = self.assign(seed, draws)
         return treated
 
+    def speed_up(self, choose: Chooser) -> None:  # noqa: B027
+        """Draw with compiled code from now on, if it serves this design."""
+
     @abstractmethod
     def assign(self, seed: int, draws: streams.Counters) -> Flags:
         """The numbered draws, all at once."""
@@ -49,6 +57,9 @@ class Columns(Scheme):
         self.chunk_words = scheme.chunk_words * self.size // scheme.size
         self._scheme = scheme
         self._columns = columns
+
+    def speed_up(self, choose: Chooser) -> None:
+        self._scheme.speed_up(choose)
 
     def assign(self, seed: int, draws: streams.Counters) -> Flags:
         return self._scheme.assign(seed, draws)[:, self._columns]

@@ -11,6 +11,8 @@ from regfrt.designs.blocks import CONTROL, TREATED
 from regfrt.designs.checks import check_observed, doubt_balancing, doubt_coin, doubt_file
 from regfrt.designs.enrolment import Enrolment, enrolment_order
 from regfrt.designs.redraw import Assignments, analysed_units, lay_out
+from regfrt.designs.scheme import Chooser
+from regfrt.engine import Integers
 from regfrt.errors import SpecError
 from regfrt.spec import Spec
 from regfrt.spec.randomization import (
@@ -34,13 +36,16 @@ def check_assignment(spec: Spec, data: Prepared) -> None:
         _from_file(spec, spec.randomization, data, enrolment)
 
 
-def draw_assignments(spec: Spec, data: Prepared) -> Assignments:
-    """The observed assignment and its redraws under the spec's design."""
+def draw_assignments(spec: Spec, data: Prepared, choose: Chooser | None = None) -> Assignments:
+    """The observed assignment and its redraws under the spec's design. `choose` only saves time."""
     design, enrolment = spec.randomization, checked_enrolment(spec, data)
     if isinstance(design, AssignmentFile):
         return _from_file(spec, design, data, enrolment)
     observed = enrolment.arms[enrolment.analysed] == TREATED
-    return lay_out(design, enrolment).assignments(spec.seed, spec.inference.draws, observed)
+    layout = lay_out(design, enrolment)
+    if choose:
+        layout.scheme.speed_up(choose)
+    return layout.assignments(spec.seed, spec.inference.draws, observed)
 
 
 def implausible_design(spec: Spec, data: Prepared) -> str | None:

@@ -18,6 +18,7 @@ DESIGN-4:
   requirement: Random numbers follow their documented formula.
   tests:
     - test_streams.py
+    - core/test_assigning.py
 
 DESIGN-5:
   requirement: Arms far more unequal than the design makes them give a warning; its own draws do not.
