@@ -17,7 +17,7 @@ def qualify(
     data: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="A folder with the lung and ACTG data, to check those too."
+            metavar="DIR", help="A folder with the real studies' data, to check those too."
         ),
     ] = None,
 ) -> None:

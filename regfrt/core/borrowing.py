@@ -5,6 +5,7 @@ from typing import assert_never
 import numpy as np
 
 from regfrt.core.conformal import regression_p_values
+from regfrt.core.contrast import effect_scale
 from regfrt.core.estimators import ESTIMATE, Estimator, centre_of, table_of
 from regfrt.core.lasso import select_by_lasso
 from regfrt.core.neighbors import neighbor_p_values
@@ -12,11 +13,6 @@ from regfrt.core.samples import Samples, resampled
 from regfrt.engine import GRID, Problem
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
-
-
-def effect_scale(problem: Problem, analysis: Analysis) -> float:
-    """The scale on which two estimates count as tied."""
-    return 1.0 if analysis.is_ratio else problem.scale
 
 
 class Borrowing:
@@ -39,6 +35,8 @@ class Borrowing:
         match self.analysis.borrowing if self.external else "none":
             case "none":
                 return np.zeros((1, 0)), none_met
+            case "prognostic" | "robust_prior" as borrowing:
+                raise ValueError(f"{borrowing} borrowing selects no external subjects")
             case "full":
                 return np.ones((1, self.external)), none_met
             case "adaptive_lasso":

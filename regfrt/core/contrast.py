@@ -1,20 +1,56 @@
 """From each arm's terms to the effect and its standard error."""
 
 import math
-from typing import assert_never
+from typing import NamedTuple, assert_never
+
+import numpy as np
 
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import log
 from regfrt.core.vectors import assign, between, copy, dot, total
+from regfrt.engine import Flags, Floats, Integers, Problem
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Floats, Integers
 
 DIFFERENCE, RISK_RATIO, ODDS_RATIO = range(3)
 
 
+class Rows(NamedTuple):
+    """What an estimator of the trial alone finds: (assignments,) each."""
+
+    estimates: Floats
+    statistics: Floats
+    """Not yet studentised."""
+    errors: Floats
+    """What a studentised statistic is divided by."""
+    fallbacks: Integers
+
+
+class Units(NamedTuple):
+    """Clusters or pairs. Both arrays are empty if there are none."""
+
+    codes: Integers
+    """(trial_size,)"""
+    sums: Floats
+    """(units,) scratch space."""
+
+
+def units_of(problem: Problem) -> Units:
+    codes = np.array([] if problem.units is None else problem.units, np.int64)
+    return Units(codes, np.zeros(codes.max(initial=-1) + 1))
+
+
+def effect_scale(problem: Problem, analysis: Analysis) -> float:
+    """The scale on which two estimates count as tied."""
+    if analysis.estimator == "kaplan_meier" and (follow_up := problem.follow_up):
+        return follow_up.horizon if follow_up.horizon and follow_up.summary == "rmst" else 1.0
+    return 1.0 if analysis.is_ratio else problem.scale
+
+
 def link_of(analysis: Analysis) -> int:
     match analysis.measure:
-        case "difference" | "risk_difference" | None:
+        case "difference" | "risk_difference" | "hazard_ratio" | None:
+            # A log hazard ratio is, to first order, a multiple of the difference of mean scores.
             return DIFFERENCE
         case "risk_ratio":
             return RISK_RATIO
@@ -87,6 +123,18 @@ def sum_of_squares(
 
 
 @inner
+def squares_within(units: Units, terms: Floats) -> float:
+    """The sum of the squares of `terms` (trial_size,), each first summed within its unit."""
+    codes, sums = units
+    if len(codes) == 0:
+        return dot(terms, terms, 0, len(terms))
+    assign(0.0, sums, 0, len(sums))
+    for i in range(len(codes)):
+        sums[codes[i]] += terms[i]
+    return dot(sums, sums, 0, len(sums))
+
+
+@inner
 def welch_squares(influence: Floats, treated: int, size: int) -> float:
     """The sum of squares with each arm's own degrees of freedom."""
     controls = size - treated
@@ -100,3 +148,10 @@ def standard_error(squares: float, added: float, target: int, size: int, covaria
     models = 3 if size > target else 2
     factor = size / target / max(size - models * covariates, 1)
     return math.sqrt(squares * factor * factor + added)
+
+
+def studentize(estimates: Floats, errors: Floats, scale: float) -> tuple[Floats, Flags]:
+    """The statistics, and which of them met a zero standard error."""
+    zero = errors <= 1e-7 * scale
+    signs = np.where(np.abs(estimates) > 1e-9 * scale, np.sign(estimates), 0)
+    return np.divide(estimates, errors, out=1e12 * signs, where=~zero), zero

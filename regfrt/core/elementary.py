@@ -1,4 +1,4 @@
-"""exp and log from the four basic operations, which IEEE 754 fixes to the last bit.
+"""exp, log and normal quantiles from the basic operations, which IEEE 754 fixes bit for bit.
 
 The system's own versions differ between platforms, and do not vectorise.
 """
@@ -17,6 +17,7 @@ LARGEST_EXPONENT = 300.0
 _LOG2_E = 1.4426950408889634
 _LOG_2_HIGH = 0.6931471803691238  # Its last 21 bits are zero, so its multiples are exact.
 _LOG_2_LOW = 1.9082149292705877e-10
+_ROOT_2_PI = 2.5066282746310007
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest integer in the lowest bits.
 
 
@@ -69,3 +70,21 @@ def take_logarithms(values: Floats) -> None:
     """Replace each of `values` (n,) by its logarithm."""
     for i in range(len(values)):
         values[i] = log(values[i])
+
+
+@kernel("normal quantiles")
+def take_normal_quantiles(values: Floats) -> None:
+    """Replace each of `values` (n,), all between 0 and 1, by its standard normal quantile.
+
+    Φ(x) - 1/2 is the density times x + x³/3 + x⁵/15 + ... Newton's method rises to the root from 0.
+    """
+    for i in range(len(values)):
+        excess, x, step = abs(values[i] - 0.5), 0.0, 1.0
+        while step > 1e-9:
+            series, term, power = 0.0, x, 1
+            while term > 1e-17 * series:
+                series, power = series + term, power + 2
+                term *= x * x / power
+            step = excess * _ROOT_2_PI * exp(x * x / 2) - series
+            x += step
+        values[i] = x if values[i] > 0.5 else -x

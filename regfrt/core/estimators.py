@@ -73,6 +73,8 @@ def _method(analysis: Analysis) -> Method:
             return Method(calibrated=True)
         case "pooled":
             return Method(pooled=True)
+        case "ancova" | "log_rank" | "kaplan_meier" as name:
+            raise ValueError(f"{name} is not made of outcome models and weights")
         case unknown:
             assert_never(unknown)
 

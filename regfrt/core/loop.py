@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from regfrt import streams
-from regfrt.core import estimators
+from regfrt.core import estimators, trial_only
 from regfrt.core.borrowing import Borrowing, best_threshold, squared_bias_and_variance, variance
 from regfrt.core.compiling import announcing
+from regfrt.core.contrast import studentize
 from regfrt.core.estimators import BORROWED, ESTIMATE, SE
 from regfrt.core.samples import Samples, as_assigned, resampled
 from regfrt.engine import Draws, Fallback, Fit, Problem, Tuned
@@ -29,6 +30,8 @@ def draws(
     held: int | None = None,
 ) -> Draws:
     """Compute the statistic of each row of `assignments` (assignments, trial_size)."""
+    if trial_only.applies(analysis):
+        return _trial_draws(problem, analysis, assignments, jobs, progress)
     borrowing, rows = Borrowing(problem, analysis), len(assignments)
     studentized, tuning = analysis.statistic == "studentized", analysis.tuning
     resamples = tuning.resamples if tuning and tuning.test == "retuned" else 0
@@ -70,6 +73,9 @@ def fit(
     problem: Problem, analysis: Analysis, treated: Flags, jobs: int = 1, progress: Progress = SILENT
 ) -> Fit:
     """Analyse one assignment, `treated` of shape (trial_size,)."""
+    if trial_only.applies(analysis):
+        with announcing(progress):
+            return trial_only.fit(problem, analysis, treated)
     borrowing, samples = Borrowing(problem, analysis), as_assigned(treated[None])
     with announcing(progress):
         p_values, fallbacks = borrowing.select(samples)
@@ -104,6 +110,34 @@ def fit(
     )
 
 
+def _trial_draws(
+    problem: Problem, analysis: Analysis, assignments: Flags, jobs: int, progress: Progress
+) -> Draws:
+    rows = len(assignments)
+    with announcing(progress):
+        estimator = trial_only.estimator_for(problem, analysis)
+    estimates, statistics = np.empty((2, rows, 1))
+    fallbacks = np.empty(rows, np.int64)
+
+    def work(numbers: range) -> None:
+        part, shift = slice(numbers.start, numbers.stop), 0 if numbers.start else problem.shift
+        found = trial_only.statistics(estimator, analysis, assignments[part], shift)
+        estimates[part, 0], statistics[part, 0], fallbacks[part] = found
+
+    work_per_row = problem.trial_size * (problem.covariates.shape[1] + 10)
+    in_pieces(work, rows, max(1, int(_WORK_PER_PIECE / work_per_row)), jobs, progress, "draws")
+    none = np.zeros((rows, 1), np.int64)
+    return Draws(
+        estimates, statistics, borrowed=none, chosen=none[:, 0].copy(), fallbacks=fallbacks
+    )
+
+
+def _studentize(figures: Floats, scale: float) -> tuple[Floats, Flags]:
+    """The statistics (samples, thresholds), and which samples met a zero standard error."""
+    statistics, zero = studentize(figures[..., ESTIMATE], figures[..., SE], scale)
+    return statistics, zero.max(axis=1)
+
+
 def _piece(borrowing: Borrowing, samples_per_row: int = 1) -> int:
     """How many rows to hand to a thread at a time."""
     problem, conformal = borrowing.problem, borrowing.analysis.conformal
@@ -112,14 +146,6 @@ def _piece(borrowing: Borrowing, samples_per_row: int = 1) -> int:
     work = subjects * k * (len(borrowing.thresholds) + 2)
     work += problem.trial_size * borrowing.external * k // 16 if conformal else 0
     return max(1, min(int(_WORK_PER_PIECE / work), 2**18 // subjects) // samples_per_row)
-
-
-def _studentize(figures: Floats, scale: float) -> tuple[Floats, Flags]:
-    """The statistics (samples, thresholds), and which samples met a zero standard error."""
-    estimates, errors = figures[..., ESTIMATE], figures[..., SE]
-    zero = errors <= 1e-7 * scale
-    signs = np.where(np.abs(estimates) > 1e-9 * scale, np.sign(estimates), 0)
-    return np.divide(estimates, errors, out=1e12 * signs, where=~zero), zero.max(axis=1)
 
 
 def _errors(

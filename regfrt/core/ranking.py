@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from regfrt.core.borrowing import effect_scale
+from regfrt.core.contrast import effect_scale
 from regfrt.core.elementary import take_logarithms
 from regfrt.engine import Draws, Problem, PValues
 from regfrt.spec.analyses import Alternative, Analysis
@@ -23,7 +23,7 @@ def p_values(
     problem: Problem, analysis: Analysis, draws: Draws, probabilities: Floats | None
 ) -> PValues:
     """Refer row 0 to all rows, weighted by `probabilities`, or equally if that is None."""
-    tie = _TIE * (1 if analysis.statistic == "studentized" else effect_scale(problem, analysis))
+    tie = _TIE * (effect_scale(problem, analysis) if analysis.statistic == "estimate" else 1)
     combined = analysis.combined
     own = draws.statistics[np.arange(len(draws.chosen)), draws.chosen]
     exact, tuned_once, statistics = {}, {}, {}

@@ -9,7 +9,12 @@ import numpy as np
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import log
 from regfrt.core.lanes import LANES, add_up, fill, load, multiply_out, store
-from regfrt.support.arrays import Floats, Integers
+from regfrt.engine import Flags, Floats, Integers
+
+
+def ordered_sum(values: Floats) -> Floats:
+    """Along the last axis, outside compiled code. A running sum fixes the order of additions."""
+    return np.cumsum(values, axis=-1)[..., -1] if values.size else values.sum(axis=-1)
 
 
 @inner
@@ -28,6 +33,16 @@ def copy(source: Floats, target: Floats, start: int, stop: int) -> None:
 def assign(value: float, target: Floats, start: int, stop: int) -> None:
     for i in between(start, stop):
         target[i] = value
+
+
+@inner
+def as_numbers(flags: Flags, target: Floats) -> int:
+    """Write 1 for each flag that is set, and else 0. Returns how many are set."""
+    count = 0
+    for i in between(0, len(flags)):
+        target[i] = 1.0 if flags[i] else 0.0
+        count += flags[i]
+    return count
 
 
 @inner

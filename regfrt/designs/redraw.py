@@ -33,6 +33,8 @@ class Assignments:
     paired: bool = False
     chances: Floats | None = None
     """Each subject's probability of treatment, where a file of assignments makes them unequal."""
+    design_strata: Integers | None = None
+    """Each subject's stratum as a code, in any design that has strata."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Layout:
     strata_columns: tuple[str, ...] = ()
     units: Integers | None = None
     paired: bool = False
+    design_strata: Integers | None = None
 
     def assignments(self, seed: int, draws: int, observed: Flags | None = None) -> Assignments:
         """The observed assignment with draws 1 to `draws`, or with all others if they are as few.
@@ -66,6 +69,7 @@ class Layout:
             strata_columns=self.strata_columns,
             units=self.units,
             paired=self.paired,
+            design_strata=self.design_strata,
         )
 
 
@@ -101,7 +105,7 @@ def lay_out(design: Randomization, enrolment: Enrolment) -> Layout:
             strata = _analysed_keys(enrolment, design.strata)
             codes = numbered(strata)
             scheme = permutations.stratified(codes, _counts(codes, enrolment.treated[analysed]))
-            return Layout(scheme, strata, tuple(design.strata))
+            return Layout(scheme, strata, tuple(design.strata), design_strata=codes)
         case designs.MatchedPairs():
             return _pairs(design, enrolment)
         case designs.Clusters():
@@ -112,7 +116,8 @@ def lay_out(design: Randomization, enrolment: Enrolment) -> Layout:
                 "Name the design that the randomization system follows."
             )
     scheme, subjects = sequence(design, enrolment)
-    return Layout(Columns(scheme, np.argsort(subjects)[analysed]))
+    columns = Columns(scheme, np.argsort(subjects)[analysed])
+    return Layout(columns, design_strata=_design_strata(enrolment, design.strata))
 
 
 def sequence(design: SequentialDesign, enrolment: Enrolment) -> tuple[Sequential, Integers]:
@@ -158,7 +163,17 @@ def _clusters(design: designs.Clusters, enrolment: Enrolment) -> Layout:
     codes = numbered(strata)[first]
     counts = _counts(codes, enrolment.treated[enrolment.analysed][first])
     scheme = permutations.clusters(units, codes, counts)
-    return Layout(scheme, strata if design.strata else None, tuple(design.strata), units)
+    return Layout(
+        scheme,
+        strata if design.strata else None,
+        tuple(design.strata),
+        units,
+        design_strata=_design_strata(enrolment, design.strata),
+    )
+
+
+def _design_strata(enrolment: Enrolment, columns: list[str]) -> Integers | None:
+    return numbered(_analysed_keys(enrolment, columns)) if columns else None
 
 
 def _analysed_keys(enrolment: Enrolment, columns: list[str]) -> list[tuple[str, ...]]:

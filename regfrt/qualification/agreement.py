@@ -48,9 +48,15 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
 
 def _scale(name: str, experiment: Experiment) -> float:
     """The scale of the named quantity, or 0 for one that must be equal."""
-    analysis, outcome = experiment.analysis, experiment.problem.scale
+    analysis, follow_up = experiment.analysis, experiment.problem.follow_up
+    outcome = experiment.problem.scale
+    if follow_up:
+        outcome = follow_up.horizon if follow_up.horizon and follow_up.summary == "rmst" else 1.0
     effect = 1.0 if analysis.is_ratio else outcome
-    if name.endswith(("borrowed", "chosen", "fallbacks")) and name != "fit.effective_borrowed":
+    if (
+        name.endswith(("borrowed", "chosen", "fallbacks", "penalty"))
+        and name != "fit.effective_borrowed"
+    ):
         return 0.0
     if name.endswith("_mean"):
         return outcome
@@ -59,15 +65,15 @@ def _scale(name: str, experiment: Experiment) -> float:
     if name.endswith(("estimate", "estimates", ".se")):
         return effect
     if name == "draws.statistics" or (".statistics." in name and not analysis.combined):
-        return 1.0 if analysis.statistic == "studentized" else effect
+        return effect if analysis.statistic == "estimate" else 1.0
     return 1.0
 
 
 def _differences(name: str, core: np.ndarray, reference: np.ndarray, scale: float) -> list[str]:
     if core.shape != reference.shape:
         return [f"{name}: shape {core.shape} in core, {reference.shape} in reference"]
-    allowed = TOLERANCE * np.maximum(scale, np.abs(reference)) if scale else 0.0
-    agree = np.abs(core - reference) <= allowed
+    allowed = TOLERANCE * np.maximum(scale, np.abs(reference))
+    agree = np.abs(core - reference) <= allowed if scale else core == reference
     if name == "fit.sampling_odds":  # The only quantity that may be undefined.
         agree |= np.isnan(core) & np.isnan(reference)
     if agree.all():

@@ -1,6 +1,7 @@
 """The checks of `regfrt qualify`: the values stored from R, and one engine against the other."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from random import Random
@@ -12,13 +13,15 @@ from regfrt.analysis.experiment import Experiment
 from regfrt.audit.formats import Stored
 from regfrt.errors import RefusedError
 from regfrt.progress import Progress
-from regfrt.qualification import cases, engine_cases
+from regfrt.qualification import cases, engine_cases, trial_cases
 from regfrt.qualification.agreement import disagreements
-from regfrt.qualification.cases import Case
-from regfrt.support.text import listed
+from regfrt.words import listed
 
 DRAWS = 2
-GENERATED = 40
+GENERATED = 80
+
+Compared = tuple[str, float, float]
+"""What is compared, the value found, and the value stored."""
 
 
 class Check(Stored):
@@ -31,49 +34,59 @@ class Check(Stored):
     failures: list[str]
 
 
-def available_cases(folder: Path | None) -> tuple[list[Case], list[str]]:
+def available_cases(folder: Path | None) -> tuple[list[str], list[str]]:
     """The reference cases whose data are at hand, and why each of the others is not."""
-    found, absent = [cases.simulated_case(name) for name in cases.SIMULATED], []
+    found, absent = [*cases.SIMULATED, trial_cases.SIMULATED], []
     if find_spec("causaldata"):
-        found.append(cases.nsw_case())
+        found.append("nsw")
     else:
         absent.append("nsw: its data come with the package causaldata, which is not installed.")
-    for name, files in cases.FILES.items():
+    supplied = cases.FILES | {name: (f"{name}.csv",) for name in trial_cases.SUPPLIED}
+    for name, files in supplied.items():
         if folder and all((folder / file).is_file() for file in files):
-            found.append(cases.named_case(name, folder))
+            found.append(name)
         else:
             absent.append(f"{name}: needs --data with a folder holding {listed(files)}.")
-    if folder and not any(case.name in cases.FILES for case in found):
-        raise RefusedError(f"{folder} holds no reference data.\n  " + "\n  ".join(absent[-2:]))
+    if folder and not supplied.keys() & found:
+        needs = "\n  ".join(absent[-len(supplied) :])
+        raise RefusedError(f"{folder} holds no reference data.\n  {needs}")
     return found, absent
 
 
-def check_stored_values(case: Case, progress: Progress) -> Check:
-    differences = list(_differences(case, progress))
+def check_stored_values(name: str, folder: Path | None, progress: Progress) -> Check:
+    compared = _of_borrowing if name in cases.NAMES else _of_the_trial_alone
+    differences = [
+        (f"{what}: {found!r}, expected {expected!r}", abs(found - expected) / max(1, abs(expected)))
+        for what, found, expected in compared(name, folder, progress)
+    ]
     gaps = [gap for _, gap in differences]
     return Check(
         kind="stored values",
-        data=case.name,
+        data=name,
         comparisons=len(differences),
         largest_difference=max(gaps) if np.isfinite(gaps).all() else None,
         failures=[what for what, gap in differences if not gap <= cases.TOLERANCE],
     )
 
 
-def _differences(case: Case, progress: Progress) -> Iterator[tuple[str, float]]:
-    def compare(name: str, found: float, expected: float) -> tuple[str, float]:
-        what = f"{name}: {found!r}, expected {expected!r}"
-        return what, abs(found - expected) / max(1, abs(expected))
-
+def _of_borrowing(name: str, folder: Path | None, progress: Progress) -> Iterator[Compared]:
+    case = cases.named_case(name, folder)
     for number, (analysis, expected) in enumerate(case.estimates(), start=1):
         fit = Experiment(case.problem, analysis, case.treated[None], progress=progress).fit()
         found = cases.figures(fit)
-        for name, value in expected.items():
-            yield compare(f"analysis {number}, {name}", found[name], value)
+        for figure, value in expected.items():
+            yield f"analysis {number}, {figure}", found[figure], value
     for number, (analysis, p_values) in enumerate(case.conformal_p_values(), start=1):
         fit = Experiment(case.problem, analysis, case.treated[None], progress=progress).fit()
         for subject, p in enumerate(np.asarray(fit.conformal_p).tolist()):
-            yield compare(f"conformal method {number}, subject {subject + 1}", p, p_values[subject])
+            yield f"conformal method {number}, subject {subject + 1}", p, p_values[subject]
+
+
+def _of_the_trial_alone(name: str, folder: Path | None, progress: Progress) -> Iterator[Compared]:
+    for number, (experiment, entry) in enumerate(trial_cases.stored_analyses(name, folder), 1):
+        found = trial_cases.figures(replace(experiment, progress=progress))
+        for figure, value in entry["expected"].items():
+            yield f"analysis {number}, {figure}", found[figure], value
 
 
 def comparisons() -> dict[str, dict[str, Experiment]]:

@@ -1,6 +1,7 @@
 """What the two engines are compared on: a list of methods, and a generator of awkward data."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from random import Random
 from typing import Any
@@ -9,11 +10,10 @@ import numpy as np
 
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.problem import build_problem
-from regfrt.engine import Problem
+from regfrt.engine import Flags, Floats, FollowUp, Integers, Problem
 from regfrt.spec import traits
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.traits import RATIOS
-from regfrt.support.arrays import Flags, Floats, Integers
+from regfrt.spec.traits import EndpointType
 
 Settings = dict[str, Any]
 
@@ -21,6 +21,7 @@ BOOTSTRAP_ESTIMATORS = tuple(name for name, kind in traits.ESTIMATORS.items() if
 ESTIMATORS = ("aipw", "augmented_calibration", "pooled", *BOOTSTRAP_ESTIMATORS)
 CONFORMAL_METHODS = ("split", "cv+", "jackknife+", "full")
 DESIGNS = ("complete", "strata", "clusters", "pairs")
+RATIOS = ("risk_ratio", "odds_ratio")
 RESAMPLES = 3
 
 
@@ -49,6 +50,9 @@ def _methods(binary: bool) -> Iterator[tuple[str, Settings]]:
     for test in ("combined", "retuned"):
         tuning = {"test": test, "resamples": RESAMPLES}
         yield f"adaptive {test}", {"borrowing": "conformal", "tuning": tuning}
+    for statistic in traits.ESTIMATORS["ancova"].statistics:
+        settings = {"borrowing": "none", "estimator": "ancova", "statistic": statistic}
+        yield f"ancova {statistic}", settings
     yield "adaptive lasso", {"borrowing": "adaptive_lasso"}
     for limit in ("cap", "fixed"):
         yield f"variance ratio {limit}", {"borrowing": "full", "variance_ratio": {limit: 0.5}}
@@ -63,7 +67,7 @@ def experiment(problem: Problem, treated: Flags, settings: Settings, draws: int)
     """An analysis of `problem` under the assignment `treated` and `draws` permutations of it."""
     rng = np.random.default_rng(problem.seed)
     assignments = np.array([treated, *(rng.permutation(treated) for _ in range(draws))])
-    return Experiment(problem, _analysis(settings, problem.binary), assignments)
+    return Experiment(problem, _analysis(settings, problem), assignments)
 
 
 def generated(random: Random, design: str | None = None) -> Experiment:
@@ -95,13 +99,19 @@ def generated(random: Random, design: str | None = None) -> Experiment:
     share = random.choice((0.5, 0.7, 0.3, 0.9, 0.1))
     assignments = np.array([_assignment(rng, problem, share) for _ in range(4)])
     probabilities = rng.dirichlet(np.ones(4)) if random.choice((False, True)) else None
-    analysis = _analysis(_settings(random, binary), binary)
-    return Experiment(problem, analysis, assignments, probabilities)
+    if strata is None and random.choice((False, False, True)):
+        problem = replace(problem, chances=rng.choice([0.5, 0.75, 0.75, 0.2, 1], trial_size))
+    if random.choice((False, True)):
+        settings = _settings(random, binary)
+    else:
+        problem, settings = _for_the_trial_alone(random, rng, problem)
+    return Experiment(problem, _analysis(settings, problem), assignments, probabilities)
 
 
-def _analysis(settings: Settings, binary: bool) -> Analysis:
+def _analysis(settings: Settings, problem: Problem) -> Analysis:
     analysis = Analysis.model_validate({"id": "compared", "bootstrap": RESAMPLES, **settings})
-    analysis.fill_defaults("binary" if binary else "continuous")
+    endpoint: EndpointType = "binary" if problem.binary else "continuous"
+    analysis.fill_defaults(problem.follow_up.summary if problem.follow_up else endpoint)
     return analysis
 
 
@@ -184,3 +194,41 @@ def _settings(random: Random, binary: bool) -> Settings:
             test = random.choice(("combined", "retuned"))
             settings["tuning"] = {"test": test, "resamples": RESAMPLES}
     return settings
+
+
+def _for_the_trial_alone(
+    random: Random, rng: np.random.Generator, problem: Problem
+) -> tuple[Problem, Settings]:
+    size = problem.trial_size
+    covariates, outcome = problem.covariates[:size], problem.outcome[:size]
+    kinds = (None, rng.normal(size=size) + outcome / problem.scale, np.ones(size), *covariates.T)
+    strata = (None, 2 * rng.integers(3, size=size), rng.permutation(size) // 2)
+    problem = replace(problem, score=random.choice(kinds), design_strata=random.choice(strata))
+    estimator: traits.Estimator = random.choice(("ancova", "kaplan_meier", "log_rank", "ancova"))
+    statistics = traits.ESTIMATORS[estimator].statistics
+    settings: Settings = {"borrowing": "none", "estimator": estimator}
+    settings["statistic"] = random.choice(statistics)
+    if estimator == "ancova" and random.choice((True, True, False)):
+        if problem.binary:
+            settings["measure"] = random.choice(("risk_difference", *RATIOS))
+        return problem, settings
+    curves = estimator == "kaplan_meier"
+    follow_up = _follow_up(random, rng, covariates.sum(axis=1), curves)
+    shift = random.choice((0, 0.3)) if curves else 0
+    return replace(problem, binary=False, follow_up=follow_up, shift=shift), settings
+
+
+def _follow_up(random: Random, rng: np.random.Generator, risk: Floats, curves: bool) -> FollowUp:
+    size = len(risk)
+    time = rng.exponential(3 * np.exp(-risk / 2)).round(random.choice((3, 0)))
+    event = rng.random(size) < random.choice((0.7, 1, 0.15, 0))
+    late = time * rng.choice([0, 0.5, 0.9], size)
+    follow_up = FollowUp(time, event, "hazard_ratio", entry=random.choice((None, late)))
+    if not curves:
+        strata = random.choice((None, 2 * rng.integers(3, size=size)))
+        return replace(follow_up, strata=strata, ties=random.choice(("breslow", "efron")))
+    follow_up = replace(follow_up, horizon=random.choice((3.0, 1.0, 20.0)))
+    if random.choice((False, False, True)):
+        competing = ~event & (rng.random(size) < 0.5)
+        return replace(follow_up, summary="cumulative_incidence", competing=competing)
+    return replace(follow_up, summary=random.choice(("rmst", "survival_probability")))

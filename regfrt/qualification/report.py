@@ -19,6 +19,9 @@ _DATA = {
     "nsw": "NSW experiment with survey controls",
     "actg": "ACTG 036 with the placebo arm of ACTG 019",
     "lung": "Semi-synthetic lung cancer study, matched",
+    "follow_up": "Simulated, time to event with late entry, strata and competing events",
+    "e1690": "Melanoma trial E1690",
+    "actg175": "HIV trial ACTG 175",
     "generated": "Simulated, with ties, aliased columns, rare events and tiny arms",
 }
 
@@ -42,7 +45,7 @@ def qualify(
     time = now()
     with staged(out) as folder:
         available, absent = checks.available_cases(data)
-        done = [checks.check_stored_values(case, progress) for case in available]
+        done = [checks.check_stored_values(name, data, progress) for name in available]
         done += [checks.check_engines(*group, progress) for group in checks.comparisons().items()]
         found = Qualification(
             time=time,

@@ -2,8 +2,9 @@ import math
 
 import numba
 import numpy as np
+from scipy.special import ndtri
 
-from regfrt.core.elementary import exp, take_logarithms
+from regfrt.core.elementary import exp, take_logarithms, take_normal_quantiles
 
 
 def test_exp_is_within_rounding_of_the_system_library_and_limited():
@@ -19,3 +20,10 @@ def test_log_is_within_rounding_of_the_system_library():
     values = points.copy()
     take_logarithms(values)
     np.testing.assert_allclose(values, [*map(math.log, points)], rtol=1e-15)
+
+
+def test_normal_quantiles_equal_scipys():
+    shares = np.array([1e-5, 0.001, 0.025, 0.3, 0.5, 0.5001, 0.9, 1 - 1e-5])
+    found = shares.copy()
+    take_normal_quantiles(found)
+    assert np.abs(found - ndtri(shares)).max() < 1e-10

@@ -24,6 +24,8 @@ ANALYSES = {
     "none": {"borrowing": "none"},
     "full": {"borrowing": "full"},
     "studentized": {"borrowing": "full", "statistic": "studentized"},
+    "ancova": {"borrowing": "none", "estimator": "ancova"},
+    "normal scores": {"borrowing": "none", "estimator": "ancova", "statistic": "normal_scores"},
     "lasso": {"borrowing": "adaptive_lasso"},
     "split": conformal("split", "absolute_residual"),
     "cv+": conformal("cv+", "quantile"),

@@ -16,6 +16,7 @@ WORK = [
     ("correlated", {**CONFORMAL, "conformal": {"method": "jackknife+", "score": "quantile"}}),
     ("binary", {**CONFORMAL, "measure": "odds_ratio", "statistic": "studentized"}),
     ("correlated", {"borrowing": "full", "estimator": "calibration", "bootstrap": 50}),
+    ("correlated", {"borrowing": "none", "estimator": "ancova", "statistic": "normal_scores"}),
 ]
 
 

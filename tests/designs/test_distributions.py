@@ -213,3 +213,14 @@ def test_designs_import_neither_numba_nor_pandas():
     assert (
         subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2]).returncode == 0
     )
+
+
+@pytest.mark.parametrize("trial", TRIALS.values(), ids=TRIALS)
+def test_every_design_with_strata_names_those_of_the_analysed_subjects(trial):
+    found = draw_assignments(trial.spec(draws=5), trial.prepared(trial.typical)).design_strata
+    columns = [list(trial.columns[name]) for name in trial.design.get("strata", [])]
+    if not columns:
+        assert found is None
+        return
+    keys = [tuple(column[i] for column in columns) for i in trial.analysed(trial.typical)]
+    assert len(set(zip(keys, found, strict=True))) == len(set(keys)) == len(set(found))

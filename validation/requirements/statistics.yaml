@@ -61,3 +61,13 @@ STAT-11:
   tests:
     - reference/test_learners.py
     - analysis/test_duration.py
+
+STAT-12:
+  requirement: ANCOVA with its blinded penalty equals its definition under any null, in little memory.
+  tests:
+    - core/test_ancova.py
+
+STAT-13:
+  requirement: Log-rank tests and curves by arm equal brute force, and are defined without events.
+  tests:
+    - core/test_times_to_event.py

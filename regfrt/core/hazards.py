@@ -1,0 +1,181 @@
+"""The hazard ratio: the log-rank test and Cox's estimate, plain or adjusted by `ancova`."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from regfrt.core import ancova, flags
+from regfrt.core.compiling import inner, kernel
+from regfrt.core.contrast import Rows
+from regfrt.core.curves import AT_RISK, EVENT, RiskSets, count, new_counts, risk_sets
+from regfrt.core.elementary import exp
+from regfrt.core.vectors import as_numbers, between, dot
+from regfrt.engine import Fallback, Fit, Flags, Floats, FollowUp, Integers, Problem
+from regfrt.spec.analyses import Analysis
+
+
+class LogRank:
+    """The estimator `log_rank`."""
+
+    scale = 1.0
+
+    def __init__(self, problem: Problem, analysis: Analysis, follow_up: FollowUp) -> None:
+        self._analysis, self._follow_up = analysis, follow_up
+        self._sets = sets = risk_sets(follow_up, follow_up.event * EVENT, follow_up.strata)
+        self._totals = self._counts(np.ones(problem.trial_size, bool))
+        hazard = np.append(0.0, np.cumsum(self._totals[EVENT, :-1] / self._totals[AT_RISK, :-1]))
+        scores = follow_up.event - (hazard[sets.stop] - hazard[sets.first])
+        self._scored = replace(problem, outcome=scores, scale=self.scale)
+        self._events = int(follow_up.event.sum())
+
+    def _counts(self, members: Flags) -> Floats:
+        counts = new_counts(self._sets)
+        _count(self._sets, members, counts)
+        return counts
+
+    def _sums(self, assignments: Flags, variance: bool) -> tuple[Floats, Integers]:
+        """(assignments, 3): t, a'r and √V, which is 0 unless asked for."""
+        sums, fallbacks = np.zeros((len(assignments), 3)), np.zeros(len(assignments), np.int64)
+        at_risk, events = self._totals[AT_RISK, :-1], self._totals[EVENT, :-1]
+        factors = events * (at_risk - events) / (at_risk * at_risk * np.maximum(at_risk - 1, 1))
+        scores, scratch = self._scored.outcome, np.zeros(assignments.shape[1])
+        of_variance = self._sets, at_risk, factors, new_counts(self._sets)
+        _log_rank(assignments, scores, variance, *of_variance, scratch, sums, fallbacks)
+        return sums, fallbacks
+
+    def _rows(self, effects: Floats, sums: Floats, errors: Floats, fallbacks: Integers) -> Rows:
+        if not self._events:
+            fallbacks[fallbacks != flags.EMPTY_ARM] = flags.NO_EVENTS
+        estimates = effects * (self._scored.trial_size / max(self._events, 1))
+        return Rows(estimates, sums, errors, fallbacks)
+
+    def rows(self, assignments: Flags) -> Rows:
+        sums, fallbacks = self._sums(assignments, self._analysis.statistic == "studentized")
+        return self._rows(sums[:, 0], sums[:, 1], sums[:, 2], fallbacks)
+
+    def complete(self, fit: Fit, treated: Flags) -> Fit:
+        if self._scored.units is None:
+            _, excess, error = self._sums(treated[None], True)[0][0].tolist()
+            fit = replace(fit, log_rank_z=excess / error if error > 1e-7 else 0.0)
+            return self._with_ratio(fit, treated, 0.0, None)
+        plain = replace(
+            self._scored,
+            covariates=self._scored.covariates[:, :0],
+            chances=None,
+            design_strata=None,
+            score=None,
+        )
+        error = _sandwich(ancova.Ancova(plain, self._analysis), treated)[1]
+        return self._with_ratio(fit, treated, 0.0, error)
+
+    def _with_ratio(self, fit: Fit, treated: Flags, target: float, error: float | None) -> Fit:
+        """Solve U(b) = target. `error` is U's standard error, if it is not the model's own."""
+        if Fallback.empty_arm in fit.fallbacks:
+            return fit
+        shares = [float(self._follow_up.event[arm].mean()) for arm in (treated, ~treated)]
+        fit = replace(fit, estimate=0.0, treated_mean=shares[0], control_mean=shares[1])
+        if fit.fallbacks & (Fallback.no_events | Fallback.aliased_arm):
+            return fit
+        counts, efron = self._counts(treated), self._follow_up.ties == "efron"
+        estimate, information, met = _solve(counts, self._totals - counts, efron, target)
+        se = information and (math.sqrt(information) if error is None else error) / information
+        return replace(fit, estimate=estimate, se=se, fallbacks=fit.fallbacks | met)
+
+
+class AdjustedLogRank(LogRank):
+    """The estimator `ancova`, on the log-rank scores."""
+
+    def __init__(self, problem: Problem, analysis: Analysis, follow_up: FollowUp) -> None:
+        super().__init__(problem, analysis, follow_up)
+        self._ancova = ancova.Ancova(self._scored, analysis)
+
+    def rows(self, assignments: Flags) -> Rows:
+        return self._rows(*self._ancova.rows(assignments))
+
+    def complete(self, fit: Fit, treated: Flags) -> Fit:
+        adjusted, error = _sandwich(self._ancova, treated)
+        excess = float(self._sums(treated[None], False)[0][0, 1])
+        fit = replace(fit, penalty=self._ancova.penalty)
+        return self._with_ratio(fit, treated, excess - adjusted, error)
+
+
+def _sandwich(model: ancova.Ancova, treated: Flags) -> tuple[float, float]:
+    """a'Mr and its standard error."""
+    figures = model.figures(treated[None])[0][0].tolist()
+    error = figures[ancova.ERROR] * math.sqrt(model.inflation(treated))
+    return figures[ancova.WEIGHT] * figures[ancova.EFFECT], figures[ancova.WEIGHT] * error
+
+
+@kernel("the numbers at risk")
+def _count(sets: RiskSets, members: Flags, counts: Floats) -> None:
+    count(sets, members, True, counts)
+
+
+@kernel("the log-rank test")
+def _log_rank(
+    assignments: Flags,
+    scores: Floats,
+    with_variance: bool,
+    sets: RiskSets,
+    at_risk: Floats,
+    factors: Floats,
+    counts: Floats,
+    arm: Floats,
+    results: Floats,
+    fallbacks: Integers,
+) -> None:
+    size = len(scores)
+    for row in range(len(assignments)):
+        treated = as_numbers(assignments[row], arm)
+        if treated == 0 or treated == size:
+            fallbacks[row] = flags.EMPTY_ARM
+            continue
+        excess = dot(arm, scores, 0, size)
+        # The scores sum to zero, so the controls' sum is the negative of this.
+        results[row, 0], results[row, 1] = excess * size / (treated * (size - treated)), excess
+        if with_variance:
+            count(sets, assignments[row], True, counts)
+            pairs = counts[AT_RISK]
+            for j in between(0, len(at_risk)):
+                pairs[j] *= at_risk[j] - pairs[j]
+            results[row, 2] = math.sqrt(dot(pairs, factors, 0, len(factors)))
+
+
+@inner
+def _cox(treated: Floats, controls: Floats, efron: bool, ratio: float) -> tuple[float, float]:
+    """U and I at a hazard ratio, from the two arms' counts."""
+    score, information = 0.0, 0.0
+    for j in range(treated.shape[1] - 1):
+        events = treated[EVENT, j] + controls[EVENT, j]
+        score += treated[EVENT, j]
+        for k in range(int(events)):
+            gone = k / events if efron else 0.0
+            weight = (treated[AT_RISK, j] - gone * treated[EVENT, j]) * ratio
+            share = weight / (weight + (controls[AT_RISK, j] - gone * controls[EVENT, j]))
+            score -= share
+            information += share * (1 - share)
+    return score, information
+
+
+@kernel("the hazard ratio")
+def _solve(
+    treated: Floats, controls: Floats, efron: bool, target: float
+) -> tuple[float, float, int]:
+    """The log ratio at which U is `target`, the information there, and the fallbacks."""
+    highest, lowest = 0.0, 0.0
+    for j in range(treated.shape[1] - 1):
+        highest += treated[EVENT, j] if controls[AT_RISK, j] else 0.0
+        lowest -= controls[EVENT, j] if treated[AT_RISK, j] else 0.0
+    if highest == lowest:
+        return 0.0, 0.0, flags.NO_EVENTS
+    at_one = _cox(treated, controls, efron, 1.0)[0]
+    limited = min(target, highest - min(0.5, (highest - at_one) / 2))
+    limited = max(limited, lowest + min(0.5, (at_one - lowest) / 2))
+    estimate, step = 0.0, 32.0
+    while step > 1e-14:
+        estimate += step if _cox(treated, controls, efron, exp(estimate))[0] > limited else -step
+        step /= 2
+    bounded = limited != target or highest == 0 or lowest == 0
+    information = _cox(treated, controls, efron, exp(estimate))[1]
+    return estimate, information, flags.BOUNDED_HAZARD_RATIO if bounded else 0

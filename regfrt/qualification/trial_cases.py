@@ -1,0 +1,75 @@
+"""The stored cases of the estimators that see the trial alone, with values computed in R."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from regfrt.analysis.asymptotics import normal_p
+from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.problem import build_problem
+from regfrt.engine import FollowUp
+from regfrt.qualification.cases import stored_values
+from regfrt.resources import REFERENCE_CASES
+from regfrt.spec.analyses import Analysis
+
+SIMULATED = "follow_up"
+"""The case whose data are shipped."""
+
+SUPPLIED = ("e1690", "actg175")
+"""The cases whose data the user supplies, each as a CSV file of its name."""
+
+Entry = dict[str, Any]
+
+
+def stored_analyses(name: str, folder: Path | None = None) -> list[tuple[Experiment, Entry]]:
+    """Each analysis of the observed assignment, with its entry of the stored values."""
+    table = pd.read_csv(
+        (folder if folder and name in SUPPLIED else REFERENCE_CASES) / f"{name}.csv"
+    )
+    stored = stored_values(name)
+    entries = [stored | entry for entry in stored.pop("analyses")]
+    return [(_experiment(table, entry), entry) for entry in entries]
+
+
+def figures(experiment: Experiment) -> dict[str, float]:
+    """The analysis's results under the names that the stored values have."""
+    fit = experiment.fit()
+    z = fit.estimate / fit.se if fit.log_rank_z is None else fit.log_rank_z
+    return {
+        "estimate": experiment.analysis.reported(fit.estimate),
+        "se": fit.se,
+        "p_asymptotic": normal_p(z, 1, "two_sided"),
+        "treated_mean": fit.treated_mean,
+        "control_mean": fit.control_mean,
+        "penalty": fit.penalty or 0,
+        "studentized": float(experiment.test()[0].statistics[0, 0]),
+    }
+
+
+def _experiment(table: pd.DataFrame, entry: Entry) -> Experiment:
+    table = table.query(entry["rows"]) if "rows" in entry else table
+    timed = entry.get("follow_up")
+
+    def column(settings: Entry, key: str) -> Any:
+        return table[settings[key]].to_numpy() if key in settings else None
+
+    problem = build_problem(
+        table[entry.get("covariates", [])].to_numpy(float),
+        column(entry, "time" if timed else "outcome"),
+        np.arange(len(table)),
+        binary=False,
+        seed=1,
+        units=column(entry, "units"),
+    )
+    problem = replace(problem, score=column(entry, "score"))
+    if timed:
+        status, columns = column(entry, "status"), ("entry", "strata")
+        settings = timed | {key: column(timed, key) for key in columns}
+        follow_up = FollowUp(problem.outcome, status == 1, competing=status == 2, **settings)
+        problem = replace(problem, follow_up=follow_up)
+    analysis = Analysis.model_validate({"id": "stored", "borrowing": "none", **entry["analysis"]})
+    analysis.fill_defaults(timed["summary"] if timed else "continuous")
+    return Experiment(problem, analysis, (column(entry, "arm") == entry["treated"])[None])
