@@ -1,4 +1,4 @@
-"""Time whole commands: start-up, the first compilation, the demo and the lung analysis.
+"""Time whole commands: start-up, the first compilation, the demo and the lung analyses.
 
     python validation/benchmarks/commands.py [--lung-data FOLDER]
 
@@ -16,7 +16,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from regfrt.support.package import SPECS
+from ruamel.yaml import YAML
+
+from regfrt.resources import SPECS
 
 
 def run(label: str, *arguments: str | Path) -> None:
@@ -27,6 +29,18 @@ def run(label: str, *arguments: str | Path) -> None:
     if status:
         raise SystemExit(f"{label} failed: {' '.join(command)}")
     print(f"{label}: {time.perf_counter() - start:.2f} s, {usage.ru_maxrss / 1024:.0f} MB")
+
+
+def prognostic_lung(folder: Path) -> Path:
+    """The lung spec, with a one-sided prognostic analysis in the place of selective borrowing."""
+    yaml = YAML(typ="safe")
+    spec = yaml.load(SPECS / "lung.yaml")
+    spec["inference"] |= {"alpha": 0.025, "alternative": "greater"}
+    primary = {"id": "prognostic", "role": "primary", "borrowing": "prognostic", "exact_ci": True}
+    spec["analyses"] = [primary, *(one for one in spec["analyses"] if one["id"] != "selective")]
+    path = folder / "prognostic.yaml"
+    yaml.dump(spec, path)
+    return path
 
 
 def main() -> None:
@@ -46,6 +60,10 @@ def main() -> None:
             run("freeze", "freeze", spec)
             run("lung: run with report and exact interval", "run", spec, "--out", folder / "lung")
             run("lung: verify", "verify", folder / "lung")
+            prognostic = prognostic_lung(folder)
+            run("freeze", "freeze", prognostic)
+            for state in ("first", "compiled"):
+                run(f"lung, prognostic: {state}", "run", prognostic, "--out", folder / state)
 
 
 if __name__ == "__main__":

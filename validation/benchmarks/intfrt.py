@@ -6,40 +6,24 @@ regfrt's time is that of the whole analysis over its draws. intFRT's is that of 
 """
 
 import argparse
-import os
-import shutil
-import subprocess
 import tempfile
 from pathlib import Path
 
 import pandas as pd
-from workloads import analysis_seconds, machine, matched_lung, selective, small, study
+from workloads import analysis_seconds, machine, matched_lung, r_seconds, selective, small, study
 
 R_SCORES = {"absolute_residual": "AR", "quantile": "CQR"}
-NOT_INSTALLED = 3
 
 
 def intfrt_seconds(
     frames: tuple[pd.DataFrame, pd.DataFrame], settings: list[str], source: Path | None
 ) -> float | None:
     """Per draw, or None where R or intFRT is not installed."""
-    if shutil.which("Rscript") is None:
-        return None
     trial, external = frames
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder) / "subjects.csv"
         pd.concat([trial.assign(in_trial=1), external.assign(in_trial=0)]).to_csv(data, index=False)
-        command = ["Rscript", str(Path(__file__).with_suffix(".R")), str(data), *settings]
-        done = subprocess.run(
-            command + ([str(source)] if source else []),
-            stdout=subprocess.PIPE,
-            text=True,
-            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-        )
-    if done.returncode == NOT_INSTALLED:
-        return None
-    done.check_returncode()
-    return float(done.stdout.split()[-1])
+        return r_seconds("intfrt.R", data, *settings, *([source] if source else []))
 
 
 def main() -> None:

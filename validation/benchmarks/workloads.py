@@ -1,6 +1,9 @@
 """The studies that the benchmarks time, and the timing itself."""
 
+import os
 import platform
+import shutil
+import subprocess
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +16,9 @@ from regfrt.data import prepare
 from regfrt.data.prepared import Prepared
 from regfrt.spec import Spec, load_spec
 from regfrt.support.package import REFERENCE_CASES, SPECS
+
+NOT_INSTALLED = 3
+"""The status with which an R script says that its package is missing."""
 
 
 def selective(method: str, score: str, threshold: float | str = 0.6) -> dict[str, Any]:
@@ -80,6 +86,22 @@ def analysis_seconds(spec: Spec, data: Prepared, jobs: int = 1, repeats: int = 3
     """Everything between prepared data and results: the draws, their statistics and the tables."""
     analyze_prepared(spec, data, jobs=jobs, first_draws=1)  # Compiles, or loads the cache.
     return seconds(lambda: analyze_prepared(spec, data, jobs=jobs), repeats)
+
+
+def r_seconds(script: str, *arguments: object) -> float | None:
+    """The time that an R script of this folder prints last; None without R or its package."""
+    if shutil.which("Rscript") is None:
+        return None
+    done = subprocess.run(
+        ["Rscript", str(Path(__file__).with_name(script)), *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+    )
+    if done.returncode == NOT_INSTALLED:
+        return None
+    done.check_returncode()
+    return float(done.stdout.split()[-1])
 
 
 def machine() -> str:
