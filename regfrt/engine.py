@@ -80,6 +80,11 @@ class FollowUp:
     """For a hazard ratio: codes of the strata with a baseline hazard each. They may have gaps."""
     ties: Literal["breslow", "efron"] = "breslow"
 
+    @property
+    def scale(self) -> float:
+        """Takes the place of `Problem.scale`."""
+        return self.horizon if self.horizon and self.summary == "rmst" else 1.0
+
 
 @dataclass(frozen=True)
 class Problem:

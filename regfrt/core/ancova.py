@@ -11,8 +11,9 @@ from regfrt.core.compiling import inner, kernel
 from regfrt.core.contrast import Rows, Units
 from regfrt.core.elementary import take_normal_quantiles
 from regfrt.core.vectors import as_numbers, assign, between, dot, ordered_sum, total
-from regfrt.engine import Fit, Flags, Floats, Integers, Problem
+from regfrt.engine import Fit, Problem
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags, Floats, Integers
 
 PENALTIES = (math.inf, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
 
@@ -151,11 +152,10 @@ class Ancova:
             return math.inf, unpenalised
         columns = unpenalised.of(_standardized(covariates[:size].T))
         matrices = [unpenalised, *(unpenalised.without(columns, size * L) for L in PENALTIES[1:])]
-        errors = [
-            size * ordered_sum(np.square(matrix.of(self._outcome[None])[0])) / matrix.trace() ** 2
-            for matrix in matrices
-        ]
-        best = int(np.argmax(errors <= min(errors) + 1e-9 * self.scale * self.scale))
+        residuals = np.vstack([matrix.of(self._outcome[None]) for matrix in matrices])
+        traces = np.array([matrix.trace() for matrix in matrices])
+        errors = size * ordered_sum(residuals * residuals) / (traces * traces)
+        best = int(np.argmax(errors <= errors.min() + 1e-9 * self.scale * self.scale))
         return PENALTIES[best], matrices[best]
 
     def figures(self, assignments: Flags, *, inference: bool = False) -> tuple[Floats, Integers]:

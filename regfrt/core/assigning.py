@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from regfrt.core.compiling import inner, kernel
 from regfrt.core.vectors import between
-from regfrt.engine import Flags, Integers
 from regfrt.streams import GOLDEN
+from regfrt.support.arrays import Flags, Integers
 
 Words = NDArray[np.uint64]
 

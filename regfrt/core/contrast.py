@@ -8,9 +8,9 @@ import numpy as np
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import log
 from regfrt.core.vectors import assign, between, copy, dot, total
-from regfrt.engine import Flags, Floats, Integers, Problem
+from regfrt.engine import Problem
 from regfrt.spec.analyses import Analysis
-from regfrt.support.arrays import Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers
 
 DIFFERENCE, RISK_RATIO, ODDS_RATIO = range(3)
 
@@ -42,8 +42,8 @@ def units_of(problem: Problem) -> Units:
 
 def effect_scale(problem: Problem, analysis: Analysis) -> float:
     """The scale on which two estimates count as tied."""
-    if analysis.estimator == "kaplan_meier" and (follow_up := problem.follow_up):
-        return follow_up.horizon if follow_up.horizon and follow_up.summary == "rmst" else 1.0
+    if analysis.estimator_traits.curves and problem.follow_up:
+        return problem.follow_up.scale
     return 1.0 if analysis.is_ratio else problem.scale
 
 

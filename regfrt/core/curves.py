@@ -10,7 +10,8 @@ from regfrt.core import contrast, flags
 from regfrt.core.compiling import inner, kernel
 from regfrt.core.contrast import Rows, Units
 from regfrt.core.vectors import assign, between
-from regfrt.engine import Fit, Flags, Floats, FollowUp, Integers, Problem
+from regfrt.engine import Fit, FollowUp, Problem
+from regfrt.support.arrays import Flags, Floats, Integers
 
 AT_RISK, EVENT, COMPETING = range(3)
 """The rows of a table of counts. A subject's `ending` is one of the last two, or 0."""
@@ -95,7 +96,7 @@ class KaplanMeier:
         elif follow_up.summary == "survival_probability":
             spans[-1] = 1
         self._summary = Summary(spans, incidence, follow_up.time < horizon * (1 - _ROUNDING))
-        self.scale = horizon if follow_up.summary == "rmst" else 1.0
+        self.scale = follow_up.scale
 
     def _figures(self, assignments: Flags) -> tuple[Floats, Integers]:
         """(assignments, 3): the control arm's mean, the treated arm's, and the standard error."""

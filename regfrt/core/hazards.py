@@ -11,8 +11,9 @@ from regfrt.core.contrast import Rows
 from regfrt.core.curves import AT_RISK, EVENT, RiskSets, count, new_counts, risk_sets
 from regfrt.core.elementary import exp
 from regfrt.core.vectors import as_numbers, between, dot
-from regfrt.engine import Fallback, Fit, Flags, Floats, FollowUp, Integers, Problem
+from regfrt.engine import Fallback, Fit, FollowUp, Problem
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags, Floats, Integers
 
 
 class LogRank:

@@ -9,8 +9,9 @@ from regfrt.core.ancova import Ancova
 from regfrt.core.contrast import Rows, studentize
 from regfrt.core.curves import KaplanMeier
 from regfrt.core.hazards import AdjustedLogRank, LogRank
-from regfrt.engine import Fallback, Fit, Flags, Floats, FollowUp, Integers, Problem
+from regfrt.engine import Fallback, Fit, FollowUp, Problem
 from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags, Floats, Integers
 
 
 class Estimator(Protocol):
@@ -26,11 +27,13 @@ class Estimator(Protocol):
 
 
 def applies(analysis: Analysis) -> bool:
-    return analysis.estimator in ("ancova", "log_rank", "kaplan_meier")
+    return analysis.estimator_traits.penalised or analysis.estimator_traits.curves
 
 
 def estimator_for(problem: Problem, analysis: Analysis) -> Estimator:
     match analysis.estimator, problem.follow_up:
+        case "ancova" | "log_rank" as name, _ if problem.shift:
+            raise ValueError(f"{name} takes no shift")
         case "ancova", FollowUp(summary="hazard_ratio") as follow_up:
             return AdjustedLogRank(problem, analysis, follow_up)
         case "ancova", _:

@@ -9,7 +9,7 @@ import numpy as np
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import log
 from regfrt.core.lanes import LANES, add_up, fill, load, multiply_out, store
-from regfrt.engine import Flags, Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers
 
 
 def ordered_sum(values: Floats) -> Floats:

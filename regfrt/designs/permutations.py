@@ -9,7 +9,7 @@ import numpy as np
 
 from regfrt import streams
 from regfrt.designs.scheme import STREAM, Chooser, Columns, Scheme, Support
-from regfrt.engine import Flags, Integers
+from regfrt.support.arrays import Flags, Integers
 
 Counts = Sequence[int] | Integers
 

@@ -12,7 +12,6 @@ from regfrt.designs.checks import check_observed, doubt_balancing, doubt_coin, d
 from regfrt.designs.enrolment import Enrolment, enrolment_order
 from regfrt.designs.redraw import Assignments, analysed_units, lay_out
 from regfrt.designs.scheme import Chooser
-from regfrt.engine import Integers
 from regfrt.errors import SpecError
 from regfrt.spec import Spec
 from regfrt.spec.randomization import (

@@ -48,10 +48,8 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
 
 def _scale(name: str, experiment: Experiment) -> float:
     """The scale of the named quantity, or 0 for one that must be equal."""
-    analysis, follow_up = experiment.analysis, experiment.problem.follow_up
-    outcome = experiment.problem.scale
-    if follow_up:
-        outcome = follow_up.horizon if follow_up.horizon and follow_up.summary == "rmst" else 1.0
+    analysis, problem = experiment.analysis, experiment.problem
+    outcome = (problem.follow_up or problem).scale
     effect = 1.0 if analysis.is_ratio else outcome
     if (
         name.endswith(("borrowed", "chosen", "fallbacks", "penalty"))

@@ -15,7 +15,7 @@ from regfrt.errors import RefusedError
 from regfrt.progress import Progress
 from regfrt.qualification import cases, engine_cases, trial_cases
 from regfrt.qualification.agreement import disagreements
-from regfrt.words import listed
+from regfrt.support.text import listed
 
 DRAWS = 2
 GENERATED = 80

@@ -10,10 +10,11 @@ import numpy as np
 
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.problem import build_problem
-from regfrt.engine import Flags, Floats, FollowUp, Integers, Problem
+from regfrt.engine import FollowUp, Problem
 from regfrt.spec import traits
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.traits import EndpointType
+from regfrt.support.arrays import Flags, Floats, Integers
 
 Settings = dict[str, Any]
 

@@ -12,8 +12,8 @@ from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.problem import build_problem
 from regfrt.engine import FollowUp
 from regfrt.qualification.cases import stored_values
-from regfrt.resources import REFERENCE_CASES
 from regfrt.spec.analyses import Analysis
+from regfrt.support.package import REFERENCE_CASES
 
 SIMULATED = "follow_up"
 """The case whose data are shipped."""

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from regfrt.resources import SPECS
+from regfrt.support.package import SPECS
 
 
 def run(label: str, *arguments: str | Path) -> None:
