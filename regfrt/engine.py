@@ -56,7 +56,7 @@ FALLBACK_MEANINGS = {
     "zero_standard_error": "A standard error was zero, so the statistic kept only its sign.",
     "aliased_arm": "The strata and the score determined the arm, so the estimate was taken as no "
     "effect.",
-    "no_events": "No event occurred with both arms at risk, so the estimate was taken as no effect.",
+    "no_events": "No event occurred with both arms at risk, so the hazard ratio was taken as 1.",
     "bounded_hazard_ratio": "An arm had no events to compare, or too few for the adjustment, so "
     "the hazard ratio was computed as if it had up to half an event.",
     "flat_curve": "An arm's follow-up ended before the horizon, and its curve was continued flat.",

@@ -30,7 +30,8 @@ def test_a_sound_installation_passes_and_says_what_was_not_run(tmp_path):
     stored = json.loads((tmp_path / "q" / "qualification.json").read_text())
     assert (stored["qualification_version"], stored["passed"]) == (1, True)
     assert {check["kind"] for check in stored["checks"]} == {"stored values", "engines"}
-    assert [reason.split(":")[0] for reason in stored["not_run"]] == [
+    not_run = [reason.split(":")[0] for reason in stored["not_run"]]
+    assert not_run == [
         "actg",
         "lung",
         "e1690",
