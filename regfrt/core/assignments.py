@@ -1,3 +1,0 @@
-"""Moved to `regfrt.designs`."""
-
-from regfrt.designs import Assignments as Assignments
