@@ -10,13 +10,18 @@ goes to full conformal p-values for the 15,992 external controls of nsw; `--sets
 import argparse
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from random import Random
 
+import numpy as np
+
 from regfrt.analysis.experiment import Experiment
-from regfrt.qualification import cases
+from regfrt.qualification import cases, trial_cases
 from regfrt.qualification.agreement import disagreements
 from regfrt.qualification.engine_cases import experiment, generated, methods
+
+SETS = (*cases.NAMES, trial_cases.SIMULATED, *trial_cases.SUPPLIED)
 
 
 def main() -> int:
@@ -30,8 +35,8 @@ def main() -> int:
 
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--data", type=Path, help="the folder of the lung and ACTG files")
-    parser.add_argument("--sets", nargs="*", choices=cases.NAMES, default=cases.NAMES)
+    parser.add_argument("--data", type=Path, help="the folder of the third-party files")
+    parser.add_argument("--sets", nargs="*", choices=SETS, default=SETS)
     parser.add_argument("--draws", type=int, default=5, help="for each method on a data set")
     parser.add_argument("--generated", type=int, default=5000, help="how many cases to generate")
     parser.add_argument("--first", type=int, default=0, help="the first generated case's number")
@@ -39,12 +44,30 @@ def _options() -> argparse.Namespace:
 
 
 def _on_data_set(name: str, folder: Path | None, draws: int) -> Iterator[tuple[str, Experiment]]:
-    if name in cases.FILES and not folder:
+    if name in (*cases.FILES, *trial_cases.SUPPLIED) and not folder:
         print(f"{name}: skipped, because it needs --data")
-        return
-    case = cases.named_case(name, folder)
-    for method, settings in methods(case.problem.binary).items():
-        yield method, experiment(case.problem, case.treated, settings, draws)
+    elif name in cases.NAMES:
+        case = cases.named_case(name, folder)
+        for method, settings in methods(case.problem.binary).items():
+            yield method, experiment(case.problem, case.treated, settings, draws)
+    else:
+        yield from of_the_trial_alone(name, folder, draws)
+
+
+def of_the_trial_alone(
+    name: str, folder: Path | None, draws: int
+) -> Iterator[tuple[str, Experiment]]:
+    """Each stored analysis with each statistic, under permutations of its units' arms."""
+    rng = np.random.default_rng(0)
+    for number, (stored, _) in enumerate(trial_cases.stored_analyses(name, folder), 1):
+        treated, units = stored.assignments[0], stored.problem.units
+        units = np.arange(len(treated)) if units is None else units
+        arms = treated[np.unique(units, return_index=True)[1]]
+        assignments = np.array([treated, *(rng.permutation(arms)[units] for _ in range(draws))])
+        for statistic in stored.analysis.estimator_traits.statistics:
+            analysis = stored.analysis.model_copy(update={"statistic": statistic})
+            label = f"analysis {number}, {statistic}"
+            yield label, replace(stored, analysis=analysis, assignments=assignments)
 
 
 def _compare(group: str, experiments: Iterator[tuple[str, Experiment]]) -> int:

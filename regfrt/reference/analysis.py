@@ -4,8 +4,10 @@ import numpy as np
 
 from regfrt.engine import GRID, Draws, Fallback, Fit, Problem, PValues
 from regfrt.progress import SILENT, Progress
+from regfrt.reference import trial_alone
 from regfrt.reference.bootstrap import bootstrap_se, tune
 from regfrt.reference.borrowing import Columns, estimate_columns
+from regfrt.reference.effect import studentized
 from regfrt.reference.estimators import Estimate
 from regfrt.reference.sample import TIE, Sample, effect_scale
 from regfrt.reference.workers import map_in_order, on_one_thread
@@ -17,6 +19,8 @@ def fit(
     problem: Problem, analysis: Analysis, treated: Flags, jobs: int = 1, progress: Progress = SILENT
 ) -> Fit:
     """Analyse one assignment, `treated` of shape (trial_size,)."""
+    if alone := on_one_thread(trial_alone.estimator, problem, analysis):
+        return on_one_thread(trial_alone.fit, alone, problem, analysis, treated)
     sample = Sample.of(problem, treated)
     columns = on_one_thread(estimate_columns, sample, analysis)
     chosen, tuned = tune(sample, analysis, columns, jobs, progress)
@@ -51,6 +55,8 @@ def draws(
     held: int | None = None,
 ) -> Draws:
     """Compute the statistic of each row of `assignments` (assignments, trial_size)."""
+    if alone := on_one_thread(trial_alone.estimator, problem, analysis):
+        return trial_alone.draws(alone, assignments, jobs, progress)
     retuned = analysis.tuning is not None and not analysis.combined
     tuned_once = held or 0
     if analysis.threshold == "adaptive" and not retuned and held is None:
@@ -74,13 +80,9 @@ def _statistics(sample: Sample, analysis: Analysis, columns: Columns) -> tuple[F
     values, scale = columns.values, effect_scale(sample.problem, analysis)
     if analysis.statistic == "estimate" or not sample.has_both_arms:
         return values, columns.fallbacks
-    se = np.array([estimate.se for estimate in columns.estimates])
-    usable = se > 1e-7 * scale
-    signs_only = 1e12 * np.sign(values) * (np.abs(values) > TIE * scale)
-    statistics = np.divide(values, se, out=signs_only, where=usable)
-    if usable.all():
-        return statistics, columns.fallbacks
-    return statistics, columns.fallbacks | Fallback.zero_standard_error
+    met = set(columns.fallbacks)
+    statistics = [studentized(one.value, one.se, scale, met) for one in columns.estimates]
+    return np.array(statistics), Fallback(sum(met))
 
 
 def _effective_borrowed(sample: Sample, analysis: Analysis, estimate: Estimate) -> float:
@@ -96,7 +98,7 @@ def p_values(
     """Refer row 0 to all rows, weighted by `probabilities`, or equally if that is None."""
     rows = np.arange(len(draws.statistics))
     weights = np.ones(len(rows)) if probabilities is None else probabilities
-    tie = TIE * (1.0 if analysis.statistic == "studentized" else effect_scale(problem, analysis))
+    tie = TIE * (effect_scale(problem, analysis) if analysis.statistic == "estimate" else 1.0)
     adaptive = analysis.threshold == "adaptive"
     directed: dict[Alternative, Floats] = {
         "two_sided": np.abs(draws.statistics),

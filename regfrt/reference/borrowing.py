@@ -48,6 +48,8 @@ def estimate_columns(sample: Sample, analysis: Analysis) -> Columns:
             p_values = p.numerators / p.denominators
         case "adaptive_lasso":
             estimates = [_adaptive_lasso(estimator)]
+        case "prognostic" | "robust_prior":
+            raise ValueError(f"No subject is borrowed into a draw under {analysis.borrowing}.")
         case _:
             assert_never(analysis.borrowing)
     return Columns(estimates, p_values, Fallback(sum(met)))

@@ -1,4 +1,4 @@
-"""From an estimator's terms to the effect and its standard error."""
+"""From an estimator's terms to the effect, its standard error and the statistic."""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +7,25 @@ from typing import assert_never
 import numpy as np
 
 from regfrt.engine import Fallback
-from regfrt.reference.sample import Sample
+from regfrt.reference.sample import TIE, Sample
 from regfrt.spec.traits import Measure
-from regfrt.support.arrays import Floats
+from regfrt.support.arrays import Floats, Integers
+
+SMALLEST_SE = 1e-7
+"""Relative to the scale. A smaller standard error is rounding."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One assignment under an estimator that sees the trial alone. By default, no effect."""
+
+    estimate: float = 0.0
+    se: float = 0.0
+    means: tuple[float, float] = (0.0, 0.0)
+    """Treated and control."""
+    statistic: float = 0.0
+    fallbacks: Fallback = Fallback(0)  # noqa: RUF009
+    log_rank_z: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +54,8 @@ def link(
         case "odds_ratio":
             risk = min(risk, 1 - bound)
             linked, slope = math.log(risk / (1 - risk)), 1 / (risk * (1 - risk))
+        case "hazard_ratio":
+            raise ValueError("A hazard ratio is not a contrast of two means.")
         case _:
             assert_never(measure)
     if risk == mean:
@@ -53,6 +71,18 @@ def sum_of_squares(terms: Floats, sample: Sample) -> float:
     totals = np.bincount(sample.units[sample.in_trial], terms[sample.in_trial])
     external = terms[sample.external]
     return float(totals @ totals * len(totals) / max(len(totals) - 1, 1) + external @ external)
+
+
+def unit_totals(terms: Floats, units: Integers | None) -> Floats:
+    """The trial's `terms`, summed within each cluster or pair if there are any."""
+    return terms if units is None else np.bincount(units, terms).astype(float)
+
+
+def studentized(value: float, se: float, scale: float, met: set[Fallback]) -> float:
+    if se > SMALLEST_SE * scale:
+        return value / se
+    met.add(Fallback.zero_standard_error)
+    return math.copysign(1e12, value) if abs(value) > TIE * scale else 0.0
 
 
 def sample_variance(values: Floats) -> float:

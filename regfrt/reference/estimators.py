@@ -61,6 +61,8 @@ class Estimator:
                 return self._adjusted(borrowed, calibrated=True)
             case "pooled":
                 return self._adjusted(borrowed, pooled=True)
+            case "ancova" | "log_rank" | "kaplan_meier":
+                raise ValueError(f"{self.analysis.estimator} borrows nobody; see trial_alone.py.")
         assert_never(self.analysis.estimator)
 
     def fitted_means(self, train: Flags) -> Floats:

@@ -16,7 +16,14 @@ TIE = 1e-9
 
 def effect_scale(problem: Problem, analysis: Analysis) -> float:
     """The scale on which estimates are compared. Log ratios have no unit."""
-    return 1.0 if analysis.is_ratio else problem.scale
+    follow_up = problem.follow_up
+    if follow_up is not None and analysis.estimator == "kaplan_meier":
+        return (follow_up.summary == "rmst" and follow_up.horizon) or 1.0
+    return 1.0 if analysis.is_ratio or is_hazard_ratio(problem) else problem.scale
+
+
+def is_hazard_ratio(problem: Problem) -> bool:
+    return problem.follow_up is not None and problem.follow_up.summary == "hazard_ratio"
 
 
 @dataclass(frozen=True)

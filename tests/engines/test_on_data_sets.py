@@ -4,9 +4,10 @@ from functools import cache
 
 import pytest
 
-from regfrt.qualification import cases
+from regfrt.qualification import cases, trial_cases
 from regfrt.qualification.agreement import disagreements
 from regfrt.qualification.engine_cases import experiment, methods
+from validation.compare_engines import of_the_trial_alone
 
 simulated_case, lung_case = cache(cases.simulated_case), cache(cases.lung_case)
 
@@ -42,3 +43,11 @@ def test_binary(method):
 )
 def test_lung(shared, method):
     assert compare(lung_case(shared / "data"), method, draws=2) == []
+
+
+@pytest.mark.parametrize("name", [trial_cases.SIMULATED, *trial_cases.SUPPLIED])
+def test_estimators_of_the_trial_alone(request, name):
+    folder = request.getfixturevalue("shared") / "data" if name in trial_cases.SUPPLIED else None
+    found = {label: disagreements(one) for label, one in of_the_trial_alone(name, folder, draws=5)}
+    assert len(found) >= 12
+    assert not any(found.values()), found

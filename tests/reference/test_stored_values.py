@@ -1,9 +1,11 @@
 """The reference engine against the values that R computed."""
 
+from dataclasses import replace
+
 import pytest
 
 from regfrt import reference
-from regfrt.qualification import cases
+from regfrt.qualification import cases, trial_cases
 
 
 @pytest.fixture(scope="module", params=cases.NAMES)
@@ -29,3 +31,16 @@ def test_conformal_p_values(name):
     for analysis, expected in case.conformal_p_values():
         found = reference.fit(case.problem, analysis, case.treated).conformal_p
         assert found.tolist() == expected, analysis.conformal
+
+
+@pytest.mark.parametrize("name", [trial_cases.SIMULATED, *trial_cases.SUPPLIED])
+def test_estimators_of_the_trial_alone(request, name):
+    folder = request.getfixturevalue("shared") / "data" if name in trial_cases.SUPPLIED else None
+    for experiment, entry in trial_cases.stored_analyses(name, folder):
+        found = trial_cases.figures(replace(experiment, engine="reference"))
+        # RobinCar2's estimator differs slightly: it fits each arm by itself, without a penalty.
+        for source, tolerance in {"expected": cases.TOLERANCE, "robincar2": 0.01}.items():
+            expected = entry.get(source, {})
+            assert {key: found[key] for key in expected} == pytest.approx(
+                expected, rel=tolerance, abs=tolerance
+            ), entry
