@@ -1,7 +1,12 @@
-"""Kaplan-Meier curves and their exact jackknife pseudo-observations, on plain arrays."""
+"""Survival and incidence curves, pseudo-observations and log-rank scores, on plain arrays.
+
+A subject is at risk after its `entry`, up to and including its `time`. An entry of 0 is the start
+itself, so that an event at time 0 counts. Standard errors and medians are those of R's survival.
+"""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -17,6 +22,8 @@ Measure = Literal["rmst", "survival_probability"]
 # A change of unit must not move an event from the horizon to just beyond it.
 _AT_HORIZON = 1 + 1e-12
 _TIE = 1e-9
+_HALF = 1.5e-8
+"""A curve this close to one half is at one half."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,86 @@ class KaplanMeier:
         passed = np.searchsorted(self.time, horizon * _AT_HORIZON, side="right")
         return float(np.append(1.0, self.survival)[passed])
 
+    def survival_se(self, horizon: float) -> float:
+        """Greenwood's standard error of `survival_at`."""
+        return self._greenwood(self.slopes(horizon, "survival_probability"))
+
+    def restricted_mean_se(self, horizon: float) -> float:
+        return self._greenwood(self.slopes(horizon, "rmst"))
+
+    def band(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """Pointwise limits from the standard error of the log; NaN once the curve is at 0."""
+        left = np.maximum(self.at_risk - self.events, 1)
+        spread = np.sqrt(np.cumsum(self.events / (self.at_risk * left)))
+        factor = np.exp(NormalDist().inv_cdf((1 + level) / 2) * spread)
+        known = np.where(self.survival > 0, self.survival, np.nan)
+        return known / factor, np.minimum(known * factor, 1)
+
+    def median(self) -> float | None:
+        """None if it is not reached."""
+        return _halfway(self.time, self.survival)
+
+    def median_interval(self, level: float = 0.95) -> tuple[float | None, float | None]:
+        """Where the limits of `band` reach one half."""
+        lower, upper = self.band(level)
+        return _halfway(self.time, lower), _halfway(self.time, upper)
+
+    def slopes(self, horizon: float, measure: Measure) -> Floats:
+        """How fast the measure falls with the hazard at each time."""
+        if measure == "rmst":
+            widths = np.diff(np.minimum(self.time, horizon), append=horizon)
+            later = np.cumsum((widths * self.survival)[::-1])[::-1]
+        else:
+            later = self.survival_at(horizon) * (self.time <= horizon * _AT_HORIZON)
+        return later * self.at_risk / np.maximum(self.at_risk - self.events, 1)
+
+    def _greenwood(self, slopes: Floats) -> float:
+        hazard = self.events / self.at_risk
+        return float(np.sqrt((slopes**2 * hazard * (1 - hazard) / self.at_risk).sum()))
+
+
+def _halfway(time: Floats, curve: Floats) -> float | None:
+    """The first time at or below one half; where the curve rests there, the middle of the rest."""
+    reached = np.flatnonzero(curve < 0.5 + _HALF)
+    if not len(reached):
+        return None
+    below = np.flatnonzero(curve < 0.5 - _HALF)
+    return float(time[reached[0]] + time[(below if len(below) else reached)[0]]) / 2
+
+
+@dataclass(frozen=True)
+class AalenJohansen:
+    """The cumulative incidence of one event, which competing events can forestall."""
+
+    free: KaplanMeier
+    """The curve of having had no event of either kind."""
+    incidence: Floats
+    """From each of its times on; it is 0 before the first."""
+    _subjects: tuple[Floats, Flags, Flags, Floats | None] = field(repr=False)
+
+    @property
+    def time(self) -> Floats:
+        return self.free.time
+
+    def incidence_at(self, horizon: float) -> float:
+        passed = np.searchsorted(self.time, horizon * _AT_HORIZON, side="right")
+        return float(np.append(0.0, self.incidence)[passed])
+
+    def incidence_se(self, horizon: float) -> float:
+        """By the infinitesimal jackknife."""
+        return float(np.sqrt((self.influence(horizon) ** 2).sum()))
+
+    def influence(self, horizon: float) -> Floats:
+        """(subjects,) how fast `incidence_at` rises with each subject's weight."""
+        time, event, competing, entry = self._subjects
+        free, counts = self.free, self.time <= horizon * _AT_HORIZON
+        gained = counts * np.append(1.0, free.survival[:-1]) / free.at_risk
+        later = counts * (self.incidence_at(horizon) - self.incidence)
+        lost = later / np.maximum(free.at_risk - free.events, 1)
+        return _residuals(free, time, event, entry, gained) - _residuals(
+            free, time, event | competing, entry, lost
+        )
+
 
 def merge_near_ties(time: Floats, horizon: float | None = None) -> Floats:
     """Times within a billionth of the median time of each other become the horizon or the least.
@@ -57,14 +144,61 @@ def merge_near_ties(time: Floats, horizon: float | None = None) -> Floats:
     return merged[group[:-1]]
 
 
-def kaplan_meier(time: ArrayLike, event: ArrayLike) -> KaplanMeier:
+def kaplan_meier(time: ArrayLike, event: ArrayLike, entry: ArrayLike | None = None) -> KaplanMeier:
     """The product-limit estimate. At equal times, events precede censorings."""
     distinct, place, leaving = np.unique(
         np.asarray(time, dtype=float), return_inverse=True, return_counts=True
     )
     events = np.bincount(place[np.asarray(event, dtype=bool)], minlength=len(distinct))
     at_risk = np.cumsum(leaving[::-1])[::-1].astype(float)
+    if entry is not None:
+        late = np.sort(np.asarray(entry, dtype=float))
+        late = late[late > 0]
+        at_risk -= len(late) - np.searchsorted(late, distinct)
     return KaplanMeier(distinct, at_risk, events.astype(float), np.cumprod(1 - events / at_risk))
+
+
+def aalen_johansen(
+    time: ArrayLike, event: ArrayLike, competing: ArrayLike, entry: ArrayLike | None = None
+) -> AalenJohansen:
+    times, events, others = (
+        np.asarray(time, float),
+        np.asarray(event, bool),
+        np.asarray(competing, bool),
+    )
+    entries = None if entry is None else np.asarray(entry, float)
+    free = kaplan_meier(times, events | others, entries)
+    rises = np.append(1.0, free.survival)[:-1] * _counts(free, times[events]) / free.at_risk
+    return AalenJohansen(free, np.cumsum(rises), (times, events, others, entries))
+
+
+def median_follow_up(
+    time: ArrayLike, event: ArrayLike, entry: ArrayLike | None = None
+) -> float | None:
+    """By the reverse Kaplan-Meier curve. `event` marks an event of any kind."""
+    return kaplan_meier(time, ~np.asarray(event, dtype=bool), entry).median()
+
+
+def log_rank_scores(time: ArrayLike, event: ArrayLike, entry: ArrayLike | None = None) -> Floats:
+    """Each subject's event, less the Nelson-Aalen hazard over its time at risk, in one stratum."""
+    times, events = np.asarray(time, float), np.asarray(event, bool)
+    entries = None if entry is None else np.asarray(entry, float)
+    curve = kaplan_meier(times, events, entries)
+    return _residuals(curve, times, events, entries, np.ones(len(curve.time)))
+
+
+def _counts(curve: KaplanMeier, times: Floats) -> Floats:
+    return np.bincount(np.searchsorted(curve.time, times), minlength=len(curve.time)).astype(float)
+
+
+def _residuals(
+    curve: KaplanMeier, time: Floats, event: Flags, entry: Floats | None, weights: Floats
+) -> Floats:
+    """(subjects,) events less those expected while at risk, each time with its weight."""
+    expected = np.append(0.0, np.cumsum(weights * _counts(curve, time[event]) / curve.at_risk))
+    place = np.searchsorted(curve.time, time)
+    start = 0 if entry is None else np.searchsorted(curve.time, entry, side="right") * (entry > 0)
+    return np.asarray(event * weights[place] - (expected[place + 1] - expected[start]))
 
 
 def cell_codes(columns: Iterable[ArrayLike], count: int) -> Positions:
@@ -84,19 +218,46 @@ def cell_rows(cells: Positions, among: Flags) -> Iterator[Positions]:
 
 
 def endpoint_column(
-    endpoint: "TimeToEvent", time: Floats, event: Flags, cells: Positions
+    endpoint: "TimeToEvent",
+    time: Floats,
+    event: Flags,
+    cells: Positions,
+    competing: Flags | None = None,
+    entry: Floats | None = None,
 ) -> Floats:
     """Each subject's analysed value, computed within its cell; NaN where the time is.
 
-    A cell is a source and a censoring stratum.
+    A cell is a source and a stratum. The value is a pseudo-observation, or for a hazard ratio the
+    log-rank score.
     """
     values = np.full(len(time), np.nan)
-    measure: Measure = "survival_probability" if endpoint.traits.probability else "rmst"
+    others = np.zeros(len(time), dtype=bool) if competing is None else competing
     for rows in cell_rows(cells, ~np.isnan(time)):
-        values[rows] = pseudo_observations(
-            time[rows], event[rows], endpoint.horizon, measure, cap=endpoint.cap
-        )
+        late = entry[rows] if entry is not None and entry[rows].any() else None
+        values[rows] = _cell_values(endpoint, time[rows], event[rows], others[rows], late)
     return values
+
+
+def _cell_values(
+    endpoint: "TimeToEvent", time: Floats, event: Flags, competing: Flags, entry: Floats | None
+) -> Floats:
+    """With delayed entry the jackknife is infinitesimal: its mean is right, but no analysis may
+    take its values for outcomes."""
+    if not endpoint.traits.pseudo_observations:
+        return log_rank_scores(time, event, entry)
+    horizon = endpoint.horizon
+    if endpoint.traits.competing:
+        if entry is None:
+            return incidence_pseudo_observations(time, event, competing, horizon, cap=endpoint.cap)
+        incidence = aalen_johansen(time, event, competing, entry)
+        return incidence.incidence_at(horizon) + len(time) * incidence.influence(horizon)
+    measure: Measure = "survival_probability" if endpoint.traits.probability else "rmst"
+    if entry is None:
+        return pseudo_observations(time, event, horizon, measure, cap=endpoint.cap)
+    curve = kaplan_meier(time, event, entry)
+    estimate = curve.restricted_mean(horizon) if measure == "rmst" else curve.survival_at(horizon)
+    weights = curve.slopes(horizon, measure) / curve.at_risk
+    return estimate - len(time) * _residuals(curve, time, event, entry, weights)
 
 
 def pseudo_observations(
@@ -130,6 +291,41 @@ def pseudo_observations(
     return np.minimum(values, most) if cap else values
 
 
+def incidence_pseudo_observations(
+    time: ArrayLike, event: ArrayLike, competing: ArrayLike, horizon: float, *, cap: bool = False
+) -> Floats:
+    """As `pseudo_observations`, for the Aalen-Johansen incidence at `horizon`."""
+    times = np.asarray(time, dtype=float)
+    if not len(times):
+        return times
+    in_time = times <= horizon * _AT_HORIZON
+    events, rivals = np.asarray(event, bool) & in_time, np.asarray(competing, bool) & in_time
+    times = np.minimum(times, horizon)
+    curve = aalen_johansen(times, events, rivals)
+    free, estimate = curve.free, curve.incidence[-1]
+    others, ratio_before, shortfall, shortfall_before = _leave_one_out_ratios(free)
+    before, later = np.append(1.0, free.survival[:-1]), estimate - curve.incidence
+    share = (shortfall_before + (others - free.at_risk) / free.at_risk) / others
+    lost = np.cumsum(before * _counts(free, times[events]) * share)
+    if_competing = lost + later * (shortfall_before - ratio_before / others)
+    if_event = if_competing + before * ratio_before / others
+    losses = np.array([lost + later * shortfall, if_event, if_competing])
+    loss = losses[events + 2 * rivals, np.searchsorted(free.time, times)]
+    values: Floats = estimate + (len(times) - 1) * loss
+    return np.minimum(values, 1.0) if cap else values
+
+
+def _leave_one_out_ratios(curve: KaplanMeier) -> tuple[Floats, Floats, Floats, Floats]:
+    """Without one subject who is still at risk: the number at risk, the ratio of that curve to
+    the whole one just before each time, and one less the ratio from and just before each time."""
+    others = np.maximum(curve.at_risk - 1, 1)
+    survivors = np.maximum(curve.at_risk - curve.events, 1)
+    step = curve.events / (others * survivors)
+    ratio_before = np.append(1.0, np.cumprod(1 - step)[:-1])
+    shortfall = np.cumsum(ratio_before * step)
+    return others, ratio_before, shortfall, np.append(0.0, shortfall[:-1])
+
+
 def _leave_one_out_losses(curve: KaplanMeier, weights: Floats) -> tuple[Floats, Floats]:
     """How far sum(weights * survival) falls without one event, or one censoring, at each time.
 
@@ -137,13 +333,7 @@ def _leave_one_out_losses(curve: KaplanMeier, weights: Floats) -> tuple[Floats, 
     time. The losses are summed directly: subtracting two curves would cancel all but a few digits
     in a large registry.
     """
-    others = np.maximum(curve.at_risk - 1, 1)
-    survivors = np.maximum(curve.at_risk - curve.events, 1)
-    step = curve.events / (others * survivors)
-    ratio_before = np.append(1.0, np.cumprod(1 - step)[:-1])
-    shortfall = np.cumsum(ratio_before * step)
-    shortfall_before = np.append(0.0, shortfall[:-1])
-
+    others, ratio_before, shortfall, shortfall_before = _leave_one_out_ratios(curve)
     area = weights * curve.survival
     lost_before = np.append(0.0, np.cumsum(area * shortfall)[:-1])
     area_after = np.cumsum(area[::-1])[::-1]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from regfrt.data.survival import kaplan_meier, pseudo_observations
+from regfrt.data.survival import incidence_pseudo_observations, kaplan_meier, pseudo_observations
 
 
 def plain_estimate(subjects, horizon, measure):
@@ -64,3 +64,27 @@ def test_curve_of_five_subjects():
     assert curve.survival == pytest.approx([0.8, 0.6, 0.3, 0.3])
     assert [curve.survival_at(time) for time in (0.5, 2, 9)] == pytest.approx([1, 0.6, 0.3])
     assert curve.restricted_mean(7) == pytest.approx(1 + 0.8 + 2 * 0.6 + 3 * 0.3)
+
+
+def plain_incidence(subjects, horizon):
+    free, incidence = Fraction(1), 0
+    for day in range(horizon + 1):
+        if at_risk := sum(time >= day for time, _ in subjects):
+            today = [status for time, status in subjects if time == day]
+            incidence += free * Fraction(today.count(1), at_risk)
+            free *= 1 - Fraction(len(today) - today.count(0), at_risk)
+    return incidence
+
+
+@settings(max_examples=200, deadline=None, derandomize=True)
+@given(
+    st.lists(st.tuples(st.integers(0, 7), st.integers(0, 2)), min_size=1, max_size=12),
+    st.integers(1, 9),
+)
+def test_incidence_pseudo_observations_equal_the_brute_force_jackknife(subjects, horizon):
+    time, status = np.array(subjects).T
+    whole, count = plain_incidence(subjects, horizon), len(subjects)
+    without = [plain_incidence(subjects[:i] + subjects[i + 1 :], horizon) for i in range(count)]
+    expected = [float(count * whole - (count - 1) * one) for one in without]
+    found = incidence_pseudo_observations(time, status == 1, status == 2, horizon)
+    assert found == pytest.approx(expected, abs=1e-12)

@@ -66,3 +66,8 @@ DATA-12:
   requirement: Copies of the arm, idle rules, one-sided losses and rounding are refused or reported.
   tests:
     - data/test_misreadings.py
+
+DATA-13:
+  requirement: Curves, their standard errors, medians and log-rank scores equal those of R's survival.
+  tests:
+    - data/test_curves.py
