@@ -21,8 +21,10 @@ from regfrt.data.roles import Role, outcome_columns
 from regfrt.data.rows import Sifting
 from regfrt.data.wording import quoted
 from regfrt.spec import Spec
+from regfrt.spec.filters import Condition
 from regfrt.spec.randomization import MatchedPairs
 from regfrt.spec.rules.exactness import REASON, baseline_columns
+from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold
 from regfrt.support.arrays import Flags, Positions
 
@@ -146,6 +148,15 @@ def _copy_chances(spec: Spec, trial: pd.DataFrame) -> Iterator[tuple[str, str, f
     for use, column in baseline_columns(spec):
         if column != spec.data.subject:
             yield use, column, arms.copy_chance(pd.Series(as_text(compared[column])))
+    # An outcome's input may tell the arm by a cut-off, if the treatment is good enough.
+    for name, derivation in spec.data.derivations(TRIAL).items():
+        for column in derivation.inputs() if name in trial else []:
+            if compared[column].nunique() <= _MOST_CODES:
+                yield (
+                    f"derive.{name}",
+                    column,
+                    arms.copy_chance(pd.Series(as_text(compared[column]))),
+                )
 
 
 def unequal_losses(what: str, lost: Flags, treated: Flags, counts: bool = True) -> str | None:
@@ -187,6 +198,17 @@ def exclusion_losses(spec: Spec, trial: pd.DataFrame, exclusions: Exclusions) ->
     return [text for text in (each if any(each) else [together]) if text]
 
 
+def visit_losses(spec: Spec, trial: pd.DataFrame) -> Iterator[str]:
+    """A caution for each summary over visits that rests on fewer of them in one arm."""
+    for join in spec.data.trial.join:
+        for name, count in join.counts().items():
+            if count in trial and join.summarize in ("mean", "slope", "last"):
+                fewer = (trial[count] < trial[count].quantile(0.75, "higher")).to_numpy()
+                what = f"The summary of {quoted(name)} rests on fewer records than usual for"
+                if text := unequal_losses(what, fewer, _arm_codes(spec, trial) == 1):
+                    yield text
+
+
 @dataclass
 class FilterCheck:
     """The `where` of the trial's files, against the arms."""
@@ -223,6 +245,8 @@ class FilterCheck:
     def _picks_the_study(self, name: str, holds: Flags, codes: Positions) -> bool:
         """Whether a condition parts the trial from other studies in the same file."""
         own = self.spec.data.trial.where[name]
+        if isinstance(own, Condition) and own.limits:
+            return False
         if any(source.where.get(name, own) != own for source in self.spec.data.external):
             return True
         dropped = codes[~holds]

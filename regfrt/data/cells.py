@@ -1,4 +1,4 @@
-"""Questions to a column of a tidy table, whether it holds numbers or text."""
+"""What the columns of a tidy table hold, which filters they meet, and what derives from them."""
 
 from collections.abc import Sequence
 
@@ -6,10 +6,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from regfrt.data.dates import as_days
 from regfrt.data.formats.table import cell_text
+from regfrt.data.numbers import RESULT_DIGITS, rounded
 from regfrt.spec.base import Value
-from regfrt.spec.values import Vocabulary
-from regfrt.support.arrays import Flags, Positions
+from regfrt.spec.derivations import DAYS_IN, Derivation
+from regfrt.spec.filters import Condition, Filter, named_values
+from regfrt.spec.values import Vocabulary, spell
+from regfrt.support.arrays import Flags, Floats, Positions
+
+_MEETS = {"min": np.greater_equal, "above": np.greater, "max": np.less_equal, "below": np.less}
 
 
 def distinct(column: pd.Series) -> tuple[list[str], Positions]:
@@ -37,3 +43,61 @@ def level_codes(column: pd.Series, levels: Sequence[Value]) -> Positions:
 
 def holds(column: pd.Series, values: Sequence[Value]) -> Flags:
     return level_codes(column, values) >= 0
+
+
+def days_of(column: pd.Series) -> Floats:
+    texts, codes = distinct(column)
+    return as_days(texts)[codes]
+
+
+def judge(
+    column: pd.Series, wanted: Value | list[Value] | Condition, exactly: bool = False
+) -> tuple[Flags, Flags]:
+    """Where a column meets one entry of a filter, and where that is unknown for want of a value.
+
+    Identifiers are compared `exactly`, letter case included.
+    """
+    values, missing = named_values(wanted), is_missing(column)
+    named = np.zeros(len(column), dtype=bool)
+    if values:
+        named = np.asarray(column.isin(map(spell, values)) if exactly else holds(column, values))
+    if not isinstance(wanted, Condition):
+        return named, missing & ~named
+    meets, unknown = ~named & ~missing, missing & ~named
+    if wanted.limits:
+        numbers = days_of(column) if wanted.on_dates else _numbers(column)
+        for key, limit in wanted.limits.items():
+            meets &= _MEETS[key](numbers, as_days([limit])[0] if isinstance(limit, str) else limit)
+        meets &= np.isfinite(numbers)
+    return (meets | unknown, np.zeros_like(unknown)) if wanted.or_missing else (meets, unknown)
+
+
+def _numbers(column: pd.Series) -> Floats:
+    """Identifiers are text, and may yet be given a range."""
+    values = column if column.dtype == float else column.astype(object)
+    return np.asarray(pd.to_numeric(values, errors="coerce"), dtype=float)
+
+
+def judge_all(where: Filter, table: pd.DataFrame, subject: str = "") -> tuple[Flags, Flags]:
+    """Where a whole filter holds, and where that is unknown: no entry fails, but one is unknown."""
+    found = np.array(
+        [judge(table[name], wanted, name == subject) for name, wanted in where.items()]
+    )
+    meets = np.asarray(found[:, 0].all(axis=0))
+    return meets, found.any(axis=1).all(axis=0) & ~meets
+
+
+def derived(derivation: Derivation, table: pd.DataFrame) -> Floats:
+    """NaN where an input is missing, or is unreadable, which the schema then reports."""
+    if derivation.flag:
+        holds, unknown = judge_all(derivation.flag, table)
+        return np.where(unknown, np.nan, holds)
+    read = days_of if derivation.duration else np.asarray
+    inputs = np.array([read(table[name]) for name in derivation.inputs()], dtype=float)
+    inputs[np.isinf(inputs)] = np.nan
+    if span := derivation.duration:
+        return np.asarray((inputs[1] - inputs[0] + span.add) / DAYS_IN[span.unit])
+    if derivation.log:
+        raised = inputs[0] + derivation.log.add
+        return np.log(np.where(raised > 0, raised, np.nan))
+    return rounded(inputs[0] - inputs[1], RESULT_DIGITS, np.abs(inputs).max(axis=0)) + 0.0

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from regfrt.data.cells import holds, is_missing, level_codes
-from regfrt.data.exclusions import apply_rules
+from regfrt.data.exclusions import apply_rules, undecided
 from regfrt.data.roles import event_of, outcome_columns
 from regfrt.data.survival import cell_codes, cell_rows, endpoint_column, merge_near_ties
 from regfrt.data.wording import SHOWN, first_few, quoted
@@ -37,6 +37,12 @@ class Cohort:
         self.included: Flags = self.exclusions.kept
         """Those left by the spec's rules, before common range and matching."""
         self.notes: list[str] = []
+        for reason, rows in undecided(spec, name, table):
+            if (rows := rows & self.included).any():
+                who = self.name_subjects(rows)
+                self.note(
+                    f"the exclusion {quoted(reason)} had no value to judge {who} by, who stay"
+                )
         self._fill = {covariate: self._impute(covariate) for covariate in spec.covariates}
 
     def note(self, text: str) -> None:

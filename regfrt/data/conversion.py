@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from regfrt.data.dates import as_iso
 from regfrt.data.formats.table import Column, Request
 from regfrt.data.numbers import (
     NOT_AVAILABLE,
@@ -81,6 +82,8 @@ class Converter:
         stored, codes = column.distinct()
         known = Vocabulary(role.values)
         texts = [self._text(text.strip(), column, role, known) for text in stored]
+        if role.date:
+            texts = as_iso(texts, self.name, self.request)
         commonest: dict[str, str] = {}
         counts: Counter[str] = Counter()
         for text, count in zip(texts, np.bincount(codes, minlength=len(texts)), strict=True):

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from regfrt.data.cells import distinct, holds, is_missing
+from regfrt.data.cells import distinct, holds, is_missing, judge, judge_all
 from regfrt.data.prepared import FlowStep
 from regfrt.data.wording import quoted, quoted_list
 from regfrt.spec import Spec
 from regfrt.spec.base import Value
-from regfrt.spec.sources import TRIAL, Exclusion, as_list, filter_in_words
+from regfrt.spec.filters import Condition, Filter, filter_in_words, named_values
+from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import Vocabulary, fold, is_number, spell
 from regfrt.spec.variables import CategoricalCovariate
 from regfrt.support.arrays import Flags
@@ -55,30 +56,19 @@ def _rules(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[tuple[Flags
     if source == TRIAL and arm.other:
         yield holds(table[arm.column], arm.other), "Randomized to another arm"
     for rule in spec.data.sources()[source].exclude:
-        yield _matches(spec, rule, table), rule.reason
+        yield judge_all(rule.where, table, spec.data.subject)[0], rule.reason
     for name, covariate in spec.covariates.items():
         if covariate.missing == "exclude":
             yield is_missing(table[covariate.column]), f"Missing {name}"
 
 
-def _matches(spec: Spec, rule: Exclusion, table: pd.DataFrame) -> Flags:
-    found = [_holds(spec, table, column, as_list(values)) for column, values in rule.where.items()]
-    return np.asarray(np.all(found, axis=0))
-
-
-def _holds(spec: Spec, table: pd.DataFrame, column: str, values: list[Value]) -> Flags:
-    if column == spec.data.subject:
-        return np.asarray(table[column].isin(list(map(spell, values))))
-    return holds(table[column], values)
-
-
-def _absent(spec: Spec, rule: Exclusion, table: pd.DataFrame) -> Iterator[tuple[str, Value]]:
+def _absent(spec: Spec, where: Filter, table: pd.DataFrame) -> Iterator[tuple[str, Value]]:
     """The columns and values of a rule that no subject has, and no covariate lists as a level."""
-    for column, values in rule.where.items():
+    for column, values in where.items():
         levels = Vocabulary(_levels(spec, column))
-        for value in as_list(values):
+        for value in named_values(values):
             listed = value == "" or levels.find(value) is not None
-            if not listed and not _holds(spec, table, column, [value]).any():
+            if not listed and not judge(table[column], value, column == spec.data.subject)[0].any():
                 yield column, value
 
 
@@ -91,16 +81,25 @@ def _levels(spec: Spec, column: str) -> list[Value]:
     ]
 
 
-def impossible_rules(spec: Spec, source: str, table: pd.DataFrame, key: str) -> Iterator[str]:
-    """A fault for each value of an `exclude` rule that cannot mean what it says."""
+def _filters(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[tuple[str, str, Filter]]:
+    """The exclusions and the flags in use: each one's key, its name in a sentence, its filter."""
     for number, rule in enumerate(spec.data.sources()[source].exclude, 1):
-        for column, value in _absent(spec, rule, table):
-            if column != spec.data.subject and (
-                why := _why_never(spec, source, table[column], value)
-            ):
+        yield f"{{source}}.exclude[{number}]", f"the exclusion {quoted(rule.reason)}", rule.where
+    for name, derivation in spec.data.derivations(source).items():
+        if derivation.flag and name in table:
+            home = "{source}" if name in spec.data.sources()[source].derive else "data"
+            yield f"{home}.derive.{name}", f"the flag {quoted(name)}", derivation.flag
+
+
+def impossible_rules(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[str]:
+    """A fault for each value that cannot mean what it says. `{source}` stands for its key."""
+    for key, _, where in _filters(spec, source, table):
+        for column, value in _absent(spec, where, table):
+            why = column != spec.data.subject and _why_never(spec, source, table[column], value)
+            if why:
                 yield (
-                    f"`{key}.exclude[{number}]` can match nobody: it asks for "
-                    f"{quoted(spell(value))} in column {quoted(column)}, {why}"
+                    f"`{key}` can match nobody: it asks for {quoted(spell(value))} in column "
+                    f"{quoted(column)}, {why}"
                 )
 
 
@@ -118,7 +117,7 @@ def _why_never(spec: Spec, source: str, column: pd.Series, value: Value) -> str 
     if not is_number(value) and (
         numeric or (_COMPARISON.fullmatch(text) and present and all(map(is_number, present)))
     ):
-        return 'which holds numbers. List the numbers themselves, or "" for a missing one.'
+        return 'which holds numbers. Write a range as in {above: 75}, and a missing value as "".'
     for other in [*map(spell, _levels(spec, name)), *present]:
         if text != fold(other) and _short(text) == _short(fold(other)):
             return f"which spells that {quoted(other)}. Write it so."
@@ -130,10 +129,10 @@ def _short(text: str) -> str:
 
 
 def idle_rules(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[str]:
-    """A caution for each `exclude` rule that matches nobody, or names what nobody has."""
-    for rule in spec.data.sources()[source].exclude:
-        named = f"Source {quoted(source)}: the exclusion {quoted(rule.reason)}"
-        absent = [one for one in _absent(spec, rule, table) if table[one[0]].dtype != float]
+    """A caution for each rule that matches nobody, or names what nobody has."""
+    for _, rule, where in _filters(spec, source, table):
+        named = f"Source {quoted(source)}: {rule}"
+        absent = [one for one in _absent(spec, where, table) if table[one[0]].dtype != float]
         for column in dict.fromkeys(column for column, _ in absent):
             values = [spell(value) for name, value in absent if name == column]
             present = sorted(filter(None, distinct(table[column])[0]))
@@ -142,5 +141,14 @@ def idle_rules(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[str]:
                 f"subject has; there are {quoted_list(present) or 'only empty cells'}. Check the "
                 "spelling."
             )
-        if not absent and not _matches(spec, rule, table).any():
-            yield f"{named} matches nobody ({filter_in_words(rule.where)}). Check its values."
+        # A range that nobody violates is an eligibility limit that holds.
+        ranged = any(isinstance(one, Condition) for one in where.values())
+        if not (absent or ranged or judge_all(where, table, spec.data.subject)[0].any()):
+            yield f"{named} matches nobody ({filter_in_words(where)}). Check its values."
+
+
+def undecided(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[tuple[str, Flags]]:
+    """Each exclusion with a condition, and the subjects for whom it lacks a value to judge by."""
+    for rule in spec.data.sources()[source].exclude:
+        if any(isinstance(one, Condition) for one in rule.where.values()):
+            yield rule.reason, judge_all(rule.where, table, spec.data.subject)[1]

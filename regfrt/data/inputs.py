@@ -3,10 +3,9 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
-import pandas as pd
-
+from regfrt.data.formats import Frame
 from regfrt.data.limits import check_limit
 from regfrt.data.prepared import InputFile
 from regfrt.data.wording import quoted, quoted_list
@@ -15,7 +14,7 @@ from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
 from regfrt.support.text import counted
 
-External: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame] | Sequence[pd.DataFrame]
+External: TypeAlias = Frame | Mapping[str, Frame] | Sequence[Frame]
 """One frame for every external source to filter, or one each, by name or in the spec's order."""
 
 
@@ -63,10 +62,10 @@ class Inputs:
 
 
 def frames_by_source(
-    spec: Spec, trial: pd.DataFrame | None, external: External | None
-) -> dict[str, pd.DataFrame]:
+    spec: Spec, trial: Frame | None, external: External | None
+) -> dict[str, Frame]:
     names = [source.name for source in spec.data.external]
-    frames: dict[str, pd.DataFrame] = {}
+    frames: dict[str, Frame] = {}
     if external is not None and not names:
         raise DataError(
             "External data were passed, but the spec has no external source. Add one, as in "
@@ -79,7 +78,7 @@ def frames_by_source(
                 f"external sources are {quoted_list(names)}."
             )
         frames = dict(external)
-    elif isinstance(external, list | tuple):
+    elif isinstance(external, Sequence) and not isinstance(external, str | bytes):
         if len(external) != len(names):
             raise DataError(
                 f"{counted(len(external), 'external data frame')} cannot serve the spec's "
@@ -87,13 +86,13 @@ def frames_by_source(
             )
         frames = dict(zip(names, external, strict=True))
     elif external is not None:
-        frames = dict.fromkeys(names, external)
+        frames = dict.fromkeys(names, cast(Frame, external))
     if trial is not None:
         frames[TRIAL] = trial
     for name, frame in frames.items():
-        if not isinstance(frame, pd.DataFrame):
+        if not isinstance(frame, Frame):
             raise DataError(
-                f"The data of source {quoted(name)} must be a pandas DataFrame, not a "
-                f"{type(frame).__name__}. Files are named in the spec."
+                f"The data of source {quoted(name)} must be a pandas DataFrame, or a table of "
+                f"polars or Arrow, not a {type(frame).__name__}. Files are named in the spec."
             )
     return frames

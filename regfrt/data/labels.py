@@ -7,6 +7,7 @@ from regfrt.data.prepared import Label
 from regfrt.data.roles import Role, measured_column
 from regfrt.data.wording import quoted, quoted_list
 from regfrt.spec import Spec
+from regfrt.spec.derivations import Derivation
 from regfrt.spec.values import fold_text
 
 # ADaM labels its outcomes "Analysis Value" and the like; other columns say of what, in what unit.
@@ -33,7 +34,7 @@ def file_label(table: Table, column: str, role: Role, request: Request) -> Label
     if name in _PARAMETER_LABELS and len(parameters := _values(table, "PARAM")) == 1:
         text = _PARAMETER_LABELS[name].format(parameters[0])
     label = split_label(text, role.numeric)
-    units = _values(table, _UNIT_COLUMNS.get(name, "")) if role.numeric else []
+    units = _values(table, _UNIT_COLUMNS[name]) if role.numeric and name in _UNIT_COLUMNS else []
     if len(set(map(fold_text, units))) > 1:
         raise request.refusal(
             f"column {quoted(column)} is in several units: {quoted_list(units)}. Convert them, or "
@@ -65,3 +66,11 @@ def variable_labels(spec: Spec, in_files: dict[str, Label]) -> dict[str, Label]:
         found = in_files.get(columns[name], Label(""))
         labels[name] = Label(variable.label or found.text or name, variable.unit or found.unit)
     return labels
+
+
+def derived_label(name: str, derivation: Derivation, known: dict[str, Label]) -> Label | None:
+    """The column's name, which says more than a formula would, and its unit if that follows."""
+    if derivation.duration:
+        return Label(name, derivation.duration.unit)
+    units = {known[one].unit for one in derivation.difference or [] if one in known} - {None}
+    return Label(name, units.pop()) if len(units) == 1 else None

@@ -6,8 +6,9 @@ LIMITS = {
     "bytes": 2_000_000_000,
     "rows": 10_000_000,
     "columns": 10_000,
-    # Workbooks and JSON cannot be read a column at a time, and take many times their size.
+    # These cannot be read a column at a time, and take many times their size.
     "bytes of XML or JSON": 500_000_000,
+    "bytes of R data": 500_000_000,
     "cells in a sheet": 50_000_000,
 }
 MOST_ASSIGNED = 500_000_000

@@ -13,6 +13,8 @@ from regfrt.support.arrays import Floats
 SAS_MISSING = r"\.[A-Za-z_]?"
 NOT_AVAILABLE = r"(?i:na|n/a|#n/a|nan|null|<na>)"
 """How R, Excel, Python and databases write a missing number."""
+RESULT_DIGITS = 14
+"""Derived numbers are rounded to these, so that 20.3 less 10.3 meets a limit of 10."""
 SINGLE_PRECISION = "holds 32-bit or shortened floats, read as they were typed"
 
 _OTHER = {".": ",", ",": "."}
@@ -42,6 +44,14 @@ def is_ambiguous(text: str) -> bool:
     return bool(re.fullmatch(_EITHER_WAY, text))
 
 
+def rounded(numbers: Floats, digits: int, size: Floats | None = None) -> Floats:
+    """To this many significant digits of their own, or of `size`; never beyond a whole number."""
+    size = np.abs(numbers) if size is None else size
+    decimals = np.maximum(digits - 1 - np.floor(np.log10(np.where(size > 0, size, 1))), 0)
+    scale = 10.0 ** np.minimum(decimals, 22)  # Larger powers of ten are not exact.
+    return np.where(decimals > 22, numbers, np.round(numbers * scale) / scale)
+
+
 def as_typed(numbers: Floats) -> Floats:
     """The decimals of up to six digits that a column held before it was stored in too few bits.
 
@@ -49,10 +59,9 @@ def as_typed(numbers: Floats) -> Floats:
     across a horizon or a limit of 0.3. Any format can inherit such values, so they decide, not the
     file's type: all of the column's must bear the marks. Else the same array is returned.
     """
-    rows = np.flatnonzero((numbers != np.round(numbers)) & (np.abs(numbers) > 1e-16))
+    rows = np.flatnonzero((numbers != np.round(numbers)) & ~np.isnan(numbers))
     stored = numbers[rows]
-    scale = 10.0 ** np.clip(5 - np.floor(np.log10(np.abs(stored))), 0, 22)
-    typed = np.round(stored * scale) / scale
+    typed = rounded(stored, 6)
     off = typed != stored
     rows, stored, typed = rows[off], stored[off], typed[off]
     if not len(rows):

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from regfrt.data.arm_checks import exclusion_losses, possible_copies
+from regfrt.data.arm_checks import exclusion_losses, possible_copies, visit_losses
 from regfrt.data.cells import as_text, is_missing, level_codes
 from regfrt.data.cohort import NEAR_TIES, Cohort, covariate_frame, derive_outcomes, stacked
 from regfrt.data.exclusions import idle_rules
+from regfrt.data.formats import Frame
 from regfrt.data.identifiers import natural_order
 from regfrt.data.inputs import External
 from regfrt.data.labels import variable_labels
@@ -24,6 +25,7 @@ from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
 from regfrt.spec.variables import CategoricalCovariate, Matching
+from regfrt.support.arrays import Flags
 from regfrt.support.text import counted
 
 
@@ -31,7 +33,7 @@ def prepare(
     spec: Spec,
     base: str | Path | None = None,
     *,
-    trial: pd.DataFrame | None = None,
+    trial: Frame | None = None,
     external: External | None = None,
     files: Mapping[str, bytes] | None = None,
 ) -> Prepared:
@@ -75,6 +77,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
     if trial:
         notes += possible_copies(spec, trial.table)
         losses = exclusion_losses(spec, trial.table, trial.exclusions)
+        losses += visit_losses(spec, trial.table[trial.included])
         cautions += [("losses_differ_by_arm", text) for text in losses]
     mends = {"single_precision": SINGLE_PRECISION, "near_ties": NEAR_TIES}
     return Prepared(
@@ -85,6 +88,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         eligible_covariates=eligible,
         missing_outcomes=missing,
         follow_up=follow_up,
+        records=_records(parts),
         labels=variable_labels(spec, tidy.log.labels),
         flow=flow,
         notes=list(dict.fromkeys(notes)),
@@ -153,6 +157,15 @@ def _apply_matching(
             f"ratio of {matching.ratio}. No trial subject was dropped."
         )
     return found
+
+
+def _records(parts: list[tuple[Cohort, Flags]]) -> pd.DataFrame:
+    frames = []
+    for cohort, rows in parts:
+        joins = cohort.spec.data.sources()[cohort.name].join
+        names = {count: name for join in joins for name, count in join.counts().items()}
+        frames.append(cohort.table.filter(names)[rows].rename(columns=names))
+    return pd.concat(frames, ignore_index=True)
 
 
 def _note_unstated_arms(cohort: Cohort) -> None:

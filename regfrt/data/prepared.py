@@ -89,6 +89,9 @@ class Prepared:
     """For the rows of `subjects`, one boolean column an endpoint: the outcome was missing."""
     follow_up: dict[str, pd.DataFrame] = field(default_factory=dict)
     """For each time-to-event endpoint, `time` and boolean `event` of the rows of `subjects`."""
+    records: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """For the rows of `subjects`, how many values lie behind each column that a join summarises;
+    NaN in a source that does not summarise it."""
     labels: dict[str, Label] = field(default_factory=dict)
     """For each covariate and endpoint."""
     flow: list[FlowStep] = field(default_factory=list)

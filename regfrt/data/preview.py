@@ -12,8 +12,9 @@ from regfrt.data.formats import read_table
 from regfrt.data.formats.table import Column, Request
 from regfrt.data.inputs import read_bytes
 from regfrt.data.labels import split_label
-from regfrt.data.numbers import SAS_MISSING, Notation, find_notation
+from regfrt.data.numbers import SAS_MISSING, Notation
 from regfrt.data.prepared import Label
+from regfrt.data.rows import notation_of
 from regfrt.spec.sources import FileOptions
 
 
@@ -24,22 +25,27 @@ class Preview:
     labels: dict[str, Label]
     """For the columns that the file labels."""
     notes: list[str]
+    row_names: bool = False
+    """Whether the file's first column has no name, as R and pandas write it."""
 
 
 def read_file(path: str | Path, options: FileOptions | None = None) -> Preview:
     """Read every column of a file. A column of codes such as 007 stays text."""
     request = Request(str(path), options or FileOptions(), all_columns=True)
     table = read_table(read_bytes(Path(path), request.file), request)
-    texts = [column.text for column in table.columns.values() if column.text is not None]
-    stated = request.options.decimal
-    notation = Notation(stated, groups=True) if stated else find_notation(texts, table.any_locale)
+    notation = notation_of(list(table.columns.values()), request.options, table.any_locale)
     values = {name: _values(column, notation) for name, column in table.columns.items()}
     labels = {
         name: split_label(column.label, numeric=values[name].dtype == float)
         for name, column in table.columns.items()
         if column.label
     }
-    return Preview(pd.DataFrame(values), labels, list(dict.fromkeys(request.notes)))
+    return Preview(
+        pd.DataFrame(values),
+        labels,
+        list(dict.fromkeys(request.notes)),
+        not table.header[0].strip(),
+    )
 
 
 def _values(column: Column, notation: Notation) -> pd.Series:

@@ -11,6 +11,7 @@ from regfrt.data.cells import distinct, holds
 from regfrt.data.conversion import single_precision_note
 from regfrt.data.exclusions import apply_rules
 from regfrt.data.faults import Faults, Origin
+from regfrt.data.formats import Frame
 from regfrt.data.formats.delimited import note_assignment_file
 from regfrt.data.formats.encoding import ASSUMED_CODE_PAGE
 from regfrt.data.formats.table import Request
@@ -34,7 +35,7 @@ def read_tidy(
     spec: Spec,
     base: str | Path | None = None,
     *,
-    trial: pd.DataFrame | None = None,
+    trial: Frame | None = None,
     external: External | None = None,
     files: Mapping[str, bytes] | None = None,
     only_external: bool = False,
@@ -68,9 +69,9 @@ def read_tidy(
     return Tidy(tables, log, inputs.read)
 
 
-def _file_identity(spec: Spec, name: str, inputs: Inputs) -> tuple[str, str]:
+def _file_identity(spec: Spec, name: str, inputs: Inputs) -> tuple[str, str, str | None]:
     source = spec.data.sources()[name]
-    return inputs.get(str(source.file)).sha256, fold_text(source.sheet or "")
+    return inputs.get(str(source.file)).sha256, fold_text(source.sheet or ""), source.object
 
 
 def _compare_subjects(
@@ -91,7 +92,9 @@ def _compare_subjects(
             f"{counted(len(twice), 'subject')}: {first_few(twice[:SHOWN].tolist(), len(twice))}. "
             f"Tell them apart with `{source_key(spec, names[1])}.where`."
         )
-    elif shared := int((pd.Index(first.subjects).get_indexer(second.subjects) >= 0).sum()):
+    elif spec.data.identifiers and (
+        shared := int((pd.Index(first.subjects).get_indexer(second.subjects) >= 0).sum())
+    ):
         log.notes.append(
             f"In {both}, {counted(shared, 'identifier')} coincide; they were taken to be "
             "different people."

@@ -8,28 +8,29 @@ import pyarrow as pa
 
 from regfrt.data.conversion import Converter
 from regfrt.data.faults import Faults, Origin
-from regfrt.data.formats import read_table
+from regfrt.data.formats import Content, read_table
 from regfrt.data.formats.table import Column, Request, Table
 from regfrt.data.identifiers import natural_order, read_identifiers
 from regfrt.data.labels import companions, file_label
-from regfrt.data.numbers import Notation, find_notation
+from regfrt.data.numbers import Notation
 from regfrt.data.prepared import Label
 from regfrt.data.roles import Role
-from regfrt.data.rows import Sifting, apply_where, describe_repeats, joining
+from regfrt.data.rows import Sieve, Sifting, describe_repeats, joining, notation_of
 from regfrt.data.wording import SHOWN, choices, first_few, quoted
 from regfrt.errors import DataError
-from regfrt.spec.sources import DataFile, Source
-from regfrt.support.arrays import Floats, Positions
+from regfrt.spec.sources import Data, DataFile, Join, Source
+from regfrt.support.arrays import Flags, Floats, Positions
 from regfrt.support.text import counted
 
 
 @dataclass
 class Records:
-    """Rows in natural order of their subjects."""
+    """Rows in natural order of their subjects; several for one only until they are summarised."""
 
     subjects: pd.Series
     rows: Positions
-    rows_read: int
+    rows_left: list[int]
+    """As read, and after each of the `filter_steps`."""
     columns: dict[str, Floats | pd.Categorical]
     origins: dict[str, Origin]
     labels: dict[str, Label]
@@ -40,22 +41,27 @@ class Records:
 class FileReader:
     """Faults that leave the rest readable go to `faults`; the others are raised."""
 
-    content: bytes | pd.DataFrame
+    content: Content
     file: DataFile
     source: Source
     request: Request
     faults: Faults
-    arm: str | None = None
-    """For a file of the trial: the arm's column, against which its `where` will be checked."""
+    data: Data
 
-    def read(self, subject: str, roles: dict[str, Role], among: pd.Series | None = None) -> Records:
+    def read(self, roles: dict[str, Role], among: pd.Series | None = None) -> Records:
         """The columns in `roles`; for a joined file, only of the subjects `among` the source's."""
-        table = self._read_columns(subject, roles)
-        rows_read = len(table.rows)
-        sifting = self._sift(table, self.stored(subject))
-        subjects = self._one_row_each(table, self.stored(subject), among)
+        subject = self.stored(self.data.subject)
+        table = self._read_columns(self.data.subject, roles)
+        if among is not None and self._summarised:  # Its `where` may rightly leave nobody.
+            joining(
+                read_identifiers(table.columns[subject], Request("")),
+                among,
+                replace(self.request, notes=[]),
+            )
+        rows_left, sifting = self._sift(table, subject, roles)
+        subjects = self._sort_by_subject(table, subject, among, roles)
         roles = {name: role for name, role in roles.items() if self.stored(name) in table.columns}
-        records = Records(subjects, table.rows, rows_read, {}, {}, {}, sifting)
+        records = Records(subjects, table.rows, rows_left, {}, {}, {}, sifting)
         notation = self._notation(table, roles)
         for name, role in roles.items():
             with self.faults.collecting():
@@ -69,31 +75,51 @@ class FileReader:
             pa.default_memory_pool().release_unused()
         return records
 
+    @property
+    def _summarised(self) -> bool:
+        return isinstance(self.file, Join) and bool(self.file.any or self.file.summarize)
+
     def stored(self, name: str) -> str:
         """The file's name for a column of the spec."""
+        if name == self.data.subject and self.data.identifiers == "":
+            name = ""
         return next((old for old, new in self.file.rename.items() if new == name), name)
 
-    def _sift(self, table: Table, subject: str) -> Sifting | None:
-        where = {self.stored(name): values for name, values in self.file.where.items()}
-        whole = dict(table.columns) if where and self.arm is not None else {}
-        held = apply_where(table, where, subject, self.request)
-        if not whole:
-            return None
-        conditions = {
-            name: (whole[self.stored(name)], held[self.stored(name)]) for name in self.file.where
-        }
-        subjects = read_identifiers(whole[subject], Request(""))
-        return Sifting(self.request, subjects, whole.get(self.stored(str(self.arm))), conditions)
+    def _sift(
+        self, table: Table, subject: str, roles: dict[str, Role]
+    ) -> tuple[list[int], Sifting | None]:
+        """Keep the rows that `where` takes."""
+        count, sifting = len(table.rows), None
+        columns = {name: table.columns[self.stored(name)] for name in self.file.where}
+        sieve = Sieve(self.file, self.source, self.request, self.data.subject, roles)
+        held, left = sieve.judge(columns, count, table.any_locale)
+        if held and self.source is self.data.trial:
+            sifting = Sifting(
+                self.request,
+                read_identifiers(table.columns[subject], Request("")),
+                table.columns.get(self.stored(self.data.arm.column)),
+                {name: (columns[name], held[name]) for name in columns},
+            )
+        if held and left[-1] < count:
+            table.keep(np.flatnonzero(np.all(list(held.values()), axis=0)))
+        return [count, *left], sifting
 
     def _read_columns(self, subject: str, roles: dict[str, Role]) -> Table:
         needed = [subject, *self.file.where, *(name for name in roles if not roles[name].optional)]
         required = dict.fromkeys([*map(self.stored, needed), *self.file.rename])
         wanted = {*required, *map(self.stored, roles)}
         wanted |= {other for name in wanted for other in companions(name)}
-        self.request = replace(self.request, wanted=wanted)
+        numbered = self.data.identifiers is None
+        self.request = replace(self.request, wanted=wanted - {subject} if numbered else wanted)
         table = read_table(self.content, self.request)
         if not table.columns:  # The wrong file or header: one fault says it all.
-            raise DataError(self._no_column(self.stored(subject), table))
+            raise DataError(self._no_column(list(required)[numbered], table))
+        if numbered:
+            table.columns[subject] = Column(numbers=np.arange(1, len(table.rows) + 1, dtype=float))
+            self.request.note(
+                "numbered the subjects by row. Identifiers order the random numbers, so sorting "
+                "the file acts as another seed"
+            )
         absent = [name for name in required if name not in table.columns]
         for name in absent:
             self.faults.add(self._no_column(name, table))
@@ -103,12 +129,16 @@ class FileReader:
         return table
 
     def _no_column(self, name: str, table: Table) -> str:
+        identifiers = name == self.stored(self.data.subject) and not isinstance(self.file, Join)
         return (
             f"{self.request.file}: has no column {quoted(name)}; {choices(name, table.header)} "
             f"If it has another name there, say so in {self.request.option('rename')}."
+            + (" Without identifiers, set `data.subject` to null." if identifiers else "")
         )
 
-    def _one_row_each(self, table: Table, subject: str, among: pd.Series | None) -> pd.Series:
+    def _sort_by_subject(
+        self, table: Table, subject: str, among: pd.Series | None, roles: dict[str, Role]
+    ) -> pd.Series:
         subjects = read_identifiers(table.columns[subject], self.request)
         kept = (subjects != "").to_numpy()
         if not kept.all():
@@ -120,24 +150,42 @@ class FileReader:
                 "Fill it in, or delete rows that are not subjects."
             )
         if among is not None:
-            kept = kept & joining(subjects, among, self.request)
-        if not kept.any():
-            raise self.request.refusal(f"no row holds a subject in column {quoted(subject)}.")
-        if (twice := kept & subjects.duplicated(keep=False).to_numpy()).any():
-            self.faults.add(
-                describe_repeats(subjects[twice], table.rows[twice], self.content, self.request)
-            )
-        positions = np.flatnonzero(kept & ~subjects.duplicated().to_numpy())
+            kept = kept & joining(subjects, among, self.request, needed=not self._summarised)
+        if not self._summarised:
+            kept = self._one_row_each(table, subjects, kept, subject, roles)
+        positions = np.flatnonzero(kept)
         positions = positions[natural_order(subjects.iloc[positions].tolist())]
         table.keep(positions)
         return subjects.iloc[positions].reset_index(drop=True)
 
+    def _one_row_each(
+        self, table: Table, subjects: pd.Series, kept: Flags, subject: str, roles: dict[str, Role]
+    ) -> Flags:
+        if not kept.any():
+            raise self.request.refusal(f"no row holds a subject in column {quoted(subject)}.")
+        if (twice := kept & subjects.duplicated(keep=False).to_numpy()).any():
+            if isinstance(self.file, Join) and self._same_codes(table, subjects, twice, roles):
+                self.request.note("joined one of a subject's records where they agree")
+            else:
+                rows = table.rows[twice]
+                self.faults.add(describe_repeats(subjects[twice], rows, self.content, self.request))
+        return np.asarray(kept & ~subjects.duplicated().to_numpy())
+
+    def _same_codes(
+        self, table: Table, subjects: pd.Series, rows: Flags, roles: dict[str, Role]
+    ) -> bool:
+        """Whether repeated records supply only codes, and the same ones. Measurements that agree
+        would rather show a `where` that mixes parameters."""
+        columns = [table.columns.get(self.stored(name)) for name in roles]
+        codes = {str(place): one.distinct()[1] for place, one in enumerate(columns) if one}
+        records = pd.DataFrame({"subject": subjects, **codes})[rows].drop_duplicates()
+        return records["subject"].is_unique and not any(role.numeric for role in roles.values())
+
     def _notation(self, table: Table, roles: dict[str, Role]) -> Notation:
-        if self.file.decimal:
-            return Notation(self.file.decimal, groups=True)
         columns = [table.columns[self.stored(name)] for name in roles if roles[name].numeric]
-        texts = [column.text for column in columns if column.text is not None]
-        notation = find_notation(texts, table.any_locale)
+        notation = notation_of(columns, self.file, table.any_locale)
+        if self.file.decimal:
+            return notation
         if notation.decimal == ",":
             self.request.note("read numbers with a decimal comma")
         if notation.groups:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 from regfrt.spec import Spec
 from regfrt.spec.base import Value
-from regfrt.spec.sources import TRIAL, as_list
+from regfrt.spec.derivations import Derivation
+from regfrt.spec.filters import Condition, Filter, named_values
+from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import Vocabulary, fold, spell
 from regfrt.spec.variables import (
     BinaryEndpoint,
@@ -26,6 +28,8 @@ class Role:
     na_is_missing: bool = False
     """Whether `NA` cannot be a value that the spec forgot to name."""
     optional: bool = False
+    date: bool = False
+    """It is held as ISO 8601 text."""
 
 
 def event_of(endpoint: Endpoint) -> Event | None:
@@ -76,9 +80,37 @@ def column_roles(spec: Spec, source: str) -> dict[str, Role]:
     for column in [] if external else spec.randomization.columns():
         roles.setdefault(column, Role())
     for rule in spec.data.sources()[source].exclude:
-        for column, values in rule.where.items():
-            role, known = roles[column], Vocabulary(roles[column].values)
-            role.values += [v for v in as_list(values) if spell(v) and known.find(v) is None]
-            role.optional = False
+        _add_filter(roles, rule.where)
+    for name, derivation in reversed(spec.data.derivations(source).items()):
+        if name in roles:
+            _add_derivation(roles, name, derivation)
+    for join in spec.data.sources()[source].join:
+        if join.any in roles:
+            roles[str(join.any)].numeric = True
+        for name, count in join.counts().items():
+            if name in roles:
+                roles[name].numeric |= join.summarize != "last" and not roles[name].date
+                roles[count].numeric = True
     roles.pop(spec.data.subject, None)
     return dict(roles)
+
+
+def _add_filter(roles: dict[str, Role], where: Filter) -> None:
+    for column, wanted in where.items():
+        role, known = roles[column], Vocabulary(roles[column].values)
+        role.values += [v for v in named_values(wanted) if spell(v) and known.find(v) is None]
+        role.optional = False
+        if isinstance(wanted, Condition):
+            role.date |= wanted.on_dates
+            role.numeric |= bool(wanted.limits) and not wanted.on_dates
+            role.na_is_missing = True
+
+
+def _add_derivation(roles: dict[str, Role], name: str, derivation: Derivation) -> None:
+    roles[name].numeric, roles[name].optional = True, False
+    _add_filter(roles, derivation.flag or {})
+    for column in derivation.inputs():
+        role = roles[column]
+        role.na_is_missing, role.optional = True, False
+        role.date |= derivation.duration is not None
+        role.numeric |= bool(derivation.difference or derivation.log)

@@ -5,14 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from regfrt.data.conversion import find_reading, readings
-from regfrt.data.formats import read_table
-from regfrt.data.formats.table import Column, Request, Table
+from regfrt.data.cells import days_of, distinct, holds, judge
+from regfrt.data.conversion import Converter, find_reading, readings
+from regfrt.data.dates import DATE_ADVICE
+from regfrt.data.formats import Content, read_table
+from regfrt.data.formats.table import Column, Request
 from regfrt.data.identifiers import read_identifiers
+from regfrt.data.numbers import Notation, find_notation
+from regfrt.data.roles import Role
 from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
-from regfrt.spec.base import Filter, Value
-from regfrt.spec.sources import as_list
-from regfrt.spec.values import Vocabulary, spell
+from regfrt.errors import DataError
+from regfrt.spec.base import Value
+from regfrt.spec.filters import Condition, filter_steps
+from regfrt.spec.sources import DataFile, FileOptions, Join, Source
+from regfrt.spec.values import Vocabulary, as_list, spell
 from regfrt.support.arrays import Flags, Positions
 from regfrt.support.text import counted
 
@@ -32,30 +38,105 @@ class Sifting:
         return np.asarray(np.all([holds for _, holds in self.conditions.values()], axis=0))
 
 
-def apply_where(table: Table, where: Filter, subject: str, request: Request) -> dict[str, Flags]:
-    """Keep the rows that meet every condition, and return where each held.
+@dataclass
+class Sieve:
+    """A file's `where`. It sees values as the file spells them, and in the file's units."""
 
-    Identifiers must be spelt exactly.
-    """
-    chosen, held = np.ones(len(table.rows), dtype=bool), {}
-    for name in sorted(where):
-        column, values = table.columns[name], as_list(where[name])
-        if name == subject:
-            holds = read_identifiers(column, request).isin(list(map(spell, values))).to_numpy()
-        else:
-            holds = _holds(name, column, values, request)
-        if not (chosen & holds).any():
-            present = {text.strip() for text in column.take(np.flatnonzero(chosen)).distinct()[0]}
-            raise request.refusal(
-                f"no row is left by {request.option('where')}: it asks for "
-                f"{quoted_list(map(spell, values))} in column {quoted(name)}, and the rows hold "
-                f"{quoted_list(sorted(present), 12)}."
+    file: DataFile
+    source: Source
+    request: Request
+    subject: str
+    roles: dict[str, Role]
+
+    def judge(
+        self, columns: dict[str, Column], count: int, any_locale: bool
+    ) -> tuple[dict[str, Flags], list[int]]:
+        """Where each entry holds, and how many rows are left after each of its `filter_steps`."""
+        chosen, held, left = np.ones(count, dtype=bool), {}, []
+        for _, names, only_missing in filter_steps(self.file.where):
+            for name in names:
+                wanted, column = self.file.where[name], columns[name]
+                if not isinstance(wanted, Condition):
+                    held[name] = self._plain(name, column, as_list(wanted))
+                elif name not in held:
+                    held[name], unknown = self._condition(name, column, wanted, chosen, any_locale)
+                passes = ~unknown if only_missing else held[name]
+                if not (chosen & passes).any() and not getattr(self.file, "any", None):
+                    raise self._nobody_left(name, column, chosen)
+                chosen = chosen & passes
+            left.append(int(chosen.sum()))
+        return held, left
+
+    def _plain(self, name: str, column: Column, values: list[Value]) -> Flags:
+        if name == self.subject:
+            return judge(read_identifiers(column, self.request), values, exactly=True)[0]
+        return _holds(name, column, values, self.request)
+
+    def _condition(
+        self, name: str, column: Column, wanted: Condition, chosen: Flags, any_locale: bool
+    ) -> tuple[Flags, Flags]:
+        """Codes for missing are missing here too, and a range reads recoded numbers."""
+        if name == self.subject:
+            return judge(read_identifiers(column, self.request), wanted, exactly=True)
+        recode = self.source.recode.get(name, {})
+        if not wanted.limits:
+            recode = {old: new for old, new in recode.items() if new is None}
+        converter = Converter(name, self.request, self.file.missing_values, recode)
+        levels = self.roles.get(name, Role()).values
+        if wanted.limits and not wanted.on_dates:
+            notation = notation_of([column], self.file, any_locale)
+            values = pd.Series(converter.to_numbers(column, notation))
+            self._refuse_unreadable(name, column, np.isinf(values.to_numpy()) & chosen, "number")
+            if name in self.source.rescale:
+                self.request.note(f"`where` compared {quoted(name)} as it stands, before `rescale`")
+            return judge(values, wanted)
+        named = [value for value in wanted.barred if value != ""]
+        role = Role(values=named + levels, na_is_missing=True, date=wanted.on_dates)
+        values = pd.Series(converter.to_text(column, role))
+        if wanted.on_dates:
+            self._refuse_unreadable(name, column, np.isinf(days_of(values)) & chosen, "date")
+        listed = Vocabulary([] if name in self.source.recode else levels)
+        if unseen := [v for v in named if not (listed.find(v) or holds(values, [v]).any())]:
+            _caution_unseen(self.request, name, list(map(spell, unseen)), distinct(values)[0])
+        return judge(values, wanted)
+
+    def _refuse_unreadable(self, name: str, column: Column, rows: Flags, kind: str) -> None:
+        if rows.any():
+            cells = sorted(column.take(np.flatnonzero(rows)).distinct()[0])
+            number = "Correct it, or see `{file}.missing_values` and `{file}.decimal`."
+            advice = (DATE_ADVICE if kind == "date" else number).replace("{file}", self.request.key)
+            raise self.request.refusal(
+                f"column {quoted(name)} has no readable {kind} for {self.request.option('where')} "
+                f"in {counted(int(rows.sum()), 'row')}: {quoted_list(cells)}. {advice}"
             )
-        chosen &= holds
-        held[name] = holds
-    if not chosen.all():
-        table.keep(np.flatnonzero(chosen))
-    return held
+
+    def _nobody_left(self, name: str, column: Column, chosen: Flags) -> DataError:
+        present = {text.strip() for text in column.take(np.flatnonzero(chosen)).distinct()[0]}
+        wanted = self.file.where[name]
+        asked = (
+            f"a value {wanted.describe()}"
+            if isinstance(wanted, Condition)
+            else quoted_list(map(spell, as_list(wanted)))
+        )
+        return self.request.refusal(
+            f"no row is left by {self.request.option('where')}: it asks for {asked} in column "
+            f"{quoted(name)}, and the rows hold {quoted_list(sorted(present), 12)}."
+        )
+
+
+def notation_of(columns: list[Column], file: FileOptions, any_locale: bool) -> Notation:
+    if file.decimal:
+        return Notation(file.decimal, groups=True)
+    return find_notation([one.text for one in columns if one.text is not None], any_locale)
+
+
+def _caution_unseen(request: Request, name: str, unseen: list[str], others: list[str]) -> None:
+    text = (
+        f"{request.file}: {request.option('where')} names {quoted_list(unseen)} in column "
+        f"{quoted(name)}, which no row holds; there are {quoted_list(sorted(others), 12)}. Check "
+        "the spelling."
+    )
+    request.cautions.append(("rule_matches_nobody", text))
 
 
 def _holds(name: str, column: Column, values: list[Value], request: Request) -> Flags:
@@ -67,20 +148,15 @@ def _holds(name: str, column: Column, values: list[Value], request: Request) -> 
         request.note(f"in column {quoted(name)}, `where` also took {quoted_list(loose)}")
     if unseen := sorted(vocabulary.spellings.keys() - set(found)):
         request.note(f"in column {quoted(name)}, `where` found no {quoted_list(unseen)}")
-        if others := sorted({text for text, value in zip(stored, found, strict=True) if not value}):
-            text = (
-                f"{request.file}: {request.option('where')} asks for {quoted_list(unseen)} in "
-                f"column {quoted(name)}, which no row holds. It drops the rows with "
-                f"{quoted_list(others, 12)}; check the spelling."
-            )
-            request.cautions.append(("rule_matches_nobody", text))
+        if None in found:
+            _caution_unseen(request, name, unseen, stored)
     return np.array([value is not None for value in found])[codes]
 
 
-def joining(subjects: pd.Series, among: pd.Series, request: Request) -> Flags:
+def joining(subjects: pd.Series, among: pd.Series, request: Request, needed: bool = True) -> Flags:
     """The records of a joined file whose subjects are `among` those of its source."""
     joins = pd.Index(among).get_indexer(subjects) >= 0
-    if not joins.any():
+    if needed and not joins.any():
         raise request.refusal(
             f"has none of its source's subjects: its identifiers look like "
             f"{quoted(subjects.iloc[0])}, and the source's like {quoted(among.iloc[0])}. "
@@ -95,7 +171,7 @@ def joining(subjects: pd.Series, among: pd.Series, request: Request) -> Flags:
 
 
 def describe_repeats(
-    subjects: pd.Series, rows: Positions, content: bytes | pd.DataFrame, request: Request
+    subjects: pd.Series, rows: Positions, content: Content, request: Request
 ) -> str:
     """Name the subjects who have several records, and the columns in which those differ."""
     names = subjects.unique()
@@ -112,9 +188,10 @@ def describe_repeats(
         for name, column in whole.columns.items()
         if pd.Series(column.take(positions).distinct()[1]).groupby(owners).nunique().max() > 1
     ]
+    summary = ", or see `summarize` and `any`" if isinstance(request.options, Join) else ""
     advice = (
         f"They differ in {quoted_list(differing, 20)}. Choose one record for each subject with "
-        f"{request.option('where')}."
+        f"{request.option('where')}{summary}."
         if differing
         else "They are identical; delete the copies."
     )

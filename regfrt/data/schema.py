@@ -14,7 +14,8 @@ from pandera.config import ValidationDepth, config_context
 from pandera.errors import SchemaErrors
 
 from regfrt.data.arm_checks import refuse_copies
-from regfrt.data.cells import distinct, holds, is_missing
+from regfrt.data.cells import days_of, distinct, holds, is_missing
+from regfrt.data.dates import DATE_ADVICE
 from regfrt.data.exclusions import apply_rules, impossible_rules
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import cell_text
@@ -35,6 +36,7 @@ from regfrt.support.arrays import Flags, Positions
 
 _UNREADABLE_NUMBER = "no readable number"
 _MARKED_NUMBER = re.compile(r"'[+-]?[0-9]*([.,][0-9]+)+'")
+_DATE = re.compile(r"'[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _DECIMAL_ADVICE = (
     'Its mark may be decimal or may group thousands: set `{file}.decimal` to "." or ",", and '
     "use that one throughout."
@@ -55,7 +57,23 @@ class Rule:
 
 
 def _source_rules(spec: Spec, source: str) -> list[Rule]:
-    return [*_subject_rules(spec, source), *_covariate_rules(spec), *_endpoint_rules(spec)]
+    variables = [*_covariate_rules(spec), *_endpoint_rules(spec)]
+    return [*_subject_rules(spec, source), *_reading_rules(spec, source), *variables]
+
+
+def _reading_rules(spec: Spec, source: str) -> Iterator[Rule]:
+    roles = column_roles(spec, source)
+    for name, role in roles.items():
+        if role.numeric:
+            advice = "Correct it, or list a code for missing in `{file}.missing_values`."
+            yield Rule(name, lambda values: np.isinf(values.to_numpy()), _UNREADABLE_NUMBER, advice)
+        if role.date:
+            yield Rule(name, lambda values: np.isinf(days_of(values)), "no whole date", DATE_ADVICE)
+    for name, derivation in spec.data.derivations(source).items():
+        if (log := derivation.log) and name in roles:
+            advice = f"Correct it, or give `derive.{name}.log` a constant to `add`."
+            broken = _beyond(np.nextafter(-log.add, np.inf), -1)
+            yield Rule(log.column, broken, "a value without a logarithm", advice)
 
 
 def _subject_rules(spec: Spec, source: str) -> Iterator[Rule]:
@@ -147,7 +165,6 @@ def _endpoint_rules(spec: Spec) -> Iterator[Rule]:
         if isinstance(endpoint, ContinuousEndpoint):
             yield from _number_rules(endpoint.column, endpoint, key)
         if isinstance(endpoint, TimeToEvent):
-            yield _readable_rule(endpoint.time)
             advice = "Correct it, or leave the subject out with `{source}.exclude`."
             yield Rule(endpoint.time, _beyond(0, -1), "a negative time", advice)
         if event := event_of(endpoint):
@@ -182,15 +199,6 @@ def _event_rule(event: Event, adam: bool, others_key: str) -> Rule:
     )
 
 
-def _readable_rule(column: str) -> Rule:
-    return Rule(
-        column,
-        lambda values: np.isinf(values.to_numpy()),
-        _UNREADABLE_NUMBER,
-        "Correct it, or list a code for missing in `{file}.missing_values`.",
-    )
-
-
 def _beyond(limit: float, side: int) -> Callable[[pd.Series], Flags]:
     return lambda values: (np.isfinite(values) & (side * (values - limit) > 0)).to_numpy()
 
@@ -198,7 +206,6 @@ def _beyond(limit: float, side: int) -> Callable[[pd.Series], Flags]:
 def _number_rules(
     column: str, variable: NumericCovariate | ContinuousEndpoint, key: str
 ) -> Iterator[Rule]:
-    yield _readable_rule(column)
     for name, limit, side in [("min", variable.min, -1), ("max", variable.max, 1)]:
         if limit is not None:
             yield Rule(
@@ -253,11 +260,13 @@ def check_table(
             found, advice = _found(table[column], broken, origin), str(check.description)
             if check.title == _UNREADABLE_NUMBER and any(map(_MARKED_NUMBER.fullmatch, found)):
                 advice = _DECIMAL_ADVICE
+            elif check.title == _UNREADABLE_NUMBER and any(map(_DATE.match, found)):
+                advice = "Make a time from two dates with a `duration` under `data.derive`."
             advice = advice.replace("{file}", origin.key).replace("{source}", home.key)
             cases = origin.describe(subjects, broken, found)
             faults.add_cases(origin, len(broken), str(check.title), cases, advice)
-    for fault in impossible_rules(spec, source, table, home.key):
-        faults.add(fault)
+    for fault in impossible_rules(spec, source, table):
+        faults.add(fault.replace("{source}", home.key))
     if source == TRIAL and spec.data.arm.column in origins:
         _check_arms(spec, table[analysed], origins[spec.data.arm.column], faults)
         refuse_copies(spec, table, origins, faults)

@@ -6,9 +6,13 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.arm_checks import FilterCheck
+from regfrt.data.cells import derived
 from regfrt.data.faults import Faults, Origin
+from regfrt.data.formats import Content, Frame
 from regfrt.data.formats.table import Request
 from regfrt.data.inputs import Inputs
+from regfrt.data.joins import join_file
+from regfrt.data.labels import derived_label
 from regfrt.data.prepared import FlowStep, ReadingLog
 from regfrt.data.records import FileReader, Records
 from regfrt.data.roles import Role, column_roles
@@ -16,7 +20,8 @@ from regfrt.data.schema import check_table
 from regfrt.data.wording import choices, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
-from regfrt.spec.sources import TRIAL, DataFile, Source, filter_in_words
+from regfrt.spec.filters import Condition, filter_steps
+from regfrt.spec.sources import TRIAL, DataFile, Source
 from regfrt.spec.values import fold, spell
 from regfrt.spec.variables import TimeToEvent, is_cnsr
 from regfrt.support.arrays import Floats
@@ -44,29 +49,34 @@ class SourceReader:
     def key(self) -> str:
         return source_key(self.spec, self.name)
 
-    def read(self, frame: pd.DataFrame | None) -> tuple[pd.DataFrame, Records]:
+    def read(self, frame: Frame | None) -> tuple[pd.DataFrame, Records]:
         """The tidy table, and where it came from. A `frame` replaces the source's main file."""
         subject, roles = self.spec.data.subject, column_roles(self.spec, self.name)
         self._check_keys(roles)
-        joined = {name for join in self.source.join for name in join.columns}
-        own = {name: role for name, role in roles.items() if name not in joined}
+        derivations = {
+            name: one
+            for name, one in self.spec.data.derivations(self.name).items()
+            if name in roles
+        }
+        joined = {name for join in self.source.join for name in join.supplied()}
+        made = {*joined, *self.spec.data.made_columns(self.name)}
         main = self._reader(self.source, self.key, frame)
-        records = main.read(subject, own)
-        records.origins[subject] = Origin(
-            main.request.file, self.key, main.stored(subject), records.rows
-        )
+        records = main.read({name: role for name, role in roles.items() if name not in made})
+        origin = Origin(main.request.file, self.key, main.stored(subject), records.rows)
+        records.origins[subject] = origin
         siftings = []
         for place, join in enumerate(self.source.join, 1):
-            supplied = {
-                name: replace(roles[name], optional=False) for name in join.columns if name in roles
-            }
             with self.faults.collecting():
                 reader = self._reader(join, f"{self.key}.join[{place}]")
-                further = reader.read(subject, supplied, among=records.subjects)
-                _join(records, further)
-                siftings.append(further.sifting)
+                siftings.append(join_file(records, reader, join, roles))
         self._check_censoring(records)
         table = _as_table(subject, records, roles)
+        for name, derivation in derivations.items():
+            table[name] = derived(derivation, table)
+            if all(one in records.origins for one in derivation.inputs()):
+                records.origins[name] = replace(origin, column=name)
+            if label := derived_label(name, derivation, records.labels):
+                records.labels[name] = label
         check_table(self.spec, self.name, table, records.origins, self.faults)
         check = FilterCheck(self.spec, table, self.faults)
         if records.sifting:
@@ -81,14 +91,15 @@ class SourceReader:
         return table, records
 
     def flow(self, records: Records) -> list[FlowStep]:
-        read, count = records.rows_read, len(records.subjects)
-        steps = [FlowStep(self.name, "Rows read", 0, read)]
-        if self.source.where:
-            label = f"Not in this source (kept: {filter_in_words(self.source.where)})"
-            steps.append(FlowStep(self.name, label, read - count, count))
-        return steps
+        labels = ["Rows read", *(label for label, _, _ in filter_steps(self.source.where))]
+        left = records.rows_left
+        return [
+            FlowStep(self.name, label, before - after, after)
+            for label, before, after in zip(labels, [left[0], *left], left, strict=False)
+        ]
 
-    def _reader(self, file: DataFile, key: str, frame: pd.DataFrame | None = None) -> FileReader:
+    def _reader(self, file: DataFile, key: str, frame: Frame | None = None) -> FileReader:
+        content: Content
         if frame is not None:
             name, content = f"The data frame of source {quoted(self.name)}", frame
             if file.sha256:
@@ -100,14 +111,14 @@ class SourceReader:
         else:
             raise DataError(f"`{key}.file` is not set, and no data frame was passed in its place.")
         request = Request(name, file, key=key, notes=self.log.notes, cautions=self.log.cautions)
-        arm = self.spec.data.arm.column if self.name == TRIAL else None
-        return FileReader(content, file, self.source, request, self.faults, arm)
+        return FileReader(content, file, self.source, request, self.faults, self.spec.data)
 
     def _check_keys(self, roles: dict[str, Role]) -> None:
         """A misspelt name here would silently leave a column as it is."""
         numeric = [name for name, role in roles.items() if role.numeric]
+        judged = [name for name, one in self.source.where.items() if isinstance(one, Condition)]
         for option, names, allowed, kind in [
-            ("recode", set(self.source.recode), list(roles), "column"),
+            ("recode", set(self.source.recode), [*roles, *judged], "column"),
             ("rescale", set(self.source.rescale), numeric, "numeric column"),
         ]:
             for name in sorted(names - set(allowed)):
@@ -133,19 +144,6 @@ class SourceReader:
                     "one of the two is ADaM's CNSR. Say what each value becomes in "
                     f"`{self.key}.recode`, even if it stays the same."
                 )
-
-
-def _join(records: Records, joined: Records) -> None:
-    place = pd.Index(joined.subjects).get_indexer(records.subjects)
-    rows = np.where(place < 0, 0, joined.rows[place])
-    for name, values in joined.columns.items():
-        if isinstance(values, pd.Categorical):
-            values = values.set_categories(values.categories.union([""]))
-            records.columns[name] = values.take(place, allow_fill=True, fill_value="")
-        else:
-            records.columns[name] = np.where(place < 0, np.nan, values[place])
-        records.origins[name] = replace(joined.origins[name], rows=rows)
-    records.labels |= joined.labels
 
 
 def _as_table(subject: str, records: Records, roles: dict[str, Role]) -> pd.DataFrame:

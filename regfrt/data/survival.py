@@ -76,7 +76,7 @@ class KaplanMeier:
             widths = np.diff(np.minimum(self.time, horizon), append=horizon)
             later = np.cumsum((widths * self.survival)[::-1])[::-1]
         else:
-            later = self.survival_at(horizon) * (self.time <= horizon * _AT_HORIZON)
+            later = np.where(self.time <= horizon * _AT_HORIZON, self.survival_at(horizon), 0.0)
         return later * self.at_risk / np.maximum(self.at_risk - self.events, 1)
 
     def _greenwood(self, slopes: Floats) -> float:

@@ -2,27 +2,19 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from regfrt.spec.base import SHA256_PATTERN, Filter, Section, Value
+from regfrt.spec.base import SHA256_PATTERN, Section, Value, added
+from regfrt.spec.derivations import Derivation, in_order
+from regfrt.spec.filters import Condition, Filter
+from regfrt.spec.filters import filter_in_words as filter_in_words
 from regfrt.spec.values import first_repeat, spell
 
-Format = Literal["csv", "xlsx", "xpt", "sas7bdat", "dataset_json", "parquet", "stata"]
+Format = Literal["csv", "xlsx", "xpt", "sas7bdat", "dataset_json", "parquet", "stata", "r"]
+Summary = Literal["mean", "slope", "last", "min", "max"]
 
 TRIAL = "trial"
 """The name of the trial among the sources."""
-
-
-def as_list(values: Value | list[Value]) -> list[Value]:
-    return values if isinstance(values, list) else [values]
-
-
-def filter_in_words(where: Filter) -> str:
-    """As in "AVISIT is Week 24 and SEX is F or M"."""
-    return " and ".join(
-        f"{column} is {' or '.join(spell(value) or 'empty' for value in as_list(values))}"
-        for column, values in sorted(where.items())
-    )
 
 
 def _keys_as_text(mapping: Any) -> Any:
@@ -95,6 +87,10 @@ class FileOptions(Section):
     """The character between the fields of a text file."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark of numbers stored as text; the other mark may then group thousands."""
+    dates: Literal["day_first", "month_first", "sas", "spreadsheet"] | None = added()
+    """How to read dates that do not show it: 03/04/2021, or days counted as in SAS or a sheet."""
+    object: str | None = added()
+    """The data frame in an R file; needed if it holds several."""
 
     @field_validator("encoding")
     @classmethod
@@ -129,12 +125,69 @@ class DataFile(FileOptions):
 
 
 class Join(DataFile):
-    """A further file with at most one record for each subject after `where`, such as ADTTE."""
+    """A further file, such as ADTTE. Unless summarised, `where` must leave one record each."""
 
     file: str
     """Path relative to the spec."""
-    columns: list[str] = Field(min_length=1)
+    columns: list[str] = added([])
     """The columns that it supplies, by their names after `rename`."""
+    any: str | None = added()
+    """A new column: 1 for a subject with any record after `where`, and 0 for all others."""
+    summarize: Summary | None = added()
+    """What to make of a subject's values in each of `columns`; missing ones are skipped."""
+    over: str | None = added()
+    """For `slope` and `last`: the column of the records' times or dates. Defaults to the one
+    column with a range in `where`, and else to AVISITN."""
+
+    @model_validator(mode="after")
+    def _supplies(self) -> Self:
+        if not self.supplied():
+            raise ValueError("give the `columns` that it supplies, or name a new one in `any`")
+        if self.any and self.columns and not self.summarize:
+            raise ValueError(
+                "`any` keeps several records: say in `summarize` what `columns` become"
+            )
+        if self.summarize and not self.columns:
+            raise ValueError("`summarize` needs `columns`")
+        if self.over and not self.time_column:
+            raise ValueError("`over` applies only to `summarize: slope` and `summarize: last`")
+        return self
+
+    def supplied(self) -> list[str]:
+        return [*self.columns, *([self.any] if self.any else [])]
+
+    @property
+    def time_column(self) -> str | None:
+        if self.summarize not in ("slope", "last"):
+            return None
+        ranges = [
+            name for name, one in self.where.items() if isinstance(one, Condition) and one.limits
+        ]
+        return self.over or (ranges[0] if len(ranges) == 1 else "AVISITN")
+
+    def counts(self) -> dict[str, str]:
+        """For each summarised column, the new column that counts the values behind it."""
+        return {name: f"{name}_records" for name in self.columns if self.summarize}
+
+    def describe(self, column: str) -> str | None:
+        """How a column is made from a subject's records; None if it is copied from the one."""
+        records = f"in {self.file}" + (
+            f" where {filter_in_words(self.where)}" if self.where else ""
+        )
+        if column == self.any:
+            return f"1 if the subject has any record {records}, and 0 if not"
+        for name, count in self.counts().items():
+            if column == count:
+                return f"the number of the subject's values of {name} {records}"
+        if not self.summarize:
+            return None
+        summary = {
+            "slope": f"least-squares slope on {self.time_column}",
+            "last": f"last by {self.time_column}",
+            "min": "minimum",
+            "max": "maximum",
+        }.get(self.summarize, self.summarize)
+        return f"the {summary} of the subject's values of {column} {records}"
 
 
 class Source(DataFile):
@@ -146,6 +199,8 @@ class Source(DataFile):
     """For a column, values of this source with the spec's value for each; `null` is missing."""
     rescale: dict[str, Rescaling] = Field(default_factory=dict)
     """For a numeric column, the change from this source's unit to the spec's."""
+    derive: dict[str, Derivation] = added({})
+    """New columns of this source alone; one of the same name in `data.derive` gives way."""
     exclude: list[Exclusion] = Field(default_factory=list)
     """Subjects to leave out. Excluded trial subjects still take part in a sequential redraw."""
     description: str | None = None
@@ -154,7 +209,7 @@ class Source(DataFile):
     @field_validator("join")
     @classmethod
     def _one_supplier(cls, joins: list[Join]) -> list[Join]:
-        if (twice := first_repeat(name for join in joins for name in join.columns)) is not None:
+        if (twice := first_repeat(name for join in joins for name in join.supplied())) is not None:
             raise ValueError(f"column {twice!r} is supplied twice; tell them apart with `rename`")
         return joins
 
@@ -171,14 +226,38 @@ class ExternalSource(Source):
 class Data(Section):
     """The trial and its external controls."""
 
-    subject: str
-    """The column of subject identifiers, unique within each source."""
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    identifiers: str | None = Field(alias="subject")
+    """The column of subject identifiers, unique within each source. `""` is a first column without
+    a name, and `null` numbers the rows. The identifiers order the random numbers."""
     arm: Arm
     """The randomized arm."""
     trial: Source = Field(default_factory=Source)
     """The randomized trial."""
     external: list[ExternalSource] = Field(default_factory=list)
     """Any number of sources of external controls."""
+    derive: dict[str, Derivation] = added({})
+    """New columns of every source, by name. One may read another."""
+
+    @property
+    def subject(self) -> str:
+        """What the identifiers' column is called once it is read."""
+        return "row_number" if self.identifiers is None else self.identifiers or "row_name"
+
+    def derivations(self, source: str) -> dict[str, Derivation]:
+        """Those of one source, each after any that it reads."""
+        return in_order(self.derive | self.sources()[source].derive)
+
+    def made_columns(self, source: str) -> dict[str, str]:
+        """How each column that no file of the source holds is made, in words."""
+        made = {
+            name: words
+            for join in self.sources()[source].join
+            for name in [*join.supplied(), *join.counts().values()]
+            if (words := join.describe(name))
+        }
+        return made | {name: one.describe() for name, one in self.derivations(source).items()}
 
     def sources(self) -> dict[str, Source]:
         """The trial and then each external source, by name."""

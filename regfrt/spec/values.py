@@ -11,6 +11,10 @@ from regfrt.spec.base import Value
 _NUMBER = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]{1,3})?")
 
 
+def as_list(values: Value | list[Value]) -> list[Value]:
+    return values if isinstance(values, list) else [values]
+
+
 def spell(value: object) -> str:
     """A value as text; a whole number has no decimals."""
     if isinstance(value, bool):

@@ -1,16 +1,22 @@
 """The readers: from a file's bytes, or a data frame, to the cells of the wanted columns."""
 
-import numpy as np
-import pandas as pd
+from typing import TypeAlias
 
-from regfrt.data.formats.columnar import read_frame, read_parquet
+import numpy as np
+
+from regfrt.data.formats.columnar import Frame, read_frame, read_parquet
 from regfrt.data.formats.dataset_json import read_dataset_json
 from regfrt.data.formats.delimited import read_delimited
-from regfrt.data.formats.detection import find_format
+from regfrt.data.formats.detection import find_format, unpack
+from regfrt.data.formats.r_data import read_r
 from regfrt.data.formats.statistical import read_sas7bdat, read_stata, read_xpt
 from regfrt.data.formats.table import Request, Table
 from regfrt.data.formats.workbook import read_workbook
 from regfrt.support.text import counted
+
+__all__ = ["Content", "Frame", "read_table"]
+
+Content: TypeAlias = bytes | Frame
 
 _READERS = {
     "csv": read_delimited,
@@ -20,15 +26,17 @@ _READERS = {
     "dataset_json": read_dataset_json,
     "parquet": read_parquet,
     "stata": read_stata,
+    "r": read_r,
 }
 
 
-def read_table(content: bytes | pd.DataFrame, request: Request) -> Table:
+def read_table(content: Content, request: Request) -> Table:
     """The wanted columns, without the rows in which all of them are blank."""
-    if isinstance(content, pd.DataFrame):
-        table = read_frame(content, request)
-    else:
+    if isinstance(content, bytes):
+        content = unpack(content, request)
         table = _READERS[find_format(content, request)](content, request)
+    else:
+        table = read_frame(content, request)
     if not table.columns:
         return table
     blank = np.ones(len(table.rows), dtype=bool)

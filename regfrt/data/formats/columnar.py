@@ -1,6 +1,7 @@
 """Parquet files and data frames."""
 
 from dataclasses import replace
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,13 @@ import pyarrow.parquet as pq
 
 from regfrt.data.formats.table import Column, Request, Table
 from regfrt.data.limits import check_limit
+
+
+@runtime_checkable
+class Frame(Protocol):
+    """A data frame of pandas or polars, an Arrow table, or whatever else Arrow can read."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
 def read_parquet(content: bytes, request: Request) -> Table:
@@ -29,8 +37,15 @@ def read_parquet(content: bytes, request: Request) -> Table:
     return Table(header, columns, np.arange(file.metadata.num_rows) + 1)
 
 
-def read_frame(frame: pd.DataFrame, request: Request) -> Table:
-    """A named index counts as a column. Rows are numbered by position, from 1."""
+def read_frame(frame: Frame, request: Request) -> Table:
+    """Rows are numbered by position, from 1."""
+    if not isinstance(frame, pd.DataFrame):
+        return _read_arrow(frame, request)
+    return _read_pandas(frame, request)
+
+
+def _read_pandas(frame: pd.DataFrame, request: Request) -> Table:
+    """A named index counts as a column."""
     check_limit(request.file, len(frame), "rows")
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     if named:
@@ -40,6 +55,17 @@ def read_frame(frame: pd.DataFrame, request: Request) -> Table:
         name: _column(frame.iloc[:, place]) for name, place in request.locate(header).items()
     }
     return Table(header, columns, np.arange(len(frame)) + 1)
+
+
+def _read_arrow(frame: Frame, request: Request) -> Table:
+    try:
+        table = pa.table(frame)
+        check_limit(request.file, len(table), "rows")
+        places = request.locate(table.column_names)
+        columns = {name: Column.of_arrow(table.column(place)) for name, place in places.items()}
+    except pa.ArrowException as error:
+        raise request.refusal(f"cannot be read as an Arrow table ({error}).") from None
+    return Table(table.column_names, columns, np.arange(len(table)) + 1)
 
 
 def _column(values: pd.Series) -> Column:

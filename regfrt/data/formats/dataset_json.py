@@ -1,6 +1,7 @@
 """CDISC Dataset-JSON 1.1, as one document or with a row on each line."""
 
 import json
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from regfrt.data.limits import check_limit
 from regfrt.data.wording import quoted
 
 _KIND = "Dataset-JSON"
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?")
 
 
 def read_dataset_json(content: bytes, request: Request) -> Table:
@@ -32,7 +34,7 @@ def read_dataset_json(content: bytes, request: Request) -> Table:
     try:
         columns = {
             name: replace(
-                Column.of_cells([row[place] for row in rows]),
+                Column.of_cells(_cells([row[place] for row in rows], described[place])),
                 label=str(described[place].get("label") or ""),
             )
             for name, place in request.locate(header).items()
@@ -40,6 +42,16 @@ def read_dataset_json(content: bytes, request: Request) -> Table:
     except UnicodeError as error:
         raise request.damaged(_KIND, error) from None
     return Table(header, columns, np.arange(len(rows)) + 1)
+
+
+def _cells(cells: list[Any], described: dict[str, Any]) -> list[Any]:
+    """A decimal is stored as text, in which the format lets commas group thousands."""
+    if described.get("dataType") != "decimal":
+        return cells
+    return [
+        cell.replace(",", "") if isinstance(cell, str) and _GROUPED.fullmatch(cell) else cell
+        for cell in cells
+    ]
 
 
 def _parse(text: str, request: Request) -> dict[str, Any]:

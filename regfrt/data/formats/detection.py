@@ -1,17 +1,25 @@
-"""Which format a file has, and which of its first rows is the header."""
+"""How a file is packed, which format it has, and which of its first rows is the header."""
 
+import bz2
+import gzip
+import io
+import lzma
 import re
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePath
+from typing import Any
 
 from regfrt.data.formats.encoding import marked_encoding
 from regfrt.data.formats.table import Request
+from regfrt.data.limits import check_limit
 from regfrt.spec.sources import Format
 from regfrt.spec.values import fold_text
 from regfrt.support.text import counted
 
 SEARCHED = 100
 """How many rows are searched."""
+_BLOCK = 1 << 24
 _NAMES: dict[Format, str] = {
     "csv": "delimited text",
     "xlsx": "an xlsx workbook",
@@ -20,6 +28,7 @@ _NAMES: dict[Format, str] = {
     "dataset_json": "JSON",
     "parquet": "a Parquet file",
     "stata": "a Stata file",
+    "r": "an R data file",
 }
 _EXTENSIONS: dict[str, Format] = {
     ".csv": "csv",
@@ -30,6 +39,10 @@ _EXTENSIONS: dict[str, Format] = {
     ".sas7bdat": "sas7bdat",
     ".json": "dataset_json",
     ".ndjson": "dataset_json",
+    ".dsjc": "dataset_json",
+    ".rds": "r",
+    ".rda": "r",
+    ".rdata": "r",
     ".parquet": "parquet",
     ".dta": "stata",
 }
@@ -39,16 +52,67 @@ _SIGNATURES: dict[Format, bytes] = {
     "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
     "parquet": rb"PAR1[\x00-\x1f]",
     "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
+    "r": rb"RD[XBA][23]\r?\n|X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\r?\n[23]\r?\n[0-9]{6}\r?\n",
 }
+_PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_PACKED_ENDINGS = (".gz", ".bz2", ".xz")
+_ALWAYS_PACKED = (".dsjc", ".rds", ".rda", ".rdata")
 _UNREADABLE = {
     rb"\xd0\xcf\x11\xe0": "an xls or password-protected workbook. Save it as xlsx, unprotected",
     rb"\*\*COMPRESSED\*\*": "made by PROC CPORT. Export it with SAS's XPORT engine",
-    rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ|7z\xbc\xaf": "compressed. Unpack it first",
+    rb"7z\xbc\xaf|\x28\xb5\x2f\xfd": "compressed with 7-Zip or Zstandard. Unpack it first",
     rb"%PDF-": "a PDF document. Export the data as CSV",
     rb"\$FL[23]": "an SPSS file. Export it as CSV",
     rb"(?i)\s*<(!doctype|html|\?xml|table)": "a web page or XML. Export the data as CSV",
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the file itself",
 }
+
+
+def _extension(request: Request) -> str:
+    """That of the content: `.csv` for trial.csv.gz."""
+    path = PurePath(request.file.lower())
+    return (path.with_suffix("") if path.suffix in _PACKED_ENDINGS else path).suffix
+
+
+def unpack(content: bytes, request: Request) -> bytes:
+    """The content of a compressed file, within the limit on its size; any other as it is."""
+    opener = next((one for mark, one in _PACKED.items() if re.match(mark, content)), None)
+    bare = _extension(request) == ".dsjc" and re.match(rb"\x78[\x01\x5e\x9c\xda]", content)
+    if opener is None and not bare:
+        return content
+    ending = PurePath(request.file).suffix.lower()
+    if ending in _EXTENSIONS and ending not in _ALWAYS_PACKED and not request.options.format:
+        raise request.refusal("is compressed. Unpack it, or end its name in .gz, .bz2 or .xz.")
+    as_json = (request.options.format or _EXTENSIONS.get(_extension(request))) == "dataset_json"
+    limit = "bytes of XML or JSON" if as_json else "bytes"
+    unpacked = io.BytesIO()
+    try:
+        for block in _blocks(opener(io.BytesIO(content))) if opener else _inflated(content):
+            unpacked.write(block)
+            check_limit(f"{request.file}, once unpacked", unpacked.tell(), limit)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise request.damaged("a compressed file", error) from None
+    return unpacked.getvalue()
+
+
+def _blocks(stream: io.BufferedIOBase) -> Iterator[bytes]:
+    with stream:
+        while block := stream.read(_BLOCK):
+            yield block
+
+
+def _inflated(content: bytes) -> Iterator[bytes]:
+    """A zlib stream, which compressed Dataset-JSON may be in place of a gzip file."""
+    stream = zlib.decompressobj()
+    while not stream.eof:
+        if not (block := stream.decompress(content, _BLOCK)) and not stream.eof:
+            raise EOFError("it ends too soon")
+        content = stream.unconsumed_tail
+        yield block
 
 
 def find_format(content: bytes, request: Request) -> Format:
@@ -59,7 +123,7 @@ def find_format(content: bytes, request: Request) -> Format:
         if re.match(signature, content[:1000]):
             raise request.refusal(f"is {what}.")
     found = _by_content(content)
-    expected = request.options.format or _EXTENSIONS.get(PurePath(request.file).suffix.lower())
+    expected = request.options.format or _EXTENSIONS.get(_extension(request))
     if expected is None or expected == found:
         return found
     seems = "starts like none" if found == "csv" else f"is {_NAMES[found]}"
@@ -79,7 +143,7 @@ def _by_content(content: bytes) -> Format:
 
 def names_found(rows: Sequence[Sequence[str]], request: Request) -> list[int]:
     """How many of the wanted columns each row names."""
-    wanted = set(map(fold_text, request.wanted))
+    wanted = set(map(fold_text, request.wanted)) - {""}
     return [len(wanted.intersection(map(fold_text, row))) for row in rows]
 
 

@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,14 @@ import pyreadstat
 from regfrt.data.formats.encoding import note_western_encoding
 from regfrt.data.formats.table import Column, Request, Table, cell_text
 from regfrt.data.limits import check_limit
-from regfrt.data.wording import quoted
+from regfrt.data.wording import quoted, quoted_list
 from regfrt.spec.values import fold_text
 
 Reader = Callable[..., Any]
 _FAILURES = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError)
 _CARD = 80
 """A transport file is made of records of this many bytes."""
+_LABEL = 40
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}(?:MEMBER|MEMBV8) +HEADER RECORD")
 _OBSERVATIONS = re.compile(rb"HEADER RECORD\*{7}OBS(?:V8)? +HEADER RECORD")
 
@@ -33,6 +35,7 @@ def read_xpt(content: bytes, request: Request) -> Table:
         raise request.damaged(kind, "it ends within a record")
     if len(_MEMBER.findall(content)) > 1:
         raise request.refusal("holds several data sets. Export each to its own transport file.")
+    content = _mend_labels(content, request)
     _, layout = _parse(pyreadstat.read_xport, content, request, kind, metadataonly=True)
     # The format stores no row count, and ReadStat would drop a broken last row without a word.
     width = max(sum(layout.variable_storage_width.values()), 1)
@@ -51,6 +54,27 @@ def read_xpt(content: bytes, request: Request) -> Table:
                     _note_tags(set(map(chr, first[column.blank()])) - {"."}, name, request)
         offset += size
     return table
+
+
+def _mend_labels(content: bytes, request: Request) -> bytes:
+    """Blank what is left of a UTF-8 character where a label was cut at its 40 bytes."""
+    while not request.options.encoding:
+        try:
+            pyreadstat.read_xport(io.BytesIO(content), metadataonly=True)
+        except UnicodeDecodeError as error:
+            label = error.object
+            if (
+                len(label) == _LABEL
+                and error.reason == "unexpected end of data"
+                and label in content
+            ):
+                content = content.replace(label, label[: error.start].ljust(_LABEL), 1)
+                request.note("dropped the part of a character at which a label was cut off")
+                continue
+        except _FAILURES:
+            pass  # The reading that follows reports it.
+        break
+    return content
 
 
 def read_sas7bdat(content: bytes, request: Request) -> Table:
@@ -82,6 +106,11 @@ def _parse(reader: Reader, content: bytes, request: Request, kind: str, **how: A
                 f"its text cannot be decoded ({error}). State its code page in "
                 f"{request.option('encoding')}."
             ) from None
+        if re.search("magnitude|date value out of range", str(error)):
+            raise request.refusal(
+                f"a column with a date's format holds a number that is no date ({error}); it is "
+                f"among {quoted_list(how.get('usecols', []), 12)}. Correct its format."
+            ) from None
         raise request.damaged(kind, error) from None
 
 
@@ -92,15 +121,23 @@ def _read(reader: Reader, content: bytes, request: Request, kind: str) -> Table:
     stored = {name: header[place] for name, place in request.locate(header).items()}
     if not stored:
         return Table(header, {}, np.arange(0))
-    cells, meta = _parse(
-        reader, content, request, kind, usecols=sorted(set(stored.values())), **_tags(reader)
-    )
+    # ReadStat takes the formats that print a date and time as a date alone for dates.
+    formats = layout.original_variable_types
+    moments = {one for one in stored.values() if (formats.get(one) or "").startswith("DT")}
     columns = {}
+    parts = {}
+    for raw, names in [(True, moments), (False, set(stored.values()) - moments)]:
+        if names:
+            how = {"usecols": sorted(names), "disable_datetime_conversion": raw, **_tags(reader)}
+            parts[raw] = _parse(reader, content, request, kind, **how)
     for name, variable in stored.items():
+        cells, meta = parts[variable in moments]
         values = cells[variable]
         if tags := meta.missing_user_values.get(variable):
             values = [None if value in tags else value for value in values]
             _note_tags(tags, name, request)
+        if variable in moments:
+            values = list(map(_moment, values))
         labels = meta.variable_value_labels.get(variable, {})
         columns[name] = replace(
             Column.of_cells(values),
@@ -108,6 +145,11 @@ def _read(reader: Reader, content: bytes, request: Request, kind: str) -> Table:
             value_labels={cell_text(code): text for code, text in labels.items()},
         )
     return Table(header, columns, np.arange(len(values)) + 1)
+
+
+def _moment(seconds: float | None) -> datetime | float | None:
+    known = seconds is not None and abs(seconds) < 5e10
+    return datetime(1960, 1, 1) + timedelta(seconds=seconds or 0) if known else seconds
 
 
 def _note_tags(tags: Collection[str], column: str, request: Request) -> None:

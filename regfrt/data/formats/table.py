@@ -55,7 +55,9 @@ class Column:
     @classmethod
     def of_arrow(cls, array: pa.ChunkedArray) -> Self:
         if pa.types.is_dictionary(array.type):
-            array = array.cast(array.type.value_type)
+            values = array.type.value_type
+            values = pa.large_string() if pa.types.is_string_view(values) else values
+            array = array.cast(pa.dictionary(array.type.index_type, values)).cast(values)
         if pa.types.is_integer(array.type) or pa.types.is_floating(array.type):
             numbers = array.cast(pa.float64(), safe=False).to_numpy()
             if pa.types.is_floating(array.type) or not (abs(numbers) >= _EXACT_INTEGERS).any():
@@ -153,6 +155,8 @@ class Request:
             sought = fold_text(name)
             alike = [place for place, one in enumerate(folded) if one == sought]
             places = [place for place in alike if header[place].strip() == name] or alike
+            if not sought:  # Only a first column counts as one of row names.
+                places = [place for place in places if place == 0]
             if len(places) > 1:
                 raise self.refusal(
                     f"column {quoted(name)} occurs {len(places)} times, as columns "

@@ -3,6 +3,7 @@
 import io
 import re
 import zlib
+from xml.etree.ElementTree import XML, ParseError
 from zipfile import BadZipFile, ZipFile
 
 import numpy as np
@@ -12,18 +13,43 @@ from regfrt.data.formats.detection import SEARCHED, find_header, names_found
 from regfrt.data.formats.table import Column, Request, Table, cell_text
 from regfrt.data.limits import check_limit
 from regfrt.data.wording import choices, quoted, quoted_list
+from regfrt.errors import DataError
 from regfrt.spec.values import fold_text
 
-_LAST_CELL = re.compile(rb'<dimension ref="[A-Z0-9]+:([A-Z]+)([0-9]+)"')
+_FAILURES = (
+    BadZipFile,
+    CalamineError,
+    zlib.error,
+    OSError,
+    EOFError,
+    RuntimeError,
+    KeyError,
+    ParseError,
+)
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^>]* )?r="([A-Z]+)([0-9]+)"[^>]*(?<!/)>(?!</)')
+_REMARKS = {
+    rb' t="e"': "read any cell with an error, such as #DIV/0!, as empty",
+    rb'<(\w+:)?row [^>]*hidden="(1|true)"': "read hidden and filtered rows like any other",
+    rb"<(\w+:)?mergeCell ": "read merged cells as one value in the first, and the others as empty",
+    rb'<(\w+:)?c (?![^>]*t="str")[^>]*><(\w+:)?f\b[^>]*(/>|>[^<]*</(\w+:)?f>)'
+    rb"(<(\w+:)?v ?/>|<(\w+:)?v></(\w+:)?v>)?</(\w+:)?c>": "read formulas without a stored "
+    "value as empty; open and save the workbook to compute them",
+}
+_SPARSE = 1_000_000
+"""Calamine holds every cell of a sheet's rectangle. So many may be empty, or 20 for each filled."""
 
 
 def read_workbook(content: bytes, request: Request) -> Table:
     try:
-        _inspect(content, request)
-        sheet = _choose_sheet(CalamineWorkbook.from_filelike(io.BytesIO(content)), request)
+        parts = _sheet_parts(content, request)
+        sheet = _choose_sheet(CalamineWorkbook.from_filelike(io.BytesIO(content)), parts, request)
         first, grid = _first_rows(sheet, request), sheet.to_python(skip_empty_area=False)
-    except (BadZipFile, CalamineError, zlib.error, OSError, EOFError, RuntimeError) as error:
+    except _FAILURES as error:
         raise request.damaged("an xlsx workbook", error) from None
+    for pattern, remark in _REMARKS.items():
+        if re.search(pattern, parts.get(sheet.name, b"")):
+            request.note(remark)
+    del parts
     start = find_header(first, request)
     body = grid[start + 1 :]
     check_limit(request.file, len(body), "rows")
@@ -34,18 +60,48 @@ def read_workbook(content: bytes, request: Request) -> Table:
     return Table(first[start], columns, np.arange(len(body)) + start + 2, any_locale=True)
 
 
-def _inspect(content: bytes, request: Request) -> None:
-    """See to what Calamine does not: the unpacked size, and errors, which it reads as empty."""
+def _sheet_parts(content: bytes, request: Request) -> dict[str, bytes]:
+    """The XML of each sheet by its name, to see to what Calamine does not."""
     with ZipFile(io.BytesIO(content)) as archive:
-        parts = archive.infolist()
-        check_limit(request.file, sum(part.file_size for part in parts), "bytes of XML or JSON")
-        for part in parts:
-            xml = archive.read(part) if "worksheets/" in part.filename else b""
-            if b' t="e"' in xml:
-                request.note("read any cell with an error, such as #DIV/0!, as empty")
-            if last := _LAST_CELL.search(xml, 0, 4096):
-                width = sum((code - 64) * 26**power for power, code in enumerate(last[1][::-1]))
-                check_limit(request.file, width * int(last[2]), "cells in a sheet")
+        size = sum(part.file_size for part in archive.infolist())
+        check_limit(request.file, size, "bytes of XML or JSON")
+        names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+
+        def read(path: str) -> bytes:
+            path = path[1:] if path.startswith("/") else f"xl/{path.removeprefix('xl/')}"
+            return archive.read(names[path.lower()])
+
+        links = {
+            one.get("Id"): one.get("Target", "") for one in XML(read("_rels/workbook.xml.rels"))
+        }
+        return {
+            sheet.get("name", ""): read(links[link])
+            for sheet in XML(read("workbook.xml")).findall(".//{*}sheet")
+            for key, link in sheet.items()
+            if key.endswith("}id") and links[link]
+        }
+
+
+def _stray_cell(name: str, xml: bytes, request: Request) -> tuple[int, DataError | None]:
+    """How many cells are filled, and the refusal if some lie too far out for the memory."""
+    count, lowest, rightmost = 0, (0, b"A"), (0, b"A", 0)
+    for cell in _FILLED_CELL.finditer(xml):
+        count, row = count + 1, int(cell[2])
+        lowest, rightmost = (
+            max(lowest, (row, cell[1])),
+            max(rightmost, (len(cell[1]), cell[1], row)),
+        )
+    width = sum((code - 64) * 26**power for power, code in enumerate(rightmost[1][::-1]))
+    if width * lowest[0] <= max(_SPARSE, 20 * count):
+        check_limit(f"{request.file}, sheet {quoted(name)}", width * lowest[0], "cells in a sheet")
+        return count, None
+    far = dict.fromkeys(
+        [f"{lowest[1].decode()}{lowest[0]}", f"{rightmost[1].decode()}{rightmost[2]}"]
+    )
+    return count, request.refusal(
+        f"sheet {quoted(name)} has {count:,} filled cells, but reaches to {' and '.join(far)}. "
+        "Delete what lies outside the table, or save the table as CSV."
+    )
 
 
 def _first_rows(sheet: CalamineSheet, request: Request) -> list[list[str]]:
@@ -53,16 +109,26 @@ def _first_rows(sheet: CalamineSheet, request: Request) -> list[list[str]]:
     return [list(map(cell_text, row)) for row in rows]
 
 
-def _choose_sheet(book: CalamineWorkbook, request: Request) -> CalamineSheet:
+def _choose_sheet(
+    book: CalamineWorkbook, parts: dict[str, bytes], request: Request
+) -> CalamineSheet:
     names = book.sheet_names
     if (stated := request.options.sheet) is not None:
         for name in names:
             if fold_text(name) == fold_text(stated):
+                if refusal := _stray_cell(name, parts.get(name, b""), request)[1]:
+                    raise refusal
                 return book.get_sheet_by_name(name)
         raise request.refusal(
             f"has no sheet {quoted(stated)} ({request.option('sheet')}); {choices(stated, names)}"
         )
-    used = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height]
+    extents = {name: _stray_cell(name, parts.get(name, b""), request) for name in names}
+    sheets = [book.get_sheet_by_name(name) for name in names if not extents[name][1]]
+    used = [sheet for sheet in sheets if sheet.height]
+    for count, refusal in extents.values():
+        # With fewer cells than another sheet has rows, it is not the table that is meant.
+        if refusal and count >= max((sheet.height for sheet in used), default=0):
+            raise refusal
     if not used:
         raise request.refusal("holds no data. Export it again.")
     # A sheet of remarks may name the columns too, but seldom two of them in one row.

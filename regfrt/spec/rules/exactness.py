@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
-from regfrt.spec.document import Fault, Place
+from regfrt.spec.derivations import Derivation
+from regfrt.spec.document import Fault
+from regfrt.spec.filters import Condition, named_values
 from regfrt.spec.model import Spec
 from regfrt.spec.randomization import Sequential
 from regfrt.spec.rules.variables import covariate_references, outcome_columns
-from regfrt.spec.sources import DataFile
+from regfrt.spec.sources import TRIAL, DataFile
 from regfrt.spec.values import fold, fold_text
 
 REASON = (
@@ -20,6 +22,7 @@ def exactness_faults(spec: Spec) -> Iterator[Fault]:
     for place, column in _columns_read_once(spec):
         if fold_text(column) == arm:
             yield Fault(place, f"`{column}` is the randomized arm. {REASON} Remove it here.")
+    yield from _derivation_faults(spec)
     trial = spec.data.trial
     yield from _filter_faults(spec, trial, ("data", "trial"))
     for index, join in enumerate(trial.join):
@@ -52,6 +55,64 @@ def _columns_read_once(spec: Spec) -> Iterator[tuple[Place, str]]:
     for index, rule in enumerate(spec.data.trial.exclude):
         for column in rule.where:
             yield ("data", "trial", "exclude", index, "where", column), column
+    for place, derivations in _derive_sections(spec):
+        for name, derivation in derivations.items():
+            for column in [name, *derivation.inputs()]:
+                yield (*place, "derive", name), column
+    for index, join in enumerate(spec.data.trial.join):
+        for column in filter(None, [join.any, join.time_column, *join.counts()]):
+            yield ("data", "trial", "join", index), column
+
+
+def _source_places(spec: Spec) -> Iterator[tuple[Place, str]]:
+    yield ("data", "trial"), TRIAL
+    for index, source in enumerate(spec.data.external):
+        yield ("data", "external", index), source.name
+
+
+def _derive_sections(spec: Spec) -> Iterator[tuple[Place, dict[str, Derivation]]]:
+    yield ("data",), spec.data.derive
+    for place, name in _source_places(spec):
+        yield place, spec.data.sources()[name].derive
+
+
+def _derivation_faults(spec: Spec) -> Iterator[Fault]:
+    """New columns must be well defined, and no way to bring an outcome among the covariates."""
+    faults: dict[Place, str] = {}
+    outcomes = {column for _, column in outcome_columns(spec)}
+    for place, name in _source_places(spec):
+        source, ordered = spec.data.sources()[name], spec.data.derivations(name)
+        if source.join and spec.data.identifiers is None:
+            faults[*place, "join"] = (
+                "row numbers cannot join files. Name a column in `data.subject`."
+            )
+        taken = {spec.data.subject, *(one for join in source.join for one in join.supplied())}
+        reads: dict[str, set[str]] = {}
+        for new, derivation in ordered.items():
+            reads[new] = {
+                one for read in derivation.inputs() for one in [read, *reads.get(read, [])]
+            }
+        for new in spec.data.derive | source.derive:
+            here = (*(place if new in source.derive else ("data",)), "derive", new)
+            if new not in ordered:
+                faults[here] = "is derived from itself. Give the new column a name of its own."
+            elif new in taken or spec.data.subject in reads[new]:
+                faults[here] = (
+                    "clashes with the identifiers or a joined column. Name another column."
+                )
+            for key in ("where", "recode", "rescale"):
+                if new in getattr(source, key):
+                    faults[*place, key, new] = (
+                        f"`{new}` is derived after `{key}` has applied. Name the columns that it "
+                        "reads, or remove subjects by its values with `exclude`."
+                    )
+        for key, covariate in spec.covariates.items():
+            if late := sorted(reads.get(str(covariate.column), set()) & outcomes):
+                faults["covariates", key] = (
+                    f"is derived from the outcome `{late[0]}`. Only what is known before "
+                    "randomization belongs here."
+                )
+    return (Fault(place, message) for place, message in faults.items())
 
 
 def _filter_faults(spec: Spec, file: DataFile, place: Place) -> Iterator[Fault]:
@@ -67,10 +128,14 @@ def _filter_faults(spec: Spec, file: DataFile, place: Place) -> Iterator[Fault]:
     for column, wanted in file.where.items():
         if fold_text(renamed.get(fold_text(column), column)) != fold_text(arm.column):
             continue
-        values = wanted if isinstance(wanted, list) else [wanted]
+        values = named_values(wanted)
         kept = {fold(new) for old in values if (new := recoding.get(fold(old), old)) is not None}
         here = (*place, "where", column)
-        if dropped := [value for value in (arm.treated, arm.control) if fold(value) not in kept]:
+        if isinstance(wanted, Condition):
+            kept = set(map(fold, arm.values())) - kept
+        if isinstance(wanted, Condition) and wanted.limits:
+            yield Fault(here, "list the arms to keep, so that none is dropped unseen.")
+        elif dropped := [value for value in (arm.treated, arm.control) if fold(value) not in kept]:
             yield Fault(here, f"drops the arm {dropped[0]!r}. {REASON} Keep both arms.")
         elif isinstance(spec.randomization, Sequential) and file is spec.data.trial:
             yield Fault(

@@ -1,0 +1,93 @@
+"""Dates, however a file writes them, as ISO 8601 text and as days."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, timedelta
+
+import numpy as np
+
+from regfrt.data.formats.table import Request
+from regfrt.data.wording import quoted
+from regfrt.support.arrays import Floats
+
+DATE_ADVICE = (
+    "Write it as in 2021-03-04, or list a code for missing in `{file}.missing_values`. For days "
+    "that are counted as in SAS or a spreadsheet, see `{file}.dates`."
+)
+
+_MONTHS = [
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+]
+_EPOCHS = {"sas": date(1960, 1, 1), "spreadsheet": date(1899, 12, 30)}
+_TIME = r"(?:[T :,]+(?P<time>[0-9]{1,2}:[0-9]{2}.*))?"
+_YEAR, _DAY, _MONTH = "(?P<year>[0-9]{4})", "(?P<day>[0-9]{1,2})", "(?P<month>[0-9]{1,2})"
+_NAME = r"(?P<month>[A-Za-z]{3,9})\.?"
+_PLAIN = [
+    re.compile(form + _TIME)
+    for form in (
+        f"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}",
+        "(?P<year>(?:19|20)[0-9]{2})(?P<month>[0-9]{2})(?P<day>[0-9]{2})",
+        f"{_DAY}[-/. ]*{_NAME}[-/ ]?{_YEAR}",
+        f"{_NAME} {_DAY},? {_YEAR}",
+    )
+]
+_EITHER_WAY = re.compile(f"{_DAY}[-/.] ?{_MONTH}[-/.] ?{_YEAR}{_TIME}")
+
+
+def as_iso(texts: Sequence[str], column: str, request: Request) -> list[str]:
+    """A column's distinct cells with the dates in ISO form. What is no date stays as it is."""
+    loose = [found for found in map(_EITHER_WAY.fullmatch, texts) if found]
+    month_first = bool(loose) and _month_first(loose, column, request)
+    return [_iso(text, month_first, _EPOCHS.get(request.options.dates or "")) for text in texts]
+
+
+def _month_first(dates: list[re.Match[str]], column: str, request: Request) -> bool:
+    """As the spec states it, or as a number above 12 proves it."""
+    if request.options.dates in ("day_first", "month_first"):
+        return request.options.dates == "month_first"
+    first, second = (max(int(one[part]) for one in dates) > 12 for part in ("day", "month"))
+    unclear = sorted(one[0] for one in dates if int(one["day"]) != int(one["month"]))
+    if first == second and unclear:
+        why = "some have the day first and some the month" if first else "either may be the day"
+        raise request.refusal(
+            f"column {quoted(column)} has dates such as {quoted(unclear[0])}, and {why}. Write "
+            f"them as 2021-03-04, or set {request.option('dates')} to day_first or month_first."
+        )
+    request.note(
+        f"read the dates of {quoted(column)} with the {'month' if second else 'day'} first"
+    )
+    return second
+
+
+def _iso(text: str, month_first: bool, epoch: date | None) -> str:
+    with suppress(ValueError, OverflowError):
+        if epoch and re.fullmatch(r"-?[0-9]{1,5}(\.[0-9]*)?", text):
+            return (epoch + timedelta(float(text))).isoformat()
+        for form in [*_PLAIN, _EITHER_WAY]:
+            if found := form.fullmatch(text):
+                month, day = _month(found["month"]), int(found["day"])
+                if form is _EITHER_WAY and month_first:
+                    month, day = day, month
+                time = f"T{found['time']}" if found["time"] else ""
+                return date(int(found["year"]), month, day).isoformat() + time
+    return text
+
+
+def _month(text: str) -> int:
+    if text.isdecimal():
+        return int(text)
+    return [name.startswith(text.lower()) for name in _MONTHS].index(True) + 1
+
+
+def as_days(texts: Sequence[str]) -> Floats:
+    """The calendar day of ISO dates: NaN for empty text, and infinity for what is no date."""
+    days = np.full(len(texts), np.inf)
+    for place, text in enumerate(texts):
+        if not text:
+            days[place] = np.nan
+        elif re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(T|$)", text):
+            with suppress(ValueError):
+                days[place] = date.fromisoformat(text[:10]).toordinal()
+    return days

@@ -1,0 +1,166 @@
+"""A further file of a source, joined by subject: one record each, or a summary of several."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from regfrt.data.cells import days_of, is_missing
+from regfrt.data.conversion import UNREADABLE
+from regfrt.data.faults import Origin
+from regfrt.data.formats.table import Request
+from regfrt.data.numbers import RESULT_DIGITS, rounded
+from regfrt.data.prepared import Label
+from regfrt.data.records import FileReader, Records
+from regfrt.data.roles import Role
+from regfrt.data.rows import Sifting
+from regfrt.data.wording import SHOWN, first_few, quoted
+from regfrt.spec.filters import Condition, filter_steps
+from regfrt.spec.sources import Join
+from regfrt.support.arrays import Floats, Positions
+from regfrt.support.text import counted
+
+_DATE_NAME = re.compile(r"(?i)(dt[cm]?$|date)")
+
+
+def join_file(
+    records: Records, reader: FileReader, join: Join, roles: dict[str, Role]
+) -> Sifting | None:
+    """Add the file's columns to `records`, and return what its `where` did."""
+    wanted = {name: replace(roles[name], optional=False) for name in join.columns if name in roles}
+    clock = join.time_column
+    if clock and clock not in wanted:
+        ranged = join.where.get(clock)
+        dated = ranged.on_dates if isinstance(ranged, Condition) else _DATE_NAME.search(clock)
+        wanted[clock] = Role(numeric=not dated, date=bool(dated), na_is_missing=True)
+    joined = reader.read(wanted, among=records.subjects)
+    _note_unjudged(join, joined.rows_left, reader.request)
+    owners = pd.Index(records.subjects).get_indexer(joined.subjects)
+    if join.any:
+        found = np.bincount(owners, minlength=len(records.subjects)) > 0
+        records.columns[join.any] = found.astype(float)
+        records.origins[join.any] = Origin(reader.request.file, reader.request.key, join.any)
+    times = _times(joined, clock, reader.request)
+    for name in join.columns:
+        if name in joined.labels:
+            records.labels[name] = _label(join, joined.labels[name])
+        if name in joined.columns and join.summarize:
+            _summarise(records, joined, name, join, owners, times, reader.request)
+        elif name in joined.columns:
+            _take(records, joined, name, owners, np.arange(len(owners)))
+    return joined.sifting
+
+
+def _note_unjudged(join: Join, left: list[int], request: Request) -> None:
+    for (_, names, only_missing), lost in zip(
+        filter_steps(join.where), -np.diff(left), strict=True
+    ):
+        if only_missing and lost:
+            request.note(
+                f"`where` left out {counted(int(lost), 'record')} without {quoted(names[0])}"
+            )
+
+
+def _label(join: Join, label: Label) -> Label:
+    if join.summarize is None:
+        return label
+    unit = None if join.summarize == "slope" else label.unit
+    return Label(f"{label.text} ({join.summarize})" if label.text else "", unit)
+
+
+def _take(records: Records, joined: Records, name: str, owners: Positions, rows: Positions) -> None:
+    """Give the owner of each of these records its value, and all others a missing one."""
+    place = np.full(len(records.subjects), -1)
+    place[owners[rows]] = rows
+    values = joined.columns[name]
+    if isinstance(values, pd.Categorical):
+        values = values.set_categories(values.categories.union([""]))
+        records.columns[name] = values.take(place, allow_fill=True, fill_value="")
+    else:
+        records.columns[name] = np.append(values, np.nan)[place]
+    records.origins[name] = replace(joined.origins[name], rows=np.append(joined.rows, 0)[place])
+
+
+def _as_numbers(values: Floats | pd.Categorical) -> Floats:
+    return days_of(pd.Series(values)) if isinstance(values, pd.Categorical) else values
+
+
+def _times(joined: Records, clock: str | None, request: Request) -> Floats:
+    if clock is None:
+        return np.zeros(len(joined.rows))
+    if clock not in joined.columns:
+        raise request.refusal(f"name the column of the records' times in {request.option('over')}.")
+    times = _as_numbers(joined.columns[clock])
+    if len(rows := joined.rows[~np.isfinite(times)]):
+        raise request.refusal(
+            f"column {quoted(clock)} orders the records, and has no readable time in rows "
+            f"{first_few(list(map(str, rows[:SHOWN])), len(rows))}. Correct them, or give it a "
+            f"range of numbers or dates in {request.option('where')}."
+        )
+    return times
+
+
+def _summarise(
+    records: Records,
+    joined: Records,
+    name: str,
+    join: Join,
+    owners: Positions,
+    times: Floats,
+    request: Request,
+) -> None:
+    values, count = joined.columns[name], len(records.subjects)
+    rows = np.flatnonzero(~is_missing(pd.Series(values)))
+    records.columns[join.counts()[name]] = np.bincount(owners[rows], minlength=count).astype(float)
+    if join.summarize in ("mean", "slope"):
+        if isinstance(values, pd.Categorical):
+            raise request.refusal(
+                f"column {quoted(name)} holds dates, which have no {join.summarize}."
+            )
+        unreadable = np.isinf(values[rows])
+        good, bad = rows[~unreadable], rows[unreadable]
+        _take(records, joined, name, owners, np.append(good, bad))  # For the row in a message.
+        summary = _mean_or_slope(
+            join.summarize == "slope", owners[good], values[good], times[good], count
+        )
+        summary[owners[bad]] = UNREADABLE
+        records.columns[name] = summary
+        return
+    keys = times[rows]
+    if join.summarize != "last":
+        # What is unreadable comes out on top, to be reported.
+        keys = _as_numbers(values)[rows]
+        keys = np.where(np.isinf(keys) | (join.summarize == "max"), keys, -keys)
+    rows = rows[_highest(owners[rows], keys)]
+    chosen = pd.DataFrame({"owner": owners[rows], "value": values[rows]}).drop_duplicates()
+    if join.summarize == "last" and not chosen["owner"].is_unique:
+        tied = records.subjects[chosen["owner"][chosen["owner"].duplicated()].unique()].tolist()
+        raise request.refusal(
+            f"column {quoted(name)} has several values at the last {join.time_column} of "
+            f"{counted(len(tied), 'subject')}: {first_few(tied)}. Choose one record a visit with "
+            f"{request.option('where')}."
+        )
+    _take(records, joined, name, owners, rows)
+
+
+def _highest(owners: Positions, keys: Floats) -> Positions:
+    """The records with each owner's highest key."""
+    top = np.full(owners.max(initial=-1) + 1, -np.inf)
+    np.maximum.at(top, owners, keys)
+    return np.flatnonzero(keys == top[owners])
+
+
+def _mean_or_slope(
+    slope: bool, owners: Positions, values: Floats, times: Floats, count: int
+) -> Floats:
+    """(count,) NaN for an owner with too few records."""
+    order = np.lexsort((values, times, owners))  # So that the file's order does not round a sum.
+    records = pd.DataFrame({"value": values[order], "time": times[order]})
+    groups = records.groupby(owners[order])
+    found = groups["value"].mean()
+    if slope:
+        centred = records - groups.transform("mean")
+        sums = centred.mul(centred["time"], axis=0).groupby(owners[order]).sum()
+        found = (sums["value"] / sums["time"]).where(groups["time"].nunique() > 1)
+    return rounded(found.reindex(range(count)).to_numpy(float), RESULT_DIGITS) + 0.0

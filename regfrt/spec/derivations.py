@@ -1,0 +1,91 @@
+"""`derive`: new columns from a closed vocabulary. Nothing in a spec is evaluated as code."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from regfrt.spec.base import Section, added
+from regfrt.spec.filters import Filter, filter_in_words
+from regfrt.spec.values import spell
+
+DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
+
+
+def _plus(amount: float) -> str:
+    return f" {'plus' if amount > 0 else 'minus'} {spell(abs(amount))}" if amount else ""
+
+
+class Duration(Section):
+    """The calendar days from one date to another."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    from_: str = Field(alias="from")
+    """The column of the earlier date."""
+    to: str
+    """The column of the later date."""
+    add: float = 0.0
+    """Days to add; ADaM adds 1, so that the first day is day 1."""
+    unit: Literal["days", "weeks", "months", "years"] = "days"
+    """The unit of the result. A month has 30.4375 days, and a year 365.25."""
+
+
+class Logarithm(Section):
+    """The natural logarithm of a column."""
+
+    column: str
+    """The column."""
+    add: float = 0.0
+    """A constant added first, for a column that holds zeros."""
+
+
+def _column_alone(given: Any) -> Any:
+    return {"column": given} if isinstance(given, str) else given
+
+
+class Derivation(Section):
+    """One new column; give one of these keys. It is missing where it cannot be known."""
+
+    difference: Annotated[list[str], Field(min_length=2, max_length=2)] | None = added()
+    """The first of two columns minus the second."""
+    duration: Duration | None = added()
+    """The time between two dates."""
+    flag: Annotated[Filter, Field(min_length=1)] | None = added()
+    """1 where the filter holds, and 0 where it does not."""
+    log: Annotated[Logarithm | None, BeforeValidator(_column_alone)] = added()
+    """A natural logarithm."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (
+            sum(one is not None for one in (self.difference, self.duration, self.flag, self.log))
+            != 1
+        ):
+            raise ValueError("give exactly one of `difference`, `duration`, `flag` and `log`")
+        return self
+
+    def inputs(self) -> list[str]:
+        """The columns that it reads."""
+        if self.duration:
+            return [self.duration.from_, self.duration.to]
+        return [self.log.column] if self.log else self.difference or sorted(self.flag or {})
+
+    def describe(self) -> str:
+        if span := self.duration:
+            unit = "" if span.unit == "days" else f", in {span.unit} of {DAYS_IN[span.unit]:g} days"
+            return f"the days from {span.from_} to {span.to}{_plus(span.add)}{unit}"
+        if self.log:
+            return f"the natural logarithm of {self.log.column}{_plus(self.log.add)}"
+        if self.flag:
+            return f"1 if {filter_in_words(self.flag)}, 0 if not, and missing if that is unknown"
+        return " minus ".join(self.inputs())
+
+
+def in_order(derivations: dict[str, Derivation]) -> dict[str, Derivation]:
+    """Each after those that it reads, whatever the order of the keys. A circle is left out."""
+    ordered: dict[str, Derivation] = {}
+    for _ in derivations:
+        for name, derivation in sorted(derivations.items()):
+            if all(one in ordered or one not in derivations for one in derivation.inputs()):
+                ordered.setdefault(name, derivation)
+    return ordered
