@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Prepared", "Tidy", "derive", "prepare", "read_file", "read_tidy", "restore_tidy"]
 
-# Imported on first use, so that `regfrt.data.survival` needs nothing but NumPy.
+# Imported on first use, so that `regfrt.data.survival` does without pandas.
 _HOMES = {
     "Prepared": "prepared",
     "Tidy": "prepared",

@@ -8,21 +8,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from regfrt.data.cells import holds, is_missing, level_codes
+from regfrt.data.cells import as_text, holds, is_missing, level_codes
 from regfrt.data.exclusions import apply_rules, undecided
+from regfrt.data.prepared import FOLLOW_UP
 from regfrt.data.roles import event_of, outcome_columns
 from regfrt.data.survival import cell_codes, cell_rows, endpoint_column, merge_near_ties
 from regfrt.data.wording import SHOWN, first_few, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
+from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
 from regfrt.spec.variables import (
+    AtHorizon,
     CategoricalCovariate,
     StatedValue,
     TimeToEvent,
 )
 from regfrt.support.arrays import Flags, Floats, Positions
-from regfrt.support.text import counted
+from regfrt.support.text import counted, listed
 
 NEAR_TIES = "that differ only by rounding as equal"
 
@@ -116,23 +119,19 @@ class Outcomes:
 
 def derive_outcomes(cohort: Cohort, name: str) -> Outcomes:
     endpoint, table = cohort.spec.endpoints[name], cohort.table
-    missing = np.any([is_missing(table[column]) for column in outcome_columns(endpoint)], axis=0)
+    columns = [column for column in outcome_columns(endpoint) if column in table]
+    missing = np.any([is_missing(table[column]) for column in columns], axis=0)
     observed = cohort.included & ~missing
     events = np.zeros(len(table), dtype=bool)
     if event := event_of(endpoint):
-        events = holds(table[event.column], [event.value]) & observed
+        events = holds(table[event.column], event.events) & observed
         if observed.any() and not events.any():
-            cohort.note(f"no subject has the event of {name}, {event.column} = {event.value}")
+            marks = listed(event.events, "or")
+            cohort.note(f"no subject has the event of {name}, {event.column} = {marks}")
     follow_up = None
     if isinstance(endpoint, TimeToEvent):
-        time = table[endpoint.time].where(~missing).to_numpy(copy=True)
-        merged = merge_near_ties(time[observed], endpoint.horizon)
-        if (merged != time[observed]).any():
-            cohort.note(f"took times of {name} {NEAR_TIES}")
-        time[observed] = merged
-        follow_up = pd.DataFrame({"time": time, "event": events})
-        values = np.full(len(table), np.nan)
-        values[observed] = _timed_values(cohort, name, endpoint, follow_up, observed)
+        follow_up = _follow_up(cohort, name, endpoint, observed).assign(event=events)[FOLLOW_UP]
+        values = _timed_values(cohort, name, endpoint, follow_up, observed)
     elif endpoint.traits.binary:
         values = events.astype(float)
     else:
@@ -151,22 +150,91 @@ def derive_outcomes(cohort: Cohort, name: str) -> Outcomes:
     return Outcomes(values, missing, follow_up)
 
 
+def _follow_up(cohort: Cohort, name: str, endpoint: TimeToEvent, observed: Flags) -> pd.DataFrame:
+    """All but the events. The time is NaN for those who are not `observed`."""
+    table, event = cohort.table, endpoint.event
+    stated = np.zeros((2, len(table)))
+    stated[0] = table[endpoint.time]
+    if endpoint.entry in table:
+        stated[1] = table[endpoint.entry]
+    elif endpoint.entry:
+        cohort.note(f"without a column {quoted(endpoint.entry)}, everyone enters {name} at time 0")
+    time, entry = times = np.where(observed, stated, [[np.nan], [0.0]])
+    known = np.array([observed, entry > 0])
+    times[known] = merge_near_ties(times[known], getattr(endpoint, "horizon", None))
+    if (times != stated)[known].any():
+        cohort.note(f"took times of {name} {NEAR_TIES}")
+    if (unseen := (entry > 0) & (entry >= time)).any():
+        raise DataError(
+            f"Source {quoted(cohort.name)}: {quoted(endpoint.time)} is not after "
+            f"{quoted(str(endpoint.entry))} for {cohort.name_subjects(unseen)}, who were thus "
+            "never at risk. Count both from the same start, or leave them out with `exclude`."
+        )
+    codes = table[event.column][observed]
+    censorings = [spell(code) for code in event.censored if holds(codes, [code]).any()]
+    if len(censorings) > 1 and isinstance(endpoint, AtHorizon) and not endpoint.traits.competing:
+        cohort.note(
+            f"{name} takes {listed(censorings)} as censored. If one of them is a competing event, "
+            "that overstates the risk; `type: cumulative_incidence` does not"
+        )
+    competing = holds(table[event.column], event.competing) & observed
+    stratum = np.zeros(len(table), dtype=np.intp)
+    stratum[cohort.included] = _hazard_strata(cohort, getattr(endpoint, "strata", []))
+    return pd.DataFrame({"time": time, "competing": competing, "entry": entry, "stratum": stratum})
+
+
+def _hazard_strata(cohort: Cohort, names: list[str]) -> Positions:
+    """Codes that agree between sources as far as covariates define the strata."""
+    covariates, rows = cohort.spec.covariates, cohort.included
+    codes = np.zeros(rows.sum(), dtype=np.intp)
+    if cohort.name == TRIAL and (plain := [name for name in names if name not in covariates]):
+        codes = 1 + cell_codes([as_text(cohort.table[name][rows]) for name in plain], len(codes))
+    for name in names:
+        if isinstance(covariate := covariates.get(name), CategoricalCovariate):
+            codes = codes * len(covariate.levels) + cohort.covariate(name, rows)
+    return codes
+
+
 def _timed_values(
     cohort: Cohort, name: str, endpoint: TimeToEvent, follow_up: pd.DataFrame, observed: Flags
 ) -> Floats:
-    time, event = (follow_up[column].to_numpy()[observed] for column in ("time", "event"))
-    strata = {one: cohort.covariate(one, observed) for one in endpoint.censoring_strata}
-    cells, flat = cell_codes(strata.values(), len(time)), []
-    for rows in cell_rows(cells, np.ones(len(time), dtype=bool)):
-        last = time[rows].max()
-        if last < endpoint.horizon and not event[rows][time[rows] == last].all():
-            flat.append(f"{_stratum_in_words(cohort.spec, strata, rows[0])} (at {last:g})")
-    if flat:
-        cohort.note(
-            f"follow-up for {name} ends before the horizon {endpoint.horizon:g} in "
-            f"{first_few(sorted(flat))}; the Kaplan-Meier curve was kept flat from there"
-        )
-    return endpoint_column(endpoint, time, event, cells)
+    time, event, competing, entry, cells = (
+        follow_up[column].to_numpy()[observed] for column in FOLLOW_UP
+    )
+    if isinstance(endpoint, AtHorizon):
+        if entry.any():
+            _refuse_late_entry(cohort, name, follow_up["entry"].to_numpy() > 0)
+        strata = {one: cohort.covariate(one, observed) for one in endpoint.censoring_strata}
+        cells, flat = cell_codes(strata.values(), len(time)), []
+        for rows in cell_rows(cells, np.ones(len(time), dtype=bool)):
+            last = time[rows].max()
+            if last < endpoint.horizon and not (event | competing)[rows][time[rows] == last].all():
+                flat.append(f"{_stratum_in_words(cohort.spec, strata, rows[0])} (at {last:g})")
+        if flat:
+            cohort.note(
+                f"follow-up for {name} ends before the horizon {endpoint.horizon:g} in "
+                f"{first_few(sorted(flat))}; the Kaplan-Meier curve was kept flat from there"
+            )
+    values = np.full(len(observed), np.nan)
+    values[observed] = endpoint_column(endpoint, time, event, cells, competing, entry)
+    return values
+
+
+def _refuse_late_entry(cohort: Cohort, name: str, late: Flags) -> None:
+    """Unless no analysis takes this source's pseudo-observations for outcomes."""
+    in_trial = cohort.name == TRIAL
+    for analysis in cohort.spec.analyses:
+        pooled = analysis.traits.pools or analysis.traits.prior
+        if analysis.endpoint == name and (
+            not analysis.estimator_traits.curves if in_trial else pooled
+        ):
+            remedy = "`estimator: kaplan_meier`" if in_trial else "`borrowing: prognostic`"
+            raise DataError(
+                f"Source {quoted(cohort.name)}: entry into {name} is delayed for "
+                f"{cohort.name_subjects(late)}. Analysis `{analysis.id}` needs their "
+                "pseudo-observations, which cannot honour that: whoever enters late is known to "
+                f"have survived so far, and would bias it. Use {remedy}, or `type: hazard_ratio`."
+            )
 
 
 def _stratum_in_words(spec: Spec, strata: dict[str, Positions], row: int) -> str:

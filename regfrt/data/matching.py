@@ -64,7 +64,7 @@ def restrict(
     kept, matches = eligible.copy(), None
     if matching.ratio:
         ranks = None if rank is None else rank[eligible]
-        matches = match(trial, covariates, matching.ratio, matching.exact, ranks)
+        matches = match(trial, covariates, matching.ratio, matching.exact, ranks, matching.caliper)
         kept[eligible] = matches.kept
     return Restriction(outside, eligible, kept, covariates, matches)
 
@@ -75,10 +75,12 @@ def match(
     ratio: int,
     exact: list[str],
     rank: Positions | None = None,
+    caliper: float | None = None,
 ) -> Matches:
     """Give each trial subject the nearest free external one, in `ratio` rounds.
 
-    Ties go to the earlier row, or among external subjects to the lower `rank`.
+    Ties go to the earlier row, or among external subjects to the lower `rank`. No match is further
+    away than `caliper` standard deviations of everyone's log odds.
     """
     trial, external = as_arrays(trial), as_arrays(external)
     count, kept = size_of(trial), np.zeros(size_of(external), dtype=bool)
@@ -86,6 +88,7 @@ def match(
         return Matches(kept, count, separated=False)
     scores, separated = sampling_scores(trial, external)
     scores = _merge_ties(scores)
+    reach = np.inf if caliper is None else caliper * _log_odds(scores).std(ddof=1) + _TIE
     rank = np.arange(len(kept)) if rank is None else rank
     strata = cell_codes([np.append(trial[name], external[name]) for name in exact], len(scores))
     queue = np.lexsort((rank, scores[count:], strata[count:]))
@@ -95,10 +98,21 @@ def match(
         members = queue[slice(*np.searchsorted(queue_strata, [stratum, stratum + 1]))]
         seekers = np.sort(scores[:count][strata[:count] == stratum])[::-1].tolist()
         pool = _Pool(scores[count:][members], rank[members])
-        for turn in range(min(ratio * len(seekers), len(members))):
-            kept[members[pool.take_nearest(seekers[turn % len(seekers)])]] = True
-        short += min(len(seekers), max(0, ratio * len(seekers) - len(members)))
+        wanting = set()
+        for _ in range(ratio):
+            for seeker, score in enumerate(seekers):
+                if (nearest := pool.take_nearest(score, reach)) is None:
+                    wanting.add(seeker)
+                else:
+                    kept[members[nearest]] = True
+            if len(wanting) == len(seekers):
+                break
+        short += len(wanting)
     return Matches(kept, short, separated)
+
+
+def _log_odds(scores: Floats) -> Floats:
+    return np.log(scores) - np.log1p(-np.minimum(scores, 1 - 1e-16))
 
 
 def _merge_ties(scores: Floats) -> Floats:
@@ -117,10 +131,19 @@ class _Pool:
         # For each direction: where to look on from a score whose subjects are all taken.
         self._skip: dict[int, dict[int, int]] = {-1: {}, 1: {}}
 
-    def take_nearest(self, score: float) -> int:
+    def take_nearest(self, score: float, reach: float) -> int | None:
         above = int(np.searchsorted(self._scores, score))
         sides = [self._free(above - 1, -1), self._free(above, 1)]
         gaps = {at: abs(self._scores[at] - score) for at in sides if 0 <= at < len(self._scores)}
+        if reach < np.inf:
+            own, *others = _log_odds(np.append(score, self._scores[list(gaps)]))
+            gaps = {
+                at: gaps[at]
+                for at, other in zip(gaps, others, strict=True)
+                if abs(other - own) <= reach
+            }
+        if not gaps:
+            return None
         nearest = [at for at, gap in gaps.items() if gap <= min(gaps.values()) + _TIE * score]
         at = min(nearest, key=lambda at: self._rank[self._next[at]])
         self._next[at] += 1

@@ -9,7 +9,14 @@ import pandas as pd
 
 from regfrt.data.arm_checks import exclusion_losses, possible_copies, visit_losses
 from regfrt.data.cells import as_text, is_missing, level_codes
-from regfrt.data.cohort import NEAR_TIES, Cohort, covariate_frame, derive_outcomes, stacked
+from regfrt.data.cohort import (
+    NEAR_TIES,
+    Cohort,
+    Outcomes,
+    covariate_frame,
+    derive_outcomes,
+    stacked,
+)
 from regfrt.data.exclusions import idle_rules
 from regfrt.data.formats import Frame
 from regfrt.data.identifiers import natural_order
@@ -20,12 +27,13 @@ from regfrt.data.matching import Restriction, restrict
 from regfrt.data.numbers import SINGLE_PRECISION
 from regfrt.data.prepared import Prepared, Tidy
 from regfrt.data.reading import read_tidy
+from regfrt.data.survival import horizon_scores
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
-from regfrt.spec.variables import CategoricalCovariate, Matching
-from regfrt.support.arrays import Flags
+from regfrt.spec.variables import AtHorizon, CategoricalCovariate, Endpoint, Matching
+from regfrt.support.arrays import Flags, Floats
 from regfrt.support.text import counted
 
 
@@ -56,13 +64,15 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         [names, covariate_frame(spec, partial(stacked, parts), len(names))], axis=1
     )
     missing, follow_up = pd.DataFrame(index=subjects.index), {}
-    for name in spec.endpoints:
+    learnt, offered = pd.DataFrame(index=eligible.index), external["eligible"].to_numpy(bool)
+    for name, endpoint in spec.endpoints.items():
         found = [(derive_outcomes(cohort, name), rows) for cohort, rows in parts]
         subjects[name] = np.concatenate([one.values[rows] for one, rows in found])
         missing[name] = np.concatenate([one.missing[rows] for one, rows in found])
         if times := [one.follow_up[rows] for one, rows in found if one.follow_up is not None]:
             follow_up[name] = pd.concat(times, ignore_index=True)
         _check_outcomes(subjects, name)
+        learnt[name] = _to_learn(endpoint, [one for one, _ in found[bool(trial) :]])[offered]
 
     flow = []
     for cohort in cohorts:
@@ -86,6 +96,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         external=external,
         design_values=_design_values(trial) if trial else pd.DataFrame(),
         eligible_covariates=eligible,
+        eligible_outcomes=learnt,
         missing_outcomes=missing,
         follow_up=follow_up,
         records=_records(parts),
@@ -152,11 +163,25 @@ def _apply_matching(
             "from all the others, so the sampling score was fitted with a ridge penalty."
         )
     if found.matches and (short := found.matches.short):
+        within = f" within the caliper of {matching.caliper:g}" if matching.caliper else ""
         notes.append(
-            f"Matching: the external subjects ran out for {counted(short, 'trial subject')} at a "
-            f"ratio of {matching.ratio}. No trial subject was dropped."
+            f"Matching: the external subjects{within} ran out for "
+            f"{counted(short, 'trial subject')} at a ratio of {matching.ratio}. No trial subject "
+            "was dropped."
         )
     return found
+
+
+def _to_learn(endpoint: Endpoint, sources: list[Outcomes]) -> Floats:
+    """For every external subject read."""
+    times = [one.follow_up for one in sources if one.follow_up is not None]
+    if not isinstance(endpoint, AtHorizon) or not any(one["entry"].any() for one in times):
+        return np.concatenate([np.empty(0), *(one.values for one in sources)])
+    scores = [
+        horizon_scores(endpoint, *one[["time", "event", "entry"]].to_numpy(float).T)
+        for one in times
+    ]
+    return np.concatenate(scores)
 
 
 def _records(parts: list[tuple[Cohort, Flags]]) -> pd.DataFrame:

@@ -6,6 +6,8 @@ from typing import Literal
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
+FOLLOW_UP = ["time", "event", "competing", "entry", "stratum"]
+
 
 @dataclass(frozen=True)
 class InputFile:
@@ -85,10 +87,14 @@ class Prepared:
     one spelling (`1.0` is `1`), which for a categorical covariate is that of its level."""
     eligible_covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The covariates of the eligible rows of `external`, for the balance before matching."""
+    eligible_outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """For the same rows, what a prognostic score learns of each endpoint: its analysed value or,
+    where pseudo-observations would have to honour delayed entry, a log-rank score of that sign."""
     missing_outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
     """For the rows of `subjects`, one boolean column an endpoint: the outcome was missing."""
     follow_up: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """For each time-to-event endpoint, `time` and boolean `event` of the rows of `subjects`."""
+    """For each time-to-event endpoint, `FOLLOW_UP` of the rows of `subjects`. `event` and
+    `competing` are boolean, `entry` is 0 unless delayed, and `stratum` codes a hazard ratio's."""
     records: pd.DataFrame = field(default_factory=pd.DataFrame)
     """For the rows of `subjects`, how many values lie behind each column that a join summarises;
     NaN in a source that does not summarise it."""
@@ -105,3 +111,7 @@ class Prepared:
     """By the path in the spec, the design's files included."""
     tidy: Tidy | None = field(default=None, repr=False)
     """The checked tables from which all this was derived."""
+
+    @property
+    def eligible_sources(self) -> pd.Series:
+        return self.external["source"][self.external["eligible"]].reset_index(drop=True)

@@ -23,7 +23,7 @@ from regfrt.data.records import Records
 from regfrt.data.roles import column_roles, event_of, follows_adam
 from regfrt.data.schema import check_table
 from regfrt.data.sources import SourceReader, source_key
-from regfrt.data.wording import SHOWN, first_few, quoted
+from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.values import fold, fold_text, spell
@@ -63,6 +63,8 @@ def read_tidy(
         ]
         _compare_subjects(spec, found, (first, second), origins[0] == origins[1], log, faults)
     _compare_event_codes(spec, tables, faults, log.notes)
+    if len(tables) == len(spec.data.sources()):
+        _check_entries(spec, tables, faults)
     _merge_labels(found, log)
     log.notes = list(dict.fromkeys(log.notes))
     faults.raise_any(note for note in log.notes if ASSUMED_CODE_PAGE in note)
@@ -101,6 +103,14 @@ def _compare_subjects(
         )
 
 
+def _check_entries(spec: Spec, tables: dict[str, pd.DataFrame], faults: Faults) -> None:
+    """A source without the column of entries has everyone from the start, but one must have it."""
+    for name, endpoint in spec.endpoints.items():
+        entry = endpoint.entry if isinstance(endpoint, TimeToEvent) else None
+        if entry and not any(entry in table for table in tables.values()):
+            faults.add(f"No source has the column {quoted(entry)} of `endpoints.{name}.entry`.")
+
+
 def _merge_labels(found: dict[str, Records], log: ReadingLog) -> None:
     """The first source that labels a column names it; the trial comes first."""
     for source, records in found.items():
@@ -131,13 +141,14 @@ def _compare_event_codes(
         if len(codes) > 1:
             key = "event.censored" if timed else "no_event"
             found = listed(f"{quoted(code)} in {quoted(source)}" for source, code in others.items())
+            marks = quoted_list(map(spell, event.events))
             faults.add(
                 f"The sources code column {quoted(event.column)} differently: beside the event "
-                f"{quoted(spell(event.value))} it holds {found}, so events could be read "
+                f"{marks} it holds {found}, so events could be read "
                 "backwards. Map each source's codes in its `recode` or, if none of these is an "
                 f"event, list them in `endpoints.{name}.{key}`."
             )
-        elif codes and (fold(event.value), *codes) != ("1", "0"):
+        elif codes and (*map(fold, event.events), *codes) != ("1", "0"):
             notes.append(
                 f"In column {quoted(event.column)}, {quoted(next(iter(others.values())))} was "
                 f"taken as {'censored' if timed else 'no event'}."
@@ -149,7 +160,7 @@ def _other_codes(spec: Spec, tables: dict[str, pd.DataFrame], event: Event) -> d
     others = {}
     for source, table in tables.items():
         column = table[event.column][apply_rules(spec, source, table).kept]
-        codes, _ = distinct(column[~holds(column, [event.value, ""])])
+        codes, _ = distinct(column[~holds(column, [*event.events, *event.competing, ""])])
         if len(codes) == 1:
             others[source] = codes[0]
     return others

@@ -7,6 +7,7 @@ from regfrt.spec import Spec
 from regfrt.spec.base import Value
 from regfrt.spec.derivations import Derivation
 from regfrt.spec.filters import Condition, Filter, named_values
+from regfrt.spec.rules.variables import hazard_strata
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import Vocabulary, fold, spell
 from regfrt.spec.variables import (
@@ -43,7 +44,7 @@ def event_of(endpoint: Endpoint) -> Event | None:
 
 def follows_adam(endpoint: Endpoint) -> bool:
     """Whether 0 is the event, so that any positive whole number is a censoring."""
-    return isinstance(endpoint, TimeToEvent) and fold(endpoint.event.value) == "0"
+    return isinstance(endpoint, TimeToEvent) and list(map(fold, endpoint.event.events)) == ["0"]
 
 
 def measured_column(endpoint: Endpoint) -> str:
@@ -53,8 +54,13 @@ def measured_column(endpoint: Endpoint) -> str:
 
 def outcome_columns(endpoint: Endpoint) -> list[str]:
     if isinstance(endpoint, TimeToEvent):
-        return [endpoint.time, endpoint.event.column]
+        return [endpoint.time, endpoint.event.column, *filter(None, [endpoint.entry])]
     return [endpoint.column]
+
+
+def plain_strata(spec: Spec) -> list[str]:
+    """The strata of hazard ratios that are columns of the trial, and no covariates."""
+    return [name for _, name in hazard_strata(spec) if name not in spec.covariates]
 
 
 def column_roles(spec: Spec, source: str) -> dict[str, Role]:
@@ -75,9 +81,11 @@ def column_roles(spec: Spec, source: str) -> dict[str, Role]:
         if not isinstance(endpoint, BinaryEndpoint):
             roles[measured_column(endpoint)].numeric = True
         if event := event_of(endpoint):
-            roles[event.column].values += [event.value, *event.censored]
+            roles[event.column].values += [*event.events, *event.censored, *event.competing]
             roles[event.column].na_is_missing = True
-    for column in [] if external else spec.randomization.columns():
+        if isinstance(endpoint, TimeToEvent) and endpoint.entry:
+            roles.setdefault(endpoint.entry, Role(optional=True)).numeric = True
+    for column in [] if external else [*spec.randomization.columns(), *plain_strata(spec)]:
         roles.setdefault(column, Role())
     for rule in spec.data.sources()[source].exclude:
         _add_filter(roles, rule.where)

@@ -20,7 +20,7 @@ from regfrt.data.exclusions import apply_rules, impossible_rules
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import cell_text
 from regfrt.data.numbers import NOT_AVAILABLE
-from regfrt.data.roles import column_roles, event_of, follows_adam, outcome_columns
+from regfrt.data.roles import column_roles, event_of, follows_adam, outcome_columns, plain_strata
 from regfrt.data.wording import SHOWN, quoted, quoted_list
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
@@ -28,6 +28,7 @@ from regfrt.spec.values import fold, spell
 from regfrt.spec.variables import (
     CategoricalCovariate,
     ContinuousEndpoint,
+    Endpoint,
     Event,
     NumericCovariate,
     TimeToEvent,
@@ -111,6 +112,9 @@ def _subject_rules(spec: Spec, source: str) -> Iterator[Rule]:
             everyone=True,
         )
         yield _not_available_rule(spec, name)
+    for name in plain_strata(spec):
+        yield Rule(name, is_missing, "no stratum", "Take it from the randomization list.")
+        yield _not_available_rule(spec, name)
 
 
 def _not_available_rule(spec: Spec, name: str) -> Rule:
@@ -166,19 +170,29 @@ def _endpoint_rules(spec: Spec) -> Iterator[Rule]:
             yield from _number_rules(endpoint.column, endpoint, key)
         if isinstance(endpoint, TimeToEvent):
             advice = "Correct it, or leave the subject out with `{source}.exclude`."
-            yield Rule(endpoint.time, _beyond(0, -1), "a negative time", advice)
+            for column in filter(None, [endpoint.time, endpoint.entry]):
+                yield Rule(column, _beyond(0, -1), "a negative time", advice)
         if event := event_of(endpoint):
-            others = "event.censored" if isinstance(endpoint, TimeToEvent) else "no_event"
-            yield _event_rule(event, follows_adam(endpoint), f"{key}.{others}")
+            yield _event_rule(event, follows_adam(endpoint), _other_codes_advice(endpoint, key))
         if endpoint.missing == "refuse":
             advice = f"Fill it in, or set `{key}.missing` to `complete_cases` or to a `value`."
             for column in outcome_columns(endpoint):
                 yield Rule(column, is_missing, "a missing outcome", advice)
 
 
-def _event_rule(event: Event, adam: bool, others_key: str) -> Rule:
+def _other_codes_advice(endpoint: Endpoint, key: str) -> str:
+    if not endpoint.traits.timed:
+        return f"List the events in `{key}.event` and all other values in `{key}.no_event`"
+    kind = "" if endpoint.traits.competing else " with `type: cumulative_incidence`"
+    return (
+        f"If it is an event that prevents this one, list it in `{key}.event.competing`{kind}: "
+        f"censoring it would overstate the risk. Else list each censoring in `{key}.event.censored`"
+    )
+
+
+def _event_rule(event: Event, adam: bool, advice: str) -> Rule:
     def broken(column: pd.Series) -> Flags:
-        other = ~holds(column, [event.value, *event.censored, ""])
+        other = ~holds(column, [*event.events, *event.censored, *event.competing, ""])
         if event.censored or not other.any():
             return other
         texts, codes = distinct(column)
@@ -193,9 +207,8 @@ def _event_rule(event: Event, adam: bool, others_key: str) -> Rule:
     return Rule(
         event.column,
         broken,
-        f"neither the event {quoted(spell(event.value))} nor {rest}",
-        f"List every value that is no event in `{others_key}`, map it in `{{source}}.recode`, or "
-        "list it in `{file}.missing_values`.",
+        f"neither the event {quoted_list(map(spell, event.events))} nor {rest}",
+        f"{advice}, map it in `{{source}}.recode`, or list it in `{{file}}.missing_values`.",
     )
 
 

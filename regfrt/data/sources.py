@@ -15,16 +15,16 @@ from regfrt.data.joins import join_file
 from regfrt.data.labels import derived_label
 from regfrt.data.prepared import FlowStep, ReadingLog
 from regfrt.data.records import FileReader, Records
-from regfrt.data.roles import Role, column_roles
+from regfrt.data.roles import Role, column_roles, follows_adam
 from regfrt.data.schema import check_table
 from regfrt.data.wording import choices, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.filters import Condition, filter_steps
 from regfrt.spec.sources import TRIAL, DataFile, Source
-from regfrt.spec.values import fold, spell
+from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent, is_cnsr
-from regfrt.support.arrays import Floats
+from regfrt.support.text import listed
 
 
 def source_key(spec: Spec, name: str) -> str:
@@ -137,10 +137,11 @@ class SourceReader:
             if origin is None or event.column in self.source.recode:
                 continue
             stored_as_adam, read_as_adam = is_cnsr(origin.column), is_cnsr(event.column)
-            if stored_as_adam != read_as_adam and stored_as_adam != (fold(event.value) == "0"):
+            if stored_as_adam != read_as_adam and stored_as_adam != follows_adam(endpoint):
+                marks = listed(map(spell, event.events), "or")
                 self.faults.add(
                     f"{origin.file}, column {quoted(origin.column)}: renamed to "
-                    f"{quoted(event.column)}, in which {spell(event.value)} is the event, but only "
+                    f"{quoted(event.column)}, in which {marks} is the event, but only "
                     "one of the two is ADaM's CNSR. Say what each value becomes in "
                     f"`{self.key}.recode`, even if it stays the same."
                 )

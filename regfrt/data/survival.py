@@ -7,15 +7,13 @@ itself, so that an event at time 0 counts. Standard errors and medians are those
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from regfrt.spec.variables import AtHorizon, TimeToEvent
 from regfrt.support.arrays import Flags, Floats, Positions
-
-if TYPE_CHECKING:
-    from regfrt.spec.variables import TimeToEvent
 
 Measure = Literal["rmst", "survival_probability"]
 
@@ -187,6 +185,17 @@ def log_rank_scores(time: ArrayLike, event: ArrayLike, entry: ArrayLike | None =
     return _residuals(curve, times, events, entries, np.ones(len(curve.time)))
 
 
+def horizon_scores(endpoint: AtHorizon, time: Floats, event: ArrayLike, entry: Floats) -> Floats:
+    """Log-rank scores up to the horizon that rise with the endpoint; NaN where the time is.
+
+    A score learns these where delayed entry rules pseudo-observations out.
+    """
+    scores, known = np.full(len(time), np.nan), ~np.isnan(time)
+    in_time = np.asarray(event, dtype=bool) & (time <= endpoint.horizon * _AT_HORIZON)
+    scores[known] = log_rank_scores(time[known], in_time[known], entry[known])
+    return scores if endpoint.traits.competing else -scores
+
+
 def _counts(curve: KaplanMeier, times: Floats) -> Floats:
     return np.bincount(np.searchsorted(curve.time, times), minlength=len(curve.time)).astype(float)
 
@@ -218,7 +227,7 @@ def cell_rows(cells: Positions, among: Flags) -> Iterator[Positions]:
 
 
 def endpoint_column(
-    endpoint: "TimeToEvent",
+    endpoint: TimeToEvent,
     time: Floats,
     event: Flags,
     cells: Positions,
@@ -239,11 +248,11 @@ def endpoint_column(
 
 
 def _cell_values(
-    endpoint: "TimeToEvent", time: Floats, event: Flags, competing: Flags, entry: Floats | None
+    endpoint: TimeToEvent, time: Floats, event: Flags, competing: Flags, entry: Floats | None
 ) -> Floats:
     """With delayed entry the jackknife is infinitesimal: its mean is right, but no analysis may
     take its values for outcomes."""
-    if not endpoint.traits.pseudo_observations:
+    if not isinstance(endpoint, AtHorizon):
         return log_rank_scores(time, event, entry)
     horizon = endpoint.horizon
     if endpoint.traits.competing:

@@ -71,3 +71,8 @@ DATA-13:
   requirement: Curves, their standard errors, medians and log-rank scores equal those of R's survival.
   tests:
     - data/test_curves.py
+
+DATA-14:
+  requirement: Competing events, delayed entry and strata are read and checked.
+  tests:
+    - data/test_times.py
