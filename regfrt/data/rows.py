@@ -102,7 +102,7 @@ class Sieve:
 
     def _refuse_unreadable(self, name: str, column: Column, rows: Flags, kind: str) -> None:
         if rows.any():
-            cells = sorted(column.take(np.flatnonzero(rows)).distinct()[0])
+            cells = sorted(filter(None, column.take(np.flatnonzero(rows)).distinct()[0]))
             number = "Correct it, or see `{file}.missing_values` and `{file}.decimal`."
             advice = (DATE_ADVICE if kind == "date" else number).replace("{file}", self.request.key)
             raise self.request.refusal(

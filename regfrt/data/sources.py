@@ -24,6 +24,7 @@ from regfrt.spec.filters import Condition, filter_steps
 from regfrt.spec.sources import TRIAL, DataFile, Source
 from regfrt.spec.values import spell
 from regfrt.spec.variables import TimeToEvent, is_cnsr
+from regfrt.support.arrays import Floats
 from regfrt.support.text import listed
 
 

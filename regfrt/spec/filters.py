@@ -10,7 +10,7 @@ from regfrt.spec.values import as_list, spell
 
 
 def _number_or_date(limit: Any) -> Any:
-    if isinstance(limit, date | str | bool):
+    if isinstance(limit, str | bool):
         try:
             return date.fromisoformat(str(limit)).isoformat()
         except ValueError:

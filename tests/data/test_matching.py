@@ -24,13 +24,15 @@ def logistic(trial, external, strength):
     return model.fit(columns, in_trial).predict_proba(columns)[:, 1]
 
 
-def brute_force(trial, external, ratio, exact):
+def brute_force(trial, external, ratio, exact, caliper=np.inf):
     scores = logistic(trial, external, np.inf).round(12)
     own, theirs = scores[: len(trial)], scores[len(trial) :]
+    odds = np.log(scores / (1 - scores))
+    near = abs(odds[: len(trial), None] - odds[len(trial) :]) <= caliper * odds.std(ddof=1)
     free = set(range(len(external)))
     for seeker in sorted(range(len(trial)), key=lambda row: -own[row]) * ratio:
         alike = [j for j in free if all(external[c][j] == trial[c][seeker] for c in exact)]
-        if alike:
+        if alike := [j for j in alike if near[seeker, j]]:
             free.remove(min(alike, key=lambda j: (abs(theirs[j] - own[seeker]), j)))
     return [row not in free for row in range(len(external))]
 
@@ -43,6 +45,15 @@ def test_matching_equals_brute_force(seed, ratio, exact):
     assert match(trial, external, ratio, exact).kept.tolist() == brute_force(
         trial, external, ratio, exact
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_matching_within_a_caliper_equals_brute_force(seed):
+    random = np.random.default_rng(seed)
+    trial, external = covariates(random, 20, shift=2), covariates(random, 60)
+    found = match(trial, external, 2, [], caliper=0.2)
+    assert found.kept.tolist() == brute_force(trial, external, 2, [], 0.2)
+    assert found.short > 0
 
 
 def test_last_bits_of_the_scores_do_not_decide(monkeypatch):

@@ -76,3 +76,13 @@ DATA-14:
   requirement: Competing events, delayed entry and strata are read and checked.
   tests:
     - data/test_times.py
+
+DATA-15:
+  requirement: Ranges, derived columns and summaries of records need no script before regfrt.
+  tests:
+    - data/test_deriving.py
+
+DATA-16:
+  requirement: R files, compressed files, Arrow tables and sparse workbooks read like any other.
+  tests:
+    - data/test_more_formats.py

@@ -131,7 +131,8 @@ class _Reader:
     def _cells(self, vector: Any) -> list[Any]:
         if vector.info.type.name == "STR":
             return list(map(self._text, vector.value))
-        return list(vector.value.tolist())
+        # R's NA is a NaN that signals, which arithmetic would warn of.
+        return [cell if cell == cell else None for cell in vector.value.tolist()]
 
     def _texts(self, vector: Any) -> list[str]:
         return [] if vector is None else list(map(cell_text, self._cells(vector)))
@@ -155,7 +156,7 @@ class _Reader:
     def _by_class(
         self, classes: list[str], attributes: dict[str, Any], cells: list[Any]
     ) -> list[Any]:
-        known = {cell for cell in cells if cell is not None and cell == cell}
+        known = set(cells) - {None}
         meant: dict[Any, Any]
         if "factor" in classes:
             meant = dict(enumerate(self._texts(attributes["levels"]), 1))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from regfrt.spec.derivations import Derivation
-from regfrt.spec.document import Fault
+from regfrt.spec.document import Fault, Place
 from regfrt.spec.filters import Condition, named_values
 from regfrt.spec.model import Spec
 from regfrt.spec.randomization import Sequential
