@@ -21,6 +21,10 @@ def init(
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="With --from: the sheet of a workbook.")
     ] = None,
+    data_frame: Annotated[
+        str | None,
+        typer.Option("--object", metavar="NAME", help="With --from: the data frame in an R file."),
+    ] = None,
 ) -> None:
     """Write a commented spec to start from."""
     from regfrt.audit.disk import create_file
@@ -30,12 +34,12 @@ def init(
             f"{spec} exists, and regfrt never overwrites. Name a new file: regfrt init NAME.yaml"
         )
     if data is None:
-        if sheet is not None:
-            raise RefusedError("--sheet names a sheet of the workbook given with --from.")
+        if sheet is not None or data_frame is not None:
+            raise RefusedError("--sheet and --object name a part of the file given with --from.")
         create_file(spec, (SPECS / "template.yaml").read_bytes())
         say(f"Wrote {spec}. Edit it, then run: regfrt check {spec}")
     else:
         from regfrt.starters.drafting import MARK, draft_spec
 
-        create_file(spec, draft_spec(data, spec.parent, sheet).encode("utf-8"))
+        create_file(spec, draft_spec(data, spec.parent, sheet, data_frame).encode("utf-8"))
         say(f"Wrote {spec}. Settle each line marked {MARK}, then run: regfrt check {spec}")

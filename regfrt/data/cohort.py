@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from regfrt.data.cells import as_text, holds, is_missing, level_codes
+from regfrt.data.cells import as_text, distinct, holds, is_missing, level_codes
 from regfrt.data.exclusions import apply_rules, undecided
 from regfrt.data.prepared import FOLLOW_UP
-from regfrt.data.roles import event_of, outcome_columns
+from regfrt.data.roles import event_of, outcome_columns, takes_any_other
 from regfrt.data.survival import cell_codes, cell_rows, endpoint_column, merge_near_ties
-from regfrt.data.wording import SHOWN, first_few, quoted
+from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
@@ -128,6 +128,10 @@ def derive_outcomes(cohort: Cohort, name: str) -> Outcomes:
         if observed.any() and not events.any():
             marks = listed(event.events, "or")
             cohort.note(f"no subject has the event of {name}, {event.column} = {marks}")
+        if takes_any_other(endpoint) and (
+            rest := distinct(table[event.column][observed & ~events])[0]
+        ):
+            cohort.note(f"{name} takes {quoted_list(sorted(rest), 12)} as no event")
     follow_up = None
     if isinstance(endpoint, TimeToEvent):
         follow_up = _follow_up(cohort, name, endpoint, observed).assign(event=events)[FOLLOW_UP]

@@ -20,7 +20,7 @@ from regfrt.data.inputs import External, Inputs, frames_by_source
 from regfrt.data.numbers import as_typed
 from regfrt.data.prepared import ReadingLog, Tidy
 from regfrt.data.records import Records
-from regfrt.data.roles import column_roles, event_of, follows_adam
+from regfrt.data.roles import column_roles, event_of, follows_adam, takes_any_other
 from regfrt.data.schema import check_table
 from regfrt.data.sources import SourceReader, source_key
 from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
@@ -134,7 +134,7 @@ def _compare_event_codes(
     """
     for name, endpoint in spec.endpoints.items():
         event = event_of(endpoint)
-        if event is None or event.censored or follows_adam(endpoint):
+        if event is None or event.censored or follows_adam(endpoint) or takes_any_other(endpoint):
             continue
         others = _other_codes(spec, tables, event)
         codes, timed = set(map(fold, others.values())), isinstance(endpoint, TimeToEvent)

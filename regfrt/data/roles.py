@@ -47,6 +47,13 @@ def follows_adam(endpoint: Endpoint) -> bool:
     return isinstance(endpoint, TimeToEvent) and list(map(fold, endpoint.event.events)) == ["0"]
 
 
+def takes_any_other(endpoint: Endpoint) -> bool:
+    """Whether the spec picks its events from a scale, such as CR and PR, and the rest are none."""
+    return (
+        isinstance(endpoint, BinaryEndpoint) and len(endpoint.events) > 1 and not endpoint.no_event
+    )
+
+
 def measured_column(endpoint: Endpoint) -> str:
     """The column that gives an endpoint its label and unit."""
     return endpoint.time if isinstance(endpoint, TimeToEvent) else endpoint.column

@@ -20,12 +20,20 @@ from regfrt.data.exclusions import apply_rules, impossible_rules
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import cell_text
 from regfrt.data.numbers import NOT_AVAILABLE
-from regfrt.data.roles import column_roles, event_of, follows_adam, outcome_columns, plain_strata
+from regfrt.data.roles import (
+    column_roles,
+    event_of,
+    follows_adam,
+    outcome_columns,
+    plain_strata,
+    takes_any_other,
+)
 from regfrt.data.wording import SHOWN, quoted, quoted_list
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold, spell
 from regfrt.spec.variables import (
+    BinaryEndpoint,
     CategoricalCovariate,
     ContinuousEndpoint,
     Endpoint,
@@ -172,7 +180,7 @@ def _endpoint_rules(spec: Spec) -> Iterator[Rule]:
             advice = "Correct it, or leave the subject out with `{source}.exclude`."
             for column in filter(None, [endpoint.time, endpoint.entry]):
                 yield Rule(column, _beyond(0, -1), "a negative time", advice)
-        if event := event_of(endpoint):
+        if (event := event_of(endpoint)) and not takes_any_other(endpoint):
             yield _event_rule(event, follows_adam(endpoint), _other_codes_advice(endpoint, key))
         if endpoint.missing == "refuse":
             advice = f"Fill it in, or set `{key}.missing` to `complete_cases` or to a `value`."
@@ -181,7 +189,9 @@ def _endpoint_rules(spec: Spec) -> Iterator[Rule]:
 
 
 def _other_codes_advice(endpoint: Endpoint, key: str) -> str:
-    if not endpoint.traits.timed:
+    if isinstance(endpoint, BinaryEndpoint):
+        if spell(endpoint.events[0]).startswith(("<", ">")):
+            return "For a cut-off, make a `flag` under `data.derive`. Else correct it"
         return f"List the events in `{key}.event` and all other values in `{key}.no_event`"
     kind = "" if endpoint.traits.competing else " with `type: cumulative_incidence`"
     return (

@@ -26,7 +26,8 @@ _MOST_COVARIATES = 10
 _SUBJECT = ["usubjid", "subjid", "subject", "subject_id", "patid", "patient", "patient_id", "id"]
 _ARM = ["trt01p", "trtp", "arm", "treatment", "treat", "trt", "trt01a", "trta", "group"]
 _TIME = ["aval", "time", "survtime", "days", "months", "years"]
-_EVENT = ["cnsr", "event", "status", "died", "death", "survcens"]
+_EVENT = ["cnsr", "event", "status", "died", "death", "dead", "survcens"]
+_TIMED = ["hazard_ratio", "rmst", "survival_probability", "cumulative_incidence"]
 _OUTCOME = ["aval", "outcome", "y", "response", "chg"]
 _RECORD = ["paramcd", "avisit", "anl01fl", "cohort", "source"]
 _BASELINE = ["age", "sex", "race", "base"]
@@ -40,15 +41,22 @@ _SOUNDS_LIKE_OUTCOME = re.compile(
     r"|outcome|change|chg|aval|follow|post|final|late_|dropout|discon|withdr|offtrt|complet"
     r"|(?<![a-z])(os|pfs|dfs|rfs|efs|bor|y[0-9]*)(?![a-z])|(week|wk|month|visit|day)_?[1-9]"
 )
+_SOUNDS_LIKE_ARM = re.compile(r"(trt([0-9]{2})?[pa]n?|(act)?arm(cd|n|s)?|treat(ment)?|trt)$")
 _CONTROL = re.compile(r"(placebo|control|standard|usual|sham)\b.*|0|c|soc|pbo")
 
 
-def draft_spec(path: Path, folder: Path, sheet: str | None = None) -> str:
+def draft_spec(
+    path: Path, folder: Path, sheet: str | None = None, data_frame: str | None = None
+) -> str:
     """The YAML text of a spec, to be saved in `folder`, for the trial's data at `path`."""
-    table = read_file(path, FileOptions(sheet=sheet))
+    options = FileOptions(sheet=sheet, object=data_frame)
+    table = read_file(path, options)
     columns = _Columns(table.frame, {name: label.text for name, label in table.labels.items()})
-    data = list(_data(columns, _relative(path, folder), sheet))
-    endpoint = list(_endpoint(columns))
+    data = list(_data(columns, _relative(path, folder), options, table.row_names))
+    # ADaM's time-to-event data set is nearly always analysed by the log-rank test.
+    hazard = bool(columns.find(["cnsr"]) and columns.find(_TIME))
+    endpoint = list(_endpoint(columns, hazard))
+    side, other = ("less", "a hazard ratio below 1") if hazard else ("greater", "a higher outcome")
     lines = [
         f"# Drafted from the columns of {_one_line(path.name)}. Settle each line marked {MARK}.",
         "spec_version: 1",
@@ -56,12 +64,23 @@ def draft_spec(path: Path, folder: Path, sheet: str | None = None) -> str:
         "seed: 1",
         *("", *data, "", *_covariates(columns), "", *endpoint, ""),
         _decide("randomization: {design: complete}", "the design that the trial really used"),
-        "inference: {alpha: 0.05, alternative: two_sided, draws: 10000}",
+        "inference:",
+        "  alpha: 0.025",
+        _decide(f"  alternative: {side}", f"is {other} better? Else swap greater and less"),
+        "  draws: 10000",
         "",
         "analyses:",
-        "  - {id: no-borrowing, role: primary, borrowing: none}",
-        _decide("  # - {id: selective, borrowing: conformal}", "with external controls"),
+        "  - id: main",
+        "    role: primary",
+        _decide("    borrowing: none", "with external controls, we recommend `prognostic`"),
+        "    estimator: ancova",
     ]
+    if hazard:
+        lines.append("  - {id: log-rank, borrowing: none, estimator: log_rank}")
+    else:
+        lines.append(
+            _decide("  # - {id: selective, borrowing: conformal}", "with external controls")
+        )
     return "\n".join(lines) + "\n"
 
 
@@ -97,14 +116,20 @@ class _Columns:
         return sorted(values) if len(values) <= _MOST_LEVELS else []
 
 
-def _data(columns: _Columns, file: str, sheet: str | None) -> Iterator[str]:
+def _data(columns: _Columns, file: str, options: FileOptions, row_names: bool) -> Iterator[str]:
     yield "data:"
-    yield _decide(f"  subject: {_yaml(columns.take(_SUBJECT))}", "the column of identifiers")
+    if subject := columns.take(_SUBJECT):
+        yield _decide(f"  subject: {_yaml(subject)}", "the column of identifiers")
+    else:
+        value, meaning = (
+            ('""', "the unnamed first column") if row_names else ("null", "row numbers")
+        )
+        yield _decide(f"  subject: {value}", f"{meaning}, or name the column of identifiers")
     yield from _arm(columns)
     yield "  trial:"
     yield f"    file: {_yaml(file)}"
-    if sheet is not None:
-        yield f"    sheet: {_yaml(sheet)}"
+    for key, value in options.model_dump(exclude_none=True).items():
+        yield f"    {key}: {_yaml(value)}"
     records = {
         column: columns.levels(column) for name in _RECORD if (column := columns.take([name]))
     }
@@ -119,6 +144,7 @@ def _data(columns: _Columns, file: str, sheet: str | None) -> Iterator[str]:
 def _arm(columns: _Columns) -> Iterator[str]:
     column = columns.take(_ARM)
     levels = columns.levels(column)
+    columns.free = [one for one in columns.free if not _SOUNDS_LIKE_ARM.match(fold_text(one))]
     controls = [level for level in levels if _CONTROL.fullmatch(fold_text(spell(level)))]
     control = controls[0] if len(controls) == 1 else None
     others = [level for level in levels if level != control]
@@ -132,25 +158,30 @@ def _arm(columns: _Columns) -> Iterator[str]:
         yield _decide("    other: []", "the arms that are not compared")
 
 
-def _endpoint(columns: _Columns) -> Iterator[str]:
+def _endpoint(columns: _Columns, hazard: bool) -> Iterator[str]:
     yield "endpoints:"
     yield "  main:"
     if columns.find(_TIME) and columns.find(_EVENT):
         time, event = columns.take(_TIME), columns.take(_EVENT)
         columns.time = time
-        adam = fold_text(str(event)) == "cnsr"
-        yield _decide("    type: rmst", "or survival_probability")
+        kind, *others = _TIMED if hazard else [*_TIMED[1:], _TIMED[0]]
+        yield _decide(f"    type: {kind}", f"or {', '.join(others)}")
         yield _decide(f"    time: {_yaml(time)}", "the column of follow-up times")
         yield "    event:"
         yield f"      column: {_yaml(event)}"
-        yield _decide(f"      value: {0 if adam else ''}", "the value that marks the event")
-        yield _decide("    horizon:", "the restriction time, in the unit of `time`")
+        yield _decide(f"      value: {0 if hazard else ''}", "the value that marks the event")
+        if not hazard and len(levels := columns.levels(event)) > 2:
+            yield _decide(
+                "      # competing: []", f"does any of {_list(levels)} prevent the event?"
+            )
+        horizon = "    # horizon:" if hazard else "    horizon:"
+        yield _decide(horizon, "in the unit of `time`; a hazard ratio has none")
         yield from _further_times(columns)
         return
     column = columns.take(_OUTCOME)
     binary = len(levels := columns.levels(column)) == 2
     kind = "binary" if binary else "continuous"
-    yield _decide(f"    type: {kind}", "continuous, binary, rmst or survival_probability")
+    yield _decide(f"    type: {kind}", f"continuous, binary, {', '.join(_TIMED)}")
     yield _decide(f"    column: {_yaml(column)}", "the column of the outcome")
     if binary:
         yield _decide("    event:", f"which of {_list(levels)} marks the event")

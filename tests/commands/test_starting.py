@@ -128,3 +128,24 @@ def test_a_second_outcome_is_not_drafted_as_a_covariate(here):
         text.replace("value:   ", "value: 1").replace("horizon:  ", "horizon: 5")
     )
     assert list(load_spec("spec.yaml").covariates) == ["age"]
+
+
+def test_an_adtte_file_is_drafted_as_a_hazard_ratio(here, shared):
+    assert regfrt("init", "--from", shared / "data/adam/adtte.xpt").exit_code == 0
+    text = Path("spec.yaml").read_text()
+    assert "TRTA" not in text
+    text = text.replace("treated: ", "treated: Xanomeline High Dose")
+    Path("spec.yaml").write_text(text.replace("other: []", "other: [Xanomeline Low Dose]"))
+    spec = load_spec("spec.yaml")
+    assert (spec.endpoints["main"].type, spec.inference.alternative) == ("hazard_ratio", "less")
+    assert list(spec.covariates) == ["AGE", "RACE", "SEX"]
+    assert prepare(spec, Path()).follow_up["main"]["event"].sum() == 61 + 29
+
+
+@pytest.mark.parametrize(("first", "subject"), [("", ""), ("visits", None)])
+def test_a_file_without_identifiers_is_drafted_with_row_names_or_numbers(here, first, subject):
+    Path("t.csv").write_text(f"{first},arm,y\n1,Placebo,1\n2,Active,2\n3,Placebo,4\n")
+    assert regfrt("init", "--from", "t.csv").exit_code == 0
+    spec = load_spec("spec.yaml")
+    assert spec.data.identifiers == subject
+    assert prepare(spec, Path()).subjects["subject"].tolist() == ["1", "2", "3"]

@@ -50,6 +50,11 @@ def test_several_values_may_mark_the_event():
     binary = {"type": "binary", "column": "died", "event": [1, 2]}
     assert prepared(either, competing()).follow_up["end"]["event"].sum() == 20
     assert prepared(binary, competing()).subjects["end"].sum() == 20
+    scale = trial().assign(died=["CR", "PR", "SD", "PD", "PD"] * 6)
+    data = prepared(binary | {"event": ["CR", "PR"]}, scale)
+    assert data.subjects["end"].sum() == 12
+    assert "takes 'PD', 'SD' as no event" in notes(data)
+    assert "'PD'" in refusal(prepared, binary | {"event": ["CR", "PR"], "no_event": ["SD"]}, scale)
 
 
 @pytest.mark.parametrize("stratum", ["stage", "site"])

@@ -2,8 +2,9 @@
 
     python validation/benchmarks/registry.py [--rows 100000 1000000] [--format csv]
 
-The spec uses every column. Each size is prepared in a process of its own, which does nothing else.
-Peak memory is read from the system, on Linux and macOS.
+The spec uses every column, filters the registry by a range and derives a difference. Each size is
+prepared in a process of its own, which does nothing else. Peak memory is read from the system, on
+Linux and macOS.
 """
 
 import argparse
@@ -27,6 +28,7 @@ TRIAL_SIZE = 500
 NUMERIC = [f"x{number}" for number in range(36)]
 CATEGORICAL = [f"c{number}" for number in range(10)]
 LEVELS = ["low", "middle", "high"]
+ELIGIBLE = {"x4": {"min": 20, "below": 80}}
 BLOCK = 50_000
 
 
@@ -56,6 +58,7 @@ def write(path: Path, rows: int, in_trial: bool) -> None:
 def plan(registry: str) -> dict[str, Any]:
     covariates = {name: {"type": "numeric", "min": -50, "missing": "median"} for name in NUMERIC}
     covariates |= {name: {"type": "categorical", "levels": LEVELS} for name in CATEGORICAL}
+    covariates["x2"]["column"] = "x2_less_x3"
     endpoint = {"type": "rmst", "time": "time", "event": {"column": "died", "value": 1}}
     return {
         "spec_version": 1,
@@ -64,7 +67,8 @@ def plan(registry: str) -> dict[str, Any]:
             "subject": "id",
             "arm": {"column": "arm", "treated": 1, "control": 0},
             "trial": {"file": "trial.csv"},
-            "external": [{"name": "registry", "file": registry}],
+            "external": [{"name": "registry", "file": registry, "where": ELIGIBLE}],
+            "derive": {"x2_less_x3": {"difference": ["x2", "x3"]}},
         },
         "covariates": covariates,
         "endpoints": {"survival": {**endpoint, "horizon": 3, "censoring_strata": ["c0", "c1"]}},
