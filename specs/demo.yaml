@@ -1,10 +1,10 @@
 # The study of `regfrt demo`, which simulates its data and saves this file beside them as study.yaml.
 spec_version: 1
-study: {id: DEMO-01, title: A simulated survival trial with external controls, simulated: true}
+study: {id: DEMO-01, title: Demoximab in stage II or III disease (a simulated trial), simulated: true}
 seed: 1
 
 estimand:
-  treatment: The new drug against standard care.
+  treatment: Demoximab against standard care.
   population: Adults with stage II or III disease, as enrolled in the trial.
   variable: Time to death from any cause, restricted to 24 months.
   intercurrent_events: Treatment policy; survival counts whatever treatment was stopped or started.
@@ -12,14 +12,14 @@ estimand:
 
 data:
   subject: id
-  arm: {column: arm, treated: Drug, control: Standard care}
+  arm: {column: arm, treated: Demoximab, control: Standard care}
   trial: {file: trial.csv, description: A simulated trial randomized 2 to 1.}
   external:
     - name: registry
       file: registry.csv
       description: A simulated registry of patients on standard care.
       comparability: >-
-        Older than the trial's subjects. About half are frail in a way that no covariate
+        Older than the trial's subjects. About three in ten are frail in a way that no covariate
         records, and die much sooner.
     - name: earlier-trial
       file: earlier-trial.csv
@@ -28,8 +28,11 @@ data:
 
 covariates:
   age: {type: numeric, label: Age, unit: years, min: 18, max: 110}
-  sex: {type: categorical, label: Sex, levels: [F, M]}
+  sex: {type: categorical, label: Sex, levels: [Female, Male]}
   stage: {type: categorical, label: Stage, levels: [II, III]}
+  ecog: {type: categorical, label: Performance status, levels: [Fully active, Restricted]}
+  ldh: {type: numeric, label: Lactate dehydrogenase, unit: U/L, min: 0}
+  albumin: {type: numeric, label: Albumin, unit: g/L, min: 0}
 
 endpoints:
   survival:
@@ -42,14 +45,14 @@ endpoints:
 
 matching: {ratio: 1, exact: [stage], common_range: [age]}
 randomization: {design: complete}
-inference: {alpha: 0.05, alternative: two_sided, draws: 1000}
+inference: {alpha: 0.025, alternative: greater, draws: 1000}
 
 analyses:
   - {id: unadjusted, borrowing: none, estimator: difference_in_means}
-  - {id: no-borrowing, borrowing: none}
-  - {id: full-borrowing, borrowing: full}
+  - {id: adjusted, borrowing: none, estimator: ancova}
+  - {id: prognostic, role: primary, borrowing: prognostic}
   - id: selective
-    role: primary
     borrowing: conformal
     conformal: {method: cv+, score: quantile}
     threshold: adaptive
+  - {id: full-borrowing, borrowing: full}

@@ -25,7 +25,7 @@ def write_study(folder: Path) -> None:
     """Write the data, the spec and the examples that read these data."""
     tables = {
         "trial": _trial(),
-        "registry": _subjects("R", 400, mean_age=66, frail_share=0.5),
+        "registry": _subjects("R", 400, mean_age=66, frail_share=0.3),
         "earlier-trial": _subjects("E", 80).drop(columns="frail"),
     }
     for name, table in tables.items():
@@ -40,7 +40,7 @@ def write_study(folder: Path) -> None:
 def _trial() -> pd.DataFrame:
     treated = np.argsort(_uniforms("T", "arm", _TRIAL_SIZE)) < _TREATED
     table = _subjects("T", _TRIAL_SIZE, treated=treated.astype(float)).drop(columns="frail")
-    table.insert(1, "arm", np.where(treated, "Drug", "Standard care"))
+    table.insert(1, "arm", np.where(treated, "Demoximab", "Standard care"))
     table.insert(2, "cohort", np.where(table.index < _PILOT_SIZE, "pilot", "main"))
     return table
 
@@ -63,8 +63,14 @@ def _subjects(
     male, advanced = uniform("sex") < 0.55, uniform("stage") < 0.4
     frail = uniform("frail") < frail_share
     prognosis = 0.03 * (age - 61) + 0.1 * male + 0.5 * advanced
+    restricted = uniform("ecog") < 0.45
+    ldh = np.round(220 * np.exp(0.45 * normal("ldh")))
+    albumin = np.round(40 + 4.5 * normal("albumin"))
+    # The laboratory values act along curves, which a registry can teach and a small trial cannot.
+    markers = 0.5 * restricted + 1.5 * np.log(np.maximum(ldh / 220, 1))
+    markers += 0.15 * np.maximum(40 - albumin, 0) - 0.75
     # Weibull times of shape 2, with a hazard ratio of 0.55 for the drug and 50 for the frail.
-    hazard_ratio = np.exp(prognosis) * 0.55**treated * 50.0**frail
+    hazard_ratio = np.exp(prognosis + markers) * 0.55**treated * 50.0**frail
     death = 22 * np.sqrt(-np.log(uniform("death")) / hazard_ratio)
     censoring = np.minimum(-120 * np.log(uniform("dropout")), _FOLLOW_UP_MONTHS)
     score = 4 * treated - 6 * prognosis - 20 * frail + 7 * normal("score")
@@ -74,8 +80,11 @@ def _subjects(
         {
             "id": [f"{prefix}{number:03}" for number in range(1, size + 1)],
             "age": age.astype(int),
-            "sex": np.where(male, "M", "F"),
+            "sex": np.where(male, "Male", "Female"),
             "stage": np.where(advanced, "III", "II"),
+            "ecog": np.where(restricted, "Restricted", "Fully active"),
+            "ldh": ldh.astype(int),
+            "albumin": albumin.astype(int),
             "months": np.ceil(100 * np.minimum(death, censoring)) / 100,
             "died": (death <= censoring).astype(int),
             "score": np.round(score, 1),

@@ -67,7 +67,8 @@ def test_the_demo_never_overwrites(tmp_path):
 
 def test_init_writes_a_valid_spec_once(here):
     assert regfrt("init").exit_code == 0
-    assert load_spec("spec.yaml").primary.borrowing == "conformal"
+    spec = load_spec("spec.yaml")
+    assert (spec.primary.borrowing, spec.inference.alpha) == ("prognostic", 0.025)
     Path("spec.yaml").write_text("mine")
     assert regfrt("init").exit_code == 2
     assert Path("spec.yaml").read_text() == "mine"
