@@ -1,32 +1,30 @@
 """The readers: from a file's bytes, or a data frame, to the cells of the wanted columns."""
 
+from importlib import import_module
 from typing import TypeAlias
 
 import numpy as np
 
-from regfrt.data.formats.columnar import Frame, read_frame, read_parquet
-from regfrt.data.formats.dataset_json import read_dataset_json
-from regfrt.data.formats.delimited import read_delimited
+from regfrt.data.formats.columnar import Frame, read_frame
 from regfrt.data.formats.detection import find_format, unpack
-from regfrt.data.formats.r_data import read_r
-from regfrt.data.formats.statistical import read_sas7bdat, read_stata, read_xpt
 from regfrt.data.formats.table import Request, Table
-from regfrt.data.formats.workbook import read_workbook
+from regfrt.spec.sources import Format
 from regfrt.support.text import counted
 
 __all__ = ["Content", "Frame", "read_table"]
 
 Content: TypeAlias = bytes | Frame
 
-_READERS = {
-    "csv": read_delimited,
-    "xlsx": read_workbook,
-    "xpt": read_xpt,
-    "sas7bdat": read_sas7bdat,
-    "dataset_json": read_dataset_json,
-    "parquet": read_parquet,
-    "stata": read_stata,
-    "r": read_r,
+# Imported on use, so that a reviewer needs no library for a format that the study does not have.
+_READERS: dict[Format, tuple[str, str]] = {
+    "csv": ("delimited", "read_delimited"),
+    "xlsx": ("workbook", "read_workbook"),
+    "xpt": ("statistical", "read_xpt"),
+    "sas7bdat": ("statistical", "read_sas7bdat"),
+    "dataset_json": ("dataset_json", "read_dataset_json"),
+    "parquet": ("columnar", "read_parquet"),
+    "stata": ("statistical", "read_stata"),
+    "r": ("r_data", "read_r"),
 }
 
 
@@ -34,7 +32,8 @@ def read_table(content: Content, request: Request) -> Table:
     """The wanted columns, without the rows in which all of them are blank."""
     if isinstance(content, bytes):
         content = unpack(content, request)
-        table = _READERS[find_format(content, request)](content, request)
+        module, reader = _READERS[find_format(content, request)]
+        table: Table = getattr(import_module(f"{__name__}.{module}"), reader)(content, request)
     else:
         table = read_frame(content, request)
     if not table.columns:
