@@ -22,6 +22,8 @@ from regfrt.spec.sources import Data, DataFile, Join, Source
 from regfrt.support.arrays import Flags, Floats, Positions
 from regfrt.support.text import counted
 
+_CDISC_SUBJECT = "USUBJID"
+
 
 @dataclass
 class Records:
@@ -59,6 +61,13 @@ class FileReader:
                 replace(self.request, notes=[]),
             )
         rows_left, sifting = self._sift(table, subject, roles)
+        if self.data.identifiers is None and (named := table.columns.get(_CDISC_SUBJECT)):
+            codes = named.distinct()[1]
+            if len(np.unique(codes)) < len(codes):
+                raise self.request.refusal(
+                    f"{_CDISC_SUBJECT} repeats, so its rows are not subjects. Name it in "
+                    "`data.subject`, in place of row numbers."
+                )
         subjects = self._sort_by_subject(table, subject, among, roles)
         roles = {name: role for name, role in roles.items() if self.stored(name) in table.columns}
         records = Records(subjects, table.rows, rows_left, {}, {}, {}, sifting)
@@ -110,7 +119,9 @@ class FileReader:
         wanted = {*required, *map(self.stored, roles)}
         wanted |= {other for name in wanted for other in companions(name)}
         numbered = self.data.identifiers is None
-        self.request = replace(self.request, wanted=wanted - {subject} if numbered else wanted)
+        self.request = replace(
+            self.request, wanted=wanted - {subject} | {_CDISC_SUBJECT} if numbered else wanted
+        )
         table = read_table(self.content, self.request)
         if not table.columns:  # The wrong file or header: one fault says it all.
             raise DataError(self._no_column(list(required)[numbered], table))

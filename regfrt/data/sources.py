@@ -117,7 +117,8 @@ class SourceReader:
     def _check_keys(self, roles: dict[str, Role]) -> None:
         """A misspelt name here would silently leave a column as it is."""
         numeric = [name for name, role in roles.items() if role.numeric]
-        judged = [name for name, one in self.source.where.items() if isinstance(one, Condition)]
+        entries = [one for file in [self.source, *self.source.join] for one in file.where.items()]
+        judged = [name for name, one in entries if isinstance(one, Condition)]
         for option, names, allowed, kind in [
             ("recode", set(self.source.recode), [*roles, *judged], "column"),
             ("rescale", set(self.source.rescale), numeric, "numeric column"),

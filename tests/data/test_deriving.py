@@ -339,3 +339,10 @@ def test_subjects_without_a_column_of_identifiers(subject, rename):
 def test_row_numbers_cannot_join_files():
     source = {"join": [{"file": "j.csv", "columns": ["y"]}]}
     assert "row numbers cannot join" in spec_fault(source, {"subject": None})
+
+
+def test_row_numbers_do_not_hide_several_records_for_a_subject():
+    mapping = plan()
+    mapping["data"]["subject"] = None
+    records = trial().assign(USUBJID=np.arange(30) // 2)
+    assert "USUBJID repeats" in refusal(prepare, load_spec(mapping), trial=records)
