@@ -58,7 +58,7 @@ def write(path: Path, rows: int, in_trial: bool) -> None:
 def plan(registry: str) -> dict[str, Any]:
     covariates = {name: {"type": "numeric", "min": -50, "missing": "median"} for name in NUMERIC}
     covariates |= {name: {"type": "categorical", "levels": LEVELS} for name in CATEGORICAL}
-    covariates["x2"]["column"] = "x2_less_x3"
+    covariates["x2"] = {"type": "numeric", "column": "x2_less_x3"}
     endpoint = {"type": "rmst", "time": "time", "event": {"column": "died", "value": 1}}
     return {
         "spec_version": 1,
