@@ -7,7 +7,7 @@ study: {id: EXAMPLE, title: Adaptive lasso borrowing, simulated: true}
 
 data:
   subject: id
-  arm: {column: arm, treated: Drug, control: Standard care}
+  arm: {column: arm, treated: Demoximab, control: Standard care}
   trial: {file: ../trial.csv}
   external:
     - {name: registry, file: ../registry.csv}

@@ -8,7 +8,7 @@ study: {id: EXAMPLE, title: Full enumeration, simulated: true}
 
 data:
   subject: id
-  arm: {column: arm, treated: Drug, control: Standard care}
+  arm: {column: arm, treated: Demoximab, control: Standard care}
   trial: {file: ../trial.csv, where: {cohort: pilot}}
   external:
     - {name: earlier-trial, file: ../earlier-trial.csv}
