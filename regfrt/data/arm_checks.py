@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from regfrt.data.cells import as_text, level_codes
+from regfrt.data.cells import level_codes
 from regfrt.data.conversion import Converter
 from regfrt.data.exclusions import Exclusions
 from regfrt.data.faults import Faults, Origin
@@ -53,11 +53,11 @@ class Arms:
         """
         if self.treated.all() or not self.treated.any():
             return 1.0
-        codes, distinct = pd.factorize(values, sort=True, use_na_sentinel=False)
+        codes, distinct = pd.factorize(values.to_numpy(), use_na_sentinel=False)
         counts = np.array(
             [np.bincount(codes[arm], minlength=len(distinct)) for arm in self._both()]
         )
-        if self._spells_the_arms(values):
+        if len(distinct) <= _MOST_CODES and self._spells_the_arms(values):
             return 0.0
         sizes = counts.sum(axis=1)
         guess = counts[0] * sizes[1] > counts[1] * sizes[0]
@@ -147,7 +147,7 @@ def _copy_chances(spec: Spec, trial: pd.DataFrame) -> Iterator[tuple[str, str, f
     arms = Arms(spec, codes[codes >= 0] == 1, _units(spec, compared))
     for use, column in baseline_columns(spec):
         if column != spec.data.subject:
-            yield use, column, arms.copy_chance(pd.Series(as_text(compared[column])))
+            yield use, column, arms.copy_chance(compared[column])
     # An outcome's input may tell the arm by a cut-off, if the treatment is good enough.
     for name, derivation in spec.data.derivations(TRIAL).items():
         for column in derivation.inputs() if name in trial else []:
@@ -155,7 +155,7 @@ def _copy_chances(spec: Spec, trial: pd.DataFrame) -> Iterator[tuple[str, str, f
                 yield (
                     f"derive.{name}",
                     column,
-                    arms.copy_chance(pd.Series(as_text(compared[column]))),
+                    arms.copy_chance(compared[column]),
                 )
 
 
