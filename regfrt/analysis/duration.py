@@ -33,6 +33,9 @@ def announce_duration(trial: Trial, *, extras: bool) -> None:
 
 
 def _seconds(trial: Trial, analysis: Analysis, extras: bool) -> float:
+    analysis = analysis.trial_only() if analysis.assumes else analysis
+    if trial.spec.basis_of(analysis).test != "randomization":
+        return 0
     experiment = trial.experiment(analysis)
     tests = 1
     if extras:

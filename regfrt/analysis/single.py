@@ -57,7 +57,7 @@ def analyze_one(
         *shared,
         *assumptions.blind_cautions(spec, subjects, analysis),
         *assumptions.cautions_by_arm(spec, subjects, analysis, fields["survival"]),
-        *cautions.about_the_estimate(trial, trial.experiment(analysis), main.fit, trial_only),
+        *cautions.about_the_estimate(trial, labelled.experiment(analysis), main.fit, trial_only),
     ]
     if withheld:
         reason = spec.basis_of(analysis, ["conclusion_withheld"]).reason

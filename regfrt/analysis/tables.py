@@ -1,5 +1,7 @@
 """The tables stored beside `results.json`: assignments, draws and selection logs."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -31,10 +33,12 @@ def draws_table(
     adaptive = analysis.threshold == "adaptive"
     thresholds = np.array(GRID if adaptive else [analysis.threshold], dtype=float)
     names = {bits: " ".join(fallback_names(bits)) for bits in set(draws.fallbacks.tolist())}
-    estimates = draws.estimates[rows, draws.chosen].tolist()
+    estimates = draws.estimates[rows, draws.chosen]
+    if analysis.is_ratio:  # As `Analysis.reported` does, but without a call for each draw.
+        estimates = np.array(list(map(math.exp, np.minimum(estimates, 700).tolist())))
     columns = {
         "draw": rows,
-        "estimate": [analysis.reported(estimate) for estimate in estimates],
+        "estimate": estimates,
         "threshold": thresholds[draws.chosen],
         "borrowed": draws.borrowed[rows, draws.chosen],
         "probability": 1 / len(rows) if probabilities is None else probabilities,

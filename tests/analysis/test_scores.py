@@ -96,6 +96,7 @@ def test_stored_scores_take_the_place_of_learning(curved, analyze):
 
 @pytest.mark.parametrize("method", [{"borrowing": "full"}, ANCOVA, PROGNOSTIC])
 def test_an_analysis_with_its_own_covariates_is_that_of_a_spec_with_them(curved, analyze, method):
+    curved[0]["y"] += 3 * (curved[0]["sex"] == "M")
     chosen = analyze(*curved, method, {**method, "covariates": ["age"]})
     only = analyze(*curved, method, covariates={"age": COVARIATES["age"]}).primary
     assert (chosen["a1"].estimate, chosen["a1"].p_exact) == (only.estimate, only.p_exact)

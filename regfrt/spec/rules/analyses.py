@@ -19,10 +19,9 @@ def plan_faults(spec: Spec) -> Iterator[Fault]:
     yield from _primary_faults(spec.analyses)
     yield from _multiplicity_faults(spec)
     for index, analysis in enumerate(spec.analyses):
-        faults = list(_reference_faults(spec, analysis))
-        if analysis.endpoint in spec.endpoints:
-            faults += method_faults(analysis, spec.endpoint_of(analysis))
-        for fault in faults:
+        known = analysis.endpoint in spec.endpoints
+        faults = list(method_faults(analysis, spec.endpoint_of(analysis))) if known else []
+        for fault in [*faults, *_reference_faults(spec, analysis)]:
             yield Fault(("analyses", index, *fault.place), fault.message)
 
 
