@@ -1,7 +1,8 @@
 {% macro description(text) %}<Description><TranslatedText xml:lang="en">{{ text }}</TranslatedText></Description>{% endmacro %}
 {% macro leaf(id, href, title) %}<def:leaf ID="LF.{{ id }}" xlink:href="{{ href }}"><def:title>{{ title }}</def:title></def:leaf>{% endmacro %}
-{% set reports = "../" * (layout.datasets.count("/") + 1) ~ layout.reports %}
+{% set reports = "../" * layout.datasets.count("/") ~ layout.reports.removeprefix("m5/") %}
 <?xml version="1.0" encoding="UTF-8"?>
+<?xml-stylesheet type="text/xsl" href="{{ stylesheet }}"?>
 <ODM xmlns="http://www.cdisc.org/ns/odm/v1.3"
      xmlns:def="http://www.cdisc.org/ns/def/v2.1"
      xmlns:arm="http://www.cdisc.org/ns/arm/v1.0"
@@ -19,6 +20,8 @@
                    Description="Made from the spec with SHA-256 {{ spec_sha256 }}" def:DefineVersion="2.1.0">
     <def:Standards>
       <def:Standard OID="STD.ADAMIG" Name="ADaMIG" Type="IG" Version="1.3" Status="Final" def:CommentOID="COM.STANDARD"/>
+      <def:Standard OID="STD.CT.SDTM" Name="CDISC/NCI" Type="CT" PublishingSet="SDTM" Version="2024-03-29" Status="Final"/>
+      <def:Standard OID="STD.CT.DEFINE" Name="CDISC/NCI" Type="CT" PublishingSet="DEFINE-XML" Version="2024-03-29" Status="Final"/>
     </def:Standards>
     <def:SupplementalDoc><def:DocumentRef leafID="LF.GUIDE"/></def:SupplementalDoc>
 {% for result in results %}
@@ -34,10 +37,10 @@
 {% for dataset, items in datasets %}
     <ItemGroupDef OID="IG.{{ dataset.name }}" Name="{{ dataset.name }}" SASDatasetName="{{ dataset.name }}"
                   Repeating="No" IsReferenceData="No" Purpose="Analysis" def:Structure="{{ dataset.structure }}"
-                  def:StandardOID="STD.ADAMIG" def:ArchiveLocationID="LF.{{ dataset.name }}">
+                  def:IsNonStandard="Yes" def:ArchiveLocationID="LF.{{ dataset.name }}">
       {{ description(short_label(dataset.label)) }}
 {% for item in items %}
-      <ItemRef ItemOID="IT.{{ item.oid }}" OrderNumber="{{ loop.index }}" Mandatory="No"{% if item.key %} KeySequence="{{ item.key }}"{% endif %}{% if item.derivation %} MethodOID="MT.{{ item.oid }}"{% endif %}/>
+      <ItemRef ItemOID="IT.{{ item.oid }}" OrderNumber="{{ loop.index }}" {% if item.key %}Mandatory="Yes" KeySequence="{{ item.key }}"{% else %}Mandatory="No"{% endif %} MethodOID="MT.{{ item.oid }}"/>
 {% endfor %}
       <def:Class Name="ADAM OTHER"/>
       {{ leaf(dataset.name, dataset.file, dataset.file) }}
@@ -47,16 +50,17 @@
 {% for item in items %}
     <ItemDef OID="IT.{{ item.oid }}" Name="{{ item.variable.name }}" SASFieldName="{{ item.variable.name }}" DataType="{{ item.type }}" {% if item.type == "float" %}Length="17" SignificantDigits="16"{% else %}Length="{{ item.variable.length }}"{% endif %}{% if item.comment %} def:CommentOID="COM.{{ item.oid }}"{% endif %}>
       {{ description(item.variable.label) }}
-{% if item.levels %}
-      <CodeListRef CodeListOID="CL.{{ item.oid }}"/>
+{% if item.flag or item.levels %}
+      <CodeListRef CodeListOID="CL.{{ "NY" if item.flag else item.oid }}"/>
 {% endif %}
-{% if item.derivation %}
       <def:Origin Type="Derived" Source="Sponsor"/>
-{% else %}
-      <def:Origin Type="Predecessor">{{ description(item.predecessor) }}</def:Origin>
-{% endif %}
     </ItemDef>
 {% endfor %}
+    <CodeList OID="CL.NY" Name="No Yes Response" DataType="text" def:StandardOID="STD.CT.SDTM">
+      <EnumeratedItem CodedValue="N" OrderNumber="1"><Alias Context="nci:ExtCodeID" Name="C49487"/></EnumeratedItem>
+      <EnumeratedItem CodedValue="Y" OrderNumber="2"><Alias Context="nci:ExtCodeID" Name="C49488"/></EnumeratedItem>
+      <Alias Context="nci:ExtCodeID" Name="C66742"/>
+    </CodeList>
 {% for item in items if item.levels %}
     <CodeList OID="CL.{{ item.oid }}" Name="{{ item.oid }}" DataType="text" def:IsNonStandard="Yes">
 {% for level in item.levels %}
@@ -64,15 +68,15 @@
 {% endfor %}
     </CodeList>
 {% endfor %}
-{% for item in items if item.derivation %}
+{% for item in items %}
     <MethodDef OID="MT.{{ item.oid }}" Name="Derivation of {{ item.oid }}" Type="Computation">{{ description(item.derivation) }}</MethodDef>
 {% endfor %}
     <def:CommentDef OID="COM.STANDARD">
-      {{ description("The data sets are of the class ADAM OTHER and are not checked against the ADaM conformance rules. They do not replace the study's ADSL. The reviewer's guide lists their limits.") }}
+      {{ description("These data sets are not the study's ADaM, and do not replace its ADSL. They follow ADaM in their identifiers and flags only, and are not checked against its conformance rules. The reviewer's guide lists their limits.") }}
       <def:DocumentRef leafID="LF.GUIDE"/>
     </def:CommentDef>
 {% if results | map(attribute="rows") | map("length") | max > 1 %}
-    <def:CommentDef OID="COM.JOIN">{{ description("The external subjects used are those flagged in the selection log, joined by SOURCE and SUBJID. The selection is made anew in every draw.") }}</def:CommentDef>
+    <def:CommentDef OID="COM.JOIN">{{ description("The selection log flags the external subjects used, and is joined by SOURCE and USUBJID; the selection is made anew in every draw. The scores are joined to the trial's rows by USUBJID.") }}</def:CommentDef>
 {% endif %}
 {% for item in items if item.comment %}
     <def:CommentDef OID="COM.{{ item.oid }}">{{ description(item.comment) }}</def:CommentDef>
@@ -82,6 +86,7 @@
     {{ leaf("PLAN", reports ~ "/analysis-plan.pdf", "Statistical analysis plan") }}
     {{ leaf("SPEC", "../programs/spec.txt", "Frozen spec") }}
     {{ leaf("PROGRAM", "../programs/rerun.txt", "Program that reruns the analysis") }}
+    {{ leaf("CHECK", "../programs/check-r.txt", "Program that checks the results in R") }}
     <arm:AnalysisResultDisplays>
       <arm:ResultDisplay OID="RD.RESULTS" Name="Results">
         {{ description("Estimates and tests of every analysis; also in data set ADRES") }}
@@ -108,6 +113,7 @@
             <arm:Code>python rerun.txt reproduce</arm:Code>
             <def:DocumentRef leafID="LF.PROGRAM"/>
             <def:DocumentRef leafID="LF.SPEC"/>
+            <def:DocumentRef leafID="LF.CHECK"/>
           </arm:ProgrammingCode>
         </arm:AnalysisResult>
 {% endfor %}

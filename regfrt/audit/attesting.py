@@ -43,12 +43,14 @@ def sign_folder(folder: Sealed, key: SigningKey, meaning: Meaning, make_page: Pa
     statement = _statement(folder.entries, seal, record.kind, key, meaning)
     stem = f"{contents.SIGNATURES}/signature-{folder.entries[-1].sequence - seal.sequence + 1}"
     pages = {stem + suffix: content for suffix, content in make_page(folder, statement).items()}
+    if folder.seals.home and f"{stem}.pdf" in pages:
+        del pages[f"{stem}.html"]  # An eCTD takes it only as text.
     hashes = {name: sha256(content) for name, content in pages.items()}
     signed = sign(statement.model_copy(update={"pages": hashes}), key)
     ledger = Ledger(folder.entries)
     ledger.append("sign", record.spec_sha256, **signed.model_dump())
     later = [entry for entry in ledger.read() if entry.sequence > seal.sequence]
-    _store(folder.path, pages, chain.render(later))
+    _store(folder, pages, chain.render(later))
     return signed
 
 
@@ -105,18 +107,19 @@ def _statement(
     )
 
 
-def _store(folder: Path, pages: Mapping[str, bytes], ledger: bytes) -> None:
-    home = folder / contents.SIGNATURES
+def _store(sealed: Sealed, pages: Mapping[str, bytes], ledger: bytes) -> None:
+    folder, path = sealed.path, sealed.seals.path
+    home = (folder / path(contents.SIGNATURE_LEDGER)).parent
     with explained(f"Cannot write {home}"), terminating_cleanly(), ExitStack() as undo:
         home.mkdir(exist_ok=True)
         # Two signers at once choose the same name for the page, and so the slower one stops here.
         for name in sorted(pages):
             try:
-                create_file(folder / name, pages[name])
+                create_file(folder / path(name), pages[name])
             except RefusedError as error:
                 if isinstance(error.__cause__, FileExistsError):
                     raise RefusedError(f"{folder} was signed meanwhile. Sign again.") from None
                 raise
-            undo.callback((folder / name).unlink)
-        replace_file(folder / contents.SIGNATURE_LEDGER, ledger)
+            undo.callback((folder / path(name)).unlink)
+        replace_file(folder / path(contents.SIGNATURE_LEDGER), ledger)
         undo.pop_all()

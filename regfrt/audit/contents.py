@@ -1,8 +1,9 @@
 """What a sealed folder holds, be it a run, a package or a simulation. Nothing here reads a file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import PurePosixPath
 from typing import Any, Literal
 
 from regfrt.audit.formats import Sha256, Stored, sha256
@@ -23,14 +24,45 @@ RESULTS = "results.json"
 SIGNATURES = "signatures"
 SIGNATURE_LEDGER = f"{SIGNATURES}/ledger.jsonl"
 
+MODULE = "m5"
+SEAL_PREFIX = "seal-"
+PROGRAMS = "datasets/{study}/analysis/legacy/programs"
+"""Within `MODULE`: where a package keeps the files above."""
+
 Kind = Literal["run", "package", "simulation"]
 _LINE = re.compile(r"([0-9a-f]{64})  ([^\x00-\x1f]+)")
+
+
+@dataclass(frozen=True)
+class Seals:
+    """Where the files named above stand: at the top or, in a package, among its programs."""
+
+    home: str | None = None
+
+    def path(self, name: str) -> str:
+        """An eCTD takes neither JSON nor HTML, nor a folder of ours: they become flat text."""
+        if self.home is None or name.startswith(f"{MODULE}/"):
+            return name
+        flat = re.sub(r"[/.](?!(txt|pdf)$)", "-", name)
+        return f"{self.home}/{SEAL_PREFIX}{flat}{'' if '.' in flat else '.txt'}"
+
+    def is_of_a_signature(self, path: str) -> bool:
+        return path.startswith(self.path(f"{SIGNATURES}/").removesuffix(".txt"))
+
+    def own_folders(self, listed: Iterable[str]) -> set[str] | None:
+        """Those that hold the listed files, where other people's lie around; else None, for all."""
+        if self.home is None:
+            return None
+        return {self.home, *(str(PurePosixPath(path).parent) for path in listed)}
+
+
+AT_THE_TOP = Seals()
 
 
 class FolderRecord(Stored):
     """The content of `folder.json`."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     kind: Kind
     draft: bool
     spec_sha256: Sha256
@@ -48,6 +80,8 @@ class Inventory:
     """The SHA-256 of each ordinary file."""
     irregular: dict[str, str] = field(default_factory=dict)
     """For everything else but folders, what is wrong with it."""
+    litter: list[str] = field(default_factory=list)
+    """What a file manager or an office program leaves in a folder that it has shown."""
 
 
 def render_manifest(hashes: Mapping[str, str]) -> bytes:

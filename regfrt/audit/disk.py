@@ -2,11 +2,13 @@
 
 import hashlib
 import os
+import re
 import secrets
 import shutil
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
@@ -17,6 +19,10 @@ from regfrt.audit.formats import FormatError
 from regfrt.errors import RefusedError
 
 Content = TypeVar("Content")
+
+_LITTER = re.compile(r"\.ds_store|(eh)?thumbs\.db|desktop\.ini|~\$.+|\.~lock\..+#|\._.+", re.I)
+_PAUSES = (0.05, 0.1, 0.2, 0.5, 1, 2, 4)
+"""In seconds, before each new try. A virus scanner holds a new file for a moment."""
 
 
 @contextmanager
@@ -47,8 +53,8 @@ def replace_file(path: Path, content: bytes) -> None:
     with explained(f"Cannot write {path}"):
         try:
             partial.write_bytes(content)
-            _sync(partial)
-            partial.replace(path)
+            _patiently(lambda: _sync(partial))
+            _patiently(lambda: partial.replace(path))
         finally:
             partial.unlink(missing_ok=True)
 
@@ -78,37 +84,59 @@ def check_destination(out: Path) -> None:
         _refuse_taken(out)
         refuse_inside_sealed(out)
         parent = next(folder for folder in out.absolute().parents if os.path.lexists(folder))
-        probe = _partial_name(parent / out.name)
-        probe.mkdir()
-        probe.rmdir()
+        _probe(parent / out.name)
+
+
+def is_writable(folder: Path) -> bool:
+    """Found by writing, since `os.access` ignores the permissions of Windows."""
+    try:
+        _probe(folder / "probe")
+    except OSError:
+        return False
+    return True
 
 
 def refuse_inside_sealed(path: Path) -> None:
-    """A file added to a run folder would make it fail verification."""
+    """A file added to a run folder or a package would make it fail verification."""
     for folder in Path(os.path.realpath(path)).parents:
-        if all(os.path.lexists(folder / name) for name in (contents.MANIFEST, contents.RECORD)):
+        at_top = (os.path.lexists(folder / name) for name in (contents.MANIFEST, contents.RECORD))
+        if all(at_top) or package_homes(folder):
             raise RefusedError(
                 f"{path} would be added to {folder}, which regfrt has sealed. Work outside it."
             )
 
 
+def package_homes(module: Path) -> list[Path]:
+    """The folder with the seals of each package, if `module` is an `m5`."""
+    if module.name != contents.MODULE:
+        return []
+    seals = contents.Seals(contents.PROGRAMS.format(study="*"))
+    names = (contents.MANIFEST, contents.RECORD, contents.LEDGER)
+    return sorted({file.parent for name in names for file in module.glob(seals.path(name))})
+
+
 @contextmanager
 def staged(out: Path) -> Iterator[Path]:
-    """Yield an empty folder that becomes `out` if the block ends well, and vanishes if not."""
+    """Yield an empty folder that becomes `out` if the block ends well, and vanishes if not.
+
+    Once finished it is never deleted, even if it cannot be put in place.
+    """
     check_destination(out)
     folder = _partial_name(out.absolute())
     with explained(f"Cannot write {out}"), terminating_cleanly():
         try:
             folder.mkdir(parents=True)
             yield folder
-            for path in folder.rglob("*"):
-                _sync(path)
-            _refuse_taken(out)
-            with suppress(FileNotFoundError):
-                out.rmdir()  # Windows cannot rename onto an empty folder.
-            folder.rename(out)  # Fails, and replaces nothing, if another run was quicker.
-        finally:
+        except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
+            raise
+        try:
+            with explained(f"Cannot put {out} in place"):
+                _patiently(lambda: _put_in_place(folder, out))
+        except RefusedError as error:
+            raise RefusedError(
+                f"{error}\nThe finished folder is kept as {folder}. Give it a name, and verify it."
+            ) from None
 
 
 @contextmanager
@@ -139,6 +167,31 @@ def _refuse_taken(out: Path) -> None:
         raise RefusedError(f"{out} is in use and cannot be replaced. Name a new folder inside it.")
 
 
+def _put_in_place(folder: Path, out: Path) -> None:
+    for path in folder.rglob("*"):
+        _sync(path)
+    _refuse_taken(out)
+    with suppress(FileNotFoundError):
+        out.rmdir()  # Windows cannot rename onto an empty folder.
+    folder.rename(out)  # Fails, and replaces nothing, if another run was quicker.
+
+
+def _patiently(step: Callable[[], object]) -> None:
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            step()
+            return
+        time.sleep(pause)
+    step()
+
+
+def _probe(path: Path) -> None:
+    probe = _partial_name(path)
+    probe.mkdir()
+    with suppress(PermissionError):  # A drop box may allow writing, and no deleting.
+        probe.rmdir()
+
+
 def _partial_name(path: Path) -> Path:
     return path.with_name(f".{path.name}.partial-{secrets.token_hex(4)}")
 
@@ -150,23 +203,31 @@ def _sync(path: Path) -> None:
             os.fsync(file.fileno())
 
 
-def take_inventory(folder: Path) -> Inventory:
-    """What a folder holds, found without following any link."""
+def take_inventory(folder: Path, within: Collection[str] | None = None) -> Inventory:
+    """What a folder holds, or the folders `within` it, found without following any link."""
     inventory = Inventory()
     waiting = [folder]
     with explained(f"Cannot read {folder}"):
         while waiting:
             for path in waiting.pop().iterdir():
                 name = path.relative_to(folder).as_posix()
+                if within is not None and not any(_on_one_branch(name, own) for own in within):
+                    continue
                 if _is_link(path):
                     inventory.irregular[name] = "is a symbolic link, which is not followed"
                 elif path.is_dir():
                     waiting.append(path)
-                elif path.is_file():
-                    inventory.hashes[name] = _file_sha256(path)
-                else:
+                elif not path.is_file():
                     inventory.irregular[name] = "is not an ordinary file"
+                elif _LITTER.fullmatch(path.name):
+                    inventory.litter.append(name)
+                else:
+                    inventory.hashes[name] = _file_sha256(path)
     return inventory
+
+
+def _on_one_branch(first: str, second: str) -> bool:
+    return f"{first}/".startswith(f"{second}/") or second.startswith(f"{first}/")
 
 
 def _is_link(path: Path) -> bool:

@@ -2,6 +2,7 @@
 
 import platform
 import tomllib
+from collections.abc import Collection
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -68,8 +69,8 @@ def source_sha256() -> str:
     return contents.digest(hashes)
 
 
-def installed_versions() -> dict[str, str]:
-    """By name, in order: regfrt's requirements, and theirs in turn."""
+def installed_versions(without: Collection[str] = ()) -> dict[str, str]:
+    """By name, in order: regfrt's requirements but for those `without`, and theirs in turn."""
     project = tomllib.loads(_PROJECT_FILE.read_text(encoding="utf-8"))["project"]
     waiting = [(Requirement(line), "") for line in project["dependencies"]]
     versions: dict[str, str] = {}
@@ -79,6 +80,8 @@ def installed_versions() -> dict[str, str]:
         if requirement.marker and not requirement.marker.evaluate({"extra": asked_extra}):
             continue
         name = canonicalize_name(requirement.name)
+        if name in without:
+            continue
         try:
             installed = metadata.distribution(name)
         except metadata.PackageNotFoundError:

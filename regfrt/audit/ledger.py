@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from regfrt.audit.chain import Entry, next_entry, read_chain, render
-from regfrt.audit.disk import explained, refuse_inside_sealed, replace_file
+from regfrt.audit.disk import explained, is_writable, refuse_inside_sealed, replace_file
 from regfrt.errors import RefusedError
 
 _LOCK_SECONDS = 60
@@ -94,7 +94,7 @@ class FileLedger(Ledger):
 
     def steady(self) -> AbstractContextManager[None]:
         """`held` for a reader, who may lack the right to write and should leave no file."""
-        shared = self.path.exists() and os.access(self.path.parent, os.W_OK)
+        shared = self.path.exists() and is_writable(self.path.parent)
         return self.held() if shared else nullcontext()
 
     def read(self) -> list[Entry]:
@@ -143,6 +143,3 @@ class FileLedger(Ledger):
             except BaseException:
                 file.truncate(size)  # A full disk must not leave half a line.
                 raise
-
-
-StudyLedger = FileLedger

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from regfrt.audit import chain, contents
-from regfrt.audit.contents import FolderRecord
+from regfrt.audit.contents import FolderRecord, Seals
 from regfrt.audit.disk import (
     check_destination,
     explained,
     staged,
     take_inventory,
     terminating_cleanly,
+    write_files,
 )
 from regfrt.audit.environment import current_environment
 from regfrt.audit.formats import json_bytes, sha256
@@ -34,6 +35,7 @@ class Job:
         """For the documents: the history up to the start of this work."""
         self.details: dict[str, Any] = {}
         """Stored in `folder.json`."""
+        self.seals: Seals = contents.AT_THE_TOP
 
     @cached_property
     def folder(self) -> Path:
@@ -81,21 +83,27 @@ def _seal(job: Job, ledger: Ledger, kind: contents.Kind, spec: bytes) -> None:
         started=job.started.sha256,
         details=job.details,
     )
-    (folder / contents.SPEC).write_bytes(spec)
-    (folder / contents.RECORD).write_bytes(json_bytes(record))
-    (folder / contents.ENVIRONMENT).write_bytes(json_bytes(job.environment))
+    path = job.seals.path
+    standard = {
+        contents.SPEC: spec,
+        contents.RECORD: json_bytes(record),
+        contents.ENVIRONMENT: json_bytes(job.environment),
+    }
+    write_files(folder, {path(name): content for name, content in standard.items()})
     hashes = take_inventory(folder).hashes
+    inputs = job.details.get("inputs", {})
     finished = ledger.append(
         f"{kind}_finished",
         record.spec_sha256,
         start=job.started.sequence,
         contents_sha256=contents.digest(hashes),
-        results_sha256=hashes.get(contents.RESULTS),
+        results_sha256=hashes.get(path(contents.RESULTS)),
+        inputs_sha256={name: hashes[copy] for name, copy in inputs.items()},
     )
     history = chain.render(chain.up_to(ledger.read(), finished))
-    (folder / contents.LEDGER).write_bytes(history)
-    hashes[contents.LEDGER] = sha256(history)
-    (folder / contents.MANIFEST).write_bytes(contents.render_manifest(hashes))
+    (folder / path(contents.LEDGER)).write_bytes(history)
+    hashes[path(contents.LEDGER)] = sha256(history)
+    (folder / path(contents.MANIFEST)).write_bytes(contents.render_manifest(hashes))
 
 
 def _cause(error: BaseException, out: Path) -> str:

@@ -47,7 +47,7 @@ def checked_reply(
     With `roots`, its signature, certificate chain and key usage are checked as well.
     """
     try:
-        response = tsp.decode_timestamp_response(_with_sorted_certificates(reply))
+        response = tsp.decode_timestamp_response(_as_the_library_wants(reply))
         if response.status != tsp.PKIStatus.GRANTED:
             raise FormatError(f"is a refusal by the authority (status {response.status})")
         info = response.tst_info
@@ -83,17 +83,19 @@ def checked_stamp(
     return stamp
 
 
-def _with_sorted_certificates(reply: bytes) -> bytes:
-    """OpenSSL lists a chain in its own order, and the library insists on that of DER.
+def _as_the_library_wants(reply: bytes) -> bytes:
+    """With the certificates in DER's order, and "granted with modifications" as "granted".
 
-    The authority's signature does not cover the list.
+    The authority's signature covers neither the list nor the status.
     """
     with suppress(ValueError, TypeError, KeyError):  # Such as a refusal, which has no token.
         response = TimeStampResp.load(reply, strict=True)
         content = response["time_stamp_token"]["content"]
         if len(content["certificates"]) > 1:
             content["certificates"] = sorted(content["certificates"], key=lambda one: one.dump())
-            return bytes(response.dump())
+        if response["status"]["status"].native == "granted_with_mods":
+            response["status"]["status"] = "granted"
+        return bytes(response.dump())
     return reply
 
 

@@ -1,16 +1,21 @@
 """What the documents print of a spec's history, made from the ledger's entries."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from regfrt.audit import chain
 from regfrt.audit.chain import Entry
 from regfrt.audit.environment import Environment
+from regfrt.audit.formats import sha256
 from regfrt.audit.signatures import Signature, valid_signatures
-from regfrt.support.text import capital
+from regfrt.support.text import capital, counted, listed
 
+CANNOT_SHOW = (
+    "The ledger cannot show analyses made elsewhere, or entries lost by putting back an earlier "
+    "copy of it, and no signature changes that."
+)
 _ENDINGS = ("finished", "failed", "interrupted")
 _WORDS = {
     "freeze": "Version 1 of the spec",
@@ -39,6 +44,11 @@ class Event:
     """The rest of the entry, in words."""
     spec_sha256: str | None
     sha256: str
+    start: int | None = None
+    """Of an ending: the entry with which its work began."""
+    results_sha256: str | None = None
+    inputs_sha256: frozenset[str] = frozenset()
+    """Of a finished run's input files, unless release 0.1.0 made it."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,17 @@ class Amendment:
     changes: list[str]
     runs_before: int
     """Runs on data, drafts and failures included, started before the amendment."""
+
+
+@dataclass(frozen=True)
+class Since:
+    """What a spec's ledger records after a folder was sealed."""
+
+    runs: int
+    amendments: int
+
+    def __str__(self) -> str:
+        return f"{counted(self.runs, 'run')} and {counted(self.amendments, 'amendment')}"
 
 
 @dataclass(frozen=True)
@@ -75,6 +96,46 @@ class Trail:
     """Versions of regfrt, Python and the libraries, and the platform."""
     departures: list[str] = field(default_factory=list)
     """Settings changed from the frozen spec. If any, every page says "not pre-specified"."""
+
+    def standing(self, inputs: Mapping[str, str], results_json: str) -> list[str]:
+        """What the ledger shows of the history of a run, and what it cannot, in sentences.
+
+        `inputs` has the SHA-256 of each of the run's input files.
+        """
+        sentences = []
+        if self.amendments:
+            late = sum(bool(amendment.runs_before) for amendment in self.amendments)
+            sentences.append(
+                f"The ledger records {counted(len(self.amendments), 'amendment')} of the spec, "
+                + (f"{late:,} of them after a run." if late else "and no run before any.")
+            )
+        return [*sentences, *self._earlier_runs(inputs, results_json), CANNOT_SHOW]
+
+    def _earlier_runs(self, inputs: Mapping[str, str], results_json: str) -> list[str]:
+        starts = [event for event in self.events if event.action == "run started"]
+        ends = {event.start: event for event in self.events if event.action == "run finished"}
+        results_sha256 = sha256(results_json.encode())
+        if starts and starts[-1].time == self.time:  # The run in hand.
+            own = ends.get(starts.pop().sequence)
+            results_sha256 = (own and own.results_sha256) or results_sha256
+        if not starts:
+            return ["The ledger records no earlier run."]
+        before = sum(bool(self.freeze and one.sequence < self.freeze.sequence) for one in starts)
+        since = f", of which {before:,} before that freeze" if before else ""
+        sentences = [f"Earlier runs in the ledger: {len(starts):,}{since}."]
+        finished = [ends[start.sequence] for start in starts if start.sequence in ends]
+        known = [end.inputs_sha256 for end in finished if end.inputs_sha256]
+        other_data = sum(hashes != set(inputs.values()) for hashes in known)
+        counts = {
+            "read other data": other_data,
+            "had other results": sum(end.results_sha256 != results_sha256 for end in finished),
+            "left no record of the data read": len(starts) - len(known),
+        }
+        if parts := [f"{count:,} {what}" for what, count in counts.items() if count]:
+            sentences.append(f"Of these, {listed(parts)}.")
+        if other_data:
+            sentences.append("Even renumbering the subjects acts as another seed.")
+        return sentences
 
 
 def build_trail(
@@ -111,13 +172,22 @@ def amendments(entries: Sequence[Entry]) -> list[Amendment]:
             previous_sha256=str(earlier.spec_sha256),
             spec_sha256=str(entry.spec_sha256),
             changes=str(entry.details.get("changes")).splitlines(),
-            runs_before=runs_started(chain.up_to(entries, entry)),
+            runs_before=_runs_started(chain.up_to(entries, entry)),
         )
         for earlier, entry in pairwise(versions)
     ]
 
 
-def runs_started(entries: Sequence[Entry]) -> int:
+def history_since(sealed: Sequence[Entry], living: Sequence[Entry]) -> Since | None:
+    """What a folder cannot know. None if the spec's ledger, `living`, lacks the folder's work."""
+    ends = [one for one in sealed if one.action in ("run_finished", "simulation_finished")]
+    if not ends or ends[-1] not in living:
+        return None
+    later = living[ends[-1].sequence :]
+    return Since(_runs_started(later), sum(entry.action == "amend" for entry in later))
+
+
+def _runs_started(entries: Sequence[Entry]) -> int:
     return sum(entry.action == "run_started" for entry in entries)
 
 
@@ -128,9 +198,18 @@ def _time_stamp(entries: Sequence[Entry], freeze: Entry) -> str | None:
 
 def _event(entry: Entry, entries: Sequence[Entry]) -> Event:
     action, detail = entry.action.replace("_", " "), _detail(entry, entries)
+    start, results = entry.details.get("start"), entry.details.get("results_sha256")
     return Event(
-        entry.sequence, entry.time, entry.user, action, detail, entry.spec_sha256, entry.sha256
+        *(entry.sequence, entry.time, entry.user, action, detail, entry.spec_sha256, entry.sha256),
+        start=start if isinstance(start, int) else None,
+        results_sha256=str(results) if results else None,
+        inputs_sha256=frozenset(_inputs(entry).values()),
     )
+
+
+def _inputs(entry: Entry) -> dict[str, str]:
+    inputs = entry.details.get("inputs_sha256")
+    return {name: str(inputs[name]) for name in inputs} if isinstance(inputs, dict) else {}
 
 
 def _detail(entry: Entry, entries: Sequence[Entry]) -> str:
@@ -140,6 +219,8 @@ def _detail(entry: Entry, entries: Sequence[Entry]) -> str:
     words = _WORDS.get(stage if stage in _ENDINGS else entry.action, "")
     results = entry.details.get("results_sha256")
     suffix = f"; results {str(results)[:12]}" if results else ""
+    if inputs := _inputs(entry):
+        suffix += "; inputs " + ", ".join(inputs[name][:12] for name in sorted(inputs))
     return words.format_map(defaultdict(str, entry.details)) + suffix
 
 

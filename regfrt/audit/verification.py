@@ -1,13 +1,13 @@
 """Whether a sealed folder is intact. Nothing here reads a file."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from regfrt.audit import chain, contents
 from regfrt.audit.chain import Entry
-from regfrt.audit.contents import FolderRecord, Inventory
+from regfrt.audit.contents import FolderRecord, Inventory, Seals
 from regfrt.audit.environment import Environment
 from regfrt.audit.formats import FormatError, parse, sha256
 from regfrt.audit.signatures import Signed, checked_signature, valid_signatures
@@ -22,8 +22,8 @@ NEEDED = (
     contents.SPEC,
     contents.ENVIRONMENT,
 )
-READ = (*NEEDED, contents.SIGNATURE_LEDGER, contents.SPEC_TEXT, contents.LOCK, contents.RESULTS)
-"""The files whose content `check_folder` looks at."""
+_READ = (*NEEDED, contents.SIGNATURE_LEDGER, contents.SPEC_TEXT, contents.LOCK, contents.RESULTS)
+LINE_ENDS = "was changed, in its line endings only"
 
 
 @dataclass
@@ -32,6 +32,9 @@ class Findings:
 
     faults: list[str] = field(default_factory=list)
     """Each starts with the name of a file."""
+    notes: list[str] = field(default_factory=list)
+    """What is no fault."""
+    seals: Seals = contents.AT_THE_TOP
     files: int = 0
     record: FolderRecord | None = None
     environment: Environment | None = None
@@ -51,7 +54,7 @@ class Findings:
         return valid_signatures(self.entries, self.freeze)
 
     def add(self, file: str, *faults: str) -> None:
-        self.faults += [f"{file}: {fault}" for fault in faults]
+        self.faults += [f"{self.seals.path(file)}: {fault}" for fault in faults]
 
     @contextmanager
     def about(self, file: str) -> Iterator[None]:
@@ -61,14 +64,21 @@ class Findings:
             self.add(file, str(error))
 
 
-def check_folder(inventory: Inventory, documents: Mapping[str, bytes]) -> Findings:
-    """`documents` holds the content of those files of `READ` that the folder has."""
-    found = Findings(files=len(inventory.hashes))
-    for name, fault in sorted(inventory.irregular.items()):
-        found.add(name, fault)
+def check_folder(inventory: Inventory, seals: Seals, read: Callable[[str], bytes]) -> Findings:
+    """`read` gives the content of a file of the inventory."""
+    found = Findings(seals=seals, files=len(inventory.hashes))
+    found.notes = [
+        f"{name!r} was left by a file manager or an office program, and is ignored."
+        for name in sorted(inventory.litter)
+    ]
+    found.faults = [f"{name}: {fault}" for name, fault in sorted(inventory.irregular.items())]
+    paths = {name: seals.path(name) for name in _READ}
+    documents = {name: read(path) for name, path in paths.items() if path in inventory.hashes}
     listed = _read_documents(found, documents)
     pages = _read_ledgers(found, documents)
-    _check_files(found, inventory, listed, pages)
+    converted = _check_files(found, inventory, listed, pages, read)
+    # So that new line endings are one fault, and do not pass for other results as well.
+    documents = {name: converted.get(paths[name], documents[name]) for name in documents}
     if found.record is not None and contents.LEDGER in documents:
         _check_seal(found, found.record, listed)
         _check_spec(found, found.record, documents)
@@ -105,6 +115,10 @@ def _read_documents(found: Findings, documents: Mapping[str, bytes]) -> dict[str
     if contents.MANIFEST not in documents:
         return None
     listed, faults = contents.read_manifest(documents[contents.MANIFEST])
+    if faults and documents[contents.MANIFEST].replace(b"\r", b"") == contents.render_manifest(
+        listed
+    ):
+        faults = [LINE_ENDS]
     found.add(contents.MANIFEST, *faults)
     return listed
 
@@ -129,26 +143,42 @@ def _read_ledgers(found: Findings, documents: Mapping[str, bytes]) -> dict[str, 
         else:
             pages = signed.pages | pages  # A later signer cannot replace an earlier page.
     found.add(contents.SIGNATURE_LEDGER, *faults)
-    return pages
+    return {found.seals.path(name): value for name, value in pages.items()}
 
 
 def _check_files(
-    found: Findings, inventory: Inventory, listed: dict[str, str] | None, pages: dict[str, str]
-) -> None:
-    present = inventory.hashes
+    found: Findings,
+    inventory: Inventory,
+    listed: dict[str, str] | None,
+    pages: dict[str, str],
+    read: Callable[[str], bytes],
+) -> dict[str, bytes]:
+    """Return, as they were, the files of which only the line endings changed."""
+    present, seals, converted = inventory.hashes, found.seals, {}
     expected = pages | (listed or {})
-    for name in sorted({*NEEDED, *expected, *present} - set(inventory.irregular)):
+    unlisted = (seals.path(contents.MANIFEST), seals.path(contents.SIGNATURE_LEDGER))
+    for name in sorted({*map(seals.path, NEEDED), *expected, *present} - set(inventory.irregular)):
         if name not in present:
             found.add(name, "is missing")
         elif name in expected:
-            if present[name] != expected[name]:
-                found.add(name, "was changed")
-        elif listed is None or name in (contents.MANIFEST, contents.SIGNATURE_LEDGER):
+            if present[name] == expected[name]:
+                continue
+            if (original := _with_line_endings(read(name), expected[name])) is not None:
+                converted[name] = original
+            found.add(name, LINE_ENDS if name in converted else "was changed")
+        elif listed is None or name in unlisted:
             continue
-        elif name.startswith(f"{contents.SIGNATURES}/"):
+        elif seals.is_of_a_signature(name):
             found.add(name, "belongs to no signature: it was added, or its signature was stripped")
         else:
             found.add(name, "was added")
+    return converted
+
+
+def _with_line_endings(content: bytes, wanted_sha256: str) -> bytes | None:
+    plain = content.replace(b"\r\n", b"\n")
+    forms = (plain, plain.replace(b"\n", b"\r\n"))
+    return next((form for form in forms if sha256(form) == wanted_sha256), None)
 
 
 def _check_seal(found: Findings, record: FolderRecord, listed: dict[str, str] | None) -> None:
@@ -166,7 +196,8 @@ def _check_seal(found: Findings, record: FolderRecord, listed: dict[str, str] | 
     stated = (f"{record.kind}_started", record.spec_sha256, record.draft)
     if (started.action, started.spec_sha256, started.details.get("draft")) != stated:
         found.add(contents.RECORD, f"contradicts entry {started.sequence} of the ledger")
-    hashes = {name: value for name, value in (listed or {}).items() if name != contents.LEDGER}
+    ledger = found.seals.path(contents.LEDGER)
+    hashes = {name: value for name, value in (listed or {}).items() if name != ledger}
     if listed is not None and contents.digest(hashes) != last.details.get("contents_sha256"):
         found.add(contents.MANIFEST, "was rewritten: it is not the one that the ledger records")
 

@@ -72,12 +72,15 @@ def sign(
     if target.is_dir():
         from regfrt.report.signature_page import signature_page
 
-        signed = attesting.sign_folder(open_sealed(target), unlocked(), meaning, signature_page)
+        folder = open_sealed(target)
+        signed = attesting.sign_folder(folder, unlocked(), meaning, signature_page)
+        pages = [str(folder.path / folder.seals.path(name)) for name in signed.pages]
     else:
         signed = attesting.sign_freeze(target, unlocked(), meaning, model_of(target))
+        pages = []
     say(f"{signed.name} signed the {signed.subject} at {signed.time}; meaning: {meaning}.")
-    if signed.pages:
-        say("Signature page: " + " and ".join(str(target / name) for name in signed.pages))
+    if pages:
+        say("Signature page: " + " and ".join(pages))
 
 
 def timestamp(

@@ -11,11 +11,32 @@ from regfrt.commands.console import ConsoleProgress, say, warn
 def package(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run that is not a draft.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The package to create.")],
+    spec: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Tell in the guide what this spec's ledger adds."),
+    ] = None,
+    study_folder: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The study's folder in your m5; by default from its id."),
+    ] = None,
+    indication: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The folder above 5351-stud-rep-contr, if you have one."),
+    ] = None,
+    no_rtf: Annotated[bool, typer.Option("--no-rtf", help="Leave out the RTF tables.")] = False,
 ) -> None:
-    """Build the submission package of a run: an eCTD module 5 tree."""
+    """Build the submission package of a run: a tree to merge into an eCTD's m5."""
     from regfrt.submission.package import build_package
 
-    built = build_package(folder, out, ConsoleProgress())
+    built = build_package(
+        folder,
+        out,
+        ConsoleProgress(),
+        study_folder=study_folder,
+        indication=indication,
+        rtf=not no_rtf,
+        spec_path=spec,
+    )
     say(f"Package: {out}")
     say(f"Reviewer's guide: {built.guide}")
     say("The run's signatures cover its results, not the package: `regfrt sign` the package too.")

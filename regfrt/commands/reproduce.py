@@ -18,7 +18,9 @@ _DIFFERENCES_SAID = 30
 
 
 def reproduce(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or a package.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A run; or a package's m5, or a folder above it.")
+    ],
     out: Annotated[
         Path | None,
         typer.Option(

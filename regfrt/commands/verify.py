@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 def verify(
     target: Annotated[
         Path,
-        typer.Argument(metavar="DIR|SPEC", help="A run, package or simulation; or a frozen spec."),
+        typer.Argument(
+            metavar="DIR|SPEC",
+            help="A run or simulation; a package's m5 or a folder above it; a frozen spec.",
+        ),
     ],
     trust: Annotated[
         list[Path] | None,
@@ -53,6 +56,8 @@ def verify(
         raise RefusedError(f"{target} does not exist.")
     trusted = [key for place in trust or [] for key in _public_keys(place)]
     found = verify_folder(target) if target.is_dir() else verify_frozen(target, model_of(target))
+    for note in found.notes:
+        say(f"Note: {note}")
     if not found.intact:
         raise failure(target, found.faults)
     say(f"Intact: {_described(found)}")
@@ -80,6 +85,10 @@ def _described(found: Findings) -> str:
     if found.record is not None:
         what = f"{'DRAFT ' if found.record.draft else ''}{found.record.kind}, {found.files} files"
     lines = [f"{what}, {len(found.entries)} ledger entries."]
+    if found.seals.home:
+        lines.append(
+            f"Only the package's folders were checked; its seals are in {found.seals.home}."
+        )
     if freeze := found.freeze:
         verb = "amended" if freeze.action == "amend" else "frozen"
         lines.append(f"Spec {freeze.spec_sha256}, {verb} at {freeze.time} by {freeze.user}.")
@@ -138,14 +147,10 @@ def _time_stamps(found: Findings, authority: list[Path]) -> list[str]:
 def _later_history(found: Findings, spec: Path) -> list[str]:
     """A folder cannot know what happened after it was sealed; the study's ledger does."""
     from regfrt.audit.ledger import FileLedger
-    from regfrt.audit.trail import runs_started
+    from regfrt.audit.trail import history_since
 
     ledger = FileLedger(spec)
-    living = ledger.read()
-    ends = [e for e in found.entries if e.action in ("run_finished", "simulation_finished")]
-    if not ends or ends[-1] not in living:
+    if (since := history_since(found.entries, ledger.read())) is None:
         return [f"{ledger.path} does not record this work: it is another study's, or was cut"]
-    later = living[ends[-1].sequence :]
-    amended = sum(entry.action == "amend" for entry in later)
-    say(f"{ledger.path} agrees. Since then: runs {runs_started(later)}, amendments {amended}.")
+    say(f"{ledger.path} agrees. Since then: runs {since.runs}, amendments {since.amendments}.")
     return []

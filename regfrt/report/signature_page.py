@@ -28,7 +28,7 @@ def signature_page(folder: Sealed, statement: Statement) -> dict[str, bytes]:
             ("Time", moment(statement.time)),
             ("Meaning", statement.meaning.capitalize()),
             ("Spec SHA-256", folder.record.spec_sha256),
-            ("Manifest SHA-256", folder.inventory.hashes[contents.MANIFEST]),
+            ("Manifest SHA-256", folder.inventory.hashes[folder.seals.path(contents.MANIFEST)]),
         ],
         time=statement.time,
         simulated=bool(study.get("simulated")) or folder.record.kind == "simulation",
@@ -48,16 +48,18 @@ def _study(folder: Sealed) -> dict[str, str]:
 
 
 def _documents(folder: Sealed) -> Table:
-    shown = (".pdf", ".html", contents.RESULTS)
+    shown = (".pdf", ".html", folder.seals.path(contents.RESULTS))
     rows = [
         [name, digest]
         for name, digest in sorted(folder.inventory.hashes.items())
-        if name.endswith(shown) and not name.startswith(f"{contents.SIGNATURES}/")
+        if name.endswith(shown) and not folder.seals.is_of_a_signature(name)
     ]
     return Table(
         title="Documents signed",
         columns=["File", "SHA-256"],
         rows=rows,
         align="lm",
-        footnotes=[f"The signature covers every file listed in {contents.MANIFEST}."],
+        footnotes=[
+            f"The signature covers every file listed in {folder.seals.path(contents.MANIFEST)}."
+        ],
     )

@@ -38,8 +38,20 @@ def result_files(results: Results) -> dict[str, bytes]:
     tables = {"analysis_data": results.data.subjects, "assignments": results.assignments}
     tables |= {f"selection/{name}": table for name, table in results.selection.items()}
     tables |= {f"draws/{name}": table for name, table in results.draws.items()}
+    if results.scores:
+        tables["scores"] = scores_table(results)
     files = {f"{name}.csv": to_csv(table) for name, table in tables.items()}
     return {contents.RESULTS: results.to_json().encode()} | files
+
+
+def scores_table(results: Results) -> pd.DataFrame:
+    """Each trial subject's prognostic score, for each analysis that has one."""
+    names = results.data.subjects["subject"]
+    parts = [
+        pd.DataFrame({"id": name, "subject": names[: len(values)], "score": values})
+        for name, values in results.scores.items()
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
 def store_inputs(folder: Path, inputs: Mapping[str, bytes]) -> dict[str, str]:
@@ -89,7 +101,7 @@ class StoredRun:
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the CSV files, such as `selection/primary.csv`."""
-        text = ["subject", "source", "reason", "assignment", "fallbacks"]
+        text = ["id", "subject", "source", "reason", "assignment", "fallbacks"]
         if name == "analysis_data.csv":
             covariates = self.spec.covariates.items()
             levels = [key for key, one in covariates if one.type == "categorical"]

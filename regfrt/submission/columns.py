@@ -25,9 +25,7 @@ class Meaning:
     name: str
     """The variable's name, if that is free and legal."""
     label: str
-    derivation: str | None = None
-    predecessor: str | None = None
-    """The column of the sponsor's data that it copies."""
+    derivation: str
     levels: list[str] = field(default_factory=list)
 
 

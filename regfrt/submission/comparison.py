@@ -7,16 +7,20 @@ from functools import partial
 
 import pandas as pd
 
+from regfrt.data.prepared import Prepared
 from regfrt.results import AnalysisResult, Results
+from regfrt.runfolder.files import scores_table
 from regfrt.spec.analyses import Analysis
-from regfrt.submission.datasets import summary_tables
-from regfrt.submission.stored import Stored
+from regfrt.submission.datasets import design_datasets
+from regfrt.submission.stored import Package, Stored
+from regfrt.submission.summaries import summary_tables
 from regfrt.submission.tally import Scale, Tally, flattened
 
 _SUBJECT = ["source", "subject"]
 _TIES = 1e-9
 
 _WORDING = {"warnings", "notes", "reason"}
+_OF_LEARNING = {"prognostic", "notes", "reason"}
 _OF_THE_ENGINE = {"cross_check"}
 _NEEDS_EXTRAS = {
     *("exact_ci", "exact_ci_search", "interval_guarantee", "sensitivity"),
@@ -39,6 +43,8 @@ class Scope:
     """Exact intervals and sensitivity displays."""
     wording: bool = True
     """Whether sentences are compared. Another release may word the same thing differently."""
+    stored_scores: str | None = None
+    """Why the tests were redone on the stored prognostic scores, if they were."""
 
     def skipped(self) -> set[str]:
         """Fields of a result."""
@@ -46,6 +52,7 @@ class Scope:
             () if self.rows is None else _NEEDS_ALL_DRAWS,
             () if self.extras else _NEEDS_EXTRAS,
             () if self.wording else _WORDING,
+            _OF_LEARNING if self.stored_scores else (),
         )
 
     def omissions(self) -> Iterator[str]:
@@ -60,6 +67,8 @@ class Scope:
             yield "Randomization intervals, sensitivity analyses, warnings and notes."
         if not self.wording:
             yield "The wording of warnings, notes and reasons, since other source code wrote them."
+        if self.stored_scores:
+            yield f"The learning of the prognostic score, with its notes. {self.stored_scores}"
 
 
 def compare_data(stored: Stored, subjects: pd.DataFrame) -> Tally:
@@ -88,6 +97,7 @@ def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[
     assignments.tables(drawn, results.assignments, ["draw"], _no_scale)
     yield assignments
 
+    yield compare_scores(stored, results)
     claimed = {result.id: result for result in stored.summary.analyses}
     for analysis in results.spec.analyses:
         scale = partial(_scale, analysis, _spread(results.data.subjects[analysis.endpoint]))
@@ -99,13 +109,26 @@ def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[
             yield _recount(claimed[analysis.id], stored, results, scale)
 
 
-def compare_copies(stored: Stored) -> Tally:
-    """A package states the results twice: in `results.json` and in data sets."""
+def compare_scores(stored: Stored, results: Results) -> Tally:
+    tally, new = Tally(part="prognostic scores"), scores_table(results)
+    spread = _spread(new["score"]) if len(new) else 0.0
+    tally.tables(stored.table("scores"), new, ["id", "subject"], lambda _: spread)
+    return tally
+
+
+def compare_copies(stored: Package, data: Prepared) -> Iterator[Tally]:
+    """A package states the results and the settings twice: as JSON, and in data sets."""
     tally = Tally(part="results data sets against results.json")
     for name, table in summary_tables(stored.summary).items():
         copy = stored.table(name)
         tally.tables(copy, _known(stored, copy, table), ["id"], _no_scale)
-    return tally
+    yield tally
+    if stored.index.package_version > 1:
+        tally = Tally(part="settings data sets against the spec")
+        _, *datasets = design_datasets(stored.spec, data, stored.scores)
+        for dataset in datasets:
+            tally.tables(stored.table(dataset.table), dataset.frame, dataset.keys, _no_scale)
+        yield tally
 
 
 def _result(
@@ -130,7 +153,7 @@ def _selection(
 ) -> Tally:
     tally = Tally(part=f"selection of {analysis.id}", analysis=analysis.id)
     logs = stored.table(f"selection/{analysis.id}"), results.selection[analysis.id]
-    old, new = (_without(log, set() if scope.wording else _WORDING) for log in logs)
+    old, new = (_without(log, scope.skipped() & {"reason"}) for log in logs)
     tally.tables(old, _known(stored, old, new), _SUBJECT, scale)
     return tally
 

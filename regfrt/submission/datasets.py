@@ -1,33 +1,37 @@
 """The data sets of a package: which there are, and what each holds."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import PureWindowsPath
-from typing import Any, assert_never
+from typing import assert_never
 
 import numpy as np
 import pandas as pd
 
-from regfrt.data.prepared import Tidy
+from regfrt.data.prepared import Prepared, Tidy
 from regfrt.report.wording import with_unit
-from regfrt.results import AnalysisResult, Results, Summary
+from regfrt.results import Results, Summary
+from regfrt.runfolder.files import scores_table
 from regfrt.spec import Spec
-from regfrt.spec.sources import TRIAL, Source
+from regfrt.spec.base import Value
+from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
 from regfrt.spec.variables import (
+    AtHorizon,
     BinaryEndpoint,
     ContinuousEndpoint,
-    RmstEndpoint,
-    SurvivalProbabilityEndpoint,
+    HazardRatioEndpoint,
+    TimeToEvent,
 )
-from regfrt.submission import meanings
+from regfrt.submission import meanings, settings
 from regfrt.submission.columns import Column, Meaning, encode
 from regfrt.submission.ectd import escape
+from regfrt.submission.summaries import summary_tables
 from regfrt.submission.xpt import TEXT_LENGTH, Variable
+from regfrt.support.text import capital, listed
 
 STUDY_VARIABLE = "STUDYID"
-_TEXT = ("subgroup", "source", "guarantee", "interval_guarantee")
 
 
 @dataclass(frozen=True)
@@ -36,12 +40,17 @@ class Dataset:
     """Its key in the package's index, such as `selection/primary`."""
     name: str
     label: str
-    structure: str
+    row: str
+    """What each row is, as in `a draw`."""
     keys: list[str]
     """The columns that identify a row."""
     frame: pd.DataFrame
     meanings: dict[str, Meaning]
     study: str
+
+    @property
+    def structure(self) -> str:
+        return f"One row {self.row}"
 
     @property
     def file(self) -> str:
@@ -66,6 +75,7 @@ class Dataset:
 
 _Make = Callable[..., Dataset]
 """`Dataset`, with the study filled in."""
+_SUBJECT = ["source", "subject"]
 
 
 def package_datasets(results: Results, tidy: Tidy) -> list[Dataset]:
@@ -73,10 +83,32 @@ def package_datasets(results: Results, tidy: Tidy) -> list[Dataset]:
     make = partial(Dataset, study=results.spec.study.id)
     datasets = [
         *_sources(make, results.spec, tidy),
-        *_analysed(make, results),
+        *design_datasets(results.spec, results.data, results.scores),
+        *_computed(make, results),
         *_summaries(make, results.summary),
     ]
     return [dataset for dataset in datasets if len(dataset.frame)]
+
+
+def design_datasets(spec: Spec, data: Prepared, scored: Collection[str]) -> Iterator[Dataset]:
+    """The analysis data, and what each analysis takes from them. `scored` have a score."""
+    make = partial(Dataset, study=spec.study.id)
+    described = meanings.SUBJECT | {"group": meanings.GROUP} | _variables(spec, data)
+    yield (
+        analysed := make(
+            "analysis_data", "ADANL", "Analysis Data", "an analysed subject",
+            _SUBJECT, data.subjects, described,
+        )
+    )  # fmt: skip
+    tables = settings.settings_tables(spec, data, scored, analysed.variable_of)
+    plan, terms = tables["plan"], tables["terms"]
+    yield make("plan", "ADPLAN", "Settings", "an analysis", ["id"], plan, settings.PLAN)
+    rows, keys = "an analysis, covariate and level", ["id", "point"]
+    yield make("terms", "ADTERM", "Covariates", rows, keys, terms, settings.TERMS)
+    for number, analysis in enumerate(spec.analyses, 1):
+        table, name, label = f"use/{analysis.id}", f"ADUSE{number}", f"Subjects: {analysis.id}"
+        described = meanings.SUBJECT | settings.USE
+        yield make(table, name, label, "a subject used", _SUBJECT, tables[table], described)
 
 
 def _sources(make: _Make, spec: Spec, tidy: Tidy) -> Iterator[Dataset]:
@@ -84,106 +116,63 @@ def _sources(make: _Make, spec: Spec, tidy: Tidy) -> Iterator[Dataset]:
     for number, (source, frame) in enumerate(tidy.tables.items()):
         described = {}
         for column in frame.columns:
-            plain = "Subject Identifier" if column == subject else column
-            label = tidy.log.labels[column].text if column in tidy.log.labels else plain
-            described[column] = _read_column(spec.data.sources()[source], column, label)
+            label = tidy.log.labels[column].text if column in tidy.log.labels else column
+            derivation = _origin(spec, source, column)
+            described[column] = Meaning(column, label, derivation)
+        own = replace(meanings.SUBJECT["subject"], derivation=described.pop(subject).derivation)
+        described = {subject: own} | described  # First, so that no other column takes its name.
         name, label = f"ADEXT{number}", f"External Subjects as Read: {source}"
         if source == TRIAL:
             name, label = "ADTRIAL", "Trial Subjects as Read"
-        yield make(
-            f"source/{source}", name, label, "One row a subject read", [subject], frame, described
-        )
+        yield make(f"source/{source}", name, label, "a subject read", [subject], frame, described)
 
 
-def _read_column(source: Source, column: str, label: str) -> Meaning:
+def _origin(spec: Spec, name: str, column: str) -> str:
+    """No predecessor in Define-XML's sense, since the file need not be submitted."""
+    if made := spec.data.made_columns(name).get(column):
+        return f"{capital(made)}."
+    if column == spec.data.subject and spec.data.identifiers is None:
+        return "The number of the subject's row in the sponsor's file."
+    source = spec.data.sources()[name]
     file = next((join for join in source.join if column in join.columns), source)
     original = next((old for old, new in file.rename.items() if new == column), column)
-    origin = f"{PureWindowsPath(str(file.file)).stem.upper()}.{original}"
-    if column in source.recode or column in source.rescale:
-        return Meaning(column, label, f"{origin}, recoded or rescaled as the spec says.")
-    return Meaning(column, label, predecessor=origin)
+    changed = column in source.recode or column in source.rescale
+    return (
+        f"Column {original} of the sponsor's file {PureWindowsPath(str(file.file)).name}, "
+        f"{'recoded or rescaled as the spec says' if changed else 'as read'}."
+    )
 
 
-def _analysed(make: _Make, results: Results) -> Iterator[Dataset]:
-    subject, draw = ["source", "subject"], ["draw"]
-    described = meanings.SUBJECT | {"group": meanings.GROUP} | _variables(results)
-    yield make(
-        "analysis_data",
-        "ADANL",
-        "Analysis Data",
-        "One row an analysed subject",
-        subject,
-        results.data.subjects,
-        described,
-    )
-    yield make(
-        "assignments",
-        "ADRAND",
-        "Observed and Redrawn Assignments",
-        "One row a draw",
-        draw,
-        results.assignments,
-        meanings.ASSIGNMENTS,
-    )
+def _computed(make: _Make, results: Results) -> Iterator[Dataset]:
+    label, drawn = "Observed and Redrawn Assignments", results.assignments
+    yield make("assignments", "ADRAND", label, "a draw", ["draw"], drawn, meanings.ASSIGNMENTS)
+    rows, keys, scores = "an analysis and trial subject", ["id", "subject"], scores_table(results)
+    yield make("scores", "ADSCORE", "Prognostic Scores", rows, keys, scores, meanings.SCORES)
     for number, (name, log) in enumerate(results.selection.items(), 1):
-        yield make(
-            f"selection/{name}",
-            f"ADSEL{number}",
-            f"Selection Log: {name}",
-            "One row an external subject read",
-            subject,
-            log,
-            meanings.SELECTION,
-        )
+        names = f"selection/{name}", f"ADSEL{number}", f"Selection Log: {name}"
+        yield make(*names, "an external subject read", _SUBJECT, log, meanings.SELECTION)
     for number, (name, draws) in enumerate(results.draws.items(), 1):
-        yield make(
-            f"draws/{name}",
-            f"ADDRW{number}",
-            f"Draws: {name}",
-            "One row a draw",
-            draw,
-            draws,
-            meanings.DRAWS,
-        )
+        names = f"draws/{name}", f"ADDRW{number}", f"Draws: {name}"
+        yield make(*names, "a draw", ["draw"], draws, meanings.DRAWS)
 
 
 def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
-    tables = summary_tables(summary)
-    yield make(
-        "results",
-        "ADRES",
-        "Results",
-        "One row an analysis",
-        ["id"],
-        tables["results"],
-        meanings.RESULTS,
-    )
-    yield make(
-        "tuning",
-        "ADTUNE",
-        "Choice of the Threshold",
-        "One row an analysis and threshold",
-        ["id", "threshold"],
-        tables["tuning"],
-        meanings.TUNING,
-    )
-    varied = ["id", "kind", "threshold", "shift", "source", "treated_value", "control_value"]
-    yield make(
-        "sensitivity",
-        "ADSENS",
-        "Sensitivity Analyses",
-        "One row an analysis and setting",
-        varied,
-        tables["sensitivity"],
-        meanings.SENSITIVITY,
-    )
+    tables, described = summary_tables(summary), meanings.RESULTS | meanings.OF_A_METHOD
+    yield make("results", "ADRES", "Results", "an analysis", ["id"], tables["results"], described)
+    for table, name, label, rows, described in (
+        ("tuning", "ADTUNE", "Choice of the Threshold", "and threshold", meanings.TUNING),
+        ("sensitivity", "ADSENS", "Sensitivity Analyses", "and setting", meanings.SENSITIVITY),
+        ("survival", "ADSURV", "Times to Event by Arm", "and figure of an arm", meanings.SURVIVAL),
+    ):
+        keys = ["id", "point"]
+        yield make(table, name, label, f"an analysis {rows}", keys, tables[table], described)
 
 
-def _variables(results: Results) -> dict[str, Meaning]:
+def _variables(spec: Spec, data: Prepared) -> dict[str, Meaning]:
     """The covariates and endpoints."""
-    labels = {name: with_unit(one.text, one.unit) for name, one in results.data.labels.items()}
+    labels = {name: with_unit(one.text, one.unit) for name, one in data.labels.items()}
     described = {}
-    for name, covariate in results.spec.covariates.items():
+    for name, covariate in spec.covariates.items():
         rule = {
             "refuse": "none is missing",
             "exclude": "subjects without a value are excluded",
@@ -191,8 +180,8 @@ def _variables(results: Results) -> dict[str, Meaning]:
         levels = list(map(spell, covariate.levels)) if covariate.type == "categorical" else []
         derivation = f"Column {covariate.column} as read; {rule}."
         described[name] = Meaning(name, labels[name], derivation, levels=levels)
-    for name in results.spec.endpoints:
-        described[name] = Meaning(name, labels[name], _endpoint(results.spec, name))
+    for name in spec.endpoints:
+        described[name] = Meaning(name, labels[name], _endpoint(spec, name))
     return described
 
 
@@ -201,15 +190,21 @@ def _endpoint(spec: Spec, name: str) -> str:
         case ContinuousEndpoint():
             text = f"Column {endpoint.column} as read."
         case BinaryEndpoint():
-            text = f"1 if column {endpoint.column} is {spell(endpoint.event)}, and otherwise 0."
-        case RmstEndpoint() | SurvivalProbabilityEndpoint():
-            probability = endpoint.traits.probability
+            text = f"1 if column {endpoint.column} is {_any_of(endpoint.events)}, and otherwise 0."
+        case HazardRatioEndpoint():
             text = (
-                "Jackknife pseudo-observation of the Kaplan-Meier "
-                f"{'survival probability at' if probability else 'restricted mean up to'} "
-                f"{spell(endpoint.horizon)}, from time {endpoint.time} and event "
-                f"{endpoint.event.column} = {spell(endpoint.event.value)}, within each "
-                f"{', '.join(['source', *endpoint.censoring_strata])}, before matching"
+                f"Log-rank score {_follow_up(endpoint)}: the event indicator less the Nelson-Aalen "
+                f"hazard of both arms together, within each {listed(['source', *endpoint.strata])}."
+            )
+        case AtHorizon():
+            curve = "Aalen-Johansen cumulative incidence at"
+            if not endpoint.traits.competing:
+                landmark = endpoint.traits.probability
+                curve = f"Kaplan-Meier {'survival at' if landmark else 'restricted mean up to'}"
+            text = (
+                f"Jackknife pseudo-observation of the {curve} {spell(endpoint.horizon)}, "
+                f"{_follow_up(endpoint)}, within each "
+                f"{listed(['source', *endpoint.censoring_strata])}, before matching"
                 f"{'; capped' if endpoint.cap else ''}."
             )
         case _:
@@ -219,38 +214,15 @@ def _endpoint(spec: Spec, name: str) -> str:
     return text
 
 
-def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
-    """`results`, `tuning` and `sensitivity`."""
-    rows = {
-        "results": [_flat(result) for result in summary.analyses],
-        **{
-            part: [
-                {"id": result.id} | point.model_dump()
-                for result in summary.analyses
-                for point in getattr(result, part) or []
-            ]
-            for part in ("tuning", "sensitivity")
-        },
-    }
-    return {table: _frame(records) for table, records in rows.items()}
+def _follow_up(endpoint: TimeToEvent) -> str:
+    event = endpoint.event
+    parts = [f"time {endpoint.time}", f"event {event.column} = {_any_of(event.events)}"]
+    if event.competing:
+        parts.append(f"competing event {_any_of(event.competing)}")
+    if endpoint.entry:
+        parts.append(f"entry {endpoint.entry}")
+    return f"from {listed(parts)}"
 
 
-def _flat(result: AnalysisResult) -> dict[str, Any]:
-    values = dict(result) | dict(result.population)
-    for interval in ("ci", "exact_ci"):
-        values[f"{interval}_lower"], values[f"{interval}_upper"] = values[interval] or (None, None)
-    values["warning_codes"] = " ".join(result.warning_codes)
-    return {column: values[column] for column in meanings.RESULTS}
-
-
-def _frame(records: list[dict[str, Any]]) -> pd.DataFrame:
-    """None is empty text or NaN, so that a column has one type whatever the results."""
-    return pd.DataFrame(
-        [
-            {
-                column: ("" if column in _TEXT else np.nan) if value is None else value
-                for column, value in record.items()
-            }
-            for record in records
-        ]
-    )
+def _any_of(values: list[Value]) -> str:
+    return listed(map(spell, values), "or")

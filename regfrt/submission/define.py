@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from importlib import resources
 
 from regfrt.report.context import Context
 from regfrt.report.document import template_environment
@@ -15,6 +16,7 @@ from regfrt.submission.datasets import Dataset
 from regfrt.submission.ectd import Layout, escape
 from regfrt.submission.xpt import TEXT_LENGTH, Variable
 
+_STYLESHEET = "define2-1.xsl"
 _PURPOSES = {"primary": "PRIMARY OUTCOME MEASURE", "secondary": "SECONDARY OUTCOME MEASURE"}
 
 
@@ -24,11 +26,11 @@ class Item:
 
     oid: str
     variable: Variable
+    derivation: str
     type: str = "text"
     key: int | None = None
-    derivation: str | None = None
-    predecessor: str | None = None
     comment: str | None = None
+    flag: bool = False
     levels: list[str] = field(default_factory=list)
 
 
@@ -50,14 +52,18 @@ class Result:
     rows: dict[str, list[Condition]]
 
 
-def define_xml(results: Results, datasets: list[Dataset], time: str) -> bytes:
+def define_files(
+    results: Results, datasets: list[Dataset], layout: Layout, time: str
+) -> dict[str, bytes]:
+    """`define.xml`, and CDISC's stylesheet, which holds its own licence."""
     spec = results.spec
     environment = template_environment().overlay(finalize=_printable)
     by_table = {dataset.table: dataset for dataset in datasets}
     text = environment.get_template("define.xml").render(
         study=spec.study,
         spec_sha256=spec_sha256(spec),
-        layout=Layout.of(spec.study.id),
+        layout=layout,
+        stylesheet=_STYLESHEET,
         time=time,
         short_label=short_label,
         datasets=[(dataset, list(_items(dataset))) for dataset in datasets],
@@ -65,7 +71,10 @@ def define_xml(results: Results, datasets: list[Dataset], time: str) -> bytes:
             _result(spec, one, results[one.id].warning_codes, by_table) for one in spec.analyses
         ],
     )
-    return text.encode("ascii", "xmlcharrefreplace") + b"\n"
+    return {
+        "define.xml": text.encode("ascii", "xmlcharrefreplace") + b"\n",
+        _STYLESHEET: (resources.files("defineutils") / "definehtml" / _STYLESHEET).read_bytes(),
+    }
 
 
 def _printable(value: object) -> object:
@@ -90,11 +99,11 @@ def _items(dataset: Dataset) -> Iterator[Item]:
             oid=f"{dataset.name}.{first.name}",
             variable=first,
             type="text" if first.is_text else column.kind,
+            flag=column.kind == "flag",
             key=dataset.keys.index(column.column) + 2 if column.column in dataset.keys else None,
             derivation=meaning.derivation,
-            predecessor=meaning.predecessor,
             comment=_comment(column, meaning, first),
-            levels=["N", "Y"] if column.kind == "flag" else _as_stored(meaning.levels),
+            levels=_as_stored(meaning.levels),
         )
         for variable in further:
             derivation = (
@@ -126,6 +135,8 @@ def _result(
     }
     if analysis.traits.pools and (log := datasets.get(f"selection/{analysis.id}")):
         rows[log.name] = [Condition(_oid(log, "borrowed"), "EQ", ["Y"])]
+    if analysis.traits.scored and (scores := datasets.get("scores")):
+        rows[scores.name] = [Condition(_oid(scores, "id"), "EQ", [analysis.id])]
     purpose = _PURPOSES.get(analysis.role, "EXPLORATORY OUTCOME MEASURE")
     rests_on = spec.basis_of(analysis, codes).reason
     text = f"{Context(spec).heading(analysis)}. {settings(analysis)}. {rests_on}"

@@ -5,7 +5,11 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-NAME_LENGTH, PATH_LENGTH = 64, 150
+from regfrt.audit.contents import MODULE, PROGRAMS
+
+NAME_LENGTH = 64
+PATH_LENGTH = 150 - len("0000/")
+"""The limit counts from the folder of the sequence."""
 _STUDY_LENGTH = 30
 _RESERVED_BY_WINDOWS = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
 
@@ -16,10 +20,12 @@ _ESCAPE = re.compile(r"<U\+([0-9A-F]{4,6})>")
 
 @dataclass(frozen=True)
 class Layout:
-    """Paths are relative to the package, with forward slashes."""
+    """Paths start at `m5`, with forward slashes. The package has its three folders to itself."""
 
     study: str
     """The study's folder name."""
+    indication: str | None = None
+    """The name of the folder above `5351-stud-rep-contr`, if the submission has one."""
 
     @classmethod
     def of(cls, study_id: str) -> "Layout":
@@ -27,24 +33,30 @@ class Layout:
         return cls(f"study-{name}" if _RESERVED_BY_WINDOWS.fullmatch(name) else name)
 
     @property
+    def programs(self) -> str:
+        """Under `legacy`, the place for analysis data that are not the study's ADaM."""
+        return f"{MODULE}/{PROGRAMS.format(study=self.study)}"
+
+    @property
     def datasets(self) -> str:
-        return f"m5/datasets/{self.study}/analysis/adam/datasets"
+        return f"{self.programs.removesuffix('programs')}datasets"
 
     @property
     def guide(self) -> str:
         return f"{self.datasets}/adrg.pdf"
 
     @property
-    def programs(self) -> str:
-        return f"m5/datasets/{self.study}/analysis/adam/programs"
-
-    @property
-    def misc(self) -> str:
-        return f"m5/datasets/{self.study}/misc"
-
-    @property
     def reports(self) -> str:
-        return f"m5/53-clin-stud-rep/535-rep-effic-safety-stud/{self.study}"
+        """Inside the study's folder of reports, which its sponsor fills too."""
+        section = ("53-clin-stud-rep/535-rep-effic-safety-stud", self.indication)
+        folders = (MODULE, *section, "5351-stud-rep-contr", self.study, "regfrt")
+        return "/".join(filter(None, folders))
+
+    def table(self, number: int, title: str) -> str:
+        """With as much of the title as the path has room for."""
+        stem = f"{self.reports}/table-{number:02}"
+        words = slug(title, max(0, min(40, PATH_LENGTH - len(stem) - len("-.rtf"))))
+        return f"{stem}-{words}.rtf" if words else f"{stem}.rtf"
 
 
 def slug(text: str, length: int) -> str:
@@ -57,7 +69,7 @@ def misnamed(paths: Iterable[str]) -> list[str]:
         path
         for path in paths
         if len(path) > PATH_LENGTH
-        or not re.fullmatch(r"([a-z0-9-]+/)*[a-z0-9-]+\.[a-z0-9]+", path)
+        or not re.fullmatch(r"([a-z0-9-]+/)*[a-z0-9-]+\.(pdf|rtf|txt|xml|xpt|xsl)", path)
         or max(map(len, path.split("/"))) > NAME_LENGTH
     ]
 

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from regfrt.audit import contents
 from regfrt.audit.disk import take_inventory
-from regfrt.audit.trail import Trail
+from regfrt.audit.trail import CANNOT_SHOW, Since, Trail
 from regfrt.audit.verification import NEEDED
 from regfrt.report import Rendered, Table, cover, render_document, wording
 from regfrt.report.context import Context
@@ -17,7 +17,7 @@ from regfrt.submission.corrections import known_errors
 from regfrt.submission.datasets import Dataset
 from regfrt.submission.ectd import Layout
 from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
-from regfrt.submission.programs import pinned_environment
+from regfrt.submission.programs import libraries, pinned_environment
 from regfrt.submission.stored import Run
 from regfrt.submission.tally import TOLERANCE
 
@@ -26,12 +26,18 @@ FIRST_DRAWS = 5
 
 
 def write_guide(
-    folder: Path, run: Run, results: Results, datasets: list[Dataset], trail: Trail
+    folder: Path,
+    places: Layout,
+    run: Run,
+    results: Results,
+    datasets: list[Dataset],
+    trail: Trail,
+    since: Since | None,
 ) -> Rendered:
     """`folder` holds the rest of the package, apart from the files that will seal it."""
     spec, pinned = results.spec, pinned_environment(run.environment)
-    places = Layout.of(spec.study.id)
-    paths = [*take_inventory(folder).hashes, places.guide, *NEEDED]
+    seals = contents.Seals(places.programs)
+    paths = [*take_inventory(folder).hashes, places.guide, *map(seals.path, NEEDED)]
     return render_document(
         "adrg.html",
         cover("Analysis data reviewer's guide", spec, trail),
@@ -44,7 +50,10 @@ def write_guide(
         filter_in_words=filter_in_words,
         known_errors=known_errors(run, results.data),
         places=places,
-        manifest=contents.MANIFEST,
+        manifest=seals.path(contents.MANIFEST),
+        since=since,
+        cannot_show=CANNOT_SHOW,
+        libraries=len(libraries(pinned, light=False)),
         run_environment=run.environment,
         pinned=pinned,
         python=".".join(pinned.python.split(".")[:2]),
@@ -83,8 +92,9 @@ def _variables(datasets: list[Dataset]) -> Table:
             rows.append([dataset.name])
             for one in dataset.columns:
                 meaning = dataset.meanings[one.column]
-                origin = meaning.derivation or f"{meaning.predecessor}, as read."
-                rows.append([", ".join(one.variables), one.column, meaning.label, origin])
+                rows.append(
+                    [", ".join(one.variables), one.column, meaning.label, meaning.derivation]
+                )
     return Table(
         title="Variables of the subject-level data sets",
         columns=["Variable", "Name in the spec", "Label", "Derivation"],
@@ -112,6 +122,5 @@ def _tree(paths: Iterable[str]) -> str:
     for folder, inside in groupby(files, lambda path: path.parent):
         names = "  ".join(path.name for path in inside)
         lines = textwrap.wrap(names, 80, break_on_hyphens=False)
-        heading = f"{folder}/" if folder.name else "(top of the package)"
-        blocks.append("\n    ".join([heading, *lines]))
+        blocks.append("\n    ".join([f"{folder}/", *lines]))
     return "\n".join(blocks)

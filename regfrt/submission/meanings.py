@@ -9,7 +9,9 @@ _RANKED = "Large values speak against the null hypothesis; the p-value is the to
 _RANKED += "rows whose value is at least that of draw 0."
 
 SUBJECT = {
-    "subject": Meaning("SUBJID", "Subject Identifier Within Source", "As in the source's data."),
+    "subject": Meaning(
+        "USUBJID", "Unique Subject Identifier", "As in the source's data; unique within SOURCE."
+    ),
     "source": Meaning("SOURCE", "Data Source", "The trial, or the external source's name."),
 }
 GROUP = Meaning(
@@ -19,12 +21,14 @@ GROUP = Meaning(
     levels=["treated", "control", "external"],
 )
 _DRAW = Meaning("DRAW", "Draw (0 Is the Observed Assignment)", "Numbered from 0.")
-_ANALYSIS = Meaning("ANLID", "Analysis Identifier", "The analysis's id in the spec.")
+ANALYSIS = Meaning("ANLID", "Analysis Identifier", "The analysis's id in the spec.")
 _ESTIMATE = Meaning("ESTIMATE", "Estimated Effect", "Treated against control, in the measure.")
 _THRESHOLD = Meaning("THRESH", "Borrowing Threshold", "From the spec, or chosen by estimated MSE.")
 _BORROWED = Meaning("NBORROW", "Number Borrowed", "The count of external subjects borrowed.")
 _P_EXACT = Meaning(
-    "PEXACT", "Randomization P-value", "For the spec's alternative. ADRES says what it rests on."
+    "PEXACT",
+    "Randomization P-value",
+    "For the spec's alternative. Of the trial alone under a bound or a prior.",
 )
 
 ASSIGNMENTS = {
@@ -33,6 +37,17 @@ ASSIGNMENTS = {
         "ASSIGN",
         "Assignment of the Trial's Subjects",
         "T or C for each trial row of ADANL in turn, drawn by the trial's design from the seed.",
+    ),
+}
+
+SCORES = {
+    "id": ANALYSIS,
+    "subject": SUBJECT["subject"],
+    "score": Meaning(
+        "SCORE",
+        "Prognostic Score",
+        "The control outcome predicted from the covariates: learnt from the external subjects "
+        "alone, or supplied as a covariate.",
     ),
 }
 
@@ -79,7 +94,7 @@ _PLANNED = "As in the spec."
 _DERIVED = "From the spec and the data; the report gives the reason."
 
 RESULTS = {
-    "id": _ANALYSIS,
+    "id": ANALYSIS,
     "role": Meaning("ROLE", "Role of the Analysis", _PLANNED),
     "endpoint": Meaning("ENDPOINT", "Endpoint", _PLANNED),
     "subgroup": Meaning("SUBGROUP", "Subgroup", _PLANNED),
@@ -124,8 +139,34 @@ RESULTS = {
     "warning_codes": Meaning("WARNINGS", "Codes of the Warnings", "Separated by spaces."),
 }
 
+_SCORED = "Of the prognostic score."
+_BOUNDED = "By testing twice; rests on the bound assumed for the external controls' bias."
+_POSTERIOR = "Under the robust mixture prior; rests on the external data."
+
+OF_A_METHOD = {
+    "penalty": Meaning("PENALTY", "Penalty of the Covariates", "Chosen without the arms."),
+    "prognostic.origin": Meaning("SCOREORG", "Origin of the Score", "Learnt, supplied or none."),
+    "prognostic.learnt.r_squared": Meaning("SCORER2E", "Cross-Validated R2, External", _SCORED),
+    "prognostic.r_squared_in_trial": Meaning("SCORER2T", "R2 Within the Trial's Arms", _SCORED),
+    "prognostic.equivalent_subjects": Meaning("SCOREN", "Worth in Trial Subjects", _SCORED),
+    "bounded.p": Meaning("BNDP", "P-value Under the Bias Bound", _BOUNDED),
+    "bounded.ci[0]": Meaning("BNDLO", "Lower Limit Under the Bias Bound", _BOUNDED),
+    "bounded.ci[1]": Meaning("BNDHI", "Upper Limit Under the Bias Bound", _BOUNDED),
+    "bounded.tipping_point": Meaning("BNDTIP", "Tipping Point", "The largest bound that rejects."),
+    "posterior.probability_greater": Meaning("POSTPROB", "Probability Above the Null", _POSTERIOR),
+    "posterior.mean": Meaning("POSTMEAN", "Posterior Mean of the Effect", _POSTERIOR),
+    "posterior.interval[0]": Meaning("POSTLO", "Lower Credible Limit", _POSTERIOR),
+    "posterior.interval[1]": Meaning("POSTHI", "Upper Credible Limit", _POSTERIOR),
+    "posterior.weight": Meaning("POSTWT", "Updated Weight of the External Data", _POSTERIOR),
+    "posterior.prior_subjects": Meaning("PRIORN", "Worth of the Prior in Subjects", _POSTERIOR),
+}
+"""Columns of the results that are there only if some analysis has a value for them."""
+
+POINT = Meaning("ASEQ", "Analysis Sequence Number", "Numbered from 1 within the analysis.")
+
 TUNING = {
-    "id": _ANALYSIS,
+    "id": ANALYSIS,
+    "point": POINT,
     "threshold": Meaning("THRESH", "Borrowing Threshold", "A point of the grid."),
     "estimate": _ESTIMATE,
     "borrowed": _BORROWED,
@@ -135,7 +176,8 @@ TUNING = {
 }
 
 SENSITIVITY = {
-    "id": _ANALYSIS,
+    "id": ANALYSIS,
+    "point": POINT,
     "kind": Meaning("KIND", "Kind of Sensitivity Analysis", _PLANNED),
     "threshold": Meaning("THRESH", "Borrowing Threshold", _PLANNED),
     "shift": Meaning("SHIFT", "Amount Added to External Outcomes", _PLANNED),
@@ -145,4 +187,18 @@ SENSITIVITY = {
     "estimate": _ESTIMATE,
     "p_exact": _P_EXACT,
     "borrowed": _BORROWED,
+}
+
+_OF_THE_ARM = "From the arm's own Kaplan-Meier or, with competing events, Aalen-Johansen curve."
+
+SURVIVAL = {
+    "id": ANALYSIS,
+    "point": POINT,
+    "group": Meaning("ANLGRP", "Analysis Group", "The arm.", levels=["treated", "control"]),
+    "quantity": Meaning("PARAM", "Parameter", "A count, a median, a landmark or a mean."),
+    "time": Meaning("TIME", "Landmark or End of the Restricted Mean", "From the spec or data."),
+    "value": Meaning("AVAL", "Analysis Value", f"{_OF_THE_ARM} Missing if not reached."),
+    "se": Meaning("SE", "Standard Error", _OF_THE_ARM),
+    "lower": Meaning("CILO", "Asymptotic Lower Limit", _OF_THE_ARM),
+    "upper": Meaning("CIHI", "Asymptotic Upper Limit", _OF_THE_ARM),
 }

@@ -1,6 +1,6 @@
 """Building the eCTD module 5 tree from a run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
@@ -8,10 +8,12 @@ from tempfile import TemporaryDirectory
 
 from regfrt import data
 from regfrt.audit import contents
+from regfrt.audit.contents import Seals
 from regfrt.audit.disk import take_inventory, write_files
 from regfrt.audit.formats import json_bytes
-from regfrt.audit.ledger import Ledger
+from regfrt.audit.ledger import FileLedger, Ledger
 from regfrt.audit.recording import recorded
+from regfrt.audit.trail import Since, history_since
 from regfrt.data.prepared import Tidy
 from regfrt.errors import RefusedError, VerificationError
 from regfrt.progress import SILENT, Progress
@@ -23,8 +25,8 @@ from regfrt.submission.columns import short_label
 from regfrt.submission.comparison import compare_data
 from regfrt.submission.corrections import as_failure, known_errors
 from regfrt.submission.datasets import Dataset, package_datasets
-from regfrt.submission.define import define_xml
-from regfrt.submission.ectd import Layout, misnamed, slug
+from regfrt.submission.define import define_files
+from regfrt.submission.ectd import PATH_LENGTH, Layout, misnamed, slug
 from regfrt.submission.guide import write_guide
 from regfrt.submission.programs import pinned_environment, program_files
 from regfrt.submission.rtf import table_rtf
@@ -41,31 +43,56 @@ class Built:
     """What the sender should know."""
 
 
-def build_package(folder: Path, out: Path, progress: Progress = SILENT) -> Built:
-    """Write the package `out`, whole or not at all."""
+def build_package(
+    folder: Path,
+    out: Path,
+    progress: Progress = SILENT,
+    *,
+    study_folder: str | None = None,
+    indication: str | None = None,
+    rtf: bool = True,
+    spec_path: Path | None = None,
+) -> Built:
+    """Write the package `out`, whole or not at all.
+
+    With `spec_path`, the guide says what the spec's own ledger records after the run.
+    """
     run = _open_run(folder)
-    spec, places = run.spec, Layout.of(run.spec.study.id)
+    spec, since = run.spec, _since(run, spec_path)
+    places = Layout(study_folder or Layout.of(spec.study.id).study, indication)
+    _check_places(places)
     ledger, pinned = Ledger(run.sealed.entries), pinned_environment(run.environment)
     with recorded(ledger, "package", canonical_bytes(spec), out, draft=False) as job:
+        job.seals = seals = Seals(places.programs)
         with progress.task("Writing the data sets", None):
             with as_failure(run):
                 tidy = run.tidy()
                 results = _results(run, tidy)
             datasets = package_datasets(results, tidy)
             files = _data_files(run, tidy, datasets, places, job.trail.time)
-            files[f"{places.datasets}/define.xml"] = define_xml(results, datasets, job.trail.time)
+            files |= _under(
+                places.datasets, define_files(results, datasets, places, job.trail.time)
+            )
             files |= _under(places.programs, program_files(spec, pinned))
-            files |= _under(places.reports, _rtf_tables(results))
-            for name in (contents.RESULTS, contents.LOCK):
-                files[name] = run.sealed.read(name)
-            write_files(job.folder, files)
+            files |= _rtf_tables(results, places) if rtf else {}
+            files |= {name: run.sealed.read(name) for name in (contents.RESULTS, contents.LOCK)}
+            write_files(job.folder, {seals.path(name): files[name] for name in files})
         with progress.task("Writing the documents", None):
-            reports = job.folder / places.reports
-            _require_pdf(write_sap(spec, job.trail, pdf=reports / "analysis-plan.pdf"))
-            (reports / "report.pdf").write_bytes(_report(run, results))
-            _require_pdf(write_guide(job.folder, run, results, datasets, job.trail))
-        _check_names(job.folder)
-    return Built(out / places.guide, [*known_errors(run, results.data), *_cautions(run)])
+            write_files(job.folder, {f"{places.reports}/report.pdf": _report(run, results)})
+            plan = job.folder / places.reports / "analysis-plan.pdf"
+            _require_pdf(write_sap(spec, job.trail, pdf=plan))
+            _require_pdf(write_guide(job.folder, places, run, results, datasets, job.trail, since))
+        _check_names(take_inventory(job.folder).hashes)
+    return Built(out / places.guide, [*known_errors(run, results.data), *_cautions(run, since)])
+
+
+def _since(run: Run, spec_path: Path | None) -> Since | None:
+    if spec_path is None:
+        return None
+    ledger = FileLedger(spec_path)
+    if (since := history_since(run.sealed.entries, ledger.read())) is None:
+        raise RefusedError(f"{ledger.path} does not record the run {run.sealed.path}.")
+    return since
 
 
 def _open_run(folder: Path) -> Run:
@@ -95,6 +122,7 @@ def _results(run: Run, tidy: Tidy) -> Results:
         assignments=run.table("assignments"),
         selection={name: run.table(f"selection/{name}") for name in names},
         draws={name: run.table(f"draws/{name}") for name in names},
+        scores=run.scores,
     )
 
 
@@ -108,7 +136,7 @@ def _data_files(run: Run, tidy: Tidy, datasets: list[Dataset], places: Layout, t
         )
         tables[dataset.table] = StoredTable(file=path, columns=dataset.columns)
     for number, name in enumerate(run.spec.randomization.files(), 1):
-        design_files[name] = f"{places.misc}/assignment-file-{number}.txt"
+        design_files[name] = f"{places.programs}/assignment-file-{number}.txt"
         files[design_files[name]] = tidy.inputs[name].content
     index = Index(
         run_environment=run.environment, tables=tables, design_files=design_files, reading=tidy.log
@@ -116,12 +144,12 @@ def _data_files(run: Run, tidy: Tidy, datasets: list[Dataset], places: Layout, t
     return files | {INDEX: json_bytes(index)}
 
 
-def _rtf_tables(results: Results) -> Files:
+def _rtf_tables(results: Results, places: Layout) -> Files:
     study = results.spec.study
     heading = study.id + (" (SIMULATED DATA)" if study.simulated else "")
     source = f"Source: the statistical report of the spec with SHA-256 {results.spec_sha256}."
     return {
-        f"table-{table.number:02}-{slug(name, 40)}.rtf": table_rtf(table, heading, source)
+        places.table(table.number or 0, name): table_rtf(table, heading, source)
         for name, table in main_tables(results).items()
     }
 
@@ -144,12 +172,28 @@ def _under(folder: str, files: Files) -> Files:
     return {f"{folder}/{name}": content for name, content in files.items()}
 
 
-def _check_names(folder: Path) -> None:
-    if wrong := misnamed(take_inventory(folder).hashes):
-        raise RefusedError(f"An eCTD does not allow these file names: {', '.join(wrong)}.")
+def _check_places(places: Layout) -> None:
+    for name in filter(None, (places.study, places.indication)):
+        if slug(name, len(name)) != name:
+            raise RefusedError(
+                f"An eCTD does not allow the folder name {name!r}. Use lower-case letters and "
+                "digits, with single hyphens between them."
+            )
+    longest = Seals(places.programs).path(contents.SIGNATURE_LEDGER)
+    _check_names([longest, f"{places.reports}/analysis-plan.pdf"])
 
 
-def _cautions(run: Run) -> Iterator[str]:
+def _check_names(paths: Iterable[str]) -> None:
+    if wrong := misnamed(paths):
+        raise RefusedError(
+            f"An eCTD does not allow these paths, of which none may have more than {PATH_LENGTH} "
+            f"characters: {', '.join(wrong)}."
+        )
+
+
+def _cautions(run: Run, since: Since | None) -> Iterator[str]:
+    if since and (since.runs or since.amendments):
+        yield f"After this run, the spec's ledger records {since}. The guide says so."
     if pinned_environment(run.environment) != run.environment:
         yield (
             f"The run was made with other source code (regfrt {run.environment.regfrt}) than the "

@@ -7,12 +7,22 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from regfrt.audit.environment import Environment, current_environment, source_files
+from regfrt.audit.environment import (
+    Environment,
+    current_environment,
+    installed_versions,
+    source_files,
+)
 from regfrt.spec import Spec, canonical_bytes, spec_sha256
 from regfrt.spec.canonical import parse_json
 from regfrt.submission import rerun
 from regfrt.submission.ectd import escape
+from regfrt.support.package import TEMPLATES
 
+_NOT_FOR_REANALYSIS = {
+    *("defineutils", "matplotlib", "pikepdf", "weasyprint"),  # They make the documents.
+    *("pyreadstat", "python-calamine", "rdata"),  # They read the sponsor's files.
+}
 _HEADER = """\
 regfrt source, format 1
 Each file starts with a line `#text PATH` or `#base64 PATH`. Its lines follow, each after a `|`.
@@ -29,10 +39,18 @@ def pinned_environment(run: Environment) -> Environment:
 def program_files(spec: Spec, pinned: Environment) -> dict[str, bytes]:
     return {
         "spec.txt": _spec_text(spec),
-        "requirements.txt": _requirements(pinned),
+        "requirements.txt": _requirements(pinned, light=False),
+        "requirements-light.txt": _requirements(pinned, light=True),
         "regfrt-source.txt": _source_text(),
         "rerun.txt": Path(rerun.__file__).read_text(encoding="ascii").encode("ascii"),
+        "check-r.txt": (TEMPLATES / "check.R").read_text(encoding="ascii").encode("ascii"),
     }
+
+
+def libraries(pinned: Environment, *, light: bool) -> dict[str, str]:
+    """The versions that a reanalysis of a package needs; if `light`, with the reference engine."""
+    needed = installed_versions(without=_NOT_FOR_REANALYSIS | ({"numba"} if light else set()))
+    return {name: version for name, version in pinned.packages.items() if name in needed}
 
 
 def _spec_text(spec: Spec) -> bytes:
@@ -44,11 +62,16 @@ def _spec_text(spec: Spec) -> bytes:
     return f"{heading}\n# {spec_sha256(spec)}\n{text.getvalue()}".encode("ascii")
 
 
-def _requirements(pinned: Environment) -> bytes:
-    heading = f"# For regfrt {pinned.regfrt} on Python {pinned.python} ({pinned.platform})"
-    # A local label, as in 2.1.0+vendor, names a build that the reviewer cannot get.
-    pins = [f"{name}=={version.partition('+')[0]}" for name, version in pinned.packages.items()]
-    return "\n".join([heading, *pins, ""]).encode("ascii", "replace")
+def _requirements(pinned: Environment, *, light: bool) -> bytes:
+    lines = [f"# For regfrt {pinned.regfrt} on Python {pinned.python} ({pinned.platform})"]
+    for name, version in libraries(pinned, light=light).items():
+        # A local label, as in 2.1.0+vendor, names a build that the reviewer cannot get.
+        lines.append(f"{name}=={version.partition('+')[0]}")
+        if name == "cryptography":  # It computes no result, and dropped Intel Macs in release 49.
+            intel_mac = 'sys_platform == "darwin" and platform_machine == "x86_64"'
+            lines[-1] += ' ; sys_platform != "darwin" or platform_machine != "x86_64"'
+            lines.append(f"{name}==48.0.1 ; {intel_mac}")
+    return "\n".join([*lines, ""]).encode("ascii", "replace")
 
 
 def _source_text() -> bytes:

@@ -1,7 +1,9 @@
 """Recomputing a run or a package from its data, and comparing."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
 
@@ -13,7 +15,7 @@ from regfrt.audit.environment import Environment, current_environment
 from regfrt.audit.ledger import now
 from regfrt.audit.sealed import failure
 from regfrt.data.limits import check_draws
-from regfrt.errors import RefusedError
+from regfrt.errors import RefusedError, VerificationError
 from regfrt.progress import SILENT, Progress
 from regfrt.results import Results, Summary
 from regfrt.spec import Spec
@@ -21,11 +23,20 @@ from regfrt.spec.loading import read_document, validate
 from regfrt.spec.rules import spec_faults
 from regfrt.spec.traits import BORROWINGS
 from regfrt.spec.values import spell
-from regfrt.submission.comparison import Scope, compare_copies, compare_data, compare_results
+from regfrt.submission.comparison import (
+    Scope,
+    compare_copies,
+    compare_data,
+    compare_results,
+    compare_scores,
+)
 from regfrt.submission.corrections import Explanation, as_failure, explain
 from regfrt.submission.stored import Package, Stored, open_stored
 from regfrt.submission.tally import TOLERANCE, Tally
+from regfrt.support.arrays import Floats
 from regfrt.support.text import listed
+
+_LEARNING = ("scikit-learn", "numpy", "scipy")
 
 Outcome = Literal["reproduced", "reproduced_in_part", "not_prespecified", "failed"]
 
@@ -114,7 +125,13 @@ def reanalyse(
             "--first compares with the stored draws, so it cannot go with --seed, --threshold or "
             "--draws. For a short trial of other settings, use a small --draws."
         )
+    if engine == "core" and find_spec("numba") is None:
+        raise RefusedError(
+            "The core engine needs Numba, which is not installed. Add --engine reference."
+        )
     stored = open_stored(folder, verified=False)
+    for note in stored.sealed.findings.notes:
+        progress.note(f"Note: {note}")
     faults = stored.sealed.findings.faults
     if faults:
         progress.note(f"{failure(folder, faults)}\nRecomputing, to see which numbers differ.")
@@ -122,13 +139,24 @@ def reanalyse(
     with as_failure(stored):
         prepared = data.derive(stored.spec, stored.tidy())
         recomputed = [compare_data(stored, prepared.subjects)]
-        copies = [compare_copies(stored)] if isinstance(stored, Package) else []
+        copies = list(compare_copies(stored, prepared)) if isinstance(stored, Package) else []
     check_draws(spec.inference.draws, len(prepared.randomized))
-    with nullcontext() if departures else as_failure(stored):
-        results = analyze_prepared(
-            spec, prepared, engine=engine, jobs=jobs, progress=progress, first_draws=first
-        )
+    analyze = partial(
+        analyze_prepared,
+        spec,
+        prepared,
+        engine=engine,
+        jobs=jobs,
+        progress=progress,
+        first_draws=first,
+    )
     scope = _scope(stored, first)
+    with nullcontext() if departures else as_failure(stored):
+        results = analyze()
+        if not departures and (why := _why_other_scores(stored, results)):
+            progress.note(why)
+            results = analyze(scores=_with_stored_scores(stored, results))
+            scope = replace(scope, stored_scores=why)
     if departures:
         not_compared = ["The results, selections and draws, since the settings are not the plan's."]
     else:
@@ -136,7 +164,7 @@ def reanalyse(
         not_compared = list(scope.omissions())
     comparisons = [*recomputed, *copies]
     record = Record(
-        outcome=_outcome(faults, comparisons, departures, first),
+        outcome=_outcome(faults, comparisons, departures, scope),
         prespecified=not departures,
         departures=departures,
         kind=stored.sealed.record.kind,
@@ -165,14 +193,50 @@ def _scope(stored: Stored, first: int | None) -> Scope:
     )
 
 
+def _why_other_scores(stored: Stored, results: Results) -> str | None:
+    """If other software can account for learnt scores that are not the stored ones, in words."""
+    tally = compare_scores(stored, results)
+    if not tally.differing or not any(one.learns_score for one in stored.spec.analyses):
+        return None
+    old, new = (_learners(one) for one in (stored.environment, current_environment()))
+    changes = [
+        f"{name} {new[name]} in place of {old[name]}" for name in new if old[name] != new[name]
+    ]
+    if not changes:
+        return None
+    return (
+        f"Learning it again, with {listed(changes)}, gave other scores. The tests were redone on "
+        "the stored scores. That these never saw a trial outcome is taken on trust; the versions "
+        "that made the run can show it."
+    )
+
+
+def _learners(environment: Environment) -> dict[str, str]:
+    libraries = {name: environment.packages.get(name, "none") for name in _LEARNING}
+    source = f"{environment.regfrt} ({environment.source_sha256[:8]})"
+    return libraries | {"regfrt": source, "platform": environment.platform}
+
+
+def _with_stored_scores(stored: Stored, results: Results) -> dict[str, Floats]:
+    """A supplied score is a covariate, and no library can change it."""
+    scores, size = {}, results.population.treated + results.population.control
+    for analysis in stored.spec.analyses:
+        origin = stored.scores if analysis.learns_score else results.scores
+        if analysis.id in origin:
+            scores[analysis.id] = origin[analysis.id]
+    if any(len(values) != size for values in scores.values()):
+        raise VerificationError(f"{stored.sealed.path} lacks a score for each trial subject.")
+    return scores
+
+
 def _outcome(
-    faults: list[str], comparisons: list[Tally], departures: list[str], first: int | None
+    faults: list[str], comparisons: list[Tally], departures: list[str], scope: Scope
 ) -> Outcome:
     if faults or any(tally.differing for tally in comparisons):
         return "failed"
     if departures:
         return "not_prespecified"
-    return "reproduced" if first is None else "reproduced_in_part"
+    return "reproduced" if scope.extras and not scope.stored_scores else "reproduced_in_part"
 
 
 def _varied(

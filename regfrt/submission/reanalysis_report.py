@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from regfrt.audit.disk import check_destination, staged
+from regfrt.audit.disk import check_destination, is_writable, package_homes, staged
 from regfrt.audit.environment import Environment
 from regfrt.audit.formats import json_bytes
 from regfrt.report import Table, cover, render_document
@@ -25,12 +25,19 @@ def destination(out: Path | None, folder: Path) -> Path:
     By default it is in the current folder, or in the temporary one if that must not change.
     """
     if out is None:
-        usable = os.access(".", os.W_OK) and not Path.cwd().is_relative_to(folder.resolve())
+        usable = _is_free(Path.cwd(), folder)
         parent = Path() if usable else Path(tempfile.gettempdir())
         names = (parent / f"reanalysis-{number}" for number in count(1))
         out = next(name for name in names if not os.path.lexists(name))
     check_destination(out)
     return out
+
+
+def _is_free(place: Path, folder: Path) -> bool:
+    sealed = place.is_relative_to(folder.resolve()) or any(
+        map(package_homes, (place, *place.parents))
+    )
+    return not sealed and is_writable(place)
 
 
 def write_reanalysis(done: Reanalysis, out: Path) -> Path:

@@ -56,7 +56,7 @@ def main(arguments: list[str]) -> int:
         print(__doc__)
         return 2
     programs = Path(__file__).resolve().parent
-    package = programs.parents[5]
+    study, package = programs.parents[2], programs.parents[4]  # The latter is m5.
     if Path.cwd().resolve().is_relative_to(package):
         print(f"Go to a folder outside {package} first: nothing may be written into the package.")
         return 2
@@ -69,7 +69,7 @@ def main(arguments: list[str]) -> int:
         print(f"The source is in {folder}.")
         return 0
     # -P: a folder named regfrt in the current folder must not take the source's place.
-    command = [sys.executable, "-P", "-m", "regfrt", arguments[0], str(package), *arguments[1:]]
+    command = [sys.executable, "-P", "-m", "regfrt", arguments[0], str(study), *arguments[1:]]
     try:
         return subprocess.call(command, env=os.environ | {"PYTHONPATH": str(folder)})
     except KeyboardInterrupt:

@@ -23,6 +23,7 @@ from regfrt.runfolder import StoredRun, stored_run
 from regfrt.spec import Spec
 from regfrt.submission.columns import Column, decode
 from regfrt.submission.xpt import read_xpt
+from regfrt.support.arrays import Floats
 
 INDEX = "package.json"
 
@@ -35,11 +36,11 @@ class StoredTable(BaseModel):
 
 
 class Index(BaseModel):
-    """What a program needs to read the data sets back. Paths are relative to the package."""
+    """What a program needs to read the data sets back. Paths start at `m5`."""
 
     model_config = ConfigDict(extra="forbid")
 
-    package_version: Literal[1] = 1
+    package_version: Literal[1, 2] = 2
     run_environment: Environment
     """Where the results were computed; `environment.json` says where they were packaged."""
     tables: dict[str, StoredTable]
@@ -72,6 +73,19 @@ class Stored(ABC):
         """`results.json` as it stands, without the fields that its version lacks."""
         return dict(json.loads(self.sealed.read(contents.RESULTS)))
 
+    @cached_property
+    def scores(self) -> dict[str, Floats]:
+        """As in `Results.scores`."""
+        if (table := self.table("scores")).empty:
+            return {}
+        try:
+            return {
+                str(name): rows["score"].to_numpy(float)
+                for name, rows in table.groupby("id", sort=False)
+            }
+        except (KeyError, ValueError):
+            raise VerificationError(f"The scores of {self.sealed.path} are damaged.") from None
+
     @property
     @abstractmethod
     def environment(self) -> Environment:
@@ -83,7 +97,7 @@ class Stored(ABC):
 
     @abstractmethod
     def table(self, name: str) -> pd.DataFrame:
-        """`analysis_data`, `assignments`, `selection/<id>` or `draws/<id>`."""
+        """`analysis_data`, `assignments`, `scores`, `selection/<id>` or `draws/<id>`."""
 
 
 class Run(Stored):
@@ -95,6 +109,8 @@ class Run(Stored):
         return data.read_tidy(self.spec, files=self.inputs)
 
     def table(self, name: str) -> pd.DataFrame:
+        if name == "scores" and "scores.csv" not in self.sealed.inventory.hashes:
+            return pd.DataFrame()
         return self._run.table(f"{name}.csv")
 
     @property

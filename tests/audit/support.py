@@ -89,14 +89,20 @@ def canonical(value):
     return json.dumps(value, sort_keys=True, separators=(",", ":"), ensure_ascii=False).encode()
 
 
+def seal(folder, name):
+    """One of the files that seal a folder, by its name in a run."""
+    flat = name.removesuffix(".txt").replace(".", "-")
+    return next(folder.rglob(f"seal-{flat}.txt"), folder / name)
+
+
 def listing(folder, *left_out):
-    files = snapshot(folder)
-    names = sorted(name for name in files if name.split("/")[0] not in ("signatures", *left_out))
-    return "".join(f"{digest(files[name])}  {name}\n" for name in names).encode()
+    files, skipped = snapshot(folder), [seal(folder, name) for name in left_out]
+    names = [name for name in files if folder / name not in skipped and "signatures" not in name]
+    return "".join(f"{digest(files[name])}  {name}\n" for name in sorted(names)).encode()
 
 
 def rewrite_manifest(folder):
-    (folder / MANIFEST).write_bytes(listing(folder, MANIFEST))
+    seal(folder, MANIFEST).write_bytes(listing(folder, MANIFEST))
 
 
 def rechain(entries, last=None):
@@ -115,15 +121,15 @@ def write_entries(ledger, entries):
 
 def reseal(folder, change=lambda entries: None):
     """Make record, ledger and manifest agree with the files again, by the documented formats."""
-    entries = read_entries(folder / "ledger.jsonl")
+    entries = read_entries(seal(folder, "ledger.jsonl"))
     change(entries)
     *_, started, finished = rechain(entries)
-    record = json.loads((folder / "folder.json").read_bytes()) | {"started": started["sha256"]}
-    (folder / "folder.json").write_bytes(canonical(record))
+    record = json.loads(seal(folder, "folder.json").read_bytes()) | {"started": started["sha256"]}
+    seal(folder, "folder.json").write_bytes(canonical(record))
     finished["details"] |= {
         "start": started["sequence"],
         "contents_sha256": digest(listing(folder, MANIFEST, "ledger.jsonl")),
-        "results_sha256": digest((folder / "results.json").read_bytes()),
+        "results_sha256": digest(seal(folder, "results.json").read_bytes()),
     }
-    write_entries(folder / "ledger.jsonl", rechain(entries))
+    write_entries(seal(folder, "ledger.jsonl"), rechain(entries))
     rewrite_manifest(folder)

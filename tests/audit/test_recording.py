@@ -1,14 +1,17 @@
 import signal
 import sys
+from pathlib import Path
 
 import pytest
 
+from regfrt.audit import disk
 from regfrt.audit.freezing import plan_and_trail
 from regfrt.audit.ledger import FileLedger, Ledger
 from regfrt.audit.recording import recorded
 from regfrt.audit.sealed import open_sealed, verify_folder
+from regfrt.audit.trail import CANNOT_SHOW
 from regfrt.errors import DataError, RefusedError, SpecError
-from tests.audit.support import actions, edit, regfrt, snapshot, start_python
+from tests.audit.support import actions, digest, edit, quick_run, regfrt, snapshot, start_python
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -87,6 +90,58 @@ def test_the_slower_of_two_runs_to_one_folder_replaces_nothing(spec, tmp_path):
     assert "slow.txt" not in snapshot(tmp_path / "out")
     assert verify_folder(tmp_path / "out").intact
     assert actions(spec)[-1] == "run_failed"
+
+
+@pytest.mark.parametrize("refusals", [1, 100])
+def test_a_refused_rename_is_tried_again_and_never_loses_the_folder(
+    spec, tmp_path, monkeypatch, refusals
+):
+    rename, left = Path.rename, iter(range(refusals))
+
+    def scanned(path, target):
+        if next(left, None) is not None:
+            raise PermissionError(13, "Access is denied")
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "rename", scanned)
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
+    message = ""
+    try:
+        with work(spec, tmp_path / "runs" / "out"):
+            pass
+    except RefusedError as error:
+        message = str(error)
+    (folder,) = (tmp_path / "runs").iterdir()
+    assert verify_folder(folder).intact
+    assert folder.name == "out" if refusals == 1 else f"is kept as {folder}" in message
+
+
+def test_a_folder_is_writable_only_if_writing_succeeds(tmp_path, monkeypatch):
+    def denied(path):
+        raise PermissionError(13, "Access is denied")
+
+    assert disk.is_writable(tmp_path)
+    assert not any(tmp_path.iterdir())
+    monkeypatch.setattr(Path, "mkdir", denied)  # While os.access, as on Windows, says yes.
+    assert not disk.is_writable(tmp_path)
+
+
+def standing(run):
+    inputs = {path: file.sha256 for path, file in run.results.data.inputs.items()}
+    return " ".join(open_sealed(run.folder).trail.standing(inputs, run.results.to_json()))
+
+
+def test_earlier_runs_with_other_data_or_results_are_told(frozen, tmp_path):
+    data = frozen.parent / "small.csv"
+    assert standing(quick_run(frozen, tmp_path / "a")).endswith(f"no earlier run. {CANNOT_SHOW}")
+    assert FileLedger(frozen).read()[-1].details["inputs_sha256"] == {
+        "small.csv": digest(data.read_bytes())
+    }
+    again = standing(quick_run(frozen, tmp_path / "b"))
+    assert again == f"Earlier runs in the ledger: 1. {CANNOT_SHOW}"
+    edit(data, "S0001", "S9999")
+    renumbered = standing(quick_run(frozen, tmp_path / "c"))
+    assert "Of these, 2 read other data and 2 had other results." in renumbered
 
 
 @pytest.mark.parametrize("out", ["full", "full/kept.txt", "full/kept.txt/below", "x" * 300, "."])

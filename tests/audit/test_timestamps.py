@@ -100,6 +100,16 @@ def test_a_stamp_travels_with_the_run_and_openssl_agrees(frozen, reply, authorit
     openssl(authority, "ts -verify -CAfile root.pem -data", run / "spec.json", "-in", reply)
 
 
+def test_a_grant_with_modifications_is_a_grant(frozen, reply, root):
+    granted, modified = b"\x30\x03\x02\x01\x00", b"\x30\x03\x02\x01\x01"
+    reply.write_bytes(reply.read_bytes().replace(granted, modified, 1))
+    assert (
+        tsp.TimeStampResp.load(reply.read_bytes()).native["status"]["status"] == "granted_with_mods"
+    )
+    regfrt("timestamp", frozen, "--reply", reply, *root)
+    assert "existed by" in regfrt("verify", frozen, *root)
+
+
 def test_the_order_of_the_replys_certificates_does_not_matter(frozen, reply, root):
     token = tsp.TimeStampResp.load(reply.read_bytes())["time_stamp_token"]
     first, second = (one.dump() for one in token["content"]["certificates"])

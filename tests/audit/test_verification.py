@@ -69,6 +69,28 @@ def test_all_faults_are_shown_at_once_with_exit_status_1(run):
     ]
 
 
+def test_what_a_file_manager_leaves_is_a_note(run):
+    litter = [".DS_Store", "draws/Thumbs.db", "desktop.ini", "~$analysis_data.csv", "._spec.json"]
+    for name in [*litter, ".~lock.assignments.csv#"]:
+        (run / name).write_bytes(b"x")
+    output = regfrt("verify", run)
+    assert "Intact" in output
+    assert output.count("is ignored") == 6
+
+
+@pytest.mark.parametrize(("old", "new"), [(b"\n", b"\r\n"), (b"\r\n", b"\n")])
+def test_new_line_endings_are_blamed_on_git_and_on_nothing_else(frozen, tmp_path, old, new):
+    data = frozen.parent / "small.csv"
+    data.write_bytes(data.read_bytes().replace(b"\n", old))
+    run = quick_run(frozen, tmp_path / "run").folder
+    for name, content in snapshot(run).items():
+        (run / name).write_bytes(content.replace(old, new))
+    faults = verify_folder(run).faults
+    assert "inputs/1-small.csv: was changed, in its line endings only" in faults
+    assert all(fault.endswith("line endings only") for fault in faults)
+    assert "* -text" in regfrt("verify", run, status=1)
+
+
 def test_ledger_entries_deleted_reordered_or_cut_are_named_though_the_manifest_agrees(run):
     ledger = run / "ledger.jsonl"
     lines = ledger.read_bytes().splitlines(keepends=True)
@@ -119,7 +141,7 @@ def test_without_a_signature_a_complete_rewrite_passes(run):
         ("spec-lock.json", '"/seed"', '"/other"', "not the lock that the ledger records"),
         ("results.json", '"spec_sha256": "', '"spec_sha256": "0', "belongs to another spec"),
         ("folder.json", '"draft": false', '"draft": true', "contradicts entry 4"),
-        ("folder.json", '"format_version": 1', '"format_version": 2', "newer release"),
+        ("folder.json", '"format_version": 2', '"format_version": 3', "newer release"),
         ("environment.json", '_version": 1', '_version": 2', "newer release"),
     ],
 )

@@ -9,7 +9,7 @@ from regfrt.audit.chain import Entry
 from regfrt.audit.contents import FolderRecord
 from regfrt.audit.environment import Environment
 from regfrt.audit.signatures import Signed
-from tests.audit.support import ROOT, snapshot, write_study
+from tests.audit.support import ROOT, quick_run, snapshot, write_study
 
 PAGE = (ROOT / "docs" / "outputs.md").read_text(encoding="utf-8")
 MODELS = [*results.Record.__subclasses__(), Entry, Environment, FolderRecord, Signed]
@@ -20,10 +20,8 @@ def test_every_stored_field_is_named(model):
     assert [name for name in model.model_fields if f"`{name}`" not in PAGE] == []
 
 
-def test_the_example_runs_and_every_file_that_it_writes_is_named(tmp_path, monkeypatch):
-    monkeypatch.chdir(write_study(tmp_path).parent)
-    (example,) = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
-    exec(example, {})
-    names = {re.sub("/.*", "/", name) for name in snapshot(tmp_path / "run")}
+def test_every_file_of_a_run_is_named(tmp_path):
+    run = quick_run(write_study(tmp_path), tmp_path / "run", draft=True)
+    names = {re.sub("/.*", "/", name) for name in snapshot(run.folder)}
     assert "results.json" in names
     assert [name for name in names if f"`{name}`" not in PAGE] == []

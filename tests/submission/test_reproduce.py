@@ -9,7 +9,7 @@ import pytest
 from regfrt import pipeline
 from regfrt.submission.xpt import Variable, read_xpt, write_xpt
 from tests.audit import support
-from tests.audit.support import reseal, rewrite_manifest, snapshot
+from tests.audit.support import reseal, rewrite_manifest, seal, snapshot
 from tests.fixtures.make_fixtures import SPEC, write_study
 
 
@@ -36,9 +36,9 @@ def forge(tmp_path):
 
 def in_results(field, change):
     def edit(folder):
-        results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
+        results = json.loads(seal(folder, "results.json").read_text(encoding="utf-8"))
         results["analyses"][1][field] = change(results["analyses"][1][field])
-        (folder / "results.json").write_text(json.dumps(results), encoding="utf-8")
+        seal(folder, "results.json").write_text(json.dumps(results), encoding="utf-8")
 
     return edit
 
@@ -142,7 +142,7 @@ def test_results_edited_with_only_the_manifest_rewritten_are_named(package, regf
     done = regfrt("reproduce", folder, "--jobs", 1)
     assert done.exit_code == 1
     assert "results of selective+, estimate" in done.output
-    assert any(fault.startswith("results.json") for fault in record()["faults"])
+    assert any("seal-results-json.txt" in fault for fault in record()["faults"])
 
 
 def test_a_forged_p_value_is_caught_on_the_first_draws_alone(run_folder, regfrt, forge):
@@ -154,7 +154,7 @@ def test_a_forged_p_value_is_caught_on_the_first_draws_alone(run_folder, regfrt,
 
 def test_a_package_of_a_later_format_asks_for_a_later_release(package, regfrt, forge):
     def renumber(folder):
-        support.edit(folder / "package.json", '"package_version": 1', '"package_version": 2')
+        support.edit(seal(folder, "package.json"), '"package_version": 2', '"package_version": 3')
 
     assert "needs a newer release" in regfrt("reproduce", forge(package, renumber)).output
 

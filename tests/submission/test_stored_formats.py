@@ -9,29 +9,34 @@ import pytest
 
 from regfrt import read_run
 from tests.audit.support import edit, reseal
-from tests.fixtures.make_fixtures import FORMAT
+from tests.fixtures.make_fixtures import FIXTURES
+
+FORMAT = FIXTURES / "format-1"
 
 
-@pytest.fixture(params=["run", "package"])
+@pytest.fixture(params=["1/run", "1/package"])
 def stored(request, tmp_path):
-    with tarfile.open(FORMAT / f"{request.param}.tar.xz") as archive:
+    version, kind = request.param.split("/")
+    shutil.copy(FIXTURES / f"format-{version}" / "signer.pub", tmp_path)
+    with tarfile.open(FIXTURES / f"format-{request.param}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
-    return tmp_path / request.param
+    return tmp_path / kind
 
 
-def test_format_1_is_verified_with_its_signatures(stored, regfrt):
-    done = regfrt("verify", stored, "--trust", FORMAT / "signer.pub", "--expect", "freeze:author")
-    assert done.exit_code == 0, done.output
-    assert "amended" in done.output
+def test_each_format_is_verified_with_its_signatures(stored, regfrt):
+    for place in (stored, *stored.glob("m5")):
+        done = regfrt("verify", place, "--trust", "signer.pub", "--expect", "freeze:author")
+        assert done.exit_code == 0, done.output
+        assert "amended" in done.output
 
 
-def test_format_1_is_reproduced(stored, regfrt):
+def test_each_format_is_reproduced(stored, regfrt):
     done = regfrt("reproduce", stored, "--jobs", 1)
     assert done.exit_code == 0, done.output
-    assert "REPRODUCED: " in done.output
+    assert "agree" in done.output
 
 
-@pytest.mark.parametrize("stored", ["package"], indirect=True)
+@pytest.mark.parametrize("stored", ["1/package"], indirect=True)
 def test_a_signature_on_the_run_does_not_vouch_for_a_forged_package(stored, regfrt):
     edit(next(stored.rglob("rerun.txt")), "import os", "import os  # changed")
     shutil.rmtree(stored / "signatures")
@@ -102,7 +107,7 @@ def test_a_plan_that_is_now_refused_takes_other_settings(corrected, regfrt):
     assert "withheld" in done.output
 
 
-@pytest.mark.parametrize("stored", ["run"], indirect=True)
+@pytest.mark.parametrize("stored", ["1/run"], indirect=True)
 def test_an_earlier_run_is_packaged_with_its_known_errors(stored, corrected, regfrt, monkeypatch):
     monkeypatch.setattr("regfrt.report.document._pdf_writer", lambda: str.encode)
     assert "An error" not in regfrt("package", stored, "--out", "sound").output

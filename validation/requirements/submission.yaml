@@ -18,3 +18,18 @@ SUBMIT-4:
   requirement: What a release stored opens in later releases.
   tests:
     - submission/test_stored_formats.py
+
+SUBMIT-5:
+  requirement: A package is verified and reproduced inside the sponsor's m5, among other files.
+  tests:
+    - submission/test_merged.py
+
+SUBMIT-6:
+  requirement: Base R recomputes the default estimators from the data sets, and fails on changed data.
+  tests:
+    - submission/test_check_in_r.py
+
+SUBMIT-7:
+  requirement: Prognostic scores are stored, learnt again, and relied on only where other software differs.
+  tests:
+    - submission/test_scores.py

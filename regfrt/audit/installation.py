@@ -1,3 +1,0 @@
-"""Moved to `environment`."""
-
-from regfrt.audit.environment import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved to `attesting`."""
-
-from regfrt.audit.attesting import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved to `freezing`."""
-
-from regfrt.commands.freezing import freeze as freeze

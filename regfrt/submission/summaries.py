@@ -1,0 +1,73 @@
+"""`results.json` as flat tables, for a package's data sets and for checking them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from regfrt.results import AnalysisResult, ArmSurvival, Summary
+from regfrt.submission import meanings
+from regfrt.submission.tally import flattened
+
+_TEXT = ("subgroup", "source", "guarantee", "interval_guarantee", "penalty", "prognostic.origin")
+
+Row = dict[str, Any]
+
+
+def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
+    """`results`, `tuning`, `sensitivity` and `survival`."""
+    flat = [_flat(result) for result in summary.analyses]
+    used = [name for name in meanings.OF_A_METHOD if any(row.get(name) is not None for row in flat)]
+    tables = {
+        "results": [{name: row.get(name) for name in [*meanings.RESULTS, *used]} for row in flat]
+    }
+    for part in ("tuning", "sensitivity", "survival"):
+        tables[part] = [
+            {"id": result.id, "point": number} | row
+            for result in summary.analyses
+            for number, row in enumerate(_rows(result, part), 1)
+        ]
+    return {name: _frame(rows) for name, rows in tables.items()}
+
+
+def _flat(result: AnalysisResult) -> Row:
+    values = flattened(result.model_dump()) | dict(result.population)
+    for interval in ("ci", "exact_ci"):
+        limits = getattr(result, interval) or (None, None)
+        values[f"{interval}_lower"], values[f"{interval}_upper"] = limits
+    values["warning_codes"] = " ".join(result.warning_codes)
+    values["penalty"] = None if result.penalty is None else str(result.penalty)
+    return values
+
+
+def _rows(result: AnalysisResult, part: str) -> Iterator[Row]:
+    if part != "survival":
+        yield from (point.model_dump() for point in getattr(result, part) or [])
+    elif survival := result.survival:
+        yield from _by_arm("treated", survival.treated)
+        yield from _by_arm("control", survival.control)
+
+
+def _by_arm(group: str, arm: ArmSurvival) -> Iterator[Row]:
+    def row(quantity: str, value: float | None, limits: Any = None, **more: float) -> Row:
+        lower, upper = limits or (None, None)
+        figures = {"time": None, "value": value, "se": None, "lower": lower, "upper": upper} | more
+        numbers = {name: None if one is None else float(one) for name, one in figures.items()}
+        return {"group": group, "quantity": quantity} | numbers
+
+    for name in ("subjects", "events", "competing", "censored", "median_follow_up"):
+        yield row(name, getattr(arm, name))
+    yield row("median", arm.median, arm.median_ci)
+    curves = [("landmark", one) for one in arm.landmarks]
+    for name, one in [*curves, ("restricted_mean", arm.restricted_mean)]:
+        yield row(name, one.value, one.ci, time=one.time, se=one.se)
+
+
+def _frame(rows: list[Row]) -> pd.DataFrame:
+    """None is empty text or NaN, so that a column has one type whatever the results."""
+
+    def cell(column: str, value: Any) -> Any:
+        return ("" if column in _TEXT else np.nan) if value is None else value
+
+    return pd.DataFrame([{name: cell(name, row[name]) for name in row} for row in rows])
