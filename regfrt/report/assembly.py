@@ -7,7 +7,6 @@ from regfrt.audit.trail import Trail
 from regfrt.report import footnotes, selection_log, synopsis, wording
 from regfrt.report.context import Context
 from regfrt.report.document import Cover, Rendered, render_document
-from regfrt.report.figures import report_figures
 from regfrt.report.tables import SPECIFICATION, numbered_tables, record
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
@@ -69,6 +68,9 @@ def write_sap(
 
 
 def report_values(results: Results, trail: Trail) -> dict[str, Any]:
+    # Matplotlib is needed from here on, and not by whoever only verifies or reproduces.
+    from regfrt.report.figures import report_figures
+
     context = Context(results.spec, results)
     values = _shared_values(context, trail)
     return values | {

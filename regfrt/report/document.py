@@ -29,6 +29,9 @@ PANGO_MISSING = (
     "The PDF was not written, because the Pango library could not be loaded; the HTML has the same "
     f"content. {INSTALL_PANGO}"
 )
+_LIBRARY_MISSING = (
+    "The PDF was not written, because {} is not installed; the HTML has the same content."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +110,10 @@ class Outline:
     def show(self, *exhibits: Exhibit) -> Markup:
         return Markup("\n").join(self._exhibit(exhibit) for exhibit in exhibits)
 
+    def link(self, table: Exhibit) -> Markup:
+        """`Table 3`, leading to a table that has its number already."""
+        return Markup('<a href="#table-{0}">Table {0}</a>').format(table.number)
+
     def _heading(self, entry: Entry, new_page: bool) -> Markup:
         self.headings.append(entry)
         return self._macros.heading(entry, new_page)
@@ -131,7 +138,10 @@ def render_document(
         html.write_text(text, encoding="utf-8", newline="\n")
     if not pdf:
         return Rendered(html, None)
-    to_pdf = _pdf_writer()
+    try:
+        to_pdf = _pdf_writer()
+    except ModuleNotFoundError as missing:
+        return Rendered(html, None, _LIBRARY_MISSING.format(missing.name))
     if to_pdf is None:
         return Rendered(html, None, PANGO_MISSING)
     pdf.write_bytes(to_pdf(text))
@@ -141,7 +151,7 @@ def render_document(
 def render_html(template: str, cover: Cover, **values: Any) -> str:
     environment = template_environment()
     outline = Outline(environment.get_template("parts.html").module)
-    functions = {"section": outline.section, "subsection": outline.subsection, "show": outline.show}
+    functions = {name: getattr(outline, name) for name in ("section", "subsection", "show", "link")}
     page = environment.get_template(template)
     return printable(page.render(cover=cover, outline=outline, **functions, **values))
 

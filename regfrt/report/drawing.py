@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from numpy.typing import ArrayLike
 
 from regfrt.report import numbers
-from regfrt.report.typefaces import SERIF, printable
+from regfrt.report.typefaces import SERIF, printable, restored, spelt_out
 
 WIDTH = 6.5
 """Inches: the width of the text, so that a figure is never scaled and its type keeps its size."""
@@ -32,6 +32,7 @@ GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zo
 """A reference line."""
 
 _MOST_SHAPES, _CROWD = 60, 1500
+_FILLER = "\0"
 _STYLE: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 10,
@@ -73,7 +74,7 @@ def to_svg(canvas: Canvas) -> str:
     blank = dict.fromkeys(["Date", "Creator", "Format", "Type"])
     canvas.savefig(buffer, format="svg", metadata=blank)
     svg = buffer.getvalue()
-    svg = svg[svg.index("<svg") :]
+    svg = restored(svg[svg.index("<svg") :])
     return printable(re.sub(r'(<text [^>]*?font-family: )[^;"]*', rf"\g<1>{SERIF}", svg))
 
 
@@ -116,11 +117,15 @@ def scatter(axes: Axes, x: ArrayLike, y: ArrayLike, index: int, label: str) -> N
 
 
 def wrapped(text: str, width: int, lines: int = 2) -> str:
-    """Too long a text loses its middle, since its end tells a level or a unit."""
+    """Too long a text loses its middle, since its end tells a level or a unit.
+
+    It takes the room that it needs in the PDF, where a character may be spelt as its code point.
+    """
+    text = "".join(one.ljust(len(spelt_out(one)), _FILLER) for one in printable(text))
     parts = textwrap.wrap(text, width)
     if len(parts) > lines:
         parts[lines - 1 :] = ["…" + " ".join(text.split())[1 - width :]]
-    return "\n".join(parts)
+    return spelt_out("\n".join(parts).replace(_FILLER, "").strip())
 
 
 def label_rows(axes: Axes, names: list[str]) -> None:

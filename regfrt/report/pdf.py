@@ -1,20 +1,18 @@
 """From a document's HTML to PDF/A. Importing this module loads Pango."""
 
-import re
+import io
 from functools import cache
 from pathlib import Path
 
-import matplotlib
+import pikepdf
 from matplotlib.ft2font import FT2Font
 from weasyprint import CSS, HTML
 from weasyprint.text.fonts import FontConfiguration
 from weasyprint.urls import URLFetcher, URLFetcherResponse
 
-from regfrt.report.typefaces import FACES
+from regfrt.report.typefaces import FACES, font_file, spelt_out
 
-_FONTS = {
-    f"font:{file}": Path(matplotlib.get_data_path(), "fonts", "ttf", file) for *_, file in FACES
-}
+_FONTS = {f"font:{file}": font_file(file) for *_, file in FACES}
 
 
 class EmbeddedOnly(URLFetcher):
@@ -29,27 +27,7 @@ class EmbeddedOnly(URLFetcher):
         response = super().fetch(url, headers)
         if response.content_type != "image/svg+xml":
             return response
-        return URLFetcherResponse(url, _spelt_out(response.read().decode()), response.headers)
-
-
-@cache
-def _covered() -> set[int]:
-    """The characters of the family that stands behind all the others, in both weights."""
-    regular, bold = (
-        set(FT2Font(str(_FONTS[f"font:{file}"])).get_charmap())
-        for family, *_, file in FACES
-        if family == "Regfrt Sans"
-    )
-    return regular & bold
-
-
-def _spelt_out(markup: str) -> str:
-    """Code points for other characters, which would be blank boxes or need the machine's fonts."""
-    return re.sub(
-        r"[^\x00-\x7f]",
-        lambda found: found[0] if ord(found[0]) in _covered() else f"[U+{ord(found[0]):04X}]",
-        markup,
-    )
+        return URLFetcherResponse(url, spelt_out(response.read().decode()), response.headers)
 
 
 def to_pdf(html: str) -> bytes:
@@ -60,5 +38,49 @@ def to_pdf(html: str) -> bytes:
         for family, weight, style, file in FACES
     )
     faces = CSS(string=rules, font_config=fonts, url_fetcher=fetcher)
-    document = HTML(string=_spelt_out(html), url_fetcher=fetcher)
-    return document.write_pdf(stylesheets=[faces], font_config=fonts, pdf_variant="pdf/a-2u")
+    document = HTML(string=spelt_out(html), url_fetcher=fetcher)
+    return _finished(
+        document.write_pdf(stylesheets=[faces], font_config=fonts, pdf_variant="pdf/a-2u")
+    )
+
+
+def _finished(draft: bytes) -> bytes:
+    """With what PDF/A-2 and the FDA's PDF specification ask for, and WeasyPrint leaves undone."""
+    with pikepdf.open(io.BytesIO(draft)) as pdf:
+        pdf.Root.PageMode = pikepdf.Name.UseOutlines
+        for part in pdf.objects:
+            if isinstance(part, pikepdf.Stream) and "/Interpolate" in part:
+                del part["/Interpolate"]
+            elif isinstance(part, pikepdf.Dictionary) and "/DescendantFonts" in part:
+                _embed_whole(part)
+        finished = io.BytesIO()
+        pdf.save(
+            finished,
+            linearize=True,
+            # Some readers find fault with the linearisation of a file that has object streams.
+            object_stream_mode=pikepdf.ObjectStreamMode.disable,
+            deterministic_id=True,
+            fix_metadata_version=False,
+        )
+    return finished.getvalue()
+
+
+def _embed_whole(font: pikepdf.Object) -> None:
+    """Put the whole font in place of its subset, which numbers the glyphs alike.
+
+    WeasyPrint can embed whole fonts, but then forgets which text a ligature stands for.
+    """
+    glyphs = font.DescendantFonts[0]
+    program = glyphs.FontDescriptor.get("/FontFile2")
+    if program is None or not str(glyphs.FontDescriptor.FontFamily).startswith("Regfrt"):
+        return  # A symbol that Pango took for an emoji, from a font of the machine's.
+    name = FT2Font(io.BytesIO(program.read_bytes())).postscript_name
+    whole = _files_by_name()[name].read_bytes()
+    program.write(whole)
+    program.Length1 = len(whole)
+    font.BaseFont = glyphs.BaseFont = glyphs.FontDescriptor.FontName = pikepdf.Name(f"/{name}")
+
+
+@cache
+def _files_by_name() -> dict[str, Path]:
+    return {FT2Font(str(file)).postscript_name: file for file in _FONTS.values()}

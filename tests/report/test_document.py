@@ -14,9 +14,10 @@ import matplotlib
 import pytest
 
 import regfrt
-from regfrt.report import write_report
+from regfrt.report import write_report, write_sap
 from regfrt.report.drawing import drawing, to_svg
 from regfrt.report.pdf import EmbeddedOnly
+from regfrt.spec import load_spec
 
 ODD = ["<script>a()</script>", "$x$ $\\frac$", "{{ 6 * 7 }}", '"; url(x.png)', "_a\x01b", "統計"]
 
@@ -118,9 +119,19 @@ cffi.FFI.dlopen = refuse
 folder, spec = Path(sys.argv[1]), load_spec({spec})
 trail = Trail(draft=True, time="2030-01-05T10:00:00Z", user="statistician")
 assert write_sap(spec, trail, html=folder / "alone.html").problem is None
-assert not [name for name in sys.modules if name.startswith(("weasyprint", "matplotlib.pyplot"))]
+assert not [name for name in sys.modules if name.startswith(("weasyprint", "matplotlib"))]
 print(write_sap(spec, trail, html=folder / "both.html", pdf=folder / "both.pdf").problem)
 """
+
+
+def test_without_weasyprint_the_html_is_written_and_the_message_names_it(
+    plain_spec, draft, tmp_path, monkeypatch
+):
+    monkeypatch.delitem(sys.modules, "regfrt.report.pdf")
+    monkeypatch.setitem(sys.modules, "weasyprint", None)
+    written = write_sap(load_spec(plain_spec()), draft, html=tmp_path / "a", pdf=tmp_path / "b")
+    assert list(tmp_path.iterdir()) == [written.html]
+    assert "because weasyprint is not installed" in written.problem
 
 
 def test_without_pango_the_html_is_written_and_the_message_says_what_to_install(
