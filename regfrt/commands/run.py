@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -13,7 +14,7 @@ from regfrt.commands.options import Jobs, NoReport, SpecPath
 if TYPE_CHECKING:
     from regfrt.report import Rendered
     from regfrt.report.context import Context
-    from regfrt.results import AnalysisResult, Results
+    from regfrt.results import Results
     from regfrt.spec.analyses import Analysis
 
 _SIDES = {"two_sided": "two-sided", "greater": "one-sided, greater", "less": "one-sided, less"}
@@ -56,7 +57,6 @@ def say_report(out: Path, report: Rendered | None) -> None:
 
 def say_results(results: Results) -> None:
     from regfrt.report.context import Context
-    from regfrt.report.numbers import stated
 
     spec, size, context = results.spec, results.population, Context(results.spec, results)
     simulated = " (simulated data)" if spec.study.simulated else ""
@@ -64,50 +64,79 @@ def say_results(results: Results) -> None:
         f"{spec.study.id}{simulated}: {size.treated:,} treated, {size.control:,} control and "
         f"{size.external:,} external subjects\n"
     )
-    inverted = context.analyses(lambda one: results[one.id].exact_ci_search)
+    shown = context.with_trial_alone(spec.analyses)
+    inverted = [one for one in shown if context.result(one).exact_ci_search]
     header = ["Analysis", "Estimate"]
-    header += [f"{context.p_heading(spec.analyses)} ({_SIDES[spec.inference.alternative]})"]
-    header += ["Adjusted p", "Test", context.interval_heading(inverted), "Borrowed"]
-    rows = [_row(context, one, results[one.id], inverted) for one in spec.analyses]
-    filled = [column for column in zip(header, *rows, strict=True) if any(column[1:])]
+    header += [f"{context.p_heading(shown)} ({_SIDES[spec.inference.alternative]})", "Adjusted p"]
+    header += ["Test", context.interval_heading(inverted), f"Asymptotic {context.ci_heading}"]
+    rows = [_row(context, one, shown, inverted) for one in shown]
+    columns = zip([*header, "Borrowed"], *rows, strict=True)
+    filled = [column for column in columns if any(column[1:])]
     heading, *lines = ([plain_signs(cell) for cell in row] for row in zip(*filled, strict=True))
     say_table(heading, lines)
     say()
-    for analysis in spec.analyses:
-        basis, result = context.basis(analysis), results[analysis.id]
-        remarks = []
-        if analysis.null and not context.withheld(analysis):
-            null = plain_signs(stated(analysis.null_effect))
-            remarks.append(f"the p-value tests an effect of {null}, not {int(analysis.is_ratio)}.")
-        if basis.guarantee != "exact" and basis.reason not in result.warnings:
-            remarks.append(basis.reason)
-        if analysis in inverted and basis.interval == "approximate":
-            remarks.append(basis.interval_reason)
-        for remark in remarks + result.notes:
-            say(f"{analysis.id}: {remark}")
+    for analysis in shown:
+        for remark in filter(None, _remarks(context, analysis)):
+            say(f"{_name(context, analysis)}: {plain_signs(remark)}")
     for one in results.analyses:
         for warning in one.warnings:
             warn(f"{one.id}: {warning}")
 
 
+def _name(context: Context, analysis: Analysis) -> str:
+    return analysis.id + ("" if analysis == context.planned(analysis) else ", trial alone")
+
+
 def _row(
-    context: Context, analysis: Analysis, result: AnalysisResult, inverted: list[Analysis]
+    context: Context, analysis: Analysis, shown: list[Analysis], inverted: list[Analysis]
 ) -> list[str]:
     from regfrt.report.numbers import interval, number
+    from regfrt.report.tables.effects import borrowed
 
-    basis, decimals, limits = context.basis(analysis), context.decimals(analysis), ""
+    result, basis = context.result(analysis), context.basis(analysis)
+    decimals, limits, asymptotic = context.decimals(analysis), "", ""
     if search := result.exact_ci_search:
         limits = interval(result.exact_ci, decimals, apart_from=analysis.null_effect)
         limits = {"empty": "empty", "broken": f"{limits}, broken"}.get(search.shape, limits)
         if len({context.basis(one).interval_name for one in inverted}) > 1:
             limits += f", {basis.interval_name}"
-    plain = all(context.basis(one).guarantee == "exact" for one in context.spec.analyses)
+    elif result.ci and not context.withheld(analysis):
+        wanted = context.is_hazard(analysis) or not context.redraws(analysis)
+        asymptotic = interval(result.ci, decimals) if wanted else ""
+    plain = all(context.basis(one).guarantee == "exact" for one in shown)
     return [
-        analysis.id + (" (primary)" if analysis.role == "primary" else ""),
+        _name(context, analysis) + (" (primary)" if analysis.role == "primary" else ""),
         number(result.estimate, decimals),
         context.p(analysis, result.p_value),
         "" if result.p_adjusted is None else context.p(analysis, result.p_adjusted),
         "" if plain else basis.label,
         limits,
-        f"{result.borrowed:,}",
+        asymptotic,
+        borrowed(result).lower(),
     ]
+
+
+def _remarks(context: Context, analysis: Analysis) -> Iterator[str]:
+    from regfrt.report import findings
+    from regfrt.report.numbers import stated
+
+    result, basis = context.result(analysis), context.basis(analysis)
+    if analysis.null and not context.withheld(analysis):
+        null = stated(analysis.null_effect)
+        yield f"the p-value tests an effect of {null}, not {int(analysis.is_ratio)}."
+    if basis.guarantee != "exact" and basis.reason not in result.warnings:
+        yield basis.reason
+    if result.exact_ci_search and basis.interval == "approximate":
+        yield basis.interval_reason
+    if analysis != context.planned(analysis):
+        return
+    if result.posterior:
+        yield "In place of a p-value stands the posterior probability against the alternative."
+    if analysis.assumes or analysis.traits.scored:
+        yield findings.borrowing(context, analysis, result)
+    # Analyses of one endpoint and subgroup share their curves.
+    alike = next(group for group in context.grouped(context.spec.analyses) if analysis in group)
+    told = (one for one in alike if context.is_hazard(one) or context.is_pseudo(one))
+    if analysis == next(told, None):
+        yield findings.by_arm(context, analysis, result)
+    yield from result.notes

@@ -7,7 +7,7 @@ from regfrt.audit.trail import Trail
 from regfrt.report import footnotes, selection_log, synopsis, wording
 from regfrt.report.context import Context
 from regfrt.report.document import Cover, Rendered, render_document
-from regfrt.report.tables import SPECIFICATION, numbered_tables, record
+from regfrt.report.tables import SPECIFICATION, numbered_tables, plan, record
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
@@ -88,7 +88,7 @@ def report_values(results: Results, trail: Trail) -> dict[str, Any]:
 
 
 def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
-    tables, analyses = numbered_tables(context), context.spec.analyses
+    tables, analyses = numbered_tables(context), context.with_trial_alone(context.spec.analyses)
     return {
         "context": context,
         "spec": context.spec,
@@ -104,6 +104,7 @@ def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
         "changes": CHANGES,
         "ledger": record.ledger(trail),
         "signatures": record.signatures(trail),
+        "settings": plan.settings,
         "wording": wording,
         "footnotes": footnotes,
         "synopsis": synopsis,

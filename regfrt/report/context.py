@@ -2,35 +2,34 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import assert_never
 
 import pandas as pd
 
 from regfrt.data.prepared import Label
 from regfrt.report import wording
-from regfrt.report.numbers import count, decimals_for, p_value, percent, stated
-from regfrt.results import Population, Results
-from regfrt.spec import Spec
+from regfrt.report.claims import Claims
+from regfrt.report.numbers import count, decimals_for, stated
+from regfrt.results import LearntScore, Population
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.guarantee import GUARANTEES, Basis
 from regfrt.spec.values import spell
-from regfrt.spec.variables import TimeToEvent
 from regfrt.support.text import capital, listed
 
-WITHHELD = GUARANTEES["none"]
 _PRIMARY = " (primary)"
 
 
-@dataclass(frozen=True)
-class Context:
+def together(
+    analyses: Iterable[Analysis], key: Callable[[Analysis], object]
+) -> list[list[Analysis]]:
+    """Those with the same key, in order of appearance."""
+    groups = defaultdict(list)
+    for analysis in analyses:
+        groups[key(analysis)].append(analysis)
+    return list(groups.values())
+
+
+class Context(Claims):
     """Without results, tables come out as the empty shells of the plan."""
-
-    spec: Spec
-    results: Results | None = None
-
-    def analyses(self, wanted: Callable[[Analysis], object]) -> list[Analysis]:
-        return [analysis for analysis in self.spec.analyses if wanted(analysis)]
 
     def name(self, analysis: Analysis) -> str:
         """Its label or else its id, and both where the label alone is ambiguous."""
@@ -65,46 +64,37 @@ class Context:
         """The endpoints that are times to an event."""
         return [key for key, one in self.spec.endpoints.items() if one.traits.timed]
 
-    def basis(self, analysis: Analysis) -> Basis:
-        """What its conclusion rests on: as planned or, with results, as run."""
-        if self.results is None:
-            return self.spec.basis_of(analysis)
-        result = self.results[analysis.id]
-        basis = self.spec.basis_of(analysis, result.warning_codes)
-        if result.guarantee is None and basis.test == "score":
-            # Results of version 1 shifted the outcomes by any margin.
-            reason = "The test is approximate, because this outcome cannot be shifted by a margin."
-            return Basis("randomization", "approximate", reason)
-        return basis
+    @property
+    def through_pseudo_observations(self) -> list[str]:
+        """The endpoints of which some analysis takes the pseudo-observations."""
+        return list(dict.fromkeys(str(one.endpoint) for one in self.analyses(self.is_pseudo)))
 
-    def withheld(self, analysis: Analysis) -> bool:
-        return self.basis(analysis).test == "withheld"
+    def is_pseudo(self, analysis: Analysis) -> bool:
+        traits = self.spec.endpoint_of(analysis).traits
+        return traits.pseudo_observations and not analysis.estimator_traits.curves
 
-    def redraws(self, analysis: Analysis) -> bool:
-        """Whether a randomization test decides it."""
-        return self.basis(analysis).test == "randomization"
+    def is_hazard(self, analysis: Analysis) -> bool:
+        """Whether it compares hazards, so that its arms have no means."""
+        traits = self.spec.endpoint_of(analysis).traits
+        return traits.timed and not traits.pseudo_observations
+
+    def curves_name(self, analysis: Analysis) -> str:
+        competing = self.spec.endpoint_of(analysis).traits.competing
+        return "Aalen-Johansen" if competing else "Kaplan-Meier"
 
     @property
-    def enumerated(self) -> bool:
-        return self.results is not None and any(one.enumerated for one in self.results.analyses)
+    def by_score(self) -> list[list[Analysis]]:
+        """The analyses that have a prognostic score, together where it is the same."""
 
-    def all_exact(self, analyses: Iterable[Analysis]) -> bool:
-        return all(self.basis(analysis).exact for analysis in analyses)
+        def score(one: Analysis) -> object:
+            supplied = one.prognostic and one.prognostic.covariate
+            return one.endpoint, supplied or tuple(self.spec.covariates_of(one))
 
-    def p_heading(self, analyses: Iterable[Analysis]) -> str:
-        """`Exact p`, `Approximate p`, or a plain `p` for tests of several kinds."""
-        names = {self.basis(analysis).p_name.removesuffix("-value") for analysis in analyses}
-        return capital(names.pop()) if len(names) == 1 and names != {"p"} else "p"
+        return together(self.analyses(lambda one: one.traits.scored), score)
 
-    def interval_heading(self, analyses: Iterable[Analysis]) -> str:
-        """Of the intervals that invert the test: `Exact 95% interval`."""
-        kinds = {self.basis(one).interval_name.removesuffix("interval") for one in analyses}
-        kind = kinds.pop() if len(kinds) == 1 else ""
-        return capital(f"{kind}{percent(1 - self.spec.inference.alpha)} interval")
-
-    def p(self, analysis: Analysis, value: float | None) -> str:
-        """One of its p-values, at the spec's level."""
-        return WITHHELD if self.withheld(analysis) else p_value(value, self.spec.inference.alpha)
+    def learnt(self, analysis: Analysis) -> LearntScore | None:
+        score = self.results[analysis.id].prognostic if self.results else None
+        return score.learnt if score else None
 
     def is_binary(self, analysis: Analysis) -> bool:
         return self.spec.endpoint_of(analysis).traits.binary
@@ -127,12 +117,23 @@ class Context:
     def variable(self, key: str) -> str:
         return wording.with_unit(self.label(key).text, self.label(key).unit)
 
-    def horizon(self, key: str) -> str:
+    def time(self, key: str, time: str) -> str:
         """`3 years`, or `time 3` where no unit is known."""
-        endpoint, unit = self.spec.endpoints[key], self.label(key).unit
-        assert isinstance(endpoint, TimeToEvent)
-        time = stated(endpoint.horizon)
+        unit = self.label(key).unit
         return f"{time} {unit}" if unit else f"time {time}"
+
+    def time_decimals(self, key: str) -> int:
+        """For medians. A restricted mean gets one more."""
+        return decimals_for(
+            [self.results.data.follow_up[key]["time"].median()] if self.results else []
+        )
+
+    def analysed_value(self, key: str) -> str:
+        """What an endpoint's column of the analysis data holds."""
+        traits, text = self.spec.endpoints[key].traits, self.label(key).text
+        if traits.timed:
+            text = "Pseudo-observation" if traits.pseudo_observations else "Log-rank score"
+        return wording.with_unit(text, self.unit(key))
 
     def unit(self, key: str) -> str | None:
         """Of an endpoint's mean. A probability has none, though its horizon may."""
@@ -140,17 +141,23 @@ class Context:
 
     def summary(self, key: str) -> str:
         """What is averaged within an arm: `restricted mean to 3 years`."""
-        kind = self.spec.endpoints[key].type
-        match kind:
+        endpoint = self.spec.endpoints[key]
+        match endpoint.type:
             case "continuous":
                 return "mean"
             case "binary":
                 return "risk"
+            case "hazard_ratio":
+                return "hazard"
             case "rmst":
-                return f"restricted mean to {self.horizon(key)}"
+                words = "restricted mean to"
             case "survival_probability":
-                return f"event-free probability at {self.horizon(key)}"
-        assert_never(kind)
+                words = "event-free probability at"
+            case "cumulative_incidence":
+                words = "cumulative incidence at"
+            case _:
+                assert_never(endpoint)
+        return f"{words} {self.time(key, stated(endpoint.horizon))}"
 
     def measure(self, analysis: Analysis) -> str:
         """`difference in restricted mean to 3 years`, `risk ratio`."""
@@ -188,11 +195,8 @@ class Context:
         return self.effect(analysis) + subgroup
 
     def grouped(self, analyses: Iterable[Analysis]) -> list[list[Analysis]]:
-        """Analyses of one endpoint, measure and subgroup together, in order of appearance."""
-        groups = defaultdict(list)
-        for analysis in analyses:
-            groups[analysis.endpoint, analysis.measure, analysis.subgroup].append(analysis)
-        return list(groups.values())
+        """Analyses of one endpoint, measure and subgroup together."""
+        return together(analyses, lambda one: (one.endpoint, one.measure, one.subgroup))
 
     def sizes(self, analysis: Analysis | None = None) -> str:
         """`50 treated, 25 control, 50 external`: of one analysis, or of the study."""

@@ -42,6 +42,14 @@ class Table(Exhibit):
     def alignments(self) -> str:
         return self.align or "l" + "c" * (len(self.columns) - 1)
 
+    @property
+    def is_short(self) -> bool:
+        """Whether it surely fits on one page, beneath a heading or two."""
+        lines = sum(
+            1.3 + max(cell.count("\n") + len(cell) // 45 for cell in row) for row in self.rows
+        )
+        return lines + sum(1 + len(note) / 120 for note in self.footnotes) <= 42
+
 
 @dataclass(frozen=True, kw_only=True)
 class Figure(Exhibit):

@@ -1,10 +1,9 @@
 """Footnotes that tables and figures share. Each is empty where it does not apply."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from regfrt.report import wording
-from regfrt.report.context import Context
+from regfrt.report.context import Context, together
 from regfrt.report.numbers import count, stated
 from regfrt.spec.analyses import Analysis
 from regfrt.support.text import capital, listed
@@ -47,9 +46,7 @@ def by_sentence(
     context: Context, analyses: Sequence[Analysis], sentence: Callable[[Analysis], str | None]
 ) -> list[str]:
     """Each distinct sentence once, after the names of its analyses unless it holds for all."""
-    alike = defaultdict(list)
-    for analysis in analyses:
-        alike[sentence(analysis)].append(analysis)
+    alike = {sentence(some[0]): some for some in together(analyses, sentence)}
     return [
         text if len(alike) == 1 else f"{context.mention(some)}: {text}"
         for text, some in alike.items()
@@ -94,17 +91,26 @@ def tests(context: Context, analyses: Sequence[Analysis]) -> str:
     redrawn = list(filter(context.redraws, analyses))
     if combined := [one for one in redrawn if one.combined]:
         sentences.append(f"Test combining all thresholds: {context.mention(combined)}.")
-    if studentized := [one for one in redrawn if one.statistic == "studentized"]:
-        sentences.append(f"Studentised statistic: {context.mention(studentized)}.")
+    for statistic, name in wording.STATISTICS.items():
+        if some := [one for one in redrawn if one.statistic == statistic]:
+            sentences.append(f"{capital(name)}: {context.mention(some)}.")
     return " ".join([*sentences, reasons(context, analyses)])
 
 
 def asymptotic(analyses: Sequence[Analysis]) -> str:
     text = "Asymptotic figures rest on a normal approximation"
-    if any(analysis.traits.pools for analysis in analyses):
-        text += " and, with borrowing, on the borrowed controls being free of bias"
+    if any(analysis.traits.pools and not analysis.assumes for analysis in analyses):
+        text += " and, where outcomes are borrowed, on the borrowed controls being free of bias"
     if any(one.traits.selects for one in analyses):
         text += ". With selective borrowing they ignore the selection and may overstate precision"
+    if any(one.bias_bound is not None for one in analyses):
+        text += ". Under a bias bound, the interval and p allow for it; the estimate and SE do not"
+    if any(one.traits.prior for one in analyses):
+        text += (
+            ". Under a prior they are the posterior's mean, standard deviation and credible "
+            "interval, and p is the posterior probability against the alternative, doubled if "
+            "that is two-sided"
+        )
     return text + "."
 
 
@@ -112,6 +118,7 @@ def abbreviations(analyses: Sequence[Analysis]) -> str:
     used = " ".join(wording.method(analysis) for analysis in analyses)
     known = {
         "AIPW": "augmented inverse probability weighting",
+        "ANCOVA": "analysis of covariance",
         " IPW": "inverse probability weighting",
     }
     return " ".join(f"{short.strip()}: {full}." for short, full in known.items() if short in used)

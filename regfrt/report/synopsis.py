@@ -6,22 +6,25 @@ from regfrt.analysis.significance import rejects
 from regfrt.audit.trail import Trail
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
+from regfrt.report.findings import amount, borrowing, by_arm, shown
 from regfrt.report.numbers import (
     count,
     interval,
     number,
     p_equals,
+    p_value,
     percent,
     stated,
     unbroken,
 )
-from regfrt.results import AnalysisResult, Results
+from regfrt.report.tables.assumed import needed
+from regfrt.results import AnalysisResult, Posterior, Results
 from regfrt.spec.analyses import Analysis
 from regfrt.support.text import counted, listed
 
 
 def null_hypothesis(context: Context, analysis: Analysis) -> str:
-    effect = _amount(context, analysis, stated(analysis.null_effect))
+    effect = amount(context, analysis, stated(analysis.null_effect))
     if not context.redraws(analysis):
         effect = effect if analysis.null else str(int(analysis.is_ratio))
         return f"that the {context.measure(analysis)} is {effect}"
@@ -42,8 +45,9 @@ def alternative(context: Context, analysis: Analysis) -> str:
 
 def primary_result(context: Context, results: Results) -> list[str]:
     """Paragraphs: the estimate, the test, the intervals, and what was borrowed."""
-    parts = (_estimate, _test, _intervals, _borrowing)
-    paragraphs = (part(context, context.spec.primary, results.primary) for part in parts)
+    analysis = context.spec.primary
+    parts = (_estimate, _test, _intervals, borrowing, _trial_alone)
+    paragraphs = (part(context, analysis, context.result(analysis)) for part in parts)
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
@@ -99,98 +103,118 @@ def _earlier_runs(trail: Trail) -> str:
     return f"Earlier runs in the ledger: {count(len(earlier))}{since}."
 
 
-def _amount(context: Context, analysis: Analysis, text: str) -> str:
-    unit = context.unit(str(analysis.endpoint))
-    return f"{text} {unit}" if unit else text
-
-
-def _shown(context: Context, analysis: Analysis, value: float | None) -> str:
-    return _amount(context, analysis, number(value, context.decimals(analysis)))
-
-
 def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     contrast = "treated over control" if analysis.is_ratio else "treated minus control"
     measure = context.measure(analysis) if analysis.measure != "difference" else "difference"
-    return (
-        f"The estimated {context.summary(result.endpoint)} was "
-        f"{_shown(context, analysis, result.treated_mean)} with treatment and "
-        f"{_shown(context, analysis, result.control_mean)} with control. "
-        f"The {measure}, {contrast}, was {_shown(context, analysis, result.estimate)}."
-        + (f" {footnotes.BOUNDED_RISK}" if "bounded_risk" in result.fallbacks_observed else "")
-    )
+    sentences = [f"The {measure}, {contrast}, was {shown(context, analysis, result.estimate)}."]
+    if not context.is_hazard(analysis):
+        kind = "posterior" if result.posterior else "estimated"
+        sentences.insert(
+            0,
+            f"The {kind} {context.summary(result.endpoint)} was "
+            f"{shown(context, analysis, result.treated_mean)} with treatment and "
+            f"{shown(context, analysis, result.control_mean)} with control.",
+        )
+    if "bounded_risk" in result.fallbacks_observed:
+        sentences.append(footnotes.BOUNDED_RISK)
+    return " ".join([*sentences, by_arm(context, analysis, result)]).strip()
 
 
 def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     inference, basis = context.spec.inference, context.basis(analysis)
     if context.withheld(analysis):
         return f"The hypothesis {null_hypothesis(context, analysis)} was not tested. {basis.reason}"
-    half = (1 - result.ci_level) / 2
-    evidence = p_equals(result.p_value, inference.alpha)
-    if result.p_exact_interval:
-        low, high = (number(end, 4) for end in result.p_exact_interval)
-        evidence += f", 95% Monte Carlo interval {low} to {high}"
-    if result.p_adjusted is not None:
-        evidence += f"; adjusted for multiplicity, {p_equals(result.p_adjusted, inference.alpha)}"
-    text = (
-        f"At the {wording.level(inference)}, the {basis.test_name} "
-        f"{'rejects' if result.rejected else 'does not reject'} the hypothesis "
-        f"{null_hypothesis(context, analysis)}"
-    )
-    if inference.alternative != "two_sided":
-        text += f", in favour of {alternative(context, analysis)}"
-    text += f" ({evidence})."
+    text = f"At the {wording.level(inference)}, the {_decision(context, analysis, result)}"
     if not result.rejected and not rejects(result.p_value, inference.alpha):
         text += " This does not show that the hypothesis is true."
     if basis.guarantee != "exact":
         text += f" {basis.reason}"
+    if analysis.assumes:
+        return text
+    half, outcome = (
+        inference.two_sided_alpha / 2,
+        "hazard" if context.is_hazard(analysis) else "outcome",
+    )
     beyond = ("an effect above that value", "one below it")
-    sides = beyond if analysis.null else ("a higher outcome with treatment", "a lower one")
+    sides = beyond if analysis.null else (f"a higher {outcome} with treatment", "a lower one")
     return (
         f"{text} The one-sided tests give {p_equals(result.p_exact_greater, half)} for "
         f"{sides[0]} and {p_equals(result.p_exact_less, half)} for {sides[1]}."
     )
 
 
+def _decision(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
+    """Continues "the"."""
+    inference = context.spec.inference
+    evidence = (
+        _posterior(context, result.posterior)
+        if result.posterior
+        else p_equals(result.p_value, inference.alpha)
+    )
+    if result.p_exact_interval:
+        low, high = (number(end, 4) for end in result.p_exact_interval)
+        evidence += f", 95% Monte Carlo interval {low} to {high}"
+    if result.p_adjusted is not None:
+        evidence += f"; adjusted for multiplicity, {p_equals(result.p_adjusted, inference.alpha)}"
+    test, verb = (
+        context.basis(analysis).test_name,
+        "rejects" if result.rejected else "does not reject",
+    )
+    text = f"{test} {verb} the hypothesis {null_hypothesis(context, analysis)}"
+    if inference.alternative != "two_sided":
+        text += f", in favour of {alternative(context, analysis)}"
+    return f"{text} ({evidence})."
+
+
+def _posterior(context: Context, posterior: Posterior) -> str:
+    greater, side = posterior.probability_greater, context.spec.inference.alternative
+    below = side == "less" or (side == "two_sided" and greater < 0.5)
+    chance = p_value(1 - greater if below else greater, least := needed(context))
+    return f"{chance} for an effect {'below' if below else 'above'} it; {stated(least)} is needed"
+
+
 def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     if context.withheld(analysis):
         return ""
-    decimals, basis, sentences = context.decimals(analysis), context.basis(analysis), []
-    if search := result.exact_ci_search:
-        limits = unbroken(interval(result.exact_ci, decimals, apart_from=analysis.null_effect))
-        name = "The " + basis.interval_name.replace(" ", f" {percent(search.level)} confidence ")
-        sentences += {
-            "interval": [f"{name} is {limits}."],
-            "unbounded": [f"{name} is unbounded: {limits}."],
-            "broken": [
-                f"{name} spans {limits}, but is broken: some effects within it are rejected."
-            ],
-            "empty": [f"{name} is empty: every effect tried is rejected."],
-        }[search.shape]
-        sentences.append(basis.interval_reason)
+    sentences = [_inverted(context, analysis, result)]
     if result.ci:
-        selects = analysis.traits.selects
-        ignoring = " and ignores the selection of external controls" if selects else ""
+        name = f"asymptotic {percent(result.ci_level)} interval, which is approximate"
+        if analysis.assumes:
+            kind = "credible" if result.posterior else "confidence"
+            name = f"{percent(result.ci_level)} {kind} interval, under the same assumption"
+        elif analysis.traits.selects:
+            name += " and ignores the selection of external controls"
         sentences.append(
-            f"The asymptotic {percent(result.ci_level)} interval, which is approximate{ignoring}, "
-            f"is {unbroken(interval(result.ci, decimals))}."
+            f"The {name}, is {unbroken(interval(result.ci, context.decimals(analysis)))}."
         )
-    return " ".join(sentences)
+    return " ".join(sentences).strip()
 
 
-def _borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
-    if not analysis.traits.pools:
+def _inverted(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
+    if (search := result.exact_ci_search) is None:
         return ""
-    text = (
-        f"The analysis borrowed {count(result.borrowed)} of "
-        f"{counted(result.population.external, 'external control')}"
-    )
-    if result.borrowed:
-        text += f" (effective number {number(result.effective_borrowed, 1)})"
-    if result.threshold is not None:
-        kind = "chosen" if analysis.tuning else "fixed"
-        text += f", at the {kind} threshold {stated(result.threshold)}"
-    alone = _shown(context, analysis, result.trial_only_estimate)
-    text += f". Without borrowing, the estimate is {alone}."
-    if analysis.combined and context.redraws(analysis):
-        text += " The test combines all thresholds, so it does not depend on the one chosen."
-    return text
+    basis, decimals = context.basis(analysis), context.decimals(analysis)
+    limits = unbroken(interval(result.exact_ci, decimals, apart_from=analysis.null_effect))
+    name = basis.interval_name.replace(" ", f" {percent(search.level)} confidence ")
+    found = {
+        "interval": f"is {limits}",
+        "unbounded": f"is unbounded: {limits}",
+        "broken": f"spans {limits}, but is broken: some effects within it are rejected",
+        "empty": "is empty: every effect tried is rejected",
+    }[search.shape]
+    return f"The {name} {found}. {basis.interval_reason}"
+
+
+def _trial_alone(context: Context, analysis: Analysis, _: AnalysisResult) -> str:
+    if not analysis.assumes:
+        return ""
+    alone = context.trial_alone(analysis)
+    result, basis = context.result(alone), context.basis(alone)
+    sentences = [
+        "On the trial alone, without any assumption on the external controls, the "
+        "estimate is "
+        f"{shown(context, alone, result.estimate)}, and the {_decision(context, alone, result)}",
+        "" if basis.guarantee == "exact" else basis.reason,
+        _inverted(context, alone, result),
+    ]
+    return " ".join(filter(None, sentences))

@@ -24,6 +24,7 @@ DESIGNS = {
     "minimisation": "Pocock-Simon minimisation",
     "assignment_file": "Assignments from the trial's randomization system",
 }
+STATISTICS = {"studentized": "studentised statistic", "normal_scores": "test on normal scores"}
 MULTIPLICITY = {"fixed_sequence": "fixed-sequence procedure", "holm": "Holm procedure"}
 
 
@@ -36,10 +37,6 @@ def with_unit(text: str, unit: str | None) -> str:
 def moment(time: str) -> str:
     """An ISO 8601 time of the ledger, to the second."""
     return f"{time[:10]} {time[11:19]} UTC"
-
-
-def is_ratio(analysis: Analysis) -> bool:
-    return analysis.is_ratio
 
 
 def sidedness(inference: Inference) -> str:
@@ -58,7 +55,8 @@ def method(analysis: Analysis) -> str:
     estimator = analysis.estimator_traits.name
     if analysis.estimator == "difference_in_means" and analysis.measure != "difference":
         estimator = "unadjusted proportions"
-    return f"{analysis.traits.name}, {estimator}"
+    bound = "" if analysis.bias_bound is None else " under a bias bound"
+    return f"{analysis.traits.name}{bound}, {estimator}"
 
 
 def settings(analysis: Analysis) -> str:
@@ -67,6 +65,17 @@ def settings(analysis: Analysis) -> str:
 
 
 def _selection(analysis: Analysis) -> Iterator[str]:
+    if analysis.traits.scored:
+        supplied = analysis.prognostic
+        yield (
+            f"score supplied as {supplied.covariate}"
+            if supplied
+            else "score learnt from the external controls"
+        )
+    if analysis.bias_bound is not None:
+        yield f"bias at most {stated(analysis.bias_bound)}"
+    if prior := analysis.prior:
+        yield f"weight {stated(prior.weight)}, heterogeneity {stated(prior.heterogeneity)}"
     if conformal := analysis.conformal:
         detail = {
             "cv+": f" ({count(conformal.folds)} folds)",
@@ -91,7 +100,7 @@ def _options(analysis: Analysis) -> Iterator[str]:
         yield f"variance ratio fixed at {stated(analysis.variance_ratio.fixed)}"
     if analysis.variance_ratio.cap is not None:
         yield f"variance ratio capped at {stated(analysis.variance_ratio.cap)}"
-    if analysis.statistic == "studentized":
-        yield "studentised statistic"
+    if analysis.statistic != "estimate" and not analysis.assumes:
+        yield STATISTICS[analysis.statistic]
     if analysis.null:
         yield f"null effect {stated(analysis.null_effect)}"

@@ -143,6 +143,68 @@ def rich(rich_spec, frames):
 
 
 @pytest.fixture(scope="session")
+def broad_spec(rich_spec):
+    """A score, times to an event arm by arm, and borrowing under an assumption."""
+    timed = {"time": "months", "event": {"column": "died", "value": 1}, "unit": "months"}
+    rival = {"column": "cause", "value": 1, "competing": [2]}
+    prior = {"weight": 0.5, "heterogeneity": 0.1}
+    return _plain_spec(
+        study={"id": "BROAD", "simulated": True},
+        data=rich_spec["data"],
+        covariates=rich_spec["covariates"] | {"marker": {"type": "numeric", "label": "Marker"}},
+        endpoints={
+            "score": rich_spec["endpoints"]["score"],
+            "os": timed | {"type": "hazard_ratio", "label": "Survival", "landmarks": [6, 12]},
+            "relapse": timed | {"type": "cumulative_incidence", "event": rival, "horizon": 12},
+        },
+        inference={"draws": 79, "alpha": 0.025, "alternative": "greater"},
+        analyses=[
+            {
+                "id": "learnt",
+                "role": "primary",
+                "endpoint": "score",
+                "borrowing": "prognostic",
+                "exact_ci": False,
+            },
+            {
+                "id": "supplied",
+                "endpoint": "score",
+                "borrowing": "prognostic",
+                "prognostic": {"covariate": "marker"},
+            },
+            {"id": "bound", "endpoint": "score", "borrowing": "full", "bias_bound": 0.2},
+            {"id": "prior", "endpoint": "score", "borrowing": "robust_prior", "prior": prior},
+            {"id": "cox", "endpoint": "os", "borrowing": "none"},
+            {
+                "id": "adjusted",
+                "endpoint": "os",
+                "borrowing": "none",
+                "estimator": "ancova",
+                "covariates": ["age"],
+            },
+            {"id": "incidence", "endpoint": "relapse", "borrowing": "none"},
+        ],
+    )
+
+
+@pytest.fixture(scope="session")
+def broad_frames(frames):
+    rng = np.random.default_rng(2)
+
+    def widened(rows):
+        marker = rng.normal(size=len(rows)).round(2)
+        cause = rows["died"] * np.resize([1, 1, 2], len(rows))
+        return rows.assign(marker=marker, score=rows["score"] + 1.5 * marker, cause=cause)
+
+    return widened(frames[0]), {name: widened(rows) for name, rows in frames[1].items()}
+
+
+@pytest.fixture(scope="session")
+def broad(broad_spec, broad_frames):
+    return regfrt.analyze(broad_spec, *broad_frames, engine="reference", jobs=1)
+
+
+@pytest.fixture(scope="session")
 def plain(frames):
     return regfrt.analyze(_plain_spec(), frames[0], engine="reference", jobs=1)
 

@@ -98,7 +98,7 @@ def test_an_exact_interval_is_reported_with_its_shape_and_assumption(rich, shape
     search = ExactInterval(level=0.95, shape=shape, resolution=0.01, tried=[])
     text = in_words(with_primary(replace(rich, spec=spec), exact_ci=limits, exact_ci_search=search))
     assert said in text
-    assert "adds the same amount to every subject's outcome" in text
+    assert "adds the same amount to every outcome" in text
 
 
 def test_a_plain_trial_is_told_nothing_of_methods_that_it_did_not_use(plain, draft, prose):
@@ -183,6 +183,36 @@ def test_the_plan_describes_its_methods_in_the_future_tense(rich_spec, plan_pros
     ):
         assert phrase in text
     assert "retuned" not in text
+
+
+def test_scores_curves_and_assumptions_are_described_as_planned_and_as_found(
+    broad, draft, prose, plan_prose
+):
+    plan, report = plan_prose(broad.spec), prose(broad, draft)
+    assert not re.search(r"\b(was|were)\b", plan.rpartition("History of the plan")[0])
+    for phrase in (
+        "Penalised ANCOVA is a linear regression",
+        "learnt once, from all eligible external subjects",
+        "is supplied, as the covariate “Marker”",
+        "covariates: Age",
+        "The hazard ratio is Cox's",
+        "covariate-adjusted log-rank test",
+        "Aalen-Johansen cumulative incidence at 12 months",
+        "the effect is tested twice",
+        "The robust mixture prior of the control mean",
+    ):
+        assert phrase in plan
+        assert phrase in report
+    score = broad.primary.prognostic
+    for phrase in (
+        f"{score.learnt.r_squared:.0%} among 50 external subjects",
+        f"about {abs(score.equivalent_subjects):.0f} ",
+        "Fit of the prognostic score of “supplied”",
+        "Kaplan-Meier curves: Survival",
+        "incidence curves of the competing event",
+        "Are the hazards proportional? Survival",
+    ):
+        assert phrase in report
 
 
 def test_sap_needs_no_data_and_follows_the_freeze(plain_spec, read, tmp_path):

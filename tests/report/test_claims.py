@@ -79,7 +79,7 @@ def test_an_exact_test_can_have_an_approximate_interval(analysed, outputs):
 def test_a_table_of_several_kinds_of_test_labels_each(analysed):
     margin = CRUDE | {"id": "b", "null_effect": -0.1}
     table = main_tables(analysed(RESPONSE, CRUDE | {"role": "primary"}, margin))["results"]
-    assert table.columns[-1] == "p"
+    assert table.columns[-1] == "p of\nthe test"
     assert [row[-1].split()[1] for row in table.rows[1:]] == ["exact", "approximate"]
 
 
@@ -118,6 +118,41 @@ def test_a_withheld_conclusion_is_withheld_everywhere(
     tables = main_tables(results)
     assert tables["results"].rows[1][3:6] == ["withheld"] * 3
     assert tables["threshold/a"].rows[0][2:4] == ["withheld"] * 2
+
+
+@pytest.mark.parametrize(
+    ("settings", "assumption", "figures"),
+    [
+        (
+            {"borrowing": "full", "bias_bound": 0.25},
+            "by at most 0.25 points",
+            ["P-value against the bias bound", "Pre-specified bound", "Observed difference"],
+        ),
+        (
+            {"borrowing": "robust_prior", "prior": {"weight": 0.5, "heterogeneity": 0.125}},
+            "a standard deviation of 0.125 points",
+            ["posterior of the control mean", "Posterior probability against the prior's weight"],
+        ),
+    ],
+)
+def test_under_an_assumption_only_the_trial_alone_is_called_exact(
+    analysed, outputs, frames, settings, assumption, figures
+):
+    endpoint = SCORE | {"unit": "points", "missing": "complete_cases"}
+    analysis = {"id": "a", "exact_ci": False} | settings
+    results = analysed(endpoint, analysis, external=frames[1]["registry"])
+    console, report = outputs(results)
+    synopsis = report[report.index("1 Synopsis Study") : report.index("Standing of this result")]
+    assumed, alone = synopsis.split("On the trial alone")
+    assert assumption in assumed
+    assert not re.search(r"exact|randomization test|Monte Carlo", assumed, re.IGNORECASE)
+    assert "the exact randomization test" in alone
+    assert f"p = {results.primary.p_exact:.4f}" in alone
+    assert all(words in report for words in figures)
+    heading, first, second = console.splitlines()[2:5]
+    assert "xact" not in heading + first
+    assert re.match(rf"a, trial alone .* {results.primary.p_exact:.4f} +exact", second)
+    assert assumption in console
 
 
 def test_a_conflict_of_signs_is_the_first_thing_in_the_synopsis(plain, prose, draft):

@@ -4,12 +4,15 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
+import regfrt
 from regfrt.report import main_tables, selection_log
 from regfrt.report.context import Context
 from regfrt.report.figures.randomization import plotted
+from regfrt.report.figures.survival import cumulative_hazards
 from regfrt.report.tables import numbered_tables
 
 
@@ -66,6 +69,137 @@ def test_interval_multiplicity_and_borrowing(rich, tables):
         assert (cells[-1] == "Chosen") == (point.threshold == primary.threshold)
 
 
+def product_limit(rows, end):
+    """Kaplan-Meier by hand: the curve at `end`, its area so far, and the median or None."""
+    alive, area, last, half, below = 1.0, 0.0, 0.0, None, None
+    for time in sorted(set(rows["months"])):
+        area, last = area + alive * (min(time, end) - last), min(time, end)
+        died = ((rows["months"] == time) & (rows["died"] == 1)).sum()
+        if time <= end:
+            alive *= 1 - died / (rows["months"] >= time).sum()
+        half = half or (time if alive < 0.5 + 1e-9 else None)
+        below = below or (time if alive < 0.5 - 1e-9 else None)
+    return alive, area, half and (half + (below or half)) / 2
+
+
+def test_the_table_of_a_time_to_event_has_each_arms_own_figures(broad, frames):
+    table = main_tables(broad)["survival/cox"]
+    for column, arm in enumerate(("Active", "Placebo")):
+        rows = frames[0][frames[0]["arm"] == arm]
+        size, events = len(rows), rows["died"].sum()
+        assert row(table, "Subjects")[column] == str(size)
+        assert_shows([row(table, "Events")[column]], [events, 100 * events / size])
+        assert row(table, "Censored")[column].startswith(f"{size - events} (")
+        for landmark in (6, 12):
+            rate = row(table, f"Event-free at {landmark} months")[column].split()[0]
+            assert_shows([rate], [100 * product_limit(rows, landmark)[0]])
+        area = row(table, "Restricted mean to 12 months")[column].split()[0]
+        assert_shows([area], [product_limit(rows, 12)[1]])
+        median, shown = product_limit(rows, 100)[2], row(table, "Median time")[column].split()[0]
+        assert_shows([shown], [] if median is None else [median])
+    for one in (broad["cox"], broad["adjusted"]):
+        assert_shows(row(table, one.id), [one.estimate, *one.ci, one.p_value])
+    assert not [cells for cells in main_tables(broad)["means"].rows if "cox" in cells[0]]
+
+
+def test_an_estimate_from_pseudo_observations_has_the_curves_own_beside_it(frames, tables):
+    arms = (frames[0].query("arm == @arm") for arm in ("Active", "Placebo"))
+    treated, control = (product_limit(rows, 12)[1] for rows in arms)
+    assert_shows(row(tables["means"], "Kaplan-Meier"), [treated, control, treated - control])
+    assert_shows(row(tables["results"], "Kaplan-Meier")[:1], [treated - control])
+
+
+def test_a_competing_event_is_not_counted_as_a_censoring(broad, broad_frames):
+    treated, tables = broad_frames[0].query("arm == 'Active'"), main_tables(broad)
+    early = treated.query("months < 12 or (months == 12 and cause > 0)")
+    for start, cause in (("Event by", 1), ("Competing event by", 2), ("Censored before", 0)):
+        assert row(tables["outcomes"], start)[0].startswith(f"{(early['cause'] == cause).sum()} (")
+    rivals = (treated["cause"] == 2).sum()
+    assert row(tables["survival/incidence"], "Competing")[0].startswith(f"{rivals} (")
+
+
+def test_the_check_of_proportional_hazards_plots_nelson_aalen_hazards():
+    def arm(times, entry=0.0):
+        return pd.DataFrame({"time": times, "event": True, "entry": entry})
+
+    late = [0.0] * 7 + [5.5]
+    groups = {"treated": arm(np.arange(1.0, 9), late), "control": arm(np.arange(1.0, 7))}
+    times, hazards = cumulative_hazards(groups)
+    assert times.tolist() == [5, 6]
+    treated, control = 1 / 7 + 1 / 6 + 1 / 5 + 1 / 4 + 1 / 3, 1 / 6 + 1 / 5 + 1 / 4 + 1 / 3 + 1 / 2
+    assert hazards == pytest.approx(np.array([[treated, treated + 1 / 3], [control, control + 1]]))
+
+
+def test_a_score_is_shown_with_its_origin_fit_drivers_and_gain(broad):
+    tables, result = main_tables(broad), broad["learnt"]
+    learning, learnt = tables["score/learnt"], result.prognostic.learnt
+    assert (row(learning, "registry"), row(learning, "archive")) == (["30"], ["20"])
+    assert_shows(row(learning, "Variance explained"), [100 * learnt.r_squared])
+    # The outcome was made mostly of the marker.
+    assert learning.rows[-3][0].strip() == "Marker"
+    gain = 41 * ((result.trial_only_se / result.se) ** 2 - 1)
+    fit, without = result.prognostic.r_squared_in_trial, result.trial_only_estimate
+    expected = [100 * fit, result.se, without, result.trial_only_se, gain]
+    penalty, *cells = row(tables["adjustment"], "learnt")
+    assert_shows(cells, expected)
+    assert (
+        penalty == "infinite" if result.penalty == "infinite" else float(penalty) == result.penalty
+    )
+    assert row(tables["results"], "learnt")[-1] == "Score"
+    assert "score/supplied" not in tables
+
+
+def test_a_bound_and_a_prior_each_have_the_trial_alone_beside_them(broad, broad_spec, broad_frames):
+    plain = {"id": "plain", "endpoint": "score", "borrowing": "none", "exact_ci": False}
+    changes = {"analyses": [plain], "endpoints": {"score": broad_spec["endpoints"]["score"]}}
+    alone = regfrt.analyze(broad_spec | changes, *broad_frames, engine="reference")
+    tables, alone = main_tables(broad), alone.primary
+    expected = [alone.estimate, alone.se, *alone.ci, alone.p_asymptotic, alone.p_exact, 0]
+    for name, key in (("bound", "bounds"), ("prior", "priors")):
+        beside = row(tables["results"], f"{name}, trial alone")
+        assert_shows(beside, expected)
+        assert beside[4].endswith("\nexact")
+        assert row(tables["results"], f"{name}\n")[4].endswith("\nrests on the external data")
+        assert_shows(row(tables[key], name)[-1:], [alone.p_exact])
+    bounded, posterior = broad["bound"].bounded, broad["prior"].posterior
+    gap = [bounded.control_difference, bounded.control_difference_se]
+    assert_shows(
+        row(tables["bounds"], "bound")[:4], [0.2, *gap, 100 * bounded.external_share, bounded.p]
+    )
+    figures = [0.5, posterior.weight, posterior.prior_subjects, posterior.mean, *posterior.interval]
+    assert_shows(row(tables["priors"], "prior")[:5], [*figures, posterior.probability_greater])
+
+
+def test_derivations_ranges_and_the_visits_behind_a_summary(plain_spec, frames, tmp_path):
+    trial = frames[0].assign(before=1.0)
+    trial.loc[0, "age"], trial.loc[1, "age"] = 200, np.nan
+    trial.to_csv(tmp_path / "trial.csv", index=False)
+    # The treated have three visits and the controls two, but for the last, who has none.
+    subjects = np.repeat(trial["id"], np.where(trial["arm"] == "Active", 3, 2))[:-2]
+    visits = pd.DataFrame({"id": subjects, "pain": np.arange(len(subjects)) % 7})
+    visits.to_csv(tmp_path / "visits.csv", index=False)
+    plan = plain_spec(
+        endpoints={"y": {"type": "continuous", "column": "change", "missing": "complete_cases"}}
+    )
+    join = {"file": str(tmp_path / "visits.csv"), "columns": ["pain"], "summarize": "mean"}
+    source = {"file": str(tmp_path / "trial.csv"), "where": {"age": {"below": 120}}, "join": [join]}
+    plan["data"] |= {"trial": source, "derive": {"change": {"difference": ["pain", "before"]}}}
+    results = regfrt.analyze(plan, engine="reference", jobs=1)
+    tables, shells = (
+        numbered_tables(Context(results.spec, results)),
+        numbered_tables(Context(results.spec)),
+    )
+    assert row(tables["records"], "Mean") == ["3.0", "1.9"]
+    assert row(tables["records"], "Range") == ["3 to 3", "0 to 2"]
+    assert row(tables["records"], "None") == ["0 (0.0%)", "1 (5.0%)"]
+    assert [cells[1:] for cells in tables["flow"].rows[2:4]] == [["1", "43"], ["1", "42"]]
+    assert [cells[0] for cells in shells["flow"].rows] == [
+        cells[0] for cells in tables["flow"].rows
+    ]
+    derived = [cells[1] for cells in tables["sources"].rows if cells[0] == "Derived"]
+    assert {words.partition(":")[0] for words in derived} >= {"pain", "change"}
+
+
 def test_each_sensitivity_row_pairs_a_setting_with_its_own_result(rich, tables):
     tipping = tables["tipping_point/crude"].rows
     for cells, point in zip(tipping, rich["crude"].sensitivity, strict=True):
@@ -101,12 +235,16 @@ def test_every_table_stands_alone(tables, report):
         assert {len(cells) for cells in table.rows} <= {1, len(table.columns)}
 
 
-def test_shells_are_the_reports_tables_without_figures(rich, tables):
-    shells = numbered_tables(Context(rich.spec))
-    for key, table in tables.items():
+@pytest.mark.parametrize("study", ["rich", "broad"])
+def test_shells_are_the_reports_tables_without_figures(request, study):
+    results = request.getfixturevalue(study)
+    shells = numbered_tables(Context(results.spec))
+    for key, table in main_tables(results).items():
         assert (shells[key].number, shells[key].title) == (table.number, table.title)
         assert [len(cells) for cells in shells[key].rows] == [len(cells) for cells in table.rows]
-    assert row(shells["results"], "selective")[:3] == ["x.xxx", "x.xxx", "(x.xxx, x.xxx)"]
+        assert table.population
+        assert table.footnotes
+    assert row(shells["results"], results.primary.id)[:3] == ["x.xxx", "x.xxx", "(x.xxx, x.xxx)"]
 
 
 def test_the_dark_area_of_a_distribution_is_its_exact_p_value(rich):

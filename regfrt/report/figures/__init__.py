@@ -2,7 +2,16 @@
 
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Figure, Table
-from regfrt.report.figures import borrowing, effects, randomization, sensitivity, subjects
+from regfrt.report.figures import (
+    assumed,
+    balance,
+    borrowing,
+    effects,
+    prognostic,
+    randomization,
+    sensitivity,
+    survival,
+)
 from regfrt.report.tables.sensitivity import TITLES
 from regfrt.results import Results
 
@@ -12,18 +21,22 @@ def report_figures(
 ) -> dict[str, list[Figure]]:
     """Under the key of the table that they follow, or else under their own."""
     figures = {
-        "outcomes": list(subjects.time_to_event(context, results)),
-        "results": list(effects.forests(context, results, context.overall)),
+        "outcomes": list(survival.time_to_event(context, results)),
+        "results": list(effects.forests(context, context.overall)),
         "tests": list(randomization.distributions(context, results)),
-        "intervals": list(effects.inversions(context, results)),
-        "subgroups": list(effects.forests(context, results, context.by_subgroup)),
+        "intervals": list(effects.inversions(context)),
+        "subgroups": list(effects.forests(context, context.by_subgroup)),
+        "bounds": list(assumed.bounds(context)),
+        "priors": list(assumed.priors(context)),
         "selection": [
             borrowing.selection(context, results, analysis)
             for analysis in context.analyses(lambda one: one.traits.selects)
         ],
     }
     if "balance" in tables:
-        figures["balance"] = list(subjects.covariate_balance(context, results))
+        figures["balance"] = list(balance.covariate_balance(context, results))
+    for group in context.by_score:
+        figures[f"score/{group[0].id}"] = prognostic.fits(context, results, group)
     for analysis in context.spec.analyses:
         if analysis.tuning:
             figures[f"tuning/{analysis.id}"] = [

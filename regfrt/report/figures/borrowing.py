@@ -71,7 +71,7 @@ def selection(context: Context, results: Results, analysis: Analysis) -> Figure:
     panels = {"score": "Sampling score", "conformal_p": "Conformal p-value"}
     if not analysis.conformal:
         del panels["conformal_p"]
-    elif not context.spec.covariates:
+    elif not context.spec.covariates_of(analysis):
         del panels["score"]
     with drawing(3.0) as canvas:
         row = canvas.subplots(1, len(panels), sharey=True, squeeze=False)[0]
@@ -85,7 +85,7 @@ def selection(context: Context, results: Results, analysis: Analysis) -> Figure:
         if analysis.conformal:
             row[-1].axvline(results[analysis.id].threshold, **GUIDE | {"zorder": 3})
             row[-1].set_xlim(-0.04, 1.04)
-        row[0].set_ylabel(wrapped(_outcome_label(context, key), 36))
+        row[0].set_ylabel(wrapped(context.analysed_value(key), 36))
         if binary:
             row[0].set_yticks([0, 1], ["No event", "Event"])
         canvas.legend(*row[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
@@ -102,12 +102,6 @@ def selection(context: Context, results: Results, analysis: Analysis) -> Figure:
         )
 
 
-def _outcome_label(context: Context, key: str) -> str:
-    pseudo = context.spec.endpoints[key].traits.pseudo_observations
-    text = "Pseudo-observation" if pseudo else context.label(key).text
-    return wording.with_unit(text, context.unit(key))
-
-
 def _controls(context: Context, results: Results, analysis: Analysis) -> pd.DataFrame:
     """The analysis's controls: `status`, `outcome`, `score` and `conformal_p`."""
     subjects, spec = results.data.subjects, results.spec
@@ -118,7 +112,7 @@ def _controls(context: Context, results: Results, analysis: Analysis) -> pd.Data
     table.loc[external, "status"] = np.where(log["borrowed"], "Borrowed", "Not borrowed")
     table.loc[external, "conformal_p"] = log["conformal_p"].to_numpy(float)
     used = in_subgroup(spec, subjects, analysis) & table["outcome"].notna().to_numpy()
-    covariates = subjects[list(spec.covariates)]
+    covariates = subjects[spec.covariates_of(analysis)]
     scores = np.ones(used.sum())
     if (used & external).any():
         scores, _ = sampling_scores(covariates[used & ~external], covariates[used & external])

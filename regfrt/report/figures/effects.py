@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from regfrt.analysis.significance import rejects
 from regfrt.report import footnotes, wording
-from regfrt.report.context import Context
+from regfrt.report.context import Context, together
 from regfrt.report.drawing import (
     COLORS,
     GUIDE,
@@ -20,26 +20,27 @@ from regfrt.report.drawing import (
     wrapped,
 )
 from regfrt.report.exhibits import Figure
-from regfrt.report.numbers import percent, stated
-from regfrt.results import AnalysisResult, ExactInterval, Results, unrounded
+from regfrt.report.numbers import stated
+from regfrt.results import AnalysisResult, ExactInterval, unrounded
 from regfrt.spec.analyses import Analysis
 
 _ROWS_IN_A_FOREST = 16
 _WIDEST_RATIO = 1000
 
 
-def forests(context: Context, results: Results, analyses: Sequence[Analysis]) -> Iterator[Figure]:
+def forests(context: Context, analyses: Sequence[Analysis]) -> Iterator[Figure]:
     """One plot for each endpoint and measure, since each has its own axis."""
-    for scale in dict.fromkeys((one.endpoint, one.measure) for one in analyses):
-        alike = [one for one in analyses if (one.endpoint, one.measure) == scale]
+    for alike in together(
+        context.with_trial_alone(analyses), lambda one: (one.endpoint, one.measure)
+    ):
         for first in range(0, len(alike), _ROWS_IN_A_FOREST):
-            yield _forest(context, results, alike[first : first + _ROWS_IN_A_FOREST])
+            yield _forest(context, alike[first : first + _ROWS_IN_A_FOREST])
 
 
-def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Figure:
-    found, ratio = [_shown(context, results, one) for one in analyses], analyses[0].is_ratio
+def _forest(context: Context, analyses: list[Analysis]) -> Figure:
+    found, ratio = [_shown(context, one) for one in analyses], analyses[0].is_ratio
     subgroups = any(one.subgroup for one in analyses)
-    inverted = [one for one in analyses if results[one.id].exact_ci]
+    inverted = [one for one in analyses if context.result(one).exact_ci]
     broken = any(one.exact_ci_search and one.exact_ci_search.shape == "broken" for one in found)
     kind = "Forest plot by subgroup" if subgroups else "Forest plot"
     margins = sorted({one.null_effect for one in analyses if one.null})
@@ -71,8 +72,8 @@ def _forest(context: Context, results: Results, analyses: list[Analysis]) -> Fig
         )
 
 
-def _shown(context: Context, results: Results, analysis: Analysis) -> AnalysisResult:
-    result = results[analysis.id]
+def _shown(context: Context, analysis: Analysis) -> AnalysisResult:
+    result = context.result(analysis)
     estimate = unrounded(result.estimate, context.magnitude(result.endpoint))
     # An interval beside a margin would state the conclusion that is withheld.
     limits = None if context.withheld(analysis) else result.ci
@@ -84,16 +85,18 @@ def _p_value_column(
 ) -> None:
     right = axes.secondary_yaxis("right")
     shown = [context.p(one, result.p_value) for one, result in zip(analyses, found, strict=True)]
-    right.set_yticks(range(len(found)), shown)
+    heading = context.p_heading(analyses)
+    for row, analysis in enumerate(analyses):
+        if heading == "p" and not context.withheld(analysis):
+            shown[row] += f"\n{context.basis(analysis).label}"
+    right.set_yticks(range(len(found)), shown, linespacing=1.0)
     right.tick_params(length=0, pad=10)
     right.spines["right"].set_visible(False)
-    heading = context.p_heading(analyses)
     axes.annotate(heading, (1, 1), (10, 2), "axes fraction", "offset points", weight="bold")
 
 
 def _keys(context: Context, inverted: list[Analysis]) -> list[Line2D]:
-    level = percent(1 - context.spec.inference.two_sided_alpha)
-    keys = [Line2D([], [], color="black", label=f"Asymptotic {level} CI")]
+    keys = [Line2D([], [], color="black", label=f"Asymptotic {context.ci_heading}")]
     if inverted:
         name = f"{context.interval_heading(inverted)}, from the test"
         keys.append(Line2D([], [], color=COLORS[0], linewidth=3, label=name))
@@ -145,10 +148,10 @@ def _forest_row(axes: Axes, row: int, result: AnalysisResult) -> bool:
     return beyond
 
 
-def inversions(context: Context, results: Results) -> Iterator[Figure]:
-    for analysis in context.spec.analyses:
-        if search := results[analysis.id].exact_ci_search:
-            yield _inversion(context, analysis, results[analysis.id], search)
+def inversions(context: Context) -> Iterator[Figure]:
+    for analysis in context.tested:
+        if search := (result := context.result(analysis)).exact_ci_search:
+            yield _inversion(context, analysis, result, search)
 
 
 def _inversion(

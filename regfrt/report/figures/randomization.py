@@ -24,7 +24,7 @@ _BODY, _TAIL = "#c8c8c8", COLORS[0]
 
 def distributions(context: Context, results: Results) -> Iterator[Figure]:
     analyses = sorted(
-        context.analyses(context.redraws), key=lambda analysis: analysis.role != "primary"
+        filter(context.redraws, context.tested), key=lambda analysis: analysis.role != "primary"
     )
     for first in range(0, len(analyses), _PANELS):
         part = analyses[first : first + _PANELS]
@@ -84,7 +84,12 @@ def _statistic(context: Context, analysis: Analysis) -> str:
     if analysis.combined:
         return "Combined statistic"
     if analysis.statistic == "studentized":
-        return "Studentised estimate"
+        return "Studentised statistic"
+    if analysis.statistic == "normal_scores":
+        return "Effect on the normal scores"
+    if context.is_hazard(analysis):
+        unadjusted = analysis.estimator_traits.curves
+        return "Observed less expected events" if unadjusted else "Effect on the log-rank scores"
     if analysis.is_ratio:
         return f"Log {context.measure(analysis)}"
     return context.estimate_heading(analysis) + (" less the null effect" if analysis.null else "")

@@ -8,7 +8,16 @@ from dataclasses import replace
 
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
-from regfrt.report.tables import borrowing, effects, plan, sensitivity, subjects
+from regfrt.report.tables import (
+    assumed,
+    borrowing,
+    effects,
+    plan,
+    prognostic,
+    sensitivity,
+    subjects,
+    survival,
+)
 from regfrt.results import Results
 
 SPECIFICATION = ("sources", "variables", "analyses")
@@ -33,6 +42,7 @@ def _tables(context: Context) -> Iterator[tuple[str, Table]]:
     yield "analyses", plan.analyses(context)
     yield from _subjects(context)
     yield from _effects(context)
+    yield from _adjustment(context)
     yield from _borrowing(context)
     for analysis in context.spec.analyses:
         for kind, table in sensitivity.displays(context, analysis):
@@ -45,6 +55,8 @@ def _subjects(context: Context) -> Iterator[tuple[str, Table]]:
         yield "baseline", subjects.baseline(context)
         if context.spec.data.external:
             yield "balance", subjects.covariate_balance(context)
+    if summarised := subjects.summarised(context):
+        yield "records", subjects.records(context, summarised)
     yield "outcomes", subjects.outcomes(context)
 
 
@@ -53,14 +65,27 @@ def _effects(context: Context) -> Iterator[tuple[str, Table]]:
         "results",
         effects.estimates(context, context.overall, "Estimates of the treatment effect"),
     )
+    for group in context.grouped(context.analyses(lambda one: one.endpoint in context.timed)):
+        # Results of version 1 have no curves, and their tables keep their numbers.
+        if context.results is None or context.result(group[0]).guarantee:
+            yield f"survival/{group[0].id}", survival.by_arm(context, group)
     yield "tests", effects.exact_tests(context)
-    if inverted := context.analyses(lambda analysis: analysis.exact_ci):
+    if inverted := [analysis for analysis in context.tested if analysis.exact_ci]:
         yield "intervals", effects.exact_intervals(context, inverted)
     if context.spec.multiplicity:
         yield "multiplicity", effects.multiplicity(context, context.spec.multiplicity)
     if context.by_subgroup:
         yield "subgroups", effects.estimates(context, context.by_subgroup, "Estimates by subgroup")
-    yield "means", effects.means(context)
+    if averaged := context.analyses(lambda analysis: not context.is_hazard(analysis)):
+        yield "means", effects.means(context, averaged)
+
+
+def _adjustment(context: Context) -> Iterator[tuple[str, Table]]:
+    if penalised := context.analyses(lambda analysis: analysis.estimator_traits.penalised):
+        yield "adjustment", prognostic.adjustment(context, penalised)
+    for group in context.by_score:
+        if group[0].learns_score:
+            yield f"score/{group[0].id}", prognostic.learning(context, group)
 
 
 def _borrowing(context: Context) -> Iterator[tuple[str, Table]]:
@@ -69,5 +94,9 @@ def _borrowing(context: Context) -> Iterator[tuple[str, Table]]:
         yield "borrowing", borrowing.extent(context, analyses)
         if len(context.spec.data.external) > 1:
             yield "borrowing_by_source", borrowing.by_source(context, analyses)
+    if bounded := context.analyses(lambda analysis: analysis.bias_bound is not None):
+        yield "bounds", assumed.bounds(context, bounded)
+    if with_prior := context.analyses(lambda analysis: analysis.traits.prior):
+        yield "priors", assumed.priors(context, with_prior)
     for analysis in context.analyses(lambda analysis: analysis.tuning):
         yield f"tuning/{analysis.id}", borrowing.tuning(context, analysis)

@@ -33,6 +33,11 @@ def extent(context: Context, analyses: Sequence[Analysis]) -> Table:
             " Subjects with a conformal p-value above the threshold are borrowed."
             if any(analysis.conformal for analysis in analyses)
             else ""
+        )
+        + (
+            " Under a prior, it is what the prior is worth."
+            if any(one.traits.prior for one in analyses)
+            else ""
         ),
         "Trial-only estimate: augmented inverse probability weighting on the same trial subjects "
         f"without borrowing. SE: its asymptotic standard error{ratio}.",
@@ -70,7 +75,8 @@ def _source_cells(context: Context, analysis: Analysis, source: str) -> list[str
         return [COUNT, COUNT, "xx.x"]
     log = context.log(analysis)
     log = log[log["source"] == source]
-    return [count(len(log)), count(int(log["borrowed"].sum())), number(log["weight"].sum(), 1)]
+    weight = log["weight"].sum(skipna=False)  # A prior has no weights.
+    return [count(len(log)), count(int(log["borrowed"].sum())), number(weight, 1)]
 
 
 def tuning(context: Context, analysis: Analysis) -> Table:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from regfrt.report import wording
-from regfrt.report.context import WITHHELD, Context
+from regfrt.report.claims import WITHHELD
+from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.numbers import NOT_APPLICABLE, number, p_value
 from regfrt.results import AnalysisResult
@@ -25,16 +26,23 @@ class Column:
     """It is withheld with the conclusion."""
     beneath: Callable[[Analysis], str] | None = None
     """A second line, in shells too."""
+    by_curves: Callable[[tuple[float, float], float | None], float | None] | None = None
+    """Its counterpart from the two arms' own curves, and their difference's standard error."""
 
 
-ESTIMATE = Column("Estimate", NUMBER, lambda one, decimals: number(one.estimate, decimals))
+ESTIMATE = Column(
+    "Estimate",
+    NUMBER,
+    lambda one, decimals: number(one.estimate, decimals),
+    by_curves=lambda arms, _: arms[0] - arms[1],
+)
 
 
 def p_column(context: Context, analyses: Sequence[Analysis]) -> Column:
     """The p-value that decides. Where the heading cannot say what it rests on, each cell does."""
     heading, alpha = context.p_heading(analyses), context.spec.inference.alpha
     return Column(
-        heading.replace(" ", "\n"),
+        "p of\nthe test" if heading == "p" else heading.replace(" ", "\n"),
         P_VALUE,
         lambda one, _: p_value(one.p_value, alpha),
         concludes=True,
@@ -50,7 +58,7 @@ def cells(context: Context, analysis: Analysis, columns: Sequence[Column]) -> li
             return WITHHELD
         text = column.shell
         if context.results:
-            text = column.cell(context.results[analysis.id], context.decimals(analysis))
+            text = column.cell(context.result(analysis), context.decimals(analysis))
         return f"{text}\n{column.beneath(analysis)}".lstrip() if column.beneath else text
 
     return [cell(column) for column in columns]
@@ -67,7 +75,8 @@ def analysis_table(
 ) -> Table:
     """Analyses under a heading for each endpoint, measure and subgroup, with `methods` named.
 
-    A column that applies to none of them is left out.
+    A column that applies to none of them is left out. Estimates from pseudo-observations are
+    followed by those of each arm's own curve.
     """
     columns = [column for column in columns if any(map(column.applies, analyses))]
     rows = []
@@ -79,6 +88,8 @@ def analysis_table(
             method = f"\n{wording.method(analysis)}" if methods else ""
             name = INDENT + context.name(analysis) + method
             rows.append([name, *cells(context, analysis, columns)])
+        if any(map(context.is_pseudo, group)) and any(column.by_curves for column in columns):
+            rows += _by_curves(context, group[0], columns)
     return Table(
         title=title,
         population=context.population(),
@@ -86,3 +97,20 @@ def analysis_table(
         rows=rows,
         footnotes=footnotes,
     )
+
+
+def _by_curves(context: Context, analysis: Analysis, columns: Sequence[Column]) -> list[list[str]]:
+    shown = [column.shell if column.by_curves else "" for column in columns]
+    if context.results:
+        found = context.result(analysis).survival
+        if not (found and found.at_horizon):
+            return []
+        shown = [
+            number(
+                column.by_curves(found.at_horizon, found.difference_se), context.decimals(analysis)
+            )
+            if column.by_curves
+            else ""
+            for column in columns
+        ]
+    return [[f"{INDENT}{context.curves_name(analysis)} by arm\nUnadjusted, descriptive", *shown]]

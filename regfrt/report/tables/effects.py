@@ -1,6 +1,7 @@
 """The treatment effect: estimates, exact tests, exact intervals and multiplicity."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from regfrt.analysis.significance import monte_carlo_interval
@@ -14,7 +15,6 @@ from regfrt.report.numbers import (
     interval,
     number,
     p_value,
-    percent,
 )
 from regfrt.report.tables.by_analysis import (
     COUNT,
@@ -42,13 +42,14 @@ _SHAPES = {
 
 def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Table:
     """The results table of the method's paper."""
-    alpha = context.spec.inference.alpha
-    coverage = percent(1 - context.spec.inference.two_sided_alpha)
+    alpha, analyses = context.spec.inference.alpha, context.with_trial_alone(analyses)
     columns = [
         ESTIMATE,
-        Column("SE", NUMBER, lambda one, decimals: number(one.se, decimals)),
         Column(
-            f"Asymptotic\n{coverage} CI",
+            "SE", NUMBER, lambda one, decimals: number(one.se, decimals), by_curves=lambda _, se: se
+        ),
+        Column(
+            f"Asymptotic\n{context.ci_heading}",
             INTERVAL,
             lambda one, at: interval(one.ci, at),
             concludes=True,
@@ -63,13 +64,12 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
         Column(
             "Borrowed",
             COUNT,
-            lambda one, _: count(one.borrowed),
+            lambda one, _: borrowed(one),
             applies=lambda _: context.spec.data.external,
         ),
     ]
     ratio = "; of its logarithm for a ratio" if any(one.is_ratio for one in analyses) else ""
-    results = context.results
-    withheld = results and any(results[analysis.id].se is None for analysis in analyses)
+    withheld = context.results and any(context.result(one).se is None for one in analyses)
     notes = [
         footnotes.direction(context, analyses),
         f"{footnotes.p_values(context, analyses)} No p-value here is adjusted for multiplicity.",
@@ -79,16 +79,35 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
         else "",
         f"{footnotes.abbreviations(analyses)} CI: two-sided confidence interval. "
         f"SE: asymptotic standard error of the estimate{ratio}."
-        + (" Borrowed: external controls used." if context.spec.data.external else ""),
+        + (" Borrowed: external controls used." if context.spec.data.external else "")
+        + (
+            " Score: they served only to learn a score."
+            if any(one.learns_score for one in analyses)
+            else ""
+        ),
     ]
     return analysis_table(context, analyses, columns, title=title, footnotes=notes, methods=True)
 
 
-def means(context: Context) -> Table:
-    analyses = context.spec.analyses
+def borrowed(result: AnalysisResult) -> str:
+    learnt = result.prognostic and result.prognostic.origin == "learnt"
+    return "Score" if learnt else count(result.borrowed)
+
+
+def means(context: Context, analyses: Sequence[Analysis]) -> Table:
     columns = [
-        Column("Treatment", NUMBER, lambda one, decimals: number(one.treated_mean, decimals)),
-        Column("Control", NUMBER, lambda one, decimals: number(one.control_mean, decimals)),
+        Column(
+            "Treatment",
+            NUMBER,
+            lambda one, decimals: number(one.treated_mean, decimals),
+            by_curves=lambda arms, _: arms[0],
+        ),
+        Column(
+            "Control",
+            NUMBER,
+            lambda one, decimals: number(one.control_mean, decimals),
+            by_curves=lambda arms, _: arms[1],
+        ),
         ESTIMATE,
     ]
     notes = [
@@ -102,7 +121,7 @@ def means(context: Context) -> Table:
 
 
 def exact_tests(context: Context) -> Table:
-    analyses, inference = context.spec.analyses, context.spec.inference
+    analyses, inference = context.tested, context.spec.inference
     alpha = inference.two_sided_alpha
     sides = {
         "two_sided": ("Two-sided", alpha),
@@ -130,7 +149,7 @@ def exact_tests(context: Context) -> Table:
         columns.append(
             Column("Test", "", lambda *_: "", beneath=lambda one: context.basis(one).label)
         )
-    redrawn = context.analyses(context.redraws)
+    redrawn = list(filter(context.redraws, analyses))
     error = (
         "Enumeration leaves no Monte Carlo error."
         if context.enumerated
@@ -141,7 +160,12 @@ def exact_tests(context: Context) -> Table:
         f"Randomization tests over {footnotes.assignments(context)}. {error}" if redrawn else "",
         f"The planned test is at the {wording.level(inference)}"
         + ("" if inference.alternative == "two_sided" else f" for “{inference.alternative}”")
-        + ". Greater and less say how the treated arm's outcome compares with the control arm's. "
+        + ". Greater and less say how the treated arm's outcome compares with the control arm's"
+        + (
+            ", which for a hazard ratio is the hazard. "
+            if any(map(context.is_hazard, analyses))
+            else ". "
+        )
         + footnotes.tests(context, analyses),
         f"Tuned once: the {wording.sidedness(inference)} p-value with the threshold chosen on the "
         "observed assignment and then held fixed. It is not exact, and no conclusion rests on it."
@@ -169,7 +193,7 @@ def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
         return interval(result.exact_ci, decimals, apart_from=null_effects[result.id])
 
     columns = [
-        ESTIMATE,
+        replace(ESTIMATE, by_curves=None),
         Column(
             context.interval_heading(analyses).replace(" interval", "\ninterval"),
             INTERVAL,
@@ -180,8 +204,11 @@ def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
         Column("Effects\ntested", COUNT, lambda one, _: _searched(one)[0]),
         Column("Resolution", NUMBER, lambda one, _: _searched(one)[1]),
     ]
-    results = context.results
-    shapes = {_shape(results[one.id]).lower() for one in analyses} if results else set(_SHAPES)
+    shapes = (
+        {_shape(context.result(one)).lower() for one in analyses}
+        if context.results
+        else set(_SHAPES)
+    )
     notes = [
         f"The constant effects that the randomization test does not reject at the "
         f"{wording.level(inference)}, over {footnotes.assignments(context)}. "

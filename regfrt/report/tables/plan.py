@@ -7,13 +7,17 @@ from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
 from regfrt.report.numbers import stated
-from regfrt.spec.sources import TRIAL, DataFile, FileOptions, Rescaling, Source, filter_in_words
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.base import Value
+from regfrt.spec.filters import filter_in_words
+from regfrt.spec.sources import TRIAL, DataFile, FileOptions, Rescaling, Source
 from regfrt.spec.values import spell
 from regfrt.spec.variables import (
     BinaryEndpoint,
     ContinuousEndpoint,
     Covariate,
     Endpoint,
+    HazardRatioEndpoint,
     StatedValue,
     TimeToEvent,
 )
@@ -33,13 +37,19 @@ def sources(context: Context) -> Table:
     for name, source in context.spec.data.sources().items():
         rows.append(["Trial" if name == TRIAL else f"External source: {name}"])
         rows += [list(row) for row in _source_rows(source)]
-    subject = context.spec.data.subject
+        made = context.spec.data.made_columns(name)
+        rows += [["Derived", f"{column}: {words}"] for column, words in made.items()]
+    column = context.spec.data.identifiers
+    how = f"by {column or 'the unnamed first column'}" if column is not None else "by their row"
     return Table(
         title="Data sources and the rules applied to them",
         columns=["Item", "Specification"],
         rows=rows,
         align="nl",
-        footnotes=[f"Subjects are identified by {subject} within each source. {context.arms}"],
+        footnotes=[
+            f"Subjects are identified {how} within each source. The identifiers order the random "
+            f"numbers. {context.arms}"
+        ],
     )
 
 
@@ -50,7 +60,7 @@ def _source_rows(source: Source) -> Iterator[tuple[str, str]]:
         yield "Comparability", comparability
     yield "File", _file(source)
     for join in source.join:
-        yield "Joined file", f"{_file(join)}; supplies {listed(join.columns)}"
+        yield "Joined file", f"{_file(join)}; supplies {listed(join.supplied())}"
     for column, codes in sorted(source.recode.items()):
         pairs = (
             f"{old} to {'missing' if new is None else spell(new)}"
@@ -123,13 +133,39 @@ def _endpoint(context: Context, key: str) -> str:
         case ContinuousEndpoint():
             return f"Continuous; column {endpoint.column}{_range(endpoint.min, endpoint.max)}"
         case BinaryEndpoint():
-            return f"Binary; an event where {endpoint.column} is {spell(endpoint.event)}"
+            return f"Binary; an event where {endpoint.column} is {_either(endpoint.events)}"
         case TimeToEvent():
-            return (
-                f"{capital(context.summary(key))}; time in column {endpoint.time}, ending in "
-                f"the event where {endpoint.event.column} is {spell(endpoint.event.value)}"
-            )
+            return "; ".join(_follow_up(context, key, endpoint))
     assert_never(endpoint)
+
+
+def _either(values: list[Value]) -> str:
+    return listed(map(spell, values), "or")
+
+
+def _follow_up(context: Context, key: str, endpoint: TimeToEvent) -> Iterator[str]:
+    event = endpoint.event
+    yield capital(context.summary(key))
+    ending = f"ending in the event where {event.column} is {_either(event.events)}"
+    yield f"time in column {endpoint.time}, {ending}"
+    if event.competing:
+        yield f"a competing event where it is {_either(event.competing)}"
+    if endpoint.entry:
+        yield f"at risk from the time in column {endpoint.entry}"
+    if isinstance(endpoint, HazardRatioEndpoint):
+        if endpoint.strata:
+            yield f"stratified by {listed(endpoint.strata)}"
+        yield f"ties by {endpoint.ties.capitalize()}'s method"
+
+
+def settings(context: Context, analysis: Analysis) -> str:
+    """The method, with any covariates of its own."""
+    text = wording.settings(analysis)
+    if analysis.covariates is not None:
+        text += (
+            f"; covariates: {listed(context.texts(context.spec.covariates_of(analysis))) or 'none'}"
+        )
+    return text
 
 
 def analyses(context: Context) -> Table:
@@ -139,7 +175,7 @@ def analyses(context: Context) -> Table:
         for one in group:
             name = f"{one.label} [{one.id}]" if one.label else one.id
             test = capital(context.basis(one).label)
-            rows.append([name, one.role.capitalize(), wording.settings(one), test])
+            rows.append([name, one.role.capitalize(), settings(context, one), test])
     return Table(
         title="Analyses",
         columns=["Analysis", "Role", "Method", "Test"],

@@ -5,7 +5,8 @@ from itertools import product
 
 from regfrt.analysis.significance import rejects
 from regfrt.report import footnotes, wording
-from regfrt.report.context import WITHHELD, Context
+from regfrt.report.claims import WITHHELD
+from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
 from regfrt.report.numbers import count, number, stated
 from regfrt.report.tables.by_analysis import COUNT, NUMBER, P_VALUE

@@ -1,6 +1,8 @@
 """The subjects' flow, baseline, balance and outcomes as observed."""
 
+import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -10,9 +12,10 @@ from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
 from regfrt.report.tables.by_analysis import COUNT, NUMBER
 from regfrt.results import Results
-from regfrt.spec.sources import TRIAL, filter_in_words
+from regfrt.spec.filters import filter_steps
+from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
-from regfrt.spec.variables import TimeToEvent
+from regfrt.spec.variables import AtHorizon, TimeToEvent
 from regfrt.support.text import capital, listed
 
 Groups = dict[str, pd.DataFrame | None]
@@ -68,7 +71,7 @@ def _steps(context: Context, source: str) -> list[list[str]]:
             for position, step in enumerate(steps)
         ]
     spec, plan = context.spec, context.spec.data.sources()[source]
-    labels = [f"Not in this source (kept: {filter_in_words(plan.where)})"] if plan.where else []
+    labels = [label for label, *_ in filter_steps(plan.where)]
     if source == TRIAL and spec.data.arm.other:
         labels.append("Randomized to another arm")
     labels += [capital(rule.reason) for rule in plan.exclude]
@@ -168,11 +171,44 @@ def baseline(context: Context) -> Table:
     return _by_group(context, "Baseline covariates by group", rows, notes)
 
 
+def summarised(context: Context) -> list[str]:
+    """The columns that some join makes from several records of a subject."""
+    joins = (join for source in context.spec.data.sources().values() for join in source.join)
+    return list(dict.fromkeys(column for join in joins for column in join.counts()))
+
+
+def records(context: Context, columns: list[str]) -> Table:
+    groups, rows = _groups(context), []
+    found = context.results.data.records if context.results else pd.DataFrame()
+
+    def row(label: str, shell: str, column: str, cell: Callable[[pd.Series], str]) -> list[str]:
+        def of_group(subjects: pd.DataFrame) -> str:
+            counts = found.reindex(subjects.index, columns=[column])[column].dropna()
+            return cell(counts) if len(counts) else NOT_APPLICABLE
+
+        return _row(label, groups, shell, of_group)
+
+    for column in columns:
+        rows += [
+            [f"Records of {column} for each subject"],
+            row("Mean", "x.x", column, lambda counts: number(counts.mean(), 1)),
+            row(
+                "Range", "x to x", column, lambda n: f"{number(n.min(), 0)} to {number(n.max(), 0)}"
+            ),
+            row("None, n (%)", _SHARE, column, lambda counts: _share(counts == 0)),
+        ]
+    note = (
+        "The values, such as visits, from which each subject's summary is made. Where one arm has "
+        "fewer, its summaries cover another period. A dash marks a source without that summary."
+    )
+    return _by_group(context, "Records behind each summary, by group", rows, [note])
+
+
 def outcomes(context: Context) -> Table:
     groups, endpoints = _groups(context), context.spec.endpoints
     rows = [row for key in endpoints for row in _outcome_rows(context, groups, key)]
     notes = ["Descriptive and unadjusted."]
-    if context.timed:
+    if context.through_pseudo_observations:
         notes[0] += " Mean and range of a time to event are those of its pseudo-observations."
     if any(endpoint.missing != "refuse" for endpoint in endpoints.values()):
         notes[0] += (
@@ -183,7 +219,7 @@ def outcomes(context: Context) -> Table:
 
 def _outcome_rows(context: Context, groups: Groups, key: str) -> Iterator[list[str]]:
     endpoint, results = context.spec.endpoints[key], context.results
-    summary = f": {context.summary(key)}" if endpoint.traits.timed else ""
+    summary = f": {context.summary(key)}" if endpoint.traits.pseudo_observations else ""
     yield [wording.with_unit(context.label(key).text + summary, context.unit(key))]
 
     def share_row(label: str, flags: Callable[[Results], pd.Series]) -> list[str]:
@@ -196,23 +232,37 @@ def _outcome_rows(context: Context, groups: Groups, key: str) -> Iterator[list[s
         yield share_row("Events, n (%)", lambda found: found.data.subjects[key])
         return
     if isinstance(endpoint, TimeToEvent):
-        horizon = endpoint.horizon
-        yield share_row(
-            "Event by the horizon, n (%)", lambda found: _ended(found, key, horizon, True)
-        )
-        yield share_row(
-            "Censored before it, n (%)", lambda found: _ended(found, key, horizon, False)
-        )
+        for label, chosen in _endings(endpoint).items():
+            yield share_row(f"{label}, n (%)", partial(_followed, key, chosen))
+        if key not in context.through_pseudo_observations:
+            return
     mean, median, extent = _numeric_rows(context, groups, key)
     # The median of pseudo-observations would be mistaken for the median survival time.
     yield from (mean, extent) if key in context.timed else (mean, median, extent)
 
 
-def _ended(results: Results, key: str, horizon: float, in_event: bool) -> pd.Series:
-    """Whether follow-up ended so within the horizon; NaN where it is missing."""
-    time, event = (results.data.follow_up[key][name] for name in ("time", "event"))
-    ended = event & (time <= horizon) if in_event else ~event & (time < horizon)
-    return ended.astype(float).mask(results.data.missing_outcomes[key])
+def _endings(endpoint: TimeToEvent) -> dict[str, Callable[[pd.DataFrame], pd.Series]]:
+    """The lines on a time to event, each with whom it counts, given the follow-up."""
+    limited = isinstance(endpoint, AtHorizon)
+    horizon = endpoint.horizon if isinstance(endpoint, AtHorizon) else math.inf
+    lines: dict[str, Callable[[pd.DataFrame], pd.Series]] = {}
+    if endpoint.entry:
+        lines["Entered late"] = lambda rows: rows["entry"] > 0
+    event = "Event by the horizon" if limited else "Event"
+    lines[event] = lambda rows: rows["event"] & (rows["time"] <= horizon)
+    if endpoint.traits.competing:
+        lines["Competing event by then"] = lambda rows: (
+            rows["competing"] & (rows["time"] <= horizon)
+        )
+    censored = "Censored before it" if limited else "Censored"
+    lines[censored] = lambda rows: ~(rows["event"] | rows["competing"]) & (rows["time"] < horizon)
+    return lines
+
+
+def _followed(key: str, chosen: Callable[[pd.DataFrame], pd.Series], results: Results) -> pd.Series:
+    """NaN where the follow-up is missing."""
+    flags = chosen(results.data.follow_up[key])
+    return flags.astype(float).mask(results.data.missing_outcomes[key])
 
 
 def covariate_balance(context: Context) -> Table:

@@ -1,0 +1,124 @@
+"""What a document may claim for each analysis, and the results that it shows for it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from regfrt.analysis.asymptotics import normal_interval, normal_p
+from regfrt.analysis.significance import rejects
+from regfrt.report.numbers import p_value, percent
+from regfrt.results import AnalysisResult, Results
+from regfrt.spec import Spec
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.guarantee import GUARANTEES, Basis
+from regfrt.support.text import capital
+
+WITHHELD = GUARANTEES["none"]
+
+
+@dataclass(frozen=True)
+class Claims:
+    """Without results, these are the plan's."""
+
+    spec: Spec
+    results: Results | None = None
+
+    def analyses(self, wanted: Callable[[Analysis], object]) -> list[Analysis]:
+        return [analysis for analysis in self.spec.analyses if wanted(analysis)]
+
+    def trial_alone(self, analysis: Analysis) -> Analysis:
+        """What stands beside an analysis under a bias bound or a prior. It keeps the id."""
+        label = f"{analysis.label or analysis.id}, trial alone"
+        return analysis.trial_only().model_copy(update={"label": label, "role": "supplementary"})
+
+    def planned(self, analysis: Analysis) -> Analysis:
+        """The spec's analysis with the same id."""
+        return self.analyses(lambda one: one.id == analysis.id)[0]
+
+    def with_trial_alone(self, analyses: Iterable[Analysis]) -> list[Analysis]:
+        pairs = ([one, self.trial_alone(one)] if one.assumes else [one] for one in analyses)
+        return [one for pair in pairs for one in pair]
+
+    @property
+    def tested(self) -> list[Analysis]:
+        """The analyses to which `p_exact`, `exact_ci` and the draws belong."""
+        return [self.trial_alone(one) if one.assumes else one for one in self.spec.analyses]
+
+    def result(self, analysis: Analysis) -> AnalysisResult:
+        """One entry of the results holds an analysis and its `trial_alone`; this parts them."""
+        assert self.results
+        result = self.results[analysis.id]
+        if analysis.assumes:
+            of_the_trial = ("exact_ci", "exact_ci_search", "p_exact_interval")
+            return result.model_copy(update=dict.fromkeys(of_the_trial))
+        if not self.planned(analysis).assumes:
+            return result
+        estimate, se, inference = (
+            result.trial_only_estimate,
+            result.trial_only_se,
+            self.spec.inference,
+        )
+        assert estimate is not None
+        alone = {
+            "role": analysis.role,
+            "estimate": estimate,
+            "se": se,
+            "ci": normal_interval(estimate, se, inference.two_sided_alpha) if se else None,
+            "p_asymptotic": normal_p(estimate - analysis.null, se, inference.alternative)
+            if se
+            else None,
+            "p_value": result.p_exact,
+            "p_adjusted": None,
+            "rejected": rejects(result.p_exact, inference.alpha),
+            "borrowed": 0,
+        }
+        if self.basis(analysis).test == "score":  # Its own interval is not among the results.
+            alone |= {"ci": None, "p_asymptotic": result.p_exact}
+        return result.model_copy(update=alone | dict.fromkeys(("bounded", "posterior")))
+
+    def basis(self, analysis: Analysis) -> Basis:
+        """What its conclusion rests on: as planned or, with results, as run."""
+        if self.results is None:
+            return self.spec.basis_of(analysis)
+        result = self.results[analysis.id]
+        basis = self.spec.basis_of(self.planned(analysis), result.warning_codes)
+        if basis.beside and not analysis.assumes:
+            return basis.beside
+        if result.guarantee is None and basis.test == "score":
+            # Results of version 1 shifted the outcomes by any margin.
+            reason = "The test is approximate, because this outcome cannot be shifted by a margin."
+            return Basis("randomization", "approximate", reason)
+        return basis
+
+    def withheld(self, analysis: Analysis) -> bool:
+        return self.basis(analysis).test == "withheld"
+
+    def redraws(self, analysis: Analysis) -> bool:
+        """Whether a randomization test decides it."""
+        return self.basis(analysis).test == "randomization"
+
+    @property
+    def enumerated(self) -> bool:
+        return self.results is not None and any(one.enumerated for one in self.results.analyses)
+
+    def all_exact(self, analyses: Iterable[Analysis]) -> bool:
+        return all(self.basis(analysis).exact for analysis in analyses)
+
+    def p_heading(self, analyses: Iterable[Analysis]) -> str:
+        """`Exact p`, `Approximate p`, or a plain `p` for tests of several kinds."""
+        names = {self.basis(analysis).p_name.removesuffix("-value") for analysis in analyses}
+        return capital(names.pop()) if len(names) == 1 and names != {"p"} else "p"
+
+    def interval_heading(self, analyses: Iterable[Analysis]) -> str:
+        """Of the intervals that invert the test: `Exact 95% interval`."""
+        kinds = {self.basis(one).interval_name.removesuffix("interval") for one in analyses}
+        kind = kinds.pop() if len(kinds) == 1 else ""
+        return capital(f"{kind}{percent(1 - self.spec.inference.alpha)} interval")
+
+    def p(self, analysis: Analysis, value: float | None) -> str:
+        """One of its p-values, at the spec's level."""
+        return WITHHELD if self.withheld(analysis) else p_value(value, self.spec.inference.alpha)
+
+    @property
+    def ci_heading(self) -> str:
+        """Of the asymptotic intervals: `95% CI`."""
+        return f"{percent(1 - self.spec.inference.two_sided_alpha)} CI"

@@ -1,0 +1,228 @@
+"""Kaplan-Meier and incidence curves, the check of proportional hazards, and pseudo-observations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from regfrt.data.survival import aalen_johansen, kaplan_meier
+from regfrt.report import wording
+from regfrt.report.context import Context
+from regfrt.report.drawing import (
+    COLORS,
+    GUIDE,
+    LINES,
+    drawing,
+    label_log_axis,
+    label_rows,
+    scatter,
+    to_svg,
+    wrapped,
+)
+from regfrt.report.exhibits import Figure
+from regfrt.report.numbers import count, number
+from regfrt.results import Results
+from regfrt.spec.variables import AtHorizon, TimeToEvent
+from regfrt.support.arrays import Floats
+from regfrt.support.text import capital
+
+Groups = dict[str, pd.DataFrame]
+"""The follow-up of each group that has any, with the analysed `value`."""
+
+_MOST_MARKS = 300
+_FEWEST_EVENTS = 5
+
+
+def time_to_event(context: Context, results: Results) -> Iterator[Figure]:
+    subjects = results.data.subjects
+    for key, endpoint in context.spec.endpoints.items():
+        if not isinstance(endpoint, TimeToEvent):
+            continue
+        known = results.data.follow_up[key].assign(group=subjects["group"], value=subjects[key])
+        known = known.dropna(subset="time")
+        groups = {name: known[known["group"] == name] for name in context.groups}
+        groups = {name: rows for name, rows in groups.items() if len(rows)}
+        yield _curves(context, key, endpoint, groups)
+        if endpoint.traits.competing:
+            swapped = {"event": "competing", "competing": "event"}
+            rivals = {name: rows.rename(columns=swapped) for name, rows in groups.items()}
+            yield _curves(context, key, endpoint, rivals, " of the competing event")
+        if not isinstance(endpoint, AtHorizon):
+            yield from _proportional_hazards(context, key, groups)
+        elif key in context.through_pseudo_observations:
+            yield _pseudo_observations(context, key, endpoint, groups)
+
+
+def _time_label(context: Context, key: str) -> str:
+    return wrapped(wording.with_unit("Follow-up time", context.label(key).unit), 70)
+
+
+def _population(groups: Groups) -> str:
+    sizes = ", ".join(f"{count(len(rows))} {name}" for name, rows in groups.items())
+    return f"analysed subjects with follow-up ({sizes})"
+
+
+def _style(name: str) -> dict[str, object]:
+    index = list(wording.GROUPS).index(name)
+    return {"color": COLORS[index], "linestyle": LINES[index]}
+
+
+def _curve(
+    context: Context, key: str, endpoint: TimeToEvent, rows: pd.DataFrame
+) -> tuple[Floats, Floats, str]:
+    """Its times and heights from time 0 on, and its figure in the legend."""
+    if isinstance(endpoint, AtHorizon) and endpoint.traits.competing:
+        risk = aalen_johansen(rows["time"], rows["event"], rows["competing"], rows["entry"])
+        shown = number(risk.incidence_at(endpoint.horizon), 3)
+        return np.append(0, risk.time), np.append(0, risk.incidence), shown
+    curve, decimals = (
+        kaplan_meier(rows["time"], rows["event"], rows["entry"]),
+        context.time_decimals(key),
+    )
+    if not isinstance(endpoint, AtHorizon):
+        shown = "not reached" if curve.median() is None else number(curve.median(), decimals)
+    elif endpoint.traits.probability:
+        shown = number(curve.survival_at(endpoint.horizon), 3)
+    else:
+        shown = number(curve.restricted_mean(endpoint.horizon), decimals + 1)
+    return np.append(0, curve.time), np.append(1, curve.survival), shown
+
+
+def _curves(
+    context: Context, key: str, endpoint: TimeToEvent, groups: Groups, of: str = ""
+) -> Figure:
+    competing, notes = endpoint.traits.competing, ["Curves are unadjusted."]
+    title = wording.with_unit("Median", context.label(key).unit)
+    with drawing(3.9) as canvas:
+        axes, counts = canvas.subplots(2, sharex=True, height_ratios=[3.6, 1])
+        for name, rows in groups.items():
+            times, heights, shown = _curve(context, key, endpoint, rows)
+            label = f"{wording.GROUPS[name]}: {shown}"
+            (line,) = axes.step(times, heights, where="post", label=label, **_style(name))
+            censored = np.unique(rows["time"][~(rows["event"] | rows["competing"])])
+            if name != "external" and len(censored) <= _MOST_MARKS:
+                marks = heights[np.searchsorted(times, censored, side="right") - 1]
+                axes.plot(censored, marks, "|", color=line.get_color(), markeredgewidth=0.6)
+                notes[1:] = ["Ticks mark censoring in the trial."]
+        if isinstance(endpoint, AtHorizon):
+            axes.axvline(endpoint.horizon, **GUIDE)
+            title = wording.with_unit(capital(context.summary(key)), context.unit(key))
+            notes.append("The vertical line marks the horizon.")
+            if any(rows["time"].max() < endpoint.horizon for rows in groups.values()):
+                notes.append("A curve that ends before it is taken to stay flat.")
+        if endpoint.entry:
+            notes.append("Subjects are at risk from their entry, so the number at risk can rise.")
+        axes.set(xlim=(0, None), ylim=(0, None if competing else 1.02))
+        axes.set_ylabel("Cumulative incidence" if competing else "Event-free probability")
+        axes.tick_params(labelbottom=True)
+        axes.set_xlabel(_time_label(context, key))
+        canvas.legend(loc="outside upper right", ncols=3, title=wrapped(title, 80))
+        _numbers_at_risk(counts, groups)
+        kind = f"Aalen-Johansen incidence curves{of}" if competing else "Kaplan-Meier curves"
+        return Figure(
+            title=f"{kind}: {context.label(key).text}",
+            population=_population(groups),
+            footnotes=[f"{' '.join(notes)} {context.arms}"],
+            svg=to_svg(canvas),
+        )
+
+
+def _numbers_at_risk(axes: Axes, groups: Groups) -> None:
+    ticks = [tick for tick in axes.get_xticks() if 0 <= tick <= axes.get_xlim()[1]]
+    for row, rows in enumerate(groups.values()):
+        for tick in ticks:
+            entered = (rows["entry"] < tick) | (rows["entry"] == 0)
+            at_risk = int((entered & (rows["time"] >= tick)).sum())
+            axes.text(tick, row, count(at_risk), ha="center", va="center")
+    label_rows(axes, [wording.GROUPS[name] for name in groups])
+    axes.set_title("Number at risk")
+    axes.tick_params(axis="y", pad=18)
+    axes.tick_params(axis="x", bottom=False, labelbottom=False)
+    axes.spines["bottom"].set_visible(False)
+
+
+def cumulative_hazards(groups: Groups) -> tuple[Floats, Floats]:
+    """The times of the arms' events, and (2, times) their Nelson-Aalen hazards, treated first.
+
+    Times are left out until each arm has had a few events, and after either's follow-up ends.
+    """
+    arms = [groups[name] for name in ("treated", "control")]
+    curves = [kaplan_meier(rows["time"], rows["event"], rows["entry"]) for rows in arms]
+    times = np.unique(np.concatenate([curve.time[curve.events > 0] for curve in curves]))
+    usable, hazards = (times > 0) & (times <= min(curve.time[-1] for curve in curves)), []
+    for curve in curves:
+        passed = np.searchsorted(curve.time, times, side="right")
+        usable &= np.append(0, np.cumsum(curve.events))[passed] >= _FEWEST_EVENTS
+        hazards.append(np.append(0, np.cumsum(curve.events / curve.at_risk))[passed])
+    return times[usable], np.array(hazards)[:, usable]
+
+
+def _proportional_hazards(context: Context, key: str, groups: Groups) -> Iterator[Figure]:
+    """Nothing where an arm has too few events to judge by."""
+    times, hazards = cumulative_hazards(groups)
+    if len(times) < 2:
+        return
+    whole = context.analyses(lambda one: one.endpoint == key and not one.subgroup)
+    marked = sorted(whole, key=lambda one: one.role != "primary")[:1]
+    with drawing(2.8) as canvas:
+        both, ratio = canvas.subplots(1, 2)
+        for name, hazard in zip(("treated", "control"), hazards, strict=True):
+            both.step(times, hazard, where="post", label=wording.GROUPS[name], **_style(name))
+        both.set(xscale="log", yscale="log", ylabel="Cumulative hazard (log scale)")
+        ratio.step(times, hazards[0] / hazards[1], "-", where="post", color="black")
+        ratio.axhline(1, color="black", linewidth=0.6)
+        for analysis in marked:
+            ratio.axhline(context.result(analysis).estimate, **GUIDE)
+        ratio.set(yscale="log", ylabel="Their ratio (log scale)")
+        low, high = ratio.get_ylim()
+        ratio.set_ylim(min(low, 0.5), max(high, 2))  # A narrow axis would make noise look large.
+        for axis in (both.xaxis, both.yaxis, ratio.yaxis):
+            label_log_axis(axis)
+        canvas.supxlabel(_time_label(context, key))
+        canvas.legend(loc="outside upper left", ncols=2)
+        yield Figure(
+            title=f"Are the hazards proportional? {context.label(key).text}",
+            population=_population({name: groups[name] for name in ("treated", "control")}),
+            footnotes=[
+                "Nelson-Aalen hazards, unadjusted and unstratified, from the time at which each "
+                f"arm has had {_FEWEST_EVENTS} events. Proportional hazards give parallel curves "
+                "on the left, where time too is on a log scale, and a level line on the right; "
+                "the earliest part is the least certain."
+                + (
+                    f" The dashed line is the estimate of {context.mention(marked)}."
+                    if marked
+                    else ""
+                ),
+                "A randomization test of no effect does not need proportional hazards. Without "
+                "them, a single ratio is an average that depends on the length of follow-up. "
+                + context.arms,
+            ],
+            svg=to_svg(canvas),
+        )
+
+
+def _pseudo_observations(context: Context, key: str, endpoint: AtHorizon, groups: Groups) -> Figure:
+    with drawing(2.7) as canvas:
+        panels = canvas.subplots(1, len(groups), sharex=True, sharey=True, squeeze=False)[0]
+        for axes, (name, rows) in zip(panels, groups.items(), strict=True):
+            ends = {"Event": rows["event"], "Censored": ~(rows["event"] | rows["competing"])}
+            if endpoint.traits.competing:
+                ends["Competing event"] = rows["competing"]
+            for index, (label, chosen) in enumerate(ends.items()):
+                scatter(axes, rows["time"][chosen], rows["value"][chosen], index, label)
+            axes.axvline(endpoint.horizon, **GUIDE)
+            axes.set_title(wording.GROUPS[name])
+        panels[0].set_ylabel(wrapped(context.analysed_value(key), 32))
+        canvas.supxlabel(_time_label(context, key))
+        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
+        return Figure(
+            title=f"Pseudo-observations against follow-up time: {context.label(key).text}",
+            population=_population(groups),
+            footnotes=[
+                f"Jackknife pseudo-observations of the {context.summary(key)}"
+                + (", capped" if endpoint.cap else "")
+                + f". The vertical line marks the horizon. {context.arms}"
+            ],
+            svg=to_svg(canvas),
+        )

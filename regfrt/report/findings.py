@@ -1,0 +1,121 @@
+"""Sentences on an analysis that the synopsis and the console share."""
+
+from regfrt.analysis.significance import rejects
+from regfrt.report.context import Context
+from regfrt.report.numbers import count, number, percent, stated
+from regfrt.results import AnalysisResult, Bounded, ScoreResult
+from regfrt.spec.analyses import Analysis
+from regfrt.support.text import counted, listed
+
+
+def amount(context: Context, analysis: Analysis, text: str) -> str:
+    unit = context.unit(str(analysis.endpoint))
+    return f"{text} {unit}" if unit else text
+
+
+def shown(context: Context, analysis: Analysis, value: float | None) -> str:
+    return amount(context, analysis, number(value, context.decimals(analysis)))
+
+
+def _in_units(context: Context, analysis: Analysis, value: float) -> str:
+    """A difference between control groups, as the assumption is worded."""
+    if context.spec.endpoint_of(analysis).traits.probability:
+        return f"{number(100 * value, 1)} percentage points"
+    return shown(context, analysis, value)
+
+
+def by_arm(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
+    """What the arms' own curves show, beside a hazard ratio or pseudo-observations."""
+    if (found := result.survival) is None:
+        return ""
+    if found.at_horizon is None:
+        decimals, arms = context.time_decimals(result.endpoint), []
+        for name, arm in (("treatment", found.treated), ("control", found.control)):
+            median, events = "not reached", f"{count(arm.events)} of {count(arm.subjects)}"
+            if arm.median is not None:
+                median = (
+                    f"{number(arm.median, decimals)} {context.label(result.endpoint).unit or ''}"
+                )
+            arms.append(f"{events} with {name} (median {median.strip()})")
+        return f"Events were seen in {listed(arms)}."
+    if not context.is_pseudo(analysis):
+        return ""
+    treated, control = found.at_horizon
+    figures = [shown(context, analysis, one) for one in (treated, control, treated - control)]
+    name = context.curves_name(analysis)
+    return (
+        f"Each arm's own {name} curve, unadjusted, gives {figures[0]} with "
+        f"treatment and {figures[1]} with control: a difference of {figures[2]}."
+    )
+
+
+def borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
+    """What was taken from outside the trial, and what that changed."""
+    if result.prognostic:
+        return _score(context, analysis, result, result.prognostic)
+    if result.bounded:
+        return _tipping_point(context, analysis, result.bounded)
+    if posterior := result.posterior:
+        return (
+            f"The prior was worth {number(posterior.prior_subjects, 1)} trial controls. After the "
+            f"trial, the weight of the external controls is {number(posterior.weight, 2)}."
+        )
+    if not analysis.traits.pools or analysis.assumes:
+        return ""
+    text = (
+        f"The analysis borrowed {count(result.borrowed)} of "
+        f"{counted(result.population.external, 'external control')}"
+    )
+    if result.borrowed:
+        text += f" (effective number {number(result.effective_borrowed, 1)})"
+    if result.threshold is not None:
+        kind = "chosen" if analysis.tuning else "fixed"
+        text += f", at the {kind} threshold {stated(result.threshold)}"
+    alone = shown(context, analysis, result.trial_only_estimate)
+    text += f". Without borrowing, the estimate is {alone}."
+    if analysis.combined and context.redraws(analysis):
+        text += " The test combines all thresholds, so it does not depend on the one chosen."
+    return text
+
+
+def _score(context: Context, analysis: Analysis, result: AnalysisResult, score: ScoreResult) -> str:
+    if score.origin == "none":
+        return ""
+    text = "The prognostic score was supplied."
+    if analysis.learns_score:
+        text = "The external controls served only to learn a prognostic score."
+    fits = (
+        [f"{percent(score.r_squared_in_trial, 0)} in the trial"]
+        if score.r_squared_in_trial is not None
+        else []
+    )
+    if learnt := score.learnt:
+        whom = counted(sum(learnt.subjects.values()), "external subject")
+        fits.insert(0, f"{percent(learnt.r_squared, 0)} among {whom}")
+    if fits:
+        text += f" Of the outcome's variance it explains {listed(fits)}."
+    text += f" Without it, the estimate is {shown(context, analysis, result.trial_only_estimate)}"
+    if score.equivalent_subjects is None:
+        return f"{text}."
+    change = "more trial subject" if score.equivalent_subjects > 0 else "fewer trial subject"
+    if not (gain := round(score.equivalent_subjects)):
+        return f"{text}, and as precise."
+    return f"{text}, and the same precision would take about {counted(abs(gain), change)}."
+
+
+def _tipping_point(context: Context, analysis: Analysis, bounded: Bounded) -> str:
+    if bounded.tipping_point is not None:
+        tipping = _in_units(context, analysis, bounded.tipping_point)
+        text = f"The tipping point is {tipping}: the test rejects under no larger bound."
+    else:
+        every = rejects(bounded.p, context.spec.inference.alpha)
+        text = (
+            f"There is no tipping point: the test rejects under {'every' if every else 'no'} bound."
+        )
+    if (gap := bounded.control_difference) is not None:
+        se = _in_units(context, analysis, bounded.control_difference_se or 0)
+        text += (
+            " The observed difference, external minus trial controls, is "
+            f"{_in_units(context, analysis, gap)} (standard error {se})."
+        )
+    return text

@@ -1,0 +1,123 @@
+"""What `ancova` adjusted for, what a prognostic score was learnt from, and what it gained."""
+
+from collections.abc import Callable, Sequence
+
+from regfrt.report.context import Context
+from regfrt.report.exhibits import INDENT, Table
+from regfrt.report.numbers import NOT_APPLICABLE, count, number, percent, stated
+from regfrt.report.tables.by_analysis import COUNT, NUMBER, Column, analysis_table
+from regfrt.results import AnalysisResult, LearntScore, ScoreResult
+from regfrt.spec.analyses import Analysis
+
+_SHARE = "xx.x%"
+_LEARNERS = {
+    "linear": "linear ridge",
+    "additive": "ridge with curves",
+    "interactions": "lasso with curves and products",
+    "boosting": "gradient boosting",
+}
+_NO_SCORE = ScoreResult(origin="none")
+
+
+def adjustment(context: Context, analyses: Sequence[Analysis]) -> Table:
+    def scored(analysis: Analysis) -> bool:
+        return analysis.traits.scored
+
+    def score(result: AnalysisResult) -> ScoreResult:
+        return result.prognostic or _NO_SCORE
+
+    columns = [
+        Column("Penalty", "x.xx", lambda one, _: _penalty(one)),
+        Column(
+            "Explained\nin the trial",
+            _SHARE,
+            lambda one, _: percent(score(one).r_squared_in_trial, 1),
+            scored,
+        ),
+        Column("SE", NUMBER, lambda one, at: number(one.se, at + 1)),
+        Column("Estimate (SE)\nwithout the score", f"{NUMBER} ({NUMBER})", _without, scored),
+        Column(
+            "Gain in\nsubjects",
+            COUNT,
+            lambda one, _: number(score(one).equivalent_subjects, 0),
+            scored,
+        ),
+    ]
+    ratio = "; of its logarithm for a ratio" if any(one.is_ratio for one in analyses) else ""
+    notes = [
+        "Penalty: how strongly the covariates' slopes are shrunk, chosen without the arms. An "
+        "infinite one leaves the covariates out, but not the score or the design's strata. SE: "
+        f"asymptotic standard error of the estimate{ratio}."
+    ]
+    if any(map(scored, analyses)):
+        notes.append(
+            "Explained in the trial: the squared correlation of the score and the outcome, within "
+            "the arms. Gain in subjects: how many more the same analysis would need without the "
+            "score, for the same standard error. It is itself an estimate, and negative where the "
+            "score cost precision."
+        )
+    title = "Adjustment, and the gain from the prognostic score" if notes[1:] else "Adjustment"
+    return analysis_table(context, analyses, columns, title=title, footnotes=notes)
+
+
+def _penalty(result: AnalysisResult) -> str:
+    if result.penalty is None:
+        return NOT_APPLICABLE
+    return result.penalty if isinstance(result.penalty, str) else stated(result.penalty)
+
+
+def _without(result: AnalysisResult, decimals: int) -> str:
+    estimate, se = result.trial_only_estimate, result.trial_only_se
+    return f"{number(estimate, decimals)} ({number(se, decimals + 1)})"
+
+
+def learning(context: Context, analyses: Sequence[Analysis]) -> Table:
+    """For analyses that learn one and the same score."""
+    first, learnt = analyses[0], context.learnt(analyses[0])
+    covariates = context.spec.covariates_of(first)
+    if learnt:
+        covariates = sorted(covariates, key=lambda key: -learnt.drivers.get(key, 0))
+
+    def row(label: str, shell: str, cell: Callable[[LearntScore], str]) -> list[str]:
+        blank = NOT_APPLICABLE if context.results else shell
+        return [INDENT + label, cell(learnt) if learnt else blank]
+
+    def size(source: str) -> list[str]:
+        return row(source, COUNT, lambda one: count(one.subjects[source]))
+
+    def driver(key: str) -> list[str]:
+        return row(context.label(key).text, _SHARE, lambda one: percent(one.drivers.get(key), 1))
+
+    rows = [
+        ["Subjects who train it, by source"],
+        *(size(source.name) for source in context.spec.data.external),
+        ["Fit among them, cross-validated"],
+        row("Variance explained", _SHARE, lambda one: percent(one.r_squared, 1)),
+        row("Blend of learners", "xxxxxxxx", _blend),
+        ["Share of each covariate in the score"],
+        *map(driver, covariates),
+    ]
+    return Table(
+        title=f"The prognostic score of {context.mention(analyses)}",
+        population="eligible external subjects with an outcome, before matching",
+        columns=["", context.label(str(first.endpoint)).text],
+        rows=rows,
+        align="ll",
+        footnotes=[
+            "No score could be learnt; the notes say why."
+            if context.results and not learnt
+            else "",
+            "Variance explained: of the outcome within sources, by predictions for subjects who "
+            "are held out of the fit. A covariate's share says how much the score varies with it; "
+            "it is no causal effect, and correlated covariates divide theirs.",
+            f"The run folder's file selection/{first.id}.csv says of each external subject whether "
+            "they trained the score.",
+        ],
+    )
+
+
+def _blend(learnt: LearntScore) -> str:
+    shares = sorted(learnt.learners.items(), key=lambda item: -item[1])
+    return ", ".join(
+        f"{_LEARNERS.get(name, name)} {percent(share, 0)}" for name, share in shares if share > 0
+    )

@@ -1,0 +1,133 @@
+"""A time to event arm by arm, as an oncology report tabulates it."""
+
+from collections.abc import Callable, Iterator
+
+from regfrt.report import footnotes
+from regfrt.report.claims import WITHHELD
+from regfrt.report.context import Context
+from regfrt.report.exhibits import INDENT, Table
+from regfrt.report.numbers import NOT_APPLICABLE, count, interval, number, percent, stated
+from regfrt.report.tables.by_analysis import COUNT, INTERVAL, NUMBER, P_VALUE
+from regfrt.report.wording import GROUPS, with_unit
+from regfrt.results import ArmSurvival, Estimate, Survival
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.variables import AtHorizon, TimeToEvent
+
+NOT_REACHED = "NR"
+_EXTRAPOLATED = "*"
+_WITH_LIMITS = "xx.x (xx.x, xx.x)"
+
+
+def by_arm(context: Context, analyses: list[Analysis]) -> Table:
+    """For analyses of one endpoint and subgroup, which share their curves."""
+    first = analyses[0]
+    key, endpoint = str(first.endpoint), context.spec.endpoint_of(first)
+    assert isinstance(endpoint, TimeToEvent)
+    found = context.result(first).survival if context.results else None
+    rows = [["By arm"]]
+    for label, shell, cell in _lines(context, key, endpoint, found):
+        arms = (
+            [cell(found.treated), cell(found.control)]
+            if found
+            else [NOT_APPLICABLE if context.results else shell] * 2
+        )
+        rows.append([INDENT + label, *arms, ""])
+    shown = context.with_trial_alone(analyses)
+    p = context.p_heading(shown).lower()
+    rows.append([f"{context.estimate_heading(first)}, with {context.ci_heading} and {p}"])
+    rows += [
+        [INDENT + context.name(one), "", "", _comparison(context, one, shown)] for one in shown
+    ]
+    competing = endpoint.traits.competing
+    notes = [
+        "Curves are Kaplan-Meier's, unadjusted and unstratified"
+        + ("; incidences are Aalen and Johansen's" if competing else "")
+        + (". Subjects are at risk from their entry" if endpoint.entry else "")
+        + ". The limits of a median and a rate come from the standard error of the curve's "
+        "logarithm. Median follow-up is by the reverse Kaplan-Meier curve.",
+        f"CI: two-sided confidence interval, by normal approximation. {NOT_REACHED}: not reached. "
+        f"{_EXTRAPOLATED} marks a time beyond the arm's follow-up, where its curve is taken to "
+        "stay flat.",
+        footnotes.direction(context, analyses),
+        footnotes.p_values(context, shown),
+    ]
+    return Table(
+        title=f"Time to event by arm \N{EN DASH} {context.heading(first)}",
+        population="analysed trial subjects",
+        columns=["", GROUPS["treated"], GROUPS["control"], "Treated against\ncontrol"],
+        rows=rows,
+        footnotes=notes,
+    )
+
+
+def _lines(
+    context: Context, key: str, endpoint: TimeToEvent, found: Survival | None
+) -> Iterator[tuple[str, str, Callable[[ArmSurvival], str]]]:
+    """Each line's label, its shell, and its cell for an arm."""
+    unit, ci, competing = context.label(key).unit, context.ci_heading, endpoint.traits.competing
+    decimals = context.time_decimals(key)
+
+    def share(name: str) -> Callable[[ArmSurvival], str]:
+        return lambda arm: (
+            f"{count(getattr(arm, name))} ({percent(getattr(arm, name) / arm.subjects, 1)})"
+        )
+
+    def time(value: float | None) -> str:
+        return NOT_REACHED if value is None else number(value, decimals)
+
+    def rate(position: int) -> Callable[[ArmSurvival], str]:
+        return lambda arm: _with_limits(arm.landmarks[position], 1, scale=100)
+
+    yield "Subjects", COUNT, lambda arm: count(arm.subjects)
+    yield "Events, n (%)", "xx (xx.x%)", share("events")
+    if competing:
+        yield "Competing events, n (%)", "xx (xx.x%)", share("competing")
+    yield "Censored, n (%)", "xx (xx.x%)", share("censored")
+    separator = ", " if decimals else "; "  # Whole numbers may have commas of their own.
+    to_any = " to any event" if competing else ""
+    yield (
+        f"Median time{to_any} ({unit + '; ' if unit else ''}{ci})",
+        _WITH_LIMITS,
+        lambda arm: f"{time(arm.median)} ({separator.join(map(time, arm.median_ci))})",
+    )
+    landmarks, restricted = _times(endpoint, found)
+    for position, landmark in enumerate(landmarks):
+        what = "Incidence" if competing else "Event-free"
+        yield f"{what} at {context.time(key, landmark)} (%; {ci})", _WITH_LIMITS, rate(position)
+    yield (
+        f"Restricted mean{' free of any event' if competing else ''} to "
+        f"{context.time(key, restricted)} ({ci})",
+        _WITH_LIMITS,
+        lambda arm: _with_limits(arm.restricted_mean, decimals + 1),
+    )
+    yield with_unit("Median follow-up", unit), "xx.x", lambda arm: time(arm.median_follow_up)
+
+
+def _times(endpoint: TimeToEvent, found: Survival | None) -> tuple[list[str], str]:
+    """The landmarks, and the end of the restricted mean. A plan may leave them to the data."""
+    if found:
+        arm = found.treated
+        return [stated(one.time) for one in arm.landmarks], stated(arm.restricted_mean.time)
+    landmarks = [stated(one) for one in sorted(set(endpoint.landmarks))]
+    if isinstance(endpoint, AtHorizon):
+        return landmarks or [stated(endpoint.horizon)], stated(endpoint.horizon)
+    return landmarks or ["x"], landmarks[-1] if landmarks else "x"
+
+
+def _with_limits(estimate: Estimate, decimals: int, scale: float = 1) -> str:
+    limits = interval([scale * end for end in estimate.ci], decimals) if estimate.ci else ""
+    mark = _EXTRAPOLATED if estimate.extrapolated else ""
+    return f"{number(scale * estimate.value, decimals)}{mark} {limits}".strip()
+
+
+def _comparison(context: Context, analysis: Analysis, among: list[Analysis]) -> str:
+    estimate, limits, p = NUMBER, INTERVAL, P_VALUE
+    if context.results:
+        result, decimals = context.result(analysis), context.decimals(analysis)
+        estimate, limits = number(result.estimate, decimals), interval(result.ci, decimals)
+        p = context.p(analysis, result.p_value)
+    if context.withheld(analysis):
+        limits = p = WITHHELD
+    elif context.p_heading(among) == "p":
+        p += f", {context.basis(analysis).label}"
+    return f"{estimate} {limits}\n{p}"
