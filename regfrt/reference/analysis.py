@@ -97,7 +97,6 @@ def p_values(
 ) -> PValues:
     """Refer row 0 to all rows, weighted by `probabilities`, or equally if that is None."""
     rows = np.arange(len(draws.statistics))
-    weights = np.ones(len(rows)) if probabilities is None else probabilities
     tie = TIE * (effect_scale(problem, analysis) if analysis.statistic == "estimate" else 1.0)
     adaptive = analysis.threshold == "adaptive"
     directed: dict[Alternative, Floats] = {
@@ -107,19 +106,29 @@ def p_values(
     }
     exact, tuned_once, statistics = {}, {}, {}
     for alternative, values in directed.items():
-        by_threshold = np.array([_share_at_least(column, weights, tie) for column in values.T])
         if analysis.combined:
+            by_threshold = [_share_at_least(column, probabilities, tie) for column in values.T]
             statistic, statistic_tie = -np.log(by_threshold).sum(axis=0), TIE
         else:
             statistic, statistic_tie = values[rows, draws.chosen], tie
         statistics[alternative] = statistic
-        exact[alternative] = float(_share_at_least(statistic, weights, statistic_tie)[0])
-        tuned_once[alternative] = float(by_threshold[draws.chosen[0], 0])
+        exact[alternative] = _observed_share(statistic, probabilities, statistic_tie)
+        if adaptive:
+            tuned_once[alternative] = _observed_share(
+                values[:, draws.chosen[0]], probabilities, tie
+            )
     return PValues(exact, tuned_once if adaptive else None, statistics)
 
 
-def _share_at_least(values: Floats, weights: Floats, tie: float) -> Floats:
+def _observed_share(values: Floats, probabilities: Floats | None, tie: float) -> float:
+    if probabilities is None:  # Counting needs no sort, and every run does this for all draws.
+        return float((values >= values[0] - tie).mean())
+    return float(_share_at_least(values, probabilities, tie)[0])
+
+
+def _share_at_least(values: Floats, probabilities: Floats | None, tie: float) -> Floats:
     """For each row, the p-value that it would have as the observed one."""
+    weights = np.ones(len(values)) if probabilities is None else probabilities
     order = np.argsort(values, kind="stable")
     tails = np.cumsum(weights[order][::-1])[::-1]
     return tails[np.searchsorted(values[order], values - tie)] / tails[0]
