@@ -52,7 +52,7 @@ def simulate(
 
 def _say_results(done: Simulation) -> None:
     from regfrt.results import unrounded
-    from regfrt.simulation.findings import cautions, sample_size_sentences
+    from regfrt.simulation.findings import cautions, sample_size_sentences, worst_error_sentences
 
     plan, side = done.plan, done.plan.spec.inference.alternative
     draft = " (draft: not a frozen scenario)" if done.draft else ""
@@ -73,6 +73,8 @@ def _say_results(done: Simulation) -> None:
         say_table([*header, "Rejects (MC error)"], rows)
         say()
     for sentence in sample_size_sentences(done.sample_sizes):
+        say(sentence)
+    for sentence in worst_error_sentences(plan, done.characteristics):
         say(sentence)
     for caution in cautions(plan, done.characteristics):
         warn(caution)

@@ -1,16 +1,19 @@
 """From the replicates of each cell to the table of operating characteristics."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from regfrt.analysis.significance import rejects
 from regfrt.simulation import montecarlo
 from regfrt.simulation.montecarlo import Estimate
 from regfrt.simulation.replicate import AVERAGED, FIELDS, OF_A_FAMILY, TESTS, levels
-from regfrt.simulation.setting import Setting, question
+from regfrt.simulation.setting import Setting, reference_for, rests_on_external_data
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
 from regfrt.support.arrays import Floats
 
@@ -19,17 +22,25 @@ DIGITS = 8
 """Significant digits kept. Far finer than any Monte Carlo error, and coarser than the rounding
 by which processors differ."""
 
+Fields = dict[str, dict[str, Floats]]
+"""(replicates,) by analysis and field."""
+
 _NORMAL = NormalDist()
 
 
 def characteristics(settings: Sequence[Setting], records: Sequence[Floats]) -> pd.DataFrame:
     """A row for each cell and analysis, from the cells' (replicates, analyses, FIELDS)."""
-    rows = []
-    for setting, values in zip(settings, records, strict=True):
-        analyses = setting.spec.analyses
-        fields = {one.id: by_field(values[:, index]) for index, one in enumerate(analyses)}
-        rows += [_row(setting, analysis, fields) for analysis in analyses]
-    return pd.DataFrame(rows)
+    trials = [
+        {one.id: by_field(values[:, index]) for index, one in enumerate(setting.spec.analyses)}
+        for setting, values in zip(settings, records, strict=True)
+    ]
+    rows = [
+        _row(setting, analysis, fields)
+        for setting, fields in zip(settings, trials, strict=True)
+        for analysis in setting.spec.analyses
+    ]
+    worst = _worst_errors(settings, trials)
+    return pd.DataFrame([row | more for row, more in zip(rows, worst, strict=True)])
 
 
 def by_field(values: Floats) -> dict[str, Floats]:
@@ -59,22 +70,22 @@ def approximate_power(
     return Estimate(power, abs(slope * shift) * sd.error / sd.value)
 
 
-def _row(
-    setting: Setting, analysis: Analysis, fields: dict[str, dict[str, Floats]]
-) -> dict[str, Any]:
+def _row(setting: Setting, analysis: Analysis, fields: Fields) -> dict[str, Any]:
     cell, own, truth = setting.cell, fields[analysis.id], setting.true_effect(analysis)
-    errors, sd = own["estimate"] - truth, montecarlo.standard_deviation(own["estimate"])
-    estimates = {"bias": montecarlo.mean(errors), "sd": sd, "mse": montecarlo.mean(errors**2)}
-    estimates |= {f"reject_{test}": montecarlo.mean(own[test]) for test in (*ALTERNATIVES, *TESTS)}
+    block = setting.scenario.trials_per_registry
+    mean = partial(montecarlo.mean, block=block)
+    errors, sd = own["estimate"] - truth, montecarlo.standard_deviation(own["estimate"], block)
+    estimates = {"bias": mean(errors), "sd": sd, "mse": mean(errors**2)}
+    estimates |= {f"reject_{test}": mean(own[test]) for test in (*ALTERNATIVES, *TESTS)}
     level = levels(setting.spec.inference)
     for side in ALTERNATIVES:
         power = approximate_power(truth - analysis.null, sd, level[side], side)
         estimates[f"approximate_power_{side}"] = power
-    estimates |= {name: montecarlo.mean(own[name]) for name in AVERAGED}
+    estimates |= {name: mean(own[name]) for name in AVERAGED}
     if setting.spec.multiplicity:
-        estimates |= {name: montecarlo.mean(own[name]) for name in OF_A_FAMILY}
+        estimates |= {name: mean(own[name]) for name in OF_A_FAMILY}
     basis = setting.spec.basis_of(analysis)
-    reference = _reference_for(analysis, setting.spec.analyses)
+    reference = reference_for(analysis, setting.spec.analyses)
     estimates |= _ratios(own, fields[reference.id] if reference else None, truth, setting)
     return {
         "table_version": TABLE_VERSION,
@@ -90,10 +101,32 @@ def _row(
     }
 
 
-def _reference_for(analysis: Analysis, analyses: Sequence[Analysis]) -> Analysis | None:
-    """The first analysis of the same quantity and hypothesis that borrows nobody."""
-    trial_only = (one for one in analyses if not one.traits.pools)
-    return next((one for one in trial_only if question(one) == question(analysis)), None)
+def _worst_errors(
+    settings: Sequence[Setting], trials: Sequence[Fields]
+) -> Iterator[dict[str, float]]:
+    """For each row: its analysis's worst type I error at these sizes, and the fair comparison.
+
+    That is the power of the trial alone, if it were tested at so high a level.
+    """
+    spec, block = settings[0].spec, settings[0].scenario.trials_per_registry
+    side = spec.inference.alternative
+    worst: dict[object, Estimate] = {}
+    for setting, fields in zip(settings, trials, strict=True):
+        for one in spec.analyses:
+            if rests_on_external_data(spec, one) and setting.null_holds(one):
+                key, error = (
+                    (setting.cell[:3], one.id),
+                    montecarlo.mean(fields[one.id][side], block),
+                )
+                worst[key] = max(error, worst.get(key, error))
+    for setting, fields in zip(settings, trials, strict=True):
+        for one in spec.analyses:
+            error = worst.get((setting.cell[:3], one.id), montecarlo.UNDEFINED)
+            power, reference = montecarlo.UNDEFINED, reference_for(one, spec.analyses)
+            if reference and math.isfinite(error.value) and not setting.null_holds(one):
+                rejected = [rejects(p, error.value) for p in fields[reference.id]["p_value"]]
+                power = montecarlo.mean(np.array(rejected, float), block)
+            yield with_errors({"worst_error": error, "power_alone_at_worst_error": power})
 
 
 def _ratios(
@@ -103,13 +136,13 @@ def _ratios(
     names = ("mse_ratio", "reject_exact_ratio", "reject_tuned_once_ratio")
     if reference is None:
         return dict.fromkeys(names, montecarlo.UNDEFINED)
-    side = setting.spec.inference.alternative
+    side, block = setting.spec.inference.alternative, setting.scenario.trials_per_registry
     pairs = (
         ((own["estimate"] - truth) ** 2, (reference["estimate"] - truth) ** 2),
         (own[f"exact_{side}"], reference[f"exact_{side}"]),
         (own[f"tuned_once_{side}"], reference[f"exact_{side}"]),
     )
-    return {name: montecarlo.ratio(*pair) for name, pair in zip(names, pairs, strict=True)}
+    return {name: montecarlo.ratio(*pair, block) for name, pair in zip(names, pairs, strict=True)}
 
 
 def _rounded(number: float) -> float:

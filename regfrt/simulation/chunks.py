@@ -22,6 +22,7 @@ from regfrt.simulation.workers import Chunk, Workers
 from regfrt.support.arrays import Floats
 
 _CHUNK_SECONDS = 2.0
+_LEARNING_SECONDS = 0.03
 _LARGEST_CHUNK = 100
 _FEWEST_CHUNKS = 4
 
@@ -111,6 +112,10 @@ def _split(setting: Setting) -> list[Chunk]:
         for one in setting.spec.analyses
         if has_both_arms(trial, one)
     )
+    if any(one.learns_score for one in setting.spec.analyses):
+        seconds += (
+            _LEARNING_SECONDS * (1 + setting.cell.external / 500) / scenario.trials_per_registry
+        )
     most = min(_LARGEST_CHUNK, math.ceil(scenario.replicates / _FEWEST_CHUNKS))
     size, every = (
         max(1, min(most, int(_CHUNK_SECONDS / (seconds or 1)))),

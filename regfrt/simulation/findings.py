@@ -10,8 +10,10 @@ from regfrt.analysis.significance import rejects
 from regfrt.report.numbers import count, percent
 from regfrt.simulation.plan import Plan
 from regfrt.simulation.replicate import levels
+from regfrt.simulation.scenario import Cell
 
 _FALSE_ALARMS = 0.01
+_RARE = 0.01
 
 
 def cautions(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
@@ -34,6 +36,12 @@ def cautions(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
                 "cell's trials. They count as not rejected by the asymptotic test, and are left "
                 "out of its interval's coverage."
             )
+    for analysis, share in table.groupby("analysis", sort=False)["without_score"].max().items():
+        if share > _RARE:
+            yield (
+                f"{analysis}: no score was learnt in up to {percent(share, 1)} of a cell's trials, "
+                "which were analysed without one."
+            )
     if plan.frozen and plan.frozen.multiplicity and not plan.spec.multiplicity:
         yield (
             "Each analysis is tested at the full level: multiplicity control is simulated only "
@@ -55,12 +63,54 @@ def sample_size_sentences(sizes: pd.DataFrame | None) -> Iterator[str]:
         )
         if len(found):
             error = f"{row.trial_size_mcse:.0f}"
-            yield f"{goal} takes {trial}, with a Monte Carlo error of about {error}."
+            sentence = f"{goal} takes {trial}, with a Monte Carlo error of about {error}."
+            if pd.notna(row.events):
+                sentence += f" They have {row.events:,.0f} events on average."
+            if row.reference:
+                share = abs(row.subjects_saved) / (row.trial_size + row.subjects_saved)
+                sentence += (
+                    f" That is {abs(row.subjects_saved):,.0f} subjects ({percent(share, 0)}) "
+                    f"{'more' if row.subjects_saved < 0 else 'fewer'} than {row.reference} takes."
+                )
+            yield sentence
         else:
             yield (
                 f"{goal} was not reached. With {trial}, the most allowed, the power is "
                 f"{percent(row.power, 1)}."
             )
+
+
+def worst_error_sentences(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
+    """For each analysis that rests on the external data: what it risks, and what that would buy."""
+    rate, biases = f"reject_{plan.spec.inference.alternative}", plan.scenario.grid.hidden_bias
+    groups = table.dropna(subset="worst_error").groupby(["analysis", *Cell._fields[:3]], sort=False)
+    for (analysis, *sizes), rows in groups:
+        null = rows["rejection_is"] == "type I error"
+        worst: Any = rows.loc[rows.loc[null, rate].idxmax()]
+        name = (
+            f"{analysis} at {'/'.join(map(str, sizes))}"
+            if plan.scenario.grid.sizes[1:]
+            else analysis
+        )
+        sentence = (
+            f"{name}: the type I error is at its worst, {percent(worst[rate], 1)}, at hidden bias "
+            f"{worst.hidden_bias:g} in {percent(worst.biased_share)} of the external controls."
+        )
+        if worst.hidden_bias in (min(biases), max(biases)):
+            sentence += " That is the edge of the grid, and it may be higher beyond."
+        for effect, powers in rows[~null].groupby("effect", sort=False):
+            nearest: Any = powers.loc[
+                (powers["hidden_bias"] * powers["biased_share"]).abs().idxmin()
+            ]
+            if nearest.reference:
+                sentence += (
+                    f" At effect {effect:g} and hidden bias {nearest.hidden_bias:g} its power is "
+                    f"{percent(nearest[rate], 1)}; {nearest.reference}, allowed the same error, "
+                    f"has {percent(nearest.power_alone_at_worst_error, 1)}."
+                )
+        if not worst.reference:
+            sentence += " For the fair comparison, add an analysis with `borrowing: none`."
+        yield sentence
 
 
 def _excess_errors(plan: Plan, null: pd.DataFrame) -> Iterator[str]:

@@ -17,6 +17,8 @@ class Baseline(Section):
     """Its name, by which the design, the matching and the censoring strata refer to it."""
     slope: float = 0
     """Its coefficient in the linear predictor of the outcome."""
+    external_slope: float | None = added()
+    """The same among the external controls, if it differs."""
     modifier: float = 0
     """What treatment adds to that coefficient."""
     selection: float = 0
@@ -68,6 +70,19 @@ class Categorical(Baseline):
 SimulatedCovariate = Annotated[Uniform | Normal | Categorical, Field(discriminator="distribution")]
 
 
+class Curve(Section):
+    """A term of the linear predictor that no linear working model has, less its trial mean."""
+
+    shape: Literal["linear", "square", "absolute", "sine"]
+    """The function that is applied."""
+    of: list[str] = Field(min_length=1)
+    """The covariates to whose product it is applied."""
+    frequency: float = 1
+    """Multiplies that product first."""
+    coefficient: float = 1
+    """Multiplies the result."""
+
+
 class Clusters(Section):
     """Groups of consecutive trial subjects who share a random intercept."""
 
@@ -82,6 +97,8 @@ class Parametric(Section):
 
     covariates: list[SimulatedCovariate] = Field(default_factory=list, max_length=100)
     """The baseline covariates, as distributed over trial and external subjects together."""
+    curves: list[Curve] = added([], max_length=100)
+    """Curved terms and interactions, alike in the trial and outside."""
     correlation: float = Field(default=0, gt=-1, lt=1)
     """Covariates k places apart in the list have normal scores with this correlation to the k."""
     sharp_null: bool = True
@@ -95,6 +112,9 @@ class Parametric(Section):
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(f"two covariates are named {name!r}")
+        for name in (name for curve in self.curves for name in curve.of):
+            if name not in names:
+                raise ValueError(f"a curve is of {name!r}, which is not under `covariates`")
         return self
 
 
@@ -137,10 +157,24 @@ class Survival(Parametric):
     """The Weibull shape; 1 is a constant hazard."""
     dropout: float = Field(default=0, ge=0)
     """The constant hazard of being lost to follow-up."""
+    treated_dropout: float | None = added(ge=0)
+    """The same under treatment, if it differs."""
+    follow_up: float | None = added(gt=0)
+    """How long the last subject to enrol is followed. By default follow-up has no end."""
+    accrual: float = added(0, ge=0)
+    """How long enrolment takes, at an even pace; earlier subjects are followed that much longer."""
+    competing: float = added(0, ge=0)
+    """The constant hazard of a competing event, alike for everyone."""
+
+    @model_validator(mode="after")
+    def _check_end(self) -> Self:
+        if self.accrual and self.follow_up is None:
+            raise ValueError("accrual does nothing unless `follow_up` ends")
+        return self
 
 
 class Resample(Section):
-    """Trial and external subjects alike are drawn with replacement from real external data."""
+    """Trial and external subjects alike are drawn from real external data."""
 
     type: Literal["resample"]
     spec: str
@@ -150,6 +184,10 @@ class Resample(Section):
     """That spec's hash; any other is refused."""
     endpoint: str | None = None
     """Its endpoint. Defaults to that of its primary analysis."""
+    trial_source: str | None = added()
+    """The source from which the trial is drawn; the others then supply the external controls."""
+    replacement: bool = added(True)
+    """Whether a subject can be drawn twice for one simulated study."""
 
 
 Generator = Annotated[Continuous | Binary | Survival | Resample, Field(discriminator="type")]

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import partial
+from typing import Self, assert_never
 
 import numpy as np
 from scipy import special
@@ -15,13 +16,16 @@ from regfrt.simulation.generators import (
     Survival,
     Uniform,
 )
-from regfrt.simulation.population import Among, Dice, Sample, everyone
+from regfrt.simulation.population import Among, Dice, RiskSets, Sample, by_stratum, everyone
 from regfrt.simulation.scenario import SimulatedEndpoint
 from regfrt.support.arrays import Floats
 
 Model = Continuous | Binary | Survival
 
 _INTEGRATION_POINTS = 2**17
+_RISK_GROUPS = 512
+_TIMES = 4000
+_SHAPES = {"linear": np.positive, "square": np.square, "absolute": np.abs, "sine": np.sin}
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class ParametricPopulation:
     selection_intercept: float
     trial_means: Floats
     """(covariates,)"""
+    curves_mean: float
 
     @classmethod
     def with_trial_share(cls, model: Model, endpoint: SimulatedEndpoint, share: float) -> Self:
@@ -48,41 +53,65 @@ class ParametricPopulation:
                 lambda shift: special.expit(shift + log_odds).mean() - share, -reach, reach
             )
         weights = special.expit(intercept + log_odds)
-        return cls(model, endpoint, intercept, np.average(covariates, axis=0, weights=weights))
+        means = np.average(covariates, axis=0, weights=weights)
+        curved = float(np.average(_curves(model, covariates), weights=weights))
+        return cls(model, endpoint, intercept, means, curved)
 
     def draw(self, dice: Dice, trial: int, effect: float, biases: Floats) -> Sample:
         model, external = self.model, len(biases)
         covariates = self._draw_covariates(dice, trial, external)
-        predictor = _combine(model, "slope", covariates - self.trial_means)
+        if dice.registry.replicate != dice.replicate:
+            covariates[trial:] = self._draw_covariates(dice.registry, trial, external)[trial:]
+        prognosis = self._predictor(covariates)
+        predictor = prognosis.copy()
         predictor[trial:] -= biases
+        for column, one in zip((covariates - self.trial_means).T, model.covariates, strict=True):
+            if one.external_slope is not None:
+                predictor[trial:] += (one.external_slope - one.slope) * column[trial:]
         if model.clusters:
             intercepts = model.clusters.sd * special.ndtri(dice.uniforms("clusters", trial))
             predictor[:trial] += intercepts[np.arange(trial) // model.clusters.size]
         chance = dice.uniforms_by_source("outcome", trial, external)
         with_treatment = predictor[:trial] + self._gain(effect, covariates[:trial])
         sample = Sample(
-            covariates={one.name: covariates[:, at] for at, one in enumerate(model.covariates)},
+            covariates=_by_name(model, covariates),
             control=_outcomes(model, predictor, chance, trial),
             treated=_outcomes(_under_treatment(model), with_treatment, chance[:trial], trial),
+            prognosis=partial(_expected, model, self.endpoint, prognosis[:trial]),
         )
-        if not isinstance(model, Survival):
-            return sample
-        waits = -np.log(dice.uniforms_by_source("dropout", trial, external))
-        return replace(sample, censoring=waits / model.dropout if model.dropout else waits * np.inf)
+        return _followed(model, sample, dice) if isinstance(model, Survival) else sample
 
     def true_means(self, effect: float, among: Among = everyone) -> tuple[float, float]:
-        points = _integration_points(self.model)
-        covariates = _covariates(self.model, points[:, 1:])
-        predictor = _combine(self.model, "slope", covariates - self.trial_means)
-        if self.model.clusters:
-            predictor += self.model.clusters.sd * special.ndtri(points[:, 0])
-        named = {one.name: covariates[:, at] for at, one in enumerate(self.model.covariates)}
-        weights = self._chance_of_trial(covariates) * among(named)
+        arms, weights, _ = self._trial_population(effect, among)
         treated, control = (
             float(np.average(_expected(self.model, self.endpoint, arm), weights=weights))
-            for arm in (predictor + self._gain(effect, covariates), predictor)
+            for arm in arms
         )
         return treated, control
+
+    def risk_sets(self, effect: float, among: Among, strata: list[str]) -> RiskSets:
+        assert isinstance(self.model, Survival)
+        arms, weights, covariates = self._trial_population(effect, among)
+        parts = (weights * rows for rows in by_stratum(covariates, strata, len(weights)))
+        return RiskSets.joined(_risk_sets(self.model, arms, part) for part in parts if part.any())
+
+    def _trial_population(
+        self, effect: float, among: Among
+    ) -> tuple[list[Floats], Floats, dict[str, Floats]]:
+        """Many points' linear predictors with treatment and without, weights and covariates."""
+        points = _integration_points(self.model)
+        covariates = _covariates(self.model, points[:, 1:])
+        predictor = self._predictor(covariates)
+        if self.model.clusters:
+            predictor += self.model.clusters.sd * special.ndtri(points[:, 0])
+        named = _by_name(self.model, covariates)
+        weights = self._chance_of_trial(covariates) * among(named)
+        return [predictor + self._gain(effect, covariates), predictor], weights, named
+
+    def _predictor(self, covariates: Floats) -> Floats:
+        """The linear predictor of trial controls."""
+        straight = _combine(self.model, "slope", covariates - self.trial_means)
+        return straight + (_curves(self.model, covariates) - self.curves_mean)
 
     def _gain(self, effect: float, covariates: Floats) -> Floats | float:
         """What treatment adds to each subject's linear predictor."""
@@ -123,6 +152,44 @@ def _combine(model: Model, coefficient: str, covariates: Floats) -> Floats:
     return total
 
 
+def _curves(model: Model, covariates: Floats) -> Floats:
+    total, named = np.zeros(len(covariates)), _by_name(model, covariates)
+    for curve in model.curves:
+        product = curve.frequency * np.prod([named[name] for name in curve.of], axis=0)
+        total += curve.coefficient * _SHAPES[curve.shape](product)
+    return total
+
+
+def _by_name(model: Model, covariates: Floats) -> dict[str, Floats]:
+    return {one.name: covariates[:, at] for at, one in enumerate(model.covariates)}
+
+
+def _risk_sets(model: Survival, arms: list[Floats], weights: Floats) -> RiskSets:
+    scales = _weibull_scale(model, np.concatenate(arms))
+    # From where nobody has had the event to where everyone has, or follow-up has ended.
+    last = scales.max() * 30 ** (1 / model.shape)
+    last = min(last, (model.follow_up or math.inf) + model.accrual)
+    edges = np.geomspace(min(scales.min(), last) * 1e-9 ** (1 / model.shape), last, _TIMES)
+    middles, events, at_risk = np.sqrt(edges[1:] * edges[:-1]), [], []
+    for predictor, dropout in zip(arms, _dropouts(model), strict=True):
+        shares, means = _grouped(predictor, weights)
+        hazards = (edges / _weibull_scale(model, means)[:, None]) ** model.shape
+        surviving = (shares[:, None] * np.exp(-hazards)).sum(axis=0)
+        followed = np.exp(-dropout * middles)
+        if model.accrual:
+            followed *= np.minimum(1, ((model.follow_up or 0) - middles) / model.accrual + 1)
+        events.append(-np.diff(surviving) * followed)
+        at_risk.append((surviving[1:] + surviving[:-1]) / 2 * followed)
+    return RiskSets(np.array(events), np.array(at_risk))
+
+
+def _grouped(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The weights and the means of narrow ranges of `values`."""
+    group = np.searchsorted(np.linspace(values.min(), values.max(), _RISK_GROUPS), values)
+    totals, sums = np.bincount(group, weights), np.bincount(group, weights * values)
+    return totals[totals > 0] / len(values), sums[totals > 0] / totals[totals > 0]
+
+
 def _covariates(model: Model, points: Floats) -> Floats:
     """From independent uniform `points` (subjects, covariates), through a Gaussian copula."""
     scores, values = special.ndtri(points), np.empty(points.shape)
@@ -159,17 +226,58 @@ def _outcomes(model: Model, predictor: Floats, chance: Floats, trial: int) -> Fl
     return model.mean + predictor + spread * _noise(chance, model.skewness)
 
 
+def _dropouts(model: Survival) -> tuple[float, float]:
+    """With treatment and without."""
+    return model.dropout if model.treated_dropout is None else model.treated_dropout, model.dropout
+
+
+def _followed(model: Survival, sample: Sample, dice: Dice) -> Sample:
+    """The sample with the ends of its follow-up, and its competing events."""
+    trial, subjects = len(sample.treated), len(sample.control)
+
+    def uniforms(purpose: str) -> Floats:
+        return dice.uniforms_by_source(purpose, trial, subjects - trial)
+
+    waits, end = -np.log(uniforms("dropout")), np.full(subjects, model.follow_up or np.inf)
+    if model.accrual:
+        end += model.accrual * uniforms("accrual")
+    treated, control = (np.minimum(waits / one, end) if one else end for one in _dropouts(model))
+    competing = -np.log(uniforms("competing")) / model.competing if model.competing else None
+    return replace(
+        sample, censoring=control, treated_censoring=treated[:trial], competing=competing
+    )
+
+
 def _expected(model: Model, endpoint: SimulatedEndpoint, predictor: Floats) -> Floats:
-    """The endpoint's mean given the linear predictor."""
+    """The endpoint's mean given the linear predictor. A hazard ratio has only the predictor."""
     if isinstance(model, Continuous):
         return model.mean + predictor
     if isinstance(model, Binary):
         return _risk(model, predictor)
     scale = _weibull_scale(model, predictor)
-    hazard = (endpoint.required_horizon / scale) ** model.shape
-    if endpoint.type == "survival_probability":
-        return np.exp(-hazard)
-    return scale * math.gamma(1 + 1 / model.shape) * special.gammainc(1 / model.shape, hazard)
+    hazard = ((endpoint.horizon or 0) / scale) ** model.shape
+    match endpoint.type:
+        case "survival_probability":
+            return np.exp(-hazard)
+        case "rmst":
+            power = 1 / model.shape
+            return scale * math.gamma(1 + power) * special.gammainc(power, hazard)
+        case "cumulative_incidence":
+            return _incidence(hazard, model.shape, model.competing * endpoint.required_horizon)
+        case "hazard_ratio" | "continuous" | "binary":
+            return predictor
+    assert_never(endpoint.type)
+
+
+def _incidence(hazard: Floats, shape: float, competing: float) -> Floats:
+    """The risk by the horizon, from both cumulative hazards there.
+
+    The event must precede the horizon and the competing event, over whose time this averages.
+    """
+    risk = -np.expm1(-hazard) * math.exp(-competing)
+    for node, weight in zip(*special.roots_sh_legendre(48), strict=True):
+        risk -= weight * competing * math.exp(-competing * node) * np.expm1(-hazard * node**shape)
+    return risk
 
 
 def _noise(chance: Floats, skewness: float) -> Floats:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 from joblib import cpu_count
 
+from regfrt.analysis.conclusion import conclude
 from regfrt.audit.disk import read_file, write_files
 from regfrt.audit.environment import source_sha256
 from regfrt.audit.formats import sha256
@@ -120,7 +121,7 @@ def _workers(
     trial = simulate_trial(first, 0)[0]
     for analysis in first.spec.analyses:
         if has_both_arms(trial, analysis) and not analysis.models.uses_learners:
-            replace(trial.experiment(analysis), progress=progress).fit()
+            conclude(replace(trial, progress=progress), analysis)
     return nullcontext(local_workers(jobs or cpu_count()))
 
 

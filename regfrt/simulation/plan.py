@@ -16,7 +16,7 @@ from regfrt.simulation.parametric import ParametricPopulation
 from regfrt.simulation.population import Population
 from regfrt.simulation.resampling import Pool
 from regfrt.simulation.scenario import Cell, FrozenSpec, Scenario, SimulatedEndpoint, Sizes
-from regfrt.simulation.setting import OUTCOME, Setting, question
+from regfrt.simulation.setting import LIMIT, OUTCOME, Setting, question
 from regfrt.spec import Spec, load_spec, spec_sha256
 from regfrt.spec.analyses import Analysis, Sensitivity
 from regfrt.spec.document import Document, Fault
@@ -77,9 +77,13 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
     spec = _analysis_spec(scenario, endpoint, analyses, frozen, described)
     if faults := [*spec_faults(spec), *rules.scenario_faults(scenario, spec, described)]:
         raise document.refusal(faults)
-    plan = Plan(scenario, spec, endpoint, frozen, inputs=inputs)
+    plan = Plan(
+        scenario, _with_limit(spec) if scenario.limit else spec, endpoint, frozen, inputs=inputs
+    )
     if isinstance(generator, Resample) and described:
-        plan = _with_pool(plan, generator, described, base)
+        pool, plan = _with_pool(plan, generator, described, base)
+        if faults := list(rules.pool_faults(scenario, pool)):
+            raise document.refusal(faults)
 
     def boundaries(sizes: Sizes) -> list[float]:
         nulls = {question(one): one for one in spec.analyses if scenario.grid.boundary}
@@ -110,18 +114,18 @@ def _boundary(plan: Plan, sizes: Sizes, analysis: Analysis, document: Document) 
     raise document.refusal([Fault(("grid", "boundary"), f"{problem}, {analysis.null_effect:g}.")])
 
 
-def _with_pool(plan: Plan, generator: Resample, described: Spec, base: Path) -> Plan:
+def _with_pool(plan: Plan, generator: Resample, described: Spec, base: Path) -> tuple[Pool, Plan]:
     """Read the external sources, which together are the subjects to resample."""
     folder, name = Path(generator.spec).parent, generator.endpoint or described.primary.endpoint
     prepared = data.derive(described, data.read_tidy(described, base / folder, only_external=True))
     follow_up = prepared.follow_up.get(str(name))
     outcome = (prepared.subjects[name] if follow_up is None else follow_up["time"]).to_numpy(float)
-    known, notes = ~np.isnan(outcome), list(prepared.notes)
-    if len(np.unique(outcome[known])) < 2:
+    if follow_up is not None and follow_up["entry"].any():
         raise DataError(
-            f"The external sources of {generator.spec} have fewer than two different values of "
-            f"{name}, so there is nothing to resample."
+            f"Some external subjects of {generator.spec} enter late, so their times to {name} are "
+            "not those of a trial's subjects, and cannot be resampled. Use a parametric generator."
         )
+    known, notes = ~np.isnan(outcome), list(prepared.notes)
     if not known.all():
         notes.append(f"{counted(int((~known).sum()), 'subject')} without {name}: never drawn.")
     covariates = {}
@@ -131,8 +135,24 @@ def _with_pool(plan: Plan, generator: Resample, described: Spec, base: Path) -> 
         covariates[key] = codes.to_numpy(float)
     event = None if follow_up is None else follow_up["event"].to_numpy(bool)[known]
     files = {(folder / path).as_posix(): file.content for path, file in prepared.inputs.items()}
-    pool = Pool(plan.endpoint, covariates, outcome[known], event)
-    return replace(plan, pool=pool, notes=notes, inputs=plan.inputs | files)
+    pool = Pool(plan.endpoint, covariates, outcome[known], event, generator.replacement)
+    if generator.trial_source:
+        own = (prepared.subjects["source"] == generator.trial_source).to_numpy()[known]
+        pool = replace(pool.only(own), registry=pool.only(~own))
+    if any(len(np.unique(one.outcome)) < 2 for one in (pool, pool.registry or pool)):
+        raise DataError(
+            f"The subjects to draw from {generator.spec} have fewer than two different values of "
+            f"{name}, so there is nothing to resample."
+        )
+    return pool, replace(plan, pool=pool, notes=notes, inputs=plan.inputs | files)
+
+
+def _with_limit(spec: Spec) -> Spec:
+    """The primary analysis's question, put to the true score alone and without studentising."""
+    asked = spec.primary.model_dump(include={"endpoint", "subgroup", "measure", "null_effect"})
+    limit = Analysis(id=LIMIT, borrowing="prognostic", statistic="estimate", covariates=[], **asked)
+    limit.fill_defaults(spec.endpoint_of(limit).type)
+    return spec.model_copy(update={"analyses": [*spec.analyses, limit]})
 
 
 def _check_pin(spec: Spec, pinned: str | None, document: Document, section: str) -> None:
@@ -224,7 +244,11 @@ def _covariates(scenario: Scenario, spec: Spec | None) -> dict[str, Any]:
 
 def _spec_endpoint(endpoint: SimulatedEndpoint) -> dict[str, Any]:
     if endpoint.traits.timed:
-        columns = {"time": "(time)", "event": {"column": "(event)", "value": 1}}
-        return endpoint.model_dump() | columns
-    event = {"event": 1} if endpoint.traits.binary else {}
-    return endpoint.model_dump(include={"type", "missing"}) | {"column": OUTCOME, **event}
+        event = {
+            "column": "(event)",
+            "value": 1,
+            "competing": [2] if endpoint.traits.competing else [],
+        }
+        return endpoint.model_dump(exclude_defaults=True) | {"time": "(time)", "event": event}
+    marked = {"event": 1} if endpoint.traits.binary else {}
+    return endpoint.model_dump(include={"type", "missing"}) | {"column": OUTCOME, **marked}

@@ -1,12 +1,13 @@
 """What a source of simulated subjects must provide."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from regfrt import streams
+from regfrt.data.survival import cell_codes
 from regfrt.support.arrays import Flags, Floats
 
 Among = Callable[[Mapping[str, Floats]], Flags | bool]
@@ -60,8 +61,8 @@ class Sample:
     """(trial,) the same with treatment, if it differs."""
     competing: Floats | None = None
     """(subjects,) the time to a competing event."""
-    prognosis: Floats | None = None
-    """(subjects,) the true prognostic score, where it is known."""
+    prognosis: Callable[[], Floats] | None = None
+    """Gives (trial,) the true prognostic score, where it is known."""
 
 
 class RiskSets(NamedTuple):
@@ -72,6 +73,10 @@ class RiskSets(NamedTuple):
     at_risk: Floats
     """(2, times)"""
 
+    @classmethod
+    def joined(cls, parts: Iterable["RiskSets"]) -> "RiskSets":
+        return cls(*map(np.hstack, zip(*parts, strict=True)))
+
 
 class Population(Protocol):
     def draw(self, dice: Dice, trial: int, effect: float, biases: Floats) -> Sample:
@@ -79,3 +84,11 @@ class Population(Protocol):
 
     def true_means(self, effect: float, among: Among = everyone) -> tuple[float, float]:
         """The endpoint's mean in the trial's population, with treatment and without."""
+
+    def risk_sets(self, effect: float, among: Among, strata: list[str]) -> RiskSets:
+        """What Cox's model would see of an endless trial: stratum after stratum."""
+
+
+def by_stratum(covariates: Mapping[str, Floats], strata: list[str], size: int) -> list[Flags]:
+    codes = cell_codes((covariates[name] for name in strata), size)
+    return [codes == code for code in range(codes.max() + 1)]

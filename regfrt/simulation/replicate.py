@@ -7,15 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from regfrt.analysis.asymptotics import normal_interval, normal_p
-from regfrt.analysis.conclusion import ClosedForm, closed_form, why_no_asymptotics
+from regfrt.analysis.conclusion import ClosedForm, conclude, why_no_asymptotics
 from regfrt.analysis.experiment import Experiment, engine_for
 from regfrt.analysis.interval import exact_interval
 from regfrt.analysis.significance import adjusted_p_values, rejects
 from regfrt.analysis.trial import Trial
 from regfrt.engine import GRID, Draws, Fit, PValues
-from regfrt.simulation.setting import Setting
+from regfrt.simulation.setting import Setting, reference_for, rests_on_external_data
 from regfrt.simulation.stopping import Levels, can_stop_early, decide, decide_early
 from regfrt.simulation.trial import simulate_trial
+from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Analysis, Inference
 from regfrt.support.arrays import Flags, Floats
 
@@ -36,6 +37,8 @@ AVERAGED = (
     "share_of_biased_borrowed",
     "threshold",
     "fallback",
+    "without_score",
+    "events",
 )
 """The fields whose means are characteristics of the same name."""
 OF_A_FAMILY = ("reject_adjusted", "familywise_error")
@@ -68,22 +71,29 @@ def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
     trial, biased = simulate_trial(setting, replicate)
     inference = setting.spec.inference
     analyses = [one for one in setting.spec.analyses if has_both_arms(trial, one)]
-    experiments = {one.id: trial.experiment(one) for one in analyses}
-    fits = {name: experiment.fit() for name, experiment in experiments.items()}
+    conclusions = {one.id: conclude(trial, one) for one in analyses}
     hosts = [
-        (experiments[one.id], experiments[one.id].test_null(fits[one.id]))
-        for one in analyses
-        if one.combined
+        (one.experiment, one.experiment.test_null(one.fit))
+        for one in conclusions.values()
+        if one.experiment.analysis.combined
     ]
     for analysis in setting.spec.analyses:
-        if analysis.id not in fits:  # A run would refuse it.
+        if analysis.id not in conclusions:  # A run would refuse it.
             nothing = dict.fromkeys(_decisions(setting, analysis), 0.0)
             yield analysis.id, nothing | {"fallback": 1, "p_value": 1}
             continue
-        experiment, fit = experiments[analysis.id], fits[analysis.id]
-        used = trial.subjects.used(setting.spec, analysis)[~trial.subjects.in_trial]
-        record, truth = _estimation(fit, biased[used]), setting.true_effect(analysis)
-        if closed := closed_form(trial, experiment, fit):
+        concluded, subjects = conclusions[analysis.id], trial.subjects
+        experiment, fit, truth = concluded.experiment, concluded.fit, setting.true_effect(analysis)
+        used = subjects.used(setting.spec, analysis)
+        record = _estimation(fit, biased[used[~subjects.in_trial]])
+        if subjects.follow_up:
+            times = subjects.times(analysis, used & subjects.in_trial)
+            record["events"] = (
+                times.event & (times.time <= (setting.endpoint.horizon or math.inf))
+            ).sum()
+        if analysis.learns_score:
+            record["without_score"] = trial.score(analysis).values is None
+        if closed := concluded.closed:
             yield analysis.id, record | _without_draws(closed, inference, truth)
             continue
         record |= _asymptotic(experiment, fit, inference, truth)
@@ -116,13 +126,20 @@ def _decisions(setting: Setting, analysis: Analysis) -> list[str]:
     return [kind + side for kind in kinds for side in ALTERNATIVES]
 
 
+def _needs_p_value(spec: Spec, analysis: Analysis) -> bool:
+    """For its interval, for its family, or to be tested at another analysis's worst error."""
+    if analysis.exact_ci or (spec.multiplicity and analysis.id in spec.multiplicity.analyses):
+        return True
+    assuming = (one for one in spec.analyses if rests_on_external_data(spec, one))
+    return any(reference_for(one, spec.analyses) is analysis for one in assuming)
+
+
 def _by_draws(
     setting: Setting, experiment: Experiment, fit: Fit, p_values: PValues | None
 ) -> Mapping[str, float]:
     """The randomization test, unless its `p_values` are known already, and its interval."""
     analysis, inference = experiment.analysis, setting.spec.inference
-    family = setting.spec.multiplicity.analyses if setting.spec.multiplicity else []
-    may_stop = setting.scenario.early_stopping and not (analysis.exact_ci or analysis.id in family)
+    may_stop = setting.scenario.early_stopping and not _needs_p_value(setting.spec, analysis)
     if p_values is None and may_stop and can_stop_early(experiment):
         return decide_early(experiment, levels(inference))
     p_values = p_values or experiment.test()[1]
@@ -142,9 +159,9 @@ def _without_draws(closed: ClosedForm, inference: Inference, truth: float) -> Re
     record = {"asymptotic_withheld": closed.withheld, "p_value": p}
     for side, level in levels(inference).items():
         record[side] = record[f"asymptotic_{side}"] = rejects(closed.p_values[side], level)
-    if closed.interval:
-        lower, upper = closed.interval(inference.two_sided_alpha)
-        record["coverage"] = lower <= truth <= upper
+    if not closed.withheld:
+        limits = closed.interval(inference.two_sided_alpha)
+        record["coverage"] = limits is not None and limits[0] <= truth <= limits[1]
     return record
 
 
@@ -159,7 +176,15 @@ def _from_a_host(
     threshold = analysis.threshold if traits.selects else int(not traits.pools)
     if threshold not in GRID or analysis.null:
         return None
-    shared = ["subgroup", "estimator", "measure", "models", "statistic", "null_effect"]
+    shared = [
+        "subgroup",
+        "covariates",
+        "estimator",
+        "measure",
+        "models",
+        "statistic",
+        "null_effect",
+    ]
     if traits.pools:
         shared.append("variance_ratio")
     if traits.conformal:

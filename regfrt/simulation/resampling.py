@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from regfrt.data.survival import KaplanMeier, kaplan_meier
-from regfrt.simulation.population import Among, Dice, RiskSets, Sample, everyone
+from regfrt.simulation.population import Among, Dice, RiskSets, Sample, by_stratum, everyone
 from regfrt.simulation.scenario import SimulatedEndpoint
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -55,9 +55,13 @@ class Pool:
         rows = self._among(among)
         return self._mean(effect, rows), self._mean(0, rows)
 
-    def risk_sets(self, effect: float, among: Among = everyone) -> RiskSets:
+    def risk_sets(self, effect: float, among: Among, strata: list[str]) -> RiskSets:
+        groups, rows = by_stratum(self.covariates, strata, len(self.outcome)), self._among(among)
+        return RiskSets.joined(self._risk_sets(effect, rows & group) for group in groups)
+
+    def _risk_sets(self, effect: float, rows: Flags) -> RiskSets:
         assert self.event is not None
-        times, masses = self._event_masses(self.event, self._among(among))
+        times, masses = self._event_masses(self.event, rows)
         arms = times * math.exp(effect), times
         every, followed = np.union1d(*arms), kaplan_meier(self.outcome, ~self.event)
         events = np.array(

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
-from regfrt.simulation.generators import Categorical, Resample
+from regfrt.simulation.generators import Categorical, Resample, Survival
+from regfrt.simulation.resampling import Pool
 from regfrt.simulation.scenario import Scenario
+from regfrt.simulation.setting import LIMIT
 from regfrt.spec import Spec
 from regfrt.spec import randomization as designs
 from regfrt.spec.analyses import Sensitivity
-from regfrt.spec.document import Fault
+from regfrt.spec.document import Fault, Place
 from regfrt.spec.traits import EndpointTraits
 from regfrt.spec.variables import Endpoint
 
@@ -23,10 +25,53 @@ def scenario_faults(scenario: Scenario, spec: Spec, described: Spec | None) -> I
     if scenario.losses and endpoint.missing == "refuse":
         advice = "Give the `endpoint` `missing: complete_cases`, or a value."
         yield Fault(("losses",), f"the endpoint refuses missing outcomes. {advice}")
+    for name in getattr(endpoint, "strata", []):
+        if not simulated.get(name):
+            yield Fault(("endpoint", "strata"), f"{name!r} is no categorical simulated covariate.")
+    if isinstance(scenario.generator, Resample) and described:
+        yield from _resampling_faults(scenario.generator, spec, described)
     yield from _covariate_faults(spec, simulated)
     yield from _design_faults(scenario, spec, simulated)
     yield from _size_faults(scenario, spec.randomization)
     yield from _analysis_faults(scenario, spec)
+
+
+def pool_faults(scenario: Scenario, pool: Pool) -> Iterator[Fault]:
+    """Without replacement, the data must hold everyone who is to be drawn."""
+    if pool.replacement:
+        return
+    wanted: dict[Place, tuple[int, int]] = {
+        ("grid", "sizes", index): (sizes.treated + sizes.control, sizes.external)
+        for index, sizes in enumerate(scenario.grid.sizes)
+    }
+    if target := scenario.target_power:
+        wanted["target_power", "largest_trial"] = (
+            target.largest_trial,
+            scenario.grid.sizes[0].external,
+        )
+    for place, (trial, external) in wanted.items():
+        needs = (
+            [(trial, pool), (external, pool.registry)]
+            if pool.registry
+            else [(trial + external, pool)]
+        )
+        for number, source in needs:
+            if number > len(source.outcome):
+                problem = f"draws {number:,} of {len(source.outcome):,} subjects"
+                yield Fault(place, f"{problem}, without replacement. Ask for fewer.")
+
+
+def _resampling_faults(generator: Resample, spec: Spec, described: Spec) -> Iterator[Fault]:
+    sources = [source.name for source in described.data.external]
+    if generator.trial_source and (generator.trial_source not in sources or len(sources) < 2):
+        problem = f"must be one of two or more external sources, and {generator.spec} has"
+        yield Fault(("generator", "trial_source"), f"{problem} {', '.join(sources)}.")
+    if generator.replacement and any(one.learns_score for one in spec.analyses):
+        yield Fault(
+            ("generator", "replacement"),
+            "must be false where a score is learnt. A subject drawn twice would show the score the "
+            "very outcome that it is to predict, and the power would be overstated.",
+        )
 
 
 def _generator_for(endpoint: EndpointTraits) -> str:
@@ -48,6 +93,12 @@ def _outcome_faults(
             yield Fault(("generator", "endpoint"), f"{generator.spec} has only {known}.")
             return
         outcome = _generator_for(described.endpoints[name].traits)
+        if endpoint.traits.competing or described.endpoints[name].traits.competing:
+            problem = "competing events cannot be resampled. Use `type: survival` with `competing`."
+            yield Fault(("generator", "type"), problem)
+    if isinstance(generator, Survival) and generator.competing and not endpoint.traits.competing:
+        problem = "needs a cumulative incidence. For a cause-specific hazard, add it to `dropout`."
+        yield Fault(("generator", "competing"), problem)
     if outcome != _generator_for(endpoint.traits):
         yield Fault(
             ("generator", "type"),
@@ -150,6 +201,12 @@ def _analysis_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
                 "is not simulated. List each variant as an analysis of its own.",
             )
     target, known = scenario.target_power, [one.id for one in spec.analyses]
+    if scenario.limit:
+        if isinstance(scenario.generator, Resample):
+            yield Fault(("limit",), "the true function of real data is unknown. Remove it.")
+        if LIMIT in known:
+            yield Fault(("limit",), f"adds an analysis with the id `{LIMIT}`, which is taken.")
+        known.append(LIMIT)
     if target is None:
         return
     for name in target.analyses or []:

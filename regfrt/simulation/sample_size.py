@@ -14,6 +14,7 @@ from regfrt.simulation.chunks import Runner
 from regfrt.simulation.montecarlo import Estimate
 from regfrt.simulation.plan import Plan
 from regfrt.simulation.scenario import Cell, Scenario, TargetPower
+from regfrt.simulation.setting import reference_for
 from regfrt.spec.analyses import Analysis
 
 _NORMAL = NormalDist()
@@ -22,7 +23,14 @@ _NORMAL = NormalDist()
 def sample_sizes(plan: Plan, target: TargetPower, runner: Runner) -> pd.DataFrame:
     """Every size tried for each analysis, in ascending order, with the one found marked."""
     wanted = [one for one in plan.spec.analyses if one.id in (target.analyses or [one.id])]
-    return pd.DataFrame([row for one in wanted for row in _search(plan, target, one, runner)])
+    searches = {one.id: _search(plan, target, one, runner) for one in wanted}
+    found = {row["analysis"]: row for rows in searches.values() for row in rows if row["found"]}
+    for analysis in wanted:
+        reference = reference_for(analysis, wanted)
+        if reference and reference is not analysis and {analysis.id, reference.id} <= set(found):
+            saved = found[reference.id]["trial_size"] - found[analysis.id]["trial_size"]
+            found[analysis.id] |= {"reference": reference.id, "subjects_saved": saved}
+    return pd.DataFrame([row for rows in searches.values() for row in rows])
 
 
 def first_to_reach(reaches: Callable[[int], bool], start: int, largest: int) -> int | None:
@@ -41,7 +49,7 @@ def first_to_reach(reaches: Callable[[int], bool], start: int, largest: int) -> 
 def _search(
     plan: Plan, target: TargetPower, analysis: Analysis, runner: Runner
 ) -> list[dict[str, Any]]:
-    scenario = plan.scenario
+    scenario, block = plan.scenario, plan.scenario.trials_per_registry
     side, family = plan.spec.inference.alternative, plan.spec.multiplicity
     if family and analysis.id not in family.analyses:
         family = None
@@ -54,13 +62,15 @@ def _search(
         update={"analyses": [by_id[name] for name in needed], "multiplicity": family}
     )
     tried: dict[int, Estimate] = {}
+    events: dict[int, Estimate] = {}
 
     def reaches(units: int) -> bool:
         cell = _cell(scenario, target, units)
         setting = replace(plan.setting(cell), spec=alone)
         label = f"simulated trials of {cell.treated + cell.control} for {analysis.id}"
         fields = by_field(runner.records([setting], label)[0][:, 0])
-        tried[units] = montecarlo.mean(fields["reject_adjusted" if family else side])
+        tried[units] = montecarlo.mean(fields["reject_adjusted" if family else side], block)
+        events[units] = montecarlo.mean(fields["events"], block)
         return tried[units].value >= target.power
 
     base = scenario.grid.sizes[0]
@@ -71,7 +81,7 @@ def _search(
     for units, power in sorted(tried.items()):
         cell = _cell(scenario, target, units)
         size = cell.treated + cell.control
-        error = size * _relative_error(plan, target) if units == found else math.nan
+        error = size * _relative_error(plan, target, power) if units == found else math.nan
         rows.append(
             {
                 "table_version": TABLE_VERSION,
@@ -81,6 +91,9 @@ def _search(
                 "replicates": scenario.replicates,
                 "found": units == found,
                 **with_errors({"power": power, "trial_size": Estimate(size, error)}),
+                **with_errors({"events": events[units]}),
+                "reference": "",
+                "subjects_saved": math.nan,
             }
         )
     return rows
@@ -94,9 +107,11 @@ def _cell(scenario: Scenario, target: TargetPower, units: int) -> Cell:
     return Cell(treated * unit, units * unit, base.external, *truth)
 
 
-def _relative_error(plan: Plan, target: TargetPower) -> float:
+def _relative_error(plan: Plan, target: TargetPower, power: Estimate) -> float:
     """The power's Monte Carlo error as a share of the size, if power follows the usual curve."""
     quantile = _NORMAL.inv_cdf(target.power)
     distance = quantile + _NORMAL.inv_cdf(1 - plan.spec.inference.two_sided_alpha / 2)
     error = math.sqrt(target.power * (1 - target.power) / plan.scenario.replicates)
+    if plan.scenario.trials_per_registry > 1:
+        error = max(error, power.error)
     return 2 * error / (_NORMAL.pdf(quantile) * distance)

@@ -103,25 +103,36 @@ class SimulatedEndpoint(Section):
     type: EndpointType
     """As in a spec."""
     horizon: float | None = Field(default=None, gt=0)
-    """For a time to event: the restriction or landmark time."""
+    """For a time to event, unless it is a hazard ratio: the restriction or landmark time."""
     censoring_strata: list[str] = Field(default_factory=list)
     """For a time to event: categorical covariates within which pseudo-observations are made."""
     cap: bool = False
     """For a time to event: limit the pseudo-observations to the horizon, or to 1."""
+    strata: list[str] = added([])
+    """For a hazard ratio: categorical covariates, with a baseline hazard for each level."""
+    ties: Literal["breslow", "efron"] = added("breslow")
+    """For a hazard ratio, as in a spec."""
     missing: Literal["refuse", "complete_cases"] | StatedValue = added("refuse")
     """As in a spec; a scenario with `losses` needs one of the last two."""
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        if self.traits.timed and self.horizon is None:
+        if self.traits.pseudo_observations and self.horizon is None:
             raise ValueError(f"an endpoint of type {self.type} needs a horizon")
-        if not self.traits.timed and (self.horizon or self.censoring_strata or self.cap):
-            raise ValueError("horizon, censoring_strata and cap belong to a time to event")
+        at_a_horizon = self.horizon or self.censoring_strata or self.cap
+        if at_a_horizon and not self.traits.pseudo_observations:
+            raise ValueError(f"type {self.type} takes no horizon, censoring_strata or cap")
+        if not self.is_hazard_ratio and (self.strata or self.ties != "breslow"):
+            raise ValueError("strata and ties belong to a hazard ratio")
         return self
 
     @property
     def traits(self) -> EndpointTraits:
         return ENDPOINTS[self.type]
+
+    @property
+    def is_hazard_ratio(self) -> bool:
+        return self.traits.timed and not self.traits.pseudo_observations
 
     @property
     def required_horizon(self) -> float:
@@ -171,6 +182,8 @@ class Scenario(Section):
     """Fixes every simulated trial and its analysis."""
     replicates: int = Field(default=1000, ge=2, le=MOST_REPLICATES)
     """Simulated trials in each cell of the grid."""
+    trials_per_registry: int = added(1, ge=1)
+    """So many consecutive trials have the same external subjects, and share the score learnt."""
     generator: Generator
     """Where the subjects come from."""
     grid: Grid
@@ -193,6 +206,8 @@ class Scenario(Section):
     """As in a spec."""
     analyses: list[Analysis] = Field(default_factory=list)
     """As in a spec. An exact interval is computed only for `exact_ci: true`."""
+    limit: bool = added(False)
+    """Add the analysis `limit`, whose prognostic score is the generator's true function."""
     target_power: TargetPower | None = None
     """Also find the sample size."""
     early_stopping: bool = True

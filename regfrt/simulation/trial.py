@@ -1,21 +1,30 @@
 """One simulated trial: its subjects are drawn and randomized, and then take a real trial's path."""
 
+import hashlib
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from regfrt import designs
+from regfrt import core, designs
+from regfrt.analysis.scoring import Scored, learn_score
 from regfrt.analysis.subjects import Subjects, Times
 from regfrt.analysis.trial import Trial
 from regfrt.data.matching import Restriction, restrict
 from regfrt.data.survival import cell_codes, endpoint_column
 from regfrt.designs import Assignments
 from regfrt.simulation.population import Dice, Sample
-from regfrt.simulation.setting import OUTCOME, Setting
+from regfrt.simulation.setting import LIMIT, OUTCOME, Setting
 from regfrt.spec import Spec
 from regfrt.spec.randomization import Clusters, MatchedPairs
 from regfrt.spec.variables import Matching, StatedValue, TimeToEvent
 from regfrt.support.arrays import Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from regfrt.prognostic import Score
+
+_learnt: dict[tuple[object, ...], Scored] = {}
+"""This process's latest scores, by all that they were learnt from."""
 
 
 @dataclass(frozen=True)
@@ -28,51 +37,111 @@ class Observed:
     assignments: Assignments
     outcome: Floats
     """For a time to event, the time of follow-up. NaN where it is missing."""
-    event: Flags | None
+    times: Times | None
     biased: Flags
     """(external,)"""
+    prognosis: Floats | None
+    """(trial,) the true score, for the limit."""
 
 
 def observe(setting: Setting, replicate: int) -> Observed:
-    cell, dice = setting.cell, Dice(setting.scenario.seed, replicate)
+    cell, dice = setting.cell, _dice(setting, replicate)
     size, seed = cell.treated + cell.control, dice.child_seed("analysis")
-    ranks = np.argsort(np.argsort(dice.uniforms("biased", cell.external), kind="stable"))
+    ranks = np.argsort(np.argsort(dice.registry.uniforms("biased", cell.external), kind="stable"))
     biased = ranks < round(cell.biased_share * cell.external) * (cell.hidden_bias != 0)
     sample = setting.population.draw(dice, size, cell.effect, np.where(biased, cell.hidden_bias, 0))
     layout = designs.plan(
         setting.spec.randomization, cell.treated, cell.control, _design_values(setting, sample)
     )
+    layout.scheme.speed_up(core.choose_smallest)
     assignments = layout.assignments(seed, setting.spec.inference.draws)
-    outcome, event = sample.control.copy(), None
-    np.copyto(outcome[:size], sample.treated, where=assignments.treated[0])
-    if sample.censoring is not None:
-        # Nothing after the horizon is analysed, and a time must be finite.
-        end = np.minimum(sample.censoring, 2 * setting.endpoint.required_horizon)
-        outcome, event = np.minimum(outcome, end), outcome <= end
+    treated = assignments.treated[0]
+    outcome = _as_assigned(treated, sample.treated, sample.control)
     if losses := setting.scenario.losses:
-        chances = np.full(len(outcome), losses.external)
-        chances[:size] = np.where(assignments.treated[0], losses.treated, losses.control)
-        lost = dice.uniforms_by_source("losses", size, cell.external) < chances
-        outcome[lost], event = np.nan, None if event is None else event & ~lost
-    return Observed(seed, sample.covariates, assignments, outcome, event, biased)
+        chances = _as_assigned(treated, losses.treated, np.full(len(outcome), losses.control))
+        chances[size:] = losses.external
+        outcome[dice.uniforms_by_source("losses", size, cell.external) < chances] = np.nan
+    if times := _follow_up(setting, sample, treated, outcome):
+        outcome = times.time
+    prognosis = sample.prognosis() if sample.prognosis and setting.scenario.limit else None
+    return Observed(seed, sample.covariates, assignments, outcome, times, biased, prognosis)
 
 
 def simulate_trial(setting: Setting, replicate: int) -> tuple[Trial, Flags]:
     """The trial, and which of its external subjects are biased."""
     spec, data = setting.spec, observe(setting, replicate)
-    treated, missing = data.assignments.treated[0], np.isnan(data.outcome)
-    outcome, kept = _endpoint_values(spec, data, len(treated)), np.ones(len(missing), bool)
+    treated = data.assignments.treated[0]
+    outcome, in_trial = _endpoint_values(spec, data, len(treated)), np.ones(len(treated), bool)
+
+    def with_external(taken: Flags, eligible: Subjects | None = None) -> Subjects:
+        rows = np.append(in_trial, taken)
+        return Subjects(
+            treated=treated,
+            sources=np.zeros(taken.sum(), np.int64),
+            covariates={name: data.covariates[name][rows] for name in spec.covariates},
+            outcomes={OUTCOME: outcome[rows]},
+            missing={OUTCOME: np.isnan(data.outcome[rows])},
+            follow_up={OUTCOME: data.times[rows]} if data.times else {},
+            eligible=eligible,
+        )
+
+    kept, eligible = np.ones(len(data.biased), bool), None
     if spec.matching:
-        kept[len(treated) :] = _restricted(spec, spec.matching, data, len(treated)).kept
-    subjects = Subjects(
-        treated=treated,
-        sources=np.zeros(kept.sum() - len(treated), np.int64),
-        covariates={name: data.covariates[name][kept] for name in spec.covariates},
-        outcomes={OUTCOME: outcome[kept]},
-        missing={OUTCOME: missing[kept]},
-        follow_up={} if data.event is None else {OUTCOME: Times(data.outcome, data.event)[kept]},
+        restriction = _restricted(spec, spec.matching, data, len(treated))
+        kept, eligible = restriction.kept, with_external(restriction.eligible)
+    subjects = with_external(kept, eligible)
+    scores = _scores(setting, subjects, _dice(setting, replicate), data.prognosis)
+    return Trial(spec, subjects, data.assignments, data.seed, scores=scores), data.biased[kept]
+
+
+def _dice(setting: Setting, replicate: int) -> Dice:
+    return Dice(setting.scenario.seed, replicate, setting.scenario.trials_per_registry)
+
+
+def _as_assigned(treated: Flags, with_treatment: Floats | float, without: Floats) -> Floats:
+    values = without.astype(float)
+    np.copyto(values[: len(treated)], with_treatment, where=treated)
+    return values
+
+
+def _follow_up(setting: Setting, sample: Sample, treated: Flags, time: Floats) -> Times | None:
+    """What is seen of the times to the event, which are NaN for those who are lost."""
+    endpoint, end = setting.endpoint, sample.censoring
+    if end is None:
+        return None
+    if sample.treated_censoring is not None:
+        end = _as_assigned(treated, sample.treated_censoring, end)
+    if endpoint.horizon:  # Nothing after it is analysed, and a time must be finite.
+        end = np.minimum(end, 2 * endpoint.horizon)
+    competing = None
+    if sample.competing is not None:
+        competing = sample.competing < np.minimum(time, end)
+        end = np.minimum(end, sample.competing)
+    strata = cell_codes((sample.covariates[name] for name in endpoint.strata), len(time))
+    return Times(
+        np.minimum(time, end), time <= end, competing, None, strata if strata.any() else None
     )
-    return Trial(spec, subjects, data.assignments, data.seed), data.biased[kept[len(treated) :]]
+
+
+def _scores(
+    setting: Setting, subjects: Subjects, dice: Dice, prognosis: Floats | None
+) -> dict[str, Floats]:
+    """Each analysis's score, learnt once from the same external subjects."""
+    spec, pool = setting.spec, subjects.pool
+    scores = {} if prognosis is None else {LIMIT: prognosis}
+    for analysis in (one for one in spec.analyses if one.learns_score and one.id not in scores):
+        rows, names = pool.trainees(analysis), spec.covariates_of(analysis)
+        seen = pool.columns(spec, names, rows, all_levels=True), pool.outcome(analysis)[rows]
+        seed = dice.registry.child_seed("analysis")
+        key = (seed, *(hashlib.sha256(values.tobytes()).digest() for values in seen))
+        if (scored := _learnt.get(key)) is None:
+            if len(_learnt) >= len(spec.analyses):
+                _learnt.clear()
+            scored = _learnt[key] = learn_score(spec, subjects, analysis, seed)
+        if scored.values is not None:
+            columns = subjects.columns(spec, names, subjects.in_trial, all_levels=True)
+            scores[analysis.id] = cast("Score", scored.model).predict(columns)
+    return scores
 
 
 def _design_values(setting: Setting, sample: Sample) -> dict[str, Floats | Integers]:
@@ -92,10 +161,11 @@ def _design_values(setting: Setting, sample: Sample) -> dict[str, Floats | Integ
 
 def _endpoint_values(spec: Spec, data: Observed, size: int) -> Floats:
     endpoint, values = spec.endpoints[OUTCOME], data.outcome
-    if isinstance(endpoint, TimeToEvent) and data.event is not None:
-        columns = [data.covariates[name] for name in endpoint.censoring_strata]
+    if isinstance(endpoint, TimeToEvent) and (times := data.times):
+        names = getattr(endpoint, "censoring_strata", None) or getattr(endpoint, "strata", [])
+        columns = [data.covariates[name] for name in names]
         cells = cell_codes([np.arange(len(values)) < size, *columns], len(values))
-        values = endpoint_column(endpoint, values, data.event, cells)
+        values = endpoint_column(endpoint, values, times.event, cells, times.competing)
     if isinstance(endpoint.missing, StatedValue):
         return np.where(np.isnan(values), endpoint.missing.value, values)
     return values

@@ -1,5 +1,10 @@
 """Where chunks of replicates are computed: on this machine's cores, or on a Dask cluster."""
 
+import multiprocessing
+import os
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
@@ -27,6 +32,7 @@ Workers = Callable[[Sequence[Chunk]], Iterator[tuple[int, Floats]]]
 """Yields each chunk's position and records, in whatever order they are finished."""
 
 _CONNECT_SECONDS = 15
+_WATCH_SECONDS = 0.5
 _KEPT = "The finished chunks are kept: the same command resumes."
 
 _source = cache(source_sha256)
@@ -59,13 +65,32 @@ def cluster_workers(address: str, progress: Progress) -> Iterator[Workers]:
 def _run_locally(jobs: int, chunks: Sequence[Chunk]) -> Iterator[tuple[int, Floats]]:
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
+    parallel = Parallel(
+        jobs,
+        return_as="generator_unordered",
+        batch_size=1,
+        initializer=partial(_end_with, os.getpid()),
+    )
     try:
         yield from parallel(delayed(_run)(place, *chunk) for place, chunk in enumerate(chunks))
     except TerminatedWorkerError:
         raise RefusedError(
             f"A worker process was ended, perhaps for lack of memory; try fewer --jobs. {_KEPT}"
         ) from None
+
+
+def _end_with(parent: int) -> None:
+    """Have this worker exit with its parent: one that is killed cannot end its workers."""
+
+    def watch() -> None:
+        if sys.platform == "win32" and (process := multiprocessing.parent_process()):
+            process.join()  # There an orphan keeps its parent's number.
+        else:
+            while os.getppid() == parent:
+                time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _run_on_cluster(client: "Client", chunks: Sequence[Chunk]) -> Iterator[tuple[int, Floats]]:

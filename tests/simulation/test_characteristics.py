@@ -6,7 +6,7 @@ from scipy import stats
 
 from regfrt.simulation import montecarlo
 from regfrt.simulation.characteristics import approximate_power, characteristics
-from regfrt.simulation.findings import cautions
+from regfrt.simulation.findings import cautions, worst_error_sentences
 from regfrt.simulation.montecarlo import Estimate
 from regfrt.simulation.replicate import FIELDS, run_replicates
 from regfrt.simulation.sample_size import first_to_reach
@@ -77,7 +77,7 @@ def test_only_a_clear_excess_of_errors_is_warned_of(planned, rejections, warned)
     plan = planned(grid={"effect": [0]}, replicates=100)
     records = np.zeros((100, 2, len(FIELDS)))
     records[:rejections, 1, FIELDS.index("asymptotic_two_sided")] = 1
-    table = characteristics([plan.setting(plan.scenario.grid.cells()[0])], [records])
+    table = characteristics([plan.setting(plan.cells[0])], [records])
     starts = [text.partition(" reaches")[0] for text in cautions(plan, table)]
     assert starts == ["full: the asymptotic test's type I error"] * warned
 
@@ -86,3 +86,32 @@ def test_only_a_clear_excess_of_errors_is_warned_of(planned, rejections, warned)
 def test_the_search_finds_the_first_size_that_is_enough(needed):
     found = first_to_reach(lambda size: size >= needed, 20, 100)
     assert found == (needed if needed <= 100 else None)
+
+
+def test_errors_allow_for_trials_that_share_a_registry():
+    rng = np.random.default_rng(1)
+    studies = rng.normal(size=(1000, 400)) + np.repeat(rng.normal(size=(1000, 40)), 10, axis=1)
+    errors = [montecarlo.mean(study, block=10).error for study in studies]
+    assert np.mean(errors) == pytest.approx(math.sqrt(1 / 400 + 1 / 40), rel=0.02)
+
+
+def test_the_trial_alone_is_tested_at_the_worst_error_of_a_bound(planned):
+    plan = planned(
+        replicates=10,
+        grid={"effect": [0, 1], "hidden_bias": [0, 1, 2], "biased_share": [1]},
+        analyses=[
+            {"id": "alone", "borrowing": "none"},
+            {"id": "bound", "borrowing": "full", "bias_bound": 0.1},
+        ],
+    )
+    records = np.zeros((6, 10, 2, len(FIELDS)))
+    for cell, rejections in enumerate([0, 9, 3, 10, 1, 10]):
+        records[cell, :rejections, 1, FIELDS.index("two_sided")] = 1
+    records[:, :, 0, FIELDS.index("p_value")] = np.arange(1, 11) / 20
+    table = characteristics([plan.setting(cell) for cell in plan.cells], records)
+    assert table.query("analysis == 'alone'")["worst_error"].isna().all()
+    assert list(worst_error_sentences(plan, table)) == [
+        "bound: the type I error is at its worst, 30.0%, at hidden bias 1 in 100% of the external "
+        "controls. At effect 1 and hidden bias 0 its power is 90.0%; alone, allowed the same "
+        "error, has 60.0%."
+    ]

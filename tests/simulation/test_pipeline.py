@@ -1,10 +1,13 @@
 import hashlib
 import json
+import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -60,7 +63,8 @@ def test_the_quick_scenario_gives_every_characteristic_with_its_error(quick):
     assert len(table) == 2 * 3 * 3
     assert set(table["replicates"]) == {12}
     row = table.query("analysis == 'selective' and hidden_bias == 2 and effect > 0").iloc[0]
-    names = [name for name in table if f"{name}_mcse" in table and "exact_ci" not in name]
+    names = [name for name in table if f"{name}_mcse" in table]
+    names = [name for name in names if not re.search("exact_ci|worst_error|score|events", name)]
     assert len(names) == 28
     assert row[names + [f"{name}_mcse" for name in names]].notna().all()
     page = (ROOT / "docs" / "simulation.md").read_text(encoding="utf-8")
@@ -152,6 +156,67 @@ def test_a_killed_study_resumes_to_the_same_table_on_other_workers(tmp_path, sce
     assert not saved.exists()
     actions = [entry.action.removeprefix("simulation_") for entry in FileLedger(path).read()]
     assert actions == ["started", "finished", "started", "started", "finished"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the workers in /proc")
+def test_workers_end_with_a_killed_parent(tmp_path, scenario, written):
+    def running(pids):
+        found = []
+        for pid in pids:
+            with suppress(OSError):
+                state = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0]
+                found += [] if state == "Z" else [pid]
+        return found
+
+    path = written(tmp_path / "plan.yaml", scenario(replicates=100_000))
+    command = [sys.executable, "-m", "regfrt", "simulate", path, "--out", tmp_path / "out"]
+    with subprocess.Popen([*command, "--jobs", "2"], cwd=ROOT) as process:
+        while process.poll() is None and not list(tmp_path.glob("out.chunks/*/*.chunk")):
+            time.sleep(0.05)
+        lists = Path(f"/proc/{process.pid}/task").glob("*/children")
+        children = [int(pid) for one in lists for pid in one.read_text().split()]
+        process.kill()
+    deadline = time.monotonic() + 60
+    while running(children) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    for pid in (left := running(children)):
+        os.kill(pid, signal.SIGKILL)
+    assert len(children) >= 2
+    assert not left
+
+
+def test_a_score_saves_subjects_and_events_and_the_report_says_so(tmp_path, scenario, written):
+    content = scenario(
+        generator={
+            "type": "survival",
+            "median": 2,
+            "follow_up": 4,
+            "curves": [{"shape": "square", "of": ["x"], "coefficient": 2}],
+        },
+        endpoint={"type": "hazard_ratio"},
+        grid={"sizes": [{"treated": 20, "control": 20, "external": 200}], "hidden_bias": [0]},
+        replicates=30,
+        trials_per_registry=30,
+        inference={"draws": 39, "alpha": 0.025, "alternative": "less"},
+        analyses=[
+            {"id": "log-rank", "borrowing": "none"},
+            {"id": "score", "borrowing": "prognostic"},
+        ],
+        limit=True,
+        target_power={"power": 0.6, "effect": 1.5, "analyses": ["log-rank", "score"]},
+    )
+    done = simulate(written(tmp_path / "plan.yaml", content), tmp_path / "out", jobs=1)
+    alone, scored = done.sample_sizes.query("found").itertuples()
+    assert scored.subjects_saved == alone.trial_size - scored.trial_size > 0
+    assert 0 < scored.events < scored.trial_size
+    html = (done.folder / "report.html").read_text(encoding="utf-8")
+    for words in (
+        "fewer than log-rank takes",
+        "events on average",
+        "“limit”",
+        "conditional on them",
+    ):
+        assert words in html
 
 
 @pytest.mark.parametrize(("change", "computed"), [(None, 6), ("damage", 9), ("seed", 12)])

@@ -243,3 +243,123 @@ def test_data_without_any_event_cannot_be_resampled(tmp_path, planned, registry)
     generator = registry(["id,y", "1,0", "2,0"], {"type": "binary", "column": "y", "event": 1})
     with pytest.raises(DataError, match="nothing to resample"):
         planned(base=tmp_path, generator=generator, endpoint={"type": "binary"})
+
+
+def test_curves_are_centred_and_a_registry_can_have_other_slopes(setting):
+    covariates = [UNIFORM | {"slope": 1, "external_slope": -2}, UNIFORM | {"name": "z"}]
+    curves = [
+        {"shape": "sine", "of": ["x"], "frequency": 2},
+        {"shape": "square", "of": ["z"], "coefficient": 0.6},
+        {"shape": "absolute", "of": ["z"]},
+        {"shape": "linear", "of": ["x", "z"], "coefficient": 0.3},
+    ]
+    sample = draw(setting(generator={"covariates": covariates, "curves": curves, "sd": 1e-9}))
+    x, z = sample.covariates.values()
+    curved = np.sin(2 * x) + 0.6 * (z**2 - 4 / 3) + (np.abs(z) - 1) + 0.3 * x * z
+    np.testing.assert_allclose(sample.control, curved + np.repeat([1, -2], MANY) * x, atol=1e-4)
+
+
+def test_a_competing_event_lowers_the_incidence_as_in_the_closed_form(setting):
+    generator = {"type": "survival", "median": math.log(2), "competing": 0.5, "covariates": []}
+    sizes = [{"treated": MANY, "control": MANY, "external": 0}]
+    found = setting(
+        generator=generator,
+        endpoint={"type": "cumulative_incidence", "horizon": 2},
+        grid={"sizes": sizes},
+        inference={"draws": 1},
+    )
+    risks = [rate / (rate + 0.5) * -math.expm1(-2 * (rate + 0.5)) for rate in (math.exp(-0.6), 1)]
+    assert found.true_means[None] == pytest.approx(risks)
+    data = observe(found, 0)
+    treated, seen = data.assignments.treated[0], data.times.event & (data.times.time <= 2)
+    assert_mean(seen[treated], risks[0])
+    assert_mean(seen[~treated], risks[1])
+    assert not (data.times.event & data.times.competing).any()
+
+
+def cox(data, strata):
+    """The log ratio and its standard error, by the partial likelihood of untied times."""
+    size = len(data.assignments.treated[0])
+    order, parts = np.argsort(-data.times.time[:size]), []
+    for stratum in np.unique(strata):
+        rows = order[strata[order] == stratum]
+        treated, event = data.assignments.treated[0][rows], data.times.event[rows]
+        parts.append(np.array([treated, np.cumsum(treated), np.cumsum(~treated)])[:, event])
+    treated, ones, zeros = np.hstack(parts)
+
+    def shares(log_ratio):
+        return ones * math.exp(log_ratio) / (ones * math.exp(log_ratio) + zeros)
+
+    found = optimize.brentq(lambda guess: (treated - shares(guess)).sum(), -3, 3)
+    return found, (shares(found) * (1 - shares(found))).sum() ** -0.5
+
+
+@pytest.mark.parametrize("strata", [[], ["g"]])
+def test_the_true_hazard_ratio_is_what_cox_finds_in_a_very_large_trial(setting, strata):
+    levels = {"name": "g", "distribution": "categorical", "probabilities": [0.5, 0.5], "slope": 3}
+    follow_up = {"dropout": 0.3, "treated_dropout": 0.02, "follow_up": 1, "accrual": 6}
+    generator = {"type": "survival", "median": 2, "shape": 1.5, **follow_up}
+    changes = {
+        "endpoint": {"type": "hazard_ratio", "strata": strata},
+        "grid": {"sizes": [{"treated": 2 * MANY, "control": MANY, "external": 0}], "effect": [1]},
+        "inference": {"draws": 1},
+        "analyses": [{"id": "cox", "borrowing": "none"}],
+    }
+    found = setting(generator=generator | {"covariates": [levels]}, **changes)
+    data, truth = observe(found, 0), found.true_effect(found.spec.primary)
+    estimate, error = cox(data, data.covariates["g"] * len(strata))
+    assert abs(estimate - truth) < 4 * error
+    # Within a stratum the hazards are proportional, and the ratio is the generator's.
+    assert (truth == pytest.approx(-1, abs=1e-4)) == bool(strata)
+
+
+def test_a_resampled_hazard_ratio_is_that_of_the_stretched_times(tmp_path, setting, registry):
+    rng = np.random.default_rng(2)
+    times, events = rng.weibull(2, 3000), rng.random(3000) < 0.7
+    rows = [f"{at},{times[at]},{int(events[at])}" for at in range(3000)]
+    found = setting(
+        base=tmp_path,
+        generator=registry(["id,t,d", *rows], TIMED),
+        endpoint={"type": "hazard_ratio"},
+        grid={"sizes": [{"treated": MANY, "control": MANY, "external": 0}], "effect": [0.3]},
+        inference={"draws": 1},
+        analyses=[{"id": "cox", "borrowing": "none"}],
+    )
+    estimate, error = cox(observe(found, 0), np.zeros(2 * MANY))
+    assert abs(estimate - found.true_effect(found.spec.primary)) < 4 * error
+
+
+def test_without_replacement_nobody_is_drawn_twice(tmp_path, setting, registry):
+    rows = ["id,y,x", *(f"{number},{number},{number % 7}" for number in range(70))]
+    endpoint, covariates = {"type": "continuous", "column": "y"}, {"x": {"type": "numeric"}}
+    generator = registry(rows, endpoint, covariates=covariates)
+    changes = {
+        "base": tmp_path,
+        "endpoint": {"type": "continuous"},
+        "grid": {"effect": [0], "hidden_bias": [0]},
+        "analyses": [{"id": "a", "borrowing": "prognostic"}],
+    }
+    with pytest.raises(SpecError, match="must be false where a score is learnt"):
+        setting(generator=generator, **changes)
+    found = setting(generator=generator | {"replacement": False}, **changes)
+    assert sorted(observe(found, 0).outcome) == list(range(70))
+    changes["grid"]["sizes"] = [{"treated": 20, "control": 21, "external": 30}]
+    with pytest.raises(SpecError, match="draws 71 of 70 subjects"):
+        setting(generator=generator | {"replacement": False}, **changes)
+
+
+def test_the_trial_can_come_from_a_source_of_its_own(tmp_path, setting, registry):
+    sources = [{"name": name, "file": "registry.csv", "where": {"from": name}} for name in "ab"]
+    data = {"subject": "id", "arm": {"column": "arm", "treated": 1, "control": 0}}
+    generator = registry(
+        ["id,from,y", "1,a,1", "2,a,2", "3,b,10", "4,b,20"],
+        {"type": "continuous", "column": "y"},
+        data=data | {"external": sources},
+    )
+    changes = {"base": tmp_path, "endpoint": {"type": "continuous"}}
+    found = setting(generator=generator | {"trial_source": "b"}, **changes)
+    outcomes = draw(found).control
+    assert (set(outcomes[:MANY]), set(outcomes[MANY:])) == ({10, 20}, {1, 2})
+    assert found.true_means[None] == pytest.approx((15.6, 15))
+    with pytest.raises(SpecError, match="has a, b"):
+        setting(generator=generator | {"trial_source": "c"}, **changes)

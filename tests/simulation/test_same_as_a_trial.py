@@ -12,6 +12,7 @@ from regfrt.analysis.subjects import Subjects
 from regfrt.analysis.trial import Trial
 from regfrt.data import prepare
 from regfrt.designs import draw_assignments
+from regfrt.simulation import trial as drawing
 from regfrt.simulation.characteristics import by_field
 from regfrt.simulation.replicate import FIELDS, run_replicates
 from regfrt.simulation.trial import observe, simulate_trial
@@ -41,7 +42,8 @@ def as_data(setting, replicate):
     table = pd.DataFrame(data.covariates)
     table["(subject)"] = table["enrolled"] = range(1, len(table) + 1)
     table["(outcome)"] = table["(time)"] = data.outcome
-    table["(event)"] = 0 if data.event is None else data.event.astype(int)
+    if times := data.times:
+        table["(event)"] = times.event + 2 * (0 if times.competing is None else times.competing)
     trial = table[:size].assign(**{"(arm)": data.assignments.treated[0].astype(int)})
     trial["unit"] = data.assignments.units
     return setting.spec.model_copy(update={"seed": data.seed}), trial, table[size:]
@@ -168,6 +170,78 @@ def test_subgroups_and_multiplicity_decide_as_in_a_run(setting, method):
     errors = by_field(records[:, 0])["familywise_error"]
     assert list(errors) == [run[1].rejected for run in runs]
     assert 0 < errors.mean() < 1
+
+
+TIMED = {"type": "survival", "median": 2, "dropout": 0.2}
+SCORED = [
+    {"id": "ancova", "borrowing": "none", "estimator": "ancova"},
+    {"id": "learnt", "borrowing": "prognostic"},
+    {"id": "from-x", "borrowing": "prognostic", "covariates": ["x"]},
+    {"id": "supplied", "borrowing": "prognostic", "prognostic": {"covariate": "x"}},
+]
+ASSUMING = [
+    {"id": "bound", "borrowing": "full", "bias_bound": 0.1},
+    {"id": "prior", "borrowing": "robust_prior", "prior": {"weight": 0.5, "heterogeneity": 0.1}},
+]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"analyses": SCORED + ASSUMING, "matching": {"ratio": 1, "common_range": ["x"]}},
+        {
+            "generator": TIMED | {"follow_up": 1, "accrual": 3, "treated_dropout": 0.1},
+            "endpoint": {"type": "hazard_ratio", "strata": ["g"], "ties": "efron"},
+            "analyses": [
+                *SCORED,
+                {"id": "log-rank", "borrowing": "none"},
+                {"id": "margin", "borrowing": "none", "null_effect": 1.3},
+            ],
+        },
+        {
+            "generator": TIMED | {"competing": 0.2},
+            "endpoint": {"type": "cumulative_incidence", "horizon": 2},
+            "analyses": [
+                *ASSUMING,
+                {"id": "learnt", "borrowing": "prognostic"},
+                {"id": "by-arm", "borrowing": "none", "estimator": "kaplan_meier"},
+            ],
+        },
+    ],
+    ids=["continuous", "hazard-ratio", "incidence"],
+)
+def test_scores_times_and_assumptions_give_the_figures_of_a_run(setting, changes):
+    sizes = [{"treated": 25, "control": 25, "external": 150}]
+    found = setting(grid={"sizes": sizes, "hidden_bias": [0.2]}, early_stopping=False, **changes)
+    results = regfrt.analyze(*as_data(found, 1), jobs=1).analyses
+    records = by_field(run_replicates(found, range(1, 2))[0])
+    assert np.nansum(records["without_score"]) == 0
+    for index, (analysis, result) in enumerate(zip(found.spec.analyses, results, strict=True)):
+        simulated = analysis.reported(records["estimate"][index]), records["p_value"][index]
+        assert simulated == pytest.approx((result.estimate, result.p_value)), analysis.id
+
+
+def test_trials_of_one_registry_learn_once_and_in_any_order(setting, monkeypatch):
+    learnt, learn = [], drawing.learn_score
+    monkeypatch.setattr(drawing, "learn_score", lambda *given: learnt.append(1) or learn(*given))
+    found = setting(analyses=SCORED[1:2], trials_per_registry=3, seed=77)
+    records = run_replicates(found, range(6))
+    assert len(learnt) == 2
+    np.testing.assert_array_equal(run_replicates(found, range(2, 5)), records[2:5])
+    first, same, other = (observe(found, one).outcome for one in (3, 5, 2))
+    assert (first[40:] == same[40:]).all()
+    assert not (first[:40] == same[:40]).any()
+    assert not (first[40:] == other[40:]).any()
+
+
+def test_the_limit_is_the_regression_on_the_true_function(setting):
+    curves = [{"shape": "square", "of": ["x"]}]
+    found = setting(generator={"curves": curves}, limit=True)
+    data = observe(found, 0)
+    x, g = (data.covariates[name][:40] for name in "xg")
+    columns = [data.assignments.treated[0], np.ones(40), 0.5 * x - 0.3 * g + x**2]
+    expected = np.linalg.lstsq(np.transpose(columns), data.outcome[:40])[0][0]
+    assert run_replicates(found, range(1))[0, -1, 0] == pytest.approx(expected)
 
 
 def test_a_trial_that_a_run_would_refuse_rejects_nothing(setting):

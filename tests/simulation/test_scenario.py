@@ -16,6 +16,7 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 EXAMPLES = SPECS / "simulation"
 NORMAL = {"name": "x", "distribution": "normal"}
 TWO_LEVELS = {"name": "g", "distribution": "categorical", "probabilities": [0.5, 0.5]}
+TIMED = {"type": "survival", "median": 1}
 Y = {"type": "continuous", "column": "y"}
 
 
@@ -69,6 +70,18 @@ def test_defaults_are_part_of_the_hash(scenario):
         ({"replicate": 5}, "replicates"),
         ({"analyses": []}, "either `analyses` or a `frozen_spec`"),
         ({"grid": {"effect": []}}, "list an `effect`"),
+        ({"generator": {"curves": [{"shape": "sine", "of": ["z"]}]}}, "a curve is of 'z'"),
+        ({"generator": TIMED | {"accrual": 1}}, "unless `follow_up` ends"),
+        ({"generator": TIMED, "endpoint": {"type": "hazard_ratio", "horizon": 1}}, "no horizon"),
+        (
+            {"generator": TIMED, "endpoint": {"type": "hazard_ratio", "strata": ["x"]}},
+            "categorical",
+        ),
+        (
+            {"generator": TIMED | {"competing": 1}, "endpoint": {"type": "rmst", "horizon": 1}},
+            "needs a cumulative incidence",
+        ),
+        ({"limit": True, "analyses": [{"id": "limit", "borrowing": "none"}]}, "which is taken"),
         ({"losses": {"treated": 0.1}}, "refuses missing outcomes"),
         (
             {

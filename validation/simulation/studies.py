@@ -7,27 +7,44 @@ python validation/simulation/studies.py check NAME[:CELL] ...
 """
 
 import argparse
+import shutil
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 import yaml
 
-from regfrt.simulation import simulate
+from regfrt.simulation.pipeline import CHARACTERISTICS, SAMPLE_SIZE, simulate
 from regfrt.simulation.scenario import Cell
 from regfrt.support.package import SPECS
 
 FOLDER = Path(__file__).resolve().parent
 
 
-def simulated(scenario, jobs, replicates=None):
-    """The table of a scenario given as a mapping, each figure as the text that is stored."""
+@contextmanager
+def output(scenario, jobs, replicates=None, files=None):
+    """The output folder of a scenario given as a mapping. `files` are put beside it, by name."""
     with tempfile.TemporaryDirectory() as work:
-        path = Path(work, "scenario.yaml")
-        path.write_text(yaml.safe_dump(scenario), encoding="utf-8")
-        done = simulate(path, Path(work, "out"), jobs=jobs, replicates=replicates, report=False)
-        return as_text(done.folder / "operating_characteristics.csv")
+        for name, text in {"scenario.yaml": yaml.safe_dump(scenario), **(files or {})}.items():
+            Path(work, name).write_text(text, encoding="utf-8")
+        path, out = Path(work, "scenario.yaml"), Path(work, "out")
+        yield simulate(path, out, jobs=jobs, replicates=replicates, report=False).folder
+
+
+def simulated(*arguments):
+    """The table of `output`, each figure as the text that is stored."""
+    with output(*arguments) as folder:
+        return as_text(folder / CHARACTERISTICS)
+
+
+def replace_rows(path, rows, keys, order):
+    """Store `rows` in place of those with the same `keys`; `order` lists all that are to stay."""
+    groups = dict(list(as_text(path).groupby(keys))) if path.exists() else {}
+    groups |= dict(list(rows.groupby(keys)))
+    table = pd.concat([groups[key] for key in order if key in groups])
+    table.to_csv(path, index=False, lineterminator="\n")
 
 
 def as_text(path):
@@ -39,20 +56,26 @@ def shipped(name):
 
 
 def store(name, jobs):
-    simulated(shipped(name), jobs).to_csv(FOLDER / f"{name}.csv", index=False, lineterminator="\n")
+    with output(shipped(name), jobs) as folder:
+        shutil.copyfile(folder / CHARACTERISTICS, FOLDER / f"{name}.csv")
+        if (folder / SAMPLE_SIZE).exists():
+            shutil.copyfile(folder / SAMPLE_SIZE, FOLDER / f"{name}.sizes.csv")
     return True
 
 
 def check(place, jobs):
-    """A cell's trials do not depend on the rest of the grid, so it can be repeated alone."""
+    """A cell's trials do not depend on the rest of the grid, so it can be repeated alone.
+
+    Only the worst error is a figure of the whole grid.
+    """
     name, _, position = place.partition(":")
     cells = list(as_text(FOLDER / f"{name}.csv").groupby(list(Cell._fields), sort=False))
     cell, stored = cells[int(position or -1)]
     numbers = dict(zip(Cell._fields, map(float, cell), strict=True))
     sizes = {group: int(numbers.pop(group)) for group in ("treated", "control", "external")}
     grid = {"sizes": [sizes], **{key: [value] for key, value in numbers.items()}}
-    found = simulated(shipped(name) | {"grid": grid}, jobs)
-    columns = stored.columns.drop("table_version")
+    found = simulated(shipped(name) | {"grid": grid, "target_power": None}, jobs)
+    columns = [name for name in stored if name != "table_version" and "worst_error" not in name]
     differing = [column for column in columns if list(stored[column]) != list(found[column])]
     verdict = f"differs in {', '.join(differing)}" if differing else "the same"
     print(f"{name}, cell {'/'.join(cell)}: {verdict}", flush=True)

@@ -46,6 +46,7 @@ def write_report(
         grid=description.grid(plan),
         cautions=list(findings.cautions(plan, table)),
         sample_sizes=list(findings.sample_size_sentences(sizes)),
+        worst_errors=list(findings.worst_error_sentences(plan, table)),
         overview=tables.overview(plan, table),
         tables=tables.details(plan, table) if len(table) <= MOST_ROWS else {},
         figures=figures.all_figures(plan, table),
@@ -55,6 +56,7 @@ def write_report(
 
 def _analyses(plan: Plan) -> Table:
     """As in a trial's report, but for the roles, which play no part here."""
-    table = plan_tables.analyses(Context(plan.spec))
+    stated = plan.spec.analyses[:-1] if plan.scenario.limit else plan.spec.analyses
+    table = plan_tables.analyses(Context(plan.spec.model_copy(update={"analyses": stated})))
     rows = [row[::2] for row in table.rows]
     return replace(table, columns=table.columns[::2], rows=rows, align="ll")

@@ -8,6 +8,7 @@ from regfrt.report.numbers import count, percent, stated
 from regfrt.simulation.generators import (
     Binary,
     Continuous,
+    Curve,
     Normal,
     Resample,
     SimulatedCovariate,
@@ -80,6 +81,9 @@ def generator(plan: Plan) -> list[str]:
     if isinstance(model, Resample):
         return [_resampling(plan), shifts]
     sentences = [_outcome(model)]
+    if model.curves:
+        terms = " + ".join(map(_curve, model.curves))
+        sentences.append(f"The linear predictor also holds {terms}, less its mean in the trial.")
     if model.clusters:
         sentences.append(
             f"Trial subjects come in clusters of {model.clusters.size}, whose normal intercepts "
@@ -114,6 +118,9 @@ def covariates(plan: Plan) -> Table | None:
         "multiply the distance from the trial's mean. Selection: in the log odds of being in the "
         "trial. Distributions are those of trial and external subjects together."
     ]
+    if others := [one for one in model.covariates if one.external_slope is not None]:
+        slopes = (f"{stated(one.external_slope or 0)} for {one.name}" for one in others)
+        notes.append(f"Among the external controls the slope is {listed(slopes)}.")
     if model.correlation:
         notes.append(
             f"Neighbours in this list have normal scores with the correlation "
@@ -145,6 +152,37 @@ def _brief(value: float) -> str:
     return stated(float(f"{value:.6g}"))
 
 
+def _curve(curve: Curve) -> str:
+    form = {
+        "linear": "{}",
+        "square": "({})\N{SUPERSCRIPT TWO}",
+        "absolute": "|{}|",
+        "sine": "sin({})",
+    }
+
+    def times(factor: float, term: str) -> str:
+        return term if factor == 1 else f"{stated(factor)} {term}"
+
+    inner = times(curve.frequency, " \N{MULTIPLICATION SIGN} ".join(curve.of))
+    return times(curve.coefficient, form[curve.shape].format(inner))
+
+
+def _follow_up(model: Survival) -> str:
+    text = f"Subjects drop out at the rate {stated(model.dropout)}"
+    if model.treated_dropout is not None:
+        text += f" ({stated(model.treated_dropout)} under treatment)"
+    if model.competing:
+        text += f", and have a competing event at the rate {stated(model.competing)}"
+    if model.follow_up is None:
+        return f"{text}. Follow-up has no other end."
+    if not model.accrual:
+        return f"{text}. Follow-up ends at {stated(model.follow_up)}."
+    last = stated(model.follow_up + model.accrual)
+    return (
+        f"{text}. Follow-up ends at a time spread evenly from {stated(model.follow_up)} to {last}."
+    )
+
+
 def _distribution(covariate: SimulatedCovariate) -> str:
     if isinstance(covariate, Uniform):
         return f"Uniform from {stated(covariate.min)} to {stated(covariate.max)}"
@@ -161,8 +199,7 @@ def _outcome(model: Continuous | Binary | Survival) -> str:
     if isinstance(model, Survival):
         return (
             f"The time to the event follows a Weibull model of shape {stated(model.shape)}, in "
-            f"which {average} has the median {stated(model.median)}. Subjects drop out at the "
-            f"rate {stated(model.dropout)}, and are otherwise followed beyond the horizon."
+            f"which {average} has the median {stated(model.median)}. {_follow_up(model)}"
         )
     noise = (
         f"gamma noise of skewness {stated(model.skewness)}" if model.skewness else "normal noise"
@@ -179,10 +216,15 @@ def _outcome(model: Continuous | Binary | Survival) -> str:
 
 def _resampling(plan: Plan) -> str:
     assert plan.pool is not None
-    text = (
-        "Trial subjects and external controls alike are drawn with replacement from the "
-        f"{counted(len(plan.pool.outcome), 'subject')} of the external sources, taken together."
-    )
+    pool, source = plan.pool, getattr(plan.scenario.generator, "trial_source", None)
+    drawn = f"drawn {'with' if pool.replacement else 'without'} replacement from the "
+    drawn += counted(len(pool.outcome), "subject")
+    text = f"Trial subjects and external controls alike are {drawn} of all external sources."
+    if pool.registry:
+        text = (
+            f"Trial subjects are {drawn} of {source}, and external controls likewise from the "
+            f"{count(len(pool.registry.outcome))} of the other sources."
+        )
     if plan.endpoint.traits.binary:
         text += " Outcomes are switched at random, in one direction, to give a shifted risk."
     if plan.endpoint.traits.timed:

@@ -77,7 +77,7 @@ def details(plan: Plan, table: pd.DataFrame) -> dict[str, Table]:
 
 
 def search(plan: Plan, sizes: pd.DataFrame) -> Table:
-    rows = []
+    rows, timed = [], plan.endpoint.traits.timed
     for analysis, tried in sizes.groupby("analysis", sort=False):
         rows.append([str(analysis)])
         for row in tried.to_dict("records"):
@@ -85,11 +85,19 @@ def search(plan: Plan, sizes: pd.DataFrame) -> Table:
             error = f"\N{PLUS-MINUS SIGN}{row['trial_size_mcse']:.0f}"
             found = f"Found ({error})" if row["found"] else ""
             arms = count(row["treated"]), count(row["control"])
-            rows.append([INDENT + size, *arms, _rate(row, "power"), found])
+            events = [_figure(row, "events", 1)] if timed else []
+            rows.append([INDENT + size, *arms, *events, _rate(row, "power"), found])
     return Table(
         title="Sample sizes tried",
         population=search_population(sizes),
-        columns=["Trial subjects", "Treated", "Control", "Power (%)", ""],
+        columns=[
+            "Trial subjects",
+            "Treated",
+            "Control",
+            *(["Events"] if timed else []),
+            "Power (%)",
+            "",
+        ],
         rows=rows,
         footnotes=[f"Tests are at the {wording.level(plan.spec.inference)}. {_ERRORS}"],
     )
