@@ -8,7 +8,6 @@ from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.findings import amount, borrowing, by_arm, shown
 from regfrt.report.numbers import (
-    count,
     interval,
     number,
     p_equals,
@@ -69,11 +68,8 @@ def standing(results: Results, trail: Trail) -> list[str]:
         sentences.append("This is a draft: it does not rest on a frozen spec.")
     else:
         sentences.append(f"The analysis follows the spec frozen on {trail.freeze.time[:10]}.")
-    if trail.amendments:
-        late = sum(bool(amendment.runs_before) for amendment in trail.amendments)
-        amended = f"Amendments of the spec: {len(trail.amendments)}"
-        sentences.append(f"{amended}, of which {late or 'none'} after data had been analysed.")
-    sentences.append(_earlier_runs(trail))
+    inputs = {path: file.sha256 for path, file in results.data.inputs.items()}
+    sentences += trail.standing(inputs, results.to_json())
     primary = results.primary
     missing = results.data.missing_outcomes[primary.endpoint]
     external = int(missing[results.data.subjects["group"] == "external"].sum())
@@ -90,17 +86,6 @@ def standing(results: Results, trail: Trail) -> list[str]:
     if others := sum(len(one.warnings) for one in results.analyses if one is not primary):
         sentences.append(f"The other analyses carry {counted(others, 'warning')}.")
     return sentences
-
-
-def _earlier_runs(trail: Trail) -> str:
-    # The run in hand is the one that started at the trail's own time.
-    starts = [event for event in trail.events if event.action == "run started"]
-    earlier = starts[:-1] if starts and starts[-1].time == trail.time else starts
-    if not earlier:
-        return "The ledger records no earlier run."
-    before = sum(event.sequence < trail.freeze.sequence for event in earlier) if trail.freeze else 0
-    since = f", of which {count(before)} before that freeze" if before else ""
-    return f"Earlier runs in the ledger: {count(len(earlier))}{since}."
 
 
 def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> str:

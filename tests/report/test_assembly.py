@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import regfrt
+from regfrt.audit.trail import CANNOT_SHOW
 from regfrt.cli import app
 from regfrt.commands.run import say_results
 from regfrt.engine import FALLBACK_MEANINGS
@@ -45,7 +46,9 @@ def test_the_synopsis_states_the_primary_result_and_its_history(rich, report):
     assert f"(p = {result.p_exact:.4f}," in page
     assert f"p = {result.p_exact_greater:.4f} for a higher outcome" in page
     assert f"borrowed {result.borrowed} of 44 external controls" in page
-    assert "Amendments of the spec: 1, of which 1 after data had been analysed" in page
+    assert "The ledger records 1 amendment of the spec, 1 of them after a run" in page
+    # This freeze is signed, which takes nothing from the caveat.
+    assert CANNOT_SHOW in page
     assert "Earlier runs in the ledger: 1, of which 1 before that freeze" in page
     assert page.count("Warning.") == len(result.warnings) > 0
 
