@@ -6,7 +6,7 @@ from regfrt.report import footnotes
 from regfrt.report.claims import WITHHELD
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
-from regfrt.report.numbers import NOT_APPLICABLE, count, interval, number, percent, stated
+from regfrt.report.numbers import NOT_APPLICABLE, count, interval, number, p_equals, percent, stated
 from regfrt.report.tables.by_analysis import COUNT, INTERVAL, NUMBER, P_VALUE
 from regfrt.report.wording import GROUPS, with_unit
 from regfrt.results import ArmSurvival, Estimate, Survival
@@ -45,11 +45,12 @@ def by_arm(context: Context, analyses: list[Analysis]) -> Table:
         + (". Subjects are at risk from their entry" if endpoint.entry else "")
         + ". The limits of a median and a rate come from the standard error of the curve's "
         "logarithm. Median follow-up is by the reverse Kaplan-Meier curve.",
-        f"CI: two-sided confidence interval, by normal approximation. {NOT_REACHED}: not reached. "
+        f"CI: two-sided asymptotic confidence interval. {NOT_REACHED}: not reached. "
         f"{_EXTRAPOLATED} marks a time beyond the arm's follow-up, where its curve is taken to "
         "stay flat.",
         footnotes.direction(context, analyses),
         footnotes.p_values(context, shown),
+        footnotes.asymptotic(shown),
     ]
     return Table(
         title=f"Time to event by arm \N{EN DASH} {context.heading(first)}",
@@ -121,11 +122,11 @@ def _with_limits(estimate: Estimate, decimals: int, scale: float = 1) -> str:
 
 
 def _comparison(context: Context, analysis: Analysis, among: list[Analysis]) -> str:
-    estimate, limits, p = NUMBER, INTERVAL, P_VALUE
+    estimate, limits, p = NUMBER, INTERVAL, f"p = {P_VALUE}"
     if context.results:
         result, decimals = context.result(analysis), context.decimals(analysis)
         estimate, limits = number(result.estimate, decimals), interval(result.ci, decimals)
-        p = context.p(analysis, result.p_value)
+        p = p_equals(result.p_value, context.spec.inference.alpha)
     if context.withheld(analysis):
         limits = p = WITHHELD
     elif context.p_heading(among) == "p":
