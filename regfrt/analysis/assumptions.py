@@ -58,6 +58,7 @@ def blind_cautions(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterat
     """Those that show no outcome by arm, and so belong in `check` too."""
     used = subjects.used(spec, analysis)
     yield from _losses(spec, subjects, analysis)
+    yield from _entry(subjects, analysis, used)
     yield from _too_many_covariates(spec, subjects, analysis, used)
     yield from _ignored_strata(spec, subjects, analysis, used & subjects.in_trial)
     if analysis.traits.pools:
@@ -111,6 +112,23 @@ def _losses(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterator[Caut
     lost, treated = subjects.is_missing(analysis)[rows], subjects.arms["treated"][rows]
     if text := unequal_losses(what, lost, treated):
         yield Caution("losses_differ_by_arm", text)
+
+
+def _entry(subjects: Subjects, analysis: Analysis, used: Flags) -> Iterator[Caution]:
+    if analysis.endpoint not in subjects.follow_up:
+        return
+    one, other = (subjects.times(analysis, used & arm).entry for arm in subjects.arms.values())
+    if one is None or other is None or not (len(one) and len(other) and (one.any() or other.any())):
+        return
+    from scipy.stats import mannwhitneyu
+
+    if (p := mannwhitneyu(one, other, method="asymptotic").pvalue) < _ALARM:
+        yield Caution(
+            "entry_differs_by_arm",
+            f"The arms came under observation at different times: on average at {one.mean():.4g} "
+            f"with treatment and at {other.mean():.4g} without (rank test, p = {p:.2g}). If "
+            "treatment decides when a subject enters, the arms are not comparable.",
+        )
 
 
 def _too_many_covariates(

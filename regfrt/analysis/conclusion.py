@@ -178,7 +178,9 @@ def _under_a_prior(trial: Trial, pooled: Experiment, *, withheld: bool) -> Concl
 def _score_test(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm:
     analysis = experiment.analysis
     treated, control = _informative_sizes(trial, analysis)
-    means = (fit.treated_mean, fit.control_mean)
+    means = risks = (min(max(fit.treated_mean, 0), 1), min(max(fit.control_mean, 0), 1))
+    if not analysis.is_ratio:  # An adjusted mean can lie just outside, where a ratio has no value.
+        means = (fit.treated_mean, fit.control_mean)
     test = TwoProbabilities(
         LINKS[str(analysis.measure)], means, (treated, control + fit.effective_borrowed)
     )
@@ -190,7 +192,6 @@ def _score_test(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm:
     if _why_unreliable(experiment) or min(treated, control) < 2 or (clustered and not measurable):
         return WITHHELD
     if measurable:
-        risks = (min(max(means[0], 0), 1), min(max(means[1], 0), 1))
         design_effect = fit.se**2 / test.binomial_variance(risks)
         # With few events, a gain from the covariates is more likely an overfit.
         rarest = min(min(risk, 1 - risk) * n for risk, n in zip(risks, test.sizes, strict=True))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.variables import Endpoint, StatedValue
+from regfrt.spec.variables import Endpoint, RmstEndpoint, StatedValue
 
 Guarantee = Literal[
     "exact", "exact_if_constant_effect", "approximate", "rests_on_external_data", "none"
@@ -18,6 +18,7 @@ WarningCode = Literal[
     "losses_differ_by_arm",
     "censoring_differs_by_arm",
     "censoring_allowed_for",
+    "entry_differs_by_arm",
     "rule_matches_nobody",
     "no_overlap",
     "short_follow_up",
@@ -55,6 +56,7 @@ _CONTRADICTED = {
     "implausible_design": "the observed assignment does not look like one from the stated design",
     "losses_differ_by_arm": "the arms lost different shares of their subjects",
     "censoring_differs_by_arm": "censoring differs between the arms",
+    "entry_differs_by_arm": "the arms came under observation at different times",
     "censoring_allowed_for": "censoring differs between the arms",
 }
 """Findings that contradict what a randomization test assumes."""
@@ -145,6 +147,8 @@ def _doubted(found: Basis, what: str, against: str) -> Basis:
 def why_untestable(endpoint: Endpoint, analysis: Analysis) -> str | None:
     """Why no test of this analysis's null effect holds its level; continues "A null effect"."""
     traits = endpoint.traits
+    if not analysis.is_ratio and (why := why_too_large(endpoint, analysis.null_effect)):
+        return why
     if not analysis.null or (traits.shift and not analysis.assumes):
         return None
     if analysis.traits.selects:
@@ -157,6 +161,18 @@ def why_untestable(endpoint: Endpoint, analysis: Analysis) -> str | None:
             f"cannot be tested on {traits.name} with one value filled in for missing outcomes. "
             "That draws the arms together, and lets an inferior treatment pass."
         )
+    return None
+
+
+def why_too_large(endpoint: Endpoint, difference: float) -> str | None:
+    """Why no two means of this endpoint can differ by so much."""
+    if endpoint.traits.probability and abs(difference) >= 1:
+        return (
+            f"is a difference of probabilities, between -1 and 1. For {difference:g} percentage "
+            f"points write {difference / 100:g}."
+        )
+    if isinstance(endpoint, RmstEndpoint) and abs(difference) >= endpoint.horizon:
+        return f"must be smaller than the horizon of {endpoint.horizon:g}, and in the same unit."
     return None
 
 

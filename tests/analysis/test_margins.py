@@ -80,6 +80,16 @@ def test_with_few_events_no_adjustment_shrinks_the_variance(analyze):
     assert result.p_value == pytest.approx(2 * stats.norm.sf(z), rel=1e-6)
 
 
+def test_an_adjusted_risk_below_zero_leaves_the_ratios_interval_open(analyze):
+    trial = two_by_two((0, 4), (12, 12))
+    trial["age"] = 50 + 20 * trial["y"] + 9 * (trial["arm"] == "drug") + trial["id"] % 3
+    margin = {"borrowing": "none", "estimator": "ancova", "measure": "risk_ratio", "null_effect": 2}
+    sections = {"endpoints": BINARY, "covariates": {"age": {"type": "numeric"}}}
+    result = analyze(trial, {}, margin, **sections).primary
+    assert result.treated_mean < 0
+    assert result.ci[0] < result.estimate < result.ci[1]
+
+
 def test_the_binary_case_shows_non_inferiority(cases):
     result = regfrt.analyze(cases / "binary-non-inferiority" / "spec.yaml", jobs=1).primary
     assert (result.treated_mean, result.control_mean) == pytest.approx((0.7, 0.175))

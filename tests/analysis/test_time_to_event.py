@@ -129,10 +129,24 @@ def test_late_entry_shrinks_the_risk_sets():
         analyze(trial, endpoint, {"borrowing": "none"})
 
 
+def test_entry_that_differs_by_arm_is_not_called_exact(censored):
+    trial = censored.assign(entry=censored["time"] / 2 * (censored["arm"] == "T"))
+    result = analyze(
+        trial, {"type": "hazard_ratio", "entry": "entry"}, {"borrowing": "none"}
+    ).primary
+    assert (result.warning_codes[0], result.guarantee) == ("entry_differs_by_arm", "approximate")
+
+
 @pytest.mark.parametrize(
     ("endpoint", "keys", "words"),
     [
         ({"type": "hazard_ratio"}, {"borrowing": "conformal"}, "`borrowing: prognostic`.*rmst"),
+        ({"type": "rmst", "horizon": 5}, {"null_effect": -50}, "smaller than the horizon of 5"),
+        (
+            {"type": "survival_probability", "horizon": 5},
+            {"borrowing": "full", "bias_bound": 10},
+            "For 10 percentage points write 0.1",
+        ),
         ({"type": "hazard_ratio"}, {"estimator": "aipw"}, "needs an endpoint of type"),
         ({"type": "hazard_ratio", "missing": {"value": 0}}, {}, "no one value"),
         ({"type": "hazard_ratio", "strata": ["arm"]}, {}, "must not look at the assignment"),
@@ -140,7 +154,7 @@ def test_late_entry_shrinks_the_risk_sets():
         ({"type": "rmst", "horizon": 1}, {"estimator": "log_rank"}, "type `hazard_ratio`"),
         (
             {"type": "rmst", "horizon": 1},
-            {**CURVES, "statistic": "estimate", "null_effect": -1},
+            {**CURVES, "statistic": "estimate", "null_effect": -0.5},
             "only for `statistic: studentized`",
         ),
         (

@@ -5,7 +5,7 @@ from typing import Any
 
 from regfrt.spec.analyses import Analysis, Conformal, VarianceRatio
 from regfrt.spec.document import Fault
-from regfrt.spec.guarantee import why_untestable
+from regfrt.spec.guarantee import why_too_large, why_untestable
 from regfrt.spec.hints import either
 from regfrt.spec.traits import ENDPOINTS, EndpointTraits
 from regfrt.spec.variables import Endpoint, StatedValue
@@ -19,7 +19,7 @@ def method_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
         yield fault  # Whatever else seems wrong follows from it.
         return
     yield from _estimator_faults(analysis)
-    yield from _assumption_faults(analysis)
+    yield from _assumption_faults(analysis, endpoint)
     yield from _model_faults(analysis, endpoint.traits)
     yield from _borrowing_faults(analysis)
     yield from _endpoint_faults(analysis, endpoint.traits)
@@ -72,12 +72,16 @@ def _estimator_faults(analysis: Analysis) -> Iterator[Fault]:
         yield Fault(("variance_ratio",), f"`{estimator}` uses no variance ratio. Remove it.")
 
 
-def _assumption_faults(analysis: Analysis) -> Iterator[Fault]:
+def _assumption_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     if analysis.traits.prior and analysis.prior is None:
         message = "needs `prior: {weight: ..., heterogeneity: ...}`, which has no default."
         yield Fault(("borrowing",), f"`{analysis.borrowing}` {message}")
     if not analysis.assumes:
         return
+    if why := why_too_large(endpoint, analysis.bias_bound or 0):
+        yield Fault(("bias_bound",), why)
+    if analysis.prior and (why := why_too_large(endpoint, analysis.prior.heterogeneity)):
+        yield Fault(("prior", "heterogeneity"), why)
     what = "a prior" if analysis.traits.prior else "a bias bound"
     if analysis.estimator != "aipw":
         yield Fault(("estimator",), f"{what} works with `aipw` only. Remove this.")
@@ -189,13 +193,12 @@ def _endpoint_faults(analysis: Analysis, endpoint: EndpointTraits) -> Iterator[F
 
 def _null_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     place, null = ("null_effect",), analysis.null_effect
-    if why := why_untestable(endpoint, analysis):
+    if not analysis.is_ratio and (why := why_too_large(endpoint, null)):
+        yield Fault(place, why)
+    elif why := why_untestable(endpoint, analysis):
         remedy = "`borrowing: none`" if analysis.traits.selects else "`missing: complete_cases`"
         yield Fault(place, f"{why} Remove it, or use {remedy}.")
     elif null and endpoint.traits.shift and not analysis.inverts(endpoint.traits):
         yield Fault(place, _NEEDS_STUDENTIZED)
     elif analysis.is_ratio and null < 0:
         yield Fault(place, f"is a ratio here, such as 0.8 or 1.25, and cannot be {null:g}.")
-    elif endpoint.traits.probability and not analysis.is_ratio and abs(null) >= 1:
-        message = "is a difference of probabilities, between -1 and 1. "
-        yield Fault(place, f"{message}For {null:g} percentage points write {null / 100:g}.")
