@@ -19,7 +19,7 @@ from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import Request
 from regfrt.data.roles import Role, outcome_columns
 from regfrt.data.rows import Sifting
-from regfrt.data.wording import quoted
+from regfrt.data.wording import first_few, quoted
 from regfrt.spec import Spec
 from regfrt.spec.filters import Condition
 from regfrt.spec.randomization import MatchedPairs
@@ -27,12 +27,14 @@ from regfrt.spec.rules.exactness import REASON, baseline_columns
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold
 from regfrt.support.arrays import Flags, Positions
+from regfrt.support.text import counted
 
 _MOST_CROSSOVERS = 0.1
 """The share of each arm in which a copy, such as the treatment received, may differ."""
 _MOST_CODES = 8
 """More distinct numbers are a measurement, which tells the arm only by a cut-off."""
 _BEYOND_CHANCE = 1e-4
+_ACCIDENT = 1e-3
 _UNEQUAL_LOSSES = 0.01
 _NAMES_A_STUDY = re.compile(r"study|source|cohort|trial|rct|origin|data_?(set|id)|extern|registr")
 
@@ -198,15 +200,59 @@ def exclusion_losses(spec: Spec, trial: pd.DataFrame, exclusions: Exclusions) ->
     return [text for text in (each if any(each) else [together]) if text]
 
 
-def visit_losses(spec: Spec, trial: pd.DataFrame) -> Iterator[str]:
-    """A caution for each summary over visits that rests on fewer of them in one arm."""
+def visit_losses(spec: Spec, trial: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
+    """A caution for each summary that rests on fewer visits in one arm, and the analyses of it."""
     for join in spec.data.trial.join:
         for name, count in join.counts().items():
             if count in trial and join.summarize in ("mean", "slope", "last"):
                 fewer = (trial[count] < trial[count].quantile(0.75, "higher")).to_numpy()
                 what = f"The summary of {quoted(name)} rests on fewer records than usual for"
                 if text := unequal_losses(what, fewer, _arm_codes(spec, trial) == 1):
-                    yield text
+                    yield text, _analyses_of(spec, name)
+
+
+def _analyses_of(spec: Spec, column: str) -> list[str]:
+    """Those whose outcome is this column of the trial, or is derived from it."""
+    columns = {column}
+    for name, derivation in spec.data.derivations(TRIAL).items():
+        if columns.intersection(derivation.inputs()):
+            columns.add(name)
+    return [
+        one.id
+        for one in spec.analyses
+        if columns.intersection(outcome_columns(spec.endpoint_of(one)))
+    ]
+
+
+def shared_subjects(
+    spec: Spec, trial: pd.DataFrame, source: str, external: pd.DataFrame, included: Flags
+) -> str | None:
+    """A caution if a source holds subjects of the trial: the same identifier, with the same
+    covariates and outcomes more often than identifiers that merely coincide would have them."""
+    subject = spec.data.subject
+    theirs = np.flatnonzero(external[subject].isin(trial[subject]) & included)
+    if not len(theirs):
+        return None
+    ours = pd.Index(trial[subject]).get_indexer(external[subject].iloc[theirs])
+    names = {str(one.column) for one in spec.covariates.values()}
+    names |= {name for one in spec.endpoints.values() for name in outcome_columns(one)}
+    columns = [name for name in sorted(names) if name in trial and name in external]
+    own, other = (
+        pd.util.hash_pandas_object(table[columns], index=False)
+        for table in (trial.iloc[ours], external)
+    )
+    same = own.to_numpy() == other.to_numpy()[theirs]
+    count, expected = int(same.sum()), own.map(other.value_counts()).sum() / len(external)
+    # The Poisson probability of so many is at most this.
+    if not count or count * math.log(expected) - math.lgamma(count + 1) > math.log(_ACCIDENT):
+        return None
+    who = first_few(external[subject].iloc[theirs[same]].tolist())
+    return (
+        f"Source {quoted(source)} holds {counted(count, 'subject')} of the trial, with the same "
+        f"identifier, covariates and outcomes: {who}. They count twice, and bring one arm's "
+        "outcomes into what is borrowed, so no test that uses them is exact. Remove them with that "
+        "source's `exclude`."
+    )
 
 
 @dataclass

@@ -1,13 +1,13 @@
 """The second half of the preparation: from tidy tables to the analysed subjects."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from regfrt.data.arm_checks import exclusion_losses, possible_copies, visit_losses
+from regfrt.data.arm_checks import exclusion_losses, possible_copies, shared_subjects, visit_losses
 from regfrt.data.cells import as_text, is_missing, level_codes
 from regfrt.data.cohort import (
     NEAR_TIES,
@@ -79,16 +79,8 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         flow += [step for step in tidy.log.flow if step.source == cohort.name]
         flow += cohort.exclusions.flow
     notes = [*tidy.log.notes, *(note for one in cohorts for note in one.notes), *matching_notes]
-    cautions = list(tidy.log.cautions)
-    for one in cohorts:
-        cautions += [
-            ("rule_matches_nobody", text) for text in idle_rules(spec, one.name, one.table)
-        ]
-    if trial:
-        notes += possible_copies(spec, trial.table)
-        losses = exclusion_losses(spec, trial.table, trial.exclusions)
-        losses += visit_losses(spec, trial.table[trial.included])
-        cautions += [("losses_differ_by_arm", text) for text in losses]
+    notes += possible_copies(spec, trial.table) if trial else []
+    found_out = list(_cautions(spec, trial, externals))
     mends = {"single_precision": SINGLE_PRECISION, "near_ties": NEAR_TIES}
     return Prepared(
         subjects=subjects,
@@ -103,11 +95,30 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         labels=variable_labels(spec, tidy.log.labels),
         flow=flow,
         notes=list(dict.fromkeys(notes)),
-        cautions=cautions,
+        cautions=[*tidy.log.cautions, *((code, text) for code, text, _ in found_out)],
+        concerning={text: ids for _, text, ids in found_out if ids is not None},
         mended=frozenset(key for key, words in mends.items() if any(words in one for one in notes)),
         inputs=tidy.inputs,
         tidy=tidy,
     )
+
+
+def _cautions(
+    spec: Spec, trial: Cohort | None, externals: list[Cohort]
+) -> Iterator[tuple[str, str, list[str] | None]]:
+    """Each one's code, its words, and the analyses that it concerns unless it concerns all."""
+    for cohort in filter(None, [trial, *externals]):
+        for text in idle_rules(spec, cohort.name, cohort.table):
+            yield "rule_matches_nobody", text, None
+    if trial is None:
+        return
+    for text in exclusion_losses(spec, trial.table, trial.exclusions):
+        yield "losses_differ_by_arm", text, None
+    for text, analyses in visit_losses(spec, trial.table[trial.included]):
+        yield "losses_differ_by_arm", text, analyses
+    for cohort in externals:
+        if twice := shared_subjects(spec, trial.table, cohort.name, cohort.table, cohort.included):
+            yield "shared_subjects", twice, [one.id for one in spec.analyses if one.uses_external]
 
 
 def _restrict(

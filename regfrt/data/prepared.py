@@ -104,13 +104,18 @@ class Prepared:
     notes: list[str] = field(default_factory=list)
     """Every reading, imputation and extrapolation that a reviewer should know of."""
     cautions: list[tuple[str, str]] = field(default_factory=list)
-    """What could mislead every analysis of these data, each as a warning's code and its words."""
+    """What could mislead the analyses of these data, each as a warning's code and its words."""
+    concerning: dict[str, list[str]] = field(default_factory=dict)
+    """By its words, the analyses that a caution concerns, unless it concerns all."""
     mended: frozenset[str] = frozenset()
     """What was read otherwise than release 0.1.0 read it: `single_precision`, `near_ties`."""
     inputs: dict[str, InputFile] = field(default_factory=dict)
     """By the path in the spec, the design's files included."""
     tidy: Tidy | None = field(default=None, repr=False)
     """The checked tables from which all this was derived."""
+
+    def concerns(self, caution: str, analysis_id: str) -> bool:
+        return analysis_id in self.concerning.get(caution, [analysis_id])
 
     @property
     def eligible_sources(self) -> pd.Series:

@@ -298,6 +298,9 @@ def test_fewer_visits_in_one_arm_are_a_caution():
     visits = visits.query("arm == 'Placebo' or new < 3")
     data = joined(visits, subjects=trial(), columns=["new"], summarize="mean")
     assert "fewer records than usual for 15 of 15 treated" in data.cautions[0][1]
+    both = NEW | {"other": {"type": "continuous", "column": "y"}}
+    data = joined(visits, both, trial(), columns=["new"], summarize="mean")
+    assert list(data.concerning.values()) == [["main"]]
 
 
 EVENTS = pd.DataFrame(

@@ -13,6 +13,7 @@ from regfrt.data.prepared import ReadingLog
 from tests.data import saving
 from tests.data.study import (
     COVARIATES,
+    ENDPOINTS,
     SURVIVAL,
     as_csv,
     assert_same,
@@ -266,3 +267,23 @@ def test_na_is_a_stratum_where_it_is_a_level_or_a_region():
     for frame, covariates in [(trial(), COVARIATES), (trial().replace("None", "EU"), {})]:
         data = from_frames(frame, randomization=design, covariates=covariates)
         assert "NA" in set(data.design_values["region"])
+
+
+def test_the_trials_own_subjects_in_a_registry_are_a_caution_for_those_who_borrow():
+    own = trial().query("arm == 'Placebo'")[:3]
+    theirs = pd.concat([registry().query("id not in @own.id"), own])
+    analyses = [
+        {"id": borrowing, "endpoint": "score", "borrowing": borrowing, "role": role}
+        for borrowing, role in [("none", "primary"), ("full", "secondary")]
+    ]
+    data = from_frames(trial(), theirs, analyses=analyses, endpoints={"score": ENDPOINTS["score"]})
+    ((code, text),) = data.cautions
+    assert (code, data.concerns(text, "none"), data.concerns(text, "full")) == (
+        "shared_subjects",
+        False,
+        True,
+    )
+    assert "holds 3 subjects of the trial" in text
+    assert from_frames(trial(), theirs, external=excluding(id=own.id.tolist())).cautions == []
+    coarse = {"died": {"type": "binary", "column": "died", "event": 1}}
+    assert from_frames(trial(), registry(), covariates={}, endpoints=coarse).cautions == []
