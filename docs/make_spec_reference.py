@@ -35,11 +35,15 @@ def _reference() -> Iterator[str]:
         yield from ("", f"### `{first}`" if first else "### Top level", "")
         yield _one_line(section.get("description", "")) + also
         rows = {
-            key: _row(shapes, key, shape, models[title].model_fields[key])
+            key: _row(shapes, key, shape, _field(models[title], key))
             for key, shape in section["properties"].items()
             if not ("const" in shape and _tag(section))
         }
         yield from _table(rows, described, first)
+
+
+def _field(model: type[Section], key: str) -> FieldInfo:
+    return next(one for name, one in model.model_fields.items() if (one.alias or name) == key)
 
 
 def _table(rows: dict[str, str], described: dict[str, str], path: str) -> Iterator[str]:

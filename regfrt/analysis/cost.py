@@ -38,7 +38,7 @@ def _per_draw(experiment: Experiment) -> float:
     if analysis.borrowing == "adaptive_lasso":
         estimates = 2 * len(GRID)
     newton_steps = (3 if problem.binary else 1) * (4 if external else 1)
-    per_subject = columns * columns / 8 + 4
+    per_subject = columns * columns / 8 + (25 if analysis.estimator_traits.curves else 4)
     products = estimates * newton_steps * (problem.trial_size + external) * per_subject
     refits = conformal_fits(experiment)
     if conformal := analysis.conformal:

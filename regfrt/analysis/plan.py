@@ -31,7 +31,9 @@ def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
     analyses that it concerns: none if it concerns all."""
     check_assignment(spec, data)
     subjects = _checked_subjects(spec, data)
-    found: dict[str, list[str]] = {caution.text: [] for caution in _shared_cautions(spec, data)}
+    found: dict[str, list[str]] = {
+        one.text: list(data.concerning.get(one.text, [])) for one in _shared_cautions(spec, data)
+    }
     for analysis in spec.analyses:
         for caution in blind_cautions(spec, subjects, analysis):
             found.setdefault(caution.text, []).append(analysis.id)
@@ -78,7 +80,10 @@ def analyze_prepared(
         trial = trial.first(first_draws)
     extras, shared = first_draws is None, _shared_cautions(spec, data)
     announce_duration(trial, extras=extras)
-    done = {one.id: analyze_one(trial, one, shared, extras=extras) for one in spec.analyses}
+    done = {}
+    for analysis in spec.analyses:
+        cautions = [caution for caution in shared if data.concerns(caution.text, analysis.id)]
+        done[analysis.id] = analyze_one(trial, analysis, cautions, extras=extras)
     summary = Summary(
         spec_sha256=spec_sha256(spec),
         population=subjects.population(np.ones(len(subjects), bool)),

@@ -19,6 +19,7 @@ WarningCode = Literal[
     "censoring_differs_by_arm",
     "censoring_allowed_for",
     "entry_differs_by_arm",
+    "shared_subjects",
     "rule_matches_nobody",
     "no_overlap",
     "short_follow_up",
@@ -57,6 +58,7 @@ _CONTRADICTED = {
     "losses_differ_by_arm": "the arms lost different shares of their subjects",
     "censoring_differs_by_arm": "censoring differs between the arms",
     "entry_differs_by_arm": "the arms came under observation at different times",
+    "shared_subjects": "an external source holds subjects of the trial",
     "censoring_allowed_for": "censoring differs between the arms",
 }
 """Findings that contradict what a randomization test assumes."""
