@@ -4,6 +4,7 @@ from itertools import zip_longest
 
 from regfrt.analysis.significance import rejects
 from regfrt.audit.trail import Trail
+from regfrt.engine import FALLBACK_MEANINGS
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.findings import amount, borrowing, by_arm, shown
@@ -102,6 +103,8 @@ def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> s
         )
     if "bounded_risk" in result.fallbacks_observed:
         sentences.append(footnotes.BOUNDED_RISK)
+    if "bounded_hazard_ratio" in result.fallbacks_observed:
+        sentences.append(FALLBACK_MEANINGS["bounded_hazard_ratio"])
     return " ".join([*sentences, by_arm(context, analysis, result)]).strip()
 
 
@@ -109,7 +112,8 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     inference, basis = context.spec.inference, context.basis(analysis)
     if context.withheld(analysis):
         return f"The hypothesis {null_hypothesis(context, analysis)} was not tested. {basis.reason}"
-    text = f"At the {wording.level(inference)}, the {_decision(context, analysis, result)}"
+    opening = "The" if result.posterior else f"At the {wording.level(inference)}, the"
+    text = f"{opening} {_decision(context, analysis, result)}"
     if not result.rejected and not rejects(result.p_value, inference.alpha):
         text += " This does not show that the hypothesis is true."
     if basis.guarantee != "exact":

@@ -45,7 +45,7 @@ def _forest(context: Context, analyses: list[Analysis]) -> Figure:
     kind = "Forest plot by subgroup" if subgroups else "Forest plot"
     margins = sorted({one.null_effect for one in analyses if one.null})
     label = wrapped(context.estimate_heading(analyses[0]) + (" (log scale)" if ratio else ""), 55)
-    with drawing(1.05 + 0.33 * len(analyses) + 0.25 * label.count("\n")) as canvas:
+    with drawing(0.95 + 0.31 * len(analyses) + 0.25 * label.count("\n")) as canvas:
         axes = canvas.subplots()
         _scale_axis(axes, found, margins, ratio)
         arrows = sum(_forest_row(axes, row, result) for row, result in enumerate(found))

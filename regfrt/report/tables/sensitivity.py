@@ -21,7 +21,7 @@ TITLES = {
 }
 CHANGES = {
     "threshold": "Each threshold is held fixed throughout the test.",
-    "external_shift": "The shift is added to every external outcome, and selection is redone.",
+    "external_shift": "The shift is added to every external outcome, and any selection redone.",
     "source_left_out": "The remaining sources are not matched again.",
     "tipping_point": "Each missing outcome in the trial takes the value supposed for its arm. "
     "The test treats these values as if they had been observed.",
