@@ -284,6 +284,11 @@ class Document:
     def text(self):
         return " ".join(self.pages)
 
+    @property
+    def words(self):
+        """Those of the HTML."""
+        return _words(self.html)
+
 
 def _read(rendered):
     pdf = PdfReader(io.BytesIO(rendered.pdf.read_bytes()))

@@ -53,8 +53,8 @@ def test_the_synopsis_states_the_primary_result_and_its_history(rich, report):
     assert page.count("Warning.") == len(result.warnings) > 0
 
 
-def test_nothing_that_the_run_recorded_is_left_out(rich, history, prose):
-    text = prose(rich, history)
+def test_nothing_that_the_run_recorded_is_left_out(rich, report):
+    text = report.words
     recorded = [
         *rich.data.notes,
         "Wrong horizon",

@@ -113,8 +113,8 @@ def _controls(context: Context, results: Results, analysis: Analysis) -> pd.Data
     table.loc[external, "conformal_p"] = log["conformal_p"].to_numpy(float)
     used = in_subgroup(spec, subjects, analysis) & table["outcome"].notna().to_numpy()
     covariates = subjects[spec.covariates_of(analysis)]
-    scores = np.ones(used.sum())
-    if (used & external).any():
+    scores = np.full(used.sum(), 1 - external[used].mean())
+    if len(covariates.columns) and (used & external).any():
         scores, _ = sampling_scores(covariates[used & ~external], covariates[used & external])
     table = table[used].assign(score=scores)
     return table[table["status"] != wording.GROUPS["treated"]]
