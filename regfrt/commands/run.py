@@ -90,19 +90,19 @@ def _name(context: Context, analysis: Analysis) -> str:
 def _row(
     context: Context, analysis: Analysis, shown: list[Analysis], inverted: list[Analysis]
 ) -> list[str]:
-    from regfrt.report.numbers import interval, number
+    from regfrt.report.numbers import number
     from regfrt.report.tables.effects import borrowed
 
     result, basis = context.result(analysis), context.basis(analysis)
     decimals, limits, asymptotic = context.decimals(analysis), "", ""
     if search := result.exact_ci_search:
-        limits = interval(result.exact_ci, decimals, apart_from=analysis.null_effect)
+        limits = context.limits(result, result.exact_ci)
         limits = {"empty": "empty", "broken": f"{limits}, broken"}.get(search.shape, limits)
         if len({context.basis(one).interval_name for one in inverted}) > 1:
             limits += f", {basis.interval_name}"
     elif result.ci and not context.withheld(analysis):
         wanted = context.is_hazard(analysis) or not context.redraws(analysis)
-        asymptotic = interval(result.ci, decimals) if wanted else ""
+        asymptotic = context.limits(result, result.ci) if wanted else ""
     plain = all(context.basis(one).guarantee == "exact" for one in shown)
     return [
         _name(context, analysis) + (" (primary)" if analysis.role == "primary" else ""),

@@ -1,7 +1,7 @@
 """What a document is made from, and what it calls the study's variables and analyses."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import assert_never
 
 import pandas as pd
@@ -9,8 +9,8 @@ import pandas as pd
 from regfrt.data.prepared import Label
 from regfrt.report import wording
 from regfrt.report.claims import Claims
-from regfrt.report.numbers import count, decimals_for, stated
-from regfrt.results import LearntScore, Population
+from regfrt.report.numbers import count, decimals_for, interval, stated
+from regfrt.results import AnalysisResult, LearntScore, Population
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import spell
 from regfrt.support.text import capital, listed
@@ -236,6 +236,11 @@ class Context(Claims):
         found = [self.results[other.id] for other in whole]
         figures = (value for one in found for value in (one.estimate, one.se))
         return decimals_for(figures, digits, self.magnitude(str(analysis.endpoint)))
+
+    def limits(self, result: AnalysisResult, limits: Sequence[float | None] | None) -> str:
+        """An interval of that result, with no limit rounded onto the null effect."""
+        analysis = self.analyses(lambda one: one.id == result.id)[0]
+        return interval(limits, self.decimals(analysis), analysis.reported(analysis.null))
 
     def magnitude(self, key: str) -> float:
         """The typical size of a variable, beside which a figure may be only a rounding error."""

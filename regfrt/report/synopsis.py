@@ -9,7 +9,6 @@ from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.findings import amount, borrowing, by_arm, shown
 from regfrt.report.numbers import (
-    interval,
     number,
     p_equals,
     p_value,
@@ -173,17 +172,15 @@ def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> 
             name = f"{percent(result.ci_level)} {kind} interval, under the same assumption"
         elif analysis.traits.selects:
             name += " and ignores the selection of external controls"
-        sentences.append(
-            f"The {name}, is {unbroken(interval(result.ci, context.decimals(analysis)))}."
-        )
+        sentences.append(f"The {name}, is {unbroken(context.limits(result, result.ci))}.")
     return " ".join(sentences).strip()
 
 
 def _inverted(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     if (search := result.exact_ci_search) is None:
         return ""
-    basis, decimals = context.basis(analysis), context.decimals(analysis)
-    limits = unbroken(interval(result.exact_ci, decimals, apart_from=analysis.null_effect))
+    basis = context.basis(analysis)
+    limits = unbroken(context.limits(result, result.exact_ci))
     name = basis.interval_name.replace(" ", f" {percent(search.level)} confidence ")
     found = {
         "interval": f"is {limits}",

@@ -275,6 +275,13 @@ def test_a_log_too_long_to_print_says_so_and_keeps_its_totals(rich, monkeypatch)
     assert f"above the threshold: {rich.primary.borrowed}." in notes
 
 
+def test_no_limit_is_rounded_onto_the_null_effect(plain):
+    near = plain.primary.model_copy(update={"ci": (0.0004, 5.0)})
+    summary = plain.summary.model_copy(update={"analyses": [near]})
+    table = main_tables(replace(plain, summary=summary))["results"]
+    assert row(table, "only")[2] == "(0.0004, 5.0000)"
+
+
 def test_withheld_asymptotics_are_explained(plain):
     bare = plain.primary.model_copy(update={"se": None, "ci": None, "p_asymptotic": None})
     summary = plain.summary.model_copy(update={"analyses": [bare]})

@@ -51,7 +51,7 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
         Column(
             f"Asymptotic\n{context.ci_heading}",
             INTERVAL,
-            lambda one, at: interval(one.ci, at),
+            lambda one, _: context.limits(one, one.ci),
             concludes=True,
         ),
         Column(
@@ -185,19 +185,13 @@ def _sided_p(side: str, alpha: float, result: AnalysisResult, _: int) -> str:
 
 def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
     inference = context.spec.inference
-    null_effects = {analysis.id: analysis.null_effect for analysis in analyses}
-
     names = {context.basis(analysis).interval_name for analysis in analyses}
-
-    def limits(result: AnalysisResult, decimals: int) -> str:
-        return interval(result.exact_ci, decimals, apart_from=null_effects[result.id])
-
     columns = [
         replace(ESTIMATE, by_curves=None),
         Column(
             context.interval_heading(analyses).replace(" interval", "\ninterval"),
             INTERVAL,
-            limits,
+            lambda one, _: context.limits(one, one.exact_ci),
             beneath=(lambda one: context.basis(one).interval_name) if len(names) > 1 else None,
         ),
         Column("Shape", "xxxxxxxx", lambda one, _: _shape(one)),

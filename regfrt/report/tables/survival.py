@@ -125,7 +125,7 @@ def _comparison(context: Context, analysis: Analysis, among: list[Analysis]) -> 
     estimate, limits, p = NUMBER, INTERVAL, f"p = {P_VALUE}"
     if context.results:
         result, decimals = context.result(analysis), context.decimals(analysis)
-        estimate, limits = number(result.estimate, decimals), interval(result.ci, decimals)
+        estimate, limits = number(result.estimate, decimals), context.limits(result, result.ci)
         p = p_equals(result.p_value, context.spec.inference.alpha)
     if context.withheld(analysis):
         limits = p = WITHHELD
