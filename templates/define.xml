@@ -75,9 +75,11 @@
       {{ description("These data sets are not the study's ADaM, and do not replace its ADSL. They follow ADaM in their identifiers and flags only, and are not checked against its conformance rules. The reviewer's guide lists their limits.") }}
       <def:DocumentRef leafID="LF.GUIDE"/>
     </def:CommentDef>
-{% if results | map(attribute="rows") | map("length") | max > 1 %}
-    <def:CommentDef OID="COM.JOIN">{{ description("The selection log flags the external subjects used, and is joined by SOURCE and USUBJID; the selection is made anew in every draw. The scores are joined to the trial's rows by USUBJID.") }}</def:CommentDef>
+{% for result in results %}
+{% if result.rows | length > 1 %}
+    <def:CommentDef OID="COM.JOIN.{{ loop.index }}">{{ description("The scores are joined to the trial's rows by USUBJID." if result.analysis.traits.scored else "The external subjects used are those flagged in the selection log, joined by SOURCE and USUBJID. Any selection is made anew in every draw.") }}</def:CommentDef>
 {% endif %}
+{% endfor %}
 {% for item in items if item.comment %}
     <def:CommentDef OID="COM.{{ item.oid }}">{{ description(item.comment) }}</def:CommentDef>
 {% endfor %}
@@ -95,7 +97,7 @@
 {% set number = loop.index %}
         <arm:AnalysisResult OID="AR.{{ number }}" AnalysisReason="SPECIFIED IN SAP" AnalysisPurpose="{{ result.purpose }}">
           {{ description(result.analysis.id ~ (": " ~ result.analysis.label if result.analysis.label else "")) }}
-          <arm:AnalysisDatasets{% if result.rows | length > 1 %} def:CommentOID="COM.JOIN"{% endif %}>
+          <arm:AnalysisDatasets{% if result.rows | length > 1 %} def:CommentOID="COM.JOIN.{{ number }}"{% endif %}>
 {% for name in result.rows %}
             <arm:AnalysisDataset ItemGroupOID="IG.{{ name }}">
               <def:WhereClauseRef WhereClauseOID="WC.{{ number }}.{{ name }}"/>

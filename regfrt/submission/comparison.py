@@ -189,7 +189,7 @@ def _recount(claimed: AnalysisResult, stored: Stored, results: Results, scale: S
 def _scale(analysis: Analysis, outcome: float, place: str) -> float:
     """The outcome's spread for a number in its unit, 0 for a ratio of counts, and otherwise 1."""
     effect = 1.0 if analysis.is_ratio else outcome
-    statistic = 1.0 if analysis.statistic == "studentized" else effect
+    statistic = effect if analysis.statistic == "estimate" else 1.0
     scales = {
         r"p_exact\w*$|p_tuned_once|p_adjusted|conformal_p|probability|threshold|tried.*\[1\]$": 0.0,
         r"_mean$": outcome,

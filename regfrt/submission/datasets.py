@@ -41,7 +41,7 @@ class Dataset:
     name: str
     label: str
     row: str
-    """What each row is, as in `a draw`."""
+    """What each row is, as in `draw`."""
     keys: list[str]
     """The columns that identify a row."""
     frame: pd.DataFrame
@@ -50,7 +50,7 @@ class Dataset:
 
     @property
     def structure(self) -> str:
-        return f"One row {self.row}"
+        return f"One row for each {self.row}"
 
     @property
     def file(self) -> str:
@@ -94,21 +94,18 @@ def design_datasets(spec: Spec, data: Prepared, scored: Collection[str]) -> Iter
     """The analysis data, and what each analysis takes from them. `scored` have a score."""
     make = partial(Dataset, study=spec.study.id)
     described = meanings.SUBJECT | {"group": meanings.GROUP} | _variables(spec, data)
-    yield (
-        analysed := make(
-            "analysis_data", "ADANL", "Analysis Data", "an analysed subject",
-            _SUBJECT, data.subjects, described,
-        )
-    )  # fmt: skip
+    names = "analysis_data", "ADANL", "Analysis Data"
+    analysed = make(*names, "analysed subject", _SUBJECT, data.subjects, described)
+    yield analysed
     tables = settings.settings_tables(spec, data, scored, analysed.variable_of)
     plan, terms = tables["plan"], tables["terms"]
-    yield make("plan", "ADPLAN", "Settings", "an analysis", ["id"], plan, settings.PLAN)
-    rows, keys = "an analysis, covariate and level", ["id", "point"]
+    yield make("plan", "ADPLAN", "Settings", "analysis", ["id"], plan, settings.PLAN)
+    rows, keys = "analysis, covariate and level", ["id", "point"]
     yield make("terms", "ADTERM", "Covariates", rows, keys, terms, settings.TERMS)
     for number, analysis in enumerate(spec.analyses, 1):
         table, name, label = f"use/{analysis.id}", f"ADUSE{number}", f"Subjects: {analysis.id}"
         described = meanings.SUBJECT | settings.USE
-        yield make(table, name, label, "a subject used", _SUBJECT, tables[table], described)
+        yield make(table, name, label, "subject used", _SUBJECT, tables[table], described)
 
 
 def _sources(make: _Make, spec: Spec, tidy: Tidy) -> Iterator[Dataset]:
@@ -124,7 +121,7 @@ def _sources(make: _Make, spec: Spec, tidy: Tidy) -> Iterator[Dataset]:
         name, label = f"ADEXT{number}", f"External Subjects as Read: {source}"
         if source == TRIAL:
             name, label = "ADTRIAL", "Trial Subjects as Read"
-        yield make(f"source/{source}", name, label, "a subject read", [subject], frame, described)
+        yield make(f"source/{source}", name, label, "subject read", [subject], frame, described)
 
 
 def _origin(spec: Spec, name: str, column: str) -> str:
@@ -145,27 +142,27 @@ def _origin(spec: Spec, name: str, column: str) -> str:
 
 def _computed(make: _Make, results: Results) -> Iterator[Dataset]:
     label, drawn = "Observed and Redrawn Assignments", results.assignments
-    yield make("assignments", "ADRAND", label, "a draw", ["draw"], drawn, meanings.ASSIGNMENTS)
-    rows, keys, scores = "an analysis and trial subject", ["id", "subject"], scores_table(results)
+    yield make("assignments", "ADRAND", label, "draw", ["draw"], drawn, meanings.ASSIGNMENTS)
+    rows, keys, scores = "analysis and trial subject", ["id", "subject"], scores_table(results)
     yield make("scores", "ADSCORE", "Prognostic Scores", rows, keys, scores, meanings.SCORES)
     for number, (name, log) in enumerate(results.selection.items(), 1):
         names = f"selection/{name}", f"ADSEL{number}", f"Selection Log: {name}"
-        yield make(*names, "an external subject read", _SUBJECT, log, meanings.SELECTION)
+        yield make(*names, "external subject read", _SUBJECT, log, meanings.SELECTION)
     for number, (name, draws) in enumerate(results.draws.items(), 1):
         names = f"draws/{name}", f"ADDRW{number}", f"Draws: {name}"
-        yield make(*names, "a draw", ["draw"], draws, meanings.DRAWS)
+        yield make(*names, "draw", ["draw"], draws, meanings.DRAWS)
 
 
 def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
     tables, described = summary_tables(summary), meanings.RESULTS | meanings.OF_A_METHOD
-    yield make("results", "ADRES", "Results", "an analysis", ["id"], tables["results"], described)
+    yield make("results", "ADRES", "Results", "analysis", ["id"], tables["results"], described)
     for table, name, label, rows, described in (
         ("tuning", "ADTUNE", "Choice of the Threshold", "and threshold", meanings.TUNING),
         ("sensitivity", "ADSENS", "Sensitivity Analyses", "and setting", meanings.SENSITIVITY),
         ("survival", "ADSURV", "Times to Event by Arm", "and figure of an arm", meanings.SURVIVAL),
     ):
         keys = ["id", "point"]
-        yield make(table, name, label, f"an analysis {rows}", keys, tables[table], described)
+        yield make(table, name, label, f"analysis {rows}", keys, tables[table], described)
 
 
 def _variables(spec: Spec, data: Prepared) -> dict[str, Meaning]:

@@ -17,32 +17,41 @@ from regfrt.spec.guarantee import GUARANTEES
 HEADINGS = ("Estimate", "P-value", "Guarantee", "Interval", "Threshold", "Borrowed")
 
 
-def name_of(result: AnalysisResult) -> str:
-    return result.id + (" (primary)" if result.role == "primary" else "")
-
-
-def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> list[str]:
+def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> dict[str, list[str]]:
+    """The cells by the row's name. A result under an assumption has the trial's own test below."""
     size = max(abs(result.treated_mean), abs(result.control_mean))
-    shown = result.test != "withheld" and (all_draws or not result.draws)
-    limits = interval(result.exact_ci)
+    decimals = decimals_for([result.estimate, result.se], 4, beside=size)
+
+    def row(estimate: float | None, p: float | None, guarantee: str, limits: str) -> list[str]:
+        return [number(estimate, decimals), p_value(p, spec.inference.alpha), guarantee, limits]
+
+    drawn = result.p_exact if all_draws or not result.draws else None
+    inverted = interval(result.exact_ci)
     if result.exact_ci and result.interval_guarantee == "approximate":
-        limits += ", approximate"
-    return [
-        number(result.estimate, decimals_for([result.estimate, result.se], 4, beside=size)),
-        p_value(result.p_value if shown else None, spec.inference.alpha),
-        GUARANTEES[result.guarantee] if result.guarantee else NOT_APPLICABLE,
-        limits,
-        NOT_APPLICABLE if result.threshold is None else stated(result.threshold),
-        f"{result.borrowed:,}",
-    ]
+        inverted += ", approximate"
+    p, limits = drawn, inverted
+    if result.test != "randomization":
+        p, limits = None if result.test == "withheld" else result.p_value, interval(result.ci)
+    guarantee = GUARANTEES[result.guarantee] if result.guarantee else NOT_APPLICABLE
+    threshold = NOT_APPLICABLE if result.threshold is None else stated(result.threshold)
+    name = result.id + (" (primary)" if result.role == "primary" else "")
+    rows = {name: [*row(result.estimate, p, guarantee, limits), threshold, f"{result.borrowed:,}"]}
+    for analysis in spec.analyses:
+        beside = spec.basis_of(analysis, result.warning_codes).beside
+        if beside and analysis.id == result.id:
+            p = None if beside.test == "withheld" else drawn
+            alone = row(result.trial_only_estimate, p, beside.label, inverted)
+            rows[f"{result.id}, trial alone"] = [*alone, NOT_APPLICABLE, "0"]
+    return rows
 
 
 def footnote(results: Results) -> str:
     return (
         "Estimates compare treated with control, in each analysis's measure and unit; an analysis "
         "of a subgroup or of complete cases has fewer subjects. P-values are "
-        f"{sidedness(results.spec.inference)}. Guarantee: what the test rests on. Interval: the "
-        f"{percent(results.primary.ci_level)} confidence interval from inverting the randomization "
-        "test of a constant effect. Borrowed: the number of external controls used. A dash marks "
-        "what does not apply, or was not computed."
+        f"{sidedness(results.spec.inference)}; under a prior, posterior tail probabilities stand "
+        "for them. Guarantee: what the row's test rests on. Interval: at the "
+        f"{percent(results.primary.ci_level)} level, by the same method as that test. Borrowed: "
+        "the number of external controls pooled. A dash marks what does not apply, or was not "
+        "computed."
     )

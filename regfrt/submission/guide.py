@@ -16,7 +16,7 @@ from regfrt.spec.sources import filter_in_words
 from regfrt.submission.corrections import known_errors
 from regfrt.submission.datasets import Dataset
 from regfrt.submission.ectd import Layout
-from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
+from regfrt.submission.figures import HEADINGS, figures, footnote
 from regfrt.submission.programs import libraries, pinned_environment
 from regfrt.submission.stored import Run
 from regfrt.submission.tally import TOLERANCE
@@ -110,7 +110,9 @@ def _expected(results: Results) -> Table:
         title="Results that the reanalysis should give",
         population=Context(spec, results).population(),
         columns=["Analysis", *HEADINGS],
-        rows=[[name_of(result), *figures(result, spec)] for result in results.analyses],
+        rows=[
+            [name, *cells] for one in results.analyses for name, cells in figures(one, spec).items()
+        ],
         footnotes=[footnote(results)],
     )
 

@@ -28,7 +28,8 @@ _BORROWED = Meaning("NBORROW", "Number Borrowed", "The count of external subject
 _P_EXACT = Meaning(
     "PEXACT",
     "Randomization P-value",
-    "For the spec's alternative. Of the trial alone under a bound or a prior.",
+    "For the spec's alternative. Of the trial alone under a bound or a prior. Where "
+    "ADRES has no draws, it is that of the test named there.",
 )
 
 ASSIGNMENTS = {
@@ -86,7 +87,7 @@ DRAWS = {
     },
 }
 
-_NORMAL = "From the normal distribution; ignores any selection."
+_NORMAL = "From the normal distribution, or of the deciding test if that needs no draws."
 _INVERTED = "By inverting the test of a constant effect; missing if unbounded or not made."
 _TESTED = "By randomization test."
 _COUNTED = "The count of subjects analysed."
@@ -185,7 +186,7 @@ SENSITIVITY = {
     "treated_value": Meaning("TRTVAL", "Value for Missing Treated Outcomes", _PLANNED),
     "control_value": Meaning("CTLVAL", "Value for Missing Control Outcomes", _PLANNED),
     "estimate": _ESTIMATE,
-    "p_exact": _P_EXACT,
+    "p_exact": Meaning("PVALUE", "P-value", "Of the test that decides the analysis; see ADRES."),
     "borrowed": _BORROWED,
 }
 

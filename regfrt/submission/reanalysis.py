@@ -198,6 +198,11 @@ def _why_other_scores(stored: Stored, results: Results) -> str | None:
     tally = compare_scores(stored, results)
     if not tally.differing or not any(one.learns_score for one in stored.spec.analyses):
         return None
+    if _differ_by_rounding(stored.scores, results.scores):
+        return (
+            "Learning it again gave the stored scores only to six digits, as another processor "
+            "may. The tests were redone on the stored scores."
+        )
     old, new = (_learners(one) for one in (stored.environment, current_environment()))
     changes = [
         f"{name} {new[name]} in place of {old[name]}" for name in new if old[name] != new[name]
@@ -208,6 +213,13 @@ def _why_other_scores(stored: Stored, results: Results) -> str | None:
         f"Learning it again, with {listed(changes)}, gave other scores. The tests were redone on "
         "the stored scores. That these never saw a trial outcome is taken on trust; the versions "
         "that made the run can show it."
+    )
+
+
+def _differ_by_rounding(old: dict[str, Floats], new: dict[str, Floats]) -> bool:
+    return old.keys() == new.keys() and all(
+        len(old[name]) == len(values) and abs(old[name] - values).max() <= 1e-6 * values.std()
+        for name, values in new.items()
     )
 
 

@@ -12,7 +12,7 @@ from regfrt.audit.formats import json_bytes
 from regfrt.report import Table, cover, render_document
 from regfrt.report.context import Context
 from regfrt.report.wording import moment
-from regfrt.submission.figures import HEADINGS, figures, footnote, name_of
+from regfrt.submission.figures import HEADINGS, figures, footnote
 from regfrt.submission.reanalysis import Reanalysis
 from regfrt.support.text import capital
 
@@ -75,10 +75,11 @@ def side_by_side(done: Reanalysis) -> Table:
     stored = {result.id: result for result in done.stored.summary.analyses}
     rows = []
     for new in done.results.analyses:
-        if new.id in stored:
-            rows.append([name_of(new), labels[0], *figures(stored[new.id], spec)])
-        again = figures(new, spec, all_draws=done.scope.rows is None)
-        rows.append(["" if new.id in stored else name_of(new), labels[1], *again])
+        old = figures(stored[new.id], spec) if new.id in stored else {}
+        for name, again in figures(new, spec, all_draws=done.scope.rows is None).items():
+            if name in old:
+                rows.append([name, labels[0], *old[name]])
+            rows.append(["" if name in old else name, labels[1], *again])
     return Table(
         title=f"Results, {labels[0]} and {labels[1]}",
         population=Context(spec, done.results).population(),

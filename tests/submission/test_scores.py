@@ -4,10 +4,12 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pyreadstat
 import pytest
 
 from regfrt import pipeline, read_run
+from regfrt.prognostic import Score
 from tests.audit.support import edit, reseal
 from tests.fixtures.make_fixtures import write_later_study
 
@@ -44,16 +46,19 @@ def test_the_package_holds_the_scores_the_results_and_the_derivations(run, regfr
         done = regfrt("reproduce", "package", "--engine", engine, "--jobs", 1)
         assert done.exit_code == 0, done.output
         assert "REPRODUCED: " in done.output
+    lines = [" ".join(line.split()) for line in done.output.splitlines()]
+    assert any(line.startswith("prior stored") and "external data" in line for line in lines)
+    assert any(line.startswith("prior, trial alone") and "exact" in line for line in lines)
 
 
 @pytest.fixture
-def other_learner(monkeypatch):
-    from regfrt.prognostic import Score
+def other_learner(monkeypatch, request):
+    predict, size = Score.predict, getattr(request, "param", 1)
 
-    predict = Score.predict
-    monkeypatch.setattr(
-        Score, "predict", lambda score, rows: predict(score, rows) + rows[:, 0] ** 3
-    )
+    def other(score, rows):
+        return predict(score, rows) + size * np.sin(7 * rows[:, 0])
+
+    monkeypatch.setattr(Score, "predict", other)
 
 
 def from_another_version(run, tmp_path):
@@ -82,6 +87,13 @@ def test_other_scores_from_another_version_give_way_to_the_stored(run, regfrt, t
     (folder / "results.json").write_text(json.dumps(results), encoding="utf-8")
     reseal(folder)
     assert "results of learnt, p_exact" in regfrt("reproduce", folder, "--jobs", 1).output
+
+
+@pytest.mark.parametrize("other_learner", [2e-7], indirect=True)
+def test_scores_that_another_processor_rounds_otherwise_are_no_failure(run, regfrt, other_learner):
+    done = regfrt("reproduce", run.folder, "--jobs", 1)
+    assert done.exit_code == 0, done.output
+    assert "as another processor may" in done.output
 
 
 def test_the_same_scores_from_another_version_are_reproduced(run, regfrt, tmp_path):
