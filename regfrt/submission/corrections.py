@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from regfrt.data.prepared import Prepared
 from regfrt.designs import draw_assignments
-from regfrt.errors import RefusedError, VerificationError
+from regfrt.errors import DataError, SpecError, VerificationError
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.randomization import AssignmentFile
@@ -94,7 +94,7 @@ def as_failure(stored: Stored) -> Iterator[None]:
     """Stored data that are refused are a failed reproduction, and no fault of the call."""
     try:
         yield
-    except RefusedError as error:
+    except (DataError, SpecError) as error:
         lines = [f"The results of {stored.sealed.path} cannot be recomputed from its data: {error}"]
         if stored.predates_corrections and stored.sealed.findings.intact:
             lines.append(
