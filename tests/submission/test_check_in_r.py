@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import tarfile
 from datetime import datetime
 
 import numpy as np
@@ -14,6 +15,7 @@ from regfrt.spec.loading import read_document
 from regfrt.submission.datasets import package_datasets
 from regfrt.submission.xpt import write_xpt
 from regfrt.support.package import SPECS, TEMPLATES
+from tests.fixtures.make_fixtures import FORMAT
 from tests.submission.test_reproduce import in_xpt
 
 pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
@@ -139,6 +141,58 @@ def test_units_and_files_of_assignments_are_followed(design, tmp_path, monkeypat
     ]
     spec["analyses"][0]["role"], spec["inference"] = "primary", {"draws": 49}
     assert len(check(write(analyze(spec, jobs=1), tmp_path))[0]) == 9
+
+
+def bare_spec(randomization, analyses, draws):
+    return {
+        "spec_version": 1,
+        "study": {"id": "R", "simulated": True},
+        "randomization": randomization,
+        "data": {
+            "subject": "id",
+            "arm": {"column": "arm", "treated": "T", "control": "C"},
+            "trial": {"file": "trial.csv"},
+        },
+        "endpoints": {"y": {"type": "continuous", "column": "y"}},
+        "inference": {"draws": draws},
+        "analyses": [
+            one | {"id": f"a{at}", "role": "secondary" if at else "primary", "exact_ci": False}
+            for at, one in enumerate(analyses)
+        ],
+    }
+
+
+def test_an_enumeration_with_empty_arms_and_unequal_probabilities_is_followed(tmp_path):
+    trial = pd.DataFrame({"id": range(7), "arm": list("TTCTCTT"), "y": [3, 1, 1, 4, 0, 1, 2]})
+    analyses = [MEANS, NONE | STUDENTIZED, ANCOVA, ANCOVA | {"statistic": "normal_scores"}]
+    spec = bare_spec({"design": "bernoulli", "probability": 0.7}, analyses, 128)
+    results = analyze(spec, trial, jobs=1)
+    assert results.primary.enumerated
+    assert len(check(write(results, tmp_path))[0]) == 12
+
+
+def test_unequal_chances_are_followed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random = np.random.default_rng(3)
+    sites = ["T"] * 9 + ["C"] * 3, ["T"] * 4 + ["C"] * 8
+    rows = [np.concatenate([random.permutation(site) for site in sites]) for _ in range(100)]
+    pd.DataFrame(rows[1:]).rename_axis("draw").to_csv("draws.csv")
+    y = random.normal(size=24) + np.repeat([2, 0], 12)
+    trial = pd.DataFrame({"id": range(24), "arm": rows[0], "y": y})
+    design = {"design": "assignment_file", "file": "draws.csv", "description": "Two sites."}
+    results = analyze(bare_spec(design, [NONE, ANCOVA, MEANS], 99), trial, jobs=1)
+    assert results["a0"].estimate != pytest.approx(results["a2"].estimate)
+    assert len(check(write(results, tmp_path))[0]) == 9
+
+
+def test_what_it_cannot_recompute_is_named(tmp_path):
+    with tarfile.open(FORMAT / "package.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    shutil.copy(TEMPLATES / "check.R", next(tmp_path.rglob("check-r.txt")))
+    verdicts, output = check(tmp_path)
+    assert {("prior", "statistics"), ("margin", "estimate"), ("incidence", "p-value")} < {*verdicts}
+    for words in ("prior: the estimate", "margin: the test that decides", "incidence: each draw"):
+        assert words in output
 
 
 def test_a_package_agrees(package):
