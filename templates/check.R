@@ -314,11 +314,14 @@ for (number in seq_len(nrow(plans))) {
   } else {
     trust(plan, "the estimate")
   }
-  if (result$NDRAWS == 0 || plan$ASSUMEFL == "Y") trust(plan, "the test that decides")
+  if (result$NDRAWS == 0 || plan$ASSUMEFL == "Y") {
+    trust(plan, sprintf("the test that decides, and its p-value of %.4g in ADRES", result$PVALUE))
+  }
   if (result$NDRAWS == 0) next
 
-  if (plan$ASSUMEFL == "Y") use <- use[use$SOURCE == subjects$SOURCE[1], ]  # The trial alone.
+  if (plan$ASSUMEFL == "Y") use <- use[use$SOURCE == subjects$SOURCE[1], ]
   s <- set_up(plan, use, borrowed, shift = if (s$ratio) 0 else plan$NULLEFF)
+  if (plan$ASSUMEFL == "Y") plan$ANLID <- paste0(plan$ANLID, ", trial alone")
   draws <- read(paste0("addrw", number))
   scale <- if (plan$STATIST == "estimate" && !s$ratio) s$sd else 1
   side <- switch(plan$ALTERNAT, two_sided = abs, greater = identity, less = function(x) -x)

@@ -39,6 +39,7 @@ def package(
     )
     say(f"Package: {out}")
     say(f"Reviewer's guide: {built.guide}")
-    say("The run's signatures cover its results, not the package: `regfrt sign` the package too.")
+    covered = "The run's signature covers its results only. " if built.run_signed else ""
+    say(f"{covered}The package is not signed yet: `regfrt sign` does that.")
     for caution in built.cautions:
         warn(caution)

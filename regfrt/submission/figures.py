@@ -46,12 +46,13 @@ def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> di
 
 
 def footnote(results: Results) -> str:
+    inference = results.spec.inference
     return (
         "Estimates compare treated with control, in each analysis's measure and unit; an analysis "
         "of a subgroup or of complete cases has fewer subjects. P-values are "
-        f"{sidedness(results.spec.inference)}; under a prior, posterior tail probabilities stand "
-        "for them. Guarantee: what the row's test rests on. Interval: at the "
-        f"{percent(results.primary.ci_level)} level, by the same method as that test. Borrowed: "
-        "the number of external controls pooled. A dash marks what does not apply, or was not "
-        "computed."
+        f"{sidedness(inference)}; under a prior, posterior tail probabilities stand for them. "
+        "Guarantee: what the row's test rests on. Interval: that of a randomization test is "
+        f"{sidedness(inference)} at {percent(1 - inference.alpha)}, and any other two-sided at "
+        f"{percent(results.primary.ci_level)}. Borrowed: the number of external controls pooled. "
+        "A dash marks what does not apply, or was not computed."
     )

@@ -23,7 +23,7 @@ from regfrt.results import Results
 from regfrt.spec import canonical_bytes
 from regfrt.submission.columns import short_label
 from regfrt.submission.comparison import compare_data
-from regfrt.submission.corrections import as_failure, known_errors
+from regfrt.submission.corrections import CORRECTIONS, as_failure, known_errors
 from regfrt.submission.datasets import Dataset, package_datasets
 from regfrt.submission.define import define_files
 from regfrt.submission.ectd import PATH_LENGTH, Layout, misnamed, slug
@@ -39,6 +39,7 @@ Files = dict[str, bytes]
 @dataclass(frozen=True)
 class Built:
     guide: Path
+    run_signed: bool
     cautions: list[str]
     """What the sender should know."""
 
@@ -83,7 +84,10 @@ def build_package(
             _require_pdf(write_sap(spec, job.trail, pdf=plan))
             _require_pdf(write_guide(job.folder, places, run, results, datasets, job.trail, since))
         _check_names(take_inventory(job.folder).hashes)
-    return Built(out / places.guide, [*known_errors(run, results.data), *_cautions(run, since)])
+    signed = any(one.subject == "run" for one in job.trail.signatures)
+    return Built(
+        out / places.guide, signed, [*known_errors(run, results.data), *_cautions(run, since)]
+    )
 
 
 def _since(run: Run, spec_path: Path | None) -> Since | None:
@@ -101,6 +105,12 @@ def _open_run(folder: Path) -> Run:
         raise RefusedError(f"{folder} is a package already. Name a run folder.")
     if run.sealed.record.draft:
         raise RefusedError(f"{folder} is a draft. Freeze the spec, run it, and package that run.")
+    for analysis in run.spec.analyses if run.predates_corrections else ():
+        if run.spec.basis_of(analysis).test != "randomization":
+            raise RefusedError(
+                f"Release 0.1.0 made {folder}, and its conclusion for {analysis.id} does not "
+                f"stand. {CORRECTIONS['landmark_margin']} Run the spec again, and package that run."
+            )
     return run
 
 

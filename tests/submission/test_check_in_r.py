@@ -116,7 +116,9 @@ def check(folder, status=0):
     command = ["Rscript", "--vanilla", next(folder.rglob("check-r.txt"))]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == status, done.stdout + done.stderr
-    rows = re.findall(r"^ (\S+) +(\S+) .* (agrees|DIFFERS) *$", done.stdout, re.MULTILINE)
+    rows = re.findall(
+        r"^ ([^ ,]+(?:, trial alone)?) +(\S+) .* (agrees|DIFFERS) *$", done.stdout, re.MULTILINE
+    )
     return {(name, value): verdict for name, value, verdict in rows}, done.stdout + done.stderr
 
 
@@ -124,8 +126,9 @@ def test_every_default_estimator_is_recomputed_over_all_draws(tmp_path):
     results = simulated_study()
     verdicts, output = check(write(results, tmp_path))
     names = [one.id for one in results.analyses]
-    expected = {(name, value) for name in names for value in ("estimate", "p-value")}
-    expected |= {(name, "statistics") for name in names[: -len(FROM_STORED_STATISTICS)]}
+    tested = [one.id + (", trial alone" if one.bounded else "") for one in results.analyses]
+    expected = {(name, "estimate") for name in names} | {(name, "p-value") for name in tested}
+    expected |= {(name, "statistics") for name in tested[: -len(FROM_STORED_STATISTICS)]}
     assert verdicts == dict.fromkeys(expected, "agrees")
     assert f"{names[-1]}: the selection of external controls" in output
     assert any("separation" in one.fallbacks for one in results.analyses)
@@ -190,7 +193,8 @@ def test_what_it_cannot_recompute_is_named(tmp_path):
         archive.extractall(tmp_path, filter="data")
     shutil.copy(TEMPLATES / "check.R", next(tmp_path.rglob("check-r.txt")))
     verdicts, output = check(tmp_path)
-    assert {("prior", "statistics"), ("margin", "estimate"), ("incidence", "p-value")} < {*verdicts}
+    assert {("prior, trial alone", "p-value"), ("margin", "estimate")} < {*verdicts}
+    assert ("prior", "p-value") not in verdicts
     for words in ("prior: the estimate", "margin: the test that decides", "incidence: each draw"):
         assert words in output
 

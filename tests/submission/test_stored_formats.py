@@ -112,11 +112,14 @@ def test_an_earlier_run_is_packaged_with_its_known_errors(stored, corrected, reg
     monkeypatch.setattr("regfrt.report.document._pdf_writer", lambda: str.encode)
     assert "An error" not in regfrt("package", stored, "--out", "sound").output
     assert regfrt("reproduce", "sound", "--jobs", 1).exit_code == 0
-    done = regfrt("package", corrected / "landmark-margin", "--out", "wrong")
+    done = regfrt("package", corrected / "stated-value", "--out", "wrong")
     assert done.exit_code == 0, done.output
     guide = next(Path("wrong").rglob("adrg.pdf")).read_text(encoding="utf-8")
     for text in (done.output, guide):
-        assert "An error of release 0.1.0 reaches selective" in text
+        assert "An error of release 0.1.0 reaches margin" in text
+    done = regfrt("package", corrected / "landmark-margin", "--out", "refused")
+    assert done.exit_code == 2
+    assert "its conclusion for selective does not stand" in done.output
     done = regfrt("package", corrected / "near-ties", "--out", "refused")
     assert done.exit_code == 1
     assert "differ only by rounding" in done.output
