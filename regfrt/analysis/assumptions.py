@@ -1,33 +1,23 @@
 """The assumptions that the data can contradict before any estimate is made."""
 
-import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from regfrt.analysis.conclusion import too_many_columns
+from regfrt.analysis.follow_up import blind_follow_up_cautions, refuse_a_far_horizon
 from regfrt.analysis.subjects import Subjects
 from regfrt.data.arm_checks import unequal_losses
-from regfrt.data.survival import cell_rows, endpoint_column
 from regfrt.errors import DataError
-from regfrt.results import Survival
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.guarantee import WarningCode
-from regfrt.spec.variables import AtHorizon, StatedValue, TimeToEvent
+from regfrt.spec.guarantee import ALARM, Caution
+from regfrt.spec.rules.variables import outcome_columns
+from regfrt.spec.sources import TRIAL
+from regfrt.spec.values import fold_text
+from regfrt.spec.variables import StatedValue
 from regfrt.support.arrays import Flags, Floats, Integers
 from regfrt.support.text import counted, listed
-
-_ALARM = 0.01
-"""The level of each check, and so the share of clean studies that it troubles."""
-_FARTHEST_HORIZON = 4
-"""In longest follow-ups. No two usual units of time are closer than weeks and months."""
-
-
-class Caution(NamedTuple):
-    code: WarningCode
-    text: str
 
 
 def refuse_the_impossible(spec: Spec, subjects: Subjects, analysis: Analysis) -> None:
@@ -40,50 +30,22 @@ def refuse_the_impossible(spec: Spec, subjects: Subjects, analysis: Analysis) ->
             + (f" in subgroup {analysis.subgroup!r}" if analysis.subgroup else "")
             + ". It needs both arms: check the data, or amend the spec."
         )
-    if not isinstance(endpoint := spec.endpoint_of(analysis), AtHorizon):
-        return
-    times = subjects.times(analysis, subjects.in_trial)
-    # A pseudo-observation leaves one subject out, so the last but one can end the curve too.
-    last = times[np.argsort(times.time, kind="stable")[-2:]]
-    open_ended = last.censored_before(endpoint.horizon).any()
-    if open_ended and endpoint.horizon > _FARTHEST_HORIZON * last.time[-1]:
-        raise DataError(
-            f"`endpoints.{analysis.endpoint}.horizon` is {endpoint.horizon:g}, but the longest "
-            f"follow-up in the trial is {last.time[-1]:.4g}, so nearly all of the result would be "
-            f"extrapolation. Give the horizon in the unit of column {endpoint.time!r}."
-        )
+    refuse_a_far_horizon(spec, subjects, analysis)
 
 
 def blind_cautions(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterator[Caution]:
     """Those that show no outcome by arm, and so belong in `check` too."""
     used = subjects.used(spec, analysis)
     yield from _losses(spec, subjects, analysis)
-    yield from _entry(subjects, analysis, used)
+    yield from _outcome_among_covariates(spec, analysis)
     yield from _too_many_covariates(spec, subjects, analysis, used)
     yield from _ignored_strata(spec, subjects, analysis, used & subjects.in_trial)
     if analysis.traits.pools:
         yield from _no_overlap(spec, subjects, analysis, used)
         yield from _risky_pooling(spec, analysis)
-    if isinstance(endpoint := spec.endpoint_of(analysis), AtHorizon):
-        yield from _capped(subjects, analysis, endpoint)
-        groups = {"the trial": subjects.in_trial}
-        for position, source in enumerate(spec.data.external if analysis.traits.pools else []):
-            groups[f"source {source.name!r}"] = subjects.in_source(position)
-        yield from _short_follow_up(subjects, analysis, endpoint, used, groups)
-
-
-def cautions_by_arm(
-    spec: Spec, subjects: Subjects, analysis: Analysis, curves: Survival | None
-) -> Iterator[Caution]:
-    """Those that must wait for the run."""
-    endpoint, used = spec.endpoint_of(analysis), subjects.used(spec, analysis)
-    if curves and isinstance(endpoint, TimeToEvent):
-        yield from _censoring(subjects, analysis, endpoint, used, curves)
-    if not isinstance(endpoint, AtHorizon):
-        return
-    if not subjects.times(analysis, used & subjects.in_trial).open_before(endpoint.horizon):
-        arms = {f"the {name} arm": arm for name, arm in subjects.arms.items()}
-        yield from _short_follow_up(subjects, analysis, endpoint, used, arms)
+    if analysis.assumes:
+        yield from _bias_by_the_spec(spec, subjects, analysis, used)
+    yield from blind_follow_up_cautions(spec, subjects, analysis, used)
 
 
 def _risky_pooling(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
@@ -105,6 +67,47 @@ def _risky_pooling(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
         )
 
 
+def _outcome_columns(spec: Spec, analysis: Analysis, source: str) -> set[str]:
+    """Its endpoint's columns, and what they are derived from but for a baseline or a start."""
+    derived = {fold_text(name): one for name, one in spec.data.derivations(source).items()}
+    found = [name for place, name in outcome_columns(spec) if place[1] == analysis.endpoint]
+    for name in found:
+        if made := derived.get(fold_text(name)):
+            found += (
+                [made.duration.to]
+                if made.duration
+                else made.inputs()[: 1 if made.difference else None]
+            )
+    return {fold_text(name) for name in found if "base" not in fold_text(name)}
+
+
+def _outcome_among_covariates(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
+    outcomes = _outcome_columns(spec, analysis, TRIAL)
+    for name in spec.covariates_of(analysis) if analysis.estimator_traits.uses_covariates else []:
+        if fold_text(str(spec.covariates[name].column)) in outcomes:
+            yield Caution(
+                "outcome_as_covariate",
+                f"The endpoint is derived from {name}, which is also a covariate. If it was "
+                "measured after randomization, adjusting for it removes the effect of treatment.",
+            )
+
+
+def _bias_by_the_spec(
+    spec: Spec, subjects: Subjects, analysis: Analysis, used: Flags
+) -> Iterator[Caution]:
+    """Rules that move the external outcomes, where the conclusion assumes that little does."""
+    harm = "That biases the external controls, on whose mean this conclusion rests."
+    if filled := int((used & ~subjects.in_trial & subjects.is_missing(analysis)).sum()):
+        words = f"The stated value stands in for {counted(filled, 'external outcome')}."
+        yield Caution("biased_by_the_spec", f"{words} {harm}")
+    for source in spec.data.external:
+        outcomes = _outcome_columns(spec, analysis, source.name)
+        read = [*source.where, *(column for rule in source.exclude for column in rule.where)]
+        if chosen := [repr(column) for column in read if fold_text(column) in outcomes]:
+            words = f"Source {source.name!r} picks its subjects by the outcome, {listed(chosen)}."
+            yield Caution("biased_by_the_spec", f"{words} {harm}")
+
+
 def _losses(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterator[Caution]:
     rows = subjects.in_trial & subjects.in_subgroup(spec, analysis)
     stated = isinstance(spec.endpoint_of(analysis).missing, StatedValue)
@@ -112,23 +115,6 @@ def _losses(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterator[Caut
     lost, treated = subjects.is_missing(analysis)[rows], subjects.arms["treated"][rows]
     if text := unequal_losses(what, lost, treated):
         yield Caution("losses_differ_by_arm", text)
-
-
-def _entry(subjects: Subjects, analysis: Analysis, used: Flags) -> Iterator[Caution]:
-    if analysis.endpoint not in subjects.follow_up:
-        return
-    one, other = (subjects.times(analysis, used & arm).entry for arm in subjects.arms.values())
-    if one is None or other is None or not (len(one) and len(other) and (one.any() or other.any())):
-        return
-    from scipy.stats import mannwhitneyu
-
-    if (p := mannwhitneyu(one, other, method="asymptotic").pvalue) < _ALARM:
-        yield Caution(
-            "entry_differs_by_arm",
-            f"The arms came under observation at different times: on average at {one.mean():.4g} "
-            f"with treatment and at {other.mean():.4g} without (rank test, p = {p:.2g}). If "
-            "treatment decides when a subject enters, the arms are not comparable.",
-        )
 
 
 def _too_many_covariates(
@@ -176,14 +162,14 @@ def _ignored_strata(
         after, left = _residual_squares(known, outcome, levels)
         if column not in absorbed and 0 < left < free and before > 1e-12 * (outcome @ outcome):
             ratio = (before - after) / (free - left) / max(after / left, 1e-300)
-            if fdtrc(free - left, left, max(ratio, 0)) < _ALARM:
+            if fdtrc(free - left, left, max(ratio, 0)) < ALARM:
                 ignored.append(repr(column))
     if ignored:
         yield Caution(
             "unadjusted_strata",
             f"The design balanced the arms by {listed(ignored)}, on which the outcome depends, but "
-            "the estimate is not adjusted for that. Its asymptotic standard error is too large; "
-            "the randomization test is not affected. `estimator: ancova` adjusts for strata, and "
+            "the estimate is not adjusted for that. Its asymptotic standard error is then off; "
+            "a randomization test is not affected. `estimator: ancova` adjusts for strata, and "
             "for what is listed as a covariate.",
         )
 
@@ -227,84 +213,3 @@ def _no_overlap(
                 "rests on extrapolating the working models, which the data cannot check.",
             )
             return
-
-
-def _capped(subjects: Subjects, analysis: Analysis, endpoint: AtHorizon) -> Iterator[Caution]:
-    rows = subjects.in_trial & ~subjects.is_missing(analysis)
-    if not endpoint.cap or analysis.estimator_traits.curves or not rows.any():
-        return
-    times, cells = subjects.times(analysis, rows), subjects.cells(endpoint.censoring_strata)[rows]
-    free = endpoint.model_copy(update={"cap": False})
-    uncapped = endpoint_column(free, times.time, times.event, cells, times.competing).mean()
-    capped = subjects.outcome(analysis)[rows]
-    # A tenth of a standard error of the trial's mean.
-    if uncapped - capped.mean() > max(0.1 * capped.std() / len(capped) ** 0.5, 1e-9 * uncapped):
-        yield Caution(
-            "capped_outcome",
-            f"Capping the pseudo-observations lowers the trial's mean from {uncapped:.4g} to "
-            f"{capped.mean():.4g}, and tends to pull the estimate towards no effect. Without `cap` "
-            "the estimate has no such bias.",
-        )
-
-
-def _short_follow_up(
-    subjects: Subjects,
-    analysis: Analysis,
-    endpoint: AtHorizon,
-    used: Flags,
-    groups: dict[str, Flags],
-) -> Iterator[Caution]:
-    for name, group in groups.items():
-        if (times := subjects.times(analysis, used & group)).open_before(endpoint.horizon):
-            yield Caution(
-                "short_follow_up",
-                f"Follow-up in {name} ends at {times.time.max():.4g}, before the horizon of "
-                f"{endpoint.horizon:g}. The data say nothing of survival after that time, so the "
-                "estimate is an extrapolation.",
-            )
-
-
-def _censoring(
-    subjects: Subjects, analysis: Analysis, endpoint: TimeToEvent, used: Flags, curves: Survival
-) -> Iterator[Caution]:
-    traits = analysis.estimator_traits
-    pooled = endpoint.traits.pseudo_observations and not traits.curves
-    rows = used & subjects.in_trial & ~subjects.is_missing(analysis)
-    horizon = getattr(endpoint, "horizon", math.inf)
-    cells = subjects.cells(getattr(endpoint, "censoring_strata", []) if pooled else [])
-    times, treated = subjects.follow_up[str(analysis.endpoint)], subjects.arms["treated"]
-    excess = variance = 0.0
-    for members in cell_rows(cells, rows):
-        # The log-rank test of the times to censoring.
-        stratum, ours = times[members], times[members[treated[members]]]
-        moments, leaving = np.unique(
-            stratum.time[stratum.censored_before(horizon)], return_counts=True
-        )
-        everyone = stratum.at_risk_of_censoring(moments)
-        share = ours.at_risk_of_censoring(moments) / everyone
-        excess += float(ours.censored_before(horizon).sum() - leaving @ share)
-        spread = share * (1 - share) * (everyone - leaving) / np.maximum(everyone - 1, 1)
-        variance += float(leaving @ spread)
-    if not variance or (p := math.erfc(abs(excess) / math.sqrt(2 * variance))) >= _ALARM:
-        return
-    counts = [
-        f"{times[rows & arm].censored_before(horizon).sum():,} of {(rows & arm).sum():,} {name}"
-        for name, arm in subjects.arms.items()
-    ]
-    code: WarningCode = "censoring_differs_by_arm"
-    harm = "This statistic can then miss its level; `statistic: studentized` allows for it."
-    if pooled and curves.at_horizon:
-        one, other = curves.at_horizon
-        harm = (
-            f"Pseudo-observations pool the arms, so the estimate is biased. Arm by arm, the curves "
-            f"give {one:#.4g} against {other:#.4g}, a difference of {one - other:#.4g}. The remedy "
-            "is `estimator: kaplan_meier`."
-        )
-    elif not pooled and analysis.statistic == "studentized":
-        code, harm = "censoring_allowed_for", "This analysis allows for that, in large samples."
-    when = " before the horizon" if horizon < math.inf else ""
-    yield Caution(
-        code,
-        f"Censoring differs between the arms: {listed(counts)} subjects were censored{when} "
-        f"(log-rank p = {p:.2g}). {harm}",
-    )

@@ -5,23 +5,44 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regfrt.analysis.assumptions import Caution
+from regfrt.analysis.conclusion import source_means
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.significance import rejects
 from regfrt.analysis.trial import Trial
 from regfrt.engine import Draws, Fit, PValues
 from regfrt.results import AnalysisResult, unrounded
 from regfrt.spec.analyses import Analysis, Inference
+from regfrt.spec.guarantee import Caution
+from regfrt.spec.variables import HazardRatioEndpoint
 from regfrt.support.arrays import Floats
 
 
+def about_the_design(trial: Trial, analysis: Analysis) -> Iterator[Caution]:
+    """Those that need the assignments or the coded covariates, and show no outcome by arm."""
+    experiment = trial.experiment(analysis.trial_only() if analysis.traits.scored else analysis)
+    if trial.ignores_allocation(experiment):
+        drawn = trial.spec.basis_of(analysis).test == "randomization"
+        remedy = "`estimator: ancova` avoids the bias."
+        if isinstance(trial.spec.endpoint_of(analysis), HazardRatioEndpoint):
+            remedy = "List the design's strata under the endpoint's `strata`."
+        yield Caution(
+            "unadjusted_strata",
+            "The chance of treatment differs between "
+            f"{'subjects' if experiment.problem.strata is None else 'strata'}, and this estimate "
+            "is not adjusted for that, so it may be biased. "
+            f"{'The randomization test is not affected' if drawn else 'Its test is withheld'}. "
+            + remedy,
+        )
+    for name, mean in source_means(trial.spec, experiment).items() if analysis.traits.prior else ():
+        if isinstance(mean, str):
+            yield Caution("no_overlap", f"Source {name!r} is left out of the prior: {mean}.")
+
+
 def about_the_estimate(
-    trial: Trial, experiment: Experiment, fit: Fit, trial_only: Fit | None
+    experiment: Experiment, fit: Fit, trial_only: Fit | None
 ) -> Iterator[Caution]:
     if trial_only and fit.borrowed.any():
         yield from _far_from_the_trial(experiment, fit, trial_only)
-    if not _accounts_for_allocation(trial, experiment.analysis):
-        yield from _confounded_by_strata(experiment)
 
 
 def about_the_assumption(
@@ -91,6 +112,19 @@ def sign_conflict(
     )
 
 
+def conflict_under_a_bound(experiment: Experiment, result: AnalysisResult) -> Iterator[Caution]:
+    """The estimate is that of full borrowing, but either part of the test can set a limit."""
+    if result.bounded and result.ci and not result.ci[0] <= result.estimate <= result.ci[1]:
+        estimate, lower, upper = (_figure(experiment, one) for one in (result.estimate, *result.ci))
+        yield Caution(
+            "sign_conflict",
+            f"The test and the estimate conflict: the estimate of {estimate} lies outside the "
+            f"interval under the bias bound, {lower} to {upper}. The estimate is that of full "
+            "borrowing, and the trial alone rules it out: the external controls differ from the "
+            "trial's. Do not rely on the estimate.",
+        )
+
+
 def _far_from_the_trial(experiment: Experiment, fit: Fit, trial_only: Fit) -> Iterator[Caution]:
     gap = abs(fit.estimate - trial_only.estimate)
     if gap > trial_only.se > 1e-7 * experiment.problem.scale:
@@ -146,34 +180,4 @@ def _too_few_draws(
             "near_the_level",
             f"The Monte Carlo interval of the p-value includes {alpha:g}. That leaves its "
             "level as it is, but another seed could lead to the other conclusion.",
-        )
-
-
-def _accounts_for_allocation(trial: Trial, analysis: Analysis) -> bool:
-    """Whether the estimate is unbiased where the chance of treatment differs between subjects."""
-    traits, names = analysis.estimator_traits, trial.strata_covariates()
-    if traits.penalised or (traits.weights and not analysis.traits.pools) or analysis.traits.prior:
-        return True
-    if own := getattr(trial.spec.endpoint_of(analysis), "strata", None):
-        columns = trial.assignments.strata_columns
-        return bool(columns) and any(set(one or columns) <= set(own) for one in (columns, names))
-    adjusted = bool(names) and set(names) <= set(trial.spec.covariates_of(analysis))
-    return adjusted and traits.uses_covariates
-
-
-def _confounded_by_strata(experiment: Experiment) -> Iterator[Caution]:
-    problem = experiment.problem
-    if problem.strata is None and problem.chances is None:
-        return
-    # Averaged over the draws, so that an unfinished block is not taken for unequal allocation.
-    chances, groups = experiment.assignments.mean(axis=0), "subjects"
-    if problem.strata is not None:
-        _, strata = np.unique(problem.strata[: problem.trial_size], return_inverse=True)
-        chances, groups = (np.bincount(strata, chances) / np.bincount(strata))[strata], "strata"
-    if np.abs(chances - chances.mean()).mean() > 0.05:
-        yield Caution(
-            "unadjusted_strata",
-            f"The chance of treatment differs between {groups}, and this estimate is not adjusted "
-            f"for that, so it may be biased. The randomization test is not affected. The "
-            "estimator `ancova` avoids the bias.",
         )

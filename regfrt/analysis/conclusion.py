@@ -12,11 +12,14 @@ from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.means import Mean, arm_means, external_mean
 from regfrt.analysis.trial import Trial
 from regfrt.engine import Fallback, Fit
+from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
 from regfrt.spec.variables import AtHorizon
 
 _FEWEST_UNITS = 8
 _FEWEST_EVENTS = 10
+_BY_THE_PLAN = "the plan cannot be tested"
+_NO_VARIANCE = "the trial has too few subjects, or too little variation, for a standard error"
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,16 @@ class ClosedForm:
     """Gives the effects not rejected at a two-sided level, a ratio's on the log scale."""
     details: Callable[[], dict[str, Any]] = dict
     """Gives the fields of the result that only this test has."""
-    withheld: bool = False
+    why_withheld: str | None = None
+    """To follow "because"."""
+
+    @property
+    def withheld(self) -> bool:
+        return self.why_withheld is not None
 
 
-WITHHELD = ClosedForm(dict.fromkeys(ALTERNATIVES, 1.0), withheld=True)
+def _withheld(why: str) -> ClosedForm:
+    return ClosedForm(dict.fromkeys(ALTERNATIVES, 1.0), why_withheld=why)
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,10 @@ def conclude(trial: Trial, analysis: Analysis, experiment: Experiment | None = N
     if analysis.traits.prior:
         return _under_a_prior(trial, experiment, withheld=test == "withheld")
     fit, closed = experiment.fit(), None
+    if test not in ("randomization", "withheld") and trial.ignores_allocation(experiment):
+        # A randomization test would survive the bias. A test of the estimate does not.
+        why = "the estimate ignores that the chance of treatment differs between subjects"
+        return Conclusion(experiment, fit, fit, _withheld(why))
     match test:
         case "randomization":
             pass
@@ -66,7 +79,7 @@ def conclude(trial: Trial, analysis: Analysis, experiment: Experiment | None = N
         case "bounded":
             closed = _under_a_bound(trial, experiment, fit)
         case "posterior" | "withheld":
-            closed = WITHHELD
+            closed = _withheld(_BY_THE_PLAN)
         case _:
             assert_never(test)
     return Conclusion(experiment, fit, fit, closed)
@@ -107,7 +120,7 @@ def _why_unreliable(experiment: Experiment) -> str | None:
 
 def _wald_test(experiment: Experiment, fit: Fit) -> ClosedForm:
     if why_no_asymptotics(experiment, fit):
-        return WITHHELD
+        return _withheld(_NO_VARIANCE)
     excess = fit.estimate - experiment.analysis.null
     p_values = {side: normal_p(excess, fit.se, side) for side in ALTERNATIVES}
     return ClosedForm(p_values, lambda alpha: normal_interval(fit.estimate, fit.se, alpha))
@@ -130,37 +143,46 @@ def _under_a_bound(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm
 
     analysis, problem, inference = experiment.analysis, experiment.problem, trial.spec.inference
     if (means := _alone(trial, analysis)[2]) is None or _why_unreliable(experiment):
-        return WITHHELD
+        return _withheld(_NO_VARIANCE)
     test, bound = TwoTests.of(*means, fit, problem.trial_size), analysis.bias_bound or 0.0
 
     def details() -> dict[str, Any]:
         gap, probability = None, trial.spec.endpoint_of(analysis).traits.probability
-        if fit.borrowed.any():
-            theirs, ours = external_mean(problem, fit.borrowed, probability=probability), means[1]
-            gap = theirs.value - ours.value, math.sqrt(theirs.variance + ours.variance)
+        if fit.borrowed.any() and isinstance(
+            theirs := external_mean(problem, fit.borrowed, probability=probability), Mean
+        ):
+            gap = theirs.value - means[1].value, math.sqrt(theirs.variance + means[1].variance)
         return {"bounded": test.result(analysis.null, bound, inference, gap)}
 
     p_values = {side: test.p_value(analysis.null, bound, side) for side in ALTERNATIVES}
     return ClosedForm(p_values, lambda alpha: test.interval(bound, alpha), details)
 
 
+def source_means(spec: Spec, pooled: Experiment) -> dict[str, Mean | str]:
+    """Each source's mean at the trial's covariates, or why it has none."""
+    probability = spec.endpoint_of(pooled.analysis).traits.probability
+    return {
+        source.name: external_mean(
+            pooled.problem, pooled.sources == position, probability=probability
+        )
+        for position, source in enumerate(spec.data.external)
+    }
+
+
 def _under_a_prior(trial: Trial, pooled: Experiment, *, withheld: bool) -> Conclusion:
     from regfrt.analysis.posterior import RobustModel
 
-    analysis, problem, spec = pooled.analysis, pooled.problem, trial.spec
+    analysis, spec = pooled.analysis, trial.spec
     alone, computed, means = _alone(trial, analysis)
-    probability, sources = spec.endpoint_of(analysis).traits.probability, {}
-    used = np.zeros(len(pooled.sources), bool)
-    for position, source in enumerate(spec.data.external):
-        rows = pooled.sources == position
-        if rows.sum() >= max(5, problem.covariates.shape[1] + 3):
-            mean = external_mean(problem, rows, probability=probability)
-            if mean.variance > (1e-7 * problem.scale) ** 2:
-                sources[source.name], used = mean, used | rows
+    found = source_means(spec, pooled)
+    sources = {name: mean for name, mean in found.items() if isinstance(mean, Mean)}
+    used = np.array([name in sources for name in found])[pooled.sources]
     blank = np.full(len(used), np.nan)
     fit = replace(computed, borrowed=used, weights=blank, sampling_odds=blank)
     if withheld or means is None or not sources or (prior := analysis.prior) is None:
-        return Conclusion(alone, computed, replace(fit, borrowed=np.zeros_like(used)), WITHHELD)
+        why = _NO_VARIANCE if sources else "no external source can enter the prior"
+        closed = _withheld(_BY_THE_PLAN if withheld else why)
+        return Conclusion(alone, computed, replace(fit, borrowed=np.zeros_like(used)), closed)
     controls = int((~alone.assignments[0]).sum())
     model = RobustModel(*means, controls, sources, prior.weight, prior.heterogeneity)
     estimate, se = model.moments()
@@ -190,7 +212,7 @@ def _score_test(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm:
     measurable &= Fallback.bounded_risk not in fit.fallbacks
     clustered = experiment.problem.units is not None and not experiment.problem.paired
     if _why_unreliable(experiment) or min(treated, control) < 2 or (clustered and not measurable):
-        return WITHHELD
+        return _withheld(_NO_VARIANCE)
     if measurable:
         design_effect = fit.se**2 / test.binomial_variance(risks)
         # With few events, a gain from the covariates is more likely an overfit.

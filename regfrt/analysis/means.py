@@ -7,6 +7,10 @@ import numpy as np
 from regfrt.engine import Fit, Problem
 from regfrt.support.arrays import Flags, Floats
 
+_FARTHEST = 0.15
+"""How far a mean may stay from the trial's covariates, in their standard deviations. A level that
+one trial subject in fifty has, and no external one, is that far."""
+
 
 @dataclass(frozen=True)
 class Mean:
@@ -18,13 +22,18 @@ class Mean:
     """The variance without any correction for the fitted columns."""
     slopes: Floats
     slopes_covariance: Floats
+    unreached: Floats
+    """(p,) the part of the way to the target along which the group's covariates do not vary."""
 
 
 def standardised_mean(x: Floats, y: Floats, target: Floats, *, probability: bool) -> Mean:
     """By least squares on `x` (subjects, p), predicted at `target` (p,); the variance is HC2."""
     size, centre = len(y), x.mean(axis=0)
     x = x - centre if size >= x.shape[1] + 3 else np.zeros_like(x)
-    solver = x @ np.linalg.pinv(x.T @ x, rcond=1e-9, hermitian=True)
+    spreads, axes = np.linalg.eigh(x.T @ x)
+    seen = spreads > 1e-9 * size  # The columns are standardised, so the rest is rounding.
+    solver = x @ (axes[:, seen] / spreads[seen]) @ axes[:, seen].T
+    unseen = axes[:, ~seen] @ (axes[:, ~seen].T @ (target - centre))
     slopes = solver.T @ (y - y.mean())
     residuals = y - y.mean() - x @ slopes
     leverage = 1 / size + (solver * x).sum(axis=1)
@@ -43,6 +52,7 @@ def standardised_mean(x: Floats, y: Floats, target: Floats, *, probability: bool
         plain=squares / size**2,
         slopes=slopes,
         slopes_covariance=(solver.T * variances) @ solver,
+        unreached=unseen,
     )
 
 
@@ -79,8 +89,14 @@ def arm_means(
     )
 
 
-def external_mean(problem: Problem, rows: Flags, *, probability: bool) -> Mean:
-    """Of some of the problem's external subjects."""
-    size = problem.trial_size
+def external_mean(problem: Problem, rows: Flags, *, probability: bool) -> Mean | str:
+    """Of some of the problem's external subjects, or else why they have none."""
+    size, fewest = problem.trial_size, max(5, problem.covariates.shape[1] + 3)
+    if rows.sum() < fewest:
+        return f"it takes {fewest} subjects, and there are {rows.sum()}"
     x, y = problem.covariates[size:][rows], problem.outcome[size:][rows]
-    return standardised_mean(x, y, problem.covariates[:size].mean(axis=0), probability=probability)
+    trial = problem.covariates[:size]
+    mean = standardised_mean(x, y, trial.mean(axis=0), probability=probability)
+    if (np.abs(mean.unreached) > _FARTHEST * trial.std(axis=0) + 1e-6).any():
+        return "it lacks a level or a spread of some covariate that the trial has"
+    return mean if mean.variance > (1e-7 * problem.scale) ** 2 else "its outcomes do not vary"

@@ -7,7 +7,8 @@ import numpy as np
 from joblib import cpu_count
 
 from regfrt import core
-from regfrt.analysis.assumptions import Caution, blind_cautions, refuse_the_impossible
+from regfrt.analysis.assumptions import blind_cautions, refuse_the_impossible
+from regfrt.analysis.cautions import about_the_design
 from regfrt.analysis.duration import announce_duration
 from regfrt.analysis.experiment import EngineName
 from regfrt.analysis.scoring import learn_score
@@ -17,25 +18,31 @@ from regfrt.analysis.subjects import Subjects
 from regfrt.analysis.tables import assignments_table, selection_table
 from regfrt.analysis.trial import Trial
 from regfrt.data.prepared import Prepared
-from regfrt.designs import check_assignment, draw_assignments, implausible_design
+from regfrt.designs import draw_assignments, implausible_design
 from regfrt.errors import RefusedError
 from regfrt.progress import SILENT, Progress
 from regfrt.results import AnalysisResult, Results, Summary
 from regfrt.spec import Spec, spec_sha256
-from regfrt.spec.guarantee import WarningCode
+from regfrt.spec.guarantee import Caution, WarningCode
 from regfrt.support.arrays import Floats
 
 
 def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
     """Refuse what a run would. Returns the warnings that show no outcome by arm, each with the
     analyses that it concerns: none if it concerns all."""
-    check_assignment(spec, data)
-    subjects = _checked_subjects(spec, data)
+    # But for a file of assignments, a few draws tell each subject's chance as well as all do.
+    few = spec.inference.model_copy(update={"draws": min(spec.inference.draws, 20)})
+    drawn = spec if spec.randomization.files() else spec.model_copy(update={"inference": few})
+    assignments, subjects = draw_assignments(drawn, data), _checked_subjects(spec, data)
+    trial = Trial(spec, subjects, assignments, spec.seed)
     found: dict[str, list[str]] = {
         one.text: list(data.concerning.get(one.text, [])) for one in _shared_cautions(spec, data)
     }
     for analysis in spec.analyses:
-        for caution in blind_cautions(spec, subjects, analysis):
+        for caution in (
+            *blind_cautions(spec, subjects, analysis),
+            *about_the_design(trial, analysis),
+        ):
             found.setdefault(caution.text, []).append(analysis.id)
     return found
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from regfrt.analysis import assumptions, cautions, tables
-from regfrt.analysis.assumptions import Caution
+from regfrt.analysis import assumptions, cautions, follow_up, tables
 from regfrt.analysis.asymptotics import normal_interval, normal_p
 from regfrt.analysis.conclusion import ClosedForm, Conclusion, conclude, why_no_asymptotics
 from regfrt.analysis.crosscheck import cross_check
@@ -22,6 +21,7 @@ from regfrt.engine import GRID, Draws, Fallback, Fit, PValues
 from regfrt.progress import SILENT
 from regfrt.results import AnalysisResult, ExactInterval, ThresholdPoint
 from regfrt.spec.analyses import Alternative, Analysis, Inference
+from regfrt.spec.guarantee import Caution
 
 Fields = dict[str, Any]
 """Some fields of an `AnalysisResult`."""
@@ -56,12 +56,16 @@ def analyze_one(
     found = [
         *shared,
         *assumptions.blind_cautions(spec, subjects, analysis),
-        *assumptions.cautions_by_arm(spec, subjects, analysis, fields["survival"]),
-        *cautions.about_the_estimate(trial, labelled.experiment(analysis), main.fit, trial_only),
+        *follow_up.cautions_by_arm(spec, subjects, analysis, fields["survival"]),
+        *cautions.about_the_design(labelled, analysis),
+        *cautions.about_the_estimate(labelled.experiment(analysis), main.fit, trial_only),
     ]
-    if withheld:
-        reason = spec.basis_of(analysis, ["conclusion_withheld"]).reason
-        found.insert(0, Caution("conclusion_withheld", reason))
+    if main.closed and withheld:
+        planned, text = spec.basis_of(analysis), f"because {main.closed.why_withheld}."
+        text = (
+            planned.reason if planned.test == "withheld" else f"The conclusion is withheld, {text}"
+        )
+        found.insert(0, Caution("conclusion_withheld", text))
     basis = spec.basis_of(analysis, [caution.code for caution in found])
 
     table = tables.no_draws_table(analysis, drawn.fit)
@@ -88,6 +92,7 @@ def analyze_one(
     if tested and not main.closed:
         found[:0] = cautions.sign_conflict(inference, experiment, result, main.fit, tested[0])
         found += cautions.about_the_draws(inference, experiment, result, tested[1])
+    found[:0] = cautions.conflict_under_a_bound(experiment, result)
     found += cautions.about_the_assumption(experiment, analysis, result)
     warned = {"warnings": [one.text for one in found], "warning_codes": [one.code for one in found]}
     return Analysed(result.model_copy(update=warned), main.fit, table)

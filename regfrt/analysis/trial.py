@@ -106,6 +106,27 @@ class Trial:
         columns = self.assignments.strata_columns
         return [names[column] for column in columns] if set(columns) <= set(names) else []
 
+    def ignores_allocation(self, experiment: Experiment) -> bool:
+        """Whether the chance of treatment differs between subjects in a way that biases it."""
+        problem, analysis = experiment.problem, experiment.analysis
+        if problem.strata is None and problem.chances is None:
+            return False
+        traits, names = analysis.estimator_traits, self.strata_covariates()
+        adjusted = bool(names) and set(names) <= set(self.spec.covariates_of(analysis))
+        weighted = traits.weights and (analysis.traits.prior or not analysis.traits.pools)
+        # Cox's ratio, adjusted or not, compares the arms within the endpoint's own strata only.
+        if not problem.follow_up and (
+            traits.penalised or weighted or (adjusted and traits.uses_covariates)
+        ):
+            return False
+        # Averaged over the draws, so that an unfinished block is not taken for unequal allocation.
+        chances = experiment.assignments.mean(axis=0)
+        if problem.strata is not None:
+            chances = _means_within(problem.strata[: problem.trial_size], chances)
+        own = problem.follow_up.strata if problem.follow_up else None
+        expected = chances.mean() if own is None else _means_within(own, chances)
+        return bool(np.abs(chances - expected).mean() > 0.05)
+
     def _build(self, analysis: Analysis, outcome: Floats) -> _Built:
         subjects = self.subjects
         used = subjects.used(self.spec, analysis, outcome)
@@ -156,3 +177,8 @@ class Trial:
             of_cell[cells[: len(keys)]] = strata[: len(keys)]
             strata[len(keys) :] = of_cell[cells[len(keys) :]]
         return strata
+
+
+def _means_within(groups: Integers, values: Floats) -> Floats:
+    codes = np.unique(groups, return_inverse=True)[1]
+    return (np.bincount(codes, values) / np.bincount(codes))[codes]

@@ -1,13 +1,35 @@
 """`regfrt check`."""
 
-from typing import Annotated
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from regfrt.commands.console import say, say_table, warn
 from regfrt.commands.options import SpecPath
-from regfrt.errors import RefusedError
+from regfrt.errors import RefusedError, RegfrtError, SpecError
 from regfrt.support.text import counted, listed
+
+if TYPE_CHECKING:
+    from regfrt.spec import Spec
+
+_DIRECTIONS = {"two_sided": "another", "greater": "a higher", "less": "a lower"}
+
+
+def _plan(path: Path) -> "Spec":
+    """A frozen plan that a later rule refuses is still the one that runs."""
+    from regfrt.audit.freezing import plan_and_trail
+    from regfrt.spec import load_spec
+
+    try:
+        return load_spec(path)
+    except SpecError as refusal:
+        with suppress(RegfrtError):
+            plan, _ = plan_and_trail(path)
+            warn(f"The frozen plan still runs, but could not be frozen today. {refusal}")
+            return plan
+        raise
 
 
 def check(
@@ -20,9 +42,8 @@ def check(
     """Validate a spec and its data. Shows no outcome by arm, and writes nothing."""
     from regfrt.analysis.plan import check_prepared, expected_scores
     from regfrt.data import derive, read_tidy
-    from regfrt.spec import load_spec
 
-    plan = load_spec(spec)
+    plan = _plan(spec)
     if external_only and not plan.data.external:
         raise RefusedError(f"{spec} lists no source under `data.external`.")
     data = derive(plan, read_tidy(plan, spec.parent, only_external=external_only))
@@ -39,10 +60,13 @@ def check(
         for note in data.notes:
             say(f"- {note}")
     say()
-    bases = [(one, plan.basis_of(one)) for one in plan.analyses]
-    say_table(
-        ["Analysis", "Test", "As planned"], [[one.id, b.test_name, b.label] for one, b in bases]
-    )
+    rows = []
+    for one in plan.analyses:
+        basis, way = plan.basis_of(one), _DIRECTIONS[plan.inference.alternative]
+        rows.append(
+            [one.id, basis.test_name, f"{way} {plan.endpoint_of(one).traits.level}", basis.label]
+        )
+    say_table(["Analysis", "Test", "Looks for, with treatment", "As planned"], rows)
     for name, forecast in expected_scores(plan, data).items():
         say(f"\n{name}: {forecast}")
     for text, analyses in warnings.items():

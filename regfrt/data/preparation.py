@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.arm_checks import exclusion_losses, possible_copies, shared_subjects, visit_losses
-from regfrt.data.cells import as_text, is_missing, level_codes
+from regfrt.data.cells import as_text, holds, is_missing, level_codes
 from regfrt.data.cohort import (
     NEAR_TIES,
     Cohort,
@@ -27,6 +27,7 @@ from regfrt.data.matching import Restriction, restrict
 from regfrt.data.numbers import SINGLE_PRECISION
 from regfrt.data.prepared import Prepared, Tidy
 from regfrt.data.reading import read_tidy
+from regfrt.data.roles import event_of
 from regfrt.data.survival import horizon_scores
 from regfrt.errors import DataError
 from regfrt.spec import Spec
@@ -110,6 +111,7 @@ def _cautions(
     for cohort in filter(None, [trial, *externals]):
         for text in idle_rules(spec, cohort.name, cohort.table):
             yield "rule_matches_nobody", text, None
+    yield from _idle_event_values(spec, [one.table for one in filter(None, [trial, *externals])])
     if trial is None:
         return
     for text in exclusion_losses(spec, trial.table, trial.exclusions):
@@ -119,6 +121,22 @@ def _cautions(
     for cohort in externals:
         if twice := shared_subjects(spec, trial.table, cohort.name, cohort.table, cohort.included):
             yield "shared_subjects", twice, [one.id for one in spec.analyses if one.uses_external]
+
+
+def _idle_event_values(
+    spec: Spec, tables: list[pd.DataFrame]
+) -> Iterator[tuple[str, str, list[str]]]:
+    """A misspelt value would make its events count as none, or as censored."""
+    for name, endpoint in spec.endpoints.items():
+        event = event_of(endpoint)
+        for value in [*event.events, *event.competing] if event else []:
+            if event and not any(holds(table[event.column], [value]).any() for table in tables):
+                yield (
+                    "rule_matches_nobody",
+                    f"`endpoints.{name}` lists {value!r} as an event, but no subject of any source "
+                    f"has that value in column {event.column!r}. Check its spelling.",
+                    [one.id for one in spec.analyses if one.endpoint == name],
+                )
 
 
 def _restrict(

@@ -89,6 +89,10 @@ class Claims:
             return Basis("randomization", "approximate", reason)
         return basis
 
+    def inexact(self, analyses: list[Analysis]) -> list[Analysis]:
+        """Those that can reject, and not by an exact test."""
+        return [one for one in analyses if not (self.basis(one).exact or self.withheld(one))]
+
     def withheld(self, analysis: Analysis) -> bool:
         return self.basis(analysis).test == "withheld"
 

@@ -110,7 +110,9 @@ def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> s
 def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     inference, basis = context.spec.inference, context.basis(analysis)
     if context.withheld(analysis):
-        return f"The hypothesis {null_hypothesis(context, analysis)} was not tested. {basis.reason}"
+        said = dict(zip(result.warning_codes, result.warnings, strict=False))
+        reason = said.get("conclusion_withheld", basis.reason)
+        return f"The hypothesis {null_hypothesis(context, analysis)} was not tested. {reason}"
     opening = "The" if result.posterior else f"At the {wording.level(inference)}, the"
     text = f"{opening} {_decision(context, analysis, result)}"
     if not result.rejected and not rejects(result.p_value, inference.alpha):

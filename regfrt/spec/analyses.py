@@ -121,7 +121,7 @@ class TippingPoint(Section):
 
 
 class Sensitivity(Section):
-    """Repeats of an analysis with one thing changed, each with its exact p-value."""
+    """Repeats of an analysis with one thing changed, each with its p-value."""
 
     thresholds: list[Threshold] = Field(default_factory=list)
     """Fixed thresholds for conformal borrowing."""
@@ -265,7 +265,7 @@ class Analysis(Section):
 
 
 class Multiplicity(Section):
-    """Control of the family-wise error rate over the exact p-values of several analyses."""
+    """Control of the family-wise error rate over the deciding p-values of several analyses."""
 
     method: Literal["fixed_sequence", "holm"]
     """The procedure."""

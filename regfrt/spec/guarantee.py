@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.variables import Endpoint, RmstEndpoint, StatedValue
@@ -21,6 +21,8 @@ WarningCode = Literal[
     "entry_differs_by_arm",
     "shared_subjects",
     "rule_matches_nobody",
+    "outcome_as_covariate",
+    "biased_by_the_spec",
     "no_overlap",
     "short_follow_up",
     "capped_outcome",
@@ -34,6 +36,15 @@ WarningCode = Literal[
     "cannot_reject",
     "near_the_level",
 ]
+
+ALARM = 0.01
+"""The level of each check of the data, and so the share of clean studies that it troubles."""
+
+
+class Caution(NamedTuple):
+    code: WarningCode
+    text: str
+
 
 GUARANTEES: dict[Guarantee, str] = {
     "exact": "exact",
@@ -120,11 +131,7 @@ def basis(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> 
         return _withheld(f"A `null_effect` {why}")
     found, met = _planned(endpoint, analysis), set(codes)
     if "conclusion_withheld" in met:
-        whose = "the trial or in every external source" if analysis.traits.prior else "the trial"
-        found = _withheld(
-            f"The test needs standard errors, and in {whose} there are too few subjects, or too "
-            "little variation, to estimate them."
-        )
+        found = _withheld("These data do not allow its test.")
     if analysis.assumes:
         alone = basis(endpoint, analysis.trial_only(), met - {"conclusion_withheld"})
         return replace(

@@ -44,6 +44,8 @@ _OF_MEANS: tuple[Estimator, ...] = (
 class EndpointTraits:
     name: str
     """In a sentence."""
+    level: str
+    """What `alternative: greater` says is higher with treatment."""
     measures: tuple[Measure, ...]
     """The first is the default."""
     scores: tuple[Score, ...]
@@ -66,12 +68,14 @@ class EndpointTraits:
 ENDPOINTS: dict[EndpointType, EndpointTraits] = {
     "continuous": EndpointTraits(
         name="a continuous outcome",
+        level="mean",
         measures=("difference",),
         scores=("absolute_residual", "quantile", "scaled_residual"),
         shift="exact",
     ),
     "binary": EndpointTraits(
         name="a binary outcome",
+        level="event rate",
         measures=("risk_difference", "risk_ratio", "odds_ratio"),
         scores=("nearest_neighbor", "absolute_residual"),
         binary=True,
@@ -79,6 +83,7 @@ ENDPOINTS: dict[EndpointType, EndpointTraits] = {
     ),
     "rmst": EndpointTraits(
         name="restricted mean survival time",
+        level="restricted mean",
         measures=("difference",),
         scores=("quantile", "absolute_residual", "scaled_residual"),
         shift="approximate",
@@ -88,6 +93,7 @@ ENDPOINTS: dict[EndpointType, EndpointTraits] = {
     ),
     "survival_probability": EndpointTraits(
         name="survival at a landmark",
+        level="survival",
         measures=("difference",),
         scores=("quantile", "absolute_residual", "scaled_residual"),
         probability=True,
@@ -97,6 +103,7 @@ ENDPOINTS: dict[EndpointType, EndpointTraits] = {
     ),
     "cumulative_incidence": EndpointTraits(
         name="a cumulative incidence",
+        level="incidence",
         measures=("difference",),
         scores=("quantile", "absolute_residual", "scaled_residual"),
         probability=True,
@@ -107,6 +114,7 @@ ENDPOINTS: dict[EndpointType, EndpointTraits] = {
     ),
     "hazard_ratio": EndpointTraits(
         name="a hazard ratio",
+        level="hazard",
         measures=("hazard_ratio",),
         scores=(),
         timed=True,

@@ -1,5 +1,7 @@
 """What the data contradict is refused or warned of, and a clean study stays quiet."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,3 +169,25 @@ def test_unequal_chances_in_a_file_of_assignments_do_not_pass_for_an_effect(anal
     assert "differs between subjects" in warning(results["a1"], "unadjusted_strata")
     assert abs(results["a0"].estimate) < 0.05
     assert "unadjusted_strata" not in results["a0"].warning_codes
+
+
+@pytest.mark.parametrize(("covariate", "warned"), [("y", True), ("age", False)])
+def test_a_covariate_from_which_the_endpoint_is_derived(frames, analyze, covariate, warned):
+    data = {"subject": "id", "arm": {"column": "arm", "treated": "drug", "control": "placebo"}}
+    sections = {
+        "data": data | {"derive": {"change": {"difference": ["y", "age"]}}},
+        "covariates": {covariate: {"type": "numeric"}},
+        "endpoints": {"outcome": {"type": "continuous", "column": "change"}},
+    }
+    result = analyze(frames[0], {}, {"borrowing": "none"}, **sections).primary
+    assert ("outcome_as_covariate" in result.warning_codes) == warned
+
+
+def test_check_takes_a_frozen_plan_that_is_refused_today(cases, tmp_path, monkeypatch):
+    spec = shutil.copytree(cases / "inferior-drug-passes", tmp_path / "study") / "spec.yaml"
+    assert checked(spec)[0] == 2
+    with monkeypatch.context() as earlier:
+        earlier.setattr("regfrt.spec.loading.spec_faults", lambda spec: [])
+        regfrt.freeze(spec)
+    status, said = checked(spec)
+    assert (status, "withheld" in said, "could not be frozen today" in said) == (0, True, True)

@@ -128,6 +128,36 @@ def test_a_source_is_taken_at_the_trials_covariates(frames, analyze):
     assert result.posterior.sources["near"][0] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("covariates", [["sex"], ["age", "sex"]])
+def test_a_source_of_men_says_nothing_of_a_trial_with_women(frames, analyze, covariates):
+    near, men = frames[1]["near"], frames[1]["far"].assign(sex="M")
+    method = {**PRIOR, "covariates": covariates}
+    both = analyze(frames[0], {"near": near, "men": men}, method).primary
+    assert (list(both.posterior.sources), both.borrowed) == (["near"], 30)
+    assert "'men' is left out of the prior" in both.warnings[both.warning_codes.index("no_overlap")]
+    results = analyze(
+        frames[0], {"men": men}, method, {"borrowing": "none", "covariates": covariates}
+    )
+    assert (results["a0"].guarantee, results["a0"].p_exact) == ("none", results["a1"].p_exact)
+    assert "no external source can enter" in results["a0"].warnings[0]
+
+
+def test_an_estimate_outside_the_interval_under_a_bound_is_a_conflict(analyze):
+    result = analyze(*study(0.7, biases=(0.7, 0.7)), bounded(0.2), **PLAIN).primary
+    assert result.rejected and result.estimate < result.ci[0]
+    assert result.warning_codes[0] == "sign_conflict"
+
+
+def test_values_filled_in_outside_the_trial_are_a_bias(analyze):
+    trial, external = study()
+    external["small"]["y"] = external["small"]["y"].mask(external["small"]["id"] % 4 == 0)
+    endpoints = {"y": {"type": "continuous", "column": "y", "missing": {"value": -2}}}
+    result = analyze(trial, external, bounded(0.1), endpoints=endpoints, **PLAIN).primary
+    assert (
+        "25 external outcomes" in result.warnings[result.warning_codes.index("biased_by_the_spec")]
+    )
+
+
 @pytest.mark.parametrize("method", [bounded(0.1), PRIOR])
 def test_external_controls_that_contradict_the_assumption_draw_a_warning(analyze, method):
     for biases, warned in (((-1.5, -1.5), True), ((0, 0), False)):

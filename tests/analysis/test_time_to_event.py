@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
@@ -13,7 +14,7 @@ EVENT = {"column": "dead", "value": 1}
 CURVES = {"borrowing": "none", "estimator": "kaplan_meier"}
 
 
-def analyze(trial, endpoint, *analyses, control="C", **inference):
+def analyze(trial, endpoint, *analyses, control="C", design=None, **inference):
     spec = {
         "spec_version": 1,
         "study": {"id": "simulated"},
@@ -22,6 +23,7 @@ def analyze(trial, endpoint, *analyses, control="C", **inference):
             "arm": {"column": "arm", "treated": "T" if control == "C" else "C", "control": control},
         },
         "endpoints": {"t": {"time": "time", "event": EVENT, **endpoint}},
+        "randomization": design or {"design": "complete"},
         "inference": {"draws": 999, **inference},
         "analyses": [
             {"id": f"a{n}", "role": "secondary" if n else "primary", **one}
@@ -127,6 +129,38 @@ def test_late_entry_shrinks_the_risk_sets():
     assert result.survival.at_horizon == pytest.approx((1 / 3, 1 / 2))
     with pytest.raises(regfrt.DataError, match="kaplan_meier"):
         analyze(trial, endpoint, {"borrowing": "none"})
+
+
+@pytest.mark.parametrize("estimator", ["log_rank", "ancova"])
+def test_under_unequal_allocation_a_margin_needs_the_strata_in_the_endpoint(estimator):
+    """Simulated: two sites at 3:1 and 1:3, and a true ratio of 1.5."""
+    site, place = np.divmod(np.arange(2000), 1000)
+    treated = (place % 4 > 0) ^ (site == 1)
+    time = np.random.default_rng(4).exponential(np.where(treated, 1 / 1.5, 1))
+    columns = {"id": range(2000), "arm": np.where(treated, "T", "C"), "site": site, "time": time}
+    margin = {"borrowing": "none", "estimator": estimator, "null_effect": 1.5}
+    plain, stratified = (
+        analyze(
+            pd.DataFrame(columns).assign(dead=1),
+            {"type": "hazard_ratio", "strata": strata},
+            margin,
+            design={"design": "stratified", "strata": ["site"]},
+            draws=19,
+        ).primary
+        for strata in ([], ["site"])
+    )
+    assert (plain.guarantee, plain.warning_codes[1]) == ("none", "unadjusted_strata")
+    assert "chance of treatment differs" in plain.warnings[0]
+    assert (stratified.guarantee, stratified.warning_codes) == ("approximate", [])
+    assert stratified.ci[0] < 1.5 < stratified.ci[1]
+
+
+def test_a_competing_code_that_nobody_has_is_warned_of(competing):
+    event = {**EVENT, "competing": [3], "censored": [0, 2]}
+    result = analyze(
+        competing, {"type": "cumulative_incidence", "event": event, "horizon": 10}, CURVES
+    )
+    assert "lists 3 as an event, but no subject" in result.primary.warnings[0]
 
 
 def test_entry_that_differs_by_arm_is_not_called_exact(censored):

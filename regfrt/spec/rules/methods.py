@@ -200,5 +200,5 @@ def _null_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
         yield Fault(place, f"{why} Remove it, or use {remedy}.")
     elif null and endpoint.traits.shift and not analysis.inverts(endpoint.traits):
         yield Fault(place, _NEEDS_STUDENTIZED)
-    elif analysis.is_ratio and null < 0:
+    elif analysis.is_ratio and not 0 <= null < 10:
         yield Fault(place, f"is a ratio here, such as 0.8 or 1.25, and cannot be {null:g}.")
