@@ -15,7 +15,7 @@ TIME = datetime(2030, 9, 4, 5, 6, 7)
 
 
 def written(frame):
-    columns, variables = encode(frame, {name: Meaning(name, name) for name in frame})
+    columns, variables = encode(frame, {name: Meaning(name, name, "") for name in frame})
     return columns, write_xpt("TEST", "A test", variables, TIME)
 
 
@@ -96,7 +96,7 @@ def test_names_are_short_and_never_cut_into_duplicates():
     names = ["tumour_size_a", "tumour_size_b", "TUMOURS2", "âge", "AGE", "1st", "年齢", "性別"]
     names += [f"biomarker_{number}" for number in range(120)]
     frame = pd.DataFrame({name: [float(place)] for place, name in enumerate(names)})
-    meanings = {name: Meaning(name, f"{name} " + "very " * 10) for name in names}
+    meanings = {name: Meaning(name, f"{name} " + "very " * 10, "") for name in names}
     _, variables = encode(frame, meanings)
     assert [variable.name for variable in variables[:8]] == [
         *("TUMOURSI", "TUMOURS2", "TUMOURS3", "AGE", "AGE2", "V1ST", "V", "V2")
