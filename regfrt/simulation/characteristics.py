@@ -106,7 +106,7 @@ def _worst_errors(
 ) -> Iterator[dict[str, float]]:
     """For each row: its analysis's worst type I error at these sizes, and the fair comparison.
 
-    That is the power of the trial alone, if it were tested at so high a level.
+    That is the power of the trial alone, if it were tested at so high a level, or at least its own.
     """
     spec, block = settings[0].spec, settings[0].scenario.trials_per_registry
     side = spec.inference.alternative
@@ -124,7 +124,8 @@ def _worst_errors(
             error = worst.get((setting.cell[:3], one.id), montecarlo.UNDEFINED)
             power, reference = montecarlo.UNDEFINED, reference_for(one, spec.analyses)
             if reference and math.isfinite(error.value) and not setting.null_holds(one):
-                rejected = [rejects(p, error.value) for p in fields[reference.id]["p_value"]]
+                level = max(error.value, spec.inference.alpha)
+                rejected = [rejects(p, level) for p in fields[reference.id]["p_value"]]
                 power = montecarlo.mean(np.array(rejected, float), block)
             yield with_errors({"worst_error": error, "power_alone_at_worst_error": power})
 

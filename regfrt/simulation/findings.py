@@ -96,8 +96,9 @@ def worst_error_sentences(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
             f"{name}: the type I error is at its worst, {percent(worst[rate], 1)}, at hidden bias "
             f"{worst.hidden_bias:g} in {percent(worst.biased_share)} of the external controls."
         )
-        if worst.hidden_bias in (min(biases), max(biases)):
+        if worst.hidden_bias in (min(biases), max(biases)) and worst[rate] < 1:
             sentence += " That is the edge of the grid, and it may be higher beyond."
+        allowed = "the same error" if worst[rate] > plan.spec.inference.alpha else "its own level"
         for effect, powers in rows[~null].groupby("effect", sort=False):
             nearest: Any = powers.loc[
                 (powers["hidden_bias"] * powers["biased_share"]).abs().idxmin()
@@ -105,7 +106,7 @@ def worst_error_sentences(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
             if nearest.reference:
                 sentence += (
                     f" At effect {effect:g} and hidden bias {nearest.hidden_bias:g} its power is "
-                    f"{percent(nearest[rate], 1)}; {nearest.reference}, allowed the same error, "
+                    f"{percent(nearest[rate], 1)}; {nearest.reference}, allowed {allowed}, "
                     f"has {percent(nearest.power_alone_at_worst_error, 1)}."
                 )
         if not worst.reference:
@@ -127,6 +128,6 @@ def _excess_errors(plan: Plan, null: pd.DataFrame) -> Iterator[str]:
         for column, words in tests.items():
             if (worst := rows[column].max()) * replicates > limit:
                 yield (
-                    f"{analysis}: the {words}'s type I error reaches {percent(worst, 1)}, "
+                    f"{analysis}: the type I error of the {words} reaches {percent(worst, 1)}, "
                     f"above its level of {percent(alpha)} by more than Monte Carlo error."
                 )

@@ -79,7 +79,7 @@ def test_only_a_clear_excess_of_errors_is_warned_of(planned, rejections, warned)
     records[:rejections, 1, FIELDS.index("asymptotic_two_sided")] = 1
     table = characteristics([plan.setting(plan.cells[0])], [records])
     starts = [text.partition(" reaches")[0] for text in cautions(plan, table)]
-    assert starts == ["full: the asymptotic test's type I error"] * warned
+    assert starts == ["full: the type I error of the asymptotic test"] * warned
 
 
 @pytest.mark.parametrize("needed", [1, 7, 20, 21, 64, 100, 101])
