@@ -55,7 +55,7 @@ def setting(planned):
 
     def build(**changes):
         plan = planned(**changes)
-        return plan.setting(plan.scenario.grid.cells()[0])
+        return plan.setting(plan.cells[0])
 
     return build
 

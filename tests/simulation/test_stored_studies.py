@@ -14,18 +14,25 @@ ROOT = Path(__file__).resolve().parents[2]
 STORED = ROOT / "validation" / "simulation"
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("*.csv")), ids=lambda path: path.stem)
+def is_a_scenarios(path):
+    return not (path.with_suffix(".py").exists() or path.name.endswith(".sizes.csv"))
+
+
+TABLES = sorted(path for path in STORED.glob("*.csv") if is_a_scenarios(path))
+
+
+@pytest.mark.parametrize("path", TABLES, ids=lambda path: path.stem)
 def test_each_table_has_the_cells_and_replicates_of_its_scenario(path):
     scenario = load_document(SPECS / "simulation" / f"{path.stem}.yaml", Scenario)
+    analyses = [one.id for one in scenario.analyses] + (["limit"] if scenario.limit else [])
     rows = pd.read_csv(path)[[*Cell._fields, "analysis", "replicates"]]
     assert list(rows.itertuples(index=False, name=None)) == [
-        (*cell, analysis.id, scenario.replicates)
+        (*cell, analysis, scenario.replicates)
         for cell in scenario.grid.cells()
-        for analysis in scenario.analyses
+        for analysis in analyses
     ]
 
 
-def test_the_page_shows_the_stored_results():
-    fresh = runpy.run_path(str(STORED / "make_tables.py"))["page"]()
-    stored = (ROOT / "docs" / "paper-study.md").read_text(encoding="utf-8")
-    assert stored == fresh, "run: python validation/simulation/make_tables.py"
+def test_the_pages_show_the_stored_results():
+    for path, fresh in runpy.run_path(str(STORED / "make_tables.py"))["pages"]().items():
+        assert path.read_text("utf-8") == fresh, "run: python validation/simulation/make_tables.py"

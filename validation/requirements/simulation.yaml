@@ -25,3 +25,8 @@ SIM-5:
   requirement: The documented studies are those of the stored scenarios and tables.
   tests:
     - simulation/test_stored_studies.py
+
+SIM-6:
+  requirement: Each allowed endpoint, borrowing and null has a simulated level that fits its guarantee.
+  tests:
+    - simulation/test_levels.py

@@ -1,6 +1,7 @@
-"""Rewrite the tables of docs/paper-study.md from the result tables in this folder.
+"""Rewrite the tables of the docs from the result tables in this folder.
 
-Each `<name>.csv` here is the `operating_characteristics.csv` of `specs/simulation/<name>.yaml`.
+Each `<name>.csv` here is the `operating_characteristics.csv` of `specs/simulation/<name>.yaml`,
+unless a program of that name writes it.
 
     python validation/simulation/make_tables.py
 """
@@ -11,14 +12,20 @@ from pathlib import Path
 import pandas as pd
 
 FOLDER = Path(__file__).resolve().parent
-PAGE = FOLDER.parents[1] / "docs" / "paper-study.md"
+PAGES = [FOLDER.parents[1] / "docs" / name for name in ("paper-study.md", "level-and-power.md")]
 
 NULL, POWER = "type I error", "power"
 EXACT, TUNED, ASYMPTOTIC = (
     f"reject_{kind}_two_sided" for kind in ("exact", "tuned_once", "asymptotic")
 )
 MSE_CHANGE = {"MSE change": ("selective", "mse_ratio", POWER)}
-PLAIN = ("bias", "mse", "threshold", "borrowed", "exact_ci_width")
+MARKS = {
+    "exact": "E",
+    "exact_if_constant_effect": "C",
+    "approximate": "A",
+    "rests_on_external_data": "X",
+}
+PLAIN = ("bias", "threshold", "exact_ci_width", "trial_size")
 """Shown as they are. Ratios are shown as changes in percent, and all else in percent."""
 
 
@@ -33,10 +40,16 @@ def figure(row, column):
         return ""
     if column.endswith("_ratio"):
         return f"{100 * value - 100:+z.0f} ({100 * error:.0f})"
+    if column == "events":  # Its error is that of the trial's size.
+        return f"{value:.0f}"
     if column in PLAIN:
-        decimals = {"borrowed": 1, "mse": 3}.get(column, 2)
+        decimals = 0 if column == "trial_size" else 2
         return f"{value:z.{decimals}f} ({error:.{decimals}f})"
     return f"{100 * value:.1f} ({100 * error:.1f})"
+
+
+def label(value):
+    return value if isinstance(value, str) else f"{value:g}"
 
 
 def markdown(header, rows):
@@ -48,10 +61,13 @@ def markdown(header, rows):
 def by_cell(table, columns, keys=("b",)):
     """A row for each cell. A column is a heading and (analysis, characteristic, kind of cell)."""
     rows = []
-    for values, cell in table.groupby(list(keys)):
+    for values, cell in table.groupby(list(keys), sort=False):
         found = {(row["analysis"], row["rejection_is"]): row for _, row in cell.iterrows()}
-        figures = [figure(found[name, kind], column) for name, column, kind in columns.values()]
-        rows.append([f"{value:g}" for value in values] + figures)
+        figures = [
+            figure(found[name, kind], column) if (name, kind) in found else ""
+            for name, column, kind in columns.values()
+        ]
+        rows.append([label(value) for value in values] + figures)
     return markdown([*keys, *columns], rows)
 
 
@@ -126,71 +142,178 @@ def intervals():
     return markdown(header, rows)
 
 
-def paper(external):
-    table = read(f"paper-{external}", f"paper-lasso-{external}")
-    estimates = of("bias", POWER, {"Bias, full": "full", "Bias": "selective"})
-    estimates |= of("mse_ratio", POWER, {"MSE change, full": "full"}) | MSE_CHANGE
-    for heading, column in (
-        ("Threshold", "threshold"),
-        ("Borrowed", "borrowed"),
-        ("Of the biased", "share_of_biased_borrowed"),
-    ):
-        estimates[heading] = ("selective", column, POWER)
-    thresholds = {f"At {at}": f"threshold-{at}" for at in (0.4, 0.6, 0.8)}
-    fixed = of(EXACT, POWER, thresholds)
+def paper_level():
+    retuned = read("retuned-level").query("analysis == 'retuned'")
+    columns = both_sides(without(tests(NULL), "None", "Full"))
+    columns |= both_sides(of(EXACT, NULL, {"Retuned": "retuned"}))
+    return by_cell(pd.concat([read("level"), retuned]), columns)
+
+
+def selection():
+    columns = of("bias", POWER, {"Bias, full": "full", "Bias": "selective"}) | MSE_CHANGE
+    columns |= of("threshold", POWER, {"Threshold": "selective"})
+    columns |= of("share_of_biased_borrowed", POWER, {"Biased": "selective"})
+    methods = {"Full": "full", "Selective": "selective", "Lasso": "adaptive-lasso"}
+    return by_cell(read("paper-50", "paper-lasso-50"), columns | of(ASYMPTOTIC, NULL, methods))
+
+
+def settings():
+    biases = {
+        "paper-300": [0, 3, 8],
+        "paper-correlated": [0, 3, 8],
+        "paper-as-printed": [0, 2],
+        "negative-bias": [-2],
+        "constant-effect": [0, 2],
+        "skewed": [0, 2],
+        "binary": [-2, 0, 2],
+    }
+    parts = [read(part).assign(Part=f"`{part}`").query(f"b in {b}") for part, b in biases.items()]
+    columns = both_sides(without(tests(POWER), "Tuned once")) | MSE_CHANGE
+    return by_cell(pd.concat(parts), columns, keys=("Part", "b"))
+
+
+def levels(methods):
+    """A study's worst one-sided rate for each method, over both sides and both biases."""
+    table = read("levels")
+    table["rate"] = 100 * table[["reject_greater", "reject_less"]].max(axis=1)
+    rows = []
+    for name, study in table.groupby("study", sort=False):
+        cells = {}
+        for method, found in study.groupby("analysis"):
+            rates, guarantee = found["rate"], found["guarantee"].iloc[0]
+            shown = rates if guarantee == "rests_on_external_data" else [rates.max()]
+            cells[method] = " / ".join(f"{rate:.1f}" for rate in shown) + f" {MARKS[guarantee]}"
+        if set(cells) & set(methods):
+            rows.append([f"`{name}`", *(cells.get(method, "") for method in methods)])
+    return markdown(["Study", *(f"`{method}`" for method in methods)], rows)
+
+
+def by_row(table, columns, keys):
+    """A row for each of the table's, with `columns` by heading."""
+    rows = [
+        [
+            *(label(row[key]) for key in keys.values()),
+            *(figure(row, one) for one in columns.values()),
+        ]
+        for _, row in table.iterrows()
+    ]
+    return markdown([*keys, *columns], rows)
+
+
+def power():
+    table = read("power").rename(columns={"setting": "Setting"}).assign(rejection_is=POWER)
+    table["Setting"] = "`" + table["Setting"] + "`"
+    names = ["aipw", "conformal", "ancova", "prognostic", "normal-scores", "limit"]
+    columns = of("reject_greater", POWER, {f"`{name}`": name for name in names})
+    columns |= of("coverage", POWER, {"Coverage": "prognostic"})
+    return by_cell(table, columns, keys=("Setting",))
+
+
+def prognostic_level():
+    parts = [
+        read(name).assign(name=f"`{name}`") for name in ("prognostic-level", "prognostic-variances")
+    ]
+    keys = {"Scenario": "name", "Treated": "treated", "Controls": "control", "b": "b"}
+    columns = {"Greater": "reject_greater", "Less": "reject_less", "Coverage": "coverage"}
+    return by_row(pd.concat(parts), columns, keys)
+
+
+def sizes(name):
+    table = read(f"{name}.sizes").query("found")
+    columns = {"Subjects": "trial_size", "Events": "events"}
+    columns = {heading: one for heading, one in columns.items() if table[one].notna().any()}
+    return by_row(table, columns, {"Analysis": "analysis"})
+
+
+def by_analysis(name, columns):
+    """A row for each analysis. A column is a heading and (characteristic, kind of cell)."""
+    rows = []
+    for analysis, own in read(name).groupby("analysis", sort=False):
+        found = own.set_index("rejection_is")
+        rows.append([analysis, *(figure(found.loc[kind], one) for one, kind in columns.values())])
+    return markdown(["Analysis", *columns], rows)
+
+
+def assumptions():
+    table = read("assumptions")
+    names = {name: name for name in table["analysis"].unique()}
+    shown = table.query("effect == 0 or b <= 0").sort_values(["effect", "b"], kind="stable")
+    return by_cell(shown.assign(rejection_is=""), of("reject_greater", "", names), ("effect", "b"))
+
+
+def worst_errors():
+    table = read("assumptions").query("effect > 0 and b == 0").dropna(subset="worst_error")
+    columns = {
+        "Power without bias": "reject_greater",
+        "Worst type I error": "worst_error",
+        "The trial alone at that error": "power_alone_at_worst_error",
+    }
+    return by_row(table, columns, {"Analysis": "analysis"})
+
+
+def level_and_power():
     methods = {"None": "no-borrowing", "Full": "full", "Selective": "selective"}
-    asymptotic = of(ASYMPTOTIC, NULL, methods | {"Lasso": "adaptive-lasso"})
-    asymptotic |= of("mse", POWER, {"MSE, selective": "selective", "MSE, lasso": "adaptive-lasso"})
+    methods |= {f"{name}, studentised": f"{one}-studentized" for name, one in methods.items()}
+    pooling = ["full", "conformal", "adaptive_lasso", "bias_bound", "robust_prior"]
+    others = [name for name in read("levels")["analysis"].unique() if name not in pooling]
+
+    covered = {"Coverage": ("coverage", POWER)}
+    less = {"Type I error": ("reject_less", NULL), "Power": ("reject_less", POWER)}
+    both = {"Greater": ("reject_greater", NULL), "Less": ("reject_less", NULL)}
     return {
-        f"estimates-{external}": by_cell(table, estimates),
-        f"power-{external}": by_cell(table, tests(POWER) | fixed),
-        f"errors-{external}": by_cell(table, tests(NULL) | of(EXACT, NULL, thresholds)),
-        f"asymptotic-{external}": by_cell(table, asymptotic),
-        f"one-sided-{external}": by_cell(table, one_sided(tests(POWER) | fixed)),
+        "levels-alone": levels(others),
+        "levels-pooling": levels(pooling),
+        "unequal-variances": by_cell(
+            read("unequal-variances"), of("reject_greater", NULL, methods)
+        ),
+        "power": power(),
+        "prognostic-level": prognostic_level(),
+        "prognostic-sizes": sizes("prognostic"),
+        "hazard-ratio": by_analysis("hazard-ratio", less | covered),
+        "hazard-ratio-sizes": sizes("hazard-ratio"),
+        "unequal-censoring": by_analysis(
+            "unequal-censoring", both | {"Bias": ("bias", POWER)} | covered
+        ),
+        "assumptions": assumptions(),
+        "worst-errors": worst_errors(),
+        "at-the-bound": by_row(
+            read("at-the-bound"),
+            {"Type I error": "reject_greater", "Coverage": "coverage"},
+            {"External controls": "external"},
+        ),
     }
 
 
-def tables():
-    model = {"Model, none": "no-borrowing", "Model, full": "full"}
-    curves = tests(POWER) | of("approximate_power_two_sided", POWER, model)
-    level = of(EXACT, NULL, {"Type I, combined": "selective"})
-    brief = both_sides(without(tests(POWER), "Tuned once")) | MSE_CHANGE
-    retuned = {
-        kind: without(tests(kind), "Full") | of(EXACT, kind, {"Retuned": "retuned"})
-        for kind in (NULL, POWER)
-    }
-    retuned[POWER] |= of(EXACT, POWER, {"Lasso": "adaptive-lasso"})
-    scores = of(EXACT, POWER, {"Combined, quantile": "selective-quantile"})
-    scores |= of("bias", POWER, {"Bias": "selective", "Bias, quantile": "selective-quantile"})
+def paper_study():
+    thresholds = {f"At {at}": f"threshold-{at}" for at in (0.4, 0.6, 0.8)}
+    power = tests(POWER) | of(EXACT, POWER, thresholds)
+    others = {"None": "no-borrowing", "Retuned": "retuned", "Lasso": "adaptive-lasso"}
+    shown = read("paper-50").query("b in [0, 1, 2, 3, 4, 8]")
     return {
         "headline": headline(),
-        **paper(50),
-        **paper(300),
-        "curves": by_cell(read("paper-power"), curves, keys=("b", "effect")),
-        "correlated": by_cell(read("paper-correlated"), both_sides(tests(POWER)) | level),
-        "as-printed": by_cell(read("paper-as-printed"), tests(POWER) | MSE_CHANGE),
-        "level": by_cell(read("level"), both_sides(tests(NULL))),
-        "retuned-level": by_cell(read("retuned-level"), both_sides(retuned[NULL])),
-        "retuned-power": by_cell(read("retuned-power"), retuned[POWER]),
-        "retuned-one-sided": by_cell(read("retuned-power"), one_sided(retuned[POWER])),
-        "negative": by_cell(read("negative-bias"), brief),
-        "constant": by_cell(read("constant-effect"), brief),
-        "skewed": by_cell(read("skewed"), brief | level),
-        "scores": by_cell(read("skewed"), scores),
-        "binary": by_cell(read("binary"), brief | level),
+        "level": paper_level(),
+        "selection": selection(),
+        "power-50": by_cell(shown, power),
+        "one-sided-50": by_cell(shown, one_sided(power)),
+        "retuned-power": by_cell(read("retuned-power"), both_sides(of(EXACT, POWER, others))),
+        "settings": settings(),
         "intervals": intervals(),
     }
 
 
-def page():
-    """The page with each table under its `<!-- name -->` made afresh."""
-    found = tables()
-    return re.sub(
-        r"<!-- ([\w-]+) -->\n(?:\|.*\n)*",
-        lambda match: f"<!-- {match[1]} -->\n{found[match[1]]}\n",
-        PAGE.read_text(encoding="utf-8"),
-    )
+def pages():
+    """Each page, with the table under each `<!-- name -->` made afresh."""
+    found = paper_study() | level_and_power()
+    return {
+        page: re.sub(
+            r"<!-- ([\w-]+) -->\n(?:\|.*\n)*",
+            lambda match: f"<!-- {match[1]} -->\n{found[match[1]]}\n",
+            page.read_text(encoding="utf-8"),
+        )
+        for page in PAGES
+    }
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8", newline="\n")
+    for page, text in pages().items():
+        page.write_text(text, encoding="utf-8", newline="\n")
