@@ -63,7 +63,8 @@ def main() -> None:
             prognostic = prognostic_lung(folder)
             run("freeze", "freeze", prognostic)
             for state in ("first", "compiled"):
-                run(f"lung, prognostic: {state}", "run", prognostic, "--out", folder / state)
+                out = folder / f"prognostic-{state}"
+                run(f"lung, prognostic: {state}", "run", prognostic, "--out", out)
 
 
 if __name__ == "__main__":
