@@ -64,7 +64,7 @@ def learn_score(
     if not isinstance(model, Score):
         return Scored(None, model)
     trial = subjects.columns(spec, names, subjects.in_trial, all_levels=True)
-    return Scored(model.predict(trial), model)
+    return Scored(model.predict(trial[:]), model)
 
 
 def what_was_learnt(

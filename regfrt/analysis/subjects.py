@@ -12,7 +12,7 @@ from regfrt.results import Population
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import Vocabulary, spell
-from regfrt.support.arrays import Flags, Floats, Integers
+from regfrt.support.arrays import Columns, Flags, Floats, Integers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -168,27 +168,23 @@ class Subjects:
 
     def columns(
         self, spec: Spec, names: list[str], rows: Flags, *, all_levels: bool = False
-    ) -> Floats:
+    ) -> Columns:
         """(rows, p): a categorical covariate as indicators of its levels but the first.
 
         Those are the levels that occur in `rows`, or with `all_levels` those of the spec.
         """
-        makers: list[tuple[str, float | None]] = []
+        columns: list[Floats | Flags] = []
         for name in names:
-            if (covariate := spec.covariates[name]).type != "categorical":
-                makers.append((name, None))
-                continue
-            occurring = np.unique(self.covariates[name][rows]).tolist()
-            levels = range(len(covariate.levels)) if all_levels else occurring
-            makers += [(name, level) for level in levels[1:]]
-        table = np.empty((int(rows.sum()), len(makers)))  # Filled in place: it can be very large.
-        for position, (name, level) in enumerate(makers):
-            values = self.covariates[name][rows]
-            table[:, position] = values if level is None else values == level
-        return table
+            values = self.covariates[name] if rows.all() else self.covariates[name][rows]
+            if (covariate := spec.covariates[name]).type == "categorical":
+                levels = np.arange(len(covariate.levels)) if all_levels else np.unique(values)
+                columns += [values == level for level in levels[1:]]
+            else:
+                columns.append(values)
+        return Columns(int(rows.sum()), columns)
 
     def model_columns(self, spec: Spec, analysis: Analysis, rows: Flags) -> Floats:
-        return self.columns(spec, spec.covariates_of(analysis), rows)
+        return self.columns(spec, spec.covariates_of(analysis), rows)[:]
 
 
 def covariate_arrays(spec: Spec, table: pd.DataFrame) -> dict[str, Floats]:

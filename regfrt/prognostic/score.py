@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from regfrt.prognostic import learners
 from regfrt.prognostic.terms import Terms
 from regfrt.prognostic.training import Training, blocks
-from regfrt.support.arrays import Floats, Integers
+from regfrt.support.arrays import Columns, Floats, Integers
 
 FEWEST_SUBJECTS = 20
 SMALLEST_R_SQUARED = 0.01
@@ -88,15 +88,18 @@ class Score:
 
 
 def learn(
-    covariates: Floats, outcome: Floats, source: Integers, seed: int, jobs: int = 1
+    covariates: Floats | Columns, outcome: Floats, source: Integers, seed: int, jobs: int = 1
 ) -> Score | NoScore:
     """Learn from external subjects: `covariates` (subjects, p), dummy coded, in any units, and
     `outcome` and `source` (subjects,). Neither their order nor `jobs` changes a bit of the score.
     """
-    covariates, outcome = np.asarray(covariates, float), np.asarray(outcome, float)
-    if covariates.ndim != 2 or not outcome.shape == np.shape(source) == covariates.shape[:1]:
+    covariates = covariates if isinstance(covariates, Columns) else np.asarray(covariates, float)
+    outcome = np.asarray(outcome, float)
+    if len(covariates.shape) != 2 or not outcome.shape == np.shape(source) == covariates.shape[:1]:
         raise ValueError("A score needs a row of covariates, an outcome and a source a subject.")
-    if not (np.isfinite(covariates).all() and np.isfinite(outcome).all()):
+    if not (
+        all(np.isfinite(column).all() for column in covariates.T) and np.isfinite(outcome).all()
+    ):
         raise ValueError("A score cannot be learnt from missing or infinite values.")
     if len(outcome) < FEWEST_SUBJECTS:
         return NoScore("too_few", len(outcome))

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from regfrt import streams
-from regfrt.support.arrays import Floats, Integers
+from regfrt.support.arrays import Columns, Floats, Integers
 
 FOLDS = 5
 BLOCK = 8192
@@ -21,7 +21,7 @@ _PRECISION = 2.0**-24
 class Training:
     """Subject t is row `rows[t]` of `covariates`, and belongs to fold t mod `FOLDS`."""
 
-    covariates: Floats
+    covariates: Floats | Columns
     """(subjects, p) as given."""
     rows: Integers
     source: Integers
@@ -32,7 +32,7 @@ class Training:
     scale: float
 
     @classmethod
-    def of(cls, covariates: Floats, outcome: Floats, source: Integers, seed: int) -> Self:
+    def of(cls, covariates: Floats | Columns, outcome: Floats, source: Integers, seed: int) -> Self:
         """Sort by content, which forgets the order of the rows, and then shuffle by the seed."""
         source = np.unique(source, return_inverse=True)[1]
         levels = np.array([_mean(outcome[source == one]) for one in range(source.max() + 1)])
@@ -57,7 +57,7 @@ class Training:
         return self.covariates[self.rows[subjects]]
 
     def column(self, number: int) -> Floats:
-        return self.covariates[self.rows, number]
+        return np.asarray(self.covariates.T[number][self.rows], float)
 
     def within_sources(self, values: Floats) -> Floats:
         """`values` (subjects,) less their mean in each source."""

@@ -131,7 +131,7 @@ def _scores(
     scores = {} if prognosis is None else {LIMIT: prognosis}
     for analysis in (one for one in spec.analyses if one.learns_score and one.id not in scores):
         rows, names = pool.trainees(analysis), spec.covariates_of(analysis)
-        seen = pool.columns(spec, names, rows, all_levels=True), pool.outcome(analysis)[rows]
+        seen = pool.columns(spec, names, rows, all_levels=True)[:], pool.outcome(analysis)[rows]
         seed = dice.registry.child_seed("analysis")
         key = (seed, *(hashlib.sha256(values.tobytes()).digest() for values in seen))
         if (scored := _learnt.get(key)) is None:
@@ -140,7 +140,7 @@ def _scores(
             scored = _learnt[key] = learn_score(spec, subjects, analysis, seed)
         if scored.values is not None:
             columns = subjects.columns(spec, names, subjects.in_trial, all_levels=True)
-            scores[analysis.id] = cast("Score", scored.model).predict(columns)
+            scores[analysis.id] = cast("Score", scored.model).predict(columns[:])
     return scores
 
 

@@ -1,10 +1,10 @@
 """Time and memory to check, derive and match a simulated registry of 50 columns.
 
-    python validation/benchmarks/registry.py [--rows 100000 1000000] [--format csv]
+    python validation/benchmarks/registry.py [--rows 100000 1000000] [--format csv] [--score]
 
 The spec uses every column, filters the registry by a range and derives a difference. Each size is
 prepared in a process of its own, which does nothing else. Peak memory is read from the system, on
-Linux and macOS.
+Linux and macOS. With --score a prognostic analysis follows, which learns from every eligible row.
 """
 
 import argparse
@@ -21,6 +21,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
+from regfrt import analysis
 from regfrt.data import prepare
 from regfrt.spec import load_spec
 
@@ -55,7 +56,7 @@ def write(path: Path, rows: int, in_trial: bool) -> None:
             writer.write_table(simulate(random, first, min(BLOCK, rows - first), in_trial))
 
 
-def plan(registry: str) -> dict[str, Any]:
+def plan(registry: str, score: bool) -> dict[str, Any]:
     covariates = {name: {"type": "numeric", "min": -50, "missing": "median"} for name in NUMERIC}
     covariates |= {name: {"type": "categorical", "levels": LEVELS} for name in CATEGORICAL}
     covariates["x2"] = {"type": "numeric", "column": "x2_less_x3"}
@@ -73,7 +74,7 @@ def plan(registry: str) -> dict[str, Any]:
         "covariates": covariates,
         "endpoints": {"survival": {**endpoint, "horizon": 3, "censoring_strata": ["c0", "c1"]}},
         "matching": {"ratio": 2, "exact": ["c0"], "common_range": ["x0", "x1"]},
-        "analyses": [{"id": "full", "borrowing": "full"}],
+        "analyses": [{"id": "main", "borrowing": "prognostic" if score else "full"}],
     }
 
 
@@ -86,10 +87,13 @@ def peak_bytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
-def measure(registry: Path) -> tuple[float, float, int]:
+def measure(registry: Path, score: bool) -> tuple[float, float, int]:
     """CPU seconds, peak memory and the number matched."""
     started = time.process_time()
-    data = prepare(load_spec(plan(registry.name)), registry.parent)
+    spec = load_spec(plan(registry.name, score))
+    data = prepare(spec, registry.parent)
+    if score:
+        analysis.analyze_prepared(spec, data, jobs=1)
     matched = int((data.subjects["group"] == "external").sum())
     return time.process_time() - started, peak_bytes(), matched
 
@@ -98,6 +102,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000])
     parser.add_argument("--format", choices=["csv", "parquet"], default="csv")
+    parser.add_argument("--score", action="store_true", help="also learn a score and analyse")
     options = parser.parse_args()
     print("| Rows | File (MB) | CPU time (s) | Per 100,000 rows (s) | Peak memory (MB) | Matched |")
     print("|---|---|---|---|---|---|")
@@ -107,7 +112,7 @@ def main() -> None:
             write(Path(folder, "trial.csv"), TRIAL_SIZE, in_trial=True)
             write(registry, rows, in_trial=False)
             with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as process:
-                seconds, peak, matched = process.submit(measure, registry).result()
+                seconds, peak, matched = process.submit(measure, registry, options.score).result()
             print(
                 f"| {rows:,} | {registry.stat().st_size / 1e6:,.0f} | {seconds:.1f} | "
                 f"{seconds / rows * 1e5:.1f} | {peak / 1e6:,.0f} | {matched:,} |",
