@@ -22,6 +22,7 @@ from regfrt.data.rows import Sifting
 from regfrt.data.wording import first_few, quoted
 from regfrt.spec import Spec
 from regfrt.spec.filters import Condition
+from regfrt.spec.guarantee import ALARM
 from regfrt.spec.randomization import MatchedPairs
 from regfrt.spec.rules.exactness import REASON, baseline_columns
 from regfrt.spec.sources import TRIAL
@@ -35,7 +36,6 @@ _MOST_CODES = 8
 """More distinct numbers are a measurement, which tells the arm only by a cut-off."""
 _BEYOND_CHANCE = 1e-4
 _ACCIDENT = 1e-3
-_UNEQUAL_LOSSES = 0.01
 _NAMES_A_STUDY = re.compile(r"study|source|cohort|trial|rct|origin|data_?(set|id)|extern|registr")
 
 
@@ -171,7 +171,7 @@ def unequal_losses(what: str, lost: Flags, treated: Flags, counts: bool = True) 
 
     possible = range(max(0, gone + in_treated - size), min(gone, in_treated) + 1)
     rarer = [ways for ways in map(log_ways, possible) if ways <= log_ways(found) + 1e-7]
-    if sum(math.exp(ways - _log_choose(size, gone)) for ways in rarer) >= _UNEQUAL_LOSSES:
+    if sum(math.exp(ways - _log_choose(size, gone)) for ways in rarer) >= ALARM:
         return None
     figures = (
         f"{found:,} of {in_treated:,} treated subjects and {gone - found:,} of "
