@@ -68,7 +68,6 @@ def analyze_one(
         found.insert(0, Caution("conclusion_withheld", text))
     basis = spec.basis_of(analysis, [caution.code for caution in found])
 
-    table = tables.no_draws_table(analysis, drawn.fit)
     if tested:
         table = tables.draws_table(analysis, *tested, experiment.probabilities)
         fields |= _by_draws(trial, *tested)
@@ -77,6 +76,7 @@ def analyze_one(
             fields |= {"exact_ci": limits, "exact_ci_search": search}
             fields |= {"interval_guarantee": basis.interval if search else None}
     elif drawn.closed:
+        table = tables.no_draws_table(analysis, drawn.fit)
         fields |= _without_draws(drawn.closed, drawn.fit, inference)
     if main.closed:
         fields |= _decided_by(main.closed, analysis, inference)
