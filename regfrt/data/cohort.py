@@ -27,8 +27,6 @@ from regfrt.spec.variables import (
 from regfrt.support.arrays import Flags, Floats, Positions
 from regfrt.support.text import counted, listed
 
-NEAR_TIES = "that differ only by rounding as equal"
-
 
 class Cohort:
     """Whatever is estimated here pools the arms, and uses this source's included subjects alone."""
@@ -40,6 +38,7 @@ class Cohort:
         self.included: Flags = self.exclusions.kept
         """Those left by the spec's rules, before common range and matching."""
         self.notes: list[str] = []
+        self.mended: set[str] = set()
         for reason, rows in undecided(spec, name, table):
             if (rows := rows & self.included).any():
                 who = self.name_subjects(rows)
@@ -167,7 +166,8 @@ def _follow_up(cohort: Cohort, name: str, endpoint: TimeToEvent, observed: Flags
     known = np.array([observed, entry > 0])
     times[known] = merge_near_ties(times[known], getattr(endpoint, "horizon", None))
     if (times != stated)[known].any():
-        cohort.note(f"took times of {name} {NEAR_TIES}")
+        cohort.note(f"took times of {name} that differ only by rounding as equal")
+        cohort.mended.add("near_ties")
     if (unseen := (entry > 0) & (entry >= time)).any():
         raise DataError(
             f"Source {quoted(cohort.name)}: {quoted(endpoint.time)} is not after "

@@ -11,14 +11,7 @@ import pyarrow.compute as pc
 
 from regfrt.data.dates import as_iso
 from regfrt.data.formats.table import Column, Request
-from regfrt.data.numbers import (
-    NOT_AVAILABLE,
-    SAS_MISSING,
-    SINGLE_PRECISION,
-    Notation,
-    as_typed,
-    is_ambiguous,
-)
+from regfrt.data.numbers import NOT_AVAILABLE, SAS_MISSING, Notation, as_typed, is_ambiguous
 from regfrt.data.roles import Role
 from regfrt.data.wording import first_few, quoted
 from regfrt.spec.base import Value
@@ -56,7 +49,10 @@ def readings(text: str, column: Column) -> list[str]:
 def single_precision_note(name: str, stored: Floats, typed: Floats) -> str:
     changed = np.flatnonzero((stored != typed) & ~np.isnan(stored))
     least = changed[stored[changed].argmin()]
-    return f"column {quoted(name)} {SINGLE_PRECISION}: {stored[least]:.15g} as {typed[least]:.15g}"
+    return (
+        f"column {quoted(name)} holds 32-bit or shortened floats, read as they were typed: "
+        f"{stored[least]:.15g} as {typed[least]:.15g}"
+    )
 
 
 def find_reading(vocabulary: Vocabulary, candidates: list[str]) -> str | None:
@@ -129,6 +125,7 @@ class Converter:
             self._read_as[f"{_FALSE_ZERO:.2g}"] = "0"
         if (typed := as_typed(stored)) is not stored:
             self.request.note(single_precision_note(self.name, stored, typed))
+            self.request.mend("single_precision")
             stored = typed
         numbers = stored.copy()
         for old, new in (dict.fromkeys(map(spell, self.missing_values)) | self.recode).items():

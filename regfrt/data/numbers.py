@@ -15,7 +15,6 @@ NOT_AVAILABLE = r"(?i:na|n/a|#n/a|nan|null|<na>)"
 """How R, Excel, Python and databases write a missing number."""
 RESULT_DIGITS = 14
 """Derived numbers are rounded to these, so that 20.3 less 10.3 meets a limit of 10."""
-SINGLE_PRECISION = "holds 32-bit or shortened floats, read as they were typed"
 
 _OTHER = {".": ",", ",": "."}
 _EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"

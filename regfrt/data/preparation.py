@@ -9,14 +9,7 @@ import pandas as pd
 
 from regfrt.data.arm_checks import exclusion_losses, possible_copies, shared_subjects, visit_losses
 from regfrt.data.cells import as_text, holds, is_missing, level_codes
-from regfrt.data.cohort import (
-    NEAR_TIES,
-    Cohort,
-    Outcomes,
-    covariate_frame,
-    derive_outcomes,
-    stacked,
-)
+from regfrt.data.cohort import Cohort, Outcomes, covariate_frame, derive_outcomes, stacked
 from regfrt.data.exclusions import idle_rules
 from regfrt.data.formats import Frame
 from regfrt.data.identifiers import natural_order
@@ -24,7 +17,6 @@ from regfrt.data.inputs import External
 from regfrt.data.labels import variable_labels
 from regfrt.data.limits import check_draws
 from regfrt.data.matching import Restriction, restrict
-from regfrt.data.numbers import SINGLE_PRECISION
 from regfrt.data.prepared import Prepared, Tidy
 from regfrt.data.reading import read_tidy
 from regfrt.data.roles import event_of
@@ -82,7 +74,6 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
     notes = [*tidy.log.notes, *(note for one in cohorts for note in one.notes), *matching_notes]
     notes += possible_copies(spec, trial.table) if trial else []
     found_out = list(_cautions(spec, trial, externals))
-    mends = {"single_precision": SINGLE_PRECISION, "near_ties": NEAR_TIES}
     return Prepared(
         subjects=subjects,
         randomized=_randomized(trial) if trial else _text_frame("subject group arm reason"),
@@ -98,7 +89,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         notes=list(dict.fromkeys(notes)),
         cautions=[*tidy.log.cautions, *((code, text) for code, text, _ in found_out)],
         concerning={text: ids for _, text, ids in found_out if ids is not None},
-        mended=frozenset(key for key, words in mends.items() if any(words in one for one in notes)),
+        mended=frozenset(tidy.log.mended).union(*(cohort.mended for cohort in cohorts)),
         inputs=tidy.inputs,
         tidy=tidy,
     )

@@ -1,10 +1,10 @@
 """The data once read and checked, and as the statistics and the documents receive them."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Self
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_serializer, model_validator
 
 FOLLOW_UP = ["time", "event", "competing", "entry", "stratum"]
 
@@ -42,13 +42,29 @@ class ReadingLog(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    reading_version: Literal[1, 2] = 2
-    """Version 1 has no cautions, and its tables may hold 32-bit floats as they were widened."""
+    reading_version: Literal[1, 2, 3] = 3
+    """Version 1 has no cautions, and its tables may hold 32-bit floats as they were widened.
+    Versions 1 and 2 do not store `mended`."""
     labels: dict[str, Label] = Field(default_factory=dict)
     """The files' labels and units, by column of the tidy tables."""
     flow: list[FlowStep] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
     cautions: list[tuple[str, str]] = Field(default_factory=list)
+    mended: set[str] = Field(default_factory=set)
+    """As in `Prepared`."""
+
+    @model_validator(mode="after")
+    def _migrate(self) -> Self:
+        """Version 2 recorded its one code in the words of a note, which are fixed for good."""
+        if self.reading_version == 2 and any(
+            "holds 32-bit or shortened floats" in note for note in self.notes
+        ):
+            self.mended.add("single_precision")
+        return self
+
+    @field_serializer("mended")
+    def _in_order(self, codes: set[str]) -> list[str]:
+        return sorted(codes)
 
 
 @dataclass(frozen=True)
@@ -108,7 +124,8 @@ class Prepared:
     concerning: dict[str, list[str]] = field(default_factory=dict)
     """By its words, the analyses that a caution concerns, unless it concerns all."""
     mended: frozenset[str] = frozenset()
-    """What was read otherwise than release 0.1.0 read it: `single_precision`, `near_ties`."""
+    """A code for each way in which these data were read to other values or subjects than an
+    earlier release gave. `submission.corrections` explains them."""
     inputs: dict[str, InputFile] = field(default_factory=dict)
     """By the path in the spec, the design's files included."""
     tidy: Tidy | None = field(default=None, repr=False)

@@ -188,13 +188,14 @@ def restore_tidy(
 
 
 def _mend_floats(source: str, table: pd.DataFrame, log: ReadingLog) -> ReadingLog:
-    notes = list(log.notes)
+    notes, mended = list(log.notes), set(log.mended)
     for name in table.select_dtypes(float):
         stored = table[name].to_numpy()
         if (typed := as_typed(stored)) is not stored:
             notes.append(f"Source {quoted(source)}: {single_precision_note(name, stored, typed)}.")
+            mended.add("single_precision")
             table[name] = typed
-    return log.model_copy(update={"notes": notes})
+    return log.model_copy(update={"notes": notes, "mended": mended})
 
 
 def _restore_table(spec: Spec, source: str, stored: pd.DataFrame) -> pd.DataFrame:

@@ -111,7 +111,10 @@ class SourceReader:
             name, content = file.file, self.inputs.get(file.file, file.sha256).content
         else:
             raise DataError(f"`{key}.file` is not set, and no data frame was passed in its place.")
-        request = Request(name, file, key=key, notes=self.log.notes, cautions=self.log.cautions)
+        log = self.log
+        request = Request(
+            name, file, key=key, notes=log.notes, cautions=log.cautions, mended=log.mended
+        )
         return FileReader(content, file, self.source, request, self.faults, self.spec.data)
 
     def _check_keys(self, roles: dict[str, Role]) -> None:

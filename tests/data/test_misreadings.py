@@ -216,7 +216,17 @@ def test_single_precision_in_a_filter_and_in_an_older_package():
     assert len(from_frames(frame, trial=excluding(dose=0.3)).subjects) == 10
     spec, clean = load_spec(plan()), from_frames(trial())
     tables = {"trial": widened(clean.tidy.tables["trial"])}
-    assert_same(derive(spec, restore_tidy(spec, tables, ReadingLog(reading_version=1))), clean)
+    restored = derive(spec, restore_tidy(spec, tables, ReadingLog(reading_version=1)))
+    assert_same(restored, clean)
+    assert restored.mended == {"single_precision"}
+
+
+def test_what_was_mended_is_stored_and_is_found_in_a_log_of_version_2():
+    log = from_frames(widened(trial())).tidy.log
+    assert ReadingLog.model_validate_json(log.model_dump_json()).mended == {"single_precision"}
+    note = "t.csv: column 'y' holds 32-bit or shortened floats, read as they were typed: ..."
+    assert ReadingLog(reading_version=2, notes=[note]).mended == {"single_precision"}
+    assert ReadingLog(reading_version=2).mended == ReadingLog(notes=[note]).mended == set()
 
 
 @pytest.mark.parametrize("length", [4, 5, 6, 7])

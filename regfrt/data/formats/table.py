@@ -126,6 +126,7 @@ class Request:
     """The file's place in the spec, such as `data.trial`."""
     notes: list[str] = field(default_factory=list)
     cautions: list[tuple[str, str]] = field(default_factory=list)
+    mended: set[str] = field(default_factory=set)
 
     def option(self, name: str) -> str:
         """A spec key as messages name it."""
@@ -133,6 +134,10 @@ class Request:
 
     def note(self, reading: str) -> None:
         self.notes.append(f"{self.file}: {reading}.")
+
+    def mend(self, code: str) -> None:
+        """Record that an earlier release read a wanted column to other values."""
+        self.mended.add(code)
 
     def refusal(self, problem: str) -> DataError:
         return DataError(f"{self.file}: {problem}")
