@@ -311,12 +311,12 @@ class Results:
         return self.summary.model_dump_json(indent=2) + "\n"
 
     def to_frame(self) -> pd.DataFrame:
-        """The main figures, one row for each analysis."""
+        """The main figures, one row for each analysis. What decides comes first."""
         import pandas as pd
 
-        columns = ["role", "estimate", "se", "ci", "p_asymptotic", "p_exact", "exact_ci"]
-        columns += ["p_exact_greater", "p_exact_less", "p_adjusted", "threshold", "borrowed"]
-        columns += ["guarantee"]
+        columns = ["role", "estimate", "p_value", "p_adjusted", "rejected", "test", "guarantee"]
+        columns += ["se", "ci", "p_asymptotic", "p_exact", "exact_ci", "p_exact_greater"]
+        columns += ["p_exact_less", "threshold", "borrowed"]
         rows = {one.id: [getattr(one, name) for name in columns] for one in self.analyses}
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
@@ -331,10 +331,23 @@ class Results:
         frame = self.to_frame()
         sizes = [max(abs(one.treated_mean), abs(one.control_mean)) for one in self.analyses]
         frame["estimate"] = list(map(unrounded, frame["estimate"], sizes))
+        withheld = frame["test"] == "withheld"
+        # Their 1 only stands in for a p-value.
+        frame.loc[withheld, frame.columns.str.startswith(("p_value", "p_adj", "p_exact"))] = None
         return frame.dropna(axis="columns", how="all").map(show)
 
     def _remarks(self) -> list[str]:
-        return [f"{one.id}: {text}" for one in self.analyses for text in one.warnings + one.notes]
+        remarks = []
+        for result in self.analyses:
+            texts = result.warnings + result.notes
+            if result.test in ("bounded", "posterior"):
+                meaning = "is that of the test under the bias bound"
+                if result.test == "posterior":
+                    meaning = "is the posterior probability against the alternative"
+                alone = "p_exact and exact_ci are of the trial alone"
+                texts = [f"p_value decides, and {meaning}; {alone}.", *texts]
+            remarks += [f"{result.id}: {text}" for text in texts]
+        return remarks
 
     def __repr__(self) -> str:
         return "\n".join([self._display_frame().to_string(), *self._remarks()])

@@ -27,3 +27,4 @@ ANALYSIS-6:
   requirement: Testing twice and the robust prior agree with numerical integration, and are never called exact.
   tests:
     - analysis/test_stated_assumptions.py
+    - analysis/test_results_table.py
