@@ -24,6 +24,8 @@ class Origin:
     """The file's row for each subject; 0 where it has none."""
     unreadable: pd.Series = field(default_factory=pd.Series)
     """The text of cells that hold no number, by the file's row."""
+    unit: str | None = None
+    """That which the column's type carries in the file."""
 
     def describe(self, subjects: pd.Series, positions: Positions, found: list[str]) -> str:
         """The first of these subjects, each with its row and what was `found` there."""

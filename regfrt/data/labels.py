@@ -40,8 +40,8 @@ def file_label(table: Table, column: str, role: Role, request: Request) -> Label
             f"column {quoted(column)} is in several units: {quoted_list(units)}. Convert them, or "
             f"choose one with {request.option('where')}."
         )
-    if units:
-        return Label(label.text, units[0])
+    if unit := table.columns[column].unit or next(iter(units), None):
+        return Label(label.text, unit)
     return label if text else None
 
 

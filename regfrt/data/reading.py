@@ -23,6 +23,7 @@ from regfrt.data.records import Records
 from regfrt.data.roles import column_roles, event_of, follows_adam, takes_any_other
 from regfrt.data.schema import check_table
 from regfrt.data.sources import SourceReader, source_key
+from regfrt.data.units import check_units
 from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.errors import DataError
 from regfrt.spec import Spec
@@ -65,6 +66,7 @@ def read_tidy(
     _compare_event_codes(spec, tables, faults, log.notes)
     if len(tables) == len(spec.data.sources()):
         _check_entries(spec, tables, faults)
+    check_units(spec, found, faults)
     _merge_labels(found, log)
     log.notes = list(dict.fromkeys(log.notes))
     faults.raise_any(note for note in log.notes if ASSUMED_CODE_PAGE in note)

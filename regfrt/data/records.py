@@ -209,7 +209,7 @@ class FileReader:
         stored = self.stored(name)
         recode = self.source.recode.get(name, {})
         converter = Converter(stored, self.request, self.file.missing_values, recode)
-        origin = Origin(self.request.file, self.request.key, stored, records.rows)
+        origin = Origin(self.request.file, self.request.key, stored, records.rows, unit=column.unit)
         if role.numeric:
             numbers = converter.to_numbers(column, notation, self.source.rescale.get(name))
             records.columns[name] = numbers

@@ -5,8 +5,6 @@ import gzip
 import io
 import json
 import lzma
-import shutil
-import subprocess
 import zlib
 from zipfile import ZipFile
 
@@ -17,10 +15,10 @@ from regfrt.data import limits, read_file
 from regfrt.data.prepared import Label
 from regfrt.spec.sources import FileOptions
 from tests.data import saving
+from tests.data.in_r import saved_by
 from tests.data.study import as_csv, assert_same, from_file, from_frames, notes, refusal, trial
 
 IN_R = """
-d <- read.csv("trial.csv", colClasses = c(id = "character"), na.strings = "", encoding = "UTF-8")
 d$arm <- factor(d$arm, c("Placebo", "Active"))
 d$died <- d$died == 1
 attr(d$weight, "label") <- "Body weight (kg)"
@@ -39,13 +37,7 @@ save(d, odd, file = "two.RData"); saveRDS(1:3, "vector.rds")
 
 @pytest.fixture(scope="module")
 def saved_by_r(tmp_path_factory):
-    if not shutil.which("Rscript"):
-        pytest.skip("needs R")
-    folder = tmp_path_factory.mktemp("r")
-    (folder / "trial.csv").write_text(as_csv(trial()), encoding="utf-8")
-    (folder / "save.R").write_text(IN_R)
-    subprocess.run(["Rscript", "save.R"], cwd=folder, check=True)
-    return folder
+    return saved_by(IN_R, tmp_path_factory)
 
 
 @pytest.mark.parametrize("name", ["gzip.rds", "xz.rds", "plain.rds", "ascii.rds", "one.rda"])

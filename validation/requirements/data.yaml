@@ -86,3 +86,5 @@ DATA-16:
   requirement: R files, compressed files, Arrow tables and sparse workbooks read like any other.
   tests:
     - data/test_more_formats.py
+    - data/test_r_workspaces.py
+    - data/test_column_types.py

@@ -8,8 +8,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from regfrt.data.formats.table import Column, Request, Table
+from regfrt.data.formats.r_classes import Decoder, read_vector
+from regfrt.data.formats.r_serialization import unserialize
+from regfrt.data.formats.table import Column, Request, Table, UnreadableColumn
+from regfrt.data.formats.zones import refuse_local_midnights
 from regfrt.data.limits import check_limit
+
+_PLAIN_EXTENSIONS = ("arrow.json", "arrow.bool8")
+"""Extension types whose stored values are what they mean."""
+_R_EXTENSION = "arrow.r.vctrs"
 
 
 @runtime_checkable
@@ -24,14 +31,22 @@ def read_parquet(content: bytes, request: Request) -> Table:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
         check_limit(request.file, file.metadata.num_rows, "rows")
         header = file.schema_arrow.names
-        columns = {}
-        for name, place in request.locate(header).items():
+
+        def read(name: str, place: int) -> Column:
+            field = file.schema_arrow.field(place)
             stored = file.read([header[place]], use_threads=False)
             stored.validate(full=True)
             if stored.num_rows != file.metadata.num_rows:
                 raise request.damaged("Parquet", "its columns differ in length")
-            label = (file.schema_arrow.field(place).metadata or {}).get(b"label", b"")
-            columns[name] = replace(Column.of_arrow(stored.column(0)), label=label.decode())
+            # Parquet itself has no zones: most writers store any local time as UTC.
+            if getattr(field.type, "tz", None) == "UTC" and not request.all_columns:
+                moments = stored.column(0).to_numpy()
+                refuse_local_midnights((moments - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+            column = _arrow_column(name, field, stored.column(0), request)
+            label = (field.metadata or {}).get(b"label", b"").decode()
+            return replace(column, label=label or column.label)
+
+        columns = request.read_columns(header, read)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise request.damaged("Parquet", error) from None
     return Table(header, columns, np.arange(file.metadata.num_rows) + 1)
@@ -51,9 +66,9 @@ def _read_pandas(frame: pd.DataFrame, request: Request) -> Table:
     if named:
         frame = frame.reset_index(named)
     header = [str(name) for name in frame.columns]
-    columns = {
-        name: _column(frame.iloc[:, place]) for name, place in request.locate(header).items()
-    }
+    columns = request.read_columns(
+        header, lambda name, place: _pandas_column(name, frame.iloc[:, place], request)
+    )
     return Table(header, columns, np.arange(len(frame)) + 1)
 
 
@@ -61,16 +76,42 @@ def _read_arrow(frame: Frame, request: Request) -> Table:
     try:
         table = pa.table(frame)
         check_limit(request.file, len(table), "rows")
-        places = request.locate(table.column_names)
-        columns = {name: Column.of_arrow(table.column(place)) for name, place in places.items()}
+        columns = request.read_columns(
+            table.column_names,
+            lambda name, place: _arrow_column(name, table.field(place), table[place], request),
+        )
     except pa.ArrowException as error:
         raise request.refusal(f"cannot be read as an Arrow table ({error}).") from None
     return Table(table.column_names, columns, np.arange(len(table)) + 1)
 
 
-def _column(values: pd.Series) -> Column:
+def _arrow_column(name: str, field: pa.Field, array: pa.ChunkedArray, request: Request) -> Column:
+    """An extension type that no loaded library defines is named in the field's metadata."""
+    kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    metadata = field.metadata or {}
+    extension = getattr(kind, "extension_name", metadata.get(b"ARROW:extension:name", b"").decode())
+    if not extension or extension in _PLAIN_EXTENSIONS:
+        return Column.of_arrow(array)
+    if extension != _R_EXTENSION or pa.types.is_nested(kind):
+        raise UnreadableColumn(
+            f"has the type {extension}, whose stored values may not be what it shows. Convert it "
+            "to numbers, text or dates."
+        )
+    # R's package arrow keeps the class and its attributes as an empty vector.
     try:
-        return Column.of_arrow(pa.table({"values": pa.array(values, from_pandas=True)})[0])
-    except (pa.ArrowException, OverflowError, TypeError):
+        empty = unserialize(metadata.get(b"ARROW:extension:metadata", b""), request.file)
+        return read_vector(name, array.to_pylist(), empty, Decoder(request))
+    except (ValueError, TypeError) as error:
+        raise request.damaged("a column of R", error) from None
+
+
+def _pandas_column(name: str, values: pd.Series, request: Request) -> Column:
+    """What Arrow has no plain type for, such as a period or an interval, is read as it prints."""
+    try:
+        table = pa.table({name: pa.array(values, from_pandas=True)})
+        return _arrow_column(name, table.field(0), table[0], request)
+    except (pa.ArrowException, OverflowError, TypeError, UnreadableColumn):
         cells = values.astype(object).where(values.notna(), None)
+        if any(isinstance(cell, pd.Period) for cell in cells):
+            request.mend("pandas_periods")
         return Column.of_cells([c.item() if isinstance(c, np.generic) else c for c in cells])

@@ -61,6 +61,7 @@ _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
 }
 _PACKED_ENDINGS = (".gz", ".bz2", ".xz")
 _ALWAYS_PACKED = (".dsjc", ".rds", ".rda", ".rdata")
+_SIZE_LIMITS: dict[Format, str] = {"dataset_json": "bytes of XML or JSON", "r": "bytes of R data"}
 _UNREADABLE = {
     rb"\xd0\xcf\x11\xe0": "an xls or password-protected workbook. Save it as xlsx, unprotected",
     rb"\*\*COMPRESSED\*\*": "made by PROC CPORT. Export it with SAS's XPORT engine",
@@ -78,8 +79,18 @@ def _extension(request: Request) -> str:
     return (path.with_suffix("") if path.suffix in _PACKED_ENDINGS else path).suffix
 
 
+def _expected(request: Request) -> Format | None:
+    return request.options.format or _EXTENSIONS.get(_extension(request))
+
+
 def unpack(content: bytes, request: Request) -> bytes:
     """The content of a compressed file, within the limit on its size; any other as it is."""
+    content = _unpack_once(content, request)
+    # R compresses by itself, so that trial.rds.gz is packed twice.
+    return _unpack_once(content, request) if _expected(request) == "r" else content
+
+
+def _unpack_once(content: bytes, request: Request) -> bytes:
     opener = next((one for mark, one in _PACKED.items() if re.match(mark, content)), None)
     bare = _extension(request) == ".dsjc" and re.match(rb"\x78[\x01\x5e\x9c\xda]", content)
     if opener is None and not bare:
@@ -87,13 +98,12 @@ def unpack(content: bytes, request: Request) -> bytes:
     ending = PurePath(request.file).suffix.lower()
     if ending in _EXTENSIONS and ending not in _ALWAYS_PACKED and not request.options.format:
         raise request.refusal("is compressed. Unpack it, or end its name in .gz, .bz2 or .xz.")
-    as_json = (request.options.format or _EXTENSIONS.get(_extension(request))) == "dataset_json"
-    limit = "bytes of XML or JSON" if as_json else "bytes"
-    unpacked = io.BytesIO()
+    unpacked, limit = io.BytesIO(), None
     try:
         for block in _blocks(opener(io.BytesIO(content))) if opener else _inflated(content):
+            limit = limit or _SIZE_LIMITS.get(_expected(request) or _by_content(block), "bytes")
+            check_limit(f"{request.file}, once unpacked", unpacked.tell() + len(block), limit)
             unpacked.write(block)
-            check_limit(f"{request.file}, once unpacked", unpacked.tell(), limit)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise request.damaged("a compressed file", error) from None
     return unpacked.getvalue()
@@ -123,7 +133,7 @@ def find_format(content: bytes, request: Request) -> Format:
         if re.match(signature, content[:1000]):
             raise request.refusal(f"is {what}.")
     found = _by_content(content)
-    expected = request.options.format or _EXTENSIONS.get(_extension(request))
+    expected = _expected(request)
     if expected is None or expected == found:
         return found
     seems = "starts like none" if found == "csv" else f"is {_NAMES[found]}"

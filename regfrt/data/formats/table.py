@@ -1,6 +1,6 @@
 """What every reader is asked, and what it returns."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from typing import Any, Self
@@ -32,6 +32,10 @@ def _is_number(cell: Any) -> bool:
     return isinstance(cell, float) or (type(cell) is int and abs(cell) <= _EXACT_INTEGERS)
 
 
+class UnreadableColumn(Exception):
+    """Its bare values would mislead. The message follows the column's name, and gives a remedy."""
+
+
 @dataclass(frozen=True)
 class Column:
     """Cells as the file stores them: as text, as numbers, or (in a sheet) some of each."""
@@ -42,6 +46,8 @@ class Column:
     """NaN where a cell is blank or text."""
     label: str | None = None
     value_labels: dict[str, str] = field(default_factory=dict)
+    unit: str | None = None
+    """Where the column's type carries one, as a duration's does."""
 
     @classmethod
     def of_cells(cls, cells: Sequence[Any]) -> Self:
@@ -62,6 +68,10 @@ class Column:
             numbers = array.cast(pa.float64(), safe=False).to_numpy()
             if pa.types.is_floating(array.type) or not (abs(numbers) >= _EXACT_INTEGERS).any():
                 return cls(numbers=numbers)
+        elif pa.types.is_duration(array.type):
+            in_a_day = np.timedelta64(1, "D") / np.timedelta64(1, array.type.unit)
+            ticks = array.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy()
+            return cls(numbers=ticks / in_a_day, unit="days")
         elif pa.types.is_temporal(array.type) or pa.types.is_nested(array.type):
             return cls.of_cells(array.to_pylist())
         return cls(array.cast(pa.string()).fill_null(""))
@@ -148,6 +158,23 @@ class Request:
             f"cannot be read as {kind} ({cause}). The file may be truncated or damaged; copy or "
             "export it again."
         )
+
+    def read_columns(
+        self, header: Sequence[str], read: Callable[[str, int], Column]
+    ) -> dict[str, Column]:
+        """Each wanted column, `read` by its name and position."""
+        columns = {}
+        for name, place in self.locate(header).items():
+            try:
+                columns[name] = read(name, place)
+            except UnreadableColumn as reason:
+                if not self.all_columns:
+                    raise self.refusal(f"column {quoted(name)} {reason}") from None
+                self.note(f"left out column {quoted(name)}, which {str(reason).rstrip('.')}")
+                continue
+            if unit := columns[name].unit:
+                self.note(f"read column {quoted(name)} in {unit}")
+        return columns
 
     def locate(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each wanted column that is there; an exact name beats a similar one."""
