@@ -12,6 +12,7 @@ from regfrt.errors import RefusedError, RegfrtError, SpecError
 from regfrt.support.text import counted, listed
 
 if TYPE_CHECKING:
+    from regfrt.data.prepared import FlowStep
     from regfrt.spec import Spec
 
 _DIRECTIONS = {"two_sided": "another", "greater": "a higher", "less": "a lower"}
@@ -30,6 +31,19 @@ def _plan(path: Path) -> "Spec":
             warn(f"The frozen plan still runs, but could not be frozen today. {refusal}")
             return plan
         raise
+
+
+def _say_flow(flow: "list[FlowStep]") -> None:
+    header, by_record = (
+        ["Source", "Step", "Removed", "Remaining"],
+        any(step.records for step in flow),
+    )
+    rows = [
+        [step.source, step.label, f"{step.removed:,}", f"{step.remaining:,}"]
+        + ([f"{step.records:,}" if step.records else ""] if by_record else [])
+        for step in flow
+    ]
+    say_table([*header, "Their records"] if by_record else header, rows)
 
 
 def check(
@@ -51,10 +65,7 @@ def check(
     if not external_only:
         warnings = check_prepared(plan, data)
 
-    steps = [
-        [step.source, step.label, f"{step.removed:,}", f"{step.remaining:,}"] for step in data.flow
-    ]
-    say_table(["Source", "Step", "Removed", "Remaining"], steps)
+    _say_flow(data.flow)
     if data.notes:
         say("\nData notes:")
         for note in data.notes:

@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.cells import level_codes
-from regfrt.data.conversion import Converter
+from regfrt.data.census import arms_in_file, picks_the_study
+from regfrt.data.cohort import Cohort
 from regfrt.data.exclusions import Exclusions
 from regfrt.data.faults import Faults, Origin
-from regfrt.data.formats.table import Request
-from regfrt.data.roles import Role, outcome_columns
+from regfrt.data.identifiers import look_alikes
+from regfrt.data.roles import outcome_columns
 from regfrt.data.rows import Sifting
 from regfrt.data.wording import first_few, quoted
 from regfrt.spec import Spec
-from regfrt.spec.filters import Condition
 from regfrt.spec.guarantee import ALARM
 from regfrt.spec.randomization import MatchedPairs
 from regfrt.spec.rules.exactness import REASON, baseline_columns
@@ -36,7 +36,6 @@ _MOST_CODES = 8
 """More distinct numbers are a measurement, which tells the arm only by a cut-off."""
 _BEYOND_CHANCE = 1e-4
 _ACCIDENT = 1e-3
-_NAMES_A_STUDY = re.compile(r"study|source|cohort|trial|rct|origin|data_?(set|id)|extern|registr")
 
 
 @dataclass(frozen=True)
@@ -224,16 +223,15 @@ def _analyses_of(spec: Spec, column: str) -> list[str]:
     ]
 
 
-def shared_subjects(
-    spec: Spec, trial: pd.DataFrame, source: str, external: pd.DataFrame, included: Flags
-) -> str | None:
-    """A caution if a source holds subjects of the trial: the same identifier, with the same
+def shared_subjects(spec: Spec, trial: pd.DataFrame, cohort: Cohort) -> str | None:
+    """A caution if a source holds subjects of the trial: identifiers that look alike, with the same
     covariates and outcomes more often than identifiers that merely coincide would have them."""
-    subject = spec.data.subject
-    theirs = np.flatnonzero(external[subject].isin(trial[subject]) & included)
+    subject, source, external = spec.data.subject, cohort.name, cohort.table
+    places = look_alikes(external[subject], trial[subject])
+    theirs = np.flatnonzero((places >= 0) & cohort.included)
     if not len(theirs):
         return None
-    ours = pd.Index(trial[subject]).get_indexer(external[subject].iloc[theirs])
+    ours = places[theirs]
     names = {str(one.column) for one in spec.covariates.values()}
     names |= {name for one in spec.endpoints.values() for name in outcome_columns(one)}
     columns = [name for name in sorted(names) if name in trial and name in external]
@@ -246,7 +244,10 @@ def shared_subjects(
     # The Poisson probability of so many is at most this.
     if not count or count * math.log(expected) - math.lgamma(count + 1) > math.log(_ACCIDENT):
         return None
-    who = first_few(external[subject].iloc[theirs[same]].tolist())
+    twice = external[subject].iloc[theirs[same]]
+    if not twice.isin(trial[subject]).all():
+        cohort.mended.add("respelt_shared_subjects")
+    who = first_few(twice.tolist())
     return (
         f"Source {quoted(source)} holds {counted(count, 'subject')} of the trial, with the same "
         f"identifier, covariates and outcomes: {who}. They count twice, and bring one arm's "
@@ -264,19 +265,16 @@ class FilterCheck:
     faults: Faults
     cautions: list[str] = field(default_factory=list)
 
-    def main_file(self, sifting: Sifting) -> None:
+    def main_file(self, sifting: Sifting, unrecorded: Flags) -> None:
         """The rows that it drops are gone from the table, so their arms come from the file."""
-        arm, source = self.spec.data.arm, self.spec.data.trial
-        if sifting.arm is None:
-            return
-        converter = Converter("", Request(""), recode=source.recode.get(arm.column, {}))
-        texts = converter.to_text(sifting.arm, Role(values=arm.values()))
-        codes = level_codes(pd.Series(texts), [arm.control, arm.treated])
+        codes = arms_in_file(self.spec.data, TRIAL, sifting)
+        codes[codes > 1] = -1
         for name, (_, holds) in sifting.conditions.items():
-            if self._picks_the_study(name, holds, codes):
+            if picks_the_study(self.spec.data, TRIAL, name, holds, codes):
                 codes = np.where(holds, codes, -1)
         self._refuse_copies(sifting, codes)
-        records = pd.DataFrame({"kept": sifting.kept, "treated": codes == 1})[codes >= 0]
+        kept = sifting.kept | unrecorded  # What those lack is weighed with the missing outcomes.
+        records = pd.DataFrame({"kept": kept, "treated": codes == 1})[codes >= 0]
         subjects = records.groupby(sifting.subjects[codes >= 0]).any()
         what = f"{sifting.request.option('where')} drops"
         if text := unequal_losses(what, ~subjects.kept.to_numpy(), subjects.treated.to_numpy()):
@@ -287,17 +285,6 @@ class FilterCheck:
         place = pd.Index(self.trial[self.spec.data.subject]).get_indexer(sifting.subjects)
         codes = np.where(place < 0, -1, _arm_codes(self.spec, self.trial)[place])
         self._refuse_copies(sifting, codes)
-
-    def _picks_the_study(self, name: str, holds: Flags, codes: Positions) -> bool:
-        """Whether a condition parts the trial from other studies in the same file."""
-        own = self.spec.data.trial.where[name]
-        if isinstance(own, Condition) and own.limits:
-            return False
-        if any(source.where.get(name, own) != own for source in self.spec.data.external):
-            return True
-        dropped = codes[~holds]
-        a_registry = not (dropped == 1).any() and (dropped == 0).sum() > holds.sum()
-        return a_registry or bool(_NAMES_A_STUDY.search(fold(name)))
 
     def _refuse_copies(self, sifting: Sifting, codes: Positions) -> None:
         """A filter on a copy is harmless only if it keeps both arms whole."""

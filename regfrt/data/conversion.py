@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from regfrt.data.dates import as_iso
+from regfrt.data.dates import as_days, as_iso
 from regfrt.data.formats.table import Column, Request
 from regfrt.data.numbers import NOT_AVAILABLE, SAS_MISSING, Notation, as_typed, is_ambiguous
 from regfrt.data.roles import Role
@@ -79,7 +79,7 @@ class Converter:
         known = Vocabulary(role.values)
         texts = [self._text(text.strip(), column, role, known) for text in stored]
         if role.date:
-            texts = as_iso(texts, self.name, self.request)
+            texts = list(map(self._listed_date, as_iso(texts, self.name, self.request), stored))
         commonest: dict[str, str] = {}
         counts: Counter[str] = Counter()
         for text, count in zip(texts, np.bincount(codes, minlength=len(texts)), strict=True):
@@ -105,6 +105,22 @@ class Converter:
             return ""
         number = text if text in column.value_labels else candidates[-1]
         return re.sub(r"^(-?[0-9]+)\.0+$", r"\1", number)
+
+    def _listed_date(self, iso: str, stored: str) -> str:
+        """The spec may name a day as messages show it, however the file writes it."""
+        day, text = iso[:10], stored.strip()
+        if self._recoded.find(text) is not None or np.isinf(as_days([iso])[0]) or not iso:
+            return iso
+        if (old := self._recoded.find(day)) is not None:
+            new = self.recode[old]
+        elif self._codes.find(day) is not None:
+            new = None
+        else:
+            return iso
+        if new == day:
+            return iso
+        self.request.mend("listed_dates")
+        return "" if new is None else spell(new)
 
     def _is_missing(self, candidates: list[str], na_is_missing: bool) -> bool:
         pattern = f"|{SAS_MISSING}" + (f"|{NOT_AVAILABLE}" if na_is_missing else "")

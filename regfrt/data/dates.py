@@ -1,26 +1,35 @@
 """Dates, however a file writes them, as ISO 8601 text and as days."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from regfrt.data.formats.table import Request
+from regfrt.data.formats.table import Request, cell_text
 from regfrt.data.wording import quoted
-from regfrt.support.arrays import Floats
+from regfrt.support.arrays import Flags, Floats
 
 DATE_ADVICE = (
     "Write it as in 2021-03-04, or list a code for missing in `{file}.missing_values`. For days "
     "that are counted as in SAS or a spreadsheet, see `{file}.dates`."
+)
+PLACEHOLDER = "a date that is a placeholder or a slip"
+PLACEHOLDER_ADVICE = (
+    "Correct it, or list it in `{file}.missing_values`. To put another date in its place, or to "
+    "confirm a true one, map it in the source's `recode`."
 )
 
 _MONTHS = [
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 ]
-_EPOCHS = {"sas": date(1960, 1, 1), "spreadsheet": date(1899, 12, 30)}
+_EPOCHS = {"sas": datetime(1960, 1, 1), "spreadsheet": datetime(1899, 12, 30)}
+_ZEROS = ["1899-12-30", "1899-12-31", "1900-01-01", "1901-01-01", "1904-01-01", "1960-01-01"]
+_ZEROS += ["1970-01-01"]
+"""Where programs start to count, and so what they show for an empty or zero date."""
+_YEAR_IN_DAYS = 365.25
 _TIME = r"(?:[T :,]+(?P<time>[0-9]{1,2}:[0-9]{2}.*))?"
 _YEAR, _DAY, _MONTH = "(?P<year>[0-9]{4})", "(?P<day>[0-9]{1,2})", "(?P<month>[0-9]{1,2})"
 _NAME = r"(?P<month>[A-Za-z]{3,9})\.?"
@@ -43,6 +52,11 @@ def as_iso(texts: Sequence[str], column: str, request: Request) -> list[str]:
     return [_iso(text, month_first, _EPOCHS.get(request.options.dates or "")) for text in texts]
 
 
+def is_date(text: str) -> bool:
+    """Whether it is written as a date, whichever of its numbers is the day."""
+    return bool(_EITHER_WAY.fullmatch(text) or np.isfinite(as_days([_iso(text, False, None)])[0]))
+
+
 def _month_first(dates: list[re.Match[str]], column: str, request: Request) -> bool:
     """As the spec states it, or as a number above 12 proves it."""
     if request.options.dates in ("day_first", "month_first"):
@@ -61,10 +75,11 @@ def _month_first(dates: list[re.Match[str]], column: str, request: Request) -> b
     return second
 
 
-def _iso(text: str, month_first: bool, epoch: date | None) -> str:
+def _iso(text: str, month_first: bool, epoch: datetime | None) -> str:
     with suppress(ValueError, OverflowError):
         if epoch and re.fullmatch(r"-?[0-9]{1,5}(\.[0-9]*)?", text):
-            return (epoch + timedelta(float(text))).isoformat()
+            days, share = divmod(float(text), 1)
+            return cell_text(epoch + timedelta(days, min(round(share * 86400), 86399)))
         for form in [*_PLAIN, _EITHER_WAY]:
             if found := form.fullmatch(text):
                 month, day = _month(found["month"]), int(found["day"])
@@ -91,3 +106,25 @@ def as_days(texts: Sequence[str]) -> Floats:
             with suppress(ValueError):
                 days[place] = date.fromisoformat(text[:10]).toordinal()
     return days
+
+
+def placeholders(days: Floats, confirmed: Iterable[object] = ()) -> Flags:
+    """Where a column holds a date that cannot be meant, unless it is `confirmed`.
+
+    Births, old cohorts and dates shifted for privacy span centuries, so the column's other dates
+    decide. Today's date must not, or a run would not reproduce.
+    """
+    first, last, *ends = as_days(["1800-01-02", "2299-12-30", "1901-01-01", "2099-01-01"])
+    seen = np.unique(days[np.isfinite(days)])
+    possible = seen[(seen >= first) & (seen <= last)]
+    zeros = np.isin(possible, as_days(_ZEROS))
+    eras = np.split(
+        possible[~zeros], np.flatnonzero(np.diff(possible[~zeros]) > 50 * _YEAR_IN_DAYS) + 1
+    )
+    era = max(eras, key=lambda dates: np.isin(days, dates).sum() * (len(dates) > 1) + len(dates))
+    if len(era) > 1:
+        near = (possible > era[0] - 10 * _YEAR_IN_DAYS) & (possible < era[-1] + 10 * _YEAR_IN_DAYS)
+    else:  # A single date shows no era.
+        near = (possible > ends[0]) & (possible < ends[1])
+    meant = [*possible[near], *as_days([str(day) for day in confirmed])]
+    return np.isfinite(days) & ~np.isin(days, meant)

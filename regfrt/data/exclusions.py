@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from regfrt.data.cells import distinct, holds, is_missing, judge, judge_all
+from regfrt.data.identifiers import look_alikes
 from regfrt.data.prepared import FlowStep
 from regfrt.data.wording import quoted, quoted_list
 from regfrt.spec import Spec
@@ -95,8 +96,7 @@ def impossible_rules(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[s
     """A fault for each value that cannot mean what it says. `{source}` stands for its key."""
     for key, _, where in _filters(spec, source, table):
         for column, value in _absent(spec, where, table):
-            why = column != spec.data.subject and _why_never(spec, source, table[column], value)
-            if why:
+            if why := _why_never(spec, source, table[column], value):
                 yield (
                     f"`{key}` can match nobody: it asks for {quoted(spell(value))} in column "
                     f"{quoted(column)}, {why}"
@@ -105,6 +105,13 @@ def impossible_rules(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[s
 
 def _why_never(spec: Spec, source: str, column: pd.Series, value: Value) -> str | None:
     plan, name, text = spec.data.sources()[source], str(column.name), fold(value)
+    if name == spec.data.subject:
+        place = look_alikes(pd.Series([spell(value)], dtype="str"), column)[0]
+        return (
+            None
+            if place < 0
+            else f"which spells that {quoted(column.iloc[place])}. Write it so, in quotes."
+        )
     present = [one for one in distinct(column)[0] if one]
     numeric = column.dtype == float
     changes = dict.fromkeys(map(spell, plan.missing_values if numeric else []))

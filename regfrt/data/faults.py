@@ -1,6 +1,6 @@
 """Collecting every fault of the data, so that one message can list them all."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -45,6 +45,8 @@ class Origin:
 class Faults:
     def __init__(self) -> None:
         self._found: list[str] = []
+        self.hints: list[str] = []
+        """Readings that may have caused the faults."""
 
     def add(self, message: str) -> None:
         if message not in self._found:
@@ -64,10 +66,9 @@ class Faults:
         except DataError as error:
             self.add(str(error))
 
-    def raise_any(self, hints: Iterable[str] = ()) -> None:
-        """`hints` are readings that may have caused the faults."""
+    def raise_any(self) -> None:
         lines = self._found
         if len(lines) > 1:
             lines = [f"The data have {len(lines)} faults:", *(f"- {line}" for line in lines)]
         if lines:
-            raise DataError("\n".join([*lines, *(f"Note: {hint}" for hint in hints)]))
+            raise DataError("\n".join([*lines, *(f"Note: {hint}" for hint in self.hints)]))

@@ -10,7 +10,11 @@ import pyarrow.compute as pc
 
 from regfrt.data.formats.table import Column, Request
 from regfrt.data.numbers import SAS_MISSING
+from regfrt.data.wording import SHOWN, first_few, quoted
 from regfrt.support.arrays import Positions
+
+EXPONENTIAL = r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{1,2}"
+"""How R or a spreadsheet writes a long number, often without its last digits."""
 
 _DIGITS = re.compile(r"[0-9]+")
 
@@ -31,6 +35,60 @@ def read_identifiers(column: Column, request: Request) -> pd.Series:
         request.note("read subject identifiers such as 1.0 as whole numbers")
         text = whole
     return pd.Series(text, dtype="str")
+
+
+def look_alikes(identifiers: pd.Series, among: pd.Series) -> Positions:
+    """For each identifier, the place of one `among` the others that may be the same, or -1.
+
+    The very same comes first. Then come those that differ only in leading zeros, letter case,
+    punctuation or a number's format, as saving a file may change them.
+    """
+    found = _places(identifiers, among)
+    if len(rest := np.flatnonzero(found < 0)):
+        ours, theirs = _plain_form(identifiers.iloc[rest]), _plain_form(among)
+        close = _places(_without_zeros(ours), _without_zeros(theirs))
+        # 1-11 and 11-1 are two subjects, but either may have become 111.
+        for first, second in [(ours, _run_together(theirs)), (_run_together(ours), theirs)]:
+            joined = _places(first.str.lstrip("0"), second.str.lstrip("0"))
+            close = np.where(close < 0, joined, close)
+        found[rest] = close
+    return found
+
+
+def misspelt(identifiers: Iterable[str], among: pd.Series) -> str | None:
+    """In words, those that are not `among` the subjects, and yet look like one of them."""
+    names = pd.Series(identifiers, dtype="str").drop_duplicates()
+    names = names[~names.isin(among) & (names != "")]
+    places = look_alikes(names, among)
+    names, places = names[places >= 0], places[places >= 0]
+    pairs = zip(names[:SHOWN], among.iloc[places[:SHOWN]], strict=True)
+    return first_few([f"{quoted(a)} for {quoted(b)}" for a, b in pairs], len(names)) or None
+
+
+def _places(keys: pd.Series, among: pd.Series) -> Positions:
+    places = pc.index_in(pa.array(keys, pa.large_string()), pa.array(among, pa.large_string()))
+    return np.where(keys == "", -1, np.asarray(places.fill_null(-1))).astype(np.intp)
+
+
+def _plain_form(identifiers: pd.Series) -> pd.Series:
+    """In lower case, with numbers written out, and a hyphen for any punctuation."""
+    text = pa.array(identifiers, pa.large_string())
+    text = pc.utf8_lower(pc.utf8_normalize(text, "NFKC"))
+    text = pc.replace_substring_regex(text, r"^([0-9]+)[.,]00?$", r"\1")
+    plain = pd.Series(
+        pc.utf8_trim(pc.replace_substring_regex(text, r"[^\pL\pN]+", "-"), "-"), dtype="str"
+    )
+    for place in np.flatnonzero(pc.match_substring_regex(text, f"^{EXPONENTIAL}$")):
+        plain.iloc[place] = f"{float(text[place].as_py().replace(',', '.')):.0f}"
+    return plain
+
+
+def _without_zeros(plain: pd.Series) -> pd.Series:
+    return plain.str.replace(r"(^|[^0-9])0+([0-9])", r"\1\2", regex=True)
+
+
+def _run_together(plain: pd.Series) -> pd.Series:
+    return plain.str.replace("-", "")
 
 
 def natural_order(identifiers: Iterable[str]) -> Positions:

@@ -1,6 +1,5 @@
 """A further file of a source, joined by subject: one record each, or a summary of several."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +14,11 @@ from regfrt.data.prepared import Label
 from regfrt.data.records import FileReader, Records
 from regfrt.data.roles import Role
 from regfrt.data.rows import Sifting
-from regfrt.data.wording import SHOWN, first_few, quoted
-from regfrt.spec.filters import Condition, filter_steps
+from regfrt.data.wording import first_few, quoted
+from regfrt.spec.filters import filter_steps
 from regfrt.spec.sources import Join
 from regfrt.support.arrays import Floats, Positions
 from regfrt.support.text import counted
-
-_DATE_NAME = re.compile(r"(?i)(dt[cm]?$|date)")
 
 
 def join_file(
@@ -29,19 +26,14 @@ def join_file(
 ) -> Sifting | None:
     """Add the file's columns to `records`, and return what its `where` did."""
     wanted = {name: replace(roles[name], optional=False) for name in join.columns if name in roles}
-    clock = join.time_column
-    if clock and clock not in wanted:
-        ranged = join.where.get(clock)
-        dated = ranged.on_dates if isinstance(ranged, Condition) else _DATE_NAME.search(clock)
-        wanted[clock] = Role(numeric=not dated, date=bool(dated), na_is_missing=True)
-    joined = reader.read(wanted, among=records.subjects)
+    joined = reader.read(wanted, records)
     _note_unjudged(join, joined.rows_left, reader.request)
     owners = pd.Index(records.subjects).get_indexer(joined.subjects)
     if join.any:
         found = np.bincount(owners, minlength=len(records.subjects)) > 0
         records.columns[join.any] = found.astype(float)
         records.origins[join.any] = Origin(reader.request.file, reader.request.key, join.any)
-    times = _times(joined, clock, reader.request)
+    times = np.zeros(len(owners)) if joined.times is None else joined.times
     for name in join.columns:
         if name in joined.labels:
             records.labels[name] = _label(join, joined.labels[name])
@@ -84,21 +76,6 @@ def _take(records: Records, joined: Records, name: str, owners: Positions, rows:
 
 def _as_numbers(values: Floats | pd.Categorical) -> Floats:
     return days_of(pd.Series(values)) if isinstance(values, pd.Categorical) else values
-
-
-def _times(joined: Records, clock: str | None, request: Request) -> Floats:
-    if clock is None:
-        return np.zeros(len(joined.rows))
-    if clock not in joined.columns:
-        raise request.refusal(f"name the column of the records' times in {request.option('over')}.")
-    times = _as_numbers(joined.columns[clock])
-    if len(rows := joined.rows[~np.isfinite(times)]):
-        raise request.refusal(
-            f"column {quoted(clock)} orders the records, and has no readable time in rows "
-            f"{first_few(list(map(str, rows[:SHOWN])), len(rows))}. Correct them, or give it a "
-            f"range of numbers or dates in {request.option('where')}."
-        )
-    return times
 
 
 def _summarise(

@@ -110,7 +110,7 @@ def _cautions(
     for text, analyses in visit_losses(spec, trial.table[trial.included]):
         yield "losses_differ_by_arm", text, analyses
     for cohort in externals:
-        if twice := shared_subjects(spec, trial.table, cohort.name, cohort.table, cohort.included):
+        if twice := shared_subjects(spec, trial.table, cohort):
             yield "shared_subjects", twice, [one.id for one in spec.analyses if one.uses_external]
 
 

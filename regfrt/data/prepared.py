@@ -27,6 +27,8 @@ class FlowStep:
     label: str
     removed: int
     remaining: int
+    records: int | None = None
+    """The rows that remain, while a subject may have several."""
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,8 @@ def read_tidy(
     check_units(spec, found, faults)
     _merge_labels(found, log)
     log.notes = list(dict.fromkeys(log.notes))
-    faults.raise_any(note for note in log.notes if ASSUMED_CODE_PAGE in note)
+    faults.hints += [note for note in log.notes if ASSUMED_CODE_PAGE in note]
+    faults.raise_any()
     return Tidy(tables, log, inputs.read)
 
 

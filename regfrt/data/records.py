@@ -1,11 +1,14 @@
 """One file of a source: its rows chosen by `where`, one for each subject, converted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from regfrt.data.census import Census
+from regfrt.data.clock import dated_times, holds_dates, readable
 from regfrt.data.conversion import Converter
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats import Content, read_table
@@ -13,9 +16,16 @@ from regfrt.data.formats.table import Column, Request, Table
 from regfrt.data.identifiers import natural_order, read_identifiers
 from regfrt.data.labels import companions, file_label
 from regfrt.data.numbers import Notation
-from regfrt.data.prepared import Label
+from regfrt.data.prepared import FlowStep, Label
 from regfrt.data.roles import Role
-from regfrt.data.rows import Sieve, Sifting, describe_repeats, joining, notation_of
+from regfrt.data.rows import (
+    Sieve,
+    Sifting,
+    describe_repeats,
+    joining,
+    notation_of,
+    refuse_look_alikes,
+)
 from regfrt.data.wording import SHOWN, choices, first_few, quoted
 from regfrt.errors import DataError
 from regfrt.spec.sources import Data, DataFile, Join, Source
@@ -37,6 +47,10 @@ class Records:
     origins: dict[str, Origin]
     labels: dict[str, Label]
     sifting: Sifting | None = None
+    times: Floats | None = None
+    """Of the records of a join that is summarised over time."""
+    flow: list[FlowStep] = field(default_factory=list)
+    """In subjects, for a main file whose rows are not."""
 
 
 @dataclass
@@ -45,19 +59,28 @@ class FileReader:
 
     content: Content
     file: DataFile
-    source: Source
+    name: str
+    """That of its source."""
     request: Request
     faults: Faults
     data: Data
+    census: Census | None = None
+    """Of a main file with a `where`, once it is read."""
+    _donors: dict[str, pd.Series] = field(default_factory=dict)
 
-    def read(self, roles: dict[str, Role], among: pd.Series | None = None) -> Records:
-        """The columns in `roles`; for a joined file, only of the subjects `among` the source's."""
+    @property
+    def source(self) -> Source:
+        return self.data.sources()[self.name]
+
+    def read(self, roles: dict[str, Role], main: Records | None = None) -> Records:
+        """The columns in `roles`; for a joined file, only of the subjects of the `main` one."""
+        clock = self.file.time_column if isinstance(self.file, Join) else None
         subject = self.stored(self.data.subject)
-        table = self._read_columns(self.data.subject, roles)
-        if among is not None and self._summarised:  # Its `where` may rightly leave nobody.
+        table = self._read_columns(self.data.subject, roles | ({clock: Role()} if clock else {}))
+        if main is not None and self._summarised:  # Its `where` may rightly leave nobody.
             joining(
                 read_identifiers(table.columns[subject], Request("")),
-                among,
+                main.subjects,
                 replace(self.request, notes=[]),
             )
         rows_left, sifting = self._sift(table, subject, roles)
@@ -68,10 +91,13 @@ class FileReader:
                     f"{_CDISC_SUBJECT} repeats, so its rows are not subjects. Name it in "
                     "`data.subject`, in place of row numbers."
                 )
-        subjects = self._sort_by_subject(table, subject, among, roles)
+        subjects = self._sort_by_subject(table, subject, main, roles)
         roles = {name: role for name, role in roles.items() if self.stored(name) in table.columns}
         records = Records(subjects, table.rows, rows_left, {}, {}, {}, sifting)
+        records.flow = self.census.flow if self.census else []
         notation = self._notation(table, roles)
+        if clock:
+            records.times = self._times(table, clock, roles)
         for name, role in roles.items():
             with self.faults.collecting():
                 if label := file_label(table, self.stored(name), role, self.request):
@@ -97,20 +123,31 @@ class FileReader:
     def _sift(
         self, table: Table, subject: str, roles: dict[str, Role]
     ) -> tuple[list[int], Sifting | None]:
-        """Keep the rows that `where` takes."""
-        count, sifting = len(table.rows), None
+        """Keep the rows that `where` takes, and add one for each subject who stays without."""
+        count = len(table.rows)
         columns = {name: table.columns[self.stored(name)] for name in self.file.where}
-        sieve = Sieve(self.file, self.source, self.request, self.data.subject, roles)
-        held, left = sieve.judge(columns, count, table.any_locale)
-        if held and self.source is self.data.trial:
-            sifting = Sifting(
-                self.request,
-                read_identifiers(table.columns[subject], Request("")),
-                table.columns.get(self.stored(self.data.arm.column)),
-                {name: (columns[name], held[name]) for name in columns},
-            )
-        if held and left[-1] < count:
-            table.keep(np.flatnonzero(np.all(list(held.values()), axis=0)))
+        sieve = Sieve(self.file, self.source, self.request, self.data.subject, roles, table.rows)
+        held, unknown, left = sieve.judge(columns, table.any_locale)
+        if not held:
+            return [count], None
+        # Where rows are numbered, only this column shows which are one subject's.
+        named = table.columns.get(_CDISC_SUBJECT) if self.data.identifiers is None else None
+        sifting = Sifting(
+            self.request,
+            read_identifiers(named or table.columns[subject], Request("")),
+            table.columns.get(self.stored(self.data.arm.column)),
+            {name: (columns[name], held[name]) for name in columns},
+            unknown,
+        )
+        if self.file is self.source:
+            self.census = Census(self.data, self.name, sifting)
+        if self.census and self.census.unrecorded.any():
+            self.faults.hints.append(f"{self.request.file}: {self.census.reading}.")
+            baseline = [self.stored(name) for name, role in roles.items() if role.baseline]
+            identifiers = [subject, *([_CDISC_SUBJECT] if named else [])]
+            self._donors = self.census.fill(table, identifiers, baseline)
+        elif left[-1] < count:
+            table.keep(np.flatnonzero(sifting.kept))
         return [count, *left], sifting
 
     def _read_columns(self, subject: str, roles: dict[str, Role]) -> Table:
@@ -148,7 +185,7 @@ class FileReader:
         )
 
     def _sort_by_subject(
-        self, table: Table, subject: str, among: pd.Series | None, roles: dict[str, Role]
+        self, table: Table, subject: str, main: Records | None, roles: dict[str, Role]
     ) -> pd.Series:
         subjects = read_identifiers(table.columns[subject], self.request)
         kept = (subjects != "").to_numpy()
@@ -160,14 +197,38 @@ class FileReader:
                 f"{counted(len(rows), 'row')}: {numbers}. "
                 "Fill it in, or delete rows that are not subjects."
             )
-        if among is not None:
-            kept = kept & joining(subjects, among, self.request, needed=not self._summarised)
+        if main is not None:
+            kept = kept & self._joining(subjects, main)
         if not self._summarised:
             kept = self._one_row_each(table, subjects, kept, subject, roles)
         positions = np.flatnonzero(kept)
         positions = positions[natural_order(subjects.iloc[positions].tolist())]
         table.keep(positions)
         return subjects.iloc[positions].reset_index(drop=True)
+
+    def _joining(self, subjects: pd.Series, main: Records) -> Flags:
+        joins = joining(subjects, main.subjects, self.request, needed=not self._summarised)
+        strangers = subjects[~joins]
+        if main.sifting:  # Whom the main file itself tells apart is somebody else.
+            strangers = strangers[~strangers.isin(main.sifting.subjects)]
+        exposed = (
+            main.subjects if self._summarised else main.subjects[~main.subjects.isin(subjects)]
+        )
+        refuse_look_alikes(strangers, exposed, self.request)
+        return joins
+
+    def _times(self, table: Table, clock: str, roles: dict[str, Role]) -> Floats:
+        if (column := table.columns.get(self.stored(clock))) is None:
+            over = self.request.option("over")
+            raise self.request.refusal(f"name the column of the records' times in {over}.")
+        recode = self.source.recode.get(clock, {})
+        converter = Converter(self.stored(clock), self.request, self.file.missing_values, recode)
+        join = cast(Join, self.file)
+        if holds_dates(column, converter, join):
+            return dated_times(column, table.rows, converter, join)
+        notation = self._notation(table, roles | {clock: Role(numeric=True)})
+        times = converter.to_numbers(column, notation, self.source.rescale.get(clock))
+        return readable(times, table.rows, converter)
 
     def _one_row_each(
         self, table: Table, subjects: pd.Series, kept: Flags, subject: str, roles: dict[str, Role]
@@ -209,14 +270,18 @@ class FileReader:
         stored = self.stored(name)
         recode = self.source.recode.get(name, {})
         converter = Converter(stored, self.request, self.file.missing_values, recode)
-        origin = Origin(self.request.file, self.request.key, stored, records.rows, unit=column.unit)
+        rows = records.rows
+        if stored in self._donors:
+            own = pd.Series(rows)
+            rows = own.map(self._donors[stored]).fillna(own).to_numpy(np.intp)
+        origin = Origin(self.request.file, self.request.key, stored, rows, unit=column.unit)
         if role.numeric:
             numbers = converter.to_numbers(column, notation, self.source.rescale.get(name))
             records.columns[name] = numbers
             if len(bad := np.flatnonzero(np.isinf(numbers))):
                 texts, codes = column.take(bad).distinct()
                 cells = np.array([text.strip() for text in texts], dtype=object)[codes]
-                origin = replace(origin, unreadable=pd.Series(cells, index=records.rows[bad]))
+                origin = replace(origin, unreadable=pd.Series(cells, index=rows[bad]))
         else:
             records.columns[name] = converter.to_text(column, role)
         records.origins[name] = origin

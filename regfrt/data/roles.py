@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from regfrt.spec import Spec
 from regfrt.spec.base import Value
-from regfrt.spec.derivations import Derivation
+from regfrt.spec.derivations import Derivation, with_inputs
 from regfrt.spec.filters import Condition, Filter, named_values
 from regfrt.spec.rules.variables import hazard_strata
 from regfrt.spec.sources import TRIAL
@@ -31,6 +31,8 @@ class Role:
     optional: bool = False
     date: bool = False
     """It is held as ISO 8601 text."""
+    baseline: bool = False
+    """It describes the subject, so any record may show it: the arm, a covariate, a stratum."""
 
 
 def event_of(endpoint: Endpoint) -> Event | None:
@@ -96,6 +98,8 @@ def column_roles(spec: Spec, source: str) -> dict[str, Role]:
         roles.setdefault(column, Role())
     for rule in spec.data.sources()[source].exclude:
         _add_filter(roles, rule.where)
+    outcomes = {column for one in spec.endpoints.values() for column in outcome_columns(one)}
+    baseline = with_inputs(roles.keys() - outcomes, spec.data.derivations(source)) - outcomes
     for name, derivation in reversed(spec.data.derivations(source).items()):
         if name in roles:
             _add_derivation(roles, name, derivation)
@@ -106,6 +110,8 @@ def column_roles(spec: Spec, source: str) -> dict[str, Role]:
             if name in roles:
                 roles[name].numeric |= join.summarize != "last" and not roles[name].date
                 roles[count].numeric = True
+    for name in baseline:
+        roles[name].baseline = True
     roles.pop(spec.data.subject, None)
     return dict(roles)
 

@@ -7,17 +7,17 @@ import pandas as pd
 
 from regfrt.data.cells import days_of, distinct, holds, judge
 from regfrt.data.conversion import Converter, find_reading, readings
-from regfrt.data.dates import DATE_ADVICE
+from regfrt.data.dates import DATE_ADVICE, PLACEHOLDER, PLACEHOLDER_ADVICE, placeholders
 from regfrt.data.formats import Content, read_table
 from regfrt.data.formats.table import Column, Request
-from regfrt.data.identifiers import read_identifiers
+from regfrt.data.identifiers import EXPONENTIAL, misspelt, read_identifiers
 from regfrt.data.numbers import Notation, find_notation
 from regfrt.data.roles import Role
 from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.errors import DataError
 from regfrt.spec.base import Value
-from regfrt.spec.filters import Condition, filter_steps
-from regfrt.spec.sources import DataFile, FileOptions, Join, Source
+from regfrt.spec.filters import Condition, filter_steps, named_values
+from regfrt.spec.sources import DataFile, ExternalSource, FileOptions, Join, Source
 from regfrt.spec.values import Vocabulary, as_list, spell
 from regfrt.support.arrays import Flags, Positions
 from regfrt.support.text import counted
@@ -32,6 +32,8 @@ class Sifting:
     arm: Column | None
     conditions: dict[str, tuple[Column, Flags]]
     """By the spec's name of each column: its cells, and where the condition holds."""
+    unknown: dict[str, Flags]
+    """For a range or a negation, where it has no value to judge by."""
 
     @property
     def kept(self) -> Flags:
@@ -47,37 +49,54 @@ class Sieve:
     request: Request
     subject: str
     roles: dict[str, Role]
+    rows: Positions
 
     def judge(
-        self, columns: dict[str, Column], count: int, any_locale: bool
-    ) -> tuple[dict[str, Flags], list[int]]:
-        """Where each entry holds, and how many rows are left after each of its `filter_steps`."""
-        chosen, held, left = np.ones(count, dtype=bool), {}, []
+        self, columns: dict[str, Column], any_locale: bool
+    ) -> tuple[dict[str, Flags], dict[str, Flags], list[int]]:
+        """Where each entry holds or is unknown, and the rows left after each of `filter_steps`."""
+        chosen, held, unknown, left = np.ones(len(self.rows), dtype=bool), {}, {}, []
         for _, names, only_missing in filter_steps(self.file.where):
             for name in names:
                 wanted, column = self.file.where[name], columns[name]
                 if not isinstance(wanted, Condition):
                     held[name] = self._plain(name, column, as_list(wanted))
                 elif name not in held:
-                    held[name], unknown = self._condition(name, column, wanted, chosen, any_locale)
-                passes = ~unknown if only_missing else held[name]
+                    held[name], unknown[name] = self._condition(
+                        name, column, wanted, chosen, any_locale
+                    )
+                passes = ~unknown[name] if only_missing else held[name]
                 if not (chosen & passes).any() and not getattr(self.file, "any", None):
                     raise self._nobody_left(name, column, chosen)
                 chosen = chosen & passes
             left.append(int(chosen.sum()))
-        return held, left
+        return held, unknown, left
 
     def _plain(self, name: str, column: Column, values: list[Value]) -> Flags:
         if name == self.subject:
-            return judge(read_identifiers(column, self.request), values, exactly=True)[0]
+            return self._by_identifier(column, values)[0]
         return _holds(name, column, values, self.request)
+
+    def _by_identifier(
+        self, column: Column, wanted: list[Value] | Condition
+    ) -> tuple[Flags, Flags]:
+        subjects, where = read_identifiers(column, self.request), self.request.option("where")
+        named = pd.Series(map(spell, named_values(wanted)), dtype="str")
+        if pairs := misspelt(named, subjects):
+            raise self.request.refusal(
+                f"{where} names subjects otherwise than the file does: {pairs}. Write them as "
+                "they stand there, in quotes."
+            )
+        if len(unseen := named[~named.isin(subjects) & (named != "")]):
+            self.request.note(f"`where` found no subject {quoted_list(unseen)}")
+        return judge(subjects, wanted, exactly=True)
 
     def _condition(
         self, name: str, column: Column, wanted: Condition, chosen: Flags, any_locale: bool
     ) -> tuple[Flags, Flags]:
         """Codes for missing are missing here too, and a range reads recoded numbers."""
         if name == self.subject:
-            return judge(read_identifiers(column, self.request), wanted, exactly=True)
+            return self._by_identifier(column, wanted)
         recode = self.source.recode.get(name, {})
         if not wanted.limits:
             recode = {old: new for old, new in recode.items() if new is None}
@@ -95,6 +114,7 @@ class Sieve:
         values = pd.Series(converter.to_text(column, role))
         if wanted.on_dates:
             self._refuse_unreadable(name, column, np.isinf(days_of(values)) & chosen, "date")
+            self._refuse_placeholders(name, values, chosen)
         listed = Vocabulary([] if name in self.source.recode else levels)
         if unseen := [v for v in named if not (listed.find(v) or holds(values, [v]).any())]:
             _caution_unseen(self.request, name, list(map(spell, unseen)), distinct(values)[0])
@@ -108,6 +128,16 @@ class Sieve:
             raise self.request.refusal(
                 f"column {quoted(name)} has no readable {kind} for {self.request.option('where')} "
                 f"in {counted(int(rows.sum()), 'row')}: {quoted_list(cells)}. {advice}"
+            )
+
+    def _refuse_placeholders(self, name: str, dates: pd.Series, chosen: Flags) -> None:
+        odd = placeholders(days_of(dates), self.source.recode.get(name, {}).values()) & chosen
+        if len(places := np.flatnonzero(odd)):
+            cases = [f"{self.rows[place]} ({dates.iloc[place]})" for place in places[:SHOWN]]
+            raise self.request.refusal(
+                f"column {quoted(name)} has {PLACEHOLDER}, for {self.request.option('where')} to "
+                f"judge, in rows {first_few(cases, len(places))}. "
+                + PLACEHOLDER_ADVICE.replace("{file}", self.request.key)
             )
 
     def _nobody_left(self, name: str, column: Column, chosen: Flags) -> DataError:
@@ -170,6 +200,23 @@ def joining(subjects: pd.Series, among: pd.Series, request: Request, needed: boo
     return joins
 
 
+def refuse_look_alikes(strangers: pd.Series, among: pd.Series, request: Request) -> None:
+    """A subject misspelt among the `strangers` of a joined file would seem to lack records."""
+    advice = (
+        "Their records would be lost. Export the files with the identifiers as text, written "
+        f"alike. If these are other people, leave them out with {request.option('where')}."
+    )
+    if pairs := misspelt(strangers, among):
+        raise request.refusal(
+            "has identifiers that match those of its source but for leading zeros, letter case or "
+            f"punctuation: {pairs}. {advice}"
+        )
+    if len(cut := strangers[strangers.str.fullmatch(EXPONENTIAL)].unique()):
+        raise request.refusal(
+            f"has identifiers that were saved as rounded numbers: {quoted_list(cut)}. {advice}"
+        )
+
+
 def describe_repeats(
     subjects: pd.Series, rows: Positions, content: Content, request: Request
 ) -> str:
@@ -188,7 +235,14 @@ def describe_repeats(
         for name, column in whole.columns.items()
         if pd.Series(column.take(positions).distinct()[1]).groupby(owners).nunique().max() > 1
     ]
-    summary = ", or see `summarize` and `any`" if isinstance(request.options, Join) else ""
+    summary = "; the subject flow counts those who have no such record, and they are left out"
+    if isinstance(request.options, Join):
+        summary = ", or see `summarize` and `any`"
+    elif not isinstance(request.options, ExternalSource):
+        summary = (
+            ". Whoever has no such record was still randomized, so set the endpoint's `missing`. "
+            "To summarise the records, `join` them to a file with one row for each subject"
+        )
     advice = (
         f"They differ in {quoted_list(differing, 20)}. Choose one record for each subject with "
         f"{request.option('where')}{summary}."

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,13 @@ from pandera.errors import SchemaErrors
 
 from regfrt.data.arm_checks import refuse_copies
 from regfrt.data.cells import days_of, distinct, holds, is_missing
-from regfrt.data.dates import DATE_ADVICE
+from regfrt.data.dates import DATE_ADVICE, PLACEHOLDER, PLACEHOLDER_ADVICE, is_date, placeholders
 from regfrt.data.exclusions import apply_rules, impossible_rules
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import cell_text
 from regfrt.data.numbers import NOT_AVAILABLE
 from regfrt.data.roles import (
+    Role,
     column_roles,
     event_of,
     follows_adam,
@@ -30,6 +32,8 @@ from regfrt.data.roles import (
 )
 from regfrt.data.wording import SHOWN, quoted, quoted_list
 from regfrt.spec import Spec
+from regfrt.spec.base import Value
+from regfrt.spec.derivations import with_inputs
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold, spell
 from regfrt.spec.variables import (
@@ -78,11 +82,37 @@ def _reading_rules(spec: Spec, source: str) -> Iterator[Rule]:
             yield Rule(name, lambda values: np.isinf(values.to_numpy()), _UNREADABLE_NUMBER, advice)
         if role.date:
             yield Rule(name, lambda values: np.isinf(days_of(values)), "no whole date", DATE_ADVICE)
+    yield from _placeholder_rules(spec, source, roles)
     for name, derivation in spec.data.derivations(source).items():
+        for column in derivation.difference or [] if name in roles else []:
+            advice = f"Make `derive.{name}` a `duration`."
+            yield Rule(column, _all_dates, "a date to subtract as a number", advice)
         if (log := derivation.log) and name in roles:
             advice = f"Correct it, or give `derive.{name}.log` a constant to `add`."
             broken = _beyond(np.nextafter(-log.add, np.inf), -1)
             yield Rule(log.column, broken, "a value without a logarithm", advice)
+
+
+def _placeholder_rules(spec: Spec, source: str, roles: dict[str, Role]) -> Iterator[Rule]:
+    """A date that decides an exclusion or the order of enrolment matters for everyone."""
+    plan = spec.data.sources()[source]
+    order = set(getattr(spec.randomization, "order_columns", ()) if source == TRIAL else ())
+    judged = [column for rule in plan.exclude for column in rule.where]
+    decisive = order | with_inputs(judged, spec.data.derivations(source))
+    for name, role in roles.items():
+        if role.date or name in order:
+            broken = partial(_placeholders, list(plan.recode.get(name, {}).values()))
+            yield Rule(name, broken, PLACEHOLDER, PLACEHOLDER_ADVICE, everyone=name in decisive)
+
+
+def _placeholders(confirmed: list[Value | None], dates: pd.Series) -> Flags:
+    return placeholders(days_of(dates), confirmed)
+
+
+def _all_dates(numbers: pd.Series) -> Flags:
+    """Numbers such as 20210304 differ by 70 across the end of a month."""
+    known = numbers.notna().to_numpy()
+    return known & all(is_date(cell_text(number)) for number in numbers[known].unique().tolist())
 
 
 def _subject_rules(spec: Spec, source: str) -> Iterator[Rule]:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.arm_checks import FilterCheck
-from regfrt.data.cells import derived
+from regfrt.data.cells import derived, distinct
+from regfrt.data.census import Census
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats import Content, Frame
 from regfrt.data.formats.table import Request
@@ -16,10 +17,12 @@ from regfrt.data.labels import derived_label
 from regfrt.data.prepared import FlowStep, ReadingLog
 from regfrt.data.records import FileReader, Records
 from regfrt.data.roles import Role, column_roles, follows_adam
+from regfrt.data.rows import Sifting
 from regfrt.data.schema import check_table
 from regfrt.data.wording import choices, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
+from regfrt.spec.derivations import with_inputs
 from regfrt.spec.filters import Condition, filter_steps
 from regfrt.spec.sources import TRIAL, DataFile, Source
 from regfrt.spec.values import spell
@@ -65,7 +68,7 @@ class SourceReader:
         records = main.read({name: role for name, role in roles.items() if name not in made})
         origin = Origin(main.request.file, self.key, main.stored(subject), records.rows)
         records.origins[subject] = origin
-        siftings = []
+        own, siftings = set(records.columns), []
         for place, join in enumerate(self.source.join, 1):
             with self.faults.collecting():
                 reader = self._reader(join, f"{self.key}.join[{place}]")
@@ -74,27 +77,42 @@ class SourceReader:
         table = _as_table(subject, records, roles)
         for name, derivation in derivations.items():
             table[name] = derived(derivation, table)
+            # A flag may hold for an empty cell, but not for want of the record.
+            rows = [records.origins[one].rows for one in own & with_inputs([name], derivations)]
+            table.loc[np.any([one == 0 for one in [records.rows, *rows]], axis=0), name] = np.nan
             if all(one in records.origins for one in derivation.inputs()):
                 records.origins[name] = replace(origin, column=name)
+            if derivation.duration and any(_has_clock(table[one]) for one in derivation.inputs()):
+                self.log.notes.append(
+                    f"Source {quoted(self.name)}: {quoted(name)} counts calendar days, and leaves "
+                    "out the times of day."
+                )
             if label := derived_label(name, derivation, records.labels):
                 records.labels[name] = label
         check_table(self.spec, self.name, table, records.origins, self.faults)
-        check = FilterCheck(self.spec, table, self.faults)
-        if records.sifting:
-            check.main_file(records.sifting)
-        for sifting in filter(None, siftings):
-            check.joined_file(sifting)
-        self.log.cautions += [("losses_differ_by_arm", text) for text in check.cautions]
+        if self.name == TRIAL:
+            self._check_filters(table, main.census, [records.sifting, *siftings])
         records.sifting = None
         for name in table.select_dtypes(float):
             if np.isinf(table[name]).any():  # By now only an excluded subject's value can be so.
                 table[name] = table[name].where(np.isfinite(table[name]))
         return table, records
 
+    def _check_filters(
+        self, table: pd.DataFrame, census: Census | None, siftings: list[Sifting | None]
+    ) -> None:
+        check = FilterCheck(self.spec, table, self.faults)
+        main, *joined = siftings
+        if main and census:
+            check.main_file(main, census.unrecorded)
+        for sifting in filter(None, joined):
+            check.joined_file(sifting)
+        self.log.cautions += [("losses_differ_by_arm", text) for text in check.cautions]
+
     def flow(self, records: Records) -> list[FlowStep]:
         labels = ["Rows read", *(label for label, _, _ in filter_steps(self.source.where))]
         left = records.rows_left
-        return [
+        return records.flow or [
             FlowStep(self.name, label, before - after, after)
             for label, before, after in zip(labels, [left[0], *left], left, strict=False)
         ]
@@ -115,13 +133,14 @@ class SourceReader:
         request = Request(
             name, file, key=key, notes=log.notes, cautions=log.cautions, mended=log.mended
         )
-        return FileReader(content, file, self.source, request, self.faults, self.spec.data)
+        return FileReader(content, file, self.name, request, self.faults, self.spec.data)
 
     def _check_keys(self, roles: dict[str, Role]) -> None:
         """A misspelt name here would silently leave a column as it is."""
         numeric = [name for name, role in roles.items() if role.numeric]
         entries = [one for file in [self.source, *self.source.join] for one in file.where.items()]
         judged = [name for name, one in entries if isinstance(one, Condition)]
+        judged += filter(None, (join.time_column for join in self.source.join))
         for option, names, allowed, kind in [
             ("recode", set(self.source.recode), [*roles, *judged], "column"),
             ("rescale", set(self.source.rescale), numeric, "numeric column"),
@@ -150,6 +169,10 @@ class SourceReader:
                     "one of the two is ADaM's CNSR. Say what each value becomes in "
                     f"`{self.key}.recode`, even if it stays the same."
                 )
+
+
+def _has_clock(dates: pd.Series) -> bool:
+    return any(text[10:11] == "T" for text in distinct(dates)[0])
 
 
 def _as_table(subject: str, records: Records, roles: dict[str, Role]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """`derive`: new columns from a closed vocabulary. Nothing in a spec is evaluated as code."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
@@ -84,8 +85,23 @@ class Derivation(Section):
 def in_order(derivations: dict[str, Derivation]) -> dict[str, Derivation]:
     """Each after those that it reads, whatever the order of the keys. A circle is left out."""
     ordered: dict[str, Derivation] = {}
-    for _ in derivations:
-        for name, derivation in sorted(derivations.items()):
-            if all(one in ordered or one not in derivations for one in derivation.inputs()):
-                ordered.setdefault(name, derivation)
-    return ordered
+    waiting = {
+        name: derivations.keys() & derivations[name].inputs() for name in sorted(derivations)
+    }
+    while True:
+        before = len(ordered)
+        for name, inputs in list(waiting.items()):
+            if inputs <= ordered.keys():
+                ordered[name] = derivations[name]
+                del waiting[name]
+        if len(ordered) == before:
+            return ordered
+
+
+def with_inputs(columns: Iterable[str], ordered: dict[str, Derivation]) -> set[str]:
+    """These columns, and all that they are derived from. `ordered` is as `in_order` gives it."""
+    found = set(columns)
+    for name, derivation in reversed(ordered.items()):
+        if name in found:
+            found.update(derivation.inputs())
+    return found

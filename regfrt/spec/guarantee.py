@@ -21,6 +21,7 @@ WarningCode = Literal[
     "entry_differs_by_arm",
     "shared_subjects",
     "rule_matches_nobody",
+    "filter_drops_subjects",
     "outcome_as_covariate",
     "biased_by_the_spec",
     "no_overlap",

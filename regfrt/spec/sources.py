@@ -110,7 +110,8 @@ class DataFile(FileOptions):
     sha256: str | None = Field(default=None, pattern=SHA256_PATTERN)
     """The file's SHA-256; any other content is refused."""
     where: Filter = Field(default_factory=dict)
-    """The rows to take, by their values in the file. For the trial: everyone randomized."""
+    """The rows to take, by their values in the file. For the trial: everyone randomized;
+    whoever only lacks a record that it chooses, such as a visit's, stays with missing outcomes."""
     rename: dict[str, str] = Field(default_factory=dict)
     """Columns of the file, each with the name by which the spec calls it."""
     missing_values: list[Value] = Field(default_factory=list)

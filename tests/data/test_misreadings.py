@@ -156,7 +156,10 @@ def test_losses_are_counted_in_subjects_and_not_in_records():
         [dropouts().assign(week=8), dropouts().query("completed == 'Y'").assign(week=24)]
     )
     assert from_frames(visits, trial={"where": {"week": 8}}).cautions == []
-    assert "20 of 50" in from_frames(visits, trial={"where": {"week": 24}}).cautions[0][1]
+    assert (
+        "20 of 50"
+        in from_frames(visits, trial={"where": {"week": 8, "completed": "Y"}}).cautions[0][1]
+    )
 
 
 @pytest.mark.parametrize("external", [None, {"where": {"s": 0}}])

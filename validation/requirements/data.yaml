@@ -88,3 +88,14 @@ DATA-16:
     - data/test_more_formats.py
     - data/test_r_workspaces.py
     - data/test_column_types.py
+
+DATA-17:
+  requirement: A filter on records loses no randomized subject unseen, and the flow counts subjects.
+  tests:
+    - data/test_census.py
+
+DATA-18:
+  requirement: Respelt identifiers and placeholder dates are refused, and times are read in full.
+  tests:
+    - data/test_identifiers.py
+    - data/test_dates.py

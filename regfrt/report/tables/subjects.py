@@ -40,12 +40,13 @@ def subject_flow(context: Context) -> Table:
         if endpoint.missing == "complete_cases":
             rows.append([f"Analysed for {context.label(key).text} (complete cases)"])
             rows += [_complete_cases(context, key, group) for group in context.groups]
+    width = max(map(len, rows))
     return Table(
         title="Subject flow",
         population="all subjects read",
-        columns=["Step", "Removed", "Remaining"],
-        rows=rows,
-        align="lrr",
+        columns=["Step", "Removed", "Remaining", "Their records"][:width],
+        rows=[row + [""] * (width - len(row)) if row[1:] else row for row in rows],
+        align="lrrr"[:width],
         footnotes=[f"Every removal follows a rule of the spec. {context.arms}"],
     )
 
@@ -67,6 +68,7 @@ def _steps(context: Context, source: str) -> list[list[str]]:
                 capital(step.label),
                 count(step.removed) if position else "",
                 count(step.remaining),
+                *([count(step.records)] if step.records else []),
             ]
             for position, step in enumerate(steps)
         ]
