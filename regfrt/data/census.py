@@ -97,7 +97,7 @@ class Census:
             if not self._split(self._holds[name], name).any():
                 doubted = doubted & self._all_rows(self._holds[name])
         if choosing:
-            rows = self._choose(choosing, rows)
+            rows = self._choose(choosing, rows, self._all_rows(self._meeting(last)))
         rows = self._apply(last, rows, widen=False)
         if self._source == TRIAL:
             self._caution(doubted & ~self._all_rows(rows) & ~self.unrecorded, splitting)
@@ -126,13 +126,13 @@ class Census:
             self._step(label, rows)
         return rows
 
-    def _choose(self, names: list[str], rows: Flags) -> Flags:
+    def _choose(self, names: list[str], rows: Flags, eligible: Flags) -> Flags:
         chosen = rows & self._meeting(names)
         lost = rows & ~self._all_rows(chosen)
         words = filter_in_words({name: self._where[name] for name in names})
         if self._source == TRIAL and lost.any():
             arm_rows = self._steady_rows(self._arms) & (self._arms >= 0)
-            self.unrecorded = lost & self._all_rows(arm_rows)
+            self.unrecorded = lost & eligible & self._all_rows(arm_rows)
         label = f"No record where {words}"
         if staying := self._size(self.unrecorded):
             label = f"Records where {words} (kept without one: {counted(staying, 'subject')})"

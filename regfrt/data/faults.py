@@ -48,6 +48,9 @@ class Faults:
         self.hints: list[str] = []
         """Readings that may have caused the faults."""
 
+    def __len__(self) -> int:
+        return len(self._found)
+
     def add(self, message: str) -> None:
         if message not in self._found:
             self._found.append(message)

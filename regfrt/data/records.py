@@ -142,7 +142,6 @@ class FileReader:
         if self.file is self.source:
             self.census = Census(self.data, self.name, sifting)
         if self.census and self.census.unrecorded.any():
-            self.faults.hints.append(f"{self.request.file}: {self.census.reading}.")
             baseline = [self.stored(name) for name, role in roles.items() if role.baseline]
             identifiers = [subject, *([_CDISC_SUBJECT] if named else [])]
             self._donors = self.census.fill(table, identifiers, baseline)

@@ -89,7 +89,10 @@ class SourceReader:
                 )
             if label := derived_label(name, derivation, records.labels):
                 records.labels[name] = label
+        known = len(self.faults)
         check_table(self.spec, self.name, table, records.origins, self.faults)
+        if len(self.faults) > known and main.census and main.census.reading:
+            self.faults.hints.append(f"{main.request.file}: {main.census.reading}.")
         if self.name == TRIAL:
             self._check_filters(table, main.census, [records.sifting, *siftings])
         records.sifting = None

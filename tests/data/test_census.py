@@ -165,6 +165,13 @@ def test_where_the_cause_is_in_doubt_they_are_dropped_with_a_warning():
         assert not data.mended
 
 
+def test_a_dropout_who_never_met_a_limit_is_not_kept():
+    frame = visits().assign(bmi=lambda one: np.where(one.id == "5", 15, 17 + one.week))
+    data = from_frames(frame, trial={"where": {"week": 12, "bmi": {"min": 22}}}, endpoints=score())
+    assert set(trial().id) - set(data.randomized["subject"]) == {"5"}
+    assert "drops 1 subject (5)" in dict(data.cautions)["filter_drops_subjects"]
+
+
 def test_the_new_subjects_of_an_extension_study_are_not_taken_for_dropouts():
     later = visits().assign(STUDYID="B", id=lambda one: one.id.replace("5", "new"))
     frame = pd.concat([visits().assign(STUDYID="A"), later])
