@@ -40,7 +40,7 @@
                   def:IsNonStandard="Yes" def:ArchiveLocationID="LF.{{ dataset.name }}">
       {{ description(short_label(dataset.label)) }}
 {% for item in items %}
-      <ItemRef ItemOID="IT.{{ item.oid }}" OrderNumber="{{ loop.index }}" {% if item.key %}Mandatory="Yes" KeySequence="{{ item.key }}"{% else %}Mandatory="No"{% endif %} MethodOID="MT.{{ item.oid }}"/>
+      <ItemRef ItemOID="IT.{{ item.oid }}" OrderNumber="{{ loop.index }}" {% if item.key %}Mandatory="Yes" KeySequence="{{ item.key }}"{% else %}Mandatory="No"{% endif %}{% if item.origin == "Derived" %} MethodOID="MT.{{ item.oid }}"{% endif %}/>
 {% endfor %}
       <def:Class Name="ADAM OTHER"/>
       {{ leaf(dataset.name, dataset.file, dataset.file) }}
@@ -53,7 +53,7 @@
 {% if item.flag or item.levels %}
       <CodeListRef CodeListOID="CL.{{ "NY" if item.flag else item.oid }}"/>
 {% endif %}
-      <def:Origin Type="Derived" Source="Sponsor"/>
+      <def:Origin Type="{{ item.origin }}"{% if item.origin != "Predecessor" %} Source="Sponsor"{% endif %}>{% if item.origin != "Derived" %}{{ description(item.derivation) }}{% endif %}</def:Origin>
     </ItemDef>
 {% endfor %}
     <CodeList OID="CL.NY" Name="No Yes Response" DataType="text" def:StandardOID="STD.CT.SDTM">
@@ -68,7 +68,7 @@
 {% endfor %}
     </CodeList>
 {% endfor %}
-{% for item in items %}
+{% for item in items if item.origin == "Derived" %}
     <MethodDef OID="MT.{{ item.oid }}" Name="Derivation of {{ item.oid }}" Type="Computation">{{ description(item.derivation) }}</MethodDef>
 {% endfor %}
     <def:CommentDef OID="COM.STANDARD">

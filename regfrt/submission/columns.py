@@ -16,6 +16,8 @@ from regfrt.submission.ectd import escape, unescape, without_accents
 from regfrt.submission.xpt import LABEL_LENGTH, NAME_LENGTH, TEXT_LENGTH, Variable
 
 Kind = Literal["text", "float", "integer", "flag"]
+Origin = Literal["Assigned", "Derived", "Predecessor"]
+"""Define-XML's words for a value that is designated, computed or copied."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,9 @@ class Meaning:
     """The variable's name, if that is free and legal."""
     label: str
     derivation: str
+    """For a copy, what it is copied from."""
     levels: list[str] = field(default_factory=list)
+    origin: Origin = "Derived"
 
 
 class Column(BaseModel):

@@ -121,14 +121,20 @@ def compare_copies(stored: Package, data: Prepared) -> Iterator[Tally]:
     tally = Tally(part="results data sets against results.json")
     for name, table in summary_tables(stored.summary).items():
         copy = stored.table(name)
-        tally.tables(copy, _known(stored, copy, table), ["id"], _no_scale)
+        tally.tables(copy, _in_its_format(stored, copy, table), ["id"], _no_scale)
     yield tally
     if stored.index.package_version > 1:
         tally = Tally(part="settings data sets against the spec")
-        _, *datasets = design_datasets(stored.spec, data, stored.scores)
+        _, *datasets = design_datasets(stored.spec, data.tidy or stored.tidy(), data, stored.scores)
         for dataset in datasets:
-            tally.tables(stored.table(dataset.table), dataset.frame, dataset.keys, _no_scale)
+            copy = stored.table(dataset.table)
+            tally.tables(copy, _in_its_format(stored, copy, dataset.frame), dataset.keys, _no_scale)
         yield tally
+
+
+def _in_its_format(stored: Package, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """`new` without the columns that later formats of a package added."""
+    return _without(new, set(new) - set(old)) if stored.index.package_version < 3 else new
 
 
 def _result(

@@ -25,7 +25,7 @@ from regfrt.spec.variables import (
     TimeToEvent,
 )
 from regfrt.submission import meanings, settings
-from regfrt.submission.columns import Column, Meaning, encode
+from regfrt.submission.columns import Column, Meaning, Origin, encode
 from regfrt.submission.ectd import escape
 from regfrt.submission.summaries import summary_tables
 from regfrt.submission.xpt import TEXT_LENGTH, Variable
@@ -81,19 +81,23 @@ _SUBJECT = ["source", "subject"]
 def package_datasets(results: Results, tidy: Tidy) -> list[Dataset]:
     """From the data as read to the results. A data set without rows is left out."""
     make = partial(Dataset, study=results.spec.study.id)
+    sources = list(_sources(make, results.spec, tidy))
     datasets = [
-        *_sources(make, results.spec, tidy),
-        *design_datasets(results.spec, results.data, results.scores),
-        *_computed(make, results),
+        *sources,
+        *design_datasets(results.spec, tidy, results.data, results.scores),
+        *_computed(make, results, sources[1:]),
         *_summaries(make, results.summary),
     ]
     return [dataset for dataset in datasets if len(dataset.frame)]
 
 
-def design_datasets(spec: Spec, data: Prepared, scored: Collection[str]) -> Iterator[Dataset]:
+def design_datasets(
+    spec: Spec, tidy: Tidy, data: Prepared, scored: Collection[str]
+) -> Iterator[Dataset]:
     """The analysis data, and what each analysis takes from them. `scored` have a score."""
     make = partial(Dataset, study=spec.study.id)
-    described = meanings.SUBJECT | {"group": meanings.GROUP} | _variables(spec, data)
+    sources = list(_sources(make, spec, tidy))
+    described = _subject_in(sources) | {"group": meanings.GROUP} | _variables(spec, data, sources)
     names = "analysis_data", "ADANL", "Analysis Data"
     analysed = make(*names, "analysed subject", _SUBJECT, data.subjects, described)
     yield analysed
@@ -114,9 +118,10 @@ def _sources(make: _Make, spec: Spec, tidy: Tidy) -> Iterator[Dataset]:
         described = {}
         for column in frame.columns:
             label = tidy.log.labels[column].text if column in tidy.log.labels else column
-            derivation = _origin(spec, source, column)
-            described[column] = Meaning(column, label, derivation)
-        own = replace(meanings.SUBJECT["subject"], derivation=described.pop(subject).derivation)
+            origin, derivation = _origin(spec, source, column)
+            described[column] = Meaning(column, label, derivation, origin=origin)
+        standard = meanings.SUBJECT["subject"]
+        own = replace(described.pop(subject), name=standard.name, label=standard.label)
         described = {subject: own} | described  # First, so that no other column takes its name.
         name, label = f"ADEXT{number}", f"External Subjects as Read: {source}"
         if source == TRIAL:
@@ -124,30 +129,47 @@ def _sources(make: _Make, spec: Spec, tidy: Tidy) -> Iterator[Dataset]:
         yield make(f"source/{source}", name, label, "subject read", [subject], frame, described)
 
 
-def _origin(spec: Spec, name: str, column: str) -> str:
-    """No predecessor in Define-XML's sense, since the file need not be submitted."""
+def _origin(spec: Spec, name: str, column: str) -> tuple[Origin, str]:
     if made := spec.data.made_columns(name).get(column):
-        return f"{capital(made)}."
+        return "Derived", f"{capital(made)}."
     if column == spec.data.subject and spec.data.identifiers is None:
-        return "The number of the subject's row in the sponsor's file."
+        return "Derived", "The number of the subject's row in the sponsor's file."
     source = spec.data.sources()[name]
     file = next((join for join in source.join if column in join.columns), source)
     original = next((old for old, new in file.rename.items() if new == column), column)
-    changed = column in source.recode or column in source.rescale
-    return (
-        f"Column {original} of the sponsor's file {PureWindowsPath(str(file.file)).name}, "
-        f"{'recoded or rescaled as the spec says' if changed else 'as read'}."
-    )
+    read = f"Column {original} of the sponsor's file {PureWindowsPath(str(file.file)).name}"
+    if column in source.recode or column in source.rescale:
+        return "Derived", f"{read}, recoded or rescaled as the spec says."
+    if file.missing_values and column != spec.data.subject:
+        return "Derived", f"{read}, with {_any_of(file.missing_values)} taken as missing."
+    return "Predecessor", read
 
 
-def _computed(make: _Make, results: Results) -> Iterator[Dataset]:
+def _places(sources: list[Dataset], column: str | None = None) -> str:
+    """`ADTRIAL.AGE or ADEXT1.AGE`; without `column`, of the subjects' identifiers."""
+    holders = [one for one in sources if column is None or column in one.frame]
+    return listed([f"{one.name}.{one.variable_of(column or one.keys[0])}" for one in holders], "or")
+
+
+def _subject_in(sources: list[Dataset]) -> dict[str, Meaning]:
+    subject = replace(meanings.SUBJECT["subject"], derivation=_places(sources))
+    return meanings.SUBJECT | {"subject": subject}
+
+
+def _computed(make: _Make, results: Results, external: list[Dataset]) -> Iterator[Dataset]:
     label, drawn = "Observed and Redrawn Assignments", results.assignments
     yield make("assignments", "ADRAND", label, "draw", ["draw"], drawn, meanings.ASSIGNMENTS)
     rows, keys, scores = "analysis and trial subject", ["id", "subject"], scores_table(results)
     yield make("scores", "ADSCORE", "Prognostic Scores", rows, keys, scores, meanings.SCORES)
     for number, (name, log) in enumerate(results.selection.items(), 1):
         names = f"selection/{name}", f"ADSEL{number}", f"Selection Log: {name}"
-        yield make(*names, "external subject read", _SUBJECT, log, meanings.SELECTION)
+        yield make(
+            *names,
+            "external subject read",
+            _SUBJECT,
+            log,
+            _subject_in(external) | meanings.SELECTION,
+        )
     for number, (name, draws) in enumerate(results.draws.items(), 1):
         names = f"draws/{name}", f"ADDRW{number}", f"Draws: {name}"
         yield make(*names, "draw", ["draw"], draws, meanings.DRAWS)
@@ -165,20 +187,28 @@ def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
         yield make(table, name, label, f"analysis {rows}", keys, tables[table], described)
 
 
-def _variables(spec: Spec, data: Prepared) -> dict[str, Meaning]:
+def _variables(spec: Spec, data: Prepared, sources: list[Dataset]) -> dict[str, Meaning]:
     """The covariates and endpoints."""
-    labels = {name: with_unit(one.text, one.unit) for name, one in data.labels.items()}
+
+    def meaning(name: str, column: str | None, rule: str | None, levels: list[Value]) -> Meaning:
+        label = with_unit(data.labels[name].text, data.labels[name].unit)
+        origin: Origin = "Derived" if rule else "Predecessor"
+        return Meaning(
+            name, label, rule or _places(sources, column), list(map(spell, levels)), origin
+        )
+
     described = {}
     for name, covariate in spec.covariates.items():
-        rule = {
-            "refuse": "none is missing",
-            "exclude": "subjects without a value are excluded",
-        }.get(covariate.missing, f"a missing value is replaced by the {covariate.missing}")
-        levels = list(map(spell, covariate.levels)) if covariate.type == "categorical" else []
-        derivation = f"Column {covariate.column} as read; {rule}."
-        described[name] = Meaning(name, labels[name], derivation, levels=levels)
-    for name in spec.endpoints:
-        described[name] = Meaning(name, labels[name], _endpoint(spec, name))
+        column, missing, rule = covariate.column, covariate.missing, None
+        if missing not in ("refuse", "exclude"):
+            rule = f"Column {column} as read; a missing value is replaced by the {missing}."
+        levels = covariate.levels if covariate.type == "categorical" else []
+        described[name] = meaning(name, column, rule, levels)
+    for name, endpoint in spec.endpoints.items():
+        if isinstance(endpoint, ContinuousEndpoint) and isinstance(endpoint.missing, str):
+            described[name] = meaning(name, endpoint.column, None, [])
+        else:
+            described[name] = meaning(name, None, _endpoint(spec, name), [])
     return described
 
 

@@ -11,7 +11,7 @@ from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import spell
-from regfrt.submission.columns import Column, Meaning, short_label
+from regfrt.submission.columns import Column, Meaning, Origin, short_label
 from regfrt.submission.datasets import Dataset
 from regfrt.submission.ectd import Layout, escape
 from regfrt.submission.xpt import TEXT_LENGTH, Variable
@@ -27,6 +27,7 @@ class Item:
     oid: str
     variable: Variable
     derivation: str
+    origin: Origin
     type: str = "text"
     key: int | None = None
     comment: str | None = None
@@ -91,7 +92,7 @@ def _oid(dataset: Dataset, column: str) -> str:
 def _items(dataset: Dataset) -> Iterator[Item]:
     study, *others = dataset.variables
     variables = {variable.name: variable for variable in others}
-    yield Item(f"{dataset.name}.{study.name}", study, key=1, derivation="The spec's study id.")
+    yield Item(f"{dataset.name}.{study.name}", study, "The spec's study id.", "Assigned", key=1)
     for column in dataset.columns:
         meaning = dataset.meanings[column.column]
         first, *further = (variables[name] for name in column.variables)
@@ -102,6 +103,7 @@ def _items(dataset: Dataset) -> Iterator[Item]:
             flag=column.kind == "flag",
             key=dataset.keys.index(column.column) + 2 if column.column in dataset.keys else None,
             derivation=meaning.derivation,
+            origin=meaning.origin,
             comment=_comment(column, meaning, first),
             levels=_as_stored(meaning.levels),
         )
@@ -111,7 +113,7 @@ def _items(dataset: Dataset) -> Iterator[Item]:
                 if first.is_text
                 else f"The exact value as text, where {first.name} can hold only the nearest."
             )
-            yield Item(f"{dataset.name}.{variable.name}", variable, derivation=derivation)
+            yield Item(f"{dataset.name}.{variable.name}", variable, derivation, "Derived")
 
 
 def _comment(column: Column, meaning: Meaning, variable: Variable) -> str | None:

@@ -92,15 +92,17 @@ def _variables(datasets: list[Dataset]) -> Table:
             rows.append([dataset.name])
             for one in dataset.columns:
                 meaning = dataset.meanings[one.column]
-                rows.append(
-                    [", ".join(one.variables), one.column, meaning.label, meaning.derivation]
-                )
+                origin = f"{meaning.origin}: {meaning.derivation}"
+                rows.append([", ".join(one.variables), one.column, meaning.label, origin])
     return Table(
         title="Variables of the subject-level data sets",
-        columns=["Variable", "Name in the spec", "Label", "Derivation"],
+        columns=["Variable", "Name in the spec", "Label", "Origin"],
         rows=rows,
         align="llll",
-        footnotes=["Each data set also has STUDYID. define.xml describes every variable."],
+        footnotes=[
+            "A variable with a predecessor is a copy of it. Each data set also has STUDYID. "
+            "define.xml describes every variable."
+        ],
     )
 
 

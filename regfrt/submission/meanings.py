@@ -8,11 +8,19 @@ _FALLBACKS = "Names of the stated fallbacks for degenerate fits, separated by sp
 _RANKED = "Large values speak against the null hypothesis; the p-value is the total PROB of the "
 _RANKED += "rows whose value is at least that of draw 0."
 
+
+def planned(name: str, label: str) -> Meaning:
+    """Of a value that the spec states."""
+    return Meaning(name, label, "As in the spec.", origin="Assigned")
+
+
 SUBJECT = {
     "subject": Meaning(
-        "USUBJID", "Unique Subject Identifier", "As in the source's data; unique within SOURCE."
+        "USUBJID", "Unique Subject Identifier", "ADANL.USUBJID", origin="Predecessor"
     ),
-    "source": Meaning("SOURCE", "Data Source", "The trial, or the external source's name."),
+    "source": Meaning(
+        "SOURCE", "Data Source", "The trial, or the external source's name.", origin="Assigned"
+    ),
 }
 GROUP = Meaning(
     "ANLGRP",
@@ -21,7 +29,9 @@ GROUP = Meaning(
     levels=["treated", "control", "external"],
 )
 _DRAW = Meaning("DRAW", "Draw (0 Is the Observed Assignment)", "Numbered from 0.")
-ANALYSIS = Meaning("ANLID", "Analysis Identifier", "The analysis's id in the spec.")
+ANALYSIS = Meaning(
+    "ANLID", "Analysis Identifier", "The analysis's id in the spec.", origin="Assigned"
+)
 _ESTIMATE = Meaning("ESTIMATE", "Estimated Effect", "Treated against control, in the measure.")
 _THRESHOLD = Meaning("THRESH", "Borrowing Threshold", "From the spec, or chosen by estimated MSE.")
 _BORROWED = Meaning("NBORROW", "Number Borrowed", "The count of external subjects borrowed.")
@@ -52,7 +62,7 @@ SCORES = {
     ),
 }
 
-SELECTION = SUBJECT | {
+SELECTION = {
     "conformal_p": Meaning(
         "CONFP",
         "Conformal P-value",
@@ -91,15 +101,14 @@ _NORMAL = "From the normal distribution, or of the deciding test if that needs n
 _INVERTED = "By inverting the test of a constant effect; missing if unbounded or not made."
 _TESTED = "By randomization test."
 _COUNTED = "The count of subjects analysed."
-_PLANNED = "As in the spec."
 _DERIVED = "From the spec and the data; the report gives the reason."
 
 RESULTS = {
     "id": ANALYSIS,
-    "role": Meaning("ROLE", "Role of the Analysis", _PLANNED),
-    "endpoint": Meaning("ENDPOINT", "Endpoint", _PLANNED),
-    "subgroup": Meaning("SUBGROUP", "Subgroup", _PLANNED),
-    "measure": Meaning("MEASURE", "Effect Measure", _PLANNED),
+    "role": planned("ROLE", "Role of the Analysis"),
+    "endpoint": planned("ENDPOINT", "Endpoint"),
+    "subgroup": planned("SUBGROUP", "Subgroup"),
+    "measure": planned("MEASURE", "Effect Measure"),
     "treated": Meaning("NTREAT", "Treated Subjects", _COUNTED),
     "control": Meaning("NCONTROL", "Trial Controls", _COUNTED),
     "external": Meaning("NEXTERN", "External Controls", _COUNTED),
@@ -143,8 +152,11 @@ RESULTS = {
 _SCORED = "Of the prognostic score."
 _BOUNDED = "By testing twice; rests on the bound assumed for the external controls' bias."
 _POSTERIOR = "Under the robust mixture prior; rests on the external data."
+_PRIOR = "Of the robust mixture prior for the control mean."
+_ALONE = "From the trial alone."
 
 OF_A_METHOD = {
+    "df": Meaning("DF", "Degrees of Freedom", "Of Student's t; missing for a normal reference."),
     "penalty": Meaning("PENALTY", "Penalty of the Covariates", "Chosen without the arms."),
     "prognostic.origin": Meaning("SCOREORG", "Origin of the Score", "Learnt, supplied or none."),
     "prognostic.learnt.r_squared": Meaning("SCORER2E", "Cross-Validated R2, External", _SCORED),
@@ -160,6 +172,12 @@ OF_A_METHOD = {
     "posterior.interval[1]": Meaning("POSTHI", "Upper Credible Limit", _POSTERIOR),
     "posterior.weight": Meaning("POSTWT", "Updated Weight of the External Data", _POSTERIOR),
     "posterior.prior_subjects": Meaning("PRIORN", "Worth of the Prior in Subjects", _POSTERIOR),
+    "posterior.control_prior[0][0]": planned("PRIORWT", "Prior Weight of the External Data"),
+    "posterior.control_prior[0][1]": Meaning("PRIORM", "Mean of the Prior", _PRIOR),
+    "posterior.control_prior[0][2]": Meaning("PRIORSD", "SD of the Informative Component", _PRIOR),
+    "posterior.control_prior[1][2]": Meaning("VAGUESD", "SD of the Vague Component", _PRIOR),
+    "posterior.control_data[0]": Meaning("CTLMEAN", "Control Mean Before the Prior", _ALONE),
+    "posterior.control_data[1]": Meaning("CTLSE", "Standard Error of CTLMEAN", _ALONE),
 }
 """Columns of the results that are there only if some analysis has a value for them."""
 
@@ -168,7 +186,9 @@ POINT = Meaning("ASEQ", "Analysis Sequence Number", "Numbered from 1 within the 
 TUNING = {
     "id": ANALYSIS,
     "point": POINT,
-    "threshold": Meaning("THRESH", "Borrowing Threshold", "A point of the grid."),
+    "threshold": Meaning(
+        "THRESH", "Borrowing Threshold", "A point of the grid.", origin="Assigned"
+    ),
     "estimate": _ESTIMATE,
     "borrowed": _BORROWED,
     "squared_bias": Meaning("SQBIAS", "Estimated Squared Bias", "Against borrowing nobody."),
@@ -179,12 +199,12 @@ TUNING = {
 SENSITIVITY = {
     "id": ANALYSIS,
     "point": POINT,
-    "kind": Meaning("KIND", "Kind of Sensitivity Analysis", _PLANNED),
-    "threshold": Meaning("THRESH", "Borrowing Threshold", _PLANNED),
-    "shift": Meaning("SHIFT", "Amount Added to External Outcomes", _PLANNED),
-    "source": Meaning("SOURCE", "External Source Left Out", _PLANNED),
-    "treated_value": Meaning("TRTVAL", "Value for Missing Treated Outcomes", _PLANNED),
-    "control_value": Meaning("CTLVAL", "Value for Missing Control Outcomes", _PLANNED),
+    "kind": planned("KIND", "Kind of Sensitivity Analysis"),
+    "threshold": planned("THRESH", "Borrowing Threshold"),
+    "shift": planned("SHIFT", "Amount Added to External Outcomes"),
+    "source": planned("SOURCE", "External Source Left Out"),
+    "treated_value": planned("TRTVAL", "Value for Missing Treated Outcomes"),
+    "control_value": planned("CTLVAL", "Value for Missing Control Outcomes"),
     "estimate": _ESTIMATE,
     "p_exact": Meaning("PVALUE", "P-value", "Of the test that decides the analysis; see ADRES."),
     "borrowed": _BORROWED,
@@ -195,8 +215,10 @@ _OF_THE_ARM = "From the arm's own Kaplan-Meier or, with competing events, Aalen-
 SURVIVAL = {
     "id": ANALYSIS,
     "point": POINT,
-    "group": Meaning("ANLGRP", "Analysis Group", "The arm.", levels=["treated", "control"]),
-    "quantity": Meaning("PARAM", "Parameter", "A count, a median, a landmark or a mean."),
+    "group": Meaning("ANLGRP", "Analysis Group", "The arm.", ["treated", "control"], "Assigned"),
+    "quantity": Meaning(
+        "PARAM", "Parameter", "A count, a median, a landmark or a mean.", origin="Assigned"
+    ),
     "time": Meaning("TIME", "Landmark or End of the Restricted Mean", "From the spec or data."),
     "value": Meaning("AVAL", "Analysis Value", f"{_OF_THE_ARM} Missing if not reached."),
     "se": Meaning("SE", "Standard Error", _OF_THE_ARM),

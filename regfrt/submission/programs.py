@@ -43,8 +43,14 @@ def program_files(spec: Spec, pinned: Environment) -> dict[str, bytes]:
         "requirements-light.txt": _requirements(pinned, light=True),
         "regfrt-source.txt": _source_text(),
         "rerun.txt": Path(rerun.__file__).read_text(encoding="ascii").encode("ascii"),
-        "check-r.txt": (TEMPLATES / "check.R").read_text(encoding="ascii").encode("ascii"),
+        "check-r.txt": check_program().encode("ascii"),
     }
+
+
+def check_program() -> str:
+    """The check in R, as the one file that a reviewer runs."""
+    parts = ("account", "estimators", "tests", "comparisons")
+    return "\n".join((TEMPLATES / "check" / f"{part}.R").read_text("ascii") for part in parts)
 
 
 def libraries(pinned: Environment, *, light: bool) -> dict[str, str]:

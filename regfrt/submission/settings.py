@@ -8,35 +8,49 @@ import pandas as pd
 
 from regfrt.analysis.subjects import Subjects
 from regfrt.analysis.trial import Trial
-from regfrt.data.prepared import Prepared
+from regfrt.data.prepared import FOLLOW_UP, Prepared
 from regfrt.designs import draw_assignments
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.variables import HazardRatioEndpoint
+from regfrt.spec.randomization import Bernoulli
+from regfrt.spec.variables import AtHorizon, HazardRatioEndpoint
 from regfrt.submission.columns import Meaning
-from regfrt.submission.meanings import ANALYSIS, POINT
-
-_PLANNED = "As in the spec."
+from regfrt.submission.meanings import ANALYSIS, POINT, planned
 
 PLAN = {
     "id": ANALYSIS,
-    "type": Meaning("ENDTYPE", "Type of the Endpoint", _PLANNED),
+    "type": planned("ENDTYPE", "Type of the Endpoint"),
     "outcome": Meaning("OUTCOME", "Variable of ADANL With the Outcome", "The endpoint's."),
     "terms": Meaning("NTERMS", "Rows in ADTERM", "Their count for this analysis."),
-    "borrowing": Meaning("BORROW", "Way of Borrowing", _PLANNED),
-    "estimator": Meaning("ESTIMATR", "Estimator", _PLANNED),
-    "measure": Meaning("MEASURE", "Effect Measure", _PLANNED),
-    "statistic": Meaning("STATIST", "Test Statistic", _PLANNED),
-    "alternative": Meaning("ALTERNAT", "Alternative Hypothesis", _PLANNED),
-    "null_effect": Meaning("NULLEFF", "Effect Under the Null Hypothesis", _PLANNED),
-    "ratio_cap": Meaning("VRCAP", "Largest Variance Ratio", _PLANNED),
-    "ratio_fixed": Meaning("VRFIXED", "Fixed Variance Ratio", _PLANNED),
-    "ties": Meaning("TIES", "Handling of Tied Events", _PLANNED),
+    "borrowing": planned("BORROW", "Way of Borrowing"),
+    "estimator": planned("ESTIMATR", "Estimator"),
+    "measure": planned("MEASURE", "Effect Measure"),
+    "statistic": planned("STATIST", "Test Statistic"),
+    "alternative": planned("ALTERNAT", "Alternative Hypothesis"),
+    "null_effect": planned("NULLEFF", "Effect Under the Null Hypothesis"),
+    "ratio_cap": planned("VRCAP", "Largest Variance Ratio"),
+    "ratio_fixed": planned("VRFIXED", "Fixed Variance Ratio"),
+    "ties": planned("TIES", "Handling of Tied Events"),
     "selects": Meaning("SELECTFL", "Selection Flag", "Y if the outcomes decide who is borrowed."),
     "combined": Meaning("COMBINFL", "Combined Test Flag", "Y if the test combines all thresholds."),
     "learners": Meaning("LEARNFL", "Learner Flag", "Y if a working model is not a GLM."),
     "scored": Meaning("SCOREFL", "Prognostic Score Flag", "Y if ADSCORE has a score for it."),
     "assumes": Meaning("ASSUMEFL", "Assumption Flag", "Y under a bias bound or a prior."),
+    "alpha": planned("ALPHA", "Significance Level"),
+    "threshold": planned("THRESH", "Fixed Borrowing Threshold"),
+    "horizon": planned("HORIZON", "Horizon of the Endpoint"),
+    "multiplicity": planned("MULTIPLE", "Multiplicity Procedure"),
+    "family": planned("FAMILY", "Position in the Multiplicity Family"),
+    "test": Meaning("TEST", "Test Planned", "From the spec alone."),
+    "guarantee": Meaning("GUARANT", "Guarantee Planned", "From the spec alone."),
+    "assignments": Meaning("NASSIGN", "Rows in ADRAND", "From the design and the draws planned."),
+    "enumerated": Meaning(
+        "ENUMFL", "Enumerated Flag", "Y if those are all that the design allows."
+    ),
+    "draw_probabilities": Meaning(
+        "DRAWPROB", "Probabilities of the Draws", "Unequal only in some enumerated designs."
+    ),
+    "coin": planned("COINPROB", "Probability in a Bernoulli Design"),
 }
 
 TERMS = {
@@ -60,6 +74,7 @@ USE = {
     "chance": Meaning("CHANCE", "Probability of Treatment", "The share of the file's assignments."),
     "time": Meaning("TIME", "Time of Event or Censoring", "As read, with near ties merged."),
     "event": Meaning("EVENTFL", "Event Flag", "Y if follow-up ended in the event."),
+    "competing": Meaning("COMPETFL", "Competing Event Flag", "Y if it ended in a competing one."),
     "entry": Meaning("ENTRY", "Time of Entry", "0 unless the endpoint has delayed entry."),
     "hazard_stratum": Meaning("HSTRATUM", "Stratum of the Baseline Hazard", "A code."),
 }
@@ -79,7 +94,7 @@ def settings_tables(
         ]
         terms += [{"id": analysis.id, "point": at} | term for at, term in enumerate(own, 1)]
         outcome = variable_of(str(analysis.endpoint))
-        plans.append(_plan(spec, analysis, outcome, len(own), scored=analysis.id in scored))
+        plans.append(_plan(trial, analysis, outcome, len(own), scored=analysis.id in scored))
         tables[f"use/{analysis.id}"] = _use(trial, data, analysis)
     return {"plan": pd.DataFrame(plans), "terms": pd.DataFrame(terms)} | tables
 
@@ -89,9 +104,15 @@ def _levels(values: pd.Series) -> list[str]:
 
 
 def _plan(
-    spec: Spec, analysis: Analysis, outcome: str, terms: int, *, scored: bool
+    trial: Trial, analysis: Analysis, outcome: str, terms: int, *, scored: bool
 ) -> dict[str, Any]:
-    endpoint, ratio = spec.endpoint_of(analysis), analysis.variance_ratio
+    spec, ratio, threshold = trial.spec, analysis.variance_ratio, analysis.threshold
+    endpoint, basis, design = (
+        spec.endpoint_of(analysis),
+        spec.basis_of(analysis),
+        spec.randomization,
+    )
+    family = spec.multiplicity.analyses if spec.multiplicity else []
     return {
         "id": analysis.id,
         "type": endpoint.type,
@@ -108,6 +129,17 @@ def _plan(
         "learners": analysis.models.uses_learners,
         "scored": scored,
         "assumes": analysis.assumes,
+        "alpha": spec.inference.alpha,
+        "threshold": np.nan if threshold is None or threshold == "adaptive" else float(threshold),
+        "horizon": float(endpoint.horizon) if isinstance(endpoint, AtHorizon) else np.nan,
+        "multiplicity": spec.multiplicity.method if spec.multiplicity else "",
+        "family": family.index(analysis.id) + 1.0 if analysis.id in family else np.nan,
+        "test": basis.test,
+        "guarantee": basis.guarantee,
+        "assignments": len(trial.assignments.treated),
+        "enumerated": trial.assignments.enumerated,
+        "draw_probabilities": "equal" if trial.assignments.probabilities is None else "unequal",
+        "coin": design.probability if isinstance(design, Bernoulli) else np.nan,
     }
 
 
@@ -123,10 +155,7 @@ def _use(trial: Trial, data: Prepared, analysis: Analysis) -> pd.DataFrame:
     for name, values in of_the_design.items():
         if values is not None:
             table[name] = pd.Series(values, dtype=float)  # Missing beyond the trial.
-    if isinstance(trial.spec.endpoint_of(analysis), HazardRatioEndpoint):
-        times = data.follow_up[str(analysis.endpoint)]
-        table[["time", "event"]] = times[["time", "event"]]
-        table["entry"] = times.get("entry", 0.0)
-        table["hazard_stratum"] = times.get("stratum", 0)
+    if (times := data.follow_up.get(str(analysis.endpoint))) is not None:
+        table = table.join(times[FOLLOW_UP].rename(columns={"stratum": "hazard_stratum"}))
     used = subjects.used(trial.spec, analysis) & (subjects.in_trial | analysis.traits.pools)
     return table[used].reset_index(drop=True)

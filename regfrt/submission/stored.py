@@ -40,7 +40,7 @@ class Index(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    package_version: Literal[1, 2] = 2
+    package_version: Literal[1, 2, 3] = 3
     run_environment: Environment
     """Where the results were computed; `environment.json` says where they were packaged."""
     tables: dict[str, StoredTable]

@@ -161,7 +161,34 @@ def test_define_xml_is_shown_by_the_stylesheet_that_it_names(define, package):
     page = str(etree.XSLT(etree.parse(sheet))(define))
     for words in ("USUBJID", "CDISC/NCI", "No Yes Response", "Analysis Results Metadata"):
         assert words in page
-    assert not define.xpath("//def:Origin[@Type='Predecessor']", namespaces=NAMESPACES)
+
+
+def test_define_xml_tells_copies_from_derived_and_assigned_variables(define, package):
+    origins = {
+        origin.getparent().get("OID").removeprefix("IT."): origin
+        for origin in define.xpath("//def:Origin", namespaces=NAMESPACES)
+    }
+    types = {name: origin.get("Type") for name, origin in origins.items()}
+    expected = {
+        "Predecessor": ["ADTRIAL.CHANGE", "ADANL.RESPONSE", "ADANL.BASELINE", "ADSEL2.USUBJID"],
+        "Derived": ["ADANL.BASELIN2", "ADANL.ANLGRP", "ADRES.PVALUE", "ADRAND.ASSIGN"],
+        "Assigned": ["ADRES.STUDYID", "ADRES.ANLID", "ADPLAN.ALPHA", "ADANL.SOURCE"],
+    }
+    for kind, names in expected.items():
+        assert [types[name] for name in names] == [kind] * len(names)
+    methods = define.xpath("//@MethodOID")
+    assert methods == [f"MT.{name}" for name in types if types[name] == "Derived"]
+
+    def values(name):
+        dataset, variable = name.split(".")
+        return set(read(package, dataset.lower())[0][variable])
+
+    for name in (name for name in types if types[name] == "Predecessor"):
+        text = origins[name][0][0].text
+        if name.startswith(("ADTRIAL", "ADEXT")):
+            assert text.endswith("of the sponsor's file subjects.csv")
+        else:
+            assert values(name) <= set().union(*map(values, text.split(" or ")))
 
 
 def test_programs_are_ascii_text_that_pins_the_spec_and_the_libraries(package, run_folder):
@@ -232,8 +259,11 @@ def test_the_light_route_needs_only_the_libraries_of_its_own_list(package, tmp_p
     (source / "sitecustomize.py").write_text(HIDING.format(hidden=hidden))
     assert "Intact" in rerun("verify").stdout
     assert "Add --engine reference" in rerun("reproduce").stderr
-    done = rerun("reproduce", "--engine", "reference", "--first", "2", "--jobs", "1")
-    assert "REPRODUCED IN PART" in done.stdout, done.stderr
+    guide = pdf_text(package / LEGACY / "datasets" / "adrg.pdf")
+    commands = re.findall(r'"\$RERUN" (reproduce .*--engine reference.*)', guide)
+    for command, words in zip(commands, ["REPRODUCED IN PART", "NOT PRE-SPECIFIED"], strict=True):
+        done = rerun(*command.split(), "--jobs", "1")
+        assert (done.returncode, words in done.stdout) == (0, True), done.stderr
 
 
 def test_the_rerun_program_writes_nothing_into_the_package(package):

@@ -25,9 +25,10 @@ SUBMIT-5:
     - submission/test_merged.py
 
 SUBMIT-6:
-  requirement: Base R recomputes the default estimators from the data sets, and fails on changed data.
+  requirement: Base R compares each figure of the data sets or lists it as trusted, and fails on changed data.
   tests:
     - submission/test_check_in_r.py
+    - submission/test_changed_figures.py
 
 SUBMIT-7:
   requirement: Prognostic scores are stored, learnt again, and relied on only where other software differs.

@@ -1,0 +1,354 @@
+# ---- The comparisons ----------------------------------------------------------------------------
+# `one` is an analysis: its `plan`, its `result` as stored, its subjects `use`, and the functions
+# that compare its rows. Each figure is computed from the data or from figures before it, never from
+# itself, so that every chain of comparisons ends in values that are listed as trusted.
+
+KNOWN <- c("difference_in_means", "aipw", "ancova", "log_rank", "kaplan_meier")
+SUFFIXES <- c(two_sided = "TS", greater = "GT", less = "LT")
+STATISTICS <- c(two_sided = "STATTWO", greater = "STATGT", less = "STATLT")
+GRID <- 0:10 / 10
+GRID_STATISTICS <- sprintf("STAT%03.0f", 100 * GRID)
+
+flag <- function(true) ifelse(true, "Y", "N")
+statistic_scale <- function(s) if (s$STATIST == "estimate" && !s$ratio) s$sd else 1
+
+analysis_of <- function(account, number) {
+  data <- account$data
+  plan <- as.list(data$ADPLAN[number, ])
+  one <- list(data = data, plan = plan, result = as.list(data$ADRES[number, ]))
+  one$rows_of <- function(set) data[[set]][data[[set]]$ANLID == plan$ANLID, ]
+  one$in_rows <- function(set, variable, own, at = TRUE, ...) {
+    compare(account, set, variable, own, which(data[[set]]$ANLID == plan$ANLID)[at], ...)
+  }
+  one$in_result <- function(...) compare(account, "ADRES", ..., rows = number)
+  one$in_draws <- function(...) compare(account, paste0("ADDRW", number), ...)
+  one$in_selection <- function(...) compare(account, paste0("ADSEL", number), ...)
+  one$use <- data[[paste0("ADUSE", number)]]
+  one$draws <- data[[paste0("ADDRW", number)]]
+  one$selection <- data[[paste0("ADSEL", number)]]
+  one$trial <- key(one$use) %in% key(data$ADANL)[data$ADANL$ANLGRP != "external"]
+  one$known <- plan$ESTIMATR %in% KNOWN && plan$LEARNFL == "N"
+  one$ratio <- grepl("ratio", plan$MEASURE)
+  one$reported <- if (one$ratio) exp else identity
+  one$linked <- if (one$ratio) log else identity
+  one$null <- if (plan$NULLEFF == 0) 0 else one$linked(plan$NULLEFF)  # 0 is no effect, always.
+  one$adaptive <- plan$BORROW == "conformal" && is.na(plan$THRESH)
+  one$level <- 1 - plan$ALPHA * (if (plan$ALTERNAT == "two_sided") 1 else 2)
+  withheld <- "conclusion_withheld" %in% strsplit(one$result$WARNINGS, " ")[[1]]
+  one$test <- if (withheld) "withheld" else plan$TEST
+  one
+}
+
+# R knows the selection of draw 0 alone, and only if the test does not shift the outcomes.
+# Where it cannot redo the estimator either, the stored result must at least be that draw's.
+check_observed <- function(one, s, variable, reported = one$result$ESTIMATE) {
+  if (one$null != 0 || one$test != "randomization") return()
+  own <- if (s$STATIST == "estimate") one$linked(reported)
+  if (one$known) own <- one_draw(s, s$a, 0)[2]
+  one$in_draws(variable, own, 1, scale = statistic_scale(s))
+}
+
+# Who is borrowed. Returns the analysis as `set_up` gives it.
+check_selection <- function(one) {
+  plan <- one$plan
+  log <- one$selection[match(key(one$use), key(one$selection)), ]
+  at <- function(borrowed) set_up(one$data, plan, one$use, !one$trial & borrowed)
+  above <- function(threshold) if (all(one$trial)) FALSE else log$CONFP > round(threshold, 9)
+  threshold <- plan$THRESH
+  if (one$adaptive) {
+    tuning <- one$rows_of("ADTUNE")
+    grid <- lapply(GRID, function(threshold) at(above(threshold)))
+    scale <- if (one$ratio) 1 else grid[[1]]$sd
+    mse <- tuning$SQBIAS + tuning$VARIANCE
+    effects <- if (one$known) one$reported(sapply(grid, function(s) estimate(s)$effect))
+    one$in_rows("ADTUNE", "ASEQ", seq_along(GRID))
+    one$in_rows("ADTUNE", "THRESH", GRID)
+    one$in_rows("ADTUNE", "NBORROW", sapply(grid, function(s) length(s$borrowed)))
+    one$in_rows("ADTUNE", "ESTIMATE", effects, scale = scale * !one$ratio)
+    one$in_rows("ADTUNE", "MSE", mse)
+    Map(check_observed, list(one), grid, GRID_STATISTICS, tuning$ESTIMATE)
+    threshold <- max(GRID[mse <= min(mse) + 1e-9 * scale^2])
+  }
+  one$in_result("THRESH", threshold)
+  logged <- plan$BORROW %in% c("adaptive_lasso", "robust_prior") && !all(one$trial)
+  s <- at(if (logged) log$BORROWFL == "Y" else if (is.na(threshold)) TRUE else above(threshold))
+  if (!logged && !is.null(one$selection)) {
+    one$in_selection("BORROWFL", flag(key(one$selection) %in% s$borrowed))
+  }
+  if ((plan$SELECTFL == "Y" || !one$known) && !one$adaptive && plan$ASSUMEFL == "N") {
+    check_observed(one, s, "STATGT")
+  }
+  one$in_result("NBORROW", length(s$borrowed))
+  one$in_result("NTREAT", sum(s$a))
+  one$in_result("NCONTROL", sum(1 - s$a))
+  if (!plan$BORROW %in% c("none", "prognostic")) one$in_result("NEXTERN", sum(!one$trial))
+  s
+}
+
+check_estimate <- function(one, s) {
+  result <- one$result
+  scale <- if (one$ratio) 0 else s$sd
+  if (s$BORROW == "robust_prior") {
+    return(one$in_result("MEANCTL", result$MEANTRT - result$ESTIMATE, scale = scale))
+  }
+  if (!one$known) {
+    sizes <- c(sum(s$a), sum(1 - s$a) + length(s$borrowed))
+    effect <- contrast(s, c(result$MEANTRT, result$MEANCTL), sizes)$effect
+    return(one$in_result("ESTIMATE", one$reported(effect), scale = scale))
+  }
+  fit <- estimate(s)
+  one$in_result("ESTIMATE", one$reported(fit$effect), scale = scale)
+  one$in_result("MEANTRT", fit$means[1], scale = s$sd)
+  one$in_result("MEANCTL", fit$means[2], scale = s$sd)
+  if (!is.na(result$SE)) one$in_result("SE", fit$se)  # It may be withheld.
+  w <- fit$weights
+  gained <- if (length(s$borrowed)) max(sum(w)^2 / sum(w^2) - sum(1 - s$a), 0) else 0
+  one$in_result("EFFBORR", gained, scale = 1)
+  if (!is.null(one$selection)) {
+    at <- length(s$a) + match(key(one$selection), s$borrowed)
+    one$in_selection("WEIGHT", ifelse(is.na(at), 0, w[at]), scale = 1e-6)
+    one$in_selection("SAMPODDS", ifelse(is.na(at), NA, s$odds[at]), scale = 1e-6)
+  }
+  if (!is.null(s$adjusted)) {
+    penalty <- s$adjusted$penalty
+    one$in_result("PENALTY", if (is.finite(penalty)) format(penalty, nsmall = 1) else "infinite")
+  }
+}
+
+check_curves <- function(one) {
+  stored <- one$rows_of("ADSURV")
+  if (!NROW(stored)) return()
+  followed <- one$use[one$trial & !is.na(one$use$TIME), ]
+  arm <- one$data$ADANL$ANLGRP[match(key(followed), key(one$data$ADANL))]
+  s <- list(use = followed, sets = risk_sets(followed, ended(followed)))
+  reverse <- risk_sets(followed, !ended(followed))
+  competing <- one$plan$ENDTYPE == "cumulative_incidence"
+  landmark <- if (competing) cumulative_incidence else survival_probability
+  z <- c(-1, 1) * qnorm((1 + one$level) / 2)
+  one$in_rows("ADSURV", "ASEQ", seq_len(nrow(stored)))
+  for (at in seq_len(nrow(stored))) {
+    rows <- arm == stored$ANLGRP[at]
+    own <- switch(stored$PARAM[at],
+      subjects = list(value = sum(rows)),
+      events = list(value = sum(rows & followed$EVENTFL == "Y")),
+      competing = list(value = sum(rows & followed$COMPETFL == "Y")),
+      censored = list(value = sum(rows & !ended(followed))),
+      median_follow_up = median_of(curve_of(reverse, rows), z)["value"],
+      median = median_of(curve_of(s$sets, rows), z),
+      landmark = landmark(s, rows, stored$TIME[at]),
+      restricted_mean = rmst(s, rows, stored$TIME[at])
+    )
+    if (stored$PARAM[at] == "restricted_mean") own$limits <- own$value + z * own$se
+    if (stored$PARAM[at] == "landmark" && own$value > 0) {
+      own$limits <- pmin(own$value * exp(z * stored$SE[at] / own$value), 1)
+    }
+    figures <- list(AVAL = own$value, SE = own$se, CILO = own$limits[1], CIHI = own$limits[2])
+    scale <- 1e-6 * max(own$value, 0, na.rm = TRUE)
+    for (name in names(figures)) one$in_rows("ADSURV", name, figures[[name]], at, scale = scale)
+  }
+}
+
+# The probability of each row of ADRAND, if R knows it.
+draw_probabilities <- function(plan, assignments) {
+  if (plan$DRAWPROB == "equal") return(rep(1 / length(assignments), length(assignments)))
+  if (is.na(plan$COINPROB)) return(NULL)
+  treated <- nchar(gsub("C", "", assignments, fixed = TRUE))
+  plan$COINPROB^treated * (1 - plan$COINPROB)^(nchar(assignments) - treated)
+}
+
+# The randomization test; under a bound or a prior, that of the trial alone. Returns its p-values.
+check_draws <- function(one) {
+  plan <- one$plan
+  draws <- one$draws
+  assignments <- one$data$ADRAND$ASSIGN
+  one$in_draws("DRAW", seq_along(assignments) - 1, tolerance = 0)
+  one$in_result("ENUMFL", plan$ENUMFL)
+  one$in_result("NDRAWS", length(assignments) - (plan$ENUMFL == "N"), tolerance = 0)
+  probability <- draw_probabilities(plan, assignments)
+  one$in_draws("PROB", probability, tolerance = 1e-8)
+  if (is.null(probability)) probability <- draws$PROB
+  if (abs(sum(probability) - 1) > 1e-8) stop("the draws' probabilities do not sum to 1")
+
+  if (plan$ASSUMEFL == "Y") plan$ESTIMATR <- "aipw"
+  shift <- if (one$ratio) 0 else plan$NULLEFF
+  curves <- plan$ESTIMATR == "kaplan_meier"  # Times cannot be shifted, but draw 0's estimate can.
+  use <- one$use[one$trial | plan$ASSUMEFL == "N", ]
+  s <- set_up(one$data, plan, use, shift = shift * !curves)
+  scale <- statistic_scale(s)
+  adaptive <- one$adaptive
+  statistic <- draws$STATGT
+  if (!adaptive) one$in_draws("THRESH", plan$THRESH)
+  if (plan$SELECTFL == "N") one$in_draws("NBORROW", length(s$borrowed) * both_arms(s, assignments))
+  recomputed <- one$known && plan$SELECTFL == "N"
+  if (recomputed) {
+    own <- vapply(seq_along(assignments), function(row) {
+      one_draw(s, arms_in(s, assignments[row]), shift * (curves && row == 1))
+    }, c(0, 0))
+    one$in_draws("ESTIMATE", one$reported(own[1, ]), scale = s$sd * !s$ratio)
+    if (!anyNA(own[2, ])) one$in_draws("STATGT", statistic <- own[2, ], scale = scale)
+  } else if (adaptive) {
+    grid <- as.matrix(draws[GRID_STATISTICS])
+    column <- match(round(10 * draws$THRESH), 0:10)
+    statistic <- grid[cbind(seq_along(column), column)]
+    held <- SIDES[[plan$ALTERNAT]](grid[, column[1]])
+    one$in_result("PTUNED", p_values(held, probability, 1e-9 * scale)[1], tolerance = 1e-8)
+  }
+  if (!recomputed && plan$STATIST == "estimate") {
+    one$in_draws("ESTIMATE", one$reported(statistic), scale = s$sd * !s$ratio)
+  }
+  p <- c()
+  for (side in names(SIDES)) {
+    ranked <- SIDES[[side]](statistic)
+    unit <- scale
+    if (plan$COMBINFL == "Y") {
+      ranked <- -rowSums(log(apply(SIDES[[side]](grid), 2, p_values, probability, 1e-9 * scale)))
+      unit <- 1
+    }
+    if (adaptive || side != "greater") one$in_draws(STATISTICS[[side]], ranked, scale = unit)
+    p[side] <- p_values(ranked, probability, 1e-9 * unit)[1]
+  }
+  p
+}
+
+arms_in <- function(s, assignment) 1 * (charToRaw(assignment)[s$rows] == charToRaw("T"))
+
+both_arms <- function(s, assignments) {
+  if (!length(s$borrowed)) return(TRUE)
+  vapply(assignments, function(one) var(arms_in(s, one)) > 0, NA, USE.NAMES = FALSE)
+}
+
+# A test without draws stores the observed assignment alone.
+check_no_draws <- function(one, s) {
+  one$in_draws("DRAW", 0)
+  one$in_draws("PROB", 1)
+  one$in_result("NDRAWS", 0)
+  one$in_result("ENUMFL", "N")
+  if (s$ASSUMEFL == "Y") return()
+  for (name in c("ESTIMATE", "THRESH", "NBORROW")) one$in_draws(name, one$result[[name]])
+}
+
+# The test behind PASYMP, CILO and CIHI: the one that decides, unless that takes draws.
+closed_test <- function(one, s) {
+  result <- one$result
+  null <- one$null
+  df <- c(na.omit(result[["DF"]]), Inf)[1]
+  if (one$test == "withheld") return(list(p = all_sides(1, 1), limits = c(NA, NA)))
+  if (one$test == "bounded") {
+    return(list(p = setNames(result$BNDP, s$ALTERNAT), limits = c(result$BNDLO, result$BNDHI)))
+  }
+  if (one$test == "posterior") {
+    test <- posterior_test(result, null, one$level)
+    figures <- c(ESTIMATE = test$effect, POSTMEAN = test$effect, POSTLO = test$limits[1],
+                 POSTHI = test$limits[2])
+    for (name in names(figures)) one$in_result(name, figures[[name]], scale = s$sd)
+    one$in_result("POSTPROB", test$p[["less"]])
+    one$in_result("POSTWT", test$weight)
+    one$in_result("EFFBORR", result$PRIORN)
+    return(test)
+  }
+  if (one$test == "score") {
+    use <- one$use[one$trial, ]
+    lost <- if (is.na(s$HORIZON)) FALSE else (!ended(use) & use$TIME < s$HORIZON) %in% TRUE
+    sizes <- c(sum(s$a & !lost), sum(!s$a & !lost) + result$EFFBORR)
+    measurable <- !is.na(result$SE) && !grepl("bounded_risk", one$draws$FALLBACK[1])
+    means <- c(result$MEANTRT, result$MEANCTL)
+    return(score_test(s$MEASURE, means, sizes, result$SE, measurable, null, one$level, df))
+  }
+  effect <- one$linked(result$ESTIMATE)
+  z <- (effect - null) / result$SE
+  if (one$test == "randomization" && s$ESTIMATR == "log_rank" && is.null(s$unit) && !is.na(z)) {
+    test <- log_rank(s, s$y, s$a)$test
+    z <- if (test[2] > 1e-7) test[1] / test[2] else 0
+  }
+  wald_test(effect, result$SE, z, one$level, df)
+}
+
+# Returns R's own p-value of the test that decides.
+check_analysis <- function(one) {
+  plan <- one$plan
+  withheld <- one$test == "withheld"
+  one$in_result("MEASURE", plan$MEASURE)
+  one$in_result("TEST", one$test)
+  one$in_result("CILEVEL", one$level, tolerance = 1e-12)
+  # R does not know which warnings weaken a guarantee.
+  one$in_result("GUARANT", if (withheld) "none" else if (one$result$WARNINGS == "") plan$GUARANT)
+  s <- check_selection(one)
+  check_estimate(one, s)
+  check_curves(one)
+
+  closed <- closed_test(one, s)
+  limits <- one$reported(closed$limits)
+  one$in_result("CILO", limits[1], scale = s$sd * !s$ratio)
+  one$in_result("CIHI", limits[2], scale = s$sd * !s$ratio)
+  one$in_result("PASYMP", if (withheld) NA else closed$p[[plan$ALTERNAT]], scale = 1e-290)
+  drawn <- one$test == "randomization" || nrow(one$draws) > 1
+  sides <- if (drawn) check_draws(one) else if (plan$ASSUMEFL == "N") closed$p
+  if (!drawn) check_no_draws(one, s)
+  in_p <- function(variable, p, counted) {
+    one$in_result(variable, p, scale = 1e-290, tolerance = if (counted) 1e-8 else 1e-6)
+  }
+  for (side in names(sides)) in_p(paste0("PEXACT", SUFFIXES[[side]]), sides[[side]], drawn)
+  in_p("PEXACT", sides[[plan$ALTERNAT]], drawn)
+  p <- (if (one$test == "randomization") sides else closed$p)[[plan$ALTERNAT]]
+  in_p("PVALUE", p, one$test == "randomization")
+  p
+}
+
+check <- function(data) {
+  account <- new_account(data)
+  plans <- data$ADPLAN
+  each <- outer(c("ADUSE", "ADDRW"), seq_len(NROW(plans)), paste0)
+  for (set in setdiff(c("ADPLAN", "ADANL", "ADRAND", "ADRES", each), names(data))) {
+    stop(set, " is missing")
+  }
+  group <- data$ADANL$ANLGRP[data$ADANL$ANLGRP != "external"]
+  observed <- paste(ifelse(group == "treated", "T", "C"), collapse = "")
+  compare(account, "ADRAND", "ASSIGN", observed, 1)
+  compare(account, "ADRAND", "DRAW", seq_len(plans$NASSIGN[1]) - 1, tolerance = 0)
+  compare(account, "ADRES", "ANLID", plans$ANLID)
+  p <- sapply(seq_len(nrow(plans)), function(number) check_analysis(analysis_of(account, number)))
+  adjusted <- adjusted_p_values(plans, p)
+  rejected <- ifelse(is.na(adjusted), p, adjusted) <= plans$ALPHA + 1e-12
+  for (row in seq_along(p)) {
+    compare(account, "ADRES", "PADJUST", adjusted[row], row, scale = 1e-290)
+    compare(account, "ADRES", "REJECTFL", flag(rejected[row]), row)
+  }
+  for (set in setdiff(names(data), "ADPLAN")) {
+    if (any(unlist(account$compared[[set]], FALSE, FALSE))) {
+      compare(account, set, "STUDYID", plans$STUDYID[1])
+    }
+  }
+  account
+}
+
+# ---- The report ---------------------------------------------------------------------------------
+
+report <- function(account) {
+  main <- Filter(function(one) {
+    one$set == "ADRES" && one$variable %in% c("ESTIMATE", "PVALUE", "PADJUST", "REJECTFL") &&
+      !(is_empty(one$stored) && is_empty(one$own))
+  }, account$findings)
+  cat("Estimates, the p-values that decide, and whether the null hypothesis is rejected:\n")
+  print_findings(account, main[order(vapply(main, function(one) one$row, 0))])
+  results <- account$data$ADRES
+  cat(sprintf("R does not redo the test under a bias bound: the p-value of %s is BNDP's.\n",
+              results$ANLID[results$TEST == "bounded"]), sep = "")
+  cat("\nTaken on trust, and so is what R computes from them:\n")
+  cat(strwrap(taken_on_trust(account), 100, indent = 2, exdent = 6), sep = "\n")
+  cat("  That a cell is rightly empty, unless R has a value for it.\n")
+  cat("\nEvery other value of every data set was compared.\n")
+  wrong <- differences(account)
+  if (length(wrong)) print_findings(account, wrong)
+  !length(wrong)
+}
+
+if (sys.nframe() == 0) {
+  program <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+  folder <- file.path(dirname(gsub("~+~", " ", c(program, ".")[1], fixed = TRUE)), "..", "datasets")
+  agrees <- tryCatch(report(check(read_datasets(folder))), error = function(error) {
+    cat("The data sets do not fit together: ", conditionMessage(error), ".\n", sep = "")
+    FALSE
+  })
+  cat(if (agrees) "AGREES\n" else "DIFFERS\n")
+  quit(status = if (agrees) 0 else 1)
+}
