@@ -196,7 +196,8 @@ class AnalysisResult(Record):
     treated_mean: float
     control_mean: float
     se: float | None
-    ci: tuple[float, float] | None
+    ci: tuple[float, float | None] | None
+    """A ratio that the data do not bound has the limit 0, or None."""
     ci_level: float
     """1 - alpha for a two-sided test, 1 - 2 alpha for a one-sided one."""
     p_asymptotic: float | None
@@ -257,11 +258,15 @@ class AnalysisResult(Record):
     posterior: Posterior | None = None
     """With this or `bounded`, `p_exact`, `exact_ci` and the draws are of the trial alone."""
 
+    # Versions 1 and 2 lack the rest.
+    df: float | None = None
+    """The degrees of freedom of `ci` and `p_asymptotic`; None if they are normal."""
+
 
 class Summary(Record):
     """The content of `results.json`. It holds no time, path or host."""
 
-    results_version: Literal[1, 2] = 2
+    results_version: Literal[1, 2, 3] = 3
     spec_sha256: str
     population: Population
     analyses: list[AnalysisResult]

@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regfrt.analysis.conclusion import too_many_columns
+from regfrt.analysis.approximation import too_many_columns
 from regfrt.analysis.follow_up import blind_follow_up_cautions, refuse_a_far_horizon
 from regfrt.analysis.subjects import Subjects
+from regfrt.analysis.trial import Trial
 from regfrt.data.arm_checks import unequal_losses
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.cautions import plan_cautions
 from regfrt.spec.guarantee import ALARM, Caution
 from regfrt.spec.rules.variables import outcome_columns
 from regfrt.spec.sources import TRIAL
@@ -33,38 +35,20 @@ def refuse_the_impossible(spec: Spec, subjects: Subjects, analysis: Analysis) ->
     refuse_a_far_horizon(spec, subjects, analysis)
 
 
-def blind_cautions(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterator[Caution]:
+def blind_cautions(trial: Trial, analysis: Analysis) -> Iterator[Caution]:
     """Those that show no outcome by arm, and so belong in `check` too."""
+    spec, subjects = trial.spec, trial.subjects
     used = subjects.used(spec, analysis)
-    yield from _losses(spec, subjects, analysis)
+    yield from _losses(trial, analysis)
     yield from _outcome_among_covariates(spec, analysis)
     yield from _too_many_covariates(spec, subjects, analysis, used)
-    yield from _ignored_strata(spec, subjects, analysis, used & subjects.in_trial)
+    yield from _ignored_strata(trial, analysis, used & subjects.in_trial)
     if analysis.traits.pools:
         yield from _no_overlap(spec, subjects, analysis, used)
-        yield from _risky_pooling(spec, analysis)
+    yield from plan_cautions(spec, analysis)
     if analysis.assumes:
         yield from _bias_by_the_spec(spec, subjects, analysis, used)
-    yield from blind_follow_up_cautions(spec, subjects, analysis, used)
-
-
-def _risky_pooling(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
-    if spec.basis_of(analysis).test != "randomization":
-        return
-    if analysis.statistic == "studentized":
-        yield Caution(
-            "studentized_borrowing",
-            "With borrowed controls, studentising does not make the test valid for the average "
-            "effect. If the effect varies and the external controls are biased, it can reject "
-            "far too often where the average effect is nil.",
-        )
-    if analysis.role == "primary" and spec.inference.alternative != "two_sided":
-        yield Caution(
-            "one_sided_pooling",
-            "In a one-sided randomization test, pooling external controls with the trial's gains "
-            "nothing over a good adjustment for covariates, and biased ones cost power. For a "
-            "primary analysis, consider `borrowing: prognostic`.",
-        )
+    yield from blind_follow_up_cautions(trial, analysis, used)
 
 
 def _outcome_columns(spec: Spec, analysis: Analysis, source: str) -> set[str]:
@@ -72,7 +56,7 @@ def _outcome_columns(spec: Spec, analysis: Analysis, source: str) -> set[str]:
     derived = {fold_text(name): one for name, one in spec.data.derivations(source).items()}
     found = [name for place, name in outcome_columns(spec) if place[1] == analysis.endpoint]
     for name in found:
-        if made := derived.get(fold_text(name)):
+        if made := derived.pop(fold_text(name), None):  # Once, however many others read it.
             found += (
                 [made.duration.to]
                 if made.duration
@@ -108,12 +92,16 @@ def _bias_by_the_spec(
             yield Caution("biased_by_the_spec", f"{words} {harm}")
 
 
-def _losses(spec: Spec, subjects: Subjects, analysis: Analysis) -> Iterator[Caution]:
+def _losses(trial: Trial, analysis: Analysis) -> Iterator[Caution]:
+    spec, subjects = trial.spec, trial.subjects
     rows = subjects.in_trial & subjects.in_subgroup(spec, analysis)
     stated = isinstance(spec.endpoint_of(analysis).missing, StatedValue)
     what = f"The outcome is missing, and {'filled in' if stated else 'not analysed'}, for"
     lost, treated = subjects.is_missing(analysis)[rows], subjects.arms["treated"][rows]
-    if text := unequal_losses(what, lost, treated):
+    values = np.where(rows, subjects.is_missing(analysis), np.nan)[subjects.in_trial]
+    if (text := unequal_losses(what, lost, treated)) and trial.assignments.confirm_difference(
+        values
+    ):
         yield Caution("losses_differ_by_arm", text)
 
 
@@ -140,10 +128,9 @@ def _too_many_covariates(
         )
 
 
-def _ignored_strata(
-    spec: Spec, subjects: Subjects, analysis: Analysis, trial: Flags
-) -> Iterator[Caution]:
+def _ignored_strata(trial: Trial, analysis: Analysis, rows: Flags) -> Iterator[Caution]:
     """Strata that predict the outcome, and that the standard error knows nothing of."""
+    spec, subjects, clusters = trial.spec, trial.subjects, trial.assignments.units
     if not subjects.factors:
         return
     from scipy.special import fdtrc
@@ -151,15 +138,19 @@ def _ignored_strata(
     traits = analysis.estimator_traits
     modelled = traits.outcome_model or traits.penalised
     absorbed = getattr(spec.randomization, "strata", []) if traits.penalised else []
-    known = subjects.model_columns(spec, analysis, trial)[:, : None if modelled else 0]
+    known = subjects.model_columns(spec, analysis, rows)[:, : None if modelled else 0]
     known = np.column_stack([np.ones(len(known)), known - known.mean(axis=0)])
-    outcome = subjects.outcome(analysis)[trial]
+    outcome = subjects.outcome(analysis)[rows]
+    members = np.flatnonzero(rows)
+    if clusters is not None:  # They were randomized, and their subjects may be alike.
+        _, first, codes = np.unique(clusters[members], return_index=True, return_inverse=True)
+        means = _means(np.column_stack([known, outcome]), codes)
+        known, outcome, members = means[:, :-1], means[:, -1], members[first]
     outcome = outcome - outcome.mean()
     before, free = _residual_squares(known, outcome)
     ignored = []
     for column, codes in subjects.factors.items():
-        levels = codes[trial[: len(codes)]]
-        after, left = _residual_squares(known, outcome, levels)
+        after, left = _residual_squares(known, outcome, codes[members])
         if column not in absorbed and 0 < left < free and before > 1e-12 * (outcome @ outcome):
             ratio = (before - after) / (free - left) / max(after / left, 1e-300)
             if fdtrc(free - left, left, max(ratio, 0)) < ALARM:
@@ -181,13 +172,18 @@ def _residual_squares(
     table, absorbed = np.column_stack([columns, outcome]), 0
     table = table / np.maximum(np.abs(table).max(axis=0), 1e-300)
     if levels is not None:
-        _, levels, counts = np.unique(levels, return_inverse=True, return_counts=True)
-        means = np.column_stack([np.bincount(levels, column) / counts for column in table.T])
-        table, absorbed = table - means[levels], len(counts)
+        levels = np.unique(levels, return_inverse=True)[1]
+        means = _means(table, levels)
+        table, absorbed = table - means[levels], len(means)
     basis, sizes, _ = np.linalg.svd(table[:, :-1], full_matrices=False)
     basis = basis[:, sizes > 1e-8]
     residuals = (table[:, -1] - basis @ (basis.T @ table[:, -1])) * np.abs(outcome).max()
     return float(residuals @ residuals), len(outcome) - basis.shape[1] - absorbed
+
+
+def _means(table: Floats, groups: Integers) -> Floats:
+    """(groups, columns), for codes without gaps."""
+    return np.column_stack([np.bincount(groups, one) / np.bincount(groups) for one in table.T])
 
 
 def _no_overlap(

@@ -1,4 +1,4 @@
-"""Tests and intervals by normal approximation."""
+"""Tests and confidence intervals by the normal or Student's t distribution."""
 
 import math
 from collections.abc import Callable
@@ -8,18 +8,36 @@ from statistics import NormalDist
 from regfrt.spec.analyses import Alternative
 
 
-def normal_p(difference: float, se: float, alternative: Alternative) -> float:
-    """The asymptotic p-value of an estimate that lies `difference` above its null value."""
-    z = difference / se / math.sqrt(2)
+def wald_p(z: float, alternative: Alternative, df: float | None = None) -> float:
+    """The p-value of a standardised statistic: by Student's t or, without `df`, the normal."""
     if alternative == "two_sided":
-        return math.erfc(abs(z))
-    return math.erfc(z if alternative == "greater" else -z) / 2
+        return 2 * upper_tail(abs(z), df)
+    return upper_tail(z if alternative == "greater" else -z, df)
 
 
-def normal_interval(estimate: float, se: float, alpha: float) -> tuple[float, float]:
-    """The asymptotic two-sided interval of level 1 - alpha."""
-    margin = NormalDist().inv_cdf(1 - alpha / 2) * se
+def wald_interval(
+    estimate: float, se: float, alpha: float, df: float | None = None
+) -> tuple[float, float]:
+    """The two-sided confidence interval of level 1 - alpha."""
+    margin = critical_value(alpha, df) * se
     return estimate - margin, estimate + margin
+
+
+def upper_tail(z: float, df: float | None = None) -> float:
+    if df is None:
+        return math.erfc(z / math.sqrt(2)) / 2
+    from scipy.special import stdtr
+
+    return float(stdtr(df, -z))
+
+
+def critical_value(alpha: float, df: float | None = None) -> float:
+    """Of a two-sided test."""
+    if df is None:
+        return NormalDist().inv_cdf(1 - alpha / 2)
+    from scipy.special import stdtrit
+
+    return float(stdtrit(df, 1 - alpha / 2))
 
 
 @dataclass(frozen=True)
@@ -30,7 +48,9 @@ class Link:
     treated: Callable[[float, float], float]
     """The treated arm's probability, from the controls' and the effect."""
     widest: float
-    """No effect is larger."""
+    """No larger effect is tried."""
+    bounded: bool = False
+    """None is possible either."""
 
 
 def _by_odds(control: float, effect: float) -> float:
@@ -38,7 +58,7 @@ def _by_odds(control: float, effect: float) -> float:
     return odds / (1 - control + odds)
 
 
-_DIFFERENCE = Link(lambda risk: 1.0, lambda control, effect: control + effect, 1 - 1e-9)
+_DIFFERENCE = Link(lambda risk: 1.0, lambda control, effect: control + effect, 1 - 1e-9, True)
 LINKS = {
     "difference": _DIFFERENCE,
     "risk_difference": _DIFFERENCE,
@@ -60,6 +80,8 @@ class TwoProbabilities:
     sizes: tuple[float, float]
     design_effect: float = 1.0
     """What adjustment, censoring or clustering multiplies the binomial variance by."""
+    df: float | None = None
+    """Of the design effect, where it is estimated from few clusters or pairs."""
 
     def binomial_variance(self, risks: tuple[float, float]) -> float:
         pairs = zip(risks, self.sizes, strict=True)
@@ -73,13 +95,17 @@ class TwoProbabilities:
         )
         return (treated - control) / math.sqrt(self.design_effect * self.binomial_variance(risks))
 
+    def p_value(self, null: float, alternative: Alternative) -> float:
+        return wald_p(self.z(null), alternative, self.df)
+
     def interval(self, alpha: float) -> tuple[float, float]:
-        """The effects that the two-sided test does not reject."""
-        critical, widest = NormalDist().inv_cdf(1 - alpha / 2), self.link.widest
-        return (
-            _falling_root(lambda effect: self.z(effect) - critical, -widest, widest),
-            _falling_root(lambda effect: self.z(effect) + critical, -widest, widest),
-        )
+        """The effects that the two-sided test does not reject. A ratio's may have no end."""
+        critical, widest = critical_value(alpha, self.df), self.link.widest
+        lower = _falling_root(lambda effect: self.z(effect) - critical, -widest, widest)
+        upper = _falling_root(lambda effect: self.z(effect) + critical, -widest, widest)
+        if self.link.bounded:
+            return lower, upper
+        return -math.inf if lower == -widest else lower, math.inf if upper == widest else upper
 
     def _likeliest(self, effect: float) -> tuple[float, float]:
         def risks(control: float) -> tuple[float, float]:

@@ -41,6 +41,37 @@ class Part:
 
 
 @dataclass(frozen=True)
+class External:
+    """The external controls' part in the estimate with full borrowing."""
+
+    estimate: float
+    share: float
+    """Of the control weight."""
+    variance: float
+    """What they add to the estimate's."""
+    freedom: float
+
+    @classmethod
+    def pooled(cls, treated: Mean, control: Mean, full: Fit, trial_size: int) -> "External":
+        """Without covariates: as the engine borrowed them."""
+        share = math.fsum(full.weights) / trial_size
+        variance = max(full.se**2 - treated.plain - (1 - share) ** 2 * control.variance, 0.0)
+        return cls(full.estimate, share, variance, max(int(full.borrowed.sum()) - 1, 1))
+
+    @classmethod
+    def standardised(
+        cls, treated: Mean, control: Mean, theirs: Mean, full: Fit, trial_size: int
+    ) -> "External":
+        """With the engine's share, less what standardising costs of their effective number."""
+        total = math.fsum(full.weights)
+        kept = (full.weights @ full.weights) / total**2 / (theirs.weights @ theirs.weights)
+        weight = total * min(float(kept), 1.0)
+        share = weight / (weight + trial_size - total)
+        estimate = treated.value - (1 - share) * control.value - share * theirs.value
+        return cls(estimate, share, share**2 * theirs.variance, theirs.freedom)
+
+
+@dataclass(frozen=True)
 class TwoTests:
     alone: Part
     full: Part
@@ -49,17 +80,14 @@ class TwoTests:
     correlation: float
 
     @classmethod
-    def of(cls, treated: Mean, control: Mean, full: Fit, trial_size: int) -> "TwoTests":
+    def of(cls, treated: Mean, control: Mean, external: External | None) -> "TwoTests":
         arms = [(arm.variance, arm.freedom) for arm in (treated, control)]
         alone = Part.of(treated.value - control.value, *arms)
-        if not full.borrowed.any():
+        if external is None:
             return cls(alone, alone, 0.0, 1.0)
-        share = math.fsum(full.weights) / trial_size
-        # The formula for full borrowing hardly corrects for the columns fitted in the treated arm.
-        ours = (1 - share) ** 2 * control.variance
-        theirs = max(full.se**2 - treated.plain - ours, 0.0)
-        pieces = [arms[0], (ours, control.freedom), (theirs, max(int(full.borrowed.sum()) - 1, 1))]
-        borrowing = Part.of(full.estimate, *pieces)
+        share = external.share
+        ours = ((1 - share) ** 2 * control.variance, control.freedom)
+        borrowing = Part.of(external.estimate, arms[0], ours, (external.variance, external.freedom))
         covariance = treated.variance + (1 - share) * control.variance
         return cls(alone, borrowing, share, min(covariance / (alone.se * borrowing.se), 1.0))
 

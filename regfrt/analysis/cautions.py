@@ -8,6 +8,7 @@ import numpy as np
 from regfrt.analysis.conclusion import source_means
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.significance import rejects
+from regfrt.analysis.standardization import balance, imbalance, why_extrapolated
 from regfrt.analysis.trial import Trial
 from regfrt.engine import Draws, Fit, PValues
 from regfrt.results import AnalysisResult, unrounded
@@ -33,9 +34,51 @@ def about_the_design(trial: Trial, analysis: Analysis) -> Iterator[Caution]:
             f"{'The randomization test is not affected' if drawn else 'Its test is withheld'}. "
             + remedy,
         )
-    for name, mean in source_means(trial.spec, experiment).items() if analysis.traits.prior else ():
-        if isinstance(mean, str):
-            yield Caution("no_overlap", f"Source {name!r} is left out of the prior: {mean}.")
+    if analysis.traits.pools:
+        yield from _standardization(trial, experiment)
+
+
+def _standardization(trial: Trial, experiment: Experiment) -> Iterator[Caution]:
+    """Whether the external subjects reach the trial's covariates, and match them once weighted."""
+    analysis, problem, traits = (
+        experiment.analysis,
+        experiment.problem,
+        experiment.analysis.estimator_traits,
+    )
+    ours, theirs = np.split(problem.covariates, [problem.trial_size])
+    groups = {"The external controls": np.ones(len(theirs), bool)}
+    if analysis.traits.prior:
+        groups = {}
+        for position, (name, mean) in enumerate(source_means(trial.spec, experiment).items()):
+            if isinstance(mean, str):
+                yield Caution("no_overlap", f"Source {name!r} is left out of the prior: {mean}.")
+            else:
+                groups[f"The subjects of source {name!r}"] = experiment.sources == position
+    used = trial.subjects.used(trial.spec, analysis)
+    names = trial.subjects.column_names(trial.spec, analysis, used)
+    learnt = analysis.models.outcome != "glm" and traits.outcome_model
+    for who, rows in groups.items():
+        if learnt or not names or rows.sum() < max(5, len(names) + 2):
+            continue
+        weights = np.full(rows.sum(), 1 / rows.sum())
+        if traits.weights:
+            found = balance(ours, theirs[rows], flexible=analysis.assumes)
+            weights = found.weights
+            if analysis.bias_bound is not None and (why := why_extrapolated(ours, theirs, found)):
+                text = f"The external data cannot be taken to the trial's covariates: {why}."
+                yield Caution("no_overlap", f"{text} The test under the bound is withheld.")
+                continue
+        if differing := imbalance(ours, theirs[rows], weights, names):
+            drawn = trial.spec.basis_of(analysis).exact
+            yield Caution(
+                "unbalanced_covariates",
+                f"{who} differ from the trial in {differing[0]}"
+                f"{', even when weighted' if traits.weights else ''} (standardised difference "
+                f"{differing[1]:.2f}). The estimate then rests on the shape of the outcome model, "
+                "and is biased if that misses a curve. "
+                + ("The exact test is not affected." if drawn else "So is the test.")
+                + " Narrow the source with `matching`, or add the curve as a covariate.",
+            )
 
 
 def about_the_estimate(
@@ -114,8 +157,9 @@ def sign_conflict(
 
 def conflict_under_a_bound(experiment: Experiment, result: AnalysisResult) -> Iterator[Caution]:
     """The estimate is that of full borrowing, but either part of the test can set a limit."""
-    if result.bounded and result.ci and not result.ci[0] <= result.estimate <= result.ci[1]:
-        estimate, lower, upper = (_figure(experiment, one) for one in (result.estimate, *result.ci))
+    limits = result.bounded.ci if result.bounded else None
+    if limits and not limits[0] <= result.estimate <= limits[1]:
+        estimate, lower, upper = (_figure(experiment, one) for one in (result.estimate, *limits))
         yield Caution(
             "sign_conflict",
             f"The test and the estimate conflict: the estimate of {estimate} lies outside the "

@@ -3,20 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, assert_never
 
 import numpy as np
 
-from regfrt.analysis.asymptotics import LINKS, TwoProbabilities, normal_interval, normal_p
+from regfrt.analysis.approximation import Wald, by_units, is_zero, wald, why_unreliable
+from regfrt.analysis.asymptotics import LINKS, TwoProbabilities
 from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.follow_up import informative_sizes, why_unsupported
 from regfrt.analysis.means import Mean, arm_means, external_mean
 from regfrt.analysis.trial import Trial
 from regfrt.engine import Fallback, Fit
 from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
-from regfrt.spec.variables import AtHorizon
 
-_FEWEST_UNITS = 8
 _FEWEST_EVENTS = 10
 _BY_THE_PLAN = "the plan cannot be tested"
 _NO_VARIANCE = "the trial has too few subjects, or too little variation, for a standard error"
@@ -33,6 +34,8 @@ class ClosedForm:
     """Gives the fields of the result that only this test has."""
     why_withheld: str | None = None
     """To follow "because"."""
+    df: float | None = None
+    """Of the t distribution to which it refers, if to one."""
 
     @property
     def withheld(self) -> bool:
@@ -50,9 +53,20 @@ class Conclusion:
     computed: Fit
     """The engine's fit of that."""
     fit: Fit
-    """As it is reported: under a prior, the posterior's."""
+    """As it is reported: under a prior the posterior's, and under a bound the standardised one."""
     closed: ClosedForm | None
     """The test that decides, or None if that is `experiment.test`."""
+
+    @cached_property
+    def wald(self) -> Wald | str:
+        """The estimate's own approximation, or why it is withheld."""
+        return wald(self.experiment, self.fit)
+
+    def interval(self, alpha: float) -> tuple[float, float] | None:
+        """The asymptotic one: a test without draws has its own, so that the two agree."""
+        if self.closed:
+            return self.closed.interval(alpha)
+        return self.wald.interval(alpha) if isinstance(self.wald, Wald) else None
 
 
 def conclude(trial: Trial, analysis: Analysis, experiment: Experiment | None = None) -> Conclusion:
@@ -69,6 +83,10 @@ def conclude(trial: Trial, analysis: Analysis, experiment: Experiment | None = N
         # A randomization test would survive the bias. A test of the estimate does not.
         why = "the estimate ignores that the chance of treatment differs between subjects"
         return Conclusion(experiment, fit, fit, _withheld(why))
+    if test != "withheld" and (
+        unsupported := why_unsupported(trial.spec, trial.subjects, analysis)
+    ):
+        return Conclusion(experiment, fit, fit, _withheld(unsupported))
     match test:
         case "randomization":
             pass
@@ -77,7 +95,7 @@ def conclude(trial: Trial, analysis: Analysis, experiment: Experiment | None = N
         case "wald":
             closed = _wald_test(experiment, fit)
         case "bounded":
-            closed = _under_a_bound(trial, experiment, fit)
+            return _under_a_bound(trial, experiment, fit)
         case "posterior" | "withheld":
             closed = _withheld(_BY_THE_PLAN)
         case _:
@@ -85,52 +103,18 @@ def conclude(trial: Trial, analysis: Analysis, experiment: Experiment | None = N
     return Conclusion(experiment, fit, fit, closed)
 
 
-def why_no_asymptotics(experiment: Experiment, fit: Fit) -> str | None:
-    """The reason to withhold the standard error with its interval and p-value, if there is one."""
-    why = _why_unreliable(experiment)
-    if not why and _is_zero(experiment, fit):
-        why = "the estimated standard error is zero"
-    return why and f"The asymptotic standard error, interval and p-value are withheld: {why}."
-
-
-def too_many_columns(analysis: Analysis, columns: int, trial_size: int) -> bool:
-    """Whether the standard error's correction for fitted columns would more than double it."""
-    return analysis.estimator_traits.outcome_model and 4 * columns > trial_size
-
-
-def _is_zero(experiment: Experiment, fit: Fit) -> bool:
-    return fit.se <= 1e-7 * experiment.problem.scale
-
-
-def _why_unreliable(experiment: Experiment) -> str | None:
-    problem, treated = experiment.problem, experiment.assignments[0]
-    if problem.units is not None:
-        kind = "pairs" if problem.paired else "clusters"
-        arms = [len(np.unique(problem.units[arm])) for arm in (treated, ~treated)]
-        if problem.units.max() + 1 < _FEWEST_UNITS or min(arms) < _FEWEST_UNITS // 2:
-            return (
-                f"they need at least {_FEWEST_UNITS} {kind}, and {_FEWEST_UNITS // 2} in each arm"
-            )
-    if min(treated.sum(), (~treated).sum()) < 2:
-        return "an arm has one subject"
-    if too_many_columns(experiment.analysis, problem.covariates.shape[1], problem.trial_size):
-        return "the models have more than one column for every four trial subjects"
-    return None
-
-
 def _wald_test(experiment: Experiment, fit: Fit) -> ClosedForm:
-    if why_no_asymptotics(experiment, fit):
+    if not isinstance(test := wald(experiment, fit), Wald):
         return _withheld(_NO_VARIANCE)
-    excess = fit.estimate - experiment.analysis.null
-    p_values = {side: normal_p(excess, fit.se, side) for side in ALTERNATIVES}
-    return ClosedForm(p_values, lambda alpha: normal_interval(fit.estimate, fit.se, alpha))
+    p_values = {side: test.p_value(experiment.analysis.null, side) for side in ALTERNATIVES}
+    return ClosedForm(p_values, test.interval, df=test.df)
 
 
 def _alone(trial: Trial, analysis: Analysis) -> tuple[Experiment, Fit, tuple[Mean, Mean] | None]:
     """The analysis of the trial alone, and its two means if their variances can be relied on."""
     experiment = trial.experiment(analysis.trial_only())
     fit, problem = experiment.fit(), experiment.problem
-    if _why_unreliable(experiment):
+    if why_unreliable(experiment):
         return experiment, fit, None
     probability = trial.spec.endpoint_of(analysis).traits.probability
     means = arm_means(problem, experiment.assignments[0], fit, probability=probability)
@@ -138,24 +122,44 @@ def _alone(trial: Trial, analysis: Analysis) -> tuple[Experiment, Fit, tuple[Mea
     return experiment, fit, means if usable else None
 
 
-def _under_a_bound(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm:
-    from regfrt.analysis.bounded import TwoTests
+def _under_a_bound(trial: Trial, experiment: Experiment, full: Fit) -> Conclusion:
+    from regfrt.analysis.bounded import External, TwoTests
 
     analysis, problem, inference = experiment.analysis, experiment.problem, trial.spec.inference
-    if (means := _alone(trial, analysis)[2]) is None or _why_unreliable(experiment):
-        return _withheld(_NO_VARIANCE)
-    test, bound = TwoTests.of(*means, fit, problem.trial_size), analysis.bias_bound or 0.0
-
-    def details() -> dict[str, Any]:
-        gap, probability = None, trial.spec.endpoint_of(analysis).traits.probability
-        if fit.borrowed.any() and isinstance(
-            theirs := external_mean(problem, fit.borrowed, probability=probability), Mean
-        ):
+    if (means := _alone(trial, analysis)[2]) is None or why_unreliable(experiment):
+        return Conclusion(experiment, full, full, _withheld(_NO_VARIANCE))
+    external, gap, size = None, None, problem.trial_size
+    if full.borrowed.any():
+        probability = trial.spec.endpoint_of(analysis).traits.probability
+        theirs = external_mean(problem, full.borrowed, probability=probability)
+        if isinstance(theirs, Mean):
             gap = theirs.value - means[1].value, math.sqrt(theirs.variance + means[1].variance)
-        return {"bounded": test.result(analysis.null, bound, inference, gap)}
-
-    p_values = {side: test.p_value(analysis.null, bound, side) for side in ALTERNATIVES}
-    return ClosedForm(p_values, lambda alpha: test.interval(bound, alpha), details)
+        if not problem.covariates.shape[1]:
+            external = External.pooled(*means, full, size)
+        elif isinstance(theirs, Mean):
+            external = External.standardised(*means, theirs, full, size)
+        else:
+            why = f"the external data cannot be taken to the trial's covariates: {theirs}"
+            return Conclusion(experiment, full, full, _withheld(why))
+    test, bound, fit = TwoTests.of(*means, external), analysis.bias_bound or 0.0, full
+    if external and problem.covariates.shape[1] and isinstance(theirs, Mean):
+        controls, share = len(means[1].weights), external.share
+        squares = (1 - share) ** 2 / controls + share**2 * (theirs.weights @ theirs.weights)
+        fit = replace(
+            full,
+            estimate=test.full.estimate,
+            se=test.full.se,
+            treated_mean=means[0].value,
+            control_mean=means[0].value - test.full.estimate,
+            weights=size * share * theirs.weights,
+            effective_borrowed=max(float(1 / squares) - controls, 0.0),
+        )
+    closed = ClosedForm(
+        {side: test.p_value(analysis.null, bound, side) for side in ALTERNATIVES},
+        lambda alpha: test.interval(bound, alpha),
+        lambda: {"bounded": test.result(analysis.null, bound, inference, gap)},
+    )
+    return Conclusion(experiment, full, fit, closed)
 
 
 def source_means(spec: Spec, pooled: Experiment) -> dict[str, Mean | str]:
@@ -179,9 +183,13 @@ def _under_a_prior(trial: Trial, pooled: Experiment, *, withheld: bool) -> Concl
     used = np.array([name in sources for name in found])[pooled.sources]
     blank = np.full(len(used), np.nan)
     fit = replace(computed, borrowed=used, weights=blank, sampling_odds=blank)
-    if withheld or means is None or not sources or (prior := analysis.prior) is None:
-        why = _NO_VARIANCE if sources else "no external source can enter the prior"
-        closed = _withheld(_BY_THE_PLAN if withheld else why)
+    why = (
+        why_unsupported(trial.spec, trial.subjects, analysis)
+        if sources
+        else "no external source can enter the prior"
+    )
+    if withheld or why or means is None or (prior := analysis.prior) is None:
+        closed = _withheld(_BY_THE_PLAN if withheld else why or _NO_VARIANCE)
         return Conclusion(alone, computed, replace(fit, borrowed=np.zeros_like(used)), closed)
     controls = int((~alone.assignments[0]).sum())
     model = RobustModel(*means, controls, sources, prior.weight, prior.heterogeneity)
@@ -199,33 +207,24 @@ def _under_a_prior(trial: Trial, pooled: Experiment, *, withheld: bool) -> Concl
 
 def _score_test(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm:
     analysis = experiment.analysis
-    treated, control = _informative_sizes(trial, analysis)
+    treated, control = informative_sizes(trial.spec, trial.subjects, analysis)
+    if why_unreliable(experiment) or min(treated, control) < 2:
+        return _withheld(_NO_VARIANCE)
     means = risks = (min(max(fit.treated_mean, 0), 1), min(max(fit.control_mean, 0), 1))
     if not analysis.is_ratio:  # An adjusted mean can lie just outside, where a ratio has no value.
         means = (fit.treated_mean, fit.control_mean)
-    test = TwoProbabilities(
-        LINKS[str(analysis.measure)], means, (treated, control + fit.effective_borrowed)
-    )
+    sizes, (factor, df) = (treated, control + fit.effective_borrowed), by_units(experiment)
+    test = TwoProbabilities(LINKS[str(analysis.measure)], means, sizes, df=df)
     # At a probability of 0 or 1 the data cannot say how the variance differs from the binomial one.
     inside = [1e-9 < mean < 1 - 1e-9 for mean in means]
-    measurable = not _is_zero(experiment, fit) and (all if analysis.is_ratio else any)(inside)
+    measurable = not is_zero(experiment, fit) and (all if analysis.is_ratio else any)(inside)
     measurable &= Fallback.bounded_risk not in fit.fallbacks
-    clustered = experiment.problem.units is not None and not experiment.problem.paired
-    if _why_unreliable(experiment) or min(treated, control) < 2 or (clustered and not measurable):
+    if experiment.problem.units is not None and not (experiment.problem.paired or measurable):
         return _withheld(_NO_VARIANCE)
     if measurable:
-        design_effect = fit.se**2 / test.binomial_variance(risks)
+        design_effect = factor * fit.se**2 / test.binomial_variance(risks)
         # With few events, a gain from the covariates is more likely an overfit.
         rarest = min(min(risk, 1 - risk) * n for risk, n in zip(risks, test.sizes, strict=True))
         test = replace(test, design_effect=max(design_effect, float(rarest < _FEWEST_EVENTS)))
-    z = test.z(analysis.null)
-    return ClosedForm({side: normal_p(z, 1, side) for side in ALTERNATIVES}, test.interval)
-
-
-def _informative_sizes(trial: Trial, analysis: Analysis) -> list[int]:
-    """In each arm, the subjects whose state at the end is known."""
-    subjects, endpoint = trial.subjects, trial.spec.endpoint_of(analysis)
-    known = subjects.used(trial.spec, analysis)
-    if isinstance(endpoint, AtHorizon):
-        known &= ~subjects.follow_up[str(analysis.endpoint)].censored_before(endpoint.horizon)
-    return [int((known & arm).sum()) for arm in subjects.arms.values()]
+    p_values = {side: test.p_value(analysis.null, side) for side in ALTERNATIVES}
+    return ClosedForm(p_values, test.interval, df=df)

@@ -4,12 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from regfrt.analysis.standardization import balance, why_extrapolated
 from regfrt.engine import Fit, Problem
 from regfrt.support.arrays import Flags, Floats
-
-_FARTHEST = 0.15
-"""How far a mean may stay from the trial's covariates, in their standard deviations. A level that
-one trial subject in fifty has, and no external one, is that far."""
 
 
 @dataclass(frozen=True)
@@ -22,37 +19,41 @@ class Mean:
     """The variance without any correction for the fitted columns."""
     slopes: Floats
     slopes_covariance: Floats
-    unreached: Floats
-    """(p,) the part of the way to the target along which the group's covariates do not vary."""
+    weights: Floats
+    """(subjects,) the value is their product with the outcomes."""
 
 
-def standardised_mean(x: Floats, y: Floats, target: Floats, *, probability: bool) -> Mean:
-    """By least squares on `x` (subjects, p), predicted at `target` (p,); the variance is HC2."""
-    size, centre = len(y), x.mean(axis=0)
+def standardised_mean(x: Floats, y: Floats, shares: Floats, *, probability: bool) -> Mean:
+    """By least squares on `x` (subjects, k), predicted at 0; the variance is HC2.
+
+    `shares` (subjects,) weight the fit, and sum to 1.
+    """
+    size, centre = len(y), shares @ x
     x = x - centre if size >= x.shape[1] + 3 else np.zeros_like(x)
-    spreads, axes = np.linalg.eigh(x.T @ x)
-    seen = spreads > 1e-9 * size  # The columns are standardised, so the rest is rounding.
-    solver = x @ (axes[:, seen] / spreads[seen]) @ axes[:, seen].T
-    unseen = axes[:, ~seen] @ (axes[:, ~seen].T @ (target - centre))
-    slopes = solver.T @ (y - y.mean())
-    residuals = y - y.mean() - x @ slopes
-    leverage = 1 / size + (solver * x).sum(axis=1)
-    freedom, squares = max(size - round(leverage.sum()), 1), float(residuals @ residuals)
+    spreads, axes = np.linalg.eigh((x.T * shares) @ x)
+    seen = spreads > 1e-9  # The columns are standardised, so the rest is rounding.
+    solver = (x * shares[:, None]) @ (axes[:, seen] / spreads[seen]) @ axes[:, seen].T
+    slopes = solver.T @ (y - shares @ y)
+    residuals, weights = y - shares @ y - x @ slopes, shares - solver @ centre
+    # With the hat matrix H, a residual keeps 1 - 2 H[i, i] + |H[i]|² of the noise's variance.
+    design, fitting = np.column_stack([np.ones(size), x]), np.column_stack([shares, solver])
+    kept = 1 + ((design @ (fitting.T @ fitting) - 2 * fitting) * design).sum(axis=1)
+    freedom, squares = max(size - 1 - int(seen.sum()), 1), float(residuals @ residuals)
     # A subject who alone has some level is fitted exactly, and takes the others' variance.
     variances = np.divide(
-        residuals**2, 1 - leverage, out=np.full(size, squares / freedom), where=leverage < 1 - 1e-8
+        residuals**2, kept, out=np.full(size, squares / freedom), where=kept > 1e-8
     )
-    weights = 1 / size + solver @ (target - centre)
     # A group without events is not known to have a risk of exactly zero.
-    least = (size + 1) / (size + 2) ** 2 if probability else 0.0
+    effective = 1 / (shares @ shares)
+    least = (effective + 1) / (effective + 2) ** 2 if probability else 0.0
     return Mean(
-        value=float(y.mean() + slopes @ (target - centre)),
+        value=float(shares @ y - slopes @ centre),
         variance=float(max(weights**2 @ variances, least * (weights @ weights))),
-        freedom=freedom,
+        freedom=min(freedom, 1 / (effective**2 * (shares**4).sum())),
         plain=squares / size**2,
         slopes=slopes,
         slopes_covariance=(solver.T * variances) @ solver,
-        unreached=unseen,
+        weights=weights,
     )
 
 
@@ -72,7 +73,9 @@ def arm_means(
     x = np.hstack(columns)
     x = x - x.mean(axis=0)
     one, other = (
-        standardised_mean(x[arm], problem.outcome[arm], x.mean(axis=0), probability=probability)
+        standardised_mean(
+            x[arm], problem.outcome[arm], np.full(arm.sum(), 1 / arm.sum()), probability=probability
+        )
         for arm in (treated, ~treated)
     )
     gap, spread = one.slopes - other.slopes, x.T @ x / len(x)
@@ -96,7 +99,7 @@ def external_mean(problem: Problem, rows: Flags, *, probability: bool) -> Mean |
         return f"it takes {fewest} subjects, and there are {rows.sum()}"
     x, y = problem.covariates[size:][rows], problem.outcome[size:][rows]
     trial = problem.covariates[:size]
-    mean = standardised_mean(x, y, trial.mean(axis=0), probability=probability)
-    if (np.abs(mean.unreached) > _FARTHEST * trial.std(axis=0) + 1e-6).any():
-        return "it lacks a level or a spread of some covariate that the trial has"
+    if why := why_extrapolated(trial, x, balanced := balance(trial, x)):
+        return why
+    mean = standardised_mean(balanced.terms, y, balanced.weights, probability=probability)
     return mean if mean.variance > (1e-7 * problem.scale) ** 2 else "its outcomes do not vary"

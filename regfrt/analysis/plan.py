@@ -18,7 +18,7 @@ from regfrt.analysis.subjects import Subjects
 from regfrt.analysis.tables import assignments_table, selection_table
 from regfrt.analysis.trial import Trial
 from regfrt.data.prepared import Prepared
-from regfrt.designs import draw_assignments, implausible_design
+from regfrt.designs import data_cautions, draw_assignments, implausible_design
 from regfrt.errors import RefusedError
 from regfrt.progress import SILENT, Progress
 from regfrt.results import AnalysisResult, Results, Summary
@@ -40,7 +40,7 @@ def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
     }
     for analysis in spec.analyses:
         for caution in (
-            *blind_cautions(spec, subjects, analysis),
+            *blind_cautions(trial, analysis),
             *about_the_design(trial, analysis),
         ):
             found.setdefault(caution.text, []).append(analysis.id)
@@ -122,7 +122,7 @@ def _checked_subjects(spec: Spec, data: Prepared) -> Subjects:
 
 
 def _shared_cautions(spec: Spec, data: Prepared) -> list[Caution]:
-    found = [Caution(cast(WarningCode, code), text) for code, text in data.cautions]
+    found = [Caution(cast(WarningCode, code), text) for code, text in data_cautions(spec, data)]
     doubt = implausible_design(spec, data)
     return [Caution("implausible_design", doubt), *found] if doubt else found
 

@@ -1,14 +1,17 @@
 """One analysis of a spec, from its subjects to its entry in the results."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from regfrt.analysis import assumptions, cautions, follow_up, tables
-from regfrt.analysis.asymptotics import normal_interval, normal_p
-from regfrt.analysis.conclusion import ClosedForm, Conclusion, conclude, why_no_asymptotics
+from regfrt.analysis.accuracy import about_the_approximation
+from regfrt.analysis.approximation import Wald, wald
+from regfrt.analysis.asymptotics import wald_p
+from regfrt.analysis.conclusion import ClosedForm, Conclusion, conclude
 from regfrt.analysis.crosscheck import cross_check
 from regfrt.analysis.curves import by_arm
 from regfrt.analysis.experiment import Experiment
@@ -53,19 +56,8 @@ def analyze_one(
     fields = _estimation(main, analysis, inference)
     trial_only = _compare_with_the_trial_alone(trial, analysis, main, fields)
     fields["survival"] = by_arm(spec, subjects, analysis)
-    found = [
-        *shared,
-        *assumptions.blind_cautions(spec, subjects, analysis),
-        *follow_up.cautions_by_arm(spec, subjects, analysis, fields["survival"]),
-        *cautions.about_the_design(labelled, analysis),
-        *cautions.about_the_estimate(labelled.experiment(analysis), main.fit, trial_only),
-    ]
-    if main.closed and withheld:
-        planned, text = spec.basis_of(analysis), f"because {main.closed.why_withheld}."
-        text = (
-            planned.reason if planned.test == "withheld" else f"The conclusion is withheld, {text}"
-        )
-        found.insert(0, Caution("conclusion_withheld", text))
+    found = before_the_draws(labelled, analysis, main, shared)
+    found += cautions.about_the_estimate(labelled.experiment(analysis), main.fit, trial_only)
     basis = spec.basis_of(analysis, [caution.code for caution in found])
 
     if tested:
@@ -79,7 +71,7 @@ def analyze_one(
         table = tables.no_draws_table(analysis, drawn.fit)
         fields |= _without_draws(drawn.closed, drawn.fit, inference)
     if main.closed:
-        fields |= _decided_by(main.closed, analysis, inference)
+        fields |= _decided_by(main.closed, inference)
     result = AnalysisResult(
         **fields,
         population=subjects.population(subjects.used(spec, analysis)),
@@ -98,6 +90,27 @@ def analyze_one(
     return Analysed(result.model_copy(update=warned), main.fit, table)
 
 
+def before_the_draws(
+    trial: Trial, analysis: Analysis, main: Conclusion, shared: Iterable[Caution] = ()
+) -> list[Caution]:
+    """The warnings that need no randomization test."""
+    found = [
+        *shared,
+        *assumptions.blind_cautions(trial, analysis),
+        *follow_up.cautions_by_arm(trial, analysis),
+        *cautions.about_the_design(trial, analysis),
+        *about_the_approximation(trial, analysis, main),
+    ]
+    if main.closed and main.closed.withheld:
+        planned = trial.spec.basis_of(analysis)
+        text = f"The conclusion is withheld, because {main.closed.why_withheld}."
+        found.insert(
+            0,
+            Caution("conclusion_withheld", planned.reason if planned.test == "withheld" else text),
+        )
+    return found
+
+
 def _compare_with_the_trial_alone(
     trial: Trial, analysis: Analysis, main: Conclusion, fields: Fields
 ) -> Fit | None:
@@ -111,17 +124,17 @@ def _compare_with_the_trial_alone(
         without = without.model_copy(update={"covariates": others})
     alone = trial.first(0).experiment(without)
     fit = alone.fit()
-    se = None if why_no_asymptotics(alone, fit) else fit.se
+    se = test.se if isinstance(test := wald(alone, fit), Wald) else None
     fields |= {"trial_only_estimate": analysis.reported(fit.estimate), "trial_only_se": se}
     if analysis.traits.scored:
-        scored, ratio = trial.score(analysis), se / main.fit.se if se and fields["se"] else None
+        scored, ratio = trial.score(analysis), se / fields["se"] if se and fields["se"] else None
         fields["prognostic"] = score_result(trial.spec, trial.subjects, analysis, scored, ratio)
         fields["notes"] += [scored.note] if scored.note else []
     return fit
 
 
 def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> Fields:
-    fit, withheld = main.fit, why_no_asymptotics(main.experiment, main.fit)
+    fit, test, closed = main.fit, main.wald, main.closed
     fields: Fields = {
         "id": analysis.id,
         "role": analysis.role,
@@ -138,18 +151,26 @@ def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> F
         "fallbacks_observed": tables.fallback_names(fit.fallbacks),
         "penalty": "infinite" if fit.penalty == math.inf else fit.penalty,
         "tuning": _tuning(analysis, fit),
-        "notes": [withheld] if withheld else [],
-        **dict.fromkeys(("se", "ci", "p_asymptotic", "exact_ci", "exact_ci_search")),
+        "notes": [],
+        "ci": _reported(analysis, main.interval(inference.two_sided_alpha)),
+        **dict.fromkeys(("se", "p_asymptotic", "exact_ci", "exact_ci_search")),
     }
-    if not withheld:
-        limits = normal_interval(fit.estimate, fit.se, inference.two_sided_alpha)
-        z = (fit.estimate - analysis.null) / fit.se if fit.log_rank_z is None else fit.log_rank_z
-        fields |= {
-            "se": fit.se,
-            "ci": tuple(map(analysis.reported, limits)),
-            "p_asymptotic": normal_p(z, 1, inference.alternative),
-        }
-    return fields
+    if isinstance(test, str):
+        what = "standard error, interval and p-value are"
+        what = "standard error is" if closed and not closed.withheld else what
+        fields["notes"].append(f"The asymptotic {what} withheld: {test}.")
+        return fields
+    p = test.p_value(analysis.null, inference.alternative)
+    if fit.log_rank_z is not None:
+        p = wald_p(fit.log_rank_z, inference.alternative)
+    return fields | {"se": test.se, "df": test.df, "p_asymptotic": p}
+
+
+def _reported(analysis: Analysis, limits: tuple[float, float] | None) -> Limits | None:
+    if limits is None:
+        return None
+    lower, upper = limits
+    return analysis.reported(lower), None if upper == math.inf else analysis.reported(upper)
 
 
 def _sides(p_values: dict[Alternative, float], inference: Inference) -> Fields:
@@ -180,13 +201,13 @@ def _without_draws(closed: ClosedForm, fit: Fit, inference: Inference) -> Fields
     }
 
 
-def _decided_by(closed: ClosedForm, analysis: Analysis, inference: Inference) -> Fields:
+def _decided_by(closed: ClosedForm, inference: Inference) -> Fields:
     """The asymptotic figures are the deciding test's own, so that none can contradict it."""
-    limits, p = closed.interval(inference.two_sided_alpha), closed.p_values[inference.alternative]
+    p = closed.p_values[inference.alternative]
     return closed.details() | {
         "p_value": p,
         "p_asymptotic": None if closed.withheld else p,
-        "ci": limits and tuple(map(analysis.reported, limits)),
+        "df": closed.df,
     }
 
 

@@ -186,6 +186,14 @@ class Subjects:
     def model_columns(self, spec: Spec, analysis: Analysis, rows: Flags) -> Floats:
         return self.columns(spec, spec.covariates_of(analysis), rows)[:]
 
+    def column_names(self, spec: Spec, analysis: Analysis, rows: Flags) -> list[str]:
+        """The covariate behind each of the `model_columns`."""
+        return [
+            name
+            for name in spec.covariates_of(analysis)
+            for _ in self.columns(spec, [name], rows).T
+        ]
+
 
 def covariate_arrays(spec: Spec, table: pd.DataFrame) -> dict[str, Floats]:
     """The covariates of a prepared table, as `Subjects` holds them."""

@@ -14,6 +14,7 @@ from regfrt.engine import FollowUp, Problem
 from regfrt.progress import SILENT, Progress
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.randomization import Stratified
 from regfrt.spec.variables import AtHorizon, HazardRatioEndpoint
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -119,12 +120,20 @@ class Trial:
             traits.penalised or weighted or (adjusted and traits.uses_covariates)
         ):
             return False
+        if isinstance(design := self.spec.randomization, Stratified) and design.ratio:
+            return False  # Only rounding parts the strata's shares from the stated ratio.
         # Averaged over the draws, so that an unfinished block is not taken for unequal allocation.
         chances = experiment.assignments.mean(axis=0)
-        if problem.strata is not None:
-            chances = _means_within(problem.strata[: problem.trial_size], chances)
+        strata = None if problem.strata is None else problem.strata[: problem.trial_size]
+        if strata is not None:
+            chances = _means_within(strata, chances)
         own = problem.follow_up.strata if problem.follow_up else None
         expected = chances.mean() if own is None else _means_within(own, chances)
+        if strata is not None:  # A stratum can come no nearer than a whole subject, or cluster.
+            sizes = _units_within(strata, problem.units)
+            nearest = np.floor(expected * sizes + 1e-9), np.ceil(expected * sizes - 1e-9)
+            rounded = np.abs(np.clip(chances * sizes, *nearest) - chances * sizes) < 0.5
+            chances = np.where(rounded, expected, chances)
         return bool(np.abs(chances - expected).mean() > 0.05)
 
     def _build(self, analysis: Analysis, outcome: Floats) -> _Built:
@@ -177,6 +186,12 @@ class Trial:
             of_cell[cells[: len(keys)]] = strata[: len(keys)]
             strata[len(keys) :] = of_cell[cells[len(keys) :]]
         return strata
+
+
+def _units_within(groups: Integers, units: Integers | None) -> Integers:
+    """(subjects,) the subjects or else the clusters in each one's group."""
+    firsts = slice(None) if units is None else np.unique(units, return_index=True)[1]
+    return np.bincount(groups[firsts])[groups]
 
 
 def _means_within(groups: Integers, values: Floats) -> Floats:

@@ -56,6 +56,7 @@ def check(
     """Validate a spec and its data. Shows no outcome by arm, and writes nothing."""
     from regfrt.analysis.plan import check_prepared, expected_scores
     from regfrt.data import derive, read_tidy
+    from regfrt.spec.cautions import plan_warnings
 
     plan = _plan(spec)
     if external_only and not plan.data.external:
@@ -64,6 +65,8 @@ def check(
     warnings: dict[str, list[str]] = {text: [] for _, text in data.cautions}
     if not external_only:
         warnings = check_prepared(plan, data)
+    else:
+        warnings |= {text: [] for text in plan_warnings(plan)}
 
     _say_flow(data.flow)
     if data.notes:

@@ -1,5 +1,6 @@
 """`regfrt freeze`, `amend` and `repair`: the commands that keep a spec's ledger."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -22,6 +23,7 @@ def freeze(spec: PlanPath) -> None:
         say(f"{spec} was already frozen, and is unchanged.")
     say(f"SHA-256: {entry.spec_sha256}")
     say(f"Keep {lock_path(spec).name} and {ledger_path(spec).name} with it.")
+    _warn_of_the_plan(spec)
 
 
 def amend(
@@ -47,6 +49,17 @@ def amend(
             f"data had been analysed before this amendment (runs started: "
             f"{amendment.runs_before}). The report will say so."
         )
+    _warn_of_the_plan(spec)
+
+
+def _warn_of_the_plan(path: Path) -> None:
+    """Before any data are analysed, an amendment costs nothing."""
+    from regfrt.audit.freezing import plan_and_trail
+    from regfrt.spec import Spec
+    from regfrt.spec.cautions import plan_warnings
+
+    for text in plan_warnings(plan_and_trail(path)[0]) if model_of(path) is Spec else ():
+        warn(text)
 
 
 def repair(spec: PlanPath) -> None:

@@ -97,7 +97,7 @@ def _say_findings(done: Reanalysis) -> None:
         say("The report names further differences.")
     for explanation in done.record.explanations:
         say(f"Explanation: {explanation}")
-    if done.stored.predates_corrections:  # Its report has none of the later checks.
+    if done.stored.earlier_release:  # Its report lacks the later checks.
         for result in done.record.results.analyses if done.record.results else ():
             for warning in result.warnings:
                 warn(f"{result.id}: {warning}")

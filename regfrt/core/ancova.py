@@ -209,8 +209,15 @@ class Ancova:
         units = np.arange(size) if self._problem.units is None else self._problem.units
         count, fewer = len(np.unique(units)), min(len(set(units[treated == arm])) for arm in (0, 1))
         between_units = count / max(count - strata, 1)
-        of_columns = max(size - strata, 1) / max(self._matrix.trace_of_square(), 1)
-        return between_units * of_columns * (fewer + 2) / max(fewer - 1, 1)
+        return between_units * self.freedom_lost(strata) * (fewer + 2) / max(fewer - 1, 1)
+
+    def freedom_lost(self, strata: int) -> float:
+        """The degrees of freedom that so many strata leave, over those that M leaves."""
+        return max(len(self._outcome) - strata, 1) / max(self._matrix.trace_of_square(), 1)
+
+    def fitted(self) -> Floats:
+        """(subjects,) y - My."""
+        return self._outcome - self._vectors[1]
 
 
 @kernel("ancova")

@@ -10,7 +10,7 @@ from regfrt.core.compiling import inner, kernel
 from regfrt.core.contrast import Rows
 from regfrt.core.curves import AT_RISK, EVENT, RiskSets, count, new_counts, risk_sets
 from regfrt.core.elementary import exp
-from regfrt.core.vectors import as_numbers, between, dot
+from regfrt.core.vectors import as_numbers, between, dot, ordered_sum
 from regfrt.engine import Fallback, Fit, FollowUp, Problem
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
@@ -67,11 +67,12 @@ class LogRank:
             design_strata=None,
             score=None,
         )
-        error = _sandwich(ancova.Ancova(plain, self._analysis), treated)[1]
-        return self._with_ratio(fit, treated, 0.0, error)
+        return self._with_ratio(fit, treated, 0.0, ancova.Ancova(plain, self._analysis))
 
-    def _with_ratio(self, fit: Fit, treated: Flags, target: float, error: float | None) -> Fit:
-        """Solve U(b) = target. `error` is U's standard error, if it is not the model's own."""
+    def _with_ratio(
+        self, fit: Fit, treated: Flags, target: float, model: ancova.Ancova | None
+    ) -> Fit:
+        """Solve U(b) = target. Without a `model` of the scores, the standard error is Cox's."""
         if Fallback.empty_arm in fit.fallbacks:
             return fit
         shares = [float(self._follow_up.event[arm].mean()) for arm in (treated, ~treated)]
@@ -79,9 +80,41 @@ class LogRank:
         if fit.fallbacks & (Fallback.no_events | Fallback.aliased_arm):
             return fit
         counts, efron = self._counts(treated), self._follow_up.ties == "efron"
-        estimate, information, met = _solve(counts, self._totals - counts, efron, target)
-        se = information and (math.sqrt(information) if error is None else error) / information
+        estimate, ratio, information, met = _solve(counts, self._totals - counts, efron, target)
+        factor = self._design_effect(model, treated, counts, ratio) if model else 1.0
+        se = information and math.sqrt(factor * information) / information
         return replace(fit, estimate=estimate, se=se, fallbacks=fit.fallbacks | met)
+
+    def _design_effect(
+        self, model: ancova.Ancova, treated: Flags, counts: Floats, ratio: float
+    ) -> float:
+        """What adjustment, clusters or pairs multiply the variance of Cox's estimate by."""
+        residuals, units = self._score_residuals(treated, counts, ratio), self._scored.units
+        if (plain := float(ordered_sum(residuals * residuals))) <= 1e-12:
+            return 1.0
+        codes = self._follow_up.strata
+        strata = np.unique(np.zeros(len(treated)) if codes is None else codes, return_inverse=True)[
+            1
+        ]
+        shares = np.bincount(strata, treated) / np.bincount(strata)
+        terms = residuals - (treated - shares[strata]) * model.fitted()
+        if units is None:
+            factor = max(model.freedom_lost(len(shares)), 1.0)
+        else:
+            terms, factor = np.bincount(units, terms).astype(float), model.inflation(treated)
+        return factor * float(ordered_sum(terms * terms)) / plain
+
+    def _score_residuals(self, treated: Flags, counts: Floats, ratio: float) -> Floats:
+        """(subjects,) each one's part in U at this ratio, with Breslow's ties."""
+        sets, ours = self._sets, counts[AT_RISK, :-1]
+        weights = ours * ratio + (self._totals[AT_RISK, :-1] - ours)
+        share, hazard = ours * ratio / weights, self._totals[EVENT, :-1] / weights
+        residuals = np.zeros(len(treated))
+        for arm, gap, relative in ((treated, 1 - share, ratio), (~treated, -share, 1.0)):
+            expected = np.append(0.0, np.cumsum(gap * relative * hazard))
+            own = np.append(0.0, gap)[sets.stop] * self._follow_up.event
+            residuals[arm] = (own - (expected[sets.stop] - expected[sets.first]))[arm]
+        return residuals
 
 
 class AdjustedLogRank(LogRank):
@@ -95,17 +128,11 @@ class AdjustedLogRank(LogRank):
         return self._rows(*self._ancova.rows(assignments))
 
     def complete(self, fit: Fit, treated: Flags) -> Fit:
-        adjusted, error = _sandwich(self._ancova, treated)
+        figures = self._ancova.figures(treated[None])[0][0].tolist()
+        adjusted = figures[ancova.WEIGHT] * figures[ancova.EFFECT]
         excess = float(self._sums(treated[None], False)[0][0, 1])
         fit = replace(fit, penalty=self._ancova.penalty)
-        return self._with_ratio(fit, treated, excess - adjusted, error)
-
-
-def _sandwich(model: ancova.Ancova, treated: Flags) -> tuple[float, float]:
-    """a'Mr and its standard error."""
-    figures = model.figures(treated[None])[0][0].tolist()
-    error = figures[ancova.ERROR] * math.sqrt(model.inflation(treated))
-    return figures[ancova.WEIGHT] * figures[ancova.EFFECT], figures[ancova.WEIGHT] * error
+        return self._with_ratio(fit, treated, excess - adjusted, self._ancova)
 
 
 @kernel("the numbers at risk")
@@ -162,14 +189,14 @@ def _cox(treated: Floats, controls: Floats, efron: bool, ratio: float) -> tuple[
 @kernel("the hazard ratio")
 def _solve(
     treated: Floats, controls: Floats, efron: bool, target: float
-) -> tuple[float, float, int]:
-    """The log ratio at which U is `target`, the information there, and the fallbacks."""
+) -> tuple[float, float, float, int]:
+    """The log ratio at which U is `target`, the ratio, the information there, and the fallbacks."""
     highest, lowest = 0.0, 0.0
     for j in range(treated.shape[1] - 1):
         highest += treated[EVENT, j] if controls[AT_RISK, j] else 0.0
         lowest -= controls[EVENT, j] if treated[AT_RISK, j] else 0.0
     if highest == lowest:
-        return 0.0, 0.0, flags.NO_EVENTS
+        return 0.0, 1.0, 0.0, flags.NO_EVENTS
     at_one = _cox(treated, controls, efron, 1.0)[0]
     limited = min(target, highest - min(0.5, (highest - at_one) / 2))
     limited = max(limited, lowest + min(0.5, (at_one - lowest) / 2))
@@ -179,4 +206,4 @@ def _solve(
         step /= 2
     bounded = limited != target or highest == 0 or lowest == 0
     information = _cox(treated, controls, efron, exp(estimate))[1]
-    return estimate, information, flags.BOUNDED_HAZARD_RATIO if bounded else 0
+    return estimate, exp(estimate), information, flags.BOUNDED_HAZARD_RATIO if bounded else 0

@@ -27,7 +27,7 @@ from regfrt.spec.randomization import MatchedPairs
 from regfrt.spec.rules.exactness import REASON, baseline_columns
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold
-from regfrt.support.arrays import Flags, Positions
+from regfrt.support.arrays import Flags, Floats, Positions
 from regfrt.support.text import counted
 
 _MOST_CROSSOVERS = 0.1
@@ -184,30 +184,41 @@ def unequal_losses(what: str, lost: Flags, treated: Flags, counts: bool = True) 
     )
 
 
-def exclusion_losses(spec: Spec, trial: pd.DataFrame, exclusions: Exclusions) -> list[str]:
-    """Cautions for each rule that hits one arm, or else for all rules together if they do."""
-    codes = _arm_codes(spec, trial)
-    reasons, treated = exclusions.reason[codes >= 0], codes[codes >= 0] == 1
+def exclusion_losses(spec: Spec, trial: pd.DataFrame, exclusions: Exclusions) -> dict[str, Floats]:
+    """A caution for each rule that hits one arm, or else for all rules together if they do.
+
+    Each comes with whom it lost: 1 or 0 for the rows of `trial`, and NaN in any further arm.
+    """
+    codes, reasons = _arm_codes(spec, trial), exclusions.reason
     outcomes = {column for one in spec.endpoints.values() for column in outcome_columns(one)}
     # `check` shows no outcome by arm.
     counts = not any(outcomes.intersection(rule.where) for rule in spec.data.trial.exclude)
-    each = [
-        unequal_losses(f"The exclusion {quoted(one)} removes", reasons == one, treated, counts)
-        for one in sorted(set(reasons) - {""})
-    ]
-    together = unequal_losses("The trial's exclusions remove", reasons != "", treated, counts)
-    return [text for text in (each if any(each) else [together]) if text]
+
+    def cautions(losses: dict[str, Flags]) -> dict[str, Floats]:
+        return {
+            text: np.where(codes >= 0, lost, np.nan)
+            for what, lost in losses.items()
+            if (text := unequal_losses(what, lost[codes >= 0], codes[codes >= 0] == 1, counts))
+        }
+
+    rules = sorted(set(reasons[codes >= 0]) - {""})
+    each = cautions({f"The exclusion {quoted(rule)} removes": reasons == rule for rule in rules})
+    return each or cautions({"The trial's exclusions remove": reasons != ""})
 
 
-def visit_losses(spec: Spec, trial: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
-    """A caution for each summary that rests on fewer visits in one arm, and the analyses of it."""
+def visit_losses(
+    spec: Spec, trial: pd.DataFrame, included: Flags
+) -> Iterator[tuple[str, list[str], Floats]]:
+    """A caution for each summary that rests on fewer visits in one arm, with the analyses of it
+    and whom it concerns: 1 or 0 for the `included` rows of `trial`, and NaN for the others."""
+    treated = _arm_codes(spec, trial)[included] == 1
     for join in spec.data.trial.join:
         for name, count in join.counts().items():
             if count in trial and join.summarize in ("mean", "slope", "last"):
-                fewer = (trial[count] < trial[count].quantile(0.75, "higher")).to_numpy()
+                fewer = (trial[count] < trial[count][included].quantile(0.75, "higher")).to_numpy()
                 what = f"The summary of {quoted(name)} rests on fewer records than usual for"
-                if text := unequal_losses(what, fewer, _arm_codes(spec, trial) == 1):
-                    yield text, _analyses_of(spec, name)
+                if text := unequal_losses(what, fewer[included], treated):
+                    yield text, _analyses_of(spec, name), np.where(included, fewer, np.nan)
 
 
 def _analyses_of(spec: Spec, column: str) -> list[str]:

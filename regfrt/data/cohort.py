@@ -134,6 +134,8 @@ def derive_outcomes(cohort: Cohort, name: str) -> Outcomes:
     follow_up = None
     if isinstance(endpoint, TimeToEvent):
         follow_up = _follow_up(cohort, name, endpoint, observed).assign(event=events)[FOLLOW_UP]
+        if endpoint.start:
+            _ignore_early_events(cohort, name, endpoint.start, follow_up)
         values = _timed_values(cohort, name, endpoint, follow_up, observed)
     elif endpoint.traits.binary:
         values = events.astype(float)
@@ -185,6 +187,17 @@ def _follow_up(cohort: Cohort, name: str, endpoint: TimeToEvent, observed: Flags
     stratum = np.zeros(len(table), dtype=np.intp)
     stratum[cohort.included] = _hazard_strata(cohort, getattr(endpoint, "strata", []))
     return pd.DataFrame({"time": time, "competing": competing, "entry": entry, "stratum": stratum})
+
+
+def _ignore_early_events(cohort: Cohort, name: str, start: float, follow_up: pd.DataFrame) -> None:
+    """As censorings before the first event that counts, they leave every curve as it is."""
+    early = follow_up["time"] <= start * (1 + 1e-12)
+    if (rows := (early & (follow_up["event"] | follow_up["competing"])).to_numpy()).any():
+        follow_up.loc[rows, ["event", "competing"]] = False
+        cohort.note(
+            f"{name} ended in an event by the start at {start:g} for {cohort.name_subjects(rows)}; "
+            "such an event does not count, and is shown as a censoring"
+        )
 
 
 def _hazard_strata(cohort: Cohort, names: list[str]) -> Positions:

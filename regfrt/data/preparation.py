@@ -73,7 +73,8 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         flow += cohort.exclusions.flow
     notes = [*tidy.log.notes, *(note for one in cohorts for note in one.notes), *matching_notes]
     notes += possible_copies(spec, trial.table) if trial else []
-    found_out = list(_cautions(spec, trial, externals))
+    losses: dict[str, Floats] = {}
+    found_out = list(_cautions(spec, trial, externals, losses))
     return Prepared(
         subjects=subjects,
         randomized=_randomized(trial) if trial else _text_frame("subject group arm reason"),
@@ -89,6 +90,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         notes=list(dict.fromkeys(notes)),
         cautions=[*tidy.log.cautions, *((code, text) for code, text, _ in found_out)],
         concerning={text: ids for _, text, ids in found_out if ids is not None},
+        losses=losses,
         mended=frozenset(tidy.log.mended).union(*(cohort.mended for cohort in cohorts)),
         inputs=tidy.inputs,
         tidy=tidy,
@@ -96,18 +98,23 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
 
 
 def _cautions(
-    spec: Spec, trial: Cohort | None, externals: list[Cohort]
+    spec: Spec, trial: Cohort | None, externals: list[Cohort], losses: dict[str, Floats]
 ) -> Iterator[tuple[str, str, list[str] | None]]:
-    """Each one's code, its words, and the analyses that it concerns unless it concerns all."""
+    """Each one's code, its words, and the analyses that it concerns unless it concerns all.
+
+    Fills `losses`, as in `Prepared`.
+    """
     for cohort in filter(None, [trial, *externals]):
         for text in idle_rules(spec, cohort.name, cohort.table):
             yield "rule_matches_nobody", text, None
     yield from _idle_event_values(spec, [one.table for one in filter(None, [trial, *externals])])
     if trial is None:
         return
-    for text in exclusion_losses(spec, trial.table, trial.exclusions):
+    losses |= exclusion_losses(spec, trial.table, trial.exclusions)
+    for text in losses:
         yield "losses_differ_by_arm", text, None
-    for text, analyses in visit_losses(spec, trial.table[trial.included]):
+    for text, analyses, fewer in visit_losses(spec, trial.table, trial.included):
+        losses[text] = fewer
         yield "losses_differ_by_arm", text, analyses
     for cohort in externals:
         if twice := shared_subjects(spec, trial.table, cohort):

@@ -6,6 +6,8 @@ from typing import Literal, Self
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, field_serializer, model_validator
 
+from regfrt.support.arrays import Floats
+
 FOLLOW_UP = ["time", "event", "competing", "entry", "stratum"]
 
 
@@ -125,6 +127,9 @@ class Prepared:
     """What could mislead the analyses of these data, each as a warning's code and its words."""
     concerning: dict[str, list[str]] = field(default_factory=dict)
     """By its words, the analyses that a caution concerns, unless it concerns all."""
+    losses: dict[str, Floats] = field(default_factory=dict)
+    """By its words, the evidence of a caution that took the subjects for independent, and has yet
+    to be referred to the design: for the rows of `randomized`, 1 if lost, 0 if not, or NaN."""
     mended: frozenset[str] = frozenset()
     """A code for each way in which these data were read to other values or subjects than an
     earlier release gave. `submission.corrections` explains them."""

@@ -1,12 +1,18 @@
 """Redrawing the assignment as the trial made it. docs/designs.md defines each design."""
 
 from regfrt.designs.redraw import Assignments, Layout, plan
-from regfrt.designs.trial import check_assignment, draw_assignments, implausible_design
+from regfrt.designs.trial import (
+    check_assignment,
+    data_cautions,
+    draw_assignments,
+    implausible_design,
+)
 
 __all__ = [
     "Assignments",
     "Layout",
     "check_assignment",
+    "data_cautions",
     "draw_assignments",
     "implausible_design",
     "plan",

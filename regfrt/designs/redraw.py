@@ -1,6 +1,9 @@
 """From a design of the spec to the assignments to which every analysis is referred."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -9,10 +12,14 @@ from regfrt.designs.enrolment import Enrolment, Values, numbered
 from regfrt.designs.scheme import Columns, Scheme, Sequential
 from regfrt.errors import SpecError
 from regfrt.spec import randomization as designs
+from regfrt.spec.guarantee import ALARM
 from regfrt.spec.randomization import Randomization
 from regfrt.support.arrays import Flags, Floats, Integers
 
 SequentialDesign = designs.PermutedBlocks | designs.BiasedCoin | designs.Minimisation
+
+_CHECK_DRAWS = 2000
+_BATCH = 250
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,25 @@ class Assignments:
     """Each subject's probability of treatment, where a file of assignments makes them unequal."""
     design_strata: Integers | None = None
     """Each subject's stratum as a code, in any design that has strata."""
+    redraw: Callable[[int, int], Flags] | None = field(default=None, repr=False)
+    """Gives the draws from one number up to another; None if `treated` holds all there are."""
+
+    def confirm_difference(self, values: Floats) -> bool:
+        """Whether a difference in `values` that a classical test found is beyond the design too.
+
+        `values` (subjects,) are NaN for those left out. The number of draws is not the spec's, so
+        that a check of the data comes out alike in `check`, in a run and under few draws.
+        """
+        known = ~np.isnan(values)
+        centred = np.where(known, values - values[known].mean(), 0)
+        rows: Iterable[Flags] = self.treated
+        if self.redraw:
+            starts = range(1, _CHECK_DRAWS, _BATCH)
+            batches = map(self.redraw, starts, [*starts[1:], _CHECK_DRAWS])
+            rows = chain(self.treated[:1], chain.from_iterable(batches))
+        sums = np.array([centred[row].sum() for row in rows])
+        distances = np.abs(sums - sums.mean())
+        return bool(np.mean(distances >= distances[0] - 1e-9 * centred.std()) <= ALARM)
 
 
 @dataclass(frozen=True)
@@ -70,6 +96,7 @@ class Layout:
             units=self.units,
             paired=self.paired,
             design_strata=self.design_strata,
+            redraw=partial(self.scheme.draw, seed),
         )
 
 

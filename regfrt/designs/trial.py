@@ -66,6 +66,21 @@ def implausible_design(spec: Spec, data: Prepared) -> str | None:
     )
 
 
+def data_cautions(spec: Spec, data: Prepared) -> list[tuple[str, str]]:
+    """Those of `data`, but for losses by arm such as the design's own redraws give too."""
+    if not data.losses or isinstance(spec.randomization, AssignmentFile):
+        return data.cautions
+    enrolment = checked_enrolment(spec, data)
+    compared = enrolment.arms <= CONTROL
+    layout = lay_out(spec.randomization, replace(enrolment, analysed=compared))
+    redraws = layout.assignments(spec.seed, 0, enrolment.arms[compared] == TREATED)
+    return [
+        (code, text)
+        for code, text in data.cautions
+        if text not in data.losses or redraws.confirm_difference(data.losses[text][compared])
+    ]
+
+
 def checked_enrolment(spec: Spec, data: Prepared) -> Enrolment:
     design, randomized = spec.randomization, data.randomized
     if conflict := design.conflict(len(spec.data.arm.other)):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from regfrt.analysis.asymptotics import normal_p
+from regfrt.analysis.asymptotics import wald_p
 from regfrt.analysis.problem import build_problem
 from regfrt.engine import Fit, Problem
 from regfrt.spec.analyses import Analysis
@@ -67,7 +67,7 @@ def figures(fit: Fit) -> dict[str, float]:
     return {
         "estimate": fit.estimate,
         "se": fit.se,
-        "p_asymptotic": normal_p(fit.estimate, fit.se, "two_sided"),
+        "p_asymptotic": wald_p(fit.estimate / fit.se, "two_sided"),
         "borrowed": int(fit.borrowed.sum()),
         "effective_borrowed": fit.effective_borrowed,
     }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from regfrt.analysis.asymptotics import normal_p
+from regfrt.analysis.asymptotics import wald_p
 from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.problem import build_problem
 from regfrt.engine import FollowUp
@@ -41,7 +41,7 @@ def figures(experiment: Experiment) -> dict[str, float]:
     return {
         "estimate": experiment.analysis.reported(fit.estimate),
         "se": fit.se,
-        "p_asymptotic": normal_p(z, 1, "two_sided"),
+        "p_asymptotic": wald_p(z, "two_sided"),
         "treated_mean": fit.treated_mean,
         "control_mean": fit.control_mean,
         "penalty": fit.penalty or 0,

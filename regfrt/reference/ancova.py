@@ -79,15 +79,21 @@ class Adjustment:
 
     def variance(self, terms: Floats, treated: Flags) -> float:
         """The sandwich variance of an estimate with these terms, with the small-sample factor."""
-        size, strata = len(terms), self.strata.max() + 1
+        return self.small_sample_factor(treated) * float(
+            (unit_totals(terms, self.units) ** 2).sum()
+        )
+
+    def trace_of_square(self) -> float:
+        return self.room - (1 - (1 - self._fitted_shares(self.penalty)) ** 2).sum()
+
+    def small_sample_factor(self, treated: Flags) -> float:
+        size, strata = len(treated), self.strata.max() + 1
         units = np.arange(size) if self.units is None else self.units
         count = len(np.unique(units))
         fewer = min(len(np.unique(units[arm])) for arm in (treated, ~treated))
-        trace_of_square = self.room - (1 - (1 - self._fitted_shares(self.penalty)) ** 2).sum()
         factor = count / max(count - strata, 1)
-        factor *= max(size - strata, 1) / max(trace_of_square, 1)
-        factor *= (fewer + 2) / max(fewer - 1, 1)
-        return float(factor * (unit_totals(terms, self.units) ** 2).sum())
+        factor *= max(size - strata, 1) / max(self.trace_of_square(), 1)
+        return float(factor * (fewer + 2) / max(fewer - 1, 1))
 
     def _m0(self, values: Floats) -> Floats:
         means = np.bincount(self.strata, values) / np.bincount(self.strata)

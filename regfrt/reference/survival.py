@@ -103,7 +103,8 @@ class HazardRatio:
         self.analysis, self.adjusted, self.follow_up = analysis, adjusted, problem.follow_up
         event, codes = self.follow_up.event, self.follow_up.strata
         codes = np.zeros(len(event), int) if codes is None else codes
-        self.strata = [RiskSets(self.follow_up, codes == code, event) for code in np.unique(codes)]
+        self.members = [codes == code for code in np.unique(codes)]
+        self.strata = [RiskSets(self.follow_up, members, event) for members in self.members]
         self.scores: Floats = event.astype(float) - sum(
             sets.while_at_risk(sets.ending(event) / sets.at_risk()) for sets in self.strata
         )
@@ -144,13 +145,37 @@ class HazardRatio:
         explained = (self.scores - self.adjustment(self.scores))[treated].sum()
         b = cox.solve(explained if self.adjusted else 0.0, met)
         if self.adjusted or self.adjustment.units is not None:
-            spread = slope.information * math.sqrt(self.adjustment.variance(slope.terms, treated))
-            se, z = spread / cox.information(b), 0.0
+            se, z = math.sqrt(self._design_effect(treated, b) / cox.information(b)), 0.0
         else:
             spread = math.sqrt(cox.log_rank_variance)
             se = cox.information(b) ** -0.5
             z = self.scores[treated].sum() / spread if spread > SMALLEST_SE else 0.0
         return replace(brief, estimate=b, se=se, fallbacks=Fallback(sum(met)), log_rank_z=z)
+
+    def _design_effect(self, treated: Flags, b: float) -> float:
+        """The sandwich variance of the adjusted score at b, over that of Cox's own score."""
+        event, adjustment = self.follow_up.event, self.adjustment
+        risk, residuals = np.exp(b * treated), np.zeros(len(treated))
+        for sets in self.strata:
+            weighted = math.exp(b) * sets.at_risk(treated)
+            total = weighted + sets.at_risk(~treated)
+            mean_arm, baseline = weighted / total, sets.ending(event) / total
+            observed = treated * sets.ends - sets.at_end(mean_arm, event)
+            expected = treated * sets.while_at_risk(baseline)
+            residuals += observed - risk * (expected - sets.while_at_risk(mean_arm * baseline))
+        if residuals @ residuals <= 1e-12:
+            return 1.0
+        centred = treated.astype(float)
+        for members in self.members:
+            centred[members] -= treated[members].mean()
+        terms = residuals - centred * (self.scores - adjustment(self.scores))
+        totals = unit_totals(terms, adjustment.units)
+        if adjustment.units is None:
+            room = len(treated) - len(self.strata)
+            factor = max(room / max(adjustment.trace_of_square(), 1), 1)
+        else:
+            factor = adjustment.small_sample_factor(treated)
+        return float(factor * (totals @ totals) / (residuals @ residuals))
 
 
 class KaplanMeier:

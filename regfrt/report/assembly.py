@@ -11,6 +11,7 @@ from regfrt.report.tables import SPECIFICATION, numbered_tables, plan, record
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
+from regfrt.spec.cautions import plan_warnings
 from regfrt.spec.guarantee import Test
 
 
@@ -64,6 +65,7 @@ def write_sap(
     values = _shared_values(Context(spec), trail)
     shells = [table for key, table in values["tables"].items() if key not in SPECIFICATION]
     front = cover("Statistical analysis plan", spec, trail)
+    values["plan_warnings"] = plan_warnings(spec)
     return render_document("sap.html", front, html=html, pdf=pdf, shells=shells, **values)
 
 

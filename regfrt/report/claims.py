@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from regfrt.analysis.asymptotics import normal_interval, normal_p
+from regfrt.analysis.asymptotics import wald_interval, wald_p
 from regfrt.analysis.significance import rejects
 from regfrt.report.numbers import p_value, percent
 from regfrt.results import AnalysisResult, Results
@@ -62,8 +62,8 @@ class Claims:
             "role": analysis.role,
             "estimate": estimate,
             "se": se,
-            "ci": normal_interval(estimate, se, inference.two_sided_alpha) if se else None,
-            "p_asymptotic": normal_p(estimate - analysis.null, se, inference.alternative)
+            "ci": wald_interval(estimate, se, inference.two_sided_alpha) if se else None,
+            "p_asymptotic": wald_p((estimate - analysis.null) / se, inference.alternative)
             if se
             else None,
             "p_value": result.p_exact,

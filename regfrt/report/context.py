@@ -157,7 +157,8 @@ class Context(Claims):
                 words = "cumulative incidence at"
             case _:
                 assert_never(endpoint)
-        return f"{words} {self.time(key, stated(endpoint.horizon))}"
+        given = endpoint.start and f", if event-free at {self.time(key, stated(endpoint.start))}"
+        return f"{words} {self.time(key, stated(endpoint.horizon))}{given or ''}"
 
     def measure(self, analysis: Analysis) -> str:
         """`difference in restricted mean to 3 years`, `risk ratio`."""

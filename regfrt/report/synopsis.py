@@ -50,9 +50,14 @@ def primary_result(context: Context, results: Results) -> list[str]:
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
-def warnings(result: AnalysisResult) -> tuple[list[str], list[str]]:
+def warnings(results: Results) -> tuple[list[str], list[str]]:
     """Those that come before anything else, and the rest that the paragraphs do not state."""
-    coded = list(zip_longest(result.warning_codes, result.warnings))
+    coded = list(zip_longest(results.primary.warning_codes, results.primary.warnings))
+    for one in results.analyses:  # A gate concerns the study's claims, whichever is primary.
+        of_gates = (
+            pair for pair in zip_longest(one.warning_codes, one.warnings) if pair not in coded
+        )
+        coded += [(code, text) for code, text in of_gates if code == "two_sided_gate"]
     first = [text for code, text in coded if code == "sign_conflict"]
     return first, [
         text for code, text in coded if code not in ("sign_conflict", "conclusion_withheld")
@@ -153,6 +158,9 @@ def _decision(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     text = f"{test} {verb} the hypothesis {null_hypothesis(context, analysis)}"
     if inference.alternative != "two_sided":
         text += f", in favour of {alternative(context, analysis)}"
+    elif result.rejected and analysis.null:
+        side = "above" if result.estimate > analysis.null_effect else "below"
+        text += f", with an estimate {side} that value"
     return f"{text} ({evidence})."
 
 

@@ -23,6 +23,8 @@ class Baseline(Section):
     """What treatment adds to that coefficient."""
     selection: float = 0
     """Its coefficient in the log odds of being in the trial and not external."""
+    selection_square: float = added(0)
+    """The same for its square. Below 0, the trial has a narrower range than the external source."""
     measured: bool = True
     """Whether the working models see it."""
 

@@ -45,7 +45,7 @@ class ParametricPopulation:
         from scipy.optimize import brentq
 
         covariates = _covariates(model, _integration_points(model)[:, 1:])
-        log_odds = _combine(model, "selection", covariates)
+        log_odds = _selection(model, covariates)
         intercept = math.inf
         if share < 1:
             reach = 50 + np.abs(log_odds).max()
@@ -120,8 +120,7 @@ class ParametricPopulation:
         return effect + _combine(self.model, "modifier", covariates - self.trial_means)
 
     def _chance_of_trial(self, covariates: Floats) -> Floats:
-        log_odds = self.selection_intercept + _combine(self.model, "selection", covariates)
-        return special.expit(log_odds)
+        return special.expit(self.selection_intercept + _selection(self.model, covariates))
 
     def _draw_covariates(self, dice: Dice, trial: int, external: int) -> Floats:
         """Let the selection model sort candidates into the two groups until both are full."""
@@ -150,6 +149,12 @@ def _combine(model: Model, coefficient: str, covariates: Floats) -> Floats:
     for column, covariate in zip(covariates.T, model.covariates, strict=True):
         total += getattr(covariate, coefficient) * column
     return total
+
+
+def _selection(model: Model, covariates: Floats) -> Floats:
+    """The log odds of being in the trial, but for the intercept."""
+    straight = _combine(model, "selection", covariates)
+    return straight + _combine(model, "selection_square", covariates * covariates)
 
 
 def _curves(model: Model, covariates: Floats) -> Floats:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from regfrt.analysis.asymptotics import normal_interval, normal_p
-from regfrt.analysis.conclusion import ClosedForm, conclude, why_no_asymptotics
+from regfrt.analysis.approximation import Wald
+from regfrt.analysis.conclusion import ClosedForm, conclude
 from regfrt.analysis.experiment import Experiment, engine_for
 from regfrt.analysis.interval import exact_interval
 from regfrt.analysis.significance import adjusted_p_values, rejects
@@ -96,7 +96,7 @@ def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
         if closed := concluded.closed:
             yield analysis.id, record | _without_draws(closed, inference, truth)
             continue
-        record |= _asymptotic(experiment, fit, inference, truth)
+        record |= _asymptotic(concluded.wald, analysis, inference, truth)
         record |= _by_draws(setting, experiment, fit, _from_a_host(experiment, hosts))
         yield analysis.id, record | {side: record[f"exact_{side}"] for side in ALTERNATIVES}
 
@@ -219,16 +219,14 @@ def _estimation(fit: Fit, biased: Flags) -> Record:
     }
 
 
-def _asymptotic(experiment: Experiment, fit: Fit, inference: Inference, truth: float) -> Record:
+def _asymptotic(test: Wald | str, analysis: Analysis, inference: Inference, truth: float) -> Record:
     """Where a report would withhold the standard error, nothing is rejected."""
-    withheld = why_no_asymptotics(experiment, fit) is not None
-    record: Record = {"asymptotic_withheld": withheld}
-    difference = fit.estimate - experiment.analysis.null
+    record: Record = {"asymptotic_withheld": isinstance(test, str)}
     for alternative, level in levels(inference).items():
-        p = 1.0 if withheld else normal_p(difference, fit.se, alternative)
+        p = 1.0 if isinstance(test, str) else test.p_value(analysis.null, alternative)
         record[f"asymptotic_{alternative}"] = rejects(p, level)
-    if not withheld:
-        lower, upper = normal_interval(fit.estimate, fit.se, inference.two_sided_alpha)
+    if isinstance(test, Wald):
+        lower, upper = test.interval(inference.two_sided_alpha)
         record["coverage"] = lower <= truth <= upper
     return record
 

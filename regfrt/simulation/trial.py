@@ -42,6 +42,8 @@ class Observed:
     """(external,)"""
     prognosis: Floats | None
     """(trial,) the true score, for the limit."""
+    factors: dict[str, Integers]
+    """As in `Subjects`."""
 
 
 def observe(setting: Setting, replicate: int) -> Observed:
@@ -50,9 +52,8 @@ def observe(setting: Setting, replicate: int) -> Observed:
     ranks = np.argsort(np.argsort(dice.registry.uniforms("biased", cell.external), kind="stable"))
     biased = ranks < round(cell.biased_share * cell.external) * (cell.hidden_bias != 0)
     sample = setting.population.draw(dice, size, cell.effect, np.where(biased, cell.hidden_bias, 0))
-    layout = designs.plan(
-        setting.spec.randomization, cell.treated, cell.control, _design_values(setting, sample)
-    )
+    design, values = setting.spec.randomization, _design_values(setting, sample)
+    layout = designs.plan(design, cell.treated, cell.control, values)
     layout.scheme.speed_up(core.choose_smallest)
     assignments = layout.assignments(seed, setting.spec.inference.draws)
     treated = assignments.treated[0]
@@ -64,12 +65,17 @@ def observe(setting: Setting, replicate: int) -> Observed:
     if times := _follow_up(setting, sample, treated, outcome):
         outcome = times.time
     prognosis = sample.prognosis() if sample.prognosis and setting.scenario.limit else None
-    return Observed(seed, sample.covariates, assignments, outcome, times, biased, prognosis)
+    factors = {name: values[name].astype(np.int64) for name in design.balanced()}
+    return Observed(
+        seed, sample.covariates, assignments, outcome, times, biased, prognosis, factors
+    )
 
 
-def simulate_trial(setting: Setting, replicate: int) -> tuple[Trial, Flags]:
-    """The trial, and which of its external subjects are biased."""
-    spec, data = setting.spec, observe(setting, replicate)
+def simulate_trial(
+    setting: Setting, replicate: int, data: Observed | None = None
+) -> tuple[Trial, Flags]:
+    """The trial, and which of its external subjects are biased. `data` replace those observed."""
+    spec, data = setting.spec, data or observe(setting, replicate)
     treated = data.assignments.treated[0]
     outcome, in_trial = _endpoint_values(spec, data, len(treated)), np.ones(len(treated), bool)
 
@@ -82,6 +88,7 @@ def simulate_trial(setting: Setting, replicate: int) -> tuple[Trial, Flags]:
             outcomes={OUTCOME: outcome[rows]},
             missing={OUTCOME: np.isnan(data.outcome[rows])},
             follow_up={OUTCOME: data.times[rows]} if data.times else {},
+            factors=data.factors,
             eligible=eligible,
         )
 

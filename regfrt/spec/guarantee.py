@@ -11,6 +11,16 @@ Guarantee = Literal[
     "exact", "exact_if_constant_effect", "approximate", "rests_on_external_data", "none"
 ]
 Test = Literal["randomization", "score", "wald", "bounded", "posterior", "withheld"]
+LaterWarningCode = Literal[
+    "filter_drops_subjects",
+    "rough_approximation",
+    "ignores_selection",
+    "unbalanced_covariates",
+    "thin_risk_set",
+    "two_sided_margin",
+    "two_sided_gate",
+]
+"""Those that results of version 2 cannot have."""
 WarningCode = Literal[
     "sign_conflict",
     "conclusion_withheld",
@@ -21,7 +31,6 @@ WarningCode = Literal[
     "entry_differs_by_arm",
     "shared_subjects",
     "rule_matches_nobody",
-    "filter_drops_subjects",
     "outcome_as_covariate",
     "biased_by_the_spec",
     "no_overlap",
@@ -36,6 +45,7 @@ WarningCode = Literal[
     "sides_disagree",
     "cannot_reject",
     "near_the_level",
+    LaterWarningCode,
 ]
 
 ALARM = 0.01
@@ -74,6 +84,12 @@ _CONTRADICTED = {
     "censoring_allowed_for": "censoring differs between the arms",
 }
 """Findings that contradict what a randomization test assumes."""
+
+_STANDARDISED = (
+    "Where there are covariates, it also assumes that one of two models is about right: the "
+    "regression of the external outcomes, or the weights that balance the external controls with "
+    "the trial. Both have curves and products as far as the source is large enough."
+)
 
 
 @dataclass(frozen=True)
@@ -203,7 +219,8 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Basis:
             "score",
             "rests_on_external_data",
             "The margin is tested by a normal approximation. It holds its level only if, given "
-            "the covariates, the external controls fare as the trial's controls do.",
+            "the covariates, the external controls fare as the trial's controls do, and the "
+            "working model of their outcome or of being in the trial is about right.",
         )
     reason = f"The margin is tested by a normal approximation, since {endpoint.traits.name} "
     test: Test = "score" if endpoint.traits.probability else "wald"
@@ -223,7 +240,8 @@ def _assumed(endpoint: Endpoint, analysis: Analysis) -> Basis:
             "rests_on_external_data",
             f"The conclusion assumes that, given the covariates, the external controls' {mean} "
             f"differs from the trial controls' by at most {amount(analysis.bias_bound or 0)}. With "
-            "a larger bias the test can reject a true null far more often than its level.",
+            "a larger bias the test can reject a true null far more often than its level. "
+            + _STANDARDISED,
         )
     return Basis(
         "posterior",
@@ -231,7 +249,8 @@ def _assumed(endpoint: Endpoint, analysis: Analysis) -> Basis:
         f"The conclusion assumes that, with a prior probability of {prior.weight:g} and given the "
         f"covariates, the {mean} of the trial's controls and of each external source scatter "
         f"around one value with a standard deviation of {amount(prior.heterogeneity)}. If the "
-        "sources are biased, the rule rejects a true null more often than its level.",
+        "sources are biased, the rule rejects a true null more often than its level. "
+        + _STANDARDISED,
     )
 
 

@@ -187,6 +187,8 @@ class EstimatorTraits:
     """It adjusts for the design's strata, and for the covariates as far as they help."""
     curves: bool = False
     """It works from each arm's own times, so censoring may differ between the arms."""
+    small_sample_factor: bool = False
+    """Its standard error allows for few clusters or pairs, and needs no t distribution."""
     statistics: tuple[Statistic, ...] = ("estimate", "studentized")
     """The first is the default."""
 
@@ -217,9 +219,12 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
         "penalised ANCOVA",
         ("none", "prognostic"),
         penalised=True,
+        small_sample_factor=True,
         statistics=("studentized", "estimate", "normal_scores"),
     ),
-    "log_rank": EstimatorTraits("log-rank test and Cox's ratio", ("none",), curves=True),
+    "log_rank": EstimatorTraits(
+        "log-rank test and Cox's ratio", ("none",), curves=True, small_sample_factor=True
+    ),
     "kaplan_meier": EstimatorTraits(
         "Kaplan-Meier by arm", ("none",), curves=True, statistics=("studentized", "estimate")
     ),

@@ -167,6 +167,9 @@ class TimeToEvent(Outcome):
     """Whether follow-up ended in the event."""
     entry: str | None = added()
     """The column of the times at which subjects came under observation, on the scale of `time`."""
+    start: float | None = added(gt=0)
+    """With `entry`: events count after this time only, so that every curve and estimate is
+    conditional on being free of the event then. Choose a time by which enough have entered."""
     landmarks: list[Annotated[float, Field(gt=0)]] = added([])
     """Times at which the report gives each arm's curve. They default to the horizon or, for a
     hazard ratio, to round times within the follow-up; the last also restricts its mean."""

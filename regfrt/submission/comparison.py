@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import get_args
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from regfrt.data.prepared import Prepared
 from regfrt.results import AnalysisResult, Results
 from regfrt.runfolder.files import scores_table
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.guarantee import LaterWarningCode
 from regfrt.submission.datasets import design_datasets
 from regfrt.submission.stored import Package, Stored
 from regfrt.submission.summaries import summary_tables
@@ -142,7 +144,11 @@ def _result(
 ) -> Tally:
     tally = Tally(part=f"results of {new.id}", analysis=new.id)
     sides = [one.model_dump(exclude=scope.skipped()) for one in (old, new)]
-    if stored.predates_corrections:
+    if stored.earlier_release:
+        if codes := sides[1].get("warning_codes"):
+            sides[1]["warning_codes"] = [
+                one for one in codes if one not in get_args(LaterWarningCode)
+            ]
         written = next(one for one in stored.written["analyses"] if one["id"] == old.id)
         sides = [{key: side[key] for key in side if key in written} for side in sides]
     tally.values(flattened(sides[0]), flattened(sides[1]), scale)
@@ -151,7 +157,7 @@ def _result(
 
 def _known(stored: Stored, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """`new` without the columns that were added since an earlier release wrote `old`."""
-    return _without(new, set(new) - set(old)) if stored.predates_corrections else new
+    return _without(new, set(new) - set(old)) if stored.earlier_release else new
 
 
 def _selection(

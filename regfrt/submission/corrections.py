@@ -1,51 +1,149 @@
-"""The wrong results of release 0.1.0, and which of them account for a difference from its runs.
+"""The wrong results of earlier releases, and which of them account for a difference from a run.
 
 An account is no excuse: the reproduction still fails, since anyone can claim an earlier release.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from regfrt.analysis.follow_up import why_unsupported
+from regfrt.analysis.subjects import Subjects
 from regfrt.data.prepared import Prepared
 from regfrt.designs import draw_assignments
 from regfrt.errors import DataError, SpecError, VerificationError
-from regfrt.results import Results
+from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.randomization import AssignmentFile
+from regfrt.spec.randomization import AssignmentFile, MatchedPairs
 from regfrt.spec.variables import StatedValue, SurvivalProbabilityEndpoint
 from regfrt.submission.stored import Stored
 from regfrt.submission.tally import Tally
 from regfrt.support.text import listed
 
-CORRECTIONS = {
-    "single_precision": "It took 32-bit floats at their binary value, 0.3 as 0.30000001, which "
-    "moved subjects across horizons and limits. They are now read as they were typed.",
-    "near_ties": "It took times that differ only by rounding for different times. They are now "
-    "tied.",
-    "assignment_probabilities": "It gave every subject the trial's share of treated subjects, "
-    "although the assignment file gives unequal probabilities. That biased the estimate. Each "
-    "subject's probability now comes from the file.",
-    "landmark_margin": "It tested a margin on landmark survival by shifting pseudo-observations, "
-    "which could pass an inferior treatment. The margin now has a score test or, where external "
-    "controls are selected, the conclusion is withheld.",
-    "shifted_stated_value": "For a margin or an interval it also shifted the value that stands in "
-    "for missing outcomes, so the test did not keep its level. Only observed outcomes are shifted "
-    "now.",
-    "withheld_conclusion": "It drew a conclusion that these data cannot support. The conclusion "
-    "is now withheld, and the warnings say why.",
-    "withheld_standard_error": "It gave a standard error, with its interval and p-value, where the "
-    "approximation fails. They are now withheld, and the notes say why.",
-    "compile_cache": "Its compile cache could run the code of one conformal score in place of "
-    "another's. That may be the cause: if so, release 0.1.0 gives the recomputed values too, with "
-    "an empty REGFRT_CACHE_DIR or with --engine reference.",
-}
-"""By code. Each text follows a sentence that names the release."""
+_OF_THE_FAMILY = frozenset({"p_adjusted", "rejected"})
+_ASYMPTOTIC = frozenset({"se", "ci", "p_asymptotic", "trial_only_se", "prognostic"})
+_OF_A_MARGIN = frozenset(
+    {"p_value", "p_exact", "p_exact_two_sided", "p_exact_greater", "p_exact_less"}
+)
+"""What follows from the standard error too, where no randomization test decides."""
+_CHECKS = {"losses_differ_by_arm", "entry_differs_by_arm", "unadjusted_strata"}
+_CHECKS |= {"censoring_differs_by_arm", "censoring_allowed_for"}
 
-_ASYMPTOTIC = {"se", "ci", "p_asymptotic", "trial_only_se"}
-_OF_THE_FAMILY = {"p_adjusted", "rejected"}
+
+class Correction(NamedTuple):
+    last_version: int
+    """Of the results that can have the error."""
+    text: str
+    """To follow a sentence that names the release."""
+    fields: frozenset[str] | None = None
+    """Those of a result that it reaches, unless it reaches everything of the analysis."""
+
+
+CORRECTIONS = {
+    "single_precision": Correction(
+        1,
+        "It took 32-bit floats at their binary value, 0.3 as 0.30000001, which moved subjects "
+        "across horizons and limits. They are now read as they were typed.",
+    ),
+    "near_ties": Correction(
+        1, "It took times that differ only by rounding for different times. They are now tied."
+    ),
+    "assignment_probabilities": Correction(
+        1,
+        "It gave every subject the trial's share of treated subjects, although the assignment file "
+        "gives unequal probabilities. That biased the estimate. Each subject's probability now "
+        "comes from the file.",
+    ),
+    "landmark_margin": Correction(
+        1,
+        "It tested a margin on landmark survival by shifting pseudo-observations, which could pass "
+        "an inferior treatment. The margin now has a score test or, where external controls are "
+        "selected, the conclusion is withheld.",
+    ),
+    "shifted_stated_value": Correction(
+        1,
+        "For a margin or an interval it also shifted the value that stands in for missing "
+        "outcomes, so the test did not keep its level. Only observed outcomes are shifted now.",
+    ),
+    "withheld_standard_error": Correction(
+        1,
+        "It gave a standard error, with its interval and p-value, where the approximation fails. "
+        "They are now withheld, and the notes say why.",
+        _ASYMPTOTIC,
+    ),
+    "compile_cache": Correction(
+        1,
+        "Its compile cache could run the code of one conformal score in place of another's. That "
+        "may be the cause: if so, release 0.1.0 gives the recomputed values too, with an empty "
+        "REGFRT_CACHE_DIR or with --engine reference.",
+    ),
+    "withheld_conclusion": Correction(
+        2,
+        "It drew a conclusion that these data cannot support. The conclusion is now withheld, and "
+        "the warnings say why.",
+    ),
+    "hazard_ratio_variance": Correction(
+        2,
+        "It took the standard error of a hazard ratio that is adjusted, or has clusters or pairs, "
+        "from scores at the ratio 1, so that the interval was too short under a strong effect. It "
+        "now comes from residuals at the estimated ratio.",
+        _ASYMPTOTIC,
+    ),
+    "few_clusters": Correction(
+        2,
+        "It referred estimates from clusters or pairs to the normal distribution, however few they "
+        "were. They now have a t distribution, and clusters a larger standard error.",
+        _ASYMPTOTIC,
+    ),
+    "linear_standardization": Correction(
+        2,
+        "Under a bias bound or a prior it took the external controls to the trial's covariates "
+        "along straight lines, so that a curved outcome passed for an effect. Balancing weights "
+        "and a regression with curves now do that.",
+    ),
+    "unbounded_interval": Correction(
+        2,
+        "It ended a ratio's interval at the end of its search, where the data set no limit.",
+        frozenset({"ci"}),
+    ),
+    "false_alarm": Correction(
+        2,
+        "A check of the data ignored the design, and took chance for a difference between the arms "
+        "or the strata. The warning is gone, and with it any weaker guarantee or withheld test.",
+    ),
+    "r_classes": Correction(
+        2,
+        "It took the bare values of a column of R whose class changes their meaning: a code for "
+        "missing values, or a period. They are now read as R reads them.",
+    ),
+    "subjects_without_record": Correction(
+        2,
+        "It dropped the trial subjects who lacked the record that `where` chose, such as a visit. "
+        "They now stay, and their outcomes are missing.",
+    ),
+    "dates_as_numbers": Correction(
+        2, "It took dates such as 20210722 in `over` for plain numbers. They are now dates."
+    ),
+    "time_of_day": Correction(
+        2, "It cut the times in `over` to the day. The clock time and its zone now count."
+    ),
+    "listed_dates": Correction(
+        2,
+        "It missed a date in `missing_values` or `recode` that the file writes in another form. "
+        "Such dates now match.",
+    ),
+    "respelt_shared_subjects": Correction(
+        2,
+        "It missed trial subjects whom an external source holds under identifiers that differ in "
+        "zeros, case or punctuation. They are now found, and no test that uses them is exact.",
+    ),
+    "pandas_periods": Correction(
+        2, "It read a period of pandas as its number since 1970. It is now read as it prints."
+    ),
+}
 
 
 class Explanation(BaseModel):
@@ -54,39 +152,46 @@ class Explanation(BaseModel):
     code: str
     text: str
     parts: list[str]
+    release: str = Field(exclude=True)
 
     def __str__(self) -> str:
-        return f"An error of release 0.1.0 can account for the {listed(self.parts)}. {self.text}"
+        return (
+            f"An error of release {self.release} can account for the {listed(self.parts)}. "
+            f"{self.text}"
+        )
 
 
 def known_errors(stored: Stored, data: Prepared) -> list[str]:
     """Those that the spec and the data show without recomputing, in words."""
     reached = defaultdict(list)
-    for analysis in stored.spec.analyses if stored.predates_corrections else ():
-        for code in _from_plan(stored, data, analysis):
+    for analysis in stored.spec.analyses if stored.earlier_release else ():
+        for code in _of_its_release(stored, _from_plan(stored, data, analysis)):
             reached[code].append(analysis.id)
     return [
-        f"An error of release 0.1.0 reaches {listed(names)}. {CORRECTIONS[code]} Run the spec "
-        "again with this release."
+        f"An error of release {stored.earlier_release} reaches {listed(names)}. "
+        f"{CORRECTIONS[code].text} Run the spec again with this release."
         for code, names in reached.items()
     ]
 
 
 def explain(stored: Stored, results: Results, tallies: Sequence[Tally]) -> list[Explanation]:
     """None for a folder with faults, whose differences may have any cause."""
-    if not stored.predates_corrections or stored.sealed.findings.faults:
+    if not (release := stored.earlier_release) or stored.sealed.findings.faults:
         return []
     differing = [tally for tally in tallies if tally.differing]
     causes = {one.id: _causes(stored, results, one, differing) for one in stored.spec.analyses}
     family = stored.spec.multiplicity.analyses if stored.spec.multiplicity else []
-    parts = defaultdict(list)
+    misread, parts = _of_its_release(stored, sorted(results.data.mended)), defaultdict(list)
     for tally in differing:
-        codes = sorted(results.data.mended) if tally.analysis is None else causes[tally.analysis]
+        codes = misread if tally.analysis is None else causes[tally.analysis]
         if tally.analysis in family and tally.fields <= _OF_THE_FAMILY:
             codes = [code for member in family for code in causes[member]]
         for code in dict.fromkeys(codes):
             parts[code].append(tally.part)
-    return [Explanation(code=code, text=CORRECTIONS[code], parts=parts[code]) for code in parts]
+    return [
+        Explanation(code=code, text=CORRECTIONS[code].text, parts=parts[code], release=release)
+        for code in parts
+    ]
 
 
 @contextmanager
@@ -96,47 +201,85 @@ def as_failure(stored: Stored) -> Iterator[None]:
         yield
     except (DataError, SpecError) as error:
         lines = [f"The results of {stored.sealed.path} cannot be recomputed from its data: {error}"]
-        if stored.predates_corrections and stored.sealed.findings.intact:
+        if stored.earlier_release and stored.sealed.findings.intact:
             lines.append(
-                "The folder is intact. Release 0.1.0 computed its results and lacked this check, "
-                "so they may be wrong. Mend the cause, and run the spec again."
+                f"The folder is intact. Release {stored.earlier_release} computed its results and "
+                "lacked this check, so they may be wrong. Mend the cause, and run the spec again."
             )
         raise VerificationError("\n".join(lines)) from None
 
 
+def _of_its_release(stored: Stored, codes: Iterable[str]) -> list[str]:
+    version = stored.summary.results_version
+    return [code for code in dict.fromkeys(codes) if version <= CORRECTIONS[code].last_version]
+
+
 def _from_plan(stored: Stored, data: Prepared, analysis: Analysis) -> Iterator[str]:
-    endpoint = stored.spec.endpoint_of(analysis)
-    if "single_precision" in data.mended:
-        yield "single_precision"
-    if "near_ties" in data.mended and endpoint.traits.timed:
-        yield "near_ties"
+    spec, endpoint = stored.spec, stored.spec.endpoint_of(analysis)
+    yield from (
+        code for code in sorted(data.mended) if code != "near_ties" or endpoint.traits.timed
+    )
     if analysis.null_effect and isinstance(endpoint, SurvivalProbabilityEndpoint):
         yield "landmark_margin"
     shifts = analysis.null_effect or analysis.exact_ci
     stated = isinstance(endpoint.missing, StatedValue)
     if shifts and stated and data.missing_outcomes[analysis.endpoint].any():
         yield "shifted_stated_value"
-    from_file = isinstance(stored.spec.randomization, AssignmentFile)
-    weighs = from_file and analysis.estimator_traits.weights
-    if weighs and draw_assignments(stored.spec, data).chances is not None:
+    design, traits = spec.randomization, analysis.estimator_traits
+    weighs = isinstance(design, AssignmentFile) and traits.weights
+    if weighs and draw_assignments(spec, data).chances is not None:
         yield "assignment_probabilities"
+    units = isinstance(design, MatchedPairs) or getattr(design, "cluster", None)
+    if analysis.measure == "hazard_ratio" and (units or traits.penalised):
+        yield "hazard_ratio_variance"
+    if units and not traits.small_sample_factor:
+        yield "few_clusters"
+    if analysis.assumes and spec.covariates_of(analysis):
+        yield "linear_standardization"
+    if why_unsupported(spec, Subjects.of(spec, data), analysis):
+        yield "withheld_conclusion"
+
+
+def _from_results(old: AnalysisResult, new: AnalysisResult) -> Iterator[str]:
+    if new.test == "withheld" and old.test != "withheld":
+        yield "withheld_conclusion"
+    if new.se is None and old.se is not None:
+        yield "withheld_standard_error"
+    if new.test == "score" and new.ci and (new.ci[0] == 0 or new.ci[1] is None):
+        yield "unbounded_interval"
+    if _CHECKS.intersection(old.warning_codes).difference(new.warning_codes):
+        yield "false_alarm"
 
 
 def _causes(
     stored: Stored, results: Results, analysis: Analysis, differing: Sequence[Tally]
 ) -> list[str]:
-    """The cache, which leaves no trace, is named only where nothing else is a cause."""
-    fields = set().union(*(one.fields for one in differing if one.analysis == analysis.id))
-    causes = list(_from_plan(stored, results.data, analysis)) if fields - _OF_THE_FAMILY else []
-    new = results[analysis.id]
-    if new.test == "withheld" and "landmark_margin" not in causes:
-        causes.append("withheld_conclusion")
-    lost_error = "se" in fields and new.se is None
-    if not causes and fields - _OF_THE_FAMILY - (_ASYMPTOTIC if lost_error else set()):
-        if not _shared_a_symbol(stored, analysis):
-            return []
-        causes.append("compile_cache")
-    return [*causes, "withheld_standard_error"] if lost_error else causes
+    """None unless, together, they reach every field that differs."""
+    own = [tally for tally in differing if tally.analysis == analysis.id]
+    fields, new = (
+        set().union(*(tally.fields for tally in own)) - _OF_THE_FAMILY,
+        results[analysis.id],
+    )
+    old = next((one for one in stored.summary.analyses if one.id == analysis.id), None)
+    if old is None or not (fields or any(not tally.fields for tally in own)):
+        return []
+    found = [*_from_plan(stored, results.data, analysis), *_from_results(old, new)]
+    causes, unexplained = [], set(fields)
+    for code in _of_its_release(stored, found):
+        reach = CORRECTIONS[code].fields or fields
+        if reach == _ASYMPTOTIC and new.test != "randomization":
+            reach = _ASYMPTOTIC | _OF_A_MARGIN
+        if not fields or fields & reach:
+            causes.append(code)
+            unexplained -= reach
+    if "landmark_margin" in causes:  # Its text says so already.
+        causes = [code for code in causes if code != "withheld_conclusion"]
+    if not unexplained:
+        return causes
+    # The cache leaves no trace, so it is named only where nothing else is a cause.
+    if _shared_a_symbol(stored, analysis) and _of_its_release(stored, ["compile_cache"]):
+        return ["compile_cache", *causes]
+    return []
 
 
 def _shared_a_symbol(stored: Stored, analysis: Analysis) -> bool:

@@ -248,6 +248,8 @@ def _follow_up(endpoint: TimeToEvent) -> str:
         parts.append(f"competing event {_any_of(event.competing)}")
     if endpoint.entry:
         parts.append(f"entry {endpoint.entry}")
+    if endpoint.start:
+        parts.append(f"events after {spell(endpoint.start)} only")
     return f"from {listed(parts)}"
 
 

@@ -21,7 +21,7 @@ from regfrt.support.package import TEMPLATES
 
 _NOT_FOR_REANALYSIS = {
     *("defineutils", "matplotlib", "pikepdf", "weasyprint"),  # They make the documents.
-    *("pyreadstat", "python-calamine", "rdata"),  # They read the sponsor's files.
+    *("pyreadstat", "python-calamine"),  # They read the sponsor's files.
 }
 _HEADER = """\
 regfrt source, format 1

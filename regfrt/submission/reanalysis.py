@@ -99,7 +99,8 @@ class Reanalysis:
         rest = [one.part for one in record.comparisons if one.differing]
         rest = [part for part in rest if part not in explained]
         return (
-            " Release 0.1.0 computed these results, and errors that have since been corrected can "
+            f" Release {self.stored.earlier_release} computed these results, and errors that have "
+            "since been corrected can "
             f"account for {f'all but those in the {listed(rest)}' if rest else 'the differences'}. "
             "Run the spec again with this release, and report both runs."
         )

@@ -47,6 +47,7 @@ PLAN = {
     "enumerated": Meaning(
         "ENUMFL", "Enumerated Flag", "Y if those are all that the design allows."
     ),
+    "paired": Meaning("PAIREDFL", "Matched Pairs Flag", "Y if UNIT in ADUSE is a pair."),
     "draw_probabilities": Meaning(
         "DRAWPROB", "Probabilities of the Draws", "Unequal only in some enumerated designs."
     ),
@@ -138,6 +139,7 @@ def _plan(
         "guarantee": basis.guarantee,
         "assignments": len(trial.assignments.treated),
         "enumerated": trial.assignments.enumerated,
+        "paired": trial.assignments.paired,
         "draw_probabilities": "equal" if trial.assignments.probabilities is None else "unequal",
         "coin": design.probability if isinstance(design, Bernoulli) else np.nan,
     }

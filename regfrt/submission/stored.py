@@ -57,9 +57,9 @@ class Stored(ABC):
     summary: Summary
 
     @property
-    def predates_corrections(self) -> bool:
-        """Whether release 0.1.0 computed the results."""
-        return self.summary.results_version == 1
+    def earlier_release(self) -> str | None:
+        """That which computed the results, unless they are of the present version."""
+        return {1: "0.1.0", 2: "0.2.0"}.get(self.summary.results_version)
 
     @property
     def engine(self) -> str:

@@ -56,14 +56,14 @@ is_empty <- function(x) if (is.character(x)) is.na(x) | x == "" else is.na(x)
 compare <- function(account, set, variable, own, rows = TRUE, scale = 0, tolerance = 1e-6) {
   if (is.null(own)) return(invisible())
   rows <- seq_len(nrow(account$data[[set]]))[rows]
-  stored <- account$data[[set]][[variable]][rows]
-  if (is.null(stored)) stop(set, " lacks the variable ", variable)
+  held <- variable %in% names(account$data[[set]])
+  stored <- if (held) account$data[[set]][[variable]][rows] else NA * rows
   if (length(own) == 1) own <- rep(own, length(rows))
   if (length(own) != length(rows)) stop(set, " has ", length(rows), " rows for ", length(own))
   same <- stored == own
   if (is.numeric(own)) same <- same | abs(stored - own) <= tolerance * pmax(abs(own), scale)
   same <- same %in% TRUE | (is_empty(stored) & is_empty(own))
-  account$compared[[set]][[variable]][rows] <- TRUE
+  if (held) account$compared[[set]][[variable]][rows] <- TRUE
   first <- c(which(!same), 1)[1]
   account$findings[[length(account$findings) + 1]] <- list(
     set = set, variable = variable, row = rows[first], stored = stored[first], own = own[first],

@@ -91,7 +91,8 @@ check_estimate <- function(one, s) {
   if (s$BORROW == "robust_prior") {
     return(one$in_result("MEANCTL", result$MEANTRT - result$ESTIMATE, scale = scale))
   }
-  if (!one$known) {
+  standardised <- one$test == "bounded" && ncol(s$X) && length(s$borrowed)
+  if (!one$known || standardised) {
     sizes <- c(sum(s$a), sum(1 - s$a) + length(s$borrowed))
     effect <- contrast(s, c(result$MEANTRT, result$MEANCTL), sizes)$effect
     return(one$in_result("ESTIMATE", one$reported(effect), scale = scale))
@@ -100,7 +101,12 @@ check_estimate <- function(one, s) {
   one$in_result("ESTIMATE", one$reported(fit$effect), scale = scale)
   one$in_result("MEANTRT", fit$means[1], scale = s$sd)
   one$in_result("MEANCTL", fit$means[2], scale = s$sd)
-  if (!is.na(result$SE)) one$in_result("SE", fit$se)  # It may be withheld.
+  if (!is.na(result$SE)) {  # It may be withheld.
+    units <- by_units(s)
+    if (!is.null(fit$se)) one$in_result("SE", fit$se * sqrt(units$factor))
+    referred <- !one$test %in% c("withheld", "bounded")
+    if (referred && !is.na(units$df)) one$in_result("DF", units$df)
+  }
   w <- fit$weights
   gained <- if (length(s$borrowed)) max(sum(w)^2 / sum(w^2) - sum(1 - s$a), 0) else 0
   one$in_result("EFFBORR", gained, scale = 1)

@@ -178,10 +178,13 @@ risk_sets <- function(use, event, stratum = 0) {
        at_risk = at_risk, events = events, N = at_risk(TRUE), d = events(TRUE))
 }
 
-log_rank_scores <- function(sets) {
-  hazard <- c(0, cumsum(sets$d / sets$N))
-  sets$event - (hazard[sets$last + 1] - hazard[sets$first])
+# For each subject, the sum of `values` over the event times at which it is at risk.
+while_at_risk <- function(sets, values) {
+  sums <- c(0, cumsum(values))
+  sums[sets$last + 1] - sums[sets$first]
 }
+
+log_rank_scores <- function(sets) sets$event - while_at_risk(sets, sets$d / sets$N)
 
 log_rank <- function(s, y, a) {
   N1 <- s$sets$at_risk(a == 1)
@@ -208,7 +211,30 @@ hazard_ratio <- function(s, y, a) {
   target <- min(target, H[1] - min(1, H[1] - U(0)) / 2)  # Half an event for an arm without any.
   target <- max(target, -H[2] + min(1, H[2] + U(0)) / 2)
   b <- uniroot(function(b) U(b) - target, c(-1, 1), extendInt = "downX", tol = 1e-13)$root
-  fit_of(b, if (!adjusted && is.null(s$unit)) 1 / sqrt(sum(p(b) * (1 - p(b)))), shares)
+  factor <- if (adjusted || !is.null(s$unit)) design_effect(s, y, a, b) else 1
+  fit_of(b, sqrt(factor / sum(p(b) * (1 - p(b)))), shares)
+}
+
+# The sandwich variance of the adjusted score at the estimate `b`, over that of Cox's own.
+design_effect <- function(s, y, a, b) {
+  sets <- s$sets
+  total <- sets$N + (exp(b) - 1) * sets$at_risk(a == 1)
+  mean_arm <- exp(b) * sets$at_risk(a == 1) / total
+  expected <- a * while_at_risk(sets, sets$d / total) -
+    while_at_risk(sets, mean_arm * sets$d / total)
+  residuals <- sets$event * (a - c(0, mean_arm)[sets$last + 1]) - exp(b * a) * expected
+  if (sum(residuals^2) <= 1e-12) return(1)
+  if (is.null(s$adjusted)) {
+    s$adjusted <- list(M = function(x) x - mean(x), strata = 1, trace_of_square = length(a) - 1)
+  }
+  terms <- residuals - (a - ave(a, s$use$HSTRATUM)) * (y - s$adjusted$M(y))
+  room <- length(a) - length(unique(s$use$HSTRATUM))
+  squares <- if (is.null(s$unit)) {
+    max(room / max(s$adjusted$trace_of_square, 1), 1) * sum(terms^2)
+  } else {
+    small_sample_factor(s, a) * sum(rowsum(terms, s$unit)^2)
+  }
+  squares / sum(residuals^2)
 }
 
 # The curve of having had no event of any kind, among `rows`, at each of the times of `sets`.

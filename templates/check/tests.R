@@ -19,6 +19,30 @@ falling_root <- function(f, low, high) {
   if (f(high) >= 0) high else uniroot(f, c(low, high), tol = 1e-15 * (high - low))$root
 }
 
+# With clusters or pairs: a factor for the estimator's variance, and its degrees of freedom.
+# ancova and the hazard ratio have a factor of their own, and a normal reference.
+by_units <- function(s) {
+  if (is.null(s$unit) || s$ESTIMATR %in% c("ancova", "log_rank")) return(list(factor = 1, df = NA))
+  U <- length(unique(s$unit))
+  if (s$PAIREDFL == "Y") return(list(factor = 1, df = U - 1))
+  X <- s$X[seq_along(s$a), , drop = FALSE]
+  of_clusters <- function(x) {
+    2 * sum((x - ave(x, s$unit))^2) < (length(x) - U) * mean((x - mean(x))^2) - 1e-9
+  }
+  lost <- if (s$ESTIMATR == "aipw") sum(apply(X, 2, of_clusters)) else 0
+  arms <- sapply(split(s$unit, s$a), function(units) {
+    share <- c(proportions(table(units)))
+    m <- sapply(1:5, function(power) sum(share^power))
+    trace <- m[2] - 2 * m[3] + m[2]^2
+    of_square <- m[4] + 4 * (m[2] * m[4] - m[5] - m[2]^2 * m[3]) + m[2]^4 + 2 * m[3]^2
+    left <- max(length(share) - 1 - lost, 1) / (length(share) - 1)
+    c(variance = m[2], seen = trace * left, df = max(trace^2 / of_square * left, 1))
+  })
+  variance <- sum(arms["variance", ])
+  list(factor = variance / sum(arms["seen", ]) * (U - 1) / U,
+       df = variance^2 / sum(arms["variance", ]^2 / arms["df", ]))
+}
+
 # Each test gives `p` for the three alternatives, and the `limits` of a two-sided interval.
 # Student's t with df = Inf is the normal distribution.
 wald_test <- function(effect, se, z, level, df) {
@@ -51,8 +75,9 @@ score_test <- function(measure, means, sizes, se, measurable, null, level, df) {
   }
   widest <- if (ratio) 15 else 1 - 1e-9
   limit <- function(critical) falling_root(function(effect) z(effect) - critical, -widest, widest)
-  list(p = all_sides(pt(-z(null), df), pt(z(null), df)),
-       limits = vapply(c(1, -1) * qt((1 + level) / 2, df), limit, 0))
+  limits <- vapply(c(1, -1) * qt((1 + level) / 2, df), limit, 0)
+  if (ratio) limits <- ifelse(limits == c(-widest, widest), c(-Inf, NA), limits)  # Unbounded.
+  list(p = all_sides(pt(-z(null), df), pt(z(null), df)), limits = limits)
 }
 
 # The robust mixture prior, from the prior and the arms' means in a row of ADRES. The treated

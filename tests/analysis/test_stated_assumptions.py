@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, optimize, stats
+from scipy.special import expit
 
 import regfrt
 
@@ -120,12 +121,69 @@ def test_the_posterior_is_the_integral_of_prior_times_likelihood(analyze, biases
     assert result.p_exact == results["a1"].p_exact
 
 
-def test_a_source_is_taken_at_the_trials_covariates(frames, analyze):
-    trial, near = frames[0], frames[1]["near"]
-    result = analyze(trial, {"near": near}, {**PRIOR, "covariates": ["age"]}).primary
-    line = stats.linregress(near["age"], near["y"])
-    expected = line.intercept + line.slope * trial["age"].mean()
-    assert result.posterior.sources["near"][0] == pytest.approx(expected)
+def registry_like(outcome, mean, sd, size=4000):
+    """Simulated, without an effect: a trial of 400 around 0, and a source elsewhere in age."""
+    random = np.random.default_rng(5)
+    age = np.append(random.normal(size=400), random.normal(mean, sd, size))
+    table = pd.DataFrame({"id": range(len(age)), "age": age, "y": outcome(age, random)})
+    table["arm"] = np.where((table["id"] < 400) & (table["id"] % 2), "drug", "placebo")
+    return table[:400], {"registry": table[400:]}
+
+
+BY_AGE = {"covariates": {"age": {"type": "numeric"}}, "inference": ONE_SIDED}
+CURVES = {"square": np.square, "absolute": np.abs, "sine": lambda age: np.sin(2 * age + 1)}
+
+
+@pytest.mark.parametrize("curve", CURVES)
+def test_a_wider_source_is_taken_to_the_trials_covariates_along_any_curve(analyze, curve):
+    def outcome(age, random):
+        return CURVES[curve](age) + 0.1 * random.normal(size=len(age))
+
+    trial, external = registry_like(outcome, -0.7, 1.8)
+    results = analyze(trial, external, PRIOR, {"borrowing": "full", "bias_bound": 0}, **BY_AGE)
+    truths, mean = CURVES[curve](trial["age"]), results["a0"].posterior.sources["registry"][0]
+    # What the terms cannot follow is averaged over the population, and not over this trial.
+    assert mean == pytest.approx(truths.mean(), abs=truths.sem())
+    share = results["a1"].bounded.external_share
+    assert results["a1"].control_mean == pytest.approx(
+        share * mean
+        + (1 - share) * (results["a1"].treated_mean - results["a1"].trial_only_estimate)
+    )
+    assert results.selection["a1"]["weight"].sum() == pytest.approx(400 * share)
+
+
+def test_a_risk_is_not_carried_along_a_straight_line(analyze):
+    def outcome(age, random):
+        return (random.random(len(age)) < expit(2 * age - 1.5)).astype(int)
+
+    trial, external = registry_like(outcome, -1.2, 1, 20_000)
+    endpoints = {"y": {"type": "binary", "column": "y", "event": 1}}
+    results = analyze(trial, external, PRIOR, endpoints=endpoints, **BY_AGE)
+    mean, se = results.primary.posterior.sources["registry"]
+    assert abs(mean - expit(2 * trial["age"] - 1.5).mean()) < 3 * se < 0.04
+    assert "one of two models is about right" in results.spec.basis_of(results.spec.primary).reason
+
+
+@pytest.mark.parametrize("method", [bounded(0.1), PRIOR])
+def test_a_source_that_ends_within_the_trials_range_is_not_extrapolated(analyze, method):
+    trial, external = registry_like(lambda age, random: age + random.normal(size=len(age)), 0, 1)
+    younger = {"registry": external["registry"].query("age < 1")}
+    result = analyze(trial, younger, method, **BY_AGE).primary
+    assert (result.guarantee, result.rejected) == ("none", False)
+    outside = (trial["age"] > younger["registry"]["age"].max()).sum()
+    assert (
+        f"{outside} of the trial's 400" in result.warnings[result.warning_codes.index("no_overlap")]
+    )
+
+
+@pytest.mark.parametrize(("sd", "warned"), [(1, False), (1.8, True)])
+def test_linear_working_models_are_checked_beyond_the_means(analyze, sd, warned):
+    trial, external = registry_like(
+        lambda age, random: age + random.normal(size=len(age)), -0.5, sd
+    )
+    results = analyze(trial, external, {"borrowing": "full"}, bounded(0.1), **BY_AGE)
+    assert any("the spread of age" in text for text in results["a0"].warnings) == warned
+    assert "unbalanced_covariates" not in results["a1"].warning_codes
 
 
 @pytest.mark.parametrize("covariates", [["sex"], ["age", "sex"]])

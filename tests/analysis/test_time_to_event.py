@@ -146,6 +146,7 @@ def test_under_unequal_allocation_a_margin_needs_the_strata_in_the_endpoint(esti
             margin,
             design={"design": "stratified", "strata": ["site"]},
             draws=19,
+            alternative="less",
         ).primary
         for strata in ([], ["site"])
     )

@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 from regfrt import SpecError, load_spec
+from regfrt.analysis.plan import check_prepared
 from regfrt.data import derive, prepare, restore_tidy
 from regfrt.spec import canonical_bytes
 from regfrt.spec.canonical import from_canonical, parse_json
+from regfrt.spec.derivations import Derivation
 from regfrt.spec.model import Spec
 from tests.data import saving
 from tests.data.study import (
@@ -212,6 +214,26 @@ def test_a_date_in_place_of_a_time_points_to_a_duration():
 )
 def test_an_unsound_derivation_is_refused(source, words):
     assert words in spec_fault(source)
+
+
+def test_the_work_on_a_chain_of_flags_is_not_exponential(monkeypatch):
+    calls, inputs = [], Derivation.inputs
+    monkeypatch.setattr(Derivation, "inputs", lambda self: calls.append(1) or inputs(self))
+
+    def work(count):
+        """Each flag reads the two before it."""
+        names = ["age", "y", *(f"flag{number}" for number in range(count - 1)), "new"]
+        flags = {
+            name: {"flag": {read: {"min": 1} for read in names[place : place + 2]}}
+            for place, name in enumerate(names[2:])
+        }
+        calls.clear()
+        settings = {"covariates": {}, "endpoints": NEW, "inference": {"draws": 99}}
+        spec = load_spec(plan({"derive": flags}, **settings))
+        check_prepared(spec, prepare(spec, trial=trial()))
+        return len(calls)
+
+    assert work(24) < 5 * work(12)
 
 
 def test_a_derivation_cannot_read_a_copy_of_the_arm():

@@ -42,7 +42,7 @@ RECOMPUTED = {
         NONE | STUDENTIZED | {"subgroup": "older"},
         ANCOVA | {"statistic": "estimate", "covariates": ["region"]},
         SCORED | {"statistic": "normal_scores", "prognostic": {"covariate": "age"}},
-        FULL | {"bias_bound": 0.1},
+        FULL | {"bias_bound": 0.1, "covariates": []},
     ],
     "filled": [ANCOVA | {"null_effect": -0.4}],
     "complete": [FULL],
@@ -55,7 +55,6 @@ RECOMPUTED = {
     "efron": [NONE, ANCOVA | {"statistic": "estimate"}],
     "rmst": [CURVES, CURVES | STUDENTIZED | {"null_effect": -1}, NONE],
     "alive": [CURVES | STUDENTIZED],
-    "incidence": [CURVES | {"statistic": "estimate"}],
 }
 CONCLUSION = {"ESTIMATE", "PVALUE", "PADJUST", "REJECTFL", "TEST", "CILO", "CIHI", "PASYMP"}
 
@@ -66,14 +65,13 @@ def assert_recomputed(output, analyses):
     for at in range(analyses):
         assert listed.get(f"ADDRW{at + 1}", set()) <= {"FALLBACK"}
         assert f"ADDRW{at + 1}" not in listed["All of"]
-        assert not listed[f"ADRES of a{at}"] & {*CONCLUSION, "MEANTRT", "MEANCTL"}
+        assert not listed[f"ADRES of a{at}"] & {*CONCLUSION, "MEANTRT", "MEANCTL", "SE", "DF"}
 
 
 def test_every_default_estimator_is_recomputed_over_all_draws(tmp_path):
     analyses = [one | {"endpoint": name} for name, group in RECOMPUTED.items() for one in group]
-    results = simulated_study(
-        [*analyses, *(one | {"endpoint": "y"} for one in (CONFORMAL, ADAPTIVE))]
-    )
+    others = [one | {"endpoint": "y"} for one in (CONFORMAL, ADAPTIVE)]
+    results = simulated_study([*analyses, *others, CURVES | {"endpoint": "incidence"}])
     output = check(write(results, tmp_path))
     assert_recomputed(output, len(analyses))
     assert "STATGT (rows 2-50)" in trusted(output)[f"ADDRW{len(analyses) + 1}"]

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from regfrt import read_run
+from regfrt.submission.stored import open_stored
 from tests.audit.support import edit, reseal
 from tests.fixtures.make_fixtures import FIXTURES
 
@@ -32,8 +33,21 @@ def test_each_format_is_verified_with_its_signatures(stored, regfrt):
 
 def test_each_format_is_reproduced(stored, regfrt):
     done = regfrt("reproduce", stored, "--jobs", 1)
-    assert done.exit_code == 0, done.output
-    assert "agree" in done.output
+    if open_stored(stored, verified=True).earlier_release != "0.2.0":
+        assert done.exit_code == 0, done.output
+        assert "agree" in done.output
+        return
+    # Three of its eight analyses were wrong, and everything else agrees.
+    assert done.exit_code == 1
+    assert "can account for the differences" in done.output
+    assert explanations() == {
+        "linear_standardization": [
+            "results of bounded",
+            "selection of bounded",
+            "results of prior",
+        ],
+        "hazard_ratio_variance": ["results of margin"],
+    }
 
 
 @pytest.mark.parametrize("stored", ["1/package"], indirect=True)
@@ -123,3 +137,51 @@ def test_an_earlier_run_is_packaged_with_its_known_errors(stored, corrected, reg
     done = regfrt("package", corrected / "near-ties", "--out", "refused")
     assert done.exit_code == 1
     assert "differ only by rounding" in done.output
+
+
+@pytest.fixture(scope="module")
+def of_the_second_release(tmp_path_factory):
+    """Drafts on simulated data that release 0.2.0 got wrong, or did not warn of."""
+    folder = tmp_path_factory.mktemp("runs")
+    with tarfile.open(FIXTURES / "format-2" / "corrected.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [
+        ("hazard-interval", "hazard_ratio_variance"),
+        ("few-clusters", "few_clusters"),
+        ("curved", "linear_standardization"),
+        ("few-events", "withheld_conclusion"),
+        ("collapsed", "withheld_conclusion"),
+        ("opening-dates", "hazard_ratio_variance false_alarm"),
+        ("small-sites", "false_alarm"),
+        ("all-respond", "unbounded_interval"),
+        ("spss-missing", "r_classes"),
+        ("clock-times", "time_of_day"),
+        ("dates-as-numbers", "dates_as_numbers"),
+        ("listed-date", "listed_dates"),
+        ("visit", "subjects_without_record"),
+        ("respelt", "respelt_shared_subjects"),
+    ],
+)
+def test_an_error_of_the_second_release_is_explained(of_the_second_release, regfrt, name, code):
+    done = regfrt("reproduce", of_the_second_release / name, "--engine", "reference", "--jobs", 1)
+    assert done.exit_code == 1
+    assert "Release 0.2.0 computed" in done.output
+    assert "can account for the differences" in done.output
+    assert list(explanations()) == code.split()
+
+
+def test_a_later_warning_is_printed_and_is_no_difference(of_the_second_release, regfrt):
+    done = regfrt("reproduce", of_the_second_release / "open-gate", "--jobs", 1)
+    assert done.exit_code == 0, done.output
+    assert "significant harm" in done.output
+
+
+def test_identifiers_that_the_second_release_lost_are_explained(of_the_second_release, regfrt):
+    done = regfrt("reproduce", of_the_second_release / "lost-zeros")
+    assert done.exit_code == 1
+    assert "Release 0.2.0 computed its results and lacked this check" in done.output

@@ -28,3 +28,8 @@ ANALYSIS-6:
   tests:
     - analysis/test_stated_assumptions.py
     - analysis/test_results_table.py
+
+ANALYSIS-7:
+  requirement: An approximate result is right, warned of or withheld, and a check of the data respects the design.
+  tests:
+    - analysis/test_approximations.py

@@ -21,7 +21,7 @@ from regfrt.report.drawing import (
     wrapped,
 )
 from regfrt.report.exhibits import Figure
-from regfrt.report.numbers import count, number
+from regfrt.report.numbers import count, number, stated
 from regfrt.results import Results
 from regfrt.spec.variables import AtHorizon, TimeToEvent
 from regfrt.support.arrays import Floats
@@ -113,6 +113,8 @@ def _curves(
                 notes.append("A curve that ends before it is taken to stay flat.")
         if endpoint.entry:
             notes.append("Subjects are at risk from their entry, so the number at risk can rise.")
+        if endpoint.start:
+            notes.append(f"Events count after {context.time(key, stated(endpoint.start))}.")
         axes.set(xlim=(0, None), ylim=(0, None if competing else 1.02))
         axes.set_ylabel("Cumulative incidence" if competing else "Event-free probability")
         axes.tick_params(labelbottom=True)

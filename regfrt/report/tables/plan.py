@@ -152,6 +152,8 @@ def _follow_up(context: Context, key: str, endpoint: TimeToEvent) -> Iterator[st
         yield f"a competing event where it is {_either(event.competing)}"
     if endpoint.entry:
         yield f"at risk from the time in column {endpoint.entry}"
+    if endpoint.start:
+        yield f"events count after {context.time(key, stated(endpoint.start))}"
     if isinstance(endpoint, HazardRatioEndpoint):
         if endpoint.strata:
             yield f"stratified by {listed(endpoint.strata)}"

@@ -43,6 +43,7 @@ def by_arm(context: Context, analyses: list[Analysis]) -> Table:
         "Curves are Kaplan-Meier's, unadjusted and unstratified"
         + ("; incidences are Aalen and Johansen's" if competing else "")
         + (". Subjects are at risk from their entry" if endpoint.entry else "")
+        + (f", and events count after time {stated(endpoint.start)}" if endpoint.start else "")
         + ". The limits of a median and a rate come from the standard error of the curve's "
         "logarithm. Median follow-up is by the reverse Kaplan-Meier curve.",
         f"CI: two-sided asymptotic confidence interval. {NOT_REACHED}: not reached. "

@@ -121,6 +121,9 @@ def covariates(plan: Plan) -> Table | None:
     if others := [one for one in model.covariates if one.external_slope is not None]:
         slopes = (f"{stated(one.external_slope or 0)} for {one.name}" for one in others)
         notes.append(f"Among the external controls the slope is {listed(slopes)}.")
+    if curved := [one for one in model.covariates if one.selection_square]:
+        squares = (f"{stated(one.selection_square)} for {one.name}" for one in curved)
+        notes.append(f"In the selection, the square has the coefficient {listed(squares)}.")
     if model.correlation:
         notes.append(
             f"Neighbours in this list have normal scores with the correlation "

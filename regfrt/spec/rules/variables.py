@@ -1,5 +1,6 @@
 """Rules on sources, covariates, endpoints, matching and subgroups."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 from regfrt.spec.document import Fault, Place
@@ -152,6 +153,12 @@ def _time_faults(spec: Spec) -> Iterator[Fault]:
             yield Fault((*place, "event", "column"), message)
         if endpoint.entry and fold(endpoint.entry) in (fold(endpoint.time), fold(event.column)):
             yield Fault((*place, "entry"), "needs a column of its own: when observation began.")
+        if endpoint.start and not endpoint.entry:
+            yield Fault((*place, "start"), "is for delayed entry. Name its column in `entry`.")
+        times = [*endpoint.landmarks, getattr(endpoint, "horizon", math.inf)]
+        if endpoint.start and endpoint.start >= min(times):
+            message = f"must be before the horizon and every landmark, and {min(times):g} is one."
+            yield Fault((*place, "start"), message)
         if event.competing and not endpoint.traits.competing:
             yield Fault(
                 (*place, "event", "competing"),

@@ -1,0 +1,166 @@
+"""Whether a trial is large and regular enough for its approximate figures to be trusted.
+
+The error of a one-sided test at 2.5% is forecast from the first terms of Edgeworth's expansion, and
+a warning is given where it passes 3.5%. An interval that decides nothing is held to 93% instead.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from regfrt.analysis.approximation import cluster_correction
+from regfrt.analysis.asymptotics import upper_tail
+from regfrt.analysis.conclusion import Conclusion
+from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.follow_up import FEW_EVENTS, events_by_arm
+from regfrt.analysis.trial import Trial
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.guarantee import Basis, Caution
+from regfrt.support.arrays import Floats
+from regfrt.support.text import counted
+
+_Z = 1.96
+_NOMINAL = 0.025
+_WORST_LEVEL = 0.035
+_PER_SKEWNESS = 0.085
+"""What the estimate's skewness adds to one side's error: φ(z)(2z² + 1)/6."""
+_PER_SQUARED_SKEWNESS = 0.125
+"""What its square adds to both sides': φ(z) z (z⁴ + 2z² - 3)/18."""
+_FEWEST_FREEDOM = 3
+"""Of clusters, with which the small-sample factor of `ancova` still suffices."""
+_MOST_SKEWNESS_OF_EVENTS = 0.15
+"""Of a log hazard ratio. Its test errs where an arm has more events than expected, and so seems
+less skewed than it is; the limit is therefore half of what the expansion gives."""
+
+
+@dataclass(frozen=True)
+class _Arm:
+    """The residuals of an arm's subjects, or the totals of its clusters."""
+
+    size: float
+    variance: float
+    skewness: float
+
+
+def about_the_approximation(
+    trial: Trial, analysis: Analysis, found: Conclusion
+) -> Iterator[Caution]:
+    planned = trial.spec.basis_of(analysis)
+    if found.closed.withheld if found.closed else isinstance(found.wald, str):
+        return
+    if not planned.exact and (why := _doubt(trial, analysis, found, planned)):
+        yield Caution(
+            "rough_approximation",
+            f"The approximation behind this conclusion is rough, because {why}. The test may "
+            "reject a true null clearly more often than its level, and the intervals may be too "
+            "short.",
+        )
+    elif not found.closed and (why := _doubt(trial, analysis, found, None)):
+        also = " The interval from the test is too." if planned.interval == "approximate" else ""
+        yield Caution(
+            "rough_approximation",
+            f"The asymptotic interval and p-value are rough, because {why}.{also} The "
+            f"{planned.test_name} is not affected.",
+        )
+    if analysis.traits.selects and found.fit.borrowed.any():
+        yield Caution(
+            "ignores_selection",
+            "The asymptotic standard error, interval and p-value ignore that the external controls "
+            "were selected by their outcomes, and overstate the precision. The randomization test "
+            "allows for the selection.",
+        )
+
+
+def _doubt(
+    trial: Trial, analysis: Analysis, found: Conclusion, deciding: Basis | None
+) -> str | None:
+    """Of the `deciding` test, or else of the Wald interval."""
+    experiment, traits = found.experiment, analysis.estimator_traits
+    problem, test = experiment.problem, deciding.test if deciding else None
+    clustered = problem.units is not None and not problem.paired
+    by_factor = clustered and traits.small_sample_factor
+    if by_factor and cluster_correction(experiment)[1] < _FEWEST_FREEDOM:
+        return "the clusters are too few for their unequal sizes and their covariates"
+    if test == "score":  # It allows for few events and small arms itself.
+        return None
+    counted_events = events_by_arm(trial.spec, trial.subjects, analysis)
+    if counted_events and (fewest := min(counted_events.values())) < FEW_EVENTS:
+        what = next(words for words, count in counted_events.items() if count == fewest)
+        return what.format(counted(fewest, "subject") if fewest else "no subject")
+    if analysis.measure == "hazard_ratio":
+        one, other = (_Arm(count, 1, 1) for count in counted_events.values())
+        uneven = deciding and abs(_skewness(one, other, other.size)) > _MOST_SKEWNESS_OF_EVENTS
+        return f"the arms have {one.size} and {other.size} events" if uneven else None
+    if problem.paired:
+        return None
+    bounded = trial.spec.endpoint_of(analysis).traits.shift != "exact"
+    arms = _arms(experiment, own_shapes=bounded)
+    excess = _excess_errors(experiment, arms, found.fit.effective_borrowed, test)
+    worst = max(excess, key=excess.__getitem__)
+    return worst if _NOMINAL + sum(excess.values()) > _WORST_LEVEL else None
+
+
+def _excess_errors(
+    experiment: Experiment, arms: tuple[_Arm, _Arm], borrowed: float, test: str | None
+) -> dict[str, float]:
+    """By its cause in words: what each adds to the error of one side."""
+    analysis, problem, (one, other) = experiment.analysis, experiment.problem, arms
+    traits = analysis.estimator_traits
+    # A bound or a prior can fall back on the trial alone.
+    controls = [other.size + borrowed, *([other.size] if analysis.assumes else [])]
+    skewness = max(abs(_skewness(one, other, size)) for size in controls)
+    small = f"the smaller arm has only {min(one.size, other.size):.0f} subjects"
+    excess = {
+        "the outcome is too skewed for arms of these sizes": _PER_SQUARED_SKEWNESS * skewness**2
+        + (_PER_SKEWNESS * skewness if test else 0)
+    }
+    if test == "randomization":
+        if analysis.statistic != "studentized":
+            own = one.variance / one.size + other.variance / other.size
+            redrawn = one.variance / other.size + other.variance / one.size
+            words = "the arms differ in variance, and the statistic is not `studentized`"
+            excess[words] = upper_tail(_Z * math.sqrt(redrawn / own)) - _NOMINAL if own else 0
+    elif test != "bounded" and problem.units is None and not traits.small_sample_factor:
+        columns = problem.covariates.shape[1] * traits.outcome_model
+        parts = [(1 / arm.size, max(arm.size - 1 - columns, 1)) for arm in arms]
+        df = sum(part for part, _ in parts) ** 2 / sum(part**2 / own for part, own in parts)
+        excess[small] = upper_tail(_Z, df) - _NOMINAL
+    return excess
+
+
+def _skewness(treated: _Arm, control: _Arm, controls: float) -> float:
+    """Of the difference of the arms' means, with so many controls."""
+    variance = treated.variance / treated.size + control.variance / controls
+    third = treated.skewness * treated.variance**1.5 / treated.size**2
+    third -= control.skewness * control.variance**1.5 / controls**2
+    return third / variance**1.5 if variance else 0.0
+
+
+def _arms(experiment: Experiment, *, own_shapes: bool) -> tuple[_Arm, _Arm]:
+    """Unless they have their `own_shapes`, the arms share one skewness, which is less noisy."""
+    problem, treated = experiment.problem, experiment.assignments[0]
+    columns: list[Floats] = [np.ones(len(treated)), treated.astype(float)]
+    if experiment.analysis.estimator_traits.uses_covariates:
+        columns += [*problem.covariates[: len(treated)].T]
+    if problem.score is not None:
+        columns.append(problem.score)
+    design, outcome = np.column_stack(columns), problem.outcome[: len(treated)] / problem.scale
+    residuals = outcome - design @ np.linalg.lstsq(design, outcome)[0]
+    groups = [residuals[arm] for arm in (treated, ~treated)]
+    if problem.units is not None:
+        codes = (
+            np.unique(problem.units[arm], return_inverse=True)[1] for arm in (treated, ~treated)
+        )
+        groups = [np.bincount(units, own) for units, own in zip(codes, groups, strict=True)]
+    variances = [float(np.mean(own**2)) for own in groups]
+    cubes = [
+        (own / math.sqrt(max(v, 1e-18))) ** 3 for own, v in zip(groups, variances, strict=True)
+    ]
+    shared = float(np.concatenate(cubes).mean())
+    one, other = (
+        _Arm(len(own), variance, float(own.mean()) if own_shapes else shared)
+        for own, variance in zip(cubes, variances, strict=True)
+    )
+    return one, other

@@ -1,0 +1,116 @@
+"""An estimate's standard error with its degrees of freedom, and when neither can be relied on."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from regfrt.analysis.asymptotics import wald_interval, wald_p
+from regfrt.analysis.experiment import Experiment
+from regfrt.engine import Fit, Problem
+from regfrt.spec.analyses import Alternative, Analysis
+from regfrt.support.arrays import Flags, Integers
+
+FEWEST_UNITS = 8
+
+
+@dataclass(frozen=True)
+class Wald:
+    """An estimate on its working scale, referred to Student's t or, without `df`, the normal."""
+
+    estimate: float
+    se: float
+    df: float | None = None
+
+    def p_value(self, null: float, alternative: Alternative) -> float:
+        return wald_p((self.estimate - null) / self.se, alternative, self.df)
+
+    def interval(self, alpha: float) -> tuple[float, float]:
+        return wald_interval(self.estimate, self.se, alpha, self.df)
+
+
+def wald(experiment: Experiment, fit: Fit) -> Wald | str:
+    """The approximation, or why it is withheld."""
+    if why := why_unreliable(experiment):
+        return why
+    if is_zero(experiment, fit):
+        return "the estimated standard error is zero"
+    factor, df = by_units(experiment)
+    return Wald(fit.estimate, fit.se * math.sqrt(factor), df)
+
+
+def is_zero(experiment: Experiment, fit: Fit) -> bool:
+    return fit.se <= 1e-7 * experiment.problem.scale
+
+
+def too_many_columns(analysis: Analysis, columns: int, trial_size: int) -> bool:
+    """Whether the standard error's correction for fitted columns would more than double it."""
+    return analysis.estimator_traits.outcome_model and 4 * columns > trial_size
+
+
+def why_unreliable(experiment: Experiment) -> str | None:
+    """Why the trial is too small for any standard error, if it is."""
+    problem, treated = experiment.problem, experiment.assignments[0]
+    if problem.units is not None:
+        kind = "pairs" if problem.paired else "clusters"
+        arms = [len(np.unique(problem.units[arm])) for arm in (treated, ~treated)]
+        if problem.units.max() + 1 < FEWEST_UNITS or min(arms) < FEWEST_UNITS // 2:
+            return f"they need at least {FEWEST_UNITS} {kind}, and {FEWEST_UNITS // 2} in each arm"
+    if min(treated.sum(), (~treated).sum()) < 2:
+        return "an arm has one subject"
+    if too_many_columns(experiment.analysis, problem.covariates.shape[1], problem.trial_size):
+        return "the models have more than one column for every four trial subjects"
+    return None
+
+
+def by_units(experiment: Experiment) -> tuple[float, float | None]:
+    """With clusters or pairs: a factor for the engines' variance, and its degrees of freedom."""
+    problem, traits = experiment.problem, experiment.analysis.estimator_traits
+    if problem.units is None or traits.small_sample_factor:
+        return 1.0, None
+    count = int(problem.units.max()) + 1
+    applied = 1.0 if traits.bootstrap else count / (count - 1)
+    if problem.paired:
+        return count / (count - 1) / applied, count - 1
+    factor, df = cluster_correction(experiment)
+    return factor / applied, df
+
+
+def cluster_correction(experiment: Experiment) -> tuple[float, float]:
+    """The factor that makes a sandwich variance of clusters unbiased, and its degrees of freedom.
+
+    Both take a cluster's subjects to be perfectly correlated, which is the worst case. With
+    clusters of one size they are those of Bell and McCaffrey (2002).
+    """
+    problem, treated = experiment.problem, experiment.assignments[0]
+    assert problem.units is not None
+    lost, arms = _fitted_between_clusters(experiment, problem.units), []
+    for arm in (treated, ~treated):
+        sizes = np.bincount(problem.units[arm])
+        shares = sizes[sizes > 0] / sizes.sum()
+        s2, s3, s4, s5 = (math.fsum(shares**power) for power in (2, 3, 4, 5))
+        # The sandwich is a quadratic form in the clusters' means; these are its two traces.
+        trace = s2 - 2 * s3 + s2**2
+        of_square = s4 + 4 * s2 * s4 - 4 * s5 + s2**4 - 4 * s2**2 * s3 + 2 * s3**2
+        left = max(len(shares) - 1 - lost, 1) / (len(shares) - 1)
+        arms.append((s2, trace * left, max(trace**2 / of_square * left, 1)))
+    variance = sum(part for part, _, _ in arms)
+    df = variance**2 / sum(part**2 / own for part, _, own in arms)
+    return variance / sum(seen for _, seen, _ in arms), df
+
+
+def _fitted_between_clusters(experiment: Experiment, units: Integers) -> float:
+    """The degrees of freedom that covariates of whole clusters take from each arm."""
+    problem, traits = experiment.problem, experiment.analysis.estimator_traits
+    if not (traits.outcome_model or traits.penalised):
+        return 0.0
+    count = int(_of_whole_clusters(problem, units).sum())
+    return count if traits.outcome_model else count / 2
+
+
+def _of_whole_clusters(problem: Problem, units: Integers) -> Flags:
+    """(p,) the columns that vary, and mostly between clusters of more than one subject."""
+    columns, sizes = problem.covariates[: problem.trial_size], np.bincount(units)
+    within = [column - (np.bincount(units, column) / sizes)[units] for column in columns.T]
+    spreads = np.array([math.fsum(column * column) for column in within])
+    return np.asarray(2 * spreads < (len(units) - len(sizes)) * columns.var(axis=0) - 1e-9)

@@ -1,0 +1,60 @@
+"""What a plan may state, but can mislead by. These warnings need no data."""
+
+from collections.abc import Iterator
+
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.guarantee import Caution
+from regfrt.spec.model import Spec
+from regfrt.support.text import listed
+
+
+def plan_warnings(spec: Spec) -> list[str]:
+    """Of all analyses: each one once, after the analyses that it concerns."""
+    found: dict[str, list[str]] = {}
+    for analysis in spec.analyses:
+        for caution in plan_cautions(spec, analysis):
+            found.setdefault(caution.text, []).append(analysis.id)
+    return [f"{', '.join(names)}: {text}" for text, names in found.items()]
+
+
+def plan_cautions(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
+    if spec.inference.alternative == "two_sided":
+        yield from _either_side(spec, analysis)
+    if analysis.traits.pools and spec.basis_of(analysis).test == "randomization":
+        yield from _risky_pooling(spec, analysis)
+
+
+def _either_side(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
+    remedy = "For a claim in one direction, state that `alternative`, at half the `alpha`."
+    if analysis.null:
+        yield Caution(
+            "two_sided_margin",
+            f"The margin of {analysis.null_effect:g} is tested two-sided, so it is rejected also "
+            "where the treatment is shown to be worse than the margin. `rejected` alone does not "
+            f"show non-inferiority. {remedy}",
+        )
+    family = spec.multiplicity
+    sequence = family.analyses if family and family.method == "fixed_sequence" else []
+    if analysis.id in sequence and (gates := [f"`{name}`" for name in sequence[:-1]]):
+        yield Caution(
+            "two_sided_gate",
+            f"The fixed sequence is two-sided, so significant harm in {listed(gates, 'or')} "
+            f"opens the way to the next test as a benefit would. {remedy}",
+        )
+
+
+def _risky_pooling(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
+    if analysis.statistic == "studentized":
+        yield Caution(
+            "studentized_borrowing",
+            "With borrowed controls, studentising does not make the test valid for the average "
+            "effect. If the effect varies and the external controls are biased, it can reject "
+            "far too often where the average effect is nil.",
+        )
+    if analysis.role == "primary" and spec.inference.alternative != "two_sided":
+        yield Caution(
+            "one_sided_pooling",
+            "In a one-sided randomization test, pooling external controls with the trial's gains "
+            "nothing over a good adjustment for covariates, and biased ones cost power. For a "
+            "primary analysis, consider `borrowing: prognostic`.",
+        )
