@@ -27,6 +27,6 @@ SIM-5:
     - simulation/test_stored_studies.py
 
 SIM-6:
-  requirement: Each allowed endpoint, borrowing and null has a simulated level that fits its guarantee.
+  requirement: Each allowed method keeps its level and its coverage in hard settings, or warns, or withholds.
   tests:
-    - simulation/test_levels.py
+    - simulation/test_stress.py

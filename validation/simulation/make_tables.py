@@ -7,6 +7,8 @@ unless a program of that name writes it.
 """
 
 import re
+import runpy
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -19,12 +21,6 @@ EXACT, TUNED, ASYMPTOTIC = (
     f"reject_{kind}_two_sided" for kind in ("exact", "tuned_once", "asymptotic")
 )
 MSE_CHANGE = {"MSE change": ("selective", "mse_ratio", POWER)}
-MARKS = {
-    "exact": "E",
-    "exact_if_constant_effect": "C",
-    "approximate": "A",
-    "rests_on_external_data": "X",
-}
 PLAIN = ("bias", "threshold", "exact_ci_width", "trial_size")
 """Shown as they are. Ratios are shown as changes in percent, and all else in percent."""
 
@@ -172,20 +168,45 @@ def settings():
     return by_cell(pd.concat(parts), columns, keys=("Part", "b"))
 
 
-def levels(methods):
-    """A study's worst one-sided rate for each method, over both sides and both biases."""
-    table = read("levels")
-    table["rate"] = 100 * table[["reject_greater", "reject_less"]].max(axis=1)
+def stress():
+    """A row for each stress, over all of its cells."""
+    sys.path.insert(0, str(FOLDER))
+    study, table = runpy.run_path(str(FOLDER / "stress.py")), read("stress")
+    promised = study["promises"](table)
+    promised["rate"] = 100 * promised["errors"] / promised["trials"]
+
+    def worst(found, everything):
+        """Of all trials, and then of those that carry no warning."""
+        if found.empty:
+            return ""
+        return f"{(100 * everything / found['trials']).max():.1f} / {found['rate'].max():.1f}"
+
+    def pooled(found):
+        return f"{100 * found['errors'].sum() / found['trials'].sum():.1f}" if len(found) else ""
+
     rows = []
-    for name, study in table.groupby("study", sort=False):
-        cells = {}
-        for method, found in study.groupby("analysis"):
-            rates, guarantee = found["rate"], found["guarantee"].iloc[0]
-            shown = rates if guarantee == "rests_on_external_data" else [rates.max()]
-            cells[method] = " / ".join(f"{rate:.1f}" for rate in shown) + f" {MARKS[guarantee]}"
-        if set(cells) & set(methods):
-            rows.append([f"`{name}`", *(cells.get(method, "") for method in methods)])
-    return markdown(["Study", *(f"`{method}`" for method in methods)], rows)
+    for name, found in promised.groupby("stress", sort=False):
+        tests = found.query("promise in ['greater', 'less']")
+        exact, approximate = (tests[(tests["allowed"] < study["LEVEL"]) == kind] for kind in (1, 0))
+        rejected = approximate["greater"].where(approximate["promise"] == "greater", approximate["less"])
+        selective = found["method"].str.contains("conformal|adaptive_lasso")
+        intervals = found[(found["promise"] == "coverage") & ~selective]
+        ratios, own = intervals.query("trials >= 1000")["se_ratio"], table.query("stress == @name")
+        rows.append(
+            [
+                f"`{name}`",
+                study["STRESSES"][name].words,
+                pooled(exact),
+                worst(approximate, rejected),
+                worst(intervals.query("trials >= 1000"), intervals.query("trials >= 1000")["missed"]),
+                f"{ratios.min():.2f} to {ratios.max():.2f}",
+                f"{100 * own['warned'].sum() / own['watched'].sum():.0f}",
+                f"{100 * own['withheld'].sum() / own['trials'].sum():.0f}",
+                pooled(found.query("promise == 'alarms'")),
+            ]
+        )
+    header = ["Stress", "Setting", "Exact tests", "Approximate tests", "Intervals that miss"]
+    return markdown([*header, "SE over spread", "Warned", "Withheld", "False alarms"], rows)
 
 
 def by_row(table, columns, keys):
@@ -254,15 +275,12 @@ def worst_errors():
 def level_and_power():
     methods = {"None": "no-borrowing", "Full": "full", "Selective": "selective"}
     methods |= {f"{name}, studentised": f"{one}-studentized" for name, one in methods.items()}
-    pooling = ["full", "conformal", "adaptive_lasso", "bias_bound", "robust_prior"]
-    others = [name for name in read("levels")["analysis"].unique() if name not in pooling]
 
     covered = {"Coverage": ("coverage", POWER)}
     less = {"Type I error": ("reject_less", NULL), "Power": ("reject_less", POWER)}
     both = {"Greater": ("reject_greater", NULL), "Less": ("reject_less", NULL)}
     return {
-        "levels-alone": levels(others),
-        "levels-pooling": levels(pooling),
+        "stress": stress(),
         "unequal-variances": by_cell(
             read("unequal-variances"), of("reject_greater", NULL, methods)
         ),

@@ -1,0 +1,322 @@
+"""Put everything that a spec allows through hard settings, and store what happens in stress.csv.
+
+python validation/simulation/stress.py [--new] [--jobs N] [PATTERN ...]
+
+A study is a stress on a kind of endpoint, named like `tiny/binary`. Each method meets three cases:
+no effect, an effect that it estimates, and that effect as its margin. A pattern such as
+`tiny/*/ancova/*/margin` picks cells by stress, endpoint, method, measure and case.
+"""
+
+import argparse
+from collections import Counter
+from dataclasses import replace
+from fnmatch import fnmatch
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from stresses import KINDS, STRESSES, covariates
+
+from regfrt.analysis.approximation import Wald
+from regfrt.analysis.conclusion import conclude
+from regfrt.analysis.significance import rejects
+from regfrt.analysis.single import before_the_draws
+from regfrt.errors import SpecError
+from regfrt.simulation.plan import make_plan
+from regfrt.simulation.population import Dice
+from regfrt.simulation.replicate import has_both_arms
+from regfrt.simulation.scenario import Scenario
+from regfrt.simulation.stopping import can_stop_early, decide, decide_early
+from regfrt.simulation.trial import observe, simulate_trial
+from regfrt.spec.loading import read_document, validate
+from regfrt.spec.traits import BORROWINGS, ENDPOINTS, ESTIMATORS
+
+STORED = Path(__file__).resolve().with_name("stress.csv")
+KEYS = ["stress", "endpoint", "method", "measure", "case"]
+SIDES = {"greater": 0.025, "less": 0.025}
+LEVEL, COVERAGE, ALARMS = 0.035, 0.93, 0.01
+"""The bars: for a result without a warning, and for each check of clean data."""
+TRIALS, MORE_TRIALS, EXACT_TRIALS = 1000, 4000, 300
+"""A cell that misses a bar goes on to the second number. An exact test starts with the third."""
+WATCHED = 200
+"""Warnings are counted in the first so many trials, or beside an exact test of no effect in all.
+They are looked for in every trial that errs."""
+TRIALS_PER_SCORE = 250
+DOUBTS = {
+    *("rough_approximation", "unbalanced_covariates", "thin_risk_set", "no_overlap"),
+    *("too_many_covariates", "unadjusted_strata", "censoring_differs_by_arm", "short_follow_up"),
+}
+"""The warnings that tell a reader not to rely on an approximate figure."""
+CHECKS = {
+    *("losses_differ_by_arm", "censoring_differs_by_arm", "censoring_allowed_for"),
+    *("entry_differs_by_arm", "unadjusted_strata", "unbalanced_covariates"),
+}
+"""The warnings that are statistical tests, and so can be false alarms."""
+
+
+def methods(stress, kind):
+    """Each way of borrowing with its own estimator, and the other estimators of the trial alone."""
+    for borrowing, traits in BORROWINGS.items():
+        tuning = {"tuning": {"resamples": 10}} if traits.conformal else {}
+        prior = {"prior": {"weight": 0.5, "heterogeneity": kind.bound}} if traits.prior else {}
+        yield {"id": borrowing, "borrowing": borrowing, **tuning, **prior}
+    yield {"id": "bias_bound", "borrowing": "full", "bias_bound": kind.bound}
+    for estimator, traits in ESTIMATORS.items():
+        comparator = any(BORROWINGS[borrowing].pools for borrowing in traits.borrowings)
+        for borrowing in traits.borrowings if stress.comparators or not comparator else ():
+            if estimator != BORROWINGS[borrowing].estimator:
+                keys = {"borrowing": borrowing, "estimator": estimator, "bootstrap": 60}
+                keys |= {"threshold": 0.3} if BORROWINGS[borrowing].conformal else {}
+                name = estimator if borrowing == "none" else f"{borrowing}.{estimator}"
+                yield {"id": name, **keys}
+
+
+def planned(stress, endpoint, analyses, effect):
+    kind = KINDS[endpoint]
+    changes = (stress.by_type or {}).get(kind.generator["type"], {})
+    content = {
+        "scenario_version": 1,
+        "study": {"id": "stress"},
+        "seed": 3,
+        "generator": kind.generator | {"covariates": covariates()} | stress.generator | changes,
+        "grid": {
+            "sizes": [dict(zip(("treated", "control", "external"), stress.sizes, strict=True))],
+            "effect": [effect],
+            "hidden_bias": [stress.bias],
+            "biased_share": [0.5],
+        },
+        "endpoint": {"type": endpoint, **kind.endpoint, "missing": stress.missing or "refuse"},
+        "inference": {"alpha": 0.025, "alternative": "greater", "draws": 39},
+        "analyses": analyses,
+    }
+    document = read_document(content | stress.scenario)
+    return make_plan(validate(document, Scenario), document, Path())
+
+
+def cells(name, endpoint):
+    """Each cell's keys with its analysis, whose margin is a stand-in, and its guarantee."""
+    stress, kind, seen = STRESSES[name], KINDS[endpoint], set()
+    if stress.by_type and kind.generator["type"] not in stress.by_type:
+        return
+    for position, measure in enumerate(ENDPOINTS[endpoint].measures):
+        # The comparators are tried on the default measure alone.
+        for method in methods(
+            replace(stress, comparators=stress.comparators and not position), kind
+        ):
+            for case in ("no effect", "effect", "margin"):
+                analysis = method | {"measure": measure, "null_effect": 0.5 * (case == "margin")}
+                if not stress.wanted(analysis):
+                    continue
+                try:
+                    spec = planned(stress, endpoint, [analysis], 0).spec
+                except SpecError:
+                    continue
+                written = spec.primary.model_dump_json(exclude={"id", "bootstrap"}), case
+                if written not in seen and adds_something(case, spec):
+                    seen.add(written)
+                    keys = name, endpoint, method["id"], measure, case
+                    yield keys, analysis, spec.basis_of(spec.primary).guarantee
+
+
+def adds_something(case, spec):
+    """Whether the case can show more of the analysis than its other cases do."""
+    analysis = spec.primary
+    if case == "margin":  # A constant effect, taken off again, leaves the case without one.
+        return spec.basis_of(analysis).guarantee != "exact_if_constant_effect"
+    comparator = analysis.traits.pools and analysis.estimator != analysis.traits.estimator
+    return case == "no effect" or not (analysis.assumes or analysis.traits.selects or comparator)
+
+
+def setting_of(name, endpoint, chosen):
+    """For cells that share their trials: the same effect, and a learnt score in all or none."""
+    stress = STRESSES[name]
+    effect = 0 if chosen[0][0][-1] == "no effect" else stress.effect
+    analyses = [analysis | {"id": f"a{number}"} for number, (_, analysis, _) in enumerate(chosen)]
+    plan = planned(stress, endpoint, analyses, effect)
+    setting = plan.setting(plan.cells[0])
+    for analysis in setting.spec.analyses:
+        if analysis.null_effect:
+            analysis.null_effect = analysis.reported(setting.true_effect(analysis))
+    if setting.spec.primary.learns_score:
+        shared = setting.scenario.model_copy(update={"trials_per_registry": TRIALS_PER_SCORE})
+        setting = replace(setting, scenario=shared)
+    return setting
+
+
+class Tally:
+    """What one cell's trials have shown."""
+
+    def __init__(self, keys, analysis, guarantee, truth):
+        self.keys, self.analysis, self.guarantee, self.truth = keys, analysis, guarantee, truth
+        self.counts, self.alarms, self.estimates = Counter(), Counter(), []
+
+    def add(self, trial):
+        analysis, counts, case = self.analysis, self.counts, self.keys[-1]
+        counts["trials"] += 1
+        if not has_both_arms(trial, analysis):
+            counts["withheld"] += 1
+            return
+        found = conclude(trial, analysis)
+        errors = [] if case == "effect" else rejecting(found)
+        if found.closed and found.closed.withheld:
+            counts["withheld"] += 1
+        elif found.closed:  # Its interval inverts it, and its null is the truth.
+            counts["intervals"] += 1
+            errors += ["missed"] * bool(errors)
+        elif limits := found.interval(0.05):
+            counts["intervals"] += 1
+            errors += [] if limits[0] <= self.truth <= limits[1] else ["missed"]
+        if isinstance(found.wald, Wald):
+            self.estimates.append((found.fit.estimate, found.wald.se))
+        watched = counts["trials"] <= WATCHED or (case == "no effect" and not found.closed)
+        if errors or watched:
+            counts["watched"] += watched
+            codes = {caution.code for caution in before_the_draws(trial, analysis, found)}
+            counts["warned"] += watched and bool(codes & DOUBTS)
+            silent = [] if codes & DOUBTS else errors
+            if "ignores_selection" in codes:  # That is said of the interval, and not of the test.
+                silent = [one for one in silent if one != "missed"]
+            counts.update(errors + [f"silent_{one}" for one in silent])
+            if not analysis.estimator_traits.weights:  # Unweighted, the sources do differ.
+                codes.discard("unbalanced_covariates")
+            if case == "no effect" and watched:
+                self.alarms.update(codes & CHECKS - set(STRESSES[self.keys[0]].true_alarms))
+
+    def row(self):
+        estimates, errors = np.reshape(self.estimates, (-1, 2)).T
+        ratio = np.sqrt(np.mean(errors**2)) / estimates.std(ddof=1) if len(errors) > 1 else np.nan
+        names = ["trials", "withheld", "watched", "warned", "intervals", *SIDES, "missed"]
+        names += [f"silent_{name}" for name in (*SIDES, "missed")]
+        return {
+            **dict(zip(KEYS, self.keys, strict=True)),
+            "guarantee": self.guarantee,
+            **{name: self.counts[name] for name in names},
+            "alarms": max(self.alarms.values(), default=0),
+            "se_ratio": round(float(ratio), 3),
+        }
+
+
+def rejecting(found):
+    """The sides on which the one-sided test rejects."""
+    if found.closed:
+        return [one for one, level in SIDES.items() if rejects(found.closed.p_values[one], level)]
+    experiment = found.experiment
+    if can_stop_early(experiment):
+        decisions = decide_early(experiment, SIDES | {"two_sided": 0.05})
+    else:
+        decisions = decide(experiment.test_null(found.fit)[1], SIDES | {"two_sided": 0.05})
+    return [side for side in SIDES if decisions[f"exact_{side}"]]
+
+
+def promises(table):
+    """For each promise of each row: the count of errors, and the rate that it allows."""
+    table = pd.DataFrame(table)
+    borrowing = table["method"].str.split(".").str[0].replace("bias_bound", "full")
+    traits = [BORROWINGS.get(name, BORROWINGS["none"]) for name in borrowing]
+    stresses = [STRESSES[name] for name in table["stress"]]
+    biased = np.array(
+        [bool(one.bias and own.pools) for one, own in zip(stresses, traits, strict=True)]
+    )
+    # Unequal censoring contradicts the sharp null hypothesis, so no test is exact there.
+    sharp = np.array(["censoring_differs_by_arm" not in one.true_alarms for one in stresses])
+    exact = table["guarantee"].str.startswith("exact") & sharp
+    tested = (table["case"] != "effect") & ~(
+        biased & (table["guarantee"] == "rests_on_external_data")
+    )
+    found = [
+        table.assign(
+            promise=side,
+            errors=table[side].where(exact, table[f"silent_{side}"]),
+            allowed=np.where(exact, level, LEVEL),
+        )[tested]
+        for side, level in SIDES.items()
+    ]
+    # The interval of an estimate that pools is stated to rest on the absence of bias.
+    found.append(
+        table.assign(promise="coverage", errors=table["silent_missed"], allowed=1 - COVERAGE)[
+            ~biased
+        ]
+    )
+    clean = table["case"] == "no effect"
+    found.append(
+        table.assign(
+            promise="alarms", errors=table["alarms"], trials=table["watched"], allowed=ALARMS
+        )[clean]
+    )
+    return pd.concat(found)
+
+
+def in_doubt(row):
+    """Whether it is above a bar: by half a standard error, or by two where theory gives the bar."""
+    found = promises([row])
+    error = np.sqrt(found["allowed"] * (1 - found["allowed"]) * found["trials"])
+    slack = np.where(found["allowed"] < LEVEL, 2, 0.5) * error
+    return (found["errors"] > found["allowed"] * found["trials"] + slack).any()
+
+
+def simulated(name, endpoint, chosen, trials=None):
+    """The rows of the `chosen` cells, from so many `trials` or else as many as each needs."""
+    groups, rows, twist = {}, [], STRESSES[name].twist
+    for cell in chosen:
+        scored = BORROWINGS[cell[1]["borrowing"]].scored
+        groups.setdefault((cell[0][-1] == "no effect", scored), []).append(cell)
+    for group in groups.values():
+        setting = setting_of(name, endpoint, group)
+        tallies = [
+            Tally(keys, analysis, guarantee, setting.true_effect(analysis))
+            for (keys, _, guarantee), analysis in zip(group, setting.spec.analyses, strict=True)
+        ]
+        going = tallies
+        for replicate in range(trials or MORE_TRIALS):
+            if not trials and replicate in (EXACT_TRIALS, TRIALS):
+                going = [one for one in going if goes_on(one, replicate)]
+            if not going:
+                break
+            data = observe(setting, replicate)
+            data = twist(data, Dice(setting.scenario.seed, replicate)) if twist else data
+            trial, _ = simulate_trial(setting, replicate, data)
+            for tally in going:
+                tally.add(trial)
+        rows += [tally.row() for tally in tallies]
+    return rows
+
+
+def goes_on(tally, done):
+    exact = tally.guarantee.startswith("exact") and tally.keys[-1] != "effect"
+    return (done < TRIALS and not exact) or in_doubt(tally.row())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("patterns", nargs="*", metavar="PATTERN", default=["*"])
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--trials", type=int, help="try so many, and store nothing")
+    parser.add_argument("--new", action="store_true", help="only what has no row yet")
+    asked = parser.parse_args()
+    every = {
+        (name, endpoint): list(cells(name, endpoint)) for name in STRESSES for endpoint in ENDPOINTS
+    }
+    order = [keys for study in every.values() for keys, _, _ in study]
+    stored = pd.read_csv(STORED).to_dict("records") if STORED.exists() else []
+    rows = {tuple(row[key] for key in KEYS): row for row in stored}
+
+    def wanted(keys):
+        named = any(fnmatch("/".join(keys) + "/", f"{one}/*") for one in asked.patterns)
+        return named and not (asked.new and keys in rows)
+
+    jobs = [
+        delayed(simulated)(*study, chosen, asked.trials)
+        for study, found in every.items()
+        if (chosen := [cell for cell in found if wanted(cell[0])])
+    ]
+    for found in Parallel(asked.jobs, return_as="generator_unordered")(jobs):
+        print(pd.DataFrame(found).to_string(index=False), flush=True)
+        if not asked.trials:
+            rows |= {tuple(row[key] for key in KEYS): row for row in found}
+            table = pd.DataFrame([rows[keys] for keys in order if keys in rows])
+            table.to_csv(STORED, index=False, lineterminator="\n")
+
+
+if __name__ == "__main__":
+    main()

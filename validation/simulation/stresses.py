@@ -1,0 +1,236 @@
+"""The settings of the stress study: each makes one thing hard, on every kind of endpoint.
+
+A new kind of endpoint needs its entry in `KINDS`; the methods come from the spec's own rules.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+WEIBULL = {"type": "survival", "median": 2, "shape": 1.2, "dropout": 0.1}
+
+
+@dataclass(frozen=True)
+class Kind:
+    generator: dict
+    endpoint: dict = field(default_factory=dict)
+    bound: float | None = None
+    """The bias bound, and the prior's heterogeneity."""
+
+
+KINDS = {
+    "continuous": Kind({"type": "continuous"}, bound=0.05),
+    "binary": Kind({"type": "binary", "risk": 0.5}, bound=0.02),
+    "rmst": Kind(WEIBULL, {"horizon": 3}, 0.05),
+    "survival_probability": Kind(WEIBULL, {"horizon": 1.5}, 0.02),
+    "cumulative_incidence": Kind(WEIBULL | {"competing": 0.2}, {"horizon": 2}, 0.02),
+    "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}),
+}
+
+
+def covariates(slope=0.5, **first):
+    """Two normal ones, a little higher in the trial than outside. `first` changes the first."""
+    shared = {"distribution": "normal", "slope": slope, "selection": 0.2}
+    return [{"name": "x1", **shared, **first}, {"name": "x2", **shared}]
+
+
+def sites(slope):
+    chances = [1 / 24] * 24
+    site = {"name": "site", "distribution": "categorical", "probabilities": chances}
+    return [*covariates(), site | {"slope": slope, "measured": False}]
+
+
+@dataclass(frozen=True)
+class Stress:
+    words: str
+    sizes: tuple[int, int, int] = (50, 25, 100)
+    """Treated, controls and external controls."""
+    effect: float = -0.5
+    """Where there is one: in standard deviations, log odds or minus the log hazard."""
+    generator: dict = field(default_factory=dict)
+    by_type: dict | None = None
+    """The generators that it applies to, each with further changes. By default, all."""
+    scenario: dict = field(default_factory=dict)
+    missing: object = None
+    twist: Callable | None = None
+    """Changes a simulated trial's data in a way that no scenario can state."""
+    wanted: Callable = lambda analysis: True
+    """Of the methods, by their keys."""
+    comparators: bool = False
+    """Also every other estimator under each way of borrowing."""
+    bias: float = 0
+    true_alarms: tuple[str, ...] = ()
+    """The checks of the data that are right to warn here."""
+
+
+def trial_alone(analysis):
+    return analysis["borrowing"] in ("none", "prognostic")
+
+
+def no_selection(analysis):
+    return analysis["borrowing"] not in ("conformal", "adaptive_lasso")
+
+
+def from_times(analysis):
+    return analysis.get("estimator") in ("kaplan_meier", "log_rank") or (
+        trial_alone(analysis) and analysis["measure"] == "hazard_ratio"
+    )
+
+
+def without(data, lost):
+    """The data with no outcome for the trial's `lost` subjects."""
+    outcome = data.outcome.copy()
+    outcome[: len(lost)][lost] = np.nan
+    return replace(data, outcome=outcome, times=data.times and replace(data.times, time=outcome))
+
+
+def uneven_clusters(data, dice):
+    """Of 5 to 30 subjects, with the idle x2 alike in each, and opening on different dates."""
+    units = data.assignments.units
+    size, first = len(units), np.unique(units, return_index=True)[1]
+    x2 = data.covariates["x2"].copy()
+    x2[:size] = x2[first][units]
+    data = replace(data, covariates=data.covariates | {"x2": x2})
+    if times := data.times:
+        end = np.full(len(x2), np.inf)
+        end[:size] = (1 + 5 * dice.uniforms("opening", len(first)))[units]
+        seen, time = times.time <= end, np.minimum(times.time, end)
+        competing = None if times.competing is None else times.competing & seen
+        times = replace(times, time=time, event=times.event & seen, competing=competing)
+        data = replace(data, outcome=time, times=times)
+    kept = 5 + 26 * dice.uniforms("sizes", len(first)) ** 2
+    return without(data, np.arange(size) - first[units] >= kept[units])
+
+
+def entering_late(share):
+    """That share enters within half the median, and is never seen if follow-up ended before."""
+
+    def twist(data, dice):
+        size, entry = data.assignments.treated.shape[1], np.zeros(len(data.outcome))
+        entry[:size] = dice.uniforms("entry", size) * (dice.uniforms("late", size) < share)
+        data = replace(data, times=replace(data.times, entry=entry))
+        return without(data, (data.outcome <= entry)[:size])
+
+    return twist
+
+
+def strata_of(slope):
+    return {
+        "sizes": (60, 60, 100),
+        "generator": {"covariates": sites(slope)},
+        "scenario": {"randomization": {"design": "stratified", "strata": ["site"]}},
+    }
+
+
+CLUSTERS = {"randomization": {"design": "clusters", "cluster": "cluster"}}
+STRESSES = {
+    "usual": Stress("50:25", comparators=True),
+    "3:1": Stress("90:30, with a strong benefit", (90, 30, 100), 1.2),
+    "1:3": Stress("30:90, with a strong benefit", (30, 90, 100), 1.2),
+    "tiny": Stress("20:10, and 40 external controls", (20, 10, 40)),
+    "large": Stress(
+        "1000:500, with a strong benefit and strong covariates",
+        (1000, 500, 500),
+        1.8,
+        {"covariates": covariates(0.8)},
+        wanted=no_selection,
+    ),
+    "few-events": Stress(
+        "60:30, and a tenth have the event",
+        (60, 30, 100),
+        by_type={"binary": {"risk": 0.1}, "survival": {"median": 14}},
+    ),
+    "skewed": Stress(
+        "60:20, with a skewness of 3 or a steeply falling hazard",
+        (60, 20, 100),
+        by_type={"continuous": {"skewness": 3}, "survival": {"shape": 0.4, "median": 6}},
+    ),
+    "curved": Stress(
+        "A curved outcome, and 500 external controls who are shifted and wider",
+        (50, 25, 500),
+        generator={
+            "covariates": covariates(sd=1.6, selection=0.6, selection_square=-0.35),
+            "curves": [
+                {"shape": "square", "of": ["x1"], "coefficient": -0.3},
+                {"shape": "absolute", "of": ["x2"], "coefficient": 0.5},
+            ],
+        },
+        wanted=lambda analysis: no_selection(analysis) or "estimator" not in analysis,
+        comparators=True,
+        true_alarms=("unbalanced_covariates",),
+    ),
+    "shifted": Stress(
+        "A strong covariate that is one standard deviation lower in 1,000 external controls",
+        (100, 50, 1000),
+        generator={"covariates": covariates(1, selection=1)},
+        wanted=lambda analysis: no_selection(analysis) and not trial_alone(analysis),
+    ),
+    "biased": Stress(
+        "Half the external controls are biased by 1",
+        bias=1,
+        wanted=lambda analysis: analysis["borrowing"] != "none",
+    ),
+    "few-clusters": Stress(
+        "4:4 clusters of 25",
+        (100, 100, 100),
+        generator={"clusters": {"size": 25, "sd": 0.5}},
+        scenario=CLUSTERS,
+        wanted=no_selection,
+    ),
+    "uneven-clusters": Stress(
+        "10:5 clusters of 5 to 30, with a covariate and an opening date each",
+        (300, 150, 100),
+        generator={
+            "clusters": {"size": 30, "sd": 0.5},
+            "covariates": [covariates()[0], {"name": "x2", "distribution": "normal"}],
+        },
+        scenario=CLUSTERS,
+        missing="complete_cases",
+        twist=uneven_clusters,
+        wanted=trial_alone,
+    ),
+    "pairs": Stress(
+        "12 matched pairs",
+        (12, 12, 100),
+        scenario={"randomization": {"design": "matched_pairs", "pair": "pair"}},
+        wanted=no_selection,
+    ),
+    "small-strata": Stress("120 subjects in 24 idle strata", **strata_of(0), wanted=no_selection),
+    "strong-strata": Stress(
+        "The same strata, which predict the outcome",
+        **strata_of(0.12),
+        wanted=trial_alone,
+        true_alarms=("unadjusted_strata",),
+    ),
+    "filled-in": Stress(
+        "A fifth of the outcomes are filled in with a poor value",
+        effect=-1,
+        by_type={"continuous": {}},
+        scenario={"losses": {"treated": 0.2, "control": 0.2}},
+        missing={"value": -2},
+        wanted=lambda analysis: "bias_bound" not in analysis and "prior" not in analysis,
+    ),
+    "unequal-censoring": Stress(
+        "The controls drop out five times as fast",
+        by_type={"survival": {"dropout": 0.25, "treated_dropout": 0.05}},
+        wanted=trial_alone,
+        true_alarms=("censoring_differs_by_arm", "censoring_allowed_for"),
+    ),
+    "late-entry": Stress(
+        "80:40, of whom three in five enter late",
+        (80, 40, 100),
+        by_type={"survival": {}},
+        missing="complete_cases",
+        twist=entering_late(0.6),
+        wanted=from_times,
+    ),
+    "thin-entry": Stress(
+        "The same, and all enter late",
+        (80, 40, 100),
+        by_type={"survival": {}},
+        missing="complete_cases",
+        twist=entering_late(1),
+        wanted=from_times,
+    ),
+}
