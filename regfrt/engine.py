@@ -82,12 +82,12 @@ class FollowUp:
 
     @property
     def scale(self) -> float:
-        """Takes the place of `Problem.scale`."""
+        """Takes the place of `ModelFrame.scale`."""
         return self.horizon if self.horizon and self.summary == "rmst" else 1.0
 
 
 @dataclass(frozen=True)
-class Problem:
+class ModelFrame:
     """The subjects of one analysis: first the trial, in dealing order, then the external ones."""
 
     covariates: Floats
@@ -197,7 +197,7 @@ class Engine(Protocol):
 
     def fit(
         self,
-        problem: Problem,
+        frame: ModelFrame,
         analysis: Analysis,
         treated: Flags,
         jobs: int = 1,
@@ -207,7 +207,7 @@ class Engine(Protocol):
 
     def draws(
         self,
-        problem: Problem,
+        frame: ModelFrame,
         analysis: Analysis,
         assignments: Flags,
         jobs: int = 1,
@@ -221,6 +221,6 @@ class Engine(Protocol):
         """
 
     def p_values(
-        self, problem: Problem, analysis: Analysis, draws: Draws, probabilities: Floats | None
+        self, frame: ModelFrame, analysis: Analysis, draws: Draws, probabilities: Floats | None
     ) -> PValues:
         """Refer row 0 to all rows, weighted by `probabilities`, or equally if that is None."""

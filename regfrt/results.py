@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from regfrt.spec.guarantee import Guarantee, Test, WarningCode
+from regfrt.support.numbers import unrounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,11 +19,6 @@ if TYPE_CHECKING:
     from regfrt.support.arrays import Floats
 
 Shape = Literal["interval", "unbounded", "broken", "empty"]
-
-
-def unrounded(value: float, beside: float) -> float:
-    """Zero, if `value` is only the rounding error of arithmetic on figures as large as `beside`."""
-    return 0.0 if abs(value) <= 1e-12 * abs(beside) else value
 
 
 class Record(BaseModel):

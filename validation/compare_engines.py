@@ -16,10 +16,10 @@ from random import Random
 
 import numpy as np
 
-from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.qualification import cases, trial_cases
 from regfrt.qualification.agreement import disagreements
-from regfrt.qualification.engine_cases import experiment, generated, methods
+from regfrt.qualification.engine_cases import comparison, generated, methods
 
 SETS = (*cases.NAMES, trial_cases.SIMULATED, *trial_cases.SUPPLIED)
 
@@ -43,24 +43,24 @@ def _options() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def _on_data_set(name: str, folder: Path | None, draws: int) -> Iterator[tuple[str, Experiment]]:
+def _on_data_set(name: str, folder: Path | None, draws: int) -> Iterator[tuple[str, ArmComparison]]:
     if name in (*cases.FILES, *trial_cases.SUPPLIED) and not folder:
         print(f"{name}: skipped, because it needs --data")
     elif name in cases.NAMES:
         case = cases.named_case(name, folder)
-        for method, settings in methods(case.problem.binary).items():
-            yield method, experiment(case.problem, case.treated, settings, draws)
+        for method, settings in methods(case.frame.binary).items():
+            yield method, comparison(case.frame, case.treated, settings, draws)
     else:
         yield from of_the_trial_alone(name, folder, draws)
 
 
 def of_the_trial_alone(
     name: str, folder: Path | None, draws: int
-) -> Iterator[tuple[str, Experiment]]:
+) -> Iterator[tuple[str, ArmComparison]]:
     """Each stored analysis with each statistic, under permutations of its units' arms."""
     rng = np.random.default_rng(0)
     for number, (stored, _) in enumerate(trial_cases.stored_analyses(name, folder), 1):
-        treated, units = stored.assignments[0], stored.problem.units
+        treated, units = stored.assignments[0], stored.frame.units
         units = np.arange(len(treated)) if units is None else units
         arms = treated[np.unique(units, return_index=True)[1]]
         assignments = np.array([treated, *(rng.permutation(arms)[units] for _ in range(draws))])
@@ -70,7 +70,7 @@ def of_the_trial_alone(
             yield label, replace(stored, analysis=analysis, assignments=assignments)
 
 
-def _compare(group: str, experiments: Iterator[tuple[str, Experiment]]) -> int:
+def _compare(group: str, experiments: Iterator[tuple[str, ArmComparison]]) -> int:
     compared = failed = 0
     for name, one in experiments:
         found = disagreements(one)

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from regfrt.analysis.approximation import cluster_correction
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import upper_tail
 from regfrt.analysis.conclusion import Conclusion
-from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.follow_up import FEW_EVENTS, events_by_arm
-from regfrt.analysis.trial import Trial
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.guarantee import Basis, Caution
+from regfrt.spec.guarantee import Caution, Validity
 from regfrt.support.arrays import Floats
 from regfrt.support.text import counted
 
@@ -45,9 +45,9 @@ class _Arm:
 
 
 def about_the_approximation(
-    trial: Trial, analysis: Analysis, found: Conclusion
+    trial: HybridTrial, analysis: Analysis, found: Conclusion
 ) -> Iterator[Caution]:
-    planned = trial.spec.basis_of(analysis)
+    planned = trial.spec.validity_of(analysis)
     if found.closed.withheld if found.closed else isinstance(found.wald, str):
         return
     if not planned.exact and (why := _doubt(trial, analysis, found, planned)):
@@ -74,14 +74,14 @@ def about_the_approximation(
 
 
 def _doubt(
-    trial: Trial, analysis: Analysis, found: Conclusion, deciding: Basis | None
+    trial: HybridTrial, analysis: Analysis, found: Conclusion, deciding: Validity | None
 ) -> str | None:
     """Of the `deciding` test, or else of the Wald interval."""
-    experiment, traits = found.experiment, analysis.estimator_traits
-    problem, test = experiment.problem, deciding.test if deciding else None
-    clustered = problem.units is not None and not problem.paired
+    comparison, traits = found.comparison, analysis.estimator_traits
+    frame, test = comparison.frame, deciding.test if deciding else None
+    clustered = frame.units is not None and not frame.paired
     by_factor = clustered and traits.small_sample_factor
-    if by_factor and cluster_correction(experiment)[1] < _FEWEST_FREEDOM:
+    if by_factor and cluster_correction(comparison)[1] < _FEWEST_FREEDOM:
         return "the clusters are too few for their unequal sizes and their covariates"
     if test == "score":  # It allows for few events and small arms itself.
         return None
@@ -93,20 +93,20 @@ def _doubt(
         one, other = (_Arm(count, 1, 1) for count in counted_events.values())
         uneven = deciding and abs(_skewness(one, other, other.size)) > _MOST_SKEWNESS_OF_EVENTS
         return f"the arms have {one.size} and {other.size} events" if uneven else None
-    if problem.paired:
+    if frame.paired:
         return None
     bounded = trial.spec.endpoint_of(analysis).traits.shift != "exact"
-    arms = _arms(experiment, own_shapes=bounded)
-    excess = _excess_errors(experiment, arms, found.fit.effective_borrowed, test)
+    arms = _arms(comparison, own_shapes=bounded)
+    excess = _excess_errors(comparison, arms, found.fit.effective_borrowed, test)
     worst = max(excess, key=excess.__getitem__)
     return worst if _NOMINAL + sum(excess.values()) > _WORST_LEVEL else None
 
 
 def _excess_errors(
-    experiment: Experiment, arms: tuple[_Arm, _Arm], borrowed: float, test: str | None
+    comparison: ArmComparison, arms: tuple[_Arm, _Arm], borrowed: float, test: str | None
 ) -> dict[str, float]:
     """By its cause in words: what each adds to the error of one side."""
-    analysis, problem, (one, other) = experiment.analysis, experiment.problem, arms
+    analysis, frame, (one, other) = comparison.analysis, comparison.frame, arms
     traits = analysis.estimator_traits
     # A bound or a prior can fall back on the trial alone.
     controls = [other.size + borrowed, *([other.size] if analysis.assumes else [])]
@@ -122,8 +122,8 @@ def _excess_errors(
             redrawn = one.variance / other.size + other.variance / one.size
             words = "the arms differ in variance, and the statistic is not `studentized`"
             excess[words] = upper_tail(_Z * math.sqrt(redrawn / own)) - _NOMINAL if own else 0
-    elif test != "bounded" and problem.units is None and not traits.small_sample_factor:
-        columns = problem.covariates.shape[1] * traits.outcome_model
+    elif test != "bounded" and frame.units is None and not traits.small_sample_factor:
+        columns = frame.covariates.shape[1] * traits.outcome_model
         parts = [(1 / arm.size, max(arm.size - 1 - columns, 1)) for arm in arms]
         df = sum(part for part, _ in parts) ** 2 / sum(part**2 / own for part, own in parts)
         excess[small] = upper_tail(_Z, df) - _NOMINAL
@@ -138,21 +138,19 @@ def _skewness(treated: _Arm, control: _Arm, controls: float) -> float:
     return third / variance**1.5 if variance else 0.0
 
 
-def _arms(experiment: Experiment, *, own_shapes: bool) -> tuple[_Arm, _Arm]:
+def _arms(comparison: ArmComparison, *, own_shapes: bool) -> tuple[_Arm, _Arm]:
     """Unless they have their `own_shapes`, the arms share one skewness, which is less noisy."""
-    problem, treated = experiment.problem, experiment.assignments[0]
+    frame, treated = comparison.frame, comparison.assignments[0]
     columns: list[Floats] = [np.ones(len(treated)), treated.astype(float)]
-    if experiment.analysis.estimator_traits.uses_covariates:
-        columns += [*problem.covariates[: len(treated)].T]
-    if problem.score is not None:
-        columns.append(problem.score)
-    design, outcome = np.column_stack(columns), problem.outcome[: len(treated)] / problem.scale
+    if comparison.analysis.estimator_traits.uses_covariates:
+        columns += [*frame.covariates[: len(treated)].T]
+    if frame.score is not None:
+        columns.append(frame.score)
+    design, outcome = np.column_stack(columns), frame.outcome[: len(treated)] / frame.scale
     residuals = outcome - design @ np.linalg.lstsq(design, outcome)[0]
     groups = [residuals[arm] for arm in (treated, ~treated)]
-    if problem.units is not None:
-        codes = (
-            np.unique(problem.units[arm], return_inverse=True)[1] for arm in (treated, ~treated)
-        )
+    if frame.units is not None:
+        codes = (np.unique(frame.units[arm], return_inverse=True)[1] for arm in (treated, ~treated))
         groups = [np.bincount(units, own) for units, own in zip(codes, groups, strict=True)]
     variances = [float(np.mean(own**2)) for own in groups]
     cubes = [

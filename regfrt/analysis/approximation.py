@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import wald_interval, wald_p
-from regfrt.analysis.experiment import Experiment
-from regfrt.engine import Fit, Problem
+from regfrt.engine import Fit, ModelFrame
 from regfrt.spec.analyses import Alternative, Analysis
 from regfrt.support.arrays import Flags, Integers
 
@@ -29,18 +29,18 @@ class Wald:
         return wald_interval(self.estimate, self.se, alpha, self.df)
 
 
-def wald(experiment: Experiment, fit: Fit) -> Wald | str:
+def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
     """The approximation, or why it is withheld."""
-    if why := why_unreliable(experiment):
+    if why := why_unreliable(comparison):
         return why
-    if is_zero(experiment, fit):
+    if is_zero(comparison, fit):
         return "the estimated standard error is zero"
-    factor, df = by_units(experiment)
+    factor, df = by_units(comparison)
     return Wald(fit.estimate, fit.se * math.sqrt(factor), df)
 
 
-def is_zero(experiment: Experiment, fit: Fit) -> bool:
-    return fit.se <= 1e-7 * experiment.problem.scale
+def is_zero(comparison: ArmComparison, fit: Fit) -> bool:
+    return fit.se <= 1e-7 * comparison.frame.scale
 
 
 def too_many_columns(analysis: Analysis, columns: int, trial_size: int) -> bool:
@@ -48,45 +48,45 @@ def too_many_columns(analysis: Analysis, columns: int, trial_size: int) -> bool:
     return analysis.estimator_traits.outcome_model and 4 * columns > trial_size
 
 
-def why_unreliable(experiment: Experiment) -> str | None:
+def why_unreliable(comparison: ArmComparison) -> str | None:
     """Why the trial is too small for any standard error, if it is."""
-    problem, treated = experiment.problem, experiment.assignments[0]
-    if problem.units is not None:
-        kind = "pairs" if problem.paired else "clusters"
-        arms = [len(np.unique(problem.units[arm])) for arm in (treated, ~treated)]
-        if problem.units.max() + 1 < FEWEST_UNITS or min(arms) < FEWEST_UNITS // 2:
+    frame, treated = comparison.frame, comparison.assignments[0]
+    if frame.units is not None:
+        kind = "pairs" if frame.paired else "clusters"
+        arms = [len(np.unique(frame.units[arm])) for arm in (treated, ~treated)]
+        if frame.units.max() + 1 < FEWEST_UNITS or min(arms) < FEWEST_UNITS // 2:
             return f"they need at least {FEWEST_UNITS} {kind}, and {FEWEST_UNITS // 2} in each arm"
     if min(treated.sum(), (~treated).sum()) < 2:
         return "an arm has one subject"
-    if too_many_columns(experiment.analysis, problem.covariates.shape[1], problem.trial_size):
+    if too_many_columns(comparison.analysis, frame.covariates.shape[1], frame.trial_size):
         return "the models have more than one column for every four trial subjects"
     return None
 
 
-def by_units(experiment: Experiment) -> tuple[float, float | None]:
+def by_units(comparison: ArmComparison) -> tuple[float, float | None]:
     """With clusters or pairs: a factor for the engines' variance, and its degrees of freedom."""
-    problem, traits = experiment.problem, experiment.analysis.estimator_traits
-    if problem.units is None or traits.small_sample_factor:
+    frame, traits = comparison.frame, comparison.analysis.estimator_traits
+    if frame.units is None or traits.small_sample_factor:
         return 1.0, None
-    count = int(problem.units.max()) + 1
+    count = int(frame.units.max()) + 1
     applied = 1.0 if traits.bootstrap else count / (count - 1)
-    if problem.paired:
+    if frame.paired:
         return count / (count - 1) / applied, count - 1
-    factor, df = cluster_correction(experiment)
+    factor, df = cluster_correction(comparison)
     return factor / applied, df
 
 
-def cluster_correction(experiment: Experiment) -> tuple[float, float]:
+def cluster_correction(comparison: ArmComparison) -> tuple[float, float]:
     """The factor that makes a sandwich variance of clusters unbiased, and its degrees of freedom.
 
     Both take a cluster's subjects to be perfectly correlated, which is the worst case. With
     clusters of one size they are those of Bell and McCaffrey (2002).
     """
-    problem, treated = experiment.problem, experiment.assignments[0]
-    assert problem.units is not None
-    lost, arms = _fitted_between_clusters(experiment, problem.units), []
+    frame, treated = comparison.frame, comparison.assignments[0]
+    assert frame.units is not None
+    lost, arms = _fitted_between_clusters(comparison, frame.units), []
     for arm in (treated, ~treated):
-        sizes = np.bincount(problem.units[arm])
+        sizes = np.bincount(frame.units[arm])
         shares = sizes[sizes > 0] / sizes.sum()
         s2, s3, s4, s5 = (math.fsum(shares**power) for power in (2, 3, 4, 5))
         # The sandwich is a quadratic form in the clusters' means; these are its two traces.
@@ -99,18 +99,18 @@ def cluster_correction(experiment: Experiment) -> tuple[float, float]:
     return variance / sum(seen for _, seen, _ in arms), df
 
 
-def _fitted_between_clusters(experiment: Experiment, units: Integers) -> float:
+def _fitted_between_clusters(comparison: ArmComparison, units: Integers) -> float:
     """The degrees of freedom that covariates of whole clusters take from each arm."""
-    problem, traits = experiment.problem, experiment.analysis.estimator_traits
+    frame, traits = comparison.frame, comparison.analysis.estimator_traits
     if not (traits.outcome_model or traits.penalised):
         return 0.0
-    count = int(_of_whole_clusters(problem, units).sum())
+    count = int(_of_whole_clusters(frame, units).sum())
     return count if traits.outcome_model else count / 2
 
 
-def _of_whole_clusters(problem: Problem, units: Integers) -> Flags:
+def _of_whole_clusters(frame: ModelFrame, units: Integers) -> Flags:
     """(p,) the columns that vary, and mostly between clusters of more than one subject."""
-    columns, sizes = problem.covariates[: problem.trial_size], np.bincount(units)
+    columns, sizes = frame.covariates[: frame.trial_size], np.bincount(units)
     within = [column - (np.bincount(units, column) / sizes)[units] for column in columns.T]
     spreads = np.array([math.fsum(column * column) for column in within])
     return np.asarray(2 * spreads < (len(units) - len(sizes)) * columns.var(axis=0) - 1e-9)

@@ -6,8 +6,8 @@ import numpy as np
 
 from regfrt.analysis.approximation import too_many_columns
 from regfrt.analysis.follow_up import blind_follow_up_cautions, refuse_a_far_horizon
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.subjects import Subjects
-from regfrt.analysis.trial import Trial
 from regfrt.data.arm_checks import unequal_losses
 from regfrt.errors import DataError
 from regfrt.spec import Spec
@@ -35,7 +35,7 @@ def refuse_the_impossible(spec: Spec, subjects: Subjects, analysis: Analysis) ->
     refuse_a_far_horizon(spec, subjects, analysis)
 
 
-def blind_cautions(trial: Trial, analysis: Analysis) -> Iterator[Caution]:
+def blind_cautions(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     """Those that show no outcome by arm, and so belong in `check` too."""
     spec, subjects = trial.spec, trial.subjects
     used = subjects.used(spec, analysis)
@@ -92,7 +92,7 @@ def _bias_by_the_spec(
             yield Caution("biased_by_the_spec", f"{words} {harm}")
 
 
-def _losses(trial: Trial, analysis: Analysis) -> Iterator[Caution]:
+def _losses(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     spec, subjects = trial.spec, trial.subjects
     rows = subjects.in_trial & subjects.in_subgroup(spec, analysis)
     stated = isinstance(spec.endpoint_of(analysis).missing, StatedValue)
@@ -128,7 +128,7 @@ def _too_many_covariates(
         )
 
 
-def _ignored_strata(trial: Trial, analysis: Analysis, rows: Flags) -> Iterator[Caution]:
+def _ignored_strata(trial: HybridTrial, analysis: Analysis, rows: Flags) -> Iterator[Caution]:
     """Strata that predict the outcome, and that the standard error knows nothing of."""
     spec, subjects, clusters = trial.spec, trial.subjects, trial.assignments.units
     if not subjects.factors:

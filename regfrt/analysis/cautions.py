@@ -5,55 +5,56 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.conclusion import source_means
-from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.significance import rejects
 from regfrt.analysis.standardization import balance, imbalance, why_extrapolated
-from regfrt.analysis.trial import Trial
 from regfrt.engine import Draws, Fit, PValues
-from regfrt.results import AnalysisResult, unrounded
+from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis, Inference
 from regfrt.spec.guarantee import Caution
 from regfrt.spec.variables import HazardRatioEndpoint
 from regfrt.support.arrays import Floats
+from regfrt.support.numbers import unrounded
 
 
-def about_the_design(trial: Trial, analysis: Analysis) -> Iterator[Caution]:
+def about_the_design(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     """Those that need the assignments or the coded covariates, and show no outcome by arm."""
-    experiment = trial.experiment(analysis.trial_only() if analysis.traits.scored else analysis)
-    if trial.ignores_allocation(experiment):
-        drawn = trial.spec.basis_of(analysis).test == "randomization"
+    comparison = trial.comparison(analysis.trial_only() if analysis.traits.scored else analysis)
+    if trial.ignores_allocation(comparison):
+        drawn = trial.spec.validity_of(analysis).test == "randomization"
         remedy = "`estimator: ancova` avoids the bias."
         if isinstance(trial.spec.endpoint_of(analysis), HazardRatioEndpoint):
             remedy = "List the design's strata under the endpoint's `strata`."
         yield Caution(
             "unadjusted_strata",
             "The chance of treatment differs between "
-            f"{'subjects' if experiment.problem.strata is None else 'strata'}, and this estimate "
+            f"{'subjects' if comparison.frame.strata is None else 'strata'}, and this estimate "
             "is not adjusted for that, so it may be biased. "
             f"{'The randomization test is not affected' if drawn else 'Its test is withheld'}. "
             + remedy,
         )
     if analysis.traits.pools:
-        yield from _standardization(trial, experiment)
+        yield from _standardization(trial, comparison)
 
 
-def _standardization(trial: Trial, experiment: Experiment) -> Iterator[Caution]:
+def _standardization(trial: HybridTrial, comparison: ArmComparison) -> Iterator[Caution]:
     """Whether the external subjects reach the trial's covariates, and match them once weighted."""
-    analysis, problem, traits = (
-        experiment.analysis,
-        experiment.problem,
-        experiment.analysis.estimator_traits,
+    analysis, frame, traits = (
+        comparison.analysis,
+        comparison.frame,
+        comparison.analysis.estimator_traits,
     )
-    ours, theirs = np.split(problem.covariates, [problem.trial_size])
+    ours, theirs = np.split(frame.covariates, [frame.trial_size])
     groups = {"The external controls": np.ones(len(theirs), bool)}
     if analysis.traits.prior:
         groups = {}
-        for position, (name, mean) in enumerate(source_means(trial.spec, experiment).items()):
+        for position, (name, mean) in enumerate(source_means(trial.spec, comparison).items()):
             if isinstance(mean, str):
                 yield Caution("no_overlap", f"Source {name!r} is left out of the prior: {mean}.")
             else:
-                groups[f"The subjects of source {name!r}"] = experiment.sources == position
+                groups[f"The subjects of source {name!r}"] = comparison.sources == position
     used = trial.subjects.used(trial.spec, analysis)
     names = trial.subjects.column_names(trial.spec, analysis, used)
     learnt = analysis.models.outcome != "glm" and traits.outcome_model
@@ -69,7 +70,7 @@ def _standardization(trial: Trial, experiment: Experiment) -> Iterator[Caution]:
                 yield Caution("no_overlap", f"{text} The test under the bound is withheld.")
                 continue
         if differing := imbalance(ours, theirs[rows], weights, names):
-            drawn = trial.spec.basis_of(analysis).exact
+            drawn = trial.spec.validity_of(analysis).exact
             yield Caution(
                 "unbalanced_covariates",
                 f"{who} differ from the trial in {differing[0]}"
@@ -82,14 +83,14 @@ def _standardization(trial: Trial, experiment: Experiment) -> Iterator[Caution]:
 
 
 def about_the_estimate(
-    experiment: Experiment, fit: Fit, trial_only: Fit | None
+    comparison: ArmComparison, fit: Fit, trial_only: Fit | None
 ) -> Iterator[Caution]:
     if trial_only and fit.borrowed.any():
-        yield from _far_from_the_trial(experiment, fit, trial_only)
+        yield from _far_from_the_trial(comparison, fit, trial_only)
 
 
 def about_the_assumption(
-    experiment: Experiment, analysis: Analysis, result: AnalysisResult
+    comparison: ArmComparison, analysis: Analysis, result: AnalysisResult
 ) -> Iterator[Caution]:
     """Control groups that differ by more than a bias bound or a prior allows, at the 1% level."""
     if (bounded := result.bounded) and bounded.control_difference_se:
@@ -104,32 +105,32 @@ def about_the_assumption(
         yield Caution(
             "external_conflict",
             f"The data speak against {what}: at the trial's covariates, the external controls' "
-            f"mean less the trial controls' is {_figure(experiment, gap)}. Rely on the test of the "
+            f"mean less the trial controls' is {_figure(comparison, gap)}. Rely on the test of the "
             "trial alone.",
         )
 
 
 def about_the_draws(
-    inference: Inference, experiment: Experiment, result: AnalysisResult, p_values: PValues
+    inference: Inference, comparison: ArmComparison, result: AnalysisResult, p_values: PValues
 ) -> Iterator[Caution]:
-    analysis = experiment.analysis
+    analysis = comparison.analysis
     yield from _sides_disagree(
         result, inference, result.estimate >= analysis.reported(analysis.null)
     )
     statistics = p_values.statistics[inference.alternative]
-    yield from _too_few_draws(statistics, experiment.probabilities, result, inference.alpha)
+    yield from _too_few_draws(statistics, comparison.probabilities, result, inference.alpha)
 
 
 def sign_conflict(
-    inference: Inference, experiment: Experiment, result: AnalysisResult, fit: Fit, draws: Draws
+    inference: Inference, comparison: ArmComparison, result: AnalysisResult, fit: Fit, draws: Draws
 ) -> Iterator[Caution]:
     """A rejection against the estimate's sign, or an estimate outside its own interval."""
-    analysis, level = experiment.analysis, inference.two_sided_alpha / 2
-    gap = unrounded(fit.estimate - analysis.null, 1e3 * experiment.problem.scale)
+    analysis, level = comparison.analysis, inference.two_sided_alpha / 2
+    gap = unrounded(fit.estimate - analysis.null, 1e3 * comparison.frame.scale)
     against = "less" if gap > 0 else "greater"
     p_against = result.p_exact_less if gap > 0 else result.p_exact_greater
     lower, upper = result.exact_ci or (None, None)
-    estimate = _figure(experiment, fit.estimate)
+    estimate = _figure(comparison, fit.estimate)
     if gap and inference.alternative in (against, "two_sided") and rejects(p_against, level):
         found = (
             f"the test rejects in favour of a {'lower' if gap > 0 else 'higher'} outcome with "
@@ -144,22 +145,22 @@ def sign_conflict(
     cause = "the estimate is biased, or the statistic weighs the subjects otherwise"
     if analysis.traits.pools:
         cause = "the borrowed controls differ from the trial's, which biases the estimate"
-    elif experiment.filled is not None:
+    elif comparison.filled is not None:
         cause = "the values filled in for missing outcomes pull the estimate towards no effect"
-    centre = np.average(draws.estimates[:, fit.column], weights=experiment.probabilities)
+    centre = np.average(draws.estimates[:, fit.column], weights=comparison.probabilities)
     yield Caution(
         "sign_conflict",
         f"The test and the estimate conflict: {found}. The test compares the estimate with those "
-        f"of redrawn assignments, which average {_figure(experiment, centre + analysis.null)} "
+        f"of redrawn assignments, which average {_figure(comparison, centre + analysis.null)} "
         f"under the null. The likely cause is that {cause}. Do not rely on the estimate.",
     )
 
 
-def conflict_under_a_bound(experiment: Experiment, result: AnalysisResult) -> Iterator[Caution]:
+def conflict_under_a_bound(comparison: ArmComparison, result: AnalysisResult) -> Iterator[Caution]:
     """The estimate is that of full borrowing, but either part of the test can set a limit."""
     limits = result.bounded.ci if result.bounded else None
     if limits and not limits[0] <= result.estimate <= limits[1]:
-        estimate, lower, upper = (_figure(experiment, one) for one in (result.estimate, *limits))
+        estimate, lower, upper = (_figure(comparison, one) for one in (result.estimate, *limits))
         yield Caution(
             "sign_conflict",
             f"The test and the estimate conflict: the estimate of {estimate} lies outside the "
@@ -169,11 +170,11 @@ def conflict_under_a_bound(experiment: Experiment, result: AnalysisResult) -> It
         )
 
 
-def _far_from_the_trial(experiment: Experiment, fit: Fit, trial_only: Fit) -> Iterator[Caution]:
+def _far_from_the_trial(comparison: ArmComparison, fit: Fit, trial_only: Fit) -> Iterator[Caution]:
     gap = abs(fit.estimate - trial_only.estimate)
-    if gap > trial_only.se > 1e-7 * experiment.problem.scale:
-        before, after = (_figure(experiment, one.estimate) for one in (trial_only, fit))
-        other_cause = "" if experiment.analysis.estimator == "aipw" else ", or the estimators may"
+    if gap > trial_only.se > 1e-7 * comparison.frame.scale:
+        before, after = (_figure(comparison, one.estimate) for one in (trial_only, fit))
+        other_cause = "" if comparison.analysis.estimator == "aipw" else ", or the estimators may"
         yield Caution(
             "borrowing_moves_estimate",
             f"Borrowing moves the estimate from {before} (trial only, AIPW) to {after}, by "
@@ -182,8 +183,8 @@ def _far_from_the_trial(experiment: Experiment, fit: Fit, trial_only: Fit) -> It
         )
 
 
-def _figure(experiment: Experiment, effect: float) -> str:
-    value = experiment.analysis.reported(unrounded(effect, experiment.problem.scale))
+def _figure(comparison: ArmComparison, effect: float) -> str:
+    value = comparison.analysis.reported(unrounded(effect, comparison.frame.scale))
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}"
 
 

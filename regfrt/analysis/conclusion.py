@@ -9,11 +9,11 @@ from typing import Any, assert_never
 import numpy as np
 
 from regfrt.analysis.approximation import Wald, by_units, is_zero, wald, why_unreliable
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import LINKS, TwoProbabilities
-from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.follow_up import informative_sizes, why_unsupported
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.means import Mean, arm_means, external_mean
-from regfrt.analysis.trial import Trial
 from regfrt.engine import Fallback, Fit
 from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
@@ -48,19 +48,19 @@ def _withheld(why: str) -> ClosedForm:
 
 @dataclass(frozen=True)
 class Conclusion:
-    experiment: Experiment
+    comparison: ArmComparison
     """What an engine analyses: under a prior, the trial alone."""
     computed: Fit
     """The engine's fit of that."""
     fit: Fit
     """As it is reported: under a prior the posterior's, and under a bound the standardised one."""
     closed: ClosedForm | None
-    """The test that decides, or None if that is `experiment.test`."""
+    """The test that decides, or None if that is `comparison.test`."""
 
     @cached_property
     def wald(self) -> Wald | str:
         """The estimate's own approximation, or why it is withheld."""
-        return wald(self.experiment, self.fit)
+        return wald(self.comparison, self.fit)
 
     def interval(self, alpha: float) -> tuple[float, float] | None:
         """The asymptotic one: a test without draws has its own, so that the two agree."""
@@ -69,80 +69,84 @@ class Conclusion:
         return self.wald.interval(alpha) if isinstance(self.wald, Wald) else None
 
 
-def conclude(trial: Trial, analysis: Analysis, experiment: Experiment | None = None) -> Conclusion:
+def conclude(
+    trial: HybridTrial, analysis: Analysis, comparison: ArmComparison | None = None
+) -> Conclusion:
     """Estimate the effect and, unless that takes draws, test it.
 
-    `experiment` is the analysis's own, unless one with other outcomes is given.
+    `comparison` is the analysis's own, unless one with other outcomes is given.
     """
-    experiment = experiment or trial.experiment(analysis)
-    test = trial.spec.basis_of(analysis).test
+    comparison = comparison or trial.comparison(analysis)
+    test = trial.spec.validity_of(analysis).test
     if analysis.traits.prior:
-        return _under_a_prior(trial, experiment, withheld=test == "withheld")
-    fit, closed = experiment.fit(), None
-    if test not in ("randomization", "withheld") and trial.ignores_allocation(experiment):
+        return _under_a_prior(trial, comparison, withheld=test == "withheld")
+    fit, closed = comparison.fit(), None
+    if test not in ("randomization", "withheld") and trial.ignores_allocation(comparison):
         # A randomization test would survive the bias. A test of the estimate does not.
         why = "the estimate ignores that the chance of treatment differs between subjects"
-        return Conclusion(experiment, fit, fit, _withheld(why))
+        return Conclusion(comparison, fit, fit, _withheld(why))
     if test != "withheld" and (
         unsupported := why_unsupported(trial.spec, trial.subjects, analysis)
     ):
-        return Conclusion(experiment, fit, fit, _withheld(unsupported))
+        return Conclusion(comparison, fit, fit, _withheld(unsupported))
     match test:
         case "randomization":
             pass
         case "score":
-            closed = _score_test(trial, experiment, fit)
+            closed = _score_test(trial, comparison, fit)
         case "wald":
-            closed = _wald_test(experiment, fit)
+            closed = _wald_test(comparison, fit)
         case "bounded":
-            return _under_a_bound(trial, experiment, fit)
+            return _under_a_bound(trial, comparison, fit)
         case "posterior" | "withheld":
             closed = _withheld(_BY_THE_PLAN)
         case _:
             assert_never(test)
-    return Conclusion(experiment, fit, fit, closed)
+    return Conclusion(comparison, fit, fit, closed)
 
 
-def _wald_test(experiment: Experiment, fit: Fit) -> ClosedForm:
-    if not isinstance(test := wald(experiment, fit), Wald):
+def _wald_test(comparison: ArmComparison, fit: Fit) -> ClosedForm:
+    if not isinstance(test := wald(comparison, fit), Wald):
         return _withheld(_NO_VARIANCE)
-    p_values = {side: test.p_value(experiment.analysis.null, side) for side in ALTERNATIVES}
+    p_values = {side: test.p_value(comparison.analysis.null, side) for side in ALTERNATIVES}
     return ClosedForm(p_values, test.interval, df=test.df)
 
 
-def _alone(trial: Trial, analysis: Analysis) -> tuple[Experiment, Fit, tuple[Mean, Mean] | None]:
+def _alone(
+    trial: HybridTrial, analysis: Analysis
+) -> tuple[ArmComparison, Fit, tuple[Mean, Mean] | None]:
     """The analysis of the trial alone, and its two means if their variances can be relied on."""
-    experiment = trial.experiment(analysis.trial_only())
-    fit, problem = experiment.fit(), experiment.problem
-    if why_unreliable(experiment):
-        return experiment, fit, None
+    comparison = trial.comparison(analysis.trial_only())
+    fit, frame = comparison.fit(), comparison.frame
+    if why_unreliable(comparison):
+        return comparison, fit, None
     probability = trial.spec.endpoint_of(analysis).traits.probability
-    means = arm_means(problem, experiment.assignments[0], fit, probability=probability)
-    usable = min(mean.variance for mean in means) > (1e-7 * problem.scale) ** 2
-    return experiment, fit, means if usable else None
+    means = arm_means(frame, comparison.assignments[0], fit, probability=probability)
+    usable = min(mean.variance for mean in means) > (1e-7 * frame.scale) ** 2
+    return comparison, fit, means if usable else None
 
 
-def _under_a_bound(trial: Trial, experiment: Experiment, full: Fit) -> Conclusion:
+def _under_a_bound(trial: HybridTrial, comparison: ArmComparison, full: Fit) -> Conclusion:
     from regfrt.analysis.bounded import External, TwoTests
 
-    analysis, problem, inference = experiment.analysis, experiment.problem, trial.spec.inference
-    if (means := _alone(trial, analysis)[2]) is None or why_unreliable(experiment):
-        return Conclusion(experiment, full, full, _withheld(_NO_VARIANCE))
-    external, gap, size = None, None, problem.trial_size
+    analysis, frame, inference = comparison.analysis, comparison.frame, trial.spec.inference
+    if (means := _alone(trial, analysis)[2]) is None or why_unreliable(comparison):
+        return Conclusion(comparison, full, full, _withheld(_NO_VARIANCE))
+    external, gap, size = None, None, frame.trial_size
     if full.borrowed.any():
         probability = trial.spec.endpoint_of(analysis).traits.probability
-        theirs = external_mean(problem, full.borrowed, probability=probability)
+        theirs = external_mean(frame, full.borrowed, probability=probability)
         if isinstance(theirs, Mean):
             gap = theirs.value - means[1].value, math.sqrt(theirs.variance + means[1].variance)
-        if not problem.covariates.shape[1]:
+        if not frame.covariates.shape[1]:
             external = External.pooled(*means, full, size)
         elif isinstance(theirs, Mean):
             external = External.standardised(*means, theirs, full, size)
         else:
             why = f"the external data cannot be taken to the trial's covariates: {theirs}"
-            return Conclusion(experiment, full, full, _withheld(why))
+            return Conclusion(comparison, full, full, _withheld(why))
     test, bound, fit = TwoTests.of(*means, external), analysis.bias_bound or 0.0, full
-    if external and problem.covariates.shape[1] and isinstance(theirs, Mean):
+    if external and frame.covariates.shape[1] and isinstance(theirs, Mean):
         controls, share = len(means[1].weights), external.share
         squares = (1 - share) ** 2 / controls + share**2 * (theirs.weights @ theirs.weights)
         fit = replace(
@@ -159,21 +163,21 @@ def _under_a_bound(trial: Trial, experiment: Experiment, full: Fit) -> Conclusio
         lambda alpha: test.interval(bound, alpha),
         lambda: {"bounded": test.result(analysis.null, bound, inference, gap)},
     )
-    return Conclusion(experiment, full, fit, closed)
+    return Conclusion(comparison, full, fit, closed)
 
 
-def source_means(spec: Spec, pooled: Experiment) -> dict[str, Mean | str]:
+def source_means(spec: Spec, pooled: ArmComparison) -> dict[str, Mean | str]:
     """Each source's mean at the trial's covariates, or why it has none."""
     probability = spec.endpoint_of(pooled.analysis).traits.probability
     return {
         source.name: external_mean(
-            pooled.problem, pooled.sources == position, probability=probability
+            pooled.frame, pooled.sources == position, probability=probability
         )
         for position, source in enumerate(spec.data.external)
     }
 
 
-def _under_a_prior(trial: Trial, pooled: Experiment, *, withheld: bool) -> Conclusion:
+def _under_a_prior(trial: HybridTrial, pooled: ArmComparison, *, withheld: bool) -> Conclusion:
     from regfrt.analysis.posterior import RobustModel
 
     analysis, spec = pooled.analysis, trial.spec
@@ -205,21 +209,21 @@ def _under_a_prior(trial: Trial, pooled: Experiment, *, withheld: bool) -> Concl
     )
 
 
-def _score_test(trial: Trial, experiment: Experiment, fit: Fit) -> ClosedForm:
-    analysis = experiment.analysis
+def _score_test(trial: HybridTrial, comparison: ArmComparison, fit: Fit) -> ClosedForm:
+    analysis = comparison.analysis
     treated, control = informative_sizes(trial.spec, trial.subjects, analysis)
-    if why_unreliable(experiment) or min(treated, control) < 2:
+    if why_unreliable(comparison) or min(treated, control) < 2:
         return _withheld(_NO_VARIANCE)
     means = risks = (min(max(fit.treated_mean, 0), 1), min(max(fit.control_mean, 0), 1))
     if not analysis.is_ratio:  # An adjusted mean can lie just outside, where a ratio has no value.
         means = (fit.treated_mean, fit.control_mean)
-    sizes, (factor, df) = (treated, control + fit.effective_borrowed), by_units(experiment)
+    sizes, (factor, df) = (treated, control + fit.effective_borrowed), by_units(comparison)
     test = TwoProbabilities(LINKS[str(analysis.measure)], means, sizes, df=df)
     # At a probability of 0 or 1 the data cannot say how the variance differs from the binomial one.
     inside = [1e-9 < mean < 1 - 1e-9 for mean in means]
-    measurable = not is_zero(experiment, fit) and (all if analysis.is_ratio else any)(inside)
+    measurable = not is_zero(comparison, fit) and (all if analysis.is_ratio else any)(inside)
     measurable &= Fallback.bounded_risk not in fit.fallbacks
-    if experiment.problem.units is not None and not (experiment.problem.paired or measurable):
+    if comparison.frame.units is not None and not (comparison.frame.paired or measurable):
         return _withheld(_NO_VARIANCE)
     if measurable:
         design_effect = factor * fit.se**2 / test.binomial_variance(risks)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from regfrt.analysis.arm_comparison import ArmComparison, engine_for
 from regfrt.analysis.cost import conformal_fits
-from regfrt.analysis.experiment import Experiment, engine_for
 from regfrt.engine import Draws, Fit, PValues
 from regfrt.errors import VerificationError
 from regfrt.support.arrays import Floats, Integers
@@ -23,20 +23,20 @@ Pairs = dict[str, tuple[Any, Any, float]]
 """By what is compared: the compiled engine's value, the reference engine's, and their unit."""
 
 
-def cross_check(experiment: Experiment, fit: Fit, tested: tuple[Draws, PValues] | None) -> str:
+def cross_check(comparison: ArmComparison, fit: Fit, tested: tuple[Draws, PValues] | None) -> str:
     """Say what was checked. `tested` is the randomization test, if that was run."""
-    analysis = experiment.analysis
-    if experiment.engine == "reference" or analysis.models.uses_learners:
+    analysis = comparison.analysis
+    if comparison.engine == "reference" or analysis.models.uses_learners:
         return "The reference engine computed this analysis, and no second engine checked it."
     fixed = {"threshold": fit.threshold, "tuning": None, "bootstrap": 2}
-    again = Experiment(
-        experiment.problem,
+    again = ArmComparison(
+        comparison.frame,
         analysis.model_copy(update=fixed),
-        experiment.assignments[:1],
+        comparison.assignments[:1],
         engine="reference",
-        filled=experiment.filled,
+        filled=comparison.filled,
     )
-    if conformal_fits(experiment) <= _MOST_FITS:
+    if conformal_fits(comparison) <= _MOST_FITS:
         other = again.fit()
         pairs = _estimates(again, fit, other)
         if analysis.traits.pools:
@@ -50,26 +50,26 @@ def cross_check(experiment: Experiment, fit: Fit, tested: tuple[Draws, PValues] 
     at = " at the chosen threshold" if analysis.tuning else ""
     words = f"For the observed assignment{at}, the reference engine recomputed {listed(pairs)}"
     if tested:
-        pairs["the p-values"] = _p_values(experiment, *tested)
+        pairs["the p-values"] = _p_values(comparison, *tested)
         words += "; from the statistics of all draws it recomputed the p-values"
     _require_agreement(analysis.id, pairs)
     return f"{words}. All agreed."
 
 
-def _unit(experiment: Experiment) -> float:
-    return 1.0 if experiment.analysis.is_ratio else experiment.problem.scale
+def _unit(comparison: ArmComparison) -> float:
+    return 1.0 if comparison.analysis.is_ratio else comparison.frame.scale
 
 
-def _estimates(again: Experiment, fit: Fit, other: Fit) -> Pairs:
+def _estimates(again: ArmComparison, fit: Fit, other: Fit) -> Pairs:
     means = [(one.treated_mean, one.control_mean) for one in (fit, other)]
     pairs: Pairs = {"the estimate": (fit.estimate, other.estimate, _unit(again))}
-    pairs["both means"] = means[0], means[1], again.problem.scale
+    pairs["both means"] = means[0], means[1], again.frame.scale
     if not again.analysis.estimator_traits.bootstrap:
         pairs["the standard error"] = fit.se, other.se, _unit(again)
     return pairs
 
 
-def _statistic(again: Experiment, fit: Fit, other: Fit, draws: Draws) -> tuple[Any, Any, float]:
+def _statistic(again: ArmComparison, fit: Fit, other: Fit, draws: Draws) -> tuple[Any, Any, float]:
     """The draws run through other compiled code than the estimate does."""
     analysis = again.analysis
     plain = analysis.statistic == "estimate"
@@ -80,15 +80,15 @@ def _statistic(again: Experiment, fit: Fit, other: Fit, draws: Draws) -> tuple[A
     return draws.statistics[0, fit.column], expected, _unit(again) if plain else 1
 
 
-def _p_values(experiment: Experiment, draws: Draws, found: PValues) -> tuple[Any, Any, float]:
-    analysis = experiment.analysis
+def _p_values(comparison: ArmComparison, draws: Draws, found: PValues) -> tuple[Any, Any, float]:
+    analysis = comparison.analysis
     other = engine_for(analysis, "reference").p_values(
-        experiment.under(analysis.null), analysis, draws, experiment.probabilities
+        comparison.under(analysis.null), analysis, draws, comparison.probabilities
     )
     return list(found.exact.values()), [other.exact[side] for side in found.exact], 1
 
 
-def _in_parts(again: Experiment, fit: Fit) -> Pairs:
+def _in_parts(again: ArmComparison, fit: Fit) -> Pairs:
     """Where the whole selection would take minutes: the estimate given it, and some p-values."""
     analysis, borrowed = again.analysis, np.flatnonzero(fit.borrowed)
     taken = analysis.model_copy(update={"borrowing": "full", "conformal": None, "threshold": None})
@@ -103,16 +103,16 @@ def _in_parts(again: Experiment, fit: Fit) -> Pairs:
     return pairs
 
 
-def _with_external(experiment: Experiment, external: Integers) -> Experiment:
-    problem = experiment.problem
-    rows = np.append(np.arange(problem.trial_size), problem.trial_size + external)
+def _with_external(comparison: ArmComparison, external: Integers) -> ArmComparison:
+    frame = comparison.frame
+    rows = np.append(np.arange(frame.trial_size), frame.trial_size + external)
     fewer = replace(
-        problem,
-        covariates=problem.covariates[rows],
-        outcome=problem.outcome[rows],
-        strata=None if problem.strata is None else problem.strata[rows],
+        frame,
+        covariates=frame.covariates[rows],
+        outcome=frame.outcome[rows],
+        strata=None if frame.strata is None else frame.strata[rows],
     )
-    return replace(experiment, problem=fewer)
+    return replace(comparison, frame=fewer)
 
 
 def _require_agreement(analysis_id: str, pairs: Pairs) -> None:

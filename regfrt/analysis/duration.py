@@ -2,16 +2,16 @@
 
 import time
 
-from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.interval import TYPICAL_TESTS, is_wanted
 from regfrt.analysis.sensitivity import count_points
-from regfrt.analysis.trial import Trial
 from regfrt.engine import GRID
 from regfrt.progress import SILENT
 from regfrt.spec.analyses import Analysis
 
 
-def announce_duration(trial: Trial, *, extras: bool) -> None:
+def announce_duration(trial: HybridTrial, *, extras: bool) -> None:
     """Time one draw of each such analysis, and tell the user what all of the work will take."""
     slow = [
         analysis
@@ -32,15 +32,15 @@ def announce_duration(trial: Trial, *, extras: bool) -> None:
     )
 
 
-def _seconds(trial: Trial, analysis: Analysis, extras: bool) -> float:
+def _seconds(trial: HybridTrial, analysis: Analysis, extras: bool) -> float:
     analysis = analysis.trial_only() if analysis.assumes else analysis
-    if trial.spec.basis_of(analysis).test != "randomization":
+    if trial.spec.validity_of(analysis).test != "randomization":
         return 0
-    experiment = trial.experiment(analysis)
+    comparison = trial.comparison(analysis)
     tests = 1
     if extras:
-        tests += count_points(trial, analysis) + TYPICAL_TESTS * is_wanted(experiment)
-    samples = float(tests * len(experiment.assignments))
+        tests += count_points(trial, analysis) + TYPICAL_TESTS * is_wanted(comparison)
+    samples = float(tests * len(comparison.assignments))
     if tuning := analysis.tuning:
         retuned = tuning.test == "retuned"
         samples += tuning.resamples * (1 + (samples if retuned else 0))
@@ -48,11 +48,13 @@ def _seconds(trial: Trial, analysis: Analysis, extras: bool) -> float:
         analysis = analysis.model_copy(update={"threshold": 0.5, "tuning": None})
         samples *= len(GRID) / 2
     samples += analysis.bootstrap if analysis.estimator_traits.bootstrap else 0
-    probe = Experiment(experiment.problem, analysis, experiment.assignments[:1], engine="reference")
+    probe = ArmComparison(
+        comparison.frame, analysis, comparison.assignments[:1], engine="reference"
+    )
     return samples * min(_time(probe), _time(probe))  # The first includes imports.
 
 
-def _time(probe: Experiment) -> float:
+def _time(probe: ArmComparison) -> float:
     start = time.perf_counter()
     probe.test()
     return time.perf_counter() - start

@@ -7,8 +7,8 @@ import numpy as np
 
 from regfrt.analysis.asymptotics import LINKS, TwoProbabilities
 from regfrt.analysis.curves import by_arm
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.subjects import Subjects, Times
-from regfrt.analysis.trial import Trial
 from regfrt.data.survival import cell_rows, endpoint_column, kaplan_meier, log_rank_scores
 from regfrt.errors import DataError
 from regfrt.spec import Spec
@@ -157,7 +157,9 @@ def _thin_risk_sets(arms: dict[str, Times], endpoint: AtHorizon) -> Iterator[Cau
         )
 
 
-def blind_follow_up_cautions(trial: Trial, analysis: Analysis, used: Flags) -> Iterator[Caution]:
+def blind_follow_up_cautions(
+    trial: HybridTrial, analysis: Analysis, used: Flags
+) -> Iterator[Caution]:
     """Those that show no outcome by arm."""
     spec, subjects = trial.spec, trial.subjects
     yield from _entry(trial, analysis, used)
@@ -170,7 +172,7 @@ def blind_follow_up_cautions(trial: Trial, analysis: Analysis, used: Flags) -> I
         yield from _short_follow_up(subjects, analysis, endpoint, used, groups)
 
 
-def cautions_by_arm(trial: Trial, analysis: Analysis) -> Iterator[Caution]:
+def cautions_by_arm(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     """Those that must wait for the run."""
     spec, subjects = trial.spec, trial.subjects
     endpoint, used = spec.endpoint_of(analysis), subjects.used(spec, analysis)
@@ -187,7 +189,7 @@ def cautions_by_arm(trial: Trial, analysis: Analysis) -> Iterator[Caution]:
         yield from _short_follow_up(subjects, analysis, endpoint, used, arms)
 
 
-def _entry(trial: Trial, analysis: Analysis, used: Flags) -> Iterator[Caution]:
+def _entry(trial: HybridTrial, analysis: Analysis, used: Flags) -> Iterator[Caution]:
     if analysis.endpoint not in (subjects := trial.subjects).follow_up:
         return
     one, other = (arm.entry for arm in _by_arm(trial.spec, subjects, analysis).values())
@@ -247,7 +249,7 @@ def _short_follow_up(
 
 
 def _censoring(
-    trial: Trial, analysis: Analysis, endpoint: TimeToEvent, used: Flags
+    trial: HybridTrial, analysis: Analysis, endpoint: TimeToEvent, used: Flags
 ) -> Iterator[Caution]:
     subjects, traits = trial.subjects, analysis.estimator_traits
     pooled = endpoint.traits.pseudo_observations and not traits.curves

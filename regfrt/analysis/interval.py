@@ -10,8 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.cost import core_seconds
-from regfrt.analysis.experiment import Experiment
 from regfrt.analysis.significance import rejects
 from regfrt.engine import Fit
 from regfrt.progress import Advance
@@ -32,11 +32,11 @@ _LONGEST_WALK = 40
 _FLICKERING_DRAWS = 2
 
 
-def is_wanted(experiment: Experiment) -> bool:
+def is_wanted(comparison: ArmComparison) -> bool:
     """Whether the analysis asks for an interval or, with `auto`, can afford one."""
-    if experiment.analysis.exact_ci == "auto":
-        return TYPICAL_TESTS * core_seconds(experiment) <= _AUTOMATIC_SECONDS
-    return bool(experiment.analysis.exact_ci)
+    if comparison.analysis.exact_ci == "auto":
+        return TYPICAL_TESTS * core_seconds(comparison) <= _AUTOMATIC_SECONDS
+    return bool(comparison.analysis.exact_ci)
 
 
 @dataclass
@@ -101,7 +101,7 @@ def _probit(p: float) -> float:
 
 
 def exact_interval(
-    experiment: Experiment,
+    comparison: ArmComparison,
     fit: Fit,
     inference: Inference,
     p_null: float | None = None,
@@ -112,38 +112,38 @@ def exact_interval(
     `p_null`, the p-value of the analysis's own null effect, joins the values tried, so that the
     interval cannot exclude a null that the test does not reject.
     """
-    alpha, scale = inference.alpha, experiment.problem.scale
+    alpha, scale = inference.alpha, comparison.frame.scale
     step = (fit.se if fit.se > 1e-6 * scale else scale) / _STEPS_PER_SE
 
-    null = experiment.analysis.null
+    null = comparison.analysis.null
     null_position = round((null - fit.estimate) / step, 9)
 
     def effect(position: float) -> float:
         return null if position == null_position else fit.estimate + position * step
 
     def p_value(position: float) -> float:
-        _, p_values = experiment.test(effect(position), fit.column)
+        _, p_values = comparison.test(effect(position), fit.column)
         advance(1)
         return p_values.exact[inference.alternative]
 
     search = _Search(p_value, alpha)
     if p_null is not None:
         search.tried[null_position] = p_null
-    cheap = core_seconds(experiment) <= _CHEAP_SECONDS
+    cheap = core_seconds(comparison) <= _CHEAP_SECONDS
     for distance in (0, *(_DENSE_SCAN if cheap else _SCAN)):
         for side in (-1, 1):
             search.at(side * round(distance * _STEPS_PER_SE))
 
     limits, resolution = None, step
     if search.accepted():
-        rows = len(experiment.assignments)
+        rows = len(comparison.assignments)
         clear = max(alpha - 2 * math.sqrt(alpha * (1 - alpha) / rows), 2 / rows)
         for side in (-1, 1):
             search.narrow(side)
             search.walk(side, clear)
             search.bisect(side, 8 if cheap else 0)
         # A draw's selection, and so its statistic, can jump between two values that were tried.
-        slack = _FLICKERING_DRAWS / rows if experiment.analysis.traits.selects else 0
+        slack = _FLICKERING_DRAWS / rows if comparison.analysis.traits.selects else 0
         brackets = [search.limit(side, slack) for side in (-1, 1)]
         lower, upper = (None if outer is None else effect(outer) for _, outer in brackets)
         limits = (lower, upper)

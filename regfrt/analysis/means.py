@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regfrt.analysis.standardization import balance, why_extrapolated
-from regfrt.engine import Fit, Problem
+from regfrt.engine import Fit, ModelFrame
 from regfrt.support.arrays import Flags, Floats
 
 
@@ -58,23 +58,23 @@ def standardised_mean(x: Floats, y: Floats, shares: Floats, *, probability: bool
 
 
 def arm_means(
-    problem: Problem, treated: Flags, fit: Fit, *, probability: bool
+    frame: ModelFrame, treated: Flags, fit: Fit, *, probability: bool
 ) -> tuple[Mean, Mean]:
     """The treated and the control mean of `fit`, an analysis of the trial alone.
 
     Given the covariates they are independent. What the covariates' own randomness adds, where the
     effect depends on them, is counted with the treated mean.
     """
-    columns = [problem.covariates]
-    if problem.strata is not None:
-        columns.append((problem.strata[:, None] == np.unique(problem.strata)[1:]).astype(float))
-    if problem.chances is not None:
-        columns.append(problem.chances[:, None])
+    columns = [frame.covariates]
+    if frame.strata is not None:
+        columns.append((frame.strata[:, None] == np.unique(frame.strata)[1:]).astype(float))
+    if frame.chances is not None:
+        columns.append(frame.chances[:, None])
     x = np.hstack(columns)
     x = x - x.mean(axis=0)
     one, other = (
         standardised_mean(
-            x[arm], problem.outcome[arm], np.full(arm.sum(), 1 / arm.sum()), probability=probability
+            x[arm], frame.outcome[arm], np.full(arm.sum(), 1 / arm.sum()), probability=probability
         )
         for arm in (treated, ~treated)
     )
@@ -92,14 +92,14 @@ def arm_means(
     )
 
 
-def external_mean(problem: Problem, rows: Flags, *, probability: bool) -> Mean | str:
-    """Of some of the problem's external subjects, or else why they have none."""
-    size, fewest = problem.trial_size, max(5, problem.covariates.shape[1] + 3)
+def external_mean(frame: ModelFrame, rows: Flags, *, probability: bool) -> Mean | str:
+    """Of some of the frame's external subjects, or else why they have none."""
+    size, fewest = frame.trial_size, max(5, frame.covariates.shape[1] + 3)
     if rows.sum() < fewest:
         return f"it takes {fewest} subjects, and there are {rows.sum()}"
-    x, y = problem.covariates[size:][rows], problem.outcome[size:][rows]
-    trial = problem.covariates[:size]
+    x, y = frame.covariates[size:][rows], frame.outcome[size:][rows]
+    trial = frame.covariates[:size]
     if why := why_extrapolated(trial, x, balanced := balance(trial, x)):
         return why
     mean = standardised_mean(balanced.terms, y, balanced.weights, probability=probability)
-    return mean if mean.variance > (1e-7 * problem.scale) ** 2 else "its outcomes do not vary"
+    return mean if mean.variance > (1e-7 * frame.scale) ** 2 else "its outcomes do not vary"

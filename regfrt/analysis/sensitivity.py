@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 
 from regfrt.analysis.conclusion import conclude
-from regfrt.analysis.trial import Trial
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Floats
 
 
-def sensitivity_points(trial: Trial, analysis: Analysis) -> list[SensitivityPoint]:
+def sensitivity_points(trial: HybridTrial, analysis: Analysis) -> list[SensitivityPoint]:
     points: list[SensitivityPoint] = []
     for change, changed, outcome in _changes(trial, analysis):
         label = f"{analysis.id}, sensitivity {len(points) + 1}"
-        experiment = trial.labelled(label).experiment(changed, outcome)
+        comparison = trial.labelled(label).comparison(changed, outcome)
         if change["kind"] == "tipping_point":  # A supposed value stands for the true outcome.
-            experiment = replace(experiment, filled=None)
-        found = conclude(trial, changed, experiment)
+            comparison = replace(comparison, filled=None)
+        found = conclude(trial, changed, comparison)
         fit, closed = found.fit, found.closed
-        p_values = closed.p_values if closed else experiment.test(held=fit.column)[1].exact
+        p_values = closed.p_values if closed else comparison.test(held=fit.column)[1].exact
         points.append(
             SensitivityPoint(
                 **change,
@@ -35,11 +35,13 @@ def sensitivity_points(trial: Trial, analysis: Analysis) -> list[SensitivityPoin
     return points
 
 
-def count_points(trial: Trial, analysis: Analysis) -> int:
+def count_points(trial: HybridTrial, analysis: Analysis) -> int:
     return sum(1 for _ in _changes(trial, analysis))
 
 
-def _changes(trial: Trial, analysis: Analysis) -> Iterator[tuple[dict[str, Any], Analysis, Floats]]:
+def _changes(
+    trial: HybridTrial, analysis: Analysis
+) -> Iterator[tuple[dict[str, Any], Analysis, Floats]]:
     """What is changed, and the analysis and the outcomes that result."""
     subjects = trial.subjects
     plan, outcome = analysis.sensitivity, subjects.outcome(analysis)

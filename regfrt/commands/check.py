@@ -54,7 +54,7 @@ def check(
     ] = False,
 ) -> None:
     """Validate a spec and its data. Shows no outcome by arm, and writes nothing."""
-    from regfrt.analysis.plan import check_prepared, expected_scores
+    from regfrt.analysis.all_analyses import check_prepared, expected_scores
     from regfrt.data import derive, read_tidy
     from regfrt.spec.cautions import plan_warnings
 
@@ -76,9 +76,14 @@ def check(
     say()
     rows = []
     for one in plan.analyses:
-        basis, way = plan.basis_of(one), _DIRECTIONS[plan.inference.alternative]
+        validity, way = plan.validity_of(one), _DIRECTIONS[plan.inference.alternative]
         rows.append(
-            [one.id, basis.test_name, f"{way} {plan.endpoint_of(one).traits.level}", basis.label]
+            [
+                one.id,
+                validity.test_name,
+                f"{way} {plan.endpoint_of(one).traits.level}",
+                validity.label,
+            ]
         )
     say_table(["Analysis", "Test", "Looks for, with treatment", "As planned"], rows)
     for name, forecast in expected_scores(plan, data).items():

@@ -90,26 +90,26 @@ def _name(context: Context, analysis: Analysis) -> str:
 def _row(
     context: Context, analysis: Analysis, shown: list[Analysis], inverted: list[Analysis]
 ) -> list[str]:
-    from regfrt.report.numbers import number
     from regfrt.report.tables.effects import borrowed
+    from regfrt.support.numbers import number
 
-    result, basis = context.result(analysis), context.basis(analysis)
+    result, validity = context.result(analysis), context.validity(analysis)
     decimals, limits, asymptotic = context.decimals(analysis), "", ""
     if search := result.exact_ci_search:
         limits = context.limits(result, result.exact_ci)
         limits = {"empty": "empty", "broken": f"{limits}, broken"}.get(search.shape, limits)
-        if len({context.basis(one).interval_name for one in inverted}) > 1:
-            limits += f", {basis.interval_name}"
+        if len({context.validity(one).interval_name for one in inverted}) > 1:
+            limits += f", {validity.interval_name}"
     elif result.ci and not context.withheld(analysis):
         wanted = context.is_hazard(analysis) or not context.redraws(analysis)
         asymptotic = context.limits(result, result.ci) if wanted else ""
-    plain = all(context.basis(one).guarantee == "exact" for one in shown)
+    plain = all(context.validity(one).guarantee == "exact" for one in shown)
     return [
         _name(context, analysis) + (" (primary)" if analysis.role == "primary" else ""),
         number(result.estimate, decimals),
         context.p(analysis, result.p_value),
         "" if result.p_adjusted is None else context.p(analysis, result.p_adjusted),
-        "" if plain else basis.label,
+        "" if plain else validity.label,
         limits,
         asymptotic,
         borrowed(result).lower(),
@@ -118,16 +118,16 @@ def _row(
 
 def _remarks(context: Context, analysis: Analysis) -> Iterator[str]:
     from regfrt.report import findings
-    from regfrt.report.numbers import stated
+    from regfrt.support.numbers import stated
 
-    result, basis = context.result(analysis), context.basis(analysis)
+    result, validity = context.result(analysis), context.validity(analysis)
     if analysis.null and not context.withheld(analysis):
         null = stated(analysis.null_effect)
         yield f"the p-value tests an effect of {null}, not {int(analysis.is_ratio)}."
-    if basis.guarantee != "exact" and basis.reason not in result.warnings:
-        yield basis.reason
-    if result.exact_ci_search and basis.interval == "approximate":
-        yield basis.interval_reason
+    if validity.guarantee != "exact" and validity.reason not in result.warnings:
+        yield validity.reason
+    if result.exact_ci_search and validity.interval == "approximate":
+        yield validity.interval_reason
     if analysis != context.planned(analysis):
         return
     if result.posterior:

@@ -51,8 +51,8 @@ def simulate(
 
 
 def _say_results(done: Simulation) -> None:
-    from regfrt.results import unrounded
     from regfrt.simulation.findings import cautions, sample_size_sentences, worst_error_sentences
+    from regfrt.support.numbers import unrounded
 
     plan, side = done.plan, done.plan.spec.inference.alternative
     draft = " (draft: not a frozen scenario)" if done.draft else ""

@@ -11,7 +11,7 @@ from regfrt.core.compiling import inner, kernel
 from regfrt.core.contrast import Rows, Units
 from regfrt.core.elementary import take_normal_quantiles
 from regfrt.core.vectors import as_numbers, assign, between, dot, ordered_sum, total
-from regfrt.engine import Fit, Problem
+from regfrt.engine import Fit, ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -128,14 +128,14 @@ def _normal_scores(values: Floats, tie: float) -> Floats:
 class Ancova:
     """M and the residuals of one outcome."""
 
-    def __init__(self, problem: Problem, analysis: Analysis) -> None:
-        size = problem.trial_size
-        self._problem, self._analysis, self.scale = problem, analysis, problem.scale
-        self._outcome = problem.outcome[:size]
-        codes = np.zeros(size, np.int64) if problem.design_strata is None else problem.design_strata
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        size = frame.trial_size
+        self._frame, self._analysis, self.scale = frame, analysis, frame.scale
+        self._outcome = frame.outcome[:size]
+        codes = np.zeros(size, np.int64) if frame.design_strata is None else frame.design_strata
         _, strata, sizes = np.unique(codes, return_inverse=True, return_counts=True)
         means = Residuals(strata, sizes.astype(float), np.zeros((0, size)))
-        free = [column for column in (problem.chances, problem.score) if column is not None]
+        free = [column for column in (frame.chances, frame.score) if column is not None]
         unpenalised = means.without(means.of(_standardized(np.reshape(free, (-1, size)))), 0)
         self._aliased = len(unpenalised.directions) < len(free)
         self.penalty, self._matrix = self._choose(unpenalised)
@@ -147,7 +147,7 @@ class Ancova:
 
     def _choose(self, unpenalised: Residuals) -> tuple[float, Residuals]:
         """The penalty with the least generalised cross-validation error, and its M."""
-        size, covariates = len(self._outcome), self._problem.covariates
+        size, covariates = len(self._outcome), self._frame.covariates
         if not covariates.shape[1] or unpenalised.trace() < 0.5:
             return math.inf, unpenalised
         columns = unpenalised.of(_standardized(covariates[:size].T))
@@ -169,7 +169,7 @@ class Ancova:
             self._mean,
             contrast.link_of(self._analysis),
             inference,
-            contrast.units_of(self._problem),
+            contrast.units_of(self._frame),
             np.zeros(len(self._matrix.sizes)),
             np.zeros(self._vectors.shape),
             figures,
@@ -206,7 +206,7 @@ class Ancova:
     def inflation(self, treated: Flags) -> float:
         """The small-sample factor of the sandwich variance."""
         size, strata = len(treated), len(self._matrix.sizes)
-        units = np.arange(size) if self._problem.units is None else self._problem.units
+        units = np.arange(size) if self._frame.units is None else self._frame.units
         count, fewer = len(np.unique(units)), min(len(set(units[treated == arm])) for arm in (0, 1))
         between_units = count / max(count - strata, 1)
         return between_units * self.freedom_lost(strata) * (fewer + 2) / max(fewer - 1, 1)

@@ -10,7 +10,7 @@ from regfrt.core.estimators import ESTIMATE, Estimator, centre_of, table_of
 from regfrt.core.lasso import select_by_lasso
 from regfrt.core.neighbors import neighbor_p_values
 from regfrt.core.samples import Samples, resampled
-from regfrt.engine import GRID, Problem
+from regfrt.engine import GRID, ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -18,16 +18,16 @@ from regfrt.support.arrays import Flags, Floats, Integers
 class Borrowing:
     """Every kind of borrowing is a p-value for each external subject, and thresholds for them."""
 
-    def __init__(self, problem: Problem, analysis: Analysis) -> None:
-        self.problem, self.analysis = problem, analysis
-        self.estimator = Estimator(problem, analysis)
-        self.scale = effect_scale(problem, analysis)
-        self.external = len(problem.outcome) - problem.trial_size
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        self.frame, self.analysis = frame, analysis
+        self.estimator = Estimator(frame, analysis)
+        self.scale = effect_scale(frame, analysis)
+        self.external = len(frame.outcome) - frame.trial_size
         threshold = analysis.threshold or 0
         self.thresholds = np.array(
             GRID if threshold == "adaptive" else [round(threshold, 9)], float
         )
-        self._table = table_of(problem.covariates, problem.outcome - centre_of(problem))
+        self._table = table_of(frame.covariates, frame.outcome - centre_of(frame))
 
     def select(self, samples: Samples) -> tuple[Floats, Integers]:
         """The p-values, (samples, external) or one row for all, and the fallbacks (samples,)."""
@@ -47,13 +47,13 @@ class Borrowing:
                 assert conformal, "the analysis's defaults are not filled in"
                 by_distance = conformal.score == "nearest_neighbor"
                 compute = neighbor_p_values if by_distance else regression_p_values
-                return compute(self.problem, conformal, self._table, samples)
+                return compute(self.frame, conformal, self._table, samples)
             case unknown:
                 assert_never(unknown)
 
     def tuning_estimates(self, assignments: Flags, resamples: range) -> Floats:
         """(assignments, resamples, thresholds), with selection redone in each resample."""
-        samples = resampled(self.problem, assignments, "tuning", resamples)
+        samples = resampled(self.frame, assignments, "tuning", resamples)
         figures = self.estimator(samples, self.select(samples)[0], self.thresholds).figures
         return figures[..., ESTIMATE].reshape(len(assignments), len(resamples), -1)
 

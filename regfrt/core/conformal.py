@@ -11,7 +11,7 @@ from regfrt.core.folds import FULL, Fold, Plan, calibrating, count_folds, plan_o
 from regfrt.core.linear import add_subject, copy_matrix, set_products
 from regfrt.core.samples import Samples
 from regfrt.core.vectors import assign, between, gather
-from regfrt.engine import Problem
+from regfrt.engine import ModelFrame
 from regfrt.spec.analyses import Conformal
 from regfrt.support.arrays import Floats, Integers
 
@@ -158,12 +158,12 @@ _SCORES: dict[str, tuple[Callable[[int, int, float], Any], dict[bool, Callable[.
 
 
 def regression_p_values(
-    problem: Problem, conformal: Conformal, table: Floats, samples: Samples
+    frame: ModelFrame, conformal: Conformal, table: Floats, samples: Samples
 ) -> tuple[Floats, Integers]:
     """The p-values (samples, external) and the fallbacks (samples,)."""
-    name = "risk_residual" if problem.binary else str(conformal.score)
+    name = "risk_residual" if frame.binary else str(conformal.score)
     new_space, kernels = _SCORES[name]
-    plan, external = plan_of(conformal), table[:, problem.trial_size :].copy()
+    plan, external = plan_of(conformal), table[:, frame.trial_size :].copy()
     k, room = len(table) - 1, int((samples.sizes - samples.treated).max()) + 1
     work = Work(
         controls=np.zeros((k + 1, room)),
@@ -175,8 +175,8 @@ def regression_p_values(
     )
     results = np.empty((len(samples.sizes), external.shape[1]))
     fallbacks = np.zeros(len(results), np.int64)
-    tie = 1e-9 * (1 if name == "scaled_residual" else problem.scale)
-    space = new_space(k, room, problem.scale)
+    tie = 1e-9 * (1 if name == "scaled_residual" else frame.scale)
+    space = new_space(k, room, frame.scale)
     kernels[plan.method == FULL](
         table, external, samples, plan, tie, work, space, results, fallbacks
     )

@@ -8,7 +8,7 @@ import numpy as np
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import log
 from regfrt.core.vectors import assign, between, copy, dot, total
-from regfrt.engine import Problem
+from regfrt.engine import ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -35,16 +35,16 @@ class Units(NamedTuple):
     """(units,) scratch space."""
 
 
-def units_of(problem: Problem) -> Units:
-    codes = np.array([] if problem.units is None else problem.units, np.int64)
+def units_of(frame: ModelFrame) -> Units:
+    codes = np.array([] if frame.units is None else frame.units, np.int64)
     return Units(codes, np.zeros(codes.max(initial=-1) + 1))
 
 
-def effect_scale(problem: Problem, analysis: Analysis) -> float:
+def effect_scale(frame: ModelFrame, analysis: Analysis) -> float:
     """The scale on which two estimates count as tied."""
-    if analysis.estimator_traits.curves and problem.follow_up:
-        return problem.follow_up.scale
-    return 1.0 if analysis.is_ratio else problem.scale
+    if analysis.estimator_traits.curves and frame.follow_up:
+        return frame.follow_up.scale
+    return 1.0 if analysis.is_ratio else frame.scale
 
 
 def link_of(analysis: Analysis) -> int:

@@ -10,7 +10,7 @@ from regfrt.core import contrast, flags
 from regfrt.core.compiling import inner, kernel
 from regfrt.core.contrast import Rows, Units
 from regfrt.core.vectors import assign, between
-from regfrt.engine import Fit, FollowUp, Problem
+from regfrt.engine import Fit, FollowUp, ModelFrame
 from regfrt.support.arrays import Flags, Floats, Integers
 
 AT_RISK, EVENT, COMPETING = range(3)
@@ -83,13 +83,13 @@ class Summary(NamedTuple):
 
 
 class KaplanMeier:
-    def __init__(self, problem: Problem, follow_up: FollowUp, horizon: float) -> None:
+    def __init__(self, frame: ModelFrame, follow_up: FollowUp, horizon: float) -> None:
         incidence = follow_up.summary == "cumulative_incidence"
         ending = follow_up.event * EVENT
         if incidence and follow_up.competing is not None:
             ending[follow_up.competing] = COMPETING
         ending[follow_up.time > horizon * (1 + _ROUNDING)] = 0
-        self._problem, self._sets = problem, risk_sets(follow_up, ending)
+        self._frame, self._sets = frame, risk_sets(follow_up, ending)
         spans = np.zeros(len(self._sets.times) + 1)
         if follow_up.summary == "rmst":
             spans = np.diff(np.minimum(self._sets.times, horizon), prepend=0, append=horizon)
@@ -101,7 +101,7 @@ class KaplanMeier:
     def _figures(self, assignments: Flags) -> tuple[Floats, Integers]:
         """(assignments, 3): the control arm's mean, the treated arm's, and the standard error."""
         figures, fallbacks = np.zeros((len(assignments), 3)), np.zeros(len(assignments), np.int64)
-        counts, units = new_counts(self._sets), contrast.units_of(self._problem)
+        counts, units = new_counts(self._sets), contrast.units_of(self._frame)
         scratch = counts, np.zeros((4, counts.shape[1])), np.zeros(assignments.shape[1])
         _compare(assignments, self._sets, self._summary, units, *scratch, figures, fallbacks)
         return figures, fallbacks

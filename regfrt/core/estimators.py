@@ -24,7 +24,7 @@ from regfrt.core.weights import (
     sampling_odds,
     trial_weights,
 )
-from regfrt.engine import Problem
+from regfrt.engine import ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Floats, Integers
 
@@ -83,7 +83,7 @@ class Work(NamedTuple):
     """Scratch space. After a call it describes the last sample at the smallest threshold."""
 
     subjects: Integers
-    """(subjects,) the column of the problem's table at each position."""
+    """(subjects,) the column of the frame's table at each position."""
     table: Floats
     in_trial: Floats
     allocation: Floats
@@ -311,9 +311,9 @@ def estimate(
         fallbacks[sample] = met
 
 
-def centre_of(problem: Problem) -> float:
+def centre_of(frame: ModelFrame) -> float:
     """What is taken from the outcomes, so that their cross-products do not cancel."""
-    return 0.0 if problem.binary else math.fsum(problem.outcome.tolist()) / len(problem.outcome)
+    return 0.0 if frame.binary else math.fsum(frame.outcome.tolist()) / len(frame.outcome)
 
 
 def table_of(covariates: Floats, outcome: Floats) -> Floats:
@@ -333,28 +333,28 @@ class Estimates:
 class Estimator:
     """The analysis's estimator. Several threads may call it at once."""
 
-    def __init__(self, problem: Problem, analysis: Analysis) -> None:
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
         method, ratio = _method(analysis), analysis.variance_ratio
         own_weights = method.weighted and not method.pooled
         largest = math.inf if ratio.cap is None else float(ratio.cap)
-        estimated = own_weights and not problem.binary
+        estimated = own_weights and not frame.binary
         self.method = method._replace(
-            binary=bool(problem.binary) and not method.plain,
+            binary=bool(frame.binary) and not method.plain,
             measure=contrast.link_of(analysis),
             fixed_ratio=float(ratio.fixed or (0 if estimated else min(1, largest))),
             largest_ratio=largest,
-            scale=float(problem.scale),
+            scale=float(frame.scale),
         )
         # Weighting alone need not shift with the outcomes, so it gets them as they are.
-        self.centre = centre_of(problem) if self.method.outcome_models else 0.0
-        covariates = problem.covariates[:, :0] if method.plain else problem.covariates
-        self.table = table_of(covariates, problem.outcome - self.centre)
-        self.external = np.arange(problem.trial_size, len(problem.outcome))[None]
+        self.centre = centre_of(frame) if self.method.outcome_models else 0.0
+        covariates = frame.covariates[:, :0] if method.plain else frame.covariates
+        self.table = table_of(covariates, frame.outcome - self.centre)
+        self.external = np.arange(frame.trial_size, len(frame.outcome))[None]
         stratified = own_weights and not method.plain
-        self._strata = _codes(problem.strata if stratified else None)
-        chances = problem.chances if stratified else None
+        self._strata = _codes(frame.strata if stratified else None)
+        chances = frame.chances if stratified else None
         self._chances = np.array([] if chances is None else chances, float)
-        self._units = _codes(problem.units)
+        self._units = _codes(frame.units)
 
     def __call__(
         self,

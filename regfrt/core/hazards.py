@@ -11,7 +11,7 @@ from regfrt.core.contrast import Rows
 from regfrt.core.curves import AT_RISK, EVENT, RiskSets, count, new_counts, risk_sets
 from regfrt.core.elementary import exp
 from regfrt.core.vectors import as_numbers, between, dot, ordered_sum
-from regfrt.engine import Fallback, Fit, FollowUp, Problem
+from regfrt.engine import Fallback, Fit, FollowUp, ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -21,13 +21,13 @@ class LogRank:
 
     scale = 1.0
 
-    def __init__(self, problem: Problem, analysis: Analysis, follow_up: FollowUp) -> None:
+    def __init__(self, frame: ModelFrame, analysis: Analysis, follow_up: FollowUp) -> None:
         self._analysis, self._follow_up = analysis, follow_up
         self._sets = sets = risk_sets(follow_up, follow_up.event * EVENT, follow_up.strata)
-        self._totals = self._counts(np.ones(problem.trial_size, bool))
+        self._totals = self._counts(np.ones(frame.trial_size, bool))
         hazard = np.append(0.0, np.cumsum(self._totals[EVENT, :-1] / self._totals[AT_RISK, :-1]))
         scores = follow_up.event - (hazard[sets.stop] - hazard[sets.first])
-        self._scored = replace(problem, outcome=scores, scale=self.scale)
+        self._scored = replace(frame, outcome=scores, scale=self.scale)
         self._events = int(follow_up.event.sum())
 
     def _counts(self, members: Flags) -> Floats:
@@ -120,8 +120,8 @@ class LogRank:
 class AdjustedLogRank(LogRank):
     """The estimator `ancova`, on the log-rank scores."""
 
-    def __init__(self, problem: Problem, analysis: Analysis, follow_up: FollowUp) -> None:
-        super().__init__(problem, analysis, follow_up)
+    def __init__(self, frame: ModelFrame, analysis: Analysis, follow_up: FollowUp) -> None:
+        super().__init__(frame, analysis, follow_up)
         self._ancova = ancova.Ancova(self._scored, analysis)
 
     def rows(self, assignments: Flags) -> Rows:

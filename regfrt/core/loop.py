@@ -12,7 +12,7 @@ from regfrt.core.compiling import announcing
 from regfrt.core.contrast import studentize
 from regfrt.core.estimators import BORROWED, ESTIMATE, SE
 from regfrt.core.samples import Samples, as_assigned, resampled
-from regfrt.engine import Draws, Fallback, Fit, Problem, Tuned
+from regfrt.engine import Draws, Fallback, Fit, ModelFrame, Tuned
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats
@@ -22,7 +22,7 @@ _WORK_PER_PIECE = 2e7
 
 
 def draws(
-    problem: Problem,
+    frame: ModelFrame,
     analysis: Analysis,
     assignments: Flags,
     jobs: int = 1,
@@ -31,8 +31,8 @@ def draws(
 ) -> Draws:
     """Compute the statistic of each row of `assignments` (assignments, trial_size)."""
     if trial_only.applies(analysis):
-        return _trial_draws(problem, analysis, assignments, jobs, progress)
-    borrowing, rows = Borrowing(problem, analysis), len(assignments)
+        return _trial_draws(frame, analysis, assignments, jobs, progress)
+    borrowing, rows = Borrowing(frame, analysis), len(assignments)
     studentized, tuning = analysis.statistic == "studentized", analysis.tuning
     resamples = tuning.resamples if tuning and tuning.test == "retuned" else 0
     estimates = np.empty((rows, len(borrowing.thresholds)))
@@ -70,13 +70,17 @@ def draws(
 
 
 def fit(
-    problem: Problem, analysis: Analysis, treated: Flags, jobs: int = 1, progress: Progress = SILENT
+    frame: ModelFrame,
+    analysis: Analysis,
+    treated: Flags,
+    jobs: int = 1,
+    progress: Progress = SILENT,
 ) -> Fit:
     """Analyse one assignment, `treated` of shape (trial_size,)."""
     if trial_only.applies(analysis):
         with announcing(progress):
-            return trial_only.fit(problem, analysis, treated)
-    borrowing, samples = Borrowing(problem, analysis), as_assigned(treated[None])
+            return trial_only.fit(frame, analysis, treated)
+    borrowing, samples = Borrowing(frame, analysis), as_assigned(treated[None])
     with announcing(progress):
         p_values, fallbacks = borrowing.select(samples)
         found = borrowing.estimator(samples, p_values, borrowing.thresholds, inference=True)
@@ -111,20 +115,20 @@ def fit(
 
 
 def _trial_draws(
-    problem: Problem, analysis: Analysis, assignments: Flags, jobs: int, progress: Progress
+    frame: ModelFrame, analysis: Analysis, assignments: Flags, jobs: int, progress: Progress
 ) -> Draws:
     rows = len(assignments)
     with announcing(progress):
-        estimator = trial_only.estimator_for(problem, analysis)
+        estimator = trial_only.estimator_for(frame, analysis)
     estimates, statistics = np.empty((2, rows, 1))
     fallbacks = np.empty(rows, np.int64)
 
     def work(numbers: range) -> None:
-        part, shift = slice(numbers.start, numbers.stop), 0 if numbers.start else problem.shift
+        part, shift = slice(numbers.start, numbers.stop), 0 if numbers.start else frame.shift
         found = trial_only.statistics(estimator, analysis, assignments[part], shift)
         estimates[part, 0], statistics[part, 0], fallbacks[part] = found
 
-    work_per_row = problem.trial_size * (problem.covariates.shape[1] + 10)
+    work_per_row = frame.trial_size * (frame.covariates.shape[1] + 10)
     in_pieces(work, rows, max(1, int(_WORK_PER_PIECE / work_per_row)), jobs, progress, "draws")
     none = np.zeros((rows, 1), np.int64)
     return Draws(
@@ -140,11 +144,11 @@ def _studentize(figures: Floats, scale: float) -> tuple[Floats, Flags]:
 
 def _piece(borrowing: Borrowing, samples_per_row: int = 1) -> int:
     """How many rows to hand to a thread at a time."""
-    problem, conformal = borrowing.problem, borrowing.analysis.conformal
-    k, subjects = problem.covariates.shape[1] + 1, problem.trial_size
+    frame, conformal = borrowing.frame, borrowing.analysis.conformal
+    k, subjects = frame.covariates.shape[1] + 1, frame.trial_size
     subjects += 0 if borrowing.analysis.borrowing == "none" else borrowing.external
     work = subjects * k * (len(borrowing.thresholds) + 2)
-    work += problem.trial_size * borrowing.external * k // 16 if conformal else 0
+    work += frame.trial_size * borrowing.external * k // 16 if conformal else 0
     return max(1, min(int(_WORK_PER_PIECE / work), 2**18 // subjects) // samples_per_row)
 
 
@@ -166,17 +170,17 @@ def _errors(
 def _bootstrap_se(
     borrowing: Borrowing, treated: Flags, chosen: Floats, jobs: int, progress: Progress
 ) -> float:
-    problem, count = borrowing.problem, borrowing.analysis.bootstrap
+    frame, count = borrowing.frame, borrowing.analysis.bootstrap
     estimates = np.empty((1, count))
 
     def work(numbers: range) -> None:
-        samples = resampled(problem, treated[None], "bootstrap", numbers)
+        samples = resampled(frame, treated[None], "bootstrap", numbers)
         p_values = borrowing.select(samples)[0]
         offered = p_values.shape[1]
-        uniforms = streams.uniforms(problem.seed, "bootstrap-external", numbers, offered)
+        uniforms = streams.uniforms(frame.seed, "bootstrap-external", numbers, offered)
         drawn = (uniforms * offered).astype(np.int64)
         p_values = np.take_along_axis(p_values, drawn, axis=1)
-        found = borrowing.estimator(samples, p_values, chosen, external=drawn + problem.trial_size)
+        found = borrowing.estimator(samples, p_values, chosen, external=drawn + frame.trial_size)
         estimates[0, numbers.start : numbers.stop] = found.figures[:, 0, ESTIMATE]
 
     in_pieces(work, count, _piece(borrowing), jobs, progress, "bootstrap")
@@ -187,7 +191,7 @@ def _selection(
     borrowing: Borrowing, samples: Samples, p_values: Floats, chosen: Floats
 ) -> tuple[Flags, Floats, Floats]:
     """Who is borrowed at the chosen threshold, with which weight and sampling odds."""
-    found, trial = borrowing.estimator(samples, p_values, chosen), borrowing.problem.trial_size
+    found, trial = borrowing.estimator(samples, p_values, chosen), borrowing.frame.trial_size
     places = slice(trial, trial + int(found.figures[0, 0, BORROWED]))
     subjects = found.work.subjects[places] - trial
     borrowed, weights = np.zeros(borrowing.external, bool), np.zeros(borrowing.external)

@@ -9,7 +9,7 @@ from regfrt.core.compiling import inner, kernel
 from regfrt.core.folds import FULL, Plan, calibrating, count_folds, plan_of
 from regfrt.core.samples import Samples
 from regfrt.core.vectors import assign, gather
-from regfrt.engine import Problem
+from regfrt.engine import ModelFrame
 from regfrt.spec.analyses import Conformal
 from regfrt.support.arrays import Floats, Integers
 
@@ -17,11 +17,11 @@ _TIE = 1e-9
 
 
 def neighbor_p_values(
-    problem: Problem, conformal: Conformal, table: Floats, samples: Samples
+    frame: ModelFrame, conformal: Conformal, table: Floats, samples: Samples
 ) -> tuple[Floats, Integers]:
     """The p-values (samples, external) and the fallbacks (samples,)."""
     room = int((samples.sizes - samples.treated).max())
-    results = np.ones((len(samples.sizes), table.shape[1] - problem.trial_size))
+    results = np.ones((len(samples.sizes), table.shape[1] - frame.trial_size))
     fallbacks = np.zeros(len(results), np.int64)
     scratch = np.zeros((len(table), room)), np.zeros(room, np.int64), np.zeros(room), np.zeros(room)
     plan, conditional = plan_of(conformal), conformal.label_conditional

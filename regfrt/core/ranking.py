@@ -7,7 +7,7 @@ import numpy as np
 
 from regfrt.core.contrast import effect_scale
 from regfrt.core.elementary import take_logarithms
-from regfrt.engine import Draws, Problem, PValues
+from regfrt.engine import Draws, ModelFrame, PValues
 from regfrt.spec.analyses import Alternative, Analysis
 from regfrt.support.arrays import Floats
 
@@ -20,10 +20,10 @@ _EXTREMENESS: dict[Alternative, Callable[[Floats], Floats]] = {
 
 
 def p_values(
-    problem: Problem, analysis: Analysis, draws: Draws, probabilities: Floats | None
+    frame: ModelFrame, analysis: Analysis, draws: Draws, probabilities: Floats | None
 ) -> PValues:
     """Refer row 0 to all rows, weighted by `probabilities`, or equally if that is None."""
-    tie = _TIE * (effect_scale(problem, analysis) if analysis.statistic == "estimate" else 1)
+    tie = _TIE * (effect_scale(frame, analysis) if analysis.statistic == "estimate" else 1)
     combined = analysis.combined
     own = draws.statistics[np.arange(len(draws.chosen)), draws.chosen]
     exact, tuned_once, statistics = {}, {}, {}

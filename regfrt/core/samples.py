@@ -6,7 +6,7 @@ import numpy as np
 
 from regfrt import streams
 from regfrt.core.compiling import kernel
-from regfrt.engine import Problem
+from regfrt.engine import ModelFrame
 from regfrt.support.arrays import Flags, Floats, Integers
 
 
@@ -25,16 +25,16 @@ def as_assigned(assignments: Flags) -> Samples:
     return Samples(np.ascontiguousarray(subjects), assignments.sum(axis=1, dtype=np.int64), sizes)
 
 
-def resampled(problem: Problem, assignments: Flags, purpose: str, resamples: range) -> Samples:
+def resampled(frame: ModelFrame, assignments: Flags, purpose: str, resamples: range) -> Samples:
     """The numbered resamples of the first assignment, then of the second, and so on."""
-    units = np.arange(problem.trial_size) if problem.units is None else problem.units
+    units = np.arange(frame.trial_size) if frame.units is None else frame.units
     counts = np.bincount(units)
-    uniforms = streams.uniforms(problem.seed, purpose, resamples, len(counts))
+    uniforms = streams.uniforms(frame.seed, purpose, resamples, len(counts))
     number, width = len(assignments) * len(resamples), len(counts) * counts.max()
     samples = Samples(np.zeros((number, width), np.int64), *np.zeros((2, number), np.int64))
     members, starts = np.argsort(units, kind="stable"), np.append(0, np.cumsum(counts))
     pools = np.zeros((2, len(counts)), np.int64)
-    _resample(assignments.copy(), members, starts, problem.paired, uniforms, pools, samples)
+    _resample(assignments.copy(), members, starts, frame.paired, uniforms, pools, samples)
     return samples
 
 

@@ -9,7 +9,7 @@ from regfrt.core.ancova import Ancova
 from regfrt.core.contrast import Rows, studentize
 from regfrt.core.curves import KaplanMeier
 from regfrt.core.hazards import AdjustedLogRank, LogRank
-from regfrt.engine import Fallback, Fit, FollowUp, Problem
+from regfrt.engine import Fallback, Fit, FollowUp, ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -30,19 +30,19 @@ def applies(analysis: Analysis) -> bool:
     return analysis.estimator_traits.penalised or analysis.estimator_traits.curves
 
 
-def estimator_for(problem: Problem, analysis: Analysis) -> Estimator:
-    match analysis.estimator, problem.follow_up:
-        case "ancova" | "log_rank" as name, _ if problem.shift:
+def estimator_for(frame: ModelFrame, analysis: Analysis) -> Estimator:
+    match analysis.estimator, frame.follow_up:
+        case "ancova" | "log_rank" as name, _ if frame.shift:
             raise ValueError(f"{name} takes no shift")
         case "ancova", FollowUp(summary="hazard_ratio") as follow_up:
-            return AdjustedLogRank(problem, analysis, follow_up)
+            return AdjustedLogRank(frame, analysis, follow_up)
         case "ancova", _:
-            return Ancova(problem, analysis)
+            return Ancova(frame, analysis)
         case "log_rank", FollowUp(summary="hazard_ratio") as follow_up:
-            return LogRank(problem, analysis, follow_up)
+            return LogRank(frame, analysis, follow_up)
         case "kaplan_meier", FollowUp(horizon=float() | int() as horizon) as follow_up:
-            return KaplanMeier(problem, follow_up, horizon)
-    raise ValueError(f"the estimator {analysis.estimator} does not suit the problem's follow-up")
+            return KaplanMeier(frame, follow_up, horizon)
+    raise ValueError(f"the estimator {analysis.estimator} does not suit the frame's follow-up")
 
 
 def statistics(
@@ -59,8 +59,8 @@ def statistics(
     return estimates, values, fallbacks
 
 
-def fit(problem: Problem, analysis: Analysis, treated: Flags) -> Fit:
-    estimator, external = estimator_for(problem, analysis), len(problem.outcome) - len(treated)
+def fit(frame: ModelFrame, analysis: Analysis, treated: Flags) -> Fit:
+    estimator, external = estimator_for(frame, analysis), len(frame.outcome) - len(treated)
     estimates, _, fallbacks = statistics(estimator, analysis, treated[None])
     begun = Fit(
         estimate=float(estimates[0]),

@@ -1,12 +1,12 @@
 """Redrawing the assignment as the trial made it. docs/designs.md defines each design."""
 
-from regfrt.designs.redraw import Assignments, Layout, plan
-from regfrt.designs.trial import (
+from regfrt.designs.observed import (
     check_assignment,
     data_cautions,
     draw_assignments,
     implausible_design,
 )
+from regfrt.designs.redraw import Assignments, Layout, plan
 
 __all__ = [
     "Assignments",

@@ -6,32 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.engine import Fallback
 
 TOLERANCE = 1e-8
 """Relative to the larger of the value and its scale: the outcome's, or 1 if it has no unit."""
 
 
-def disagreements(experiment: Experiment) -> list[str]:
+def disagreements(comparison: ArmComparison) -> list[str]:
     """Run both engines, and describe each quantity in which they differ; none if they agree.
 
     Everything that an engine returns is compared: the observed fit, every draw and the p-values.
     Counts, selections and fallbacks must be equal.
     """
     core, reference = (
-        dict(_quantities(replace(experiment, engine=name))) for name in ("core", "reference")
+        dict(_quantities(replace(comparison, engine=name))) for name in ("core", "reference")
     )
     found = [f"{name}: given by one engine only" for name in sorted(core.keys() ^ reference.keys())]
     for name in core:
         if name in reference:
-            found += _differences(name, core[name], reference[name], _scale(name, experiment))
+            found += _differences(name, core[name], reference[name], _scale(name, comparison))
     return found
 
 
-def _quantities(experiment: Experiment) -> Iterator[tuple[str, np.ndarray]]:
-    yield from _flatten("fit", experiment.fit())
-    draws, p_values = experiment.test()
+def _quantities(comparison: ArmComparison) -> Iterator[tuple[str, np.ndarray]]:
+    yield from _flatten("fit", comparison.fit())
+    draws, p_values = comparison.test()
     yield from _flatten("draws", draws)
     yield from _flatten("p_values", p_values)
 
@@ -46,10 +46,10 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
         yield name, np.atleast_1d(np.asarray(value, float))
 
 
-def _scale(name: str, experiment: Experiment) -> float:
+def _scale(name: str, comparison: ArmComparison) -> float:
     """The scale of the named quantity, or 0 for one that must be equal."""
-    analysis, problem = experiment.analysis, experiment.problem
-    outcome = (problem.follow_up or problem).scale
+    analysis, frame = comparison.analysis, comparison.frame
+    outcome = (frame.follow_up or frame).scale
     effect = 1.0 if analysis.is_ratio else outcome
     if (
         name.endswith(("borrowed", "chosen", "fallbacks", "penalty"))

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from regfrt.analysis.asymptotics import wald_p
-from regfrt.analysis.problem import build_problem
-from regfrt.engine import Fit, Problem
+from regfrt.analysis.model_frame import model_frame
+from regfrt.engine import Fit, ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags
 from regfrt.support.package import REFERENCE_CASES
@@ -32,14 +32,14 @@ class Case:
     """One data set, dealt in row order as it was in R."""
 
     name: str
-    problem: Problem
+    frame: ModelFrame
     treated: Flags
     stored: dict[str, Any]
 
     def analysis(self, **settings: Any) -> Analysis:
         """An analysis of these data, with the defaults written out."""
         analysis = Analysis.model_validate({"id": self.name, **settings})
-        analysis.fill_defaults("binary" if self.problem.binary else "continuous")
+        analysis.fill_defaults("binary" if self.frame.binary else "continuous")
         return analysis
 
     def estimates(self) -> list[tuple[Analysis, dict[str, float]]]:
@@ -124,11 +124,11 @@ def _case(
 ) -> Case:
     stored = stored_values(name)
     table = pd.concat([trial, external])
-    problem = build_problem(
+    frame = model_frame(
         table[stored["covariates"]].astype(float).to_numpy(),
         table[outcome].to_numpy(float),
         np.arange(len(trial)),
         binary=stored["endpoint"] == "binary",
         seed=1,
     )
-    return Case(name, problem, (trial[arm] == 1).to_numpy(), stored)
+    return Case(name, frame, (trial[arm] == 1).to_numpy(), stored)

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.audit.formats import Stored
 from regfrt.errors import RefusedError
 from regfrt.progress import Progress
@@ -72,39 +72,39 @@ def check_stored_values(name: str, folder: Path | None, progress: Progress) -> C
 def _of_borrowing(name: str, folder: Path | None, progress: Progress) -> Iterator[Compared]:
     case = cases.named_case(name, folder)
     for number, (analysis, expected) in enumerate(case.estimates(), start=1):
-        fit = Experiment(case.problem, analysis, case.treated[None], progress=progress).fit()
+        fit = ArmComparison(case.frame, analysis, case.treated[None], progress=progress).fit()
         found = cases.figures(fit)
         for figure, value in expected.items():
             yield f"analysis {number}, {figure}", found[figure], value
     for number, (analysis, p_values) in enumerate(case.conformal_p_values(), start=1):
-        fit = Experiment(case.problem, analysis, case.treated[None], progress=progress).fit()
+        fit = ArmComparison(case.frame, analysis, case.treated[None], progress=progress).fit()
         for subject, p in enumerate(np.asarray(fit.conformal_p).tolist()):
             yield f"conformal method {number}, subject {subject + 1}", p, p_values[subject]
 
 
 def _of_the_trial_alone(name: str, folder: Path | None, progress: Progress) -> Iterator[Compared]:
-    for number, (experiment, entry) in enumerate(trial_cases.stored_analyses(name, folder), 1):
-        found = trial_cases.figures(replace(experiment, progress=progress))
+    for number, (comparison, entry) in enumerate(trial_cases.stored_analyses(name, folder), 1):
+        found = trial_cases.figures(replace(comparison, progress=progress))
         for figure, value in entry["expected"].items():
             yield f"analysis {number}, {figure}", found[figure], value
 
 
-def comparisons() -> dict[str, dict[str, Experiment]]:
+def comparisons() -> dict[str, dict[str, ArmComparison]]:
     """For each kind of data, the analyses on which the engines are compared."""
     groups = {}
     for case in map(cases.simulated_case, ("small", "binary")):
         groups[case.name] = {
-            name: engine_cases.experiment(case.problem, case.treated, settings, DRAWS)
-            for name, settings in engine_cases.methods(case.problem.binary).items()
+            name: engine_cases.comparison(case.frame, case.treated, settings, DRAWS)
+            for name, settings in engine_cases.methods(case.frame.binary).items()
         }
     generated = {f"case {n}": engine_cases.generated(Random(n)) for n in range(GENERATED)}
     return groups | {"generated": generated}
 
 
-def check_engines(data: str, experiments: dict[str, Experiment], progress: Progress) -> Check:
+def check_engines(data: str, comparisons: dict[str, ArmComparison], progress: Progress) -> Check:
     failures = []
-    with progress.task(f"Both engines on {data}", len(experiments)) as advance:
-        for name, experiment in experiments.items():
-            failures += [f"{name}: {line}" for line in disagreements(experiment)]
+    with progress.task(f"Both engines on {data}", len(comparisons)) as advance:
+        for name, comparison in comparisons.items():
+            failures += [f"{name}: {line}" for line in disagreements(comparison)]
             advance(1)
-    return Check(kind="engines", data=data, comparisons=len(experiments), failures=failures)
+    return Check(kind="engines", data=data, comparisons=len(comparisons), failures=failures)

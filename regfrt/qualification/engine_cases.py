@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from regfrt.analysis.experiment import Experiment
-from regfrt.analysis.problem import build_problem
-from regfrt.engine import FollowUp, Problem
+from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.analysis.model_frame import model_frame
+from regfrt.engine import FollowUp, ModelFrame
 from regfrt.spec import traits
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.traits import EndpointType
@@ -64,14 +64,14 @@ def _methods(binary: bool) -> Iterator[tuple[str, Settings]]:
             yield f"{measure} {name}", settings | {"measure": measure}
 
 
-def experiment(problem: Problem, treated: Flags, settings: Settings, draws: int) -> Experiment:
-    """An analysis of `problem` under the assignment `treated` and `draws` permutations of it."""
-    rng = np.random.default_rng(problem.seed)
+def comparison(frame: ModelFrame, treated: Flags, settings: Settings, draws: int) -> ArmComparison:
+    """An analysis of `frame` under the assignment `treated` and `draws` permutations of it."""
+    rng = np.random.default_rng(frame.seed)
     assignments = np.array([treated, *(rng.permutation(treated) for _ in range(draws))])
-    return Experiment(problem, _analysis(settings, problem), assignments)
+    return ArmComparison(frame, _analysis(settings, frame), assignments)
 
 
-def generated(random: Random, design: str | None = None) -> Experiment:
+def generated(random: Random, design: str | None = None) -> ArmComparison:
     """A small simulated study with ties, aliased columns, rare levels and events, or tiny arms."""
     rng = np.random.default_rng(random.randrange(2**16))
     design = design or random.choice(DESIGNS)
@@ -87,7 +87,7 @@ def generated(random: Random, design: str | None = None) -> Experiment:
         units = rng.integers(max(trial_size // 2, 1), size=trial_size)
     elif design == "pairs":
         units = rng.permutation(trial_size) // 2
-    problem = build_problem(
+    frame = model_frame(
         covariates,
         outcome,
         np.arange(trial_size),
@@ -98,21 +98,21 @@ def generated(random: Random, design: str | None = None) -> Experiment:
         paired=design == "pairs",
     )
     share = random.choice((0.5, 0.7, 0.3, 0.9, 0.1))
-    assignments = np.array([_assignment(rng, problem, share) for _ in range(4)])
+    assignments = np.array([_assignment(rng, frame, share) for _ in range(4)])
     probabilities = rng.dirichlet(np.ones(4)) if random.choice((False, True)) else None
     if strata is None and random.choice((False, False, True)):
-        problem = replace(problem, chances=rng.choice([0.5, 0.75, 0.75, 0.2, 1], trial_size))
+        frame = replace(frame, chances=rng.choice([0.5, 0.75, 0.75, 0.2, 1], trial_size))
     if random.choice((False, True)):
         settings = _settings(random, binary)
     else:
-        problem, settings = _for_the_trial_alone(random, rng, problem)
-    return Experiment(problem, _analysis(settings, problem), assignments, probabilities)
+        frame, settings = _for_the_trial_alone(random, rng, frame)
+    return ArmComparison(frame, _analysis(settings, frame), assignments, probabilities)
 
 
-def _analysis(settings: Settings, problem: Problem) -> Analysis:
+def _analysis(settings: Settings, frame: ModelFrame) -> Analysis:
     analysis = Analysis.model_validate({"id": "compared", "bootstrap": RESAMPLES, **settings})
-    endpoint: EndpointType = "binary" if problem.binary else "continuous"
-    analysis.fill_defaults(problem.follow_up.summary if problem.follow_up else endpoint)
+    endpoint: EndpointType = "binary" if frame.binary else "continuous"
+    analysis.fill_defaults(frame.follow_up.summary if frame.follow_up else endpoint)
     return analysis
 
 
@@ -162,10 +162,10 @@ def _continuous(random: Random, rng: np.random.Generator, x: Floats, trial_size:
     return kinds[random.choice(list(kinds))] * random.choice((1, 1e4, 1e-4))
 
 
-def _assignment(rng: np.random.Generator, problem: Problem, share: float) -> Flags:
+def _assignment(rng: np.random.Generator, frame: ModelFrame, share: float) -> Flags:
     """By independent coins, so that an arm can be empty."""
-    units: Integers = np.arange(problem.trial_size) if problem.units is None else problem.units
-    if not problem.paired:
+    units: Integers = np.arange(frame.trial_size) if frame.units is None else frame.units
+    if not frame.paired:
         return (rng.random(units.max() + 1) < share)[units]
     first = np.isin(np.arange(len(units)), np.unique(units, return_index=True)[1])
     return (rng.random(units.max() + 1) < 0.5)[units] == first
@@ -198,25 +198,25 @@ def _settings(random: Random, binary: bool) -> Settings:
 
 
 def _for_the_trial_alone(
-    random: Random, rng: np.random.Generator, problem: Problem
-) -> tuple[Problem, Settings]:
-    size = problem.trial_size
-    covariates, outcome = problem.covariates[:size], problem.outcome[:size]
-    kinds = (None, rng.normal(size=size) + outcome / problem.scale, np.ones(size), *covariates.T)
+    random: Random, rng: np.random.Generator, frame: ModelFrame
+) -> tuple[ModelFrame, Settings]:
+    size = frame.trial_size
+    covariates, outcome = frame.covariates[:size], frame.outcome[:size]
+    kinds = (None, rng.normal(size=size) + outcome / frame.scale, np.ones(size), *covariates.T)
     strata = (None, 2 * rng.integers(3, size=size), rng.permutation(size) // 2)
-    problem = replace(problem, score=random.choice(kinds), design_strata=random.choice(strata))
+    frame = replace(frame, score=random.choice(kinds), design_strata=random.choice(strata))
     estimator: traits.Estimator = random.choice(("ancova", "kaplan_meier", "log_rank", "ancova"))
     statistics = traits.ESTIMATORS[estimator].statistics
     settings: Settings = {"borrowing": "none", "estimator": estimator}
     settings["statistic"] = random.choice(statistics)
     if estimator == "ancova" and random.choice((True, True, False)):
-        if problem.binary:
+        if frame.binary:
             settings["measure"] = random.choice(("risk_difference", *RATIOS))
-        return problem, settings
+        return frame, settings
     curves = estimator == "kaplan_meier"
     follow_up = _follow_up(random, rng, covariates.sum(axis=1), curves)
     shift = random.choice((0, 0.3)) if curves else 0
-    return replace(problem, binary=False, follow_up=follow_up, shift=shift), settings
+    return replace(frame, binary=False, follow_up=follow_up, shift=shift), settings
 
 
 def _follow_up(random: Random, rng: np.random.Generator, risk: Floats, curves: bool) -> FollowUp:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import wald_p
-from regfrt.analysis.experiment import Experiment
-from regfrt.analysis.problem import build_problem
+from regfrt.analysis.model_frame import model_frame
 from regfrt.engine import FollowUp
 from regfrt.qualification.cases import stored_values
 from regfrt.spec.analyses import Analysis
@@ -24,39 +24,39 @@ SUPPLIED = ("e1690", "actg175")
 Entry = dict[str, Any]
 
 
-def stored_analyses(name: str, folder: Path | None = None) -> list[tuple[Experiment, Entry]]:
+def stored_analyses(name: str, folder: Path | None = None) -> list[tuple[ArmComparison, Entry]]:
     """Each analysis of the observed assignment, with its entry of the stored values."""
     table = pd.read_csv(
         (folder if folder and name in SUPPLIED else REFERENCE_CASES) / f"{name}.csv"
     )
     stored = stored_values(name)
     entries = [stored | entry for entry in stored.pop("analyses")]
-    return [(_experiment(table, entry), entry) for entry in entries]
+    return [(_comparison(table, entry), entry) for entry in entries]
 
 
-def figures(experiment: Experiment) -> dict[str, float]:
+def figures(comparison: ArmComparison) -> dict[str, float]:
     """The analysis's results under the names that the stored values have."""
-    fit = experiment.fit()
+    fit = comparison.fit()
     z = fit.estimate / fit.se if fit.log_rank_z is None else fit.log_rank_z
     return {
-        "estimate": experiment.analysis.reported(fit.estimate),
+        "estimate": comparison.analysis.reported(fit.estimate),
         "se": fit.se,
         "p_asymptotic": wald_p(z, "two_sided"),
         "treated_mean": fit.treated_mean,
         "control_mean": fit.control_mean,
         "penalty": fit.penalty or 0,
-        "studentized": float(experiment.test()[0].statistics[0, 0]),
+        "studentized": float(comparison.test()[0].statistics[0, 0]),
     }
 
 
-def _experiment(table: pd.DataFrame, entry: Entry) -> Experiment:
+def _comparison(table: pd.DataFrame, entry: Entry) -> ArmComparison:
     table = table.query(entry["rows"]) if "rows" in entry else table
     timed = entry.get("follow_up")
 
     def column(settings: Entry, key: str) -> Any:
         return table[settings[key]].to_numpy() if key in settings else None
 
-    problem = build_problem(
+    frame = model_frame(
         table[entry.get("covariates", [])].to_numpy(float),
         column(entry, "time" if timed else "outcome"),
         np.arange(len(table)),
@@ -64,12 +64,12 @@ def _experiment(table: pd.DataFrame, entry: Entry) -> Experiment:
         seed=1,
         units=column(entry, "units"),
     )
-    problem = replace(problem, score=column(entry, "score"))
+    frame = replace(frame, score=column(entry, "score"))
     if timed:
         status, columns = column(entry, "status"), ("entry", "strata")
         settings = timed | {key: column(timed, key) for key in columns}
-        follow_up = FollowUp(problem.outcome, status == 1, competing=status == 2, **settings)
-        problem = replace(problem, follow_up=follow_up)
+        follow_up = FollowUp(frame.outcome, status == 1, competing=status == 2, **settings)
+        frame = replace(frame, follow_up=follow_up)
     analysis = Analysis.model_validate({"id": "stored", "borrowing": "none", **entry["analysis"]})
     analysis.fill_defaults(timed["summary"] if timed else "continuous")
-    return Experiment(problem, analysis, (column(entry, "arm") == entry["treated"])[None])
+    return ArmComparison(frame, analysis, (column(entry, "arm") == entry["treated"])[None])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regfrt.engine import GRID, Draws, Fallback, Fit, Problem, PValues
+from regfrt.engine import GRID, Draws, Fallback, Fit, ModelFrame, PValues
 from regfrt.progress import SILENT, Progress
 from regfrt.reference import trial_alone
 from regfrt.reference.bootstrap import bootstrap_se, tune
@@ -16,12 +16,16 @@ from regfrt.support.arrays import Flags, Floats, Integers
 
 
 def fit(
-    problem: Problem, analysis: Analysis, treated: Flags, jobs: int = 1, progress: Progress = SILENT
+    frame: ModelFrame,
+    analysis: Analysis,
+    treated: Flags,
+    jobs: int = 1,
+    progress: Progress = SILENT,
 ) -> Fit:
     """Analyse one assignment, `treated` of shape (trial_size,)."""
-    if alone := on_one_thread(trial_alone.estimator, problem, analysis):
-        return on_one_thread(trial_alone.fit, alone, problem, analysis, treated)
-    sample = Sample.of(problem, treated)
+    if alone := on_one_thread(trial_alone.estimator, frame, analysis):
+        return on_one_thread(trial_alone.fit, alone, frame, analysis, treated)
+    sample = Sample.of(frame, treated)
     columns = on_one_thread(estimate_columns, sample, analysis)
     chosen, tuned = tune(sample, analysis, columns, jobs, progress)
     estimate = columns.estimates[chosen]
@@ -47,7 +51,7 @@ def fit(
 
 
 def draws(
-    problem: Problem,
+    frame: ModelFrame,
     analysis: Analysis,
     assignments: Flags,
     jobs: int = 1,
@@ -55,17 +59,17 @@ def draws(
     held: int | None = None,
 ) -> Draws:
     """Compute the statistic of each row of `assignments` (assignments, trial_size)."""
-    if alone := on_one_thread(trial_alone.estimator, problem, analysis):
+    if alone := on_one_thread(trial_alone.estimator, frame, analysis):
         return trial_alone.draws(alone, assignments, jobs, progress)
     retuned = analysis.tuning is not None and not analysis.combined
     tuned_once = held or 0
     if analysis.threshold == "adaptive" and not retuned and held is None:
-        observed = Sample.of(problem, assignments[0])
+        observed = Sample.of(frame, assignments[0])
         columns = on_one_thread(estimate_columns, observed, analysis)
         tuned_once, _ = tune(observed, analysis, columns, jobs, progress)
 
     def draw(treated: Flags) -> tuple[Floats, Floats, Integers, int, int]:
-        sample = Sample.of(problem, treated)
+        sample = Sample.of(frame, treated)
         columns = estimate_columns(sample, analysis)
         statistics, fallbacks = _statistics(sample, analysis, columns)
         chosen = tune(sample, analysis, columns)[0] if retuned else tuned_once
@@ -77,7 +81,7 @@ def draws(
 
 def _statistics(sample: Sample, analysis: Analysis, columns: Columns) -> tuple[Floats, Fallback]:
     """The test statistic of each column, and all fallbacks met on the way."""
-    values, scale = columns.values, effect_scale(sample.problem, analysis)
+    values, scale = columns.values, effect_scale(sample.frame, analysis)
     if analysis.statistic == "estimate" or not sample.has_both_arms:
         return values, columns.fallbacks
     met = set(columns.fallbacks)
@@ -93,11 +97,11 @@ def _effective_borrowed(sample: Sample, analysis: Analysis, estimate: Estimate) 
 
 
 def p_values(
-    problem: Problem, analysis: Analysis, draws: Draws, probabilities: Floats | None
+    frame: ModelFrame, analysis: Analysis, draws: Draws, probabilities: Floats | None
 ) -> PValues:
     """Refer row 0 to all rows, weighted by `probabilities`, or equally if that is None."""
     rows = np.arange(len(draws.statistics))
-    tie = TIE * (effect_scale(problem, analysis) if analysis.statistic == "estimate" else 1.0)
+    tie = TIE * (effect_scale(frame, analysis) if analysis.statistic == "estimate" else 1.0)
     adaptive = analysis.threshold == "adaptive"
     directed: dict[Alternative, Floats] = {
         "two_sided": np.abs(draws.statistics),

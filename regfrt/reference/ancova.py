@@ -7,7 +7,7 @@ from typing import assert_never
 import numpy as np
 from scipy.special import ndtri
 
-from regfrt.engine import Fallback, Problem
+from regfrt.engine import Fallback, ModelFrame
 from regfrt.reference.effect import Comparison, link, studentized, unit_totals
 from regfrt.reference.sample import TIE
 from regfrt.spec.analyses import Analysis
@@ -32,19 +32,19 @@ class Slope:
 class Adjustment:
     """The matrix M, for the trial's `outcome` of scale `scale`. Calling it multiplies by M."""
 
-    def __init__(self, problem: Problem, outcome: Floats, scale: float) -> None:
-        self.outcome, self.scale, self.units = outcome, scale, problem.units
+    def __init__(self, frame: ModelFrame, outcome: Floats, scale: float) -> None:
+        self.outcome, self.scale, self.units = outcome, scale, frame.units
         self.fallbacks, size = Fallback(0), len(outcome)
-        strata = np.zeros(size) if problem.design_strata is None else problem.design_strata
+        strata = np.zeros(size) if frame.design_strata is None else frame.design_strata
         self.strata = np.unique(strata, return_inverse=True)[1]
 
         self.unpenalised = np.zeros((size, 0))  # Orthonormal, and orthogonal to the strata.
-        for column in (problem.chances, problem.score):
+        for column in (frame.chances, frame.score):
             if column is not None:
                 self._add_unpenalised(_standardized(column))
         self.room = size - (self.strata.max() + 1) - self.unpenalised.shape[1]
 
-        z = [self._m0(_standardized(column)) for column in problem.covariates[:size].T]
+        z = [self._m0(_standardized(column)) for column in frame.covariates[:size].T]
         self.axes, lengths, _ = np.linalg.svd(np.reshape(z, (-1, size)).T, full_matrices=False)
         self.variances = lengths**2 / size
         self.penalty = self._choose_penalty() if self.room else math.inf
@@ -123,9 +123,9 @@ class Adjustment:
 class Ancova:
     """On an outcome. A hazard ratio has its own way from the same adjustment to an estimate."""
 
-    def __init__(self, problem: Problem, analysis: Analysis) -> None:
-        self.analysis, self.outcome = analysis, problem.outcome[: problem.trial_size]
-        self.adjustment = Adjustment(problem, self.outcome, problem.scale)
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        self.analysis, self.outcome = analysis, frame.outcome[: frame.trial_size]
+        self.adjustment = Adjustment(frame, self.outcome, frame.scale)
         self.penalty: float | None = self.adjustment.penalty
 
     def compare(self, treated: Flags) -> Comparison:

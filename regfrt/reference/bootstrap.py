@@ -29,7 +29,7 @@ def tune(
     squared_bias = np.maximum(0, (columns.values - columns.values[-1]) ** 2 - noise)
     variance = values.var(axis=0, ddof=1)
     mse = squared_bias + variance
-    best = np.flatnonzero(mse <= mse.min() + TIE * effect_scale(sample.problem, analysis) ** 2)
+    best = np.flatnonzero(mse <= mse.min() + TIE * effect_scale(sample.frame, analysis) ** 2)
     return int(best[-1]), Tuned(columns.values, columns.borrowed, squared_bias, variance)
 
 

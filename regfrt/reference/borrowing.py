@@ -66,7 +66,7 @@ def _adaptive_lasso(estimator: Estimator) -> Estimate:
         noise = sum_of_squares(change, sample) / sample.in_trial.sum() ** 2
         return max(0, (candidate.value - trial_only.value) ** 2 - noise) + candidate.se**2
 
-    limit = min(map(mse, candidates)) + TIE * effect_scale(sample.problem, estimator.analysis) ** 2
+    limit = min(map(mse, candidates)) + TIE * effect_scale(sample.frame, estimator.analysis) ** 2
     best = [candidate for candidate in candidates if mse(candidate) <= limit]
     return min(best, key=lambda candidate: candidate.borrowed.sum())
 
@@ -74,7 +74,7 @@ def _adaptive_lasso(estimator: Estimator) -> Estimate:
 def _selections(estimator: Estimator) -> Iterator[Flags]:
     """The external subjects shrunk to zero by each power and penalty, the power 1 first."""
     sample = estimator.sample
-    size, scale = int(sample.external.sum()), sample.problem.scale
+    size, scale = int(sample.external.sum()), sample.frame.scale
     if size < sample.fewest_borrowed or not sample.has_both_arms:
         yield np.ones(size, bool)
         return

@@ -78,8 +78,8 @@ class Scores:
 
     def __init__(self, sample: Sample, models: Models, met: set[Fallback]) -> None:
         self.x, self.y, self.units = sample.covariates, sample.outcome, sample.units
-        self.binary, self.scale = sample.problem.binary, sample.problem.scale
-        self.model, self.met = working_model("conformal", models, sample.problem, met), met
+        self.binary, self.scale = sample.frame.binary, sample.frame.scale
+        self.model, self.met = working_model("conformal", models, sample.frame, met), met
 
     def named(self, name: Score) -> tuple[Callable[[Integers, Integers], Floats], float]:
         """The score, and the scale of its ties."""

@@ -66,7 +66,7 @@ def link(
 
 def sum_of_squares(terms: Floats, sample: Sample) -> float:
     """The sum of squares of `terms` (subjects,), each cluster or pair counting as one term."""
-    if sample.problem.units is None:
+    if sample.frame.units is None:
         return float(terms @ terms)
     totals = np.bincount(sample.units[sample.in_trial], terms[sample.in_trial])
     external = terms[sample.external]

@@ -68,8 +68,8 @@ class Estimator:
     def fitted_means(self, train: Flags) -> Floats:
         """Every subject's mean under the outcome model trained on `train`."""
         sample = self.sample
-        model = working_model("outcome", self.analysis.models, sample.problem, self.met)
-        binary = sample.problem.binary
+        model = working_model("outcome", self.analysis.models, sample.frame, self.met)
+        binary = sample.frame.binary
         return model.fitted_means(sample.covariates, sample.outcome, binary, train, sample.units)
 
     @cached_property
@@ -89,7 +89,7 @@ class Estimator:
             influence[rows] = sign * arm.slope * (y[rows] - arm.mean) / rows.sum()
             variance += arm.slope**2 * sample_variance(y[rows]) / rows.sum()
             arms.append(arm)
-        if sample.problem.units is not None:
+        if sample.frame.units is not None:
             variance = sum_of_squares(influence, sample)
         se = math.sqrt(variance + sum(arm.added_variance for arm in arms))
         nobody, zeros = np.zeros_like(sample.in_trial), np.zeros(len(y))
@@ -166,7 +166,7 @@ class Estimator:
             if fitted is None:
                 self.met.add(Fallback.calibration_failed)
         if fitted is None:
-            model = working_model("sampling", self.analysis.models, sample.problem, self.met)
+            model = working_model("sampling", self.analysis.models, sample.frame, self.met)
             fitted = model.sampling_odds(x, in_trial, sample.units[used])
         odds = np.full(len(used), np.nan)
         odds[used] = fitted
@@ -182,10 +182,10 @@ class Estimator:
         sample, limits, ratio = self.sample, self.analysis.variance_ratio, 1.0
         if limits.fixed is not None:
             return limits.fixed
-        if not sample.problem.binary:
+        if not sample.frame.binary:
             trial = sample_variance((sample.outcome - self.trial_control_means)[sample.controls])
             external = sample_variance((sample.outcome - self.fitted_means(borrowed))[borrowed])
-            if min(trial, external) > 1e-12 * sample.problem.scale**2:
+            if min(trial, external) > 1e-12 * sample.frame.scale**2:
                 ratio = trial / external
             else:
                 self.met.add(Fallback.zero_variance)

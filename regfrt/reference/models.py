@@ -8,7 +8,7 @@ from scipy.linalg import lstsq, qr
 from scipy.special import expit, logit
 
 from regfrt import streams
-from regfrt.engine import Fallback, Problem
+from regfrt.engine import Fallback, ModelFrame
 from regfrt.reference import solvers
 from regfrt.reference.sample import TIE
 from regfrt.spec.analyses import Models
@@ -23,7 +23,7 @@ Predictor = Callable[[Floats], Floats]
 def working_model(
     role: Literal["outcome", "sampling", "conformal"],
     models: Models,
-    problem: Problem,
+    frame: ModelFrame,
     met: set[Fallback],
 ) -> "Glm | Learner":
     name = getattr(models, role)
@@ -31,8 +31,8 @@ def working_model(
         return Glm(met)
     from regfrt.reference.learners import Learner  # scikit-learn is slow to import.
 
-    seed = streams.child_seed(problem.seed, f"learner-{role}")
-    return Learner(name, models.trees, seed, problem.scale, met)
+    seed = streams.child_seed(frame.seed, f"learner-{role}")
+    return Learner(name, models.trees, seed, frame.scale, met)
 
 
 class Glm:

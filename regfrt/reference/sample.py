@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from regfrt import streams
-from regfrt.engine import Problem
+from regfrt.engine import ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -14,23 +14,23 @@ TIE = 1e-9
 """a >= b means a >= b - TIE * scale."""
 
 
-def effect_scale(problem: Problem, analysis: Analysis) -> float:
+def effect_scale(frame: ModelFrame, analysis: Analysis) -> float:
     """The scale on which estimates are compared. Log ratios have no unit."""
-    follow_up = problem.follow_up
+    follow_up = frame.follow_up
     if follow_up is not None and analysis.estimator == "kaplan_meier":
         return (follow_up.summary == "rmst" and follow_up.horizon) or 1.0
-    return 1.0 if analysis.is_ratio or is_hazard_ratio(problem) else problem.scale
+    return 1.0 if analysis.is_ratio or is_hazard_ratio(frame) else frame.scale
 
 
-def is_hazard_ratio(problem: Problem) -> bool:
-    return problem.follow_up is not None and problem.follow_up.summary == "hazard_ratio"
+def is_hazard_ratio(frame: ModelFrame) -> bool:
+    return frame.follow_up is not None and frame.follow_up.summary == "hazard_ratio"
 
 
 @dataclass(frozen=True)
 class Sample:
     """Every array has a row for each subject: the trial in dealing order, then the external."""
 
-    problem: Problem
+    frame: ModelFrame
     """Where the subjects came from. Its arrays do not follow a resample."""
     covariates: Floats
     outcome: Floats
@@ -43,19 +43,19 @@ class Sample:
     """The cluster or pair, or else a number of the subject's own. Copies keep their number."""
 
     @classmethod
-    def of(cls, problem: Problem, assignment: Flags) -> Self:
-        rows = np.arange(len(problem.outcome))
-        in_trial = rows < problem.trial_size
+    def of(cls, frame: ModelFrame, assignment: Flags) -> Self:
+        rows = np.arange(len(frame.outcome))
+        in_trial = rows < frame.trial_size
         treated, units = np.zeros_like(in_trial), rows.copy()
         treated[in_trial] = assignment
-        if problem.units is not None:
-            units[in_trial] = problem.units
-        strata = np.full_like(rows, -1) if problem.strata is None else problem.strata
+        if frame.units is not None:
+            units[in_trial] = frame.units
+        strata = np.full_like(rows, -1) if frame.strata is None else frame.strata
         chances = np.full(len(rows), np.nan)
-        if problem.chances is not None:
-            chances[in_trial] = problem.chances
-        x, y = problem.covariates, problem.outcome
-        return cls(problem, x, y, in_trial, treated, strata, chances, units)
+        if frame.chances is not None:
+            chances[in_trial] = frame.chances
+        x, y = frame.covariates, frame.outcome
+        return cls(frame, x, y, in_trial, treated, strata, chances, units)
 
     @property
     def controls(self) -> Flags:
@@ -88,7 +88,7 @@ class Sample:
         """Replace each unit by one of the same arm, or each pair by any pair."""
         units = self.units[self.in_trial]
         members = [np.flatnonzero(units == unit) for unit in np.unique(units)]
-        arms = np.array([self.problem.paired or self.treated[rows[0]] for rows in members])
+        arms = np.array([self.frame.paired or self.treated[rows[0]] for rows in members])
         drawn = []
         for arm, uniform in zip(arms, self._uniforms(stream, number, len(arms)), strict=True):
             pool = np.flatnonzero(arms == arm)
@@ -96,7 +96,7 @@ class Sample:
         return np.concatenate(drawn)
 
     def _uniforms(self, stream: str, number: int, size: int) -> Floats:
-        return streams.uniforms(self.problem.seed, stream, [number], size)[0]
+        return streams.uniforms(self.frame.seed, stream, [number], size)[0]
 
     def _take(self, trial: Integers, external: Integers) -> Self:
         rows = np.concatenate([trial, external])

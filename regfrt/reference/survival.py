@@ -7,7 +7,7 @@ from typing import assert_never
 import numpy as np
 from scipy.special import expit
 
-from regfrt.engine import Fallback, FollowUp, Problem
+from regfrt.engine import Fallback, FollowUp, ModelFrame
 from regfrt.reference.ancova import Adjustment
 from regfrt.reference.effect import SMALLEST_SE, Comparison, studentized, unit_totals
 from regfrt.reference.sample import effect_scale
@@ -98,9 +98,9 @@ class Cox:
 class HazardRatio:
     """The estimator `log_rank`, or `ancova` on the log-rank scores."""
 
-    def __init__(self, problem: Problem, analysis: Analysis, adjusted: bool) -> None:
-        assert problem.follow_up is not None
-        self.analysis, self.adjusted, self.follow_up = analysis, adjusted, problem.follow_up
+    def __init__(self, frame: ModelFrame, analysis: Analysis, adjusted: bool) -> None:
+        assert frame.follow_up is not None
+        self.analysis, self.adjusted, self.follow_up = analysis, adjusted, frame.follow_up
         event, codes = self.follow_up.event, self.follow_up.strata
         codes = np.zeros(len(event), int) if codes is None else codes
         self.members = [codes == code for code in np.unique(codes)]
@@ -109,11 +109,9 @@ class HazardRatio:
             sets.while_at_risk(sets.ending(event) / sets.at_risk()) for sets in self.strata
         )
         if not adjusted:  # M only centres.
-            none = problem.covariates[:, :0]
-            problem = replace(
-                problem, covariates=none, design_strata=None, chances=None, score=None
-            )
-        self.adjustment = Adjustment(problem, self.scores, 1.0)
+            none = frame.covariates[:, :0]
+            frame = replace(frame, covariates=none, design_strata=None, chances=None, score=None)
+        self.adjustment = Adjustment(frame, self.scores, 1.0)
         self.penalty = self.adjustment.penalty if adjusted else None
 
     def draw(self, treated: Flags, observed: bool) -> Comparison:
@@ -183,10 +181,10 @@ class KaplanMeier:
 
     penalty: float | None = None
 
-    def __init__(self, problem: Problem, analysis: Analysis) -> None:
-        assert problem.follow_up is not None and problem.follow_up.horizon is not None
-        self.problem, self.analysis, self.follow_up = problem, analysis, problem.follow_up
-        self.horizon = problem.follow_up.horizon
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        assert frame.follow_up is not None and frame.follow_up.horizon is not None
+        self.frame, self.analysis, self.follow_up = frame, analysis, frame.follow_up
+        self.horizon = frame.follow_up.horizon
         self.incidence = self.follow_up.summary == "cumulative_incidence"
         in_time = self.follow_up.time <= self.horizon * (1 + _ROUNDING)
         self.event, self.competing = self.follow_up.event & in_time, np.zeros_like(in_time)
@@ -194,21 +192,21 @@ class KaplanMeier:
             self.competing = self.follow_up.competing & in_time
 
     def draw(self, treated: Flags, observed: bool) -> Comparison:
-        return self.compare(treated, self.problem.shift if observed else 0.0)
+        return self.compare(treated, self.frame.shift if observed else 0.0)
 
     def compare(self, treated: Flags, shift: float = 0.0) -> Comparison:
         met: set[Fallback] = set()
         one, greenwood_one, terms_one = self._arm(treated, met)
         zero, greenwood_zero, terms_zero = self._arm(~treated, met)
-        totals = unit_totals(terms_one - terms_zero, self.problem.units)
-        if self.problem.units is not None:
+        totals = unit_totals(terms_one - terms_zero, self.frame.units)
+        if self.frame.units is not None:
             variance = float(totals @ totals) * len(totals) / max(len(totals) - 1, 1)
         else:
             variance = float(totals @ totals) if self.incidence else greenwood_one + greenwood_zero
         statistic = estimate = one - zero - shift
         se = math.sqrt(variance)
         if self.analysis.statistic == "studentized":
-            statistic = studentized(estimate, se, effect_scale(self.problem, self.analysis), met)
+            statistic = studentized(estimate, se, effect_scale(self.frame, self.analysis), met)
         return Comparison(estimate, se, (one, zero), statistic, Fallback(sum(met)))
 
     def _arm(self, arm: Flags, met: set[Fallback]) -> tuple[float, float, Floats]:

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from regfrt.engine import Draws, Fallback, Fit, Problem
+from regfrt.engine import Draws, Fallback, Fit, ModelFrame
 from regfrt.progress import Progress
 from regfrt.reference.ancova import Ancova
 from regfrt.reference.effect import Comparison
@@ -29,24 +29,24 @@ class Estimator(Protocol):
         """For the test, which needs only an estimate, the statistic and the fallbacks."""
 
 
-def estimator(problem: Problem, analysis: Analysis) -> Estimator | None:
+def estimator(frame: ModelFrame, analysis: Analysis) -> Estimator | None:
     """None for an estimator of `estimators.py`, whose own branch is the exhaustive one."""
     match analysis.estimator:
-        case "ancova" if is_hazard_ratio(problem):
-            return HazardRatio(problem, analysis, adjusted=True)
+        case "ancova" if is_hazard_ratio(frame):
+            return HazardRatio(frame, analysis, adjusted=True)
         case "ancova":
-            return Ancova(problem, analysis)
+            return Ancova(frame, analysis)
         case "log_rank":
-            return HazardRatio(problem, analysis, adjusted=False)
+            return HazardRatio(frame, analysis, adjusted=False)
         case "kaplan_meier":
-            return KaplanMeier(problem, analysis)
+            return KaplanMeier(frame, analysis)
     return None
 
 
-def fit(estimator: Estimator, problem: Problem, analysis: Analysis, treated: Flags) -> Fit:
+def fit(estimator: Estimator, frame: ModelFrame, analysis: Analysis, treated: Flags) -> Fit:
     found = estimator.compare(treated) if _has_both_arms(treated) else _EMPTY_ARM
-    external = len(problem.outcome) - problem.trial_size
-    has_z = analysis.estimator == "log_rank" and problem.units is None
+    external = len(frame.outcome) - frame.trial_size
+    has_z = analysis.estimator == "log_rank" and frame.units is None
     return Fit(
         estimate=float(found.estimate),
         se=float(found.se),

@@ -7,7 +7,7 @@ from regfrt.audit.trail import Trail
 from regfrt.report import footnotes, selection_log, synopsis, wording
 from regfrt.report.context import Context
 from regfrt.report.document import Cover, Rendered, render_document
-from regfrt.report.tables import SPECIFICATION, numbered_tables, plan, record
+from regfrt.report.tables import SPECIFICATION, numbered_tables, record, specification
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
@@ -99,14 +99,16 @@ def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
         "tables": tables,
         "sensitivity": [key for key in tables if key.partition("/")[0] in CHANGES],
         "by_test": {
-            test: [one for one in analyses if context.basis(one).test == test]
+            test: [one for one in analyses if context.validity(one).test == test]
             for test in get_args(Test)
         },
-        "reasons": footnotes.by_sentence(context, analyses, lambda one: context.basis(one).reason),
+        "reasons": footnotes.by_sentence(
+            context, analyses, lambda one: context.validity(one).reason
+        ),
         "changes": CHANGES,
         "ledger": record.ledger(trail),
         "signatures": record.signatures(trail),
-        "settings": plan.settings,
+        "settings": specification.settings,
         "wording": wording,
         "footnotes": footnotes,
         "synopsis": synopsis,

@@ -8,11 +8,11 @@ import pandas as pd
 
 from regfrt.data.prepared import Label
 from regfrt.report import wording
-from regfrt.report.claims import Claims
-from regfrt.report.numbers import count, decimals_for, interval, stated
+from regfrt.report.reported_tests import ReportedTests
 from regfrt.results import AnalysisResult, LearntScore, Population
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import spell
+from regfrt.support.numbers import count, decimals_for, interval, stated
 from regfrt.support.text import capital, listed
 
 _PRIMARY = " (primary)"
@@ -28,7 +28,7 @@ def together(
     return list(groups.values())
 
 
-class Context(Claims):
+class Context(ReportedTests):
     """Without results, tables come out as the empty shells of the plan."""
 
     def name(self, analysis: Analysis) -> str:

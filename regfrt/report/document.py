@@ -14,9 +14,9 @@ import jinja2
 from markupsafe import Markup
 
 from regfrt import __version__
-from regfrt.report import numbers
 from regfrt.report.exhibits import INDENT, LISTING_LINES, Exhibit
 from regfrt.report.typefaces import MONO, SERIF, printable
+from regfrt.support import numbers
 from regfrt.support.package import TEMPLATES
 from regfrt.support.text import counted, listed
 

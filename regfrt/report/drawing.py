@@ -17,8 +17,8 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
-from regfrt.report import numbers
 from regfrt.report.typefaces import SERIF, printable, restored, spelt_out
+from regfrt.support import numbers
 
 WIDTH = 6.5
 """Inches: the width of the text, so that a figure is never scaled and its type keeps its size."""

@@ -2,9 +2,9 @@
 
 from regfrt.analysis.significance import rejects
 from regfrt.report.context import Context
-from regfrt.report.numbers import count, number, percent, stated
 from regfrt.results import AnalysisResult, Bounded, ScoreResult
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import count, number, percent, stated
 from regfrt.support.text import counted, listed
 
 

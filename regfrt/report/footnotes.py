@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 from regfrt.report import wording
 from regfrt.report.context import Context, together
-from regfrt.report.numbers import count, stated
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import count, stated
 from regfrt.support.text import capital, listed
 
 BOUNDED_RISK = (
@@ -58,21 +58,23 @@ def reasons(context: Context, analyses: Sequence[Analysis]) -> str:
     """What the tests rest on, where that is more than the randomization."""
 
     def reason(analysis: Analysis) -> str | None:
-        basis = context.basis(analysis)
-        return None if basis.guarantee == "exact" else basis.reason
+        validity = context.validity(analysis)
+        return None if validity.guarantee == "exact" else validity.reason
 
     return " ".join(by_sentence(context, analyses, reason))
 
 
 def interval_reasons(context: Context, analyses: Sequence[Analysis]) -> str:
-    return " ".join(by_sentence(context, analyses, lambda one: context.basis(one).interval_reason))
+    return " ".join(
+        by_sentence(context, analyses, lambda one: context.validity(one).interval_reason)
+    )
 
 
 def p_values(context: Context, analyses: Sequence[Analysis]) -> str:
     """The tests behind a column of p-values."""
     over = f" over {assignments(context)}"
     names = dict.fromkeys(
-        context.basis(one).test_name + (over if context.redraws(one) else "")
+        context.validity(one).test_name + (over if context.redraws(one) else "")
         for one in analyses
         if not context.withheld(one)
     )

@@ -6,9 +6,9 @@ import pandas as pd
 
 from regfrt.report.context import Context
 from regfrt.report.exhibits import LISTING_LINES, LISTING_WIDTH, Listing
-from regfrt.report.numbers import NOT_APPLICABLE, count, number, stated
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import NOT_APPLICABLE, count, number, stated
 
 MOST_ROWS = 20_000
 """Of all listings together; about 150 pages. A log that does not fit says so."""

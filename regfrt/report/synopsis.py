@@ -8,7 +8,10 @@ from regfrt.engine import FALLBACK_MEANINGS
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.findings import amount, borrowing, by_arm, shown
-from regfrt.report.numbers import (
+from regfrt.report.tables.assumed import needed
+from regfrt.results import AnalysisResult, Posterior, Results
+from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import (
     number,
     p_equals,
     p_value,
@@ -16,9 +19,6 @@ from regfrt.report.numbers import (
     stated,
     unbroken,
 )
-from regfrt.report.tables.assumed import needed
-from regfrt.results import AnalysisResult, Posterior, Results
-from regfrt.spec.analyses import Analysis
 from regfrt.support.text import counted, listed
 
 
@@ -113,17 +113,17 @@ def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> s
 
 
 def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
-    inference, basis = context.spec.inference, context.basis(analysis)
+    inference, validity = context.spec.inference, context.validity(analysis)
     if context.withheld(analysis):
         said = dict(zip(result.warning_codes, result.warnings, strict=False))
-        reason = said.get("conclusion_withheld", basis.reason)
+        reason = said.get("conclusion_withheld", validity.reason)
         return f"The hypothesis {null_hypothesis(context, analysis)} was not tested. {reason}"
     opening = "The" if result.posterior else f"At the {wording.level(inference)}, the"
     text = f"{opening} {_decision(context, analysis, result)}"
     if not result.rejected and not rejects(result.p_value, inference.alpha):
         text += " This does not show that the hypothesis is true."
-    if basis.guarantee != "exact":
-        text += f" {basis.reason}"
+    if validity.guarantee != "exact":
+        text += f" {validity.reason}"
     if analysis.assumes:
         return text
     half, outcome = (
@@ -152,7 +152,7 @@ def _decision(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     if result.p_adjusted is not None:
         evidence += f"; adjusted for multiplicity, {p_equals(result.p_adjusted, inference.alpha)}"
     test, verb = (
-        context.basis(analysis).test_name,
+        context.validity(analysis).test_name,
         "rejects" if result.rejected else "does not reject",
     )
     text = f"{test} {verb} the hypothesis {null_hypothesis(context, analysis)}"
@@ -189,28 +189,28 @@ def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> 
 def _inverted(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     if (search := result.exact_ci_search) is None:
         return ""
-    basis = context.basis(analysis)
+    validity = context.validity(analysis)
     limits = unbroken(context.limits(result, result.exact_ci))
-    name = basis.interval_name.replace(" ", f" {percent(search.level)} confidence ")
+    name = validity.interval_name.replace(" ", f" {percent(search.level)} confidence ")
     found = {
         "interval": f"is {limits}",
         "unbounded": f"is unbounded: {limits}",
         "broken": f"spans {limits}, but is broken: some effects within it are rejected",
         "empty": "is empty: every effect tried is rejected",
     }[search.shape]
-    return f"The {name} {found}. {basis.interval_reason}"
+    return f"The {name} {found}. {validity.interval_reason}"
 
 
 def _trial_alone(context: Context, analysis: Analysis, _: AnalysisResult) -> str:
     if not analysis.assumes:
         return ""
     alone = context.trial_alone(analysis)
-    result, basis = context.result(alone), context.basis(alone)
+    result, validity = context.result(alone), context.validity(alone)
     sentences = [
         "On the trial alone, without any assumption on the external controls, the "
         "estimate is "
         f"{shown(context, alone, result.estimate)}, and the {_decision(context, alone, result)}",
-        "" if basis.guarantee == "exact" else basis.reason,
+        "" if validity.guarantee == "exact" else validity.reason,
         _inverted(context, alone, result),
     ]
     return " ".join(filter(None, sentences))

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from regfrt.report.numbers import count, percent, stated
 from regfrt.spec.analyses import Analysis, Inference
+from regfrt.support.numbers import count, percent, stated
 
 GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": "External control"}
 CONFORMAL_METHODS = {"split": "split", "cv+": "CV+", "jackknife+": "jackknife+", "full": "full"}

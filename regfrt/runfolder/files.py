@@ -17,7 +17,7 @@ from regfrt.audit.sealed import Sealed, open_sealed
 from regfrt.audit.trail import Trail
 from regfrt.errors import VerificationError
 from regfrt.results import Results, Summary
-from regfrt.runfolder.tables import from_csv, to_csv
+from regfrt.runfolder.csv_files import from_csv, to_csv
 from regfrt.spec import Spec
 from regfrt.spec.canonical import parse_json
 from regfrt.spec.lock import Lock

@@ -84,15 +84,15 @@ def _row(setting: Setting, analysis: Analysis, fields: Fields) -> dict[str, Any]
     estimates |= {name: mean(own[name]) for name in AVERAGED}
     if setting.spec.multiplicity:
         estimates |= {name: mean(own[name]) for name in OF_A_FAMILY}
-    basis = setting.spec.basis_of(analysis)
+    validity = setting.spec.validity_of(analysis)
     reference = reference_for(analysis, setting.spec.analyses)
     estimates |= _ratios(own, fields[reference.id] if reference else None, truth, setting)
     return {
         "table_version": TABLE_VERSION,
         **cell._asdict(),
         "analysis": analysis.id,
-        "test": basis.test,
-        "guarantee": basis.guarantee,
+        "test": validity.test,
+        "guarantee": validity.guarantee,
         "true_effect": _rounded(truth),
         "rejection_is": "type I error" if setting.null_holds(analysis) else "power",
         "replicates": len(errors),

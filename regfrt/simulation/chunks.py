@@ -17,7 +17,7 @@ from regfrt.audit.disk import explained, replace_file
 from regfrt.progress import Progress
 from regfrt.simulation.replicate import has_both_arms
 from regfrt.simulation.setting import Setting
-from regfrt.simulation.trial import simulate_trial
+from regfrt.simulation.simulated_trial import simulate_trial
 from regfrt.simulation.workers import Chunk, Workers
 from regfrt.support.arrays import Floats
 
@@ -108,7 +108,7 @@ def _split(setting: Setting) -> list[Chunk]:
     """By the sizes alone, so that a simulation can resume with any number of workers."""
     scenario, trial = setting.scenario, simulate_trial(setting, 0)[0]
     seconds = sum(
-        core_seconds(trial.experiment(one)) * (TYPICAL_TESTS if one.exact_ci else 1)
+        core_seconds(trial.comparison(one)) * (TYPICAL_TESTS if one.exact_ci else 1)
         for one in setting.spec.analyses
         if has_both_arms(trial, one)
     )

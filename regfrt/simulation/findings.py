@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.stats import binom
 
 from regfrt.analysis.significance import rejects
-from regfrt.report.numbers import count, percent
-from regfrt.simulation.plan import Plan
 from regfrt.simulation.replicate import levels
+from regfrt.simulation.resolved_scenario import Plan
 from regfrt.simulation.scenario import Cell
+from regfrt.support.numbers import count, percent
 
 _FALSE_ALARMS = 0.01
 _RARE = 0.01
@@ -24,8 +24,8 @@ def cautions(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
             f"{percent(levels(inference)['greater'])}."
         )
     for one in plan.spec.analyses:
-        if not (basis := plan.spec.basis_of(one)).exact:
-            yield f"{one.id}: {basis.reason}"
+        if not (validity := plan.spec.validity_of(one)).exact:
+            yield f"{one.id}: {validity.reason}"
     yield from _excess_errors(plan, table[table["rejection_is"] == "type I error"])
     for analysis, share in (
         table.groupby("analysis", sort=False)["asymptotic_withheld"].max().items()
@@ -118,7 +118,7 @@ def _excess_errors(plan: Plan, null: pd.DataFrame) -> Iterator[str]:
     """Type I errors above the level by more than chance, allowing for the number of rows."""
     side, alpha = plan.spec.inference.alternative, plan.spec.inference.alpha
     replicates = plan.scenario.replicates
-    names = {one.id: plan.spec.basis_of(one).test_name for one in plan.spec.analyses}
+    names = {one.id: plan.spec.validity_of(one).test_name for one in plan.spec.analyses}
     for analysis, rows in null.groupby("analysis", sort=False):
         limit = binom.isf(_FALSE_ALARMS / len(null), replicates, alpha) + 0.5
         tests = {f"reject_{side}": names[str(analysis)]}

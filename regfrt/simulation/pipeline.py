@@ -19,15 +19,15 @@ from regfrt.errors import RefusedError
 from regfrt.progress import SILENT, Progress
 from regfrt.report import Rendered
 from regfrt.runfolder import store_inputs
-from regfrt.runfolder.tables import to_csv
+from regfrt.runfolder.csv_files import to_csv
 from regfrt.simulation.characteristics import characteristics
 from regfrt.simulation.chunks import ChunkStore, Runner
-from regfrt.simulation.plan import Plan, make_plan
 from regfrt.simulation.replicate import has_both_arms
+from regfrt.simulation.resolved_scenario import Plan, make_plan
 from regfrt.simulation.sample_size import sample_sizes
 from regfrt.simulation.scenario import MOST_REPLICATES, Scenario
 from regfrt.simulation.setting import Setting
-from regfrt.simulation.trial import simulate_trial
+from regfrt.simulation.simulated_trial import simulate_trial
 from regfrt.simulation.workers import Workers, cluster_workers, local_workers
 from regfrt.spec import canonical_bytes, spec_sha256
 from regfrt.spec.loading import read_document

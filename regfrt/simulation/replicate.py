@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from regfrt.analysis.approximation import Wald
+from regfrt.analysis.arm_comparison import ArmComparison, engine_for
 from regfrt.analysis.conclusion import ClosedForm, conclude
-from regfrt.analysis.experiment import Experiment, engine_for
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.interval import exact_interval
 from regfrt.analysis.significance import adjusted_p_values, rejects
-from regfrt.analysis.trial import Trial
 from regfrt.engine import GRID, Draws, Fit, PValues
 from regfrt.simulation.setting import Setting, reference_for, rests_on_external_data
+from regfrt.simulation.simulated_trial import simulate_trial
 from regfrt.simulation.stopping import Levels, can_stop_early, decide, decide_early
-from regfrt.simulation.trial import simulate_trial
 from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Analysis, Inference
 from regfrt.support.arrays import Flags, Floats
@@ -73,9 +73,9 @@ def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
     analyses = [one for one in setting.spec.analyses if has_both_arms(trial, one)]
     conclusions = {one.id: conclude(trial, one) for one in analyses}
     hosts = [
-        (one.experiment, one.experiment.test_null(one.fit))
+        (one.comparison, one.comparison.test_null(one.fit))
         for one in conclusions.values()
-        if one.experiment.analysis.combined
+        if one.comparison.analysis.combined
     ]
     for analysis in setting.spec.analyses:
         if analysis.id not in conclusions:  # A run would refuse it.
@@ -83,7 +83,7 @@ def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
             yield analysis.id, nothing | {"fallback": 1, "p_value": 1}
             continue
         concluded, subjects = conclusions[analysis.id], trial.subjects
-        experiment, fit, truth = concluded.experiment, concluded.fit, setting.true_effect(analysis)
+        comparison, fit, truth = concluded.comparison, concluded.fit, setting.true_effect(analysis)
         used = subjects.used(setting.spec, analysis)
         record = _estimation(fit, biased[used[~subjects.in_trial]])
         if subjects.follow_up:
@@ -97,7 +97,7 @@ def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
             yield analysis.id, record | _without_draws(closed, inference, truth)
             continue
         record |= _asymptotic(concluded.wald, analysis, inference, truth)
-        record |= _by_draws(setting, experiment, fit, _from_a_host(experiment, hosts))
+        record |= _by_draws(setting, comparison, fit, _from_a_host(comparison, hosts))
         yield analysis.id, record | {side: record[f"exact_{side}"] for side in ALTERNATIVES}
 
 
@@ -113,7 +113,7 @@ def _with_multiplicity(setting: Setting, records: dict[str, Record]) -> dict[str
     return records
 
 
-def has_both_arms(trial: Trial, analysis: Analysis) -> bool:
+def has_both_arms(trial: HybridTrial, analysis: Analysis) -> bool:
     used = trial.subjects.used(trial.spec, analysis)
     return all((used & arm).any() for arm in trial.subjects.arms.values())
 
@@ -121,7 +121,7 @@ def has_both_arms(trial: Trial, analysis: Analysis) -> bool:
 def _decisions(setting: Setting, analysis: Analysis) -> list[str]:
     """The fields that say whether the analysis's tests reject."""
     kinds = ["", "asymptotic_"]
-    if setting.spec.basis_of(analysis).test == "randomization":
+    if setting.spec.validity_of(analysis).test == "randomization":
         kinds += ["exact_", "tuned_once_"] if analysis.tuning else ["exact_"]
     return [kind + side for kind in kinds for side in ALTERNATIVES]
 
@@ -135,21 +135,21 @@ def _needs_p_value(spec: Spec, analysis: Analysis) -> bool:
 
 
 def _by_draws(
-    setting: Setting, experiment: Experiment, fit: Fit, p_values: PValues | None
+    setting: Setting, comparison: ArmComparison, fit: Fit, p_values: PValues | None
 ) -> Mapping[str, float]:
     """The randomization test, unless its `p_values` are known already, and its interval."""
-    analysis, inference = experiment.analysis, setting.spec.inference
+    analysis, inference = comparison.analysis, setting.spec.inference
     may_stop = setting.scenario.early_stopping and not _needs_p_value(setting.spec, analysis)
-    if p_values is None and may_stop and can_stop_early(experiment):
-        return decide_early(experiment, levels(inference))
-    p_values = p_values or experiment.test()[1]
+    if p_values is None and may_stop and can_stop_early(comparison):
+        return decide_early(comparison, levels(inference))
+    p_values = p_values or comparison.test()[1]
     record = {
         **decide(p_values, levels(inference)),
         "p_value": p_values.exact[inference.alternative],
     }
     if analysis.exact_ci:
         truth = setting.true_effect(analysis)
-        record |= _exact_interval(experiment, fit, inference, p_values, truth)
+        record |= _exact_interval(comparison, fit, inference, p_values, truth)
     return record
 
 
@@ -166,12 +166,12 @@ def _without_draws(closed: ClosedForm, inference: Inference, truth: float) -> Re
 
 
 def _from_a_host(
-    experiment: Experiment, hosts: list[tuple[Experiment, tuple[Draws, PValues]]]
+    comparison: ArmComparison, hosts: list[tuple[ArmComparison, tuple[Draws, PValues]]]
 ) -> PValues | None:
     """The test, if a combined test is it or has computed its statistics at one threshold."""
-    analysis, traits = experiment.analysis, experiment.analysis.traits
+    analysis, traits = comparison.analysis, comparison.analysis.traits
     if analysis.combined:
-        return next(tested[1] for host, tested in hosts if host is experiment)
+        return next(tested[1] for host, tested in hosts if host is comparison)
     # At the threshold 0 everyone is borrowed, and at 1 nobody.
     threshold = analysis.threshold if traits.selects else int(not traits.pools)
     if threshold not in GRID or analysis.null:
@@ -191,7 +191,7 @@ def _from_a_host(
         shared.append("conformal")
     for host, (draws, _) in hosts:
         # A level seen only outside the trial gives the host a column that this analysis lacks.
-        alike = host.problem.covariates.shape[1] == experiment.problem.covariates.shape[1]
+        alike = host.frame.covariates.shape[1] == comparison.frame.covariates.shape[1]
         if alike and all(getattr(host.analysis, key) == getattr(analysis, key) for key in shared):
             column = [GRID.index(threshold)]
             own = replace(
@@ -202,7 +202,7 @@ def _from_a_host(
                 chosen=np.zeros_like(draws.chosen),
             )
             return engine_for(analysis).p_values(
-                experiment.problem, analysis, own, experiment.probabilities
+                comparison.frame, analysis, own, comparison.probabilities
             )
     return None
 
@@ -232,11 +232,11 @@ def _asymptotic(test: Wald | str, analysis: Analysis, inference: Inference, trut
 
 
 def _exact_interval(
-    experiment: Experiment, fit: Fit, inference: Inference, p_values: PValues, truth: float
+    comparison: ArmComparison, fit: Fit, inference: Inference, p_values: PValues, truth: float
 ) -> Record:
     """An empty interval covers nothing; only a bounded one has a width."""
     p_null = p_values.exact[inference.alternative]
-    limits, search = exact_interval(experiment, fit, inference, p_null)
+    limits, search = exact_interval(comparison, fit, inference, p_null)
     lower, upper = limits or (truth, truth)
     covers = (lower is None or lower < truth) and (upper is None or truth < upper)
     return {

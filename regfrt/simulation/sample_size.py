@@ -12,7 +12,7 @@ from regfrt.simulation import montecarlo
 from regfrt.simulation.characteristics import TABLE_VERSION, by_field, with_errors
 from regfrt.simulation.chunks import Runner
 from regfrt.simulation.montecarlo import Estimate
-from regfrt.simulation.plan import Plan
+from regfrt.simulation.resolved_scenario import Plan
 from regfrt.simulation.scenario import Cell, Scenario, TargetPower
 from regfrt.simulation.setting import reference_for
 from regfrt.spec.analyses import Analysis

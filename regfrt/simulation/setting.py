@@ -110,7 +110,7 @@ def reference_for(analysis: Analysis, analyses: Sequence[Analysis]) -> Analysis 
 
 
 def rests_on_external_data(spec: Spec, analysis: Analysis) -> bool:
-    return spec.basis_of(analysis).guarantee == "rests_on_external_data"
+    return spec.validity_of(analysis).guarantee == "rests_on_external_data"
 
 
 def question(analysis: Analysis) -> tuple[object, ...]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.significance import rejects
 from regfrt.engine import PValues
 from regfrt.spec.analyses import Alternative
@@ -21,21 +21,21 @@ def decide(p_values: PValues, levels: Levels) -> Decisions:
     return {name: rejects(p, level) for name, p, level in _tests(p_values, levels)}
 
 
-def can_stop_early(experiment: Experiment) -> bool:
+def can_stop_early(comparison: ArmComparison) -> bool:
     """The combined test ranks each draw among all the others, so it needs them all."""
-    return experiment.probabilities is None and not experiment.analysis.combined
+    return comparison.probabilities is None and not comparison.analysis.combined
 
 
-def decide_early(experiment: Experiment, levels: Levels) -> Decisions:
+def decide_early(comparison: ArmComparison, levels: Levels) -> Decisions:
     """The same decisions as from all draws. Stops once no draw that is left could change one."""
-    rows = len(experiment.assignments)
+    rows = len(comparison.assignments)
     extreme: dict[str, int] = {}
     done = 1
     while True:
         # No test can be settled with fewer draws than the count that its level allows.
         end = min(rows, done + max(math.ceil(2 * max(levels.values()) * rows), done // 2, 8))
-        batch = np.concatenate([experiment.assignments[:1], experiment.assignments[done:end]])
-        _, p_values = replace(experiment, assignments=batch).test()
+        batch = np.concatenate([comparison.assignments[:1], comparison.assignments[done:end]])
+        _, p_values = replace(comparison, assignments=batch).test()
         done, decisions, certain = end, {}, True
         for name, p, level in _tests(p_values, levels):
             # Every batch counts the observed assignment, which must count once in all.

@@ -20,7 +20,7 @@ def plan_warnings(spec: Spec) -> list[str]:
 def plan_cautions(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
     if spec.inference.alternative == "two_sided":
         yield from _either_side(spec, analysis)
-    if analysis.traits.pools and spec.basis_of(analysis).test == "randomization":
+    if analysis.traits.pools and spec.validity_of(analysis).test == "randomization":
         yield from _risky_pooling(spec, analysis)
 
 

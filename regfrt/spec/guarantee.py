@@ -93,7 +93,7 @@ _STANDARDISED = (
 
 
 @dataclass(frozen=True)
-class Basis:
+class Validity:
     """How an analysis reaches its conclusion, and what that is worth."""
 
     test: Test
@@ -103,7 +103,7 @@ class Basis:
     interval: Guarantee | None = None
     """That of `exact_ci`, where the analysis asks for one."""
     interval_reason: str = ""
-    beside: "Basis | None" = None
+    beside: "Validity | None" = None
     """Under a bias bound or a prior: the test of the trial alone, which `p_exact` then holds."""
 
     @property
@@ -142,7 +142,7 @@ def _is_exact(guarantee: Guarantee | None) -> bool:
     return guarantee in ("exact", "exact_if_constant_effect")
 
 
-def basis(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> Basis:
+def validity(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> Validity:
     """From the plan alone or, with a result's `warning_codes`, from the plan and the data."""
     if why := why_untestable(endpoint, analysis):
         return _withheld(f"A `null_effect` {why}")
@@ -150,7 +150,7 @@ def basis(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> 
     if "conclusion_withheld" in met:
         found = _withheld("These data do not allow its test.")
     if analysis.assumes:
-        alone = basis(endpoint, analysis.trial_only(), met - {"conclusion_withheld"})
+        alone = validity(endpoint, analysis.trial_only(), met - {"conclusion_withheld"})
         return replace(
             found, beside=alone, interval=alone.interval, interval_reason=alone.interval_reason
         )
@@ -163,7 +163,7 @@ def basis(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> 
     return _doubted(found, "test", against)
 
 
-def _doubted(found: Basis, what: str, against: str) -> Basis:
+def _doubted(found: Validity, what: str, against: str) -> Validity:
     if not (against and found.exact):
         return found
     reason = f"The {what} is approximate at best, because {against}."
@@ -202,20 +202,20 @@ def why_too_large(endpoint: Endpoint, difference: float) -> str | None:
     return None
 
 
-def _withheld(reason: str) -> Basis:
-    return Basis("withheld", "none", f"The conclusion is withheld. {reason}")
+def _withheld(reason: str) -> Validity:
+    return Validity("withheld", "none", f"The conclusion is withheld. {reason}")
 
 
-def _planned(endpoint: Endpoint, analysis: Analysis) -> Basis:
+def _planned(endpoint: Endpoint, analysis: Analysis) -> Validity:
     if analysis.assumes:
         return _assumed(endpoint, analysis)
     if not analysis.null:
         reason = "The test is exact for the hypothesis that treatment changes no subject's outcome."
-        return Basis("randomization", "exact", reason)
+        return Validity("randomization", "exact", reason)
     if endpoint.traits.shift:
         return _under_a_shift(endpoint, "test")
     if analysis.traits.pools:
-        return Basis(
+        return Validity(
             "score",
             "rests_on_external_data",
             "The margin is tested by a normal approximation. It holds its level only if, given "
@@ -224,10 +224,10 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Basis:
         )
     reason = f"The margin is tested by a normal approximation, since {endpoint.traits.name} "
     test: Test = "score" if endpoint.traits.probability else "wald"
-    return Basis(test, "approximate", f"{reason}cannot be shifted subject by subject.")
+    return Validity(test, "approximate", f"{reason}cannot be shifted subject by subject.")
 
 
-def _assumed(endpoint: Endpoint, analysis: Analysis) -> Basis:
+def _assumed(endpoint: Endpoint, analysis: Analysis) -> Validity:
     def amount(value: float) -> str:
         if endpoint.traits.probability:
             return f"{100 * value:g} percentage points"
@@ -235,7 +235,7 @@ def _assumed(endpoint: Endpoint, analysis: Analysis) -> Basis:
 
     mean = "risk" if endpoint.traits.binary else "mean outcome"
     if (prior := analysis.prior) is None:
-        return Basis(
+        return Validity(
             "bounded",
             "rests_on_external_data",
             f"The conclusion assumes that, given the covariates, the external controls' {mean} "
@@ -243,7 +243,7 @@ def _assumed(endpoint: Endpoint, analysis: Analysis) -> Basis:
             "a larger bias the test can reject a true null far more often than its level. "
             + _STANDARDISED,
         )
-    return Basis(
+    return Validity(
         "posterior",
         "rests_on_external_data",
         f"The conclusion assumes that, with a prior probability of {prior.weight:g} and given the "
@@ -254,7 +254,7 @@ def _assumed(endpoint: Endpoint, analysis: Analysis) -> Basis:
     )
 
 
-def _under_a_shift(endpoint: Endpoint, what: str) -> Basis:
+def _under_a_shift(endpoint: Endpoint, what: str) -> Validity:
     """The randomization test of a constant effect other than zero."""
     if endpoint.traits.shift != "exact":
         why = f"treatment cannot add the same amount to everyone's {endpoint.traits.name}"
@@ -262,5 +262,5 @@ def _under_a_shift(endpoint: Endpoint, what: str) -> Basis:
         why = "only the observed outcomes are shifted, and not the values filled in"
     else:
         reason = f"The {what} is exact if treatment adds the same amount to every outcome."
-        return Basis("randomization", "exact_if_constant_effect", reason)
-    return Basis("randomization", "approximate", f"The {what} is approximate, because {why}.")
+        return Validity("randomization", "exact_if_constant_effect", reason)
+    return Validity("randomization", "approximate", f"The {what} is approximate, because {why}.")

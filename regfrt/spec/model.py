@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from regfrt.spec.analyses import Analysis, Inference, Multiplicity
 from regfrt.spec.base import Section
-from regfrt.spec.guarantee import Basis, basis
+from regfrt.spec.guarantee import Validity, validity
 from regfrt.spec.randomization import Complete, Randomization
 from regfrt.spec.sources import Data
 from regfrt.spec.variables import Covariate, Endpoint, Matching, Subgroup
@@ -105,6 +105,6 @@ class Spec(Section):
         levelled = (item for item in self.covariates.items() if item[1].type == "categorical")
         return {str(covariate.column): name for name, covariate in levelled}
 
-    def basis_of(self, analysis: Analysis, codes: Iterable[str] = ()) -> Basis:
+    def validity_of(self, analysis: Analysis, codes: Iterable[str] = ()) -> Validity:
         """What its conclusion rests on: as planned or, given a result's `warning_codes`, as run."""
-        return basis(self.endpoint_of(analysis), analysis, codes)
+        return validity(self.endpoint_of(analysis), analysis, codes)

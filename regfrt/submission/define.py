@@ -140,7 +140,7 @@ def _result(
     if analysis.traits.scored and (scores := datasets.get("scores")):
         rows[scores.name] = [Condition(_oid(scores, "id"), "EQ", [analysis.id])]
     purpose = _PURPOSES.get(analysis.role, "EXPLORATORY OUTCOME MEASURE")
-    rests_on = spec.basis_of(analysis, codes).reason
+    rests_on = spec.validity_of(analysis, codes).reason
     text = f"{Context(spec).heading(analysis)}. {settings(analysis)}. {rests_on}"
     return Result(analysis, purpose, _oid(data, str(analysis.endpoint)), text, rows)
 

@@ -1,6 +1,10 @@
 """An analysis's main figures, printed alike in the reviewer's guide and by a reanalysis."""
 
-from regfrt.report.numbers import (
+from regfrt.report.wording import sidedness
+from regfrt.results import AnalysisResult, Results
+from regfrt.spec import Spec
+from regfrt.spec.guarantee import GUARANTEES
+from regfrt.support.numbers import (
     NOT_APPLICABLE,
     decimals_for,
     interval,
@@ -9,10 +13,6 @@ from regfrt.report.numbers import (
     percent,
     stated,
 )
-from regfrt.report.wording import sidedness
-from regfrt.results import AnalysisResult, Results
-from regfrt.spec import Spec
-from regfrt.spec.guarantee import GUARANTEES
 
 HEADINGS = ("Estimate", "P-value", "Guarantee", "Interval", "Threshold", "Borrowed")
 
@@ -37,7 +37,7 @@ def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> di
     name = result.id + (" (primary)" if result.role == "primary" else "")
     rows = {name: [*row(result.estimate, p, guarantee, limits), threshold, f"{result.borrowed:,}"]}
     for analysis in spec.analyses:
-        beside = spec.basis_of(analysis, result.warning_codes).beside
+        beside = spec.validity_of(analysis, result.warning_codes).beside
         if beside and analysis.id == result.id:
             p = None if beside.test == "withheld" else drawn
             alone = row(result.trial_only_estimate, p, beside.label, inverted)

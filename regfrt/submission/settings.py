@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.subjects import Subjects
-from regfrt.analysis.trial import Trial
 from regfrt.data.prepared import FOLLOW_UP, Prepared
 from regfrt.designs import draw_assignments
 from regfrt.spec import Spec
@@ -85,7 +85,7 @@ def settings_tables(
     spec: Spec, data: Prepared, scored: Collection[str], variable_of: Callable[[str], str]
 ) -> dict[str, pd.DataFrame]:
     """`plan`, `terms` and each `use/<id>`. `variable_of` names a column as ADANL does."""
-    trial = Trial(spec, Subjects.of(spec, data), draw_assignments(spec, data), spec.seed)
+    trial = HybridTrial(spec, Subjects.of(spec, data), draw_assignments(spec, data), spec.seed)
     plans, terms, tables = [], [], {}
     for analysis in spec.analyses:
         own = [
@@ -105,12 +105,12 @@ def _levels(values: pd.Series) -> list[str]:
 
 
 def _plan(
-    trial: Trial, analysis: Analysis, outcome: str, terms: int, *, scored: bool
+    trial: HybridTrial, analysis: Analysis, outcome: str, terms: int, *, scored: bool
 ) -> dict[str, Any]:
     spec, ratio, threshold = trial.spec, analysis.variance_ratio, analysis.threshold
-    endpoint, basis, design = (
+    endpoint, validity, design = (
         spec.endpoint_of(analysis),
-        spec.basis_of(analysis),
+        spec.validity_of(analysis),
         spec.randomization,
     )
     family = spec.multiplicity.analyses if spec.multiplicity else []
@@ -135,8 +135,8 @@ def _plan(
         "horizon": float(endpoint.horizon) if isinstance(endpoint, AtHorizon) else np.nan,
         "multiplicity": spec.multiplicity.method if spec.multiplicity else "",
         "family": family.index(analysis.id) + 1.0 if analysis.id in family else np.nan,
-        "test": basis.test,
-        "guarantee": basis.guarantee,
+        "test": validity.test,
+        "guarantee": validity.guarantee,
         "assignments": len(trial.assignments.treated),
         "enumerated": trial.assignments.enumerated,
         "paired": trial.assignments.paired,
@@ -145,7 +145,7 @@ def _plan(
     }
 
 
-def _use(trial: Trial, data: Prepared, analysis: Analysis) -> pd.DataFrame:
+def _use(trial: HybridTrial, data: Prepared, analysis: Analysis) -> pd.DataFrame:
     subjects, design = trial.subjects, trial.assignments
     table = data.subjects[["subject", "source"]].assign(filled=subjects.is_missing(analysis))
     of_the_design = {

@@ -66,7 +66,7 @@ def test_a_one_sided_test_gives_one_limit(frames, analyze):
 def test_an_interval_that_would_take_hours_is_left_out_with_the_reason(
     frames, analyze, monkeypatch
 ):
-    monkeypatch.setattr("regfrt.analysis.interval.core_seconds", lambda experiment: 3600)
+    monkeypatch.setattr("regfrt.analysis.interval.core_seconds", lambda comparison: 3600)
     result = analyze(*frames, {"borrowing": "none", "exact_ci": "auto"}).primary
     assert result.exact_ci is None
     assert "exact_ci: true" in result.notes[0]
@@ -74,16 +74,16 @@ def test_an_interval_that_would_take_hours_is_left_out_with_the_reason(
 
 def invert(p_value, borrowing="none"):
     """Inverts a made-up test of an estimate of 0 with a standard error of 1."""
-    problem = SimpleNamespace(
+    frame = SimpleNamespace(
         scale=1, covariates=np.zeros((2, 0)), outcome=[0, 0], trial_size=2, binary=False
     )
-    experiment = SimpleNamespace(
-        problem=problem,
+    comparison = SimpleNamespace(
+        frame=frame,
         analysis=Analysis(id="made-up", borrowing=borrowing),
         assignments=np.tile([True, False], (1000, 1)),
         test=lambda effect, held: (None, SimpleNamespace(exact={"two_sided": p_value(effect)})),
     )
-    return exact_interval(experiment, SimpleNamespace(estimate=0, se=1, column=0), Inference())
+    return exact_interval(comparison, SimpleNamespace(estimate=0, se=1, column=0), Inference())
 
 
 def test_a_broken_region_is_spanned_and_named():

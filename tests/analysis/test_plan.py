@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from regfrt import DataError
-from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.significance import adjusted_p_values, monte_carlo_interval
-from regfrt.engine import Problem
+from regfrt.engine import ModelFrame
 from regfrt.spec.analyses import Analysis, Multiplicity
 
 DIFFERENCE = {"borrowing": "none", "estimator": "difference_in_means"}
@@ -120,10 +120,10 @@ def test_the_monte_carlo_interval_is_clopper_and_pearsons(count):
 
 def test_a_statistic_that_overflows_is_refused_and_never_counted():
     outcome = np.array([1e308, -1e308, 1e308, -1e308])
-    problem = Problem(np.zeros((4, 0)), outcome, 4, binary=False, scale=1, seed=1)
+    frame = ModelFrame(np.zeros((4, 0)), outcome, 4, binary=False, scale=1, seed=1)
     analysis = Analysis.model_validate({"id": "huge", **DIFFERENCE})
     with pytest.raises(DataError, match="not a finite number"):
-        Experiment(problem, analysis, np.array([[True, False, True, False]])).test()
+        ArmComparison(frame, analysis, np.array([[True, False, True, False]])).test()
 
 
 def test_without_borrowing_no_external_subject_affects_the_result(frames, analyze):

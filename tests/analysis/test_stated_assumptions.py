@@ -161,7 +161,9 @@ def test_a_risk_is_not_carried_along_a_straight_line(analyze):
     results = analyze(trial, external, PRIOR, endpoints=endpoints, **BY_AGE)
     mean, se = results.primary.posterior.sources["registry"]
     assert abs(mean - expit(2 * trial["age"] - 1.5).mean()) < 3 * se < 0.04
-    assert "one of two models is about right" in results.spec.basis_of(results.spec.primary).reason
+    assert (
+        "one of two models is about right" in results.spec.validity_of(results.spec.primary).reason
+    )
 
 
 @pytest.mark.parametrize("method", [bounded(0.1), PRIOR])

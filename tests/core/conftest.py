@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from regfrt.analysis.problem import build_problem
+from regfrt.analysis.model_frame import model_frame
 from regfrt.qualification.cases import Case
 
 
@@ -14,9 +14,9 @@ def case_of():
         trial = len(treated) + len(controls)
         covariates = np.zeros((len(outcome), 0)) if covariates is None else np.array(covariates)
         covariates = covariates.reshape(len(outcome), covariates.size // len(outcome))
-        problem = build_problem(
+        frame = model_frame(
             covariates.astype(float), outcome, np.arange(trial), binary=binary, seed=5, **design
         )
-        return Case("case", problem, np.arange(trial) < len(treated), {})
+        return Case("case", frame, np.arange(trial) < len(treated), {})
 
     return build

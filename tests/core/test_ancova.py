@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from regfrt import core
-from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.engine import Fallback
 
 
@@ -39,11 +39,11 @@ def test_an_enumerated_trial_equals_brute_force(case_of, name, effect):
     x, score, strata = rng.normal(size=(11, 2)), rng.normal(size=11), np.arange(11) % 2
     y = 2 * x[:, 0] + score + rng.normal(size=11) + 6 * (np.arange(11) < 6)
     case = case_of(y[:6], y[6:], covariates=x)
-    problem = replace(case.problem, score=score, design_strata=strata)
+    frame = replace(case.frame, score=score, design_strata=strata)
     analysis = case.analysis(borrowing="prognostic", statistic=name)
     rows = np.array([np.isin(range(11), some) for some in combinations(range(11), 6)])
     rows = rows[[len({*row[strata == 0]}) + len({*row[strata == 1]}) > 2 for row in rows]]
-    draws, p_values = Experiment(problem, analysis, rows).test(effect)
+    draws, p_values = ArmComparison(frame, analysis, rows).test(effect)
 
     shifted, free = y - effect * rows[0], np.column_stack([strata, 1 - strata, score])
     penalty, m = matrix(x, shifted, free)
@@ -61,7 +61,7 @@ def test_without_covariates_the_ratios_are_those_of_the_table(case_of):
         ("odds_ratio", 6, 1 / 6 + 1 / 4 + 1 / 2 + 1 / 8),
     ]:
         analysis = case.analysis(borrowing="none", estimator="ancova", measure=measure)
-        fit = core.fit(case.problem, analysis, case.treated)
+        fit = core.fit(case.frame, analysis, case.treated)
         assert (fit.treated_mean, fit.control_mean) == pytest.approx((0.6, 0.2))
         assert (fit.estimate, fit.se**2) == pytest.approx((np.log(ratio), factor * variance))
 
@@ -69,22 +69,22 @@ def test_without_covariates_the_ratios_are_those_of_the_table(case_of):
 def test_pairs_give_the_paired_standard_error_with_its_factor(case_of):
     treated, controls = np.array([3.0, 9, 4, 14, 6]), np.array([1.0, 8, 5, 10, 2])
     case = case_of(treated, controls, units=np.arange(10) % 5, paired=True)
-    fit = core.fit(case.problem, case.analysis(borrowing="none", estimator="ancova"), case.treated)
+    fit = core.fit(case.frame, case.analysis(borrowing="none", estimator="ancova"), case.treated)
     assert fit.se == pytest.approx(stats.sem(treated - controls) * np.sqrt(7 / 4))
 
 
 def test_chances_and_strata_each_remove_confounding_by_site(case_of):
     case = case_of([8, 8, 8, 0, 0], [8, 0, 0])
-    analysis, first = case.analysis(borrowing="none", estimator="ancova"), case.problem.outcome == 8
+    analysis, first = case.analysis(borrowing="none", estimator="ancova"), case.frame.outcome == 8
     for known in ({"chances": np.where(first, 0.75, 0.5)}, {"design_strata": first * 7}):
-        fit = core.fit(replace(case.problem, **known), analysis, case.treated)
+        fit = core.fit(replace(case.frame, **known), analysis, case.treated)
         assert (fit.estimate, fit.control_mean) == pytest.approx((0, 4))
 
 
 def test_strata_that_determine_the_arm_give_no_effect(case_of):
     case = case_of([5, 7], [1, 3])
-    problem = replace(case.problem, design_strata=np.array([0, 0, 1, 1]))
-    fit = core.fit(problem, case.analysis(borrowing="none", estimator="ancova"), case.treated)
+    frame = replace(case.frame, design_strata=np.array([0, 0, 1, 1]))
+    fit = core.fit(frame, case.analysis(borrowing="none", estimator="ancova"), case.treated)
     assert (fit.estimate, fit.se, fit.control_mean) == (0, 0, 4)
     assert fit.fallbacks == Fallback.aliased_arm
 
@@ -92,11 +92,11 @@ def test_strata_that_determine_the_arm_give_no_effect(case_of):
 def test_memory_grows_with_the_subjects_and_not_with_their_square(case_of):
     rng = np.random.default_rng(0)
     case = case_of(*rng.normal(size=(2, 10_000)), covariates=rng.normal(size=(20_000, 3)))
-    problem = replace(case.problem, design_strata=np.arange(20_000) % 5000)
+    frame = replace(case.frame, design_strata=np.arange(20_000) % 5000)
     analysis = case.analysis(borrowing="none", estimator="ancova")
-    core.fit(problem, analysis, case.treated)
+    core.fit(frame, analysis, case.treated)
     tracemalloc.start()
-    core.fit(problem, analysis, case.treated)
+    core.fit(frame, analysis, case.treated)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 200 * 8 * 20_000

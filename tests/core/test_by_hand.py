@@ -15,7 +15,7 @@ DIFFERENCE = {"borrowing": "none", "estimator": "difference_in_means"}
 
 
 def fit(case, **settings):
-    return core.fit(case.problem, case.analysis(**settings), case.treated)
+    return core.fit(case.frame, case.analysis(**settings), case.treated)
 
 
 def p_values(case, method, score, **more):
@@ -92,7 +92,7 @@ def test_the_variance_ratio_can_be_capped_or_fixed(case_of):
 def test_calibration_reproduces_the_trial_means():
     case = simulated_case("correlated")
     odds = fit(case, borrowing="full", estimator="augmented_calibration").sampling_odds
-    trial, external = np.split(case.problem.covariates, [case.problem.trial_size])
+    trial, external = np.split(case.frame.covariates, [case.frame.trial_size])
     assert odds.sum() == pytest.approx(len(trial), abs=1e-8)
     assert odds @ external / odds.sum() == pytest.approx(trial.mean(axis=0), abs=1e-8)
 
@@ -131,7 +131,7 @@ def test_the_combined_statistic_is_fishers_function_of_the_ranks(case_of):
     statistics = np.array([[3.0, 1], [2, 4], [1, 2], [-5, 2]])
     zeros = np.zeros(4, np.int64)
     draws = Draws(statistics, statistics, zeros, zeros, zeros)
-    found = core.p_values(case.problem, case.analysis(borrowing="conformal"), draws, None)
+    found = core.p_values(case.frame, case.analysis(borrowing="conformal"), draws, None)
     ranks = np.array([1 * 4, 2 * 1, 3 * 3, 4 * 3])
     assert found.statistics["greater"] == pytest.approx(-np.log(ranks / 16))
     assert found.exact["greater"] == 2 / 4
@@ -151,9 +151,9 @@ def test_each_subjects_chance_removes_confounding_by_site(case_of, estimator):
     # No effect. One site treats 3 of 4 and has the outcome 8; the other treats 2 of 4 and has 0.
     case = case_of([8, 8, 8, 0, 0], [8, 0, 0])
     analysis = case.analysis(borrowing="none", estimator=estimator, bootstrap=2)
-    assert core.fit(case.problem, analysis, case.treated).estimate == pytest.approx(24 / 5 - 8 / 3)
-    problem = replace(case.problem, chances=np.where(case.problem.outcome == 8, 0.75, 0.5))
-    fit = core.fit(problem, analysis, case.treated)
+    assert core.fit(case.frame, analysis, case.treated).estimate == pytest.approx(24 / 5 - 8 / 3)
+    frame = replace(case.frame, chances=np.where(case.frame.outcome == 8, 0.75, 0.5))
+    fit = core.fit(frame, analysis, case.treated)
     assert (fit.treated_mean, fit.control_mean) == pytest.approx((4, 4))
     assert not fit.fallbacks
 
@@ -163,4 +163,4 @@ def test_a_method_that_the_engine_does_not_know_is_not_taken_for_another(key):
     case = simulated_case("small")
     analysis = case.analysis(borrowing="full").model_copy(update={key: "unheard_of"})
     with pytest.raises((AssertionError, KeyError), match="unheard_of"):
-        core.fit(case.problem, analysis, case.treated)
+        core.fit(case.frame, analysis, case.treated)

@@ -43,7 +43,7 @@ from regfrt.qualification.cases import simulated_case
 found = dict()
 for case in map(simulated_case, sys.argv[1:]):
     analysis = case.analysis(borrowing="conformal", conformal=dict(score={TWINS}[case.name]))
-    p_values = Borrowing(case.problem, analysis).select(as_assigned(case.treated[None]))[0]
+    p_values = Borrowing(case.frame, analysis).select(as_assigned(case.treated[None]))[0]
     found[case.name] = p_values[0].tolist()
 print(json.dumps(found))
 """
@@ -141,7 +141,7 @@ def test_results_do_not_depend_on_which_process_compiled_what(tmp_path):
     for case in map(simulated_case, TWINS):
         settings = {"conformal": {"score": TWINS[case.name]}, "threshold": 1}
         analysis = case.analysis(borrowing="conformal", **settings)
-        fit = reference.fit(case.problem, analysis, case.treated)
+        fit = reference.fit(case.frame, analysis, case.treated)
         expected[case.name] = fit.conformal_p.tolist()
     for order in (
         ["binary"],

@@ -42,13 +42,13 @@ def test_a_redrawn_assignment_given_as_observed_has_that_draws_statistic(setting
     case = simulated_case("small")
     analysis = case.analysis(**settings)
     assignments = np.random.default_rng(0).permuted(np.tile(case.treated, (30, 1)), axis=1)
-    draws = core.draws(case.problem, analysis, assignments)
-    statistics = core.p_values(case.problem, analysis, draws, None).statistics
+    draws = core.draws(case.frame, analysis, assignments)
+    statistics = core.p_values(case.frame, analysis, draws, None).statistics
     for row in (1, 17, 29):
-        moved = core.draws(case.problem, analysis, np.roll(assignments, -row, axis=0))
-        for side, values in core.p_values(case.problem, analysis, moved, None).statistics.items():
+        moved = core.draws(case.frame, analysis, np.roll(assignments, -row, axis=0))
+        for side, values in core.p_values(case.frame, analysis, moved, None).statistics.items():
             assert values[0] == statistics[side][row]
-        fit = core.fit(case.problem, analysis, assignments[row])
+        fit = core.fit(case.frame, analysis, assignments[row])
         assert fit.estimate == draws.estimates[row, moved.chosen[0]]
         assert fit.borrowed.sum() == draws.borrowed[row, moved.chosen[0]]
 
@@ -64,8 +64,8 @@ def test_the_level_holds_over_all_assignments_of_a_tiny_trial(case_of, settings)
     everything = np.array([np.isin(range(9), chosen) for chosen in combinations(range(9), 4)])
     p_values = []
     for row in range(len(everything)):
-        draws = core.draws(case.problem, analysis, np.roll(everything, -row, axis=0))
-        p_values.append(list(core.p_values(case.problem, analysis, draws, None).exact.values()))
+        draws = core.draws(case.frame, analysis, np.roll(everything, -row, axis=0))
+        p_values.append(list(core.p_values(case.frame, analysis, draws, None).exact.values()))
     for of_one_side in np.transpose(p_values):
         assert of_one_side.min() < 0.05
         for alpha in np.unique(of_one_side):

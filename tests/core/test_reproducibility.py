@@ -26,9 +26,9 @@ def digest(jobs):
         case = simulated_case(name)
         analysis = case.analysis(**settings)
         assignments = np.random.default_rng(0).permuted(np.tile(case.treated, (200, 1)), axis=1)
-        draws = core.draws(case.problem, analysis, assignments, jobs)
-        fit = core.fit(case.problem, analysis, case.treated, jobs)
-        tests = core.p_values(case.problem, analysis, draws, None)
+        draws = core.draws(case.frame, analysis, assignments, jobs)
+        fit = core.fit(case.frame, analysis, case.treated, jobs)
+        tests = core.p_values(case.frame, analysis, draws, None)
         for values in (*vars(draws).values(), *tests.statistics.values(), fit.weights, [fit.se]):
             sha256.update(np.asarray(values).tobytes())
     return sha256.hexdigest()

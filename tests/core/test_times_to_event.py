@@ -24,7 +24,7 @@ def timed(case_of):
         analysis = case.analysis(borrowing="none", **settings)
         if follow_up.summary == "hazard_ratio":
             analysis.measure = "hazard_ratio"
-        return replace(case.problem, follow_up=follow_up), analysis, case.treated
+        return replace(case.frame, follow_up=follow_up), analysis, case.treated
 
     return build
 
@@ -42,11 +42,11 @@ def observed_less_expected(treated, entry, strata):
 @pytest.mark.parametrize("entry", [np.zeros(10), ENTRY])
 def test_the_enumerated_log_rank_test_equals_brute_force(timed, entry, strata):
     follow_up = FollowUp(TIME, EVENT, "hazard_ratio", entry=entry, strata=strata)
-    problem, analysis, _ = timed(follow_up, estimator="log_rank")
-    draws = core.draws(problem, analysis, ALL)
+    frame, analysis, _ = timed(follow_up, estimator="log_rank")
+    draws = core.draws(frame, analysis, ALL)
     sums = [observed_less_expected(row, entry, strata) for row in ALL]
     assert draws.statistics[:, 0] == pytest.approx([float(one) for one in sums], abs=1e-12)
-    assert core.p_values(problem, analysis, draws, None).exact == {
+    assert core.p_values(frame, analysis, draws, None).exact == {
         "two_sided": sum(abs(one) >= abs(sums[0]) for one in sums) / 210,
         "greater": sum(one >= sums[0] for one in sums) / 210,
         "less": sum(one <= sums[0] for one in sums) / 210,
@@ -63,19 +63,19 @@ def test_the_enumerated_difference_of_restricted_means_equals_brute_force(timed)
         return total
 
     follow_up = FollowUp(TIME, EVENT, "rmst", horizon=6, entry=ENTRY)
-    problem, analysis, _ = timed(follow_up, estimator="kaplan_meier", statistic="estimate")
+    frame, analysis, _ = timed(follow_up, estimator="kaplan_meier", statistic="estimate")
     differences = [area(row) - area(~row) for row in ALL]
-    draws = core.draws(problem, analysis, ALL)
+    draws = core.draws(frame, analysis, ALL)
     assert draws.estimates[:, 0] == pytest.approx([float(one) for one in differences], abs=1e-12)
     expected = sum(one >= differences[0] for one in differences) / 210
-    assert core.p_values(problem, analysis, draws, None).exact["greater"] == expected
+    assert core.p_values(frame, analysis, draws, None).exact["greater"] == expected
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_shift_lowers_the_observed_row_alone(timed, jobs):
-    problem, analysis, treated = timed(FollowUp(TIME, EVENT, "rmst", 6), estimator="kaplan_meier")
-    fit, plain = core.fit(problem, analysis, treated), core.draws(problem, analysis, ALL)
-    shifted = core.draws(replace(problem, shift=0.5), analysis, ALL, jobs)
+    frame, analysis, treated = timed(FollowUp(TIME, EVENT, "rmst", 6), estimator="kaplan_meier")
+    fit, plain = core.fit(frame, analysis, treated), core.draws(frame, analysis, ALL)
+    shifted = core.draws(replace(frame, shift=0.5), analysis, ALL, jobs)
     assert shifted.statistics[0, 0] == pytest.approx((fit.estimate - 0.5) / fit.se)
     assert (shifted.statistics[1:] == plain.statistics[1:]).all()
 
@@ -101,7 +101,7 @@ def test_an_arm_without_events_has_a_ratio_below_one(timed, estimator, treated, 
 @pytest.mark.parametrize("estimator", ["log_rank", "ancova"])
 def test_a_trial_without_events_shows_no_effect(timed, estimator):
     follow_up = FollowUp(TIME, np.zeros(10, bool), "hazard_ratio")
-    problem, analysis, treated = timed(follow_up, estimator=estimator)
-    fit, draws = core.fit(problem, analysis, treated), core.draws(problem, analysis, ALL)
+    frame, analysis, treated = timed(follow_up, estimator=estimator)
+    fit, draws = core.fit(frame, analysis, treated), core.draws(frame, analysis, ALL)
     assert (fit.estimate, fit.se, fit.fallbacks) == (0, 0, Fallback.no_events)
-    assert set(core.p_values(problem, analysis, draws, None).exact.values()) == {1}
+    assert set(core.p_values(frame, analysis, draws, None).exact.values()) == {1}

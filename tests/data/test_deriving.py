@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from regfrt import SpecError, load_spec
-from regfrt.analysis.plan import check_prepared
+from regfrt.analysis.all_analyses import check_prepared
 from regfrt.data import derive, prepare, restore_tidy
 from regfrt.spec import canonical_bytes
 from regfrt.spec.canonical import from_canonical, parse_json

@@ -5,10 +5,10 @@ import pytest
 
 from regfrt.designs import check_assignment, draw_assignments
 from regfrt.errors import DataError
-from tests.designs.trials import Trial, spelt
+from tests.designs.trials import HybridTrial, spelt
 
 DESIGN = {"design": "assignment_file", "file": "draws.csv"}
-TRIAL = Trial(DESIGN, other="X", excluded=(1,))
+TRIAL = HybridTrial(DESIGN, other="X", excluded=(1,))
 HEADER = "draw,S5,S4,S3,S2,S1\n"
 ROWS = "1,C,T,X,C,T\n2,T,C,X,T,C\n3,T,T,X,C,C\n"
 
@@ -66,14 +66,14 @@ def test_a_faulty_file_is_refused_with_its_place(content, message):
 
 def test_a_pinned_file_must_be_the_one_supplied():
     pinned = hashlib.sha256((HEADER + ROWS).encode()).hexdigest()
-    trial = Trial(DESIGN | {"sha256": pinned}, other="X")
+    trial = HybridTrial(DESIGN | {"sha256": pinned}, other="X")
     assert len(drawn(HEADER + ROWS, trial).treated) == 4
     with pytest.raises(DataError, match=pinned):
         drawn(HEADER + ROWS + "\n", trial)
 
 
 def test_clusters_reach_the_estimators_and_must_move_whole():
-    trial = Trial(DESIGN | {"cluster": "clinic"}, columns={"clinic": "aabcd"}, other="X")
+    trial = HybridTrial(DESIGN | {"cluster": "clinic"}, columns={"clinic": "aabcd"}, other="X")
     assert drawn(HEADER + "1,C,T,X,C,C\n", trial, draws=1).units.tolist() == [0, 0, 1, 2]
     with pytest.raises(DataError, match=r"line 2: subject S2 .* same cluster"):
         drawn(HEADER + ROWS, trial)
@@ -84,7 +84,7 @@ def chances_of(rows):
     lines = [["draw", *(f"S{i + 1}" for i in range(len(rows[0])))]]
     lines += [[str(number), *row] for number, row in enumerate(rows[1:])]
     files = {"draws.csv": "\n".join(map(",".join, lines)).encode()}
-    trial = Trial(DESIGN)
+    trial = HybridTrial(DESIGN)
     return draw_assignments(trial.spec(len(rows) - 1), trial.prepared(rows[0], files)).chances
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from regfrt.designs import check_assignment, draw_assignments
 from regfrt.errors import DataError, SpecError
-from tests.designs.trials import Trial, blocks, minimisation, spelt
+from tests.designs.trials import HybridTrial, blocks, minimisation, spelt
 
 TURNS = {"turn": range(8)}
 PAIRS = {"design": "matched_pairs", "pair": "pair"}
@@ -19,47 +19,49 @@ def check(trial, arms):
     ("trial", "arms", "message"),
     [
         (
-            Trial(blocks([4]), columns=TURNS),
+            HybridTrial(blocks([4]), columns=TURNS),
             "TCCTTTCT",
             "block 2 breaks the ratio 1:1. It has S5 (treated), S6 (treated), S7 (control), S8",
         ),
-        (Trial(blocks([6]), columns=TURNS, excluded=(0,)), "TTTTCCTC", "block 1 breaks"),
-        (Trial(blocks([4]), columns={"turn": range(7)}), "TCCTCCC", "block 2 breaks"),
+        (HybridTrial(blocks([6]), columns=TURNS, excluded=(0,)), "TTTTCCTC", "block 1 breaks"),
+        (HybridTrial(blocks([4]), columns={"turn": range(7)}), "TCCTCCC", "block 2 breaks"),
         (
-            Trial(blocks([2], strata=["site"]), columns=TURNS | {"site": "abababab"}),
+            HybridTrial(blocks([2], strata=["site"]), columns=TURNS | {"site": "abababab"}),
             "TTCCTCCC",
             "In stratum (site = 'b'), block 2",
         ),
         (
-            Trial(blocks([2, 4]), columns=TURNS),
+            HybridTrial(blocks([2, 4]), columns=TURNS),
             "TCTTTCCC",
             "at most the first 2 subjects. No block of 2 or 4 can begin with the next: S3",
         ),
         (
-            Trial(blocks([4], ratio={"other": [1, 1]}), columns=TURNS, other="XY"),
+            HybridTrial(blocks([4], ratio={"other": [1, 1]}), columns=TURNS, other="XY"),
             "TCXXTCYY",
             "S3 (other arm 1), S4 (other arm 1)",
         ),
         (
-            Trial(PAIRS, columns={"pair": "aabb"}),
+            HybridTrial(PAIRS, columns={"pair": "aabb"}),
             "TCTT",
             "Pair 'b' needs one treated subject and one control, but has S3 (treated), S4",
         ),
-        (Trial(PAIRS, columns={"pair": "aab"}), "TCT", "Pair 'b'"),
-        (Trial(PAIRS, columns={"pair": "aaaa"}), "TCTC", "Pair 'a'"),
-        (Trial(PAIRS, columns={"pair": "aabb"}, other="X"), "TCTX", "Pair 'b'"),
+        (HybridTrial(PAIRS, columns={"pair": "aab"}), "TCT", "Pair 'b'"),
+        (HybridTrial(PAIRS, columns={"pair": "aaaa"}), "TCTC", "Pair 'a'"),
+        (HybridTrial(PAIRS, columns={"pair": "aabb"}, other="X"), "TCTX", "Pair 'b'"),
         (
-            Trial(CLUSTERS, columns={"clinic": "aabbb"}, excluded=(4,)),
+            HybridTrial(CLUSTERS, columns={"clinic": "aabbb"}, excluded=(4,)),
             "TTCCT",
             "Cluster 'b' spans arms: it has S5 (treated), S3 (control)",
         ),
         (
-            Trial(CLUSTERS | {"strata": ["region"]}, columns={"clinic": "aabb", "region": "nsss"}),
+            HybridTrial(
+                CLUSTERS | {"strata": ["region"]}, columns={"clinic": "aabb", "region": "nsss"}
+            ),
             "TTCC",
             "Cluster 'a' has subjects in stratum (region = 'n') and in stratum (region = 's')",
         ),
         (
-            Trial(
+            HybridTrial(
                 {"design": "stratified", "strata": ["site"], "ratio": {}},
                 columns={"site": "aaabbbb"},
             ),
@@ -67,11 +69,13 @@ def check(trial, arms):
             "assignment:\n  In stratum (site = 'b') the arms have 3:1 subjects",
         ),
         (
-            Trial({"design": "biased_coin", "order": "turn", "probability": 1}, columns=TURNS),
+            HybridTrial(
+                {"design": "biased_coin", "order": "turn", "probability": 1}, columns=TURNS
+            ),
             "TCCCTTTC",
             "subject S4 (control) joined the arm that worsens the balance",
         ),
-        (Trial(PAIRS, columns={"pair": range(14)}), "TC" * 7, "... and 4 more."),
+        (HybridTrial(PAIRS, columns={"pair": range(14)}), "TC" * 7, "... and 4 more."),
     ],
 )
 def test_an_impossible_assignment_is_refused_by_name(trial, arms, message):
@@ -91,12 +95,15 @@ def test_an_impossible_assignment_is_refused_by_name(trial, arms, message):
 )
 def test_other_arms_are_refused_where_the_design_cannot_hold_them_fixed(design, message):
     with pytest.raises(SpecError, match=message):
-        check(Trial(design, columns={"turn": "123", "sex": "fmf", "age": "yyo"}, other="X"), "TCX")
+        check(
+            HybridTrial(design, columns={"turn": "123", "sex": "fmf", "age": "yyo"}, other="X"),
+            "TCX",
+        )
 
 
 def in_order(order="turn", **columns):
     """Blocks of two accept TTCC only if the first two subjects are not in one block."""
-    trial = Trial(blocks([2], order=order), columns=columns)
+    trial = HybridTrial(blocks([2], order=order), columns=columns)
     return set(spelt(draw_assignments(trial.spec(), trial.prepared("TTCC")).treated))
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from regfrt import reference
-from regfrt.analysis.problem import with_outcome
+from regfrt.analysis.model_frame import with_outcome
 from regfrt.engine import Fallback
 from regfrt.qualification import cases
 from regfrt.qualification.agreement import disagreements
-from regfrt.qualification.engine_cases import experiment
+from regfrt.qualification.engine_cases import comparison
 
 FAULTS = {
     "fit.se": lambda se: se * (1 + 1e-6),
@@ -36,7 +36,7 @@ def test_a_fault_is_named(monkeypatch, quantity, unit):
 
     monkeypatch.setattr(reference, function, faulty)
     case = cases.simulated_case("small")
-    problem = with_outcome(case.problem, case.problem.outcome * unit)
+    frame = with_outcome(case.frame, case.frame.outcome * unit)
     settings = {"borrowing": "conformal", "threshold": 0.3}
-    [found] = disagreements(experiment(problem, case.treated, settings, draws=2))
+    [found] = disagreements(comparison(frame, case.treated, settings, draws=2))
     assert found.startswith(quantity)

@@ -6,7 +6,7 @@ import pytest
 
 from regfrt.qualification import cases, trial_cases
 from regfrt.qualification.agreement import disagreements
-from regfrt.qualification.engine_cases import experiment, methods
+from regfrt.qualification.engine_cases import comparison, methods
 from validation.compare_engines import of_the_trial_alone
 
 simulated_case, lung_case = cache(cases.simulated_case), cache(cases.lung_case)
@@ -21,9 +21,9 @@ SLOW = (
 
 
 def compare(case, method, draws):
-    settings = methods(case.problem.binary)[method]
+    settings = methods(case.frame.binary)[method]
     draws = 1 if method in SLOW else draws
-    return disagreements(experiment(case.problem, case.treated, settings, draws))
+    return disagreements(comparison(case.frame, case.treated, settings, draws))
 
 
 @pytest.mark.parametrize("name", ["small", "correlated"])

@@ -24,10 +24,10 @@ def test_the_generator_reaches_every_fallback_that_data_can_cause():
     missing = ~Fallback.quantile_stalled
     for number in range(500):
         case = generated(Random(number))
-        draws = reference.draws(case.problem, case.analysis, case.assignments)
+        draws = reference.draws(case.frame, case.analysis, case.assignments)
         missing &= ~Fallback(int(np.bitwise_or.reduce(draws.fallbacks)))
-        if case.problem.follow_up:  # Only a fit solves for a hazard ratio.
-            missing &= ~reference.fit(case.problem, case.analysis, case.assignments[0]).fallbacks
+        if case.frame.follow_up:  # Only a fit solves for a hazard ratio.
+            missing &= ~reference.fit(case.frame, case.analysis, case.assignments[0]).fallbacks
         if not missing:
             break
     assert not missing

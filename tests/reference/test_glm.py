@@ -56,6 +56,6 @@ def test_a_logistic_fit_takes_a_ridge_penalty_only_when_separated(separated):
 def test_calibration_reproduces_the_trials_covariate_means(name):
     case = cases.simulated_case(name)
     analysis = case.analysis(borrowing="full", estimator="augmented_calibration")
-    odds = reference.fit(case.problem, analysis, case.treated).sampling_odds
-    trial, external = np.split(case.problem.covariates, [case.problem.trial_size])
+    odds = reference.fit(case.frame, analysis, case.treated).sampling_odds
+    trial, external = np.split(case.frame.covariates, [case.frame.trial_size])
     assert odds @ external / len(trial) == pytest.approx(trial.mean(axis=0), abs=1e-8)

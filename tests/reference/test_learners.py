@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from regfrt import reference
-from regfrt.analysis.problem import build_problem, with_outcome
+from regfrt.analysis.model_frame import model_frame, with_outcome
 from regfrt.engine import Fallback
 from regfrt.reference.estimators import Estimator
 from regfrt.reference.learners import Learner
@@ -18,10 +18,10 @@ ROLES = ("outcome", "sampling", "conformal")
 
 
 def study(covariates, outcome, trial_size, binary=False):
-    """A problem, and an assignment that treats every other trial subject."""
+    """A model frame, and an assignment that treats every other trial subject."""
     outcome = np.asarray(outcome, float)
-    problem = build_problem(covariates, outcome, np.arange(trial_size), binary=binary, seed=1)
-    return problem, np.arange(trial_size) % 2 == 0
+    frame = model_frame(covariates, outcome, np.arange(trial_size), binary=binary, seed=1)
+    return frame, np.arange(trial_size) % 2 == 0
 
 
 def simulated(binary=False, trial_size=48, external=30):
@@ -31,19 +31,19 @@ def simulated(binary=False, trial_size=48, external=30):
     return study(x, y > 0 if binary else y, trial_size, binary)
 
 
-def analysis(problem, learner, roles=ROLES, trees=3, **settings):
+def analysis(frame, learner, roles=ROLES, trees=3, **settings):
     models = {"trees": trees, **dict.fromkeys(roles, learner)}
     made = Analysis.model_validate({"id": "a", "models": models, **settings})
-    made.fill_defaults("binary" if problem.binary else "continuous")
+    made.fill_defaults("binary" if frame.binary else "continuous")
     return made
 
 
-def selective(problem, learner, score):
+def selective(frame, learner, score):
     conformal = {"method": "cv+", "folds": 2, "score": score}
     # The lasso cross-validates every fit, which makes cross-fitting it slow.
     roles = ["conformal"] if learner == "lasso" else ROLES
     return analysis(
-        problem, learner, roles, borrowing="conformal", conformal=conformal, threshold=0.2
+        frame, learner, roles, borrowing="conformal", conformal=conformal, threshold=0.2
     )
 
 
@@ -54,11 +54,11 @@ def fitter(name, trees=20):
 @pytest.mark.parametrize("learner", LEARNERS)
 @pytest.mark.parametrize("binary", [False, True])
 def test_a_draw_given_as_observed_yields_its_statistic_on_any_workers(learner, binary):
-    problem, treated = simulated(binary)
-    plan = selective(problem, learner, "absolute_residual" if binary else "quantile")
+    frame, treated = simulated(binary)
+    plan = selective(frame, learner, "absolute_residual" if binary else "quantile")
     redrawn = np.random.default_rng(1).permutation(treated)
-    one, two = (reference.draws(problem, plan, np.array([treated, redrawn]), n) for n in (1, 2))
-    alone = reference.fit(problem, plan, redrawn)
+    one, two = (reference.draws(frame, plan, np.array([treated, redrawn]), n) for n in (1, 2))
+    alone = reference.fit(frame, plan, redrawn)
     assert alone.borrowed.sum() == one.borrowed[1, 0] > 0
     assert alone.estimate == one.statistics[1, 0] != one.statistics[0, 0]
     assert one.statistics.tolist() == two.statistics.tolist()
@@ -66,10 +66,10 @@ def test_a_draw_given_as_observed_yields_its_statistic_on_any_workers(learner, b
 
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_the_outcomes_unit_does_not_matter(learner):
-    problem, treated = simulated()
-    plan = selective(problem, learner, "scaled_residual")
-    years = reference.fit(problem, plan, treated)
-    days = reference.fit(with_outcome(problem, problem.outcome * 365.25), plan, treated)
+    frame, treated = simulated()
+    plan = selective(frame, learner, "scaled_residual")
+    years = reference.fit(frame, plan, treated)
+    days = reference.fit(with_outcome(frame, frame.outcome * 365.25), plan, treated)
     assert days.conformal_p.tolist() == years.conformal_p.tolist()
     assert (days.estimate, days.se) == pytest.approx(
         (years.estimate * 365.25, years.se * 365.25), rel=1e-10
@@ -77,9 +77,9 @@ def test_the_outcomes_unit_does_not_matter(learner):
 
 
 def test_the_seed_decides_the_forest():
-    problem, treated = simulated()
-    plan = analysis(problem, "random_forest", borrowing="none")
-    estimates = [reference.fit(replace(problem, seed=s), plan, treated).estimate for s in (1, 1, 2)]
+    frame, treated = simulated()
+    plan = analysis(frame, "random_forest", borrowing="none")
+    estimates = [reference.fit(replace(frame, seed=s), plan, treated).estimate for s in (1, 1, 2)]
     assert estimates[0] == estimates[1] != estimates[2]
 
 
@@ -98,10 +98,10 @@ DEGENERATE = {
 @pytest.mark.parametrize("name", DEGENERATE)
 def test_degenerate_data_give_finite_results(learner, name):
     *data, expected = DEGENERATE[name]
-    problem, treated = study(*data)
-    conformal = {"method": "split", "score": "absolute_residual" if problem.binary else "quantile"}
-    plan = analysis(problem, learner, borrowing="conformal", conformal=conformal, threshold=0)
-    fit = reference.fit(problem, plan, treated)
+    frame, treated = study(*data)
+    conformal = {"method": "split", "score": "absolute_residual" if frame.binary else "quantile"}
+    plan = analysis(frame, learner, borrowing="conformal", conformal=conformal, threshold=0)
+    fit = reference.fit(frame, plan, treated)
     assert fit.borrowed.all()
     assert np.isfinite([fit.estimate, fit.se, *fit.weights, *fit.sampling_odds]).all()
     assert expected in fit.fallbacks
@@ -117,33 +117,31 @@ def test_sampling_odds_stay_within_a_hundredfold_of_the_overall_odds():
 def test_out_of_fold_residuals_keep_the_standard_error_honest():
     """Pure noise of variance 1: no estimator's standard error can be below sqrt(4 / n)."""
     rng = np.random.default_rng(0)
-    problem, treated = study(rng.normal(size=(200, 8)), rng.normal(size=200), 200)
-    plan = analysis(problem, "random_forest", trees=20, borrowing="none")
-    x, y = problem.covariates, problem.outcome
+    frame, treated = study(rng.normal(size=(200, 8)), rng.normal(size=200), 200)
+    plan = analysis(frame, "random_forest", trees=20, borrowing="none")
+    x, y = frame.covariates, frame.outcome
     limit = y.std() * np.sqrt(4 / 200)
     in_sample = [
         y[arm] - fitter("random_forest").mean(x[arm], y[arm], False)(x[arm])
         for arm in (treated, ~treated)
     ]
     assert np.concatenate(in_sample).std() * np.sqrt(4 / 200) < 0.75 * limit
-    assert limit < reference.fit(problem, plan, treated).se < 1.2 * limit
+    assert limit < reference.fit(frame, plan, treated).se < 1.2 * limit
 
 
 def test_out_of_fold_residuals_keep_the_variance_ratio_honest():
     """Boosting overfits 40 controls far more than 600 external subjects of equal variance."""
     rng = np.random.default_rng(0)
-    problem, treated = study(rng.normal(size=(680, 3)), rng.normal(size=680), 80)
-    x, y = problem.covariates, problem.outcome
+    frame, treated = study(rng.normal(size=(680, 3)), rng.normal(size=680), 80)
+    x, y = frame.covariates, frame.outcome
     groups = np.flatnonzero(~treated), np.arange(80, 680)
     truth = y[groups[0]].var(ddof=1) / y[groups[1]].var(ddof=1)
     boosting = fitter("gradient_boosting", 40)
     trial, external = (np.var(y[g] - boosting.mean(x[g], y[g], False)(x[g])) for g in groups)
     assert trial / external < 0.6 * truth
 
-    plan = analysis(
-        problem, "gradient_boosting", ["outcome"], 40, borrowing="full", estimator="ipw"
-    )
-    used = Estimator(Sample.of(problem, treated), plan, set()).borrowing(np.ones(600, bool))
+    plan = analysis(frame, "gradient_boosting", ["outcome"], 40, borrowing="full", estimator="ipw")
+    used = Estimator(Sample.of(frame, treated), plan, set()).borrowing(np.ones(600, bool))
     # An external subject's weight is q r / (q / 2 + r), from which r follows.
     odds, weight = used.sampling_odds[-1], used.weights[-1]
     assert 0.8 * truth < weight * odds / 2 / (odds - weight) < 1.6 * truth

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from regfrt import reference
-from regfrt.engine import Fallback, FollowUp, Problem
+from regfrt.engine import Fallback, FollowUp, ModelFrame
 from regfrt.spec.analyses import Analysis
 
 # A made-up trial with ties, events at time 0, late entry and competing events.
@@ -21,8 +21,8 @@ MADE_UP = FollowUp(TIME, STATE == 1, "hazard_ratio", 8, STATE == 2, ENTRY, strat
 def prepared(follow_up, estimator, covariates=None, statistic="estimate", **more):
     size = len(follow_up.time)
     x = np.zeros((size, 0)) if covariates is None else covariates
-    problem = Problem(x, np.zeros(size), size, False, 1.0, 1, follow_up=follow_up, **more)
-    return problem, Analysis(id="a", borrowing="none", estimator=estimator, statistic=statistic)
+    frame = ModelFrame(x, np.zeros(size), size, False, 1.0, 1, follow_up=follow_up, **more)
+    return frame, Analysis(id="a", borrowing="none", estimator=estimator, statistic=statistic)
 
 
 def fit(follow_up, treated, estimator="log_rank", **more):

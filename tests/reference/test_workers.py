@@ -9,6 +9,6 @@ def test_tuning_and_bootstrap_do_not_depend_on_the_workers():
     analysis = case.analysis(
         borrowing="conformal", estimator="ipw", tuning={"resamples": 6}, bootstrap=6
     )
-    one, two = (reference.fit(case.problem, analysis, case.treated, jobs) for jobs in (1, 2))
+    one, two = (reference.fit(case.frame, analysis, case.treated, jobs) for jobs in (1, 2))
     assert one.tuned.variance.tolist() == two.tuned.variance.tolist()
     assert one.se == two.se > 0

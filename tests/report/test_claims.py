@@ -60,7 +60,7 @@ def test_an_approximate_test_is_nowhere_called_exact(
     plan = plan_prose(results.spec)
     for text in (console, report, plan):
         assert not re.search(r"\bexact\b", text, re.IGNORECASE)
-        assert results.spec.basis_of(results.spec.primary).reason in text
+        assert results.spec.validity_of(results.spec.primary).reason in text
     assert f"the approximate {test} test" in report
     assert "Approximate p" in console
     for text in (report, plan):

@@ -1,6 +1,6 @@
 import pytest
 
-from regfrt.report.numbers import interval, number, p_equals, p_value, percent
+from regfrt.support.numbers import interval, number, p_equals, p_value, percent
 
 
 def ascii_minus(text):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from regfrt.runfolder.tables import from_csv, to_csv
+from regfrt.runfolder.csv_files import from_csv, to_csv
 
 
 def cells(frame):

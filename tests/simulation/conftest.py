@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from regfrt.simulation.plan import make_plan
+from regfrt.simulation.resolved_scenario import make_plan
 from regfrt.simulation.scenario import Scenario
 from regfrt.spec.loading import read_document, validate
 

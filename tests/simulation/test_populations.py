@@ -9,7 +9,7 @@ from scipy import integrate, optimize, special, stats
 from regfrt.errors import DataError, SpecError
 from regfrt.simulation.population import Dice
 from regfrt.simulation.scenario import Scenario
-from regfrt.simulation.trial import observe
+from regfrt.simulation.simulated_trial import observe
 from regfrt.spec import load_document
 from regfrt.support.package import SPECS
 

@@ -7,15 +7,15 @@ import pandas as pd
 import pytest
 
 import regfrt
-from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.subjects import Subjects
-from regfrt.analysis.trial import Trial
 from regfrt.data import prepare
 from regfrt.designs import draw_assignments
-from regfrt.simulation import trial as drawing
+from regfrt.simulation import simulated_trial as drawing
 from regfrt.simulation.characteristics import by_field
 from regfrt.simulation.replicate import FIELDS, run_replicates
-from regfrt.simulation.trial import observe, simulate_trial
+from regfrt.simulation.simulated_trial import observe, simulate_trial
 
 SELECTIVE = {"borrowing": "conformal", "tuning": {"resamples": 8}}
 ANALYSES = [
@@ -93,17 +93,17 @@ def test_the_engine_is_given_the_same_subjects_and_draws(setting, changes):
     found = setting(**changes)
     spec, trial, external = as_data(found, 5)
     prepared = prepare(spec, trial=trial, external=external)
-    run = Trial(spec, Subjects.of(spec, prepared), draw_assignments(spec, prepared), spec.seed)
+    run = HybridTrial(
+        spec, Subjects.of(spec, prepared), draw_assignments(spec, prepared), spec.seed
+    )
     for borrowing in ("none", "full"):
         analysis = spec.primary.model_copy(update={"borrowing": borrowing})
-        real = run.experiment(analysis)
-        simulated = simulate_trial(found, 5)[0].experiment(analysis)
+        real = run.comparison(analysis)
+        simulated = simulate_trial(found, 5)[0].comparison(analysis)
         np.testing.assert_array_equal(simulated.assignments, real.assignments)
         np.testing.assert_array_equal(simulated.filled, real.filled)
-        for field in fields(real.problem):
-            np.testing.assert_equal(
-                *(getattr(one.problem, field.name) for one in (simulated, real))
-            )
+        for field in fields(real.frame):
+            np.testing.assert_equal(*(getattr(one.frame, field.name) for one in (simulated, real)))
 
 
 @pytest.mark.parametrize("replicate", range(3))
@@ -267,13 +267,13 @@ def test_sharing_draws_between_analyses_changes_no_decision(setting):
 
 
 def test_early_stopping_saves_draws_and_changes_no_decision(setting, monkeypatch):
-    drawn, test = [], Experiment.test
+    drawn, test = [], ArmComparison.test
 
-    def counting(experiment):
-        drawn.append(len(experiment.assignments))
-        return test(experiment)
+    def counting(comparison):
+        drawn.append(len(comparison.assignments))
+        return test(comparison)
 
-    monkeypatch.setattr(Experiment, "test", counting)
+    monkeypatch.setattr(ArmComparison, "test", counting)
     records, totals = [], []
     for early in (True, False):
         analyses = [ANALYSES[0], ANALYSES[-1]]

@@ -4,9 +4,9 @@ import pytest
 
 from regfrt import pipeline
 from regfrt.errors import SpecError
-from regfrt.simulation.plan import make_plan
+from regfrt.simulation.resolved_scenario import make_plan
 from regfrt.simulation.scenario import Scenario
-from regfrt.simulation.trial import simulate_trial
+from regfrt.simulation.simulated_trial import simulate_trial
 from regfrt.spec import load_document, spec_sha256
 from regfrt.spec.loading import read_document
 from regfrt.spec.shapes import Shapes
@@ -167,7 +167,7 @@ def test_a_frozen_spec_supplies_analyses_covariates_design_and_level(tmp_path, f
         ("main", 0.4, False)
     ]
     assert (plan.spec.inference.alternative, plan.spec.inference.draws) == ("greater", 79)
-    trial = simulate_trial(plan.setting(plan.cells[0]), 0)[0].experiment(plan.spec.primary)
+    trial = simulate_trial(plan.setting(plan.cells[0]), 0)[0].comparison(plan.spec.primary)
     assert trial.problem.covariates.shape == (70, 2)
     assert set(trial.problem.strata) == {0, 1, 2}
     assert from_spec(inference={"draws": 19}).spec.inference.draws == 19

@@ -188,7 +188,9 @@ def stress():
     for name, found in promised.groupby("stress", sort=False):
         tests = found.query("promise in ['greater', 'less']")
         exact, approximate = (tests[(tests["allowed"] < study["LEVEL"]) == kind] for kind in (1, 0))
-        rejected = approximate["greater"].where(approximate["promise"] == "greater", approximate["less"])
+        rejected = approximate["greater"].where(
+            approximate["promise"] == "greater", approximate["less"]
+        )
         selective = found["method"].str.contains("conformal|adaptive_lasso")
         intervals = found[(found["promise"] == "coverage") & ~selective]
         ratios, own = intervals.query("trials >= 1000")["se_ratio"], table.query("stress == @name")
@@ -198,7 +200,9 @@ def stress():
                 study["STRESSES"][name].words,
                 pooled(exact),
                 worst(approximate, rejected),
-                worst(intervals.query("trials >= 1000"), intervals.query("trials >= 1000")["missed"]),
+                worst(
+                    intervals.query("trials >= 1000"), intervals.query("trials >= 1000")["missed"]
+                ),
                 f"{ratios.min():.2f} to {ratios.max():.2f}",
                 f"{100 * own['warned'].sum() / own['watched'].sum():.0f}",
                 f"{100 * own['withheld'].sum() / own['trials'].sum():.0f}",

@@ -20,15 +20,15 @@ from stresses import KINDS, STRESSES, covariates
 
 from regfrt.analysis.approximation import Wald
 from regfrt.analysis.conclusion import conclude
+from regfrt.analysis.one_analysis import before_the_draws
 from regfrt.analysis.significance import rejects
-from regfrt.analysis.single import before_the_draws
 from regfrt.errors import SpecError
-from regfrt.simulation.plan import make_plan
 from regfrt.simulation.population import Dice
 from regfrt.simulation.replicate import has_both_arms
+from regfrt.simulation.resolved_scenario import make_plan
 from regfrt.simulation.scenario import Scenario
+from regfrt.simulation.simulated_trial import observe, simulate_trial
 from regfrt.simulation.stopping import can_stop_early, decide, decide_early
-from regfrt.simulation.trial import observe, simulate_trial
 from regfrt.spec.loading import read_document, validate
 from regfrt.spec.traits import BORROWINGS, ENDPOINTS, ESTIMATORS
 
@@ -116,14 +116,14 @@ def cells(name, endpoint):
                 if written not in seen and adds_something(case, spec):
                     seen.add(written)
                     keys = name, endpoint, method["id"], measure, case
-                    yield keys, analysis, spec.basis_of(spec.primary).guarantee
+                    yield keys, analysis, spec.validity_of(spec.primary).guarantee
 
 
 def adds_something(case, spec):
     """Whether the case can show more of the analysis than its other cases do."""
     analysis = spec.primary
     if case == "margin":  # A constant effect, taken off again, leaves the case without one.
-        return spec.basis_of(analysis).guarantee != "exact_if_constant_effect"
+        return spec.validity_of(analysis).guarantee != "exact_if_constant_effect"
     comparator = analysis.traits.pools and analysis.estimator != analysis.traits.estimator
     return case == "no effect" or not (analysis.assumes or analysis.traits.selects or comparator)
 
@@ -201,11 +201,11 @@ def rejecting(found):
     """The sides on which the one-sided test rejects."""
     if found.closed:
         return [one for one, level in SIDES.items() if rejects(found.closed.p_values[one], level)]
-    experiment = found.experiment
-    if can_stop_early(experiment):
-        decisions = decide_early(experiment, SIDES | {"two_sided": 0.05})
+    comparison = found.comparison
+    if can_stop_early(comparison):
+        decisions = decide_early(comparison, SIDES | {"two_sided": 0.05})
     else:
-        decisions = decide(experiment.test_null(found.fit)[1], SIDES | {"two_sided": 0.05})
+        decisions = decide(comparison.test_null(found.fit)[1], SIDES | {"two_sided": 0.05})
     return [side for side in SIDES if decisions[f"exact_{side}"]]
 
 

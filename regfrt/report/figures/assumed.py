@@ -8,10 +8,10 @@ from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import COLORS, GUIDE, LINES, drawing, label_log_axis, to_svg, wrapped
 from regfrt.report.exhibits import Figure
-from regfrt.report.numbers import number, percent, stated
 from regfrt.report.tables.assumed import needed, probability
 from regfrt.results import Bounded, Mixture, Posterior
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import number, percent, stated
 from regfrt.support.text import capital, listed
 
 _SMALLEST_P = 1e-5
@@ -34,7 +34,7 @@ def _figure(context: Context, analysis: Analysis, title: str, note: str, svg: st
     return Figure(
         title=f"{title}: {context.name(analysis)}",
         population=context.population(analysis),
-        footnotes=[footnotes.effect(context, analysis), note, context.basis(analysis).reason],
+        footnotes=[footnotes.effect(context, analysis), note, context.validity(analysis).reason],
         svg=svg,
     )
 

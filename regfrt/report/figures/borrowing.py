@@ -11,9 +11,9 @@ from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import GUIDE, drawing, label_log_axis, scatter, series, to_svg, wrapped
 from regfrt.report.exhibits import Figure
-from regfrt.report.numbers import count
-from regfrt.results import Results, unrounded
+from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import count, unrounded
 
 _JITTER = 0.3
 _SAMPLING_SCORE = (

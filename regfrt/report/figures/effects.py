@@ -20,9 +20,9 @@ from regfrt.report.drawing import (
     wrapped,
 )
 from regfrt.report.exhibits import Figure
-from regfrt.report.numbers import stated
-from regfrt.results import AnalysisResult, ExactInterval, unrounded
+from regfrt.results import AnalysisResult, ExactInterval
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import stated, unrounded
 
 _ROWS_IN_A_FOREST = 16
 _WIDEST_RATIO = 1000
@@ -88,7 +88,7 @@ def _p_value_column(
     heading = context.p_heading(analyses)
     for row, analysis in enumerate(analyses):
         if heading == "p" and not context.withheld(analysis):
-            shown[row] += f"\n{context.basis(analysis).label}"
+            shown[row] += f"\n{context.validity(analysis).label}"
     right.set_yticks(range(len(found)), shown, linespacing=1.0)
     right.tick_params(length=0, pad=10)
     right.spines["right"].set_visible(False)
@@ -185,7 +185,7 @@ def _inversion(
                 f"{footnotes.assignments(context)}. The dashed line marks "
                 f"{stated(alpha)}, and vertical lines the limits of the interval. Shown are "
                 f"the {len(near)} effects nearest to the estimate, of {len(search.tried)} tested.",
-                context.basis(analysis).interval_reason,
+                context.validity(analysis).interval_reason,
             ],
             svg=to_svg(canvas),
         )

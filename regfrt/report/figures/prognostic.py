@@ -7,9 +7,9 @@ from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import COLORS, GUIDE, LINES, drawing, scatter, to_svg, wrapped
 from regfrt.report.exhibits import Figure
-from regfrt.report.numbers import percent
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import percent
 
 
 def fits(context: Context, results: Results, analyses: list[Analysis]) -> list[Figure]:

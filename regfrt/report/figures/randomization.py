@@ -12,9 +12,9 @@ from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import COLORS, drawing, to_svg, wrapped
 from regfrt.report.exhibits import Figure
-from regfrt.report.numbers import p_equals
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import p_equals
 
 _PANELS = 6
 _BINS = 50

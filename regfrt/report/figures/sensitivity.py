@@ -17,9 +17,9 @@ from regfrt.report.drawing import (
 )
 from regfrt.report.exhibits import Figure, Table
 from regfrt.report.figures.borrowing import draw_estimates
-from regfrt.report.numbers import stated
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import stated
 
 
 def display(

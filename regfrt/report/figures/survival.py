@@ -21,10 +21,10 @@ from regfrt.report.drawing import (
     wrapped,
 )
 from regfrt.report.exhibits import Figure
-from regfrt.report.numbers import count, number, stated
 from regfrt.results import Results
 from regfrt.spec.variables import AtHorizon, TimeToEvent
 from regfrt.support.arrays import Floats
+from regfrt.support.numbers import count, number, stated
 from regfrt.support.text import capital
 
 Groups = dict[str, pd.DataFrame]

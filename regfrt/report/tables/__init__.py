@@ -12,9 +12,9 @@ from regfrt.report.tables import (
     assumed,
     borrowing,
     effects,
-    plan,
     prognostic,
     sensitivity,
+    specification,
     subjects,
     survival,
 )
@@ -37,9 +37,9 @@ def main_tables(results: Results) -> dict[str, Table]:
 
 
 def _tables(context: Context) -> Iterator[tuple[str, Table]]:
-    yield "sources", plan.sources(context)
-    yield "variables", plan.variables(context)
-    yield "analyses", plan.analyses(context)
+    yield "sources", specification.sources(context)
+    yield "variables", specification.variables(context)
+    yield "analyses", specification.analyses(context)
     yield from _subjects(context)
     yield from _effects(context)
     yield from _adjustment(context)

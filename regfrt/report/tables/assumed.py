@@ -6,10 +6,10 @@ from regfrt.analysis.significance import rejects
 from regfrt.report import footnotes
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
-from regfrt.report.numbers import interval, number, p_value, percent, stated
 from regfrt.report.tables.by_analysis import INTERVAL, NUMBER, P_VALUE, Column, analysis_table
 from regfrt.results import AnalysisResult, Bounded, Posterior
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import interval, number, p_value, percent, stated
 
 
 def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:

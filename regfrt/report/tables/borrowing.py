@@ -6,10 +6,10 @@ from regfrt.engine import GRID
 from regfrt.report import footnotes
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
-from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, stated
 from regfrt.report.tables.by_analysis import COUNT, ESTIMATE, NUMBER, Column, analysis_table
-from regfrt.results import AnalysisResult, unrounded
+from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number, stated, unrounded
 
 
 def extent(context: Context, analyses: Sequence[Analysis]) -> Table:

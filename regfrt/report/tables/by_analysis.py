@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from regfrt.report import wording
-from regfrt.report.claims import WITHHELD
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
-from regfrt.report.numbers import NOT_APPLICABLE, number, p_value
+from regfrt.report.reported_tests import WITHHELD
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import NOT_APPLICABLE, number, p_value
 
 # What a shell shows in place of each kind of figure.
 COUNT, NUMBER, P_VALUE, INTERVAL = "xx", "x.xxx", "x.xxxx", "(x.xxx, x.xxx)"
@@ -46,7 +46,7 @@ def p_column(context: Context, analyses: Sequence[Analysis]) -> Column:
         P_VALUE,
         lambda one, _: p_value(one.p_value, alpha),
         concludes=True,
-        beneath=(lambda analysis: context.basis(analysis).label) if heading == "p" else None,
+        beneath=(lambda analysis: context.validity(analysis).label) if heading == "p" else None,
     )
 
 

@@ -8,14 +8,6 @@ from regfrt.analysis.significance import monte_carlo_interval
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
-from regfrt.report.numbers import (
-    NOT_APPLICABLE,
-    count,
-    decimals_for,
-    interval,
-    number,
-    p_value,
-)
 from regfrt.report.tables.by_analysis import (
     COUNT,
     ESTIMATE,
@@ -29,6 +21,14 @@ from regfrt.report.tables.by_analysis import (
 )
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis, Multiplicity
+from regfrt.support.numbers import (
+    NOT_APPLICABLE,
+    count,
+    decimals_for,
+    interval,
+    number,
+    p_value,
+)
 from regfrt.support.text import capital
 
 _SHAPES = {
@@ -147,7 +147,7 @@ def exact_tests(context: Context) -> Table:
     )
     if not context.all_exact(analyses):
         columns.append(
-            Column("Test", "", lambda *_: "", beneath=lambda one: context.basis(one).label)
+            Column("Test", "", lambda *_: "", beneath=lambda one: context.validity(one).label)
         )
     redrawn = list(filter(context.redraws, analyses))
     error = (
@@ -185,14 +185,14 @@ def _sided_p(side: str, alpha: float, result: AnalysisResult, _: int) -> str:
 
 def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
     inference = context.spec.inference
-    names = {context.basis(analysis).interval_name for analysis in analyses}
+    names = {context.validity(analysis).interval_name for analysis in analyses}
     columns = [
         replace(ESTIMATE, by_curves=None),
         Column(
             context.interval_heading(analyses).replace(" interval", "\ninterval"),
             INTERVAL,
             lambda one, _: context.limits(one, one.exact_ci),
-            beneath=(lambda one: context.basis(one).interval_name) if len(names) > 1 else None,
+            beneath=(lambda one: context.validity(one).interval_name) if len(names) > 1 else None,
         ),
         Column("Shape", "xxxxxxxx", lambda one, _: _shape(one)),
         Column("Effects\ntested", COUNT, lambda one, _: _searched(one)[0]),

@@ -7,8 +7,8 @@ from regfrt.engine import FALLBACK_MEANINGS
 from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
-from regfrt.report.numbers import count, percent
 from regfrt.results import Results
+from regfrt.support.numbers import count, percent
 from regfrt.support.text import capital
 
 _HASH_DIGITS = 8

@@ -9,13 +9,13 @@ import pandas as pd
 from regfrt.report import balance, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
-from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
 from regfrt.report.tables.by_analysis import COUNT, NUMBER
 from regfrt.results import Results
 from regfrt.spec.filters import filter_steps
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
 from regfrt.spec.variables import AtHorizon, TimeToEvent
+from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
 from regfrt.support.text import capital, listed
 
 Groups = dict[str, pd.DataFrame | None]

@@ -3,15 +3,23 @@
 from collections.abc import Callable, Iterator
 
 from regfrt.report import footnotes
-from regfrt.report.claims import WITHHELD
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
-from regfrt.report.numbers import NOT_APPLICABLE, count, interval, number, p_equals, percent, stated
+from regfrt.report.reported_tests import WITHHELD
 from regfrt.report.tables.by_analysis import COUNT, INTERVAL, NUMBER, P_VALUE
 from regfrt.report.wording import GROUPS, with_unit
 from regfrt.results import ArmSurvival, Estimate, Survival
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.variables import AtHorizon, TimeToEvent
+from regfrt.support.numbers import (
+    NOT_APPLICABLE,
+    count,
+    interval,
+    number,
+    p_equals,
+    percent,
+    stated,
+)
 
 NOT_REACHED = "NR"
 _EXTRAPOLATED = "*"
@@ -131,5 +139,5 @@ def _comparison(context: Context, analysis: Analysis, among: list[Analysis]) -> 
     if context.withheld(analysis):
         limits = p = WITHHELD
     elif context.p_heading(among) == "p":
-        p += f", {context.basis(analysis).label}"
+        p += f", {context.validity(analysis).label}"
     return f"{estimate} {limits}\n{p}"

@@ -9,11 +9,10 @@ from regfrt.audit.formats import sha256
 from regfrt.audit.trail import Trail
 from regfrt.report import Rendered, Table, cover, render_document, wording
 from regfrt.report.context import Context
-from regfrt.report.tables import plan as plan_tables
-from regfrt.report.tables import record
+from regfrt.report.tables import record, specification
 from regfrt.simulation import findings
-from regfrt.simulation.plan import Plan
-from regfrt.simulation.report import description, figures, tables
+from regfrt.simulation.report import characteristic_tables, description, figures
+from regfrt.simulation.resolved_scenario import Plan
 from regfrt.spec import spec_sha256
 
 MOST_ROWS = 600
@@ -47,16 +46,18 @@ def write_report(
         cautions=list(findings.cautions(plan, table)),
         sample_sizes=list(findings.sample_size_sentences(sizes)),
         worst_errors=list(findings.worst_error_sentences(plan, table)),
-        overview=tables.overview(plan, table),
-        tables=tables.details(plan, table) if len(table) <= MOST_ROWS else {},
+        overview=characteristic_tables.overview(plan, table),
+        tables=characteristic_tables.details(plan, table) if len(table) <= MOST_ROWS else {},
         figures=figures.all_figures(plan, table),
-        search=[] if sizes is None else [tables.search(plan, sizes), figures.search(plan, sizes)],
+        search=[]
+        if sizes is None
+        else [characteristic_tables.search(plan, sizes), figures.search(plan, sizes)],
     )
 
 
 def _analyses(plan: Plan) -> Table:
     """As in a trial's report, but for the roles, which play no part here."""
     stated = plan.spec.analyses[:-1] if plan.scenario.limit else plan.spec.analyses
-    table = plan_tables.analyses(Context(plan.spec.model_copy(update={"analyses": stated})))
+    table = specification.analyses(Context(plan.spec.model_copy(update={"analyses": stated})))
     rows = [row[::2] for row in table.rows]
     return replace(table, columns=table.columns[::2], rows=rows, align="ll")

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from regfrt.report import Table
-from regfrt.report.numbers import count, percent, stated
 from regfrt.simulation.generators import (
     Binary,
     Continuous,
@@ -15,8 +14,9 @@ from regfrt.simulation.generators import (
     Survival,
     Uniform,
 )
-from regfrt.simulation.plan import Plan
+from regfrt.simulation.resolved_scenario import Plan
 from regfrt.spec.variables import StatedValue
+from regfrt.support.numbers import count, percent, stated
 from regfrt.support.text import counted, listed
 
 SIZES = ["treated", "control", "external"]

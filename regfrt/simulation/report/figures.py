@@ -11,9 +11,9 @@ from matplotlib.figure import Figure as Canvas
 
 from regfrt.report import Figure, wording
 from regfrt.report.drawing import GUIDE, drawing, series, to_svg, wrapped
-from regfrt.simulation.plan import Plan
 from regfrt.simulation.report import description
-from regfrt.simulation.report.tables import search_population
+from regfrt.simulation.report.characteristic_tables import search_population
+from regfrt.simulation.resolved_scenario import Plan
 from regfrt.support.text import capital
 
 _MOST_PANELS = 9

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 from regfrt.analysis.asymptotics import wald_interval, wald_p
 from regfrt.analysis.significance import rejects
-from regfrt.report.numbers import p_value, percent
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.guarantee import GUARANTEES, Basis
+from regfrt.spec.guarantee import GUARANTEES, Validity
+from regfrt.support.numbers import p_value, percent
 from regfrt.support.text import capital
 
 WITHHELD = GUARANTEES["none"]
 
 
 @dataclass(frozen=True)
-class Claims:
+class ReportedTests:
     """Without results, these are the plan's."""
 
     spec: Spec
@@ -71,50 +71,50 @@ class Claims:
             "rejected": rejects(result.p_exact, inference.alpha),
             "borrowed": 0,
         }
-        if self.basis(analysis).test == "score":  # Its own interval is not among the results.
+        if self.validity(analysis).test == "score":  # Its own interval is not among the results.
             alone |= {"ci": None, "p_asymptotic": result.p_exact}
         return result.model_copy(update=alone | dict.fromkeys(("bounded", "posterior")))
 
-    def basis(self, analysis: Analysis) -> Basis:
+    def validity(self, analysis: Analysis) -> Validity:
         """What its conclusion rests on: as planned or, with results, as run."""
         if self.results is None:
-            return self.spec.basis_of(analysis)
+            return self.spec.validity_of(analysis)
         result = self.results[analysis.id]
-        basis = self.spec.basis_of(self.planned(analysis), result.warning_codes)
-        if basis.beside and not analysis.assumes:
-            return basis.beside
-        if result.guarantee is None and basis.test == "score":
+        validity = self.spec.validity_of(self.planned(analysis), result.warning_codes)
+        if validity.beside and not analysis.assumes:
+            return validity.beside
+        if result.guarantee is None and validity.test == "score":
             # Results of version 1 shifted the outcomes by any margin.
             reason = "The test is approximate, because this outcome cannot be shifted by a margin."
-            return Basis("randomization", "approximate", reason)
-        return basis
+            return Validity("randomization", "approximate", reason)
+        return validity
 
     def inexact(self, analyses: list[Analysis]) -> list[Analysis]:
         """Those that can reject, and not by an exact test."""
-        return [one for one in analyses if not (self.basis(one).exact or self.withheld(one))]
+        return [one for one in analyses if not (self.validity(one).exact or self.withheld(one))]
 
     def withheld(self, analysis: Analysis) -> bool:
-        return self.basis(analysis).test == "withheld"
+        return self.validity(analysis).test == "withheld"
 
     def redraws(self, analysis: Analysis) -> bool:
         """Whether a randomization test decides it."""
-        return self.basis(analysis).test == "randomization"
+        return self.validity(analysis).test == "randomization"
 
     @property
     def enumerated(self) -> bool:
         return self.results is not None and any(one.enumerated for one in self.results.analyses)
 
     def all_exact(self, analyses: Iterable[Analysis]) -> bool:
-        return all(self.basis(analysis).exact for analysis in analyses)
+        return all(self.validity(analysis).exact for analysis in analyses)
 
     def p_heading(self, analyses: Iterable[Analysis]) -> str:
         """`Exact p`, `Approximate p`, or a plain `p` for tests of several kinds."""
-        names = {self.basis(analysis).p_name.removesuffix("-value") for analysis in analyses}
+        names = {self.validity(analysis).p_name.removesuffix("-value") for analysis in analyses}
         return capital(names.pop()) if len(names) == 1 and names != {"p"} else "p"
 
     def interval_heading(self, analyses: Iterable[Analysis]) -> str:
         """Of the intervals that invert the test: `Exact 95% interval`."""
-        kinds = {self.basis(one).interval_name.removesuffix("interval") for one in analyses}
+        kinds = {self.validity(one).interval_name.removesuffix("interval") for one in analyses}
         kind = kinds.pop() if len(kinds) == 1 else ""
         return capital(f"{kind}{percent(1 - self.spec.inference.alpha)} interval")
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from regfrt.report import Table, wording
 from regfrt.report.exhibits import INDENT
-from regfrt.report.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
-from regfrt.simulation.plan import Plan
 from regfrt.simulation.replicate import OF_A_FAMILY, levels
 from regfrt.simulation.report import description
+from regfrt.simulation.resolved_scenario import Plan
 from regfrt.spec.analyses import ALTERNATIVES
+from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
 from regfrt.support.text import capital, listed
 
 Row = dict[Any, Any]
@@ -37,7 +37,7 @@ def overview(plan: Plan, table: pd.DataFrame) -> Table:
             _span(table.loc[own, "mse_ratio"], 2),
             _span(table.loc[own, "borrowed"], 0),
         ]
-        rows.append([analysis.id, capital(plan.spec.basis_of(analysis).label), *ranges])
+        rows.append([analysis.id, capital(plan.spec.validity_of(analysis).label), *ranges])
     error = 100 * table[f"reject_{side}_mcse"].max()
     return Table(
         title="Range of the main characteristics over the grid",
@@ -182,7 +182,7 @@ def _intervals(plan: Plan, table: pd.DataFrame) -> Table:
         "constant effect. Width: of the intervals with two limits. Broken: some value between the "
         f"limits is rejected. {_ERRORS}"
     ]
-    names = [plan.spec.basis_of(one).interval_name for one in plan.spec.analyses if one.exact_ci]
+    names = [plan.spec.validity_of(one).interval_name for one in plan.spec.analyses if one.exact_ci]
     return _by_cell(plan, table, f"The {next(iter(names), 'interval')}", columns, lines, notes)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from regfrt.analysis.trial import Trial
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.engine import GRID, Draws, Fallback, Fit, PValues
 from regfrt.spec.analyses import ALTERNATIVES, Analysis
 from regfrt.spec.traits import TOO_FEW
@@ -60,7 +60,9 @@ def no_draws_table(analysis: Analysis, fit: Fit) -> pd.DataFrame:
     return draws_table(analysis, draws, PValues({}, None, statistics), None)
 
 
-def selection_table(trial: Trial, read: pd.DataFrame, analysis: Analysis, fit: Fit) -> pd.DataFrame:
+def selection_table(
+    trial: HybridTrial, read: pd.DataFrame, analysis: Analysis, fit: Fit
+) -> pd.DataFrame:
     """Every external subject `read`, and why each was or was not borrowed."""
     subjects = trial.subjects
     external = ~subjects.in_trial

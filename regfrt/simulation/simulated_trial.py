@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from regfrt import core, designs
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.scoring import Scored, learn_score
 from regfrt.analysis.subjects import Subjects, Times
-from regfrt.analysis.trial import Trial
 from regfrt.data.matching import Restriction, restrict
 from regfrt.data.survival import cell_codes, endpoint_column
 from regfrt.designs import Assignments
@@ -73,7 +73,7 @@ def observe(setting: Setting, replicate: int) -> Observed:
 
 def simulate_trial(
     setting: Setting, replicate: int, data: Observed | None = None
-) -> tuple[Trial, Flags]:
+) -> tuple[HybridTrial, Flags]:
     """The trial, and which of its external subjects are biased. `data` replace those observed."""
     spec, data = setting.spec, data or observe(setting, replicate)
     treated = data.assignments.treated[0]
@@ -98,7 +98,9 @@ def simulate_trial(
         kept, eligible = restriction.kept, with_external(restriction.eligible)
     subjects = with_external(kept, eligible)
     scores = _scores(setting, subjects, _dice(setting, replicate), data.prognosis)
-    return Trial(spec, subjects, data.assignments, data.seed, scores=scores), data.biased[kept]
+    return HybridTrial(spec, subjects, data.assignments, data.seed, scores=scores), data.biased[
+        kept
+    ]
 
 
 def _dice(setting: Setting, replicate: int) -> Dice:

@@ -7,19 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from regfrt.analysis import assumptions, cautions, follow_up, tables
+from regfrt.analysis import assumptions, cautions, follow_up, result_tables
 from regfrt.analysis.accuracy import about_the_approximation
 from regfrt.analysis.approximation import Wald, wald
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import wald_p
 from regfrt.analysis.conclusion import ClosedForm, Conclusion, conclude
 from regfrt.analysis.crosscheck import cross_check
 from regfrt.analysis.curves import by_arm
-from regfrt.analysis.experiment import Experiment
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.interval import Limits, exact_interval, is_wanted
 from regfrt.analysis.scoring import score_result
 from regfrt.analysis.sensitivity import sensitivity_points
 from regfrt.analysis.significance import monte_carlo_interval, rejects
-from regfrt.analysis.trial import Trial
 from regfrt.engine import GRID, Draws, Fallback, Fit, PValues
 from regfrt.progress import SILENT
 from regfrt.results import AnalysisResult, ExactInterval, ThresholdPoint
@@ -38,7 +38,7 @@ class Analysed:
 
 
 def analyze_one(
-    trial: Trial, analysis: Analysis, shared: list[Caution], *, extras: bool
+    trial: HybridTrial, analysis: Analysis, shared: list[Caution], *, extras: bool
 ) -> Analysed:
     """`shared` concern every analysis. `extras` are the inverted test and sensitivity displays."""
     spec, subjects, inference = trial.spec, trial.subjects, trial.spec.inference
@@ -47,28 +47,28 @@ def analyze_one(
     withheld = main.closed is not None and main.closed.withheld
     if analysis.assumes:  # The test of the trial alone stands beside it.
         drawn = conclude(labelled, analysis.trial_only())
-    experiment = drawn.experiment
-    tested = None if drawn.closed else experiment.test_null(drawn.fit)
-    checked = cross_check(experiment, drawn.computed, tested)
+    comparison = drawn.comparison
+    tested = None if drawn.closed else comparison.test_null(drawn.fit)
+    checked = cross_check(comparison, drawn.computed, tested)
     if analysis.bias_bound is not None and not withheld:
-        checked += f" With full borrowing: {cross_check(main.experiment, main.computed, None)}"
+        checked += f" With full borrowing: {cross_check(main.comparison, main.computed, None)}"
 
     fields = _estimation(main, analysis, inference)
     trial_only = _compare_with_the_trial_alone(trial, analysis, main, fields)
     fields["survival"] = by_arm(spec, subjects, analysis)
     found = before_the_draws(labelled, analysis, main, shared)
-    found += cautions.about_the_estimate(labelled.experiment(analysis), main.fit, trial_only)
-    basis = spec.basis_of(analysis, [caution.code for caution in found])
+    found += cautions.about_the_estimate(labelled.comparison(analysis), main.fit, trial_only)
+    validity = spec.validity_of(analysis, [caution.code for caution in found])
 
     if tested:
-        table = tables.draws_table(analysis, *tested, experiment.probabilities)
+        table = result_tables.draws_table(analysis, *tested, comparison.probabilities)
         fields |= _by_draws(trial, *tested)
         if extras and analysis.exact_ci:
-            limits, search = _interval(trial, experiment, drawn.fit, fields, basis.interval_name)
+            limits, search = _interval(trial, comparison, drawn.fit, fields, validity.interval_name)
             fields |= {"exact_ci": limits, "exact_ci_search": search}
-            fields |= {"interval_guarantee": basis.interval if search else None}
+            fields |= {"interval_guarantee": validity.interval if search else None}
     elif drawn.closed:
-        table = tables.no_draws_table(analysis, drawn.fit)
+        table = result_tables.no_draws_table(analysis, drawn.fit)
         fields |= _without_draws(drawn.closed, drawn.fit, inference)
     if main.closed:
         fields |= _decided_by(main.closed, inference)
@@ -77,21 +77,21 @@ def analyze_one(
         population=subjects.population(subjects.used(spec, analysis)),
         rejected=rejects(fields["p_value"], inference.alpha),
         sensitivity=sensitivity_points(trial, analysis) if extras else [],
-        guarantee=basis.guarantee,
-        test=basis.test,
+        guarantee=validity.guarantee,
+        test=validity.test,
         cross_check=checked,
     )
     if tested and not main.closed:
-        found[:0] = cautions.sign_conflict(inference, experiment, result, main.fit, tested[0])
-        found += cautions.about_the_draws(inference, experiment, result, tested[1])
-    found[:0] = cautions.conflict_under_a_bound(experiment, result)
-    found += cautions.about_the_assumption(experiment, analysis, result)
+        found[:0] = cautions.sign_conflict(inference, comparison, result, main.fit, tested[0])
+        found += cautions.about_the_draws(inference, comparison, result, tested[1])
+    found[:0] = cautions.conflict_under_a_bound(comparison, result)
+    found += cautions.about_the_assumption(comparison, analysis, result)
     warned = {"warnings": [one.text for one in found], "warning_codes": [one.code for one in found]}
     return Analysed(result.model_copy(update=warned), main.fit, table)
 
 
 def before_the_draws(
-    trial: Trial, analysis: Analysis, main: Conclusion, shared: Iterable[Caution] = ()
+    trial: HybridTrial, analysis: Analysis, main: Conclusion, shared: Iterable[Caution] = ()
 ) -> list[Caution]:
     """The warnings that need no randomization test."""
     found = [
@@ -102,7 +102,7 @@ def before_the_draws(
         *about_the_approximation(trial, analysis, main),
     ]
     if main.closed and main.closed.withheld:
-        planned = trial.spec.basis_of(analysis)
+        planned = trial.spec.validity_of(analysis)
         text = f"The conclusion is withheld, because {main.closed.why_withheld}."
         found.insert(
             0,
@@ -112,7 +112,7 @@ def before_the_draws(
 
 
 def _compare_with_the_trial_alone(
-    trial: Trial, analysis: Analysis, main: Conclusion, fields: Fields
+    trial: HybridTrial, analysis: Analysis, main: Conclusion, fields: Fields
 ) -> Fit | None:
     """Add to `fields` what borrowing changed, and return the fit without it."""
     fields |= {"trial_only_estimate": None, "trial_only_se": None}
@@ -122,7 +122,7 @@ def _compare_with_the_trial_alone(
     if supplied := analysis.prognostic:
         others = [name for name in trial.spec.covariates_of(analysis) if name != supplied.covariate]
         without = without.model_copy(update={"covariates": others})
-    alone = trial.first(0).experiment(without)
+    alone = trial.first(0).comparison(without)
     fit = alone.fit()
     se = test.se if isinstance(test := wald(alone, fit), Wald) else None
     fields |= {"trial_only_estimate": analysis.reported(fit.estimate), "trial_only_se": se}
@@ -148,7 +148,7 @@ def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> F
         "threshold": fit.threshold,
         "borrowed": int(fit.borrowed.sum()),
         "effective_borrowed": fit.effective_borrowed,
-        "fallbacks_observed": tables.fallback_names(fit.fallbacks),
+        "fallbacks_observed": result_tables.fallback_names(fit.fallbacks),
         "penalty": "infinite" if fit.penalty == math.inf else fit.penalty,
         "tuning": _tuning(analysis, fit),
         "notes": [],
@@ -178,7 +178,7 @@ def _sides(p_values: dict[Alternative, float], inference: Inference) -> Fields:
     return own | {f"p_exact_{side}": p for side, p in p_values.items()}
 
 
-def _by_draws(trial: Trial, draws: Draws, p_values: PValues) -> Fields:
+def _by_draws(trial: HybridTrial, draws: Draws, p_values: PValues) -> Fields:
     inference, enumerated = trial.spec.inference, trial.assignments.enumerated
     count, p = len(draws.chosen) - (not enumerated), p_values.exact[inference.alternative]
     met = {str(kind.name): int((draws.fallbacks & int(kind) > 0).sum()) for kind in Fallback}
@@ -197,7 +197,7 @@ def _without_draws(closed: ClosedForm, fit: Fit, inference: Inference) -> Fields
         "p_tuned_once": None,
         "draws": 0,
         "enumerated": False,
-        "fallbacks": dict.fromkeys(tables.fallback_names(fit.fallbacks), 1),
+        "fallbacks": dict.fromkeys(result_tables.fallback_names(fit.fallbacks), 1),
     }
 
 
@@ -212,17 +212,17 @@ def _decided_by(closed: ClosedForm, inference: Inference) -> Fields:
 
 
 def _interval(
-    trial: Trial, experiment: Experiment, fit: Fit, fields: Fields, name: str
+    trial: HybridTrial, comparison: ArmComparison, fit: Fit, fields: Fields, name: str
 ) -> tuple[Limits | None, ExactInterval | None]:
-    analysis, p_null, notes = experiment.analysis, fields["p_exact"], fields["notes"]
-    if not is_wanted(experiment):
+    analysis, p_null, notes = comparison.analysis, fields["p_exact"], fields["notes"]
+    if not is_wanted(comparison):
         notes.append(
             f"No {name} was computed, because for an analysis of this size it would take "
             "more than minutes. The setting exact_ci: true asks for it regardless."
         )
         return None, None
     with trial.progress.task(f"{analysis.id}: {name}, effects tested", None) as advance:
-        quiet = replace(experiment, progress=SILENT)
+        quiet = replace(comparison, progress=SILENT)
         limits, search = exact_interval(quiet, fit, trial.spec.inference, p_null, advance)
     if limits and rejects(p_null, trial.spec.inference.alpha):
         lower, upper, null = *limits, analysis.null

@@ -7,16 +7,16 @@ import numpy as np
 from joblib import cpu_count
 
 from regfrt import core
+from regfrt.analysis.arm_comparison import EngineName
 from regfrt.analysis.assumptions import blind_cautions, refuse_the_impossible
 from regfrt.analysis.cautions import about_the_design
 from regfrt.analysis.duration import announce_duration
-from regfrt.analysis.experiment import EngineName
+from regfrt.analysis.hybrid_trial import HybridTrial
+from regfrt.analysis.one_analysis import analyze_one
+from regfrt.analysis.result_tables import assignments_table, selection_table
 from regfrt.analysis.scoring import learn_score
 from regfrt.analysis.significance import adjusted_p_values, rejects
-from regfrt.analysis.single import analyze_one
 from regfrt.analysis.subjects import Subjects
-from regfrt.analysis.tables import assignments_table, selection_table
-from regfrt.analysis.trial import Trial
 from regfrt.data.prepared import Prepared
 from regfrt.designs import data_cautions, draw_assignments, implausible_design
 from regfrt.errors import RefusedError
@@ -34,7 +34,7 @@ def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
     few = spec.inference.model_copy(update={"draws": min(spec.inference.draws, 20)})
     drawn = spec if spec.randomization.files() else spec.model_copy(update={"inference": few})
     assignments, subjects = draw_assignments(drawn, data), _checked_subjects(spec, data)
-    trial = Trial(spec, subjects, assignments, spec.seed)
+    trial = HybridTrial(spec, subjects, assignments, spec.seed)
     found: dict[str, list[str]] = {
         one.text: list(data.concerning.get(one.text, [])) for one in _shared_cautions(spec, data)
     }
@@ -82,7 +82,7 @@ def analyze_prepared(
     compiled = engine == "core" and not all(one.models.uses_learners for one in spec.analyses)
     assignments = draw_assignments(spec, data, core.choose_smallest if compiled else None)
     subjects, jobs = _checked_subjects(spec, data), jobs or cpu_count()
-    trial = Trial(spec, subjects, assignments, spec.seed, engine, jobs, progress, scores)
+    trial = HybridTrial(spec, subjects, assignments, spec.seed, engine, jobs, progress, scores)
     if first_draws is not None:
         trial = trial.first(first_draws)
     extras, shared = first_draws is None, _shared_cautions(spec, data)

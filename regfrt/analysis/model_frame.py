@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from regfrt import streams
-from regfrt.engine import Problem
+from regfrt.engine import ModelFrame
 from regfrt.support.arrays import Floats, Integers
 
 
@@ -15,7 +15,7 @@ def dealing_order(seed: int, trial_size: int) -> Integers:
     return np.argsort(streams.bits(seed, "dealing", [0], trial_size)[0])
 
 
-def build_problem(
+def model_frame(
     covariates: Floats,
     outcome: Floats,
     order: Integers,
@@ -26,7 +26,7 @@ def build_problem(
     units: Integers | None = None,
     paired: bool = False,
     chances: Floats | None = None,
-) -> Problem:
+) -> ModelFrame:
     """Standardise the covariates and put the trial in dealing order.
 
     `covariates` (subjects, p), `outcome` and `strata` (subjects,) list the trial first; `units`
@@ -38,7 +38,7 @@ def build_problem(
         mean, spread = _mean_and_spread(column)
         if spread:
             standardized[:, index] = (column - mean) / spread
-    return Problem(
+    return ModelFrame(
         covariates=standardized,
         outcome=outcome[rows].astype(float),
         trial_size=len(order),
@@ -52,9 +52,9 @@ def build_problem(
     )
 
 
-def with_outcome(problem: Problem, outcome: Floats) -> Problem:
+def with_outcome(frame: ModelFrame, outcome: Floats) -> ModelFrame:
     """The same subjects with other outcomes."""
-    return replace(problem, outcome=outcome, scale=_scale(outcome))
+    return replace(frame, outcome=outcome, scale=_scale(outcome))
 
 
 def _scale(outcome: Floats) -> float:

@@ -6,7 +6,6 @@ from typing import assert_never
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
-from regfrt.report.numbers import stated
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.base import Value
 from regfrt.spec.filters import filter_in_words
@@ -21,6 +20,7 @@ from regfrt.spec.variables import (
     StatedValue,
     TimeToEvent,
 )
+from regfrt.support.numbers import stated
 from regfrt.support.text import capital, listed
 
 _MISSING = {
@@ -176,7 +176,7 @@ def analyses(context: Context) -> Table:
         rows.append([context.heading(group[0])])
         for one in group:
             name = f"{one.label} [{one.id}]" if one.label else one.id
-            test = capital(context.basis(one).label)
+            test = capital(context.validity(one).label)
             rows.append([name, one.role.capitalize(), settings(context, one), test])
     return Table(
         title="Analyses",

@@ -1,16 +1,16 @@
-"""A real or simulated trial with its redraws, and the experiment that each analysis makes of it."""
+"""A real or simulated trial with its redraws, and the comparison that each analysis makes of it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from regfrt.analysis.experiment import Experiment
-from regfrt.analysis.problem import build_problem, dealing_order
+from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.analysis.model_frame import dealing_order, model_frame
 from regfrt.analysis.scoring import Scored, learn_score
 from regfrt.analysis.subjects import Subjects
 from regfrt.designs import Assignments
-from regfrt.engine import FollowUp, Problem
+from regfrt.engine import FollowUp, ModelFrame
 from regfrt.progress import SILENT, Progress
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
@@ -18,13 +18,13 @@ from regfrt.spec.randomization import Stratified
 from regfrt.spec.variables import AtHorizon, HazardRatioEndpoint
 from regfrt.support.arrays import Flags, Floats, Integers
 
-_Built = tuple[Problem, Flags, Integers, Integers]
-"""A problem, its assignments, the position in `Subjects` of each of its trial subjects, and the
+_Built = tuple[ModelFrame, Flags, Integers, Integers]
+"""A model frame, its assignments, the position in `Subjects` of each of its trial subjects, and the
 source of each external one."""
 
 
 @dataclass(frozen=True)
-class Trial:
+class HybridTrial:
     """What all analyses of a spec share."""
 
     spec: Spec
@@ -39,13 +39,13 @@ class Trial:
     _learnt: dict[object, Scored] = field(default_factory=dict, repr=False)
     _built: dict[object, _Built] = field(default_factory=dict, init=False, repr=False)
 
-    def experiment(self, analysis: Analysis, outcome: Floats | None = None) -> Experiment:
+    def comparison(self, analysis: Analysis, outcome: Floats | None = None) -> ArmComparison:
         """The analysis of its endpoint, or of another `outcome` in that one's place.
 
         The subjects left out keep their part in every redraw.
         """
         if outcome is not None:
-            problem, treated, rows, sources = self._build(analysis, outcome)
+            frame, treated, rows, sources = self._build(analysis, outcome)
         else:
             key = (
                 analysis.endpoint,
@@ -55,14 +55,14 @@ class Trial:
             )
             if key not in self._built:
                 self._built[key] = self._build(analysis, self.subjects.outcome(analysis))
-            problem, treated, rows, sources = self._built[key]
+            frame, treated, rows, sources = self._built[key]
         if (score := self.score(analysis).values) is not None:
-            problem = replace(problem, score=score[rows])
+            frame = replace(frame, score=score[rows])
         if follow_up := self._follow_up(analysis, rows):
-            problem = replace(problem, follow_up=follow_up)
+            frame = replace(frame, follow_up=follow_up)
         filled = self.subjects.is_missing(analysis)[rows]
-        return Experiment(
-            problem,
+        return ArmComparison(
+            frame,
             analysis,
             treated,
             self.assignments.probabilities,
@@ -89,7 +89,7 @@ class Trial:
             self._learnt[key] = scored
         return self._learnt[key]
 
-    def first(self, draws: int) -> "Trial":
+    def first(self, draws: int) -> "HybridTrial":
         """The same trial with the observed assignment and at most so many draws."""
         if draws + 1 >= len(self.assignments.treated):
             return self
@@ -97,7 +97,7 @@ class Trial:
         fewer = replace(self.assignments, treated=treated, enumerated=False, probabilities=None)
         return replace(self, assignments=fewer)
 
-    def labelled(self, label: str) -> "Trial":
+    def labelled(self, label: str) -> "HybridTrial":
         """The same trial, whose long work goes by `label` in the progress display."""
         return replace(self, progress=self.progress.under(label))
 
@@ -107,30 +107,30 @@ class Trial:
         columns = self.assignments.strata_columns
         return [names[column] for column in columns] if set(columns) <= set(names) else []
 
-    def ignores_allocation(self, experiment: Experiment) -> bool:
+    def ignores_allocation(self, comparison: ArmComparison) -> bool:
         """Whether the chance of treatment differs between subjects in a way that biases it."""
-        problem, analysis = experiment.problem, experiment.analysis
-        if problem.strata is None and problem.chances is None:
+        frame, analysis = comparison.frame, comparison.analysis
+        if frame.strata is None and frame.chances is None:
             return False
         traits, names = analysis.estimator_traits, self.strata_covariates()
         adjusted = bool(names) and set(names) <= set(self.spec.covariates_of(analysis))
         weighted = traits.weights and (analysis.traits.prior or not analysis.traits.pools)
         # Cox's ratio, adjusted or not, compares the arms within the endpoint's own strata only.
-        if not problem.follow_up and (
+        if not frame.follow_up and (
             traits.penalised or weighted or (adjusted and traits.uses_covariates)
         ):
             return False
         if isinstance(design := self.spec.randomization, Stratified) and design.ratio:
             return False  # Only rounding parts the strata's shares from the stated ratio.
         # Averaged over the draws, so that an unfinished block is not taken for unequal allocation.
-        chances = experiment.assignments.mean(axis=0)
-        strata = None if problem.strata is None else problem.strata[: problem.trial_size]
+        chances = comparison.assignments.mean(axis=0)
+        strata = None if frame.strata is None else frame.strata[: frame.trial_size]
         if strata is not None:
             chances = _means_within(strata, chances)
-        own = problem.follow_up.strata if problem.follow_up else None
+        own = frame.follow_up.strata if frame.follow_up else None
         expected = chances.mean() if own is None else _means_within(own, chances)
         if strata is not None:  # A stratum can come no nearer than a whole subject, or cluster.
-            sizes = _units_within(strata, problem.units)
+            sizes = _units_within(strata, frame.units)
             nearest = np.floor(expected * sizes + 1e-9), np.ceil(expected * sizes - 1e-9)
             rounded = np.abs(np.clip(chances * sizes, *nearest) - chances * sizes) < 0.5
             chances = np.where(rounded, expected, chances)
@@ -144,7 +144,7 @@ class Trial:
         trial = np.flatnonzero(used & subjects.in_trial)
         order = dealing_order(self.seed, len(trial))
         strata, units, chances = self.strata(), self.assignments.units, self.assignments.chances
-        problem = build_problem(
+        frame = model_frame(
             subjects.model_columns(self.spec, analysis, used),
             outcome[used],
             order,
@@ -157,9 +157,9 @@ class Trial:
         )
         rows = trial[order]
         if (design_strata := self.assignments.design_strata) is not None:
-            problem = replace(problem, design_strata=design_strata[rows])
+            frame = replace(frame, design_strata=design_strata[rows])
         sources = subjects.sources[used[~subjects.in_trial]]
-        return problem, self.assignments.treated.take(rows, axis=1), rows, sources
+        return frame, self.assignments.treated.take(rows, axis=1), rows, sources
 
     def _follow_up(self, analysis: Analysis, rows: Integers) -> FollowUp | None:
         """For the analyses that work from times, and not from one number for each subject."""

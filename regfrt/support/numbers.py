@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from regfrt.results import unrounded
-
 NOT_APPLICABLE = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 INFINITY = "\N{INFINITY}"
 
 _MOST_DECIMALS = 10
+
+
+def unrounded(value: float, beside: float) -> float:
+    """Zero, if `value` is only the rounding error of arithmetic on figures as large as `beside`."""
+    return 0.0 if abs(value) <= 1e-12 * abs(beside) else value
 
 
 def decimals_for(values: Iterable[float | None], digits: int = 3, beside: float = 0) -> int:

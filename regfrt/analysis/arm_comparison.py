@@ -6,8 +6,8 @@ from typing import Literal, cast
 
 import numpy as np
 
-from regfrt.analysis.problem import with_outcome
-from regfrt.engine import Draws, Engine, Fit, Problem, PValues
+from regfrt.analysis.model_frame import with_outcome
+from regfrt.engine import Draws, Engine, Fit, ModelFrame, PValues
 from regfrt.errors import DataError
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Analysis
@@ -23,10 +23,10 @@ def engine_for(analysis: Analysis, name: str = "core") -> Engine:
 
 
 @dataclass(frozen=True)
-class Experiment:
+class ArmComparison:
     """An analysis with its subjects and the assignments to which it is referred."""
 
-    problem: Problem
+    frame: ModelFrame
     analysis: Analysis
     assignments: Flags
     """(assignments, trial_size) in dealing order; row 0 is the observed one."""
@@ -42,7 +42,7 @@ class Experiment:
     def fit(self) -> Fit:
         """Analyse the observed assignment."""
         return engine_for(self.analysis, self.engine).fit(
-            self.problem, self.analysis, self.assignments[0], self.jobs, self.progress
+            self.frame, self.analysis, self.assignments[0], self.jobs, self.progress
         )
 
     def test(self, effect: float | None = None, held: int | None = None) -> tuple[Draws, PValues]:
@@ -50,30 +50,28 @@ class Experiment:
 
         `held` is as in `Engine.draws`.
         """
-        problem = self.under(self.analysis.null if effect is None else effect)
+        frame = self.under(self.analysis.null if effect is None else effect)
         engine = engine_for(self.analysis, self.engine)
-        draws = engine.draws(
-            problem, self.analysis, self.assignments, self.jobs, self.progress, held
-        )
+        draws = engine.draws(frame, self.analysis, self.assignments, self.jobs, self.progress, held)
         # A NaN would compare as less extreme than anything, and so make the p-value too small.
         if not np.isfinite(draws.statistics).all():
             raise DataError(
                 f"Analysis {self.analysis.id!r} met a statistic that is not a finite number, so it "
                 "has no p-value. Check the outcome and the covariates for values of extreme size."
             )
-        return draws, engine.p_values(problem, self.analysis, draws, self.probabilities)
+        return draws, engine.p_values(frame, self.analysis, draws, self.probabilities)
 
     def test_null(self, fit: Fit) -> tuple[Draws, PValues]:
         """Test the analysis's null. If that is no effect, `fit` has tuned the same outcomes."""
         return self.test(held=None if self.analysis.null else fit.column)
 
-    def under(self, effect: float) -> Problem:
+    def under(self, effect: float) -> ModelFrame:
         """The outcomes that everyone would have had as a control, if treatment adds `effect`."""
         if not effect:
-            return self.problem
-        if self.problem.follow_up:
-            return replace(self.problem, shift=effect)
+            return self.frame
+        if self.frame.follow_up:
+            return replace(self.frame, shift=effect)
         treated = self.assignments[0] if self.filled is None else self.assignments[0] & ~self.filled
-        outcome = self.problem.outcome.copy()
-        outcome[: self.problem.trial_size] -= effect * treated
-        return with_outcome(self.problem, outcome)
+        outcome = self.frame.outcome.copy()
+        outcome[: self.frame.trial_size] -= effect * treated
+        return with_outcome(self.frame, outcome)
