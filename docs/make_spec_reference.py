@@ -79,7 +79,11 @@ def _tag(section: Shape) -> str:
 
 
 def _models(base: type[Section]) -> dict[str, type[Section]]:
-    found = {base.__name__: base} if base.__module__.startswith("regfrt.spec.") else {}
+    found = (
+        {base.__name__: base}
+        if base.__module__.startswith(("regfrt.spec.", "regfrt.endpoints."))
+        else {}
+    )
     for model in base.__subclasses__():
         found |= _models(model)
     return found

@@ -5,11 +5,14 @@ This module holds no numerical code. docs/statistics.md defines every quantity.
 
 from dataclasses import dataclass
 from enum import IntFlag, auto
-from typing import Literal, Protocol
+from typing import Protocol, TypeVar
 
+from regfrt.data.outcome import Outcome
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Alternative, Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
+
+Whole = TypeVar("Whole", bound=Outcome)
 
 GRID = tuple(step / 10 for step in range(11))
 """The thresholds among which the adaptive one is chosen."""
@@ -64,29 +67,6 @@ FALLBACK_MEANINGS = {
 
 
 @dataclass(frozen=True)
-class FollowUp:
-    """The trial's times to an event. Arrays are (trial_size,), in dealing order."""
-
-    time: Floats
-    event: Flags
-    summary: Literal["rmst", "survival_probability", "cumulative_incidence", "hazard_ratio"]
-    horizon: float | None = None
-    """For every summary but a hazard ratio."""
-    competing: Flags | None = None
-    """For a cumulative incidence: follow-up ended in a competing event."""
-    entry: Floats | None = None
-    """When each subject came under observation: 0, or before `time`."""
-    strata: Integers | None = None
-    """For a hazard ratio: codes of the strata with a baseline hazard each. They may have gaps."""
-    ties: Literal["breslow", "efron"] = "breslow"
-
-    @property
-    def scale(self) -> float:
-        """Takes the place of `ModelFrame.scale`."""
-        return self.horizon if self.horizon and self.summary == "rmst" else 1.0
-
-
-@dataclass(frozen=True)
 class ModelFrame:
     """The subjects of one analysis: first the trial, in dealing order, then the external ones."""
 
@@ -111,10 +91,20 @@ class ModelFrame:
     """(trial_size,) codes of the strata of any design, for `ancova`. They may have gaps."""
     score: Floats | None = None
     """(trial_size,) the prognostic score, in any unit, for `ancova`."""
-    follow_up: FollowUp | None = None
-    """For a hazard ratio and for `kaplan_meier`, which ignore `outcome` and `scale`."""
+    whole: Outcome | None = None
+    """The trial's whole outcome, for an estimator that needs it in place of `outcome`."""
     shift: float = 0.0
     """For `kaplan_meier`: the effect under test, which `draws` takes from row 0's estimate."""
+
+    @property
+    def outcome_scale(self) -> float:
+        """`scale`, unless the whole outcome has one of its own."""
+        return (self.whole and self.whole.scale) or self.scale
+
+    def whole_as(self, kind: type[Whole]) -> Whole:
+        if not isinstance(self.whole, kind):
+            raise ValueError(f"this estimator needs the outcome as {kind.__name__}")
+        return self.whole
 
 
 @dataclass(frozen=True)
@@ -134,8 +124,9 @@ class Fit:
     estimate: float
     se: float
     """From the formula, or by bootstrap where there is none."""
-    treated_mean: float
-    control_mean: float
+    treated_mean: float | None
+    control_mean: float | None
+    """None for an estimator that has nothing to say of one arm alone."""
     threshold: float | None
     """The fixed or chosen threshold of conformal borrowing."""
     conformal_p: Floats | None
@@ -152,8 +143,14 @@ class Fit:
     tuned: Tuned | None = None
     penalty: float | None = None
     """The one that `ancova` chose: infinite if it left the covariates out."""
-    log_rank_z: float | None = None
-    """For `log_rank` without clusters or pairs: the z-value of the asymptotic log-rank test."""
+    z: float | None = None
+    """That of the usual asymptotic test of no effect, if it is not Wald's: the log-rank test."""
+
+    @property
+    def means(self) -> tuple[float, float]:
+        """Treated and control, of an estimator that has them."""
+        assert self.treated_mean is not None and self.control_mean is not None
+        return self.treated_mean, self.control_mean
 
     @property
     def column(self) -> int:
@@ -190,6 +187,18 @@ class PValues:
     statistics: dict[Alternative, Floats]
     """(assignments,) the statistic behind each exact p-value; large values speak against the
     null."""
+
+
+class Estimator(Protocol):
+    """An analysis of a model frame. Each engine finds its own by the estimator's `routine`."""
+
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None: ...
+
+    def fit(self, treated: Flags, jobs: int, progress: Progress) -> Fit:
+        """As `Engine.fit`."""
+
+    def draws(self, assignments: Flags, jobs: int, progress: Progress, held: int | None) -> Draws:
+        """As `Engine.draws`."""
 
 
 class Engine(Protocol):

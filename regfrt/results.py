@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from html import escape
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from regfrt.spec.analyses import Alternative
 from regfrt.spec.guarantee import Guarantee, Test, WarningCode
 from regfrt.support.numbers import unrounded
 
@@ -179,6 +180,57 @@ class Posterior(Record):
     """Prior weights, each with its `probability_greater`."""
 
 
+class HypothesisTest(Record):
+    """One test of an analysis's null effect, with the estimate that goes with it.
+
+    A field means what its namesake in `AnalysisResult` does.
+    """
+
+    test: Test
+    decides: bool
+    """One test of each analysis does. Any other is of the trial alone, and stands beside it."""
+    guarantee: Guarantee | None
+    p_value: float
+    rejected: bool
+    """Before any adjustment for multiplicity."""
+    p_values: dict[Alternative, float]
+    monte_carlo: dict[Alternative, tuple[float, float]] | None = None
+    """The 95% interval of each of those, if they come from a sample of the assignments."""
+    p_tuned_once: float | None = None
+    draws: int = 0
+    enumerated: bool = False
+    exact_ci: tuple[float | None, float | None] | None = None
+    exact_ci_search: ExactInterval | None = None
+    interval_guarantee: Guarantee | None = None
+    estimate: float
+    se: float | None
+    df: float | None
+    ci: tuple[float, float | None] | None
+    p_asymptotic: float | None
+
+
+OF_THE_DECIDING_TEST = (
+    *("test", "guarantee", "p_value", "rejected"),
+    *("estimate", "se", "df", "ci", "p_asymptotic"),
+)
+OF_THE_DRAWS = (
+    *("p_tuned_once", "draws", "enumerated"),
+    *("exact_ci", "exact_ci_search", "interval_guarantee"),
+)
+
+
+def views_of(tests: list[HypothesisTest], alternative: Alternative) -> dict[str, Any]:
+    """The fields of an `AnalysisResult` that repeat its tests. The draws are the last one's."""
+    deciding, last = tests[0], tests[-1]
+    return {
+        **{name: getattr(deciding, name) for name in OF_THE_DECIDING_TEST},
+        **{name: getattr(last, name) for name in OF_THE_DRAWS},
+        **{f"p_exact_{side}": p for side, p in last.p_values.items()},
+        "p_exact": last.p_value,
+        "p_exact_interval": last.monte_carlo[alternative] if last.monte_carlo else None,
+    }
+
+
 class AnalysisResult(Record):
     """One analysis. Ratios and their limits are ratios; their `se` is on the log scale."""
 
@@ -189,8 +241,9 @@ class AnalysisResult(Record):
     measure: str
     population: Population
     estimate: float
-    treated_mean: float
-    control_mean: float
+    treated_mean: float | None
+    control_mean: float | None
+    """For a hazard ratio, each arm's share with an event."""
     se: float | None
     ci: tuple[float, float | None] | None
     """A ratio that the data do not bound has the limit 0, or None."""
@@ -198,7 +251,7 @@ class AnalysisResult(Record):
     """1 - alpha for a two-sided test, 1 - 2 alpha for a one-sided one."""
     p_asymptotic: float | None
     p_exact: float
-    """Like `p_asymptotic` and `p_tuned_once`, for the spec's alternative and null effect.
+    """Like `p_asymptotic` and `p_tuned_once`, for the `alternative` and the null effect.
     `guarantee` says whether it is exact. It is 1 where the conclusion is withheld."""
     p_exact_two_sided: float
     p_exact_greater: float
@@ -257,6 +310,22 @@ class AnalysisResult(Record):
     # Versions 1 and 2 lack the rest.
     df: float | None = None
     """The degrees of freedom of `ci` and `p_asymptotic`; None if they are normal."""
+    alternative: Alternative = "two_sided"
+    tests: list[HypothesisTest] = Field(default_factory=list)
+    """The one that decides comes first. `views_of` names the fields above that repeat them."""
+
+    @property
+    def magnitude(self) -> float:
+        """The size of the arms' means, beside which an estimate may be only a rounding error."""
+        return max(abs(self.treated_mean or 0), abs(self.control_mean or 0))
+
+    def of_test(self, test: HypothesisTest) -> AnalysisResult:
+        """The result as if this were its only test."""
+        fields = views_of([test], self.alternative) | {"tests": [test]}
+        if test.decides:
+            return self.model_copy(update=fields | {"rejected": self.rejected})
+        borrowing = {"borrowed": 0} | dict.fromkeys(("p_adjusted", "bounded", "posterior"))
+        return self.model_copy(update=fields | borrowing | {"role": "supplementary"})
 
 
 class Summary(Record):
@@ -330,7 +399,7 @@ class Results:
             return f"{value:.4g}" if isinstance(value, float) else str(value)
 
         frame = self.to_frame()
-        sizes = [max(abs(one.treated_mean), abs(one.control_mean)) for one in self.analyses]
+        sizes = [result.magnitude for result in self.analyses]
         frame["estimate"] = list(map(unrounded, frame["estimate"], sizes))
         withheld = frame["test"] == "withheld"
         # Their 1 only stands in for a p-value.

@@ -14,7 +14,7 @@ from regfrt.analysis.approximation import cluster_correction
 from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import upper_tail
 from regfrt.analysis.conclusion import Conclusion
-from regfrt.analysis.follow_up import FEW_EVENTS, events_by_arm
+from regfrt.analysis.diagnostics import FEW_EVENTS, diagnose
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.guarantee import Caution, Validity
@@ -30,9 +30,6 @@ _PER_SQUARED_SKEWNESS = 0.125
 """What its square adds to both sides': φ(z) z (z⁴ + 2z² - 3)/18."""
 _FEWEST_FREEDOM = 3
 """Of clusters, with which the small-sample factor of `ancova` still suffices."""
-_MOST_SKEWNESS_OF_EVENTS = 0.15
-"""Of a log hazard ratio. Its test errs where an arm has more events than expected, and so seems
-less skewed than it is; the limit is therefore half of what the expansion gives."""
 
 
 @dataclass(frozen=True)
@@ -85,18 +82,21 @@ def _doubt(
         return "the clusters are too few for their unequal sizes and their covariates"
     if test == "score":  # It allows for few events and small arms itself.
         return None
-    counted_events = events_by_arm(trial.spec, trial.subjects, analysis)
-    if counted_events and (fewest := min(counted_events.values())) < FEW_EVENTS:
-        what = next(words for words, count in counted_events.items() if count == fewest)
-        return what.format(counted(fewest, "subject") if fewest else "no subject")
-    if analysis.measure == "hazard_ratio":
-        one, other = (_Arm(count, 1, 1) for count in counted_events.values())
-        uneven = deciding and abs(_skewness(one, other, other.size)) > _MOST_SKEWNESS_OF_EVENTS
-        return f"the arms have {one.size} and {other.size} events" if uneven else None
+    spec, subjects = trial.spec, trial.subjects
+    used, outcome = subjects.used(spec, analysis), subjects.outcome(analysis)
+    counts = {
+        f"of the {name} arm {what}": count
+        for name, arm in subjects.arms.items()
+        for what, count in outcome[used & arm].counts().items()
+    }
+    if counts and (fewest := min(counts.values())) < FEW_EVENTS:
+        what = min(counts, key=counts.__getitem__)
+        return f"{counted(fewest, 'subject') if fewest else 'no subject'} {what}"
+    if not traits.means:
+        return diagnose(spec, subjects, analysis).why_rough(decides=deciding is not None)
     if frame.paired:
         return None
-    bounded = trial.spec.endpoint_of(analysis).traits.shift != "exact"
-    arms = _arms(comparison, own_shapes=bounded)
+    arms = _arms(comparison, own_shapes=spec.endpoint_of(analysis).bounded)
     excess = _excess_errors(comparison, arms, found.fit.effective_borrowed, test)
     worst = max(excess, key=excess.__getitem__)
     return worst if _NOMINAL + sum(excess.values()) > _WORST_LEVEL else None

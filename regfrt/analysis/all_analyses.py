@@ -1,7 +1,7 @@
 """All analyses of a spec, on the same draws."""
 
 from collections.abc import Mapping
-from typing import cast, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
 from joblib import cpu_count
@@ -49,13 +49,12 @@ def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
 
 def expected_scores(spec: Spec, data: Prepared) -> dict[str, str]:
     """For each analysis that learns a score: what the external subjects alone say of it."""
-    found, subjects, learnt = {}, Subjects.of(spec, data), {}
-    for analysis in (one for one in spec.analyses if one.learns_score):
-        key = (analysis.endpoint, *spec.covariates_of(analysis))
-        if key not in learnt:
-            learnt[key] = learn_score(spec, subjects, analysis, spec.seed, cpu_count())
-        found[analysis.id] = learnt[key].forecast
-    return found
+    subjects, kept = Subjects.of(spec, data), dict[object, Any]()
+    return {
+        analysis.id: learn_score(spec, subjects, analysis, spec.seed, cpu_count(), kept).forecast
+        for analysis in spec.analyses
+        if analysis.learns_score
+    }
 
 
 def analyze_prepared(
@@ -131,8 +130,9 @@ def _adjusted(spec: Spec, results: list[AnalysisResult]) -> list[AnalysisResult]
     if spec.multiplicity is None:
         return results
     adjusted = adjusted_p_values(spec.multiplicity, {one.id: one.p_value for one in results})
+    levels = {analysis.id: spec.inference_of(analysis).alpha for analysis in spec.analyses}
     changes = {
-        name: {"p_adjusted": p, "rejected": rejects(p, spec.inference.alpha)}
+        name: {"p_adjusted": p, "rejected": rejects(p, levels[name])}
         for name, p in adjusted.items()
     }
     return [result.model_copy(update=changes.get(result.id)) for result in results]

@@ -69,7 +69,7 @@ class ArmComparison:
         """The outcomes that everyone would have had as a control, if treatment adds `effect`."""
         if not effect:
             return self.frame
-        if self.frame.follow_up:
+        if self.analysis.estimator_traits.curves:  # Censored times cannot be shifted.
             return replace(self.frame, shift=effect)
         treated = self.assignments[0] if self.filled is None else self.assignments[0] & ~self.filled
         outcome = self.frame.outcome.copy()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from regfrt.analysis.approximation import too_many_columns
-from regfrt.analysis.follow_up import blind_follow_up_cautions, refuse_a_far_horizon
+from regfrt.analysis.diagnostics import diagnose
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.subjects import Subjects
 from regfrt.data.arm_checks import unequal_losses
@@ -13,11 +13,11 @@ from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.cautions import plan_cautions
+from regfrt.spec.endpoint import StatedValue
 from regfrt.spec.guarantee import ALARM, Caution
 from regfrt.spec.rules.variables import outcome_columns
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold_text
-from regfrt.spec.variables import StatedValue
 from regfrt.support.arrays import Flags, Floats, Integers
 from regfrt.support.text import counted, listed
 
@@ -32,7 +32,7 @@ def refuse_the_impossible(spec: Spec, subjects: Subjects, analysis: Analysis) ->
             + (f" in subgroup {analysis.subgroup!r}" if analysis.subgroup else "")
             + ". It needs both arms: check the data, or amend the spec."
         )
-    refuse_a_far_horizon(spec, subjects, analysis)
+    diagnose(spec, subjects, analysis).refuse_the_impossible()
 
 
 def blind_cautions(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
@@ -48,7 +48,7 @@ def blind_cautions(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     yield from plan_cautions(spec, analysis)
     if analysis.assumes:
         yield from _bias_by_the_spec(spec, subjects, analysis, used)
-    yield from blind_follow_up_cautions(trial, analysis, used)
+    yield from diagnose(spec, subjects, analysis).blind_cautions(trial.assignments)
 
 
 def _outcome_columns(spec: Spec, analysis: Analysis, source: str) -> set[str]:
@@ -81,7 +81,7 @@ def _bias_by_the_spec(
 ) -> Iterator[Caution]:
     """Rules that move the external outcomes, where the conclusion assumes that little does."""
     harm = "That biases the external controls, on whose mean this conclusion rests."
-    if filled := int((used & ~subjects.in_trial & subjects.is_missing(analysis)).sum()):
+    if filled := int((used & ~subjects.in_trial & subjects.outcome(analysis).missing).sum()):
         words = f"The stated value stands in for {counted(filled, 'external outcome')}."
         yield Caution("biased_by_the_spec", f"{words} {harm}")
     for source in spec.data.external:
@@ -97,8 +97,8 @@ def _losses(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     rows = subjects.in_trial & subjects.in_subgroup(spec, analysis)
     stated = isinstance(spec.endpoint_of(analysis).missing, StatedValue)
     what = f"The outcome is missing, and {'filled in' if stated else 'not analysed'}, for"
-    lost, treated = subjects.is_missing(analysis)[rows], subjects.arms["treated"][rows]
-    values = np.where(rows, subjects.is_missing(analysis), np.nan)[subjects.in_trial]
+    lost, treated = subjects.outcome(analysis).missing[rows], subjects.arms["treated"][rows]
+    values = np.where(rows, subjects.outcome(analysis).missing, np.nan)[subjects.in_trial]
     if (text := unequal_losses(what, lost, treated)) and trial.assignments.confirm_difference(
         values
     ):
@@ -140,7 +140,7 @@ def _ignored_strata(trial: HybridTrial, analysis: Analysis, rows: Flags) -> Iter
     absorbed = getattr(spec.randomization, "strata", []) if traits.penalised else []
     known = subjects.model_columns(spec, analysis, rows)[:, : None if modelled else 0]
     known = np.column_stack([np.ones(len(known)), known - known.mean(axis=0)])
-    outcome = subjects.outcome(analysis)[rows]
+    outcome = subjects.outcome(analysis).values[rows]
     members = np.flatnonzero(rows)
     if clusters is not None:  # They were randomized, and their subjects may be alike.
         _, first, codes = np.unique(clusters[members], return_index=True, return_inverse=True)

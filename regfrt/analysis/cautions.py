@@ -14,7 +14,6 @@ from regfrt.engine import Draws, Fit, PValues
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis, Inference
 from regfrt.spec.guarantee import Caution
-from regfrt.spec.variables import HazardRatioEndpoint
 from regfrt.support.arrays import Floats
 from regfrt.support.numbers import unrounded
 
@@ -25,7 +24,7 @@ def about_the_design(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution
     if trial.ignores_allocation(comparison):
         drawn = trial.spec.validity_of(analysis).test == "randomization"
         remedy = "`estimator: ancova` avoids the bias."
-        if isinstance(trial.spec.endpoint_of(analysis), HazardRatioEndpoint):
+        if analysis.estimator_traits.own_strata:
             remedy = "List the design's strata under the endpoint's `strata`."
         yield Caution(
             "unadjusted_strata",

@@ -11,7 +11,7 @@ import numpy as np
 from regfrt.analysis.approximation import Wald, by_units, is_zero, wald, why_unreliable
 from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import LINKS, TwoProbabilities
-from regfrt.analysis.follow_up import informative_sizes, why_unsupported
+from regfrt.analysis.diagnostics import diagnose
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.means import Mean, arm_means, external_mean
 from regfrt.engine import Fallback, Fit
@@ -56,6 +56,8 @@ class Conclusion:
     """As it is reported: under a prior the posterior's, and under a bound the standardised one."""
     closed: ClosedForm | None
     """The test that decides, or None if that is `comparison.test`."""
+    alone: tuple[ArmComparison, Fit] | None = None
+    """Under a bias bound or a prior: the trial alone, as far as it was analysed on the way."""
 
     @cached_property
     def wald(self) -> Wald | str:
@@ -70,23 +72,27 @@ class Conclusion:
 
 
 def conclude(
-    trial: HybridTrial, analysis: Analysis, comparison: ArmComparison | None = None
+    trial: HybridTrial,
+    analysis: Analysis,
+    comparison: ArmComparison | None = None,
+    fit: Fit | None = None,
 ) -> Conclusion:
     """Estimate the effect and, unless that takes draws, test it.
 
-    `comparison` is the analysis's own, unless one with other outcomes is given.
+    `comparison` is the analysis's own, unless one with other outcomes is given. `fit` is its
+    fit, if that is known already.
     """
     comparison = comparison or trial.comparison(analysis)
     test = trial.spec.validity_of(analysis).test
     if analysis.traits.prior:
         return _under_a_prior(trial, comparison, withheld=test == "withheld")
-    fit, closed = comparison.fit(), None
+    fit, closed = fit or comparison.fit(), None
     if test not in ("randomization", "withheld") and trial.ignores_allocation(comparison):
         # A randomization test would survive the bias. A test of the estimate does not.
         why = "the estimate ignores that the chance of treatment differs between subjects"
         return Conclusion(comparison, fit, fit, _withheld(why))
     if test != "withheld" and (
-        unsupported := why_unsupported(trial.spec, trial.subjects, analysis)
+        unsupported := diagnose(trial.spec, trial.subjects, analysis).why_unsupported()
     ):
         return Conclusion(comparison, fit, fit, _withheld(unsupported))
     match test:
@@ -120,7 +126,7 @@ def _alone(
     fit, frame = comparison.fit(), comparison.frame
     if why_unreliable(comparison):
         return comparison, fit, None
-    probability = trial.spec.endpoint_of(analysis).traits.probability
+    probability = trial.spec.endpoint_of(analysis).probability
     means = arm_means(frame, comparison.assignments[0], fit, probability=probability)
     usable = min(mean.variance for mean in means) > (1e-7 * frame.scale) ** 2
     return comparison, fit, means if usable else None
@@ -129,12 +135,14 @@ def _alone(
 def _under_a_bound(trial: HybridTrial, comparison: ArmComparison, full: Fit) -> Conclusion:
     from regfrt.analysis.bounded import External, TwoTests
 
-    analysis, frame, inference = comparison.analysis, comparison.frame, trial.spec.inference
-    if (means := _alone(trial, analysis)[2]) is None or why_unreliable(comparison):
+    analysis, frame = comparison.analysis, comparison.frame
+    inference = trial.spec.inference_of(analysis)
+    alone, computed, means = _alone(trial, analysis)
+    if means is None or why_unreliable(comparison):
         return Conclusion(comparison, full, full, _withheld(_NO_VARIANCE))
     external, gap, size = None, None, frame.trial_size
     if full.borrowed.any():
-        probability = trial.spec.endpoint_of(analysis).traits.probability
+        probability = trial.spec.endpoint_of(analysis).probability
         theirs = external_mean(frame, full.borrowed, probability=probability)
         if isinstance(theirs, Mean):
             gap = theirs.value - means[1].value, math.sqrt(theirs.variance + means[1].variance)
@@ -163,12 +171,12 @@ def _under_a_bound(trial: HybridTrial, comparison: ArmComparison, full: Fit) -> 
         lambda alpha: test.interval(bound, alpha),
         lambda: {"bounded": test.result(analysis.null, bound, inference, gap)},
     )
-    return Conclusion(comparison, full, fit, closed)
+    return Conclusion(comparison, full, fit, closed, (alone, computed))
 
 
 def source_means(spec: Spec, pooled: ArmComparison) -> dict[str, Mean | str]:
     """Each source's mean at the trial's covariates, or why it has none."""
-    probability = spec.endpoint_of(pooled.analysis).traits.probability
+    probability = spec.endpoint_of(pooled.analysis).probability
     return {
         source.name: external_mean(
             pooled.frame, pooled.sources == position, probability=probability
@@ -188,7 +196,7 @@ def _under_a_prior(trial: HybridTrial, pooled: ArmComparison, *, withheld: bool)
     blank = np.full(len(used), np.nan)
     fit = replace(computed, borrowed=used, weights=blank, sampling_odds=blank)
     why = (
-        why_unsupported(trial.spec, trial.subjects, analysis)
+        diagnose(trial.spec, trial.subjects, analysis).why_unsupported()
         if sources
         else "no external source can enter the prior"
     )
@@ -198,25 +206,31 @@ def _under_a_prior(trial: HybridTrial, pooled: ArmComparison, *, withheld: bool)
     controls = int((~alone.assignments[0]).sum())
     model = RobustModel(*means, controls, sources, prior.weight, prior.heterogeneity)
     estimate, se = model.moments()
-    fit = replace(fit, estimate=estimate, se=se, control_mean=fit.treated_mean - estimate)
+    fit = replace(fit, estimate=estimate, se=se, control_mean=fit.means[0] - estimate)
     closed = ClosedForm(
         model.p_values(analysis.null),
         model.interval,
-        lambda: {"posterior": model.result(analysis.null, spec.inference.two_sided_alpha)},
+        lambda: {
+            "posterior": model.result(analysis.null, spec.inference_of(analysis).two_sided_alpha)
+        },
     )
     return Conclusion(
-        alone, computed, replace(fit, effective_borrowed=model.prior_subjects()), closed
+        alone,
+        computed,
+        replace(fit, effective_borrowed=model.prior_subjects()),
+        closed,
+        (alone, computed),
     )
 
 
 def _score_test(trial: HybridTrial, comparison: ArmComparison, fit: Fit) -> ClosedForm:
     analysis = comparison.analysis
-    treated, control = informative_sizes(trial.spec, trial.subjects, analysis)
+    treated, control = trial.subjects.informative(trial.spec, analysis)
     if why_unreliable(comparison) or min(treated, control) < 2:
         return _withheld(_NO_VARIANCE)
-    means = risks = (min(max(fit.treated_mean, 0), 1), min(max(fit.control_mean, 0), 1))
+    means = risks = (min(max(fit.means[0], 0), 1), min(max(fit.means[1], 0), 1))
     if not analysis.is_ratio:  # An adjusted mean can lie just outside, where a ratio has no value.
-        means = (fit.treated_mean, fit.control_mean)
+        means = fit.means
     sizes, (factor, df) = (treated, control + fit.effective_borrowed), by_units(comparison)
     test = TwoProbabilities(LINKS[str(analysis.measure)], means, sizes, df=df)
     # At a probability of 0 or 1 the data cannot say how the variance differs from the binomial one.

@@ -61,9 +61,9 @@ def _unit(comparison: ArmComparison) -> float:
 
 
 def _estimates(again: ArmComparison, fit: Fit, other: Fit) -> Pairs:
-    means = [(one.treated_mean, one.control_mean) for one in (fit, other)]
     pairs: Pairs = {"the estimate": (fit.estimate, other.estimate, _unit(again))}
-    pairs["both means"] = means[0], means[1], again.frame.scale
+    if fit.treated_mean is not None:
+        pairs["both means"] = fit.means, other.means, again.frame.scale
     if not again.analysis.estimator_traits.bootstrap:
         pairs["the standard error"] = fit.se, other.se, _unit(again)
     return pairs

@@ -10,12 +10,11 @@ from regfrt.analysis.model_frame import dealing_order, model_frame
 from regfrt.analysis.scoring import Scored, learn_score
 from regfrt.analysis.subjects import Subjects
 from regfrt.designs import Assignments
-from regfrt.engine import FollowUp, ModelFrame
+from regfrt.engine import ModelFrame
 from regfrt.progress import SILENT, Progress
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.randomization import Stratified
-from regfrt.spec.variables import AtHorizon, HazardRatioEndpoint
 from regfrt.support.arrays import Flags, Floats, Integers
 
 _Built = tuple[ModelFrame, Flags, Integers, Integers]
@@ -37,7 +36,7 @@ class HybridTrial:
     scores: Mapping[str, Floats] | None = None
     """By analysis, (trial,) scores that take the place of learning. One not named has none."""
     _learnt: dict[object, Scored] = field(default_factory=dict, repr=False)
-    _built: dict[object, _Built] = field(default_factory=dict, init=False, repr=False)
+    _built: dict[object, _Built] = field(default_factory=dict, repr=False)
 
     def comparison(self, analysis: Analysis, outcome: Floats | None = None) -> ArmComparison:
         """The analysis of its endpoint, or of another `outcome` in that one's place.
@@ -54,13 +53,13 @@ class HybridTrial:
                 str(analysis.covariates),
             )
             if key not in self._built:
-                self._built[key] = self._build(analysis, self.subjects.outcome(analysis))
+                self._built[key] = self._build(analysis, self.subjects.outcome(analysis).values)
             frame, treated, rows, sources = self._built[key]
         if (score := self.score(analysis).values) is not None:
             frame = replace(frame, score=score[rows])
-        if follow_up := self._follow_up(analysis, rows):
-            frame = replace(frame, follow_up=follow_up)
-        filled = self.subjects.is_missing(analysis)[rows]
+        if analysis.estimator_traits.whole_outcome:
+            frame = replace(frame, whole=self.subjects.outcome(analysis)[rows])
+        filled = self.subjects.outcome(analysis).missing[rows]
         return ArmComparison(
             frame,
             analysis,
@@ -95,7 +94,7 @@ class HybridTrial:
             return self
         treated = self.assignments.treated[: draws + 1]
         fewer = replace(self.assignments, treated=treated, enumerated=False, probabilities=None)
-        return replace(self, assignments=fewer)
+        return replace(self, assignments=fewer, _built={})
 
     def labelled(self, label: str) -> "HybridTrial":
         """The same trial, whose long work goes by `label` in the progress display."""
@@ -115,8 +114,7 @@ class HybridTrial:
         traits, names = analysis.estimator_traits, self.strata_covariates()
         adjusted = bool(names) and set(names) <= set(self.spec.covariates_of(analysis))
         weighted = traits.weights and (analysis.traits.prior or not analysis.traits.pools)
-        # Cox's ratio, adjusted or not, compares the arms within the endpoint's own strata only.
-        if not frame.follow_up and (
+        if not traits.own_strata and (
             traits.penalised or weighted or (adjusted and traits.uses_covariates)
         ):
             return False
@@ -127,7 +125,7 @@ class HybridTrial:
         strata = None if frame.strata is None else frame.strata[: frame.trial_size]
         if strata is not None:
             chances = _means_within(strata, chances)
-        own = frame.follow_up.strata if frame.follow_up else None
+        own = frame.whole.strata if frame.whole else None
         expected = chances.mean() if own is None else _means_within(own, chances)
         if strata is not None:  # A stratum can come no nearer than a whole subject, or cluster.
             sizes = _units_within(strata, frame.units)
@@ -148,7 +146,7 @@ class HybridTrial:
             subjects.model_columns(self.spec, analysis, used),
             outcome[used],
             order,
-            binary=self.spec.endpoint_of(analysis).traits.binary,
+            binary=self.spec.endpoint_of(analysis).zero_or_one,
             seed=self.seed,
             strata=None if strata is None else strata[used],
             units=None if units is None else units[trial],
@@ -160,18 +158,6 @@ class HybridTrial:
             frame = replace(frame, design_strata=design_strata[rows])
         sources = subjects.sources[used[~subjects.in_trial]]
         return frame, self.assignments.treated.take(rows, axis=1), rows, sources
-
-    def _follow_up(self, analysis: Analysis, rows: Integers) -> FollowUp | None:
-        """For the analyses that work from times, and not from one number for each subject."""
-        endpoint = self.spec.endpoint_of(analysis)
-        if isinstance(endpoint, HazardRatioEndpoint):
-            horizon, ties = None, endpoint.ties
-        elif isinstance(endpoint, AtHorizon) and analysis.estimator_traits.curves:
-            horizon, ties = endpoint.horizon, "breslow"
-        else:
-            return None
-        times = self.subjects.follow_up[str(analysis.endpoint)][rows]
-        return FollowUp(**vars(times), summary=endpoint.type, horizon=horizon, ties=ties)
 
     def strata(self) -> Integers | None:
         """External subjects have a stratum only if categorical covariates define the strata."""

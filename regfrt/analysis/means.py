@@ -84,11 +84,11 @@ def arm_means(
     return (
         replace(
             one,
-            value=fit.treated_mean,
+            value=fit.means[0],
             variance=one.variance + varying,
             plain=one.plain + varying,
         ),
-        replace(other, value=fit.control_mean),
+        replace(other, value=fit.means[1]),
     )
 
 

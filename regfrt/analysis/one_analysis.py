@@ -5,27 +5,28 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from regfrt.analysis import assumptions, cautions, follow_up, result_tables
+from regfrt.analysis import assumptions, cautions, result_tables
 from regfrt.analysis.accuracy import about_the_approximation
 from regfrt.analysis.approximation import Wald, wald
-from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import wald_p
-from regfrt.analysis.conclusion import ClosedForm, Conclusion, conclude
+from regfrt.analysis.conclusion import Conclusion, conclude
 from regfrt.analysis.crosscheck import cross_check
-from regfrt.analysis.curves import by_arm
+from regfrt.analysis.diagnostics import diagnose
 from regfrt.analysis.hybrid_trial import HybridTrial
-from regfrt.analysis.interval import Limits, exact_interval, is_wanted
+from regfrt.analysis.interval import exact_interval, is_wanted
 from regfrt.analysis.scoring import score_result
 from regfrt.analysis.sensitivity import sensitivity_points
-from regfrt.analysis.significance import monte_carlo_interval, rejects
+from regfrt.analysis.significance import monte_carlo_intervals, rejects
 from regfrt.engine import GRID, Draws, Fallback, Fit, PValues
 from regfrt.progress import SILENT
-from regfrt.results import AnalysisResult, ExactInterval, ThresholdPoint
-from regfrt.spec.analyses import Alternative, Analysis, Inference
-from regfrt.spec.guarantee import Caution
+from regfrt.results import AnalysisResult, HypothesisTest, ThresholdPoint, views_of
+from regfrt.spec.analyses import Analysis, Inference
+from regfrt.spec.guarantee import Caution, Validity
 
+Tested = tuple[Draws, PValues]
 Fields = dict[str, Any]
 """Some fields of an `AnalysisResult`."""
 
@@ -41,44 +42,37 @@ def analyze_one(
     trial: HybridTrial, analysis: Analysis, shared: list[Caution], *, extras: bool
 ) -> Analysed:
     """`shared` concern every analysis. `extras` are the inverted test and sensitivity displays."""
-    spec, subjects, inference = trial.spec, trial.subjects, trial.spec.inference
+    spec, subjects, inference = trial.spec, trial.subjects, trial.spec.inference_of(analysis)
     labelled = trial.labelled(analysis.id)
     main = drawn = conclude(labelled, analysis)
-    withheld = main.closed is not None and main.closed.withheld
     if analysis.assumes:  # The test of the trial alone stands beside it.
-        drawn = conclude(labelled, analysis.trial_only())
+        drawn = conclude(labelled, analysis.trial_only(), *main.alone or ())
     comparison = drawn.comparison
     tested = None if drawn.closed else comparison.test_null(drawn.fit)
     checked = cross_check(comparison, drawn.computed, tested)
-    if analysis.bias_bound is not None and not withheld:
+    if analysis.bias_bound is not None and not (main.closed and main.closed.withheld):
         checked += f" With full borrowing: {cross_check(main.comparison, main.computed, None)}"
 
     fields = _estimation(main, analysis, inference)
-    trial_only = _compare_with_the_trial_alone(trial, analysis, main, fields)
-    fields["survival"] = by_arm(spec, subjects, analysis)
+    trial_only = _compare_with_the_trial_alone(trial, analysis, main, drawn, fields)
     found = before_the_draws(labelled, analysis, main, shared)
     found += cautions.about_the_estimate(labelled.comparison(analysis), main.fit, trial_only)
     validity = spec.validity_of(analysis, [caution.code for caution in found])
 
-    if tested:
-        table = result_tables.draws_table(analysis, *tested, comparison.probabilities)
-        fields |= _by_draws(trial, *tested)
-        if extras and analysis.exact_ci:
-            limits, search = _interval(trial, comparison, drawn.fit, fields, validity.interval_name)
-            fields |= {"exact_ci": limits, "exact_ci_search": search}
-            fields |= {"interval_guarantee": validity.interval if search else None}
-    elif drawn.closed:
-        table = result_tables.no_draws_table(analysis, drawn.fit)
-        fields |= _without_draws(drawn.closed, drawn.fit, inference)
-    if main.closed:
-        fields |= _decided_by(main.closed, inference)
+    tests = [_test(trial, analysis, drawn, tested, validity.beside or validity)]
+    if tested and extras and analysis.exact_ci:
+        tests = [_inverted(trial, drawn, tests[0], validity, fields["notes"])]
+    if drawn is not main:
+        beside = tests[0].model_copy(update={"decides": False})
+        tests = [_test(trial, analysis, main, None, validity), beside]
     result = AnalysisResult(
         **fields,
+        **views_of(tests, inference.alternative),
+        **diagnose(spec, subjects, analysis).description(),
+        tests=tests,
+        fallbacks=_fallbacks(drawn.fit, tested),
         population=subjects.population(subjects.used(spec, analysis)),
-        rejected=rejects(fields["p_value"], inference.alpha),
         sensitivity=sensitivity_points(trial, analysis) if extras else [],
-        guarantee=validity.guarantee,
-        test=validity.test,
         cross_check=checked,
     )
     if tested and not main.closed:
@@ -87,6 +81,11 @@ def analyze_one(
     found[:0] = cautions.conflict_under_a_bound(comparison, result)
     found += cautions.about_the_assumption(comparison, analysis, result)
     warned = {"warnings": [one.text for one in found], "warning_codes": [one.code for one in found]}
+    table = (
+        result_tables.draws_table(analysis, *tested, comparison.probabilities)
+        if tested
+        else result_tables.no_draws_table(analysis, drawn.fit)
+    )
     return Analysed(result.model_copy(update=warned), main.fit, table)
 
 
@@ -97,7 +96,7 @@ def before_the_draws(
     found = [
         *shared,
         *assumptions.blind_cautions(trial, analysis),
-        *follow_up.cautions_by_arm(trial, analysis),
+        *diagnose(trial.spec, trial.subjects, analysis).cautions_by_arm(trial.assignments),
         *cautions.about_the_design(trial, analysis),
         *about_the_approximation(trial, analysis, main),
     ]
@@ -112,36 +111,39 @@ def before_the_draws(
 
 
 def _compare_with_the_trial_alone(
-    trial: HybridTrial, analysis: Analysis, main: Conclusion, fields: Fields
+    trial: HybridTrial, analysis: Analysis, main: Conclusion, drawn: Conclusion, fields: Fields
 ) -> Fit | None:
     """Add to `fields` what borrowing changed, and return the fit without it."""
     fields |= {"trial_only_estimate": None, "trial_only_se": None}
     if not (analysis.traits.pools or analysis.traits.scored):
         return None
-    without = analysis.trial_only()
-    if supplied := analysis.prognostic:
-        others = [name for name in trial.spec.covariates_of(analysis) if name != supplied.covariate]
-        without = without.model_copy(update={"covariates": others})
-    alone = trial.first(0).comparison(without)
-    fit = alone.fit()
+    alone, fit = drawn.comparison, drawn.fit
+    if drawn is main:
+        without = analysis.trial_only()
+        if supplied := analysis.prognostic:
+            others = set(trial.spec.covariates_of(analysis)) - {supplied.covariate}
+            without = without.model_copy(update={"covariates": sorted(others)})
+        alone = trial.first(0).comparison(without)
+        fit = alone.fit()
     se = test.se if isinstance(test := wald(alone, fit), Wald) else None
     fields |= {"trial_only_estimate": analysis.reported(fit.estimate), "trial_only_se": se}
     if analysis.traits.scored:
-        scored, ratio = trial.score(analysis), se / fields["se"] if se and fields["se"] else None
+        scored = trial.score(analysis)
+        ratio = se / main.wald.se if se and isinstance(main.wald, Wald) else None
         fields["prognostic"] = score_result(trial.spec, trial.subjects, analysis, scored, ratio)
         fields["notes"] += [scored.note] if scored.note else []
     return fit
 
 
 def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> Fields:
-    fit, test, closed = main.fit, main.wald, main.closed
-    fields: Fields = {
-        "id": analysis.id,
-        "role": analysis.role,
-        "endpoint": analysis.endpoint,
-        "subgroup": analysis.subgroup,
-        "measure": analysis.measure,
-        "estimate": analysis.reported(fit.estimate),
+    fit, closed, notes = main.fit, main.closed, []
+    if isinstance(main.wald, str):
+        what = "standard error, interval and p-value are"
+        what = "standard error is" if closed and not closed.withheld else what
+        notes.append(f"The asymptotic {what} withheld: {main.wald}.")
+    return {
+        **analysis.model_dump(include={"id", "role", "endpoint", "subgroup", "measure"}),
+        "alternative": inference.alternative,
         "treated_mean": fit.treated_mean,
         "control_mean": fit.control_mean,
         "ci_level": 1 - inference.two_sided_alpha,
@@ -151,80 +153,80 @@ def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> F
         "fallbacks_observed": result_tables.fallback_names(fit.fallbacks),
         "penalty": "infinite" if fit.penalty == math.inf else fit.penalty,
         "tuning": _tuning(analysis, fit),
-        "notes": [],
-        "ci": _reported(analysis, main.interval(inference.two_sided_alpha)),
-        **dict.fromkeys(("se", "p_asymptotic", "exact_ci", "exact_ci_search")),
-    }
-    if isinstance(test, str):
-        what = "standard error, interval and p-value are"
-        what = "standard error is" if closed and not closed.withheld else what
-        fields["notes"].append(f"The asymptotic {what} withheld: {test}.")
-        return fields
-    p = test.p_value(analysis.null, inference.alternative)
-    if fit.log_rank_z is not None:
-        p = wald_p(fit.log_rank_z, inference.alternative)
-    return fields | {"se": test.se, "df": test.df, "p_asymptotic": p}
-
-
-def _reported(analysis: Analysis, limits: tuple[float, float] | None) -> Limits | None:
-    if limits is None:
-        return None
-    lower, upper = limits
-    return analysis.reported(lower), None if upper == math.inf else analysis.reported(upper)
-
-
-def _sides(p_values: dict[Alternative, float], inference: Inference) -> Fields:
-    own = dict.fromkeys(("p_exact", "p_value"), p_values[inference.alternative])
-    return own | {f"p_exact_{side}": p for side, p in p_values.items()}
-
-
-def _by_draws(trial: HybridTrial, draws: Draws, p_values: PValues) -> Fields:
-    inference, enumerated = trial.spec.inference, trial.assignments.enumerated
-    count, p = len(draws.chosen) - (not enumerated), p_values.exact[inference.alternative]
-    met = {str(kind.name): int((draws.fallbacks & int(kind) > 0).sum()) for kind in Fallback}
-    return _sides(p_values.exact, inference) | {
-        "p_exact_interval": None if enumerated else monte_carlo_interval(p, count),
-        "p_tuned_once": p_values.tuned_once and p_values.tuned_once[inference.alternative],
-        "draws": count,
-        "enumerated": enumerated,
-        "fallbacks": {name: times for name, times in met.items() if times},
+        "notes": notes,
+        **(closed.details() if closed else {}),
     }
 
 
-def _without_draws(closed: ClosedForm, fit: Fit, inference: Inference) -> Fields:
-    return _sides(closed.p_values, inference) | {
-        "p_exact_interval": None,
-        "p_tuned_once": None,
-        "draws": 0,
-        "enumerated": False,
-        "fallbacks": dict.fromkeys(result_tables.fallback_names(fit.fallbacks), 1),
-    }
+def _test(
+    trial: HybridTrial,
+    analysis: Analysis,
+    found: Conclusion,
+    tested: Tested | None,
+    validity: Validity,
+) -> HypothesisTest:
+    inference, fit = trial.spec.inference_of(analysis), found.fit
+    side, limits = inference.alternative, found.interval(inference.two_sided_alpha)
+    fields: Fields = dict.fromkeys(("se", "df", "p_asymptotic", "ci"))
+    if limits:
+        lower, upper = map(analysis.reported, limits)
+        fields["ci"] = lower, None if limits[1] == math.inf else upper
+    if isinstance(test := found.wald, Wald):
+        p = test.p_value(analysis.null, side) if fit.z is None else wald_p(fit.z, side)
+        fields |= {"se": test.se, "df": test.df, "p_asymptotic": p}
+    if closed := found.closed:  # The asymptotic figures are its own, so that none contradicts it.
+        p_values = closed.p_values
+        fields |= {"p_asymptotic": None if closed.withheld else p_values[side], "df": closed.df}
+    elif tested:
+        p_values, tuned_once = tested[1].exact, tested[1].tuned_once
+        enumerated = trial.assignments.enumerated
+        count = len(tested[0].chosen) - (not enumerated)
+        fields |= {
+            "monte_carlo": None if enumerated else monte_carlo_intervals(p_values, count),
+            "p_tuned_once": tuned_once and tuned_once[side],
+            "draws": count,
+            "enumerated": enumerated,
+        }
+    return HypothesisTest(
+        test="withheld" if closed and closed.withheld else validity.test,
+        decides=True,
+        guarantee="none" if closed and closed.withheld else validity.guarantee,
+        p_value=p_values[side],
+        rejected=rejects(p_values[side], inference.alpha),
+        p_values=p_values,
+        estimate=analysis.reported(fit.estimate),
+        **fields,
+    )
 
 
-def _decided_by(closed: ClosedForm, inference: Inference) -> Fields:
-    """The asymptotic figures are the deciding test's own, so that none can contradict it."""
-    p = closed.p_values[inference.alternative]
-    return closed.details() | {
-        "p_value": p,
-        "p_asymptotic": None if closed.withheld else p,
-        "df": closed.df,
-    }
+def _fallbacks(fit: Fit, tested: Tested | None) -> dict[str, int]:
+    met = tested[0].fallbacks if tested else np.array([int(fit.fallbacks)])
+    counts = {str(kind.name): int((met & int(kind) > 0).sum()) for kind in Fallback}
+    return {name: times for name, times in counts.items() if times}
 
 
-def _interval(
-    trial: HybridTrial, comparison: ArmComparison, fit: Fit, fields: Fields, name: str
-) -> tuple[Limits | None, ExactInterval | None]:
-    analysis, p_null, notes = comparison.analysis, fields["p_exact"], fields["notes"]
-    if not is_wanted(comparison):
+def _inverted(
+    trial: HybridTrial,
+    drawn: Conclusion,
+    test: HypothesisTest,
+    validity: Validity,
+    notes: list[str],
+) -> HypothesisTest:
+    """The test with the interval that inverts it, or else a note on why it has none."""
+    analysis, name = drawn.comparison.analysis, validity.interval_name
+    if not is_wanted(drawn.comparison):
         notes.append(
             f"No {name} was computed, because for an analysis of this size it would take "
             "more than minutes. The setting exact_ci: true asks for it regardless."
         )
-        return None, None
+        return test
     with trial.progress.task(f"{analysis.id}: {name}, effects tested", None) as advance:
-        quiet = replace(comparison, progress=SILENT)
-        limits, search = exact_interval(quiet, fit, trial.spec.inference, p_null, advance)
-    if limits and rejects(p_null, trial.spec.inference.alpha):
+        quiet, inference = (
+            replace(drawn.comparison, progress=SILENT),
+            trial.spec.inference_of(analysis),
+        )
+        limits, search = exact_interval(quiet, drawn.fit, inference, test.p_value, advance)
+    if limits and test.rejected:
         lower, upper, null = *limits, analysis.null
         if (lower is None or lower < null) and (upper is None or null < upper):
             notes.append(
@@ -232,7 +234,8 @@ def _interval(
                 "interval also spans effects beyond the null that are not rejected, or only just. "
                 "The test decides."
             )
-    return limits, search
+    found = {"exact_ci": limits, "exact_ci_search": search, "interval_guarantee": validity.interval}
+    return HypothesisTest.model_validate(dict(test) | found)
 
 
 def _tuning(analysis: Analysis, fit: Fit) -> list[ThresholdPoint] | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,6 +17,8 @@ from regfrt.support.arrays import Floats
 
 if TYPE_CHECKING:
     from regfrt.prognostic import NoScore, Score
+
+_MOST_KEPT = 16
 
 
 @dataclass(frozen=True)
@@ -46,21 +49,33 @@ class Scored:
 
 
 def learn_score(
-    spec: Spec, subjects: Subjects, analysis: Analysis, seed: int, jobs: int = 1
+    spec: Spec,
+    subjects: Subjects,
+    analysis: Analysis,
+    seed: int,
+    jobs: int = 1,
+    kept: dict[object, Score | NoScore] | None = None,
 ) -> Scored:
-    """From all eligible external subjects with an outcome, whatever the analysis's subgroup."""
+    """From all eligible external subjects with an outcome, whatever the analysis's subgroup.
+
+    `kept` holds the latest models by all that they were learnt from, to spare learning one again.
+    """
     from regfrt.prognostic import Score, learn  # scikit-learn takes seconds to import.
 
     pool = subjects.pool
     rows, names = pool.trainees(analysis), spec.covariates_of(analysis)
-    sources = pool.sources[rows[~pool.in_trial]]
-    model = learn(
-        pool.columns(spec, names, rows, all_levels=True),
-        pool.outcome(analysis)[rows],
-        sources,
-        seed,
-        jobs,
-    )
+    columns = pool.columns(spec, names, rows, all_levels=True)
+    outcome, sources = pool.outcome(analysis).values[rows], pool.sources[rows[~pool.in_trial]]
+    if kept is None:
+        model = learn(columns, outcome, sources, seed, jobs)
+    else:
+        seen = (outcome, sources, *columns.T)
+        key = (seed, *(hashlib.sha256(part.tobytes()).digest() for part in seen))
+        if key not in kept:
+            if len(kept) >= _MOST_KEPT:
+                kept.clear()
+            kept[key] = learn(columns, outcome, sources, seed, jobs)
+        model = kept[key]
     if not isinstance(model, Score):
         return Scored(None, model)
     trial = subjects.columns(spec, names, subjects.in_trial, all_levels=True)
@@ -101,7 +116,7 @@ def score_result(
     arms = [np.flatnonzero(used & arm) for arm in subjects.arms.values()]
     score, outcome = (
         np.concatenate([values[arm] - math.fsum(values[arm]) / len(arm) for arm in arms])
-        for values in (scored.values, subjects.outcome(analysis)[:size])
+        for values in (scored.values, subjects.outcome(analysis).values[:size])
     )
     spreads = math.fsum(score * score) * math.fsum(outcome * outcome)
     return ScoreResult(

@@ -28,7 +28,7 @@ def sensitivity_points(trial: HybridTrial, analysis: Analysis) -> list[Sensitivi
             SensitivityPoint(
                 **change,
                 estimate=analysis.reported(fit.estimate),
-                p_exact=p_values[trial.spec.inference.alternative],
+                p_exact=p_values[trial.spec.inference_of(analysis).alternative],
                 borrowed=int(fit.borrowed.sum()),
             )
         )
@@ -44,7 +44,7 @@ def _changes(
 ) -> Iterator[tuple[dict[str, Any], Analysis, Floats]]:
     """What is changed, and the analysis and the outcomes that result."""
     subjects = trial.subjects
-    plan, outcome = analysis.sensitivity, subjects.outcome(analysis)
+    plan, outcome = analysis.sensitivity, subjects.outcome(analysis).values
     for threshold in plan.thresholds:
         fixed = analysis.model_copy(update={"threshold": threshold, "tuning": None})
         yield {"kind": "threshold", "threshold": threshold}, fixed, outcome
@@ -57,7 +57,7 @@ def _changes(
         others = np.where(subjects.in_source(position), np.nan, outcome)
         yield {"kind": "source_left_out", "source": source.name}, analysis, others
     if plan.tipping_point:
-        missing = subjects.is_missing(analysis)
+        missing = subjects.outcome(analysis).missing
         for treated, control in product(plan.tipping_point.treated, plan.tipping_point.control):
             supposed = outcome.copy()
             supposed[missing & subjects.arms["treated"]] = treated

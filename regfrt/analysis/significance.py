@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from regfrt.spec.analyses import Multiplicity
+from regfrt.spec.analyses import Alternative, Multiplicity
 
 
 def rejects(p: float, alpha: float) -> bool:
@@ -18,6 +18,12 @@ def monte_carlo_interval(p: float, draws: int) -> tuple[float, float]:
     lower = betaincinv(count, draws - count + 1, 0.025) if count else 0.0
     upper = betaincinv(count + 1, draws - count, 0.975) if count < draws else 1.0
     return float(lower), float(upper)
+
+
+def monte_carlo_intervals(
+    p_values: Mapping[Alternative, float], draws: int
+) -> dict[Alternative, tuple[float, float]]:
+    return {side: monte_carlo_interval(p, draws) for side, p in p_values.items()}
 
 
 def adjusted_p_values(plan: Multiplicity, p_values: Mapping[str, float]) -> dict[str, float]:

@@ -2,69 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regfrt.data.survival import cell_codes
+from regfrt.data.outcome import Outcome
 from regfrt.results import Population
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import Vocabulary, spell
-from regfrt.support.arrays import Columns, Flags, Floats, Integers
+from regfrt.support.arrays import Columns, Flags, Floats, Integers, cell_codes
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from regfrt.data import Prepared
-
-
-@dataclass(frozen=True)
-class Times:
-    """The follow-up of one endpoint; `time` is NaN where it is missing."""
-
-    time: Floats
-    event: Flags
-    competing: Flags | None = None
-    entry: Floats | None = None
-    """When each subject came under observation; None if all did from the start."""
-    strata: Integers | None = None
-    """Codes of the strata of a hazard ratio."""
-
-    @classmethod
-    def of(cls, table: pd.DataFrame) -> Times:
-        competing, entry, strata = (
-            table[name].to_numpy() if table[name].any() else None
-            for name in ("competing", "entry", "stratum")
-        )
-        return cls(
-            table["time"].to_numpy(float), table["event"].to_numpy(), competing, entry, strata
-        )
-
-    def __getitem__(self, rows: Any) -> Times:
-        return replace(
-            self, **{key: one[rows] for key, one in vars(self).items() if one is not None}
-        )
-
-    @property
-    def ended(self) -> Flags:
-        """In an event of any kind."""
-        return self.event if self.competing is None else self.event | self.competing
-
-    def censored_before(self, horizon: float) -> Flags:
-        return ~self.ended & (self.time < horizon)
-
-    def open_before(self, horizon: float) -> bool:
-        """Whether the longest follow-up ends before `horizon`, in a censoring."""
-        return bool(self.censored_before(horizon)[self.time == self.time.max(initial=0)].any())
-
-    def at_risk_of_censoring(self, moments: Floats) -> Integers:
-        """How many could be censored at each moment. At equal times events come first."""
-        ended = np.searchsorted(np.sort(self.time[self.ended]), moments, side="right")
-        left = np.searchsorted(np.sort(self.time[~self.ended]), moments, side="left")
-        late = np.empty(0) if self.entry is None else np.sort(self.entry[self.entry > 0])
-        return len(self.time) - ended - left - (len(late) - np.searchsorted(late, moments))
 
 
 @dataclass(frozen=True)
@@ -77,12 +30,8 @@ class Subjects:
     """(external,) positions in the spec's list of sources."""
     covariates: dict[str, Floats]
     """A categorical one holds the positions of its levels in the spec's list."""
-    outcomes: dict[str, Floats]
-    """By endpoint: NaN for a missing complete-case outcome, and a stated value filled in."""
-    missing: dict[str, Flags] = field(default_factory=dict)
-    """For the endpoints that have missing outcomes."""
-    follow_up: dict[str, Times] = field(default_factory=dict)
-    """For the time-to-event endpoints."""
+    outcomes: dict[str, Outcome]
+    """By endpoint."""
     factors: dict[str, Integers] = field(default_factory=dict)
     """(trial,) codes of each column within which the design balanced the arms."""
     eligible: Subjects | None = None
@@ -98,7 +47,10 @@ class Subjects:
                 treated=np.zeros(0, bool),
                 sources=sources.map(names).to_numpy(np.int64),
                 covariates=covariate_arrays(spec, data.eligible_covariates),
-                outcomes={key: one.to_numpy(float) for key, one in data.eligible_outcomes.items()},
+                outcomes={
+                    key: Outcome.of(column.to_numpy(float))
+                    for key, column in data.eligible_outcomes.items()
+                },
             )
         external = (table["group"] == "external").to_numpy()
         design = data.design_values[(data.randomized["reason"] == "").to_numpy()]
@@ -106,9 +58,7 @@ class Subjects:
             treated=(table["group"] == "treated").to_numpy()[~external],
             sources=table["source"][external].map(names).to_numpy(np.int64),
             covariates=covariate_arrays(spec, table),
-            outcomes={name: table[name].to_numpy(float) for name in spec.endpoints},
-            missing={name: column.to_numpy() for name, column in data.missing_outcomes.items()},
-            follow_up={name: Times.of(frame) for name, frame in data.follow_up.items()},
+            outcomes=data.outcomes,
             factors={
                 name: design[name].factorize()[0]
                 for name in spec.randomization.balanced()
@@ -135,11 +85,7 @@ class Subjects:
         return self if self.eligible is None else self.eligible
 
     def trainees(self, analysis: Analysis) -> Flags:
-        return ~self.in_trial & ~np.isnan(self.outcome(analysis))
-
-    def times(self, analysis: Analysis, rows: Flags) -> Times:
-        """The follow-up of those of `rows` who have any."""
-        return self.follow_up[str(analysis.endpoint)][rows & ~self.is_missing(analysis)]
+        return ~self.in_trial & ~np.isnan(self.outcome(analysis).values)
 
     def in_source(self, position: int) -> Flags:
         return np.append(np.zeros(len(self.treated), bool), self.sources == position)
@@ -147,16 +93,20 @@ class Subjects:
     def in_subgroup(self, spec: Spec, analysis: Analysis) -> Flags:
         return _in_subgroup(spec, self.covariates, analysis, len(self))
 
-    def outcome(self, analysis: Analysis) -> Floats:
+    def outcome(self, analysis: Analysis) -> Outcome:
         return self.outcomes[str(analysis.endpoint)]
 
-    def is_missing(self, analysis: Analysis) -> Flags:
-        return self.missing.get(str(analysis.endpoint), np.zeros(len(self), bool))
+    def used(self, spec: Spec, analysis: Analysis, values: Floats | None = None) -> Flags:
+        """The subjects of the analysis's subgroup who have an outcome, or one of these `values`."""
+        values = self.outcome(analysis).values if values is None else values
+        return self.in_subgroup(spec, analysis) & ~np.isnan(values)
 
-    def used(self, spec: Spec, analysis: Analysis, outcome: Floats | None = None) -> Flags:
-        """The subjects of the analysis's subgroup who have an outcome."""
-        outcome = self.outcome(analysis) if outcome is None else outcome
-        return self.in_subgroup(spec, analysis) & ~np.isnan(outcome)
+    def informative(self, spec: Spec, analysis: Analysis) -> tuple[int, int]:
+        """The treated subjects and the controls whose state at the end is known."""
+        known = self.population(
+            self.used(spec, analysis) & self.outcome(analysis).known_at_the_end()
+        )
+        return known.treated, known.control
 
     def population(self, rows: Flags) -> Population:
         groups = self.arms | {"external": ~self.in_trial}

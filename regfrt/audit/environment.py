@@ -54,7 +54,8 @@ def current_environment() -> Environment:
 def source_files() -> dict[str, Path]:
     """The code, the templates and the licence, by their paths in a wheel."""
     # A wheel bundles scripts among its example specs, which a checkout keeps outside the package.
-    code = set(_PACKAGE.rglob("*.py")) - set(_PACKAGE.glob("_bundled/**/*.py"))
+    code = {*_PACKAGE.rglob("*.py"), *_PACKAGE.glob("endpoints/*/*.R")}
+    code -= set(_PACKAGE.glob("_bundled/**/*.py"))
     bundled = [*TEMPLATES.rglob("[!.]*"), _PROJECT_FILE, _ROOT / "LICENSE"]
     return {f"regfrt/{file.relative_to(_PACKAGE).as_posix()}": file for file in code} | {
         f"regfrt/_bundled/{file.relative_to(_ROOT).as_posix()}": file

@@ -76,12 +76,12 @@ def check(
     say()
     rows = []
     for one in plan.analyses:
-        validity, way = plan.validity_of(one), _DIRECTIONS[plan.inference.alternative]
+        validity, way = plan.validity_of(one), _DIRECTIONS[plan.inference_of(one).alternative]
         rows.append(
             [
                 one.id,
                 validity.test_name,
-                f"{way} {plan.endpoint_of(one).traits.level}",
+                f"{way} {plan.endpoint_of(one).level}",
                 validity.label,
             ]
         )

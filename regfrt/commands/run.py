@@ -67,9 +67,17 @@ def say_results(results: Results) -> None:
     shown = context.with_trial_alone(spec.analyses)
     inverted = [one for one in shown if context.result(one).exact_ci_search]
     header = ["Analysis", "Estimate"]
-    header += [f"{context.p_heading(shown)} ({_SIDES[spec.inference.alternative]})", "Adjusted p"]
-    header += ["Test", context.interval_heading(inverted), f"Asymptotic {context.ci_heading}"]
+    sides = [_SIDES[context.inference(analysis).alternative] for analysis in shown]
+    mixed = len(set(sides)) > 1
+    header += [context.p_heading(shown) + ("" if mixed else f" ({sides[0]})"), "Side", "Adjusted p"]
+    header += [
+        "Test",
+        context.interval_heading(inverted),
+        f"Asymptotic {context.ci_heading(shown)}",
+    ]
     rows = [_row(context, one, shown, inverted) for one in shown]
+    for row, side in zip(rows, sides, strict=True):
+        row.insert(3, side if mixed else "")
     columns = zip([*header, "Borrowed"], *rows, strict=True)
     filled = [column for column in columns if any(column[1:])]
     heading, *lines = ([plain_signs(cell) for cell in row] for row in zip(*filled, strict=True))
@@ -91,7 +99,7 @@ def _row(
     context: Context, analysis: Analysis, shown: list[Analysis], inverted: list[Analysis]
 ) -> list[str]:
     from regfrt.report.tables.effects import borrowed
-    from regfrt.support.numbers import number
+    from regfrt.support.numbers import number, percent
 
     result, validity = context.result(analysis), context.validity(analysis)
     decimals, limits, asymptotic = context.decimals(analysis), "", ""
@@ -101,8 +109,10 @@ def _row(
         if len({context.validity(one).interval_name for one in inverted}) > 1:
             limits += f", {validity.interval_name}"
     elif result.ci and not context.withheld(analysis):
-        wanted = context.is_hazard(analysis) or not context.redraws(analysis)
+        wanted = analysis.estimator_traits.quoted_interval or not context.redraws(analysis)
         asymptotic = context.limits(result, result.ci) if wanted else ""
+        if asymptotic and context.ci_heading(shown) == "CI":
+            asymptotic += f", {percent(result.ci_level)}"
     plain = all(context.validity(one).guarantee == "exact" for one in shown)
     return [
         _name(context, analysis) + (" (primary)" if analysis.role == "primary" else ""),
@@ -134,9 +144,10 @@ def _remarks(context: Context, analysis: Analysis) -> Iterator[str]:
         yield "In place of a p-value stands the posterior probability against the alternative."
     if analysis.assumes or analysis.traits.scored:
         yield findings.borrowing(context, analysis, result)
-    # Analyses of one endpoint and subgroup share their curves.
+    # Analyses of one endpoint and subgroup share what each arm's own data show.
     alike = next(group for group in context.grouped(context.spec.analyses) if analysis in group)
-    told = (one for one in alike if context.is_hazard(one) or context.is_pseudo(one))
+    exhibits = context.exhibits_of(analysis)
+    told = (one for one in alike if exhibits.by_arm(one, context.result(one)))
     if analysis == next(told, None):
-        yield findings.by_arm(context, analysis, result)
+        yield exhibits.by_arm(analysis, result)
     yield from result.notes

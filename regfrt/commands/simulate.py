@@ -51,10 +51,11 @@ def simulate(
 
 
 def _say_results(done: Simulation) -> None:
+    from regfrt.simulation.characteristics import on_own_sides
     from regfrt.simulation.findings import cautions, sample_size_sentences, worst_error_sentences
     from regfrt.support.numbers import unrounded
 
-    plan, side = done.plan, done.plan.spec.inference.alternative
+    plan = done.plan
     draft = " (draft: not a frozen scenario)" if done.draft else ""
     say(f"{plan.spec.study.id}{draft}: {plan.scenario.replicates:,} simulated trials a cell\n")
     if len(done.characteristics) <= _MOST_ROWS:
@@ -66,9 +67,9 @@ def _say_results(done: Simulation) -> None:
                 row["analysis"],
                 f"{unrounded(row['bias'], row['sd']):.3g}",
                 f"{row['mse']:.3g}",
-                f"{row[f'reject_{side}']:.1%} ({row[f'reject_{side}_mcse']:.1%})",
+                f"{row['reject_own']:.1%} ({row['reject_own_mcse']:.1%})",
             ]
-            for row in done.characteristics.to_dict("records")
+            for row in on_own_sides(plan.spec, done.characteristics).to_dict("records")
         ]
         say_table([*header, "Rejects (MC error)"], rows)
         say()

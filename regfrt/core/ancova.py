@@ -10,6 +10,7 @@ from regfrt.core import contrast, flags
 from regfrt.core.compiling import inner, kernel
 from regfrt.core.contrast import Rows, Units
 from regfrt.core.elementary import take_normal_quantiles
+from regfrt.core.trial_only import TrialOnly
 from regfrt.core.vectors import as_numbers, assign, between, dot, ordered_sum, total
 from regfrt.engine import Fit, ModelFrame
 from regfrt.spec.analyses import Analysis
@@ -125,12 +126,12 @@ def _normal_scores(values: Floats, tie: float) -> Floats:
     return scores
 
 
-class Ancova:
+class Ancova(TrialOnly):
     """M and the residuals of one outcome."""
 
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        super().__init__(frame, analysis)
         size = frame.trial_size
-        self._frame, self._analysis, self.scale = frame, analysis, frame.scale
         self._outcome = frame.outcome[:size]
         codes = np.zeros(size, np.int64) if frame.design_strata is None else frame.design_strata
         _, strata, sizes = np.unique(codes, return_inverse=True, return_counts=True)

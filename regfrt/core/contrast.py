@@ -1,7 +1,7 @@
 """From each arm's terms to the effect and its standard error."""
 
 import math
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,12 @@ from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
 DIFFERENCE, RISK_RATIO, ODDS_RATIO = range(3)
+_LINKS = {
+    "difference": DIFFERENCE,
+    "risk_difference": DIFFERENCE,
+    "risk_ratio": RISK_RATIO,
+    "odds_ratio": ODDS_RATIO,
+}
 
 
 class Rows(NamedTuple):
@@ -42,22 +48,13 @@ def units_of(frame: ModelFrame) -> Units:
 
 def effect_scale(frame: ModelFrame, analysis: Analysis) -> float:
     """The scale on which two estimates count as tied."""
-    if analysis.estimator_traits.curves and frame.follow_up:
-        return frame.follow_up.scale
-    return 1.0 if analysis.is_ratio else frame.scale
+    return 1.0 if analysis.is_ratio else frame.outcome_scale
 
 
 def link_of(analysis: Analysis) -> int:
-    match analysis.measure:
-        case "difference" | "risk_difference" | "hazard_ratio" | None:
-            # A log hazard ratio is, to first order, a multiple of the difference of mean scores.
-            return DIFFERENCE
-        case "risk_ratio":
-            return RISK_RATIO
-        case "odds_ratio":
-            return ODDS_RATIO
-        case unknown:
-            assert_never(unknown)
+    if not analysis.estimator_traits.means:
+        return DIFFERENCE  # Of mean scores, of which its estimate is to first order a multiple.
+    return _LINKS[analysis.measure or "difference"]
 
 
 @inner

@@ -9,8 +9,11 @@ import numpy as np
 from regfrt.core import contrast, flags
 from regfrt.core.compiling import inner, kernel
 from regfrt.core.contrast import Rows, Units
+from regfrt.core.trial_only import TrialOnly
 from regfrt.core.vectors import assign, between
-from regfrt.engine import Fit, FollowUp, ModelFrame
+from regfrt.endpoints.time_to_event.outcome import FollowUp
+from regfrt.engine import Fit, ModelFrame
+from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
 AT_RISK, EVENT, COMPETING = range(3)
@@ -32,7 +35,7 @@ class RiskSets(NamedTuple):
 
 def risk_sets(follow_up: FollowUp, ending: Integers, strata: Integers | None = None) -> RiskSets:
     time, size = follow_up.time, len(ending)
-    entry = np.zeros(size) if follow_up.entry is None else follow_up.entry
+    entry = follow_up.entry
     strata = np.zeros(size, np.int64) if strata is None else strata
     (first, stop), times, before = np.zeros((2, size), np.int64), [], 0
     for stratum in np.unique(strata):
@@ -82,21 +85,22 @@ class Summary(NamedTuple):
     """(subjects,) follow-up ends before the horizon."""
 
 
-class KaplanMeier:
-    def __init__(self, frame: ModelFrame, follow_up: FollowUp, horizon: float) -> None:
-        incidence = follow_up.summary == "cumulative_incidence"
+class KaplanMeier(TrialOnly):
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        super().__init__(frame, analysis)
+        follow_up = frame.whole_as(FollowUp)
+        incidence, horizon = follow_up.functional == "incidence", follow_up.horizon
         ending = follow_up.event * EVENT
-        if incidence and follow_up.competing is not None:
+        if incidence:
             ending[follow_up.competing] = COMPETING
         ending[follow_up.time > horizon * (1 + _ROUNDING)] = 0
-        self._frame, self._sets = frame, risk_sets(follow_up, ending)
+        self._sets = risk_sets(follow_up, ending)
         spans = np.zeros(len(self._sets.times) + 1)
-        if follow_up.summary == "rmst":
+        if follow_up.functional == "area":
             spans = np.diff(np.minimum(self._sets.times, horizon), prepend=0, append=horizon)
-        elif follow_up.summary == "survival_probability":
+        elif follow_up.functional == "height":
             spans[-1] = 1
         self._summary = Summary(spans, incidence, follow_up.time < horizon * (1 - _ROUNDING))
-        self.scale = follow_up.scale
 
     def _figures(self, assignments: Flags) -> tuple[Floats, Integers]:
         """(assignments, 3): the control arm's mean, the treated arm's, and the standard error."""

@@ -7,7 +7,7 @@ extend those of the set before.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,28 +55,16 @@ class Method(NamedTuple):
     scale: float = 1.0
 
 
-def _method(analysis: Analysis) -> Method:
-    match analysis.estimator:
-        case "aipw" | None:
-            return Method()
-        case "difference_in_means":
-            return Method(plain=True)
-        case "outcome_model":
-            return Method(weighted=False)
-        case "ipw":
-            return Method(outcome_models=False, rescaled=False)
-        case "normalized_ipw":
-            return Method(outcome_models=False)
-        case "calibration":
-            return Method(outcome_models=False, calibrated=True)
-        case "augmented_calibration":
-            return Method(calibrated=True)
-        case "pooled":
-            return Method(pooled=True)
-        case "ancova" | "log_rank" | "kaplan_meier" as name:
-            raise ValueError(f"{name} is not made of outcome models and weights")
-        case unknown:
-            assert_never(unknown)
+_METHODS = {
+    "aipw": Method(),
+    "difference_in_means": Method(plain=True),
+    "outcome_model": Method(weighted=False),
+    "ipw": Method(outcome_models=False, rescaled=False),
+    "normalized_ipw": Method(outcome_models=False),
+    "calibration": Method(outcome_models=False, calibrated=True),
+    "augmented_calibration": Method(calibrated=True),
+    "pooled": Method(pooled=True),
+}
 
 
 class Work(NamedTuple):
@@ -334,7 +322,7 @@ class Estimator:
     """The analysis's estimator. Several threads may call it at once."""
 
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
-        method, ratio = _method(analysis), analysis.variance_ratio
+        method, ratio = _METHODS[analysis.estimator or "aipw"], analysis.variance_ratio
         own_weights = method.weighted and not method.pooled
         largest = math.inf if ratio.cap is None else float(ratio.cap)
         estimated = own_weights and not frame.binary

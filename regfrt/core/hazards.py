@@ -10,19 +10,20 @@ from regfrt.core.compiling import inner, kernel
 from regfrt.core.contrast import Rows
 from regfrt.core.curves import AT_RISK, EVENT, RiskSets, count, new_counts, risk_sets
 from regfrt.core.elementary import exp
+from regfrt.core.trial_only import TrialOnly
 from regfrt.core.vectors import as_numbers, between, dot, ordered_sum
-from regfrt.engine import Fallback, Fit, FollowUp, ModelFrame
+from regfrt.endpoints.time_to_event.outcome import FollowUp
+from regfrt.engine import Fallback, Fit, ModelFrame
 from regfrt.spec.analyses import Analysis
-from regfrt.support.arrays import Flags, Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers, cell_codes
 
 
-class LogRank:
+class LogRank(TrialOnly):
     """The estimator `log_rank`."""
 
-    scale = 1.0
-
-    def __init__(self, frame: ModelFrame, analysis: Analysis, follow_up: FollowUp) -> None:
-        self._analysis, self._follow_up = analysis, follow_up
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        super().__init__(frame, analysis)
+        self._follow_up = follow_up = frame.whole_as(FollowUp)
         self._sets = sets = risk_sets(follow_up, follow_up.event * EVENT, follow_up.strata)
         self._totals = self._counts(np.ones(frame.trial_size, bool))
         hazard = np.append(0.0, np.cumsum(self._totals[EVENT, :-1] / self._totals[AT_RISK, :-1]))
@@ -58,7 +59,7 @@ class LogRank:
     def complete(self, fit: Fit, treated: Flags) -> Fit:
         if self._scored.units is None:
             _, excess, error = self._sums(treated[None], True)[0][0].tolist()
-            fit = replace(fit, log_rank_z=excess / error if error > 1e-7 else 0.0)
+            fit = replace(fit, z=excess / error if error > 1e-7 else 0.0)
             return self._with_ratio(fit, treated, 0.0, None)
         plain = replace(
             self._scored,
@@ -93,9 +94,7 @@ class LogRank:
         if (plain := float(ordered_sum(residuals * residuals))) <= 1e-12:
             return 1.0
         codes = self._follow_up.strata
-        strata = np.unique(np.zeros(len(treated)) if codes is None else codes, return_inverse=True)[
-            1
-        ]
+        strata = cell_codes([] if codes is None else [codes], len(treated))
         shares = np.bincount(strata, treated) / np.bincount(strata)
         terms = residuals - (treated - shares[strata]) * model.fitted()
         if units is None:
@@ -120,8 +119,8 @@ class LogRank:
 class AdjustedLogRank(LogRank):
     """The estimator `ancova`, on the log-rank scores."""
 
-    def __init__(self, frame: ModelFrame, analysis: Analysis, follow_up: FollowUp) -> None:
-        super().__init__(frame, analysis, follow_up)
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        super().__init__(frame, analysis)
         self._ancova = ancova.Ancova(self._scored, analysis)
 
     def rows(self, assignments: Flags) -> Rows:

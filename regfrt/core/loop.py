@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from regfrt import streams
-from regfrt.core import estimators, trial_only
+from regfrt.core import estimators
 from regfrt.core.borrowing import Borrowing, best_threshold, squared_bias_and_variance, variance
 from regfrt.core.compiling import announcing
 from regfrt.core.contrast import studentize
@@ -17,123 +17,91 @@ from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats
 
-_WORK_PER_PIECE = 2e7
+WORK_PER_PIECE = 2e7
 """Some tens of milliseconds: long beside Python's overhead, short for Ctrl-C and for memory."""
 
 
-def draws(
-    frame: ModelFrame,
-    analysis: Analysis,
-    assignments: Flags,
-    jobs: int = 1,
-    progress: Progress = SILENT,
-    held: int | None = None,
-) -> Draws:
-    """Compute the statistic of each row of `assignments` (assignments, trial_size)."""
-    if trial_only.applies(analysis):
-        return _trial_draws(frame, analysis, assignments, jobs, progress)
-    borrowing, rows = Borrowing(frame, analysis), len(assignments)
-    studentized, tuning = analysis.statistic == "studentized", analysis.tuning
-    resamples = tuning.resamples if tuning and tuning.test == "retuned" else 0
-    estimates = np.empty((rows, len(borrowing.thresholds)))
-    result = Draws(
-        estimates=estimates,
-        statistics=np.empty_like(estimates) if studentized else estimates,
-        borrowed=np.empty(estimates.shape, np.int64),
-        chosen=np.zeros(rows, np.int64),
-        fallbacks=np.empty(rows, np.int64),
-    )
+class OfMeans:
+    """The estimators that are made of outcome models and weights, under any way of borrowing."""
 
-    def work(numbers: range) -> None:
-        part = slice(numbers.start, numbers.stop)
-        samples = as_assigned(assignments[part])
-        p_values, fallbacks = borrowing.select(samples)
-        found = borrowing.estimator(samples, p_values, borrowing.thresholds, inference=studentized)
-        estimates[part] = found.figures[..., ESTIMATE]
-        result.borrowed[part] = found.figures[..., BORROWED]
-        result.fallbacks[part] = fallbacks | found.fallbacks
-        if studentized:
-            result.statistics[part], zero = _studentize(found.figures, borrowing.scale)
-            zero &= found.fallbacks != Fallback.empty_arm
-            result.fallbacks[part] |= zero * int(Fallback.zero_standard_error)
-        if resamples:
-            errors = _errors(borrowing, assignments[part], estimates[part], 1, SILENT)
-            result.chosen[part] = best_threshold(*errors, borrowing.scale)
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        self._borrowing = Borrowing(frame, analysis)
 
-    in_pieces(work, rows, _piece(borrowing, resamples + 1), jobs, progress, "draws")
-    if tuning and not resamples:
-        if held is None:
-            errors = _errors(borrowing, assignments[:1], estimates[:1], jobs, progress)
-            held = int(best_threshold(*errors, borrowing.scale)[0])
-        result.chosen[:] = held
-    return result
+    def draws(self, assignments: Flags, jobs: int, progress: Progress, held: int | None) -> Draws:
+        borrowing, analysis, rows = self._borrowing, self._borrowing.analysis, len(assignments)
+        studentized, tuning = analysis.statistic == "studentized", analysis.tuning
+        resamples = tuning.resamples if tuning and tuning.test == "retuned" else 0
+        estimates = np.empty((rows, len(borrowing.thresholds)))
+        result = Draws(
+            estimates=estimates,
+            statistics=np.empty_like(estimates) if studentized else estimates,
+            borrowed=np.empty(estimates.shape, np.int64),
+            chosen=np.zeros(rows, np.int64),
+            fallbacks=np.empty(rows, np.int64),
+        )
 
+        def work(numbers: range) -> None:
+            part = slice(numbers.start, numbers.stop)
+            samples = as_assigned(assignments[part])
+            p_values, fallbacks = borrowing.select(samples)
+            found = borrowing.estimator(
+                samples, p_values, borrowing.thresholds, inference=studentized
+            )
+            estimates[part] = found.figures[..., ESTIMATE]
+            result.borrowed[part] = found.figures[..., BORROWED]
+            result.fallbacks[part] = fallbacks | found.fallbacks
+            if studentized:
+                result.statistics[part], zero = _studentize(found.figures, borrowing.scale)
+                zero &= found.fallbacks != Fallback.empty_arm
+                result.fallbacks[part] |= zero * int(Fallback.zero_standard_error)
+            if resamples:
+                errors = _errors(borrowing, assignments[part], estimates[part], 1, SILENT)
+                result.chosen[part] = best_threshold(*errors, borrowing.scale)
 
-def fit(
-    frame: ModelFrame,
-    analysis: Analysis,
-    treated: Flags,
-    jobs: int = 1,
-    progress: Progress = SILENT,
-) -> Fit:
-    """Analyse one assignment, `treated` of shape (trial_size,)."""
-    if trial_only.applies(analysis):
-        with announcing(progress):
-            return trial_only.fit(frame, analysis, treated)
-    borrowing, samples = Borrowing(frame, analysis), as_assigned(treated[None])
-    with announcing(progress):
+        in_pieces(work, rows, _piece(borrowing, resamples + 1), jobs, progress, "draws")
+        if tuning and not resamples:
+            if held is None:
+                errors = _errors(borrowing, assignments[:1], estimates[:1], jobs, progress)
+                held = int(best_threshold(*errors, borrowing.scale)[0])
+            result.chosen[:] = held
+        return result
+
+    def fit(self, treated: Flags, jobs: int, progress: Progress) -> Fit:
+        borrowing, analysis = self._borrowing, self._borrowing.analysis
+        samples = as_assigned(treated[None])
         p_values, fallbacks = borrowing.select(samples)
         found = borrowing.estimator(samples, p_values, borrowing.thresholds, inference=True)
-    met, column, tuned = Fallback(int(fallbacks[0] | found.fallbacks[0])), 0, None
-    centre = 0.0 if met == Fallback.empty_arm else borrowing.estimator.centre
-    if analysis.statistic == "studentized" and met != Fallback.empty_arm:
-        zero = _studentize(found.figures, borrowing.scale)[1][0]
-        met |= Fallback.zero_standard_error if zero else 0
-    if analysis.tuning:
-        estimates, counts = found.figures[..., ESTIMATE], found.figures[0, :, BORROWED]
-        errors = _errors(borrowing, treated[None], estimates, jobs, progress)
-        column = int(best_threshold(*errors, borrowing.scale)[0])
-        tuned = Tuned(estimates[0], counts.astype(np.int64), errors[0][0], errors[1][0])
-    figures, chosen = found.figures[0, column].tolist(), borrowing.thresholds[column : column + 1]
-    if analysis.estimator_traits.bootstrap:
-        figures[SE] = _bootstrap_se(borrowing, treated, chosen, jobs, progress)
-    borrowed, weights, odds = _selection(borrowing, samples, p_values, chosen)
-    return Fit(
-        estimate=figures[ESTIMATE],
-        se=figures[SE],
-        treated_mean=figures[estimators.TREATED_MEAN] + centre,
-        control_mean=figures[estimators.CONTROL_MEAN] + centre,
-        threshold=float(chosen[0]) if analysis.conformal else None,
-        conformal_p=p_values[0] if analysis.conformal else None,
-        borrowed=borrowed,
-        weights=weights,
-        sampling_odds=odds,
-        effective_borrowed=figures[estimators.EFFECTIVE],
-        fallbacks=met,
-        tuned=tuned,
-    )
-
-
-def _trial_draws(
-    frame: ModelFrame, analysis: Analysis, assignments: Flags, jobs: int, progress: Progress
-) -> Draws:
-    rows = len(assignments)
-    with announcing(progress):
-        estimator = trial_only.estimator_for(frame, analysis)
-    estimates, statistics = np.empty((2, rows, 1))
-    fallbacks = np.empty(rows, np.int64)
-
-    def work(numbers: range) -> None:
-        part, shift = slice(numbers.start, numbers.stop), 0 if numbers.start else frame.shift
-        found = trial_only.statistics(estimator, analysis, assignments[part], shift)
-        estimates[part, 0], statistics[part, 0], fallbacks[part] = found
-
-    work_per_row = frame.trial_size * (frame.covariates.shape[1] + 10)
-    in_pieces(work, rows, max(1, int(_WORK_PER_PIECE / work_per_row)), jobs, progress, "draws")
-    none = np.zeros((rows, 1), np.int64)
-    return Draws(
-        estimates, statistics, borrowed=none, chosen=none[:, 0].copy(), fallbacks=fallbacks
-    )
+        met, column, tuned = Fallback(int(fallbacks[0] | found.fallbacks[0])), 0, None
+        centre = 0.0 if met == Fallback.empty_arm else borrowing.estimator.centre
+        if analysis.statistic == "studentized" and met != Fallback.empty_arm:
+            zero = _studentize(found.figures, borrowing.scale)[1][0]
+            met |= Fallback.zero_standard_error if zero else 0
+        if analysis.tuning:
+            estimates, counts = found.figures[..., ESTIMATE], found.figures[0, :, BORROWED]
+            errors = _errors(borrowing, treated[None], estimates, jobs, progress)
+            column = int(best_threshold(*errors, borrowing.scale)[0])
+            tuned = Tuned(estimates[0], counts.astype(np.int64), errors[0][0], errors[1][0])
+        figures, chosen = (
+            found.figures[0, column].tolist(),
+            borrowing.thresholds[column : column + 1],
+        )
+        if analysis.estimator_traits.bootstrap:
+            figures[SE] = _bootstrap_se(borrowing, treated, chosen, jobs, progress)
+        borrowed, weights, odds = _selection(borrowing, samples, p_values, chosen)
+        return Fit(
+            estimate=figures[ESTIMATE],
+            se=figures[SE],
+            treated_mean=figures[estimators.TREATED_MEAN] + centre,
+            control_mean=figures[estimators.CONTROL_MEAN] + centre,
+            threshold=float(chosen[0]) if analysis.conformal else None,
+            conformal_p=p_values[0] if analysis.conformal else None,
+            borrowed=borrowed,
+            weights=weights,
+            sampling_odds=odds,
+            effective_borrowed=figures[estimators.EFFECTIVE],
+            fallbacks=met,
+            tuned=tuned,
+        )
 
 
 def _studentize(figures: Floats, scale: float) -> tuple[Floats, Flags]:
@@ -149,7 +117,7 @@ def _piece(borrowing: Borrowing, samples_per_row: int = 1) -> int:
     subjects += 0 if borrowing.analysis.borrowing == "none" else borrowing.external
     work = subjects * k * (len(borrowing.thresholds) + 2)
     work += frame.trial_size * borrowing.external * k // 16 if conformal else 0
-    return max(1, min(int(_WORK_PER_PIECE / work), 2**18 // subjects) // samples_per_row)
+    return max(1, min(int(WORK_PER_PIECE / work), 2**18 // subjects) // samples_per_row)
 
 
 def _errors(

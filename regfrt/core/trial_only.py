@@ -1,78 +1,78 @@
-"""The estimators that see the trial alone, and so need neither selection nor resamples."""
+"""What the estimators share that see the trial alone, and so need no selection and no resamples."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from regfrt.core import flags
-from regfrt.core.ancova import Ancova
 from regfrt.core.contrast import Rows, studentize
-from regfrt.core.curves import KaplanMeier
-from regfrt.core.hazards import AdjustedLogRank, LogRank
-from regfrt.engine import Fallback, Fit, FollowUp, ModelFrame
+from regfrt.core.loop import WORK_PER_PIECE, in_pieces
+from regfrt.engine import Draws, Fallback, Fit, ModelFrame
+from regfrt.progress import Progress
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
 
-class Estimator(Protocol):
+class TrialOnly(ABC):
     """Several threads may use one at once. Its assignments are contiguous."""
 
-    scale: float
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        if frame.shift and not analysis.estimator_traits.curves:
+            raise ValueError(f"{analysis.estimator} takes no shift")
+        self._frame, self._analysis, self.scale = frame, analysis, frame.outcome_scale
 
+    @abstractmethod
     def rows(self, assignments: Flags) -> Rows:
         """Analyse each row of `assignments` (assignments, trial_size)."""
 
+    @abstractmethod
     def complete(self, fit: Fit, treated: Flags) -> Fit:
         """Add the details to a fit that has only the estimate and the fallbacks of `rows`."""
 
+    def work_per_row(self) -> float:
+        """About how many products one assignment takes."""
+        return self._frame.trial_size * (self._frame.covariates.shape[1] + 10)
 
-def applies(analysis: Analysis) -> bool:
-    return analysis.estimator_traits.penalised or analysis.estimator_traits.curves
+    def fit(self, treated: Flags, jobs: int, progress: Progress) -> Fit:
+        external = len(self._frame.outcome) - len(treated)
+        estimates, _, fallbacks = self._tested(treated[None])
+        begun = Fit(
+            estimate=float(estimates[0]),
+            se=0.0,
+            treated_mean=0.0,
+            control_mean=0.0,
+            threshold=None,
+            conformal_p=None,
+            borrowed=np.zeros(external, bool),
+            weights=np.zeros(external),
+            sampling_odds=np.full(external, np.nan),
+            effective_borrowed=0.0,
+            fallbacks=Fallback(int(fallbacks[0])),
+        )
+        return self.complete(begun, treated.copy())
 
+    def draws(self, assignments: Flags, jobs: int, progress: Progress, held: int | None) -> Draws:
+        rows = len(assignments)
+        estimates, statistics = np.empty((2, rows, 1))
+        fallbacks = np.empty(rows, np.int64)
 
-def estimator_for(frame: ModelFrame, analysis: Analysis) -> Estimator:
-    match analysis.estimator, frame.follow_up:
-        case "ancova" | "log_rank" as name, _ if frame.shift:
-            raise ValueError(f"{name} takes no shift")
-        case "ancova", FollowUp(summary="hazard_ratio") as follow_up:
-            return AdjustedLogRank(frame, analysis, follow_up)
-        case "ancova", _:
-            return Ancova(frame, analysis)
-        case "log_rank", FollowUp(summary="hazard_ratio") as follow_up:
-            return LogRank(frame, analysis, follow_up)
-        case "kaplan_meier", FollowUp(horizon=float() | int() as horizon) as follow_up:
-            return KaplanMeier(frame, follow_up, horizon)
-    raise ValueError(f"the estimator {analysis.estimator} does not suit the frame's follow-up")
+        def work(numbers: range) -> None:
+            part = slice(numbers.start, numbers.stop)
+            found = self._tested(assignments[part], 0 if numbers.start else self._frame.shift)
+            estimates[part, 0], statistics[part, 0], fallbacks[part] = found
 
+        piece = max(1, int(WORK_PER_PIECE / self.work_per_row()))
+        in_pieces(work, rows, piece, jobs, progress, "draws")
+        none = np.zeros((rows, 1), np.int64)
+        return Draws(estimates, statistics, none, none[:, 0].copy(), fallbacks)
 
-def statistics(
-    estimator: Estimator, analysis: Analysis, assignments: Flags, shift: float = 0
-) -> tuple[Floats, Floats, Integers]:
-    """The estimates, statistics and fallbacks, with the first row lowered by `shift`."""
-    estimates, values, errors, fallbacks = estimator.rows(np.array(assignments, order="C"))
-    undefined = fallbacks & (flags.EMPTY_ARM | flags.ALIASED_ARM | flags.NO_EVENTS) > 0
-    if shift and not undefined[0]:
-        estimates[0] = values[0] = estimates[0] - shift
-    if analysis.statistic == "studentized":
-        values, zero = studentize(values, errors, estimator.scale)
-        fallbacks[zero & ~undefined] |= flags.ZERO_STANDARD_ERROR
-    return estimates, values, fallbacks
-
-
-def fit(frame: ModelFrame, analysis: Analysis, treated: Flags) -> Fit:
-    estimator, external = estimator_for(frame, analysis), len(frame.outcome) - len(treated)
-    estimates, _, fallbacks = statistics(estimator, analysis, treated[None])
-    begun = Fit(
-        estimate=float(estimates[0]),
-        se=0.0,
-        treated_mean=0.0,
-        control_mean=0.0,
-        threshold=None,
-        conformal_p=None,
-        borrowed=np.zeros(external, bool),
-        weights=np.zeros(external),
-        sampling_odds=np.full(external, np.nan),
-        effective_borrowed=0.0,
-        fallbacks=Fallback(int(fallbacks[0])),
-    )
-    return estimator.complete(begun, treated.copy())
+    def _tested(self, assignments: Flags, shift: float = 0) -> tuple[Floats, Floats, Integers]:
+        """The estimates, statistics and fallbacks, with the first row lowered by `shift`."""
+        estimates, values, errors, fallbacks = self.rows(np.array(assignments, order="C"))
+        undefined = fallbacks & (flags.EMPTY_ARM | flags.ALIASED_ARM | flags.NO_EVENTS) > 0
+        if shift and not undefined[0]:
+            estimates[0] = values[0] = estimates[0] - shift
+        if self._analysis.statistic == "studentized":
+            values, zero = studentize(values, errors, self.scale)
+            fallbacks[zero & ~undefined] |= flags.ZERO_STANDARD_ERROR
+        return estimates, values, fallbacks

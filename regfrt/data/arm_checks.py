@@ -18,7 +18,6 @@ from regfrt.data.cohort import Cohort
 from regfrt.data.exclusions import Exclusions
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.identifiers import look_alikes
-from regfrt.data.roles import outcome_columns
 from regfrt.data.rows import Sifting
 from regfrt.data.wording import first_few, quoted
 from regfrt.spec import Spec
@@ -190,7 +189,7 @@ def exclusion_losses(spec: Spec, trial: pd.DataFrame, exclusions: Exclusions) ->
     Each comes with whom it lost: 1 or 0 for the rows of `trial`, and NaN in any further arm.
     """
     codes, reasons = _arm_codes(spec, trial), exclusions.reason
-    outcomes = {column for one in spec.endpoints.values() for column in outcome_columns(one)}
+    outcomes = {column for one in spec.endpoints.values() for column in one.column_names}
     # `check` shows no outcome by arm.
     counts = not any(outcomes.intersection(rule.where) for rule in spec.data.trial.exclude)
 
@@ -228,9 +227,7 @@ def _analyses_of(spec: Spec, column: str) -> list[str]:
         if columns.intersection(derivation.inputs()):
             columns.add(name)
     return [
-        one.id
-        for one in spec.analyses
-        if columns.intersection(outcome_columns(spec.endpoint_of(one)))
+        one.id for one in spec.analyses if columns.intersection(spec.endpoint_of(one).column_names)
     ]
 
 
@@ -244,7 +241,7 @@ def shared_subjects(spec: Spec, trial: pd.DataFrame, cohort: Cohort) -> str | No
         return None
     ours = places[theirs]
     names = {str(one.column) for one in spec.covariates.values()}
-    names |= {name for one in spec.endpoints.values() for name in outcome_columns(one)}
+    names |= {name for one in spec.endpoints.values() for name in one.column_names}
     columns = [name for name in sorted(names) if name in trial and name in external]
     own, other = (
         pd.util.hash_pandas_object(table[columns], index=False)

@@ -4,7 +4,7 @@ import re
 
 from regfrt.data.formats.table import Request, Table
 from regfrt.data.prepared import Label
-from regfrt.data.roles import Role, measured_column
+from regfrt.data.roles import Role
 from regfrt.data.wording import quoted, quoted_list
 from regfrt.spec import Spec
 from regfrt.spec.derivations import Derivation
@@ -60,7 +60,7 @@ def _values(table: Table, column: str) -> list[str]:
 def variable_labels(spec: Spec, in_files: dict[str, Label]) -> dict[str, Label]:
     """For each covariate and endpoint: the spec's words, else the file's, else its key."""
     columns = {name: str(covariate.column) for name, covariate in spec.covariates.items()}
-    columns |= {name: measured_column(endpoint) for name, endpoint in spec.endpoints.items()}
+    columns |= {name: endpoint.measured_column for name, endpoint in spec.endpoints.items()}
     labels = {}
     for name, variable in (spec.covariates | spec.endpoints).items():
         found = in_files.get(columns[name], Label(""))

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from regfrt.data.sampling_score import Columns, as_arrays, sampling_scores, size_of
-from regfrt.data.survival import cell_codes
 from regfrt.spec.variables import Matching
-from regfrt.support.arrays import Flags, Floats, Positions
+from regfrt.support.arrays import Flags, Floats, Positions, cell_codes
 
 # Processors differ in the last bits of a fit; scores this close, relatively, count as equal.
 _TIE = 1e-11

@@ -9,7 +9,7 @@ import pandas as pd
 
 from regfrt.data.arm_checks import exclusion_losses, possible_copies, shared_subjects, visit_losses
 from regfrt.data.cells import as_text, holds, is_missing, level_codes
-from regfrt.data.cohort import Cohort, Outcomes, covariate_frame, derive_outcomes, stacked
+from regfrt.data.cohort import Cohort, covariate_frame, derive_outcome, stacked
 from regfrt.data.exclusions import idle_rules
 from regfrt.data.formats import Frame
 from regfrt.data.identifiers import natural_order
@@ -19,13 +19,11 @@ from regfrt.data.limits import check_draws
 from regfrt.data.matching import Restriction, restrict
 from regfrt.data.prepared import Prepared, Tidy
 from regfrt.data.reading import read_tidy
-from regfrt.data.roles import event_of
-from regfrt.data.survival import horizon_scores
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
-from regfrt.spec.variables import AtHorizon, CategoricalCovariate, Endpoint, Matching
+from regfrt.spec.variables import CategoricalCovariate, Matching
 from regfrt.support.arrays import Flags, Floats
 from regfrt.support.text import counted
 
@@ -56,16 +54,15 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
     subjects = pd.concat(
         [names, covariate_frame(spec, partial(stacked, parts), len(names))], axis=1
     )
-    missing, follow_up = pd.DataFrame(index=subjects.index), {}
-    learnt, offered = pd.DataFrame(index=eligible.index), external["eligible"].to_numpy(bool)
-    for name, endpoint in spec.endpoints.items():
-        found = [(derive_outcomes(cohort, name), rows) for cohort, rows in parts]
-        subjects[name] = np.concatenate([one.values[rows] for one, rows in found])
-        missing[name] = np.concatenate([one.missing[rows] for one, rows in found])
-        if times := [one.follow_up[rows] for one, rows in found if one.follow_up is not None]:
-            follow_up[name] = pd.concat(times, ignore_index=True)
+    outcomes, learnt = {}, pd.DataFrame(index=eligible.index)
+    for name in spec.endpoints:
+        found = [derive_outcome(cohort, name) for cohort in cohorts]
+        first, *others = (outcome[rows] for outcome, (_, rows) in zip(found, parts, strict=True))
+        outcomes[name] = first.followed_by(*others)
+        subjects[name] = outcomes[name].values
         _check_outcomes(subjects, name)
-        learnt[name] = _to_learn(endpoint, [one for one, _ in found[bool(trial) :]])[offered]
+        every = first.to_learn(found[bool(trial) :]) if externals else np.empty(0)
+        learnt[name] = every[external["eligible"].to_numpy(bool)]
 
     flow = []
     for cohort in cohorts:
@@ -82,8 +79,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         design_values=_design_values(trial) if trial else pd.DataFrame(),
         eligible_covariates=eligible,
         eligible_outcomes=learnt,
-        missing_outcomes=missing,
-        follow_up=follow_up,
+        outcomes=outcomes,
         records=_records(parts),
         labels=variable_labels(spec, tidy.log.labels),
         flow=flow,
@@ -126,7 +122,7 @@ def _idle_event_values(
 ) -> Iterator[tuple[str, str, list[str]]]:
     """A misspelt value would make its events count as none, or as censored."""
     for name, endpoint in spec.endpoints.items():
-        event = event_of(endpoint)
+        event = endpoint.event_codes()
         for value in [*event.events, *event.competing] if event else []:
             if event and not any(holds(table[event.column], [value]).any() for table in tables):
                 yield (
@@ -197,18 +193,6 @@ def _apply_matching(
             "was dropped."
         )
     return found
-
-
-def _to_learn(endpoint: Endpoint, sources: list[Outcomes]) -> Floats:
-    """For every external subject read."""
-    times = [one.follow_up for one in sources if one.follow_up is not None]
-    if not isinstance(endpoint, AtHorizon) or not any(one["entry"].any() for one in times):
-        return np.concatenate([np.empty(0), *(one.values for one in sources)])
-    scores = [
-        horizon_scores(endpoint, *one[["time", "event", "entry"]].to_numpy(float).T)
-        for one in times
-    ]
-    return np.concatenate(scores)
 
 
 def _records(parts: list[tuple[Cohort, Flags]]) -> pd.DataFrame:

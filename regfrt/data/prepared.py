@@ -6,9 +6,8 @@ from typing import Literal, Self
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, field_serializer, model_validator
 
+from regfrt.data.outcome import Outcome
 from regfrt.support.arrays import Floats
-
-FOLLOW_UP = ["time", "event", "competing", "entry", "stratum"]
 
 
 @dataclass(frozen=True)
@@ -110,11 +109,8 @@ class Prepared:
     eligible_outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
     """For the same rows, what a prognostic score learns of each endpoint: its analysed value or,
     where pseudo-observations would have to honour delayed entry, a log-rank score of that sign."""
-    missing_outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """For the rows of `subjects`, one boolean column an endpoint: the outcome was missing."""
-    follow_up: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """For each time-to-event endpoint, `FOLLOW_UP` of the rows of `subjects`. `event` and
-    `competing` are boolean, `entry` is 0 unless delayed, and `stratum` codes a hazard ratio's."""
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    """By endpoint, for the rows of `subjects`."""
     records: pd.DataFrame = field(default_factory=pd.DataFrame)
     """For the rows of `subjects`, how many values lie behind each column that a join summarises;
     NaN in a source that does not summarise it."""
@@ -137,6 +133,20 @@ class Prepared:
     """By the path in the spec, the design's files included."""
     tidy: Tidy | None = field(default=None, repr=False)
     """The checked tables from which all this was derived."""
+
+    @property
+    def missing_outcomes(self) -> pd.DataFrame:
+        """For the rows of `subjects`, one boolean column an endpoint: the outcome was missing."""
+        return pd.DataFrame({name: outcome.missing for name, outcome in self.outcomes.items()})
+
+    @property
+    def follow_up(self) -> dict[str, pd.DataFrame]:
+        """For each endpoint that has more than one number a subject, those as a table."""
+        return {
+            name: pd.DataFrame(columns).rename(columns={"hazard_stratum": "stratum"})
+            for name, outcome in self.outcomes.items()
+            if (columns := outcome.columns())
+        }
 
     def concerns(self, caution: str, analysis_id: str) -> bool:
         return analysis_id in self.concerning.get(caution, [analysis_id])

@@ -20,15 +20,16 @@ from regfrt.data.inputs import External, Inputs, frames_by_source
 from regfrt.data.numbers import as_typed
 from regfrt.data.prepared import ReadingLog, Tidy
 from regfrt.data.records import Records
-from regfrt.data.roles import column_roles, event_of, follows_adam, takes_any_other
+from regfrt.data.roles import column_roles
 from regfrt.data.schema import check_table
 from regfrt.data.sources import SourceReader, source_key
 from regfrt.data.units import check_units
 from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.errors import DataError
 from regfrt.spec import Spec
+from regfrt.spec.document import spell_place
+from regfrt.spec.endpoint import EventCodes
 from regfrt.spec.values import fold, fold_text, spell
-from regfrt.spec.variables import Event, TimeToEvent
 from regfrt.support.text import counted, listed
 
 
@@ -65,7 +66,7 @@ def read_tidy(
         _compare_subjects(spec, found, (first, second), origins[0] == origins[1], log, faults)
     _compare_event_codes(spec, tables, faults, log.notes)
     if len(tables) == len(spec.data.sources()):
-        _check_entries(spec, tables, faults)
+        _check_optional_columns(spec, tables, faults)
     check_units(spec, found, faults)
     _merge_labels(found, log)
     log.notes = list(dict.fromkeys(log.notes))
@@ -106,12 +107,13 @@ def _compare_subjects(
         )
 
 
-def _check_entries(spec: Spec, tables: dict[str, pd.DataFrame], faults: Faults) -> None:
-    """A source without the column of entries has everyone from the start, but one must have it."""
+def _check_optional_columns(spec: Spec, tables: dict[str, pd.DataFrame], faults: Faults) -> None:
+    """A source may lack an endpoint's optional column, but one must have it."""
     for name, endpoint in spec.endpoints.items():
-        entry = endpoint.entry if isinstance(endpoint, TimeToEvent) else None
-        if entry and not any(entry in table for table in tables.values()):
-            faults.add(f"No source has the column {quoted(entry)} of `endpoints.{name}.entry`.")
+        for reading in endpoint.readings():
+            if reading.optional and not any(reading.column in table for table in tables.values()):
+                key = spell_place(("endpoints", name, *reading.place))
+                faults.add(f"No source has the column {quoted(reading.column)} of `{key}`.")
 
 
 def _merge_labels(found: dict[str, Records], log: ReadingLog) -> None:
@@ -136,29 +138,28 @@ def _compare_event_codes(
     a trial with 1 for dead and 0 for alive.
     """
     for name, endpoint in spec.endpoints.items():
-        event = event_of(endpoint)
-        if event is None or event.censored or follows_adam(endpoint) or takes_any_other(endpoint):
+        event = endpoint.event_codes()
+        if event is None or event.others or event.follows_adam or event.any_other:
             continue
         others = _other_codes(spec, tables, event)
-        codes, timed = set(map(fold, others.values())), isinstance(endpoint, TimeToEvent)
+        codes = set(map(fold, others.values()))
         if len(codes) > 1:
-            key = "event.censored" if timed else "no_event"
             found = listed(f"{quoted(code)} in {quoted(source)}" for source, code in others.items())
             marks = quoted_list(map(spell, event.events))
             faults.add(
                 f"The sources code column {quoted(event.column)} differently: beside the event "
                 f"{marks} it holds {found}, so events could be read "
                 "backwards. Map each source's codes in its `recode` or, if none of these is an "
-                f"event, list them in `endpoints.{name}.{key}`."
+                f"event, list them in `endpoints.{name}.{event.others_key}`."
             )
         elif codes and (*map(fold, event.events), *codes) != ("1", "0"):
             notes.append(
                 f"In column {quoted(event.column)}, {quoted(next(iter(others.values())))} was "
-                f"taken as {'censored' if timed else 'no event'}."
+                f"taken as {event.others_mean}."
             )
 
 
-def _other_codes(spec: Spec, tables: dict[str, pd.DataFrame], event: Event) -> dict[str, str]:
+def _other_codes(spec: Spec, tables: dict[str, pd.DataFrame], event: EventCodes) -> dict[str, str]:
     """By source. One with several such codes is left out, since its schema refuses it."""
     others = {}
     for source, table in tables.items():

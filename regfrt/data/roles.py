@@ -7,16 +7,10 @@ from regfrt.spec import Spec
 from regfrt.spec.base import Value
 from regfrt.spec.derivations import Derivation, with_inputs
 from regfrt.spec.filters import Condition, Filter, named_values
-from regfrt.spec.rules.variables import hazard_strata
+from regfrt.spec.rules.variables import endpoint_strata
 from regfrt.spec.sources import TRIAL
-from regfrt.spec.values import Vocabulary, fold, spell
-from regfrt.spec.variables import (
-    BinaryEndpoint,
-    CategoricalCovariate,
-    Endpoint,
-    Event,
-    TimeToEvent,
-)
+from regfrt.spec.values import Vocabulary, spell
+from regfrt.spec.variables import CategoricalCovariate
 
 
 @dataclass
@@ -35,41 +29,9 @@ class Role:
     """It describes the subject, so any record may show it: the arm, a covariate, a stratum."""
 
 
-def event_of(endpoint: Endpoint) -> Event | None:
-    """How a binary or time-to-event endpoint marks its events."""
-    if isinstance(endpoint, BinaryEndpoint):
-        return Event.model_construct(
-            column=endpoint.column, value=endpoint.event, censored=endpoint.no_event
-        )
-    return endpoint.event if isinstance(endpoint, TimeToEvent) else None
-
-
-def follows_adam(endpoint: Endpoint) -> bool:
-    """Whether 0 is the event, so that any positive whole number is a censoring."""
-    return isinstance(endpoint, TimeToEvent) and list(map(fold, endpoint.event.events)) == ["0"]
-
-
-def takes_any_other(endpoint: Endpoint) -> bool:
-    """Whether the spec picks its events from a scale, such as CR and PR, and the rest are none."""
-    return (
-        isinstance(endpoint, BinaryEndpoint) and len(endpoint.events) > 1 and not endpoint.no_event
-    )
-
-
-def measured_column(endpoint: Endpoint) -> str:
-    """The column that gives an endpoint its label and unit."""
-    return endpoint.time if isinstance(endpoint, TimeToEvent) else endpoint.column
-
-
-def outcome_columns(endpoint: Endpoint) -> list[str]:
-    if isinstance(endpoint, TimeToEvent):
-        return [endpoint.time, endpoint.event.column, *filter(None, [endpoint.entry])]
-    return [endpoint.column]
-
-
 def plain_strata(spec: Spec) -> list[str]:
-    """The strata of hazard ratios that are columns of the trial, and no covariates."""
-    return [name for _, name in hazard_strata(spec) if name not in spec.covariates]
+    """The endpoints' strata that are columns of the trial, and no covariates."""
+    return [name for _, name in endpoint_strata(spec) if name not in spec.covariates]
 
 
 def column_roles(spec: Spec, source: str) -> dict[str, Role]:
@@ -87,18 +49,17 @@ def column_roles(spec: Spec, source: str) -> dict[str, Role]:
         else:
             role.numeric = True
     for endpoint in spec.endpoints.values():
-        if not isinstance(endpoint, BinaryEndpoint):
-            roles[measured_column(endpoint)].numeric = True
-        if event := event_of(endpoint):
-            roles[event.column].values += [*event.events, *event.censored, *event.competing]
-            roles[event.column].na_is_missing = True
-        if isinstance(endpoint, TimeToEvent) and endpoint.entry:
-            roles.setdefault(endpoint.entry, Role(optional=True)).numeric = True
+        for reading in endpoint.readings():
+            role = roles.setdefault(reading.column, Role(optional=reading.optional))
+            role.numeric |= reading.numeric
+        if codes := endpoint.event_codes():
+            roles[codes.column].values += [*codes.events, *codes.others, *codes.competing]
+            roles[codes.column].na_is_missing = True
     for column in [] if external else [*spec.randomization.columns(), *plain_strata(spec)]:
         roles.setdefault(column, Role())
     for rule in spec.data.sources()[source].exclude:
         _add_filter(roles, rule.where)
-    outcomes = {column for one in spec.endpoints.values() for column in outcome_columns(one)}
+    outcomes = {column for one in spec.endpoints.values() for column in one.column_names}
     baseline = with_inputs(roles.keys() - outcomes, spec.data.derivations(source)) - outcomes
     for name, derivation in reversed(spec.data.derivations(source).items()):
         if name in roles:

@@ -4,7 +4,7 @@ user whose data fall short.
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,30 +21,15 @@ from regfrt.data.exclusions import apply_rules, impossible_rules
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.formats.table import cell_text
 from regfrt.data.numbers import NOT_AVAILABLE
-from regfrt.data.roles import (
-    Role,
-    column_roles,
-    event_of,
-    follows_adam,
-    outcome_columns,
-    plain_strata,
-    takes_any_other,
-)
+from regfrt.data.roles import Role, column_roles, plain_strata
 from regfrt.data.wording import SHOWN, quoted, quoted_list
 from regfrt.spec import Spec
 from regfrt.spec.base import Value
 from regfrt.spec.derivations import with_inputs
+from regfrt.spec.endpoint import EventCodes
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold, spell
-from regfrt.spec.variables import (
-    BinaryEndpoint,
-    CategoricalCovariate,
-    ContinuousEndpoint,
-    Endpoint,
-    Event,
-    NumericCovariate,
-    TimeToEvent,
-)
+from regfrt.spec.variables import CategoricalCovariate, Demand, NumericCovariate, range_demands
 from regfrt.support.arrays import Flags, Positions
 
 _UNREADABLE_NUMBER = "no readable number"
@@ -89,8 +74,10 @@ def _reading_rules(spec: Spec, source: str) -> Iterator[Rule]:
             yield Rule(column, _all_dates, "a date to subtract as a number", advice)
         if (log := derivation.log) and name in roles:
             advice = f"Correct it, or give `derive.{name}.log` a constant to `add`."
-            broken = _beyond(np.nextafter(-log.add, np.inf), -1)
-            yield Rule(log.column, broken, "a value without a logarithm", advice)
+            positive = Demand(
+                partial(np.greater_equal, -log.add), "a value without a logarithm", advice
+            )
+            yield from _number_rules(log.column, [positive], name)
 
 
 def _placeholder_rules(spec: Spec, source: str, roles: dict[str, Role]) -> Iterator[Rule]:
@@ -184,7 +171,7 @@ def _covariate_rules(spec: Spec) -> Iterator[Rule]:
         if isinstance(covariate, CategoricalCovariate):
             yield _level_rule(column, covariate, key)
         else:
-            yield from _number_rules(column, covariate, key)
+            yield from _number_rules(column, range_demands(covariate.min, covariate.max), key)
         if covariate.missing == "refuse":
             fill = "median" if isinstance(covariate, NumericCovariate) else "mode"
             advice = f"Fill it in, or set `{key}.missing` to `{fill}` or `exclude`."
@@ -204,36 +191,20 @@ def _level_rule(column: str, covariate: CategoricalCovariate, key: str) -> Rule:
 def _endpoint_rules(spec: Spec) -> Iterator[Rule]:
     for name, endpoint in spec.endpoints.items():
         key = f"endpoints.{name}"
-        if isinstance(endpoint, ContinuousEndpoint):
-            yield from _number_rules(endpoint.column, endpoint, key)
-        if isinstance(endpoint, TimeToEvent):
-            advice = "Correct it, or leave the subject out with `{source}.exclude`."
-            for column in filter(None, [endpoint.time, endpoint.entry]):
-                yield Rule(column, _beyond(0, -1), "a negative time", advice)
-        if (event := event_of(endpoint)) and not takes_any_other(endpoint):
-            yield _event_rule(event, follows_adam(endpoint), _other_codes_advice(endpoint, key))
+        for reading in endpoint.readings():
+            yield from _number_rules(reading.column, reading.demands, key)
+        if (codes := endpoint.event_codes()) and not codes.any_other:
+            yield _event_rule(codes, codes.follows_adam, codes.advice.replace("{key}", key))
         if endpoint.missing == "refuse":
             advice = f"Fill it in, or set `{key}.missing` to `complete_cases` or to a `value`."
-            for column in outcome_columns(endpoint):
+            for column in endpoint.column_names:
                 yield Rule(column, is_missing, "a missing outcome", advice)
 
 
-def _other_codes_advice(endpoint: Endpoint, key: str) -> str:
-    if isinstance(endpoint, BinaryEndpoint):
-        if spell(endpoint.events[0]).startswith(("<", ">")):
-            return "For a cut-off, make a `flag` under `data.derive`. Else correct it"
-        return f"List the events in `{key}.event` and all other values in `{key}.no_event`"
-    kind = "" if endpoint.traits.competing else " with `type: cumulative_incidence`"
-    return (
-        f"If it is an event that prevents this one, list it in `{key}.event.competing`{kind}: "
-        f"censoring it would overstate the risk. Else list each censoring in `{key}.event.censored`"
-    )
-
-
-def _event_rule(event: Event, adam: bool, advice: str) -> Rule:
+def _event_rule(event: EventCodes, adam: bool, advice: str) -> Rule:
     def broken(column: pd.Series) -> Flags:
-        other = ~holds(column, [*event.events, *event.censored, *event.competing, ""])
-        if event.censored or not other.any():
+        other = ~holds(column, [*event.events, *event.others, *event.competing, ""])
+        if event.others or not other.any():
             return other
         texts, codes = distinct(column)
         if adam:
@@ -242,7 +213,7 @@ def _event_rule(event: Event, adam: bool, advice: str) -> Rule:
         commonest = min(range(len(texts)), key=lambda code: (-counts[code], texts[code]))
         return other & (codes != commonest)
 
-    rest = quoted_list(map(spell, event.censored))
+    rest = quoted_list(map(spell, event.others))
     rest = rest or ("a positive whole number" if adam else "the commonest other value")
     return Rule(
         event.column,
@@ -252,22 +223,15 @@ def _event_rule(event: Event, adam: bool, advice: str) -> Rule:
     )
 
 
-def _beyond(limit: float, side: int) -> Callable[[pd.Series], Flags]:
-    return lambda values: (np.isfinite(values) & (side * (values - limit) > 0)).to_numpy()
+def _number_rules(column: str, demands: Iterable[Demand], key: str) -> Iterator[Rule]:
+    for demand in demands:
+        broken = partial(_among_finite, demand)
+        yield Rule(column, broken, demand.problem, demand.advice.replace("{key}", key))
 
 
-def _number_rules(
-    column: str, variable: NumericCovariate | ContinuousEndpoint, key: str
-) -> Iterator[Rule]:
-    for name, limit, side in [("min", variable.min, -1), ("max", variable.max, 1)]:
-        if limit is not None:
-            yield Rule(
-                column,
-                _beyond(limit, side),
-                f"a value {'below' if side < 0 else 'above'} {spell(limit)}",
-                f"Correct it, or see `{key}.{name}`, `{{source}}.rescale` for another unit and "
-                "`{file}.missing_values` for a code.",
-            )
+def _among_finite(demand: Demand, column: pd.Series) -> Flags:
+    values = column.to_numpy()
+    return np.asarray(np.isfinite(values) & demand.broken(values))
 
 
 def build_schema(spec: Spec, source: str, analysed: Flags) -> pa.DataFrameSchema:

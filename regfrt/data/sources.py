@@ -16,17 +16,17 @@ from regfrt.data.joins import join_file
 from regfrt.data.labels import derived_label
 from regfrt.data.prepared import FlowStep, ReadingLog
 from regfrt.data.records import FileReader, Records
-from regfrt.data.roles import Role, column_roles, follows_adam
+from regfrt.data.roles import Role, column_roles
 from regfrt.data.rows import Sifting
 from regfrt.data.schema import check_table
 from regfrt.data.wording import choices, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.derivations import with_inputs
+from regfrt.spec.endpoint import is_cnsr
 from regfrt.spec.filters import Condition, filter_steps
 from regfrt.spec.sources import TRIAL, DataFile, Source
 from regfrt.spec.values import spell
-from regfrt.spec.variables import TimeToEvent, is_cnsr
 from regfrt.support.arrays import Floats
 from regfrt.support.text import listed
 
@@ -157,14 +157,13 @@ class SourceReader:
     def _check_censoring(self, records: Records) -> None:
         """Renaming to or from CNSR, whose 0 is the event, could swap events and censorings."""
         for endpoint in self.spec.endpoints.values():
-            if not isinstance(endpoint, TimeToEvent):
+            if not ((event := endpoint.event_codes()) and event.censoring):
                 continue
-            event = endpoint.event
             origin = records.origins.get(event.column)
             if origin is None or event.column in self.source.recode:
                 continue
             stored_as_adam, read_as_adam = is_cnsr(origin.column), is_cnsr(event.column)
-            if stored_as_adam != read_as_adam and stored_as_adam != follows_adam(endpoint):
+            if stored_as_adam != read_as_adam and stored_as_adam != event.follows_adam:
                 marks = listed(map(spell, event.events), "or")
                 self.faults.add(
                     f"{origin.file}, column {quoted(origin.column)}: renamed to "

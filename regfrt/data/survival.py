@@ -4,7 +4,6 @@ A subject is at risk after its `entry`, up to and including its `time`. An entry
 itself, so that an event at time 0 counts. Standard errors and medians are those of R's survival.
 """
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Literal
@@ -12,13 +11,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from regfrt.spec.variables import AtHorizon, TimeToEvent
-from regfrt.support.arrays import Flags, Floats, Positions
+from regfrt.support.arrays import Flags, Floats
 
 Measure = Literal["rmst", "survival_probability"]
 
 # A change of unit must not move an event from the horizon to just beyond it.
-_AT_HORIZON = 1 + 1e-12
+AT_HORIZON = 1 + 1e-12
 _TIE = 1e-9
 _HALF = 1.5e-8
 """A curve this close to one half is at one half."""
@@ -41,7 +39,7 @@ class KaplanMeier:
 
     def survival_at(self, horizon: float) -> float:
         """The probability of no event up to and including `horizon`."""
-        passed = np.searchsorted(self.time, horizon * _AT_HORIZON, side="right")
+        passed = np.searchsorted(self.time, horizon * AT_HORIZON, side="right")
         return float(np.append(1.0, self.survival)[passed])
 
     def survival_se(self, horizon: float) -> float:
@@ -74,7 +72,7 @@ class KaplanMeier:
             widths = np.diff(np.minimum(self.time, horizon), append=horizon)
             later = np.cumsum((widths * self.survival)[::-1])[::-1]
         else:
-            later = np.where(self.time <= horizon * _AT_HORIZON, self.survival_at(horizon), 0.0)
+            later = np.where(self.time <= horizon * AT_HORIZON, self.survival_at(horizon), 0.0)
         return later * self.at_risk / np.maximum(self.at_risk - self.events, 1)
 
     def _greenwood(self, slopes: Floats) -> float:
@@ -106,7 +104,7 @@ class AalenJohansen:
         return self.free.time
 
     def incidence_at(self, horizon: float) -> float:
-        passed = np.searchsorted(self.time, horizon * _AT_HORIZON, side="right")
+        passed = np.searchsorted(self.time, horizon * AT_HORIZON, side="right")
         return float(np.append(0.0, self.incidence)[passed])
 
     def incidence_se(self, horizon: float) -> float:
@@ -116,7 +114,7 @@ class AalenJohansen:
     def influence(self, horizon: float) -> Floats:
         """(subjects,) how fast `incidence_at` rises with each subject's weight."""
         time, event, competing, entry = self._subjects
-        free, counts = self.free, self.time <= horizon * _AT_HORIZON
+        free, counts = self.free, self.time <= horizon * AT_HORIZON
         gained = counts * np.append(1.0, free.survival[:-1]) / free.at_risk
         later = counts * (self.incidence_at(horizon) - self.incidence)
         lost = later / np.maximum(free.at_risk - free.events, 1)
@@ -185,17 +183,6 @@ def log_rank_scores(time: ArrayLike, event: ArrayLike, entry: ArrayLike | None =
     return _residuals(curve, times, events, entries, np.ones(len(curve.time)))
 
 
-def horizon_scores(endpoint: AtHorizon, time: Floats, event: ArrayLike, entry: Floats) -> Floats:
-    """Log-rank scores up to the horizon that rise with the endpoint; NaN where the time is.
-
-    A score learns these where delayed entry rules pseudo-observations out.
-    """
-    scores, known = np.full(len(time), np.nan), ~np.isnan(time)
-    in_time = np.asarray(event, dtype=bool) & (time <= endpoint.horizon * _AT_HORIZON)
-    scores[known] = log_rank_scores(time[known], in_time[known], entry[known])
-    return scores if endpoint.traits.competing else -scores
-
-
 def _counts(curve: KaplanMeier, times: Floats) -> Floats:
     return np.bincount(np.searchsorted(curve.time, times), minlength=len(curve.time)).astype(float)
 
@@ -210,59 +197,10 @@ def _residuals(
     return np.asarray(event * weights[place] - (expected[place + 1] - expected[start]))
 
 
-def cell_codes(columns: Iterable[ArrayLike], count: int) -> Positions:
-    """(count,) one code, from 0 up, for each combination of the columns' values that occurs."""
-    codes = np.zeros(count, dtype=np.intp)
-    for column in columns:
-        levels, place = np.unique(np.asarray(column), return_inverse=True)
-        codes = np.unique(codes * len(levels) + place, return_inverse=True)[1]
-    return codes
-
-
-def cell_rows(cells: Positions, among: Flags) -> Iterator[Positions]:
-    """The rows of each cell, of those `among` which it is asked."""
-    rows = np.flatnonzero(among)
-    rows = rows[np.argsort(cells[rows], kind="stable")]
-    yield from np.split(rows, np.flatnonzero(np.diff(cells[rows])) + 1) if len(rows) else []
-
-
-def endpoint_column(
-    endpoint: TimeToEvent,
-    time: Floats,
-    event: Flags,
-    cells: Positions,
-    competing: Flags | None = None,
-    entry: Floats | None = None,
+def linearized(
+    time: Floats, event: Flags, entry: Floats, horizon: float, measure: Measure
 ) -> Floats:
-    """Each subject's analysed value, computed within its cell; NaN where the time is.
-
-    A cell is a source and a stratum. The value is a pseudo-observation, or for a hazard ratio the
-    log-rank score.
-    """
-    values = np.full(len(time), np.nan)
-    others = np.zeros(len(time), dtype=bool) if competing is None else competing
-    for rows in cell_rows(cells, ~np.isnan(time)):
-        late = entry[rows] if entry is not None and entry[rows].any() else None
-        values[rows] = _cell_values(endpoint, time[rows], event[rows], others[rows], late)
-    return values
-
-
-def _cell_values(
-    endpoint: TimeToEvent, time: Floats, event: Flags, competing: Flags, entry: Floats | None
-) -> Floats:
-    """With delayed entry the jackknife is infinitesimal: its mean is right, but no analysis may
-    take its values for outcomes."""
-    if not isinstance(endpoint, AtHorizon):
-        return log_rank_scores(time, event, entry)
-    horizon = endpoint.horizon
-    if endpoint.traits.competing:
-        if entry is None:
-            return incidence_pseudo_observations(time, event, competing, horizon, cap=endpoint.cap)
-        incidence = aalen_johansen(time, event, competing, entry)
-        return incidence.incidence_at(horizon) + len(time) * incidence.influence(horizon)
-    measure: Measure = "survival_probability" if endpoint.traits.probability else "rmst"
-    if entry is None:
-        return pseudo_observations(time, event, horizon, measure, cap=endpoint.cap)
+    """As `pseudo_observations`, by the infinitesimal jackknife, which can honour delayed entry."""
     curve = kaplan_meier(time, event, entry)
     estimate = curve.restricted_mean(horizon) if measure == "rmst" else curve.survival_at(horizon)
     weights = curve.slopes(horizon, measure) / curve.at_risk
@@ -285,7 +223,7 @@ def pseudo_observations(
     times = np.asarray(time, dtype=float)
     if not len(times):
         return times
-    happened = np.asarray(event, dtype=bool) & (times <= horizon * _AT_HORIZON)
+    happened = np.asarray(event, dtype=bool) & (times <= horizon * AT_HORIZON)
     times = np.minimum(times, horizon)
     curve = kaplan_meier(times, happened)
     if measure == "rmst":
@@ -307,7 +245,7 @@ def incidence_pseudo_observations(
     times = np.asarray(time, dtype=float)
     if not len(times):
         return times
-    in_time = times <= horizon * _AT_HORIZON
+    in_time = times <= horizon * AT_HORIZON
     events, rivals = np.asarray(event, bool) & in_time, np.asarray(competing, bool) & in_time
     times = np.minimum(times, horizon)
     curve = aalen_johansen(times, events, rivals)

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 
 from regfrt.data.faults import Faults, Origin
 from regfrt.data.records import Records
-from regfrt.data.roles import measured_column
 from regfrt.data.wording import quoted
 from regfrt.spec import Spec
 from regfrt.spec.derivations import DAYS_IN
 from regfrt.spec.sources import Rescaling
 from regfrt.spec.values import fold_text
-from regfrt.spec.variables import AtHorizon, TimeToEvent
 
 _DAY = 86400
 _SECONDS_IN = {
@@ -70,7 +68,7 @@ def check_units(spec: Spec, found: dict[str, Records], faults: Faults) -> None:
         stated = list(_in_spec(spec, columns))
         units = [*stated, *filter(None, in_files)]
         against_numbers = None in in_files or any(
-            isinstance(one, AtHorizon) and one.time in columns for one in spec.endpoints.values()
+            endpoint.compared_with_a_key() & columns for endpoint in spec.endpoints.values()
         )
         # The advice is for one that contradicts the spec, or else for the shortest.
         in_turn = sorted(units, key=lambda u: (not any(map(u.contradicts, stated)), u.seconds or 0))
@@ -106,9 +104,7 @@ def _conversion(unit: _Unit, to: _Unit, source: str) -> str:
 def _in_one_unit(spec: Spec, found: dict[str, Records]) -> list[set[str]]:
     """Each column, together with those that it is compared with or subtracted from."""
     links = [{name} for records in found.values() for name in records.origins]
-    for endpoint in spec.endpoints.values():
-        if isinstance(endpoint, TimeToEvent) and endpoint.entry:
-            links.append({endpoint.time, endpoint.entry})
+    links += filter(None, (endpoint.in_one_unit() for endpoint in spec.endpoints.values()))
     for source in found:
         derivations = spec.data.derivations(source).items()
         links += [{name, *one.difference} for name, one in derivations if one.difference]
@@ -139,5 +135,5 @@ def _in_spec(spec: Spec, columns: set[str]) -> Iterator[_Unit]:
         if covariate.unit and covariate.column in columns:
             yield _Unit(covariate.unit, f"`covariates.{name}`")
     for name, endpoint in spec.endpoints.items():
-        if endpoint.unit and measured_column(endpoint) in columns:
+        if endpoint.unit and endpoint.measured_column in columns:
             yield _Unit(endpoint.unit, f"`endpoints.{name}`")

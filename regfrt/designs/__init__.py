@@ -1,7 +1,6 @@
 """Redrawing the assignment as the trial made it. docs/designs.md defines each design."""
 
 from regfrt.designs.observed import (
-    check_assignment,
     data_cautions,
     draw_assignments,
     implausible_design,
@@ -11,7 +10,6 @@ from regfrt.designs.redraw import Assignments, Layout, plan
 __all__ = [
     "Assignments",
     "Layout",
-    "check_assignment",
     "data_cautions",
     "draw_assignments",
     "implausible_design",

@@ -28,13 +28,6 @@ if TYPE_CHECKING:
     from regfrt.data.prepared import Prepared
 
 
-def check_assignment(spec: Spec, data: Prepared) -> None:
-    """Refuse whatever `draw_assignments` would, without drawing."""
-    enrolment = checked_enrolment(spec, data)
-    if isinstance(spec.randomization, AssignmentFile):
-        _from_file(spec, spec.randomization, data, enrolment)
-
-
 def draw_assignments(spec: Spec, data: Prepared, choose: Chooser | None = None) -> Assignments:
     """The observed assignment and its redraws under the spec's design. `choose` only saves time."""
     design, enrolment = spec.randomization, checked_enrolment(spec, data)

@@ -49,7 +49,7 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
 def _scale(name: str, comparison: ArmComparison) -> float:
     """The scale of the named quantity, or 0 for one that must be equal."""
     analysis, frame = comparison.analysis, comparison.frame
-    outcome = (frame.follow_up or frame).scale
+    outcome = frame.outcome_scale
     effect = 1.0 if analysis.is_ratio else outcome
     if (
         name.endswith(("borrowed", "chosen", "fallbacks", "penalty"))

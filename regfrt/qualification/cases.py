@@ -10,6 +10,7 @@ import pandas as pd
 
 from regfrt.analysis.asymptotics import wald_p
 from regfrt.analysis.model_frame import model_frame
+from regfrt.endpoints import KINDS
 from regfrt.engine import Fit, ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags
@@ -39,7 +40,7 @@ class Case:
     def analysis(self, **settings: Any) -> Analysis:
         """An analysis of these data, with the defaults written out."""
         analysis = Analysis.model_validate({"id": self.name, **settings})
-        analysis.fill_defaults("binary" if self.frame.binary else "continuous")
+        analysis.fill_defaults(KINDS["binary" if self.frame.binary else "continuous"])
         return analysis
 
     def estimates(self) -> list[tuple[Analysis, dict[str, float]]]:

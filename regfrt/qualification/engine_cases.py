@@ -10,10 +10,11 @@ import numpy as np
 
 from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.model_frame import model_frame
-from regfrt.engine import FollowUp, ModelFrame
+from regfrt.endpoints import KINDS
+from regfrt.endpoints.time_to_event.outcome import FollowUp
+from regfrt.engine import ModelFrame
 from regfrt.spec import traits
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.traits import EndpointType
 from regfrt.support.arrays import Flags, Floats, Integers
 
 Settings = dict[str, Any]
@@ -111,8 +112,7 @@ def generated(random: Random, design: str | None = None) -> ArmComparison:
 
 def _analysis(settings: Settings, frame: ModelFrame) -> Analysis:
     analysis = Analysis.model_validate({"id": "compared", "bootstrap": RESAMPLES, **settings})
-    endpoint: EndpointType = "binary" if frame.binary else "continuous"
-    analysis.fill_defaults(frame.follow_up.summary if frame.follow_up else endpoint)
+    analysis.fill_defaults(KINDS["binary" if frame.binary else "continuous"])
     return analysis
 
 
@@ -216,7 +216,8 @@ def _for_the_trial_alone(
     curves = estimator == "kaplan_meier"
     follow_up = _follow_up(random, rng, covariates.sum(axis=1), curves)
     shift = random.choice((0, 0.3)) if curves else 0
-    return replace(frame, binary=False, follow_up=follow_up, shift=shift), settings
+    settings["measure"] = "difference" if curves else "hazard_ratio"
+    return replace(frame, binary=False, whole=follow_up, shift=shift), settings
 
 
 def _follow_up(random: Random, rng: np.random.Generator, risk: Floats, curves: bool) -> FollowUp:
@@ -224,12 +225,12 @@ def _follow_up(random: Random, rng: np.random.Generator, risk: Floats, curves: b
     time = rng.exponential(3 * np.exp(-risk / 2)).round(random.choice((3, 0)))
     event = rng.random(size) < random.choice((0.7, 1, 0.15, 0))
     late = time * rng.choice([0, 0.5, 0.9], size)
-    follow_up = FollowUp(time, event, "hazard_ratio", entry=random.choice((None, late)))
+    follow_up = FollowUp.seen(time, event, entry=random.choice((None, late)))
     if not curves:
         strata = random.choice((None, 2 * rng.integers(3, size=size)))
         return replace(follow_up, strata=strata, ties=random.choice(("breslow", "efron")))
     follow_up = replace(follow_up, horizon=random.choice((3.0, 1.0, 20.0)))
     if random.choice((False, False, True)):
         competing = ~event & (rng.random(size) < 0.5)
-        return replace(follow_up, summary="cumulative_incidence", competing=competing)
-    return replace(follow_up, summary=random.choice(("rmst", "survival_probability")))
+        return replace(follow_up, functional="incidence", competing=competing)
+    return replace(follow_up, functional=random.choice(("area", "height")))

@@ -10,7 +10,8 @@ import pandas as pd
 from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import wald_p
 from regfrt.analysis.model_frame import model_frame
-from regfrt.engine import FollowUp
+from regfrt.endpoints import KINDS
+from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.qualification.cases import stored_values
 from regfrt.spec.analyses import Analysis
 from regfrt.support.package import REFERENCE_CASES
@@ -37,13 +38,13 @@ def stored_analyses(name: str, folder: Path | None = None) -> list[tuple[ArmComp
 def figures(comparison: ArmComparison) -> dict[str, float]:
     """The analysis's results under the names that the stored values have."""
     fit = comparison.fit()
-    z = fit.estimate / fit.se if fit.log_rank_z is None else fit.log_rank_z
+    z = fit.estimate / fit.se if fit.z is None else fit.z
     return {
         "estimate": comparison.analysis.reported(fit.estimate),
         "se": fit.se,
         "p_asymptotic": wald_p(z, "two_sided"),
-        "treated_mean": fit.treated_mean,
-        "control_mean": fit.control_mean,
+        "treated_mean": fit.means[0],
+        "control_mean": fit.means[1],
         "penalty": fit.penalty or 0,
         "studentized": float(comparison.test()[0].statistics[0, 0]),
     }
@@ -68,8 +69,9 @@ def _comparison(table: pd.DataFrame, entry: Entry) -> ArmComparison:
     if timed:
         status, columns = column(entry, "status"), ("entry", "strata")
         settings = timed | {key: column(timed, key) for key in columns}
-        follow_up = FollowUp(frame.outcome, status == 1, competing=status == 2, **settings)
-        frame = replace(frame, follow_up=follow_up)
+        settings["functional"] = getattr(KINDS[settings.pop("summary")], "functional", None)
+        follow_up = FollowUp.seen(frame.outcome, status == 1, competing=status == 2, **settings)
+        frame = replace(frame, whole=follow_up)
     analysis = Analysis.model_validate({"id": "stored", "borrowing": "none", **entry["analysis"]})
-    analysis.fill_defaults(timed["summary"] if timed else "continuous")
+    analysis.fill_defaults(KINDS[timed["summary"] if timed else "continuous"])
     return ArmComparison(frame, analysis, (column(entry, "arm") == entry["treated"])[None])

@@ -2,17 +2,79 @@
 
 import numpy as np
 
-from regfrt.engine import GRID, Draws, Fallback, Fit, ModelFrame, PValues
+from regfrt.engine import GRID, Draws, Estimator, Fallback, Fit, ModelFrame, PValues
 from regfrt.progress import SILENT, Progress
-from regfrt.reference import trial_alone
+from regfrt.reference.ancova import Ancova
 from regfrt.reference.bootstrap import bootstrap_se, tune
 from regfrt.reference.borrowing import Columns, estimate_columns
 from regfrt.reference.effect import studentized
 from regfrt.reference.estimators import Estimate
 from regfrt.reference.sample import TIE, Sample, effect_scale
+from regfrt.reference.survival import HazardRatio, KaplanMeier
 from regfrt.reference.workers import map_in_order, on_one_thread
 from regfrt.spec.analyses import Alternative, Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
+
+
+class OfMeans:
+    """The estimators of `estimators.py`, under any way of borrowing."""
+
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        self.frame, self.analysis = frame, analysis
+
+    def fit(self, treated: Flags, jobs: int, progress: Progress) -> Fit:
+        frame, analysis = self.frame, self.analysis
+        sample = Sample.of(frame, treated)
+        columns = on_one_thread(estimate_columns, sample, analysis)
+        chosen, tuned = tune(sample, analysis, columns, jobs, progress)
+        estimate = columns.estimates[chosen]
+        threshold = GRID[chosen] if analysis.threshold == "adaptive" else analysis.threshold
+        se = estimate.se
+        if analysis.estimator_traits.bootstrap:
+            fixed = analysis.model_copy(update={"threshold": threshold})
+            se = bootstrap_se(sample, fixed, jobs, progress)
+        return Fit(
+            estimate=float(estimate.value),
+            se=float(se),
+            treated_mean=float(estimate.treated.mean),
+            control_mean=float(estimate.control.mean),
+            threshold=threshold,
+            conformal_p=columns.conformal_p,
+            borrowed=estimate.borrowed[sample.external],
+            weights=estimate.weights[sample.external],
+            sampling_odds=estimate.sampling_odds[sample.external],
+            effective_borrowed=_effective_borrowed(sample, analysis, estimate),
+            fallbacks=_statistics(sample, analysis, columns)[1],
+            tuned=tuned,
+        )
+
+    def draws(self, assignments: Flags, jobs: int, progress: Progress, held: int | None) -> Draws:
+        frame, analysis = self.frame, self.analysis
+        retuned = analysis.tuning is not None and not analysis.combined
+        tuned_once = held or 0
+        if analysis.threshold == "adaptive" and not retuned and held is None:
+            observed = Sample.of(frame, assignments[0])
+            columns = on_one_thread(estimate_columns, observed, analysis)
+            tuned_once, _ = tune(observed, analysis, columns, jobs, progress)
+
+        def draw(treated: Flags) -> tuple[Floats, Floats, Integers, int, int]:
+            sample = Sample.of(frame, treated)
+            columns = estimate_columns(sample, analysis)
+            statistics, fallbacks = _statistics(sample, analysis, columns)
+            chosen = tune(sample, analysis, columns)[0] if retuned else tuned_once
+            return columns.values, statistics, columns.borrowed, chosen, int(fallbacks)
+
+        rows = map_in_order(draw, list(assignments), jobs, progress, "draws")
+        return Draws(*(np.array(field) for field in zip(*rows, strict=True)))
+
+
+ROUTINES: dict[str, type[Estimator]] = {
+    "of_means": OfMeans,
+    "ancova": Ancova,
+    "log_rank": HazardRatio,
+    "adjusted_log_rank": HazardRatio,
+    "kaplan_meier": KaplanMeier,
+}
 
 
 def fit(
@@ -22,32 +84,7 @@ def fit(
     jobs: int = 1,
     progress: Progress = SILENT,
 ) -> Fit:
-    """Analyse one assignment, `treated` of shape (trial_size,)."""
-    if alone := on_one_thread(trial_alone.estimator, frame, analysis):
-        return on_one_thread(trial_alone.fit, alone, frame, analysis, treated)
-    sample = Sample.of(frame, treated)
-    columns = on_one_thread(estimate_columns, sample, analysis)
-    chosen, tuned = tune(sample, analysis, columns, jobs, progress)
-    estimate = columns.estimates[chosen]
-    threshold = GRID[chosen] if analysis.threshold == "adaptive" else analysis.threshold
-    se = estimate.se
-    if analysis.estimator_traits.bootstrap:
-        fixed = analysis.model_copy(update={"threshold": threshold})
-        se = bootstrap_se(sample, fixed, jobs, progress)
-    return Fit(
-        estimate=float(estimate.value),
-        se=float(se),
-        treated_mean=float(estimate.treated.mean),
-        control_mean=float(estimate.control.mean),
-        threshold=threshold,
-        conformal_p=columns.conformal_p,
-        borrowed=estimate.borrowed[sample.external],
-        weights=estimate.weights[sample.external],
-        sampling_odds=estimate.sampling_odds[sample.external],
-        effective_borrowed=_effective_borrowed(sample, analysis, estimate),
-        fallbacks=_statistics(sample, analysis, columns)[1],
-        tuned=tuned,
-    )
+    return _estimator(frame, analysis).fit(treated, jobs, progress)
 
 
 def draws(
@@ -58,25 +95,11 @@ def draws(
     progress: Progress = SILENT,
     held: int | None = None,
 ) -> Draws:
-    """Compute the statistic of each row of `assignments` (assignments, trial_size)."""
-    if alone := on_one_thread(trial_alone.estimator, frame, analysis):
-        return trial_alone.draws(alone, assignments, jobs, progress)
-    retuned = analysis.tuning is not None and not analysis.combined
-    tuned_once = held or 0
-    if analysis.threshold == "adaptive" and not retuned and held is None:
-        observed = Sample.of(frame, assignments[0])
-        columns = on_one_thread(estimate_columns, observed, analysis)
-        tuned_once, _ = tune(observed, analysis, columns, jobs, progress)
+    return _estimator(frame, analysis).draws(assignments, jobs, progress, held)
 
-    def draw(treated: Flags) -> tuple[Floats, Floats, Integers, int, int]:
-        sample = Sample.of(frame, treated)
-        columns = estimate_columns(sample, analysis)
-        statistics, fallbacks = _statistics(sample, analysis, columns)
-        chosen = tune(sample, analysis, columns)[0] if retuned else tuned_once
-        return columns.values, statistics, columns.borrowed, chosen, int(fallbacks)
 
-    rows = map_in_order(draw, list(assignments), jobs, progress, "draws")
-    return Draws(*(np.array(field) for field in zip(*rows, strict=True)))
+def _estimator(frame: ModelFrame, analysis: Analysis) -> Estimator:
+    return on_one_thread(ROUTINES[analysis.estimator_traits.routine], frame, analysis)
 
 
 def _statistics(sample: Sample, analysis: Analysis, columns: Columns) -> tuple[Floats, Fallback]:

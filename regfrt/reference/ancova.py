@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from regfrt.engine import Fallback, ModelFrame
 from regfrt.reference.effect import Comparison, link, studentized, unit_totals
 from regfrt.reference.sample import TIE
+from regfrt.reference.trial_alone import TrialAlone
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -120,13 +121,14 @@ class Adjustment:
         return PENALTIES[np.flatnonzero(values <= values.min() + TIE * self.scale**2)[0]]
 
 
-class Ancova:
+class Ancova(TrialAlone):
     """On an outcome. A hazard ratio has its own way from the same adjustment to an estimate."""
 
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
-        self.analysis, self.outcome = analysis, frame.outcome[: frame.trial_size]
+        super().__init__(frame, analysis)
+        self.outcome = frame.outcome[: frame.trial_size]
         self.adjustment = Adjustment(frame, self.outcome, frame.scale)
-        self.penalty: float | None = self.adjustment.penalty
+        self.penalty = self.adjustment.penalty
 
     def compare(self, treated: Flags) -> Comparison:
         y, share, met = self.outcome, treated.mean(), set(self.adjustment.fallbacks)
@@ -151,9 +153,6 @@ class Ancova:
             statistic=self.adjustment.statistic(self.analysis, slope, estimate, met),
             fallbacks=Fallback(sum(met)),
         )
-
-    def draw(self, treated: Flags, observed: bool) -> Comparison:
-        return self.compare(treated)
 
 
 def _standardized(column: Floats) -> Floats:

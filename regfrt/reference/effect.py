@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import assert_never
 
 import numpy as np
 
@@ -25,7 +24,7 @@ class Comparison:
     """Treated and control."""
     statistic: float = 0.0
     fallbacks: Fallback = Fallback(0)  # noqa: RUF009
-    log_rank_z: float = 0.0
+    z: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,10 +53,8 @@ def link(
         case "odds_ratio":
             risk = min(risk, 1 - bound)
             linked, slope = math.log(risk / (1 - risk)), 1 / (risk * (1 - risk))
-        case "hazard_ratio":
-            raise ValueError("A hazard ratio is not a contrast of two means.")
         case _:
-            assert_never(measure)
+            raise ValueError(f"The measure {measure} is not a contrast of two means.")
     if risk == mean:
         return Arm(mean, linked, slope)
     met.add(Fallback.bounded_risk)

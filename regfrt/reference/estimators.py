@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import assert_never
 
 import numpy as np
 
@@ -61,9 +60,7 @@ class Estimator:
                 return self._adjusted(borrowed, calibrated=True)
             case "pooled":
                 return self._adjusted(borrowed, pooled=True)
-            case "ancova" | "log_rank" | "kaplan_meier":
-                raise ValueError(f"{self.analysis.estimator} borrows nobody; see trial_alone.py.")
-        assert_never(self.analysis.estimator)
+        raise ValueError(f"{self.analysis.estimator} is not made of outcome models and weights.")
 
     def fitted_means(self, train: Flags) -> Floats:
         """Every subject's mean under the outcome model trained on `train`."""

@@ -16,14 +16,7 @@ TIE = 1e-9
 
 def effect_scale(frame: ModelFrame, analysis: Analysis) -> float:
     """The scale on which estimates are compared. Log ratios have no unit."""
-    follow_up = frame.follow_up
-    if follow_up is not None and analysis.estimator == "kaplan_meier":
-        return (follow_up.summary == "rmst" and follow_up.horizon) or 1.0
-    return 1.0 if analysis.is_ratio or is_hazard_ratio(frame) else frame.scale
-
-
-def is_hazard_ratio(frame: ModelFrame) -> bool:
-    return frame.follow_up is not None and frame.follow_up.summary == "hazard_ratio"
+    return 1.0 if analysis.is_ratio else frame.outcome_scale
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ from typing import assert_never
 import numpy as np
 from scipy.special import expit
 
-from regfrt.engine import Fallback, FollowUp, ModelFrame
+from regfrt.endpoints.time_to_event.outcome import FollowUp
+from regfrt.engine import Fallback, ModelFrame
 from regfrt.reference.ancova import Adjustment
 from regfrt.reference.effect import SMALLEST_SE, Comparison, studentized, unit_totals
 from regfrt.reference.sample import effect_scale
+from regfrt.reference.trial_alone import TrialAlone
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats
 
@@ -26,7 +28,7 @@ class RiskSets:
 
     def __init__(self, follow_up: FollowUp, members: Flags, counted: Flags) -> None:
         self.times = np.unique(follow_up.time[members & counted])
-        entry = np.zeros(len(members)) if follow_up.entry is None else follow_up.entry
+        entry = follow_up.entry
         # A subject is at risk at times[first:stop]. One who is no member is at risk at none.
         self.first = np.searchsorted(self.times, entry, "right") * (members & (entry > 0))
         self.stop = np.searchsorted(self.times, follow_up.time, "right") * members
@@ -95,12 +97,14 @@ class Cox:
         return brentq(lambda b: self.score(b) - wanted, -100, 100, xtol=1e-14)
 
 
-class HazardRatio:
+class HazardRatio(TrialAlone):
     """The estimator `log_rank`, or `ancova` on the log-rank scores."""
 
-    def __init__(self, frame: ModelFrame, analysis: Analysis, adjusted: bool) -> None:
-        assert frame.follow_up is not None
-        self.analysis, self.adjusted, self.follow_up = analysis, adjusted, frame.follow_up
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        super().__init__(frame, analysis)
+        self.follow_up = frame.whole_as(FollowUp)
+        self.adjusted = adjusted = analysis.estimator_traits.penalised
+        self.has_z = not adjusted and frame.units is None
         event, codes = self.follow_up.event, self.follow_up.strata
         codes = np.zeros(len(event), int) if codes is None else codes
         self.members = [codes == code for code in np.unique(codes)]
@@ -148,7 +152,7 @@ class HazardRatio:
             spread = math.sqrt(cox.log_rank_variance)
             se = cox.information(b) ** -0.5
             z = self.scores[treated].sum() / spread if spread > SMALLEST_SE else 0.0
-        return replace(brief, estimate=b, se=se, fallbacks=Fallback(sum(met)), log_rank_z=z)
+        return replace(brief, estimate=b, se=se, fallbacks=Fallback(sum(met)), z=z)
 
     def _design_effect(self, treated: Flags, b: float) -> float:
         """The sandwich variance of the adjusted score at b, over that of Cox's own score."""
@@ -176,19 +180,17 @@ class HazardRatio:
         return float(factor * (totals @ totals) / (residuals @ residuals))
 
 
-class KaplanMeier:
+class KaplanMeier(TrialAlone):
     """The estimator `kaplan_meier`."""
 
-    penalty: float | None = None
-
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
-        assert frame.follow_up is not None and frame.follow_up.horizon is not None
-        self.frame, self.analysis, self.follow_up = frame, analysis, frame.follow_up
-        self.horizon = frame.follow_up.horizon
-        self.incidence = self.follow_up.summary == "cumulative_incidence"
+        super().__init__(frame, analysis)
+        self.follow_up = frame.whole_as(FollowUp)
+        self.horizon = self.follow_up.horizon
+        self.incidence = self.follow_up.functional == "incidence"
         in_time = self.follow_up.time <= self.horizon * (1 + _ROUNDING)
         self.event, self.competing = self.follow_up.event & in_time, np.zeros_like(in_time)
-        if self.incidence and self.follow_up.competing is not None:
+        if self.incidence:
             self.competing = self.follow_up.competing & in_time
 
     def draw(self, treated: Flags, observed: bool) -> Comparison:
@@ -220,17 +222,17 @@ class KaplanMeier:
 
         # A subject earns `on_event` by the event, and `on_step` on each step of the curve reached.
         on_event, on_step = 0.0, np.zeros(len(curve))
-        match self.follow_up.summary:
-            case "rmst":
+        match self.follow_up.functional:
+            case "area":
                 on_step[:] = np.diff([0, *np.minimum(sets.times, self.horizon), self.horizon])
-            case "survival_probability":
+            case "height":
                 on_step[-1] = 1
-            case "cumulative_incidence":
+            case "incidence":
                 on_event = 1
-            case "hazard_ratio":
+            case None:
                 raise ValueError("A hazard ratio has no Kaplan-Meier estimate.")
             case _:
-                assert_never(self.follow_up.summary)
+                assert_never(self.follow_up.functional)
         ahead = on_step.copy()  # What a subject on each step can expect; no division by S.
         for j in reversed(range(len(size))):
             ahead[j] += on_event * hazard[j] + stays[j] * ahead[j + 1]

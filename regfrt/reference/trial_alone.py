@@ -1,82 +1,69 @@
-"""The estimators that see no external subject, and are prepared once for all assignments."""
+"""What the estimators share that see no external subject, and are prepared once for all draws."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from regfrt.engine import Draws, Fallback, Fit, ModelFrame
 from regfrt.progress import Progress
-from regfrt.reference.ancova import Ancova
 from regfrt.reference.effect import Comparison
-from regfrt.reference.sample import is_hazard_ratio
-from regfrt.reference.survival import HazardRatio, KaplanMeier
-from regfrt.reference.workers import map_in_order
+from regfrt.reference.workers import map_in_order, on_one_thread
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags
 
 _EMPTY_ARM = Comparison(fallbacks=Fallback.empty_arm)
 
 
-class Estimator(Protocol):
-    """Its methods take an assignment (trial_size,) with both arms."""
+class TrialAlone(ABC):
+    """`compare` and `draw` take an assignment (trial_size,) with both arms."""
 
-    penalty: float | None
+    penalty: float | None = None
+    has_z = False
+    """Whether its asymptotic test has a z-value of its own."""
 
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        self.frame, self.analysis = frame, analysis
+
+    @abstractmethod
     def compare(self, treated: Flags) -> Comparison:
         """In detail."""
 
     def draw(self, treated: Flags, observed: bool) -> Comparison:
         """For the test, which needs only an estimate, the statistic and the fallbacks."""
+        return self.compare(treated)
 
+    def fit(self, treated: Flags, jobs: int, progress: Progress) -> Fit:
+        found = on_one_thread(self.compare, treated) if _has_both_arms(treated) else _EMPTY_ARM
+        external = len(self.frame.outcome) - self.frame.trial_size
+        return Fit(
+            estimate=float(found.estimate),
+            se=float(found.se),
+            treated_mean=float(found.means[0]),
+            control_mean=float(found.means[1]),
+            threshold=None,
+            conformal_p=None,
+            borrowed=np.zeros(external, bool),
+            weights=np.zeros(external),
+            sampling_odds=np.full(external, np.nan),
+            effective_borrowed=0.0,
+            fallbacks=found.fallbacks,
+            penalty=self.penalty,
+            z=float(found.z) if self.has_z else None,
+        )
 
-def estimator(frame: ModelFrame, analysis: Analysis) -> Estimator | None:
-    """None for an estimator of `estimators.py`, whose own branch is the exhaustive one."""
-    match analysis.estimator:
-        case "ancova" if is_hazard_ratio(frame):
-            return HazardRatio(frame, analysis, adjusted=True)
-        case "ancova":
-            return Ancova(frame, analysis)
-        case "log_rank":
-            return HazardRatio(frame, analysis, adjusted=False)
-        case "kaplan_meier":
-            return KaplanMeier(frame, analysis)
-    return None
+    def draws(self, assignments: Flags, jobs: int, progress: Progress, held: int | None) -> Draws:
+        def draw(row: tuple[int, Flags]) -> Comparison:
+            number, treated = row
+            return self.draw(treated, number == 0) if _has_both_arms(treated) else _EMPTY_ARM
 
-
-def fit(estimator: Estimator, frame: ModelFrame, analysis: Analysis, treated: Flags) -> Fit:
-    found = estimator.compare(treated) if _has_both_arms(treated) else _EMPTY_ARM
-    external = len(frame.outcome) - frame.trial_size
-    has_z = analysis.estimator == "log_rank" and frame.units is None
-    return Fit(
-        estimate=float(found.estimate),
-        se=float(found.se),
-        treated_mean=float(found.means[0]),
-        control_mean=float(found.means[1]),
-        threshold=None,
-        conformal_p=None,
-        borrowed=np.zeros(external, bool),
-        weights=np.zeros(external),
-        sampling_odds=np.full(external, np.nan),
-        effective_borrowed=0.0,
-        fallbacks=found.fallbacks,
-        penalty=estimator.penalty,
-        log_rank_z=float(found.log_rank_z) if has_z else None,
-    )
-
-
-def draws(estimator: Estimator, assignments: Flags, jobs: int, progress: Progress) -> Draws:
-    def draw(row: tuple[int, Flags]) -> Comparison:
-        number, treated = row
-        return estimator.draw(treated, number == 0) if _has_both_arms(treated) else _EMPTY_ARM
-
-    rows = map_in_order(draw, list(enumerate(assignments)), jobs, progress, "draws")
-    return Draws(
-        estimates=np.array([[row.estimate] for row in rows], float),
-        statistics=np.array([[row.statistic] for row in rows], float),
-        borrowed=np.zeros((len(rows), 1), np.int64),
-        chosen=np.zeros(len(rows), np.int64),
-        fallbacks=np.array([int(row.fallbacks) for row in rows]),
-    )
+        rows = map_in_order(draw, list(enumerate(assignments)), jobs, progress, "draws")
+        return Draws(
+            estimates=np.array([[row.estimate] for row in rows], float),
+            statistics=np.array([[row.statistic] for row in rows], float),
+            borrowed=np.zeros((len(rows), 1), np.int64),
+            chosen=np.zeros(len(rows), np.int64),
+            fallbacks=np.array([int(row.fallbacks) for row in rows]),
+        )
 
 
 def _has_both_arms(treated: Flags) -> bool:

@@ -102,6 +102,9 @@ def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
             test: [one for one in analyses if context.validity(one).test == test]
             for test in get_args(Test)
         },
+        "endpoint_sections": dict(
+            filter(None, (context.exhibits(key).section for key in context.spec.endpoints))
+        ),
         "reasons": footnotes.by_sentence(
             context, analyses, lambda one: context.validity(one).reason
         ),

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from typing import assert_never
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -10,10 +10,13 @@ from regfrt.data.prepared import Label
 from regfrt.report import wording
 from regfrt.report.reported_tests import ReportedTests
 from regfrt.results import AnalysisResult, LearntScore, Population
-from regfrt.spec.analyses import Analysis
+from regfrt.spec.analyses import Analysis, Inference
 from regfrt.spec.values import spell
 from regfrt.support.numbers import count, decimals_for, interval, stated
 from regfrt.support.text import capital, listed
+
+if TYPE_CHECKING:
+    from regfrt.report.endpoint import EndpointExhibits
 
 _PRIMARY = " (primary)"
 
@@ -59,28 +62,34 @@ class Context(ReportedTests):
         plan = self.spec.multiplicity
         return [by_id[name] for name in plan.analyses] if plan else []
 
-    @property
-    def timed(self) -> list[str]:
-        """The endpoints that are times to an event."""
-        return [key for key, one in self.spec.endpoints.items() if one.traits.timed]
+    def exhibits(self, key: str) -> "EndpointExhibits":
+        """What an endpoint's own family shows and says of it."""
+        found: EndpointExhibits = self.spec.endpoints[key].part("exhibits").Exhibits(self, key)
+        return found
 
-    @property
-    def through_pseudo_observations(self) -> list[str]:
-        """The endpoints of which some analysis takes the pseudo-observations."""
-        return list(dict.fromkeys(str(one.endpoint) for one in self.analyses(self.is_pseudo)))
+    def exhibits_of(self, analysis: Analysis) -> "EndpointExhibits":
+        return self.exhibits(str(analysis.endpoint))
 
-    def is_pseudo(self, analysis: Analysis) -> bool:
-        traits = self.spec.endpoint_of(analysis).traits
-        return traits.pseudo_observations and not analysis.estimator_traits.curves
+    def of_all_endpoints(self, words: str, *arguments: object) -> list[str]:
+        """What that method of each endpoint's exhibits yields, without repeats."""
+        each = (getattr(self.exhibits(key), words)(*arguments) for key in self.spec.endpoints)
+        return list(dict.fromkeys(text for texts in each for text in texts))
 
-    def is_hazard(self, analysis: Analysis) -> bool:
-        """Whether it compares hazards, so that its arms have no means."""
-        traits = self.spec.endpoint_of(analysis).traits
-        return traits.timed and not traits.pseudo_observations
+    def said_of(self, analyses: Sequence[Analysis], words: Callable[[Inference], str]) -> str:
+        """Words on the level or the side, with the names of the analyses where they differ."""
+        groups = together(analyses or [self.spec.primary], lambda one: words(self.inference(one)))
+        texts = [words(self.inference(group[0])) for group in groups]
+        if len(groups) == 1:
+            return texts[0]
+        return ", and ".join(
+            f"{text} for {self.mention(group)}" for text, group in zip(texts, groups, strict=True)
+        )
 
-    def curves_name(self, analysis: Analysis) -> str:
-        competing = self.spec.endpoint_of(analysis).traits.competing
-        return "Aalen-Johansen" if competing else "Kaplan-Meier"
+    def sidedness(self, analyses: Sequence[Analysis]) -> str:
+        return self.said_of(analyses, wording.sidedness)
+
+    def level(self, analyses: Sequence[Analysis]) -> str:
+        return self.said_of(analyses, wording.level)
 
     @property
     def by_score(self) -> list[list[Analysis]]:
@@ -96,8 +105,8 @@ class Context(ReportedTests):
         score = self.results[analysis.id].prognostic if self.results else None
         return score.learnt if score else None
 
-    def is_binary(self, analysis: Analysis) -> bool:
-        return self.spec.endpoint_of(analysis).traits.binary
+    def is_logistic(self, analysis: Analysis) -> bool:
+        return self.spec.endpoint_of(analysis).zero_or_one
 
     def log(self, analysis: Analysis) -> pd.DataFrame:
         """Its selection log, for the external subjects left after exclusions and matching."""
@@ -117,48 +126,13 @@ class Context(ReportedTests):
     def variable(self, key: str) -> str:
         return wording.with_unit(self.label(key).text, self.label(key).unit)
 
-    def time(self, key: str, time: str) -> str:
-        """`3 years`, or `time 3` where no unit is known."""
-        unit = self.label(key).unit
-        return f"{time} {unit}" if unit else f"time {time}"
-
-    def time_decimals(self, key: str) -> int:
-        """For medians. A restricted mean gets one more."""
-        return decimals_for(
-            [self.results.data.follow_up[key]["time"].median()] if self.results else []
-        )
-
-    def analysed_value(self, key: str) -> str:
-        """What an endpoint's column of the analysis data holds."""
-        traits, text = self.spec.endpoints[key].traits, self.label(key).text
-        if traits.timed:
-            text = "Pseudo-observation" if traits.pseudo_observations else "Log-rank score"
-        return wording.with_unit(text, self.unit(key))
-
     def unit(self, key: str) -> str | None:
         """Of an endpoint's mean. A probability has none, though its horizon may."""
-        return self.label(key).unit if self.spec.endpoints[key].traits.shift else None
+        return self.label(key).unit if self.spec.endpoints[key].has_unit else None
 
     def summary(self, key: str) -> str:
-        """What is averaged within an arm: `restricted mean to 3 years`."""
-        endpoint = self.spec.endpoints[key]
-        match endpoint.type:
-            case "continuous":
-                return "mean"
-            case "binary":
-                return "risk"
-            case "hazard_ratio":
-                return "hazard"
-            case "rmst":
-                words = "restricted mean to"
-            case "survival_probability":
-                words = "event-free probability at"
-            case "cumulative_incidence":
-                words = "cumulative incidence at"
-            case _:
-                assert_never(endpoint)
-        given = endpoint.start and f", if event-free at {self.time(key, stated(endpoint.start))}"
-        return f"{words} {self.time(key, stated(endpoint.horizon))}{given or ''}"
+        """What is estimated within an arm: `restricted mean to 3 years`."""
+        return self.spec.endpoints[key].summary(self.label(key).unit)
 
     def measure(self, analysis: Analysis) -> str:
         """`difference in restricted mean to 3 years`, `risk ratio`."""
@@ -240,7 +214,7 @@ class Context(ReportedTests):
 
     def limits(self, result: AnalysisResult, limits: Sequence[float | None] | None) -> str:
         """An interval of that result, with no limit rounded onto the null effect."""
-        analysis = self.analyses(lambda one: one.id == result.id)[0]
+        analysis = self.planned(result)
         return interval(limits, self.decimals(analysis), analysis.reported(analysis.null))
 
     def magnitude(self, key: str) -> float:

@@ -1,6 +1,5 @@
 """Sentences on an analysis that the synopsis and the console share."""
 
-from regfrt.analysis.significance import rejects
 from regfrt.report.context import Context
 from regfrt.results import AnalysisResult, Bounded, ScoreResult
 from regfrt.spec.analyses import Analysis
@@ -19,34 +18,9 @@ def shown(context: Context, analysis: Analysis, value: float | None) -> str:
 
 def _in_units(context: Context, analysis: Analysis, value: float) -> str:
     """A difference between control groups, as the assumption is worded."""
-    if context.spec.endpoint_of(analysis).traits.probability:
+    if context.spec.endpoint_of(analysis).probability:
         return f"{number(100 * value, 1)} percentage points"
     return shown(context, analysis, value)
-
-
-def by_arm(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
-    """What the arms' own curves show, beside a hazard ratio or pseudo-observations."""
-    if (found := result.survival) is None:
-        return ""
-    if found.at_horizon is None:
-        decimals, arms = context.time_decimals(result.endpoint), []
-        for name, arm in (("treatment", found.treated), ("control", found.control)):
-            median, events = "not reached", f"{count(arm.events)} of {count(arm.subjects)}"
-            if arm.median is not None:
-                median = (
-                    f"{number(arm.median, decimals)} {context.label(result.endpoint).unit or ''}"
-                )
-            arms.append(f"{events} with {name} (median {median.strip()})")
-        return f"Events were seen in {listed(arms)}."
-    if not context.is_pseudo(analysis):
-        return ""
-    treated, control = found.at_horizon
-    figures = [shown(context, analysis, one) for one in (treated, control, treated - control)]
-    name = context.curves_name(analysis)
-    return (
-        f"Each arm's own {name} curve, unadjusted, gives {figures[0]} with "
-        f"treatment and {figures[1]} with control: a difference of {figures[2]}."
-    )
 
 
 def borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
@@ -108,7 +82,7 @@ def _tipping_point(context: Context, analysis: Analysis, bounded: Bounded) -> st
         tipping = _in_units(context, analysis, bounded.tipping_point)
         text = f"The tipping point is {tipping}: the test rejects under no larger bound."
     else:
-        every = rejects(bounded.p, context.spec.inference.alpha)
+        every = context.result(analysis).tests[0].rejected
         text = (
             f"There is no tipping point: the test rejects under {'every' if every else 'no'} bound."
         )

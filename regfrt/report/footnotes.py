@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from regfrt.report import wording
 from regfrt.report.context import Context, together
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import count, stated
+from regfrt.support.numbers import count, percent, stated
 from regfrt.support.text import capital, listed
 
 BOUNDED_RISK = (
@@ -78,7 +78,7 @@ def p_values(context: Context, analyses: Sequence[Analysis]) -> str:
         for one in analyses
         if not context.withheld(one)
     )
-    sides = wording.sidedness(context.spec.inference)
+    sides = context.sidedness(analyses)
     named = f"{context.p_heading(analyses)}: {sides}, from the {' or the '.join(names)}."
     return f"{named if names else ''} {tests(context, analyses)}"
 
@@ -99,7 +99,7 @@ def tests(context: Context, analyses: Sequence[Analysis]) -> str:
     return " ".join([*sentences, reasons(context, analyses)])
 
 
-def asymptotic(analyses: Sequence[Analysis]) -> str:
+def asymptotic(context: Context, analyses: Sequence[Analysis]) -> str:
     text = "Asymptotic figures rest on a normal approximation"
     if any(analysis.traits.pools and not analysis.assumes for analysis in analyses):
         text += " and, where outcomes are borrowed, on the borrowed controls being free of bias"
@@ -113,6 +113,9 @@ def asymptotic(analyses: Sequence[Analysis]) -> str:
             "interval, and p is the posterior probability against the alternative, doubled if "
             "that is two-sided"
         )
+    if context.ci_heading(analyses) == "CI":
+        levels = context.said_of(analyses, lambda inference: percent(1 - inference.two_sided_alpha))
+        text += f". The confidence level is {levels}"
     return text + "."
 
 

@@ -1,13 +1,11 @@
 """What a document may claim for each analysis, and the results that it shows for it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from regfrt.analysis.asymptotics import wald_interval, wald_p
-from regfrt.analysis.significance import rejects
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec import Spec
-from regfrt.spec.analyses import Analysis
+from regfrt.spec.analyses import Analysis, Inference
 from regfrt.spec.guarantee import GUARANTEES, Validity
 from regfrt.support.numbers import p_value, percent
 from regfrt.support.text import capital
@@ -17,7 +15,7 @@ WITHHELD = GUARANTEES["none"]
 
 @dataclass(frozen=True)
 class ReportedTests:
-    """Without results, these are the plan's."""
+    """Each analysis's tests as a document names them. Without results, they are the plan's."""
 
     spec: Spec
     results: Results | None = None
@@ -30,7 +28,7 @@ class ReportedTests:
         label = f"{analysis.label or analysis.id}, trial alone"
         return analysis.trial_only().model_copy(update={"label": label, "role": "supplementary"})
 
-    def planned(self, analysis: Analysis) -> Analysis:
+    def planned(self, analysis: Analysis | AnalysisResult) -> Analysis:
         """The spec's analysis with the same id."""
         return self.analyses(lambda one: one.id == analysis.id)[0]
 
@@ -47,33 +45,15 @@ class ReportedTests:
         """One entry of the results holds an analysis and its `trial_alone`; this parts them."""
         assert self.results
         result = self.results[analysis.id]
-        if analysis.assumes:
-            of_the_trial = ("exact_ci", "exact_ci_search", "p_exact_interval")
-            return result.model_copy(update=dict.fromkeys(of_the_trial))
         if not self.planned(analysis).assumes:
             return result
-        estimate, se, inference = (
-            result.trial_only_estimate,
-            result.trial_only_se,
-            self.spec.inference,
-        )
-        assert estimate is not None
-        alone = {
-            "role": analysis.role,
-            "estimate": estimate,
-            "se": se,
-            "ci": wald_interval(estimate, se, inference.two_sided_alpha) if se else None,
-            "p_asymptotic": wald_p((estimate - analysis.null) / se, inference.alternative)
-            if se
-            else None,
-            "p_value": result.p_exact,
-            "p_adjusted": None,
-            "rejected": rejects(result.p_exact, inference.alpha),
-            "borrowed": 0,
-        }
-        if self.validity(analysis).test == "score":  # Its own interval is not among the results.
-            alone |= {"ci": None, "p_asymptotic": result.p_exact}
-        return result.model_copy(update=alone | dict.fromkeys(("bounded", "posterior")))
+        return result.of_test(result.tests[0 if analysis.assumes else 1])
+
+    def inference(self, analysis: Analysis) -> Inference:
+        return self.spec.inference_of(analysis)
+
+    def alpha(self, result: AnalysisResult) -> float:
+        return self.inference(self.planned(result)).alpha
 
     def validity(self, analysis: Analysis) -> Validity:
         """What its conclusion rests on: as planned or, with results, as run."""
@@ -82,7 +62,12 @@ class ReportedTests:
         result = self.results[analysis.id]
         validity = self.spec.validity_of(self.planned(analysis), result.warning_codes)
         if validity.beside and not analysis.assumes:
-            return validity.beside
+            withheld = result.tests[-1].test == "withheld"
+            return (
+                self.spec.validity_of(analysis, ["conclusion_withheld"])
+                if withheld
+                else validity.beside
+            )
         if result.guarantee is None and validity.test == "score":
             # Results of version 1 shifted the outcomes by any margin.
             reason = "The test is approximate, because this outcome cannot be shifted by a margin."
@@ -112,17 +97,26 @@ class ReportedTests:
         names = {self.validity(analysis).p_name.removesuffix("-value") for analysis in analyses}
         return capital(names.pop()) if len(names) == 1 and names != {"p"} else "p"
 
-    def interval_heading(self, analyses: Iterable[Analysis]) -> str:
+    def interval_heading(self, analyses: Sequence[Analysis]) -> str:
         """Of the intervals that invert the test: `Exact 95% interval`."""
         kinds = {self.validity(one).interval_name.removesuffix("interval") for one in analyses}
         kind = kinds.pop() if len(kinds) == 1 else ""
-        return capital(f"{kind}{percent(1 - self.spec.inference.alpha)} interval")
+        level = _shared({1 - self.inference(analysis).alpha for analysis in analyses})
+        return capital(f"{kind}{level}interval")
 
     def p(self, analysis: Analysis, value: float | None) -> str:
-        """One of its p-values, at the spec's level."""
-        return WITHHELD if self.withheld(analysis) else p_value(value, self.spec.inference.alpha)
+        """One of its p-values, at its level."""
+        return (
+            WITHHELD if self.withheld(analysis) else p_value(value, self.inference(analysis).alpha)
+        )
 
-    @property
-    def ci_heading(self) -> str:
+    def ci_heading(self, analyses: Iterable[Analysis]) -> str:
         """Of the asymptotic intervals: `95% CI`."""
-        return f"{percent(1 - self.spec.inference.two_sided_alpha)} CI"
+        return (
+            _shared({1 - self.inference(analysis).two_sided_alpha for analysis in analyses}) + "CI"
+        )
+
+
+def _shared(levels: set[float]) -> str:
+    """`95% `, or nothing if they differ; a footnote then gives each."""
+    return f"{percent(levels.pop())} " if len(levels) == 1 else ""

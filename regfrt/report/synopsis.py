@@ -7,10 +7,10 @@ from regfrt.audit.trail import Trail
 from regfrt.engine import FALLBACK_MEANINGS
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.findings import amount, borrowing, by_arm, shown
+from regfrt.report.findings import amount, borrowing, shown
 from regfrt.report.tables.assumed import needed
 from regfrt.results import AnalysisResult, Posterior, Results
-from regfrt.spec.analyses import Analysis
+from regfrt.spec.analyses import Analysis, Inference
 from regfrt.support.numbers import (
     number,
     p_equals,
@@ -33,7 +33,7 @@ def null_hypothesis(context: Context, analysis: Analysis) -> str:
 
 
 def alternative(context: Context, analysis: Analysis) -> str:
-    side = context.spec.inference.alternative
+    side = context.inference(analysis).alternative
     if side == "two_sided":
         return "a difference in either direction"
     if analysis.null:
@@ -97,7 +97,7 @@ def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     contrast = "treated over control" if analysis.is_ratio else "treated minus control"
     measure = context.measure(analysis) if analysis.measure != "difference" else "difference"
     sentences = [f"The {measure}, {contrast}, was {shown(context, analysis, result.estimate)}."]
-    if not context.is_hazard(analysis):
+    if analysis.estimator_traits.means:
         kind = "posterior" if result.posterior else "estimated"
         sentences.insert(
             0,
@@ -109,11 +109,11 @@ def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> s
         sentences.append(footnotes.BOUNDED_RISK)
     if "bounded_hazard_ratio" in result.fallbacks_observed:
         sentences.append(FALLBACK_MEANINGS["bounded_hazard_ratio"])
-    return " ".join([*sentences, by_arm(context, analysis, result)]).strip()
+    return " ".join([*sentences, context.exhibits_of(analysis).by_arm(analysis, result)]).strip()
 
 
 def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
-    inference, validity = context.spec.inference, context.validity(analysis)
+    inference, validity = context.inference(analysis), context.validity(analysis)
     if context.withheld(analysis):
         said = dict(zip(result.warning_codes, result.warnings, strict=False))
         reason = said.get("conclusion_withheld", validity.reason)
@@ -128,7 +128,7 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
         return text
     half, outcome = (
         inference.two_sided_alpha / 2,
-        "hazard" if context.is_hazard(analysis) else "outcome",
+        context.spec.endpoint_of(analysis).compared,
     )
     beyond = ("an effect above that value", "one below it")
     sides = beyond if analysis.null else (f"a higher {outcome} with treatment", "a lower one")
@@ -140,9 +140,9 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
 
 def _decision(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     """Continues "the"."""
-    inference = context.spec.inference
+    inference = context.inference(analysis)
     evidence = (
-        _posterior(context, result.posterior)
+        _posterior(inference, result.posterior)
         if result.posterior
         else p_equals(result.p_value, inference.alpha)
     )
@@ -164,10 +164,10 @@ def _decision(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     return f"{text} ({evidence})."
 
 
-def _posterior(context: Context, posterior: Posterior) -> str:
-    greater, side = posterior.probability_greater, context.spec.inference.alternative
+def _posterior(inference: Inference, posterior: Posterior) -> str:
+    greater, side = posterior.probability_greater, inference.alternative
     below = side == "less" or (side == "two_sided" and greater < 0.5)
-    chance = p_value(1 - greater if below else greater, least := needed(context))
+    chance = p_value(1 - greater if below else greater, least := needed(inference))
     return f"{chance} for an effect {'below' if below else 'above'} it; {stated(least)} is needed"
 
 

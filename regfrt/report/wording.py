@@ -1,9 +1,10 @@
 """The spec's settings in the words of the documents."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from regfrt.spec.analyses import Analysis, Inference
+from regfrt.spec.traits import INFLUENCE
 from regfrt.support.numbers import count, percent, stated
 
 GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": "External control"}
@@ -51,12 +52,24 @@ def level(inference: Inference) -> str:
     return f"{sides} {percent(inference.alpha)} level"
 
 
+def posterior_rule(inference: Inference) -> str:
+    """To follow `the posterior probability of the alternative`."""
+    sides = ", on either side," if inference.alternative == "two_sided" else ""
+    return f"{sides} reaches {stated(1 - inference.two_sided_alpha / 2)}"
+
+
 def method(analysis: Analysis) -> str:
     estimator = analysis.estimator_traits.name
     if analysis.estimator == "difference_in_means" and analysis.measure != "difference":
         estimator = "unadjusted proportions"
     bound = "" if analysis.bias_bound is None else " under a bias bound"
     return f"{analysis.traits.name}{bound}, {estimator}"
+
+
+def standard_errors(analyses: Iterable[Analysis]) -> list[str]:
+    """Where they come from, each once."""
+    found = dict.fromkeys(analysis.estimator_traits.standard_error for analysis in analyses)
+    return sorted(found, key=lambda words: words != INFLUENCE)
 
 
 def settings(analysis: Analysis) -> str:

@@ -18,6 +18,7 @@ from regfrt.audit.trail import Trail
 from regfrt.errors import VerificationError
 from regfrt.results import Results, Summary
 from regfrt.runfolder.csv_files import from_csv, to_csv
+from regfrt.runfolder.migration import with_tests
 from regfrt.spec import Spec
 from regfrt.spec.canonical import parse_json
 from regfrt.spec.lock import Lock
@@ -127,4 +128,5 @@ def stored_run(sealed: Sealed) -> StoredRun:
         canonical = dict(parse_json(sealed.read(contents.SPEC)))
     except (ValueError, TypeError):
         raise VerificationError(f"{sealed.path / contents.SPEC} is damaged.") from None
-    return StoredRun(sealed, Lock(canonical, frozenset()).plan(Spec), summary)
+    spec = Lock(canonical, frozenset()).plan(Spec)
+    return StoredRun(sealed, spec, with_tests(summary, spec))

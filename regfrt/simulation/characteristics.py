@@ -14,6 +14,7 @@ from regfrt.simulation import montecarlo
 from regfrt.simulation.montecarlo import Estimate
 from regfrt.simulation.replicate import AVERAGED, FIELDS, OF_A_FAMILY, TESTS, levels
 from regfrt.simulation.setting import Setting, reference_for, rests_on_external_data
+from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
 from regfrt.support.arrays import Floats
 
@@ -41,6 +42,21 @@ def characteristics(settings: Sequence[Setting], records: Sequence[Floats]) -> p
     ]
     worst = _worst_errors(settings, trials)
     return pd.DataFrame([row | more for row, more in zip(rows, worst, strict=True)])
+
+
+def on_own_sides(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with further columns, such as `reject_own`, for the side that each row tests."""
+    sides = {analysis.id: spec.inference_of(analysis).alternative for analysis in spec.analyses}
+    own = [table["analysis"].map(sides) == side for side in ALTERNATIVES]
+    return table.assign(
+        **{
+            name.replace("two_sided", "own"): np.select(
+                own, [table[name.replace("two_sided", side)] for side in ALTERNATIVES]
+            )
+            for name in table
+            if "two_sided" in name
+        }
+    )
 
 
 def by_field(values: Floats) -> dict[str, Floats]:
@@ -77,7 +93,7 @@ def _row(setting: Setting, analysis: Analysis, fields: Fields) -> dict[str, Any]
     errors, sd = own["estimate"] - truth, montecarlo.standard_deviation(own["estimate"], block)
     estimates = {"bias": mean(errors), "sd": sd, "mse": mean(errors**2)}
     estimates |= {f"reject_{test}": mean(own[test]) for test in (*ALTERNATIVES, *TESTS)}
-    level = levels(setting.spec.inference)
+    level = levels(inference := setting.spec.inference_of(analysis))
     for side in ALTERNATIVES:
         power = approximate_power(truth - analysis.null, sd, level[side], side)
         estimates[f"approximate_power_{side}"] = power
@@ -85,8 +101,10 @@ def _row(setting: Setting, analysis: Analysis, fields: Fields) -> dict[str, Any]
     if setting.spec.multiplicity:
         estimates |= {name: mean(own[name]) for name in OF_A_FAMILY}
     validity = setting.spec.validity_of(analysis)
-    reference = reference_for(analysis, setting.spec.analyses)
-    estimates |= _ratios(own, fields[reference.id] if reference else None, truth, setting)
+    reference = reference_for(setting.spec, analysis)
+    estimates |= _ratios(
+        own, fields[reference.id] if reference else None, truth, inference.alternative, block
+    )
     return {
         "table_version": TABLE_VERSION,
         **cell._asdict(),
@@ -109,35 +127,37 @@ def _worst_errors(
     That is the power of the trial alone, if it were tested at so high a level, or at least its own.
     """
     spec, block = settings[0].spec, settings[0].scenario.trials_per_registry
-    side = spec.inference.alternative
     worst: dict[object, Estimate] = {}
     for setting, fields in zip(settings, trials, strict=True):
         for one in spec.analyses:
             if rests_on_external_data(spec, one) and setting.null_holds(one):
                 key, error = (
                     (setting.cell[:3], one.id),
-                    montecarlo.mean(fields[one.id][side], block),
+                    montecarlo.mean(fields[one.id][spec.inference_of(one).alternative], block),
                 )
                 worst[key] = max(error, worst.get(key, error))
     for setting, fields in zip(settings, trials, strict=True):
         for one in spec.analyses:
             error = worst.get((setting.cell[:3], one.id), montecarlo.UNDEFINED)
-            power, reference = montecarlo.UNDEFINED, reference_for(one, spec.analyses)
+            power, reference = montecarlo.UNDEFINED, reference_for(spec, one)
             if reference and math.isfinite(error.value) and not setting.null_holds(one):
-                level = max(error.value, spec.inference.alpha)
+                level = max(error.value, spec.inference_of(one).alpha)
                 rejected = [rejects(p, level) for p in fields[reference.id]["p_value"]]
                 power = montecarlo.mean(np.array(rejected, float), block)
             yield with_errors({"worst_error": error, "power_alone_at_worst_error": power})
 
 
 def _ratios(
-    own: dict[str, Floats], reference: dict[str, Floats] | None, truth: float, setting: Setting
+    own: dict[str, Floats],
+    reference: dict[str, Floats] | None,
+    truth: float,
+    side: Alternative,
+    block: int,
 ) -> dict[str, Estimate]:
     """Against the analysis without borrowing, on the same simulated trials."""
     names = ("mse_ratio", "reject_exact_ratio", "reject_tuned_once_ratio")
     if reference is None:
         return dict.fromkeys(names, montecarlo.UNDEFINED)
-    side, block = setting.spec.inference.alternative, setting.scenario.trials_per_registry
     pairs = (
         ((own["estimate"] - truth) ** 2, (reference["estimate"] - truth) ** 2),
         (own[f"exact_{side}"], reference[f"exact_{side}"]),

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.stats import binom
 
 from regfrt.analysis.significance import rejects
+from regfrt.simulation.characteristics import on_own_sides
 from regfrt.simulation.replicate import levels
 from regfrt.simulation.resolved_scenario import Plan
 from regfrt.simulation.scenario import Cell
@@ -17,11 +18,12 @@ _RARE = 0.01
 
 
 def cautions(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
-    inference = plan.spec.inference
-    if not rejects(1 / (inference.draws + 1), levels(inference)["greater"]):
+    table, draws = on_own_sides(plan.spec, table), plan.spec.inference.draws
+    one_sided = min(levels(plan.spec.inference_of(one))["greater"] for one in plan.spec.analyses)
+    if not rejects(1 / (draws + 1), one_sided):
         yield (
-            f"With draws: {inference.draws}, no one-sided randomization test can reject at "
-            f"{percent(levels(inference)['greater'])}."
+            f"With draws: {draws}, no one-sided randomization test can reject at "
+            f"{percent(one_sided)}."
         )
     for one in plan.spec.analyses:
         if not (validity := plan.spec.validity_of(one)).exact:
@@ -82,7 +84,8 @@ def sample_size_sentences(sizes: pd.DataFrame | None) -> Iterator[str]:
 
 def worst_error_sentences(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
     """For each analysis that rests on the external data: what it risks, and what that would buy."""
-    rate, biases = f"reject_{plan.spec.inference.alternative}", plan.scenario.grid.hidden_bias
+    rate, biases = "reject_own", plan.scenario.grid.hidden_bias
+    table = on_own_sides(plan.spec, table)
     groups = table.dropna(subset="worst_error").groupby(["analysis", *Cell._fields[:3]], sort=False)
     for (analysis, *sizes), rows in groups:
         null = rows["rejection_is"] == "type I error"
@@ -98,7 +101,7 @@ def worst_error_sentences(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
         )
         if worst.hidden_bias in (min(biases), max(biases)) and worst[rate] < 1:
             sentence += " That is the edge of the grid, and it may be higher beyond."
-        allowed = "the same error" if worst[rate] > plan.spec.inference.alpha else "its own level"
+        allowed = "the same error" if worst[rate] > plan.alpha(str(analysis)) else "its own level"
         for effect, powers in rows[~null].groupby("effect", sort=False):
             nearest: Any = powers.loc[
                 (powers["hidden_bias"] * powers["biased_share"]).abs().idxmin()
@@ -116,15 +119,15 @@ def worst_error_sentences(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
 
 def _excess_errors(plan: Plan, null: pd.DataFrame) -> Iterator[str]:
     """Type I errors above the level by more than chance, allowing for the number of rows."""
-    side, alpha = plan.spec.inference.alternative, plan.spec.inference.alpha
     replicates = plan.scenario.replicates
     names = {one.id: plan.spec.validity_of(one).test_name for one in plan.spec.analyses}
     for analysis, rows in null.groupby("analysis", sort=False):
+        alpha = plan.alpha(str(analysis))
         limit = binom.isf(_FALSE_ALARMS / len(null), replicates, alpha) + 0.5
-        tests = {f"reject_{side}": names[str(analysis)]}
-        if rows[f"reject_exact_{side}"].notna().any():
-            tests[f"reject_tuned_once_{side}"] = "tuned-once test"
-            tests[f"reject_asymptotic_{side}"] = "asymptotic test"
+        tests = {"reject_own": names[str(analysis)]}
+        if rows["reject_exact_own"].notna().any():
+            tests["reject_tuned_once_own"] = "tuned-once test"
+            tests["reject_asymptotic_own"] = "asymptotic test"
         for column, words in tests.items():
             if (worst := rows[column].max()) * replicates > limit:
                 yield (

@@ -1,11 +1,19 @@
 """The `generator` section of a scenario: where the simulated subjects come from."""
 
+import builtins
 import math
-from typing import Annotated, Literal, Self
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from regfrt.data.outcome import Outcome
+from regfrt.simulation.population import Drawn, Points, contrast
+from regfrt.simulation.resampling import Pool
 from regfrt.spec.base import SHA256_PATTERN, Identifier, Section, added
+from regfrt.spec.document import Fault
+from regfrt.support.arrays import Floats
 
 Sha256 = Annotated[str, Field(pattern=SHA256_PATTERN)]
 
@@ -95,7 +103,10 @@ class Clusters(Section):
 
 
 class Parametric(Section):
-    """What the parametric generators share."""
+    """What the parametric generators share. A family's `simulate.py` has a subclass, `Generator`.
+
+    Each `endpoint` below is one of that family.
+    """
 
     covariates: list[SimulatedCovariate] = Field(default_factory=list, max_length=100)
     """The baseline covariates, as distributed over trial and external subjects together."""
@@ -108,6 +119,16 @@ class Parametric(Section):
     clusters: Clusters | None = None
     """Clusters of trial subjects; a cluster design needs them."""
 
+    if TYPE_CHECKING:
+        type: Any
+
+    scale: ClassVar[str]
+    """What the linear predictor is: what the effect is added to, and a bias subtracted from."""
+    logarithmic: ClassVar[bool] = True
+    """That scale is a logarithm, and not the outcome's own."""
+    pool: ClassVar[builtins.type[Pool] | None] = None
+    """How real subjects of the family are resampled, if they can be."""
+
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         names = [covariate.name for covariate in self.covariates]
@@ -119,60 +140,42 @@ class Parametric(Section):
                 raise ValueError(f"a curve is of {name!r}, which is not under `covariates`")
         return self
 
+    @abstractmethod
+    def outcomes(self, endpoint: Any, drawn: Drawn) -> tuple[Outcome, Outcome]:
+        """As they would be collected: the trial's with treatment, and everyone's without."""
 
-class Continuous(Parametric):
-    """The linear predictor plus noise."""
+    @abstractmethod
+    def expected(self, endpoint: Any, predictor: Floats) -> Floats:
+        """The endpoint's mean given the linear predictor, or else what it rises with."""
 
-    type: Literal["continuous"]
-    mean: float = 0
-    """The mean outcome of the trial's controls."""
-    sd: float = Field(default=1, gt=0)
-    """The standard deviation of the noise in the trial."""
-    treated_sd: float | None = added(gt=0)
-    """The same under treatment, if it differs. The effect is then not constant."""
-    external_sd: float | None = Field(default=None, gt=0)
-    """The same among the external controls. Defaults to `sd`."""
-    skewness: float = Field(default=0, ge=-10, le=10)
-    """0 gives normal noise; another value a centred gamma distribution with that skewness."""
+    @abstractmethod
+    def in_words(self) -> str:
+        """Sentences for the report."""
 
-    @model_validator(mode="after")
-    def _fill_defaults(self) -> Self:
-        self.external_sd = self.external_sd or self.sd
-        return self
+    def true_means(self, endpoint: Any, points: Points) -> tuple[float, float]:
+        """In the trial's population, with treatment and without."""
+        treated, control = (points.mean(self.expected(endpoint, arm)) for arm in points.arms)
+        return treated, control
 
+    def true_effect(
+        self, endpoint: Any, points: Points, measure: str, sizes: tuple[int, int]
+    ) -> float:
+        """What the measure's estimate tends to with so many treated for so many controls."""
+        return contrast(self.true_means(endpoint, points), measure)
 
-class Binary(Parametric):
-    """A logistic model: the linear predictor is the log odds of the event."""
+    def faults(self, endpoint: Any) -> Iterator[Fault]:
+        """Where it does not suit the endpoint, at places in the scenario."""
+        yield from ()
 
-    type: Literal["binary"]
-    risk: float = Field(gt=0, lt=1)
-    """The risk of a trial control with average covariates."""
+    @classmethod
+    def preparation_in_words(cls, endpoint: Any) -> str:
+        """How simulated outcomes become analysed values, resampled ones too."""
+        return ""
 
-
-class Survival(Parametric):
-    """A Weibull model: the linear predictor is minus the log hazard ratio."""
-
-    type: Literal["survival"]
-    median: float = Field(gt=0)
-    """The median time to the event of a trial control with average covariates."""
-    shape: float = Field(default=1, ge=0.1, le=10)
-    """The Weibull shape; 1 is a constant hazard."""
-    dropout: float = Field(default=0, ge=0)
-    """The constant hazard of being lost to follow-up."""
-    treated_dropout: float | None = added(ge=0)
-    """The same under treatment, if it differs."""
-    follow_up: float | None = added(gt=0)
-    """How long the last subject to enrol is followed. By default follow-up has no end."""
-    accrual: float = added(0, ge=0)
-    """How long enrolment takes, at an even pace; earlier subjects are followed that much longer."""
-    competing: float = added(0, ge=0)
-    """The constant hazard of a competing event, alike for everyone."""
-
-    @model_validator(mode="after")
-    def _check_end(self) -> Self:
-        if self.accrual and self.follow_up is None:
-            raise ValueError("accrual does nothing unless `follow_up` ends")
-        return self
+    @classmethod
+    def truth_in_words(cls, endpoint: Any) -> str:
+        """To follow "The true effect is"."""
+        return "the contrast of the endpoint's means, with treatment and without,"
 
 
 class Resample(Section):
@@ -190,6 +193,3 @@ class Resample(Section):
     """The source from which the trial is drawn; the others then supply the external controls."""
     replacement: bool = added(True)
     """Whether a subject can be drawn twice for one simulated study."""
-
-
-Generator = Annotated[Continuous | Binary | Survival | Resample, Field(discriminator="type")]

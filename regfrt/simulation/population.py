@@ -1,14 +1,17 @@
 """What a source of simulated subjects must provide."""
 
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from regfrt import streams
-from regfrt.data.survival import cell_codes
+from regfrt.data.outcome import Outcome
 from regfrt.support.arrays import Flags, Floats
+
+_LINKS = {"risk_ratio": math.log, "odds_ratio": lambda risk: math.log(risk / (1 - risk))}
 
 Among = Callable[[Mapping[str, Floats]], Flags | bool]
 """Picks subjects by their covariates."""
@@ -51,31 +54,39 @@ class Sample:
 
     covariates: dict[str, Floats]
     """(subjects,) each; a categorical covariate as the number of its level."""
-    control: Floats
-    """(subjects,) the outcome, or the time to the event, without treatment."""
-    treated: Floats
+    control: Outcome
+    """(subjects,) as it would be collected without treatment."""
+    treated: Outcome
     """(trial,) the same with treatment."""
-    censoring: Floats | None = None
-    """(subjects,) when follow-up ends, for a time to event."""
-    treated_censoring: Floats | None = None
-    """(trial,) the same with treatment, if it differs."""
-    competing: Floats | None = None
-    """(subjects,) the time to a competing event."""
     prognosis: Callable[[], Floats] | None = None
     """Gives (trial,) the true prognostic score, where it is known."""
 
 
-class RiskSets(NamedTuple):
-    """Shares of the trial's population at each of many times, with treatment and without."""
+class Drawn(NamedTuple):
+    """One replicate's subjects, as far as all parametric generators make them alike."""
 
-    events: Floats
-    """(2, times) seen to have the event."""
-    at_risk: Floats
-    """(2, times)"""
+    control: Floats
+    """(subjects,) the linear predictor without treatment."""
+    treated: Floats
+    """(trial,) the same with treatment."""
+    dice: Dice
 
-    @classmethod
-    def joined(cls, parts: Iterable["RiskSets"]) -> "RiskSets":
-        return cls(*map(np.hstack, zip(*parts, strict=True)))
+    def uniforms(self, purpose: str) -> Floats:
+        """(subjects,) a subject's number is the same under either arm."""
+        trial = len(self.treated)
+        return self.dice.uniforms_by_source(purpose, trial, len(self.control) - trial)
+
+
+class Points(NamedTuple):
+    """Many points that stand for the trial's population, to integrate over."""
+
+    arms: list[Floats]
+    """The linear predictor with treatment and without."""
+    weights: Floats
+    covariates: dict[str, Floats]
+
+    def mean(self, values: Floats) -> float:
+        return float(np.average(values, weights=self.weights))
 
 
 class Population(Protocol):
@@ -85,10 +96,13 @@ class Population(Protocol):
     def true_means(self, effect: float, among: Among = everyone) -> tuple[float, float]:
         """The endpoint's mean in the trial's population, with treatment and without."""
 
-    def risk_sets(self, effect: float, among: Among, strata: list[str]) -> RiskSets:
-        """What Cox's model would see of an endless trial: stratum after stratum."""
+    def true_effect(
+        self, effect: float, among: Among, measure: str, sizes: tuple[int, int]
+    ) -> float:
+        """On the scale of the estimate. `sizes` are the numbers of treated and control subjects."""
 
 
-def by_stratum(covariates: Mapping[str, Floats], strata: list[str], size: int) -> list[Flags]:
-    codes = cell_codes((covariates[name] for name in strata), size)
-    return [codes == code for code in range(codes.max() + 1)]
+def contrast(means: tuple[float, float], measure: str) -> float:
+    """Of the treated and the control mean: a ratio as its logarithm."""
+    treated, control = map(_LINKS.get(measure, float), means)
+    return 0.0 if math.isclose(treated, control, rel_tol=1e-12) else treated - control

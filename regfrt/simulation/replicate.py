@@ -69,7 +69,6 @@ def levels(inference: Inference) -> Levels:
 
 def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
     trial, biased = simulate_trial(setting, replicate)
-    inference = setting.spec.inference
     analyses = [one for one in setting.spec.analyses if has_both_arms(trial, one)]
     conclusions = {one.id: conclude(trial, one) for one in analyses}
     hosts = [
@@ -84,13 +83,10 @@ def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
             continue
         concluded, subjects = conclusions[analysis.id], trial.subjects
         comparison, fit, truth = concluded.comparison, concluded.fit, setting.true_effect(analysis)
-        used = subjects.used(setting.spec, analysis)
+        used, inference = subjects.used(setting.spec, analysis), setting.spec.inference_of(analysis)
         record = _estimation(fit, biased[used[~subjects.in_trial]])
-        if subjects.follow_up:
-            times = subjects.times(analysis, used & subjects.in_trial)
-            record["events"] = (
-                times.event & (times.time <= (setting.endpoint.horizon or math.inf))
-            ).sum()
+        if (events := subjects.outcome(analysis)[used & subjects.in_trial].events()) is not None:
+            record["events"] = events
         if analysis.learns_score:
             record["without_score"] = trial.score(analysis).values is None
         if closed := concluded.closed:
@@ -106,10 +102,16 @@ def _with_multiplicity(setting: Setting, records: dict[str, Record]) -> dict[str
     if spec.multiplicity:
         p_values = {name: records[name]["p_value"] for name in spec.multiplicity.analyses}
         adjusted = adjusted_p_values(spec.multiplicity, p_values)
-        rejected = [name for name, p in adjusted.items() if rejects(p, spec.inference.alpha)]
-        erred = any(setting.rejection_is_wrong(one) for one in spec.analyses if one.id in rejected)
-        for name in adjusted:
-            records[name] |= {"reject_adjusted": name in rejected, "familywise_error": erred}
+        family = [analysis for analysis in spec.analyses if analysis.id in adjusted]
+        rejected = [
+            one for one in family if rejects(adjusted[one.id], spec.inference_of(one).alpha)
+        ]
+        erred = any(map(setting.rejection_is_wrong, rejected))
+        for analysis in family:
+            records[analysis.id] |= {
+                "reject_adjusted": analysis in rejected,
+                "familywise_error": erred,
+            }
     return records
 
 
@@ -131,14 +133,14 @@ def _needs_p_value(spec: Spec, analysis: Analysis) -> bool:
     if analysis.exact_ci or (spec.multiplicity and analysis.id in spec.multiplicity.analyses):
         return True
     assuming = (one for one in spec.analyses if rests_on_external_data(spec, one))
-    return any(reference_for(one, spec.analyses) is analysis for one in assuming)
+    return any(reference_for(spec, one) is analysis for one in assuming)
 
 
 def _by_draws(
     setting: Setting, comparison: ArmComparison, fit: Fit, p_values: PValues | None
 ) -> Mapping[str, float]:
     """The randomization test, unless its `p_values` are known already, and its interval."""
-    analysis, inference = comparison.analysis, setting.spec.inference
+    analysis, inference = comparison.analysis, setting.spec.inference_of(comparison.analysis)
     may_stop = setting.scenario.early_stopping and not _needs_p_value(setting.spec, analysis)
     if p_values is None and may_stop and can_stop_early(comparison):
         return decide_early(comparison, levels(inference))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from regfrt import data
+from regfrt.analysis.subjects import covariate_arrays
 from regfrt.audit.disk import read_file
 from regfrt.audit.freezing import require_frozen
 from regfrt.errors import DataError, SpecError
@@ -15,11 +16,19 @@ from regfrt.simulation.generators import Categorical, Resample
 from regfrt.simulation.parametric import ParametricPopulation
 from regfrt.simulation.population import Population
 from regfrt.simulation.resampling import Pool
-from regfrt.simulation.scenario import Cell, FrozenSpec, Scenario, SimulatedEndpoint, Sizes
+from regfrt.simulation.scenario import (
+    Cell,
+    FrozenSpec,
+    Scenario,
+    SimulatedEndpoint,
+    Sizes,
+    generator_of,
+)
 from regfrt.simulation.setting import LIMIT, OUTCOME, Setting, question
 from regfrt.spec import Spec, load_spec, spec_sha256
 from regfrt.spec.analyses import Analysis, Sensitivity
 from regfrt.spec.document import Document, Fault
+from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.rules import spec_faults
 from regfrt.support.text import counted
 
@@ -31,7 +40,6 @@ class Plan:
     scenario: Scenario
     spec: Spec
     """The spec under which a real trial with the simulated variables would be analysed."""
-    endpoint: SimulatedEndpoint
     frozen: Spec | None = None
     """The frozen spec that supplied the analyses."""
     pool: Pool | None = None
@@ -44,8 +52,16 @@ class Plan:
     """Those of the grid, with its boundaries found."""
     _populations: dict[float, Population] = field(default_factory=dict)
 
+    @property
+    def endpoint(self) -> Endpoint:
+        return self.spec.endpoints[OUTCOME]
+
+    def alpha(self, analysis_id: str) -> float:
+        by_id = {analysis.id: analysis for analysis in self.spec.analyses}
+        return self.spec.inference_of(by_id[analysis_id]).alpha
+
     def setting(self, cell: Cell) -> Setting:
-        return Setting.of(self.scenario, self.spec, self.endpoint, self._population(cell), cell)
+        return Setting.of(self.scenario, self.spec, self._population(cell), cell)
 
     def _population(self, cell: Cell) -> Population:
         generator = self.scenario.generator
@@ -68,7 +84,7 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
         frozen = require_frozen(base / source.file, Spec, inputs[source.file]).plan(Spec)
         _check_pin(frozen, source.sha256, document, "frozen_spec")
         analyses = _chosen_analyses(frozen, source, document)
-        endpoint = endpoint or _endpoint_of(frozen, analyses[0])
+        endpoint = endpoint or SimulatedEndpoint.of(frozen.endpoint_of(analyses[0]))
     if isinstance(generator, Resample):
         inputs[generator.spec] = read_file(base / generator.spec)
         described = load_spec(base / generator.spec)
@@ -77,9 +93,7 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
     spec = _analysis_spec(scenario, endpoint, analyses, frozen, described)
     if faults := [*spec_faults(spec), *rules.scenario_faults(scenario, spec, described)]:
         raise document.refusal(faults)
-    plan = Plan(
-        scenario, _with_limit(spec) if scenario.limit else spec, endpoint, frozen, inputs=inputs
-    )
+    plan = Plan(scenario, _with_limit(spec) if scenario.limit else spec, frozen, inputs=inputs)
     if isinstance(generator, Resample) and described:
         pool, plan = _with_pool(plan, generator, described, base)
         if faults := list(rules.pool_faults(scenario, pool)):
@@ -104,7 +118,7 @@ def _boundary(plan: Plan, sizes: Sizes, analysis: Analysis, document: Document) 
 
     if setting(0).null_holds(analysis):
         return 0.0
-    in_units = plan.endpoint.traits.shift == "exact"
+    in_units = not generator_of(plan.endpoint).logarithmic
     reach = 100 * abs(analysis.null) + 1 if in_units else rules.LARGEST_LOG_RATIO
     if excess(-reach) * excess(reach) < 0:
         effect = float(f"{brentq(excess, -reach, reach, xtol=1e-14):.12g}")
@@ -118,28 +132,19 @@ def _with_pool(plan: Plan, generator: Resample, described: Spec, base: Path) -> 
     """Read the external sources, which together are the subjects to resample."""
     folder, name = Path(generator.spec).parent, generator.endpoint or described.primary.endpoint
     prepared = data.derive(described, data.read_tidy(described, base / folder, only_external=True))
-    follow_up = prepared.follow_up.get(str(name))
-    outcome = (prepared.subjects[name] if follow_up is None else follow_up["time"]).to_numpy(float)
-    if follow_up is not None and follow_up["entry"].any():
-        raise DataError(
-            f"Some external subjects of {generator.spec} enter late, so their times to {name} are "
-            "not those of a trial's subjects, and cannot be resampled. Use a parametric generator."
-        )
-    known, notes = ~np.isnan(outcome), list(prepared.notes)
+    kind = generator_of(plan.endpoint).pool
+    assert kind is not None
+    outcome = kind.collected(prepared.outcomes[str(name)], generator.spec, str(name))
+    known, notes = ~outcome.missing, list(prepared.notes)
     if not known.all():
         notes.append(f"{counted(int((~known).sum()), 'subject')} without {name}: never drawn.")
-    covariates = {}
-    for key, covariate in described.covariates.items():
-        values = prepared.subjects[key][known]
-        codes = values.cat.codes if covariate.type == "categorical" else values
-        covariates[key] = codes.to_numpy(float)
-    event = None if follow_up is None else follow_up["event"].to_numpy(bool)[known]
+    covariates = covariate_arrays(described, prepared.subjects[known])
     files = {(folder / path).as_posix(): file.content for path, file in prepared.inputs.items()}
-    pool = Pool(plan.endpoint, covariates, outcome[known], event, generator.replacement)
+    pool = kind(plan.endpoint, covariates, outcome[known], generator.replacement)
     if generator.trial_source:
         own = (prepared.subjects["source"] == generator.trial_source).to_numpy()[known]
         pool = replace(pool.only(own), registry=pool.only(~own))
-    if any(len(np.unique(one.outcome)) < 2 for one in (pool, pool.registry or pool)):
+    if any(len(np.unique(one.outcome.values)) < 2 for one in (pool, pool.registry or pool)):
         raise DataError(
             f"The subjects to draw from {generator.spec} have fewer than two different values of "
             f"{name}, so there is nothing to resample."
@@ -149,9 +154,11 @@ def _with_pool(plan: Plan, generator: Resample, described: Spec, base: Path) -> 
 
 def _with_limit(spec: Spec) -> Spec:
     """The primary analysis's question, put to the true score alone and without studentising."""
-    asked = spec.primary.model_dump(include={"endpoint", "subgroup", "measure", "null_effect"})
+    asked = spec.primary.model_dump(
+        include={"endpoint", "subgroup", "measure", "null_effect", "alternative"}
+    )
     limit = Analysis(id=LIMIT, borrowing="prognostic", statistic="estimate", covariates=[], **asked)
-    limit.fill_defaults(spec.endpoint_of(limit).type)
+    limit.fill_defaults(spec.endpoint_of(limit))
     return spec.model_copy(update={"analyses": [*spec.analyses, limit]})
 
 
@@ -175,11 +182,6 @@ def _chosen_analyses(frozen: Spec, source: FrozenSpec, document: Document) -> li
             f"[{', '.join(possible)}]."
         )
     return [one.model_copy(update={"sensitivity": Sensitivity()}) for one in chosen]
-
-
-def _endpoint_of(spec: Spec, analysis: Analysis) -> SimulatedEndpoint:
-    stated = spec.endpoint_of(analysis).model_dump(include=set(SimulatedEndpoint.model_fields))
-    return SimulatedEndpoint.model_validate(stated)
 
 
 def _analysis_spec(
@@ -217,7 +219,7 @@ def _analysis_spec(
                 "external": [{"name": "external"}],
             },
             "covariates": _covariates(scenario, frozen or described),
-            "endpoints": {OUTCOME: _spec_endpoint(endpoint) | {"label": "Outcome"}},
+            "endpoints": {OUTCOME: endpoint.in_a_spec() | {"label": "Outcome"}},
             "analyses": [
                 one.model_dump()
                 | {"endpoint": None, "exact_ci": one.exact_ci is True}
@@ -240,15 +242,3 @@ def _covariates(scenario: Scenario, spec: Spec | None) -> dict[str, Any]:
         for one in scenario.generator.covariates
         if one.measured
     }
-
-
-def _spec_endpoint(endpoint: SimulatedEndpoint) -> dict[str, Any]:
-    if endpoint.traits.timed:
-        event = {
-            "column": "(event)",
-            "value": 1,
-            "competing": [2] if endpoint.traits.competing else [],
-        }
-        return endpoint.model_dump(exclude_defaults=True) | {"time": "(time)", "event": event}
-    marked = {"event": 1} if endpoint.traits.binary else {}
-    return endpoint.model_dump(include={"type", "missing"}) | {"column": OUTCOME, **marked}

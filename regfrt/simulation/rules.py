@@ -1,17 +1,17 @@
 """The combinations that a scenario cannot simulate, beyond those that no spec can analyse."""
 
 from collections.abc import Iterator
+from typing import get_args
 
-from regfrt.simulation.generators import Categorical, Resample, Survival
+from regfrt.simulation.generators import Categorical, Resample
 from regfrt.simulation.resampling import Pool
-from regfrt.simulation.scenario import Scenario
+from regfrt.simulation.scenario import Scenario, generator_of
 from regfrt.simulation.setting import LIMIT
 from regfrt.spec import Spec
 from regfrt.spec import randomization as designs
 from regfrt.spec.analyses import Sensitivity
 from regfrt.spec.document import Fault, Place
-from regfrt.spec.traits import EndpointTraits
-from regfrt.spec.variables import Endpoint
+from regfrt.spec.endpoint import Endpoint
 
 LARGEST_LOG_RATIO = 10
 
@@ -20,12 +20,12 @@ def scenario_faults(scenario: Scenario, spec: Spec, described: Spec | None) -> I
     """`spec` is that of a simulated trial, and `described` that of the data that are resampled."""
     endpoint, simulated = spec.endpoint_of(spec.primary), _simulated(scenario, described or spec)
     yield from _outcome_faults(scenario, endpoint, described)
-    if endpoint.traits.shift != "exact":
+    if generator_of(endpoint).logarithmic:
         yield from _shift_faults(scenario)
     if scenario.losses and endpoint.missing == "refuse":
         advice = "Give the `endpoint` `missing: complete_cases`, or a value."
         yield Fault(("losses",), f"the endpoint refuses missing outcomes. {advice}")
-    for name in getattr(endpoint, "strata", []):
+    for name in endpoint.strata_names():
         if not simulated.get(name):
             yield Fault(("endpoint", "strata"), f"{name!r} is no categorical simulated covariate.")
     if isinstance(scenario.generator, Resample) and described:
@@ -56,8 +56,8 @@ def pool_faults(scenario: Scenario, pool: Pool) -> Iterator[Fault]:
             else [(trial + external, pool)]
         )
         for number, source in needs:
-            if number > len(source.outcome):
-                problem = f"draws {number:,} of {len(source.outcome):,} subjects"
+            if number > source.size:
+                problem = f"draws {number:,} of {source.size:,} subjects"
                 yield Fault(place, f"{problem}, without replacement. Ask for fewer.")
 
 
@@ -74,17 +74,12 @@ def _resampling_faults(generator: Resample, spec: Spec, described: Spec) -> Iter
         )
 
 
-def _generator_for(endpoint: EndpointTraits) -> str:
-    if endpoint.timed:
-        return "survival"
-    return "binary" if endpoint.binary else "continuous"
-
-
 def _outcome_faults(
     scenario: Scenario, endpoint: Endpoint, described: Spec | None
 ) -> Iterator[Fault]:
-    generator, outcome = scenario.generator, str(scenario.generator.type)
-    if isinstance(generator, Resample) and described:
+    generator, needed = scenario.generator, generator_of(endpoint)
+    if isinstance(generator, Resample):
+        assert described is not None
         name = generator.endpoint or str(described.primary.endpoint)
         if not described.data.external:
             yield Fault(("generator", "spec"), "names no external source to resample.")
@@ -92,18 +87,21 @@ def _outcome_faults(
             known = ", ".join(described.endpoints)
             yield Fault(("generator", "endpoint"), f"{generator.spec} has only {known}.")
             return
-        outcome = _generator_for(described.endpoints[name].traits)
-        if endpoint.traits.competing or described.endpoints[name].traits.competing:
-            problem = "competing events cannot be resampled. Use `type: survival` with `competing`."
-            yield Fault(("generator", "type"), problem)
-    if isinstance(generator, Survival) and generator.competing and not endpoint.traits.competing:
-        problem = "needs a cumulative incidence. For a cause-specific hazard, add it to `dropout`."
-        yield Fault(("generator", "competing"), problem)
-    if outcome != _generator_for(endpoint.traits):
+        given = generator_of(described.endpoints[name])
+    else:
+        given = type(generator)
+    place = ("generator", "type")
+    if given is not needed:
+        (outcome,) = get_args(given.model_fields["type"].annotation)
         yield Fault(
-            ("generator", "type"),
-            f"gives a {outcome} outcome, but the endpoint is of type {endpoint.type}.",
+            place, f"gives a {outcome} outcome, but the endpoint is of type {endpoint.type}."
         )
+    elif not isinstance(generator, Resample):
+        yield from generator.faults(endpoint)
+    elif needed.pool is None:
+        yield Fault(place, f"{endpoint.noun} cannot be resampled. Use a parametric generator.")
+    elif described and (why := needed.pool.why_not(endpoint, described.endpoints[name])):
+        yield Fault(place, why)
 
 
 def _shift_faults(scenario: Scenario) -> Iterator[Fault]:
@@ -212,5 +210,5 @@ def _analysis_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
     for name in target.analyses or []:
         if name not in known:
             yield Fault(("target_power", "analyses"), f"{name!r} is none of {', '.join(known)}.")
-    if target.power <= spec.inference.alpha:
+    if target.power <= spec.inference_of(spec.primary).alpha:
         yield Fault(("target_power", "power"), "must exceed the level of the test.")

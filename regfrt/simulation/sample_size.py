@@ -26,7 +26,7 @@ def sample_sizes(plan: Plan, target: TargetPower, runner: Runner) -> pd.DataFram
     searches = {one.id: _search(plan, target, one, runner) for one in wanted}
     found = {row["analysis"]: row for rows in searches.values() for row in rows if row["found"]}
     for analysis in wanted:
-        reference = reference_for(analysis, wanted)
+        reference = reference_for(plan.spec, analysis, wanted)
         if reference and reference is not analysis and {analysis.id, reference.id} <= set(found):
             saved = found[reference.id]["trial_size"] - found[analysis.id]["trial_size"]
             found[analysis.id] |= {"reference": reference.id, "subjects_saved": saved}
@@ -50,7 +50,7 @@ def _search(
     plan: Plan, target: TargetPower, analysis: Analysis, runner: Runner
 ) -> list[dict[str, Any]]:
     scenario, block = plan.scenario, plan.scenario.trials_per_registry
-    side, family = plan.spec.inference.alternative, plan.spec.multiplicity
+    side, family = plan.spec.inference_of(analysis).alternative, plan.spec.multiplicity
     if family and analysis.id not in family.analyses:
         family = None
     needed = [
@@ -81,7 +81,9 @@ def _search(
     for units, power in sorted(tried.items()):
         cell = _cell(scenario, target, units)
         size = cell.treated + cell.control
-        error = size * _relative_error(plan, target, power) if units == found else math.nan
+        error = (
+            size * _relative_error(plan, analysis, target, power) if units == found else math.nan
+        )
         rows.append(
             {
                 "table_version": TABLE_VERSION,
@@ -107,10 +109,10 @@ def _cell(scenario: Scenario, target: TargetPower, units: int) -> Cell:
     return Cell(treated * unit, units * unit, base.external, *truth)
 
 
-def _relative_error(plan: Plan, target: TargetPower, power: Estimate) -> float:
+def _relative_error(plan: Plan, analysis: Analysis, target: TargetPower, power: Estimate) -> float:
     """The power's Monte Carlo error as a share of the size, if power follows the usual curve."""
     quantile = _NORMAL.inv_cdf(target.power)
-    distance = quantile + _NORMAL.inv_cdf(1 - plan.spec.inference.two_sided_alpha / 2)
+    distance = quantile + _NORMAL.inv_cdf(1 - plan.spec.inference_of(analysis).two_sided_alpha / 2)
     error = math.sqrt(target.power * (1 - target.power) / plan.scenario.replicates)
     if plan.scenario.trials_per_registry > 1:
         error = max(error, power.error)

@@ -1,24 +1,30 @@
 """A scenario: which trials to simulate, and how to analyse them."""
 
 from collections.abc import Callable, Iterable
+from functools import reduce
 from itertools import product
-from typing import Annotated, Literal, NamedTuple, Self
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
-from regfrt.simulation.generators import Binary, Continuous, Generator, Resample, Sha256
+from regfrt.endpoints import KINDS
+from regfrt.simulation.generators import Parametric, Resample, Sha256
 from regfrt.spec.analyses import Analysis, Inference, Multiplicity
 from regfrt.spec.base import Section, added
+from regfrt.spec.endpoint import Endpoint
+from regfrt.spec.hints import either
 from regfrt.spec.model import Study
 from regfrt.spec.randomization import Complete, Randomization
-from regfrt.spec.traits import ENDPOINTS, EndpointTraits, EndpointType
 from regfrt.spec.values import first_repeat
-from regfrt.spec.variables import Matching, StatedValue, Subgroup
+from regfrt.spec.variables import Matching, Subgroup
 
 DEFAULT_DRAWS = 999
 MOST_CELLS = 1000
 MOST_REPLICATES = 1_000_000
 LARGEST_ARM = 100_000
+_IN_THE_FIRST_RELEASE = ("horizon", "censoring_strata", "cap")
+"""The keys of `endpoint` that a scenario's canonical form always has."""
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Loss = Annotated[float, Field(ge=0, le=0.9)]
@@ -97,47 +103,69 @@ class Losses(Section):
     """Among the external controls."""
 
 
-class SimulatedEndpoint(Section):
-    """How the simulated outcome is analysed."""
+class _EndpointKeys(Section):
+    """How the simulated outcome is analysed: a spec's endpoint, without the keys of its columns."""
 
-    type: EndpointType
-    """As in a spec."""
-    horizon: float | None = Field(default=None, gt=0)
-    """For a time to event, unless it is a hazard ratio: the restriction or landmark time."""
-    censoring_strata: list[str] = Field(default_factory=list)
-    """For a time to event: categorical covariates within which pseudo-observations are made."""
-    cap: bool = False
-    """For a time to event: limit the pseudo-observations to the horizon, or to 1."""
-    strata: list[str] = added([])
-    """For a hazard ratio: categorical covariates, with a baseline hazard for each level."""
-    ties: Literal["breslow", "efron"] = added("breslow")
-    """For a hazard ratio, as in a spec."""
-    missing: Literal["refuse", "complete_cases"] | StatedValue = added("refuse")
-    """As in a spec; a scenario with `losses` needs one of the last two."""
+    if TYPE_CHECKING:
+        type: Any
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        if self.traits.pseudo_observations and self.horizon is None:
-            raise ValueError(f"an endpoint of type {self.type} needs a horizon")
-        at_a_horizon = self.horizon or self.censoring_strata or self.cap
-        if at_a_horizon and not self.traits.pseudo_observations:
-            raise ValueError(f"type {self.type} takes no horizon, censoring_strata or cap")
-        if not self.is_hazard_ratio and (self.strata or self.ties != "breslow"):
-            raise ValueError("strata and ties belong to a hazard ratio")
+        kind = KINDS[self.type]
+        for key in self._stated().keys() - {"type", *kind.simulated_keys}:
+            homes = [name for name, other in KINDS.items() if key in other.simulated_keys]
+            raise ValueError(f"type {self.type} takes no `{key}`, which belongs to {either(homes)}")
+        for key in kind.simulated_keys:
+            if kind.model_fields[key].is_required() and getattr(self, key) is None:
+                raise ValueError(f"an endpoint of type {self.type} needs `{key}`")
         return self
 
-    @property
-    def traits(self) -> EndpointTraits:
-        return ENDPOINTS[self.type]
+    @classmethod
+    def of(cls, endpoint: Endpoint) -> Self:
+        return cls.model_validate(endpoint.model_dump(include={"type", *endpoint.simulated_keys}))
 
-    @property
-    def is_hazard_ratio(self) -> bool:
-        return self.traits.timed and not self.traits.pseudo_observations
+    def in_a_spec(self) -> dict[str, Any]:
+        return self._stated() | KINDS[self.type].simulated_columns
 
-    @property
-    def required_horizon(self) -> float:
-        assert self.horizon is not None
-        return self.horizon
+    def _stated(self) -> dict[str, Any]:
+        return self.model_dump(exclude_defaults=True)
+
+
+def _endpoint_fields() -> dict[str, Any]:
+    """Each kind's own fields, with their limits and words. One that a kind requires may be None."""
+    fields: dict[str, Any] = {"type": (Literal[tuple(KINDS)], Field(description="As in a spec."))}
+    for kind in KINDS.values():
+        for key in kind.simulated_keys:
+            own = kind.model_fields[key]
+            takes: Any = Annotated[own.annotation, Field(), *own.metadata]
+            default = None if own.is_required() else own.get_default(call_default_factory=True)
+            declare = Field if key in _IN_THE_FIRST_RELEASE else added
+            fields[key] = (
+                takes | None if default is None else takes,
+                declare(default, description=own.description),
+            )
+    return fields
+
+
+def generator_of(endpoint: Endpoint | type[Endpoint]) -> type[Parametric]:
+    """That of its family."""
+    found: type[Parametric] = endpoint.part("simulate").Generator
+    return found
+
+
+if TYPE_CHECKING:
+    SimulatedEndpoint = _EndpointKeys
+    Generator = Parametric | Resample
+else:
+    SimulatedEndpoint = create_model(
+        "SimulatedEndpoint",
+        __base__=_EndpointKeys,
+        __doc__=_EndpointKeys.__doc__,
+        __module__=__name__,
+        **_endpoint_fields(),
+    )
+    _GENERATORS = [*map(generator_of, KINDS.values()), Resample]
+    Generator = Annotated[reduce(or_, _GENERATORS), Field(discriminator="type")]
 
 
 class FrozenSpec(Section):
@@ -193,7 +221,7 @@ class Scenario(Section):
     frozen_spec: FrozenSpec | None = None
     """Supplies the analyses, and each of the next six keys that the scenario leaves out."""
     endpoint: SimulatedEndpoint | None = None
-    """The continuous and binary generators imply it."""
+    """A generator that has the name of a type of endpoint implies it."""
     matching: Matching | None = None
     """As in a spec."""
     randomization: Randomization | None = None
@@ -220,7 +248,7 @@ class Scenario(Section):
         if self.frozen_spec:
             return self
         if self.endpoint is None:
-            if not isinstance(self.generator, Continuous | Binary):
+            if self.generator.type not in KINDS:
                 raise ValueError(f"the {self.generator.type} generator needs an `endpoint`")
             self.endpoint = SimulatedEndpoint(type=self.generator.type)
         self.randomization = self.randomization or Complete()
@@ -228,7 +256,7 @@ class Scenario(Section):
         if "draws" not in self.inference.model_fields_set:
             self.inference.draws = DEFAULT_DRAWS
         for analysis in self.analyses:
-            analysis.fill_defaults(self.endpoint.type)
+            analysis.fill_defaults(KINDS[self.endpoint.type])
         return self
 
     @property

@@ -10,22 +10,17 @@ import numpy as np
 
 from regfrt.analysis.subjects import Subjects
 from regfrt.errors import SpecError
-from regfrt.simulation.population import Among, Population
-from regfrt.simulation.scenario import Cell, Scenario, SimulatedEndpoint
+from regfrt.simulation.population import Population
+from regfrt.simulation.scenario import Cell, Scenario
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.endpoint import Endpoint
 from regfrt.support.arrays import Flags, Floats
 
 OUTCOME = "(outcome)"
 """The name of the one endpoint."""
 LIMIT = "limit"
 """The id of the analysis that knows the true prognostic score."""
-
-_WIDEST = 100
-_LINKS = {
-    "risk_ratio": math.log,
-    "odds_ratio": lambda risk: math.log(risk / (1 - risk)),
-}
 
 
 @dataclass(frozen=True)
@@ -35,75 +30,54 @@ class Setting:
     scenario: Scenario
     spec: Spec
     """The spec under which a real trial with these variables would be analysed."""
-    endpoint: SimulatedEndpoint
     population: Population
     cell: Cell
-    true_means: dict[str | None, tuple[float, float]]
-    """With treatment and without: in each subgroup, and under None in the whole trial."""
-    true_log_ratios: dict[str | None, float]
-    """In their place, for a hazard ratio."""
+    true_effects: dict[tuple[str | None, str], float]
+    """By subgroup and measure."""
 
     @classmethod
-    def of(
-        cls,
-        scenario: Scenario,
-        spec: Spec,
-        endpoint: SimulatedEndpoint,
-        population: Population,
-        cell: Cell,
-    ) -> Self:
-        means, ratios = {}, {}
-        for subgroup, analysis in {one.subgroup: one for one in spec.analyses}.items():
-            among = partial(_belongs, spec, analysis)
-            if endpoint.is_hazard_ratio:
-                ratios[subgroup] = _cox_limit(population, cell, among, endpoint.strata)
-            else:
-                means[subgroup] = population.true_means(cell.effect, among)
-        return cls(scenario, spec, endpoint, population, cell, means, ratios)
+    def of(cls, scenario: Scenario, spec: Spec, population: Population, cell: Cell) -> Self:
+        asked = {(analysis.subgroup, str(analysis.measure)): analysis for analysis in spec.analyses}
+        effects = {
+            key: population.true_effect(
+                cell.effect, partial(_belongs, spec, analysis), key[1], cell[:2]
+            )
+            for key, analysis in asked.items()
+        }
+        return cls(scenario, spec, population, cell, effects)
+
+    @property
+    def endpoint(self) -> Endpoint:
+        return self.spec.endpoints[OUTCOME]
 
     def true_effect(self, analysis: Analysis) -> float:
         """On the scale of the estimate: a ratio as its logarithm."""
-        if self.endpoint.is_hazard_ratio:
-            return self.true_log_ratios[analysis.subgroup]
-        link = _LINKS.get(str(analysis.measure), float)
-        treated, control = map(link, self.true_means[analysis.subgroup])
-        return 0.0 if math.isclose(treated, control, rel_tol=1e-12) else treated - control
+        return self.true_effects[analysis.subgroup, str(analysis.measure)]
 
     def null_holds(self, analysis: Analysis) -> bool:
-        rounding = 1e-12 * max(map(abs, self.true_means.get(analysis.subgroup, [1])))
-        return math.isclose(self.true_effect(analysis), analysis.null, abs_tol=rounding)
+        return math.isclose(self.true_effect(analysis), analysis.null)
 
     def rejection_is_wrong(self, analysis: Analysis) -> bool:
         """Whether the null holds or, for a one-sided test, the truth lies on its far side."""
-        side = {"two_sided": 0, "greater": 1, "less": -1}[self.spec.inference.alternative]
+        alternative = self.spec.inference_of(analysis).alternative
+        side = {"two_sided": 0, "greater": 1, "less": -1}[alternative]
         return self.null_holds(analysis) or side * (self.true_effect(analysis) - analysis.null) < 0
 
 
-def _cox_limit(population: Population, cell: Cell, among: Among, strata: list[str]) -> float:
-    """The log hazard ratio that Cox's model, without covariates, finds in an endless trial.
-
-    It is an average over time, so it depends on the allocation and on follow-up.
-    """
-    from scipy.optimize import brentq
-
-    sets = population.risk_sets(cell.effect, among, strata)
-    sizes, seen = np.array([[cell.treated], [cell.control]]), sets.at_risk.sum(axis=0) > 0
-    events, at_risk = sizes * sets.events[:, seen], sizes * sets.at_risk[:, seen]
-
-    def score(log_ratio: float) -> float:
-        treated = math.exp(log_ratio) * at_risk[0]
-        return math.fsum(events[0] - events.sum(axis=0) * treated / (treated + at_risk[1]))
-
-    found = brentq(score, -_WIDEST, _WIDEST, xtol=1e-14)
-    return 0.0 if abs(found) < 1e-12 else float(found)
-
-
-def reference_for(analysis: Analysis, analyses: Sequence[Analysis]) -> Analysis | None:
-    """The first analysis of the same question from the trial alone.
+def reference_for(
+    spec: Spec, analysis: Analysis, analyses: Sequence[Analysis] = ()
+) -> Analysis | None:
+    """The first analysis of the same question and side from the trial alone, among `analyses`
+    or all.
 
     A score is set against its own estimator if possible, so that the gain is the registry's.
     """
-    alone = [one for one in analyses if not (one.traits.pools or one.traits.scored)]
+    alone = [
+        other
+        for other in analyses or spec.analyses
+        if not (other.traits.pools or other.traits.scored)
+        and spec.inference_of(other) == spec.inference_of(analysis)
+    ]
     if analysis.traits.scored:
         alone.sort(key=lambda one: one.estimator != analysis.estimator)
     return next((one for one in alone if question(one) == question(analysis)), None)

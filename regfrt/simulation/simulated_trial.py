@@ -1,30 +1,26 @@
 """One simulated trial: its subjects are drawn and randomized, and then take a real trial's path."""
 
-import hashlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import Any
 
 import numpy as np
 
 from regfrt import core, designs
 from regfrt.analysis.hybrid_trial import HybridTrial
-from regfrt.analysis.scoring import Scored, learn_score
-from regfrt.analysis.subjects import Subjects, Times
+from regfrt.analysis.scoring import learn_score
+from regfrt.analysis.subjects import Subjects
 from regfrt.data.matching import Restriction, restrict
-from regfrt.data.survival import cell_codes, endpoint_column
+from regfrt.data.outcome import Outcome
 from regfrt.designs import Assignments
 from regfrt.simulation.population import Dice, Sample
 from regfrt.simulation.setting import LIMIT, OUTCOME, Setting
 from regfrt.spec import Spec
 from regfrt.spec.randomization import Clusters, MatchedPairs
-from regfrt.spec.variables import Matching, StatedValue, TimeToEvent
+from regfrt.spec.variables import Matching
 from regfrt.support.arrays import Flags, Floats, Integers
 
-if TYPE_CHECKING:
-    from regfrt.prognostic import Score
-
-_learnt: dict[tuple[object, ...], Scored] = {}
-"""This process's latest scores, by all that they were learnt from."""
+_models: dict[object, Any] = {}
+"""This process's latest scores, for the trials that share a registry."""
 
 
 @dataclass(frozen=True)
@@ -35,9 +31,7 @@ class Observed:
     """Stands in for the spec's seed."""
     covariates: dict[str, Floats]
     assignments: Assignments
-    outcome: Floats
-    """For a time to event, the time of follow-up. NaN where it is missing."""
-    times: Times | None
+    outcome: Outcome
     biased: Flags
     """(external,)"""
     prognosis: Floats | None
@@ -57,18 +51,17 @@ def observe(setting: Setting, replicate: int) -> Observed:
     layout.scheme.speed_up(core.choose_smallest)
     assignments = layout.assignments(seed, setting.spec.inference.draws)
     treated = assignments.treated[0]
-    outcome = _as_assigned(treated, sample.treated, sample.control)
+    rows = np.arange(size + cell.external) + size
+    rows[:size] -= size * treated
+    outcome = sample.treated.followed_by(sample.control)[rows]
     if losses := setting.scenario.losses:
-        chances = _as_assigned(treated, losses.treated, np.full(len(outcome), losses.control))
-        chances[size:] = losses.external
-        outcome[dice.uniforms_by_source("losses", size, cell.external) < chances] = np.nan
-    if times := _follow_up(setting, sample, treated, outcome):
-        outcome = times.time
+        chances = np.append(
+            np.where(treated, losses.treated, losses.control), [losses.external] * cell.external
+        )
+        outcome = outcome.without(dice.uniforms_by_source("losses", size, cell.external) < chances)
     prognosis = sample.prognosis() if sample.prognosis and setting.scenario.limit else None
     factors = {name: values[name].astype(np.int64) for name in design.balanced()}
-    return Observed(
-        seed, sample.covariates, assignments, outcome, times, biased, prognosis, factors
-    )
+    return Observed(seed, sample.covariates, assignments, outcome, biased, prognosis, factors)
 
 
 def simulate_trial(
@@ -77,7 +70,9 @@ def simulate_trial(
     """The trial, and which of its external subjects are biased. `data` replace those observed."""
     spec, data = setting.spec, data or observe(setting, replicate)
     treated = data.assignments.treated[0]
-    outcome, in_trial = _endpoint_values(spec, data, len(treated)), np.ones(len(treated), bool)
+    in_trial, endpoint = np.ones(len(treated), bool), setting.endpoint
+    of_everyone = np.append(in_trial, np.zeros(len(data.biased), bool))
+    outcome = data.outcome.scored(endpoint, data.covariates, of_everyone).filled(endpoint)
 
     def with_external(taken: Flags, eligible: Subjects | None = None) -> Subjects:
         rows = np.append(in_trial, taken)
@@ -86,8 +81,6 @@ def simulate_trial(
             sources=np.zeros(taken.sum(), np.int64),
             covariates={name: data.covariates[name][rows] for name in spec.covariates},
             outcomes={OUTCOME: outcome[rows]},
-            missing={OUTCOME: np.isnan(data.outcome[rows])},
-            follow_up={OUTCOME: data.times[rows]} if data.times else {},
             factors=data.factors,
             eligible=eligible,
         )
@@ -107,55 +100,22 @@ def _dice(setting: Setting, replicate: int) -> Dice:
     return Dice(setting.scenario.seed, replicate, setting.scenario.trials_per_registry)
 
 
-def _as_assigned(treated: Flags, with_treatment: Floats | float, without: Floats) -> Floats:
-    values = without.astype(float)
-    np.copyto(values[: len(treated)], with_treatment, where=treated)
-    return values
-
-
-def _follow_up(setting: Setting, sample: Sample, treated: Flags, time: Floats) -> Times | None:
-    """What is seen of the times to the event, which are NaN for those who are lost."""
-    endpoint, end = setting.endpoint, sample.censoring
-    if end is None:
-        return None
-    if sample.treated_censoring is not None:
-        end = _as_assigned(treated, sample.treated_censoring, end)
-    if endpoint.horizon:  # Nothing after it is analysed, and a time must be finite.
-        end = np.minimum(end, 2 * endpoint.horizon)
-    competing = None
-    if sample.competing is not None:
-        competing = sample.competing < np.minimum(time, end)
-        end = np.minimum(end, sample.competing)
-    strata = cell_codes((sample.covariates[name] for name in endpoint.strata), len(time))
-    return Times(
-        np.minimum(time, end), time <= end, competing, None, strata if strata.any() else None
-    )
-
-
 def _scores(
     setting: Setting, subjects: Subjects, dice: Dice, prognosis: Floats | None
 ) -> dict[str, Floats]:
     """Each analysis's score, learnt once from the same external subjects."""
-    spec, pool = setting.spec, subjects.pool
     scores = {} if prognosis is None else {LIMIT: prognosis}
-    for analysis in (one for one in spec.analyses if one.learns_score and one.id not in scores):
-        rows, names = pool.trainees(analysis), spec.covariates_of(analysis)
-        seen = pool.columns(spec, names, rows, all_levels=True)[:], pool.outcome(analysis)[rows]
-        seed = dice.registry.child_seed("analysis")
-        key = (seed, *(hashlib.sha256(values.tobytes()).digest() for values in seen))
-        if (scored := _learnt.get(key)) is None:
-            if len(_learnt) >= len(spec.analyses):
-                _learnt.clear()
-            scored = _learnt[key] = learn_score(spec, subjects, analysis, seed)
-        if scored.values is not None:
-            columns = subjects.columns(spec, names, subjects.in_trial, all_levels=True)
-            scores[analysis.id] = cast("Score", scored.model).predict(columns[:])
+    seed = dice.registry.child_seed("analysis")
+    for analysis in setting.spec.analyses:
+        if analysis.learns_score and analysis.id not in scores:
+            values = learn_score(setting.spec, subjects, analysis, seed, kept=_models).values
+            scores |= {} if values is None else {analysis.id: values}
     return scores
 
 
 def _design_values(setting: Setting, sample: Sample) -> dict[str, Floats | Integers]:
     """The columns that the design reads. Pairs are neighbours in the first covariate."""
-    design, size = setting.spec.randomization, len(sample.treated)
+    design, size = setting.spec.randomization, len(sample.treated.values)
     columns = {name: str(one.column) for name, one in setting.spec.covariates.items()}
     values: dict[str, Floats | Integers] = {
         columns.get(name, name): covariate[:size] for name, covariate in sample.covariates.items()
@@ -165,18 +125,6 @@ def _design_values(setting: Setting, sample: Sample) -> dict[str, Floats | Integ
         values[design.pair] = np.argsort(np.argsort(first, kind="stable")) // 2
     if isinstance(design, Clusters):
         values[design.cluster] = np.arange(size) // setting.scenario.unit_size
-    return values
-
-
-def _endpoint_values(spec: Spec, data: Observed, size: int) -> Floats:
-    endpoint, values = spec.endpoints[OUTCOME], data.outcome
-    if isinstance(endpoint, TimeToEvent) and (times := data.times):
-        names = getattr(endpoint, "censoring_strata", None) or getattr(endpoint, "strata", [])
-        columns = [data.covariates[name] for name in names]
-        cells = cell_codes([np.arange(len(values)) < size, *columns], len(values))
-        values = endpoint_column(endpoint, values, times.event, cells, times.competing)
-    if isinstance(endpoint.missing, StatedValue):
-        return np.where(np.isnan(values), endpoint.missing.value, values)
     return values
 
 

@@ -6,15 +6,14 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from regfrt.spec.base import Identifier, Section, added
+from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.traits import (
     BORROWINGS,
-    ENDPOINTS,
     ESTIMATORS,
+    FOR_A_MEASURE,
     RATIOS,
     Borrowing,
     BorrowingTraits,
-    EndpointTraits,
-    EndpointType,
     Estimator,
     EstimatorTraits,
     Measure,
@@ -26,15 +25,17 @@ Alternative = Literal["two_sided", "greater", "less"]
 ALTERNATIVES: tuple[Alternative, ...] = get_args(Alternative)
 Learner = Literal["glm", "random_forest", "gradient_boosting", "lasso"]
 Threshold = Annotated[float, Field(ge=0, le=1)]
+_SYNONYMS = ("difference", "risk_difference")
 
 
 class Inference(Section):
     """What every test of the spec shares."""
 
     alpha: float = Field(default=0.05, gt=0, lt=0.5)
-    """The level of the test named by `alternative`."""
+    """The significance level of each analysis's test, whether that has one side or two."""
     alternative: Alternative = "two_sided"
-    """`greater` and `less` say how the treated arm's outcome compares with the control arm's."""
+    """`greater` and `less` say how the treated arm's outcome compares with the control arm's.
+    An analysis may state its own."""
     draws: int = Field(default=10_000, ge=1, le=10_000_000)
     """Redrawn assignments. A design with no more assignments than this is enumerated."""
 
@@ -178,6 +179,8 @@ class Analysis(Section):
     null_effect: float = 0
     """The effect under test, such as a non-inferiority margin with its sign. For a ratio it is the
     ratio, and both 0 and 1 mean no effect."""
+    alternative: Alternative | None = added()
+    """The side that this analysis tests, at the spec's `alpha`. Defaults to that of `inference`."""
     exact_ci: bool | Literal["auto"] | None = None
     """Invert the test for an interval. `auto`, the default for the primary analysis of a
     continuous or RMST endpoint, does so unless that would take more than minutes."""
@@ -188,12 +191,13 @@ class Analysis(Section):
 
     @property
     def traits(self) -> BorrowingTraits:
-        """Those of its way of borrowing."""
+        """The traits of its way of borrowing."""
         return BORROWINGS[self.borrowing]
 
     @property
     def estimator_traits(self) -> EstimatorTraits:
-        return ESTIMATORS[self.estimator or self.traits.estimator]
+        name = self.estimator or self.traits.estimator
+        return FOR_A_MEASURE.get((name, self.measure)) or ESTIMATORS[name]
 
     @property
     def combined(self) -> bool:
@@ -237,20 +241,19 @@ class Analysis(Section):
         """An effect as it is shown: ratios are computed as their logarithms."""
         return math.exp(min(effect, 700)) if self.is_ratio else float(effect)
 
-    def inverts(self, endpoint: EndpointTraits) -> bool:
+    def inverts(self, endpoint: Endpoint | type[Endpoint]) -> bool:
         """Whether its randomization test can be of an effect other than none."""
         unshifted = self.estimator_traits.curves and self.statistic != "studentized"
         return bool(endpoint.shift) and not unshifted
 
-    def fill_defaults(self, endpoint_type: EndpointType) -> None:
+    def fill_defaults(self, endpoint: Endpoint | type[Endpoint]) -> None:
         """Write out the defaults that depend on other settings."""
-        endpoint = ENDPOINTS[endpoint_type]
         if self.estimator is None:
             usual = self.traits.estimator
             self.estimator = usual if usual in endpoint.estimators else endpoint.estimators[0]
         if "statistic" not in self.model_fields_set:
             self.statistic = self.estimator_traits.statistics[0]
-        if self.measure is None or (endpoint.binary and self.measure == "difference"):
+        if self.measure is None or (self.measure, endpoint.measures[0]) == _SYNONYMS:
             self.measure = endpoint.measures[0]
         if self.exact_ci is None:
             self.exact_ci = "auto" if self.role == "primary" and self.inverts(endpoint) else False

@@ -7,6 +7,8 @@ from regfrt.spec.guarantee import Caution
 from regfrt.spec.model import Spec
 from regfrt.support.text import listed
 
+_ONE_SIDE = "For a claim in one direction, state that `alternative`, at half the `alpha`."
+
 
 def plan_warnings(spec: Spec) -> list[str]:
     """Of all analyses: each one once, after the analyses that it concerns."""
@@ -18,28 +20,55 @@ def plan_warnings(spec: Spec) -> list[str]:
 
 
 def plan_cautions(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
-    if spec.inference.alternative == "two_sided":
+    inference = spec.inference_of(analysis)
+    if inference.alternative == "two_sided":
         yield from _either_side(spec, analysis)
+    elif inference.two_sided_alpha > spec.inference.two_sided_alpha:
+        yield Caution(
+            "one_sided_at_full_level",
+            f"The spec is two-sided at {inference.alpha:g}, and this analysis spends all of that "
+            "on one side, which doubles the chance of a false claim there. For the usual "
+            f"standard, give `inference` one side and `alpha: {inference.alpha / 2:g}`.",
+        )
+    yield from _gates(spec, analysis)
+    if analysis.traits.selects and spec.endpoint_of(analysis).shift == "approximate":
+        yield from _selection_of_shifted_outcomes(analysis)
     if analysis.traits.pools and spec.validity_of(analysis).test == "randomization":
         yield from _risky_pooling(spec, analysis)
 
 
 def _either_side(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
-    remedy = "For a claim in one direction, state that `alternative`, at half the `alpha`."
     if analysis.null:
         yield Caution(
             "two_sided_margin",
             f"The margin of {analysis.null_effect:g} is tested two-sided, so it is rejected also "
             "where the treatment is shown to be worse than the margin. `rejected` alone does not "
-            f"show non-inferiority. {remedy}",
+            f"show non-inferiority. {_ONE_SIDE}",
         )
+
+
+def _gates(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
+    sides = {other.id: spec.inference_of(other).alternative for other in spec.analyses}
     family = spec.multiplicity
     sequence = family.analyses if family and family.method == "fixed_sequence" else []
-    if analysis.id in sequence and (gates := [f"`{name}`" for name in sequence[:-1]]):
+    gates = [f"`{name}`" for name in sequence[:-1] if sides.get(name) == "two_sided"]
+    if analysis.id in sequence and gates:
         yield Caution(
             "two_sided_gate",
             f"The fixed sequence is two-sided, so significant harm in {listed(gates, 'or')} "
-            f"opens the way to the next test as a benefit would. {remedy}",
+            f"opens the way to the next test as a benefit would. {_ONE_SIDE}",
+        )
+
+
+def _selection_of_shifted_outcomes(analysis: Analysis) -> Iterator[Caution]:
+    if analysis.null or analysis.exact_ci:
+        what = "test of the margin" if analysis.null else "interval from the test"
+        yield Caution(
+            "rough_approximation",
+            f"The {what} is rough. It shifts outcomes that treatment cannot shift alike, and the "
+            "redraws then select other external controls than the trial could have. In simulation "
+            "one side erred up to three times as often as it should. A test of no effect is not "
+            "affected; for any other, consider `borrowing: prognostic`.",
         )
 
 
@@ -51,7 +80,7 @@ def _risky_pooling(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
             "effect. If the effect varies and the external controls are biased, it can reject "
             "far too often where the average effect is nil.",
         )
-    if analysis.role == "primary" and spec.inference.alternative != "two_sided":
+    if analysis.role == "primary" and spec.inference_of(analysis).alternative != "two_sided":
         yield Caution(
             "one_sided_pooling",
             "In a one-sided randomization test, pooling external controls with the trial's gains "

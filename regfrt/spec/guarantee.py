@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.variables import Endpoint, RmstEndpoint, StatedValue
+from regfrt.spec.endpoint import Endpoint, StatedValue
 
 Guarantee = Literal[
     "exact", "exact_if_constant_effect", "approximate", "rests_on_external_data", "none"
@@ -19,6 +19,7 @@ LaterWarningCode = Literal[
     "thin_risk_set",
     "two_sided_margin",
     "two_sided_gate",
+    "one_sided_at_full_level",
 ]
 """Those that results of version 2 cannot have."""
 WarningCode = Literal[
@@ -172,33 +173,20 @@ def _doubted(found: Validity, what: str, against: str) -> Validity:
 
 def why_untestable(endpoint: Endpoint, analysis: Analysis) -> str | None:
     """Why no test of this analysis's null effect holds its level; continues "A null effect"."""
-    traits = endpoint.traits
-    if not analysis.is_ratio and (why := why_too_large(endpoint, analysis.null_effect)):
+    if not analysis.is_ratio and (why := endpoint.why_too_large(analysis.null_effect)):
         return why
-    if not analysis.null or (traits.shift and not analysis.assumes):
+    if not analysis.null or (endpoint.shift and not analysis.assumes):
         return None
     if analysis.traits.selects:
         return (
-            f"cannot be tested with selective borrowing on {traits.name}. Selection needs every "
+            f"cannot be tested with selective borrowing on {endpoint.noun}. Selection needs every "
             "outcome shifted by the margin, and this outcome cannot be shifted."
         )
     if isinstance(endpoint.missing, StatedValue):
         return (
-            f"cannot be tested on {traits.name} with one value filled in for missing outcomes. "
+            f"cannot be tested on {endpoint.noun} with one value filled in for missing outcomes. "
             "That draws the arms together, and lets an inferior treatment pass."
         )
-    return None
-
-
-def why_too_large(endpoint: Endpoint, difference: float) -> str | None:
-    """Why no two means of this endpoint can differ by so much."""
-    if endpoint.traits.probability and abs(difference) >= 1:
-        return (
-            f"is a difference of probabilities, between -1 and 1. For {difference:g} percentage "
-            f"points write {difference / 100:g}."
-        )
-    if isinstance(endpoint, RmstEndpoint) and abs(difference) >= endpoint.horizon:
-        return f"must be smaller than the horizon of {endpoint.horizon:g}, and in the same unit."
     return None
 
 
@@ -212,7 +200,7 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Validity:
     if not analysis.null:
         reason = "The test is exact for the hypothesis that treatment changes no subject's outcome."
         return Validity("randomization", "exact", reason)
-    if endpoint.traits.shift:
+    if endpoint.shift:
         return _under_a_shift(endpoint, "test")
     if analysis.traits.pools:
         return Validity(
@@ -222,18 +210,18 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Validity:
             "the covariates, the external controls fare as the trial's controls do, and the "
             "working model of their outcome or of being in the trial is about right.",
         )
-    reason = f"The margin is tested by a normal approximation, since {endpoint.traits.name} "
-    test: Test = "score" if endpoint.traits.probability else "wald"
+    reason = f"The margin is tested by a normal approximation, since {endpoint.noun} "
+    test: Test = "score" if endpoint.probability else "wald"
     return Validity(test, "approximate", f"{reason}cannot be shifted subject by subject.")
 
 
 def _assumed(endpoint: Endpoint, analysis: Analysis) -> Validity:
     def amount(value: float) -> str:
-        if endpoint.traits.probability:
+        if endpoint.probability:
             return f"{100 * value:g} percentage points"
         return f"{value:g} {endpoint.unit}" if endpoint.unit else f"{value:g}"
 
-    mean = "risk" if endpoint.traits.binary else "mean outcome"
+    mean = endpoint.mean_name
     if (prior := analysis.prior) is None:
         return Validity(
             "bounded",
@@ -256,8 +244,8 @@ def _assumed(endpoint: Endpoint, analysis: Analysis) -> Validity:
 
 def _under_a_shift(endpoint: Endpoint, what: str) -> Validity:
     """The randomization test of a constant effect other than zero."""
-    if endpoint.traits.shift != "exact":
-        why = f"treatment cannot add the same amount to everyone's {endpoint.traits.name}"
+    if endpoint.shift != "exact":
+        why = f"treatment cannot add the same amount to everyone's {endpoint.noun}"
     elif isinstance(endpoint.missing, StatedValue):
         why = "only the observed outcomes are shifted, and not the values filled in"
     else:

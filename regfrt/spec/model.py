@@ -5,12 +5,14 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from regfrt.endpoints import AnyEndpoint
 from regfrt.spec.analyses import Analysis, Inference, Multiplicity
 from regfrt.spec.base import Section
+from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.guarantee import Validity, validity
 from regfrt.spec.randomization import Complete, Randomization
 from regfrt.spec.sources import Data
-from regfrt.spec.variables import Covariate, Endpoint, Matching, Subgroup
+from regfrt.spec.variables import Covariate, Matching, Subgroup
 
 
 class Study(Section):
@@ -56,7 +58,7 @@ class Spec(Section):
     """The trial and its external controls."""
     covariates: dict[str, Covariate] = Field(default_factory=dict)
     """Baseline covariates by name. All enter every analysis that does not choose its own."""
-    endpoints: dict[str, Endpoint] = Field(min_length=1)
+    endpoints: dict[str, AnyEndpoint] = Field(min_length=1)
     """Endpoints by name."""
     matching: Matching | None = None
     """Restricts the external subjects before any analysis."""
@@ -85,7 +87,7 @@ class Spec(Section):
             if analysis.endpoint is None and len(self.endpoints) == 1:
                 analysis.endpoint = next(iter(self.endpoints))
             if analysis.endpoint in self.endpoints:
-                analysis.fill_defaults(self.endpoint_of(analysis).type)
+                analysis.fill_defaults(self.endpoint_of(analysis))
         return self
 
     @property
@@ -94,6 +96,12 @@ class Spec(Section):
 
     def endpoint_of(self, analysis: Analysis) -> Endpoint:
         return self.endpoints[str(analysis.endpoint)]
+
+    def inference_of(self, analysis: Analysis) -> Inference:
+        """The level and the direction of its test. Nothing else reads them from `inference`."""
+        if analysis.alternative is None:
+            return self.inference
+        return self.inference.model_copy(update={"alternative": analysis.alternative})
 
     def covariates_of(self, analysis: Analysis) -> list[str]:
         """In the order of their names, however the analysis lists them."""

@@ -1,11 +1,8 @@
-"""What is true of each kind of endpoint, way of borrowing and estimator. Other code asks here."""
+"""What is true of each way of borrowing and each estimator. Other code asks here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-EndpointType = Literal[
-    "continuous", "binary", "rmst", "survival_probability", "cumulative_incidence", "hazard_ratio"
-]
 Borrowing = Literal["none", "full", "conformal", "adaptive_lasso", "prognostic", "robust_prior"]
 Estimator = Literal[
     "difference_in_means",
@@ -27,7 +24,7 @@ Score = Literal["absolute_residual", "quantile", "scaled_residual", "nearest_nei
 RATIOS = ("risk_ratio", "odds_ratio", "hazard_ratio")
 """Measures that are computed on the log scale."""
 
-_OF_MEANS: tuple[Estimator, ...] = (
+OF_MEANS: tuple[Estimator, ...] = (
     "difference_in_means",
     "aipw",
     "outcome_model",
@@ -39,88 +36,7 @@ _OF_MEANS: tuple[Estimator, ...] = (
     "ancova",
 )
 
-
-@dataclass(frozen=True)
-class EndpointTraits:
-    name: str
-    """In a sentence."""
-    level: str
-    """What `alternative: greater` says is higher with treatment."""
-    measures: tuple[Measure, ...]
-    """The first is the default."""
-    scores: tuple[Score, ...]
-    """The conformal scores that suit it; the first is the default."""
-    shift: Literal["exact", "approximate"] | None = None
-    """Whether "treatment adds the same amount to every outcome" can be true, or nearly so."""
-    binary: bool = False
-    """Each outcome is 0 or 1, and its working models are logistic."""
-    probability: bool = False
-    """Its mean is a probability."""
-    timed: bool = False
-    """It is read from a time and an event."""
-    pseudo_observations: bool = False
-    competing: bool = False
-    """Another event can prevent the one of interest."""
-    estimators: tuple[Estimator, ...] = _OF_MEANS
-    """Those that suit it."""
-
-
-ENDPOINTS: dict[EndpointType, EndpointTraits] = {
-    "continuous": EndpointTraits(
-        name="a continuous outcome",
-        level="mean",
-        measures=("difference",),
-        scores=("absolute_residual", "quantile", "scaled_residual"),
-        shift="exact",
-    ),
-    "binary": EndpointTraits(
-        name="a binary outcome",
-        level="event rate",
-        measures=("risk_difference", "risk_ratio", "odds_ratio"),
-        scores=("nearest_neighbor", "absolute_residual"),
-        binary=True,
-        probability=True,
-    ),
-    "rmst": EndpointTraits(
-        name="restricted mean survival time",
-        level="restricted mean",
-        measures=("difference",),
-        scores=("quantile", "absolute_residual", "scaled_residual"),
-        shift="approximate",
-        timed=True,
-        pseudo_observations=True,
-        estimators=(*_OF_MEANS, "kaplan_meier"),
-    ),
-    "survival_probability": EndpointTraits(
-        name="survival at a landmark",
-        level="survival",
-        measures=("difference",),
-        scores=("quantile", "absolute_residual", "scaled_residual"),
-        probability=True,
-        timed=True,
-        pseudo_observations=True,
-        estimators=(*_OF_MEANS, "kaplan_meier"),
-    ),
-    "cumulative_incidence": EndpointTraits(
-        name="a cumulative incidence",
-        level="incidence",
-        measures=("difference",),
-        scores=("quantile", "absolute_residual", "scaled_residual"),
-        probability=True,
-        timed=True,
-        pseudo_observations=True,
-        competing=True,
-        estimators=(*_OF_MEANS, "kaplan_meier"),
-    ),
-    "hazard_ratio": EndpointTraits(
-        name="a hazard ratio",
-        level="hazard",
-        measures=("hazard_ratio",),
-        scores=(),
-        timed=True,
-        estimators=("log_rank", "ancova"),
-    ),
-}
+"""The estimators that suit any endpoint whose values have a meaningful mean."""
 
 
 @dataclass(frozen=True)
@@ -172,11 +88,28 @@ BORROWINGS: dict[Borrowing, BorrowingTraits] = {
 }
 
 
+INFLUENCE = "the influence function"
+
+
 @dataclass(frozen=True)
 class EstimatorTraits:
     name: str
     """In a sentence."""
     borrowings: tuple[Borrowing, ...]
+    routine: str = "of_means"
+    """The name under which each engine has it."""
+    standard_error: str = INFLUENCE
+    """Where that comes from, in a sentence."""
+    means: bool = True
+    """It estimates a mean for each arm, and the effect is their contrast."""
+    whole_outcome: bool = False
+    """It needs more of the outcome than one number for each subject."""
+    own_strata: bool = False
+    """Its estimate compares the arms within the outcome's own strata, and in no others."""
+    quoted_interval: bool = False
+    """Its asymptotic interval is the one that a publication gives."""
+    statistic_name: str | None = None
+    """What `statistic: estimate` tests, if not the estimate."""
     outcome_model: bool = False
     """It fits the working model of the outcome."""
     weights: bool = False
@@ -200,7 +133,11 @@ class EstimatorTraits:
 _USUAL: tuple[Borrowing, ...] = ("none", "full", "conformal")
 
 ESTIMATORS: dict[Estimator, EstimatorTraits] = {
-    "difference_in_means": EstimatorTraits("difference in means", ("none",)),
+    "difference_in_means": EstimatorTraits(
+        "difference in means",
+        ("none",),
+        standard_error="Welch's formula for the difference in means",
+    ),
     "aipw": EstimatorTraits("AIPW", (*_USUAL, "robust_prior"), outcome_model=True, weights=True),
     "outcome_model": EstimatorTraits("outcome model", _USUAL, outcome_model=True, bootstrap=True),
     "ipw": EstimatorTraits("IPW", _USUAL, weights=True, bootstrap=True),
@@ -218,14 +155,47 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
     "ancova": EstimatorTraits(
         "penalised ANCOVA",
         ("none", "prognostic"),
+        routine="ancova",
+        standard_error="the sandwich formula with a small-sample factor for ANCOVA",
         penalised=True,
         small_sample_factor=True,
         statistics=("studentized", "estimate", "normal_scores"),
     ),
     "log_rank": EstimatorTraits(
-        "log-rank test and Cox's ratio", ("none",), curves=True, small_sample_factor=True
+        "log-rank test and Cox's ratio",
+        ("none",),
+        routine="log_rank",
+        standard_error="the information for Cox's ratio",
+        means=False,
+        whole_outcome=True,
+        own_strata=True,
+        quoted_interval=True,
+        statistic_name="Observed less expected events",
+        curves=True,
+        small_sample_factor=True,
     ),
     "kaplan_meier": EstimatorTraits(
-        "Kaplan-Meier by arm", ("none",), curves=True, statistics=("studentized", "estimate")
+        "Kaplan-Meier by arm",
+        ("none",),
+        routine="kaplan_meier",
+        standard_error="Greenwood's formula or the infinitesimal jackknife for a curve",
+        whole_outcome=True,
+        curves=True,
+        statistics=("studentized", "estimate"),
     ),
 }
+
+FOR_A_MEASURE: dict[tuple[Estimator, Measure | None], EstimatorTraits] = {
+    ("ancova", "hazard_ratio"): replace(
+        ESTIMATORS["ancova"],
+        routine="adjusted_log_rank",
+        standard_error="Cox's information and score residuals at the estimate "
+        "for an adjusted ratio",
+        means=False,
+        whole_outcome=True,
+        own_strata=True,
+        quoted_interval=True,
+        statistic_name="Effect on the log-rank scores",
+    ),
+}
+"""Where an estimator's name means another computation."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import get_args
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -31,6 +31,7 @@ _NEEDS_EXTRAS = {
 _NEEDS_ALL_DRAWS = {
     *("p_exact", "p_exact_two_sided", "p_exact_greater", "p_exact_less", "p_exact_interval"),
     *("p_value", "p_tuned_once", "p_adjusted", "rejected", "draws", "enumerated", "fallbacks"),
+    *("p_values", "monte_carlo"),
 }
 _STATISTICS = {"statistic_two_sided", "statistic_greater", "statistic_less"}
 
@@ -143,7 +144,9 @@ def _result(
     stored: Stored, old: AnalysisResult, new: AnalysisResult, scope: Scope, scale: Scale
 ) -> Tally:
     tally = Tally(part=f"results of {new.id}", analysis=new.id)
-    sides = [one.model_dump(exclude=scope.skipped()) for one in (old, new)]
+    skipped = scope.skipped()
+    left_out: dict[str, Any] = dict.fromkeys(skipped, True) | {"tests": {"__all__": skipped}}
+    sides = [one.model_dump(exclude=left_out) for one in (old, new)]
     if stored.earlier_release:
         if codes := sides[1].get("warning_codes"):
             sides[1]["warning_codes"] = [
@@ -192,7 +195,7 @@ def _recount(claimed: AnalysisResult, stored: Stored, results: Results, scale: S
         observed = numbers[column][:1].sum()
         extreme = numbers[column] >= observed - _TIES * scale(column)
         counted[column.replace("statistic", "p_exact")] = float(numbers.probability[extreme].sum())
-    counted["p_exact"] = counted[f"p_exact_{results.spec.inference.alternative}"]
+    counted["p_exact"] = counted[f"p_exact_{results[claimed.id].alternative}"]
     tally = Tally(part=f"p-values of {claimed.id} against its stored draws")
     tally.values({name: getattr(claimed, name) for name in counted}, counted, _no_scale)
     return tally

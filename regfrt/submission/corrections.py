@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
-from regfrt.analysis.follow_up import why_unsupported
+from regfrt.analysis.diagnostics import diagnose
 from regfrt.analysis.subjects import Subjects
 from regfrt.data.prepared import Prepared
 from regfrt.designs import draw_assignments
 from regfrt.errors import DataError, SpecError, VerificationError
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.endpoint import StatedValue
 from regfrt.spec.randomization import AssignmentFile, MatchedPairs
-from regfrt.spec.variables import StatedValue, SurvivalProbabilityEndpoint
 from regfrt.submission.stored import Stored
 from regfrt.submission.tally import Tally
 from regfrt.support.text import listed
@@ -29,6 +29,8 @@ _OF_A_MARGIN = frozenset(
     {"p_value", "p_exact", "p_exact_two_sided", "p_exact_greater", "p_exact_less"}
 )
 """What follows from the standard error too, where no randomization test decides."""
+_OF_SOME_ENDPOINTS = frozenset({"near_ties"})
+"""Misreadings that reach an analysis only if its endpoint's family says so."""
 _CHECKS = {"losses_differ_by_arm", "entry_differs_by_arm", "unadjusted_strata"}
 _CHECKS |= {"censoring_differs_by_arm", "censoring_allowed_for"}
 
@@ -216,11 +218,10 @@ def _of_its_release(stored: Stored, codes: Iterable[str]) -> list[str]:
 
 def _from_plan(stored: Stored, data: Prepared, analysis: Analysis) -> Iterator[str]:
     spec, endpoint = stored.spec, stored.spec.endpoint_of(analysis)
-    yield from (
-        code for code in sorted(data.mended) if code != "near_ties" or endpoint.traits.timed
-    )
-    if analysis.null_effect and isinstance(endpoint, SurvivalProbabilityEndpoint):
-        yield "landmark_margin"
+    diagnostics = diagnose(spec, Subjects.of(spec, data), analysis)
+    own = list(diagnostics.past_errors())
+    yield from sorted(data.mended - _OF_SOME_ENDPOINTS.difference(own))
+    yield from (code for code in own if code not in _OF_SOME_ENDPOINTS)
     shifts = analysis.null_effect or analysis.exact_ci
     stated = isinstance(endpoint.missing, StatedValue)
     if shifts and stated and data.missing_outcomes[analysis.endpoint].any():
@@ -230,13 +231,11 @@ def _from_plan(stored: Stored, data: Prepared, analysis: Analysis) -> Iterator[s
     if weighs and draw_assignments(spec, data).chances is not None:
         yield "assignment_probabilities"
     units = isinstance(design, MatchedPairs) or getattr(design, "cluster", None)
-    if analysis.measure == "hazard_ratio" and (units or traits.penalised):
-        yield "hazard_ratio_variance"
     if units and not traits.small_sample_factor:
         yield "few_clusters"
     if analysis.assumes and spec.covariates_of(analysis):
         yield "linear_standardization"
-    if why_unsupported(spec, Subjects.of(spec, data), analysis):
+    if diagnostics.why_unsupported():
         yield "withheld_conclusion"
 
 
@@ -286,5 +285,5 @@ def _shared_a_symbol(stored: Stored, analysis: Analysis) -> bool:
     """Whether the analysis ran one of the two kernels that could take each other's place."""
     if analysis.conformal is None or analysis.models.uses_learners or stored.engine != "core":
         return False
-    binary = stored.spec.endpoint_of(analysis).traits.binary
+    binary = stored.spec.endpoint_of(analysis).zero_or_one
     return analysis.conformal.score == ("absolute_residual" if binary else "scaled_residual")

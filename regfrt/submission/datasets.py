@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import PureWindowsPath
-from typing import assert_never
 
 import numpy as np
 import pandas as pd
@@ -15,15 +14,9 @@ from regfrt.results import Results, Summary
 from regfrt.runfolder.files import scores_table
 from regfrt.spec import Spec
 from regfrt.spec.base import Value
+from regfrt.spec.endpoint import StatedValue, any_of
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
-from regfrt.spec.variables import (
-    AtHorizon,
-    BinaryEndpoint,
-    ContinuousEndpoint,
-    HazardRatioEndpoint,
-    TimeToEvent,
-)
 from regfrt.submission import meanings, settings
 from regfrt.submission.columns import Column, Meaning, Origin, encode
 from regfrt.submission.ectd import escape
@@ -141,7 +134,7 @@ def _origin(spec: Spec, name: str, column: str) -> tuple[Origin, str]:
     if column in source.recode or column in source.rescale:
         return "Derived", f"{read}, recoded or rescaled as the spec says."
     if file.missing_values and column != spec.data.subject:
-        return "Derived", f"{read}, with {_any_of(file.missing_values)} taken as missing."
+        return "Derived", f"{read}, with {any_of(file.missing_values)} taken as missing."
     return "Predecessor", read
 
 
@@ -205,53 +198,8 @@ def _variables(spec: Spec, data: Prepared, sources: list[Dataset]) -> dict[str, 
         levels = covariate.levels if covariate.type == "categorical" else []
         described[name] = meaning(name, column, rule, levels)
     for name, endpoint in spec.endpoints.items():
-        if isinstance(endpoint, ContinuousEndpoint) and isinstance(endpoint.missing, str):
-            described[name] = meaning(name, endpoint.column, None, [])
-        else:
-            described[name] = meaning(name, None, _endpoint(spec, name), [])
+        rule = endpoint.derivation()
+        if isinstance(endpoint.missing, StatedValue):
+            rule = f"{rule} A missing outcome is replaced by {spell(endpoint.missing.value)}."
+        described[name] = meaning(name, endpoint.measured_column, rule, [])
     return described
-
-
-def _endpoint(spec: Spec, name: str) -> str:
-    match endpoint := spec.endpoints[name]:
-        case ContinuousEndpoint():
-            text = f"Column {endpoint.column} as read."
-        case BinaryEndpoint():
-            text = f"1 if column {endpoint.column} is {_any_of(endpoint.events)}, and otherwise 0."
-        case HazardRatioEndpoint():
-            text = (
-                f"Log-rank score {_follow_up(endpoint)}: the event indicator less the Nelson-Aalen "
-                f"hazard of both arms together, within each {listed(['source', *endpoint.strata])}."
-            )
-        case AtHorizon():
-            curve = "Aalen-Johansen cumulative incidence at"
-            if not endpoint.traits.competing:
-                landmark = endpoint.traits.probability
-                curve = f"Kaplan-Meier {'survival at' if landmark else 'restricted mean up to'}"
-            text = (
-                f"Jackknife pseudo-observation of the {curve} {spell(endpoint.horizon)}, "
-                f"{_follow_up(endpoint)}, within each "
-                f"{listed(['source', *endpoint.censoring_strata])}, before matching"
-                f"{'; capped' if endpoint.cap else ''}."
-            )
-        case _:
-            assert_never(endpoint)
-    if not isinstance(endpoint.missing, str):
-        text += f" A missing outcome is replaced by {spell(endpoint.missing.value)}."
-    return text
-
-
-def _follow_up(endpoint: TimeToEvent) -> str:
-    event = endpoint.event
-    parts = [f"time {endpoint.time}", f"event {event.column} = {_any_of(event.events)}"]
-    if event.competing:
-        parts.append(f"competing event {_any_of(event.competing)}")
-    if endpoint.entry:
-        parts.append(f"entry {endpoint.entry}")
-    if endpoint.start:
-        parts.append(f"events after {spell(endpoint.start)} only")
-    return f"from {listed(parts)}"
-
-
-def _any_of(values: list[Value]) -> str:
-    return listed(map(spell, values), "or")

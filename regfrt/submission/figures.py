@@ -1,8 +1,10 @@
 """An analysis's main figures, printed alike in the reviewer's guide and by a reanalysis."""
 
+from regfrt.report.context import Context
 from regfrt.report.wording import sidedness
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec import Spec
+from regfrt.spec.analyses import Inference
 from regfrt.spec.guarantee import GUARANTEES
 from regfrt.support.numbers import (
     NOT_APPLICABLE,
@@ -19,11 +21,16 @@ HEADINGS = ("Estimate", "P-value", "Guarantee", "Interval", "Threshold", "Borrow
 
 def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> dict[str, list[str]]:
     """The cells by the row's name. A result under an assumption has the trial's own test below."""
-    size = max(abs(result.treated_mean), abs(result.control_mean))
-    decimals = decimals_for([result.estimate, result.se], 4, beside=size)
+    decimals = decimals_for([result.estimate, result.se], 4, beside=result.magnitude)
+    analysis = next((one for one in spec.analyses if one.id == result.id), spec.primary)
 
     def row(estimate: float | None, p: float | None, guarantee: str, limits: str) -> list[str]:
-        return [number(estimate, decimals), p_value(p, spec.inference.alpha), guarantee, limits]
+        return [
+            number(estimate, decimals),
+            p_value(p, spec.inference_of(analysis).alpha),
+            guarantee,
+            limits,
+        ]
 
     drawn = result.p_exact if all_draws or not result.draws else None
     inverted = interval(result.exact_ci)
@@ -36,23 +43,27 @@ def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> di
     threshold = NOT_APPLICABLE if result.threshold is None else stated(result.threshold)
     name = result.id + (" (primary)" if result.role == "primary" else "")
     rows = {name: [*row(result.estimate, p, guarantee, limits), threshold, f"{result.borrowed:,}"]}
-    for analysis in spec.analyses:
-        beside = spec.validity_of(analysis, result.warning_codes).beside
-        if beside and analysis.id == result.id:
-            p = None if beside.test == "withheld" else drawn
-            alone = row(result.trial_only_estimate, p, beside.label, inverted)
-            rows[f"{result.id}, trial alone"] = [*alone, NOT_APPLICABLE, "0"]
+    for beside in result.tests[1:]:
+        p = None if beside.test == "withheld" else drawn
+        alone = row(beside.estimate, p, GUARANTEES[beside.guarantee or "none"], inverted)
+        rows[f"{result.id}, trial alone"] = [*alone, NOT_APPLICABLE, "0"]
     return rows
 
 
 def footnote(results: Results) -> str:
-    inference = results.spec.inference
+    context, analyses = Context(results.spec), results.spec.analyses
+
+    def intervals(inference: Inference) -> str:
+        return (
+            f"{sidedness(inference)} at {percent(1 - inference.alpha)}, and any other two-sided at "
+            f"{percent(1 - inference.two_sided_alpha)}"
+        )
+
     return (
         "Estimates compare treated with control, in each analysis's measure and unit; an analysis "
         "of a subgroup or of complete cases has fewer subjects. P-values are "
-        f"{sidedness(inference)}; under a prior, posterior tail probabilities stand for them. "
-        "Guarantee: what the row's test rests on. Interval: that of a randomization test is "
-        f"{sidedness(inference)} at {percent(1 - inference.alpha)}, and any other two-sided at "
-        f"{percent(results.primary.ci_level)}. Borrowed: the number of external controls pooled. "
-        "A dash marks what does not apply, or was not computed."
+        f"{context.sidedness(analyses)}; under a prior, posterior tail probabilities stand for "
+        "them. Guarantee: what the row's test rests on. Interval: that of a randomization test is "
+        f"{context.said_of(analyses, intervals)}. Borrowed: the number of external controls "
+        "pooled. A dash marks what does not apply, or was not computed."
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
+from regfrt import endpoints
 from regfrt.audit.environment import (
     Environment,
     current_environment,
@@ -23,6 +24,7 @@ _NOT_FOR_REANALYSIS = {
     *("defineutils", "matplotlib", "pikepdf", "weasyprint"),  # They make the documents.
     *("pyreadstat", "python-calamine"),  # They read the sponsor's files.
 }
+_CHECK_PARTS = ("account", "estimators", "tests", "comparisons")
 _HEADER = """\
 regfrt source, format 1
 Each file starts with a line `#text PATH` or `#base64 PATH`. Its lines follow, each after a `|`.
@@ -49,8 +51,9 @@ def program_files(spec: Spec, pinned: Environment) -> dict[str, bytes]:
 
 def check_program() -> str:
     """The check in R, as the one file that a reviewer runs."""
-    parts = ("account", "estimators", "tests", "comparisons")
-    return "\n".join((TEMPLATES / "check" / f"{part}.R").read_text("ascii") for part in parts)
+    *first, last = (TEMPLATES / "check" / f"{part}.R" for part in _CHECK_PARTS)
+    families = sorted(Path(endpoints.__file__).parent.glob("*/check.R"))
+    return "\n".join(file.read_text("ascii") for file in (*first, *families, last))
 
 
 def libraries(pinned: Environment, *, light: bool) -> dict[str, str]:

@@ -8,14 +8,27 @@ import pandas as pd
 
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.subjects import Subjects
-from regfrt.data.prepared import FOLLOW_UP, Prepared
+from regfrt.data.prepared import Prepared
 from regfrt.designs import draw_assignments
+from regfrt.endpoints import KINDS
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.endpoint import Packaged
 from regfrt.spec.randomization import Bernoulli
-from regfrt.spec.variables import AtHorizon, HazardRatioEndpoint
 from regfrt.submission.columns import Meaning
 from regfrt.submission.meanings import ANALYSIS, POINT, planned
+
+ENDPOINT_KEYS = {
+    key: packaged for kind in KINDS.values() for key, packaged in kind.packaged_keys.items()
+}
+
+
+def _meanings(variables: dict[str, Packaged]) -> dict[str, Meaning]:
+    return {
+        column: Meaning(name, label, derivation) if derivation else planned(name, label)
+        for column, (name, label, derivation, _) in variables.items()
+    }
+
 
 PLAN = {
     "id": ANALYSIS,
@@ -30,7 +43,6 @@ PLAN = {
     "null_effect": planned("NULLEFF", "Effect Under the Null Hypothesis"),
     "ratio_cap": planned("VRCAP", "Largest Variance Ratio"),
     "ratio_fixed": planned("VRFIXED", "Fixed Variance Ratio"),
-    "ties": planned("TIES", "Handling of Tied Events"),
     "selects": Meaning("SELECTFL", "Selection Flag", "Y if the outcomes decide who is borrowed."),
     "combined": Meaning("COMBINFL", "Combined Test Flag", "Y if the test combines all thresholds."),
     "learners": Meaning("LEARNFL", "Learner Flag", "Y if a working model is not a GLM."),
@@ -38,7 +50,6 @@ PLAN = {
     "assumes": Meaning("ASSUMEFL", "Assumption Flag", "Y under a bias bound or a prior."),
     "alpha": planned("ALPHA", "Significance Level"),
     "threshold": planned("THRESH", "Fixed Borrowing Threshold"),
-    "horizon": planned("HORIZON", "Horizon of the Endpoint"),
     "multiplicity": planned("MULTIPLE", "Multiplicity Procedure"),
     "family": planned("FAMILY", "Position in the Multiplicity Family"),
     "test": Meaning("TEST", "Test Planned", "From the spec alone."),
@@ -52,7 +63,8 @@ PLAN = {
         "DRAWPROB", "Probabilities of the Draws", "Unequal only in some enumerated designs."
     ),
     "coin": planned("COINPROB", "Probability in a Bernoulli Design"),
-}
+    "logistic": Meaning("LOGITFL", "Logistic Models Flag", "Y if each outcome is 0 or 1."),
+} | _meanings(ENDPOINT_KEYS)
 
 TERMS = {
     "id": ANALYSIS,
@@ -73,12 +85,9 @@ USE = {
     "design_stratum": Meaning("DSTRATUM", "Stratum of the Design", "A code, in the trial."),
     "unit": Meaning("UNIT", "Cluster or Pair", "A code, in the trial."),
     "chance": Meaning("CHANCE", "Probability of Treatment", "The share of the file's assignments."),
-    "time": Meaning("TIME", "Time of Event or Censoring", "As read, with near ties merged."),
-    "event": Meaning("EVENTFL", "Event Flag", "Y if follow-up ended in the event."),
-    "competing": Meaning("COMPETFL", "Competing Event Flag", "Y if it ended in a competing one."),
-    "entry": Meaning("ENTRY", "Time of Entry", "0 unless the endpoint has delayed entry."),
-    "hazard_stratum": Meaning("HSTRATUM", "Stratum of the Baseline Hazard", "A code."),
-}
+} | _meanings(
+    {name: packaged for kind in KINDS.values() for name, packaged in kind.packaged_columns.items()}
+)
 
 
 def settings_tables(
@@ -120,19 +129,17 @@ def _plan(
         "outcome": outcome,
         "terms": terms,
         **analysis.model_dump(include={"borrowing", "estimator", "measure", "statistic"}),
-        "alternative": spec.inference.alternative,
+        "alternative": spec.inference_of(analysis).alternative,
         "null_effect": float(analysis.null_effect),
         "ratio_cap": float(ratio.cap or np.nan),
         "ratio_fixed": float(ratio.fixed or np.nan),
-        "ties": endpoint.ties if isinstance(endpoint, HazardRatioEndpoint) else "",
         "selects": analysis.traits.selects,
         "combined": analysis.combined,
         "learners": analysis.models.uses_learners,
         "scored": scored,
         "assumes": analysis.assumes,
-        "alpha": spec.inference.alpha,
+        "alpha": spec.inference_of(analysis).alpha,
         "threshold": np.nan if threshold is None or threshold == "adaptive" else float(threshold),
-        "horizon": float(endpoint.horizon) if isinstance(endpoint, AtHorizon) else np.nan,
         "multiplicity": spec.multiplicity.method if spec.multiplicity else "",
         "family": family.index(analysis.id) + 1.0 if analysis.id in family else np.nan,
         "test": validity.test,
@@ -142,12 +149,15 @@ def _plan(
         "paired": trial.assignments.paired,
         "draw_probabilities": "equal" if trial.assignments.probabilities is None else "unequal",
         "coin": design.probability if isinstance(design, Bernoulli) else np.nan,
+        "logistic": endpoint.zero_or_one,
+        **{key: packaged.absent for key, packaged in ENDPOINT_KEYS.items()},
+        **endpoint.packaged_values(),
     }
 
 
 def _use(trial: HybridTrial, data: Prepared, analysis: Analysis) -> pd.DataFrame:
     subjects, design = trial.subjects, trial.assignments
-    table = data.subjects[["subject", "source"]].assign(filled=subjects.is_missing(analysis))
+    table = data.subjects[["subject", "source"]].assign(filled=subjects.outcome(analysis).missing)
     of_the_design = {
         "stratum": trial.strata(),
         "design_stratum": design.design_strata,
@@ -157,7 +167,6 @@ def _use(trial: HybridTrial, data: Prepared, analysis: Analysis) -> pd.DataFrame
     for name, values in of_the_design.items():
         if values is not None:
             table[name] = pd.Series(values, dtype=float)  # Missing beyond the trial.
-    if (times := data.follow_up.get(str(analysis.endpoint))) is not None:
-        table = table.join(times[FOLLOW_UP].rename(columns={"stratum": "hazard_stratum"}))
+    table = table.assign(**subjects.outcome(analysis).columns())
     used = subjects.used(trial.spec, analysis) & (subjects.in_trial | analysis.traits.pools)
     return table[used].reset_index(drop=True)

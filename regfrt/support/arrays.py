@@ -1,9 +1,10 @@
-"""The kinds of array that every layer passes on."""
+"""The kinds of array that every layer passes on, and the grouping of their rows."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -25,3 +26,19 @@ class Columns:
 
     def __getitem__(self, rows: Integers | slice) -> Floats:
         return np.column_stack([np.empty((self.size, 0))[rows], *(one[rows] for one in self.T)])
+
+
+def cell_codes(columns: Iterable[ArrayLike], count: int) -> Positions:
+    """(count,) one code, from 0 up, for each combination of the columns' values that occurs."""
+    codes = np.zeros(count, dtype=np.intp)
+    for column in columns:
+        levels, place = np.unique(np.asarray(column), return_inverse=True)
+        codes = np.unique(codes * len(levels) + place, return_inverse=True)[1]
+    return codes
+
+
+def cell_rows(cells: Positions, among: Flags) -> Iterator[Positions]:
+    """The rows of each cell, of those `among` which it is asked."""
+    rows = np.flatnonzero(among)
+    rows = rows[np.argsort(cells[rows], kind="stable")]
+    yield from np.split(rows, np.flatnonzero(np.diff(cells[rows])) + 1) if len(rows) else []

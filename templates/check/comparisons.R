@@ -3,7 +3,6 @@
 # that compare its rows. Each figure is computed from the data or from figures before it, never from
 # itself, so that every chain of comparisons ends in values that are listed as trusted.
 
-KNOWN <- c("difference_in_means", "aipw", "ancova", "log_rank", "kaplan_meier")
 SUFFIXES <- c(two_sided = "TS", greater = "GT", less = "LT")
 STATISTICS <- c(two_sided = "STATTWO", greater = "STATGT", less = "STATLT")
 GRID <- 0:10 / 10
@@ -121,39 +120,6 @@ check_estimate <- function(one, s) {
   }
 }
 
-check_curves <- function(one) {
-  stored <- one$rows_of("ADSURV")
-  if (!NROW(stored)) return()
-  followed <- one$use[one$trial & !is.na(one$use$TIME), ]
-  arm <- one$data$ADANL$ANLGRP[match(key(followed), key(one$data$ADANL))]
-  s <- list(use = followed, sets = risk_sets(followed, ended(followed)))
-  reverse <- risk_sets(followed, !ended(followed))
-  competing <- one$plan$ENDTYPE == "cumulative_incidence"
-  landmark <- if (competing) cumulative_incidence else survival_probability
-  z <- c(-1, 1) * qnorm((1 + one$level) / 2)
-  one$in_rows("ADSURV", "ASEQ", seq_len(nrow(stored)))
-  for (at in seq_len(nrow(stored))) {
-    rows <- arm == stored$ANLGRP[at]
-    own <- switch(stored$PARAM[at],
-      subjects = list(value = sum(rows)),
-      events = list(value = sum(rows & followed$EVENTFL == "Y")),
-      competing = list(value = sum(rows & followed$COMPETFL == "Y")),
-      censored = list(value = sum(rows & !ended(followed))),
-      median_follow_up = median_of(curve_of(reverse, rows), z)["value"],
-      median = median_of(curve_of(s$sets, rows), z),
-      landmark = landmark(s, rows, stored$TIME[at]),
-      restricted_mean = rmst(s, rows, stored$TIME[at])
-    )
-    if (stored$PARAM[at] == "restricted_mean") own$limits <- own$value + z * own$se
-    if (stored$PARAM[at] == "landmark" && own$value > 0) {
-      own$limits <- pmin(own$value * exp(z * stored$SE[at] / own$value), 1)
-    }
-    figures <- list(AVAL = own$value, SE = own$se, CILO = own$limits[1], CIHI = own$limits[2])
-    scale <- 1e-6 * max(own$value, 0, na.rm = TRUE)
-    for (name in names(figures)) one$in_rows("ADSURV", name, figures[[name]], at, scale = scale)
-  }
-}
-
 # The probability of each row of ADRAND, if R knows it.
 draw_probabilities <- function(plan, assignments) {
   if (plan$DRAWPROB == "equal") return(rep(1 / length(assignments), length(assignments)))
@@ -254,7 +220,7 @@ closed_test <- function(one, s) {
   }
   if (one$test == "score") {
     use <- one$use[one$trial, ]
-    lost <- if (is.na(s$HORIZON)) FALSE else (!ended(use) & use$TIME < s$HORIZON) %in% TRUE
+    lost <- step_of(s, "lost", function(s, use) FALSE)(s, use)
     sizes <- c(sum(s$a & !lost), sum(!s$a & !lost) + result$EFFBORR)
     measurable <- !is.na(result$SE) && !grepl("bounded_risk", one$draws$FALLBACK[1])
     means <- c(result$MEANTRT, result$MEANCTL)
@@ -262,10 +228,7 @@ closed_test <- function(one, s) {
   }
   effect <- one$linked(result$ESTIMATE)
   z <- (effect - null) / result$SE
-  if (one$test == "randomization" && s$ESTIMATR == "log_rank" && is.null(s$unit) && !is.na(z)) {
-    test <- log_rank(s, s$y, s$a)$test
-    z <- if (test[2] > 1e-7) test[1] / test[2] else 0
-  }
+  if (one$test == "randomization" && !is.na(z)) z <- step_of(s, "z", function(s, z) z)(s, z)
   wald_test(effect, result$SE, z, one$level, df)
 }
 
@@ -280,7 +243,7 @@ check_analysis <- function(one) {
   one$in_result("GUARANT", if (withheld) "none" else if (one$result$WARNINGS == "") plan$GUARANT)
   s <- check_selection(one)
   check_estimate(one, s)
-  check_curves(one)
+  step_of(plan, "check", invisible)(one)
 
   closed <- closed_test(one, s)
   limits <- one$reported(closed$limits)

@@ -147,7 +147,7 @@ ancova <- function(s, y, a) {
   psi <- weights * s$adjusted$M(y - t * a)
   squares <- function(terms) sum((if (is.null(s$unit)) terms else rowsum(terms, s$unit))^2)
   test <- c(t, sqrt(squares(psi)))
-  if (s$ENDTYPE == "hazard_ratio") return(list(test = test))
+  if (isTRUE(s$test_only)) return(list(test = test))
   means <- mean(y) + t * (c(1, 0) - mean(a))
   g <- contrast(s, means, c(sum(a), sum(1 - a)))
   u <- (y - mean(y) - t * (a - mean(a))) / length(a)
@@ -160,149 +160,26 @@ normal_scores <- function(x, tie) {
   qnorm(rank(group) / (length(x) + 1))
 }
 
-# ---- Times to an event --------------------------------------------------------------------------
-
-# The event times of one stratum after another. A subject is at risk from the `first` to the `last`
-# of them, so that running sums count those at risk, and no table of subjects by times is needed.
-risk_sets <- function(use, event, stratum = 0) {
-  clock <- sort(unique(c(use$ENTRY, use$TIME)))
-  offset <- match(stratum, unique(stratum)) * (length(clock) + 1)
-  end <- offset + match(use$TIME, clock)
-  at <- sort(unique(end[event]))
-  first <- findInterval(offset + (use$ENTRY != 0) * match(use$ENTRY, clock), at) + 1
-  last <- findInterval(end, at)
-  count <- function(places) as.numeric(tabulate(places, length(at)))
-  at_risk <- function(rows) cumsum(count(first[rows]) - count(last[rows] + 1))
-  events <- function(rows) count(last[rows & event])
-  list(time = clock[at %% (length(clock) + 1)], first = first, last = last, event = event,
-       at_risk = at_risk, events = events, N = at_risk(TRUE), d = events(TRUE))
-}
-
-# For each subject, the sum of `values` over the event times at which it is at risk.
-while_at_risk <- function(sets, values) {
-  sums <- c(0, cumsum(values))
-  sums[sets$last + 1] - sums[sets$first]
-}
-
-log_rank_scores <- function(sets) sets$event - while_at_risk(sets, sets$d / sets$N)
-
-log_rank <- function(s, y, a) {
-  N1 <- s$sets$at_risk(a == 1)
-  variance <- with(s$sets, sum(d * N1 * (N - N1) * (N - d) / (N^2 * pmax(N - 1, 1))))
-  list(test = c(sum(a * y), sqrt(variance)))
-}
-
-# Solves Cox's score equation, which ancova adjusts.
-hazard_ratio <- function(s, y, a) {
-  adjusted <- s$ESTIMATR == "ancova"
-  shares <- c(mean(s$sets$event[a == 1]), mean(s$sets$event[a == 0]))
-  row <- rep(seq_along(s$sets$d), s$sets$d)
-  d <- s$sets$d[row]
-  d1 <- s$sets$events(a == 1)[row]
-  N1 <- s$sets$at_risk(a == 1)[row]
-  N0 <- s$sets$N[row] - N1
-  H <- c(sum((d1 / d)[N0 > 0]), sum((1 - d1 / d)[N1 > 0]))
-  aliased <- adjusted && sum(a * s$adjusted$M(a)) <= 1e-9 * length(a)
-  if (all(H == 0) || aliased) return(fit_of(0, 0, shares))
-  gone <- if (s$TIES == "efron") (sequence(s$sets$d) - 1) / d else 0
-  p <- function(b) plogis(b + log(N1 - gone * d1) - log(N0 - gone * (d - d1)))
-  U <- function(b) sum(d1 / d - p(b))
-  target <- if (adjusted) sum(a * (y - s$adjusted$M(y))) else 0
-  target <- min(target, H[1] - min(1, H[1] - U(0)) / 2)  # Half an event for an arm without any.
-  target <- max(target, -H[2] + min(1, H[2] + U(0)) / 2)
-  b <- uniroot(function(b) U(b) - target, c(-1, 1), extendInt = "downX", tol = 1e-13)$root
-  factor <- if (adjusted || !is.null(s$unit)) design_effect(s, y, a, b) else 1
-  fit_of(b, sqrt(factor / sum(p(b) * (1 - p(b)))), shares)
-}
-
-# The sandwich variance of the adjusted score at the estimate `b`, over that of Cox's own.
-design_effect <- function(s, y, a, b) {
-  sets <- s$sets
-  total <- sets$N + (exp(b) - 1) * sets$at_risk(a == 1)
-  mean_arm <- exp(b) * sets$at_risk(a == 1) / total
-  expected <- a * while_at_risk(sets, sets$d / total) -
-    while_at_risk(sets, mean_arm * sets$d / total)
-  residuals <- sets$event * (a - c(0, mean_arm)[sets$last + 1]) - exp(b * a) * expected
-  if (sum(residuals^2) <= 1e-12) return(1)
-  if (is.null(s$adjusted)) {
-    s$adjusted <- list(M = function(x) x - mean(x), strata = 1, trace_of_square = length(a) - 1)
-  }
-  terms <- residuals - (a - ave(a, s$use$HSTRATUM)) * (y - s$adjusted$M(y))
-  room <- length(a) - length(unique(s$use$HSTRATUM))
-  squares <- if (is.null(s$unit)) {
-    max(room / max(s$adjusted$trace_of_square, 1), 1) * sum(terms^2)
-  } else {
-    small_sample_factor(s, a) * sum(rowsum(terms, s$unit)^2)
-  }
-  squares / sum(residuals^2)
-}
-
-# The curve of having had no event of any kind, among `rows`, at each of the times of `sets`.
-curve_of <- function(sets, rows) {
-  N <- pmax(sets$at_risk(rows), 1)
-  d <- sets$events(rows)
-  list(time = sets$time, N = N, S = cumprod(1 - d / N), greenwood = d / (N * pmax(N - d, 1)))
-}
-
-# These three give a value up to `horizon`, and its standard error if R computes that.
-survival_probability <- function(s, rows, horizon) {
-  curve <- curve_of(s$sets, rows)
-  passed <- curve$time <= horizon * (1 + 1e-12)
-  S <- min(1, curve$S[passed])
-  list(value = S, se = S * sqrt(sum(curve$greenwood[passed])))
-}
-
-rmst <- function(s, rows, horizon) {
-  curve <- curve_of(s$sets, rows)
-  areas <- diff(pmin(c(0, curve$time, horizon), horizon)) * c(1, curve$S)
-  later <- rev(cumsum(rev(areas)))
-  list(value = later[1], se = sqrt(sum(later[-1]^2 * curve$greenwood)))
-}
-
-cumulative_incidence <- function(s, rows, horizon) {
-  curve <- curve_of(s$sets, rows)
-  rises <- head(c(1, curve$S), -1) * s$sets$events(rows & s$use$EVENTFL == "Y") / curve$N
-  list(value = sum(rises[curve$time <= horizon * (1 + 1e-12)]))
-}
-
-kaplan_meier <- function(s, y, a) {
-  arms <- lapply(1:0, function(arm) get(s$ENDTYPE)(s, a == arm, s$HORIZON))
-  means <- c(arms[[1]]$value, arms[[2]]$value)
-  se <- if (is.null(s$unit) && !is.null(arms[[1]]$se)) sqrt(arms[[1]]$se^2 + arms[[2]]$se^2)
-  fit_of(means[1] - means[2], se, means)
-}
-
-# The first time at or below one half; where the curve rests there, the middle of the rest.
-# The limits are those times for the pointwise band at the normal quantiles `z`.
-median_of <- function(curve, z) {
-  halfway <- function(S) {
-    reached <- which(S < 0.5 + 1.5e-8)[1]
-    mean(curve$time[c(reached, c(which(S < 0.5 - 1.5e-8), reached)[1])])
-  }
-  band <- function(z) ifelse(curve$S > 0, curve$S, NA) * exp(z * sqrt(cumsum(curve$greenwood)))
-  list(value = halfway(curve$S), limits = c(halfway(band(z[1])), halfway(band(z[2]))))
-}
-
 # ---- One assignment -----------------------------------------------------------------------------
 
-estimate <- function(s) {
-  get(if (s$ENDTYPE == "hazard_ratio") "hazard_ratio" else s$ESTIMATR)(s, s$y, s$a)
-}
+# A family of endpoints adds to these: its estimators, those whose standard error has a
+# small-sample factor, and by ENDTYPE the steps that it does otherwise.
+KNOWN <- c("difference_in_means", "aipw", "ancova")
+OWN_FACTOR <- "ancova"
+ENDPOINTS <- list()
+
+step_of <- function(plan, name, usual) c(ENDPOINTS[[plan$ENDTYPE]][[name]], usual)[[1]]
+
+estimate <- function(s) step_of(s, "estimate", get(s$ESTIMATR))(s, s$y, s$a)
 
 # A draw's effect, lowered by `shift`, and its statistic. The latter is NA if R lacks its error.
 one_draw <- function(s, a, shift) {
-  hazard <- s$ENDTYPE == "hazard_ratio"
-  if (all(a == a[1]) || (hazard && !any(s$sets$event))) return(c(0, 0))
-  fit <- get(s$ESTIMATR)(s, s$y, a)
+  if (all(a == a[1])) return(c(0, 0))
+  fit <- step_of(s, "draw", get(s$ESTIMATR))(s, s$y, a)
   test <- fit$test[1:2] - c(shift, 0)
-  effect <- fit$effect - shift
-  if (hazard) {  # To first order, since no test uses it.
-    t <- if (s$ESTIMATR == "ancova") test[1] else mean(s$y[a == 1]) - mean(s$y[a == 0])
-    effect <- t * length(a) / sum(s$sets$d)
-  }
   scale <- if (s$ratio && s$ESTIMATR != "ancova") 1 else s$sd
-  c(effect, switch(s$STATIST,
-    estimate = if (hazard) test[1] else effect,
+  c(fit$effect - shift, switch(s$STATIST,
+    estimate = c(fit$plain, fit$effect - shift)[1],
     normal_scores = ancova(s, s$ranked, a)$test[1],
     studentized = ifelse(test[2] > 1e-7 * scale, test[1] / test[2],
                          1e12 * sign(test[1]) * (abs(test[1]) > 1e-9 * scale))
@@ -319,18 +196,11 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
   trial <- group != "external"
   s <- c(as.list(plan), list(use = use, rows = rows[trial], a = 1 * (group[trial] == "treated")))
   s$ratio <- grepl("ratio", plan$MEASURE)
-  s$binary <- plan$ENDTYPE == "binary"
+  s$binary <- plan$LOGITFL == "Y"
   s$y <- data$ADANL[[plan$OUTCOME]][rows] - shift * (group == "treated" & use$FILLEDFL == "N")
   s$sd <- c(sd(s$y), abs(mean(s$y)), 1)
   s$sd <- s$sd[s$sd > 0][1]
-  if (plan$ENDTYPE == "hazard_ratio") {
-    s$sets <- risk_sets(use, use$EVENTFL == "Y", use$HSTRATUM)
-    s$y <- log_rank_scores(s$sets)
-    s$sd <- 1
-  } else if (plan$ESTIMATR == "kaplan_meier") {
-    s$sets <- risk_sets(use, ended(use))
-    s$sd <- if (plan$ENDTYPE == "rmst") plan$HORIZON else 1
-  }
+  s <- step_of(plan, "set_up", identity)(s)
   X <- matrix(0, length(rows), 0)
   terms <- data$ADTERM[data$ADTERM$ANLID == plan$ANLID, ]
   for (name in unique(terms$VARIABLE)) {
@@ -358,4 +228,3 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
 }
 
 key <- function(rows) paste(rows$SOURCE, rows$USUBJID, sep = "\n")
-ended <- function(use) use$EVENTFL == "Y" | use$COMPETFL == "Y"

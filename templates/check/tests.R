@@ -20,9 +20,9 @@ falling_root <- function(f, low, high) {
 }
 
 # With clusters or pairs: a factor for the estimator's variance, and its degrees of freedom.
-# ancova and the hazard ratio have a factor of their own, and a normal reference.
+# An estimator with a factor of its own has a normal reference.
 by_units <- function(s) {
-  if (is.null(s$unit) || s$ESTIMATR %in% c("ancova", "log_rank")) return(list(factor = 1, df = NA))
+  if (is.null(s$unit) || s$ESTIMATR %in% OWN_FACTOR) return(list(factor = 1, df = NA))
   U <- length(unique(s$unit))
   if (s$PAIREDFL == "Y") return(list(factor = 1, df = U - 1))
   X <- s$X[seq_along(s$a), , drop = FALSE]

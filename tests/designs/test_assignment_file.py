@@ -3,19 +3,19 @@ import hashlib
 import numpy as np
 import pytest
 
-from regfrt.designs import check_assignment, draw_assignments
+from regfrt.designs import draw_assignments
 from regfrt.errors import DataError
-from tests.designs.trials import HybridTrial, spelt
+from tests.designs.trials import Trial, spelt
 
 DESIGN = {"design": "assignment_file", "file": "draws.csv"}
-TRIAL = HybridTrial(DESIGN, other="X", excluded=(1,))
+TRIAL = Trial(DESIGN, other="X", excluded=(1,))
 HEADER = "draw,S5,S4,S3,S2,S1\n"
 ROWS = "1,C,T,X,C,T\n2,T,C,X,T,C\n3,T,T,X,C,C\n"
 
 
-def drawn(content, trial=TRIAL, draws=3, function=draw_assignments):
+def drawn(content, trial=TRIAL, draws=3):
     content = content.encode() if isinstance(content, str) else content
-    return function(trial.spec(draws), trial.prepared("TTXCC", {"draws.csv": content}))
+    return draw_assignments(trial.spec(draws), trial.prepared("TTXCC", {"draws.csv": content}))
 
 
 def test_columns_are_matched_by_identifier_and_only_analysed_subjects_kept():
@@ -61,19 +61,19 @@ def test_a_file_as_saved_gives_the_same_draws(content):
 )
 def test_a_faulty_file_is_refused_with_its_place(content, message):
     with pytest.raises(DataError, match=message):
-        drawn(content, function=check_assignment)
+        drawn(content)
 
 
 def test_a_pinned_file_must_be_the_one_supplied():
     pinned = hashlib.sha256((HEADER + ROWS).encode()).hexdigest()
-    trial = HybridTrial(DESIGN | {"sha256": pinned}, other="X")
+    trial = Trial(DESIGN | {"sha256": pinned}, other="X")
     assert len(drawn(HEADER + ROWS, trial).treated) == 4
     with pytest.raises(DataError, match=pinned):
         drawn(HEADER + ROWS + "\n", trial)
 
 
 def test_clusters_reach_the_estimators_and_must_move_whole():
-    trial = HybridTrial(DESIGN | {"cluster": "clinic"}, columns={"clinic": "aabcd"}, other="X")
+    trial = Trial(DESIGN | {"cluster": "clinic"}, columns={"clinic": "aabcd"}, other="X")
     assert drawn(HEADER + "1,C,T,X,C,C\n", trial, draws=1).units.tolist() == [0, 0, 1, 2]
     with pytest.raises(DataError, match=r"line 2: subject S2 .* same cluster"):
         drawn(HEADER + ROWS, trial)
@@ -84,7 +84,7 @@ def chances_of(rows):
     lines = [["draw", *(f"S{i + 1}" for i in range(len(rows[0])))]]
     lines += [[str(number), *row] for number, row in enumerate(rows[1:])]
     files = {"draws.csv": "\n".join(map(",".join, lines)).encode()}
-    trial = HybridTrial(DESIGN)
+    trial = Trial(DESIGN)
     return draw_assignments(trial.spec(len(rows) - 1), trial.prepared(rows[0], files)).chances
 
 

@@ -12,11 +12,11 @@ import pytest
 from scipy import stats
 
 from regfrt import streams
-from regfrt.designs import check_assignment, draw_assignments, plan
+from regfrt.designs import draw_assignments, plan
 from regfrt.designs.observed import checked_enrolment
 from regfrt.designs.redraw import lay_out
 from regfrt.errors import DataError, SpecError
-from tests.designs.trials import TRIALS, HybridTrial, blocks, minimisation, spelt
+from tests.designs.trials import TRIALS, Trial, blocks, minimisation, spelt
 
 every_trial = pytest.mark.parametrize("trial", TRIALS.values(), ids=TRIALS)
 
@@ -77,7 +77,7 @@ def test_exactly_the_possible_assignments_are_accepted(name):
     for arms in product("TC", repeat=len(trial.typical)):
         data.randomized["group"] = ["treated" if arm == "T" else "control" for arm in arms]
         try:
-            check_assignment(spec, data)
+            checked_enrolment(spec, data)
         except DataError:
             continue
         accepted.add("".join(arms))
@@ -118,7 +118,7 @@ every_design = pytest.mark.parametrize("design", LARGE, ids=lambda design: desig
 
 
 def planned(design):
-    return plan(HybridTrial(design).spec().randomization, SIZE // 2, SIZE // 2, COLUMNS)
+    return plan(Trial(design).spec().randomization, SIZE // 2, SIZE // 2, COLUMNS)
 
 
 @every_design
@@ -134,7 +134,7 @@ def test_a_draw_depends_on_its_number_and_the_seed_alone(design):
 @every_design
 def test_an_analysis_redraws_as_a_simulation_does_whatever_was_observed(design):
     trial, simulated = (
-        HybridTrial(design, columns=COLUMNS),
+        Trial(design, columns=COLUMNS),
         planned(design).assignments(seed=1, draws=30),
     )
     for observed, draws in zip(spelt(simulated.treated[:2]), (30, 12), strict=True):
@@ -154,7 +154,7 @@ def test_draws_follow_the_documented_use_of_the_stream():
 @every_design
 def test_renaming_strata_and_units_changes_no_draw(design):
     observed = spelt(planned(design).scheme.draw(9, 0, 1))[0]
-    trial = HybridTrial(design, columns=COLUMNS)
+    trial = Trial(design, columns=COLUMNS)
     renamed = replace(
         trial, columns={n: 99 - v for n, v in COLUMNS.items()} | {"turn": range(SIZE)}
     )
@@ -164,7 +164,7 @@ def test_renaming_strata_and_units_changes_no_draw(design):
 
 def test_a_planned_trial_keeps_its_total_when_strata_need_rounding():
     sites = np.arange(75) % 7
-    layout = plan(HybridTrial(LARGE[2]).spec().randomization, 50, 25, {"site": sites})
+    layout = plan(Trial(LARGE[2]).spec().randomization, 50, 25, {"site": sites})
     treated = layout.scheme.draw(1, 0, 1)[0]
     assert treated.sum() == 50
     assert np.abs(np.bincount(sites, treated) - np.bincount(sites) * 2 / 3).max() < 1
@@ -179,16 +179,14 @@ def test_a_small_planned_trial_is_enumerated_from_a_fresh_assignment():
 
 
 def test_a_file_cannot_assign_a_planned_trial():
-    design = HybridTrial({"design": "assignment_file", "file": "draws.csv"}).spec().randomization
+    design = Trial({"design": "assignment_file", "file": "draws.csv"}).spec().randomization
     with pytest.raises(SpecError, match="cannot assign a simulated one"):
         plan(design, 5, 5, {})
 
 
 def test_long_strata_with_another_arm_do_not_underflow():
     arms = "TCXXTC" * 500
-    trial = HybridTrial(
-        blocks([3, 6], ratio={"other": [1]}), columns={"turn": range(3000)}, other="X"
-    )
+    trial = Trial(blocks([3, 6], ratio={"other": [1]}), columns={"turn": range(3000)}, other="X")
     treated = draw_assignments(trial.spec(draws=5), trial.prepared(arms)).treated
     assert (treated.sum(axis=1) == 1000).all()
     assert len(set(spelt(treated))) == 6

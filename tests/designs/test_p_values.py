@@ -11,7 +11,7 @@ from scipy import stats
 import regfrt
 from regfrt.analysis import analyze_prepared
 from regfrt.data import prepare
-from tests.designs.trials import GROUPS, TRIALS, HybridTrial
+from tests.designs.trials import GROUPS, TRIALS, Trial
 
 MEANS = {"id": "means", "borrowing": "none", "estimator": "difference_in_means", "exact_ci": False}
 TENTHS = [1, 2, 3, 7, 4, 3, 6, 1, 5, 2]
@@ -56,12 +56,12 @@ def test_enumerated_p_values_equal_brute_force(trial, null_tenths):
     assert p_values(result) == pytest.approx(brute_force(trial, arms, tenths, null_tenths))
 
 
-PAIRED = HybridTrial({"design": "matched_pairs", "pair": "pair"}, columns={"pair": "abcde" * 2})
+PAIRED = Trial({"design": "matched_pairs", "pair": "pair"}, columns={"pair": "abcde" * 2})
 
 
 @pytest.mark.parametrize(
     ("trial", "kind"),
-    [(HybridTrial({"design": "complete"}), "independent"), (PAIRED, "samples")],
+    [(Trial({"design": "complete"}), "independent"), (PAIRED, "samples")],
     ids=["complete", "pairs"],
 )
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_a_file_of_all_other_assignments_gives_the_enumerated_p_values(tmp_path,
     table = pd.DataFrame(others, columns=trial.frame(trial.typical)["id"])
     table.to_csv(tmp_path / "draws.csv", index_label="draw")
     monkeypatch.chdir(tmp_path)
-    from_file = HybridTrial({"design": "assignment_file", "file": "draws.csv"})
+    from_file = Trial({"design": "assignment_file", "file": "draws.csv"})
     result = analysed(from_file, trial.typical, tenths, draws=len(others))
     assert p_values(result) == pytest.approx(brute_force(trial, trial.typical, tenths, 0))
 
@@ -164,9 +164,7 @@ def test_a_standard_error_from_few_pairs_is_withheld_with_the_reason():
 def test_copying_subjects_within_clusters_adds_no_evidence():
     def with_copies(copies):
         clinics = np.repeat(range(10), copies)
-        trial = HybridTrial(
-            {"design": "clusters", "cluster": "clinic"}, columns={"clinic": clinics}
-        )
+        trial = Trial({"design": "clusters", "cluster": "clinic"}, columns={"clinic": clinics})
         result = analysed(trial, np.repeat(list("TC" * 5), copies), np.repeat(TENTHS, copies))
         return [result.estimate, result.se, result.draws, *p_values(result)]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from regfrt.designs import implausible_design, plan
-from tests.designs.trials import HybridTrial, minimisation, spelt
+from tests.designs.trials import Trial, minimisation, spelt
 
 RNG = np.random.default_rng(0)
 COLUMNS = {"turn": range(150), "sex": RNG.integers(2, size=150), "age": RNG.integers(3, size=150)}
@@ -12,7 +12,7 @@ DESIGNS = [COIN, EFRON, EFRON | {"strata": ["age"]}, minimisation(probability=0.
 
 
 def doubt(design, arms):
-    trial = HybridTrial(design, columns=COLUMNS)
+    trial = Trial(design, columns=COLUMNS)
     return implausible_design(trial.spec(), trial.prepared(arms))
 
 
@@ -23,7 +23,7 @@ def test_two_to_one_is_doubted_under_a_design_for_equal_arms(design):
 
 @pytest.mark.parametrize("design", [*DESIGNS, COIN | {"probability": 2 / 3}])
 def test_a_designs_own_assignments_are_not_doubted(design):
-    layout = plan(HybridTrial(design).spec().randomization, 75, 75, COLUMNS)
+    layout = plan(Trial(design).spec().randomization, 75, 75, COLUMNS)
     assert [doubt(design, arms) for arms in spelt(layout.scheme.draw(7, 0, 5))] == [None] * 5
 
 
@@ -40,7 +40,7 @@ def test_equal_arms_are_doubted_if_a_minimised_factor_is_far_from_balance():
 
 
 def test_a_file_is_doubted_if_its_draws_treat_another_number():
-    trial = HybridTrial({"design": "assignment_file", "file": "draws.csv"})
+    trial = Trial({"design": "assignment_file", "file": "draws.csv"})
     rows = [f"{draw},{','.join(RNG.permutation(list('TTTCCC')))}" for draw in range(30)]
     files = {"draws.csv": "\n".join(["draw,S1,S2,S3,S4,S5,S6", *rows]).encode()}
     assert implausible_design(trial.spec(30), trial.prepared("TCTCTC", files)) is None

@@ -2,9 +2,9 @@
 
 import pytest
 
-from regfrt.designs import check_assignment, draw_assignments
+from regfrt.designs import draw_assignments
 from regfrt.errors import DataError, SpecError
-from tests.designs.trials import HybridTrial, blocks, minimisation, spelt
+from tests.designs.trials import Trial, blocks, minimisation, spelt
 
 TURNS = {"turn": range(8)}
 PAIRS = {"design": "matched_pairs", "pair": "pair"}
@@ -12,56 +12,54 @@ CLUSTERS = {"design": "clusters", "cluster": "clinic"}
 
 
 def check(trial, arms):
-    check_assignment(trial.spec(), trial.prepared(arms))
+    draw_assignments(trial.spec(), trial.prepared(arms))
 
 
 @pytest.mark.parametrize(
     ("trial", "arms", "message"),
     [
         (
-            HybridTrial(blocks([4]), columns=TURNS),
+            Trial(blocks([4]), columns=TURNS),
             "TCCTTTCT",
             "block 2 breaks the ratio 1:1. It has S5 (treated), S6 (treated), S7 (control), S8",
         ),
-        (HybridTrial(blocks([6]), columns=TURNS, excluded=(0,)), "TTTTCCTC", "block 1 breaks"),
-        (HybridTrial(blocks([4]), columns={"turn": range(7)}), "TCCTCCC", "block 2 breaks"),
+        (Trial(blocks([6]), columns=TURNS, excluded=(0,)), "TTTTCCTC", "block 1 breaks"),
+        (Trial(blocks([4]), columns={"turn": range(7)}), "TCCTCCC", "block 2 breaks"),
         (
-            HybridTrial(blocks([2], strata=["site"]), columns=TURNS | {"site": "abababab"}),
+            Trial(blocks([2], strata=["site"]), columns=TURNS | {"site": "abababab"}),
             "TTCCTCCC",
             "In stratum (site = 'b'), block 2",
         ),
         (
-            HybridTrial(blocks([2, 4]), columns=TURNS),
+            Trial(blocks([2, 4]), columns=TURNS),
             "TCTTTCCC",
             "at most the first 2 subjects. No block of 2 or 4 can begin with the next: S3",
         ),
         (
-            HybridTrial(blocks([4], ratio={"other": [1, 1]}), columns=TURNS, other="XY"),
+            Trial(blocks([4], ratio={"other": [1, 1]}), columns=TURNS, other="XY"),
             "TCXXTCYY",
             "S3 (other arm 1), S4 (other arm 1)",
         ),
         (
-            HybridTrial(PAIRS, columns={"pair": "aabb"}),
+            Trial(PAIRS, columns={"pair": "aabb"}),
             "TCTT",
             "Pair 'b' needs one treated subject and one control, but has S3 (treated), S4",
         ),
-        (HybridTrial(PAIRS, columns={"pair": "aab"}), "TCT", "Pair 'b'"),
-        (HybridTrial(PAIRS, columns={"pair": "aaaa"}), "TCTC", "Pair 'a'"),
-        (HybridTrial(PAIRS, columns={"pair": "aabb"}, other="X"), "TCTX", "Pair 'b'"),
+        (Trial(PAIRS, columns={"pair": "aab"}), "TCT", "Pair 'b'"),
+        (Trial(PAIRS, columns={"pair": "aaaa"}), "TCTC", "Pair 'a'"),
+        (Trial(PAIRS, columns={"pair": "aabb"}, other="X"), "TCTX", "Pair 'b'"),
         (
-            HybridTrial(CLUSTERS, columns={"clinic": "aabbb"}, excluded=(4,)),
+            Trial(CLUSTERS, columns={"clinic": "aabbb"}, excluded=(4,)),
             "TTCCT",
             "Cluster 'b' spans arms: it has S5 (treated), S3 (control)",
         ),
         (
-            HybridTrial(
-                CLUSTERS | {"strata": ["region"]}, columns={"clinic": "aabb", "region": "nsss"}
-            ),
+            Trial(CLUSTERS | {"strata": ["region"]}, columns={"clinic": "aabb", "region": "nsss"}),
             "TTCC",
             "Cluster 'a' has subjects in stratum (region = 'n') and in stratum (region = 's')",
         ),
         (
-            HybridTrial(
+            Trial(
                 {"design": "stratified", "strata": ["site"], "ratio": {}},
                 columns={"site": "aaabbbb"},
             ),
@@ -69,20 +67,17 @@ def check(trial, arms):
             "assignment:\n  In stratum (site = 'b') the arms have 3:1 subjects",
         ),
         (
-            HybridTrial(
-                {"design": "biased_coin", "order": "turn", "probability": 1}, columns=TURNS
-            ),
+            Trial({"design": "biased_coin", "order": "turn", "probability": 1}, columns=TURNS),
             "TCCCTTTC",
             "subject S4 (control) joined the arm that worsens the balance",
         ),
-        (HybridTrial(PAIRS, columns={"pair": range(14)}), "TC" * 7, "... and 4 more."),
+        (Trial(PAIRS, columns={"pair": range(14)}), "TC" * 7, "... and 4 more."),
     ],
 )
 def test_an_impossible_assignment_is_refused_by_name(trial, arms, message):
-    for function in (check_assignment, draw_assignments):
-        with pytest.raises(DataError) as refusal:
-            function(trial.spec(), trial.prepared(arms))
-        assert message in str(refusal.value)
+    with pytest.raises(DataError) as refusal:
+        check(trial, arms)
+    assert message in str(refusal.value)
 
 
 @pytest.mark.parametrize(
@@ -96,14 +91,14 @@ def test_an_impossible_assignment_is_refused_by_name(trial, arms, message):
 def test_other_arms_are_refused_where_the_design_cannot_hold_them_fixed(design, message):
     with pytest.raises(SpecError, match=message):
         check(
-            HybridTrial(design, columns={"turn": "123", "sex": "fmf", "age": "yyo"}, other="X"),
+            Trial(design, columns={"turn": "123", "sex": "fmf", "age": "yyo"}, other="X"),
             "TCX",
         )
 
 
 def in_order(order="turn", **columns):
     """Blocks of two accept TTCC only if the first two subjects are not in one block."""
-    trial = HybridTrial(blocks([2], order=order), columns=columns)
+    trial = Trial(blocks([2], order=order), columns=columns)
     return set(spelt(draw_assignments(trial.spec(), trial.prepared("TTCC")).treated))
 
 

@@ -24,7 +24,7 @@ GROUPS = {"T": "treated", "C": "control"}
 
 
 @dataclass(frozen=True)
-class HybridTrial:
+class Trial:
     design: dict
     distribution: dict = field(default_factory=dict)
     columns: dict = field(default_factory=dict)
@@ -120,105 +120,105 @@ LATE_FIRST = [30, 9, 10, 100, 2, 11]
 LATE_FIRST_RANKS = [4, 1, 2, 5, 0, 3]
 
 TRIALS = {
-    "complete": HybridTrial({"design": "complete"}, shuffled("TTTTCCC")),
-    "complete, other arm and exclusion": HybridTrial(
+    "complete": Trial({"design": "complete"}, shuffled("TTTTCCC")),
+    "complete, other arm and exclusion": Trial(
         {"design": "complete"}, shuffled("TTTCCX"), {}, "X", (1,), excluded_are_fixed=True
     ),
-    "bernoulli": HybridTrial(
+    "bernoulli": Trial(
         {"design": "bernoulli", "probability": 0.7}, tossed(6, T=F(7, 10), C=F(3, 10))
     ),
-    "bernoulli, other arm": HybridTrial(
+    "bernoulli, other arm": Trial(
         {"design": "bernoulli", "probability": 0.75},
         tossed(4, T=F(1, 2), C=F(1, 6), X=F(1, 3)),
         other="X",
     ),
-    "stratified": HybridTrial(
+    "stratified": Trial(
         {"design": "stratified", "strata": ["site", "stage"]},
         by_group("abcabcaba", a=shuffled("TTCC"), b=shuffled("TTC"), c=PAIR),
         # Pasted together, the labels of the first two strata would be one.
         {"site": [1, 11, 1, 1, 11, 1, 1, 11, 1], "stage": [11, 1, 2, 11, 1, 2, 11, 1, 11]},
     ),
-    "stratified, one-armed stratum and exclusion": HybridTrial(
+    "stratified, one-armed stratum and exclusion": Trial(
         {"design": "stratified", "strata": ["site"]},
         by_group("aabaacbac", a=shuffled("TTCCC"), b=shuffled("TT"), c=PAIR),
         {"site": "aabaacbac"},
         excluded=(0,),
         excluded_are_fixed=True,
     ),
-    "pairs": HybridTrial(
+    "pairs": Trial(
         {"design": "matched_pairs", "pair": "pair"},
         by_group("abcdeeabdc", **dict.fromkeys("abcde", PAIR)),
         {"pair": "abcdeeabdc"},
     ),
-    "pairs, other arm and exclusions": HybridTrial(
+    "pairs, other arm and exclusions": Trial(
         {"design": "matched_pairs", "pair": "pair"},
         by_group("aabbbccdd", a=PAIR, b=shuffled("TCX"), c=PAIR, d=PAIR),
         {"pair": "aabbbccdd"},
         "X",
         (0, 7, 8),
     ),
-    "clusters": HybridTrial(
+    "clusters": Trial(
         {"design": "clusters", "cluster": "clinic"},
         picked(shuffled("TTTCCC"), [0, 1, 1, 2, 3, 0, 4, 5, 5, 5]),
         {"clinic": "abbcdaefff"},
     ),
-    "clusters, stratified with other arm and exclusion": HybridTrial(
+    "clusters, stratified with other arm and exclusion": Trial(
         {"design": "clusters", "cluster": "clinic", "strata": ["region"]},
         picked(by_group("nnnnss", n=shuffled("TTCX"), s=PAIR), [0, 0, 1, 2, 3, 4, 5, 5]),
         {"clinic": "aabcdeff", "region": "nnnnnsss"},
         "X",
         (1,),
     ),
-    "blocks": HybridTrial(blocks([4]), blocked(7, {"TTCC": 1}), {"turn": range(7)}),
-    "blocks, 2:1 in strata": HybridTrial(
+    "blocks": Trial(blocks([4]), blocked(7, {"TTCC": 1}), {"turn": range(7)}),
+    "blocks, 2:1 in strata": Trial(
         blocks([3], ratio={"treated": 2}, strata=["site"]),
         by_group("abaabbaba", a=blocked(5, {"TTC": 1}), b=blocked(4, {"TTC": 1})),
         {"turn": [1, 1, 2, 3, 2, 3, 4, 4, 5], "site": "abaabbaba"},
     ),
-    "blocks, random sizes": HybridTrial(
+    "blocks, random sizes": Trial(
         blocks([6, 4], size_weights=[1, 3]),
         blocked(9, {"TTCC": F(3, 4), "TTTCCC": F(1, 4)}),
         {"turn": range(9)},
     ),
-    "blocks, random sizes out of order with exclusion": HybridTrial(
+    "blocks, random sizes out of order with exclusion": Trial(
         blocks([2, 4]),
         picked(blocked(6, {"TC": F(1, 2), "TTCC": F(1, 2)}), LATE_FIRST_RANKS),
         {"turn": LATE_FIRST},
         excluded=(2,),
     ),
-    "blocks, random sizes with other arm": HybridTrial(
+    "blocks, random sizes with other arm": Trial(
         blocks([3, 6], size_weights=[2, 1], ratio={"other": [1]}),
         blocked(7, {"TCX": F(2, 3), "TTCCXX": F(1, 3)}),
         {"turn": range(7)},
         "X",
     ),
-    "blocks, two other arms": HybridTrial(
+    "blocks, two other arms": Trial(
         blocks([4, 8], ratio={"other": [1, 1]}),
         blocked(5, {"TCXY": F(1, 2), "TTCCXXYY": F(1, 2)}),
         {"turn": range(5)},
         "XY",
     ),
-    "biased coin": HybridTrial(
+    "biased coin": Trial(
         {"design": "biased_coin", "order": "turn"},
         picked(efron(6, F(2, 3)), LATE_FIRST_RANKS),
         {"turn": LATE_FIRST},
     ),
-    "biased coin, strata and exclusion": HybridTrial(
+    "biased coin, strata and exclusion": Trial(
         {"design": "biased_coin", "order": "turn", "strata": ["site"], "probability": 0.8},
         by_group("abaaba", a=efron(4, F(4, 5)), b=efron(2, F(4, 5))),
         {"turn": range(6), "site": "abaaba"},
         excluded=(2,),
     ),
-    "minimisation": HybridTrial(
+    "minimisation": Trial(
         minimisation(probability=0.8), minimised([SEX, AGE], [1, 1], F(4, 5), power=1), FACTORS
     ),
-    "minimisation, variance, weights, burn-in and exclusion": HybridTrial(
+    "minimisation, variance, weights, burn-in and exclusion": Trial(
         minimisation(probability=0.75, imbalance="variance", weights=[0.1, 0.3], burn_in=2),
         minimised([SEX, AGE], [1, 3], F(3, 4), power=2, burn_in=2),
         FACTORS,
         excluded=(3,),
     ),
-    "minimisation, deterministic in strata": HybridTrial(
+    "minimisation, deterministic in strata": Trial(
         minimisation(probability=1, strata=["site"], burn_in=1),
         by_group(
             "aababab",

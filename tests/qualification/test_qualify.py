@@ -6,7 +6,7 @@ from pypdf import PdfReader
 from typer.testing import CliRunner
 
 from regfrt.cli import app
-from regfrt.core import loop
+from regfrt.core import routines
 from regfrt.qualification import checks
 
 
@@ -42,13 +42,13 @@ def test_a_sound_installation_passes_and_says_what_was_not_run(tmp_path):
 
 @pytest.mark.parametrize("error", [1e-5, float("nan")])
 def test_a_wrong_number_fails_both_kinds_of_check(tmp_path, monkeypatch, error):
-    sound = loop.fit
+    sound = routines.fit
 
     def faulty(*arguments):
         fit = sound(*arguments)
         return replace(fit, estimate=fit.estimate + error)
 
-    monkeypatch.setattr(loop, "fit", faulty)
+    monkeypatch.setattr(routines, "fit", faulty)
     assert qualify(tmp_path / "q").exit_code == 1
     stored = json.loads((tmp_path / "q" / "qualification.json").read_text())
     failed = {check["kind"] for check in stored["checks"] if check["failures"]}

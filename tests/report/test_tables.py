@@ -9,10 +9,11 @@ import pytest
 from scipy.stats import binomtest
 
 import regfrt
+from regfrt.endpoints.time_to_event.figures import cumulative_hazards
+from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.report import main_tables, selection_log
 from regfrt.report.context import Context
 from regfrt.report.figures.randomization import plotted
-from regfrt.report.figures.survival import cumulative_hazards
 from regfrt.report.tables import numbered_tables
 
 
@@ -119,10 +120,10 @@ def test_a_competing_event_is_not_counted_as_a_censoring(broad, broad_frames):
 
 
 def test_the_check_of_proportional_hazards_plots_nelson_aalen_hazards():
-    def arm(times, entry=0.0):
-        return pd.DataFrame({"time": times, "event": True, "entry": entry})
+    def arm(times, entry=None):
+        return FollowUp.seen(times, np.ones(len(times), bool), entry=entry)
 
-    late = [0.0] * 7 + [5.5]
+    late = np.array([0.0] * 7 + [5.5])
     groups = {"treated": arm(np.arange(1.0, 9), late), "control": arm(np.arange(1.0, 7))}
     times, hazards = cumulative_hazards(groups)
     assert times.tolist() == [5, 6]

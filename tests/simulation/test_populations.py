@@ -22,6 +22,10 @@ def draw(setting, effect=0.0, bias=0.0):
     return setting.population.draw(Dice(1, 0), MANY, effect, np.full(MANY, bias))
 
 
+def true_means(setting):
+    return setting.population.true_means(setting.cell.effect)
+
+
 def assert_mean(values, expected):
     assert abs(np.mean(values) - expected) < 4 * stats.sem(np.asarray(values, float))
 
@@ -68,11 +72,14 @@ def test_selection_separates_the_trial_from_the_external_controls(setting):
 def test_continuous_outcomes_have_the_stated_moments(setting):
     generator = {"covariates": [], "mean": 3, "sd": 2, "external_sd": 0.5, "skewness": -1}
     sample = draw(setting(generator=generator), effect=0.7, bias=4)
-    trial, external = (sample.control[:MANY] - 3) / 2, (sample.control[MANY:] + 1) / 0.5
+    trial, external = (
+        (sample.control.values[:MANY] - 3) / 2,
+        (sample.control.values[MANY:] + 1) / 0.5,
+    )
     for noise in (trial, external):
         for power, moment in ((1, 0), (2, 1), (3, -1)):
             assert_mean(noise**power, moment)
-    np.testing.assert_allclose(sample.treated - sample.control[:MANY], 0.7)
+    np.testing.assert_allclose(sample.treated.values - sample.control.values[:MANY], 0.7)
 
 
 def test_treatment_can_change_the_spread_and_outcomes_can_be_lost(setting):
@@ -84,9 +91,9 @@ def test_treatment_can_change_the_spread_and_outcomes_can_be_lost(setting):
         inference={"draws": 1},
     )
     data = observe(found, 0)
-    trial, treated = data.outcome[: 2 * MANY], data.assignments.treated[0]
+    trial, treated = data.outcome.values[: 2 * MANY], data.assignments.treated[0]
     assert_mean(np.isnan(trial[treated]), 0.3)
-    assert_mean(np.isnan(data.outcome[2 * MANY :]), 0.1)
+    assert_mean(np.isnan(data.outcome.values[2 * MANY :]), 0.1)
     assert_mean(trial[~treated] ** 2, 1)
     assert_mean(trial[treated & ~np.isnan(trial)] ** 2, 0.25)
 
@@ -125,9 +132,9 @@ def test_modifiers_vary_the_effect_but_not_its_mean(setting, sharp):
     found = setting(generator=generator, grid={"sizes": sizes})
     assert found.true_effect(found.spec.primary) == pytest.approx(0.6, abs=1e-12)
     sample = draw(found, effect=0.6)
-    assert_mean(sample.treated - sample.control[:MANY], 0.6)
+    assert_mean(sample.treated.values - sample.control.values[:MANY], 0.6)
     null = draw(found)
-    assert (null.treated == null.control[:MANY]).all() == sharp
+    assert (null.treated.values == null.control.values[:MANY]).all() == sharp
 
 
 def test_a_subgroup_has_the_true_effect_of_its_own_subjects(setting):
@@ -162,8 +169,8 @@ def test_the_true_odds_ratio_is_marginal_over_the_trials_covariates(setting):
     expected = special.logit(risk(1)) - special.logit(risk(0))
     assert found.true_effect(found.spec.primary) == pytest.approx(expected, abs=1e-5)
     sample = draw(found, effect=1)
-    assert_mean(sample.treated, risk(1))
-    assert_mean(sample.control[:MANY], risk(0))
+    assert_mean(sample.treated.values, risk(1))
+    assert_mean(sample.control.values[:MANY], risk(0))
 
 
 @pytest.mark.parametrize("kind", ["rmst", "survival_probability"])
@@ -178,16 +185,16 @@ def test_survival_follows_proportional_hazards(setting, kind):
         area = integrate.quad(survival, 0, 12, args=(ratio,))[0]
         return area if kind == "rmst" else survival(12, ratio)
 
-    assert found.true_means[None] == pytest.approx((mean(math.exp(-0.6)), mean(1)))
+    assert true_means(found) == pytest.approx((mean(math.exp(-0.6)), mean(1)))
     sample = draw(found, effect=0.6, bias=1)
-    assert_mean(sample.treated > 12, survival(12, math.exp(-0.6)))
-    assert_mean(sample.control[MANY:] > 12, survival(12, math.e))
-    assert_mean(sample.censoring, 20)
+    followed = math.exp(-0.05 * 12)
+    assert_mean(sample.treated.time > 12, followed * survival(12, math.exp(-0.6)))
+    assert_mean(sample.control.time[MANY:] > 12, followed * survival(12, math.e))
 
 
 def test_subjects_of_a_cluster_share_an_intercept(setting):
     sample = draw(setting(generator={"covariates": [], "clusters": {"size": 2, "sd": 2}}))
-    trial = sample.control[:MANY]
+    trial = sample.control.values[:MANY]
     assert_mean(trial[0::2] * trial[1::2], 4)
     assert_mean(trial[1:-1:2] * trial[2::2], 0)
 
@@ -196,7 +203,7 @@ def test_only_the_biased_share_changes_with_the_hidden_bias(setting):
     plain, shifted = (observe(setting(grid={"hidden_bias": [bias]}), 3) for bias in (0, 5))
     assert (plain.biased.sum(), shifted.biased.sum()) == (0, 12)
     expected = np.append(np.zeros(40), 5 * shifted.biased)
-    np.testing.assert_allclose(plain.outcome - shifted.outcome, expected, atol=1e-12)
+    np.testing.assert_allclose(plain.outcome.values - shifted.outcome.values, expected, atol=1e-12)
 
 
 def test_resampling_keeps_subjects_whole_and_reports_those_left_out(tmp_path, planned, registry):
@@ -207,10 +214,10 @@ def test_resampling_keeps_subjects_whole_and_reports_those_left_out(tmp_path, pl
     found = plan.setting(plan.cells[0])
     sample = draw(found, effect=0.6, bias=2)
     expected = 1 + 4 * sample.covariates["sex"]
-    np.testing.assert_allclose(sample.control, expected - 2 * (np.arange(2 * MANY) >= MANY))
-    np.testing.assert_allclose(sample.treated, expected[:MANY] + 0.6)
+    np.testing.assert_allclose(sample.control.values, expected - 2 * (np.arange(2 * MANY) >= MANY))
+    np.testing.assert_allclose(sample.treated.values, expected[:MANY] + 0.6)
     assert_mean(sample.covariates["sex"], 0.5)
-    assert found.true_means[None] == pytest.approx((3.6, 3))
+    assert true_means(found) == pytest.approx((3.6, 3))
     assert "1 subject without outcome: never drawn." in plan.notes
     assert set(plan.inputs) == {"study.yaml", "registry.csv"}
 
@@ -220,11 +227,11 @@ def test_resampled_risks_move_by_the_odds_ratio(tmp_path, setting, registry):
     generator = registry(["id,y", "1,1", "2,0", "3,0", "4,0"], endpoint)
     grid = {"effect": [math.log(3)]}
     found = setting(base=tmp_path, generator=generator, endpoint={"type": "binary"}, grid=grid)
-    assert found.true_means[None] == pytest.approx((1 / 2, 1 / 4))
+    assert true_means(found) == pytest.approx((1 / 2, 1 / 4))
     sample = draw(found, effect=math.log(3), bias=math.log(3))
-    assert_mean(sample.treated, 1 / 2)
-    assert_mean(sample.control[:MANY], 1 / 4)
-    assert_mean(sample.control[MANY:], 1 / 10)
+    assert_mean(sample.treated.values, 1 / 2)
+    assert_mean(sample.control.values[:MANY], 1 / 4)
+    assert_mean(sample.control.values[MANY:], 1 / 10)
 
 
 def test_resampled_times_follow_the_kaplan_meier_curve(tmp_path, setting, registry):
@@ -232,11 +239,13 @@ def test_resampled_times_follow_the_kaplan_meier_curve(tmp_path, setting, regist
     generator = registry(["id,t,d", "1,1,1", "2,2,0", "3,3,1", "4,5,0"], TIMED)
     endpoint, grid = {"type": "rmst", "horizon": 4}, {"effect": [math.log(2)]}
     found = setting(base=tmp_path, generator=generator, endpoint=endpoint, grid=grid)
-    assert found.true_means[None] == pytest.approx((2 + 2 * 3 / 4, 1 + 2 * 3 / 4 + 3 / 8))
+    assert true_means(found) == pytest.approx((2 + 2 * 3 / 4, 1 + 2 * 3 / 4 + 3 / 8))
     sample = draw(found, effect=math.log(2))
-    assert_mean(np.minimum(sample.treated, 4), 3.5)
-    assert_mean(np.minimum(sample.control, 4), 2.875)
-    assert_mean(sample.censoring == 2, 1 / 3)
+    # A third is censored at time 2, and the others at time 5.
+    assert_mean(sample.treated.event & (sample.treated.time == 2), 1 / 4)
+    assert_mean(sample.control.event & (sample.control.time == 1), 1 / 4)
+    assert_mean(sample.control.event & (sample.control.time == 3), 3 / 8 * 2 / 3)
+    assert_mean(~sample.control.event & (sample.control.time == 2), 3 / 4 * 1 / 3)
 
 
 def test_data_without_any_event_cannot_be_resampled(tmp_path, planned, registry):
@@ -256,7 +265,9 @@ def test_curves_are_centred_and_a_registry_can_have_other_slopes(setting):
     sample = draw(setting(generator={"covariates": covariates, "curves": curves, "sd": 1e-9}))
     x, z = sample.covariates.values()
     curved = np.sin(2 * x) + 0.6 * (z**2 - 4 / 3) + (np.abs(z) - 1) + 0.3 * x * z
-    np.testing.assert_allclose(sample.control, curved + np.repeat([1, -2], MANY) * x, atol=1e-4)
+    np.testing.assert_allclose(
+        sample.control.values, curved + np.repeat([1, -2], MANY) * x, atol=1e-4
+    )
 
 
 def test_a_competing_event_lowers_the_incidence_as_in_the_closed_form(setting):
@@ -269,21 +280,21 @@ def test_a_competing_event_lowers_the_incidence_as_in_the_closed_form(setting):
         inference={"draws": 1},
     )
     risks = [rate / (rate + 0.5) * -math.expm1(-2 * (rate + 0.5)) for rate in (math.exp(-0.6), 1)]
-    assert found.true_means[None] == pytest.approx(risks)
+    assert true_means(found) == pytest.approx(risks)
     data = observe(found, 0)
-    treated, seen = data.assignments.treated[0], data.times.event & (data.times.time <= 2)
+    treated, seen = data.assignments.treated[0], data.outcome.event & (data.outcome.time <= 2)
     assert_mean(seen[treated], risks[0])
     assert_mean(seen[~treated], risks[1])
-    assert not (data.times.event & data.times.competing).any()
+    assert not (data.outcome.event & data.outcome.competing).any()
 
 
 def cox(data, strata):
     """The log ratio and its standard error, by the partial likelihood of untied times."""
     size = len(data.assignments.treated[0])
-    order, parts = np.argsort(-data.times.time[:size]), []
+    order, parts = np.argsort(-data.outcome.time[:size]), []
     for stratum in np.unique(strata):
         rows = order[strata[order] == stratum]
-        treated, event = data.assignments.treated[0][rows], data.times.event[rows]
+        treated, event = data.assignments.treated[0][rows], data.outcome.event[rows]
         parts.append(np.array([treated, np.cumsum(treated), np.cumsum(~treated)])[:, event])
     treated, ones, zeros = np.hstack(parts)
 
@@ -342,7 +353,7 @@ def test_without_replacement_nobody_is_drawn_twice(tmp_path, setting, registry):
     with pytest.raises(SpecError, match="must be false where a score is learnt"):
         setting(generator=generator, **changes)
     found = setting(generator=generator | {"replacement": False}, **changes)
-    assert sorted(observe(found, 0).outcome) == list(range(70))
+    assert sorted(observe(found, 0).outcome.values) == list(range(70))
     changes["grid"]["sizes"] = [{"treated": 20, "control": 21, "external": 30}]
     with pytest.raises(SpecError, match="draws 71 of 70 subjects"):
         setting(generator=generator | {"replacement": False}, **changes)
@@ -358,8 +369,8 @@ def test_the_trial_can_come_from_a_source_of_its_own(tmp_path, setting, registry
     )
     changes = {"base": tmp_path, "endpoint": {"type": "continuous"}}
     found = setting(generator=generator | {"trial_source": "b"}, **changes)
-    outcomes = draw(found).control
+    outcomes = draw(found).control.values
     assert (set(outcomes[:MANY]), set(outcomes[MANY:])) == ({10, 20}, {1, 2})
-    assert found.true_means[None] == pytest.approx((15.6, 15))
+    assert true_means(found) == pytest.approx((15.6, 15))
     with pytest.raises(SpecError, match="has a, b"):
         setting(generator=generator | {"trial_source": "c"}, **changes)

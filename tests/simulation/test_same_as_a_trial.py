@@ -3,19 +3,19 @@
 from dataclasses import fields, replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import regfrt
+from regfrt import prognostic
 from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.subjects import Subjects
 from regfrt.data import prepare
 from regfrt.designs import draw_assignments
-from regfrt.simulation import simulated_trial as drawing
 from regfrt.simulation.characteristics import by_field
 from regfrt.simulation.replicate import FIELDS, run_replicates
 from regfrt.simulation.simulated_trial import observe, simulate_trial
+from tests.endpoints.kinds import as_data
 
 SELECTIVE = {"borrowing": "conformal", "tuning": {"resamples": 8}}
 ANALYSES = [
@@ -34,19 +34,6 @@ ANALYSES = [
 def decided(setting, count):
     """The records without the p-values, which a test that stops early does not have."""
     return np.delete(run_replicates(setting, range(count)), FIELDS.index("p_value"), axis=-1)
-
-
-def as_data(setting, replicate):
-    """The spec, the trial and the external controls, as a user would pass them."""
-    data, size = observe(setting, replicate), setting.cell.treated + setting.cell.control
-    table = pd.DataFrame(data.covariates)
-    table["(subject)"] = table["enrolled"] = range(1, len(table) + 1)
-    table["(outcome)"] = table["(time)"] = data.outcome
-    if times := data.times:
-        table["(event)"] = times.event + 2 * (0 if times.competing is None else times.competing)
-    trial = table[:size].assign(**{"(arm)": data.assignments.treated[0].astype(int)})
-    trial["unit"] = data.assignments.units
-    return setting.spec.model_copy(update={"seed": data.seed}), trial, table[size:]
 
 
 @pytest.mark.parametrize(
@@ -222,13 +209,13 @@ def test_scores_times_and_assumptions_give_the_figures_of_a_run(setting, changes
 
 
 def test_trials_of_one_registry_learn_once_and_in_any_order(setting, monkeypatch):
-    learnt, learn = [], drawing.learn_score
-    monkeypatch.setattr(drawing, "learn_score", lambda *given: learnt.append(1) or learn(*given))
+    learnt, learn = [], prognostic.learn
+    monkeypatch.setattr(prognostic, "learn", lambda *given: learnt.append(1) or learn(*given))
     found = setting(analyses=SCORED[1:2], trials_per_registry=3, seed=77)
     records = run_replicates(found, range(6))
     assert len(learnt) == 2
     np.testing.assert_array_equal(run_replicates(found, range(2, 5)), records[2:5])
-    first, same, other = (observe(found, one).outcome for one in (3, 5, 2))
+    first, same, other = (observe(found, one).outcome.values for one in (3, 5, 2))
     assert (first[40:] == same[40:]).all()
     assert not (first[:40] == same[:40]).any()
     assert not (first[40:] == other[40:]).any()
@@ -240,7 +227,7 @@ def test_the_limit_is_the_regression_on_the_true_function(setting):
     data = observe(found, 0)
     x, g = (data.covariates[name][:40] for name in "xg")
     columns = [data.assignments.treated[0], np.ones(40), 0.5 * x - 0.3 * g + x**2]
-    expected = np.linalg.lstsq(np.transpose(columns), data.outcome[:40])[0][0]
+    expected = np.linalg.lstsq(np.transpose(columns), data.outcome.values[:40])[0][0]
     assert run_replicates(found, range(1))[0, -1, 0] == pytest.approx(expected)
 
 
@@ -252,7 +239,7 @@ def test_a_trial_that_a_run_would_refuse_rejects_nothing(setting):
     )
     records = by_field(run_replicates(found, range(20))[:, 1])
     observed = (observe(found, one) for one in range(20))
-    lost = [np.isnan(one.outcome[:22][one.assignments.treated[0]]).all() for one in observed]
+    lost = [one.outcome.missing[:22][one.assignments.treated[0]].all() for one in observed]
     assert list(np.isnan(records["estimate"])) == lost
     assert records["fallback"][lost].all()
     assert (records["two_sided"][lost] == 0).all()

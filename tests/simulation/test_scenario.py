@@ -72,7 +72,7 @@ def test_defaults_are_part_of_the_hash(scenario):
         ({"grid": {"effect": []}}, "list an `effect`"),
         ({"generator": {"curves": [{"shape": "sine", "of": ["z"]}]}}, "a curve is of 'z'"),
         ({"generator": TIMED | {"accrual": 1}}, "unless `follow_up` ends"),
-        ({"generator": TIMED, "endpoint": {"type": "hazard_ratio", "horizon": 1}}, "no horizon"),
+        ({"generator": TIMED, "endpoint": {"type": "hazard_ratio", "horizon": 1}}, "no `horizon`"),
         (
             {"generator": TIMED, "endpoint": {"type": "hazard_ratio", "strata": ["x"]}},
             "categorical",
@@ -95,7 +95,7 @@ def test_defaults_are_part_of_the_hash(scenario):
         ({"grid": {"effect": list(range(1001))}}, "1,001 cells"),
         ({"generator": {"covariates": [NORMAL, NORMAL]}}, "two covariates are named 'x'"),
         ({"generator": {"type": "survival", "median": 1}}, "needs an `endpoint`"),
-        ({"endpoint": {"type": "rmst"}}, "needs a horizon"),
+        ({"endpoint": {"type": "rmst"}}, "needs `horizon`"),
         ({"endpoint": {"type": "binary"}}, "gives a continuous outcome"),
         ({"generator": {"type": "binary", "risk": 0.5}, "grid": {"effect": [30]}}, "logarithm"),
         ({"randomization": {"design": "stratified", "strata": ["x"]}}, "no categorical"),
@@ -168,8 +168,8 @@ def test_a_frozen_spec_supplies_analyses_covariates_design_and_level(tmp_path, f
     ]
     assert (plan.spec.inference.alternative, plan.spec.inference.draws) == ("greater", 79)
     trial = simulate_trial(plan.setting(plan.cells[0]), 0)[0].comparison(plan.spec.primary)
-    assert trial.problem.covariates.shape == (70, 2)
-    assert set(trial.problem.strata) == {0, 1, 2}
+    assert trial.frame.covariates.shape == (70, 2)
+    assert set(trial.frame.strata) == {0, 1, 2}
     assert from_spec(inference={"draws": 19}).spec.inference.draws == 19
     assert list(from_spec({"analyses": None}).spec.subgroups) == ["first"]
 

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from scipy.stats import binom
 
-from regfrt.spec.traits import BORROWINGS, ENDPOINTS, ESTIMATORS
+from regfrt.endpoints import KINDS as ENDPOINTS
+from regfrt.spec.traits import BORROWINGS, ESTIMATORS
 
 FOLDER = Path(__file__).resolve().parents[2] / "validation" / "simulation"
 AGAIN = [

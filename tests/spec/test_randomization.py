@@ -2,7 +2,7 @@ import pytest
 
 from regfrt.errors import SpecError
 from regfrt.spec import spec_sha256
-from tests.designs.trials import HybridTrial, blocks, minimisation
+from tests.designs.trials import Trial, blocks, minimisation
 
 
 @pytest.mark.parametrize(
@@ -21,7 +21,7 @@ from tests.designs.trials import HybridTrial, blocks, minimisation
 )
 def test_contradictory_settings_are_refused(design, message):
     with pytest.raises(SpecError, match=message):
-        HybridTrial(design).spec()
+        Trial(design).spec()
 
 
 def test_default_weights_are_written_out():
@@ -29,14 +29,12 @@ def test_default_weights_are_written_out():
         (blocks([4, 6]), {"size_weights": [1, 1]}),
         (minimisation(probability=0.8), {"weights": [1, 1]}),
     ):
-        assert spec_sha256(HybridTrial(implied).spec()) == spec_sha256(
-            HybridTrial(implied | stated).spec()
-        )
+        assert spec_sha256(Trial(implied).spec()) == spec_sha256(Trial(implied | stated).spec())
 
 
 def test_a_design_lists_each_column_it_reads_once():
     design = minimisation(probability=0.8, order=["day", "id"], strata=["site", "sex"])
-    assert HybridTrial(design).spec().randomization.columns() == ["day", "id", "site", "sex", "age"]
+    assert Trial(design).spec().randomization.columns() == ["day", "id", "site", "sex", "age"]
 
 
 @pytest.mark.parametrize(
@@ -59,5 +57,5 @@ def test_a_design_lists_each_column_it_reads_once():
     ],
 )
 def test_the_description_states_the_settings(design, phrases):
-    words = HybridTrial(design).spec().randomization.describe()
+    words = Trial(design).spec().randomization.describe()
     assert [phrase for phrase in phrases if phrase not in words] == []

@@ -33,3 +33,13 @@ ANALYSIS-7:
   requirement: An approximate result is right, warned of or withheld, and a check of the data respects the design.
   tests:
     - analysis/test_approximations.py
+
+ANALYSIS-8:
+  requirement: Every kind of endpoint and every estimator has all its parts, from the spec to the simulation.
+  tests:
+    - endpoints/test_conformance.py
+
+ANALYSIS-9:
+  requirement: An analysis is tested on its own side, and each document says which.
+  tests:
+    - analysis/test_own_alternative.py

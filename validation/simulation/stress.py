@@ -22,6 +22,7 @@ from regfrt.analysis.approximation import Wald
 from regfrt.analysis.conclusion import conclude
 from regfrt.analysis.one_analysis import before_the_draws
 from regfrt.analysis.significance import rejects
+from regfrt.endpoints import KINDS as ENDPOINTS
 from regfrt.errors import SpecError
 from regfrt.simulation.population import Dice
 from regfrt.simulation.replicate import has_both_arms
@@ -30,7 +31,7 @@ from regfrt.simulation.scenario import Scenario
 from regfrt.simulation.simulated_trial import observe, simulate_trial
 from regfrt.simulation.stopping import can_stop_early, decide, decide_early
 from regfrt.spec.loading import read_document, validate
-from regfrt.spec.traits import BORROWINGS, ENDPOINTS, ESTIMATORS
+from regfrt.spec.traits import BORROWINGS, ESTIMATORS
 
 STORED = Path(__file__).resolve().with_name("stress.csv")
 KEYS = ["stress", "endpoint", "method", "measure", "case"]

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from regfrt.endpoints.time_to_event.outcome import FollowUp
+
 WEIBULL = {"type": "survival", "median": 2, "shape": 1.2, "dropout": 0.1}
 
 
@@ -80,9 +82,7 @@ def from_times(analysis):
 
 def without(data, lost):
     """The data with no outcome for the trial's `lost` subjects."""
-    outcome = data.outcome.copy()
-    outcome[: len(lost)][lost] = np.nan
-    return replace(data, outcome=outcome, times=data.times and replace(data.times, time=outcome))
+    return replace(data, outcome=data.outcome.without(np.append(lost, np.zeros_like(data.biased))))
 
 
 def uneven_clusters(data, dice):
@@ -92,13 +92,12 @@ def uneven_clusters(data, dice):
     x2 = data.covariates["x2"].copy()
     x2[:size] = x2[first][units]
     data = replace(data, covariates=data.covariates | {"x2": x2})
-    if times := data.times:
+    if isinstance(times := data.outcome, FollowUp):
         end = np.full(len(x2), np.inf)
         end[:size] = (1 + 5 * dice.uniforms("opening", len(first)))[units]
         seen, time = times.time <= end, np.minimum(times.time, end)
-        competing = None if times.competing is None else times.competing & seen
-        times = replace(times, time=time, event=times.event & seen, competing=competing)
-        data = replace(data, outcome=time, times=times)
+        times = FollowUp.seen(time, times.event & seen, competing=times.competing & seen)
+        data = replace(data, outcome=times)
     kept = 5 + 26 * dice.uniforms("sizes", len(first)) ** 2
     return without(data, np.arange(size) - first[units] >= kept[units])
 
@@ -107,10 +106,10 @@ def entering_late(share):
     """That share enters within half the median, and is never seen if follow-up ended before."""
 
     def twist(data, dice):
-        size, entry = data.assignments.treated.shape[1], np.zeros(len(data.outcome))
+        size, entry = data.assignments.treated.shape[1], np.zeros(len(data.outcome.time))
         entry[:size] = dice.uniforms("entry", size) * (dice.uniforms("late", size) < share)
-        data = replace(data, times=replace(data.times, entry=entry))
-        return without(data, (data.outcome <= entry)[:size])
+        data = replace(data, outcome=replace(data.outcome, entry=entry))
+        return without(data, (data.outcome.time <= entry)[:size])
 
     return twist
 

@@ -10,7 +10,6 @@ from regfrt.report.figures import (
     prognostic,
     randomization,
     sensitivity,
-    survival,
 )
 from regfrt.report.tables.sensitivity import TITLES
 from regfrt.results import Results
@@ -21,7 +20,6 @@ def report_figures(
 ) -> dict[str, list[Figure]]:
     """Under the key of the table that they follow, or else under their own."""
     figures = {
-        "outcomes": list(survival.time_to_event(context, results)),
         "results": list(effects.forests(context, context.overall)),
         "tests": list(randomization.distributions(context, results)),
         "intervals": list(effects.inversions(context)),
@@ -33,6 +31,9 @@ def report_figures(
             for analysis in context.analyses(lambda one: one.traits.selects)
         ],
     }
+    for name in context.spec.endpoints:
+        for key, figure in context.exhibits(name).figures(results):
+            figures.setdefault(key, []).append(figure)
     if "balance" in tables:
         figures["balance"] = list(balance.covariate_balance(context, results))
     for group in context.by_score:

@@ -8,7 +8,7 @@ from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import COLORS, GUIDE, LINES, drawing, label_log_axis, to_svg, wrapped
 from regfrt.report.exhibits import Figure
-from regfrt.report.tables.assumed import needed, probability
+from regfrt.report.tables.assumed import needed, probability, side_shown
 from regfrt.results import Bounded, Mixture, Posterior
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import number, percent, stated
@@ -40,7 +40,7 @@ def _figure(context: Context, analysis: Analysis, title: str, note: str, svg: st
 
 
 def _against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) -> Figure:
-    alpha, unit = context.spec.inference.alpha, context.unit(str(analysis.endpoint))
+    alpha, unit = context.inference(analysis).alpha, context.unit(str(analysis.endpoint))
     at, p = np.transpose(bounded.curve)
     marks = {"Pre-specified bound": analysis.bias_bound, "Tipping point": bounded.tipping_point}
     if bounded.control_difference is not None:
@@ -58,7 +58,7 @@ def _against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) -
         label_log_axis(axes.yaxis)
         canvas.legend(loc="outside upper right", ncols=3)
         note = (
-            f"The {wording.sidedness(context.spec.inference)} p-value of testing twice, had "
+            f"The {wording.sidedness(context.inference(analysis))} p-value of testing twice, had "
             f"another bound been assumed. The grey line marks {stated(alpha)}. Observed "
             "difference: the size of that between the two control groups, at the trial's "
             "covariates. It is an estimate, and cannot confirm the bound."
@@ -100,14 +100,14 @@ def _control_mean(context: Context, analysis: Analysis, posterior: Posterior) ->
 
 
 def _against_the_weight(context: Context, analysis: Analysis, posterior: Posterior) -> Figure:
-    inference = context.spec.inference
+    inference = context.inference(analysis)
     weights, chances = zip(
-        *((at, probability(context, p)) for at, p in posterior.curve), strict=True
+        *((at, probability(inference.alternative, p)) for at, p in posterior.curve), strict=True
     )
-    limits = [needed(context)]
+    limits = [needed(inference)]
     if inference.alternative == "two_sided" and min(chances) < 0.5:
-        limits.append(1 - needed(context))
-    side = "below" if inference.alternative == "less" else "above"
+        limits.append(1 - needed(inference))
+    side = side_shown(inference)
     with drawing(2.5) as canvas:
         axes = canvas.subplots()
         axes.plot(weights, chances, "-", color="black")

@@ -64,7 +64,7 @@ def draw_estimates(
 
 def selection(context: Context, results: Results, analysis: Analysis) -> Figure:
     controls, key = _controls(context, results, analysis), str(analysis.endpoint)
-    binary = context.is_binary(analysis)
+    binary = context.is_logistic(analysis)
     if binary:
         noise = streams.uniforms(context.spec.seed, "jitter", [0], len(controls))[0]
         controls["outcome"] += _JITTER * (noise - 0.5)
@@ -85,7 +85,7 @@ def selection(context: Context, results: Results, analysis: Analysis) -> Figure:
         if analysis.conformal:
             row[-1].axvline(results[analysis.id].threshold, **GUIDE | {"zorder": 3})
             row[-1].set_xlim(-0.04, 1.04)
-        row[0].set_ylabel(wrapped(context.analysed_value(key), 36))
+        row[0].set_ylabel(wrapped(context.exhibits(key).analysed_value(), 36))
         if binary:
             row[0].set_yticks([0, 1], ["No event", "Event"])
         canvas.legend(*row[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)

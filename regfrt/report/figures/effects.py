@@ -52,7 +52,9 @@ def _forest(context: Context, analyses: list[Analysis]) -> Figure:
         label_rows(axes, [_row_name(context, one) for one in analyses])
         axes.set_xlabel(label)
         _p_value_column(axes, context, analyses, found)
-        canvas.legend(handles=_keys(context, inverted), loc="outside upper center", ncols=2)
+        canvas.legend(
+            handles=_keys(context, analyses, inverted), loc="outside upper center", ncols=2
+        )
         notes = [
             f"{footnotes.direction(context, analyses)} The solid vertical line marks no effect"
             + (", and a dashed one a non-zero null effect" if margins else "")
@@ -60,7 +62,8 @@ def _forest(context: Context, analyses: list[Analysis]) -> Figure:
             + (" An arrow marks a limit that is unbounded or beyond the axis." if arrows else "")
             + (" An interval is broken: it holds rejected effects." if broken else ""),
             footnotes.p_values(context, analyses),
-            f"{footnotes.asymptotic(analyses)} {footnotes.interval_reasons(context, inverted)}",
+            f"{footnotes.asymptotic(context, analyses)} "
+            f"{footnotes.interval_reasons(context, inverted)}",
         ]
         return Figure(
             title=f"{kind} \N{EN DASH} {context.effect(analyses[0])}",
@@ -95,8 +98,8 @@ def _p_value_column(
     axes.annotate(heading, (1, 1), (10, 2), "axes fraction", "offset points", weight="bold")
 
 
-def _keys(context: Context, inverted: list[Analysis]) -> list[Line2D]:
-    keys = [Line2D([], [], color="black", label=f"Asymptotic {context.ci_heading}")]
+def _keys(context: Context, analyses: list[Analysis], inverted: list[Analysis]) -> list[Line2D]:
+    keys = [Line2D([], [], color="black", label=f"Asymptotic {context.ci_heading(analyses)}")]
     if inverted:
         name = f"{context.interval_heading(inverted)}, from the test"
         keys.append(Line2D([], [], color=COLORS[0], linewidth=3, label=name))
@@ -157,7 +160,7 @@ def inversions(context: Context) -> Iterator[Figure]:
 def _inversion(
     context: Context, analysis: Analysis, result: AnalysisResult, search: ExactInterval
 ) -> Figure:
-    alpha = context.spec.inference.alpha
+    alpha = context.inference(analysis).alpha
     limits = [end for end in result.exact_ci or () if end is not None]
     # The search also probes a thousand standard errors away, which would flatten the picture.
     distances = sorted(abs(effect - result.estimate) for effect, _ in search.tried)
@@ -181,7 +184,7 @@ def _inversion(
             population=context.population(analysis),
             footnotes=[
                 footnotes.effect(context, analysis),
-                f"The {wording.sidedness(context.spec.inference)} randomization test over "
+                f"The {wording.sidedness(context.inference(analysis))} randomization test over "
                 f"{footnotes.assignments(context)}. The dashed line marks "
                 f"{stated(alpha)}, and vertical lines the limits of the interval. Shown are "
                 f"the {len(near)} effects nearest to the estimate, of {len(search.tried)} tested.",

@@ -35,7 +35,9 @@ def fits(context: Context, results: Results, analyses: list[Analysis]) -> list[F
             rows = trial[trial["group"] == arm]
             scatter(inside, rows[""], rows[key], index, wording.GROUPS[arm])
             _fitted_line(inside, rows[""].to_numpy(), rows[key].to_numpy(), index)
-        inside.set(xlabel="Prognostic score", ylabel=wrapped(context.analysed_value(key), 36))
+        inside.set(
+            xlabel="Prognostic score", ylabel=wrapped(context.exhibits(key).analysed_value(), 36)
+        )
         inside.set_title("Trial")
         canvas.legend(*inside.get_legend_handles_labels(), loc="outside upper right", ncols=2)
         return [

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from regfrt.report import footnotes, wording
+from regfrt.report import footnotes
 from regfrt.report.context import Context
 from regfrt.report.drawing import COLORS, drawing, to_svg, wrapped
 from regfrt.report.exhibits import Figure
@@ -50,7 +50,7 @@ def distributions(context: Context, results: Results) -> Iterator[Figure]:
 def plotted(results: Results, analysis: Analysis) -> tuple[np.ndarray, np.ndarray]:
     """Each assignment's statistic, signed unless combined, and whether it counts towards p."""
     draws = results.draws[analysis.id]
-    tested = draws[f"statistic_{results.spec.inference.alternative}"].to_numpy(float)
+    tested = draws[f"statistic_{results.spec.inference_of(analysis).alternative}"].to_numpy(float)
     # The engine has decided the ties, so the tail is the largest values that add up to its p.
     order = np.argsort(-tested, kind="stable")
     mass = np.cumsum(draws["probability"].to_numpy(float)[order])
@@ -74,7 +74,7 @@ def _panel(axes: Axes, context: Context, results: Results, analysis: Analysis) -
     for shown, color in ((weights, _BODY), (weights * extreme, _TAIL)):
         axes.stairs(np.histogram(values, edges, weights=shown)[0], edges, fill=True, color=color)
     axes.axvline(values[0], color="black", linestyle="-", linewidth=1)
-    p = p_equals(results[analysis.id].p_exact, context.spec.inference.alpha)
+    p = p_equals(results[analysis.id].p_exact, context.inference(analysis).alpha)
     axes.set_title(f"{wrapped(context.name(analysis), 36)}\n{p}", linespacing=1.1)
     axes.set(xlabel=wrapped(_statistic(context, analysis), 40), ylabel="Probability")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -87,9 +87,8 @@ def _statistic(context: Context, analysis: Analysis) -> str:
         return "Studentised statistic"
     if analysis.statistic == "normal_scores":
         return "Effect on the normal scores"
-    if context.is_hazard(analysis):
-        unadjusted = analysis.estimator_traits.curves
-        return "Observed less expected events" if unadjusted else "Effect on the log-rank scores"
+    if name := analysis.estimator_traits.statistic_name:
+        return name
     if analysis.is_ratio:
         return f"Log {context.measure(analysis)}"
     return context.estimate_heading(analysis) + (" less the null effect" if analysis.null else "")
@@ -99,7 +98,7 @@ def _notes(context: Context, results: Results, analyses: list[Analysis]) -> list
     included = "each weighted by its probability" if context.enumerated else "and the observed one"
     notes = [
         f"The test statistic over {footnotes.assignments(context)}, {included}. The dark area is "
-        f"the {wording.sidedness(context.spec.inference)} p-value.",
+        f"the {context.sidedness(analyses)} p-value.",
         footnotes.reasons(context, analyses),
     ]
     if any(analysis.combined for analysis in analyses):

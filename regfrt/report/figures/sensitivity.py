@@ -28,7 +28,7 @@ def display(
     """The picture of `table`, whose title, population and footnotes it shares."""
     found = results[analysis.id].sensitivity
     points = pd.DataFrame(point.model_dump() for point in found if point.kind == kind)
-    alpha = context.spec.inference.alpha
+    alpha = context.inference(analysis).alpha
     note = f"The dashed line marks {stated(alpha)}."
     height = {"source_left_out": min(0.7 + 0.34 * len(points), 7), "tipping_point": 3.0}
     with drawing(height.get(kind, 2.3)) as canvas:
@@ -61,10 +61,10 @@ def _curves(
     estimate, p = canvas.subplots(1, 2, sharex=True)
     draw_estimates(estimate, context, analysis, points[setting], points["estimate"])
     p.plot(points[setting], points["p_exact"], "o-", color="black", clip_on=False)
-    p.axhline(context.spec.inference.alpha, **GUIDE)
+    p.axhline(context.inference(analysis).alpha, **GUIDE)
     p.set(
         ylabel=context.p_heading([analysis]),
-        ylim=(0, 1.15 * max(*points["p_exact"], context.spec.inference.alpha)),
+        ylim=(0, 1.15 * max(*points["p_exact"], context.inference(analysis).alpha)),
     )
     for axes in (estimate, p):
         axes.set_xlabel(wrapped(label, 40))
@@ -81,17 +81,17 @@ def _sources(canvas: Canvas, context: Context, analysis: Analysis, points: pd.Da
     if analysis.is_ratio:
         estimate.set_xscale("log")
         label_log_axis(estimate.xaxis)
-    p.axvline(context.spec.inference.alpha, **GUIDE)
+    p.axvline(context.inference(analysis).alpha, **GUIDE)
     p.set(
         xlabel=context.p_heading([analysis]),
-        xlim=(0, 1.15 * max(*points["p_exact"], context.spec.inference.alpha)),
+        xlim=(0, 1.15 * max(*points["p_exact"], context.inference(analysis).alpha)),
     )
 
 
 def _tipping_point(
     canvas: Canvas, context: Context, analysis: Analysis, points: pd.DataFrame
 ) -> None:
-    alpha, unit = context.spec.inference.alpha, context.unit(str(analysis.endpoint))
+    alpha, unit = context.inference(analysis).alpha, context.unit(str(analysis.endpoint))
     axes = canvas.subplots()
     rejected = points["p_exact"].map(lambda p: rejects(p, alpha))
     for index, part in enumerate((points[rejected], points[~rejected])):

@@ -16,7 +16,6 @@ from regfrt.report.tables import (
     sensitivity,
     specification,
     subjects,
-    survival,
 )
 from regfrt.results import Results
 
@@ -65,10 +64,8 @@ def _effects(context: Context) -> Iterator[tuple[str, Table]]:
         "results",
         effects.estimates(context, context.overall, "Estimates of the treatment effect"),
     )
-    for group in context.grouped(context.analyses(lambda one: one.endpoint in context.timed)):
-        # Results of version 1 have no curves, and their tables keep their numbers.
-        if context.results is None or context.result(group[0]).guarantee:
-            yield f"survival/{group[0].id}", survival.by_arm(context, group)
+    for group in context.grouped(context.spec.analyses):
+        yield from context.exhibits_of(group[0]).tables(group)
     yield "tests", effects.exact_tests(context)
     if inverted := [analysis for analysis in context.tested if analysis.exact_ci]:
         yield "intervals", effects.exact_intervals(context, inverted)
@@ -76,7 +73,7 @@ def _effects(context: Context) -> Iterator[tuple[str, Table]]:
         yield "multiplicity", effects.multiplicity(context, context.spec.multiplicity)
     if context.by_subgroup:
         yield "subgroups", effects.estimates(context, context.by_subgroup, "Estimates by subgroup")
-    if averaged := context.analyses(lambda analysis: not context.is_hazard(analysis)):
+    if averaged := context.analyses(lambda analysis: analysis.estimator_traits.means):
         yield "means", effects.means(context, averaged)
 
 

@@ -1,20 +1,18 @@
 """Analyses that borrow under a stated assumption: a bound on the bias, or a prior."""
 
+import math
 from collections.abc import Callable, Sequence
 
-from regfrt.analysis.significance import rejects
 from regfrt.report import footnotes
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
 from regfrt.report.tables.by_analysis import INTERVAL, NUMBER, P_VALUE, Column, analysis_table
 from regfrt.results import AnalysisResult, Bounded, Posterior
-from regfrt.spec.analyses import Analysis
+from regfrt.spec.analyses import Alternative, Analysis, Inference
 from regfrt.support.numbers import interval, number, p_value, percent, stated
 
 
 def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
-    alpha = context.spec.inference.alpha
-
     def column(heading: str, shell: str, cell: Callable[[Bounded, int], str]) -> Column:
         return Column(
             heading,
@@ -23,10 +21,10 @@ def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
             concludes=True,
         )
 
-    def tipping_point(bounded: Bounded, decimals: int) -> str:
-        if bounded.tipping_point is not None:
-            return number(bounded.tipping_point, decimals)
-        return "Rejects at\nany bound" if rejects(bounded.p, alpha) else "Rejects at\nno bound"
+    def tipping_point(result: AnalysisResult, decimals: int) -> str:
+        if result.bounded and result.bounded.tipping_point is not None:
+            return number(result.bounded.tipping_point, decimals)
+        return "Rejects at\nany bound" if result.tests[0].rejected else "Rejects at\nno bound"
 
     columns = [
         Column("Bound", "", lambda *_: "", beneath=lambda one: stated(one.bias_bound or 0)),
@@ -38,8 +36,13 @@ def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
             ),
         ),
         column("External\nshare", "xx%", lambda one, _: percent(one.external_share, 0)),
-        column("p under\nthe bound", P_VALUE, lambda one, _: p_value(one.p, alpha)),
-        column("Tipping\npoint", NUMBER, tipping_point),
+        Column(
+            "p under\nthe bound",
+            P_VALUE,
+            lambda one, _: p_value(one.p_value, context.alpha(one)),
+            concludes=True,
+        ),
+        Column("Tipping\npoint", NUMBER, tipping_point, concludes=True),
         _trial_alone(context, analyses),
     ]
     notes = [
@@ -65,21 +68,26 @@ def priors(context: Context, analyses: Sequence[Analysis]) -> Table:
     def weight(analysis: Analysis) -> str:
         return stated(analysis.prior.weight) if analysis.prior else ""
 
-    inference = context.spec.inference
-    side = "below" if inference.alternative == "less" else "above"
+    def chance(result: AnalysisResult, _: int) -> str:
+        greater = result.posterior.probability_greater if result.posterior else math.nan
+        inference = context.inference(context.planned(result))
+        return p_value(probability(inference.alternative, greater), needed(inference))
+
+    sides = {side_shown(context.inference(analysis)) for analysis in analyses}
     columns = [
         Column("Prior\nweight", "", lambda *_: "", beneath=weight),
         column("Updated\nweight", "x.xx", lambda one, _: number(one.weight, 2)),
         column("Worth in\nsubjects", "xx.x", lambda one, _: number(one.prior_subjects, 1)),
         column(
-            f"Posterior mean\n({percent(1 - inference.two_sided_alpha)} interval)",
+            f"Posterior mean\n({context.ci_heading(analyses).replace('CI', 'interval')})",
             f"{NUMBER}\n{INTERVAL}",
             lambda one, at: f"{number(one.mean, at)}\n{interval(one.interval, at)}",
         ),
-        column(
-            f"Probability\n{side} the null",
+        Column(
+            f"Probability\n{sides.pop() if len(sides) == 1 else 'beyond'} the null",
             P_VALUE,
-            lambda one, _: p_value(probability(context, one.probability_greater), needed(context)),
+            chance,
+            concludes=True,
         ),
         _trial_alone(context, analyses),
     ]
@@ -87,12 +95,7 @@ def priors(context: Context, analyses: Sequence[Analysis]) -> Table:
         "Weight: the probability that the external controls are informative, before the trial and "
         "after it. Worth: the number of trial controls that would say as much as the prior. The "
         "interval is a credible one, with equal tails. Probability: the posterior's, that the "
-        f"effect lies {side} the null effect; {percent(needed(context))} or more rejects"
-        + (
-            f", as does {percent(1 - needed(context))} or less."
-            if inference.alternative == "two_sided"
-            else "."
-        ),
+        f"effect lies {context.said_of(analyses, _rule)}.",
         footnotes.direction(context, analyses),
         footnotes.p_values(context, context.with_trial_alone(analyses)),
     ]
@@ -100,19 +103,30 @@ def priors(context: Context, analyses: Sequence[Analysis]) -> Table:
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)
 
 
-def probability(context: Context, greater: float) -> float:
+def probability(alternative: Alternative, greater: float) -> float:
     """Of the side that is tested, from that of an effect above the null."""
-    return 1 - greater if context.spec.inference.alternative == "less" else greater
+    return 1 - greater if alternative == "less" else greater
 
 
-def needed(context: Context) -> float:
+def side_shown(inference: Inference) -> str:
+    return "below" if inference.alternative == "less" else "above"
+
+
+def needed(inference: Inference) -> float:
     """The posterior probability that rejects."""
-    return 1 - context.spec.inference.two_sided_alpha / 2
+    return 1 - inference.two_sided_alpha / 2
+
+
+def _rule(inference: Inference) -> str:
+    least = needed(inference)
+    also = f", as does {percent(1 - least)} or less" if inference.alternative == "two_sided" else ""
+    return f"{side_shown(inference)} the null effect; {percent(least)} or more rejects{also}"
 
 
 def _trial_alone(context: Context, analyses: Sequence[Analysis]) -> Column:
     def cell(result: AnalysisResult, _: int) -> str:
-        return p_value(result.p_exact, context.spec.inference.alpha)
+        beside = context.trial_alone(context.planned(result))
+        return context.p(beside, context.result(beside).p_value)
 
     heading = context.p_heading(map(context.trial_alone, analyses))
     return Column(f"{heading},\ntrial alone", P_VALUE, cell)

@@ -26,25 +26,25 @@ class Column:
     """It is withheld with the conclusion."""
     beneath: Callable[[Analysis], str] | None = None
     """A second line, in shells too."""
-    by_curves: Callable[[tuple[float, float], float | None], float | None] | None = None
-    """Its counterpart from the two arms' own curves, and their difference's standard error."""
+    unadjusted: Callable[[tuple[float, float], float | None], float | None] | None = None
+    """Its counterpart from the arms' unadjusted figures, and their difference's standard error."""
 
 
 ESTIMATE = Column(
     "Estimate",
     NUMBER,
     lambda one, decimals: number(one.estimate, decimals),
-    by_curves=lambda arms, _: arms[0] - arms[1],
+    unadjusted=lambda arms, _: arms[0] - arms[1],
 )
 
 
 def p_column(context: Context, analyses: Sequence[Analysis]) -> Column:
     """The p-value that decides. Where the heading cannot say what it rests on, each cell does."""
-    heading, alpha = context.p_heading(analyses), context.spec.inference.alpha
+    heading = context.p_heading(analyses)
     return Column(
         "p of\nthe test" if heading == "p" else heading.replace(" ", "\n"),
         P_VALUE,
-        lambda one, _: p_value(one.p_value, alpha),
+        lambda one, _: p_value(one.p_value, context.alpha(one)),
         concludes=True,
         beneath=(lambda analysis: context.validity(analysis).label) if heading == "p" else None,
     )
@@ -75,8 +75,7 @@ def analysis_table(
 ) -> Table:
     """Analyses under a heading for each endpoint, measure and subgroup, with `methods` named.
 
-    A column that applies to none of them is left out. Estimates from pseudo-observations are
-    followed by those of each arm's own curve.
+    A column that applies to none of them is left out.
     """
     columns = [column for column in columns if any(map(column.applies, analyses))]
     rows = []
@@ -88,8 +87,7 @@ def analysis_table(
             method = f"\n{wording.method(analysis)}" if methods else ""
             name = INDENT + context.name(analysis) + method
             rows.append([name, *cells(context, analysis, columns)])
-        if any(map(context.is_pseudo, group)) and any(column.by_curves for column in columns):
-            rows += _by_curves(context, group[0], columns)
+        rows += _unadjusted(context, group, columns)
     return Table(
         title=title,
         population=context.population(),
@@ -99,18 +97,16 @@ def analysis_table(
     )
 
 
-def _by_curves(context: Context, analysis: Analysis, columns: Sequence[Column]) -> list[list[str]]:
-    shown = [column.shell if column.by_curves else "" for column in columns]
-    if context.results:
-        found = context.result(analysis).survival
-        if not (found and found.at_horizon):
-            return []
-        shown = [
-            number(
-                column.by_curves(found.at_horizon, found.difference_se), context.decimals(analysis)
-            )
-            if column.by_curves
-            else ""
-            for column in columns
-        ]
-    return [[f"{INDENT}{context.curves_name(analysis)} by arm\nUnadjusted, descriptive", *shown]]
+def _unadjusted(
+    context: Context, analyses: list[Analysis], columns: Sequence[Column]
+) -> list[list[str]]:
+    found = context.exhibits_of(analyses[0]).unadjusted(analyses)
+    if found is None or not any(column.unadjusted for column in columns):
+        return []
+
+    def cell(column: Column) -> str:
+        if not (column.unadjusted and found.arms):
+            return column.shell if column.unadjusted else ""
+        return number(column.unadjusted(found.arms, found.se), context.decimals(analyses[0]))
+
+    return [[f"{INDENT}{found.label}\nUnadjusted, descriptive", *map(cell, columns)]]

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from regfrt.analysis.significance import monte_carlo_interval
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
@@ -20,7 +19,7 @@ from regfrt.report.tables.by_analysis import (
     p_column,
 )
 from regfrt.results import AnalysisResult
-from regfrt.spec.analyses import Analysis, Multiplicity
+from regfrt.spec.analyses import Alternative, Analysis, Inference, Multiplicity
 from regfrt.support.numbers import (
     NOT_APPLICABLE,
     count,
@@ -42,14 +41,17 @@ _SHAPES = {
 
 def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Table:
     """The results table of the method's paper."""
-    alpha, analyses = context.spec.inference.alpha, context.with_trial_alone(analyses)
+    analyses = context.with_trial_alone(analyses)
     columns = [
         ESTIMATE,
         Column(
-            "SE", NUMBER, lambda one, decimals: number(one.se, decimals), by_curves=lambda _, se: se
+            "SE",
+            NUMBER,
+            lambda one, decimals: number(one.se, decimals),
+            unadjusted=lambda _, se: se,
         ),
         Column(
-            f"Asymptotic\n{context.ci_heading}",
+            f"Asymptotic\n{context.ci_heading(analyses)}",
             INTERVAL,
             lambda one, _: context.limits(one, one.ci),
             concludes=True,
@@ -57,7 +59,7 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
         Column(
             "Asymptotic\np",
             P_VALUE,
-            lambda one, _: p_value(one.p_asymptotic, alpha),
+            lambda one, _: p_value(one.p_asymptotic, context.alpha(one)),
             concludes=True,
         ),
         p_column(context, analyses),
@@ -73,7 +75,7 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
     notes = [
         footnotes.direction(context, analyses),
         f"{footnotes.p_values(context, analyses)} No p-value here is adjusted for multiplicity.",
-        footnotes.asymptotic(analyses),
+        footnotes.asymptotic(context, analyses),
         "A dash marks a figure that is withheld, for the reason given in the notes."
         if withheld
         else "",
@@ -100,13 +102,13 @@ def means(context: Context, analyses: Sequence[Analysis]) -> Table:
             "Treatment",
             NUMBER,
             lambda one, decimals: number(one.treated_mean, decimals),
-            by_curves=lambda arms, _: arms[0],
+            unadjusted=lambda arms, _: arms[0],
         ),
         Column(
             "Control",
             NUMBER,
             lambda one, decimals: number(one.control_mean, decimals),
-            by_curves=lambda arms, _: arms[1],
+            unadjusted=lambda arms, _: arms[1],
         ),
         ESTIMATE,
     ]
@@ -121,27 +123,26 @@ def means(context: Context, analyses: Sequence[Analysis]) -> Table:
 
 
 def exact_tests(context: Context) -> Table:
-    analyses, inference = context.tested, context.spec.inference
-    alpha = inference.two_sided_alpha
-    sides = {
-        "two_sided": ("Two-sided", alpha),
-        "greater": ("One-sided,\ngreater", alpha / 2),
-        "less": ("One-sided,\nless", alpha / 2),
+    analyses = context.tested
+    sides: dict[Alternative, str] = {
+        "two_sided": "Two-sided",
+        "greater": "One-sided,\ngreater",
+        "less": "One-sided,\nless",
     }
     columns = [
         Column(
             heading,
             f"{P_VALUE}\n({P_VALUE}, {P_VALUE})",
-            partial(_sided_p, side, level),
+            partial(_sided_p, side),
             concludes=True,
         )
-        for side, (heading, level) in sides.items()
+        for side, heading in sides.items()
     ]
     columns.append(
         Column(
             "Tuned once\n(not exact)",
             P_VALUE,
-            lambda one, _: p_value(one.p_tuned_once, inference.alpha),
+            lambda one, _: p_value(one.p_tuned_once, context.alpha(one)),
             applies=lambda analysis: analysis.tuning and context.redraws(analysis),
         )
     )
@@ -150,6 +151,11 @@ def exact_tests(context: Context) -> Table:
             Column("Test", "", lambda *_: "", beneath=lambda one: context.validity(one).label)
         )
     redrawn = list(filter(context.redraws, analyses))
+    others = dict.fromkeys(
+        f", which for {endpoint.noun} is the {endpoint.compared}"
+        for endpoint in context.spec.endpoints.values()
+        if endpoint.compared != "outcome"
+    )
     error = (
         "Enumeration leaves no Monte Carlo error."
         if context.enumerated
@@ -158,17 +164,12 @@ def exact_tests(context: Context) -> Table:
     )
     notes = [
         f"Randomization tests over {footnotes.assignments(context)}. {error}" if redrawn else "",
-        f"The planned test is at the {wording.level(inference)}"
-        + ("" if inference.alternative == "two_sided" else f" for “{inference.alternative}”")
-        + ". Greater and less say how the treated arm's outcome compares with the control arm's"
-        + (
-            ", which for a hazard ratio is the hazard. "
-            if any(map(context.is_hazard, analyses))
-            else ". "
-        )
+        f"The planned test is at the {context.said_of(analyses, _planned_test)}. Greater and less "
+        f"say how the treated arm's outcome compares with the control arm's{''.join(others)}. "
         + footnotes.tests(context, analyses),
-        f"Tuned once: the {wording.sidedness(inference)} p-value with the threshold chosen on the "
-        "observed assignment and then held fixed. It is not exact, and no conclusion rests on it."
+        f"Tuned once: the {context.sidedness([one for one in redrawn if one.tuning])} p-value "
+        "with the threshold chosen on the observed assignment and then held fixed. It is not "
+        "exact, and no conclusion rests on it."
         if any(analysis.tuning for analysis in redrawn)
         else "",
     ]
@@ -176,18 +177,22 @@ def exact_tests(context: Context) -> Table:
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)
 
 
-def _sided_p(side: str, alpha: float, result: AnalysisResult, _: int) -> str:
-    p = getattr(result, f"p_exact_{side}")
-    if result.p_exact_interval is None:
-        return p_value(p, alpha)
-    return f"{p_value(p, alpha)}\n{interval(monte_carlo_interval(p, result.draws), 4)}"
+def _planned_test(inference: Inference) -> str:
+    side = "" if inference.alternative == "two_sided" else f" for “{inference.alternative}”"
+    return wording.level(inference) + side
+
+
+def _sided_p(side: Alternative, result: AnalysisResult, _: int) -> str:
+    test, level = result.tests[0], round(1 - result.ci_level, 12)
+    text = p_value(test.p_values[side], level if side == "two_sided" else level / 2)
+    return f"{text}\n{interval(test.monte_carlo[side], 4)}" if test.monte_carlo else text
 
 
 def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
-    inference = context.spec.inference
+    one_sided = any(context.inference(analysis).alternative != "two_sided" for analysis in analyses)
     names = {context.validity(analysis).interval_name for analysis in analyses}
     columns = [
-        replace(ESTIMATE, by_curves=None),
+        replace(ESTIMATE, unadjusted=None),
         Column(
             context.interval_heading(analyses).replace(" interval", "\ninterval"),
             INTERVAL,
@@ -205,8 +210,8 @@ def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
     )
     notes = [
         f"The constant effects that the randomization test does not reject at the "
-        f"{wording.level(inference)}, over {footnotes.assignments(context)}. "
-        + ("" if inference.alternative == "two_sided" else "A one-sided test gives one limit. ")
+        f"{context.level(analyses)}, over {footnotes.assignments(context)}. "
+        + ("A one-sided test gives one limit. " if one_sided else "")
         + "Each limit is itself rejected, and lies within the resolution of an effect that is not.",
         footnotes.interval_reasons(context, analyses),
         *(meaning for shape, meaning in _SHAPES.items() if shape in shapes),
@@ -227,13 +232,12 @@ def _searched(result: AnalysisResult) -> tuple[str, str]:
 
 
 def multiplicity(context: Context, plan: Multiplicity) -> Table:
-    inference = context.spec.inference
     columns = [
         p_column(context, context.family),
         Column(
             "Adjusted p",
             P_VALUE,
-            lambda one, _: p_value(one.p_adjusted, inference.alpha),
+            lambda one, _: p_value(one.p_adjusted, context.alpha(one)),
             concludes=True,
         ),
         Column(
@@ -257,7 +261,7 @@ def multiplicity(context: Context, plan: Multiplicity) -> Table:
         footnotes=[
             footnotes.p_values(context, family),
             "Adjusted p: the smallest family-wise level at which the procedure rejects. "
-            f"Decisions are at the {wording.level(inference)}.{order}",
+            f"Decisions are at the {context.level(family)}.{order}",
             "A withheld conclusion counts as one that is not rejected."
             if any(map(context.withheld, family))
             else "",

@@ -48,7 +48,7 @@ def planned(
 
 
 def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]]:
-    alpha = context.spec.inference.alpha
+    alpha = context.inference(analysis).alpha
     headings = [
         context.estimate_heading(analysis),
         context.p_heading([analysis]),
@@ -84,7 +84,7 @@ def notes(context: Context, analysis: Analysis, kind: str) -> list[str]:
 
 
 def _cells(context: Context, analysis: Analysis, point: SensitivityPoint) -> list[str]:
-    rejected = "Yes" if rejects(point.p_exact, context.spec.inference.alpha) else "No"
+    rejected = "Yes" if rejects(point.p_exact, context.inference(analysis).alpha) else "No"
     return [
         number(point.estimate, context.decimals(analysis)),
         context.p(analysis, point.p_exact),

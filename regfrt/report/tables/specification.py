@@ -1,25 +1,16 @@
 """What the spec lays down: variables, sources and analyses."""
 
 from collections.abc import Iterator
-from typing import assert_never
 
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.base import Value
+from regfrt.spec.endpoint import Endpoint, StatedValue
 from regfrt.spec.filters import filter_in_words
 from regfrt.spec.sources import TRIAL, DataFile, FileOptions, Rescaling, Source
 from regfrt.spec.values import spell
-from regfrt.spec.variables import (
-    BinaryEndpoint,
-    ContinuousEndpoint,
-    Covariate,
-    Endpoint,
-    HazardRatioEndpoint,
-    StatedValue,
-    TimeToEvent,
-)
+from regfrt.spec.variables import Covariate, range_in_words
 from regfrt.support.numbers import stated
 from regfrt.support.text import capital, listed
 
@@ -96,7 +87,13 @@ def variables(context: Context) -> Table:
     spec = context.spec
     rows = [["Endpoints"]]
     for key, endpoint in spec.endpoints.items():
-        rows.append([context.variable(key), _endpoint(context, key), _missing(endpoint)])
+        rows.append(
+            [
+                context.variable(key),
+                endpoint.definition(context.label(key).unit),
+                _missing(endpoint),
+            ]
+        )
     rows += [["Baseline covariates"]] if spec.covariates else []
     for key, covariate in spec.covariates.items():
         rows.append([context.variable(key), _covariate(covariate), _missing(covariate)])
@@ -115,49 +112,11 @@ def _missing(variable: Covariate | Endpoint) -> str:
     return _MISSING[variable.missing]
 
 
-def _range(lowest: float | None, highest: float | None) -> str:
-    bounds = (("at least", lowest), ("at most", highest))
-    return "".join(f", {words} {stated(bound)}" for words, bound in bounds if bound is not None)
-
-
 def _covariate(covariate: Covariate) -> str:
     if covariate.type == "numeric":
-        return f"Numeric; column {covariate.column}{_range(covariate.min, covariate.max)}"
+        return f"Numeric; column {covariate.column}{range_in_words(covariate.min, covariate.max)}"
     levels = listed(map(spell, covariate.levels))
     return f"Categorical; column {covariate.column}, with levels {levels}"
-
-
-def _endpoint(context: Context, key: str) -> str:
-    endpoint = context.spec.endpoints[key]
-    match endpoint:
-        case ContinuousEndpoint():
-            return f"Continuous; column {endpoint.column}{_range(endpoint.min, endpoint.max)}"
-        case BinaryEndpoint():
-            return f"Binary; an event where {endpoint.column} is {_either(endpoint.events)}"
-        case TimeToEvent():
-            return "; ".join(_follow_up(context, key, endpoint))
-    assert_never(endpoint)
-
-
-def _either(values: list[Value]) -> str:
-    return listed(map(spell, values), "or")
-
-
-def _follow_up(context: Context, key: str, endpoint: TimeToEvent) -> Iterator[str]:
-    event = endpoint.event
-    yield capital(context.summary(key))
-    ending = f"ending in the event where {event.column} is {_either(event.events)}"
-    yield f"time in column {endpoint.time}, {ending}"
-    if event.competing:
-        yield f"a competing event where it is {_either(event.competing)}"
-    if endpoint.entry:
-        yield f"at risk from the time in column {endpoint.entry}"
-    if endpoint.start:
-        yield f"events count after {context.time(key, stated(endpoint.start))}"
-    if isinstance(endpoint, HazardRatioEndpoint):
-        if endpoint.strata:
-            yield f"stratified by {listed(endpoint.strata)}"
-        yield f"ties by {endpoint.ties.capitalize()}'s method"
 
 
 def settings(context: Context, analysis: Analysis) -> str:

@@ -1,6 +1,5 @@
 """The subjects' flow, baseline, balance and outcomes as observed."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -10,18 +9,12 @@ from regfrt.report import balance, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.tables.by_analysis import COUNT, NUMBER
-from regfrt.results import Results
+from regfrt.report.tables.by_group import SHARE, ByGroup, decimals_of, share
 from regfrt.spec.filters import filter_steps
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
-from regfrt.spec.variables import AtHorizon, TimeToEvent
-from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
+from regfrt.support.numbers import NOT_APPLICABLE, count, number, percent
 from regfrt.support.text import capital, listed
-
-Groups = dict[str, pd.DataFrame | None]
-"""The rows of the analysis data under each column heading; None in a shell."""
-
-_SHARE = "xx (xx.x%)"
 
 
 def subject_flow(context: Context) -> Table:
@@ -84,93 +77,26 @@ def _steps(context: Context, source: str) -> list[list[str]]:
     return [["Rows read", "", COUNT], *([label, COUNT, COUNT] for label in labels)]
 
 
-def _groups(context: Context) -> Groups:
-    results = context.results
-    subjects = results.data.subjects if results else None
-    groups: Groups = {
-        wording.GROUPS[group]: None if subjects is None else subjects[subjects["group"] == group]
-        for group in context.groups
-    }
-    if context.spec.primary.traits.selects:
-        groups["Borrowed"] = balance.external_sets(context, results)[-1] if results else None
-    return groups
-
-
-def _by_group(context: Context, title: str, rows: list[list[str]], notes: list[str]) -> Table:
-    groups = _groups(context)
-    borrowed = balance.borrowed_note(context)
-    sizes = {name: COUNT if one is None else count(len(one)) for name, one in groups.items()}
-    return Table(
-        title=title,
-        population="analysed subjects",
-        columns=["", *(f"{name}\n(N = {size})" for name, size in sizes.items())],
-        rows=rows,
-        footnotes=[*notes, f"SD: standard deviation. {context.arms} {borrowed}"],
-    )
-
-
-def _row(label: str, groups: Groups, shell: str, cell: Callable[[pd.DataFrame], str]) -> list[str]:
-    return [INDENT + label] + [
-        shell if rows is None else cell(rows) if len(rows) else NOT_APPLICABLE
-        for rows in groups.values()
-    ]
-
-
-def _share(flags: pd.Series) -> str:
-    if flags.empty:
-        return NOT_APPLICABLE
-    return f"{count(int(flags.sum()))} ({percent(flags.mean(), 1)})"
-
-
-def _decimals(context: Context, key: str) -> int:
-    """Three digits for the typical value, and two at least for the spread."""
-    if context.results is None:
-        return 0
-    typical, spread = context.magnitude(key), context.results.data.subjects[key].std()
-    return max(decimals_for([typical]), decimals_for([spread], 2, beside=typical))
-
-
-def _numeric_rows(context: Context, groups: Groups, key: str) -> list[list[str]]:
-    def show(value: float) -> str:
-        return number(value, _decimals(context, key))
-
-    return [
-        _row(
-            "Mean (SD)",
-            groups,
-            "xx.x (xx.x)",
-            lambda rows: f"{show(rows[key].mean())} ({show(rows[key].std())})",
-        ),
-        _row("Median", groups, "xx.x", lambda rows: show(rows[key].median())),
-        _row(
-            "Range",
-            groups,
-            "xx.x to xx.x",
-            lambda rows: f"{show(rows[key].min())} to {show(rows[key].max())}",
-        ),
-    ]
-
-
-def _level_row(groups: Groups, key: str, position: int, level: str) -> list[str]:
-    return _row(level, groups, _SHARE, lambda rows: _share(rows[key].cat.codes == position))
-
-
 def baseline(context: Context) -> Table:
-    groups, rows = _groups(context), []
+    groups, rows = ByGroup(context), []
     for key, covariate in context.spec.covariates.items():
         if covariate.type == "numeric":
-            rows += [[context.variable(key)], *_numeric_rows(context, groups, key)]
+            rows += [[context.variable(key)], *groups.numeric_rows(key)]
             continue
         rows.append([f"{context.variable(key)}, n (%)"])
         for position, level in enumerate(covariate.levels):
-            rows.append(_level_row(groups, key, position, spell(level)))
+            rows.append(groups.row(spell(level), SHARE, partial(_at_level, key, position)))
     imputed = [
         context.label(key).text
         for key, covariate in context.spec.covariates.items()
         if covariate.missing in ("median", "mode")
     ]
     notes = [f"Includes any imputed values of {listed(imputed)}."] if imputed else []
-    return _by_group(context, "Baseline covariates by group", rows, notes)
+    return groups.table("Baseline covariates by group", rows, notes)
+
+
+def _at_level(key: str, position: int, rows: pd.DataFrame) -> str:
+    return share(rows[key].cat.codes == position)
 
 
 def summarised(context: Context) -> list[str]:
@@ -180,7 +106,7 @@ def summarised(context: Context) -> list[str]:
 
 
 def records(context: Context, columns: list[str]) -> Table:
-    groups, rows = _groups(context), []
+    groups, rows = ByGroup(context), []
     found = context.results.data.records if context.results else pd.DataFrame()
 
     def row(label: str, shell: str, column: str, cell: Callable[[pd.Series], str]) -> list[str]:
@@ -188,7 +114,7 @@ def records(context: Context, columns: list[str]) -> Table:
             counts = found.reindex(subjects.index, columns=[column])[column].dropna()
             return cell(counts) if len(counts) else NOT_APPLICABLE
 
-        return _row(label, groups, shell, of_group)
+        return groups.row(label, shell, of_group)
 
     for column in columns:
         rows += [
@@ -197,74 +123,32 @@ def records(context: Context, columns: list[str]) -> Table:
             row(
                 "Range", "x to x", column, lambda n: f"{number(n.min(), 0)} to {number(n.max(), 0)}"
             ),
-            row("None, n (%)", _SHARE, column, lambda counts: _share(counts == 0)),
+            row("None, n (%)", SHARE, column, lambda counts: share(counts == 0)),
         ]
     note = (
         "The values, such as visits, from which each subject's summary is made. Where one arm has "
         "fewer, its summaries cover another period. A dash marks a source without that summary."
     )
-    return _by_group(context, "Records behind each summary, by group", rows, [note])
+    return groups.table("Records behind each summary, by group", rows, [note])
 
 
 def outcomes(context: Context) -> Table:
-    groups, endpoints = _groups(context), context.spec.endpoints
+    groups, endpoints = ByGroup(context), context.spec.endpoints
     rows = [row for key in endpoints for row in _outcome_rows(context, groups, key)]
-    notes = ["Descriptive and unadjusted."]
-    if context.through_pseudo_observations:
-        notes[0] += " Mean and range of a time to event are those of its pseudo-observations."
+    notes = [" ".join(["Descriptive and unadjusted.", *context.of_all_endpoints("outcome_notes")])]
     if any(endpoint.missing != "refuse" for endpoint in endpoints.values()):
         notes[0] += (
             " A missing outcome enters the other rows only if the spec states a value for it."
         )
-    return _by_group(context, "Outcomes by group", rows, notes)
+    return groups.table("Outcomes by group", rows, notes)
 
 
-def _outcome_rows(context: Context, groups: Groups, key: str) -> Iterator[list[str]]:
-    endpoint, results = context.spec.endpoints[key], context.results
-    summary = f": {context.summary(key)}" if endpoint.traits.pseudo_observations else ""
-    yield [wording.with_unit(context.label(key).text + summary, context.unit(key))]
-
-    def share_row(label: str, flags: Callable[[Results], pd.Series]) -> list[str]:
-        column = flags(results) if results else pd.Series()
-        return _row(label, groups, _SHARE, lambda rows: _share(column[rows.index].dropna()))
-
-    if endpoint.missing != "refuse":
-        yield share_row("Missing, n (%)", lambda found: found.data.missing_outcomes[key])
-    if endpoint.traits.binary:
-        yield share_row("Events, n (%)", lambda found: found.data.subjects[key])
-        return
-    if isinstance(endpoint, TimeToEvent):
-        for label, chosen in _endings(endpoint).items():
-            yield share_row(f"{label}, n (%)", partial(_followed, key, chosen))
-        if key not in context.through_pseudo_observations:
-            return
-    mean, median, extent = _numeric_rows(context, groups, key)
-    # The median of pseudo-observations would be mistaken for the median survival time.
-    yield from (mean, extent) if key in context.timed else (mean, median, extent)
-
-
-def _endings(endpoint: TimeToEvent) -> dict[str, Callable[[pd.DataFrame], pd.Series]]:
-    """The lines on a time to event, each with whom it counts, given the follow-up."""
-    limited = isinstance(endpoint, AtHorizon)
-    horizon = endpoint.horizon if isinstance(endpoint, AtHorizon) else math.inf
-    lines: dict[str, Callable[[pd.DataFrame], pd.Series]] = {}
-    if endpoint.entry:
-        lines["Entered late"] = lambda rows: rows["entry"] > 0
-    event = "Event by the horizon" if limited else "Event"
-    lines[event] = lambda rows: rows["event"] & (rows["time"] <= horizon)
-    if endpoint.traits.competing:
-        lines["Competing event by then"] = lambda rows: (
-            rows["competing"] & (rows["time"] <= horizon)
-        )
-    censored = "Censored before it" if limited else "Censored"
-    lines[censored] = lambda rows: ~(rows["event"] | rows["competing"]) & (rows["time"] < horizon)
-    return lines
-
-
-def _followed(key: str, chosen: Callable[[pd.DataFrame], pd.Series], results: Results) -> pd.Series:
-    """NaN where the follow-up is missing."""
-    flags = chosen(results.data.follow_up[key])
-    return flags.astype(float).mask(results.data.missing_outcomes[key])
+def _outcome_rows(context: Context, groups: ByGroup, key: str) -> Iterator[list[str]]:
+    exhibits = context.exhibits(key)
+    yield [wording.with_unit(exhibits.outcome_heading(), context.unit(key))]
+    if context.spec.endpoints[key].missing != "refuse":
+        yield groups.share_row("Missing, n (%)", lambda data: data.outcomes[key].missing)
+    yield from exhibits.outcome_rows(groups)
 
 
 def covariate_balance(context: Context) -> Table:
@@ -282,7 +166,7 @@ def covariate_balance(context: Context) -> Table:
             terms, *balance.compared(context, results), strict=True
         ):
             shown = [
-                number(mean, _decimals(context, key)) if position is None else percent(mean, 1)
+                number(mean, decimals_of(context, key)) if position is None else percent(mean, 1)
                 for mean in means
             ]
             pairs = zip(shown[1:], differences, strict=True)

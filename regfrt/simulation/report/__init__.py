@@ -11,8 +11,10 @@ from regfrt.report import Rendered, Table, cover, render_document, wording
 from regfrt.report.context import Context
 from regfrt.report.tables import record, specification
 from regfrt.simulation import findings
+from regfrt.simulation.characteristics import on_own_sides
 from regfrt.simulation.report import characteristic_tables, description, figures
 from regfrt.simulation.resolved_scenario import Plan
+from regfrt.simulation.scenario import generator_of
 from regfrt.spec import spec_sha256
 
 MOST_ROWS = 600
@@ -23,6 +25,7 @@ def write_report(
     plan: Plan, table: pd.DataFrame, sizes: pd.DataFrame | None, trail: Trail, folder: Path
 ) -> Rendered:
     """Write `report.html` and, where Pango is installed, `report.pdf`."""
+    table, family = on_own_sides(plan.spec, table), generator_of(plan.endpoint)
     front = cover("Operating characteristics", plan.spec, trail)
     facts = [("Scenario SHA-256", spec_sha256(plan.scenario))]
     facts += [("Frozen spec SHA-256", spec_sha256(plan.frozen))] if plan.frozen else []
@@ -41,6 +44,8 @@ def write_report(
         inputs=record.inputs({path: sha256(content) for path, content in plan.inputs.items()}),
         generator=description.generator(plan),
         covariates=description.covariates(plan),
+        preparation=family.preparation_in_words(plan.endpoint),
+        truth=family.truth_in_words(plan.endpoint),
         losses=description.losses(plan),
         grid=description.grid(plan),
         cautions=list(findings.cautions(plan, table)),

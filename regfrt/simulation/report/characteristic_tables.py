@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from regfrt.report import Table, wording
+from regfrt.report import Table
 from regfrt.report.exhibits import INDENT
 from regfrt.simulation.replicate import OF_A_FAMILY, levels
 from regfrt.simulation.report import description
 from regfrt.simulation.resolved_scenario import Plan
-from regfrt.spec.analyses import ALTERNATIVES
+from regfrt.spec.analyses import ALTERNATIVES, Inference
 from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
 from regfrt.support.text import capital, listed
 
@@ -26,19 +26,19 @@ _TUNED_ONCE = (
 
 def overview(plan: Plan, table: pd.DataFrame) -> Table:
     """The range of the main figures over the grid."""
-    side, null = plan.spec.inference.alternative, table["rejection_is"] == "type I error"
+    null = table["rejection_is"] == "type I error"
     rows = []
     for analysis in plan.spec.analyses:
         own = table["analysis"] == analysis.id
         ranges = [
-            _span(100 * table.loc[own & null, f"reject_{side}"], 1),
-            _span(100 * table.loc[own & null, f"reject_asymptotic_{side}"], 1),
-            _span(100 * table.loc[own & ~null, f"reject_{side}"], 1),
+            _span(100 * table.loc[own & null, "reject_own"], 1),
+            _span(100 * table.loc[own & null, "reject_asymptotic_own"], 1),
+            _span(100 * table.loc[own & ~null, "reject_own"], 1),
             _span(table.loc[own, "mse_ratio"], 2),
             _span(table.loc[own, "borrowed"], 0),
         ]
         rows.append([analysis.id, capital(plan.spec.validity_of(analysis).label), *ranges])
-    error = 100 * table[f"reject_{side}_mcse"].max()
+    error = 100 * table["reject_own_mcse"].max()
     return Table(
         title="Range of the main characteristics over the grid",
         population=description.population(plan),
@@ -54,7 +54,7 @@ def overview(plan: Plan, table: pd.DataFrame) -> Table:
         rows=rows,
         align="llccccc",
         footnotes=[
-            f"Tests are at the {wording.level(plan.spec.inference)}. The Monte Carlo standard "
+            f"Tests are at the {description.level(plan)}. The Monte Carlo standard "
             f"error of a rate is at most {number(error, 1)} points.",
             _mse_ratio_note(table),
         ],
@@ -77,7 +77,7 @@ def details(plan: Plan, table: pd.DataFrame) -> dict[str, Table]:
 
 
 def search(plan: Plan, sizes: pd.DataFrame) -> Table:
-    rows, timed = [], plan.endpoint.traits.timed
+    rows, timed = [], sizes["events"].notna().any()
     for analysis, tried in sizes.groupby("analysis", sort=False):
         rows.append([str(analysis)])
         for row in tried.to_dict("records"):
@@ -99,7 +99,7 @@ def search(plan: Plan, sizes: pd.DataFrame) -> Table:
             "",
         ],
         rows=rows,
-        footnotes=[f"Tests are at the {wording.level(plan.spec.inference)}. {_ERRORS}"],
+        footnotes=[f"Tests are at the {description.level(plan)}. {_ERRORS}"],
     )
 
 
@@ -113,34 +113,39 @@ def search_population(sizes: pd.DataFrame) -> str:
 
 
 def _rejections(plan: Plan, table: pd.DataFrame, title: str, *, approximation: bool) -> Table:
-    side, level = plan.spec.inference.alternative, levels(plan.spec.inference)
+    sides = {plan.spec.inference_of(analysis).alternative for analysis in plan.spec.analyses}
 
     def lines(row: Row) -> Iterator[list[str]]:
         rates = {
             kind: [_rate(row, f"reject_{kind}{one}") for one in ALTERNATIVES]
             for kind in ("", "asymptotic_", "tuned_once_")
         }
-        approximate = [_rate(row, f"approximate_power_{side}")] if approximation else []
+        approximate = [_rate(row, "approximate_power_own")] if approximation else []
         yield [row["analysis"], *rates[""], *rates["asymptotic_"], *approximate]
-        if pd.notna(row[f"reject_tuned_once_{side}"]):
+        if pd.notna(row["reject_tuned_once_own"]):
             yield [f"{INDENT}tuned once", *rates["tuned_once_"], *[""] * (3 + len(approximate))]
 
     columns = [f"{kind}\n{one}" for kind in ("Test", "Asymp.") for one in _SIDES]
     notes = [
-        f"Two-sided tests are at {percent(level['two_sided'])}, and one-sided ones (greater, less) "
-        f"at {percent(level['greater'])}. Test: the one that decides. Asymp.: the normal "
-        f"approximation. {_ERRORS}"
+        f"Two-sided tests are at {description.levels_in_words(plan, _both_levels)}. Test: the one "
+        f"that decides. Asymp.: the normal approximation. {_ERRORS}"
     ]
-    if table[f"reject_tuned_once_{side}"].notna().any():
+    if table["reject_tuned_once_own"].notna().any():
         notes.append(_TUNED_ONCE)
     if approximation:
-        columns.append(f"Model\n{_SIDES[ALTERNATIVES.index(side)]}")
+        side = _SIDES[ALTERNATIVES.index(sides.pop())] if len(sides) == 1 else "own side"
+        columns.append(f"Model\n{side}")
         notes.append("Model: the model-based approximation, which assumes an unbiased estimate.")
     return _by_cell(plan, table, title, columns, lines, notes)
 
 
+def _both_levels(inference: Inference) -> str:
+    two, one = (percent(levels(inference)[side]) for side in ALTERNATIVES[:2])
+    return f"{two}, and one-sided ones (greater, less) at {one}"
+
+
 def _family(plan: Plan, table: pd.DataFrame) -> Table:
-    names = (f"reject_{plan.spec.inference.alternative}", *OF_A_FAMILY)
+    names = ("reject_own", *OF_A_FAMILY)
 
     def lines(row: Row) -> Iterator[list[str]]:
         yield [row["analysis"], *(_rate(row, name) for name in names)]
@@ -158,7 +163,9 @@ def _estimation(plan: Plan, table: pd.DataFrame) -> Table:
         figures = [_figure(row, name, decimals) for name, decimals in places.items()]
         yield [row["analysis"], *figures, _rate(row, "coverage")]
 
-    level = percent(1 - levels(plan.spec.inference)["two_sided"])
+    level = description.levels_in_words(
+        plan, lambda inference: percent(1 - inference.two_sided_alpha)
+    )
     notes = [
         f"SD: standard deviation. MSE: mean squared error. Coverage: of the asymptotic {level} "
         f"interval. {_ERRORS}",
@@ -176,9 +183,10 @@ def _intervals(plan: Plan, table: pd.DataFrame) -> Table:
         shapes = [_rate(row, f"exact_ci_{shape}") for shape in ("unbounded", "broken")]
         yield [row["analysis"], coverage, width, *shapes]
 
+    level = description.levels_in_words(plan, lambda inference: percent(1 - inference.alpha))
     columns = ["Coverage (%)", "Mean width", "Unbounded (%)", "Broken (%)"]
     notes = [
-        f"The interval has the level {percent(1 - plan.spec.inference.alpha)} and assumes a "
+        f"The interval has the level {level} and assumes a "
         "constant effect. Width: of the intervals with two limits. Broken: some value between the "
         f"limits is rejected. {_ERRORS}"
     ]

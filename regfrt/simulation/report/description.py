@@ -1,21 +1,21 @@
 """The scenario in words."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from regfrt.report import Table
+from regfrt.report.context import Context
 from regfrt.simulation.generators import (
-    Binary,
-    Continuous,
     Curve,
     Normal,
     Resample,
     SimulatedCovariate,
-    Survival,
     Uniform,
 )
 from regfrt.simulation.resolved_scenario import Plan
-from regfrt.spec.variables import StatedValue
+from regfrt.simulation.scenario import generator_of
+from regfrt.spec.analyses import Inference
+from regfrt.spec.endpoint import StatedValue
 from regfrt.support.numbers import count, percent, stated
 from regfrt.support.text import counted, listed
 
@@ -24,9 +24,16 @@ SIZES = ["treated", "control", "external"]
 
 def scale(plan: Plan) -> str:
     """What the effect is added to, and the hidden bias subtracted from."""
-    if not plan.endpoint.traits.timed:
-        return "log odds" if plan.endpoint.traits.binary else "outcome"
-    return "log time to the event" if plan.pool else "negative log hazard"
+    return (plan.pool or generator_of(plan.endpoint)).scale
+
+
+def level(plan: Plan) -> str:
+    """`two-sided 5% level`, or each analysis's own."""
+    return Context(plan.spec).level(plan.spec.analyses)
+
+
+def levels_in_words(plan: Plan, words: Callable[[Inference], str]) -> str:
+    return Context(plan.spec).said_of(plan.spec.analyses, words)
 
 
 def cell_words(values: Mapping[Any, Any], keys: Sequence[str]) -> str:
@@ -80,7 +87,7 @@ def generator(plan: Plan) -> list[str]:
     )
     if isinstance(model, Resample):
         return [_resampling(plan), shifts]
-    sentences = [_outcome(model)]
+    sentences = [model.in_words()]
     if model.curves:
         terms = " + ".join(map(_curve, model.curves))
         sentences.append(f"The linear predictor also holds {terms}, less its mean in the trial.")
@@ -170,22 +177,6 @@ def _curve(curve: Curve) -> str:
     return times(curve.coefficient, form[curve.shape].format(inner))
 
 
-def _follow_up(model: Survival) -> str:
-    text = f"Subjects drop out at the rate {stated(model.dropout)}"
-    if model.treated_dropout is not None:
-        text += f" ({stated(model.treated_dropout)} under treatment)"
-    if model.competing:
-        text += f", and have a competing event at the rate {stated(model.competing)}"
-    if model.follow_up is None:
-        return f"{text}. Follow-up has no other end."
-    if not model.accrual:
-        return f"{text}. Follow-up ends at {stated(model.follow_up)}."
-    last = stated(model.follow_up + model.accrual)
-    return (
-        f"{text}. Follow-up ends at a time spread evenly from {stated(model.follow_up)} to {last}."
-    )
-
-
 def _distribution(covariate: SimulatedCovariate) -> str:
     if isinstance(covariate, Uniform):
         return f"Uniform from {stated(covariate.min)} to {stated(covariate.max)}"
@@ -194,46 +185,15 @@ def _distribution(covariate: SimulatedCovariate) -> str:
     return f"Levels from 0, with probabilities {_numbers(covariate.probabilities)}"
 
 
-def _outcome(model: Continuous | Binary | Survival) -> str:
-    average = "a trial control with average covariates"
-    if isinstance(model, Binary):
-        risk = percent(model.risk)
-        return f"The outcome follows a logistic model, in which {average} has the risk {risk}."
-    if isinstance(model, Survival):
-        return (
-            f"The time to the event follows a Weibull model of shape {stated(model.shape)}, in "
-            f"which {average} has the median {stated(model.median)}. {_follow_up(model)}"
-        )
-    noise = (
-        f"gamma noise of skewness {stated(model.skewness)}" if model.skewness else "normal noise"
-    )
-    spread = stated(model.sd)
-    if model.treated_sd:
-        spread += f" ({stated(model.treated_sd)} under treatment)"
-    return (
-        f"The outcome is linear in the covariates, with the mean {stated(model.mean)} among trial "
-        f"controls. It has {noise}, whose standard deviation is {spread} in the trial "
-        f"and {stated(model.external_sd or model.sd)} outside it."
-    )
-
-
 def _resampling(plan: Plan) -> str:
     assert plan.pool is not None
     pool, source = plan.pool, getattr(plan.scenario.generator, "trial_source", None)
     drawn = f"drawn {'with' if pool.replacement else 'without'} replacement from the "
-    drawn += counted(len(pool.outcome), "subject")
+    drawn += counted(pool.size, "subject")
     text = f"Trial subjects and external controls alike are {drawn} of all external sources."
     if pool.registry:
         text = (
             f"Trial subjects are {drawn} of {source}, and external controls likewise from the "
-            f"{count(len(pool.registry.outcome))} of the other sources."
+            f"{count(pool.registry.size)} of the other sources."
         )
-    if plan.endpoint.traits.binary:
-        text += " Outcomes are switched at random, in one direction, to give a shifted risk."
-    if plan.endpoint.traits.timed:
-        text += (
-            " A censored subject gets an event time from the rest of their Kaplan-Meier curve, "
-            "which stays flat after the last observation. Everyone is then censored anew, at a "
-            "time drawn from the data's own distribution of censoring."
-        )
-    return text
+    return f"{text} {pool.words}".strip()

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
-from regfrt.report import Figure, wording
+from regfrt.report import Figure
 from regfrt.report.drawing import GUIDE, drawing, series, to_svg, wrapped
 from regfrt.simulation.report import description
 from regfrt.simulation.report.characteristic_tables import search_population
@@ -32,10 +32,11 @@ class _Quantity:
 
 def all_figures(plan: Plan, table: pd.DataFrame) -> dict[str, Figure]:
     """Those for which the grid has more than one point."""
-    inference, null = plan.spec.inference, table["rejection_is"] == "type I error"
-    side = inference.alternative
-    test = f"Tests at the {wording.level(inference)} (dashed grey line)."
-    rejects = _Quantity(f"reject_{side}", "Rejection rate (%)", 100, 100 * inference.alpha)
+    null = table["rejection_is"] == "type I error"
+    test = f"Tests at the {description.level(plan)} (dashed grey line)."
+    rejects = _Quantity(
+        "reject_own", "Rejection rate (%)", 100, 100 * plan.alpha(plan.spec.primary.id)
+    )
     adaptive = table[table["analysis"].isin([one.id for one in plan.spec.analyses if one.tuning])]
     error, threshold = _Quantity("mse", "Mean squared error"), _Quantity("threshold", "Threshold")
     bias = "hidden_bias"
@@ -109,7 +110,6 @@ def _draw_lines(
 def _approximation(plan: Plan, table: pd.DataFrame) -> Figure | None:
     if table.empty:
         return None
-    side = plan.spec.inference.alternative
     unbiased = (table["hidden_bias"] == 0) | (table["biased_share"] == 0)
     panels = {"Without hidden bias": table[unbiased], "With hidden bias": table[~unbiased]}
     panels = {title: rows for title, rows in panels.items() if len(rows)}
@@ -117,7 +117,7 @@ def _approximation(plan: Plan, table: pd.DataFrame) -> Figure | None:
         every = list(canvas.subplots(1, len(panels), sharey=True, squeeze=False).flat)
         for axes, (title, panel) in zip(every, panels.items(), strict=True):
             for rows, style in _by_analysis(plan, panel):
-                points = (100 * rows[f"{name}_{side}"] for name in ("approximate_power", "reject"))
+                points = (100 * rows[f"{name}_own"] for name in ("approximate_power", "reject"))
                 axes.plot(*points, clip_on=False, **style | {"linestyle": "none"})
             axes.plot([0, 100], [0, 100], **GUIDE)
             axes.set(title=title, xlim=(0, 100), ylim=(0, 100))
@@ -127,7 +127,7 @@ def _approximation(plan: Plan, table: pd.DataFrame) -> Figure | None:
             population=description.population(plan),
             footnotes=[
                 f"A point for each cell and analysis. Tests at the "
-                f"{wording.level(plan.spec.inference)}. On the dashed line the two agree."
+                f"{description.level(plan)}. On the dashed line the two agree."
             ],
             svg=to_svg(canvas),
         )

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from regfrt.spec.analyses import Analysis, TippingPoint
 from regfrt.spec.document import Fault, Place
+from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.hints import suggest
 from regfrt.spec.model import Spec
 from regfrt.spec.rules.methods import method_faults
-from regfrt.spec.rules.variables import repeats, why_no_outcome
-from regfrt.spec.variables import Endpoint
+from regfrt.spec.rules.variables import repeats
 
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)
 
@@ -95,5 +95,5 @@ def _tipping_faults(tipping: TippingPoint, name: str, endpoint: Endpoint) -> Ite
         yield Fault(place, f"`{name}` refuses missing outcomes. {advice}")
     for arm, values in tipping:
         for index, value in enumerate(values):
-            if why := why_no_outcome(endpoint, value):
+            if why := endpoint.why_no_outcome(value):
                 yield Fault((*place, arm, index), why)

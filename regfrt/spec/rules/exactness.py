@@ -7,7 +7,7 @@ from regfrt.spec.document import Fault, Place
 from regfrt.spec.filters import Condition, named_values
 from regfrt.spec.model import Spec
 from regfrt.spec.randomization import Sequential
-from regfrt.spec.rules.variables import covariate_references, hazard_strata, outcome_columns
+from regfrt.spec.rules.variables import covariate_references, endpoint_strata, outcome_columns
 from regfrt.spec.sources import TRIAL, DataFile
 from regfrt.spec.values import fold, fold_text
 
@@ -37,7 +37,7 @@ def baseline_columns(spec: Spec) -> Iterator[tuple[str, str]]:
     for key in ("strata", "factors"):
         for column in getattr(design, key, []):
             yield f"randomization.{key}", column
-    for place, name in hazard_strata(spec):
+    for place, name in endpoint_strata(spec):
         if name not in spec.covariates:
             yield f"endpoints.{place[1]}.strata", name
     for number, rule in enumerate(spec.data.trial.exclude, 1):
@@ -53,7 +53,7 @@ def _columns_read_once(spec: Spec) -> Iterator[tuple[Place, str]]:
         if name not in spec.covariates:
             yield place, name
     yield from outcome_columns(spec)
-    yield from (one for one in hazard_strata(spec) if one[1] not in spec.covariates)
+    yield from (one for one in endpoint_strata(spec) if one[1] not in spec.covariates)
     for column in spec.randomization.columns():
         yield ("randomization",), column
     for index, rule in enumerate(spec.data.trial.exclude):

@@ -3,44 +3,44 @@
 from collections.abc import Iterator
 from typing import Any
 
+from regfrt.endpoints import KINDS
 from regfrt.spec.analyses import Analysis, Conformal, VarianceRatio
 from regfrt.spec.document import Fault
-from regfrt.spec.guarantee import why_too_large, why_untestable
+from regfrt.spec.endpoint import Endpoint, StatedValue
+from regfrt.spec.guarantee import why_untestable
 from regfrt.spec.hints import either
-from regfrt.spec.traits import ENDPOINTS, EndpointTraits
-from regfrt.spec.variables import Endpoint, StatedValue
 
 _NEEDS_STUDENTIZED = "with `kaplan_meier`, it is valid only for `statistic: studentized`."
 
 
 def method_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     """The faults of an analysis whose defaults are filled, at places relative to it."""
-    if fault := _mismatch(analysis, endpoint.traits):
+    if fault := _mismatch(analysis, endpoint):
         yield fault  # Whatever else seems wrong follows from it.
         return
     yield from _estimator_faults(analysis)
     yield from _assumption_faults(analysis, endpoint)
-    yield from _model_faults(analysis, endpoint.traits)
+    yield from _model_faults(analysis, endpoint)
     yield from _borrowing_faults(analysis)
-    yield from _endpoint_faults(analysis, endpoint.traits)
+    yield from _endpoint_faults(analysis, endpoint)
     yield from _null_faults(analysis, endpoint)
     if analysis.estimator_traits.curves and isinstance(endpoint.missing, StatedValue):
         message = f"`{analysis.estimator}` works from times, and has no use for the stated value."
         yield Fault(("estimator",), f"{message} Give the endpoint `missing: complete_cases`.")
     if analysis.traits.conformal and analysis.conformal:
-        yield from _conformal_faults(analysis, analysis.conformal, endpoint.traits)
+        yield from _conformal_faults(analysis, analysis.conformal, endpoint)
 
 
-def _mismatch(analysis: Analysis, endpoint: EndpointTraits) -> Fault | None:
+def _mismatch(analysis: Analysis, endpoint: Endpoint) -> Fault | None:
     """A way of borrowing, or an estimator, that the endpoint cannot take."""
     if analysis.traits.pools and analysis.traits.estimator not in endpoint.estimators:
         return Fault(
             ("borrowing",),
-            f"`{analysis.borrowing}` compares mean outcomes, and {endpoint.name} is none. Borrow "
+            f"`{analysis.borrowing}` compares mean outcomes, and {endpoint.noun} is none. Borrow "
             "through a score, with `borrowing: prognostic`, or use an endpoint of `type: rmst`.",
         )
     if analysis.estimator not in endpoint.estimators:
-        kinds = [name for name, one in ENDPOINTS.items() if analysis.estimator in one.estimators]
+        kinds = [name for name, one in KINDS.items() if analysis.estimator in one.estimators]
         message = f"`{analysis.estimator}` needs an endpoint of type {either(kinds)}."
         return Fault(("estimator",), f"{message} Remove it to use the default.")
     return None
@@ -78,9 +78,9 @@ def _assumption_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault
         yield Fault(("borrowing",), f"`{analysis.borrowing}` {message}")
     if not analysis.assumes:
         return
-    if why := why_too_large(endpoint, analysis.bias_bound or 0):
+    if why := endpoint.why_too_large(analysis.bias_bound or 0):
         yield Fault(("bias_bound",), why)
-    if analysis.prior and (why := why_too_large(endpoint, analysis.prior.heterogeneity)):
+    if analysis.prior and (why := endpoint.why_too_large(analysis.prior.heterogeneity)):
         yield Fault(("prior", "heterogeneity"), why)
     what = "a prior" if analysis.traits.prior else "a bias bound"
     if analysis.estimator != "aipw":
@@ -94,12 +94,12 @@ def _assumption_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault
         yield Fault(("measure",), f"{what} is stated for a difference. Use `risk_difference`.")
 
 
-def _model_faults(analysis: Analysis, endpoint: EndpointTraits) -> Iterator[Fault]:
+def _model_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     """A learner for a model that the estimator never fits would be reported as used."""
     estimator, traits, models = analysis.estimator, analysis.estimator_traits, analysis.models
     pools, advice = analysis.traits.pools, "Did you mean `estimator: aipw`?"
     # The weighting estimators need an outcome model only for an estimated variance ratio.
-    estimates_ratio = pools and not endpoint.binary and analysis.variance_ratio.fixed is None
+    estimates_ratio = pools and not endpoint.zero_or_one and analysis.variance_ratio.fixed is None
     if models.outcome != "glm" and not traits.outcome_model:
         if not traits.weights:
             yield Fault(
@@ -146,14 +146,14 @@ def _borrowing_faults(analysis: Analysis) -> Iterator[Fault]:
 
 
 def _conformal_faults(
-    analysis: Analysis, conformal: Conformal, endpoint: EndpointTraits
+    analysis: Analysis, conformal: Conformal, endpoint: Endpoint
 ) -> Iterator[Fault]:
     score, default = conformal.score, Conformal()
     if score not in endpoint.scores:
         problem = "is for binary endpoints" if score == "nearest_neighbor" else "does not suit it"
         yield Fault(
             ("conformal", "score"),
-            f"this is {endpoint.name}, and `{score}` {problem}. "
+            f"this is {endpoint.noun}, and `{score}` {problem}. "
             f"Did you mean `{endpoint.scores[0]}`?",
         )
     if conformal.label_conditional and score != "nearest_neighbor":
@@ -173,32 +173,32 @@ def _conformal_faults(
         yield Fault(("tuning",), message)
 
 
-def _endpoint_faults(analysis: Analysis, endpoint: EndpointTraits) -> Iterator[Fault]:
+def _endpoint_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     if analysis.exact_ci and not endpoint.shift:
         message = "inverts a test of a constant effect, so it needs a continuous or RMST endpoint."
         yield Fault(("exact_ci",), f"{message} Remove it.")
     elif analysis.exact_ci and not analysis.inverts(endpoint):
         yield Fault(("exact_ci",), _NEEDS_STUDENTIZED)
     if analysis.measure not in endpoint.measures:
-        kind = next(name for name, one in ENDPOINTS.items() if analysis.measure in one.measures)
+        kind = next(name for name, one in KINDS.items() if analysis.measure in one.measures)
         message = f"`{analysis.measure}` needs a {kind} endpoint: write `type: {kind}` there."
         yield Fault(("measure",), f"{message} Or did you mean `{endpoint.measures[0]}`?")
     if analysis.sensitivity.tipping_point and analysis.estimator_traits.curves:
         message = f"supposes values for outcomes, and `{analysis.estimator}` works from times."
         yield Fault(("sensitivity", "tipping_point"), f"{message} Use `estimator: ancova`.")
-    if analysis.sensitivity.external_shifts and endpoint.binary:
+    if analysis.sensitivity.external_shifts and endpoint.zero_or_one:
         message = "would shift outcomes by a constant, and a binary outcome is 0 or 1. Remove it."
         yield Fault(("sensitivity", "external_shifts"), message)
 
 
 def _null_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     place, null = ("null_effect",), analysis.null_effect
-    if not analysis.is_ratio and (why := why_too_large(endpoint, null)):
+    if not analysis.is_ratio and (why := endpoint.why_too_large(null)):
         yield Fault(place, why)
     elif why := why_untestable(endpoint, analysis):
         remedy = "`borrowing: none`" if analysis.traits.selects else "`missing: complete_cases`"
         yield Fault(place, f"{why} Remove it, or use {remedy}.")
-    elif null and endpoint.traits.shift and not analysis.inverts(endpoint.traits):
+    elif null and endpoint.shift and not analysis.inverts(endpoint):
         yield Fault(place, _NEEDS_STUDENTIZED)
     elif analysis.is_ratio and not 0 <= null < 10:
         yield Fault(place, f"is a ratio here, such as 0.8 or 1.25, and cannot be {null:g}.")

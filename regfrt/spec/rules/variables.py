@@ -1,25 +1,14 @@
 """Rules on sources, covariates, endpoints, matching and subgroups."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 from regfrt.spec.document import Fault, Place
+from regfrt.spec.endpoint import StatedValue
 from regfrt.spec.hints import suggest
 from regfrt.spec.model import Spec
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold, fold_text, spell
-from regfrt.spec.variables import (
-    AtHorizon,
-    BinaryEndpoint,
-    CategoricalCovariate,
-    ContinuousEndpoint,
-    Endpoint,
-    HazardRatioEndpoint,
-    NumericCovariate,
-    StatedValue,
-    Subgroup,
-    TimeToEvent,
-)
+from regfrt.spec.variables import CategoricalCovariate, NumericCovariate, Subgroup, range_faults
 
 _OUTPUT_COLUMNS = ("subject", "source", "group")
 
@@ -27,8 +16,7 @@ _OUTPUT_COLUMNS = ("subject", "source", "group")
 def variable_faults(spec: Spec) -> Iterator[Fault]:
     yield from _name_faults(spec)
     yield from _column_faults(spec)
-    yield from _range_faults(spec)
-    yield from _time_faults(spec)
+    yield from _own_faults(spec)
     yield from _reference_faults(spec)
     yield from _matching_faults(spec)
     for name, subgroup in spec.subgroups.items():
@@ -48,28 +36,23 @@ def repeats(names: Iterable[tuple[Place, str]]) -> Iterator[tuple[Place, str]]:
 
 def outcome_columns(spec: Spec) -> Iterator[tuple[Place, str]]:
     for name, endpoint in spec.endpoints.items():
-        if isinstance(endpoint, TimeToEvent):
-            yield ("endpoints", name, "time"), endpoint.time
-            yield ("endpoints", name, "event", "column"), endpoint.event.column
-            if endpoint.entry:
-                yield ("endpoints", name, "entry"), endpoint.entry
-        else:
-            yield ("endpoints", name, "column"), endpoint.column
+        for reading in endpoint.readings():
+            yield ("endpoints", name, *reading.place), reading.column
 
 
-def hazard_strata(spec: Spec) -> Iterator[tuple[Place, str]]:
-    """Each names a covariate or, failing that, a column of the trial."""
+def endpoint_strata(spec: Spec) -> Iterator[tuple[Place, str]]:
+    """Each stratum of an endpoint names a covariate or, failing that, a column of the trial."""
     for name, endpoint in spec.endpoints.items():
-        for index, stratum in enumerate(getattr(endpoint, "strata", [])):
+        for index, stratum in enumerate(endpoint.strata_names()):
             yield ("endpoints", name, "strata", index), stratum
 
 
 def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
     """Each place that names a covariate, the name, and the type needed there."""
     lists: dict[Place, tuple[list[str], str]] = {
-        ("endpoints", name, "censoring_strata"): (endpoint.censoring_strata, "categorical")
+        ("endpoints", name, key): (names, "categorical")
         for name, endpoint in spec.endpoints.items()
-        if isinstance(endpoint, AtHorizon)
+        for key, names in endpoint.covariate_lists().items()
     }
     if spec.matching:
         lists["matching", "exact"] = spec.matching.exact, "categorical"
@@ -79,7 +62,7 @@ def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
             yield (*place, index), name, needed
     for name, subgroup in spec.subgroups.items():
         yield ("subgroups", name, "covariate"), subgroup.covariate, None
-    for place, name in hazard_strata(spec):
+    for place, name in endpoint_strata(spec):
         if name in spec.covariates:
             yield place, name, "categorical"
     for index, analysis in enumerate(spec.analyses):
@@ -87,22 +70,6 @@ def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
             yield ("analyses", index, "covariates", position), name, None
         if supplied := analysis.prognostic:
             yield ("analyses", index, "prognostic", "covariate"), supplied.covariate, "numeric"
-
-
-def why_no_outcome(endpoint: Endpoint, value: float) -> str | None:
-    """Why a value supposed for a missing outcome is not on the endpoint's analysed scale."""
-    if isinstance(endpoint, BinaryEndpoint):
-        return None if value in (0, 1) else "for a binary endpoint it is 1 (an event) or 0 (none)."
-    if isinstance(endpoint, HazardRatioEndpoint):
-        return "no one value can stand for a time to an event. Censor it, or use complete cases."
-    if isinstance(endpoint, ContinuousEndpoint):
-        low, high, words = endpoint.min, endpoint.max, "the endpoint's `min` and `max`"
-    elif not endpoint.traits.probability:
-        low, high, words = 0, endpoint.horizon, f"0 to the horizon of {endpoint.horizon:g}"
-    else:
-        low, high, words = 0, 1, "0 to 1: it is a probability, not a time"
-    outside = (low is not None and value < low) or (high is not None and value > high)
-    return f"{value:g} lies outside {words}." if outside else None
 
 
 def _name_faults(spec: Spec) -> Iterator[Fault]:
@@ -134,7 +101,7 @@ def _column_faults(spec: Spec) -> Iterator[Fault]:
         for name, covariate in spec.covariates.items()
     ]
     design = [(("randomization",), column) for column in spec.randomization.columns()]
-    for place, column in [*covariates, *design, *hazard_strata(spec)]:
+    for place, column in [*covariates, *design, *endpoint_strata(spec)]:
         if fold_text(column) in outcomes:
             message = f"`{column}` is the outcome of `{outcomes[fold_text(column)]}`."
             yield Fault(place, f"{message} Only what is known before randomization belongs here.")
@@ -143,41 +110,17 @@ def _column_faults(spec: Spec) -> Iterator[Fault]:
             yield Fault(place, f"`{column}` holds the subjects' identifiers. Name another column.")
 
 
-def _time_faults(spec: Spec) -> Iterator[Fault]:
+def _own_faults(spec: Spec) -> Iterator[Fault]:
+    """Between the keys of one covariate or endpoint."""
+    for name, covariate in spec.covariates.items():
+        if isinstance(covariate, NumericCovariate):
+            for fault in range_faults(covariate.min, covariate.max):
+                yield Fault(("covariates", name, *fault.place), fault.message)
     for name, endpoint in spec.endpoints.items():
-        if not isinstance(endpoint, TimeToEvent):
-            continue
-        place, event = ("endpoints", name), endpoint.event
-        if fold(endpoint.time) == fold(event.column):
-            message = "is also the column of times. Name the one that marks the event."
-            yield Fault((*place, "event", "column"), message)
-        if endpoint.entry and fold(endpoint.entry) in (fold(endpoint.time), fold(event.column)):
-            yield Fault((*place, "entry"), "needs a column of its own: when observation began.")
-        if endpoint.start and not endpoint.entry:
-            yield Fault((*place, "start"), "is for delayed entry. Name its column in `entry`.")
-        times = [*endpoint.landmarks, getattr(endpoint, "horizon", math.inf)]
-        if endpoint.start and endpoint.start >= min(times):
-            message = f"must be before the horizon and every landmark, and {min(times):g} is one."
-            yield Fault((*place, "start"), message)
-        if event.competing and not endpoint.traits.competing:
-            yield Fault(
-                (*place, "event", "competing"),
-                "needs `type: cumulative_incidence`. To count the first event of any kind, list "
-                "them all under `value`; for a cause-specific hazard ratio, list it as `censored`.",
-            )
-
-
-def _range_faults(spec: Spec) -> Iterator[Fault]:
-    for section, variables in (("covariates", spec.covariates), ("endpoints", spec.endpoints)):
-        for name, variable in variables.items():
-            if isinstance(variable, NumericCovariate | ContinuousEndpoint):
-                low, high = variable.min, variable.max
-                if low is not None and high is not None and low > high:
-                    message = f"{low:g} is above the `max` of {high:g}. Are they swapped?"
-                    yield Fault((section, name, "min"), message)
-    for name, endpoint in spec.endpoints.items():
+        for fault in endpoint.faults():
+            yield Fault(("endpoints", name, *fault.place), fault.message)
         missing = endpoint.missing
-        if isinstance(missing, StatedValue) and (why := why_no_outcome(endpoint, missing.value)):
+        if isinstance(missing, StatedValue) and (why := endpoint.why_no_outcome(missing.value)):
             yield Fault(("endpoints", name, "missing", "value"), why)
 
 

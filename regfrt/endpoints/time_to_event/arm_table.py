@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterator
 
+import pandas as pd
+
+from regfrt.endpoints.time_to_event.spec import AtHorizon, TimeToEvent, time_in
 from regfrt.report import footnotes
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
@@ -10,10 +13,10 @@ from regfrt.report.tables.by_analysis import COUNT, INTERVAL, NUMBER, P_VALUE
 from regfrt.report.wording import GROUPS, with_unit
 from regfrt.results import ArmSurvival, Estimate, Survival
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.variables import AtHorizon, TimeToEvent
 from regfrt.support.numbers import (
     NOT_APPLICABLE,
     count,
+    decimals_for,
     interval,
     number,
     p_equals,
@@ -26,14 +29,18 @@ _EXTRAPOLATED = "*"
 _WITH_LIMITS = "xx.x (xx.x, xx.x)"
 
 
-def by_arm(context: Context, analyses: list[Analysis]) -> Table:
+def time_decimals(context: Context, key: str) -> int:
+    """For medians. A restricted mean gets one more."""
+    times = context.results.data.outcomes[key].columns()["time"] if context.results else []
+    return decimals_for([pd.Series(times, dtype=float).median()])
+
+
+def by_arm(context: Context, endpoint: TimeToEvent, analyses: list[Analysis]) -> Table:
     """For analyses of one endpoint and subgroup, which share their curves."""
     first = analyses[0]
-    key, endpoint = str(first.endpoint), context.spec.endpoint_of(first)
-    assert isinstance(endpoint, TimeToEvent)
     found = context.result(first).survival if context.results else None
     rows = [["By arm"]]
-    for label, shell, cell in _lines(context, key, endpoint, found):
+    for label, shell, cell in _lines(context, first, endpoint, found):
         arms = (
             [cell(found.treated), cell(found.control)]
             if found
@@ -42,11 +49,11 @@ def by_arm(context: Context, analyses: list[Analysis]) -> Table:
         rows.append([INDENT + label, *arms, ""])
     shown = context.with_trial_alone(analyses)
     p = context.p_heading(shown).lower()
-    rows.append([f"{context.estimate_heading(first)}, with {context.ci_heading} and {p}"])
+    rows.append([f"{context.estimate_heading(first)}, with {context.ci_heading(shown)} and {p}"])
     rows += [
         [INDENT + context.name(one), "", "", _comparison(context, one, shown)] for one in shown
     ]
-    competing = endpoint.traits.competing
+    competing = endpoint.competing
     notes = [
         "Curves are Kaplan-Meier's, unadjusted and unstratified"
         + ("; incidences are Aalen and Johansen's" if competing else "")
@@ -59,7 +66,7 @@ def by_arm(context: Context, analyses: list[Analysis]) -> Table:
         "stay flat.",
         footnotes.direction(context, analyses),
         footnotes.p_values(context, shown),
-        footnotes.asymptotic(shown),
+        footnotes.asymptotic(context, shown),
     ]
     return Table(
         title=f"Time to event by arm \N{EN DASH} {context.heading(first)}",
@@ -71,11 +78,16 @@ def by_arm(context: Context, analyses: list[Analysis]) -> Table:
 
 
 def _lines(
-    context: Context, key: str, endpoint: TimeToEvent, found: Survival | None
+    context: Context, analysis: Analysis, endpoint: TimeToEvent, found: Survival | None
 ) -> Iterator[tuple[str, str, Callable[[ArmSurvival], str]]]:
     """Each line's label, its shell, and its cell for an arm."""
-    unit, ci, competing = context.label(key).unit, context.ci_heading, endpoint.traits.competing
-    decimals = context.time_decimals(key)
+    key = str(analysis.endpoint)
+    unit, ci, competing = (
+        context.label(key).unit,
+        context.ci_heading([analysis]),
+        endpoint.competing,
+    )
+    decimals = time_decimals(context, key)
 
     def share(name: str) -> Callable[[ArmSurvival], str]:
         return lambda arm: (
@@ -103,10 +115,10 @@ def _lines(
     landmarks, restricted = _times(endpoint, found)
     for position, landmark in enumerate(landmarks):
         what = "Incidence" if competing else "Event-free"
-        yield f"{what} at {context.time(key, landmark)} (%; {ci})", _WITH_LIMITS, rate(position)
+        yield f"{what} at {time_in(unit, landmark)} (%; {ci})", _WITH_LIMITS, rate(position)
     yield (
         f"Restricted mean{' free of any event' if competing else ''} to "
-        f"{context.time(key, restricted)} ({ci})",
+        f"{time_in(unit, restricted)} ({ci})",
         _WITH_LIMITS,
         lambda arm: _with_limits(arm.restricted_mean, decimals + 1),
     )
@@ -135,7 +147,7 @@ def _comparison(context: Context, analysis: Analysis, among: list[Analysis]) -> 
     if context.results:
         result, decimals = context.result(analysis), context.decimals(analysis)
         estimate, limits = number(result.estimate, decimals), context.limits(result, result.ci)
-        p = p_equals(result.p_value, context.spec.inference.alpha)
+        p = p_equals(result.p_value, context.inference(analysis).alpha)
     if context.withheld(analysis):
         limits = p = WITHHELD
     elif context.p_heading(among) == "p":

@@ -1,39 +1,32 @@
 """Each arm's own curve, in the figures that a report on a time to event gives."""
 
 import math
-from statistics import NormalDist
 
-from regfrt.analysis.subjects import Subjects, Times
+from regfrt.analysis.asymptotics import critical_value, wald_interval
 from regfrt.data.survival import aalen_johansen, kaplan_meier, median_follow_up
+from regfrt.endpoints.time_to_event.outcome import FollowUp
+from regfrt.endpoints.time_to_event.spec import AtHorizon, TimeToEvent
 from regfrt.results import ArmSurvival, Estimate, Survival
-from regfrt.spec import Spec
-from regfrt.spec.analyses import Analysis
-from regfrt.spec.variables import AtHorizon, TimeToEvent
 
 _MOST_LANDMARKS = 4
 
 
-def by_arm(spec: Spec, subjects: Subjects, analysis: Analysis) -> Survival | None:
-    """None unless the endpoint is a time to event, and each arm has follow-up."""
-    if not isinstance(endpoint := spec.endpoint_of(analysis), TimeToEvent):
-        return None
-    used = subjects.used(spec, analysis)
-    arms = [subjects.times(analysis, used & arm) for arm in subjects.arms.values()]
+def by_arm(endpoint: TimeToEvent, arms: list[FollowUp], alpha: float) -> Survival | None:
+    """None unless each arm has follow-up. Intervals are two-sided."""
     if not all(len(arm.time) for arm in arms):
         return None
-    level = 1 - spec.inference.two_sided_alpha
     if isinstance(endpoint, AtHorizon):
         landmarks, horizon = sorted(set(endpoint.landmarks)) or [endpoint.horizon], endpoint.horizon
     else:
         shortest = min(float(arm.time.max()) for arm in arms)
         landmarks = sorted(set(endpoint.landmarks)) or _round_times(shortest, endpoint.unit)
         horizon = landmarks[-1]
-    treated, control = (_arm(arm, endpoint, landmarks, horizon, level) for arm in arms)
+    treated, control = (_arm(arm, endpoint, landmarks, horizon, alpha) for arm in arms)
     if not isinstance(endpoint, AtHorizon):
         return Survival(treated=treated, control=control, at_horizon=None, difference_se=None)
     ours, theirs = treated.restricted_mean, control.restricted_mean
-    if endpoint.traits.probability:
-        ours, theirs = (_rate(arm, endpoint, horizon, level) for arm in arms)
+    if endpoint.probability:
+        ours, theirs = (_rate(arm, endpoint, horizon, alpha) for arm in arms)
     return Survival(
         treated=treated,
         control=control,
@@ -55,42 +48,37 @@ def _round_times(longest: float, unit: str | None) -> list[float]:
 
 
 def _arm(
-    times: Times, endpoint: TimeToEvent, landmarks: list[float], horizon: float, level: float
+    times: FollowUp, endpoint: TimeToEvent, landmarks: list[float], horizon: float, alpha: float
 ) -> ArmSurvival:
     free = kaplan_meier(times.time, times.ended, times.entry)
     mean, se = free.restricted_mean(horizon), free.restricted_mean_se(horizon)
-    margin = _critical(level) * se
     return ArmSurvival(
         subjects=len(times.time),
         events=int(times.event.sum()),
-        competing=int((times.ended & ~times.event).sum()),
+        competing=int(times.competing.sum()),
         censored=int((~times.ended).sum()),
         median=free.median(),
-        median_ci=free.median_interval(level),
-        landmarks=[_rate(times, endpoint, landmark, level) for landmark in landmarks],
+        median_ci=free.median_interval(1 - alpha),
+        landmarks=[_rate(times, endpoint, landmark, alpha) for landmark in landmarks],
         restricted_mean=Estimate(
             time=horizon,
             value=mean,
             se=se,
-            ci=(mean - margin, mean + margin),
+            ci=wald_interval(mean, se, alpha),
             extrapolated=times.open_before(horizon),
         ),
         median_follow_up=median_follow_up(times.time, times.ended, times.entry),
     )
 
 
-def _rate(times: Times, endpoint: TimeToEvent, time: float, level: float) -> Estimate:
+def _rate(times: FollowUp, endpoint: TimeToEvent, time: float, alpha: float) -> Estimate:
     """Survival or incidence, with limits from the standard error of its logarithm."""
-    if endpoint.traits.competing:
-        incidence = aalen_johansen(times.time, times.event, times.ended & ~times.event, times.entry)
+    if endpoint.competing:
+        incidence = aalen_johansen(times.time, times.event, times.competing, times.entry)
         value, se = incidence.incidence_at(time), incidence.incidence_se(time)
     else:
         curve = kaplan_meier(times.time, times.event, times.entry)
         value, se = curve.survival_at(time), curve.survival_se(time)
-    factor = math.exp(_critical(level) * se / value) if value > 0 else None
+    factor = math.exp(critical_value(alpha) * se / value) if value > 0 else None
     ci = None if factor is None else (value / factor, min(value * factor, 1.0))
     return Estimate(time=time, value=value, se=se, ci=ci, extrapolated=times.open_before(time))
-
-
-def _critical(level: float) -> float:
-    return NormalDist().inv_cdf((1 + level) / 2)

@@ -1,12 +1,16 @@
 """Kaplan-Meier and incidence curves, the check of proportional hazards, and pseudo-observations."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from regfrt.data.survival import aalen_johansen, kaplan_meier
+from regfrt.endpoints.time_to_event.arm_table import time_decimals
+from regfrt.endpoints.time_to_event.outcome import FollowUp
+from regfrt.endpoints.time_to_event.spec import AtHorizon, TimeToEvent, time_in
 from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import (
@@ -22,36 +26,35 @@ from regfrt.report.drawing import (
 )
 from regfrt.report.exhibits import Figure
 from regfrt.results import Results
-from regfrt.spec.variables import AtHorizon, TimeToEvent
 from regfrt.support.arrays import Floats
-from regfrt.support.numbers import count, number, stated
+from regfrt.support.numbers import count, number
 from regfrt.support.text import capital
 
-Groups = dict[str, pd.DataFrame]
-"""The follow-up of each group that has any, with the analysed `value`."""
+Groups = dict[str, FollowUp]
+"""The follow-up of each group that has any."""
 
 _MOST_MARKS = 300
 _FEWEST_EVENTS = 5
 
 
-def time_to_event(context: Context, results: Results) -> Iterator[Figure]:
-    subjects = results.data.subjects
-    for key, endpoint in context.spec.endpoints.items():
-        if not isinstance(endpoint, TimeToEvent):
-            continue
-        known = results.data.follow_up[key].assign(group=subjects["group"], value=subjects[key])
-        known = known.dropna(subset="time")
-        groups = {name: known[known["group"] == name] for name in context.groups}
-        groups = {name: rows for name, rows in groups.items() if len(rows)}
-        yield _curves(context, key, endpoint, groups)
-        if endpoint.traits.competing:
-            swapped = {"event": "competing", "competing": "event"}
-            rivals = {name: rows.rename(columns=swapped) for name, rows in groups.items()}
-            yield _curves(context, key, endpoint, rivals, " of the competing event")
-        if not isinstance(endpoint, AtHorizon):
-            yield from _proportional_hazards(context, key, groups)
-        elif key in context.through_pseudo_observations:
-            yield _pseudo_observations(context, key, endpoint, groups)
+def figures(
+    context: Context, results: Results, key: str, endpoint: TimeToEvent, *, pseudo: bool
+) -> Iterator[Figure]:
+    """`pseudo` says whether some analysis takes the pseudo-observations."""
+    follow_up, names = cast(FollowUp, results.data.outcomes[key]), results.data.subjects["group"]
+    rows = {name: (names == name).to_numpy() & ~follow_up.missing for name in context.groups}
+    groups = {name: follow_up[members] for name, members in rows.items() if members.any()}
+    yield _curves(context, key, endpoint, groups)
+    if endpoint.competing:
+        rivals = {
+            name: replace(seen, event=seen.competing, competing=seen.event)
+            for name, seen in groups.items()
+        }
+        yield _curves(context, key, endpoint, rivals, " of the competing event")
+    if not isinstance(endpoint, AtHorizon):
+        yield from _proportional_hazards(context, key, groups)
+    elif pseudo:
+        yield _pseudo_observations(context, key, endpoint, groups)
 
 
 def _time_label(context: Context, key: str) -> str:
@@ -59,7 +62,7 @@ def _time_label(context: Context, key: str) -> str:
 
 
 def _population(groups: Groups) -> str:
-    sizes = ", ".join(f"{count(len(rows))} {name}" for name, rows in groups.items())
+    sizes = ", ".join(f"{count(len(rows.time))} {name}" for name, rows in groups.items())
     return f"analysed subjects with follow-up ({sizes})"
 
 
@@ -69,20 +72,20 @@ def _style(name: str) -> dict[str, object]:
 
 
 def _curve(
-    context: Context, key: str, endpoint: TimeToEvent, rows: pd.DataFrame
+    context: Context, key: str, endpoint: TimeToEvent, rows: FollowUp
 ) -> tuple[Floats, Floats, str]:
     """Its times and heights from time 0 on, and its figure in the legend."""
-    if isinstance(endpoint, AtHorizon) and endpoint.traits.competing:
-        risk = aalen_johansen(rows["time"], rows["event"], rows["competing"], rows["entry"])
+    if isinstance(endpoint, AtHorizon) and endpoint.competing:
+        risk = aalen_johansen(rows.time, rows.event, rows.competing, rows.entry)
         shown = number(risk.incidence_at(endpoint.horizon), 3)
         return np.append(0, risk.time), np.append(0, risk.incidence), shown
     curve, decimals = (
-        kaplan_meier(rows["time"], rows["event"], rows["entry"]),
-        context.time_decimals(key),
+        kaplan_meier(rows.time, rows.event, rows.entry),
+        time_decimals(context, key),
     )
     if not isinstance(endpoint, AtHorizon):
         shown = "not reached" if curve.median() is None else number(curve.median(), decimals)
-    elif endpoint.traits.probability:
+    elif endpoint.probability:
         shown = number(curve.survival_at(endpoint.horizon), 3)
     else:
         shown = number(curve.restricted_mean(endpoint.horizon), decimals + 1)
@@ -92,7 +95,7 @@ def _curve(
 def _curves(
     context: Context, key: str, endpoint: TimeToEvent, groups: Groups, of: str = ""
 ) -> Figure:
-    competing, notes = endpoint.traits.competing, ["Curves are unadjusted."]
+    competing, notes = endpoint.competing, ["Curves are unadjusted."]
     title = wording.with_unit("Median", context.label(key).unit)
     with drawing(3.9) as canvas:
         axes, counts = canvas.subplots(2, sharex=True, height_ratios=[3.6, 1])
@@ -100,7 +103,7 @@ def _curves(
             times, heights, shown = _curve(context, key, endpoint, rows)
             label = f"{wording.GROUPS[name]}: {shown}"
             (line,) = axes.step(times, heights, where="post", label=label, **_style(name))
-            censored = np.unique(rows["time"][~(rows["event"] | rows["competing"])])
+            censored = np.unique(rows.time[~rows.ended])
             if name != "external" and len(censored) <= _MOST_MARKS:
                 marks = heights[np.searchsorted(times, censored, side="right") - 1]
                 axes.plot(censored, marks, "|", color=line.get_color(), markeredgewidth=0.6)
@@ -109,12 +112,12 @@ def _curves(
             axes.axvline(endpoint.horizon, **GUIDE)
             title = wording.with_unit(capital(context.summary(key)), context.unit(key))
             notes.append("The vertical line marks the horizon.")
-            if any(rows["time"].max() < endpoint.horizon for rows in groups.values()):
+            if any(rows.time.max() < endpoint.horizon for rows in groups.values()):
                 notes.append("A curve that ends before it is taken to stay flat.")
         if endpoint.entry:
             notes.append("Subjects are at risk from their entry, so the number at risk can rise.")
         if endpoint.start:
-            notes.append(f"Events count after {context.time(key, stated(endpoint.start))}.")
+            notes.append(f"Events count after {time_in(context.label(key).unit, endpoint.start)}.")
         axes.set(xlim=(0, None), ylim=(0, None if competing else 1.02))
         axes.set_ylabel("Cumulative incidence" if competing else "Event-free probability")
         axes.tick_params(labelbottom=True)
@@ -134,8 +137,8 @@ def _numbers_at_risk(axes: Axes, groups: Groups) -> None:
     ticks = [tick for tick in axes.get_xticks() if 0 <= tick <= axes.get_xlim()[1]]
     for row, rows in enumerate(groups.values()):
         for tick in ticks:
-            entered = (rows["entry"] < tick) | (rows["entry"] == 0)
-            at_risk = int((entered & (rows["time"] >= tick)).sum())
+            entered = (rows.entry < tick) | (rows.entry == 0)
+            at_risk = int((entered & (rows.time >= tick)).sum())
             axes.text(tick, row, count(at_risk), ha="center", va="center")
     label_rows(axes, [wording.GROUPS[name] for name in groups])
     axes.set_title("Number at risk")
@@ -150,7 +153,7 @@ def cumulative_hazards(groups: Groups) -> tuple[Floats, Floats]:
     Times are left out until each arm has had a few events, and after either's follow-up ends.
     """
     arms = [groups[name] for name in ("treated", "control")]
-    curves = [kaplan_meier(rows["time"], rows["event"], rows["entry"]) for rows in arms]
+    curves = [kaplan_meier(rows.time, rows.event, rows.entry) for rows in arms]
     times = np.unique(np.concatenate([curve.time[curve.events > 0] for curve in curves]))
     usable, hazards = (times > 0) & (times <= min(curve.time[-1] for curve in curves)), []
     for curve in curves:
@@ -208,14 +211,14 @@ def _pseudo_observations(context: Context, key: str, endpoint: AtHorizon, groups
     with drawing(2.7) as canvas:
         panels = canvas.subplots(1, len(groups), sharex=True, sharey=True, squeeze=False)[0]
         for axes, (name, rows) in zip(panels, groups.items(), strict=True):
-            ends = {"Event": rows["event"], "Censored": ~(rows["event"] | rows["competing"])}
-            if endpoint.traits.competing:
-                ends["Competing event"] = rows["competing"]
+            ends = {"Event": rows.event, "Censored": ~rows.ended}
+            if endpoint.competing:
+                ends["Competing event"] = rows.competing
             for index, (label, chosen) in enumerate(ends.items()):
-                scatter(axes, rows["time"][chosen], rows["value"][chosen], index, label)
+                scatter(axes, rows.time[chosen], rows.values[chosen], index, label)
             axes.axvline(endpoint.horizon, **GUIDE)
             axes.set_title(wording.GROUPS[name])
-        panels[0].set_ylabel(wrapped(context.analysed_value(key), 32))
+        panels[0].set_ylabel(wrapped(context.exhibits(key).analysed_value(), 32))
         canvas.supxlabel(_time_label(context, key))
         canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
         return Figure(

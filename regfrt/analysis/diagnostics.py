@@ -1,0 +1,53 @@
+"""What a family of endpoints finds in the data of one analysis, beyond the analysed values."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from regfrt.analysis.subjects import Subjects
+from regfrt.designs import Assignments
+from regfrt.spec import Spec
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.guarantee import Caution
+
+FEW_EVENTS = 5
+"""With fewer in an arm, its variance cannot be estimated."""
+
+
+class EndpointDiagnostics:
+    """Finds nothing. A family that can has a `diagnostics.py`, with a subclass `Diagnostics`."""
+
+    def __init__(self, spec: Spec, subjects: Subjects, analysis: Analysis) -> None:
+        self.spec, self.subjects, self.analysis = spec, subjects, analysis
+
+    def refuse_the_impossible(self) -> None:
+        """Raise a `DataError` if the data cannot be what the endpoint's keys speak of."""
+
+    def why_unsupported(self) -> str | None:
+        """Why the data can support no conclusion, if they cannot; continues "because"."""
+        return None
+
+    def why_rough(self, *, decides: bool) -> str | None:
+        """The same for a rough approximation of an estimator that compares no means."""
+        return None
+
+    def blind_cautions(self, assignments: Assignments) -> Iterator[Caution]:
+        """The warnings that show no outcome by arm."""
+        yield from ()
+
+    def cautions_by_arm(self, assignments: Assignments) -> Iterator[Caution]:
+        """The warnings that must wait for the run."""
+        yield from ()
+
+    def description(self) -> dict[str, Any]:
+        """The fields of the result that only this family has."""
+        return {}
+
+    def past_errors(self) -> Iterator[str]:
+        """The codes in `submission.corrections` that reach this analysis through its endpoint."""
+        yield from ()
+
+
+def diagnose(spec: Spec, subjects: Subjects, analysis: Analysis) -> EndpointDiagnostics:
+    endpoint = spec.endpoint_of(analysis)
+    kind = endpoint.part("diagnostics").Diagnostics if endpoint.diagnosed else EndpointDiagnostics
+    return kind(spec, subjects, analysis)

@@ -1,0 +1,44 @@
+"""The compiled estimators by name, behind the engine's functions."""
+
+from regfrt.core.ancova import Ancova
+from regfrt.core.compiling import announcing
+from regfrt.core.curves import KaplanMeier
+from regfrt.core.hazards import AdjustedLogRank, LogRank
+from regfrt.core.loop import OfMeans
+from regfrt.engine import Draws, Estimator, Fit, ModelFrame
+from regfrt.progress import SILENT, Progress
+from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Flags
+
+ROUTINES: dict[str, type[Estimator]] = {
+    "of_means": OfMeans,
+    "ancova": Ancova,
+    "log_rank": LogRank,
+    "adjusted_log_rank": AdjustedLogRank,
+    "kaplan_meier": KaplanMeier,
+}
+
+
+def fit(
+    frame: ModelFrame,
+    analysis: Analysis,
+    treated: Flags,
+    jobs: int = 1,
+    progress: Progress = SILENT,
+) -> Fit:
+    with announcing(progress):
+        estimator = ROUTINES[analysis.estimator_traits.routine](frame, analysis)
+        return estimator.fit(treated, jobs, progress)
+
+
+def draws(
+    frame: ModelFrame,
+    analysis: Analysis,
+    assignments: Flags,
+    jobs: int = 1,
+    progress: Progress = SILENT,
+    held: int | None = None,
+) -> Draws:
+    with announcing(progress):
+        estimator = ROUTINES[analysis.estimator_traits.routine](frame, analysis)
+        return estimator.draws(assignments, jobs, progress, held)

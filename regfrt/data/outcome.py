@@ -1,0 +1,82 @@
+"""An endpoint's outcomes as arrays, whether they were read from files or simulated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from regfrt.spec.endpoint import Endpoint, StatedValue
+from regfrt.support.arrays import Flags, Floats, Integers
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One analysed value for each subject. A family that needs more adds its own arrays.
+
+    The first axis of every array runs over the subjects, and any other field holds for them all.
+    """
+
+    values: Floats
+    """NaN for a missing complete-case outcome; a stated value is filled in."""
+    missing: Flags
+    strata: Integers | None = None
+    """Codes of the endpoint's own strata, within which alone its values compare."""
+
+    @classmethod
+    def of(cls, values: Floats) -> Self:
+        return cls(values, np.isnan(values))
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {name: field for name, field in vars(self).items() if isinstance(field, np.ndarray)}
+
+    def __getitem__(self, rows: Any) -> Self:
+        return replace(self, **{name: array[rows] for name, array in self.arrays.items()})
+
+    def followed_by(self, *others: Self) -> Self:
+        parts = [part.arrays for part in (self, *others)]
+        return replace(
+            self, **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        )
+
+    def without(self, lost: Flags) -> Self:
+        """The same subjects, of whom those `lost` have no outcome."""
+        return replace(
+            self, values=np.where(lost, np.nan, self.values), missing=self.missing | lost
+        )
+
+    def filled(self, endpoint: Endpoint) -> Self:
+        """With what the endpoint says of missing outcomes applied to the values."""
+        stated = endpoint.missing.value if isinstance(endpoint.missing, StatedValue) else np.nan
+        return replace(self, values=np.where(self.missing, stated, self.values))
+
+    def scored(self, endpoint: Any, covariates: Mapping[str, Floats], in_trial: Flags) -> Self:
+        """Simulated outcomes as collected, with the values that the preparation would give them."""
+        return self
+
+    @classmethod
+    def to_learn(cls, sources: Sequence[Self]) -> Floats:
+        """What a prognostic score learns from the subjects of these external sources."""
+        return np.concatenate([source.values for source in sources])
+
+    @property
+    def scale(self) -> float | None:
+        """The size of its figures, where that is not the standard deviation of the values."""
+        return None
+
+    def columns(self) -> dict[str, Any]:
+        """The family's own arrays, as the columns of a table."""
+        return {}
+
+    def counts(self) -> dict[str, int]:
+        """The counts on which a variance rests, each by what those subjects did."""
+        return {}
+
+    def events(self) -> int | None:
+        """Their number, where the information of a trial is measured by it."""
+        return None
+
+    def known_at_the_end(self) -> Flags:
+        """Whose state is known at the time to which the endpoint refers."""
+        return np.ones(len(self.values), bool)

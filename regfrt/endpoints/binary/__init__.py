@@ -1,0 +1,1 @@
+"""An outcome that happens or does not."""

@@ -1,0 +1,68 @@
+"""Simulated binary outcomes."""
+
+import math
+from typing import Literal
+
+import numpy as np
+import scipy  # It loads its parts on first use, and a scenario's keys need none.
+from pydantic import Field
+
+from regfrt.endpoints.binary.outcome import Events
+from regfrt.endpoints.binary.spec import BinaryEndpoint
+from regfrt.simulation.generators import Parametric
+from regfrt.simulation.population import Dice, Drawn
+from regfrt.simulation.resampling import Pool
+from regfrt.support.arrays import Flags, Floats, Integers
+from regfrt.support.numbers import percent
+
+
+class Resampled(Pool):
+    scale = "log odds"
+    words = "Outcomes are switched at random, in one direction, to give a shifted risk."
+
+    def shifted(self, dice: Dice, group: str, rows: Integers, shifts: Floats) -> Events:
+        events, chance = self.outcome.values[rows], dice.uniforms(f"{group}-outcome", len(rows))
+        changes = chance < np.where(events == 1, *self._switching(shifts))
+        return Events.of(np.where(changes, 1 - events, events))
+
+    def mean(self, shift: float, rows: Flags) -> float:
+        risk = math.fsum(self.outcome.values[rows].tolist()) / int(rows.sum())
+        lost, gained = self._switching(np.array(shift))
+        return risk - risk * max(float(lost), 0) + (1 - risk) * max(float(gained), 0)
+
+    def _switching(self, shift: Floats) -> tuple[Floats, Floats]:
+        """The chances that an event is lost or gained: just enough to give the shifted risk."""
+        odds = scipy.special.logit(self.outcome.values.mean())
+        old, new = scipy.special.expit(odds), scipy.special.expit(odds + shift)
+        return (old - new) / old, (new - old) / (1 - old)
+
+
+class BinaryGenerator(Parametric):
+    """A logistic model: the linear predictor is the log odds of the event."""
+
+    type: Literal["binary"]
+    risk: float = Field(gt=0, lt=1)
+    """The risk of a trial control with average covariates."""
+
+    scale = "log odds"
+    pool = Resampled
+
+    def outcomes(self, endpoint: BinaryEndpoint, drawn: Drawn) -> tuple[Events, Events]:
+        chance = drawn.uniforms("outcome")
+        treated, control = (
+            Events.of((chance[: len(arm)] < self.expected(endpoint, arm)).astype(float))
+            for arm in (drawn.treated, drawn.control)
+        )
+        return treated, control
+
+    def expected(self, endpoint: BinaryEndpoint, predictor: Floats) -> Floats:
+        return scipy.special.expit(scipy.special.logit(self.risk) + predictor)
+
+    def in_words(self) -> str:
+        return (
+            "The outcome follows a logistic model, in which a trial control with average "
+            f"covariates has the risk {percent(self.risk)}."
+        )
+
+
+Generator = BinaryGenerator

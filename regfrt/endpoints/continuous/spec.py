@@ -1,0 +1,47 @@
+"""The keys, rules and words of a continuous endpoint."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal
+
+from regfrt.spec.document import Fault
+from regfrt.spec.endpoint import Endpoint, Reading, StatedValue, why_outside
+from regfrt.spec.variables import range_demands, range_faults, range_in_words
+
+
+class ContinuousEndpoint(Endpoint):
+    """A measured outcome."""
+
+    type: Literal["continuous"]
+    column: str
+    """The column that holds it."""
+    min: float | None = None
+    """Smaller values are refused."""
+    max: float | None = None
+    """Larger values are refused."""
+
+    noun = "a continuous outcome"
+    level = "mean"
+    measures = ("difference",)
+    scores = ("absolute_residual", "quantile", "scaled_residual")
+    shift = "exact"
+    bounded = False
+    has_unit = True
+    simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)"}
+
+    def readings(self) -> list[Reading]:
+        return [Reading(("column",), self.column, demands=list(range_demands(self.min, self.max)))]
+
+    def faults(self) -> Iterator[Fault]:
+        return range_faults(self.min, self.max)
+
+    def why_no_outcome(self, value: float) -> str | None:
+        return why_outside(value, self.min, self.max, "the endpoint's `min` and `max`")
+
+    def summary(self, unit: str | None) -> str:
+        return "mean"
+
+    def definition(self, unit: str | None) -> str:
+        return f"Continuous; column {self.column}{range_in_words(self.min, self.max)}"
+
+    def derivation(self) -> str | None:
+        return f"Column {self.column} as read." if isinstance(self.missing, StatedValue) else None

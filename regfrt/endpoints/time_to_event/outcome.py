@@ -1,0 +1,274 @@
+"""The follow-up of a time to event, and each subject's pseudo-observation or log-rank score."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+
+from regfrt.data import survival
+from regfrt.data.outcome import Outcome
+from regfrt.data.wording import first_few, quoted
+from regfrt.endpoints.time_to_event.spec import (
+    AtHorizon,
+    Functional,
+    HazardRatioEndpoint,
+    TimeToEvent,
+)
+from regfrt.errors import DataError
+from regfrt.spec.sources import TRIAL
+from regfrt.spec.values import spell
+from regfrt.spec.variables import CategoricalCovariate
+from regfrt.support.arrays import Flags, Floats, Integers, Positions, cell_codes, cell_rows
+from regfrt.support.text import listed
+
+if TYPE_CHECKING:
+    from regfrt.data.cohort import Cohort
+
+
+@dataclass(frozen=True, kw_only=True)
+class FollowUp(Outcome):
+    """Its `strata` have a baseline hazard each, and their codes may have gaps."""
+
+    time: Floats
+    """NaN where it is missing."""
+    event: Flags
+    competing: Flags
+    """Follow-up ended in a competing event."""
+    entry: Floats
+    """When each subject came under observation: 0, or before `time`."""
+    functional: Functional | None = None
+    """None for a hazard ratio."""
+    horizon: float = math.inf
+    ties: Literal["breslow", "efron"] = "breslow"
+
+    @classmethod
+    def seen(cls, time: Floats, event: Flags, **more: Any) -> Self:
+        """As collected: the values are still the times."""
+        size = len(time)
+        plain = {"competing": np.zeros(size, bool), "entry": np.zeros(size)}
+        given = {name: value for name, value in more.items() if value is not None}
+        return cls(time, np.isnan(time), time=time, event=event, **plain | given)
+
+    def of_endpoint(self, endpoint: TimeToEvent) -> Self:
+        ties = endpoint.ties if isinstance(endpoint, HazardRatioEndpoint) else self.ties
+        return replace(self, functional=endpoint.functional, horizon=endpoint.end, ties=ties)
+
+    @property
+    def ended(self) -> Flags:
+        """In an event of any kind."""
+        return self.event | self.competing
+
+    @property
+    def scale(self) -> float:
+        return self.horizon if self.functional == "area" else 1.0
+
+    def censored_before(self, horizon: float) -> Flags:
+        return ~self.ended & (self.time < horizon)
+
+    def open_before(self, horizon: float) -> bool:
+        """Whether the longest follow-up ends before `horizon`, in a censoring."""
+        return bool(self.censored_before(horizon)[self.time == self.time.max(initial=0)].any())
+
+    def at_risk_of_censoring(self, moments: Floats) -> Integers:
+        """How many could be censored at each moment. At equal times events come first."""
+        ended = np.searchsorted(np.sort(self.time[self.ended]), moments, side="right")
+        left = np.searchsorted(np.sort(self.time[~self.ended]), moments, side="left")
+        late = np.sort(self.entry[self.entry > 0])
+        return len(self.time) - ended - left - (len(late) - np.searchsorted(late, moments))
+
+    def without(self, lost: Flags) -> Self:
+        return replace(
+            super().without(lost),
+            time=np.where(lost, np.nan, self.time),
+            event=self.event & ~lost,
+            competing=self.competing & ~lost,
+        )
+
+    def scored(
+        self, endpoint: TimeToEvent, covariates: Mapping[str, Floats], in_trial: Flags
+    ) -> Self:
+        names = endpoint.strata_names()
+        strata = cell_codes((covariates[name] for name in names), len(in_trial))
+        if isinstance(endpoint, AtHorizon):
+            names = endpoint.censoring_strata
+        cells = cell_codes([in_trial, *(covariates[name] for name in names)], len(in_trial))
+        values = analysed_values(endpoint, self, cells)
+        return replace(self.of_endpoint(endpoint), values=values, strata=strata)
+
+    @classmethod
+    def to_learn(cls, sources: Sequence[Self]) -> Floats:
+        """Where delayed entry rules pseudo-observations out: log-rank scores of their sign."""
+        if not (sources[0].functional and any(source.entry.any() for source in sources)):
+            return super().to_learn(sources)
+        return np.concatenate([source._scores_by_the_horizon() for source in sources])
+
+    def _scores_by_the_horizon(self) -> Floats:
+        scores, known = np.full(len(self.time), np.nan), ~np.isnan(self.time)
+        in_time = self.event & (self.time <= self.horizon * survival.AT_HORIZON)
+        scores[known] = survival.log_rank_scores(
+            self.time[known], in_time[known], self.entry[known]
+        )
+        return scores if self.functional == "incidence" else -scores
+
+    def columns(self) -> dict[str, Any]:
+        own = {name: self.arrays[name] for name in ("time", "event", "competing", "entry")}
+        return own | {"hazard_stratum": self.strata}
+
+    def events(self) -> int:
+        return int((self.event & (self.time <= self.horizon)).sum())
+
+    def counts(self) -> dict[str, int]:
+        counts = {f"had the event{' by the horizon' if self.functional else ''}": self.events()}
+        if self.functional in ("height", "incidence"):
+            known = self.known_at_the_end() & ~self.missing
+            counts["stayed free of the event"] = int(known.sum()) - self.events()
+        return counts
+
+    def known_at_the_end(self) -> Flags:
+        return ~self.censored_before(self.horizon)
+
+
+def analysed_values(endpoint: TimeToEvent, follow_up: FollowUp, cells: Positions) -> Floats:
+    """Each subject's value, computed within its source and stratum; NaN where the time is.
+
+    The value is a pseudo-observation, or for a hazard ratio the log-rank score.
+    """
+    values = np.full(len(cells), np.nan)
+    for rows in cell_rows(cells, ~np.isnan(follow_up.time)):
+        values[rows] = _in_a_cell(endpoint, follow_up[rows])
+    return values
+
+
+def _in_a_cell(endpoint: TimeToEvent, cell: FollowUp) -> Floats:
+    """With delayed entry the jackknife is infinitesimal: its mean is right, but no analysis may
+    take its values for outcomes."""
+    time, event, horizon, late = cell.time, cell.event, endpoint.end, cell.entry.any()
+    if not isinstance(endpoint, AtHorizon):
+        return survival.log_rank_scores(time, event, cell.entry if late else None)
+    if endpoint.competing and late:
+        incidence = survival.aalen_johansen(time, event, cell.competing, cell.entry)
+        return incidence.incidence_at(horizon) + len(time) * incidence.influence(horizon)
+    if endpoint.competing:
+        return survival.incidence_pseudo_observations(
+            time, event, cell.competing, horizon, cap=endpoint.cap
+        )
+    measure: survival.Measure = "survival_probability" if endpoint.probability else "rmst"
+    if late:
+        return survival.linearized(time, event, cell.entry, horizon, measure)
+    return survival.pseudo_observations(time, event, horizon, measure, cap=endpoint.cap)
+
+
+def derive(cohort: Cohort, name: str, endpoint: TimeToEvent, missing: Flags) -> FollowUp:
+    observed, column = cohort.included & ~missing, endpoint.event.column
+    events = cohort.events(name, endpoint.event_codes(), missing)
+    time, entry = _times(cohort, name, endpoint, observed)
+    _note_censorings(cohort, name, endpoint, observed)
+    cells = strata = np.zeros(len(time), dtype=np.intp)
+    strata[cohort.included] = cohort.strata(endpoint.strata_names())
+    competing = cohort.holds(column, endpoint.event.competing) & observed
+    follow_up = FollowUp.seen(time, events, competing=competing, entry=entry, strata=strata)
+    if endpoint.start:
+        follow_up = _without_early_events(cohort, name, endpoint.start, follow_up)
+    if isinstance(endpoint, AtHorizon):
+        if entry.any():
+            _refuse_late_entry(cohort, name, entry > 0)
+        cells = np.zeros_like(strata)
+        cells[observed] = _censoring_cells(cohort, name, endpoint, follow_up[observed], observed)
+    values = analysed_values(endpoint, follow_up, cells)
+    return replace(follow_up.of_endpoint(endpoint), values=values, missing=missing)
+
+
+def _times(cohort: Cohort, name: str, endpoint: TimeToEvent, observed: Flags) -> Floats:
+    """(2, subjects) the ends and the entries. The end is NaN for those who are not `observed`."""
+    table = cohort.table
+    stated = np.zeros((2, len(table)))
+    stated[0] = table[endpoint.time]
+    if endpoint.entry in table:
+        stated[1] = table[endpoint.entry]
+    elif endpoint.entry:
+        cohort.note(f"without a column {quoted(endpoint.entry)}, everyone enters {name} at time 0")
+    time, entry = times = np.where(observed, stated, [[np.nan], [0.0]])
+    known = np.array([observed, entry > 0])
+    horizon = endpoint.horizon if isinstance(endpoint, AtHorizon) else None
+    times[known] = survival.merge_near_ties(times[known], horizon)
+    if (times != stated)[known].any():
+        cohort.note(f"took times of {name} that differ only by rounding as equal")
+        cohort.mended.add("near_ties")
+    if (unseen := (entry > 0) & (entry >= time)).any():
+        raise DataError(
+            f"Source {quoted(cohort.name)}: {quoted(endpoint.time)} is not after "
+            f"{quoted(str(endpoint.entry))} for {cohort.name_subjects(unseen)}, who were thus "
+            "never at risk. Count both from the same start, or leave them out with `exclude`."
+        )
+    return times
+
+
+def _note_censorings(cohort: Cohort, name: str, endpoint: TimeToEvent, observed: Flags) -> None:
+    event = endpoint.event
+    met = [code for code in event.censored if cohort.holds(event.column, [code])[observed].any()]
+    if len(met) > 1 and isinstance(endpoint, AtHorizon) and not endpoint.competing:
+        cohort.note(
+            f"{name} takes {listed(map(spell, met))} as censored. If one of them is a competing "
+            "event, that overstates the risk; `type: cumulative_incidence` does not"
+        )
+
+
+def _without_early_events(cohort: Cohort, name: str, start: float, follow_up: FollowUp) -> FollowUp:
+    """As censorings before the first event that counts, they leave every curve as it is."""
+    early = follow_up.ended & (follow_up.time <= start * survival.AT_HORIZON)
+    if early.any():
+        cohort.note(
+            f"{name} ended in an event by the start at {start:g} for "
+            f"{cohort.name_subjects(early)}; such an event does not count, and is shown as a "
+            "censoring"
+        )
+    return replace(
+        follow_up, event=follow_up.event & ~early, competing=follow_up.competing & ~early
+    )
+
+
+def _censoring_cells(
+    cohort: Cohort, name: str, endpoint: AtHorizon, follow_up: FollowUp, observed: Flags
+) -> Positions:
+    """Of those `observed`, with a note on each cell whose follow-up ends too early."""
+    strata = {key: cohort.covariate(key, observed) for key in endpoint.censoring_strata}
+    cells, flat = cell_codes(strata.values(), len(follow_up.time)), []
+    for rows in cell_rows(cells, np.ones(len(cells), dtype=bool)):
+        if (cell := follow_up[rows]).open_before(endpoint.horizon):
+            flat.append(f"{_stratum_in_words(cohort, strata, rows[0])} (at {cell.time.max():g})")
+    if flat:
+        cohort.note(
+            f"follow-up for {name} ends before the horizon {endpoint.horizon:g} in "
+            f"{first_few(sorted(flat))}; the Kaplan-Meier curve was kept flat from there"
+        )
+    return cells
+
+
+def _refuse_late_entry(cohort: Cohort, name: str, late: Flags) -> None:
+    """Unless no analysis takes this source's pseudo-observations for outcomes."""
+    in_trial = cohort.name == TRIAL
+    for analysis in cohort.spec.analyses:
+        pooled = analysis.traits.pools or analysis.traits.prior
+        if analysis.endpoint == name and (
+            not analysis.estimator_traits.curves if in_trial else pooled
+        ):
+            remedy = "`estimator: kaplan_meier`" if in_trial else "`borrowing: prognostic`"
+            raise DataError(
+                f"Source {quoted(cohort.name)}: entry into {name} is delayed for "
+                f"{cohort.name_subjects(late)}. Analysis `{analysis.id}` needs their "
+                "pseudo-observations, which cannot honour that: whoever enters late is known to "
+                f"have survived so far, and would bias it. Use {remedy}, or `type: hazard_ratio`."
+            )
+
+
+def _stratum_in_words(cohort: Cohort, strata: dict[str, Positions], row: int) -> str:
+    words = [
+        f"{name} = {spell(covariate.levels[codes[row]])!r}"
+        for name, codes in strata.items()
+        if isinstance(covariate := cohort.spec.covariates[name], CategoricalCovariate)
+    ]
+    return f"the stratum {' and '.join(words)}" if words else "the whole source"

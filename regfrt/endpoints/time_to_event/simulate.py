@@ -1,0 +1,310 @@
+"""Simulated times to an event, and the true value of each summary of them."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Literal, NamedTuple, Self, cast
+
+import numpy as np
+import scipy  # It loads its parts on first use, and a scenario's keys need none.
+from pydantic import Field, model_validator
+
+from regfrt.data.outcome import Outcome
+from regfrt.data.survival import KaplanMeier, kaplan_meier
+from regfrt.endpoints.time_to_event.outcome import FollowUp
+from regfrt.endpoints.time_to_event.spec import AtHorizon, TimeToEvent
+from regfrt.errors import DataError
+from regfrt.simulation.generators import Parametric
+from regfrt.simulation.population import Among, Dice, Drawn, Points
+from regfrt.simulation.resampling import Pool
+from regfrt.spec.base import added
+from regfrt.spec.document import Fault
+from regfrt.support.arrays import Flags, Floats, Integers, cell_codes
+from regfrt.support.numbers import stated
+from regfrt.support.text import listed
+
+_RISK_GROUPS = 512
+_TIMES = 4000
+_WIDEST = 100
+
+
+class RiskSets(NamedTuple):
+    """Shares of the trial's population at each of many times, with treatment and without."""
+
+    events: Floats
+    """(2, times) seen to have the event."""
+    at_risk: Floats
+    """(2, times)"""
+
+
+def _cox_limit(strata: Iterable[RiskSets], sizes: tuple[int, int]) -> float:
+    """The log hazard ratio that Cox's model, without covariates, finds in an endless trial.
+
+    It is an average over time, so it depends on the allocation and on follow-up.
+    """
+    sets = RiskSets(*map(np.hstack, zip(*strata, strict=True)))
+    numbers, seen = np.array(sizes)[:, None], sets.at_risk.sum(axis=0) > 0
+    events, at_risk = numbers * sets.events[:, seen], numbers * sets.at_risk[:, seen]
+
+    def score(log_ratio: float) -> float:
+        treated = math.exp(log_ratio) * at_risk[0]
+        return math.fsum(events[0] - events.sum(axis=0) * treated / (treated + at_risk[1]))
+
+    found = scipy.optimize.brentq(score, -_WIDEST, _WIDEST, xtol=1e-14)
+    return 0.0 if abs(found) < 1e-12 else float(found)
+
+
+def _by_stratum(endpoint: TimeToEvent, covariates: Mapping[str, Floats], size: int) -> list[Flags]:
+    codes = cell_codes((covariates[name] for name in endpoint.strata_names()), size)
+    return [codes == code for code in range(codes.max() + 1)]
+
+
+def _seen(
+    endpoint: TimeToEvent, time: Floats, end: Floats, rival: Floats | None = None
+) -> FollowUp:
+    """What is seen of times to the event, given when follow-up ends and a competing event comes."""
+    end = np.minimum(end, 2 * endpoint.end)  # Nothing later is analysed, and a time must be finite.
+    competing = None
+    if rival is not None:
+        competing, end = rival < np.minimum(time, end), np.minimum(end, rival)
+    return FollowUp.seen(np.minimum(time, end), time <= end, competing=competing)
+
+
+class Resampled(Pool):
+    outcome: FollowUp
+
+    scale = "log time to the event"
+    words = (
+        "A censored subject gets an event time from the rest of their Kaplan-Meier curve, which "
+        "stays flat after the last observation. Everyone is then censored anew, at a time drawn "
+        "from the data's own distribution of censoring."
+    )
+
+    @classmethod
+    def why_not(cls, simulated: TimeToEvent, described: TimeToEvent) -> str | None:
+        if simulated.competing or described.competing:
+            return "competing events cannot be resampled. Use `type: survival` with `competing`."
+        return None
+
+    @classmethod
+    def collected(cls, outcome: Outcome, source: str, name: str) -> FollowUp:
+        if (follow_up := cast(FollowUp, outcome)).entry.any():
+            raise DataError(
+                f"Some external subjects of {source} enter late, so their times to {name} are not "
+                "those of a trial's subjects, and cannot be resampled. Use a parametric generator."
+            )
+        return FollowUp.seen(follow_up.time, follow_up.event)
+
+    def shifted(self, dice: Dice, group: str, rows: Integers, shifts: Floats) -> FollowUp:
+        """A censored subject's time is drawn from the rest of the Kaplan-Meier curve.
+
+        The times then follow that curve exactly, and can be censored anew whatever the arm.
+        """
+        curve, drawn = self._curve(), self.outcome[rows]
+        surviving = curve.survival[np.searchsorted(curve.time, drawn.time)]
+        later = _quantiles(curve, dice.uniforms(f"{group}-outcome", len(rows)) * surviving)
+        ends = _quantiles(self._censoring(), dice.uniforms(f"{group}-dropout", len(rows)))
+        return _seen(self.endpoint, np.where(drawn.event, drawn.time, later) * np.exp(shifts), ends)
+
+    def mean(self, shift: float, rows: Flags) -> float:
+        times, masses = self._event_masses(rows)
+        times, horizon = times * math.exp(shift), self.endpoint.end
+        values = times > horizon if self.endpoint.probability else np.minimum(times, horizon)
+        return float(np.average(values, weights=masses))
+
+    def true_effect(
+        self, effect: float, among: Among, measure: str, sizes: tuple[int, int]
+    ) -> float:
+        if isinstance(self.endpoint, AtHorizon):
+            return super().true_effect(effect, among, measure, sizes)
+        strata, rows = _by_stratum(self.endpoint, self.covariates, self.size), self.among(among)
+        return _cox_limit((self._risk_sets(effect, rows & stratum) for stratum in strata), sizes)
+
+    def _curve(self) -> KaplanMeier:
+        return kaplan_meier(self.outcome.time, self.outcome.event)
+
+    def _censoring(self) -> KaplanMeier:
+        return kaplan_meier(self.outcome.time, ~self.outcome.event)
+
+    def _risk_sets(self, effect: float, rows: Flags) -> RiskSets:
+        times, masses = self._event_masses(rows)
+        arms = times * math.exp(effect), times
+        every, followed = np.union1d(*arms), self._censoring()
+        events = np.array(
+            [np.bincount(every.searchsorted(arm), masses, len(every)) for arm in arms]
+        )
+        at_risk = np.cumsum(events[:, ::-1], axis=1)[:, ::-1]
+        kept = np.append(1, followed.survival)[np.searchsorted(followed.time, every)]
+        return RiskSets((events * kept)[:, :-1], (at_risk * kept)[:, :-1])
+
+    def _event_masses(self, rows: Flags) -> tuple[Floats, Floats]:
+        """The times that `shifted` draws, the last infinite, and how many of `rows` get each."""
+        curve, event = self._curve(), self.outcome.event
+        place, times = np.searchsorted(curve.time, self.outcome.time), len(curve.time) + 1
+        censored = place[rows & ~event]
+        passed_on = np.cumsum(np.bincount(censored + 1, 1 / curve.survival[censored], times))
+        falls = -np.diff(curve.survival, prepend=1, append=0)
+        masses = np.bincount(place[rows & event], minlength=times) + passed_on * falls
+        return np.append(curve.time, np.inf), masses
+
+
+def _quantiles(curve: KaplanMeier, levels: Floats) -> Floats:
+    """When the curve falls below each level; infinite where it never does."""
+    return np.append(curve.time, np.inf)[np.searchsorted(-curve.survival, -levels, side="right")]
+
+
+class SurvivalGenerator(Parametric):
+    """A Weibull model: the linear predictor is minus the log hazard ratio."""
+
+    type: Literal["survival"]
+    median: float = Field(gt=0)
+    """The median time to the event of a trial control with average covariates."""
+    shape: float = Field(default=1, ge=0.1, le=10)
+    """The Weibull shape; 1 is a constant hazard."""
+    dropout: float = Field(default=0, ge=0)
+    """The constant hazard of being lost to follow-up."""
+    treated_dropout: float | None = added(ge=0)
+    """The same under treatment, if it differs."""
+    follow_up: float | None = added(gt=0)
+    """How long the last subject to enrol is followed. By default follow-up has no end."""
+    accrual: float = added(0, ge=0)
+    """How long enrolment takes, at an even pace; earlier subjects are followed that much longer."""
+    competing: float = added(0, ge=0)
+    """The constant hazard of a competing event, alike for everyone."""
+
+    scale = "negative log hazard"
+    pool = Resampled
+
+    @model_validator(mode="after")
+    def _check_end(self) -> Self:
+        if self.accrual and self.follow_up is None:
+            raise ValueError("accrual does nothing unless `follow_up` ends")
+        return self
+
+    def faults(self, endpoint: TimeToEvent) -> Iterator[Fault]:
+        if self.competing and not endpoint.competing:
+            advice = "For a cause-specific hazard, add it to `dropout`."
+            yield Fault(("generator", "competing"), f"needs a cumulative incidence. {advice}")
+
+    def outcomes(self, endpoint: TimeToEvent, drawn: Drawn) -> tuple[FollowUp, FollowUp]:
+        spans = (-np.log(drawn.uniforms("outcome"))) ** (1 / self.shape)
+        waits, last = (
+            -np.log(drawn.uniforms("dropout")),
+            np.full(len(spans), self.follow_up or np.inf),
+        )
+        if self.accrual:
+            last += self.accrual * drawn.uniforms("accrual")
+        rivals = -np.log(drawn.uniforms("competing")) / self.competing if self.competing else None
+
+        def arm(predictor: Floats, dropout: float) -> FollowUp:
+            own, end = slice(len(predictor)), np.minimum(waits / dropout, last) if dropout else last
+            time = self._weibull_scale(predictor) * spans[own]
+            return _seen(endpoint, time, end[own], None if rivals is None else rivals[own])
+
+        treated, control = map(arm, (drawn.treated, drawn.control), self._dropouts())
+        return treated, control
+
+    def expected(self, endpoint: TimeToEvent, predictor: Floats) -> Floats:
+        if not isinstance(endpoint, AtHorizon):
+            return predictor
+        scale, power = self._weibull_scale(predictor), 1 / self.shape
+        hazard = (endpoint.horizon / scale) ** self.shape
+        if endpoint.functional == "area":
+            return scale * math.gamma(1 + power) * scipy.special.gammainc(power, hazard)
+        if endpoint.functional == "height":
+            return np.exp(-hazard)
+        return _incidence(hazard, self.shape, self.competing * endpoint.horizon)
+
+    def true_effect(
+        self, endpoint: TimeToEvent, points: Points, measure: str, sizes: tuple[int, int]
+    ) -> float:
+        if isinstance(endpoint, AtHorizon):
+            return super().true_effect(endpoint, points, measure, sizes)
+        strata = _by_stratum(endpoint, points.covariates, len(points.weights))
+        parts = (points.weights * rows for rows in strata)
+        return _cox_limit(
+            (self._risk_sets(points.arms, part) for part in parts if part.any()), sizes
+        )
+
+    def in_words(self) -> str:
+        text = (
+            f"The time to the event follows a Weibull model of shape {stated(self.shape)}, in "
+            f"which a trial control with average covariates has the median {stated(self.median)}. "
+            f"Subjects drop out at the rate {stated(self.dropout)}"
+        )
+        if self.treated_dropout is not None:
+            text += f" ({stated(self.treated_dropout)} under treatment)"
+        if self.competing:
+            text += f", and have a competing event at the rate {stated(self.competing)}"
+        if self.follow_up is None:
+            return f"{text}. Follow-up has no other end."
+        first, last = stated(self.follow_up), stated(self.follow_up + self.accrual)
+        when = f"a time spread evenly from {first} to {last}" if self.accrual else first
+        return f"{text}. Follow-up ends at {when}."
+
+    @classmethod
+    def preparation_in_words(cls, endpoint: TimeToEvent) -> str:
+        if not isinstance(endpoint, AtHorizon):
+            return ""
+        strata = f", by {listed(endpoint.censoring_strata)}" if endpoint.censoring_strata else ""
+        return (
+            "Pseudo-observations are made within the trial and within the external "
+            f"controls{strata}{', and capped' if endpoint.cap else ''}."
+        )
+
+    @classmethod
+    def truth_in_words(cls, endpoint: TimeToEvent) -> str:
+        if isinstance(endpoint, AtHorizon):
+            return super().truth_in_words(endpoint)
+        strata = f", stratified by {listed(names)}" if (names := endpoint.strata_names()) else ""
+        return (
+            "the ratio that Cox's model without covariates would find in an endless trial with "
+            f"this allocation and follow-up{strata},"
+        )
+
+    def _dropouts(self) -> tuple[float, float]:
+        """With treatment and without."""
+        return self.dropout if self.treated_dropout is None else self.treated_dropout, self.dropout
+
+    def _weibull_scale(self, predictor: Floats) -> Floats:
+        exponent = (predictor - math.log(math.log(2))) / self.shape
+        # Far beyond any hazard ratio of interest; the limit only keeps the arithmetic finite.
+        return self.median * np.exp(np.clip(exponent, -60, 60))
+
+    def _risk_sets(self, arms: list[Floats], weights: Floats) -> RiskSets:
+        scales = self._weibull_scale(np.concatenate(arms))
+        # From where nobody has had the event to where everyone has, or follow-up has ended.
+        last = scales.max() * 30 ** (1 / self.shape)
+        last = min(last, (self.follow_up or math.inf) + self.accrual)
+        edges = np.geomspace(min(scales.min(), last) * 1e-9 ** (1 / self.shape), last, _TIMES)
+        middles, events, at_risk = np.sqrt(edges[1:] * edges[:-1]), [], []
+        for predictor, dropout in zip(arms, self._dropouts(), strict=True):
+            shares, means = _grouped(predictor, weights)
+            hazards = (edges / self._weibull_scale(means)[:, None]) ** self.shape
+            surviving = (shares[:, None] * np.exp(-hazards)).sum(axis=0)
+            followed = np.exp(-dropout * middles)
+            if self.accrual:
+                followed *= np.minimum(1, ((self.follow_up or 0) - middles) / self.accrual + 1)
+            events.append(-np.diff(surviving) * followed)
+            at_risk.append((surviving[1:] + surviving[:-1]) / 2 * followed)
+        return RiskSets(np.array(events), np.array(at_risk))
+
+
+Generator = SurvivalGenerator
+
+
+def _grouped(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The weights and the means of narrow ranges of `values`."""
+    group = np.searchsorted(np.linspace(values.min(), values.max(), _RISK_GROUPS), values)
+    totals, sums = np.bincount(group, weights), np.bincount(group, weights * values)
+    return totals[totals > 0] / len(values), sums[totals > 0] / totals[totals > 0]
+
+
+def _incidence(hazard: Floats, shape: float, competing: float) -> Floats:
+    """The risk by the horizon, from both cumulative hazards there.
+
+    The event must precede the horizon and the competing event, over whose time this averages.
+    """
+    risk = -np.expm1(-hazard) * math.exp(-competing)
+    for node, weight in zip(*scipy.special.roots_sh_legendre(48), strict=True):
+        risk -= weight * competing * math.exp(-competing * node) * np.expm1(-hazard * node**shape)
+    return risk

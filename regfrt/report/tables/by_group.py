@@ -1,0 +1,90 @@
+"""Tables with a column for each group of subjects, filled or as shells."""
+
+from collections.abc import Callable
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from regfrt.data.prepared import Prepared
+from regfrt.report import balance, wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import INDENT, Table
+from regfrt.report.tables.by_analysis import COUNT
+from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
+
+SHARE = "xx (xx.x%)"
+
+
+class ByGroup:
+    def __init__(self, context: Context) -> None:
+        self.context, results = context, context.results
+        subjects = results.data.subjects if results else None
+        self.groups = {
+            wording.GROUPS[group]: None
+            if subjects is None
+            else subjects[subjects["group"] == group]
+            for group in context.groups
+        }
+        """The rows of the analysis data under each column heading; None in a shell."""
+        if context.spec.primary.traits.selects:
+            self.groups["Borrowed"] = (
+                balance.external_sets(context, results)[-1] if results else None
+            )
+
+    def table(self, title: str, rows: list[list[str]], notes: list[str]) -> Table:
+        borrowed = balance.borrowed_note(self.context)
+        sizes = {
+            name: COUNT if members is None else count(len(members))
+            for name, members in self.groups.items()
+        }
+        return Table(
+            title=title,
+            population="analysed subjects",
+            columns=["", *(f"{name}\n(N = {size})" for name, size in sizes.items())],
+            rows=rows,
+            footnotes=[*notes, f"SD: standard deviation. {self.context.arms} {borrowed}"],
+        )
+
+    def row(self, label: str, shell: str, cell: Callable[[pd.DataFrame], str]) -> list[str]:
+        return [INDENT + label] + [
+            shell if members is None else cell(members) if len(members) else NOT_APPLICABLE
+            for members in self.groups.values()
+        ]
+
+    def share_row(self, label: str, flags: Callable[[Prepared], ArrayLike]) -> list[str]:
+        """`flags` has a value for each analysed subject: NaN for one who does not count."""
+        results = self.context.results
+        column = pd.Series(flags(results.data) if results else [])
+        return self.row(label, SHARE, lambda members: share(column[members.index].dropna()))
+
+    def numeric_rows(self, key: str) -> list[list[str]]:
+        """The mean, the median and the range of a column of the analysis data."""
+        decimals = decimals_of(self.context, key)
+
+        def row(label: str, shell: str, form: str, *statistics: str) -> list[str]:
+            def cell(members: pd.DataFrame) -> str:
+                return form.format(
+                    *(number(members[key].agg(name), decimals) for name in statistics)
+                )
+
+            return self.row(label, shell, cell)
+
+        return [
+            row("Mean (SD)", "xx.x (xx.x)", "{} ({})", "mean", "std"),
+            row("Median", "xx.x", "{}", "median"),
+            row("Range", "xx.x to xx.x", "{} to {}", "min", "max"),
+        ]
+
+
+def share(flags: pd.Series) -> str:
+    if flags.empty:
+        return NOT_APPLICABLE
+    return f"{count(int(flags.sum()))} ({percent(flags.mean(), 1)})"
+
+
+def decimals_of(context: Context, key: str) -> int:
+    """Three digits for a variable's typical value, and two at least for its spread."""
+    if context.results is None:
+        return 0
+    typical, spread = context.magnitude(key), context.results.data.subjects[key].std()
+    return max(decimals_for([typical]), decimals_for([spread], 2, beside=typical))

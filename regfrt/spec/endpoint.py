@@ -1,0 +1,209 @@
+"""What every kind of endpoint tells the rest of regfrt. The kinds are in `regfrt.endpoints`."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
+
+from pydantic import Field
+
+from regfrt.spec.base import Section, Value
+from regfrt.spec.document import Fault, Place
+from regfrt.spec.traits import OF_MEANS, Estimator, Measure, Score
+from regfrt.spec.values import fold, fold_text, spell
+from regfrt.spec.variables import Demand, Variable
+from regfrt.support.text import listed
+
+Values = Value | Annotated[list[Value], Field(min_length=1)]
+Part = Literal["outcome", "diagnostics", "exhibits", "simulate"]
+
+
+class StatedValue(Section):
+    """One value for every missing outcome, whatever the arm."""
+
+    value: float
+    """On the analysed scale; for a binary endpoint 1 is an event and 0 is none."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A column that an endpoint reads."""
+
+    place: Place
+    """Of the key that names it, within the endpoint."""
+    column: str
+    numeric: bool = True
+    optional: bool = False
+    """A source may lack it, as long as one has it."""
+    demands: Sequence[Demand] = ()
+
+
+@dataclass(frozen=True)
+class EventCodes:
+    """How a column marks an endpoint's events."""
+
+    column: str
+    events: list[Value]
+    others: list[Value]
+    """The codes of no event, as far as the spec lists them."""
+    others_key: str
+    """The key that lists those."""
+    others_mean: str
+    advice: str
+    """For a code that is none of these; `{key}` becomes the endpoint's place."""
+    competing: Sequence[Value] = ()
+    any_other: bool = False
+    """The events are picked from a scale, such as CR and PR, and whatever else is none."""
+    censoring: bool = False
+    """The others are censorings, as in ADaM's CNSR."""
+
+    @property
+    def follows_adam(self) -> bool:
+        """Whether 0 is the event, so that any positive whole number is a censoring."""
+        return self.censoring and list(map(fold, self.events)) == ["0"]
+
+
+class Packaged(NamedTuple):
+    """A variable that an endpoint adds to the data sets of a submission package."""
+
+    name: str
+    label: str
+    derivation: str = ""
+    """Empty for what the spec states."""
+    absent: Any = None
+    """For a key: its value in the row of an endpoint that lacks it."""
+
+
+class Endpoint(Variable):
+    """What all endpoints share."""
+
+    missing: Literal["refuse", "complete_cases"] | StatedValue = "refuse"
+    """Refuse missing outcomes, analyse complete cases, or use `{value: ...}`."""
+
+    if TYPE_CHECKING:
+        type: Any
+
+    noun: ClassVar[str]
+    """In a sentence: `a binary outcome`."""
+    level: ClassVar[str]
+    """What `alternative: greater` says is higher with treatment."""
+    compared: ClassVar[str] = "outcome"
+    """The same in general terms, where a sentence must suit several endpoints."""
+    mean_name: ClassVar[str] = "mean outcome"
+    measures: ClassVar[tuple[Measure, ...]]
+    """The first is the default."""
+    estimators: ClassVar[tuple[Estimator, ...]] = OF_MEANS
+    scores: ClassVar[tuple[Score, ...]] = ()
+    """The conformal scores that suit it; the first is the default."""
+    shift: ClassVar[Literal["exact", "approximate"] | None] = None
+    """Whether "treatment adds the same amount to every outcome" can be true, or nearly so."""
+    zero_or_one: ClassVar[bool] = False
+    """Each analysed value is 0 or 1, so that its working models are logistic."""
+    probability: ClassVar[bool] = False
+    """Its mean is a probability."""
+    bounded: ClassVar[bool] = True
+    """Its values meet a limit, so that an arm's skewness changes with its mean."""
+    has_unit: ClassVar[bool] = False
+    """Its mean has the unit of `measured_column`."""
+    diagnosed: ClassVar[bool] = False
+    """Its family has a `diagnostics.py`."""
+
+    simulated_keys: ClassVar[tuple[str, ...]] = ("missing",)
+    """The keys that a scenario may state."""
+    simulated_columns: ClassVar[dict[str, Any]]
+    """The keys that name columns, for a simulated trial. No covariate's name has brackets."""
+    packaged_keys: ClassVar[dict[str, Packaged]] = {}
+    """The keys that the check in R needs."""
+    packaged_columns: ClassVar[dict[str, Packaged]] = {}
+    """One for each of `Outcome.columns`."""
+
+    @classmethod
+    def part(cls, name: Part) -> ModuleType:
+        """A module of its family's folder. Only `spec.py` is loaded before it is needed."""
+        return import_module(f"{cls.__module__.rpartition('.')[0]}.{name}")
+
+    @abstractmethod
+    def readings(self) -> list[Reading]:
+        """Its columns. The first gives it its label and unit."""
+
+    @abstractmethod
+    def summary(self, unit: str | None) -> str:
+        """What is estimated within an arm: `restricted mean to 3 years`."""
+
+    @abstractmethod
+    def definition(self, unit: str | None) -> str:
+        """Its entry in the plan's table of variables."""
+
+    @abstractmethod
+    def derivation(self) -> str | None:
+        """How its analysed value comes from its columns, for Define-XML; None for a copy."""
+
+    @abstractmethod
+    def why_no_outcome(self, value: float) -> str | None:
+        """Why a value supposed for a missing outcome is not on its analysed scale."""
+
+    @property
+    def column_names(self) -> list[str]:
+        return [reading.column for reading in self.readings()]
+
+    @property
+    def measured_column(self) -> str:
+        return self.column_names[0]
+
+    def packaged_values(self) -> dict[str, Any]:
+        return self.model_dump(include=set(self.packaged_keys))
+
+    def event_codes(self) -> EventCodes | None:
+        return None
+
+    def in_one_unit(self) -> set[str]:
+        """Its columns that are compared with each other."""
+        return set()
+
+    def compared_with_a_key(self) -> set[str]:
+        """Its columns that are compared with a number of the spec, whose unit is unknown."""
+        return set()
+
+    def covariate_lists(self) -> dict[str, list[str]]:
+        """Its keys that list categorical covariates."""
+        return {}
+
+    def strata_names(self) -> list[str]:
+        """Its key `strata`: categorical covariates or, failing that, columns of the trial."""
+        return []
+
+    def faults(self) -> Iterator[Fault]:
+        """Between its own keys, at places within it."""
+        yield from ()
+
+    def why_too_large(self, difference: float) -> str | None:
+        """Why no two of its means can differ by so much."""
+        if self.probability and abs(difference) >= 1:
+            return (
+                f"is a difference of probabilities, between -1 and 1. For {difference:g} "
+                f"percentage points write {difference / 100:g}."
+            )
+        return None
+
+
+def is_cnsr(column: str) -> bool:
+    """Whether this is ADaM's censoring variable, in which 0 is an event."""
+    return fold_text(column) == "cnsr"
+
+
+def refuse_overlap(marked: list[Value], what: str, others: list[Value], key: str) -> None:
+    for value in marked:
+        if fold(value) in map(fold, others):
+            raise ValueError(f"{value!r} marks {what}, so `{key}` cannot list it")
+
+
+def any_of(values: Sequence[Value]) -> str:
+    """`1, 2 or 3`."""
+    return listed(map(spell, values), "or")
+
+
+def why_outside(value: float, low: float | None, high: float | None, words: str) -> str | None:
+    outside = (low is not None and value < low) or (high is not None and value > high)
+    return f"{value:g} lies outside {words}." if outside else None

@@ -1,0 +1,48 @@
+"""For each kind of endpoint: how to simulate it, and how a user's file would hold it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from regfrt.simulation.simulated_trial import observe
+
+
+def one_column(outcome):
+    return {"(outcome)": outcome.values}
+
+
+def times(outcome):
+    return {"(time)": outcome.time, "(event)": outcome.event + 2 * outcome.competing}
+
+
+@dataclass(frozen=True)
+class Kind:
+    generator: dict
+    keys: dict = field(default_factory=dict)
+    columns: Callable = one_column
+    """From a simulated outcome to the columns that the kind's `simulated_columns` name."""
+    in_a_unit: tuple[str, ...] = ()
+    """The columns and keys that change with the unit."""
+
+
+WEIBULL = {"type": "survival", "median": 2, "dropout": 0.1}
+TIMED = ("(time)", "horizon")
+EXAMPLES = {
+    "continuous": Kind({"type": "continuous"}, in_a_unit=("(outcome)",)),
+    "binary": Kind({"type": "binary", "risk": 0.5}),
+    "rmst": Kind(WEIBULL, {"horizon": 2}, times, TIMED),
+    "survival_probability": Kind(WEIBULL, {"horizon": 2}, times, TIMED),
+    "cumulative_incidence": Kind(WEIBULL | {"competing": 0.2}, {"horizon": 2}, times, TIMED),
+    "hazard_ratio": Kind(WEIBULL | {"follow_up": 4}, {}, times, TIMED),
+}
+
+
+def as_data(setting, replicate):
+    """The spec, the trial and the external controls of a simulated study, as a user has them."""
+    data, size = observe(setting, replicate), setting.cell.treated + setting.cell.control
+    table = pd.DataFrame(data.covariates | EXAMPLES[setting.endpoint.type].columns(data.outcome))
+    table["(subject)"] = table["enrolled"] = range(1, len(table) + 1)
+    trial = table[:size].assign(**{"(arm)": data.assignments.treated[0].astype(int)})
+    trial["unit"] = data.assignments.units
+    return setting.spec.model_copy(update={"seed": data.seed}), trial, table[size:]
