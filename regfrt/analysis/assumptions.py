@@ -8,7 +8,7 @@ from regfrt.analysis.approximation import too_many_columns
 from regfrt.analysis.diagnostics import diagnose
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.subjects import Subjects
-from regfrt.data.arm_checks import unequal_losses
+from regfrt.data.arm_checks import shares_differ, unequal_losses
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
@@ -45,6 +45,9 @@ def blind_cautions(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     yield from _ignored_strata(trial, analysis, used & subjects.in_trial)
     if analysis.traits.pools:
         yield from _no_overlap(spec, subjects, analysis, used)
+        yield from _filled_unequally(
+            subjects.outcome(analysis).missing[used], subjects.in_trial[used]
+        )
     yield from plan_cautions(spec, analysis)
     if analysis.assumes:
         yield from _bias_by_the_spec(spec, subjects, analysis, used)
@@ -90,6 +93,16 @@ def _bias_by_the_spec(
         if chosen := [repr(column) for column in read if fold_text(column) in outcomes]:
             words = f"Source {source.name!r} picks its subjects by the outcome, {listed(chosen)}."
             yield Caution("biased_by_the_spec", f"{words} {harm}")
+
+
+def _filled_unequally(filled: Flags, in_trial: Flags) -> Iterator[Caution]:
+    if shares_differ(filled, in_trial):
+        yield Caution(
+            "biased_by_the_spec",
+            f"The stated value stands in for {filled[in_trial].mean():.0%} of the trial's outcomes "
+            f"and {filled[~in_trial].mean():.0%} of the external ones. That biases an estimate "
+            "which pools them, and its asymptotic interval. An exact test is not affected.",
+        )
 
 
 def _losses(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:

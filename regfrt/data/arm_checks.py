@@ -159,18 +159,25 @@ def _copy_chances(spec: Spec, trial: pd.DataFrame) -> Iterator[tuple[str, str, f
                 )
 
 
-def unequal_losses(what: str, lost: Flags, treated: Flags, counts: bool = True) -> str | None:
-    """A caution if Fisher's exact test tells the arms' shares of `lost` subjects apart."""
-    size, gone, in_treated = len(lost), int(lost.sum()), int(treated.sum())
-    found = int((lost & treated).sum())
+def shares_differ(flagged: Flags, group: Flags) -> bool:
+    """Whether Fisher's exact test tells apart the shares `flagged` in the group and outside it."""
+    size, total, inside = len(flagged), int(flagged.sum()), int(group.sum())
+    found = int((flagged & group).sum())
 
     def log_ways(count: int) -> float:
-        return _log_choose(in_treated, count) + _log_choose(size - in_treated, gone - count)
+        return _log_choose(inside, count) + _log_choose(size - inside, total - count)
 
-    possible = range(max(0, gone + in_treated - size), min(gone, in_treated) + 1)
+    possible = range(max(0, total + inside - size), min(total, inside) + 1)
     rarer = [ways for ways in map(log_ways, possible) if ways <= log_ways(found) + 1e-7]
-    if sum(math.exp(ways - _log_choose(size, gone)) for ways in rarer) >= ALARM:
+    return sum(math.exp(ways - _log_choose(size, total)) for ways in rarer) < ALARM
+
+
+def unequal_losses(what: str, lost: Flags, treated: Flags, counts: bool = True) -> str | None:
+    """A caution if the arms' shares of `lost` subjects differ."""
+    if not shares_differ(lost, treated):
         return None
+    size, gone, in_treated = len(lost), int(lost.sum()), int(treated.sum())
+    found = int((lost & treated).sum())
     figures = (
         f"{found:,} of {in_treated:,} treated subjects and {gone - found:,} of "
         f"{size - in_treated:,} controls"

@@ -210,7 +210,8 @@ def _analysed_keys(enrolment: Enrolment, columns: list[str]) -> list[tuple[str, 
 
 def _counts(strata: Integers, treated: Floats) -> Integers:
     """The treated in each stratum. Rounding the running total keeps a planned trial's total."""
-    totals = np.rint(np.cumsum(np.bincount(strata, weights=treated)))
+    # Halves go up: sent to the even number, two of them would put a stratum out by a whole subject.
+    totals = np.floor(np.cumsum(np.bincount(strata, weights=treated)) + 0.500001)
     return np.diff(totals, prepend=0).astype(np.int64)
 
 

@@ -218,6 +218,16 @@ def test_values_filled_in_outside_the_trial_are_a_bias(analyze):
     )
 
 
+def test_values_filled_in_for_the_trial_alone_bias_a_pooled_estimate(analyze):
+    trial, external = study()
+    trial["y"] = trial["y"].mask(trial["id"] % 5 == 0)
+    endpoints = {"y": {"type": "continuous", "column": "y", "missing": {"value": -2}}}
+    result = analyze(trial, external, {"borrowing": "full"}, endpoints=endpoints, **PLAIN).primary
+    warning = result.warnings[result.warning_codes.index("biased_by_the_spec")]
+    assert "20% of the trial's outcomes and 0% of the external" in warning
+    assert result.guarantee == "exact"
+
+
 @pytest.mark.parametrize("method", [bounded(0.1), PRIOR])
 def test_external_controls_that_contradict_the_assumption_draw_a_warning(analyze, method):
     for biases, warned in (((-1.5, -1.5), True), ((0, 0), False)):

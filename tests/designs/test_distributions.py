@@ -227,3 +227,11 @@ def test_every_design_with_strata_names_those_of_the_analysed_subjects(trial):
         return
     keys = [tuple(column[i] for column in columns) for i in trial.analysed(trial.typical)]
     assert len(set(zip(keys, found, strict=True))) == len(set(keys)) == len(set(found))
+
+
+def test_no_planned_stratum_misses_the_ratio_by_a_whole_subject():
+    sites = np.repeat(list("abcd"), [5, 6, 2, 7])
+    layout = plan(Trial(LARGE[2]).spec().randomization, 10, 10, {"site": sites})
+    treated = layout.assignments(1, 1).treated[0]
+    assert [int(treated[sites == site].sum()) for site in "bc"] == [3, 1]
+    assert treated.sum() == 10

@@ -47,6 +47,7 @@ TRIALS_PER_SCORE = 250
 DOUBTS = {
     *("rough_approximation", "unbalanced_covariates", "thin_risk_set", "no_overlap"),
     *("too_many_covariates", "unadjusted_strata", "censoring_differs_by_arm", "short_follow_up"),
+    "biased_by_the_spec",
 }
 """The warnings that tell a reader not to rely on an approximate figure."""
 CHECKS = {
@@ -265,7 +266,7 @@ def simulated(name, endpoint, chosen, trials=None):
     for group in groups.values():
         setting = setting_of(name, endpoint, group)
         tallies = [
-            Tally(keys, analysis, guarantee, setting.true_effect(analysis))
+            Tally(keys, analysis, guarantee, setting.true_effect(analysis) * STRESSES[name].diluted)
             for (keys, _, guarantee), analysis in zip(group, setting.spec.analyses, strict=True)
         ]
         going = tallies

@@ -62,6 +62,8 @@ class Stress:
     comparators: bool = False
     """Also every other estimator under each way of borrowing."""
     bias: float = 0
+    diluted: float = 1
+    """The share of the effect that is left in the outcome as it is analysed."""
     true_alarms: tuple[str, ...] = ()
     """The checks of the data that are right to warn here."""
 
@@ -203,11 +205,12 @@ STRESSES = {
         true_alarms=("unadjusted_strata",),
     ),
     "filled-in": Stress(
-        "A fifth of the outcomes are filled in with a poor value",
+        "A fifth of the trial's outcomes are filled in with a poor value",
         effect=-1,
         by_type={"continuous": {}},
         scenario={"losses": {"treated": 0.2, "control": 0.2}},
         missing={"value": -2},
+        diluted=0.8,
         wanted=lambda analysis: "bias_bound" not in analysis and "prior" not in analysis,
     ),
     "unequal-censoring": Stress(
