@@ -71,7 +71,7 @@ def test_the_hidden_bias_is_large_enough_to_break_a_test_that_rests_on_its_absen
 @pytest.mark.parametrize("name", AGAIN)
 def test_a_cell_simulated_again_has_its_stored_figures(stress, stored, name):
     keys = tuple(name.split("/"))
-    (row,) = stored[(stored[stress.KEYS] == keys).all(axis=1)].to_dict("records")
+    (row,) = stored[(stored[stress.KEYS] == list(keys)).all(axis=1)].to_dict("records")
     cell = next(cell for cell in stress.cells(*keys[:2]) if cell[0] == keys)
     (again,) = stress.simulated(*keys[:2], [cell], row["trials"])
     assert again == pytest.approx(row, nan_ok=True)
