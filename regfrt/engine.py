@@ -39,6 +39,8 @@ class Fallback(IntFlag):
     no_events = auto()
     bounded_hazard_ratio = auto()
     flat_curve = auto()
+    covariance_fallback = auto()
+    covariance_failed = auto()
 
 
 FALLBACK_MEANINGS = {
@@ -63,6 +65,10 @@ FALLBACK_MEANINGS = {
     "bounded_hazard_ratio": "An arm had no events to compare, or too few for the adjustment, so "
     "the hazard ratio was computed as if it had up to half an event.",
     "flat_curve": "An arm's follow-up ended before the horizon, and its curve was continued flat.",
+    "covariance_fallback": "The first structure of the covariance could not be fitted, so a later "
+    "one of the spec's list was used.",
+    "covariance_failed": "No structure of the covariance could be fitted, so the visits were taken "
+    "as independent.",
 }
 
 
@@ -91,6 +97,10 @@ class ModelFrame:
     """(trial_size,) codes of the strata of any design, for `ancova`. They may have gaps."""
     score: Floats | None = None
     """(trial_size,) the prognostic score, in any unit, for `ancova`."""
+    levels: Integers | None = None
+    """(p,) for a linear model: the levels that occur of each column's covariate; 0 if numeric."""
+    by_visit: Flags | None = None
+    """(p,) for `mmrm`: whether each column is crossed with the visit."""
     whole: Outcome | None = None
     """The trial's whole outcome, for an estimator that needs it in place of `outcome`."""
     shift: float = 0.0
@@ -123,7 +133,7 @@ class Fit:
 
     estimate: float
     se: float
-    """From the formula, or by bootstrap where there is none."""
+    """From the formula, or by bootstrap where there is none. A linear model's is the sandwich."""
     treated_mean: float | None
     control_mean: float | None
     """None for an estimator that has nothing to say of one arm alone."""
@@ -145,6 +155,10 @@ class Fit:
     """The one that `ancova` chose: infinite if it left the covariates out."""
     z: float | None = None
     """That of the usual asymptotic test of no effect, if it is not Wald's: the log-rank test."""
+    covariance: Floats | None = None
+    """(visits, visits) as `mmrm` fitted it."""
+    structure: int | None = None
+    """Its position in the analysis's list of structures; the list's length if none fitted."""
 
     @property
     def means(self) -> tuple[float, float]:

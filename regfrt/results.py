@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from regfrt.spec.analyses import Alternative
+from regfrt.spec.analyses import Alternative, Structure
+from regfrt.spec.base import Value
 from regfrt.spec.guarantee import Guarantee, Test, WarningCode
 from regfrt.support.numbers import unrounded
 
@@ -137,6 +138,33 @@ class Survival(Record):
     difference_se: float | None
 
 
+class Visit(Record):
+    """The least-squares means at one visit, and their difference; None if not estimable."""
+
+    visit: Value
+    treated: int
+    control: int
+    """The subjects with a value there."""
+    treated_mean: float | None = None
+    treated_se: float | None = None
+    control_mean: float | None = None
+    control_se: float | None = None
+    estimate: float | None = None
+    se: float | None = None
+    df: float | None = None
+    ci: tuple[float, float] | None = None
+    """At `ci_level`."""
+    p_asymptotic: float | None = None
+    """For the analysis's alternative and null effect; nominal."""
+
+
+class Covariance(Record):
+    """Of a subject's values at the visits, as the MMRM fitted it."""
+
+    structure: Structure | Literal["independent"]
+    matrix: list[list[float]]
+
+
 class Bounded(Record):
     """Testing twice: on the trial alone, and with full borrowing less the largest bias assumed."""
 
@@ -243,7 +271,7 @@ class AnalysisResult(Record):
     estimate: float
     treated_mean: float | None
     control_mean: float | None
-    """For a hazard ratio, each arm's share with an event."""
+    """For a hazard ratio, each arm's share with an event; of an MMRM, the least-squares means."""
     se: float | None
     ci: tuple[float, float | None] | None
     """A ratio that the data do not bound has the limit 0, or None."""
@@ -313,6 +341,8 @@ class AnalysisResult(Record):
     alternative: Alternative = "two_sided"
     tests: list[HypothesisTest] = Field(default_factory=list)
     """The one that decides comes first. `views_of` names the fields above that repeat them."""
+    visits: list[Visit] | None = None
+    covariance: Covariance | None = None
 
     @property
     def magnitude(self) -> float:

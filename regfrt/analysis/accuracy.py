@@ -116,12 +116,17 @@ def _excess_errors(
         "the outcome is too skewed for arms of these sizes": _PER_SQUARED_SKEWNESS * skewness**2
         + (_PER_SKEWNESS * skewness if test else 0)
     }
+    own = one.variance / one.size + other.variance / other.size
+    pooled = one.variance / other.size + other.variance / one.size
+    by_pooling = upper_tail(_Z * math.sqrt(pooled / own)) - _NOMINAL if own else 0
     if test == "randomization":
         if analysis.statistic != "studentized":
-            own = one.variance / one.size + other.variance / other.size
-            redrawn = one.variance / other.size + other.variance / one.size
-            words = "the arms differ in variance, and the statistic is not `studentized`"
-            excess[words] = upper_tail(_Z * math.sqrt(redrawn / own)) - _NOMINAL if own else 0
+            excess["the arms differ in variance, and the statistic is not `studentized`"] = (
+                by_pooling
+            )
+    elif traits.linear_model:
+        if frame.units is None:
+            excess["the arms differ in size and in variance, and the model has one"] = by_pooling
     elif test != "bounded" and frame.units is None and not traits.small_sample_factor:
         columns = frame.covariates.shape[1] * traits.outcome_model
         parts = [(1 / arm.size, max(arm.size - 1 - columns, 1)) for arm in arms]

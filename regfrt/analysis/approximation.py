@@ -9,6 +9,7 @@ from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import wald_interval, wald_p
 from regfrt.engine import Fit, ModelFrame
 from regfrt.spec.analyses import Alternative, Analysis
+from regfrt.spec.endpoint import part_of
 from regfrt.support.arrays import Flags, Integers
 
 FEWEST_UNITS = 8
@@ -35,6 +36,10 @@ def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
         return why
     if is_zero(comparison, fit):
         return "the estimated standard error is zero"
+    if comparison.analysis.estimator_traits.usual_figures:
+        family = part_of(type(comparison.frame.whole), "usual_figures")
+        own: Wald | str = family.wald(comparison, fit)
+        return own
     factor, df = by_units(comparison)
     return Wald(fit.estimate, fit.se * math.sqrt(factor), df)
 
@@ -102,7 +107,7 @@ def cluster_correction(comparison: ArmComparison) -> tuple[float, float]:
 def _fitted_between_clusters(comparison: ArmComparison, units: Integers) -> float:
     """The degrees of freedom that covariates of whole clusters take from each arm."""
     frame, traits = comparison.frame, comparison.analysis.estimator_traits
-    if not (traits.outcome_model or traits.penalised):
+    if not (traits.outcome_model or traits.regresses):
         return 0.0
     count = int(_of_whole_clusters(frame, units).sum())
     return count if traits.outcome_model else count / 2

@@ -74,4 +74,5 @@ class ArmComparison:
         treated = self.assignments[0] if self.filled is None else self.assignments[0] & ~self.filled
         outcome = self.frame.outcome.copy()
         outcome[: self.frame.trial_size] -= effect * treated
-        return with_outcome(self.frame, outcome)
+        whole = self.frame.whole and self.frame.whole.less(effect * treated)
+        return replace(with_outcome(self.frame, outcome), whole=whole)

@@ -149,11 +149,11 @@ def _ignored_strata(trial: HybridTrial, analysis: Analysis, rows: Flags) -> Iter
     from scipy.special import fdtrc
 
     traits = analysis.estimator_traits
-    modelled = traits.outcome_model or traits.penalised
-    absorbed = getattr(spec.randomization, "strata", []) if traits.penalised else []
+    modelled = traits.outcome_model or traits.regresses
+    absorbed = getattr(spec.randomization, "strata", []) if traits.regresses else []
     known = subjects.model_columns(spec, analysis, rows)[:, : None if modelled else 0]
     known = np.column_stack([np.ones(len(known)), known - known.mean(axis=0)])
-    outcome = subjects.outcome(analysis).values[rows]
+    outcome = subjects.outcome(analysis).stand_ins[rows]
     members = np.flatnonzero(rows)
     if clusters is not None:  # They were randomized, and their subjects may be alike.
         _, first, codes = np.unique(clusters[members], return_index=True, return_inverse=True)

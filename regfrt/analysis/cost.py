@@ -40,6 +40,7 @@ def _per_draw(comparison: ArmComparison) -> float:
     newton_steps = (3 if frame.binary else 1) * (4 if external else 1)
     per_subject = columns * columns / 8 + (25 if analysis.estimator_traits.curves else 4)
     products = estimates * newton_steps * (frame.trial_size + external) * per_subject
+    products += frame.whole.products_per_draw(columns) if frame.whole else 0
     refits = conformal_fits(comparison)
     if conformal := analysis.conformal:
         passes = 4 if frame.binary else _SCORE_FITS[str(conformal.score)]

@@ -66,6 +66,8 @@ def _estimates(again: ArmComparison, fit: Fit, other: Fit) -> Pairs:
         pairs["both means"] = fit.means, other.means, again.frame.scale
     if not again.analysis.estimator_traits.bootstrap:
         pairs["the standard error"] = fit.se, other.se, _unit(again)
+    if fit.covariance is not None and other.covariance is not None:
+        pairs["the covariance"] = fit.covariance, other.covariance, again.frame.outcome_scale**2
     return pairs
 
 

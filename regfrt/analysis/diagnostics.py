@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.subjects import Subjects
 from regfrt.designs import Assignments
+from regfrt.engine import Fit
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.guarantee import Caution
@@ -38,7 +40,7 @@ class EndpointDiagnostics:
         """The warnings that must wait for the run."""
         yield from ()
 
-    def description(self) -> dict[str, Any]:
+    def description(self, comparison: ArmComparison, fit: Fit) -> dict[str, Any]:
         """The fields of the result that only this family has."""
         return {}
 

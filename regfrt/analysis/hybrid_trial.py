@@ -53,12 +53,14 @@ class HybridTrial:
                 str(analysis.covariates),
             )
             if key not in self._built:
-                self._built[key] = self._build(analysis, self.subjects.outcome(analysis).values)
+                self._built[key] = self._build(analysis, self._stand_ins(analysis))
             frame, treated, rows, sources = self._built[key]
         if (score := self.score(analysis).values) is not None:
             frame = replace(frame, score=score[rows])
         if analysis.estimator_traits.whole_outcome:
             frame = replace(frame, whole=self.subjects.outcome(analysis)[rows])
+        if analysis.estimator_traits.linear_model:
+            frame = self._with_terms(frame, analysis, rows)
         filled = self.subjects.outcome(analysis).missing[rows]
         return ArmComparison(
             frame,
@@ -115,7 +117,7 @@ class HybridTrial:
         adjusted = bool(names) and set(names) <= set(self.spec.covariates_of(analysis))
         weighted = traits.weights and (analysis.traits.prior or not analysis.traits.pools)
         if not traits.own_strata and (
-            traits.penalised or weighted or (adjusted and traits.uses_covariates)
+            traits.regresses or weighted or (adjusted and traits.uses_covariates)
         ):
             return False
         if isinstance(design := self.spec.randomization, Stratified) and design.ratio:
@@ -133,6 +135,22 @@ class HybridTrial:
             rounded = np.abs(np.clip(chances * sizes, *nearest) - chances * sizes) < 0.5
             chances = np.where(rounded, expected, chances)
         return bool(np.abs(chances - expected).mean() > 0.05)
+
+    def _stand_ins(self, analysis: Analysis) -> Floats:
+        """Those of the trial owe nothing to the external subjects."""
+        outcome, size = self.subjects.outcome(analysis), len(self.subjects.treated)
+        return np.append(outcome[:size].stand_ins, outcome[size:].stand_ins)
+
+    def _with_terms(self, frame: ModelFrame, analysis: Analysis, rows: Integers) -> ModelFrame:
+        used = np.isin(np.arange(len(self.subjects)), rows)
+        names = self.subjects.column_names(self.spec, analysis, used)
+        categorical = self.spec.categorical_columns().values()
+        crossed = analysis.mmrm and analysis.mmrm.by_visit
+        return replace(
+            frame,
+            levels=np.array([(names.count(one) + 1) * (one in categorical) for one in names], int),
+            by_visit=np.array([crossed is None or one in crossed for one in names], bool),
+        )
 
     def _build(self, analysis: Analysis, outcome: Floats) -> _Built:
         subjects = self.subjects

@@ -68,7 +68,7 @@ def analyze_one(
     result = AnalysisResult(
         **fields,
         **views_of(tests, inference.alternative),
-        **diagnose(spec, subjects, analysis).description(),
+        **diagnose(spec, subjects, analysis).description(main.comparison, main.fit),
         tests=tests,
         fallbacks=_fallbacks(drawn.fit, tested),
         population=subjects.population(subjects.used(spec, analysis)),

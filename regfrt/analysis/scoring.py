@@ -116,7 +116,7 @@ def score_result(
     arms = [np.flatnonzero(used & arm) for arm in subjects.arms.values()]
     score, outcome = (
         np.concatenate([values[arm] - math.fsum(values[arm]) / len(arm) for arm in arms])
-        for values in (scored.values, subjects.outcome(analysis).values[:size])
+        for values in (scored.values, subjects.outcome(analysis)[:size].stand_ins)
     )
     spreads = math.fsum(score * score) * math.fsum(outcome * outcome)
     return ScoreResult(

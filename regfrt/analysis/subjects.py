@@ -35,7 +35,7 @@ class Subjects:
     factors: dict[str, Integers] = field(default_factory=dict)
     """(trial,) codes of each column within which the design balanced the arms."""
     eligible: Subjects | None = None
-    """The external subjects before matching, if that left some out or their outcomes differ."""
+    """The external subjects before matching, with the values that a score learns from them."""
 
     @classmethod
     def of(cls, spec: Spec, data: Prepared) -> Subjects:
@@ -98,8 +98,8 @@ class Subjects:
 
     def used(self, spec: Spec, analysis: Analysis, values: Floats | None = None) -> Flags:
         """The subjects of the analysis's subgroup who have an outcome, or one of these `values`."""
-        values = self.outcome(analysis).values if values is None else values
-        return self.in_subgroup(spec, analysis) & ~np.isnan(values)
+        known = self.outcome(analysis).analysed if values is None else ~np.isnan(values)
+        return self.in_subgroup(spec, analysis) & known
 
     def informative(self, spec: Spec, analysis: Analysis) -> tuple[int, int]:
         """The treated subjects and the controls whose state at the end is known."""

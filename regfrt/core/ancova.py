@@ -10,6 +10,7 @@ from regfrt.core import contrast, flags
 from regfrt.core.compiling import inner, kernel
 from regfrt.core.contrast import Rows, Units
 from regfrt.core.elementary import take_normal_quantiles
+from regfrt.core.linear_terms import standardized
 from regfrt.core.trial_only import TrialOnly
 from regfrt.core.vectors import as_numbers, assign, between, dot, ordered_sum, total
 from regfrt.engine import Fit, ModelFrame
@@ -106,15 +107,6 @@ def _orthonormalize(vectors: Floats, least: float) -> None:
             vector[i] *= factor
 
 
-def _standardized(columns: Floats) -> Floats:
-    """Each of `columns` (columns, subjects) with mean 0 and mean square 1, or else zero."""
-    size = columns.shape[1]
-    means = ordered_sum(columns)[:, None] / size
-    spreads = np.sqrt(ordered_sum(np.square(columns - means))[:, None] / size)
-    varies = spreads > 1e-13 * np.abs(means)
-    return np.divide(columns - means, spreads, out=np.zeros(columns.shape), where=varies)
-
-
 def _normal_scores(values: Floats, tie: float) -> Floats:
     order = np.argsort(values, kind="stable")
     group = np.append(0, np.cumsum(np.diff(values[order]) > tie))
@@ -137,7 +129,7 @@ class Ancova(TrialOnly):
         _, strata, sizes = np.unique(codes, return_inverse=True, return_counts=True)
         means = Residuals(strata, sizes.astype(float), np.zeros((0, size)))
         free = [column for column in (frame.chances, frame.score) if column is not None]
-        unpenalised = means.without(means.of(_standardized(np.reshape(free, (-1, size)))), 0)
+        unpenalised = means.without(means.of(standardized(np.reshape(free, (-1, size)))), 0)
         self._aliased = len(unpenalised.directions) < len(free)
         self.penalty, self._matrix = self._choose(unpenalised)
         residuals = ranked = self._matrix.of(self._outcome[None])[0]
@@ -151,7 +143,7 @@ class Ancova(TrialOnly):
         size, covariates = len(self._outcome), self._frame.covariates
         if not covariates.shape[1] or unpenalised.trace() < 0.5:
             return math.inf, unpenalised
-        columns = unpenalised.of(_standardized(covariates[:size].T))
+        columns = unpenalised.of(standardized(covariates[:size].T))
         matrices = [unpenalised, *(unpenalised.without(columns, size * L) for L in PENALTIES[1:])]
         residuals = np.vstack([matrix.of(self._outcome[None]) for matrix in matrices])
         traces = np.array([matrix.trace() for matrix in matrices])

@@ -5,6 +5,7 @@ from regfrt.core.compiling import announcing
 from regfrt.core.curves import KaplanMeier
 from regfrt.core.hazards import AdjustedLogRank, LogRank
 from regfrt.core.loop import OfMeans
+from regfrt.core.mmrm import RepeatedMeasures
 from regfrt.engine import Draws, Estimator, Fit, ModelFrame
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Analysis
@@ -16,6 +17,7 @@ ROUTINES: dict[str, type[Estimator]] = {
     "log_rank": LogRank,
     "adjusted_log_rank": AdjustedLogRank,
     "kaplan_meier": KaplanMeier,
+    "mmrm": RepeatedMeasures,
 }
 
 

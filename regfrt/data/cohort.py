@@ -14,7 +14,7 @@ from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.base import Value
-from regfrt.spec.endpoint import EventCodes, StatedValue
+from regfrt.spec.endpoint import EventCodes
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
 from regfrt.spec.variables import CategoricalCovariate
@@ -134,11 +134,6 @@ def derive_outcome(cohort: Cohort, name: str) -> Outcome:
     missing = np.any([is_missing(table[column]) for column in columns], axis=0)
     outcome: Outcome = endpoint.part("outcome").derive(cohort, name, endpoint, missing)
     if (lacking := cohort.included & outcome.missing).any():
-        handling = (
-            f"the stated value {endpoint.missing.value:g} was used"
-            if isinstance(endpoint.missing, StatedValue)
-            else "its analyses use complete cases, which assumes that being missing depends on "
-            "neither the arm nor, given the covariates, the outcome"
-        )
-        cohort.note(f"{name} is missing for {cohort.name_subjects(lacking)}; {handling}")
+        who = cohort.name_subjects(lacking)
+        cohort.note(f"{name} is missing for {who}; {endpoint.when_missing()}")
     return outcome.filled(endpoint)

@@ -14,9 +14,11 @@ from regfrt.data.prepared import Label
 from regfrt.data.records import FileReader, Records
 from regfrt.data.roles import Role
 from regfrt.data.rows import Sifting
+from regfrt.data.visits import read_records
 from regfrt.data.wording import first_few, quoted
 from regfrt.spec.filters import filter_steps
 from regfrt.spec.sources import Join
+from regfrt.spec.values import split_visit
 from regfrt.support.arrays import Floats, Positions
 from regfrt.support.text import counted
 
@@ -25,8 +27,9 @@ def join_file(
     records: Records, reader: FileReader, join: Join, roles: dict[str, Role]
 ) -> Sifting | None:
     """Add the file's columns to `records`, and return what its `where` did."""
-    wanted = {name: replace(roles[name], optional=False) for name in join.columns if name in roles}
-    joined = reader.read(wanted, records)
+    named = sorted(filter(join.supplies, roles), key=lambda name: _place(join, name))
+    wanted = {name: replace(roles[name], optional=False) for name in named}
+    joined = read_records(reader, wanted, records)
     _note_unjudged(join, joined.rows_left, reader.request)
     owners = pd.Index(records.subjects).get_indexer(joined.subjects)
     if join.any:
@@ -34,7 +37,7 @@ def join_file(
         records.columns[join.any] = found.astype(float)
         records.origins[join.any] = Origin(reader.request.file, reader.request.key, join.any)
     times = np.zeros(len(owners)) if joined.times is None else joined.times
-    for name in join.columns:
+    for name in wanted:
         if name in joined.labels:
             records.labels[name] = _label(join, joined.labels[name])
         if name in joined.columns and join.summarize:
@@ -42,6 +45,10 @@ def join_file(
         elif name in joined.columns:
             _take(records, joined, name, owners, np.arange(len(owners)))
     return joined.sifting
+
+
+def _place(join: Join, name: str) -> int:
+    return join.columns.index(name if name in join.columns else split_visit(name)[0])
 
 
 def _note_unjudged(join: Join, left: list[int], request: Request) -> None:
@@ -65,13 +72,7 @@ def _take(records: Records, joined: Records, name: str, owners: Positions, rows:
     """Give the owner of each of these records its value, and all others a missing one."""
     place = np.full(len(records.subjects), -1)
     place[owners[rows]] = rows
-    values = joined.columns[name]
-    if isinstance(values, pd.Categorical):
-        values = values.set_categories(values.categories.union([""]))
-        records.columns[name] = values.take(place, allow_fill=True, fill_value="")
-    else:
-        records.columns[name] = np.append(values, np.nan)[place]
-    records.origins[name] = replace(joined.origins[name], rows=np.append(joined.rows, 0)[place])
+    records.take(name, joined, name, place)
 
 
 def _as_numbers(values: Floats | pd.Categorical) -> Floats:

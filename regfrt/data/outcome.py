@@ -31,6 +31,20 @@ class Outcome:
     def arrays(self) -> dict[str, Any]:
         return {name: field for name, field in vars(self).items() if isinstance(field, np.ndarray)}
 
+    @property
+    def analysed(self) -> Flags:
+        return ~np.isnan(self.values)
+
+    @property
+    def stand_ins(self) -> Floats:
+        """A number for everyone analysed, where one must do: the `values`, as far as known."""
+        return self.values
+
+    @property
+    def at_visits(self) -> Floats:
+        """(subjects, visits) the values from which those of an endpoint with visits come."""
+        return np.zeros((len(self.values), 0))
+
     def __getitem__(self, rows: Any) -> Self:
         return replace(self, **{name: array[rows] for name, array in self.arrays.items()})
 
@@ -51,6 +65,10 @@ class Outcome:
         stated = endpoint.missing.value if isinstance(endpoint.missing, StatedValue) else np.nan
         return replace(self, values=np.where(self.missing, stated, self.values))
 
+    def less(self, amounts: Floats) -> Self:
+        """With so much taken off each subject's outcome."""
+        return replace(self, values=self.values - amounts)
+
     def scored(self, endpoint: Any, covariates: Mapping[str, Floats], in_trial: Flags) -> Self:
         """Simulated outcomes as collected, with the values that the preparation would give them."""
         return self
@@ -58,7 +76,7 @@ class Outcome:
     @classmethod
     def to_learn(cls, sources: Sequence[Self]) -> Floats:
         """What a prognostic score learns from the subjects of these external sources."""
-        return np.concatenate([source.values for source in sources])
+        return np.concatenate([source.stand_ins for source in sources])
 
     @property
     def scale(self) -> float | None:
@@ -76,6 +94,10 @@ class Outcome:
     def events(self) -> int | None:
         """Their number, where the information of a trial is measured by it."""
         return None
+
+    def products_per_draw(self, columns: int) -> float:
+        """Roughly, of an estimator that refits a model of the whole outcome in every draw."""
+        return 0
 
     def known_at_the_end(self) -> Flags:
         """Whose state is known at the time to which the endpoint refers."""

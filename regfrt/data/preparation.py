@@ -22,7 +22,7 @@ from regfrt.data.reading import read_tidy
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.sources import TRIAL
-from regfrt.spec.values import spell
+from regfrt.spec.values import at_visit, spell
 from regfrt.spec.variables import CategoricalCovariate, Matching
 from regfrt.support.arrays import Flags, Floats
 from regfrt.support.text import counted
@@ -55,12 +55,14 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         [names, covariate_frame(spec, partial(stacked, parts), len(names))], axis=1
     )
     outcomes, learnt = {}, pd.DataFrame(index=eligible.index)
-    for name in spec.endpoints:
+    for name, endpoint in spec.endpoints.items():
         found = [derive_outcome(cohort, name) for cohort in cohorts]
         first, *others = (outcome[rows] for outcome, (_, rows) in zip(found, parts, strict=True))
         outcomes[name] = first.followed_by(*others)
         subjects[name] = outcomes[name].values
-        _check_outcomes(subjects, name)
+        for visit, values in zip(endpoint.visit_list(), outcomes[name].at_visits.T, strict=True):
+            subjects[at_visit(name, visit)] = values
+        _check_outcomes(outcomes[name].analysed, subjects["group"], name)
         every = first.to_learn(found[bool(trial) :]) if externals else np.empty(0)
         learnt[name] = every[external["eligible"].to_numpy(bool)]
 
@@ -247,8 +249,8 @@ def _design_values(trial: Cohort) -> pd.DataFrame:
     return pd.DataFrame(columns, index=trial.table.index, dtype="str")
 
 
-def _check_outcomes(subjects: pd.DataFrame, endpoint: str) -> None:
-    counts = subjects[endpoint].notna().groupby(subjects["group"]).sum()
+def _check_outcomes(analysed: Flags, groups: pd.Series, endpoint: str) -> None:
+    counts = pd.Series(analysed).groupby(groups).sum()
     for group in ("treated", "control"):
         if counts.get(group) == 0:
             raise DataError(

@@ -29,7 +29,7 @@ from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.document import spell_place
 from regfrt.spec.endpoint import EventCodes
-from regfrt.spec.values import fold, fold_text, spell
+from regfrt.spec.values import fold, fold_text, spell, split_visit
 from regfrt.support.text import counted, listed
 
 
@@ -113,7 +113,13 @@ def _check_optional_columns(spec: Spec, tables: dict[str, pd.DataFrame], faults:
         for reading in endpoint.readings():
             if reading.optional and not any(reading.column in table for table in tables.values()):
                 key = spell_place(("endpoints", name, *reading.place))
-                faults.add(f"No source has the column {quoted(reading.column)} of `{key}`.")
+                fault = f"No source has the column {quoted(reading.column)} of `{key}`."
+                if split_visit(reading.column)[1]:
+                    fault = (
+                        f"`{key}` is read at each visit, but from no file with visits. Name their "
+                        "column in the file's `visit`, or give the endpoint `columns`."
+                    )
+                faults.add(fault)
 
 
 def _merge_labels(found: dict[str, Records], log: ReadingLog) -> None:

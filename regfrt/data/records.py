@@ -37,7 +37,8 @@ _CDISC_SUBJECT = "USUBJID"
 
 @dataclass
 class Records:
-    """Rows in natural order of their subjects; several for one only until they are summarised."""
+    """Rows in natural order of their subjects; several for one only until they are summarised, or
+    spread over the visits."""
 
     subjects: pd.Series
     rows: Positions
@@ -51,6 +52,17 @@ class Records:
     """Of the records of a join that is summarised over time."""
     flow: list[FlowStep] = field(default_factory=list)
     """In subjects, for a main file whose rows are not."""
+
+    def take(self, name: str, others: "Records", column: str, places: Positions) -> None:
+        """Give each row the value of a column at its place among `others`; at -1 a missing one."""
+        values, origin = others.columns[column], others.origins[column]
+        if isinstance(values, pd.Categorical):
+            values = values.set_categories(values.categories.union([""]))
+            self.columns[name] = values.take(places, allow_fill=True, fill_value="")
+        else:
+            self.columns[name] = np.append(values, np.nan)[places]
+        rows = np.append(others.rows if origin.rows is None else origin.rows, 0)[places]
+        self.origins[name] = replace(origin, column=origin.column + name[len(column) :], rows=rows)
 
 
 @dataclass
@@ -198,8 +210,10 @@ class FileReader:
             )
         if main is not None:
             kept = kept & self._joining(subjects, main)
-        if not self._summarised:
-            kept = self._one_row_each(table, subjects, kept, subject, roles)
+        if not (self._summarised or kept.any()):
+            raise self.request.refusal(f"no row holds a subject in column {quoted(subject)}.")
+        if not (self._summarised or self.file.visit):
+            kept = self._one_row_each(table, subjects, kept, roles)
         positions = np.flatnonzero(kept)
         positions = positions[natural_order(subjects.iloc[positions].tolist())]
         table.keep(positions)
@@ -230,10 +244,8 @@ class FileReader:
         return readable(times, table.rows, converter)
 
     def _one_row_each(
-        self, table: Table, subjects: pd.Series, kept: Flags, subject: str, roles: dict[str, Role]
+        self, table: Table, subjects: pd.Series, kept: Flags, roles: dict[str, Role]
     ) -> Flags:
-        if not kept.any():
-            raise self.request.refusal(f"no row holds a subject in column {quoted(subject)}.")
         if (twice := kept & subjects.duplicated(keep=False).to_numpy()).any():
             if isinstance(self.file, Join) and self._same_codes(table, subjects, twice, roles):
                 self.request.note("joined one of a subject's records where they agree")

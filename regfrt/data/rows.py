@@ -217,6 +217,21 @@ def refuse_look_alikes(strangers: pd.Series, among: pd.Series, request: Request)
         )
 
 
+def differing_columns(
+    groups: pd.Series, rows: Positions, content: Content, request: Request
+) -> list[str]:
+    """The file's columns that vary within some group of these rows."""
+    # What tells the records apart is seldom among the columns that the spec uses.
+    whole = read_table(content, replace(request, all_columns=True, notes=[]))
+    positions = pd.Index(whole.rows).get_indexer(rows)
+    owners, positions = pd.factorize(groups)[0][positions >= 0], positions[positions >= 0]
+    return [
+        name
+        for name, column in whole.columns.items()
+        if pd.Series(column.take(positions).distinct()[1]).groupby(owners).nunique().max() > 1
+    ]
+
+
 def describe_repeats(
     subjects: pd.Series, rows: Positions, content: Content, request: Request
 ) -> str:
@@ -226,15 +241,7 @@ def describe_repeats(
         f"{name} (rows {first_few([str(row) for row in rows[(subjects == name).to_numpy()]])})"
         for name in names[:SHOWN]
     ]
-    # What tells the records apart is seldom among the columns that the spec uses.
-    whole = read_table(content, replace(request, all_columns=True, notes=[]))
-    positions = np.flatnonzero(np.isin(whole.rows, rows))
-    owners = pd.factorize(subjects)[0][np.isin(rows, whole.rows)]
-    differing = [
-        name
-        for name, column in whole.columns.items()
-        if pd.Series(column.take(positions).distinct()[1]).groupby(owners).nunique().max() > 1
-    ]
+    differing = differing_columns(subjects, rows, content, request)
     summary = "; the subject flow counts those who have no such record, and they are left out"
     if isinstance(request.options, Join):
         summary = ", or see `summarize` and `any`"
@@ -245,7 +252,8 @@ def describe_repeats(
         )
     advice = (
         f"They differ in {quoted_list(differing, 20)}. Choose one record for each subject with "
-        f"{request.option('where')}{summary}."
+        f"{request.option('where')}{summary}. For repeated measures, name the column of visits in "
+        f"{request.option('visit')}."
         if differing
         else "They are identical; delete the copies."
     )

@@ -19,6 +19,7 @@ from regfrt.data.records import FileReader, Records
 from regfrt.data.roles import Role, column_roles
 from regfrt.data.rows import Sifting
 from regfrt.data.schema import check_table
+from regfrt.data.visits import read_records
 from regfrt.data.wording import choices, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
@@ -26,7 +27,7 @@ from regfrt.spec.derivations import with_inputs
 from regfrt.spec.endpoint import is_cnsr
 from regfrt.spec.filters import Condition, filter_steps
 from regfrt.spec.sources import TRIAL, DataFile, Source
-from regfrt.spec.values import spell
+from regfrt.spec.values import spell, split_visit
 from regfrt.support.arrays import Floats
 from regfrt.support.text import listed
 
@@ -62,10 +63,10 @@ class SourceReader:
             for name, one in self.spec.data.derivations(self.name).items()
             if name in roles
         }
-        joined = {name for join in self.source.join for name in join.supplied()}
+        joined = {name for join in self.source.join for name in filter(join.supplies, roles)}
         made = {*joined, *self.spec.data.made_columns(self.name)}
         main = self._reader(self.source, self.key, frame)
-        records = main.read({name: role for name, role in roles.items() if name not in made})
+        records = read_records(main, {name: one for name, one in roles.items() if name not in made})
         origin = Origin(main.request.file, self.key, main.stored(subject), records.rows)
         records.origins[subject] = origin
         own, siftings = set(records.columns), []
@@ -140,8 +141,12 @@ class SourceReader:
 
     def _check_keys(self, roles: dict[str, Role]) -> None:
         """A misspelt name here would silently leave a column as it is."""
+        files = [self.source, *self.source.join]
+        if visits := [file.visit for file in files if file.visit]:
+            whole = {split_visit(name)[0]: role for name, role in roles.items()}
+            roles = roles | whole | dict.fromkeys(visits, Role())
         numeric = [name for name, role in roles.items() if role.numeric]
-        entries = [one for file in [self.source, *self.source.join] for one in file.where.items()]
+        entries = [one for file in files for one in file.where.items()]
         judged = [name for name, one in entries if isinstance(one, Condition)]
         judged += filter(None, (join.time_column for join in self.source.join))
         for option, names, allowed, kind in [

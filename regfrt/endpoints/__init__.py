@@ -8,10 +8,16 @@ from pydantic import Field
 
 from regfrt.endpoints.binary.spec import BinaryEndpoint
 from regfrt.endpoints.continuous.spec import ContinuousEndpoint
+from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint
 from regfrt.endpoints.time_to_event.spec import TIMES_TO_EVENT
 from regfrt.spec.endpoint import Endpoint
 
-_KINDS: list[type[Endpoint]] = [ContinuousEndpoint, BinaryEndpoint, *TIMES_TO_EVENT]
+_KINDS: list[type[Endpoint]] = [
+    ContinuousEndpoint,
+    BinaryEndpoint,
+    *TIMES_TO_EVENT,
+    RepeatedMeasuresEndpoint,
+]
 
 KINDS: dict[str, type[Endpoint]] = {
     get_args(kind.model_fields["type"].annotation)[0]: kind for kind in _KINDS

@@ -52,7 +52,7 @@ def _scale(name: str, comparison: ArmComparison) -> float:
     outcome = frame.outcome_scale
     effect = 1.0 if analysis.is_ratio else outcome
     if (
-        name.endswith(("borrowed", "chosen", "fallbacks", "penalty"))
+        name.endswith(("borrowed", "chosen", "fallbacks", "penalty", "structure"))
         and name != "fit.effective_borrowed"
     ):
         return 0.0

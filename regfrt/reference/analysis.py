@@ -9,6 +9,7 @@ from regfrt.reference.bootstrap import bootstrap_se, tune
 from regfrt.reference.borrowing import Columns, estimate_columns
 from regfrt.reference.effect import studentized
 from regfrt.reference.estimators import Estimate
+from regfrt.reference.mmrm import MixedModel
 from regfrt.reference.sample import TIE, Sample, effect_scale
 from regfrt.reference.survival import HazardRatio, KaplanMeier
 from regfrt.reference.workers import map_in_order, on_one_thread
@@ -74,6 +75,7 @@ ROUTINES: dict[str, type[Estimator]] = {
     "log_rank": HazardRatio,
     "adjusted_log_rank": HazardRatio,
     "kaplan_meier": KaplanMeier,
+    "mmrm": MixedModel,
 }
 
 

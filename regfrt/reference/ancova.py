@@ -42,10 +42,10 @@ class Adjustment:
         self.unpenalised = np.zeros((size, 0))  # Orthonormal, and orthogonal to the strata.
         for column in (frame.chances, frame.score):
             if column is not None:
-                self._add_unpenalised(_standardized(column))
+                self._add_unpenalised(standardized(column))
         self.room = size - (self.strata.max() + 1) - self.unpenalised.shape[1]
 
-        z = [self._m0(_standardized(column)) for column in frame.covariates[:size].T]
+        z = [self._m0(standardized(column)) for column in frame.covariates[:size].T]
         self.axes, lengths, _ = np.linalg.svd(np.reshape(z, (-1, size)).T, full_matrices=False)
         self.variances = lengths**2 / size
         self.penalty = self._choose_penalty() if self.room else math.inf
@@ -155,7 +155,7 @@ class Ancova(TrialAlone):
         )
 
 
-def _standardized(column: Floats) -> Floats:
+def standardized(column: Floats) -> Floats:
     """To a mean square of 1. Rounding noise is no spread."""
     spread = column.std()
     if spread <= 1e-13 * abs(column.mean()):

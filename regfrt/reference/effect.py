@@ -25,6 +25,8 @@ class Comparison:
     statistic: float = 0.0
     fallbacks: Fallback = Fallback(0)  # noqa: RUF009
     z: float = 0.0
+    covariance: Floats | None = None
+    structure: int | None = None
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,8 @@ class TrialAlone(ABC):
             fallbacks=found.fallbacks,
             penalty=self.penalty,
             z=float(found.z) if self.has_z else None,
+            covariance=found.covariance,
+            structure=found.structure,
         )
 
     def draws(self, assignments: Flags, jobs: int, progress: Progress, held: int | None) -> Draws:

@@ -30,6 +30,7 @@ class EndpointExhibits(ABC, Generic[Kind]):
 
     section: ClassVar[tuple[str, str] | None] = None
     """What the keys of its `tables` begin with, and their heading in the report."""
+    without_an_outcome: ClassVar[str] = "Missing"
 
     def __init__(self, context: Context, key: str) -> None:
         self.context, self.key = context, key

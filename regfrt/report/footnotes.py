@@ -101,6 +101,8 @@ def tests(context: Context, analyses: Sequence[Analysis]) -> str:
 
 def asymptotic(context: Context, analyses: Sequence[Analysis]) -> str:
     text = "Asymptotic figures rest on a normal approximation"
+    if any(analysis.estimator_traits.linear_model for analysis in analyses):
+        text += ", or for a linear model on Student's t"
     if any(analysis.traits.pools and not analysis.assumes for analysis in analyses):
         text += " and, where outcomes are borrowed, on the borrowed controls being free of bias"
     if any(one.traits.selects for one in analyses):
@@ -124,6 +126,7 @@ def abbreviations(analyses: Sequence[Analysis]) -> str:
     known = {
         "AIPW": "augmented inverse probability weighting",
         "ANCOVA": "analysis of covariance",
+        "MMRM": "mixed model for repeated measures",
         " IPW": "inverse probability weighting",
     }
     return " ".join(f"{short.strip()}: {full}." for short, full in known.items() if short in used)

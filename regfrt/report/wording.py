@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from regfrt.spec.analyses import Analysis, Inference
+from regfrt.spec.analyses import Analysis, Inference, Mmrm
 from regfrt.spec.traits import INFLUENCE
 from regfrt.support.numbers import count, percent, stated
 
@@ -26,6 +26,14 @@ DESIGNS = {
     "assignment_file": "Assignments from the trial's randomization system",
 }
 STATISTICS = {"studentized": "studentised statistic", "normal_scores": "test on normal scores"}
+STRUCTURES = {
+    "unstructured": "unstructured",
+    "toeplitz": "Toeplitz",
+    "autoregressive": "first-order autoregressive",
+    "compound_symmetry": "compound-symmetric",
+    "independent": "independent",
+}
+DEGREES_OF_FREEDOM = {"kenward_roger": "Kenward-Roger", "satterthwaite": "Satterthwaite"}
 MULTIPLICITY = {"fixed_sequence": "fixed-sequence procedure", "holm": "Holm procedure"}
 
 
@@ -64,6 +72,11 @@ def method(analysis: Analysis) -> str:
         estimator = "unadjusted proportions"
     bound = "" if analysis.bias_bound is None else " under a bias bound"
     return f"{analysis.traits.name}{bound}, {estimator}"
+
+
+def covariance(model: Mmrm) -> str:
+    first, *later = (STRUCTURES[name] for name in model.covariance)
+    return f"{first} covariance" + (f", or failing that {', then '.join(later)}" if later else "")
 
 
 def standard_errors(analyses: Iterable[Analysis]) -> list[str]:

@@ -157,8 +157,10 @@ def _with_limit(spec: Spec) -> Spec:
     asked = spec.primary.model_dump(
         include={"endpoint", "subgroup", "measure", "null_effect", "alternative"}
     )
-    limit = Analysis(id=LIMIT, borrowing="prognostic", statistic="estimate", covariates=[], **asked)
+    limit = Analysis(id=LIMIT, borrowing="prognostic", covariates=[], **asked)
     limit.fill_defaults(spec.endpoint_of(limit))
+    if "estimate" in limit.estimator_traits.statistics:
+        limit.statistic = "estimate"
     return spec.model_copy(update={"analyses": [*spec.analyses, limit]})
 
 

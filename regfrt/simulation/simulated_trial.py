@@ -74,22 +74,24 @@ def simulate_trial(
     of_everyone = np.append(in_trial, np.zeros(len(data.biased), bool))
     outcome = data.outcome.scored(endpoint, data.covariates, of_everyone).filled(endpoint)
 
-    def with_external(taken: Flags, eligible: Subjects | None = None) -> Subjects:
-        rows = np.append(in_trial, taken)
-        return Subjects(
-            treated=treated,
-            sources=np.zeros(taken.sum(), np.int64),
-            covariates={name: data.covariates[name][rows] for name in spec.covariates},
-            outcomes={OUTCOME: outcome[rows]},
-            factors=data.factors,
-            eligible=eligible,
-        )
+    def covariates(rows: Flags) -> dict[str, Floats]:
+        return {name: data.covariates[name][rows] for name in spec.covariates}
 
-    kept, eligible = np.ones(len(data.biased), bool), None
+    kept = offered = np.ones(len(data.biased), bool)
     if spec.matching:
         restriction = _restricted(spec, spec.matching, data, len(treated))
-        kept, eligible = restriction.kept, with_external(restriction.eligible)
-    subjects = with_external(kept, eligible)
+        kept, offered = restriction.kept, restriction.eligible
+    eligible = None
+    if any(analysis.learns_score for analysis in spec.analyses):
+        learnt = Outcome.of(outcome.to_learn([outcome[~of_everyone]])[offered])
+        theirs, sources = (
+            covariates(np.append(~in_trial, offered)),
+            np.zeros(offered.sum(), np.int64),
+        )
+        eligible = Subjects(treated[:0], sources, theirs, {OUTCOME: learnt})
+    rows, sources = np.append(in_trial, kept), np.zeros(kept.sum(), np.int64)
+    outcomes = {OUTCOME: outcome[rows]}
+    subjects = Subjects(treated, sources, covariates(rows), outcomes, data.factors, eligible)
     scores = _scores(setting, subjects, _dice(setting, replicate), data.prognosis)
     return HybridTrial(spec, subjects, data.assignments, data.seed, scores=scores), data.biased[
         kept

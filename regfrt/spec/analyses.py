@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal, get_args
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from regfrt.spec.base import Identifier, Section, added
 from regfrt.spec.endpoint import Endpoint
@@ -112,6 +112,26 @@ class Prior(Section):
     """The standard deviation of the control mean between sources, in the outcome's unit."""
 
 
+Structure = Literal["unstructured", "toeplitz", "autoregressive", "compound_symmetry"]
+
+
+def _listed(given: object) -> object:
+    return [given] if isinstance(given, str) else given
+
+
+class Mmrm(Section):
+    """The mixed model for repeated measures."""
+
+    by_visit: list[str] | None = None
+    """The covariates that are crossed with the visit. Defaults to all."""
+    covariance: Annotated[list[Structure], BeforeValidator(_listed), Field(min_length=1)] = Field(
+        default_factory=lambda: list(get_args(Structure))
+    )
+    """Its structure, or several in the order in which they are tried. Defaults to all four."""
+    degrees_of_freedom: Literal["kenward_roger", "satterthwaite"] = "kenward_roger"
+    """The method behind `se`, `df`, `ci` and `p_asymptotic`."""
+
+
 class TippingPoint(Section):
     """Values supposed for the trial's missing outcomes; every pair is tested."""
 
@@ -151,11 +171,14 @@ class Analysis(Section):
     """What is taken from the external controls."""
     estimator: Estimator | None = None
     """Defaults to `ancova` for prognostic borrowing, `augmented_calibration` for the adaptive
-    lasso, `log_rank` for a hazard ratio without borrowing, and otherwise `aipw`."""
+    lasso, `log_rank` for a hazard ratio without borrowing, `mmrm` for repeated measures, and
+    otherwise `aipw`."""
     covariates: list[str] | None = added()
     """The covariates of this analysis, and of its score. Defaults to all."""
     measure: Measure | None = None
     """Defaults to `risk_difference` for a binary endpoint; other endpoints have only one."""
+    mmrm: Mmrm | None = added()
+    """For `estimator: mmrm`."""
     prognostic: Prognostic | None = added()
     """For prognostic borrowing: a supplied score. Without it, the score is learnt."""
     bias_bound: float | None = added(ge=0)
@@ -175,7 +198,7 @@ class Analysis(Section):
     """The working models."""
     statistic: Statistic = "estimate"
     """The test statistic: the estimate, the estimate over its standard error or, for `ancova`,
-    the estimate on normal scores. `ancova` and `kaplan_meier` default to `studentized`."""
+    the estimate on normal scores. `ancova`, `kaplan_meier` and `mmrm` default to `studentized`."""
     null_effect: float = 0
     """The effect under test, such as a non-inferiority margin with its sign. For a ratio it is the
     ratio, and both 0 and 1 mean no effect."""
@@ -183,7 +206,7 @@ class Analysis(Section):
     """The side that this analysis tests, at the spec's `alpha`. Defaults to that of `inference`."""
     exact_ci: bool | Literal["auto"] | None = None
     """Invert the test for an interval. `auto`, the default for the primary analysis of a
-    continuous or RMST endpoint, does so unless that would take more than minutes."""
+    measured or RMST endpoint, does so unless that would take more than minutes."""
     bootstrap: int = Field(default=1000, ge=2, le=1_000_000)
     """Resamples for a standard error that has no formula."""
     sensitivity: Sensitivity = Field(default_factory=Sensitivity)
@@ -251,6 +274,8 @@ class Analysis(Section):
         if self.estimator is None:
             usual = self.traits.estimator
             self.estimator = usual if usual in endpoint.estimators else endpoint.estimators[0]
+        if self.estimator == "mmrm":
+            self.mmrm = self.mmrm or Mmrm()
         if "statistic" not in self.model_fields_set:
             self.statistic = self.estimator_traits.statistics[0]
         if self.measure is None or (self.measure, endpoint.measures[0]) == _SYNONYMS:

@@ -71,6 +71,18 @@ class Derivation(Section):
             return [self.duration.from_, self.duration.to]
         return [self.log.column] if self.log else self.difference or sorted(self.flag or {})
 
+    def reading(self, others: dict[str, str]) -> Self:
+        """The same, with some of its inputs replaced by `others`."""
+        keys = self.model_dump(exclude_none=True)
+        if self.flag:
+            keys["flag"] = {others.get(name, name): one for name, one in keys["flag"].items()}
+        if self.difference:
+            keys["difference"] = [others.get(name, name) for name in self.difference]
+        for kind, key in (("duration", "from"), ("duration", "to"), ("log", "column")):
+            if kind in keys:
+                keys[kind][key] = others.get(keys[kind][key], keys[kind][key])
+        return self.model_validate(keys)
+
     def describe(self) -> str:
         if span := self.duration:
             unit = "" if span.unit == "days" else f", in {span.unit} of {DAYS_IN[span.unit]:g} days"

@@ -17,7 +17,7 @@ from regfrt.spec.variables import Demand, Variable
 from regfrt.support.text import listed
 
 Values = Value | Annotated[list[Value], Field(min_length=1)]
-Part = Literal["outcome", "diagnostics", "exhibits", "simulate"]
+Part = Literal["outcome", "diagnostics", "usual_figures", "exhibits", "simulate"]
 
 
 class StatedValue(Section):
@@ -107,6 +107,10 @@ class Endpoint(Variable):
     """Its values meet a limit, so that an arm's skewness changes with its mean."""
     has_unit: ClassVar[bool] = False
     """Its mean has the unit of `measured_column`."""
+    instead_of_pooling: ClassVar[str] = ""
+    """If its estimators cannot pool external controls: what else to do, after "or"."""
+    also_unchanged: ClassVar[str] = ""
+    """A sentence on what else than the outcomes the sharp null hypothesis holds fixed."""
     diagnosed: ClassVar[bool] = False
     """Its family has a `diagnostics.py`."""
 
@@ -121,8 +125,7 @@ class Endpoint(Variable):
 
     @classmethod
     def part(cls, name: Part) -> ModuleType:
-        """A module of its family's folder. Only `spec.py` is loaded before it is needed."""
-        return import_module(f"{cls.__module__.rpartition('.')[0]}.{name}")
+        return part_of(cls, name)
 
     @abstractmethod
     def readings(self) -> list[Reading]:
@@ -151,6 +154,27 @@ class Endpoint(Variable):
     @property
     def measured_column(self) -> str:
         return self.column_names[0]
+
+    def visit_list(self) -> list[Value]:
+        """One for each column of `Outcome.at_visits`."""
+        return []
+
+    def why_not_shifted(self) -> str:
+        """If its `shift` is approximate; continues "because"."""
+        return f"treatment cannot add the same amount to everyone's {self.noun}"
+
+    def when_missing(self) -> str:
+        """What becomes of subjects without an outcome, for the notes on the data."""
+        if isinstance(self.missing, StatedValue):
+            return f"the stated value {self.missing.value:g} was used"
+        return (
+            "its analyses use complete cases, which assumes that being missing depends on "
+            "neither the arm nor, given the covariates, the outcome"
+        )
+
+    def analysed_subjects(self) -> str | None:
+        """Who is analysed, if not everyone."""
+        return "complete cases" if self.missing == "complete_cases" else None
 
     def packaged_values(self) -> dict[str, Any]:
         return self.model_dump(include=set(self.packaged_keys))
@@ -186,6 +210,11 @@ class Endpoint(Variable):
                 f"percentage points write {difference / 100:g}."
             )
         return None
+
+
+def part_of(member: type, name: Part) -> ModuleType:
+    """A module of the family that has this class. Only `spec.py` is loaded before it is needed."""
+    return import_module(f"{member.__module__.rpartition('.')[0]}.{name}")
 
 
 def is_cnsr(column: str) -> bool:

@@ -20,6 +20,8 @@ LaterWarningCode = Literal[
     "two_sided_margin",
     "two_sided_gate",
     "one_sided_at_full_level",
+    "imputed_records",
+    "dropout_differs_by_arm",
 ]
 """Those that results of version 2 cannot have."""
 WarningCode = Literal[
@@ -81,6 +83,7 @@ _CONTRADICTED = {
     "losses_differ_by_arm": "the arms lost different shares of their subjects",
     "censoring_differs_by_arm": "censoring differs between the arms",
     "entry_differs_by_arm": "the arms came under observation at different times",
+    "dropout_differs_by_arm": "dropout differs between the arms",
     "shared_subjects": "an external source holds subjects of the trial",
     "censoring_allowed_for": "censoring differs between the arms",
 }
@@ -199,7 +202,7 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Validity:
         return _assumed(endpoint, analysis)
     if not analysis.null:
         reason = "The test is exact for the hypothesis that treatment changes no subject's outcome."
-        return Validity("randomization", "exact", reason)
+        return Validity("randomization", "exact", reason + endpoint.also_unchanged)
     if endpoint.shift:
         return _under_a_shift(endpoint, "test")
     if analysis.traits.pools:
@@ -245,7 +248,7 @@ def _assumed(endpoint: Endpoint, analysis: Analysis) -> Validity:
 def _under_a_shift(endpoint: Endpoint, what: str) -> Validity:
     """The randomization test of a constant effect other than zero."""
     if endpoint.shift != "exact":
-        why = f"treatment cannot add the same amount to everyone's {endpoint.noun}"
+        why = endpoint.why_not_shifted()
     elif isinstance(endpoint.missing, StatedValue):
         why = "only the observed outcomes are shifted, and not the values filled in"
     else:

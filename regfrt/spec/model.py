@@ -81,6 +81,8 @@ class Spec(Section):
         self.subgroups = dict(sorted(self.subgroups.items()))
         for name, covariate in self.covariates.items():
             covariate.column = covariate.column or name
+        outcomes = [column for one in self.endpoints.values() for column in one.column_names]
+        self.data.derive_for([*outcomes, *(str(one.column) for one in self.covariates.values())])
         if len(self.analyses) == 1 and "role" not in self.analyses[0].model_fields_set:
             self.analyses[0].role = "primary"
         for analysis in self.analyses:

@@ -1,14 +1,21 @@
 """The `data` section: where the subjects come from."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
 
 from regfrt.spec.base import SHA256_PATTERN, Section, Value, added
 from regfrt.spec.derivations import Derivation, in_order
 from regfrt.spec.filters import Condition, Filter
 from regfrt.spec.filters import filter_in_words as filter_in_words
-from regfrt.spec.values import first_repeat, spell
+from regfrt.spec.values import at_visit, first_repeat, keys_as_text, split_visit
 
 Format = Literal["csv", "xlsx", "xpt", "sas7bdat", "dataset_json", "parquet", "stata", "r"]
 Summary = Literal["mean", "slope", "last", "min", "max"]
@@ -17,17 +24,7 @@ TRIAL = "trial"
 """The name of the trial among the sources."""
 
 
-def _keys_as_text(mapping: Any) -> Any:
-    """JSON has only text keys, and a frozen spec must read back as it was written."""
-    if not isinstance(mapping, dict):
-        return mapping
-    spelt = {spell(key): value for key, value in mapping.items()}
-    if len(spelt) < len(mapping):
-        raise ValueError("a value is listed twice")
-    return spelt
-
-
-Recoding = Annotated[dict[str, Value | None], BeforeValidator(_keys_as_text)]
+Recoding = Annotated[dict[str, Value | None], BeforeValidator(keys_as_text)]
 
 
 class Arm(Section):
@@ -112,6 +109,8 @@ class DataFile(FileOptions):
     where: Filter = Field(default_factory=dict)
     """The rows to take, by their values in the file. For the trial: everyone randomized;
     whoever only lacks a record that it chooses, such as a visit's, stays with missing outcomes."""
+    visit: str | None = added()
+    """The column of visits, in a file with a record for each subject and visit."""
     rename: dict[str, str] = Field(default_factory=dict)
     """Columns of the file, each with the name by which the spec calls it."""
     missing_values: list[Value] = Field(default_factory=list)
@@ -126,7 +125,8 @@ class DataFile(FileOptions):
 
 
 class Join(DataFile):
-    """A further file, such as ADTTE. Unless summarised, `where` must leave one record each."""
+    """A further file, such as ADTTE. `where` must leave one record for each subject, or for each
+    subject and `visit`, unless they are summarised."""
 
     file: str
     """Path relative to the spec."""
@@ -148,6 +148,8 @@ class Join(DataFile):
             raise ValueError(
                 "`any` keeps several records: say in `summarize` what `columns` become"
             )
+        if self.visit and (self.any or self.summarize):
+            raise ValueError("`visit` keeps each visit's value, so there is nothing to summarise")
         if self.summarize and not self.columns:
             raise ValueError("`summarize` needs `columns`")
         if self.over and not self.time_column:
@@ -156,6 +158,10 @@ class Join(DataFile):
 
     def supplied(self) -> list[str]:
         return [*self.columns, *([self.any] if self.any else [])]
+
+    def supplies(self, name: str) -> bool:
+        """Whether it does so for this column, which may be a visit's."""
+        return name in self.columns or bool(self.visit and split_visit(name)[0] in self.columns)
 
     @property
     def time_column(self) -> str | None:
@@ -241,6 +247,13 @@ class Data(Section):
     derive: dict[str, Derivation] = added({})
     """New columns of every source, by name. One may read another."""
 
+    _read: list[str] = PrivateAttr(default_factory=list)
+    """The columns that the rest of the spec names."""
+
+    def derive_for(self, columns: list[str]) -> None:
+        """Let a new column be made at each visit at which these names ask for it."""
+        self._read = columns
+
     @property
     def subject(self) -> str:
         """What the identifiers' column is called once it is read."""
@@ -248,7 +261,23 @@ class Data(Section):
 
     def derivations(self, source: str) -> dict[str, Derivation]:
         """Those of one source, each after any that it reads."""
-        return in_order(self.derive | self.sources()[source].derive)
+        own = self.sources()[source]
+        stated = in_order(self.derive | own.derive)
+
+        def varies(column: str) -> bool:
+            if column in stated:
+                return any(map(varies, stated[column].inputs()))
+            file = next((join for join in own.join if column in join.columns), own)
+            return bool(file.visit) and split_visit(column)[1] is None
+
+        found, wanted = dict(stated), list(self._read)
+        for name in wanted:
+            column, visit = split_visit(name)
+            if visit and column in stated and name not in found:
+                inputs = filter(varies, stated[column].inputs())
+                found[name] = stated[column].reading({one: at_visit(one, visit) for one in inputs})
+                wanted += found[name].inputs()
+        return in_order(found)
 
     def made_columns(self, source: str) -> dict[str, str]:
         """How each column that no file of the source holds is made, in words."""

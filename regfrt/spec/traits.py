@@ -16,6 +16,7 @@ Estimator = Literal[
     "ancova",
     "log_rank",
     "kaplan_meier",
+    "mmrm",
 ]
 Statistic = Literal["estimate", "studentized", "normal_scores"]
 Measure = Literal["difference", "risk_difference", "risk_ratio", "odds_ratio", "hazard_ratio"]
@@ -100,6 +101,8 @@ class EstimatorTraits:
     """The name under which each engine has it."""
     standard_error: str = INFLUENCE
     """Where that comes from, in a sentence."""
+    usual_figures: bool = False
+    """Its family's `usual_figures.py` gives the standard error to report, not the engines."""
     means: bool = True
     """It estimates a mean for each arm, and the effect is their contrast."""
     whole_outcome: bool = False
@@ -118,6 +121,9 @@ class EstimatorTraits:
     """Its standard error has no formula."""
     penalised: bool = False
     """It adjusts for the design's strata, and for the covariates as far as they help."""
+    linear_model: bool = False
+    """It is the usual software's linear model of the design's strata and the covariates, with
+    least-squares means, one variance for both arms, and Student's t."""
     curves: bool = False
     """It works from each arm's own times, so censoring may differ between the arms."""
     small_sample_factor: bool = False
@@ -126,8 +132,13 @@ class EstimatorTraits:
     """The first is the default."""
 
     @property
+    def regresses(self) -> bool:
+        """Whether it is one regression on the arm, the design's strata and the covariates."""
+        return self.penalised or self.linear_model
+
+    @property
     def uses_covariates(self) -> bool:
-        return self.outcome_model or self.weights or self.penalised
+        return self.outcome_model or self.weights or self.regresses
 
 
 _USUAL: tuple[Borrowing, ...] = ("none", "full", "conformal")
@@ -182,6 +193,17 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
         whole_outcome=True,
         curves=True,
         statistics=("studentized", "estimate"),
+    ),
+    "mmrm": EstimatorTraits(
+        "MMRM",
+        ("none", "prognostic"),
+        routine="mmrm",
+        standard_error="the fitted covariance for an MMRM",
+        usual_figures=True,
+        whole_outcome=True,
+        quoted_interval=True,
+        linear_model=True,
+        statistics=("studentized",),
     ),
 }
 

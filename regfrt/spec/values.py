@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import Any
 
 from regfrt.spec.base import Value
 
@@ -51,6 +52,27 @@ def first_repeat(values: Iterable[Value]) -> str | None:
             return text
         seen.add(text)
     return None
+
+
+def keys_as_text(mapping: Any) -> Any:
+    """JSON has only text keys, and a frozen spec must read back as it was written."""
+    if not isinstance(mapping, dict):
+        return mapping
+    spelt = {spell(key): value for key, value in mapping.items()}
+    if len(spelt) < len(mapping):
+        raise ValueError("a value is listed twice")
+    return spelt
+
+
+def at_visit(column: str, visit: Value) -> str:
+    """The name of a column's values at one visit: `CHG[4]`."""
+    return f"{column}[{spell(visit)}]"
+
+
+def split_visit(name: str) -> tuple[str, str | None]:
+    """The column and the visit of such a name. Any other has no visit."""
+    parts = re.fullmatch(r"(.+?)\[(.+)\]", name)
+    return (parts[1], parts[2]) if parts else (name, None)
 
 
 class Vocabulary:

@@ -14,6 +14,9 @@ from pathlib import Path
 import pandas as pd
 
 from regfrt.data import read_file
+from regfrt.data.identifiers import natural_order
+from regfrt.endpoints import KINDS
+from regfrt.endpoints.repeated_measures.spec import MOST_VISITS
 from regfrt.spec.sources import FileOptions
 from regfrt.spec.values import fold_text, spell
 
@@ -24,15 +27,18 @@ _MOST_COVARIATES = 10
 
 # The usual names of each role, the likeliest first.
 _SUBJECT = ["usubjid", "subjid", "subject", "subject_id", "patid", "patient", "patient_id", "id"]
-_ARM = ["trt01p", "trtp", "arm", "treatment", "treat", "trt", "trt01a", "trta", "group"]
+_ARM = ["trt01p", "trtp", "arm", "treatment", "treat", "trt", "trt01a", "trta", "armcd"]
+_ARM += ["therapy", "rx", "group"]
 _TIME = ["aval", "time", "survtime", "days", "months", "years"]
 _EVENT = ["cnsr", "event", "status", "died", "death", "dead", "survcens"]
 _TIMED = ["hazard_ratio", "rmst", "survival_probability", "cumulative_incidence"]
 _OUTCOME = ["aval", "outcome", "y", "response", "chg"]
+_VISIT = ["avisitn", "avisit", "visitnum", "visitn", "visit", "week", "month", "day", "time"]
+_CHANGE = ["chg", "change", "aval", "outcome", "y", "value", "score", "response"]
 _RECORD = ["paramcd", "avisit", "anl01fl", "cohort", "source"]
 _BASELINE = ["age", "sex", "race", "base"]
 _SOUNDS_BASELINE = re.compile(
-    r"age|sex|gender|race|ethnic|base|prior|histor|stage|grade|site|region|country|strat|ecog"
+    r"age|sex|gender|race|ethnic|base|basval|prior|histor|stage|grade|site|region|country|strat|ecog"
     r"|weight|height|bmi|node|smok|bl$"
 )
 _SOUNDS_LIKE_TIME = re.compile(r"time|days?(?![a-z])|weeks|months|years|futim|^t[0-9_]|^tt")
@@ -42,7 +48,10 @@ _SOUNDS_LIKE_OUTCOME = re.compile(
     r"|(?<![a-z])(os|pfs|dfs|rfs|efs|bor|y[0-9]*)(?![a-z])|(week|wk|month|visit|day)_?[1-9]"
 )
 _SOUNDS_LIKE_ARM = re.compile(r"(trt([0-9]{2})?[pa]n?|(act)?arm(cd|n|s)?|treat(ment)?|trt)$")
-_CONTROL = re.compile(r"(placebo|control|standard|usual|sham)\b.*|0|c|soc|pbo")
+_CONTROL = re.compile(
+    r"(placebo|control|standard|usual|sham|vehicle|obs(ervation)?)\b.*|0|c|soc|pbo"
+)
+_BASELINE_VISIT = re.compile(r"(baseline|screening).*|((visit|week|month|day) ?)?(0|-[0-9.]+)")
 
 
 def draft_spec(
@@ -55,7 +64,7 @@ def draft_spec(
     data = list(_data(columns, _relative(path, folder), options, table.row_names))
     # ADaM's time-to-event data set is nearly always analysed by the log-rank test.
     hazard = bool(columns.find(["cnsr"]) and columns.find(_TIME))
-    endpoint = list(_endpoint(columns, hazard))
+    endpoint = list(_repeated_measures(columns) if columns.visit else _endpoint(columns, hazard))
     side, other = ("less", "a hazard ratio below 1") if hazard else ("greater", "a higher outcome")
     lines = [
         f"# Drafted from the columns of {_one_line(path.name)}. Settle each line marked {MARK}.",
@@ -73,9 +82,15 @@ def draft_spec(
         "  - id: main",
         "    role: primary",
         _decide("    borrowing: none", "with external controls, we recommend `prognostic`"),
-        "    estimator: ancova",
+        f"    estimator: {'mmrm' if columns.visit else 'ancova'}",
     ]
-    if hazard:
+    if columns.visit:
+        lines.append(
+            _decide(
+                "    # mmrm: {by_visit: []}", "the covariates crossed with the visit, if not all"
+            )
+        )
+    elif hazard:
         lines.append("  - {id: log-rank, borrowing: none, estimator: log_rank}")
     else:
         lines.append(
@@ -91,6 +106,26 @@ class _Columns:
         self.frame, self.labels, self.free = frame, labels, list(frame.columns)
         self.time: str | None = None
         """The main endpoint's."""
+        self.visit: str | None = None
+        self.varying: list[str] = []
+        """In a file with visits: the columns that change within a subject, and are no
+        covariates."""
+
+    def find_visits(self, subject: str) -> None:
+        """Take the column that tells a subject's records of one parameter apart, if one does."""
+        keys = [subject, *filter(None, [self.find(["paramcd"])])]
+        if self.find(["cnsr"]) or not self.frame.duplicated(keys).any():
+            return
+        changes = self.frame.groupby(keys).nunique().max() > 1
+        varying = [column for column in self.free if changes.get(column, False)]
+        for name in _VISIT:
+            column = self.find([name])
+            if column in varying and self.frame[column].nunique() <= MOST_VISITS + 1:
+                self.visit, self.varying = (
+                    self.take([name]),
+                    [one for one in varying if one != column],
+                )
+                return
 
     def find(self, usual_names: list[str]) -> str | None:
         folded = {fold_text(column): column for column in self.free}
@@ -125,24 +160,72 @@ def _data(columns: _Columns, file: str, options: FileOptions, row_names: bool) -
             ('""', "the unnamed first column") if row_names else ("null", "row numbers")
         )
         yield _decide(f"  subject: {value}", f"{meaning}, or name the column of identifiers")
+    if subject:
+        columns.find_visits(subject)
     yield from _arm(columns)
     yield "  trial:"
     yield f"    file: {_yaml(file)}"
     for key, value in options.model_dump(exclude_none=True).items():
         yield f"    {key}: {_yaml(value)}"
-    records = {
-        column: columns.levels(column) for name in _RECORD if (column := columns.take([name]))
-    }
-    if several := {column: levels for column, levels in records.items() if len(levels) > 1}:
-        yield _decide("    where:", "one record for each randomized subject")
-        for column, levels in several.items():
-            yield _decide(f"      {_yaml(column)}:", f"which of {_list(levels)}")
+    each = "subject and visit" if columns.visit else "randomized subject"
+    if columns.visit:
+        yield _decide(f"    visit: {_yaml(columns.visit)}", "the column of visits")
+    if filters := list(_filters(columns)):
+        yield _decide("    where:", f"one record for each {each}")
+        yield from filters
     yield _decide("  # external:", "the sources of external controls")
     yield "  #   - {name: registry, file: registry.csv}"
 
 
+def _filters(columns: _Columns) -> Iterator[str]:
+    for name in _RECORD:
+        column = columns.take([name])
+        if columns.visit and name == "avisit":
+            continue
+        if len(levels := columns.levels(column)) > 1:
+            yield _decide(f"      {_yaml(column)}:", f"which of {_list(levels)}")
+        elif columns.visit and name == "anl01fl" and levels:
+            yield _decide(f"      {_yaml(column)}: {_yaml(levels[0])}", "the records to analyse")
+    if columns.visit and columns.levels(column := columns.take(["dtype"])):
+        yield _decide(f'      {_yaml(column)}: ""', "this leaves out the imputed records")
+    if columns.visit and len(later := _visits(columns)) < columns.frame[columns.visit].nunique():
+        yield _decide(
+            f"      {_yaml(columns.visit)}: {_list(later)}", "this leaves out the baseline"
+        )
+
+
+def _visits(columns: _Columns) -> list[str | float]:
+    """Those after baseline, in natural order."""
+    found = columns.frame[str(columns.visit)].dropna().unique().tolist()
+    texts = [fold_text(spell(visit)) for visit in found]
+    return [found[at] for at in natural_order(texts) if not _BASELINE_VISIT.fullmatch(texts[at])]
+
+
+def _repeated_measures(columns: _Columns) -> Iterator[str]:
+    measured = [one for one in columns.varying if columns.frame[one].dtype == float]
+    column, visits = columns.take(_CHANGE), _visits(columns)
+    columns.free = [one for one in columns.free if one not in columns.varying]
+    yield from ("endpoints:", "  main:")
+    yield _decide("    type: repeated_measures", "for one visit alone: continuous, and a `where`")
+    yield _decide(f"    column: {_yaml(column)}", f"the outcome, one of {_list(measured)}")
+    yield _decide(f"    visits: {_list(visits)}", "those after baseline, in order of time")
+    yield _decide(f"    at: {_yaml(visits[-1] if visits else None)}", "where the arms are compared")
+
+
+def _arm_by_its_values(columns: _Columns) -> str | None:
+    """The one column that does not change within a subject and has a word for a control arm."""
+    found = [
+        column
+        for column in columns.free
+        if column not in columns.varying
+        and len(levels := columns.levels(column)) > 1
+        and any(_CONTROL.fullmatch(fold_text(one)) and one[1:] for one in map(spell, levels))
+    ]
+    return columns.take([fold_text(found[0])]) if len(found) == 1 else None
+
+
 def _arm(columns: _Columns) -> Iterator[str]:
-    column = columns.take(_ARM)
+    column = columns.take(_ARM[:-1]) or _arm_by_its_values(columns) or columns.take(_ARM)
     levels = columns.levels(column)
     columns.free = [one for one in columns.free if not _SOUNDS_LIKE_ARM.match(fold_text(one))]
     controls = [level for level in levels if _CONTROL.fullmatch(fold_text(spell(level)))]
@@ -181,7 +264,7 @@ def _endpoint(columns: _Columns, hazard: bool) -> Iterator[str]:
     column = columns.take(_OUTCOME)
     binary = len(levels := columns.levels(column)) == 2
     kind = "binary" if binary else "continuous"
-    yield _decide(f"    type: {kind}", f"continuous, binary, {', '.join(_TIMED)}")
+    yield _decide(f"    type: {kind}", f"one of {', '.join(KINDS)}")
     yield _decide(f"    column: {_yaml(column)}", "the column of the outcome")
     if binary:
         yield _decide("    event:", f"which of {_list(levels)} marks the event")

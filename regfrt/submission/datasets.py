@@ -16,7 +16,7 @@ from regfrt.spec import Spec
 from regfrt.spec.base import Value
 from regfrt.spec.endpoint import StatedValue, any_of
 from regfrt.spec.sources import TRIAL
-from regfrt.spec.values import spell
+from regfrt.spec.values import at_visit, spell, split_visit
 from regfrt.submission import meanings, settings
 from regfrt.submission.columns import Column, Meaning, Origin, encode
 from regfrt.submission.ectd import escape
@@ -128,9 +128,11 @@ def _origin(spec: Spec, name: str, column: str) -> tuple[Origin, str]:
     if column == spec.data.subject and spec.data.identifiers is None:
         return "Derived", "The number of the subject's row in the sponsor's file."
     source = spec.data.sources()[name]
-    file = next((join for join in source.join if column in join.columns), source)
+    file = next((join for join in source.join if join.supplies(column)), source)
+    column, visit = split_visit(column) if file.visit else (column, None)
     original = next((old for old, new in file.rename.items() if new == column), column)
     read = f"Column {original} of the sponsor's file {PureWindowsPath(str(file.file)).name}"
+    read += f", where {file.visit} is {visit}" if visit else ""
     if column in source.recode or column in source.rescale:
         return "Derived", f"{read}, recoded or rescaled as the spec says."
     if file.missing_values and column != spec.data.subject:
@@ -175,6 +177,8 @@ def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
         ("tuning", "ADTUNE", "Choice of the Threshold", "and threshold", meanings.TUNING),
         ("sensitivity", "ADSENS", "Sensitivity Analyses", "and setting", meanings.SENSITIVITY),
         ("survival", "ADSURV", "Times to Event by Arm", "and figure of an arm", meanings.SURVIVAL),
+        ("visits", "ADVISIT", "Results by Visit", "and visit", meanings.VISITS),
+        ("covariance", "ADCOV", "Fitted Covariance", "and pair of visits", meanings.COVARIANCE),
     ):
         keys = ["id", "point"]
         yield make(table, name, label, f"analysis {rows}", keys, tables[table], described)
@@ -202,4 +206,10 @@ def _variables(spec: Spec, data: Prepared, sources: list[Dataset]) -> dict[str, 
         if isinstance(endpoint.missing, StatedValue):
             rule = f"{rule} A missing outcome is replaced by {spell(endpoint.missing.value)}."
         described[name] = meaning(name, endpoint.measured_column, rule, [])
+        for visit, column in zip(endpoint.visit_list(), endpoint.column_names, strict=False):
+            label = f"{spell(visit)}: {described[name].label}"
+            own = Meaning(
+                at_visit(name, visit), label, _places(sources, column), origin="Predecessor"
+            )
+            described[own.name] = own
     return described

@@ -97,7 +97,7 @@ DRAWS = {
     },
 }
 
-_NORMAL = "From the normal distribution, or of the deciding test if that needs no draws."
+_NORMAL = "From the normal or t distribution, or of the deciding test if that needs no draws."
 _INVERTED = "By inverting the test of a constant effect; missing if unbounded or not made."
 _TESTED = "By randomization test."
 _COUNTED = "The count of subjects analysed."
@@ -224,4 +224,33 @@ SURVIVAL = {
     "se": Meaning("SE", "Standard Error", _OF_THE_ARM),
     "lower": Meaning("CILO", "Asymptotic Lower Limit", _OF_THE_ARM),
     "upper": Meaning("CIHI", "Asymptotic Upper Limit", _OF_THE_ARM),
+}
+
+_BY_THE_MODEL = "From the MMRM, by the method that ADPLAN names."
+
+VISITS = {
+    "id": ANALYSIS,
+    "point": POINT,
+    "visit": planned("AVISIT", "Analysis Visit"),
+    "treated": Meaning("NTREAT", "Treated Subjects Seen", "The count with a value at the visit."),
+    "control": Meaning("NCONTROL", "Trial Controls Seen", "The count with a value at the visit."),
+    "treated_mean": Meaning("MEANTRT", "Least-Squares Mean Under Treatment", _BY_THE_MODEL),
+    "treated_se": Meaning("SETRT", "Standard Error of MEANTRT", _BY_THE_MODEL),
+    "control_mean": Meaning("MEANCTL", "Least-Squares Mean Under Control", _BY_THE_MODEL),
+    "control_se": Meaning("SECTL", "Standard Error of MEANCTL", _BY_THE_MODEL),
+    "estimate": _ESTIMATE,
+    "se": Meaning("SE", "Standard Error", _BY_THE_MODEL),
+    "df": Meaning("DF", "Degrees of Freedom", _BY_THE_MODEL),
+    "p_asymptotic": Meaning("PASYMP", "Asymptotic P-value", "From Student's t; nominal."),
+    "lower": Meaning("CILO", "Asymptotic Lower Limit", "From Student's t."),
+    "upper": Meaning("CIHI", "Asymptotic Upper Limit", "From Student's t."),
+}
+
+COVARIANCE = {
+    "id": ANALYSIS,
+    "point": POINT,
+    "structure": Meaning("COVTYPE", "Structure Fitted", "The first of ADPLAN's that converged."),
+    "row": Meaning("ROW", "Position of the One Visit", "Numbered from 1."),
+    "column": Meaning("COLUMN", "Position of the Other Visit", "Numbered from 1."),
+    "value": Meaning("AVAL", "Covariance", "By REML."),
 }

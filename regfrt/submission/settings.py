@@ -64,6 +64,9 @@ PLAN = {
     ),
     "coin": planned("COINPROB", "Probability in a Bernoulli Design"),
     "logistic": Meaning("LOGITFL", "Logistic Models Flag", "Y if each outcome is 0 or 1."),
+    "covariance": planned("COVTYPES", "Structures of the Covariance, in Order"),
+    "degrees_of_freedom": planned("DFMETHOD", "Method for Degrees of Freedom"),
+    "by_visit": Meaning("BYVISIT", "Variables of ADANL Crossed With Visit", "Separated by spaces."),
 } | _meanings(ENDPOINT_KEYS)
 
 TERMS = {
@@ -104,13 +107,25 @@ def settings_tables(
         ]
         terms += [{"id": analysis.id, "point": at} | term for at, term in enumerate(own, 1)]
         outcome = variable_of(str(analysis.endpoint))
-        plans.append(_plan(trial, analysis, outcome, len(own), scored=analysis.id in scored))
+        plan = _plan(trial, analysis, outcome, len(own), scored=analysis.id in scored)
+        plans.append(plan | _model(spec, analysis, variable_of))
         tables[f"use/{analysis.id}"] = _use(trial, data, analysis)
     return {"plan": pd.DataFrame(plans), "terms": pd.DataFrame(terms)} | tables
 
 
 def _levels(values: pd.Series) -> list[str]:
     return list(values.cat.categories) if isinstance(values.dtype, pd.CategoricalDtype) else [""]
+
+
+def _model(spec: Spec, analysis: Analysis, variable_of: Callable[[str], str]) -> dict[str, str]:
+    if (model := analysis.mmrm) is None:
+        return dict.fromkeys(("covariance", "degrees_of_freedom", "by_visit"), "")
+    crossed = spec.covariates_of(analysis) if model.by_visit is None else model.by_visit
+    return {
+        "covariance": " ".join(model.covariance),
+        "degrees_of_freedom": model.degrees_of_freedom,
+        "by_visit": " ".join(map(variable_of, crossed)),
+    }
 
 
 def _plan(

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from regfrt.results import AnalysisResult, ArmSurvival, Summary
+from regfrt.results import AnalysisResult, ArmSurvival, Covariance, Summary, Survival, Visit
+from regfrt.spec.values import spell
 from regfrt.submission import meanings
 from regfrt.submission.tally import flattened
 
@@ -16,13 +17,13 @@ Row = dict[str, Any]
 
 
 def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
-    """`results`, `tuning`, `sensitivity` and `survival`."""
+    """`results`, and a table for each part of them that has rows of its own."""
     flat = [_flat(result) for result in summary.analyses]
     used = [name for name in meanings.OF_A_METHOD if any(row.get(name) is not None for row in flat)]
     tables = {
         "results": [{name: row.get(name) for name in [*meanings.RESULTS, *used]} for row in flat]
     }
-    for part in ("tuning", "sensitivity", "survival"):
+    for part in ("tuning", "sensitivity", "survival", "visits", "covariance"):
         tables[part] = [
             {"id": result.id, "point": number} | row
             for result in summary.analyses
@@ -42,11 +43,32 @@ def _flat(result: AnalysisResult) -> Row:
 
 
 def _rows(result: AnalysisResult, part: str) -> Iterator[Row]:
-    if part != "survival":
-        yield from (point.model_dump() for point in getattr(result, part) or [])
-    elif survival := result.survival:
-        yield from _by_arm("treated", survival.treated)
-        yield from _by_arm("control", survival.control)
+    if (found := getattr(result, part)) is None:
+        return
+    if isinstance(found, Survival):
+        yield from _by_arm("treated", found.treated)
+        yield from _by_arm("control", found.control)
+    elif isinstance(found, Covariance):
+        for (row, column), value in np.ndenumerate(found.matrix):
+            yield {
+                "structure": found.structure,
+                "row": row + 1,
+                "column": column + 1,
+                "value": value,
+            }
+    else:
+        yield from (
+            _at_a_visit(one) if isinstance(one, Visit) else one.model_dump() for one in found
+        )
+
+
+def _at_a_visit(visit: Visit) -> Row:
+    lower, upper = visit.ci or (None, None)
+    return visit.model_dump(exclude={"ci"}) | {
+        "visit": spell(visit.visit),
+        "lower": lower,
+        "upper": upper,
+    }
 
 
 def _by_arm(group: str, arm: ArmSurvival) -> Iterator[Row]:

@@ -101,7 +101,7 @@ check_estimate <- function(one, s) {
   one$in_result("MEANTRT", fit$means[1], scale = s$sd)
   one$in_result("MEANCTL", fit$means[2], scale = s$sd)
   if (!is.na(result$SE)) {  # It may be withheld.
-    units <- by_units(s)
+    units <- if (is.null(fit$df)) by_units(s) else list(factor = 1, df = fit$df)
     if (!is.null(fit$se)) one$in_result("SE", fit$se * sqrt(units$factor))
     referred <- !one$test %in% c("withheld", "bounded")
     if (referred && !is.na(units$df)) one$in_result("DF", units$df)
@@ -152,7 +152,9 @@ check_draws <- function(one) {
   if (!adaptive) one$in_draws("THRESH", plan$THRESH)
   if (plan$SELECTFL == "N") one$in_draws("NBORROW", length(s$borrowed) * both_arms(s, assignments))
   recomputed <- one$known && plan$SELECTFL == "N"
-  if (recomputed) {
+  if (recomputed && !is.null(ENDPOINTS[[plan$ENDTYPE]]$some_draws)) {
+    ENDPOINTS[[plan$ENDTYPE]]$some_draws(one, s, assignments)
+  } else if (recomputed) {
     own <- vapply(seq_along(assignments), function(row) {
       one_draw(s, arms_in(s, assignments[row]), shift * (curves && row == 1))
     }, c(0, 0))
@@ -243,7 +245,7 @@ check_analysis <- function(one) {
   one$in_result("GUARANT", if (withheld) "none" else if (one$result$WARNINGS == "") plan$GUARANT)
   s <- check_selection(one)
   check_estimate(one, s)
-  step_of(plan, "check", invisible)(one)
+  step_of(plan, "check", function(one, s) NULL)(one, s)
 
   closed <- closed_test(one, s)
   limits <- one$reported(closed$limits)

@@ -197,7 +197,9 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
   s <- c(as.list(plan), list(use = use, rows = rows[trial], a = 1 * (group[trial] == "treated")))
   s$ratio <- grepl("ratio", plan$MEASURE)
   s$binary <- plan$LOGITFL == "Y"
-  s$y <- data$ADANL[[plan$OUTCOME]][rows] - shift * (group == "treated" & use$FILLEDFL == "N")
+  s$data <- data
+  s$shifts <- shift * (group == "treated" & use$FILLEDFL == "N")
+  s$y <- data$ADANL[[plan$OUTCOME]][rows] - s$shifts
   s$sd <- c(sd(s$y), abs(mean(s$y)), 1)
   s$sd <- s$sd[s$sd > 0][1]
   s <- step_of(plan, "set_up", identity)(s)
@@ -207,6 +209,7 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
     x <- data$ADANL[[name]][rows]
     if (is.character(x)) x <- outer(x, intersect(terms$LEVEL[terms$VARIABLE == name], x)[-1], "==")
     X <- cbind(X, x)
+    s$term <- c(s$term, rep(name, NCOL(x)))
   }
   kept <- trial | borrowed
   if (sum(kept & !trial) < max(5, ncol(X) + 2)) kept <- trial

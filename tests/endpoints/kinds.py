@@ -16,6 +16,10 @@ def times(outcome):
     return {"(time)": outcome.time, "(event)": outcome.event + 2 * outcome.competing}
 
 
+def visits(outcome):
+    return {f"(outcome)[{visit}]": values for visit, values in enumerate(outcome.by_visit.T, 1)}
+
+
 @dataclass(frozen=True)
 class Kind:
     generator: dict
@@ -35,6 +39,12 @@ EXAMPLES = {
     "survival_probability": Kind(WEIBULL, {"horizon": 2}, times, TIMED),
     "cumulative_incidence": Kind(WEIBULL | {"competing": 0.2}, {"horizon": 2}, times, TIMED),
     "hazard_ratio": Kind(WEIBULL | {"follow_up": 4}, {}, times, TIMED),
+    "repeated_measures": Kind(
+        {"type": "repeated_measures", "dropout": 0.2, "dropout_slope": -1},
+        {"visits": [1, 2, 3]},
+        visits,
+        tuple(f"(outcome)[{visit}]" for visit in (1, 2, 3)),
+    ),
 }
 
 

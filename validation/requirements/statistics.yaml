@@ -71,3 +71,10 @@ STAT-13:
   requirement: Log-rank tests and curves by arm equal brute force, and are defined without events.
   tests:
     - core/test_times_to_event.py
+
+STAT-14:
+  requirement: The MMRM gives the usual software's figures, and its test refits it in every draw.
+  tests:
+    - endpoints/test_repeated_measures.py
+    - reference/test_mmrm.py
+    - data/test_visits.py

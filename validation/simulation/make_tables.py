@@ -234,6 +234,19 @@ def power():
     return by_cell(table, columns, keys=("Setting",))
 
 
+def visits():
+    rows = []
+    for setting, own in read("visits").groupby("setting", sort=False):
+        rates = own[["greater", "less"]].max(axis=1)
+        errors = (rates * (1 - rates) / own["trials"]) ** 0.5
+        figures = (
+            f"{100 * one:.1f} ({100 * error:.1f})" for one, error in zip(rates, errors, strict=True)
+        )
+        rows.append([setting, f"{100 * own['left'].iloc[0]:.0f}", *figures])
+    tests = ["Completers", "Usual t", "Model's SE", "Sandwich", "Sandwich, prognostic"]
+    return markdown(["Setting", "Leave", *tests], rows)
+
+
 def prognostic_level():
     parts = [
         read(name).assign(name=f"`{name}`") for name in ("prognostic-level", "prognostic-variances")
@@ -288,6 +301,7 @@ def level_and_power():
         "unequal-variances": by_cell(
             read("unequal-variances"), of("reject_greater", NULL, methods)
         ),
+        "visits": visits(),
         "power": power(),
         "prognostic-level": prognostic_level(),
         "prognostic-sizes": sizes("prognostic"),

@@ -53,6 +53,7 @@ DOUBTS = {
 CHECKS = {
     *("losses_differ_by_arm", "censoring_differs_by_arm", "censoring_allowed_for"),
     *("entry_differs_by_arm", "unadjusted_strata", "unbalanced_covariates"),
+    "dropout_differs_by_arm",
 }
 """The warnings that are statistical tests, and so can be false alarms."""
 
@@ -77,6 +78,8 @@ def methods(stress, kind):
 def planned(stress, endpoint, analyses, effect):
     kind = KINDS[endpoint]
     changes = (stress.by_type or {}).get(kind.generator["type"], {})
+    takes_it = stress.missing and "missing" in ENDPOINTS[endpoint].simulated_keys
+    missing = {"missing": stress.missing} if takes_it else {}
     content = {
         "scenario_version": 1,
         "study": {"id": "stress"},
@@ -88,7 +91,7 @@ def planned(stress, endpoint, analyses, effect):
             "hidden_bias": [stress.bias],
             "biased_share": [0.5],
         },
-        "endpoint": {"type": endpoint, **kind.endpoint, "missing": stress.missing or "refuse"},
+        "endpoint": {"type": endpoint, **kind.endpoint, **stress.endpoint, **missing},
         "inference": {"alpha": 0.025, "alternative": "greater", "draws": 39},
         "analyses": analyses,
     }
@@ -220,8 +223,7 @@ def promises(table):
     biased = np.array(
         [bool(one.bias and own.pools) for one, own in zip(stresses, traits, strict=True)]
     )
-    # Unequal censoring contradicts the sharp null hypothesis, so no test is exact there.
-    sharp = np.array(["censoring_differs_by_arm" not in one.true_alarms for one in stresses])
+    sharp = np.array([one.sharp for one in stresses])
     exact = table["guarantee"].str.startswith("exact") & sharp
     tested = (table["case"] != "effect") & ~(
         biased & (table["guarantee"] == "rests_on_external_data")

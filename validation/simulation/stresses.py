@@ -11,6 +11,7 @@ import numpy as np
 from regfrt.endpoints.time_to_event.outcome import FollowUp
 
 WEIBULL = {"type": "survival", "median": 2, "shape": 1.2, "dropout": 0.1}
+VISITS = {"type": "repeated_measures", "persistent": 0.3, "dropout": 0.25, "dropout_slope": -1}
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ KINDS = {
     "survival_probability": Kind(WEIBULL, {"horizon": 1.5}, 0.02),
     "cumulative_incidence": Kind(WEIBULL | {"competing": 0.2}, {"horizon": 2}, 0.02),
     "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}),
+    "repeated_measures": Kind(VISITS, {"visits": [1, 2, 3, 4]}),
 }
 
 
@@ -54,6 +56,7 @@ class Stress:
     by_type: dict | None = None
     """The generators that it applies to, each with further changes. By default, all."""
     scenario: dict = field(default_factory=dict)
+    endpoint: dict = field(default_factory=dict)
     missing: object = None
     twist: Callable | None = None
     """Changes a simulated trial's data in a way that no scenario can state."""
@@ -64,6 +67,8 @@ class Stress:
     bias: float = 0
     diluted: float = 1
     """The share of the effect that is left in the outcome as it is analysed."""
+    sharp: bool = True
+    """Without an effect the arms are alike in every way, so that an exact test is exact."""
     true_alarms: tuple[str, ...] = ()
     """The checks of the data that are right to warn here."""
 
@@ -116,6 +121,13 @@ def entering_late(share):
     return twist
 
 
+def with_gaps(data, dice):
+    values = data.outcome.by_visit
+    missed = dice.uniforms("gaps", values.size).reshape(values.shape) < 1 / 7
+    outcome = data.outcome.measured(np.where(missed, np.nan, values), data.outcome.at)
+    return replace(data, outcome=outcome)
+
+
 def strata_of(slope):
     return {
         "sizes": (60, 60, 100),
@@ -145,7 +157,11 @@ STRESSES = {
     "skewed": Stress(
         "60:20, with a skewness of 3 or a steeply falling hazard",
         (60, 20, 100),
-        by_type={"continuous": {"skewness": 3}, "survival": {"shape": 0.4, "median": 6}},
+        by_type={
+            "continuous": {"skewness": 3},
+            "survival": {"shape": 0.4, "median": 6},
+            "repeated_measures": {"skewness": 3},
+        },
     ),
     "curved": Stress(
         "A curved outcome, and 500 external controls who are shifted and wider",
@@ -217,6 +233,7 @@ STRESSES = {
         "The controls drop out five times as fast",
         by_type={"survival": {"dropout": 0.25, "treated_dropout": 0.05}},
         wanted=trial_alone,
+        sharp=False,
         true_alarms=("censoring_differs_by_arm", "censoring_allowed_for"),
     ),
     "late-entry": Stress(
@@ -234,5 +251,25 @@ STRESSES = {
         missing="complete_cases",
         twist=entering_late(1),
         wanted=from_times,
+    ),
+    "unequal-spread": Stress(
+        "The controls are twice as variable as the treated",
+        by_type={"repeated_measures": {"treated_sd": 0.5}},
+        sharp=False,
+        true_alarms=("dropout_differs_by_arm",),
+    ),
+    "unequal-dropout": Stress(
+        "Half the controls leave, and a tenth of the treated",
+        by_type={"repeated_measures": {"dropout": 0.5, "treated_dropout": 0.1}},
+        sharp=False,
+        true_alarms=("dropout_differs_by_arm",),
+    ),
+    "many-visits": Stress(
+        "24:16 at eight visits, of which a seventh are missed besides",
+        (24, 16, 100),
+        by_type={"repeated_measures": {}},
+        endpoint={"visits": list(range(1, 9))},
+        twist=with_gaps,
+        wanted=lambda analysis: analysis["borrowing"] == "none",
     ),
 }

@@ -123,7 +123,7 @@ median_of <- function(curve, z) {
   list(value = halfway(curve$S), limits = c(halfway(band(z[1])), halfway(band(z[2]))))
 }
 
-check_curves <- function(one) {
+check_curves <- function(one, ...) {
   stored <- one$rows_of("ADSURV")
   if (!NROW(stored)) return()
   followed <- one$use[one$trial & !is.na(one$use$TIME), ]

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import LINKS, TwoProbabilities
 from regfrt.analysis.diagnostics import FEW_EVENTS, EndpointDiagnostics
 from regfrt.analysis.subjects import Subjects
@@ -20,6 +21,7 @@ from regfrt.endpoints.time_to_event.spec import (
     SurvivalProbabilityEndpoint,
     TimeToEvent,
 )
+from regfrt.engine import Fit
 from regfrt.errors import DataError
 from regfrt.results import Survival
 from regfrt.spec import Spec
@@ -129,7 +131,7 @@ class Diagnostics(EndpointDiagnostics):
             arms = {f"the {name} arm": arm for name, arm in self.subjects.arms.items()}
             yield from self._short_follow_up(arms)
 
-    def description(self) -> dict[str, Any]:
+    def description(self, comparison: ArmComparison, fit: Fit) -> dict[str, Any]:
         return {"survival": self._curves()}
 
     def past_errors(self) -> Iterator[str]:

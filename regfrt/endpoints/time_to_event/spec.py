@@ -302,6 +302,7 @@ class HazardRatioEndpoint(TimeToEvent):
     noun = "a hazard ratio"
     level = "hazard"
     compared = "hazard"
+    instead_of_pooling = "use an endpoint of `type: rmst`"
     measures = ("hazard_ratio",)
     estimators = ("log_rank", "ancova")
     simulated_keys = ("strata", "ties", "missing")

@@ -114,7 +114,13 @@ def means(context: Context, analyses: Sequence[Analysis]) -> Table:
     ]
     notes = [
         "Treatment and Control: each analysis's estimate of the mean outcome or risk, had all "
-        "analysed trial subjects received that arm.",
+        "analysed trial subjects received that arm."
+        + (
+            " Those of a linear model are least-squares means, with equal weights for a factor's "
+            "levels."
+            if any(one.estimator_traits.linear_model for one in analyses)
+            else ""
+        ),
         footnotes.direction(context, analyses),
         footnotes.BOUNDED_RISK if any(one.is_ratio for one in analyses) else "",
     ]

@@ -9,7 +9,7 @@ from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import Endpoint, StatedValue
 from regfrt.spec.filters import filter_in_words
 from regfrt.spec.sources import TRIAL, DataFile, FileOptions, Rescaling, Source
-from regfrt.spec.values import spell
+from regfrt.spec.values import spell, split_visit
 from regfrt.spec.variables import Covariate, range_in_words
 from regfrt.support.numbers import stated
 from regfrt.support.text import capital, listed
@@ -20,6 +20,7 @@ _MISSING = {
     "mode": "Commonest level imputed",
     "exclude": "Subject excluded",
     "complete_cases": "Complete cases",
+    "at_random": "Missing at random",
 }
 
 
@@ -29,7 +30,11 @@ def sources(context: Context) -> Table:
         rows.append(["Trial" if name == TRIAL else f"External source: {name}"])
         rows += [list(row) for row in _source_rows(source)]
         made = context.spec.data.made_columns(name)
-        rows += [["Derived", f"{column}: {words}"] for column, words in made.items()]
+        rows += [
+            ["Derived", f"{column}: {words}"]
+            for column, words in made.items()
+            if not split_visit(column)[1]
+        ]
     column = context.spec.data.identifiers
     how = f"by {column or 'the unnamed first column'}" if column is not None else "by their row"
     return Table(
@@ -68,6 +73,8 @@ def _file(file: DataFile) -> str:
     parts = [file.file or "A data frame"]
     if file.where:
         parts.append(f"rows where {filter_in_words(file.where)}")
+    if file.visit:
+        parts.append(f"a record for each visit in {file.visit}")
     options = {name: getattr(file, name) for name in FileOptions.model_fields}
     parts += [f"{name.replace('_', ' ')} “{one}”" for name, one in options.items() if one]
     parts += [f"column {old} read as {new}" for old, new in sorted(file.rename.items())]
@@ -122,6 +129,17 @@ def _covariate(covariate: Covariate) -> str:
 def settings(context: Context, analysis: Analysis) -> str:
     """The method, with any covariates of its own."""
     text = wording.settings(analysis)
+    if model := analysis.mmrm:
+        text += (
+            f"; {wording.covariance(model)}; {wording.DEGREES_OF_FREEDOM[model.degrees_of_freedom]}"
+        )
+        if context.spec.covariates_of(analysis):
+            crossed = (
+                "all covariates"
+                if model.by_visit is None
+                else listed(context.texts(model.by_visit))
+            )
+            text += f"; crossed with the visit: {crossed or 'no covariate'}"
     if analysis.covariates is not None:
         text += (
             f"; covariates: {listed(context.texts(context.spec.covariates_of(analysis))) or 'none'}"

@@ -30,8 +30,8 @@ def subject_flow(context: Context) -> Table:
         size = count(getattr(context.results.population, group)) if context.results else COUNT
         rows.append([INDENT + wording.GROUPS[group], "", size])
     for key, endpoint in context.spec.endpoints.items():
-        if endpoint.missing == "complete_cases":
-            rows.append([f"Analysed for {context.label(key).text} (complete cases)"])
+        if who := endpoint.analysed_subjects():
+            rows.append([f"Analysed for {context.label(key).text} ({who})"])
             rows += [_complete_cases(context, key, group) for group in context.groups]
     width = max(map(len, rows))
     return Table(
@@ -136,7 +136,7 @@ def outcomes(context: Context) -> Table:
     groups, endpoints = ByGroup(context), context.spec.endpoints
     rows = [row for key in endpoints for row in _outcome_rows(context, groups, key)]
     notes = [" ".join(["Descriptive and unadjusted.", *context.of_all_endpoints("outcome_notes")])]
-    if any(endpoint.missing != "refuse" for endpoint in endpoints.values()):
+    if any(endpoint.missing not in ("refuse", "at_random") for endpoint in endpoints.values()):
         notes[0] += (
             " A missing outcome enters the other rows only if the spec states a value for it."
         )
@@ -147,7 +147,9 @@ def _outcome_rows(context: Context, groups: ByGroup, key: str) -> Iterator[list[
     exhibits = context.exhibits(key)
     yield [wording.with_unit(exhibits.outcome_heading(), context.unit(key))]
     if context.spec.endpoints[key].missing != "refuse":
-        yield groups.share_row("Missing, n (%)", lambda data: data.outcomes[key].missing)
+        yield groups.share_row(
+            f"{exhibits.without_an_outcome}, n (%)", lambda data: data.outcomes[key].missing
+        )
     yield from exhibits.outcome_rows(groups)
 
 

@@ -104,7 +104,7 @@ def generator(plan: Plan) -> list[str]:
 def losses(plan: Plan) -> str:
     chances, handling = plan.scenario.losses, plan.endpoint.missing
     if chances is None:
-        return "No outcome is missing."
+        return "No subject is without an outcome."
     return (
         f"An outcome is missing at random for {percent(chances.treated)} of the treated, "
         f"{percent(chances.control)} of the trial's controls and {percent(chances.external)} of "
@@ -112,7 +112,7 @@ def losses(plan: Plan) -> str:
     ) + (
         f"The value {stated(handling.value)} is filled in, which the true effect ignores."
         if isinstance(handling, StatedValue)
-        else "Complete cases are analysed."
+        else "Those subjects are not analysed."
     )
 
 

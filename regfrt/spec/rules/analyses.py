@@ -69,6 +69,9 @@ def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
         yield Fault(("endpoint",), f"{problem}. {suggest(name or '', spec.endpoints)}")
     elif tipping := analysis.sensitivity.tipping_point:
         yield from _tipping_faults(tipping, name, spec.endpoints[name])
+    for index, name in enumerate((analysis.mmrm and analysis.mmrm.by_visit) or []):
+        if name not in spec.covariates_of(analysis):
+            yield Fault(("mmrm", "by_visit", index), f"`{name}` is no covariate of this analysis.")
     if (name := analysis.subgroup) is not None and name not in spec.subgroups:
         message = f"`{name}` is not under `subgroups`. {suggest(name, spec.subgroups)}"
         yield Fault(("subgroup",), message)

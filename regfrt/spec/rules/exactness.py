@@ -9,7 +9,7 @@ from regfrt.spec.model import Spec
 from regfrt.spec.randomization import Sequential
 from regfrt.spec.rules.variables import covariate_references, endpoint_strata, outcome_columns
 from regfrt.spec.sources import TRIAL, DataFile
-from regfrt.spec.values import fold, fold_text
+from regfrt.spec.values import fold, fold_text, split_visit
 
 REASON = (
     "What is done once, and not again in every draw, must not look at the assignment, or the "
@@ -20,7 +20,7 @@ REASON = (
 def exactness_faults(spec: Spec) -> Iterator[Fault]:
     arm = fold_text(spec.data.arm.column)
     for place, column in _columns_read_once(spec):
-        if fold_text(column) == arm:
+        if fold_text(split_visit(column)[0]) == arm:
             yield Fault(place, f"`{column}` is the randomized arm. {REASON} Remove it here.")
     yield from _derivation_faults(spec)
     trial = spec.data.trial
@@ -63,8 +63,10 @@ def _columns_read_once(spec: Spec) -> Iterator[tuple[Place, str]]:
         for name, derivation in derivations.items():
             for column in [name, *derivation.inputs()]:
                 yield (*place, "derive", name), column
+    if spec.data.trial.visit:
+        yield ("data", "trial", "visit"), spec.data.trial.visit
     for index, join in enumerate(spec.data.trial.join):
-        for column in filter(None, [join.any, join.time_column, *join.counts()]):
+        for column in filter(None, [join.any, join.visit, join.time_column, *join.counts()]):
             yield ("data", "trial", "join", index), column
 
 
@@ -86,6 +88,8 @@ def _derivation_faults(spec: Spec) -> Iterator[Fault]:
     outcomes = {column for _, column in outcome_columns(spec)}
     for place, name in _source_places(spec):
         source, ordered = spec.data.sources()[name], spec.data.derivations(name)
+        if source.visit and spec.data.identifiers is None:
+            faults[*place, "visit"] = "rows are then not subjects. Name a column in `data.subject`."
         if source.join and spec.data.identifiers is None:
             faults[*place, "join"] = (
                 "row numbers cannot join files. Name a column in `data.subject`."

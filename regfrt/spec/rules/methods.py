@@ -18,7 +18,7 @@ def method_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     if fault := _mismatch(analysis, endpoint):
         yield fault  # Whatever else seems wrong follows from it.
         return
-    yield from _estimator_faults(analysis)
+    yield from _estimator_faults(analysis, endpoint)
     yield from _assumption_faults(analysis, endpoint)
     yield from _model_faults(analysis, endpoint)
     yield from _borrowing_faults(analysis)
@@ -37,7 +37,7 @@ def _mismatch(analysis: Analysis, endpoint: Endpoint) -> Fault | None:
         return Fault(
             ("borrowing",),
             f"`{analysis.borrowing}` compares mean outcomes, and {endpoint.noun} is none. Borrow "
-            "through a score, with `borrowing: prognostic`, or use an endpoint of `type: rmst`.",
+            f"through a score, with `borrowing: prognostic`, or {endpoint.instead_of_pooling}.",
         )
     if analysis.estimator not in endpoint.estimators:
         kinds = [name for name, one in KINDS.items() if analysis.estimator in one.estimators]
@@ -46,7 +46,7 @@ def _mismatch(analysis: Analysis, endpoint: Endpoint) -> Fault | None:
     return None
 
 
-def _estimator_faults(analysis: Analysis) -> Iterator[Fault]:
+def _estimator_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     estimator, traits, ratio = (
         analysis.estimator,
         analysis.estimator_traits,
@@ -62,10 +62,15 @@ def _estimator_faults(analysis: Analysis) -> Iterator[Fault]:
         message = f"`{estimator}` has only a bootstrap standard error, too slow for every draw."
         yield Fault(("statistic",), f"{message} Use `estimator: aipw`, or `statistic: estimate`.")
     if analysis.statistic not in traits.statistics:
-        yield Fault(("statistic",), f"`{analysis.statistic}` needs `estimator: ancova`.")
+        message = f"`{estimator}` takes {either(traits.statistics)}."
+        if "ancova" in endpoint.estimators:
+            message = f"`{analysis.statistic}` needs `estimator: ancova`."
+        yield Fault(("statistic",), message)
     if analysis.covariates and not traits.uses_covariates:
         message = f"`{estimator}` uses none. Remove them, or adjust with `estimator: ancova`."
         yield Fault(("covariates",), message)
+    if analysis.mmrm and estimator != "mmrm":
+        yield Fault(("mmrm",), "applies only to `estimator: mmrm`. Remove it.")
     if ratio.cap is not None and ratio.fixed is not None:
         yield Fault(("variance_ratio", "cap"), "a fixed ratio needs no cap. Keep one of the two.")
     if ratio != VarianceRatio() and analysis.traits.pools and not traits.weights:
@@ -175,7 +180,7 @@ def _conformal_faults(
 
 def _endpoint_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     if analysis.exact_ci and not endpoint.shift:
-        message = "inverts a test of a constant effect, so it needs a continuous or RMST endpoint."
+        message = "inverts a test of a constant effect, so it needs a measured or RMST endpoint."
         yield Fault(("exact_ci",), f"{message} Remove it.")
     elif analysis.exact_ci and not analysis.inverts(endpoint):
         yield Fault(("exact_ci",), _NEEDS_STUDENTIZED)

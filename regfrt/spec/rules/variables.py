@@ -68,6 +68,8 @@ def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
     for index, analysis in enumerate(spec.analyses):
         for position, name in enumerate(analysis.covariates or []):
             yield ("analyses", index, "covariates", position), name, None
+        for position, name in enumerate((analysis.mmrm and analysis.mmrm.by_visit) or []):
+            yield ("analyses", index, "mmrm", "by_visit", position), name, None
         if supplied := analysis.prognostic:
             yield ("analyses", index, "prognostic", "covariate"), supplied.covariate, "numeric"
 

@@ -1,0 +1,275 @@
+"""The estimator `mmrm`: the mixed model for repeated measures, refitted for every assignment."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from regfrt.core import flags, reml
+from regfrt.core.compiling import inner, kernel
+from regfrt.core.contrast import Rows
+from regfrt.core.linear_terms import LinearTerms
+from regfrt.core.reml import Patterns, Search, Solution
+from regfrt.core.trial_only import TrialOnly
+from regfrt.core.vectors import assign, between, copy, dot, ordered_sum
+from regfrt.endpoints.repeated_measures.outcome import Visits
+from regfrt.engine import Fit, ModelFrame
+from regfrt.spec.analyses import Analysis, Mmrm, Structure
+from regfrt.support.arrays import Flags, Floats, Integers
+
+ESTIMATE, ERROR, MODEL_ERROR, CONTROL_MEAN, STRUCTURE, SQUARES = range(6)
+"""The figures of one assignment, in units of the scale: the estimate, its sandwich and its model's
+standard error, the control arm's mean less the visits' own, the structure's position, and Σ|r|²."""
+FIGURES = 6
+
+
+class Subjects(NamedTuple):
+    table: Floats
+    """(subjects, variables + T) with the values centred, scaled, and zero where missed."""
+    pattern: Integers
+    """(subjects,)"""
+    unit: Integers
+    """(subjects,) the cluster or pair, or else the subject's own number."""
+
+
+class Model(NamedTuple):
+    structures: Integers
+    starts: Floats
+    """(structures, entries) the parameters without the arm."""
+    contrast: Floats
+    """(columns,) c"""
+    control: Floats
+    """(columns,) the same for the control arm's least-squares mean."""
+
+
+class Sandwich(NamedTuple):
+    """Scratch space."""
+
+    sums: Floats
+    """(units, columns + 2) z, ψ and v."""
+    direction: Floats
+    """(columns,) Cc"""
+    by_visit: Floats
+    """(3, T + 1) one subject's XCc, Xβ and h."""
+
+
+class RepeatedMeasures(TrialOnly):
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        super().__init__(frame, analysis)
+        outcome, settings = frame.whole_as(Visits), analysis.mmrm or Mmrm()
+        seen, terms = outcome.seen, LinearTerms.of(frame)
+        size, visits = seen.shape
+        values = np.where(seen, outcome.by_visit, 0.0)
+        means = ordered_sum(values.T) / np.maximum(seen.sum(axis=0), 1)
+        values = np.where(seen, (values - means) / self.scale, 0.0)
+        table = np.ascontiguousarray(np.column_stack([terms.table.T, np.zeros(size), values]))
+        codes = (seen << np.arange(visits)).sum(axis=1)
+        _, first, pattern = np.unique(codes, return_index=True, return_inverse=True)
+        units = np.arange(size) if frame.units is None else frame.units
+        self._subjects = Subjects(table, pattern.astype(np.int64), units.astype(np.int64))
+
+        arm = len(terms.table)
+        columns = [
+            (variable, visit)
+            for variable, crossed in enumerate(terms.crossed)
+            for visit in (range(visits) if crossed else [visits])
+        ]
+        columns += [(arm, visit) for visit in sorted(range(visits), key=outcome.at.__contains__)]
+        variable, visit = np.array(columns, np.int64).T.copy()
+        products = np.zeros((table.shape[1], table.shape[1], len(first)))
+        counts = np.bincount(pattern).astype(float)
+        self._patterns = Patterns(seen[first], counts, products, variable, visit, int(seen.sum()))
+
+        shares = np.append(np.isin(np.arange(visits), outcome.at) / len(outcome.at), 1.0)
+        self._offset = float(ordered_sum(shares[:visits] * means))
+        structures = [get_args(Structure).index(name) for name in settings.covariance]
+        self._model = Model(
+            np.array(structures, np.int64),
+            np.zeros((len(structures), visits * (visits + 1) // 2)),
+            shares[visit] * (variable == arm),
+            shares[visit] * np.append(terms.at_their_means(seen.sum(axis=1)), 0.0)[variable],
+        )
+        _prepare(self._subjects, self._patterns, self._model, *self._space()[:2])
+
+    def _space(self) -> tuple[Solution, Search, Sandwich]:
+        patterns, columns = self._patterns, len(self._patterns.variable)
+        sandwich = Sandwich(
+            np.zeros((self._subjects.unit.max() + 1, columns + 2)),
+            np.zeros(columns),
+            np.zeros((3, patterns.seen.shape[1] + 1)),
+        )
+        return reml.new_solution(patterns), reml.new_search(patterns), sandwich
+
+    def work_per_row(self) -> float:
+        return self._frame.whole_as(Visits).products_per_draw(self._frame.covariates.shape[1] + 1)
+
+    def figures(self, assignments: Flags) -> tuple[Floats, Integers, Solution]:
+        """(assignments, FIGURES), the fallbacks, and the last row's fit."""
+        figures = np.zeros((len(assignments), FIGURES))
+        fallbacks, space = np.zeros(len(assignments), np.int64), self._space()
+        patterns = self._patterns._replace(products=self._patterns.products.copy())
+        _figures(assignments, self._subjects, patterns, self._model, *space, figures, fallbacks)
+        return figures, fallbacks, space[0]
+
+    def rows(self, assignments: Flags) -> Rows:
+        figures, fallbacks, _ = self.figures(assignments)
+        estimates = figures[:, ESTIMATE] * self.scale
+        return Rows(estimates, estimates.copy(), figures[:, ERROR] * self.scale, fallbacks)
+
+    def complete(self, fit: Fit, treated: Flags) -> Fit:
+        if fit.fallbacks & (flags.EMPTY_ARM | flags.ALIASED_ARM):
+            return fit
+        (figures,), _, solution = self.figures(treated[None])
+        control, variance = self._offset + figures[CONTROL_MEAN] * self.scale, self.scale**2
+        if fit.fallbacks & flags.COVARIANCE_FAILED:
+            variance *= figures[SQUARES] / max(
+                self._patterns.values - solution.columns.kept.sum(), 1
+            )
+        return replace(
+            fit,
+            se=float(figures[ERROR] * self.scale),
+            treated_mean=float(control + fit.estimate),
+            control_mean=float(control),
+            covariance=solution.covariance * variance,
+            structure=int(figures[STRUCTURE]),
+        )
+
+
+@kernel("the start of the MMRM")
+def _prepare(
+    subjects: Subjects, patterns: Patterns, model: Model, solution: Solution, search: Search
+) -> None:
+    """Form the cross-products, and fit each structure while the arm's are still zero."""
+    table, theta, visits = subjects.table, search.theta[0], len(solution.row)
+    for i in range(len(table)):
+        for one in range(table.shape[1]):
+            for other in range(table.shape[1] if table[i, one] else 0):
+                patterns.products[one, other, subjects.pattern[i]] += (
+                    table[i, one] * table[i, other]
+                )
+    reml.fit_independent(patterns, 1e-9 * len(table), solution)
+    for position, structure in enumerate(model.structures):
+        reml.set_identity(structure, visits, theta)
+        if not reml.converges(patterns, structure, solution, search):
+            reml.set_identity(structure, visits, theta)
+        copy(theta, model.starts[position], 0, len(theta))
+
+
+@inner
+def _set_arm(treated: Flags, subjects: Subjects, patterns: Patterns) -> int:
+    """The only cross-products that an assignment changes. Returns the number treated."""
+    table, products = subjects.table, patterns.products
+    arm, count = patterns.variable[-1], 0
+    own = products[arm]
+    for i in range(own.size):
+        own.flat[i] = 0.0
+    for i in range(len(table)):
+        if treated[i]:
+            count += 1
+            for variable in between(0, len(own)):
+                own[variable, np.uint64(subjects.pattern[i])] += table[i, variable]
+    copy(own[0], own[arm], 0, own.shape[1])
+    for variable in range(len(own)):
+        copy(own[variable], products[variable, arm], 0, own.shape[1])
+    return count
+
+
+@inner
+def _fit(patterns: Patterns, model: Model, least: float, solution: Solution, search: Search) -> int:
+    """Returns the position of the first structure that converges, or else their number."""
+    for position, structure in enumerate(model.structures):
+        copy(model.starts[position], search.theta[0], 0, model.starts.shape[1])
+        if reml.converges(patterns, structure, solution, search):
+            return position
+    reml.fit_independent(patterns, least, solution)
+    reml.invert(solution)
+    return len(model.structures)
+
+
+@inner
+def _add_subjects(
+    treated: Flags, subjects: Subjects, patterns: Patterns, solution: Solution, sandwich: Sandwich
+) -> float:
+    """Sum z, ψ and v within the units. Returns Σ|r|²."""
+    variable, visit, weights = patterns.variable, patterns.visit, solution.weights
+    along, fitted, h = sandwich.by_visit[0], sandwich.by_visit[1], sandwich.by_visit[2]
+    visits, columns, squares = len(solution.row), len(variable), 0.0
+    for i in range(len(treated)):
+        own, pattern, sums = subjects.table[i], subjects.pattern[i], sandwich.sums[subjects.unit[i]]
+        assign(0.0, along, 0, visits + 1)
+        assign(0.0, fitted, 0, visits + 1)
+        for a in between(0, columns):
+            value = own[np.uint64(variable[a])] if a < columns - visits else 1.0 * treated[i]
+            along[np.uint64(visit[a])] += value * sandwich.direction[a]
+            fitted[np.uint64(visit[a])] += value * solution.coefficients[a]
+        h[visits] = 0.0
+        for t in between(0, visits):
+            h[t] = 0.0
+            if patterns.seen[pattern, t]:
+                for u in between(0, visits + 1):
+                    h[t] += weights[t, u, pattern] * along[u]
+                residual = own[np.uint64(len(own) - visits) + t] - fitted[t] - fitted[visits]
+                h[visits] += h[t]
+                sums[columns] += h[t] * residual
+                sums[columns + 1] += h[t] * (along[t] + along[visits])
+                squares += residual * residual
+        for a in between(0, columns):
+            value = own[np.uint64(variable[a])] if a < columns - visits else 1.0 * treated[i]
+            sums[a] += value * h[np.uint64(visit[a])]
+    return squares
+
+
+@inner
+def _sandwich_variance(inverse: Floats, least: float, sums: Floats) -> float:
+    columns, variance = len(inverse), 0.0
+    for unit in range(len(sums)):
+        own = sums[unit]
+        left = own[columns + 1]
+        for a in range(columns):
+            left -= own[a] * dot(inverse[a], own, 0, columns)
+        if left > least:
+            variance += own[columns] * own[columns] * own[columns + 1] / left
+        assign(0.0, own, 0, columns + 2)
+    return variance
+
+
+@kernel("the MMRM")
+def _figures(
+    assignments: Flags,
+    subjects: Subjects,
+    patterns: Patterns,
+    model: Model,
+    solution: Solution,
+    search: Search,
+    sandwich: Sandwich,
+    results: Floats,
+    fallbacks: Integers,
+) -> None:
+    size, columns, kept = assignments.shape[1], len(model.contrast), solution.columns.kept
+    for row in range(len(assignments)):
+        figures, treated = results[row], _set_arm(assignments[row], subjects, patterns)
+        if treated == 0 or treated == size:
+            fallbacks[row] = flags.EMPTY_ARM
+            continue
+        reml.fit_independent(patterns, 1e-9 * size, solution)
+        for a in range(columns - len(solution.row), columns):
+            if not kept[a]:
+                fallbacks[row] = flags.ALIASED_ARM if model.contrast[a] else flags.ALIASED_COLUMNS
+        if fallbacks[row] == flags.ALIASED_ARM:
+            continue
+        position = _fit(patterns, model, 1e-9 * size, solution, search)
+        if position == len(model.structures):
+            fallbacks[row] |= flags.COVARIANCE_FAILED
+        elif position:
+            fallbacks[row] |= flags.COVARIANCE_FALLBACK
+        for a in range(columns):
+            sandwich.direction[a] = dot(solution.inverse[a], model.contrast, 0, columns)
+        variance = dot(sandwich.direction, model.contrast, 0, columns)
+        figures[SQUARES] = _add_subjects(assignments[row], subjects, patterns, solution, sandwich)
+        figures[ERROR] = math.sqrt(
+            _sandwich_variance(solution.inverse, 1e-8 * variance, sandwich.sums)
+        )
+        figures[MODEL_ERROR], figures[STRUCTURE] = math.sqrt(variance), position
+        figures[ESTIMATE] = dot(solution.coefficients, model.contrast, 0, columns)
+        figures[CONTROL_MEAN] = dot(solution.coefficients, model.control, 0, columns)

@@ -1,0 +1,233 @@
+# ---- Repeated measures --------------------------------------------------------------------------
+# nlme refits the model, and agrees as closely as its optimiser goes. Every figure is then computed
+# from the covariance of ADCOV, at full precision.
+
+NLME_TOLERANCE <- 1e-3
+NLME_DRAWS <- 10
+
+# The values in long form, subject by subject.
+set_up_visits <- function(s) {
+  subjects <- s$data$ADANL
+  Y <- as.matrix(subjects[s$rows, match(s$OUTCOME, names(subjects)) + seq_len(s$NVISITS)]) - s$shifts
+  seen <- which(!is.na(t(Y)), arr.ind = TRUE)
+  long <- data.frame(subject = seen[, 2], visit = seen[, 1], y = Y[seen[, 2:1]], row.names = NULL)
+  spread <- c(sqrt(mean((long$y - ave(long$y, long$visit))^2)), mean(abs(long$y)), 1)
+  at <- as.integer(strsplit(s$ATVISITS, " ")[[1]])
+  modifyList(s, list(long = long, at = at, sd = spread[spread > 1e-13 * spread[2]][1]))
+}
+
+# X has a row for each value. `control` and `effect` have one for each visit, whose product with the
+# coefficients is the control arm's least-squares mean, or the difference.
+visits_design <- function(s, a) {
+  visits <- seq_len(s$NVISITS)
+  X <- NULL
+  control <- NULL
+  add <- function(x, crossed, levels = 0, at = mean(x[s$long$subject])) {
+    if (levels) at <- min(x) + diff(range(x)) / levels
+    X <<- cbind(X, x[s$long$subject] * (if (crossed[1]) outer(s$long$visit, crossed, "==") else 1))
+    control <<- cbind(control, at * (if (crossed[1]) outer(visits, crossed, "==") else visits > 0))
+  }
+  add(rep(1, length(a)), visits)
+  strata <- sort(unique(s$design))
+  for (stratum in strata[-1]) add(1 * (s$design == stratum), 0, length(strata))
+  if (!is.null(s$chance)) add(standardise(cbind(s$chance), length(a)), 0)
+  if (!is.null(s$score)) add(standardise(cbind(s$score), length(a)), visits)
+  for (j in seq_len(ncol(s$X))) {
+    levels <- is.character(s$data$ADANL[[s$term[j]]]) * (sum(s$term == s$term[j]) + 1)
+    add(s$X[, j], visits * s$term[j] %in% strsplit(s$BYVISIT, " ")[[1]], levels)
+  }
+  order <- c(setdiff(visits, s$at), s$at)
+  effect <- cbind(0 * control, outer(visits, order, "=="))
+  add(a, order, at = 0)
+  kept <- integer()
+  for (j in seq_len(ncol(X))) {
+    left <- .lm.fit(X[, kept, drop = FALSE], X[, j])$residuals
+    if (sum(left^2) > 1e-9 * length(a)) kept <- c(kept, j)
+  }
+  list(X = X[, kept], control = control[, kept], effect = effect[, kept])
+}
+
+# NULL if nlme does not converge.
+covariance_by_nlme <- function(s, X, structure) {
+  data <- s$long
+  data$X <- X
+  data$y <- data$y / s$sd
+  within <- ~ visit | subject
+  correlation <- switch(structure,
+    unstructured = nlme::corSymm(form = within),
+    toeplitz = nlme::corARMA(form = within, p = s$NVISITS - 1),
+    autoregressive = nlme::corARMA(form = within, p = 1),
+    compound_symmetry = nlme::corCompSymm(form = within)
+  )
+  variances <- if (structure == "unstructured") nlme::varIdent(form = ~ 1 | visit)
+  control <- nlme::glsControl(msMaxIter = 1000, apVar = FALSE)
+  fit <- try(nlme::gls(y ~ 0 + X, data, correlation, variances, control = control), silent = TRUE)
+  if (inherits(fit, "try-error")) return(NULL)
+  visits <- seq_len(s$NVISITS)
+  found <- unname(coef(fit$modelStruct$corStruct, unconstrained = FALSE))
+  R <- 0 * diag(s$NVISITS)
+  R[lower.tri(R)] <- if (structure %in% c("unstructured", "compound_symmetry")) found else {
+    toeplitz(unname(ARMAacf(found, lag.max = s$NVISITS))[visits])[lower.tri(R)]
+  }
+  ratios <- if (is.null(variances)) visits^0 else {
+    coef(fit$modelStruct$varStruct, unconstrained = FALSE, allCoef = TRUE)[as.character(visits)]
+  }
+  (R + t(R) + diag(s$NVISITS)) * tcrossprod(unname(ratios) * fit$sigma * s$sd)
+}
+
+# Generalised least squares. `times` multiplies each subject's rows by a function of its visits.
+fit_at <- function(s, design, covariance) {
+  visit <- s$long$visit
+  patterns <- split(seq_along(visit), ave(2^visit, s$long$subject, FUN = sum))
+  times <- function(block, Z) {
+    Z <- as.matrix(Z)
+    for (rows in patterns) {
+      seen <- unique(visit[rows])
+      Z[rows, ] <- block(seen) %*% matrix(Z[rows, ], length(seen))
+    }
+    Z
+  }
+  W <- function(seen) solve(covariance[seen, seen])
+  WX <- times(W, design$X)
+  C <- solve(crossprod(design$X, WX))
+  beta <- drop(C %*% crossprod(WX, s$long$y))
+  residuals <- drop(s$long$y - design$X %*% beta)
+  c(design, list(covariance = covariance, patterns = patterns, times = times, W = W, WX = WX, C = C,
+                 beta = beta, residuals = residuals))
+}
+
+sandwich_error <- function(s, fit, contrast) {
+  direction <- fit$C %*% contrast
+  h <- drop(fit$WX %*% direction)
+  unit <- if (is.null(s$unit)) s$long$subject else s$unit[s$long$subject]
+  z <- rowsum(h * fit$X, unit)
+  v <- drop(z %*% direction)
+  left <- v - rowSums(z %*% fit$C * z)
+  sqrt(sum((rowsum(h * fit$residuals, unit)^2 * v / left)[left > 1e-8 * sum(contrast * direction)]))
+}
+
+# The first derivatives of the covariance and, for an autoregression, the second.
+covariance_slopes <- function(structure, covariance) {
+  lag <- abs(row(covariance) - col(covariance))
+  if (structure == "autoregressive") {
+    v <- covariance[1, 1]
+    power <- function(less) (covariance[2, 1] / v)^pmax(lag - less, 0)
+    second <- list(0 * lag, lag * power(1), lag * power(1), v * lag * (lag - 1) * power(2))
+    return(list(first = list(power(0), v * lag * power(1)), second = second))
+  }
+  entry <- switch(structure, toeplitz = lag, compound_symmetry = lag > 0,
+                  unstructured = 2^row(lag) + 2^col(lag))
+  list(first = lapply(unique(c(entry)), function(one) 1 * (entry == one)))
+}
+
+# Returns a function from a contrast to its standard error and degrees of freedom.
+usual_errors <- function(s, fit, structure) {
+  if (!is.null(s$unit) || structure == "independent") {
+    return(function(contrast) list(se = sandwich_error(s, fit, contrast), df = by_units(s)$df))
+  }
+  slopes <- covariance_slopes(structure, fit$covariance)
+  flat <- function(matrices) sapply(matrices, c)
+  scores <- fit$times(fit$W, fit$residuals)
+  moved <- lapply(slopes$first, function(E) fit$times(function(seen) E[seen, seen], fit$WX))
+  P <- lapply(moved, crossprod, fit$WX)
+  u <- sapply(moved, crossprod, scores)
+  hessian <- -crossprod(flat(lapply(P, function(one) fit$C %*% one)),
+                        flat(lapply(P, function(one) one %*% fit$C))) - 2 * crossprod(u, fit$C %*% u)
+  for (rows in fit$patterns) {
+    seen <- unique(s$long$visit[rows])
+    own <- function(matrices) matrix(flat(lapply(matrices, `[`, seen, seen)), length(seen)^2)
+    wide <- function(Z) matrix(Z[rows, ], length(seen))
+    expected <- length(rows) / length(seen) * fit$W(seen)
+    A <- tcrossprod(wide(scores)) + tcrossprod(wide(fit$WX %*% fit$C), wide(fit$WX))
+    hessian <- hessian + crossprod(own(slopes$first), (2 * A - expected) %x% fit$W(seen) %*% own(slopes$first))
+    if (!is.null(slopes$second)) hessian <- hessian - c(crossprod(own(slopes$second), c(A - expected)))
+  }
+  V <- tryCatch(2 * chol2inv(chol(hessian)), error = function(error) NA * hessian)
+  function(contrast) {
+    direction <- fit$C %*% contrast
+    variance <- sum(contrast * direction)
+    Pd <- sapply(P, `%*%`, direction)
+    Ed <- sapply(moved, `%*%`, direction)
+    added <- 2 * sum(V * (crossprod(Ed, fit$times(fit$W, Ed)) - crossprod(Pd, fit$C %*% Pd)))
+    list(se = sqrt(variance + (s$DFMETHOD == "kenward_roger") * added),
+         df = 2 * variance^2 / sum(V * tcrossprod(crossprod(Pd, direction))))
+  }
+}
+
+averaged <- function(s, rows) colMeans(rows[s$at, , drop = FALSE])
+
+# At the stored covariance; NULL where the arm was aliased, so that there is none.
+stored_model <- function(s) {
+  stored <- s$data$ADCOV[s$data$ADCOV$ANLID == s$ANLID, ]
+  if (!NROW(stored)) return(NULL)
+  independent <- stored$COVTYPE[1] == "independent"
+  covariance <- if (independent) diag(s$NVISITS) else matrix(stored$AVAL, s$NVISITS)
+  fit <- fit_at(s, visits_design(s, s$a), covariance)
+  c(fit, list(structure = stored$COVTYPE[1], errors = usual_errors(s, fit, stored$COVTYPE[1])))
+}
+
+mmrm <- function(s, y, a) {
+  fit <- stored_model(s)
+  if (is.null(fit)) return(fit_of(0, 0, c(0, 0)))
+  contrast <- averaged(s, fit$effect)
+  effect <- sum(contrast * fit$beta)
+  errors <- fit$errors(contrast)
+  fit_of(effect, errors$se, sum(averaged(s, fit$control) * fit$beta) + c(effect, 0), df = errors$df)
+}
+
+check_visits <- function(one, s) {
+  visits <- seq_len(s$NVISITS)
+  one$in_rows("ADVISIT", "ASEQ", visits)
+  for (arm in 0:1) {
+    seen <- tabulate(s$long$visit[s$a[s$long$subject] == arm], s$NVISITS)
+    one$in_rows("ADVISIT", c("NCONTROL", "NTREAT")[arm + 1], seen)
+  }
+  fit <- stored_model(s)
+  if (is.null(fit)) return()
+  one$in_rows("ADCOV", "ASEQ", seq_along(fit$covariance))
+  one$in_rows("ADCOV", "ROW", c(col(fit$covariance)))
+  one$in_rows("ADCOV", "COLUMN", c(row(fit$covariance)))
+  if (fit$structure != "independent") {
+    own <- c(covariance_by_nlme(s, fit$X, fit$structure))
+    one$in_rows("ADCOV", "AVAL", own, scale = s$sd^2, tolerance = NLME_TOLERANCE)
+  }
+  for (at in visits[rowSums(fit$effect) > 0]) {
+    contrasts <- list(fit$control[at, ] + fit$effect[at, ], fit$control[at, ], fit$effect[at, ])
+    own <- setNames(lapply(contrasts, `%*%`, fit$beta), c("MEANTRT", "MEANCTL", "ESTIMATE"))
+    for (name in names(own)) one$in_rows("ADVISIT", name, drop(own[[name]]), at, scale = s$sd)
+    if (is.na(one$result$SE)) next
+    errors <- lapply(contrasts, fit$errors)
+    effect <- drop(own$ESTIMATE)
+    se <- errors[[3]]$se
+    test <- wald_test(effect, se, (effect - one$null) / se, one$level, c(na.omit(errors[[3]]$df), Inf)[1])
+    own <- list(SETRT = errors[[1]]$se, SECTL = errors[[2]]$se, SE = se, DF = errors[[3]]$df,
+                PASYMP = test$p[[s$ALTERNAT]])
+    for (name in names(own)) one$in_rows("ADVISIT", name, own[[name]], at, scale = 1e-290)
+    one$in_rows("ADVISIT", "CILO", test$limits[1], at, scale = s$sd)
+    one$in_rows("ADVISIT", "CIHI", test$limits[2], at, scale = s$sd)
+  }
+}
+
+# A fit takes nlme too long for all draws. It redoes the observed assignment and the first draws that
+# met no fallback; the rest are listed as trusted.
+check_some_draws <- function(one, s, assignments) {
+  structures <- strsplit(s$COVTYPES, " ")[[1]]
+  for (row in unique(c(1, head(which(one$draws$FALLBACK == ""), NLME_DRAWS + 1)))) {
+    design <- visits_design(s, arms_in(s, assignments[row]))
+    structure <- if (one$draws$FALLBACK[row] == "") structures[1] else one$rows_of("ADCOV")$COVTYPE[1]
+    covariance <- if (isTRUE(structure %in% structures)) covariance_by_nlme(s, design$X, structure)
+    if (is.null(covariance)) next
+    fit <- fit_at(s, design, covariance)
+    contrast <- averaged(s, fit$effect)
+    effect <- sum(contrast * fit$beta)
+    statistic <- effect / sandwich_error(s, fit, contrast)
+    one$in_draws("ESTIMATE", effect, row, scale = s$sd, tolerance = NLME_TOLERANCE)
+    one$in_draws("STATGT", statistic, row, scale = statistic_scale(s), tolerance = NLME_TOLERANCE)
+  }
+}
+
+KNOWN <- c(KNOWN, "mmrm")
+
+ENDPOINTS$repeated_measures <- list(
+  set_up = set_up_visits, check = check_visits, some_draws = check_some_draws
+)

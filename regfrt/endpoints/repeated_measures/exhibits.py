@@ -1,0 +1,179 @@
+"""What the documents show and say of repeated measures."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from typing import cast
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from regfrt.data.prepared import Prepared
+from regfrt.endpoints.repeated_measures.outcome import Visits
+from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
+from regfrt.report import footnotes, wording
+from regfrt.report.endpoint import EndpointExhibits
+from regfrt.report.exhibits import INDENT, Figure, Table
+from regfrt.report.tables.by_analysis import COUNT, INTERVAL, NUMBER, P_VALUE
+from regfrt.report.tables.by_group import ByGroup
+from regfrt.results import AnalysisResult, Results, Visit
+from regfrt.spec.analyses import Analysis, Mmrm
+from regfrt.spec.values import at_visit
+from regfrt.support.arrays import Flags
+from regfrt.support.numbers import NOT_APPLICABLE, count, interval, number, p_value
+from regfrt.support.text import capital
+
+_MOST_PATTERNS = 12
+_SEEN, _MISSED = "X", "O"
+
+
+class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
+    section = "visits/", "Results by visit"
+    without_an_outcome = "No value at any visit"
+
+    def outcome_rows(self, groups: ByGroup) -> Iterator[list[str]]:
+        for visit in self.endpoint.visits:
+            column, name = at_visit(self.key, visit), capital(visit_name(visit))
+            yield groups.share_row(f"{name}: seen, n (%)", partial(_has_value, column))
+            _, *means = groups.numeric_rows(column)[0]
+            yield [f"{INDENT}{name}: mean (SD)", *means]
+
+    def outcome_notes(self) -> Iterator[str]:
+        yield "A visit's mean is of those seen there, who may differ from those who left."
+
+    def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
+        if analyses[0] is self.analyses[0]:
+            yield f"visits/{self.key}/patterns", self._patterns()
+        for analysis in analyses:
+            yield f"visits/{analysis.id}", self._by_visit(analysis)
+
+    def _patterns(self) -> Table:
+        groups, results, visits = (
+            ByGroup(self.context),
+            self.context.results,
+            len(self.endpoint.visits),
+        )
+        found = [_SEEN * seen + _MISSED * (visits - seen) for seen in range(visits, -1, -1)]
+        patterns = pd.Series(dtype="str")
+        if results:
+            seen = cast(Visits, results.data.outcomes[self.key]).seen
+            patterns = pd.Series(["".join(row) for row in np.where(seen, _SEEN, _MISSED)])
+            times = Counter(patterns)
+            commonest = sorted(times, key=lambda one: (-times[one], one))[:_MOST_PATTERNS]
+            found = sorted(
+                commonest, key=lambda one: (_MISSED + _SEEN in one, -one.count(_SEEN), one)
+            )
+
+        def row(label: str, members: pd.Series) -> list[str]:
+            return groups.share_row(label, lambda _: members)
+
+        rows = [["Visits seen, n (%)"], *(row(" ".join(one), patterns == one) for one in found)]
+        if not results or not patterns.isin(found).all():
+            rows.append(row("Any other pattern", ~patterns.isin(found)))
+        note = (
+            f"{_SEEN}: a value; {_MISSED}: missing; at "
+            f"{', '.join(map(visit_name, self.endpoint.visits))} in turn. Patterns of dropout "
+            "stand before those with a gap."
+        )
+        return groups.table(f"Patterns of missing values: {self.label.text}", rows, [note])
+
+    def _by_visit(self, analysis: Analysis) -> Table:
+        context, model = self.context, analysis.mmrm or Mmrm()
+        result = context.result(analysis) if context.results else None
+        arm = f"{COUNT}\n{NUMBER} ({NUMBER})"
+        cells = [[arm, arm, f"{NUMBER} ({NUMBER})", INTERVAL, "xx.x", P_VALUE]] * len(
+            self.endpoint.visits
+        )
+        fitted = f"The model has {wording.covariance(model)}."
+        if result and result.visits:
+            cells = [self._cells(analysis, visit) for visit in result.visits]
+            structure = result.covariance.structure if result.covariance else None
+            fitted = (
+                f"The covariance fitted is {wording.STRUCTURES[structure]}." if structure else ""
+            )
+        method = f"by the {wording.DEGREES_OF_FREEDOM[model.degrees_of_freedom]} method"
+        if context.spec.randomization.design in ("clusters", "matched_pairs") or (
+            result and "covariance_failed" in result.fallbacks_observed
+        ):
+            method = "from the sandwich formula"
+        return Table(
+            title=f"Least-squares means by visit: {context.name(analysis)}",
+            population=context.population(analysis),
+            columns=[
+                "Visit",
+                *(f"{wording.GROUPS[name]}\nn; mean (SE)" for name in ("treated", "control")),
+                f"{context.estimate_heading(analysis)}\n(SE)",
+                context.ci_heading([analysis]),
+                "df",
+                "Asymptotic\np",
+            ],
+            rows=[
+                [capital(visit_name(visit)), *figures]
+                for visit, figures in zip(self.endpoint.visits, cells, strict=True)
+            ],
+            footnotes=[
+                footnotes.effect(context, analysis),
+                f"MMRM by REML. {fitted} Standard errors (SE) and degrees of freedom (df) are "
+                f"{method}. Means are at the mean of each numeric covariate, with equal weights "
+                "for the levels of a categorical one and for the strata. n: subjects with a value "
+                "at the visit.",
+                f"P-values are {context.sidedness([analysis])}, nominal, and decide nothing. The "
+                f"randomization test is of the difference {self.endpoint.when}.",
+            ],
+        )
+
+    def _cells(self, analysis: Analysis, visit: Visit) -> list[str]:
+        decimals = self.context.decimals(analysis)
+
+        def with_error(value: float | None, se: float | None) -> str:
+            return (
+                NOT_APPLICABLE
+                if value is None
+                else f"{number(value, decimals)} ({number(se, decimals)})"
+            )
+
+        return [
+            f"{count(visit.treated)}\n{with_error(visit.treated_mean, visit.treated_se)}",
+            f"{count(visit.control)}\n{with_error(visit.control_mean, visit.control_se)}",
+            with_error(visit.estimate, visit.se),
+            interval(visit.ci, decimals, analysis.null),
+            number(visit.df, 1),
+            p_value(visit.p_asymptotic, self.context.inference(analysis).alpha),
+        ]
+
+    def figures(self, results: Results) -> Iterator[tuple[str, Figure]]:
+        from regfrt.endpoints.repeated_measures.figures import means_over_time
+
+        shown = min(
+            self.analyses, key=lambda one: (one.role != "primary", one.subgroup is not None)
+        )
+        yield "outcomes", means_over_time(self.context, results, self.endpoint, shown)
+
+    def planned_figures(self) -> Iterator[str]:
+        yield "means over the visits"
+
+    def estimators(self) -> Iterator[Markup]:
+        yield Markup(
+            "The <em>mixed model for repeated measures (MMRM)</em> has a mean for each arm and "
+            "visit, the design's strata and the covariates{}. It is fitted by restricted maximum "
+            "likelihood (REML) to the trial's subjects, and anew for every assignment. Where a "
+            "structure of the covariance cannot be fitted the next is tried, and last of all "
+            "independence; each such fallback is counted. The studentised statistic divides the "
+            "estimate by its sandwich standard error, corrected for leverage."
+        ).format(
+            ", with the prognostic score crossed with the visit" if self.context.by_score else ""
+        )
+
+    def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
+        last = (result.visits or [])[self.endpoint.compared_at[-1]]
+        return (
+            f"These are the MMRM's least-squares means. At {visit_name(last.visit)}, "
+            f"{count(last.treated)} of {count(result.population.treated)} treated subjects and "
+            f"{count(last.control)} of {count(result.population.control)} controls had a value. "
+            "The estimate assumes that values are missing at random."
+        )
+
+
+def _has_value(column: str, data: Prepared) -> Flags:
+    return data.subjects[column].notna().to_numpy()

@@ -1,0 +1,151 @@
+"""The keys, rules and words of repeated measures."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from regfrt.spec.base import Value, added
+from regfrt.spec.document import Fault
+from regfrt.spec.endpoint import Endpoint, Packaged, Reading, Values
+from regfrt.spec.values import as_list, at_visit, first_repeat, fold, is_number, keys_as_text, spell
+from regfrt.spec.variables import range_demands, range_faults, range_in_words
+from regfrt.support.text import listed
+
+MOST_VISITS = 20
+
+
+def visit_name(visit: Value) -> str:
+    """`visit 4`, or `Week 4` as it stands."""
+    return f"visit {spell(visit)}" if is_number(visit) else spell(visit)
+
+
+class RepeatedMeasuresEndpoint(Endpoint):
+    """A measured outcome at several visits after randomization, some of which may be missed."""
+
+    type: Literal["repeated_measures"]
+    column: str | None = None
+    """The column that holds it, in files with a `visit`. Its value at visit 4 is then known as
+    `CHG[4]`, to which name a source with one row for each subject can `rename` a column."""
+    columns: Annotated[dict[str, str], BeforeValidator(keys_as_text)] = added({})
+    """In its place, for files with one row for each subject: the column of each visit."""
+    visits: list[Value] = Field(min_length=2, max_length=MOST_VISITS)
+    """The visits after baseline, in order. Numbered `columns` imply them."""
+    at: Values | None = None
+    """The visit at which the arms are compared, or several to average. Defaults to the last."""
+    min: float | None = None
+    """Smaller values are refused."""
+    max: float | None = None
+    """Larger values are refused."""
+    missing: Literal["at_random"] = "at_random"  # type: ignore[assignment]
+    """Every value is analysed, and those that are missing are taken to be so at random."""
+
+    noun = "an outcome at several visits"
+    level = "mean"
+    measures = ("difference",)
+    estimators = ("mmrm",)
+    shift = "approximate"
+    bounded = False
+    has_unit = True
+    diagnosed = True
+    instead_of_pooling = "pool them on one visit's value, as an endpoint of `type: continuous`"
+    also_unchanged = " It must not change who misses a visit either."
+    simulated_keys = ("visits", "at")
+    simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)"}
+    packaged_keys: ClassVar[dict[str, Packaged]] = {
+        "visits": Packaged("NVISITS", "Variables of Visits After OUTCOME", absent=math.nan),
+        "at": Packaged("ATVISITS", "Positions of the Estimand's Visits", absent=""),
+    }
+
+    @model_validator(mode="before")
+    @classmethod
+    def _visits_of_the_columns(cls, given: Any) -> Any:
+        columns = given.get("columns") if isinstance(given, dict) else None
+        if isinstance(columns, dict) and all(isinstance(key, int | float) for key in columns):
+            return {"visits": sorted(columns), **given}
+        return given
+
+    @property
+    def compared_at(self) -> list[int]:
+        """The positions of `at` among the visits."""
+        wanted = set(map(fold, self.visits[-1:] if self.at is None else as_list(self.at)))
+        return [position for position, visit in enumerate(self.visits) if fold(visit) in wanted]
+
+    @property
+    def when(self) -> str:
+        """`at visit 12`, `over visit 8 and visit 12`."""
+        names = [visit_name(self.visits[position]) for position in self.compared_at]
+        return f"{'over' if names[1:] else 'at'} {listed(names)}"
+
+    def visit_list(self) -> list[Value]:
+        return self.visits
+
+    def readings(self) -> list[Reading]:
+        demands = list(range_demands(self.min, self.max))
+        keys = {fold(key): key for key in self.columns}
+
+        def reading(visit: Value) -> Reading:
+            key = keys.get(fold(visit))
+            place = ("column",) if key is None else ("columns", key)
+            column = at_visit(str(self.column), visit) if key is None else self.columns[key]
+            return Reading(place, column, optional=True, demands=demands)
+
+        return list(map(reading, self.visits))
+
+    def in_one_unit(self) -> set[str]:
+        return set(self.column_names)
+
+    def faults(self) -> Iterator[Fault]:
+        yield from range_faults(self.min, self.max)
+        known, visits = set(map(fold, self.visits)), listed(map(spell, self.visits))
+        if (self.column is None) == (not self.columns):
+            yield Fault((), "give either `column`, or `columns` with one for each visit.")
+        elif self.columns and set(map(fold, self.columns)) != known:
+            yield Fault(("columns",), f"needs one for each of the visits {visits}, and no other.")
+        elif (twice := first_repeat(self.columns.values())) is not None:
+            yield Fault(("columns",), f"{twice!r} stands for two visits.")
+        numbers = [float(fold(visit)) for visit in self.visits if is_number(visit)]
+        if (twice := first_repeat(self.visits)) is not None:
+            yield Fault(("visits",), f"{twice!r} is listed twice.")
+        elif numbers != sorted(numbers):
+            yield Fault(("visits",), "list them in order of time, on which the covariance rests.")
+        for visit in [] if self.at is None else as_list(self.at):
+            if fold(visit) not in known:
+                yield Fault(("at",), f"{visit!r} is none of the visits {visits}.")
+
+    def packaged_values(self) -> dict[str, Any]:
+        positions = " ".join(str(position + 1) for position in self.compared_at)
+        return {"visits": float(len(self.visits)), "at": positions}
+
+    def why_no_outcome(self, value: float) -> str:
+        return "no one value can stand for the visits that a subject missed."
+
+    def why_not_shifted(self) -> str:
+        return (
+            "an effect is seldom the same at every visit, and may change who leaves. It rests on "
+            "values being missing at random"
+        )
+
+    def when_missing(self) -> str:
+        return "without a value at any visit, they are not in the model"
+
+    def analysed_subjects(self) -> str:
+        return "with a value at some visit"
+
+    def summary(self, unit: str | None) -> str:
+        return f"mean {self.when}"
+
+    def definition(self, unit: str | None) -> str:
+        where = f"column {self.column}" if self.column else f"columns {listed(self.column_names)}"
+        return (
+            f"Repeated measures at {listed(map(visit_name, self.visits))}, compared {self.when}; "
+            f"{where}{range_in_words(self.min, self.max)}"
+        )
+
+    def derivation(self) -> str:
+        columns = [self.column_names[position] for position in self.compared_at]
+        return (
+            f"{'The mean of' if columns[1:] else 'The value of'} {listed(columns)}, where known. "
+            "It only describes: the model takes the variables of the visits, which follow."
+        )

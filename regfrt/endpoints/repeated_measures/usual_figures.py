@@ -1,0 +1,146 @@
+"""The MMRM's standard errors and degrees of freedom as the usual software gives them.
+
+They are computed once, from the covariance that an engine fitted. Sums over the subjects are taken
+within each pattern of visits, which has one weight matrix W.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from regfrt.analysis.approximation import Wald, by_units
+from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.endpoints.repeated_measures.outcome import Visits
+from regfrt.engine import Fit
+from regfrt.reference.covariances import derivatives
+from regfrt.reference.mmrm_design import design_of
+from regfrt.spec.analyses import Mmrm
+from regfrt.support.arrays import Floats, Integers
+
+
+class FittedModel:
+    def __init__(self, comparison: ArmComparison, fit: Fit) -> None:
+        assert fit.covariance is not None and fit.structure is not None
+        self._comparison, self._settings = comparison, comparison.analysis.mmrm or Mmrm()
+        outcome = comparison.frame.whole_as(Visits)
+        self.design = design_of(comparison.frame, comparison.assignments[0])
+        self.structure = [*self._settings.covariance, None][fit.structure]
+        self._scale, self._at = outcome.scale, list(outcome.at)
+        visits, self._rows = len(fit.covariance), self.design.matrix
+        self._covariance = fit.covariance / self._scale**2 if self.structure else np.eye(visits)
+        codes = (outcome.seen << np.arange(visits)).sum(axis=1)
+        _, first, self._pattern = np.unique(codes, return_index=True, return_inverse=True)
+        both = outcome.seen[first, :, None] & outcome.seen[first, None, :]
+        self._weights = np.linalg.inv(np.where(both, self._covariance, np.eye(visits))) * both
+        self._weighted = self._weights[self._pattern] @ self._rows
+        """(subjects, visits, columns) WX"""
+        values = np.nan_to_num(outcome.by_visit) / self._scale
+        self._inverse = np.linalg.inv(_summed(self._rows, self._weighted))
+        self._coefficients = self._inverse @ np.tensordot(values, self._weighted, 2)
+        self._residuals = values - self._rows @ self._coefficients
+
+    @property
+    def contrast(self) -> Floats:
+        """Of the estimand."""
+        return np.asarray((self.design.means[0] - self.design.means[1])[self._at].mean(axis=0))
+
+    def value(self, contrast: Floats) -> float:
+        return float(contrast @ self._coefficients) * self._scale
+
+    def wald(self, contrast: Floats) -> Wald | str:
+        if self.structure is None or self._comparison.frame.units is not None:
+            df = by_units(self._comparison)[1]
+            return Wald(self.value(contrast), self._sandwich(contrast) * self._scale, df)
+        if self._of_parameters is None:
+            return "the data do not determine the covariance of the visits"
+        direction = self._inverse @ contrast
+        variance = float(contrast @ direction)
+        slopes = self._changes @ direction @ direction
+        df = 2 * variance**2 / float(slopes @ self._of_parameters @ slopes)
+        if self._settings.degrees_of_freedom == "kenward_roger":
+            variance += 2 * float(direction @ self._inflation @ direction)
+        return Wald(self.value(contrast), math.sqrt(variance) * self._scale, df)
+
+    def _sandwich(self, contrast: Floats) -> float:
+        direction, units = self._inverse @ contrast, self._comparison.frame.units
+        h = self._weighted @ direction
+        terms = np.column_stack(
+            [
+                (h * self._residuals).sum(axis=1),
+                (h * (self._rows @ direction)).sum(axis=1),
+                np.einsum("it,itc->ic", h, self._rows),
+            ]
+        )
+        if units is not None:
+            terms = _within(units, terms)
+        score, variance, z = terms[:, 0], terms[:, 1], terms[:, 2:]
+        left = variance - (z @ self._inverse * z).sum(axis=1)
+        used = left > 1e-8 * (contrast @ direction)
+        return math.sqrt((score[used] ** 2 * variance[used] / left[used]).sum())
+
+    @cached_property
+    def _derivatives(self) -> tuple[Floats, Floats | None]:
+        assert self.structure
+        return derivatives(self.structure, self._covariance)
+
+    @cached_property
+    def _changes(self) -> Floats:
+        """(parameters, columns, columns) the sums of X'W E_a WX: minus Kenward and Roger's P."""
+        subjects, visits, columns = self._weighted.shape
+        flat = self._weighted.reshape(subjects, -1)
+        products = (flat.T @ flat).reshape(visits, columns, visits, columns)
+        return np.tensordot(self._derivatives[0], products, ([1, 2], [0, 2]))
+
+    @cached_property
+    def _of_parameters(self) -> Floats | None:
+        """Their covariance, from the exact Hessian; None if that is singular."""
+        (first, second), weights, inverse = self._derivatives, self._weights, self._inverse
+        scores = np.einsum("itu,iu->it", weights[self._pattern], self._residuals)
+        each = scores[:, :, None] * scores[:, None, :]
+        each += self._weighted @ inverse @ self._weighted.transpose(0, 2, 1)
+        moments = _within(self._pattern, each)
+        expected = np.bincount(self._pattern)[:, None, None] * weights
+        pairs = np.tensordot(weights, 2 * moments - expected, (0, 0))
+        hessian = np.tensordot(first, pairs, ([1, 2], [3, 0]))
+        hessian = np.tensordot(hessian, first, ([1, 2], [1, 2]))
+        changes = inverse @ self._changes
+        hessian -= np.tensordot(changes, changes, ([1, 2], [2, 1]))
+        moved = np.tensordot(first, np.tensordot(scores, self._weighted, (0, 0)), 2)
+        hessian -= 2 * moved @ inverse @ moved.T
+        if second is not None:
+            hessian -= np.tensordot(second, (moments - expected).sum(axis=0), 2)
+        diagonals = np.tensordot(weights.diagonal(0, 1, 2), expected.diagonal(0, 1, 2), (0, 0))
+        sizes = np.sqrt(np.tensordot(first**2, diagonals, 2))
+        if np.linalg.eigvalsh(hessian / np.outer(sizes, sizes))[0] <= 1e-12:
+            return None
+        return np.asarray(2 * np.linalg.inv(hessian), float)
+
+    @cached_property
+    def _inflation(self) -> Floats:
+        """The sum of Q_ab - P_a C P_b, weighted by the parameters' covariance."""
+        first, changes, covariance = self._derivatives[0], self._changes, self._of_parameters
+        assert covariance is not None
+        pairs = np.tensordot(first, np.tensordot(covariance, first, 1), (0, 0))
+        middle = np.tensordot(self._weights, pairs, ([1, 2], [1, 2]))
+        weighted_changes = np.tensordot(covariance, changes, 1)
+        return _summed(self._weighted, middle[self._pattern] @ self._weighted) - np.sum(
+            changes @ self._inverse @ weighted_changes, axis=0
+        )
+
+
+def _summed(left: Floats, right: Floats) -> Floats:
+    """The sum over the subjects of left' right."""
+    return np.tensordot(left, right, ([0, 1], [0, 1]))
+
+
+def _within(groups: Integers, values: Floats) -> Floats:
+    sums = np.zeros((groups.max() + 1, *values.shape[1:]))
+    np.add.at(sums, groups, values)
+    return sums
+
+
+def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
+    model = FittedModel(comparison, fit)
+    found = model.wald(model.contrast)
+    return found if isinstance(found, str) else Wald(fit.estimate, found.se, found.df)

@@ -1,0 +1,225 @@
+"""The estimator `mmrm`: a mixed model for repeated measures, fitted by REML.
+
+Each subject's vectors and matrices span all visits, and are zero at the missed ones.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+
+from regfrt.endpoints.repeated_measures.outcome import Visits
+from regfrt.engine import Fallback, ModelFrame
+from regfrt.reference.covariances import covariance_of, derivatives, parameters_of
+from regfrt.reference.effect import Comparison, studentized, unit_totals
+from regfrt.reference.mmrm_design import design_of
+from regfrt.reference.trial_alone import TrialAlone
+from regfrt.spec.analyses import Analysis, Mmrm, Structure
+from regfrt.support.arrays import Flags, Floats, Integers
+
+ROUNDS = 200
+STEP_LENGTHS = 30
+SMALLEST_VARIANCE = 1e-12
+COVARIANCE_PIVOT = 1e-5
+HESSIAN_PIVOT = 1e-13
+CONVERGED = 1e-16
+ALLOWED_RISE = 1e-9
+"""Of the REML criterion, for each value."""
+SMALLEST_TERM = 1e-8
+"""The variance of a term of the sandwich, relative to the estimate's."""
+
+
+@dataclass(frozen=True)
+class Gls:
+    """Generalised least squares under one covariance."""
+
+    covariance: Floats
+    """(visits, visits) Σ"""
+    weights: Floats
+    """(subjects, visits, visits) W"""
+    weighted_design: Floats
+    """(subjects, visits, columns) WX"""
+    coefficients: Floats
+    """(columns,) β"""
+    coefficient_covariance: Floats
+    """(columns, columns) C"""
+    residuals: Floats
+    """(subjects, visits)"""
+    criterion: float
+    """f, but for a constant."""
+
+
+class LinearModel:
+    """`values` (subjects, visits), NaN where missed, on a `design` (subjects, visits, columns).
+
+    It works with orthonormal columns, and from the residuals of ordinary least squares. That
+    changes no result, and keeps nearly collinear columns or a large mean from adding rounding
+    noise to the gradient, which would never let a fit converge.
+    """
+
+    def __init__(self, design: Floats, values: Floats) -> None:
+        self.seen = ~np.isnan(values)
+        self.size, self.visits = int(self.seen.sum()), values.shape[1]
+        self.design = np.zeros(design.shape)
+        self.design[self.seen], self.triangle = np.linalg.qr(design[self.seen])
+        known = np.where(self.seen, values, 0.0)
+        self.ordinary_coefficients = np.tensordot(known, self.design, 2)
+        self.ordinary_residuals = known - self.design @ self.ordinary_coefficients
+
+    def contrast(self, row: Floats) -> Floats:
+        """From a combination (columns,) of the given columns' coefficients to one of its own."""
+        return solve_triangular(self.triangle, row, trans="T")
+
+    def residual_variance(self) -> float:
+        return float((self.ordinary_residuals**2).sum() / max(self.size - len(self.triangle), 1))
+
+    def gls(self, covariance: Floats) -> Gls:
+        """Raises `LinAlgError` unless Σ and C⁻¹ are positive definite."""
+        np.linalg.cholesky(covariance)
+        both_seen = self.seen[:, :, None] & self.seen[:, None, :]
+        parts = np.where(both_seen, covariance, np.eye(self.visits))
+        weights = np.linalg.inv(parts) * both_seen
+        weighted = weights @ self.design
+        root = np.linalg.cholesky(np.tensordot(self.design, weighted, ((0, 1), (0, 1))))
+        inverse = cho_solve((root, True), np.eye(len(root)))
+        change = inverse @ np.tensordot(self.ordinary_residuals, weighted, 2)
+        residuals = self.ordinary_residuals - self.design @ change
+        criterion = np.linalg.slogdet(parts)[1].sum() + 2 * np.log(root.diagonal()).sum()
+        criterion += np.einsum("it,itu,iu->", residuals, weights, residuals)
+        coefficients = self.ordinary_coefficients + change
+        return Gls(covariance, weights, weighted, coefficients, inverse, residuals, criterion)
+
+    def reml(self, structure: Structure, start: Floats) -> Gls | None:
+        """From the covariance `start` (visits, visits). None if the fit fails."""
+        fit = self._admissible(start)
+        for _ in range(ROUNDS):
+            if fit is None or _is_degenerate(fit.covariance):
+                return None
+            gradient, information, hessian = _reml_derivatives(structure, fit)
+            curvature = hessian if _is_regular(hessian, HESSIAN_PIVOT) else information
+            if not _is_regular(curvature, HESSIAN_PIVOT):
+                return None
+            step = cho_solve((np.linalg.cholesky(curvature), True), gradient)
+            if gradient @ step <= CONVERGED:
+                return fit
+            fit = self._after_step(structure, fit, step)
+        return None
+
+    def sandwich_se(self, fit: Gls, contrast: Floats, units: Integers | None) -> float:
+        direction = fit.coefficient_covariance @ contrast
+        influence = fit.weighted_design @ direction
+        terms = unit_totals((influence * fit.residuals).sum(axis=1), units)
+        variances = unit_totals((influence @ fit.covariance * influence).sum(axis=1), units)
+        products = np.einsum("itk,it->ki", self.design, influence)
+        totals = np.column_stack([unit_totals(column, units) for column in products])
+        expected = variances - (totals @ fit.coefficient_covariance * totals).sum(axis=1)
+        used = expected > SMALLEST_TERM * (contrast @ direction)
+        return math.sqrt((terms[used] ** 2 * variances[used] / expected[used]).sum())
+
+    def _after_step(self, structure: Structure, fit: Gls, step: Floats) -> Gls | None:
+        parameters = parameters_of(structure, fit.covariance)
+        for halvings in range(STEP_LENGTHS):
+            moved = parameters + step / 2**halvings
+            found = self._admissible(covariance_of(structure, moved, self.visits))
+            if found is not None and found.criterion <= fit.criterion + ALLOWED_RISE * self.size:
+                return found
+        return None
+
+    def _admissible(self, covariance: Floats) -> Gls | None:
+        try:
+            return self.gls(covariance)
+        except np.linalg.LinAlgError:
+            return None
+
+
+class MixedModel(TrialAlone):
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        super().__init__(frame, analysis)
+        outcome = frame.whole_as(Visits)
+        self.scale, self.at = outcome.scale, list(outcome.at)
+        self.values = outcome.by_visit[: frame.trial_size] / self.scale
+        self.identity = np.eye(self.values.shape[1])
+        self.structures = (analysis.mmrm or Mmrm()).covariance
+        self.starts: dict[Structure, Floats] = {}
+
+    def compare(self, treated: Flags) -> Comparison:
+        design = design_of(self.frame, treated)
+        if not design.has_arm[self.at].all():
+            return Comparison(fallbacks=Fallback.aliased_arm)
+        met = set() if design.has_arm.all() else {Fallback.aliased_columns}
+        model = LinearModel(design.matrix, self.values)
+        position, fit = self._first_to_converge(model)
+        if fit is None:
+            met.add(Fallback.covariance_failed)
+            fit, covariance = model.gls(self.identity), self.identity * model.residual_variance()
+        else:
+            covariance = fit.covariance
+            if position > 0:
+                met.add(Fallback.covariance_fallback)
+
+        one, zero = design.means[:, self.at].mean(axis=1)
+        estimate, treated_mean, control_mean = (
+            self.scale * float(model.contrast(row) @ fit.coefficients)
+            for row in (one - zero, one, zero)
+        )
+        se = self.scale * model.sandwich_se(fit, model.contrast(one - zero), self.frame.units)
+        plain = self.analysis.statistic == "estimate"
+        statistic = estimate if plain else studentized(estimate, se, self.scale, met)
+        return Comparison(
+            estimate=estimate,
+            se=se,
+            means=(treated_mean, control_mean),
+            statistic=statistic,
+            fallbacks=Fallback(sum(met)),
+            covariance=covariance * self.scale**2,
+            structure=position,
+        )
+
+    def _first_to_converge(self, model: LinearModel) -> tuple[int, Gls | None]:
+        for position, structure in enumerate(self.structures):
+            if (fit := model.reml(structure, self._start(structure))) is not None:
+                return position, fit
+        return len(self.structures), None
+
+    def _start(self, structure: Structure) -> Floats:
+        if structure not in self.starts:
+            blind = LinearModel(design_of(self.frame, None).matrix, self.values)
+            fit = blind.reml(structure, self.identity)
+            self.starts[structure] = self.identity if fit is None else fit.covariance
+        return self.starts[structure]
+
+
+def _reml_derivatives(structure: Structure, fit: Gls) -> tuple[Floats, Floats, Floats]:
+    """g (parameters,), and I and H (parameters, parameters)."""
+    first, second = derivatives(structure, fit.covariance)
+    weighted = fit.weights @ fit.residuals[:, :, None]
+    spread = np.tensordot(fit.weighted_design, fit.coefficient_covariance, 1)
+    observed = weighted @ weighted.swapaxes(1, 2) + spread @ fit.weighted_design.swapaxes(1, 2)
+    excess = (observed - fit.weights).sum(axis=0)
+    information = _traces(first, fit.weights, fit.weights)
+    hessian = _traces(first, fit.weights, 2 * observed - fit.weights)
+    if second is not None:
+        hessian -= np.tensordot(second, excess, 2)
+    return np.tensordot(first, excess, 2), information, hessian
+
+
+def _traces(first: Floats, left: Floats, right: Floats) -> Floats:
+    """tr(E_a L E_b R), summed over the subjects' `left` and `right` (subjects, visits, visits)."""
+    products = np.tensordot(left, right, (0, 0))
+    halfway = np.tensordot(first, products, ((1, 2), (3, 0)))
+    return np.tensordot(halfway, first, ((1, 2), (1, 2)))
+
+
+def _is_degenerate(covariance: Floats) -> bool:
+    vanishes = covariance.diagonal().min() <= SMALLEST_VARIANCE
+    return bool(vanishes) or not _is_regular(covariance, COVARIANCE_PIVOT)
+
+
+def _is_regular(matrix: Floats, share: float) -> bool:
+    """The pivots of LDLᵀ are the squares of the diagonal of Cholesky's factor."""
+    try:
+        pivots = np.linalg.cholesky(matrix).diagonal() ** 2
+    except np.linalg.LinAlgError:
+        return False
+    return bool((pivots > share * matrix.diagonal()).all())
