@@ -103,6 +103,9 @@ class ModelFrame:
     """(p,) for `mmrm`: whether each column is crossed with the visit."""
     whole: Outcome | None = None
     """The trial's whole outcome, for an estimator that needs it in place of `outcome`."""
+    offsets: Floats | None = None
+    """(columns, trial_size) for imputation: amounts added to the completed outcomes, each row for a
+    column of `Draws` or `Refits`. They stay with the subjects in every draw."""
     shift: float = 0.0
     """For `kaplan_meier`: the effect under test, which `draws` takes from row 0's estimate."""
 
@@ -176,7 +179,7 @@ class Fit:
 class Draws:
     """Many assignments in brief: a row each, and a column for each threshold of the analysis.
 
-    That is all of `GRID` for an adaptive threshold, and a single column otherwise.
+    That is all of `GRID` for an adaptive threshold, the `offsets` if there are any, and else one.
     """
 
     estimates: Floats
@@ -201,6 +204,17 @@ class PValues:
     statistics: dict[Alternative, Floats]
     """(assignments,) the statistic behind each exact p-value; large values speak against the
     null."""
+
+
+@dataclass(frozen=True)
+class Refits:
+    """The conditional mean's analysis of resamples; NaN where one lacks an arm, or it is
+    aliased."""
+
+    estimates: Floats
+    """(resamples, columns)"""
+    covariances: Floats
+    """(resamples, visits, visits)"""
 
 
 class Estimator(Protocol):
@@ -242,6 +256,11 @@ class Engine(Protocol):
         For the combined test, `held` is the column to report as chosen. It spares the bootstrap
         that tunes row 0, on which only `p_tuned_once` depends.
         """
+
+    def refits(
+        self, frame: ModelFrame, analysis: Analysis, treated: Flags, counts: Integers
+    ) -> Refits:
+        """Analyse one assignment with each subject `counts` (resamples, trial_size) times over."""
 
     def p_values(
         self, frame: ModelFrame, analysis: Analysis, draws: Draws, probabilities: Floats | None

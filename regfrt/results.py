@@ -62,7 +62,7 @@ class ThresholdPoint(Record):
 class SensitivityPoint(Record):
     """An analysis repeated with one thing changed; only the fields of its `kind` are set."""
 
-    kind: Literal["threshold", "external_shift", "source_left_out", "tipping_point"]
+    kind: Literal["threshold", "external_shift", "source_left_out", "tipping_point", "delta"]
     threshold: float | None = None
     shift: float | None = None
     source: str | None = None
@@ -165,6 +165,20 @@ class Covariance(Record):
     matrix: list[list[float]]
 
 
+class Imputed(Record):
+    """What was imputed. The rest of the fields are of multiple imputation."""
+
+    treated: int
+    control: int
+    """The subjects with an imputed value in the estimand."""
+    within_variance: float | None = None
+    between_variance: float | None = None
+    monte_carlo_se: float | None = None
+    """Of the estimate."""
+    resamples_without_a_fit: int | None = None
+    """The sets that took the whole trial's covariance."""
+
+
 class Bounded(Record):
     """Testing twice: on the trial alone, and with full borrowing less the largest bias assumed."""
 
@@ -216,7 +230,7 @@ class HypothesisTest(Record):
 
     test: Test
     decides: bool
-    """One test of each analysis does. Any other is of the trial alone, and stands beside it."""
+    """One test of each analysis does. Any other stands beside it: see `Analysis.beside`."""
     guarantee: Guarantee | None
     p_value: float
     rejected: bool
@@ -343,6 +357,7 @@ class AnalysisResult(Record):
     """The one that decides comes first. `views_of` names the fields above that repeat them."""
     visits: list[Visit] | None = None
     covariance: Covariance | None = None
+    imputation: Imputed | None = None
 
     @property
     def magnitude(self) -> float:
@@ -386,6 +401,9 @@ class Results:
     A ratio's `estimate` is a ratio, and its statistics are on the log scale."""
     scores: dict[str, Floats] = field(default_factory=dict)
     """For each analysis with a prognostic score, its value for each trial row of the subjects."""
+    imputed: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """For each analysis that imputes: `subject`, `imputation` (0 for the conditional mean),
+    `visit`, `value` and `type`. Multiple imputation keeps the estimand's visits only."""
 
     @property
     def spec_sha256(self) -> str:
@@ -446,6 +464,11 @@ class Results:
                     meaning = "is the posterior probability against the alternative"
                 alone = "p_exact and exact_ci are of the trial alone"
                 texts = [f"p_value decides, and {meaning}; {alone}.", *texts]
+            elif result.test == "rubin":
+                texts = [
+                    "p_value decides, and is by Rubin's rules; p_exact is the conditional mean's.",
+                    *texts,
+                ]
             remarks += [f"{result.id}: {text}" for text in texts]
         return remarks
 

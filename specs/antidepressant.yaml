@@ -1,8 +1,13 @@
-# Repeated measures from a long file: the MMRM of a masked trial of an antidepressant.
+# Repeated measures from a long file: the MMRM of a masked trial of an antidepressant, with
+# imputation under four assumptions and a tipping point.
 # The data are those of the DIA's working group on missing data. Save `antidepressant_data` of the R
 # package rbmi as antidepressant.csv in this folder.
 spec_version: 1
 study: {id: antidepressant, title: An antidepressant against placebo}
+
+estimand:
+  intercurrent_events: Stopping the drug, had it not happened
+  summary: Difference in mean change at the last visit
 
 data:
   subject: PATIENT
@@ -28,4 +33,13 @@ analyses:
   - id: mmrm
     role: primary
     borrowing: none
-    mmrm: {by_visit: [BASVAL], covariance: [unstructured, toeplitz]}
+    mmrm: &model {by_visit: [BASVAL], covariance: [unstructured, toeplitz]}
+  - id: at-random
+    <<: &sensitivity {role: sensitivity, borrowing: none, mmrm: *model}
+    imputation: {assumption: missing_at_random}
+    sensitivity:
+      delta: {treated: [0, 1, 2, 3, 4, 5, 6], control: [-3, -2, -1, 0, 1, 2, 3]}
+  - {id: jump, <<: *sensitivity, imputation: {assumption: jump_to_reference}}
+  - {id: copy, <<: *sensitivity, imputation: {assumption: copy_reference}}
+  - {id: increments, <<: *sensitivity, imputation: {assumption: copy_increments}}
+  - {id: jump-multiple, <<: *sensitivity, imputation: {assumption: jump_to_reference, method: multiple}}

@@ -124,7 +124,7 @@ def _excess_errors(
             excess["the arms differ in variance, and the statistic is not `studentized`"] = (
                 by_pooling
             )
-    elif traits.linear_model:
+    elif traits.pooled_variance:
         if frame.units is None:
             excess["the arms differ in size and in variance, and the model has one"] = by_pooling
     elif test != "bounded" and frame.units is None and not traits.small_sample_factor:

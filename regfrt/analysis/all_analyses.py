@@ -13,7 +13,7 @@ from regfrt.analysis.cautions import about_the_design
 from regfrt.analysis.duration import announce_duration
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.one_analysis import analyze_one
-from regfrt.analysis.result_tables import assignments_table, selection_table
+from regfrt.analysis.result_tables import assignments_table, imputed_table, selection_table
 from regfrt.analysis.scoring import learn_score
 from regfrt.analysis.significance import adjusted_p_values, rejects
 from regfrt.analysis.subjects import Subjects
@@ -105,6 +105,11 @@ def analyze_prepared(
             for one in spec.analyses
         },
         draws={name: one.draws for name, one in done.items()},
+        imputed={
+            name: imputed_table(data.subjects["subject"], one.imputed)
+            for name, one in done.items()
+            if one.imputed
+        },
         scores={
             one.id: values
             for one in spec.analyses

@@ -22,6 +22,8 @@ class Wald:
     estimate: float
     se: float
     df: float | None = None
+    means: tuple[float, float] | None = None
+    """Treated and control, where the estimate is not the engine's."""
 
     def p_value(self, null: float, alternative: Alternative) -> float:
         return wald_p((self.estimate - null) / self.se, alternative, self.df)
@@ -36,8 +38,8 @@ def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
         return why
     if is_zero(comparison, fit):
         return "the estimated standard error is zero"
-    if comparison.analysis.estimator_traits.usual_figures:
-        family = part_of(type(comparison.frame.whole), "usual_figures")
+    if part := comparison.analysis.estimator_traits.usual_figures:
+        family = part_of(type(comparison.frame.whole), part)
         own: Wald | str = family.wald(comparison, fit)
         return own
     factor, df = by_units(comparison)

@@ -108,7 +108,7 @@ def _filled_unequally(filled: Flags, in_trial: Flags) -> Iterator[Caution]:
 def _losses(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     spec, subjects = trial.spec, trial.subjects
     rows = subjects.in_trial & subjects.in_subgroup(spec, analysis)
-    stated = isinstance(spec.endpoint_of(analysis).missing, StatedValue)
+    stated = analysis.imputation or isinstance(spec.endpoint_of(analysis).missing, StatedValue)
     what = f"The outcome is missing, and {'filled in' if stated else 'not analysed'}, for"
     lost, treated = subjects.outcome(analysis).missing[rows], subjects.arms["treated"][rows]
     values = np.where(rows, subjects.outcome(analysis).missing, np.nan)[subjects.in_trial]

@@ -102,6 +102,14 @@ def conclude(
             closed = _score_test(trial, comparison, fit)
         case "wald":
             closed = _wald_test(comparison, fit)
+        case "rubin":
+            reported = fit
+            if isinstance(pooled := wald(comparison, fit), Wald) and pooled.means:
+                treated, control = pooled.means
+                reported = replace(
+                    fit, estimate=pooled.estimate, treated_mean=treated, control_mean=control
+                )
+            return Conclusion(comparison, fit, reported, _wald_test(comparison, fit))
         case "bounded":
             return _under_a_bound(trial, comparison, fit)
         case "posterior" | "withheld":

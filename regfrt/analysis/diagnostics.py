@@ -7,6 +7,7 @@ from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.subjects import Subjects
 from regfrt.designs import Assignments
 from regfrt.engine import Fit
+from regfrt.results import SensitivityPoint
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.guarantee import Caution
@@ -42,6 +43,14 @@ class EndpointDiagnostics:
 
     def description(self, comparison: ArmComparison, fit: Fit) -> dict[str, Any]:
         """The fields of the result that only this family has."""
+        return {}
+
+    def with_deltas(self, comparison: ArmComparison) -> list[SensitivityPoint]:
+        """The analysis under each pair of its deltas, if the family can impute."""
+        return []
+
+    def imputed(self, comparison: ArmComparison, fit: Fit) -> dict[str, Any]:
+        """The columns of a table of what it imputed. `row` is a subject's position."""
         return {}
 
     def past_errors(self) -> Iterator[str]:

@@ -33,7 +33,7 @@ def announce_duration(trial: HybridTrial, *, extras: bool) -> None:
 
 
 def _seconds(trial: HybridTrial, analysis: Analysis, extras: bool) -> float:
-    analysis = analysis.trial_only() if analysis.assumes else analysis
+    analysis = analysis.beside()
     if trial.spec.validity_of(analysis).test != "randomization":
         return 0
     comparison = trial.comparison(analysis)

@@ -38,10 +38,13 @@ class HybridTrial:
     _learnt: dict[object, Scored] = field(default_factory=dict, repr=False)
     _built: dict[object, _Built] = field(default_factory=dict, repr=False)
 
-    def comparison(self, analysis: Analysis, outcome: Floats | None = None) -> ArmComparison:
+    def comparison(
+        self, analysis: Analysis, outcome: Floats | None = None, *, supposed: bool = False
+    ) -> ArmComparison:
         """The analysis of its endpoint, or of another `outcome` in that one's place.
 
-        The subjects left out keep their part in every redraw.
+        The subjects left out keep their part in every redraw. Values `supposed` for missing
+        outcomes stand for the true ones.
         """
         if outcome is not None:
             frame, treated, rows, sources = self._build(analysis, outcome)
@@ -51,6 +54,7 @@ class HybridTrial:
                 analysis.subgroup,
                 analysis.traits.pools,
                 str(analysis.covariates),
+                analysis.imputation is None,
             )
             if key not in self._built:
                 self._built[key] = self._build(analysis, self._stand_ins(analysis))
@@ -61,7 +65,8 @@ class HybridTrial:
             frame = replace(frame, whole=self.subjects.outcome(analysis)[rows])
         if analysis.estimator_traits.linear_model:
             frame = self._with_terms(frame, analysis, rows)
-        filled = self.subjects.outcome(analysis).missing[rows]
+        own = self.subjects.outcome(analysis)
+        filled = (own.unshifted & ~(own.missing & supposed))[rows]
         return ArmComparison(
             frame,
             analysis,
@@ -72,6 +77,7 @@ class HybridTrial:
             self.progress,
             filled if filled.any() else None,
             sources,
+            rows,
         )
 
     def score(self, analysis: Analysis) -> Scored:

@@ -36,6 +36,8 @@ class Analysed:
     result: AnalysisResult
     fit: Fit
     draws: pd.DataFrame
+    imputed: dict[str, Any]
+    """As `EndpointDiagnostics.imputed`."""
 
 
 def analyze_one(
@@ -45,8 +47,8 @@ def analyze_one(
     spec, subjects, inference = trial.spec, trial.subjects, trial.spec.inference_of(analysis)
     labelled = trial.labelled(analysis.id)
     main = drawn = conclude(labelled, analysis)
-    if analysis.assumes:  # The test of the trial alone stands beside it.
-        drawn = conclude(labelled, analysis.trial_only(), *main.alone or ())
+    if analysis.beside_name:
+        drawn = conclude(labelled, analysis.beside(), *main.alone or ())
     comparison = drawn.comparison
     tested = None if drawn.closed else comparison.test_null(drawn.fit)
     checked = cross_check(comparison, drawn.computed, tested)
@@ -65,10 +67,11 @@ def analyze_one(
     if drawn is not main:
         beside = tests[0].model_copy(update={"decides": False})
         tests = [_test(trial, analysis, main, None, validity), beside]
+    diagnostics = diagnose(spec, subjects, analysis)
     result = AnalysisResult(
         **fields,
         **views_of(tests, inference.alternative),
-        **diagnose(spec, subjects, analysis).description(main.comparison, main.fit),
+        **diagnostics.description(main.comparison, main.fit),
         tests=tests,
         fallbacks=_fallbacks(drawn.fit, tested),
         population=subjects.population(subjects.used(spec, analysis)),
@@ -86,7 +89,12 @@ def analyze_one(
         if tested
         else result_tables.no_draws_table(analysis, drawn.fit)
     )
-    return Analysed(result.model_copy(update=warned), main.fit, table)
+    return Analysed(
+        result.model_copy(update=warned),
+        main.fit,
+        table,
+        diagnostics.imputed(main.comparison, main.fit),
+    )
 
 
 def before_the_draws(
@@ -118,15 +126,16 @@ def _compare_with_the_trial_alone(
     if not (analysis.traits.pools or analysis.traits.scored):
         return None
     alone, fit = drawn.comparison, drawn.fit
-    if drawn is main:
+    if not analysis.assumes:
         without = analysis.trial_only()
         if supplied := analysis.prognostic:
             others = set(trial.spec.covariates_of(analysis)) - {supplied.covariate}
             without = without.model_copy(update={"covariates": sorted(others)})
         alone = trial.first(0).comparison(without)
         fit = alone.fit()
-    se = test.se if isinstance(test := wald(alone, fit), Wald) else None
-    fields |= {"trial_only_estimate": analysis.reported(fit.estimate), "trial_only_se": se}
+    test = wald(alone, fit)
+    estimate, se = (test.estimate, test.se) if isinstance(test, Wald) else (fit.estimate, None)
+    fields |= {"trial_only_estimate": analysis.reported(estimate), "trial_only_se": se}
     if analysis.traits.scored:
         scored = trial.score(analysis)
         ratio = se / main.wald.se if se and isinstance(main.wald, Wald) else None

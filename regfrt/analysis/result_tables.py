@@ -1,6 +1,7 @@
-"""The tables stored beside `results.json`: assignments, draws and selection logs."""
+"""The tables stored beside `results.json`: assignments, draws, selections and imputed values."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,15 @@ def no_draws_table(analysis: Analysis, fit: Fit) -> pd.DataFrame:
     draws = Draws(estimates, estimates * np.nan, counts, chosen, np.array([int(fit.fallbacks)]))
     statistics = dict.fromkeys(ALTERNATIVES, np.array([np.nan]))
     return draws_table(analysis, draws, PValues({}, None, statistics), None)
+
+
+def imputed_table(subjects: pd.Series, columns: dict[str, Any]) -> pd.DataFrame:
+    """By set and subject; a subject's visits keep their order."""
+    table = pd.DataFrame(columns).sort_values(
+        ["imputation", "row"], kind="stable", ignore_index=True
+    )
+    table.insert(0, "subject", subjects.iloc[table.pop("row")].reset_index(drop=True))
+    return table.assign(type=np.where(table["imputation"], "MI", "CONDMEAN"))
 
 
 def selection_table(

@@ -1,13 +1,13 @@
 """An analysis repeated with one thing changed, on the same draws."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from regfrt.analysis.conclusion import conclude
+from regfrt.analysis.diagnostics import diagnose
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
@@ -18,9 +18,8 @@ def sensitivity_points(trial: HybridTrial, analysis: Analysis) -> list[Sensitivi
     points: list[SensitivityPoint] = []
     for change, changed, outcome in _changes(trial, analysis):
         label = f"{analysis.id}, sensitivity {len(points) + 1}"
-        comparison = trial.labelled(label).comparison(changed, outcome)
-        if change["kind"] == "tipping_point":  # A supposed value stands for the true outcome.
-            comparison = replace(comparison, filled=None)
+        supposed = change["kind"] == "tipping_point"
+        comparison = trial.labelled(label).comparison(changed, outcome, supposed=supposed)
         found = conclude(trial, changed, comparison)
         fit, closed = found.fit, found.closed
         p_values = closed.p_values if closed else comparison.test(held=fit.column)[1].exact
@@ -32,6 +31,9 @@ def sensitivity_points(trial: HybridTrial, analysis: Analysis) -> list[Sensitivi
                 borrowed=int(fit.borrowed.sum()),
             )
         )
+    if analysis.sensitivity.delta:
+        comparison = trial.labelled(f"{analysis.id}, deltas").comparison(analysis)
+        points += diagnose(trial.spec, trial.subjects, analysis).with_deltas(comparison)
     return points
 
 

@@ -94,7 +94,7 @@ class Subjects:
         return _in_subgroup(spec, self.covariates, analysis, len(self))
 
     def outcome(self, analysis: Analysis) -> Outcome:
-        return self.outcomes[str(analysis.endpoint)]
+        return self.outcomes[str(analysis.endpoint)].for_analysis(analysis)
 
     def used(self, spec: Spec, analysis: Analysis, values: Floats | None = None) -> Flags:
         """The subjects of the analysis's subgroup who have an outcome, or one of these `values`."""

@@ -64,7 +64,7 @@ def say_results(results: Results) -> None:
         f"{spec.study.id}{simulated}: {size.treated:,} treated, {size.control:,} control and "
         f"{size.external:,} external subjects\n"
     )
-    shown = context.with_trial_alone(spec.analyses)
+    shown = context.with_those_beside(spec.analyses)
     inverted = [one for one in shown if context.result(one).exact_ci_search]
     header = ["Analysis", "Estimate"]
     sides = [_SIDES[context.inference(analysis).alternative] for analysis in shown]
@@ -92,7 +92,8 @@ def say_results(results: Results) -> None:
 
 
 def _name(context: Context, analysis: Analysis) -> str:
-    return analysis.id + ("" if analysis == context.planned(analysis) else ", trial alone")
+    planned = context.planned(analysis)
+    return analysis.id + ("" if analysis == planned else f", {planned.beside_name}")
 
 
 def _row(
@@ -150,4 +151,5 @@ def _remarks(context: Context, analysis: Analysis) -> Iterator[str]:
     told = (one for one in alike if exhibits.by_arm(one, context.result(one)))
     if analysis == next(told, None):
         yield exhibits.by_arm(analysis, result)
+    yield findings.turning_point(context, analysis)
     yield from result.notes

@@ -9,5 +9,11 @@ from regfrt.support.package import on_first_use
 # Imported on first use, so that naming the engine does not bring in Numba.
 __getattr__ = on_first_use(
     __name__,
-    {"fit": "routines", "draws": "routines", "p_values": "ranking", "choose_smallest": "assigning"},
+    {
+        "fit": "routines",
+        "draws": "routines",
+        "refits": "routines",
+        "p_values": "ranking",
+        "choose_smallest": "assigning",
+    },
 )

@@ -22,7 +22,8 @@ _LINKS = {
 
 
 class Rows(NamedTuple):
-    """What an estimator of the trial alone finds: (assignments,) each."""
+    """What an estimator of the trial alone finds: (assignments,) each, or with `offsets` a
+    column for each."""
 
     estimates: Floats
     statistics: Floats

@@ -12,7 +12,7 @@ from regfrt.core.contrast import Rows
 from regfrt.core.linear_terms import LinearTerms
 from regfrt.core.reml import Patterns, Search, Solution
 from regfrt.core.trial_only import TrialOnly
-from regfrt.core.vectors import assign, between, copy, dot, ordered_sum
+from regfrt.core.vectors import assign, between, copy, dot, ordered_sum, total
 from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.engine import Fit, ModelFrame
 from regfrt.spec.analyses import Analysis, Mmrm, Structure
@@ -31,6 +31,8 @@ class Subjects(NamedTuple):
     """(subjects,)"""
     unit: Integers
     """(subjects,) the cluster or pair, or else the subject's own number."""
+    frequency: Floats
+    """(subjects,) how often each is analysed: once, but in a resample."""
 
 
 class Model(NamedTuple):
@@ -67,7 +69,9 @@ class RepeatedMeasures(TrialOnly):
         codes = (seen << np.arange(visits)).sum(axis=1)
         _, first, pattern = np.unique(codes, return_index=True, return_inverse=True)
         units = np.arange(size) if frame.units is None else frame.units
-        self._subjects = Subjects(table, pattern.astype(np.int64), units.astype(np.int64))
+        self._subjects = Subjects(
+            table, pattern.astype(np.int64), units.astype(np.int64), np.ones(size)
+        )
 
         arm = len(terms.table)
         columns = [
@@ -82,6 +86,7 @@ class RepeatedMeasures(TrialOnly):
         self._patterns = Patterns(seen[first], counts, products, variable, visit, int(seen.sum()))
 
         shares = np.append(np.isin(np.arange(visits), outcome.at) / len(outcome.at), 1.0)
+        self._shares, self._terms = shares[:visits].copy(), terms
         self._offset = float(ordered_sum(shares[:visits] * means))
         structures = [get_args(Structure).index(name) for name in settings.covariance]
         self._model = Model(
@@ -90,9 +95,9 @@ class RepeatedMeasures(TrialOnly):
             shares[visit] * (variable == arm),
             shares[visit] * np.append(terms.at_their_means(seen.sum(axis=1)), 0.0)[variable],
         )
-        _prepare(self._subjects, self._patterns, self._model, *self._space()[:2])
+        _prepare(self._subjects, self._patterns, self._model, *self.space()[:2])
 
-    def _space(self) -> tuple[Solution, Search, Sandwich]:
+    def space(self) -> tuple[Solution, Search, Sandwich]:
         patterns, columns = self._patterns, len(self._patterns.variable)
         sandwich = Sandwich(
             np.zeros((self._subjects.unit.max() + 1, columns + 2)),
@@ -101,15 +106,23 @@ class RepeatedMeasures(TrialOnly):
         )
         return reml.new_solution(patterns), reml.new_search(patterns), sandwich
 
+    def _own_copies(self) -> tuple[Subjects, Patterns]:
+        """For one thread to change."""
+        subjects, patterns = self._subjects, self._patterns
+        patterns = patterns._replace(
+            products=patterns.products.copy(), counts=patterns.counts.copy()
+        )
+        return subjects._replace(frequency=subjects.frequency.copy()), patterns
+
     def work_per_row(self) -> float:
         return self._frame.whole_as(Visits).products_per_draw(self._frame.covariates.shape[1] + 1)
 
     def figures(self, assignments: Flags) -> tuple[Floats, Integers, Solution]:
         """(assignments, FIGURES), the fallbacks, and the last row's fit."""
         figures = np.zeros((len(assignments), FIGURES))
-        fallbacks, space = np.zeros(len(assignments), np.int64), self._space()
-        patterns = self._patterns._replace(products=self._patterns.products.copy())
-        _figures(assignments, self._subjects, patterns, self._model, *space, figures, fallbacks)
+        fallbacks, space = np.zeros(len(assignments), np.int64), self.space()
+        subjects, patterns = self._own_copies()
+        _figures(assignments, subjects, patterns, self._model, *space, figures, fallbacks)
         return figures, fallbacks, space[0]
 
     def rows(self, assignments: Flags) -> Rows:
@@ -141,14 +154,9 @@ def _prepare(
     subjects: Subjects, patterns: Patterns, model: Model, solution: Solution, search: Search
 ) -> None:
     """Form the cross-products, and fit each structure while the arm's are still zero."""
-    table, theta, visits = subjects.table, search.theta[0], len(solution.row)
-    for i in range(len(table)):
-        for one in range(table.shape[1]):
-            for other in range(table.shape[1] if table[i, one] else 0):
-                patterns.products[one, other, subjects.pattern[i]] += (
-                    table[i, one] * table[i, other]
-                )
-    reml.fit_independent(patterns, 1e-9 * len(table), solution)
+    theta, visits = search.theta[0], len(solution.row)
+    set_products(subjects, patterns)
+    reml.fit_independent(patterns, 1e-9 * len(subjects.table), solution)
     for position, structure in enumerate(model.structures):
         reml.set_identity(structure, visits, theta)
         if not reml.converges(patterns, structure, solution, search):
@@ -157,34 +165,90 @@ def _prepare(
 
 
 @inner
-def _set_arm(treated: Flags, subjects: Subjects, patterns: Patterns) -> int:
-    """The only cross-products that an assignment changes. Returns the number treated."""
+def set_products(subjects: Subjects, patterns: Patterns) -> None:
     table, products = subjects.table, patterns.products
-    arm, count = patterns.variable[-1], 0
+    for i in range(products.size):
+        products.flat[i] = 0.0
+    for i in range(len(table)):
+        for one in range(table.shape[1]):
+            value = subjects.frequency[i] * table[i, one]
+            for other in range(table.shape[1] if value else 0):
+                products[one, other, subjects.pattern[i]] += value * table[i, other]
+    copy(products[0, 0], patterns.counts, 0, len(patterns.counts))
+
+
+@inner
+def _set_arm(treated: Flags, subjects: Subjects, patterns: Patterns) -> None:
+    """The only cross-products that an assignment changes."""
+    table, products, arm = subjects.table, patterns.products, patterns.variable[-1]
     own = products[arm]
     for i in range(own.size):
         own.flat[i] = 0.0
     for i in range(len(table)):
         if treated[i]:
-            count += 1
+            pattern, count = np.uint64(subjects.pattern[i]), subjects.frequency[i]
             for variable in between(0, len(own)):
-                own[variable, np.uint64(subjects.pattern[i])] += table[i, variable]
+                own[variable, pattern] += count * table[i, variable]
     copy(own[0], own[arm], 0, own.shape[1])
     for variable in range(len(own)):
         copy(own[variable], products[variable, arm], 0, own.shape[1])
-    return count
 
 
 @inner
-def _fit(patterns: Patterns, model: Model, least: float, solution: Solution, search: Search) -> int:
-    """Returns the position of the first structure that converges, or else their number."""
+def fit_assignment(
+    treated: Flags,
+    subjects: Subjects,
+    patterns: Patterns,
+    model: Model,
+    solution: Solution,
+    search: Search,
+) -> tuple[int, int]:
+    """Returns the fallbacks, and the position of the structure: their number if none converges, and
+    -1 if there is nothing to fit."""
+    _set_arm(treated, subjects, patterns)
+    count, columns, least = len(patterns.counts), len(model.contrast), 1e-9 * len(treated)
+    in_the_arm = total(patterns.products[patterns.variable[-1], 0], 0, count)
+    if in_the_arm == 0 or in_the_arm == total(patterns.counts, 0, count):
+        return flags.EMPTY_ARM, -1
+    reml.fit_independent(patterns, least, solution)
+    fallbacks = 0
+    for a in range(columns - len(solution.row), columns):
+        if not solution.columns.kept[a]:
+            if model.contrast[a]:
+                return flags.ALIASED_ARM, -1
+            fallbacks = flags.ALIASED_COLUMNS
     for position, structure in enumerate(model.structures):
         copy(model.starts[position], search.theta[0], 0, model.starts.shape[1])
         if reml.converges(patterns, structure, solution, search):
-            return position
+            return fallbacks | (flags.COVARIANCE_FALLBACK if position else 0), position
     reml.fit_independent(patterns, least, solution)
     reml.invert(solution)
-    return len(model.structures)
+    return fallbacks | flags.COVARIANCE_FAILED, len(model.structures)
+
+
+@inner
+def by_visit(own: Floats, arm: float, patterns: Patterns, vector: Floats, result: Floats) -> None:
+    """A subject's X times a vector, at all visits. `result` has one more place, as scratch
+    space."""
+    variable, visit, visits = patterns.variable, patterns.visit, len(result) - 1
+    assign(0.0, result, 0, visits + 1)
+    for a in between(0, len(variable) - visits):
+        result[np.uint64(visit[a])] += own[np.uint64(variable[a])] * vector[a]
+    for a in between(len(variable) - visits, len(variable)):
+        result[np.uint64(visit[a])] += arm * vector[a]
+    for t in between(0, visits):
+        result[t] += result[visits]
+
+
+@inner
+def add_columns(own: Floats, arm: float, patterns: Patterns, weights: Floats, sums: Floats) -> None:
+    """Add a subject's X' times `weights`, whose one more place is scratch space."""
+    variable, visit, visits = patterns.variable, patterns.visit, len(weights) - 1
+    weights[visits] = total(weights, 0, visits)
+    for a in between(0, len(variable) - visits):
+        sums[a] += own[np.uint64(variable[a])] * weights[np.uint64(visit[a])]
+    for a in between(len(variable) - visits, len(variable)):
+        sums[a] += arm * weights[np.uint64(visit[a])]
 
 
 @inner
@@ -192,31 +256,22 @@ def _add_subjects(
     treated: Flags, subjects: Subjects, patterns: Patterns, solution: Solution, sandwich: Sandwich
 ) -> float:
     """Sum z, ψ and v within the units. Returns Σ|r|²."""
-    variable, visit, weights = patterns.variable, patterns.visit, solution.weights
     along, fitted, h = sandwich.by_visit[0], sandwich.by_visit[1], sandwich.by_visit[2]
-    visits, columns, squares = len(solution.row), len(variable), 0.0
+    visits, columns, squares = len(solution.row), len(patterns.variable), 0.0
     for i in range(len(treated)):
         own, pattern, sums = subjects.table[i], subjects.pattern[i], sandwich.sums[subjects.unit[i]]
-        assign(0.0, along, 0, visits + 1)
-        assign(0.0, fitted, 0, visits + 1)
-        for a in between(0, columns):
-            value = own[np.uint64(variable[a])] if a < columns - visits else 1.0 * treated[i]
-            along[np.uint64(visit[a])] += value * sandwich.direction[a]
-            fitted[np.uint64(visit[a])] += value * solution.coefficients[a]
-        h[visits] = 0.0
+        by_visit(own, 1.0 * treated[i], patterns, sandwich.direction, along)
+        by_visit(own, 1.0 * treated[i], patterns, solution.coefficients, fitted)
         for t in between(0, visits):
             h[t] = 0.0
             if patterns.seen[pattern, t]:
-                for u in between(0, visits + 1):
-                    h[t] += weights[t, u, pattern] * along[u]
-                residual = own[np.uint64(len(own) - visits) + t] - fitted[t] - fitted[visits]
-                h[visits] += h[t]
+                for u in between(0, visits):
+                    h[t] += solution.weights[t, u, pattern] * along[u]
+                residual = own[np.uint64(len(own) - visits) + t] - fitted[t]
                 sums[columns] += h[t] * residual
-                sums[columns + 1] += h[t] * (along[t] + along[visits])
+                sums[columns + 1] += h[t] * along[t]
                 squares += residual * residual
-        for a in between(0, columns):
-            value = own[np.uint64(variable[a])] if a < columns - visits else 1.0 * treated[i]
-            sums[a] += value * h[np.uint64(visit[a])]
+        add_columns(own, 1.0 * treated[i], patterns, h, sums)
     return squares
 
 
@@ -246,23 +301,14 @@ def _figures(
     results: Floats,
     fallbacks: Integers,
 ) -> None:
-    size, columns, kept = assignments.shape[1], len(model.contrast), solution.columns.kept
+    columns = len(model.contrast)
     for row in range(len(assignments)):
-        figures, treated = results[row], _set_arm(assignments[row], subjects, patterns)
-        if treated == 0 or treated == size:
-            fallbacks[row] = flags.EMPTY_ARM
+        fallbacks[row], position = fit_assignment(
+            assignments[row], subjects, patterns, model, solution, search
+        )
+        if position < 0:
             continue
-        reml.fit_independent(patterns, 1e-9 * size, solution)
-        for a in range(columns - len(solution.row), columns):
-            if not kept[a]:
-                fallbacks[row] = flags.ALIASED_ARM if model.contrast[a] else flags.ALIASED_COLUMNS
-        if fallbacks[row] == flags.ALIASED_ARM:
-            continue
-        position = _fit(patterns, model, 1e-9 * size, solution, search)
-        if position == len(model.structures):
-            fallbacks[row] |= flags.COVARIANCE_FAILED
-        elif position:
-            fallbacks[row] |= flags.COVARIANCE_FALLBACK
+        figures = results[row]
         for a in range(columns):
             sandwich.direction[a] = dot(solution.inverse[a], model.contrast, 0, columns)
         variance = dot(sandwich.direction, model.contrast, 0, columns)

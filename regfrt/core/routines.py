@@ -2,14 +2,15 @@
 
 from regfrt.core.ancova import Ancova
 from regfrt.core.compiling import announcing
+from regfrt.core.conditional_mean import ConditionalMean
 from regfrt.core.curves import KaplanMeier
 from regfrt.core.hazards import AdjustedLogRank, LogRank
 from regfrt.core.loop import OfMeans
 from regfrt.core.mmrm import RepeatedMeasures
-from regfrt.engine import Draws, Estimator, Fit, ModelFrame
+from regfrt.engine import Draws, Estimator, Fit, ModelFrame, Refits
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Analysis
-from regfrt.support.arrays import Flags
+from regfrt.support.arrays import Flags, Integers
 
 ROUTINES: dict[str, type[Estimator]] = {
     "of_means": OfMeans,
@@ -18,6 +19,7 @@ ROUTINES: dict[str, type[Estimator]] = {
     "adjusted_log_rank": AdjustedLogRank,
     "kaplan_meier": KaplanMeier,
     "mmrm": RepeatedMeasures,
+    "conditional_mean": ConditionalMean,
 }
 
 
@@ -44,3 +46,7 @@ def draws(
     with announcing(progress):
         estimator = ROUTINES[analysis.estimator_traits.routine](frame, analysis)
         return estimator.draws(assignments, jobs, progress, held)
+
+
+def refits(frame: ModelFrame, analysis: Analysis, treated: Flags, counts: Integers) -> Refits:
+    return ConditionalMean(frame, analysis).refits(treated, counts)

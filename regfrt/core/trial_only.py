@@ -37,7 +37,7 @@ class TrialOnly(ABC):
         external = len(self._frame.outcome) - len(treated)
         estimates, _, fallbacks = self._tested(treated[None])
         begun = Fit(
-            estimate=float(estimates[0]),
+            estimate=float(estimates[0, 0]),
             se=0.0,
             treated_mean=0.0,
             control_mean=0.0,
@@ -53,26 +53,28 @@ class TrialOnly(ABC):
 
     def draws(self, assignments: Flags, jobs: int, progress: Progress, held: int | None) -> Draws:
         rows = len(assignments)
-        estimates, statistics = np.empty((2, rows, 1))
+        columns = 1 if self._frame.offsets is None else len(self._frame.offsets)
+        estimates, statistics = np.empty((2, rows, columns))
         fallbacks = np.empty(rows, np.int64)
 
         def work(numbers: range) -> None:
             part = slice(numbers.start, numbers.stop)
             found = self._tested(assignments[part], 0 if numbers.start else self._frame.shift)
-            estimates[part, 0], statistics[part, 0], fallbacks[part] = found
+            estimates[part], statistics[part], fallbacks[part] = found
 
         piece = max(1, int(WORK_PER_PIECE / self.work_per_row()))
         in_pieces(work, rows, piece, jobs, progress, "draws")
-        none = np.zeros((rows, 1), np.int64)
+        none = np.zeros((rows, columns), np.int64)
         return Draws(estimates, statistics, none, none[:, 0].copy(), fallbacks)
 
     def _tested(self, assignments: Flags, shift: float = 0) -> tuple[Floats, Floats, Integers]:
         """The estimates, statistics and fallbacks, with the first row lowered by `shift`."""
-        estimates, values, errors, fallbacks = self.rows(np.array(assignments, order="C"))
+        *figures, fallbacks = self.rows(np.array(assignments, order="C"))
+        estimates, values, errors = (np.reshape(one, (len(fallbacks), -1)) for one in figures)
         undefined = fallbacks & (flags.EMPTY_ARM | flags.ALIASED_ARM | flags.NO_EVENTS) > 0
         if shift and not undefined[0]:
             estimates[0] = values[0] = estimates[0] - shift
         if self._analysis.statistic == "studentized":
             values, zero = studentize(values, errors, self.scale)
-            fallbacks[zero & ~undefined] |= flags.ZERO_STANDARD_ERROR
+            fallbacks[zero.any(axis=1) & ~undefined] |= flags.ZERO_STANDARD_ERROR
         return estimates, values, fallbacks

@@ -1,7 +1,8 @@
 """One source's subjects on their way to the analysis: covariates imputed, outcomes derived."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from regfrt.data.cells import as_text, distinct, holds, is_missing, level_codes
 from regfrt.data.exclusions import apply_rules, undecided
+from regfrt.data.intercurrent import Course, course_of
 from regfrt.data.outcome import Outcome
 from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.errors import DataError
@@ -18,8 +20,10 @@ from regfrt.spec.endpoint import EventCodes
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
 from regfrt.spec.variables import CategoricalCovariate
-from regfrt.support.arrays import Flags, Positions, cell_codes
+from regfrt.support.arrays import Flags, Floats, Positions, cell_codes
 from regfrt.support.text import counted, listed
+
+Single = TypeVar("Single", bound=Outcome)
 
 
 class Cohort:
@@ -33,6 +37,8 @@ class Cohort:
         """Those left by the spec's rules, before common range and matching."""
         self.notes: list[str] = []
         self.mended: set[str] = set()
+        self.intercurrent: dict[str, pd.DataFrame] = {}
+        """By endpoint, as `Course.record` gives it."""
         for reason, rows in undecided(spec, name, table):
             if (rows := rows & self.included).any():
                 who = self.name_subjects(rows)
@@ -85,6 +91,20 @@ class Cohort:
                 codes = codes * len(covariate.levels) + self.covariate(name, rows)
         return codes
 
+    def course(self, name: str, until: Floats | None = None) -> Course:
+        """The intercurrent events of an endpoint."""
+        return course_of(self, name, until)
+
+    def at_one_visit(self, name: str, outcome: Single) -> Single:
+        """The strategies applied to an outcome that is one value."""
+        if not self.spec.endpoints[name].intercurrent_events:
+            return outcome
+        course = self.course(name)
+        stated, set_aside = course.under("composite"), course.under("hypothetical")
+        self.intercurrent[name] = course.record((stated | set_aside) & ~outcome.missing)
+        values, missing = np.where(stated, course.value, outcome.values), outcome.missing & ~stated
+        return replace(outcome, values=values, missing=missing | set_aside, stated=stated)
+
     def _impute(self, name: str) -> float:
         """The median, or the position of the commonest level (the first listed, if several)."""
         covariate = self.spec.covariates[name]
@@ -135,5 +155,10 @@ def derive_outcome(cohort: Cohort, name: str) -> Outcome:
     outcome: Outcome = endpoint.part("outcome").derive(cohort, name, endpoint, missing)
     if (lacking := cohort.included & outcome.missing).any():
         who = cohort.name_subjects(lacking)
+        if endpoint.missing == "refuse":
+            raise DataError(
+                f"Source {quoted(cohort.name)}: a missing outcome for {who}, that no intercurrent "
+                f"event accounts for. Fill it in, or set `endpoints.{name}.missing`."
+            )
         cohort.note(f"{name} is missing for {who}; {endpoint.when_missing()}")
     return outcome.filled(endpoint)

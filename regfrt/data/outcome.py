@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import Endpoint, StatedValue
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -22,6 +23,8 @@ class Outcome:
     missing: Flags
     strata: Integers | None = None
     """Codes of the endpoint's own strata, within which alone its values compare."""
+    stated: Flags | None = None
+    """Whose value a composite strategy has stated."""
 
     @classmethod
     def of(cls, values: Floats) -> Self:
@@ -34,6 +37,15 @@ class Outcome:
     @property
     def analysed(self) -> Flags:
         return ~np.isnan(self.values)
+
+    @property
+    def unshifted(self) -> Flags:
+        """Whose value is the spec's, if analysed at all, so that treatment adds nothing to it."""
+        return self.missing if self.stated is None else self.missing | self.stated
+
+    def for_analysis(self, analysis: Analysis) -> Self:
+        """With what that analysis assumes of the missing values."""
+        return self
 
     @property
     def stand_ins(self) -> Floats:

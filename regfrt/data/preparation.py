@@ -83,6 +83,12 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         eligible_outcomes=learnt,
         outcomes=outcomes,
         records=_records(parts),
+        intercurrent={
+            name: pd.concat(
+                [one.intercurrent[name][rows] for one, rows in parts], ignore_index=True
+            )
+            for name in cohorts[0].intercurrent
+        },
         labels=variable_labels(spec, tidy.log.labels),
         flow=flow,
         notes=list(dict.fromkeys(notes)),
@@ -115,8 +121,22 @@ def _cautions(
         losses[text] = fewer
         yield "losses_differ_by_arm", text, analyses
     for cohort in externals:
+        yield from _unrecorded_events(spec, cohort)
         if twice := shared_subjects(spec, trial.table, cohort):
             yield "shared_subjects", twice, [one.id for one in spec.analyses if one.uses_external]
+
+
+def _unrecorded_events(spec: Spec, source: Cohort) -> Iterator[tuple[str, str, list[str]]]:
+    for name, endpoint in spec.endpoints.items():
+        pooling = [one.id for one in spec.analyses if one.endpoint == name and one.traits.pools]
+        for key, event in sorted(endpoint.intercurrent_events.items()) if pooling else []:
+            if event.strategy != "treatment_policy" and event.column not in source.table:
+                yield (
+                    "event_not_recorded",
+                    f"Source {source.name!r} does not record {key}, so its outcomes are pooled "
+                    "without the strategy that the trial's have had. That can bias the estimate.",
+                    pooling,
+                )
 
 
 def _idle_event_values(

@@ -114,6 +114,10 @@ class Prepared:
     records: pd.DataFrame = field(default_factory=pd.DataFrame)
     """For the rows of `subjects`, how many values lie behind each column that a join summarises;
     NaN in a source that does not summarise it."""
+    intercurrent: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """For each endpoint with intercurrent events, and the rows of `subjects`: by its position among
+    their sorted names, whether each occurred (NaN if not recorded); the one `counting`, or -1; and
+    how many observed values or events were `set_aside`."""
     labels: dict[str, Label] = field(default_factory=dict)
     """For each covariate and endpoint."""
     flow: list[FlowStep] = field(default_factory=list)

@@ -29,6 +29,7 @@ from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.document import spell_place
 from regfrt.spec.endpoint import EventCodes
+from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold, fold_text, spell, split_visit
 from regfrt.support.text import counted, listed
 
@@ -108,11 +109,17 @@ def _compare_subjects(
 
 
 def _check_optional_columns(spec: Spec, tables: dict[str, pd.DataFrame], faults: Faults) -> None:
-    """A source may lack an endpoint's optional column, but one must have it."""
+    """A source may lack an endpoint's optional column, but one must have it: for an
+    intercurrent event, the trial."""
     for name, endpoint in spec.endpoints.items():
-        for reading in endpoint.readings():
-            if reading.optional and not any(reading.column in table for table in tables.values()):
-                key = spell_place(("endpoints", name, *reading.place))
+        for reading in endpoint.all_readings():
+            key = spell_place(("endpoints", name, *reading.place))
+            if not reading.optional or reading.column in tables[TRIAL]:
+                continue
+            if any(reading.column in table for table in tables.values()):
+                if reading.place[0] == "intercurrent_events":
+                    faults.add(f"The trial lacks the column {quoted(reading.column)} of `{key}`.")
+            else:
                 fault = f"No source has the column {quoted(reading.column)} of `{key}`."
                 if split_visit(reading.column)[1]:
                     fault = (

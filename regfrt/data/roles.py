@@ -49,9 +49,11 @@ def column_roles(spec: Spec, source: str) -> dict[str, Role]:
         else:
             role.numeric = True
     for endpoint in spec.endpoints.values():
-        for reading in endpoint.readings():
+        for reading in endpoint.all_readings():
             role = roles.setdefault(reading.column, Role(optional=reading.optional))
             role.numeric |= reading.numeric
+            role.date |= reading.date
+            role.na_is_missing |= not reading.numeric
         if codes := endpoint.event_codes():
             roles[codes.column].values += [*codes.events, *codes.others, *codes.competing]
             roles[codes.column].na_is_missing = True

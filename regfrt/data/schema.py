@@ -195,7 +195,8 @@ def _endpoint_rules(spec: Spec) -> Iterator[Rule]:
             yield from _number_rules(reading.column, reading.demands, key)
         if (codes := endpoint.event_codes()) and not codes.any_other:
             yield _event_rule(codes, codes.follows_adam, codes.advice.replace("{key}", key))
-        if endpoint.missing == "refuse":
+        # After a composite event an outcome may be missing, so that waits for the derivation.
+        if endpoint.missing == "refuse" and not endpoint.intercurrent_events:
             advice = f"Fill it in, or set `{key}.missing` to `complete_cases` or to a `value`."
             for column in endpoint.column_names:
                 yield Rule(column, is_missing, "a missing outcome", advice)

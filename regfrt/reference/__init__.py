@@ -4,6 +4,6 @@ This is the second of two independent implementations of `regfrt.engine.Engine`.
 numerical code with `regfrt.core`, and it alone runs the learners of docs/learners.md.
 """
 
-from regfrt.reference.analysis import draws, fit, p_values
+from regfrt.reference.analysis import draws, fit, p_values, refits
 
-__all__ = ["draws", "fit", "p_values"]
+__all__ = ["draws", "fit", "p_values", "refits"]

@@ -1,12 +1,13 @@
-"""The engine's three functions: one assignment in detail, many in brief, and their p-values."""
+"""The engine's functions: one assignment in detail or resampled, many in brief, and p-values."""
 
 import numpy as np
 
-from regfrt.engine import GRID, Draws, Estimator, Fallback, Fit, ModelFrame, PValues
+from regfrt.engine import GRID, Draws, Estimator, Fallback, Fit, ModelFrame, PValues, Refits
 from regfrt.progress import SILENT, Progress
 from regfrt.reference.ancova import Ancova
 from regfrt.reference.bootstrap import bootstrap_se, tune
 from regfrt.reference.borrowing import Columns, estimate_columns
+from regfrt.reference.conditional_mean import ConditionalMean
 from regfrt.reference.effect import studentized
 from regfrt.reference.estimators import Estimate
 from regfrt.reference.mmrm import MixedModel
@@ -76,6 +77,7 @@ ROUTINES: dict[str, type[Estimator]] = {
     "adjusted_log_rank": HazardRatio,
     "kaplan_meier": KaplanMeier,
     "mmrm": MixedModel,
+    "conditional_mean": ConditionalMean,
 }
 
 
@@ -98,6 +100,10 @@ def draws(
     held: int | None = None,
 ) -> Draws:
     return _estimator(frame, analysis).draws(assignments, jobs, progress, held)
+
+
+def refits(frame: ModelFrame, analysis: Analysis, treated: Flags, counts: Integers) -> Refits:
+    return on_one_thread(ConditionalMean(frame, analysis).refits, treated, counts)
 
 
 def _estimator(frame: ModelFrame, analysis: Analysis) -> Estimator:

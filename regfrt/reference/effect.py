@@ -27,6 +27,8 @@ class Comparison:
     z: float = 0.0
     covariance: Floats | None = None
     structure: int | None = None
+    by_offset: Floats | None = None
+    """(2, columns) after imputation: the estimates and the statistics of all rows of offsets."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.engine import Fallback, ModelFrame
 from regfrt.reference.covariances import covariance_of, derivatives, parameters_of
 from regfrt.reference.effect import Comparison, studentized, unit_totals
-from regfrt.reference.mmrm_design import design_of
+from regfrt.reference.mmrm_design import EVERYONE, Design, Resample, design_of
 from regfrt.reference.trial_alone import TrialAlone
 from regfrt.spec.analyses import Analysis, Mmrm, Structure
 from regfrt.support.arrays import Flags, Floats, Integers
@@ -70,6 +70,10 @@ class LinearModel:
     def contrast(self, row: Floats) -> Floats:
         """From a combination (columns,) of the given columns' coefficients to one of its own."""
         return solve_triangular(self.triangle, row, trans="T")
+
+    def given_coefficients(self, fit: Gls) -> Floats:
+        """(columns,) those of the columns as they were given."""
+        return solve_triangular(self.triangle, fit.coefficients)
 
     def residual_variance(self) -> float:
         return float((self.ordinary_residuals**2).sum() / max(self.size - len(self.triangle), 1))
@@ -133,6 +137,18 @@ class LinearModel:
             return None
 
 
+@dataclass(frozen=True)
+class FittedMmrm:
+    design: Design
+    model: LinearModel
+    gls: Gls
+    """In units of the scale, and under the identity matrix if every structure failed."""
+    covariance: Floats
+    """(visits, visits) as it is reported, in the outcome's unit."""
+    structure: int
+    fallbacks: Fallback
+
+
 class MixedModel(TrialAlone):
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
         super().__init__(frame, analysis)
@@ -143,22 +159,28 @@ class MixedModel(TrialAlone):
         self.structures = (analysis.mmrm or Mmrm()).covariance
         self.starts: dict[Structure, Floats] = {}
 
-    def compare(self, treated: Flags) -> Comparison:
-        design = design_of(self.frame, treated)
+    def fit_mmrm(self, treated: Flags, resample: Resample = EVERYONE) -> FittedMmrm | None:
+        """None if the arm is aliased at a visit of the estimand."""
+        design = design_of(self.frame, treated, resample)
         if not design.has_arm[self.at].all():
-            return Comparison(fallbacks=Fallback.aliased_arm)
-        met = set() if design.has_arm.all() else {Fallback.aliased_columns}
-        model = LinearModel(design.matrix, self.values)
+            return None
+        met = Fallback(0) if design.has_arm.all() else Fallback.aliased_columns
+        model = LinearModel(design.matrix, self.values[resample])
         position, fit = self._first_to_converge(model)
         if fit is None:
-            met.add(Fallback.covariance_failed)
+            met |= Fallback.covariance_failed
             fit, covariance = model.gls(self.identity), self.identity * model.residual_variance()
         else:
             covariance = fit.covariance
             if position > 0:
-                met.add(Fallback.covariance_fallback)
+                met |= Fallback.covariance_fallback
+        return FittedMmrm(design, model, fit, covariance * self.scale**2, position, met)
 
-        one, zero = design.means[:, self.at].mean(axis=1)
+    def compare(self, treated: Flags) -> Comparison:
+        if (mmrm := self.fit_mmrm(treated)) is None:
+            return Comparison(fallbacks=Fallback.aliased_arm)
+        model, fit, met = mmrm.model, mmrm.gls, set(mmrm.fallbacks)
+        one, zero = mmrm.design.means[:, self.at].mean(axis=1)
         estimate, treated_mean, control_mean = (
             self.scale * float(model.contrast(row) @ fit.coefficients)
             for row in (one - zero, one, zero)
@@ -172,8 +194,8 @@ class MixedModel(TrialAlone):
             means=(treated_mean, control_mean),
             statistic=statistic,
             fallbacks=Fallback(sum(met)),
-            covariance=covariance * self.scale**2,
-            structure=position,
+            covariance=mmrm.covariance,
+            structure=mmrm.structure,
         )
 
     def _first_to_converge(self, model: LinearModel) -> tuple[int, Gls | None]:

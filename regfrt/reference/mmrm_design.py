@@ -1,4 +1,4 @@
-"""The design matrix of the mixed model for repeated measures, and its least-squares means."""
+"""The design matrices of the MMRM and of the ANCOVA after imputation, with least-squares means."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,13 +9,21 @@ from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.engine import ModelFrame
 from regfrt.reference.ancova import standardized
 from regfrt.reference.sample import TIE
-from regfrt.support.arrays import Flags, Floats
+from regfrt.support.arrays import Flags, Floats, Integers
+
+Resample = Integers | slice
+"""Positions in the trial, which may repeat."""
+EVERYONE = slice(None)
 
 
 @dataclass(frozen=True)
 class Design:
     matrix: Floats
     """(subjects, visits, kept columns), zero in the rows of missed visits."""
+    at_every_visit: Floats
+    """(subjects, visits, kept columns) as `matrix`, but with those rows filled in."""
+    arm_effects: Floats
+    """(visits, kept columns): times β, the arm's coefficient at each visit, or 0 if dropped."""
     means: Floats
     """(2, visits, kept columns): times β, the least-squares means of treated and control."""
     has_arm: Flags
@@ -40,29 +48,56 @@ class Term:
         return np.eye(visits)[:, self.crossed]
 
 
-def design_of(frame: ModelFrame, treated: Flags | None) -> Design:
-    """For the assignment `treated` (trial_size,), or without the arm's columns if that is None."""
+def design_of(frame: ModelFrame, treated: Flags | None, resample: Resample = EVERYONE) -> Design:
+    """For the assignment `treated` (trial_size,), or without the arm's columns if that is None.
+
+    A `resample` keeps the whole trial's variables and typical values, but drops its own columns.
+    """
     outcome = frame.whole_as(Visits)
-    seen = outcome.seen[: frame.trial_size]
-    subjects, visits = seen.shape
+    return _design(frame, treated, outcome.seen[: frame.trial_size], outcome.at, resample)
+
+
+def uncrossed_design(frame: ModelFrame, treated: Flags, resample: Resample = EVERYONE) -> Design:
+    """The ANCOVA's, which is the MMRM's for a single visit that nobody missed."""
+    return _design(frame, treated, np.ones((frame.trial_size, 1), bool), [0], resample)
+
+
+def ancova_design(frame: ModelFrame, treated: Flags) -> tuple[Floats, Floats]:
+    """The matrix (subjects, kept columns) with the arm last, and the row (kept columns,) that
+    gives the control arm's least-squares mean. The arm must be neither empty nor aliased."""
+    design = uncrossed_design(frame, treated)
+    if not design.has_arm.all():
+        raise ValueError("the ANCOVA has no column for the arm, which is empty or aliased")
+    return design.matrix[:, 0], design.means[1, 0]
+
+
+def _design(
+    frame: ModelFrame, treated: Flags | None, seen: Flags, at: Sequence[int], resample: Resample
+) -> Design:
+    visits = seen.shape[1]
     terms = list(_baseline_terms(frame, seen))
-    arm_order = sorted(range(visits), key=lambda visit: visit in outcome.at)
+    arm_order = sorted(range(visits), key=lambda visit: visit in at)
     if treated is not None:
         terms.append(Term(treated.astype(float), (1.0, 0.0), arm_order))
 
     patterns = [term.pattern(visits) for term in terms]
     pairs = list(zip(terms, patterns, strict=True))
     matrix = np.dstack([np.multiply.outer(term.values, pattern) for term, pattern in pairs])
-    matrix[~seen] = 0
     means = np.dstack(
         [np.multiply.outer(np.full(2, term.typical), pattern) for term, pattern in pairs]
     )
 
-    kept = _independent_columns(matrix[seen], TIE * subjects)
-    has_arm = np.zeros(visits, bool)
-    if treated is not None:
-        has_arm[arm_order] = kept[-visits:]
-    return Design(matrix.compress(kept, axis=2), means.compress(kept, axis=2), has_arm)
+    matrix, seen = matrix[resample], seen[resample]
+    kept = _independent_columns(matrix[seen], TIE * len(seen))
+    matrix, means = matrix.compress(kept, axis=2), means.compress(kept, axis=2)
+    arm_effects = means[0] - means[1]
+    return Design(
+        matrix=np.where(seen[:, :, None], matrix, 0.0),
+        at_every_visit=matrix,
+        arm_effects=arm_effects,
+        means=means,
+        has_arm=np.asarray(arm_effects.any(axis=1)),
+    )
 
 
 def _baseline_terms(frame: ModelFrame, seen: Flags) -> Iterator[Term]:

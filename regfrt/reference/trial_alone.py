@@ -20,6 +20,8 @@ class TrialAlone(ABC):
     penalty: float | None = None
     has_z = False
     """Whether its asymptotic test has a z-value of its own."""
+    columns = 1
+    """Those of its `Draws`."""
 
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
         self.frame, self.analysis = frame, analysis
@@ -59,10 +61,14 @@ class TrialAlone(ABC):
             return self.draw(treated, number == 0) if _has_both_arms(treated) else _EMPTY_ARM
 
         rows = map_in_order(draw, list(enumerate(assignments)), jobs, progress, "draws")
+        estimates, statistics = np.zeros((2, len(rows), self.columns))
+        for number, row in enumerate(rows):
+            figures = (row.estimate, row.statistic) if row.by_offset is None else row.by_offset
+            estimates[number], statistics[number] = figures
         return Draws(
-            estimates=np.array([[row.estimate] for row in rows], float),
-            statistics=np.array([[row.statistic] for row in rows], float),
-            borrowed=np.zeros((len(rows), 1), np.int64),
+            estimates=estimates,
+            statistics=statistics,
+            borrowed=np.zeros(estimates.shape, np.int64),
             chosen=np.zeros(len(rows), np.int64),
             fallbacks=np.array([int(row.fallbacks) for row in rows]),
         )

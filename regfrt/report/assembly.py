@@ -7,6 +7,7 @@ from regfrt.audit.trail import Trail
 from regfrt.report import footnotes, selection_log, synopsis, wording
 from regfrt.report.context import Context
 from regfrt.report.document import Cover, Rendered, render_document
+from regfrt.report.estimands import estimands
 from regfrt.report.tables import SPECIFICATION, numbered_tables, record, specification
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
@@ -90,7 +91,7 @@ def report_values(results: Results, trail: Trail) -> dict[str, Any]:
 
 
 def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
-    tables, analyses = numbered_tables(context), context.with_trial_alone(context.spec.analyses)
+    tables, analyses = numbered_tables(context), context.with_those_beside(context.spec.analyses)
     return {
         "context": context,
         "spec": context.spec,
@@ -108,6 +109,7 @@ def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
         "reasons": footnotes.by_sentence(
             context, analyses, lambda one: context.validity(one).reason
         ),
+        "estimands": list(estimands(context)),
         "changes": CHANGES,
         "ledger": record.ledger(trail),
         "signatures": record.signatures(trail),

@@ -1,9 +1,12 @@
 """Sentences on an analysis that the synopsis and the console share."""
 
+import math
+
+from regfrt.analysis.significance import rejects
 from regfrt.report.context import Context
 from regfrt.results import AnalysisResult, Bounded, ScoreResult
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import count, number, percent, stated
+from regfrt.support.numbers import count, number, p_equals, percent, stated
 from regfrt.support.text import counted, listed
 
 
@@ -93,3 +96,35 @@ def _tipping_point(context: Context, analysis: Analysis, bounded: Bounded) -> st
             f"{_in_units(context, analysis, gap)} (standard error {se})."
         )
     return text
+
+
+def turning_point(context: Context, analysis: Analysis) -> str:
+    """Where on its grid of deltas the conclusion turns, if it has one."""
+    if not (context.results and analysis.sensitivity.delta) or context.withheld(analysis):
+        return ""
+    result, alpha = context.result(analysis), context.inference(analysis).alpha
+    rejected = result.tests[0].rejected
+    turned = [
+        one
+        for one in result.sensitivity
+        if one.kind == "delta" and rejects(one.p_exact, alpha) != rejected
+    ]
+    if not turned:
+        return f"The test rejects under {'every' if rejected else 'no'} pair of the planned deltas."
+    point = min(
+        turned,
+        key=lambda one: (
+            bool(one.control_value),
+            math.hypot(one.treated_value or 0, one.control_value or 0),
+        ),
+    )
+    treated, control = (
+        amount(context, analysis, stated(one or 0))
+        for one in (point.treated_value, point.control_value)
+    )
+    return (
+        f"Among the planned deltas, the test first {'ceases' if rejected else 'begins'} to reject "
+        f"with {treated} added to the treated arm's imputed values and "
+        f"{control if point.control_value else 'nothing'} to the controls' (estimate "
+        f"{shown(context, analysis, point.estimate)}, {p_equals(point.p_exact, alpha)})."
+    )

@@ -7,7 +7,7 @@ from regfrt.audit.trail import Trail
 from regfrt.engine import FALLBACK_MEANINGS
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.findings import amount, borrowing, shown
+from regfrt.report.findings import amount, borrowing, shown, turning_point
 from regfrt.report.tables.assumed import needed
 from regfrt.results import AnalysisResult, Posterior, Results
 from regfrt.spec.analyses import Analysis, Inference
@@ -45,9 +45,10 @@ def alternative(context: Context, analysis: Analysis) -> str:
 def primary_result(context: Context, results: Results) -> list[str]:
     """Paragraphs: the estimate, the test, the intervals, and what was borrowed."""
     analysis = context.spec.primary
-    parts = (_estimate, _test, _intervals, borrowing, _trial_alone)
+    parts = (_estimate, _test, _intervals, borrowing, _beside)
     paragraphs = (part(context, analysis, context.result(analysis)) for part in parts)
-    return [paragraph for paragraph in paragraphs if paragraph]
+    last = [turning_point(context, analysis), _other_assumptions(context, analysis)]
+    return list(filter(None, [*paragraphs, *last]))
 
 
 def warnings(results: Results) -> tuple[list[str], list[str]]:
@@ -124,7 +125,7 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
         text += " This does not show that the hypothesis is true."
     if validity.guarantee != "exact":
         text += f" {validity.reason}"
-    if analysis.assumes:
+    if analysis.beside_name:
         return text
     half, outcome = (
         inference.two_sided_alpha / 2,
@@ -201,14 +202,35 @@ def _inverted(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     return f"The {name} {found}. {validity.interval_reason}"
 
 
-def _trial_alone(context: Context, analysis: Analysis, _: AnalysisResult) -> str:
-    if not analysis.assumes:
+def _other_assumptions(context: Context, primary: Analysis) -> str:
+    """What the analyses that impute the primary endpoint conclude."""
+    found, turning = [], []
+    for one in context.spec.analyses:
+        if one.imputation and one.endpoint == primary.endpoint and one is not primary:
+            result, alpha = context.result(one), context.inference(one).alpha
+            evidence = "withheld" if context.withheld(one) else p_equals(result.p_value, alpha)
+            found.append(
+                f"{shown(context, one, result.estimate)} under {one.imputation.name}"
+                f"{' by multiple imputation' * (one.imputation.method == 'multiple')} ({evidence})"
+            )
+            turning.append(turning_point(context, one))
+    if not found:
         return ""
-    alone = context.trial_alone(analysis)
+    return " ".join(
+        filter(None, [f"With missing values imputed, the estimate is {listed(found)}.", *turning])
+    )
+
+
+def _beside(context: Context, analysis: Analysis, _: AnalysisResult) -> str:
+    if not analysis.beside_name:
+        return ""
+    alone = context.beside(analysis)
     result, validity = context.result(alone), context.validity(alone)
+    opening = f"By the {analysis.beside_name}"
+    if analysis.assumes:
+        opening = "On the trial alone, without any assumption on the external controls"
     sentences = [
-        "On the trial alone, without any assumption on the external controls, the "
-        "estimate is "
+        f"{opening}, the estimate is "
         f"{shown(context, alone, result.estimate)}, and the {_decision(context, alone, result)}",
         "" if validity.guarantee == "exact" else validity.reason,
         _inverted(context, alone, result),

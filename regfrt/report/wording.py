@@ -98,6 +98,8 @@ def _selection(analysis: Analysis) -> Iterator[str]:
             if supplied
             else "score learnt from the external controls"
         )
+    if plan := analysis.imputation:
+        yield plan.name + (f"; {count(plan.imputations)} sets" if plan.method == "multiple" else "")
     if analysis.bias_bound is not None:
         yield f"bias at most {stated(analysis.bias_bound)}"
     if prior := analysis.prior:
@@ -126,7 +128,7 @@ def _options(analysis: Analysis) -> Iterator[str]:
         yield f"variance ratio fixed at {stated(analysis.variance_ratio.fixed)}"
     if analysis.variance_ratio.cap is not None:
         yield f"variance ratio capped at {stated(analysis.variance_ratio.cap)}"
-    if analysis.statistic != "estimate" and not analysis.assumes:
+    if analysis.statistic != "estimate" and not analysis.beside_name:
         yield STATISTICS[analysis.statistic]
     if analysis.null:
         yield f"null effect {stated(analysis.null_effect)}"

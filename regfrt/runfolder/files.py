@@ -39,6 +39,7 @@ def result_files(results: Results) -> dict[str, bytes]:
     tables = {"analysis_data": results.data.subjects, "assignments": results.assignments}
     tables |= {f"selection/{name}": table for name, table in results.selection.items()}
     tables |= {f"draws/{name}": table for name, table in results.draws.items()}
+    tables |= {f"imputed/{name}": table for name, table in results.imputed.items()}
     if results.scores:
         tables["scores"] = scores_table(results)
     files = {f"{name}.csv": to_csv(table) for name, table in tables.items()}
@@ -102,7 +103,7 @@ class StoredRun:
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the CSV files, such as `selection/primary.csv`."""
-        text = ["id", "subject", "source", "reason", "assignment", "fallbacks"]
+        text = ["id", "subject", "source", "reason", "assignment", "fallbacks", "visit"]
         if name == "analysis_data.csv":
             covariates = self.spec.covariates.items()
             levels = [key for key, one in covariates if one.type == "categorical"]

@@ -198,6 +198,10 @@ def _analysis_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
                 ("analyses", index, "sensitivity"),
                 "is not simulated. List each variant as an analysis of its own.",
             )
+    for index, analysis in enumerate(spec.analyses):
+        if analysis.imputation and analysis.imputation.by_event:
+            message = "simulated dropouts have no kind of event. Simulate each assumption alone."
+            yield Fault(("analyses", index, "imputation"), message)
     target, known = scenario.target_power, [one.id for one in spec.analyses]
     if scenario.limit:
         if isinstance(scenario.generator, Resample):

@@ -33,11 +33,11 @@ class Setting:
     population: Population
     cell: Cell
     true_effects: dict[tuple[str | None, str], float]
-    """By subgroup and measure."""
+    """By subgroup and `Analysis.target`."""
 
     @classmethod
     def of(cls, scenario: Scenario, spec: Spec, population: Population, cell: Cell) -> Self:
-        asked = {(analysis.subgroup, str(analysis.measure)): analysis for analysis in spec.analyses}
+        asked = {(analysis.subgroup, analysis.target): analysis for analysis in spec.analyses}
         effects = {
             key: population.true_effect(
                 cell.effect, partial(_belongs, spec, analysis), key[1], cell[:2]
@@ -52,7 +52,7 @@ class Setting:
 
     def true_effect(self, analysis: Analysis) -> float:
         """On the scale of the estimate: a ratio as its logarithm."""
-        return self.true_effects[analysis.subgroup, str(analysis.measure)]
+        return self.true_effects[analysis.subgroup, analysis.target]
 
     def null_holds(self, analysis: Analysis) -> bool:
         return math.isclose(self.true_effect(analysis), analysis.null)
@@ -89,7 +89,7 @@ def rests_on_external_data(spec: Spec, analysis: Analysis) -> bool:
 
 def question(analysis: Analysis) -> tuple[object, ...]:
     """Analyses that agree in this estimate the same quantity and test the same hypothesis."""
-    return analysis.subgroup, analysis.measure, analysis.null
+    return analysis.subgroup, analysis.target, analysis.null
 
 
 def _belongs(spec: Spec, analysis: Analysis, covariates: Mapping[str, Floats]) -> Flags | bool:

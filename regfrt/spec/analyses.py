@@ -7,10 +7,12 @@ from pydantic import BeforeValidator, Field
 
 from regfrt.spec.base import Identifier, Section, added
 from regfrt.spec.endpoint import Endpoint
+from regfrt.spec.intercurrent import Imputation
 from regfrt.spec.traits import (
     BORROWINGS,
     ESTIMATORS,
     FOR_A_MEASURE,
+    IMPUTING,
     RATIOS,
     Borrowing,
     BorrowingTraits,
@@ -141,6 +143,15 @@ class TippingPoint(Section):
     """For control subjects."""
 
 
+class Deltas(Section):
+    """Amounts added to the imputed values; every pair is tested."""
+
+    treated: list[float] = Field(min_length=1, max_length=25)
+    """For treated subjects."""
+    control: list[float] = Field(default=[0.0], min_length=1, max_length=25)
+    """For control subjects."""
+
+
 class Sensitivity(Section):
     """Repeats of an analysis with one thing changed, each with its p-value."""
 
@@ -152,6 +163,8 @@ class Sensitivity(Section):
     """Leave out each external source in turn, without matching again."""
     tipping_point: TippingPoint | None = None
     """Values supposed for missing outcomes."""
+    delta: Deltas | None = added()
+    """With `imputation`: a tipping point by amounts added to the imputed values."""
 
 
 class Analysis(Section):
@@ -179,6 +192,8 @@ class Analysis(Section):
     """Defaults to `risk_difference` for a binary endpoint; other endpoints have only one."""
     mmrm: Mmrm | None = added()
     """For `estimator: mmrm`."""
+    imputation: Imputation | None = added()
+    """For `estimator: mmrm`: impute from that model, and compare the completed values."""
     prognostic: Prognostic | None = added()
     """For prognostic borrowing: a supplied score. Without it, the score is learnt."""
     bias_bound: float | None = added(ge=0)
@@ -220,6 +235,8 @@ class Analysis(Section):
     @property
     def estimator_traits(self) -> EstimatorTraits:
         name = self.estimator or self.traits.estimator
+        if self.imputation and name == "mmrm":
+            return IMPUTING[self.imputation.method]
         return FOR_A_MEASURE.get((name, self.measure)) or ESTIMATORS[name]
 
     @property
@@ -239,6 +256,26 @@ class Analysis(Section):
     def assumes(self) -> bool:
         """Whether its conclusion rests on a stated assumption about the external controls."""
         return self.bias_bound is not None or self.traits.prior
+
+    @property
+    def beside_name(self) -> str | None:
+        """Where the test that decides takes no draws by its nature: what stands beside it."""
+        if self.imputation and self.imputation.method == "multiple":
+            return "conditional mean"
+        return "trial alone" if self.assumes else None
+
+    def beside(self) -> "Analysis":
+        """That analysis, or else this one."""
+        if self.imputation:
+            by_the_mean = self.imputation.model_copy(update={"method": "conditional_mean"})
+            return self.model_copy(update={"imputation": by_the_mean})
+        return self.trial_only() if self.assumes else self
+
+    @property
+    def target(self) -> str:
+        """What a simulation takes its true effect from: its assumption, or else its measure."""
+        assumption = self.imputation and self.imputation.assumption
+        return str(self.measure if assumption in (None, "missing_at_random") else assumption)
 
     def trial_only(self) -> "Analysis":
         """The same analysis without anything from outside the trial."""
@@ -267,7 +304,7 @@ class Analysis(Section):
     def inverts(self, endpoint: Endpoint | type[Endpoint]) -> bool:
         """Whether its randomization test can be of an effect other than none."""
         unshifted = self.estimator_traits.curves and self.statistic != "studentized"
-        return bool(endpoint.shift) and not unshifted
+        return bool(endpoint.shift) and not (unshifted or self.imputation)
 
     def fill_defaults(self, endpoint: Endpoint | type[Endpoint]) -> None:
         """Write out the defaults that depend on other settings."""

@@ -1,5 +1,6 @@
 """What a plan may state, but can mislead by. These warnings need no data."""
 
+import re
 from collections.abc import Iterator
 
 from regfrt.spec.analyses import Analysis
@@ -8,6 +9,15 @@ from regfrt.spec.model import Spec
 from regfrt.support.text import listed
 
 _ONE_SIDE = "For a claim in one direction, state that `alternative`, at half the `alpha`."
+_NAMED = {
+    "mmrm": "mmrm|mixed model",
+    "multiple": "multiple imputation",
+    "jump_to_reference": "jump.to.(reference|control)|j2r",
+    "copy_reference": "copy.reference",
+    "copy_increments": "copy.increments?",
+    "hypothetical": "hypothetical strategy",
+    "while_on_treatment": "while.on.treatment",
+}
 
 
 def plan_warnings(spec: Spec) -> list[str]:
@@ -31,10 +41,29 @@ def plan_cautions(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
             f"standard, give `inference` one side and `alpha: {inference.alpha / 2:g}`.",
         )
     yield from _gates(spec, analysis)
+    if analysis.role == "primary":
+        yield from _words_of_the_estimand(spec)
     if analysis.traits.selects and spec.endpoint_of(analysis).shift == "approximate":
         yield from _selection_of_shifted_outcomes(analysis)
     if analysis.traits.pools and spec.validity_of(analysis).test == "randomization":
         yield from _risky_pooling(spec, analysis)
+
+
+def _words_of_the_estimand(spec: Spec) -> Iterator[Caution]:
+    """Free text that names a method or a strategy of which the spec has none."""
+    text = " ".join(filter(None, dict(spec.estimand).values())).lower() if spec.estimand else ""
+    plans = [analysis.imputation for analysis in spec.analyses if analysis.imputation]
+    done = {str(analysis.estimator) for analysis in spec.analyses} | {plan.method for plan in plans}
+    done |= {one for plan in plans for one in (plan.assumption, *plan.by_event.values())}
+    for endpoint in spec.endpoints.values():
+        done |= {event.strategy for event in endpoint.intercurrent_events.values()}
+    named = (re.search(words, text) for key, words in _NAMED.items() if key not in done)
+    if idle := [f"“{found[0]}”" for found in named if found]:
+        yield Caution(
+            "estimand_not_executed",
+            f"The `estimand` speaks of {listed(idle)}, which no analysis of the spec executes. Its "
+            "words change nothing: see the endpoint's `intercurrent_events`, and `imputation`.",
+        )
 
 
 def _either_side(spec: Spec, analysis: Analysis) -> Iterator[Caution]:

@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
-from regfrt.spec.base import Section, Value
+from regfrt.spec.base import Section, Value, added
 from regfrt.spec.document import Fault, Place
+from regfrt.spec.intercurrent import IntercurrentEvent, Strategy, Timing
 from regfrt.spec.traits import OF_MEANS, Estimator, Measure, Score
 from regfrt.spec.values import fold, fold_text, spell
 from regfrt.spec.variables import Demand, Variable
 from regfrt.support.text import listed
 
 Values = Value | Annotated[list[Value], Field(min_length=1)]
-Part = Literal["outcome", "diagnostics", "usual_figures", "exhibits", "simulate"]
+Part = Literal["outcome", "diagnostics", "usual_figures", "imputation", "exhibits", "simulate"]
 
 
 class StatedValue(Section):
@@ -38,6 +39,7 @@ class Reading:
     optional: bool = False
     """A source may lack it, as long as one has it."""
     demands: Sequence[Demand] = ()
+    date: bool = False
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,10 @@ class Endpoint(Variable):
 
     missing: Literal["refuse", "complete_cases"] | StatedValue = "refuse"
     """Refuse missing outcomes, analyse complete cases, or use `{value: ...}`."""
+    intercurrent_events: dict[str, IntercurrentEvent] = added({})
+    """By name. Of those that are not ignored, a subject's earliest counts."""
+    date: str | None = added()
+    """The column of the assessments' dates, for an intercurrent event that has a `date`."""
 
     if TYPE_CHECKING:
         type: Any
@@ -111,6 +117,14 @@ class Endpoint(Variable):
     """If its estimators cannot pool external controls: what else to do, after "or"."""
     also_unchanged: ClassVar[str] = ""
     """A sentence on what else than the outcomes the sharp null hypothesis holds fixed."""
+    strategies: ClassVar[dict[Strategy, str]] = {
+        "treatment_policy": "the outcome counts regardless",
+        "hypothetical": "the outcome is set aside, as missing",
+        "composite": "the outcome is {value}",
+    }
+    """Those that it can execute, each with what that does after the event."""
+    timings: ClassVar[tuple[Timing, ...]] = ("flag", "date")
+    """The keys by which its intercurrent events can be given."""
     diagnosed: ClassVar[bool] = False
     """Its family has a `diagnostics.py`."""
 
@@ -150,6 +164,43 @@ class Endpoint(Variable):
     @property
     def column_names(self) -> list[str]:
         return [reading.column for reading in self.readings()]
+
+    @property
+    def states_values(self) -> bool:
+        """Whether some outcomes are the spec's, so that treatment cannot add to them."""
+        composite = any(event.value is not None for event in self.intercurrent_events.values())
+        return composite or isinstance(self.missing, StatedValue)
+
+    def date_columns(self) -> list[str]:
+        """One for each of its assessments."""
+        return [self.date] if self.date else []
+
+    def all_readings(self) -> list[Reading]:
+        """With the columns of its intercurrent events."""
+        found = [Reading(("date",), name, False, True, date=True) for name in self.date_columns()]
+        for name, event in sorted(self.intercurrent_events.items()):
+            place, timing = ("intercurrent_events", name, event.timing), event.timing
+            found.append(
+                Reading(place, event.column, timing == "time", True, date=timing == "date")
+            )
+        return [*self.readings(), *found]
+
+    def why_not_after(self, event: IntercurrentEvent) -> tuple[str, str] | None:
+        """The key of an intercurrent event whose strategy it has, but cannot execute so; and
+        why."""
+        if event.strategy == "hypothetical" and self.missing == "refuse":
+            return (
+                "strategy",
+                "sets outcomes aside, and the endpoint refuses missing ones. Give it a `missing` "
+                "rule.",
+            )
+        if event.strategy == "composite" and event.value is None:
+            return (
+                "strategy",
+                "needs the `value` that stands for the outcome, such as 0 for no response.",
+            )
+        why = None if event.value is None else self.why_no_outcome(event.value)
+        return ("value", why) if why else None
 
     @property
     def measured_column(self) -> str:

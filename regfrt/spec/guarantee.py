@@ -10,7 +10,7 @@ from regfrt.spec.endpoint import Endpoint, StatedValue
 Guarantee = Literal[
     "exact", "exact_if_constant_effect", "approximate", "rests_on_external_data", "none"
 ]
-Test = Literal["randomization", "score", "wald", "bounded", "posterior", "withheld"]
+Test = Literal["randomization", "score", "wald", "bounded", "posterior", "rubin", "withheld"]
 LaterWarningCode = Literal[
     "filter_drops_subjects",
     "rough_approximation",
@@ -21,6 +21,8 @@ LaterWarningCode = Literal[
     "two_sided_gate",
     "one_sided_at_full_level",
     "imputed_records",
+    "estimand_not_executed",
+    "event_not_recorded",
     "dropout_differs_by_arm",
 ]
 """Those that results of version 2 cannot have."""
@@ -75,6 +77,7 @@ _TESTS: dict[Test, str] = {
     "wald": "Wald test",
     "bounded": "test under the bias bound",
     "posterior": "posterior probability",
+    "rubin": "test by Rubin's rules",
     "withheld": "test",
 }
 
@@ -89,6 +92,7 @@ _CONTRADICTED = {
 }
 """Findings that contradict what a randomization test assumes."""
 
+_AND_EVENTS = " The intercurrent events count among the outcomes."
 _STANDARDISED = (
     "Where there are covariates, it also assumes that one of two models is about right: the "
     "regression of the external outcomes, or the weights that balance the external controls with "
@@ -108,7 +112,7 @@ class Validity:
     """That of `exact_ci`, where the analysis asks for one."""
     interval_reason: str = ""
     beside: "Validity | None" = None
-    """Under a bias bound or a prior: the test of the trial alone, which `p_exact` then holds."""
+    """That of `Analysis.beside`, if that is another. `p_exact` then holds its p-value."""
 
     @property
     def exact(self) -> bool:
@@ -153,8 +157,8 @@ def validity(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) 
     found, met = _planned(endpoint, analysis), set(codes)
     if "conclusion_withheld" in met:
         found = _withheld("These data do not allow its test.")
-    if analysis.assumes:
-        alone = validity(endpoint, analysis.trial_only(), met - {"conclusion_withheld"})
+    if analysis.beside_name:
+        alone = validity(endpoint, analysis.beside(), met - {"conclusion_withheld"})
         return replace(
             found, beside=alone, interval=alone.interval, interval_reason=alone.interval_reason
         )
@@ -164,7 +168,10 @@ def validity(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) 
     if analysis.exact_ci and found.test == "randomization":
         interval = _doubted(_under_a_shift(endpoint, "interval"), "interval", against)
         found = replace(found, interval=interval.guarantee, interval_reason=interval.reason)
-    return _doubted(found, "test", against)
+    found = _doubted(found, "test", against)
+    if analysis.imputation and found.test != "withheld":
+        return replace(found, reason=f"{found.reason} {analysis.imputation.meaning}")
+    return found
 
 
 def _doubted(found: Validity, what: str, against: str) -> Validity:
@@ -200,9 +207,23 @@ def _withheld(reason: str) -> Validity:
 def _planned(endpoint: Endpoint, analysis: Analysis) -> Validity:
     if analysis.assumes:
         return _assumed(endpoint, analysis)
+    if analysis.imputation and analysis.imputation.method == "multiple":
+        reason = (
+            "The test is by Rubin's rules, which are approximate, and cautious under a reference."
+        )
+        return Validity("rubin", "approximate", f"{reason} {analysis.imputation.meaning}")
+    if analysis.imputation and analysis.null:
+        reason = (
+            "The margin is tested by a normal approximation, with the jackknife's standard error."
+        )
+        return Validity("wald", "approximate", reason)
     if not analysis.null:
         reason = "The test is exact for the hypothesis that treatment changes no subject's outcome."
-        return Validity("randomization", "exact", reason + endpoint.also_unchanged)
+        return Validity(
+            "randomization",
+            "exact",
+            reason + endpoint.also_unchanged + _AND_EVENTS * bool(endpoint.intercurrent_events),
+        )
     if endpoint.shift:
         return _under_a_shift(endpoint, "test")
     if analysis.traits.pools:
@@ -249,7 +270,7 @@ def _under_a_shift(endpoint: Endpoint, what: str) -> Validity:
     """The randomization test of a constant effect other than zero."""
     if endpoint.shift != "exact":
         why = endpoint.why_not_shifted()
-    elif isinstance(endpoint.missing, StatedValue):
+    elif endpoint.states_values:
         why = "only the observed outcomes are shifted, and not the values filled in"
     else:
         reason = f"The {what} is exact if treatment adds the same amount to every outcome."

@@ -81,7 +81,11 @@ class Spec(Section):
         self.subgroups = dict(sorted(self.subgroups.items()))
         for name, covariate in self.covariates.items():
             covariate.column = covariate.column or name
-        outcomes = [column for one in self.endpoints.values() for column in one.column_names]
+        outcomes = [
+            column
+            for one in self.endpoints.values()
+            for column in (reading.column for reading in one.all_readings())
+        ]
         self.data.derive_for([*outcomes, *(str(one.column) for one in self.covariates.values())])
         if len(self.analyses) == 1 and "role" not in self.analyses[0].model_fields_set:
             self.analyses[0].role = "primary"

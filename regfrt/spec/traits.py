@@ -101,8 +101,9 @@ class EstimatorTraits:
     """The name under which each engine has it."""
     standard_error: str = INFLUENCE
     """Where that comes from, in a sentence."""
-    usual_figures: bool = False
-    """Its family's `usual_figures.py` gives the standard error to report, not the engines."""
+    usual_figures: Literal["usual_figures", "imputation"] | None = None
+    """The module of its family whose `wald` gives the standard error to report, if not the
+    engines."""
     means: bool = True
     """It estimates a mean for each arm, and the effect is their contrast."""
     whole_outcome: bool = False
@@ -123,7 +124,9 @@ class EstimatorTraits:
     """It adjusts for the design's strata, and for the covariates as far as they help."""
     linear_model: bool = False
     """It is the usual software's linear model of the design's strata and the covariates, with
-    least-squares means, one variance for both arms, and Student's t."""
+    least-squares means."""
+    pooled_variance: bool = False
+    """Its standard error takes one variance for both arms, and goes with Student's t."""
     curves: bool = False
     """It works from each arm's own times, so censoring may differ between the arms."""
     small_sample_factor: bool = False
@@ -199,10 +202,11 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
         ("none", "prognostic"),
         routine="mmrm",
         standard_error="the fitted covariance for an MMRM",
-        usual_figures=True,
+        usual_figures="usual_figures",
         whole_outcome=True,
         quoted_interval=True,
         linear_model=True,
+        pooled_variance=True,
         statistics=("studentized",),
     ),
 }
@@ -221,3 +225,22 @@ FOR_A_MEASURE: dict[tuple[Estimator, Measure | None], EstimatorTraits] = {
     ),
 }
 """Where an estimator's name means another computation."""
+
+_AFTER_IMPUTING = replace(
+    ESTIMATORS["mmrm"], routine="conditional_mean", usual_figures="imputation"
+)
+
+IMPUTING = {
+    "conditional_mean": replace(
+        _AFTER_IMPUTING,
+        name="ANCOVA after conditional mean imputation",
+        standard_error="the jackknife for a conditional mean",
+        pooled_variance=False,
+    ),
+    "multiple": replace(
+        _AFTER_IMPUTING,
+        name="ANCOVA after multiple imputation",
+        standard_error="Rubin's rules for multiple imputation",
+    ),
+}
+"""`mmrm` with an `imputation`, by its method. The engines compute the conditional mean for both."""

@@ -108,6 +108,14 @@ def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[
             yield _result(stored, claimed[analysis.id], results[analysis.id], scope, scale)
         yield _selection(stored, results, analysis, scope, scale)
         yield _draws(stored, results, analysis, scope, scale)
+        if analysis.imputation:
+            imputed = Tally(part=f"imputed values of {analysis.id}", analysis=analysis.id)
+            values = (
+                stored.table(f"imputed/{analysis.id}"),
+                results.imputed.get(analysis.id, pd.DataFrame()),
+            )
+            imputed.tables(*values, ["subject", "imputation", "visit"], scale)
+            yield imputed
         if analysis.id in claimed and claimed[analysis.id].draws and scope.rows is not None:
             yield _recount(claimed[analysis.id], stored, results, scale)
 
@@ -207,8 +215,8 @@ def _scale(analysis: Analysis, outcome: float, place: str) -> float:
     statistic = effect if analysis.statistic == "estimate" else 1.0
     scales = {
         r"p_exact\w*$|p_tuned_once|p_adjusted|conformal_p|probability|threshold|tried.*\[1\]$": 0.0,
-        r"_mean$": outcome,
-        r"(squared_bias|variance|mse)$": effect**2,
+        r"_mean$|^value$": outcome,
+        r"(squared_bias|variance|mse)$|matrix": effect**2,
         r"^statistic_": 1.0 if analysis.combined else statistic,
         r"^at_": statistic,
         r"(estimate|se|resolution)$|ci\[|tried": effect,

@@ -14,7 +14,7 @@ from regfrt.results import Results, Summary
 from regfrt.runfolder.files import scores_table
 from regfrt.spec import Spec
 from regfrt.spec.base import Value
-from regfrt.spec.endpoint import StatedValue, any_of
+from regfrt.spec.endpoint import Endpoint, StatedValue, any_of
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import at_visit, spell, split_visit
 from regfrt.submission import meanings, settings
@@ -168,6 +168,10 @@ def _computed(make: _Make, results: Results, external: list[Dataset]) -> Iterato
     for number, (name, draws) in enumerate(results.draws.items(), 1):
         names = f"draws/{name}", f"ADDRW{number}", f"Draws: {name}"
         yield make(*names, "draw", ["draw"], draws, meanings.DRAWS)
+        if name in results.imputed:
+            names = f"imputed/{name}", f"ADIMP{number}", f"Imputed Values, Not Observed: {name}"
+            imputed, keys = results.imputed[name], ["imputation", "subject", "visit"]
+            yield make(*names, "imputed value", keys, imputed, meanings.IMPUTED)
 
 
 def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
@@ -203,13 +207,23 @@ def _variables(spec: Spec, data: Prepared, sources: list[Dataset]) -> dict[str, 
         described[name] = meaning(name, column, rule, levels)
     for name, endpoint in spec.endpoints.items():
         rule = endpoint.derivation()
+        if events := _strategies(endpoint):
+            rule = f"{rule or f'Column {endpoint.measured_column} as read.'} {events}"
         if isinstance(endpoint.missing, StatedValue):
             rule = f"{rule} A missing outcome is replaced by {spell(endpoint.missing.value)}."
         described[name] = meaning(name, endpoint.measured_column, rule, [])
         for visit, column in zip(endpoint.visit_list(), endpoint.column_names, strict=False):
             label = f"{spell(visit)}: {described[name].label}"
-            own = Meaning(
-                at_visit(name, visit), label, _places(sources, column), origin="Predecessor"
+            read = _places(sources, column)
+            own = Meaning(at_visit(name, visit), label, read, origin="Predecessor")
+            described[own.name] = (
+                replace(own, derivation=f"{read}. {events}", origin="Derived") if events else own
             )
-            described[own.name] = own
     return described
+
+
+def _strategies(endpoint: Endpoint) -> str:
+    return " ".join(
+        f"After {name}, {endpoint.strategies[event.strategy].format(value=spell(event.value))}."
+        for name, event in sorted(endpoint.intercurrent_events.items())
+    )

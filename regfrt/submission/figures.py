@@ -20,7 +20,7 @@ HEADINGS = ("Estimate", "P-value", "Guarantee", "Interval", "Threshold", "Borrow
 
 
 def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> dict[str, list[str]]:
-    """The cells by the row's name. A result under an assumption has the trial's own test below."""
+    """The cells by the row's name. Any test that stands beside the deciding one comes below."""
     decimals = decimals_for([result.estimate, result.se], 4, beside=result.magnitude)
     analysis = next((one for one in spec.analyses if one.id == result.id), spec.primary)
 
@@ -46,7 +46,7 @@ def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> di
     for beside in result.tests[1:]:
         p = None if beside.test == "withheld" else drawn
         alone = row(beside.estimate, p, GUARANTEES[beside.guarantee or "none"], inverted)
-        rows[f"{result.id}, trial alone"] = [*alone, NOT_APPLICABLE, "0"]
+        rows[f"{result.id}, {analysis.beside_name}"] = [*alone, NOT_APPLICABLE, "0"]
     return rows
 
 

@@ -38,8 +38,9 @@ _BORROWED = Meaning("NBORROW", "Number Borrowed", "The count of external subject
 _P_EXACT = Meaning(
     "PEXACT",
     "Randomization P-value",
-    "For the spec's alternative. Of the trial alone under a bound or a prior. Where "
-    "ADRES has no draws, it is that of the test named there.",
+    "For the spec's alternative. Of the trial alone under a bound or a prior, and of the "
+    "conditional mean under multiple imputation. Where ADRES has no draws, it is that of the test "
+    "named there.",
 )
 
 ASSIGNMENTS = {
@@ -157,6 +158,9 @@ _ALONE = "From the trial alone."
 
 OF_A_METHOD = {
     "df": Meaning("DF", "Degrees of Freedom", "Of Student's t; missing for a normal reference."),
+    "imputation.monte_carlo_se": Meaning(
+        "MCSE", "Monte Carlo Error of ESTIMATE", "From the variance between the sets."
+    ),
     "penalty": Meaning("PENALTY", "Penalty of the Covariates", "Chosen without the arms."),
     "prognostic.origin": Meaning("SCOREORG", "Origin of the Score", "Learnt, supplied or none."),
     "prognostic.learnt.r_squared": Meaning("SCORER2E", "Cross-Validated R2, External", _SCORED),
@@ -203,8 +207,8 @@ SENSITIVITY = {
     "threshold": planned("THRESH", "Borrowing Threshold"),
     "shift": planned("SHIFT", "Amount Added to External Outcomes"),
     "source": planned("SOURCE", "External Source Left Out"),
-    "treated_value": planned("TRTVAL", "Value for Missing Treated Outcomes"),
-    "control_value": planned("CTLVAL", "Value for Missing Control Outcomes"),
+    "treated_value": planned("TRTVAL", "Value or Delta, Missing Treated Outcomes"),
+    "control_value": planned("CTLVAL", "Value or Delta, Missing Control Outcomes"),
     "estimate": _ESTIMATE,
     "p_exact": Meaning("PVALUE", "P-value", "Of the test that decides the analysis; see ADRES."),
     "borrowed": _BORROWED,
@@ -253,4 +257,12 @@ COVARIANCE = {
     "row": Meaning("ROW", "Position of the One Visit", "Numbered from 1."),
     "column": Meaning("COLUMN", "Position of the Other Visit", "Numbered from 1."),
     "value": Meaning("AVAL", "Covariance", "By REML."),
+}
+
+IMPUTED = {
+    "subject": SUBJECT["subject"],
+    "imputation": Meaning("IMPUTNO", "Imputation Number", "From 1; 0 for the conditional mean."),
+    "visit": planned("AVISIT", "Analysis Visit"),
+    "value": Meaning("AVAL", "Imputed Value", "From the MMRM, under the assumption in ADUSE."),
+    "type": Meaning("DTYPE", "Derivation Type", "The method of imputation.", ["CONDMEAN", "MI"]),
 }

@@ -134,6 +134,7 @@ def _results(run: Run, tidy: Tidy) -> Results:
         selection={name: run.table(f"selection/{name}") for name in names},
         draws={name: run.table(f"draws/{name}") for name in names},
         scores=run.scores,
+        imputed={name: table for name in names if len(table := run.table(f"imputed/{name}"))},
     )
 
 

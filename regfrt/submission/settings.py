@@ -66,6 +66,10 @@ PLAN = {
     "logistic": Meaning("LOGITFL", "Logistic Models Flag", "Y if each outcome is 0 or 1."),
     "covariance": planned("COVTYPES", "Structures of the Covariance, in Order"),
     "degrees_of_freedom": planned("DFMETHOD", "Method for Degrees of Freedom"),
+    "beside": Meaning(
+        "BESIDEFL", "Test Beside Flag", "Y if PEXACT is of another test than PVALUE."
+    ),
+    "imputation": planned("IMPUTE", "Method of Imputation"),
     "by_visit": Meaning("BYVISIT", "Variables of ADANL Crossed With Visit", "Separated by spaces."),
 } | _meanings(ENDPOINT_KEYS)
 
@@ -119,11 +123,12 @@ def _levels(values: pd.Series) -> list[str]:
 
 def _model(spec: Spec, analysis: Analysis, variable_of: Callable[[str], str]) -> dict[str, str]:
     if (model := analysis.mmrm) is None:
-        return dict.fromkeys(("covariance", "degrees_of_freedom", "by_visit"), "")
+        return dict.fromkeys(("covariance", "degrees_of_freedom", "imputation", "by_visit"), "")
     crossed = spec.covariates_of(analysis) if model.by_visit is None else model.by_visit
     return {
         "covariance": " ".join(model.covariance),
         "degrees_of_freedom": model.degrees_of_freedom,
+        "imputation": analysis.imputation.method if analysis.imputation else "",
         "by_visit": " ".join(map(variable_of, crossed)),
     }
 
@@ -165,6 +170,7 @@ def _plan(
         "draw_probabilities": "equal" if trial.assignments.probabilities is None else "unequal",
         "coin": design.probability if isinstance(design, Bernoulli) else np.nan,
         "logistic": endpoint.zero_or_one,
+        "beside": bool(analysis.beside_name),
         **{key: packaged.absent for key, packaged in ENDPOINT_KEYS.items()},
         **endpoint.packaged_values(),
     }
@@ -172,7 +178,7 @@ def _plan(
 
 def _use(trial: HybridTrial, data: Prepared, analysis: Analysis) -> pd.DataFrame:
     subjects, design = trial.subjects, trial.assignments
-    table = data.subjects[["subject", "source"]].assign(filled=subjects.outcome(analysis).missing)
+    table = data.subjects[["subject", "source"]].assign(filled=subjects.outcome(analysis).unshifted)
     of_the_design = {
         "stratum": trial.strata(),
         "design_stratum": design.design_strata,

@@ -97,7 +97,8 @@ class Stored(ABC):
 
     @abstractmethod
     def table(self, name: str) -> pd.DataFrame:
-        """`analysis_data`, `assignments`, `scores`, `selection/<id>` or `draws/<id>`."""
+        """`analysis_data`, `assignments`, `scores`, or an id in `selection/`, `draws/` or
+        `imputed/`."""
 
 
 class Run(Stored):
@@ -109,7 +110,10 @@ class Run(Stored):
         return data.read_tidy(self.spec, files=self.inputs)
 
     def table(self, name: str) -> pd.DataFrame:
-        if name == "scores" and "scores.csv" not in self.sealed.inventory.hashes:
+        if (
+            name.startswith(("scores", "imputed/"))
+            and f"{name}.csv" not in self.sealed.inventory.hashes
+        ):
             return pd.DataFrame()
         return self._run.table(f"{name}.csv")
 

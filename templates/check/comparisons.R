@@ -22,6 +22,7 @@ analysis_of <- function(account, number) {
   one$in_result <- function(...) compare(account, "ADRES", ..., rows = number)
   one$in_draws <- function(...) compare(account, paste0("ADDRW", number), ...)
   one$in_selection <- function(...) compare(account, paste0("ADSEL", number), ...)
+  one$in_set <- function(prefix, ...) compare(account, paste0(prefix, number), ...)
   one$use <- data[[paste0("ADUSE", number)]]
   one$draws <- data[[paste0("ADDRW", number)]]
   one$selection <- data[[paste0("ADSEL", number)]]
@@ -197,7 +198,7 @@ check_no_draws <- function(one, s) {
   one$in_draws("PROB", 1)
   one$in_result("NDRAWS", 0)
   one$in_result("ENUMFL", "N")
-  if (s$ASSUMEFL == "Y") return()
+  if (s$BESIDEFL == "Y") return()
   for (name in c("ESTIMATE", "THRESH", "NBORROW")) one$in_draws(name, one$result[[name]])
 }
 
@@ -253,7 +254,7 @@ check_analysis <- function(one) {
   one$in_result("CIHI", limits[2], scale = s$sd * !s$ratio)
   one$in_result("PASYMP", if (withheld) NA else closed$p[[plan$ALTERNAT]], scale = 1e-290)
   drawn <- one$test == "randomization" || nrow(one$draws) > 1
-  sides <- if (drawn) check_draws(one) else if (plan$ASSUMEFL == "N") closed$p
+  sides <- if (drawn) check_draws(one) else if (plan$BESIDEFL == "N") closed$p
   if (!drawn) check_no_draws(one, s)
   in_p <- function(variable, p, counted) {
     one$in_result(variable, p, scale = 1e-290, tolerance = if (counted) 1e-8 else 1e-6)

@@ -29,7 +29,7 @@ by_units <- function(s) {
   of_clusters <- function(x) {
     2 * sum((x - ave(x, s$unit))^2) < (length(x) - U) * mean((x - mean(x))^2) - 1e-9
   }
-  lost <- if (s$ESTIMATR == "aipw") sum(apply(X, 2, of_clusters)) else 0
+  lost <- switch(s$ESTIMATR, aipw = 1, mmrm = 0.5, 0) * sum(apply(X, 2, of_clusters))
   arms <- sapply(split(s$unit, s$a), function(units) {
     share <- c(proportions(table(units)))
     m <- sapply(1:5, function(power) sum(share^power))

@@ -28,6 +28,8 @@ class Kind:
     """From a simulated outcome to the columns that the kind's `simulated_columns` name."""
     in_a_unit: tuple[str, ...] = ()
     """The columns and keys that change with the unit."""
+    analyses: tuple[dict, ...] = ()
+    """Besides those of its estimators and measures."""
 
 
 WEIBULL = {"type": "survival", "median": 2, "dropout": 0.1}
@@ -44,6 +46,13 @@ EXAMPLES = {
         {"visits": [1, 2, 3]},
         visits,
         tuple(f"(outcome)[{visit}]" for visit in (1, 2, 3)),
+        (
+            {
+                "id": "copy",
+                "borrowing": "prognostic",
+                "imputation": {"assumption": "copy_reference"},
+            },
+        ),
     ),
 }
 

@@ -36,7 +36,7 @@ from tests.submission import in_r
 
 def analyses_of(kind):
     """Each estimator under the last way of borrowing that it has and that selects nobody, each
-    other measure, and another side than the spec's."""
+    other measure, another side than the spec's, and what the kind has besides."""
     endpoint = KINDS[kind]
     for name in endpoint.estimators:
         ways = ESTIMATORS[name].borrowings
@@ -49,6 +49,7 @@ def analyses_of(kind):
             "measure": measure,
             "alternative": "less",
         }
+    yield from EXAMPLES[kind].analyses
 
 
 def scenario_of(kind):

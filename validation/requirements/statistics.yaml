@@ -78,3 +78,10 @@ STAT-14:
     - endpoints/test_repeated_measures.py
     - reference/test_mmrm.py
     - data/test_visits.py
+
+STAT-15:
+  requirement: Intercurrent events follow their strategies, and imputation gives the published figures.
+  tests:
+    - data/test_intercurrent.py
+    - endpoints/test_imputation.py
+    - reference/test_conditional_mean.py

@@ -65,6 +65,8 @@ def methods(stress, kind):
         prior = {"prior": {"weight": 0.5, "heterogeneity": kind.bound}} if traits.prior else {}
         yield {"id": borrowing, "borrowing": borrowing, **tuning, **prior}
     yield {"id": "bias_bound", "borrowing": "full", "bias_bound": kind.bound}
+    if stress.own_methods:
+        yield from kind.methods + (kind.comparators if stress.comparators else ())
     for estimator, traits in ESTIMATORS.items():
         comparator = any(BORROWINGS[borrowing].pools for borrowing in traits.borrowings)
         for borrowing in traits.borrowings if stress.comparators or not comparator else ():
@@ -130,7 +132,9 @@ def adds_something(case, spec):
     if case == "margin":  # A constant effect, taken off again, leaves the case without one.
         return spec.validity_of(analysis).guarantee != "exact_if_constant_effect"
     comparator = analysis.traits.pools and analysis.estimator != analysis.traits.estimator
-    return case == "no effect" or not (analysis.assumes or analysis.traits.selects or comparator)
+    return case == "no effect" or not (
+        analysis.beside_name or analysis.traits.selects or comparator
+    )
 
 
 def setting_of(name, endpoint, chosen):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from regfrt.endpoints.time_to_event.outcome import FollowUp
+from regfrt.spec.intercurrent import ASSUMPTIONS
 
 WEIBULL = {"type": "survival", "median": 2, "shape": 1.2, "dropout": 0.1}
 VISITS = {"type": "repeated_measures", "persistent": 0.3, "dropout": 0.25, "dropout_slope": -1}
@@ -20,6 +21,16 @@ class Kind:
     endpoint: dict = field(default_factory=dict)
     bound: float | None = None
     """The bias bound, and the prior's heterogeneity."""
+    methods: tuple[dict, ...] = ()
+    """Its own, which take long."""
+    comparators: tuple[dict, ...] = ()
+
+
+def imputed(assumption, method="conditional_mean", borrowing="none"):
+    imputation = {"assumption": assumption, "method": method}
+    imputation |= {"imputations": 20} if method == "multiple" else {}
+    name = f"{borrowing}.{method}.{assumption}".removeprefix("none.")
+    return {"id": name, "borrowing": borrowing, "imputation": imputation}
 
 
 KINDS = {
@@ -29,7 +40,16 @@ KINDS = {
     "survival_probability": Kind(WEIBULL, {"horizon": 1.5}, 0.02),
     "cumulative_incidence": Kind(WEIBULL | {"competing": 0.2}, {"horizon": 2}, 0.02),
     "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}),
-    "repeated_measures": Kind(VISITS, {"visits": [1, 2, 3, 4]}),
+    "repeated_measures": Kind(
+        VISITS,
+        {"visits": [1, 2, 3, 4]},
+        methods=(imputed("jump_to_reference"), imputed("missing_at_random", "multiple")),
+        comparators=(
+            *map(imputed, ("missing_at_random", "copy_reference", "copy_increments")),
+            *(imputed(one, "multiple") for one in ASSUMPTIONS if one != "missing_at_random"),
+            imputed("jump_to_reference", borrowing="prognostic"),
+        ),
+    ),
 }
 
 
@@ -64,6 +84,8 @@ class Stress:
     """Of the methods, by their keys."""
     comparators: bool = False
     """Also every other estimator under each way of borrowing."""
+    own_methods: bool = False
+    """Also the kind's own."""
     bias: float = 0
     diluted: float = 1
     """The share of the effect that is left in the outcome as it is analysed."""
@@ -138,10 +160,10 @@ def strata_of(slope):
 
 CLUSTERS = {"randomization": {"design": "clusters", "cluster": "cluster"}}
 STRESSES = {
-    "usual": Stress("50:25", comparators=True),
+    "usual": Stress("50:25", comparators=True, own_methods=True),
     "3:1": Stress("90:30, with a strong benefit", (90, 30, 100), 1.2),
-    "1:3": Stress("30:90, with a strong benefit", (30, 90, 100), 1.2),
-    "tiny": Stress("20:10, and 40 external controls", (20, 10, 40)),
+    "1:3": Stress("30:90, with a strong benefit", (30, 90, 100), 1.2, own_methods=True),
+    "tiny": Stress("20:10, and 40 external controls", (20, 10, 40), own_methods=True),
     "large": Stress(
         "1000:500, with a strong benefit and strong covariates",
         (1000, 500, 500),
@@ -162,6 +184,7 @@ STRESSES = {
             "survival": {"shape": 0.4, "median": 6},
             "repeated_measures": {"skewness": 3},
         },
+        own_methods=True,
     ),
     "curved": Stress(
         "A curved outcome, and 500 external controls who are shifted and wider",
@@ -194,6 +217,7 @@ STRESSES = {
         generator={"clusters": {"size": 25, "sd": 0.5}},
         scenario=CLUSTERS,
         wanted=no_selection,
+        own_methods=True,
     ),
     "uneven-clusters": Stress(
         "10:5 clusters of 5 to 30, with a covariate and an opening date each",
@@ -211,6 +235,7 @@ STRESSES = {
         "12 matched pairs",
         (12, 12, 100),
         scenario={"randomization": {"design": "matched_pairs", "pair": "pair"}},
+        own_methods=True,
         wanted=no_selection,
     ),
     "small-strata": Stress("120 subjects in 24 idle strata", **strata_of(0), wanted=no_selection),
@@ -255,12 +280,14 @@ STRESSES = {
     "unequal-spread": Stress(
         "The controls are twice as variable as the treated",
         by_type={"repeated_measures": {"treated_sd": 0.5}},
+        own_methods=True,
         sharp=False,
         true_alarms=("dropout_differs_by_arm",),
     ),
     "unequal-dropout": Stress(
         "Half the controls leave, and a tenth of the treated",
         by_type={"repeated_measures": {"dropout": 0.5, "treated_dropout": 0.1}},
+        own_methods=True,
         sharp=False,
         true_alarms=("dropout_differs_by_arm",),
     ),

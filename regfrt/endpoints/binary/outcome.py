@@ -19,4 +19,5 @@ class Events(Outcome):
 
 
 def derive(cohort: Cohort, name: str, endpoint: BinaryEndpoint, missing: Flags) -> Events:
-    return Events(cohort.events(name, endpoint.event_codes(), missing).astype(float), missing)
+    events = cohort.events(name, endpoint.event_codes(), missing)
+    return cohort.at_one_visit(name, Events(events.astype(float), missing))

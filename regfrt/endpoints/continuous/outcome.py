@@ -13,4 +13,4 @@ if TYPE_CHECKING:
 
 
 def derive(cohort: Cohort, name: str, endpoint: ContinuousEndpoint, missing: Flags) -> Outcome:
-    return Outcome(cohort.table[endpoint.column].to_numpy(), missing)
+    return cohort.at_one_visit(name, Outcome(cohort.table[endpoint.column].to_numpy(), missing))

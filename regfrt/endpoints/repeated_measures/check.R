@@ -8,24 +8,30 @@ NLME_DRAWS <- 10
 # The values in long form, subject by subject.
 set_up_visits <- function(s) {
   subjects <- s$data$ADANL
-  Y <- as.matrix(subjects[s$rows, match(s$OUTCOME, names(subjects)) + seq_len(s$NVISITS)]) - s$shifts
+  Y <- as.matrix(subjects[s$rows, match(s$OUTCOME, names(subjects)) + seq_len(s$NVISITS)])
+  stated_from <- if (is.null(s$use$STATEDAT)) NA else s$use$STATEDAT
+  Y <- Y - s$shifts * !(col(Y) >= stated_from) %in% TRUE
   seen <- which(!is.na(t(Y)), arr.ind = TRUE)
   long <- data.frame(subject = seen[, 2], visit = seen[, 1], y = Y[seen[, 2:1]], row.names = NULL)
   spread <- c(sqrt(mean((long$y - ave(long$y, long$visit))^2)), mean(abs(long$y)), 1)
   at <- as.integer(strsplit(s$ATVISITS, " ")[[1]])
-  modifyList(s, list(long = long, at = at, sd = spread[spread > 1e-13 * spread[2]][1]))
+  modifyList(s, list(Y = Y, long = long, at = at, sd = spread[spread > 1e-13 * spread[2]][1]))
 }
 
-# X has a row for each value. `control` and `effect` have one for each visit, whose product with the
+# X has a row for each value, `every` one for each visit and subject, and Z, the ANCOVA's, one for
+# each subject.
+# `control` and `effect` have one for each visit, whose product with the
 # coefficients is the control arm's least-squares mean, or the difference.
 visits_design <- function(s, a) {
   visits <- seq_len(s$NVISITS)
-  X <- NULL
-  control <- NULL
+  every <- control <- Z <- typical <- NULL
   add <- function(x, crossed, levels = 0, at = mean(x[s$long$subject])) {
     if (levels) at <- min(x) + diff(range(x)) / levels
-    X <<- cbind(X, x[s$long$subject] * (if (crossed[1]) outer(s$long$visit, crossed, "==") else 1))
-    control <<- cbind(control, at * (if (crossed[1]) outer(visits, crossed, "==") else visits > 0))
+    columns <- 1 * (if (crossed[1]) outer(visits, crossed, "==") else cbind(visits > 0))
+    every <<- cbind(every, columns %x% c(x))
+    control <<- cbind(control, at * columns)
+    Z <<- cbind(Z, x)
+    typical <<- c(typical, if (levels) at else mean(x))
   }
   add(rep(1, length(a)), visits)
   strata <- sort(unique(s$design))
@@ -39,12 +45,20 @@ visits_design <- function(s, a) {
   order <- c(setdiff(visits, s$at), s$at)
   effect <- cbind(0 * control, outer(visits, order, "=="))
   add(a, order, at = 0)
+  X <- every[(s$long$visit - 1) * length(a) + s$long$subject, ]
+  kept <- independent_columns(X, length(a))
+  in_ancova <- independent_columns(Z, length(a))
+  list(X = X[, kept], every = every[, kept], control = control[, kept], effect = effect[, kept],
+       Z = Z[, in_ancova], typical = c(head(typical, -1), 0)[in_ancova])
+}
+
+independent_columns <- function(X, subjects) {
   kept <- integer()
   for (j in seq_len(ncol(X))) {
     left <- .lm.fit(X[, kept, drop = FALSE], X[, j])$residuals
-    if (sum(left^2) > 1e-9 * length(a)) kept <- c(kept, j)
+    if (sum(left^2) > 1e-9 * subjects) kept <- c(kept, j)
   }
-  list(X = X[, kept], control = control[, kept], effect = effect[, kept])
+  kept
 }
 
 # NULL if nlme does not converge.
@@ -122,7 +136,7 @@ covariance_slopes <- function(structure, covariance) {
 
 # Returns a function from a contrast to its standard error and degrees of freedom.
 usual_errors <- function(s, fit, structure) {
-  if (!is.null(s$unit) || structure == "independent") {
+  if (structure == "independent") {
     return(function(contrast) list(se = sandwich_error(s, fit, contrast), df = by_units(s)$df))
   }
   slopes <- covariance_slopes(structure, fit$covariance)
@@ -149,6 +163,9 @@ usual_errors <- function(s, fit, structure) {
     Pd <- sapply(P, `%*%`, direction)
     Ed <- sapply(moved, `%*%`, direction)
     added <- 2 * sum(V * (crossprod(Ed, fit$times(fit$W, Ed)) - crossprod(Pd, fit$C %*% Pd)))
+    if (!is.null(s$unit)) {
+      return(list(se = sandwich_error(s, fit, contrast) * sqrt(1 + added / variance), df = by_units(s)$df))
+    }
     list(se = sqrt(variance + (s$DFMETHOD == "kenward_roger") * added),
          df = 2 * variance^2 / sum(V * tcrossprod(crossprod(Pd, direction))))
   }
@@ -166,9 +183,67 @@ stored_model <- function(s) {
   c(fit, list(structure = stored$COVTYPE[1], errors = usual_errors(s, fit, stored$COVTYPE[1])))
 }
 
+# The completed values at any coefficients, in which they are linear.
+completed <- function(s, fit, a, beta = fit$beta) {
+  Y <- s$Y
+  fitted <- matrix(fit$every %*% beta, length(a))
+  d <- drop(fit$effect %*% beta)
+  for (i in which(rowSums(is.na(Y)) > 0)) {
+    seen <- which(!is.na(Y[i, ]))
+    b <- if (length(seen)) fit$covariance[, seen, drop = FALSE] %*% fit$W(seen) else matrix(0, ncol(Y), 0)
+    beyond <- switch(s$use$ASSUMED[i], missing_at_random = 0, jump_to_reference = -d,
+                     copy_reference = b %*% d[seen] - d, copy_increments = sum(d[max(seen, 0)]) - d)
+    expected <- fitted[i, ] + b %*% (Y[i, seen] - fitted[i, seen])
+    expected <- expected + a[i] * (seq_along(d) > max(seen, 0)) * beyond
+    Y[i, is.na(Y[i, ])] <- expected[is.na(Y[i, ])]
+  }
+  Y
+}
+
+# The ANCOVA of each column of `outcomes`.
+ancova_of <- function(fit, outcomes) {
+  solver <- solve(crossprod(fit$Z), t(fit$Z))
+  coefficients <- solver %*% outcomes
+  list(weights = solver[nrow(solver), ], effect = coefficients[nrow(solver), ],
+       control = drop(fit$typical %*% coefficients), residuals = outcomes - fit$Z %*% coefficients)
+}
+
+# The conditional mean's estimate, and the two-step sandwich of its statistic.
+after_imputing <- function(s, fit, a) {
+  outcome <- function(beta) rowMeans(completed(s, fit, a, beta)[, s$at, drop = FALSE])
+  found <- ancova_of(fit, outcome(fit$beta))
+  moved <- apply(fit$beta + s$sd * diag(length(fit$beta)), 2, outcome)
+  k <- (drop(found$weights %*% moved) - found$effect) / s$sd
+  by_value <- drop(fit$WX %*% fit$C %*% k) * fit$residuals
+  through <- tapply(by_value, factor(s$long$subject, seq_along(a)), sum, default = 0)
+  alike <- ave(a, a, FUN = length)
+  terms <- (found$weights * drop(found$residuals) + c(through)) * sqrt(alike / pmax(alike - 1, 1))
+  c(found, error = sqrt(sum(rowsum(terms, if (is.null(s$unit)) seq_along(a) else s$unit)^2)))
+}
+
+imputed_rows <- function(s) s$data[[paste0("ADIMP", match(s$ANLID, s$data$ADPLAN$ANLID))]]
+
+# Rubin's rules, on the sets as they are stored.
+pooled <- function(s, fit) {
+  stored <- imputed_rows(s)
+  sums <- tapply(stored$AVAL, list(factor(stored$USUBJID, s$use$USUBJID), stored$IMPUTNO), sum, default = 0)
+  found <- ancova_of(fit, (sums + rowSums(s$Y[, s$at, drop = FALSE], na.rm = TRUE)) / length(s$at))
+  free <- nrow(fit$Z) - ncol(fit$Z)
+  between <- (1 + 1 / ncol(sums)) * var(found$effect)
+  variance <- mean(colSums(found$residuals^2)) / free * sum(found$weights^2) + between
+  share <- between / variance
+  df <- 1 / (share^2 / (ncol(sums) - 1) + (free + 3) / ((free + 1) * free * (1 - share)))
+  fit_of(mean(found$effect), sqrt(variance), mean(found$control) + c(mean(found$effect), 0), df = df)
+}
+
 mmrm <- function(s, y, a) {
   fit <- stored_model(s)
   if (is.null(fit)) return(fit_of(0, 0, c(0, 0)))
+  if (isTRUE(imputed_rows(s)$DTYPE[1] == "MI")) return(pooled(s, fit))
+  if (nzchar(s$IMPUTE)) {  # The jackknife is taken on trust.
+    found <- after_imputing(s, fit, a)
+    return(fit_of(found$effect, NULL, found$control + c(found$effect, 0), df = if (s$IMPUTE == "multiple") NA))
+  }
   contrast <- averaged(s, fit$effect)
   effect <- sum(contrast * fit$beta)
   errors <- fit$errors(contrast)
@@ -177,8 +252,9 @@ mmrm <- function(s, y, a) {
 
 check_visits <- function(one, s) {
   visits <- seq_len(s$NVISITS)
-  one$in_rows("ADVISIT", "ASEQ", visits)
-  for (arm in 0:1) {
+  by_visit <- !nzchar(s$IMPUTE)
+  if (by_visit) one$in_rows("ADVISIT", "ASEQ", visits)
+  for (arm in (0:1)[by_visit]) {
     seen <- tabulate(s$long$visit[s$a[s$long$subject] == arm], s$NVISITS)
     one$in_rows("ADVISIT", c("NCONTROL", "NTREAT")[arm + 1], seen)
   }
@@ -191,7 +267,12 @@ check_visits <- function(one, s) {
     own <- c(covariance_by_nlme(s, fit$X, fit$structure))
     one$in_rows("ADCOV", "AVAL", own, scale = s$sd^2, tolerance = NLME_TOLERANCE)
   }
-  for (at in visits[rowSums(fit$effect) > 0]) {
+  if (isTRUE(imputed_rows(s)$DTYPE[1] == "CONDMEAN")) {
+    missed <- t(is.na(s$Y))
+    one$in_set("ADIMP", "USUBJID", s$use$USUBJID[col(missed)[missed]])
+    one$in_set("ADIMP", "AVAL", t(completed(s, fit, s$a))[missed], scale = s$sd)
+  }
+  for (at in visits[by_visit & rowSums(fit$effect) > 0]) {
     contrasts <- list(fit$control[at, ] + fit$effect[at, ], fit$control[at, ], fit$effect[at, ])
     own <- setNames(lapply(contrasts, `%*%`, fit$beta), c("MEANTRT", "MEANCTL", "ESTIMATE"))
     for (name in names(own)) one$in_rows("ADVISIT", name, drop(own[[name]]), at, scale = s$sd)
@@ -213,15 +294,18 @@ check_visits <- function(one, s) {
 check_some_draws <- function(one, s, assignments) {
   structures <- strsplit(s$COVTYPES, " ")[[1]]
   for (row in unique(c(1, head(which(one$draws$FALLBACK == ""), NLME_DRAWS + 1)))) {
-    design <- visits_design(s, arms_in(s, assignments[row]))
+    a <- arms_in(s, assignments[row])
+    design <- visits_design(s, a)
     structure <- if (one$draws$FALLBACK[row] == "") structures[1] else one$rows_of("ADCOV")$COVTYPE[1]
     covariance <- if (isTRUE(structure %in% structures)) covariance_by_nlme(s, design$X, structure)
     if (is.null(covariance)) next
     fit <- fit_at(s, design, covariance)
     contrast <- averaged(s, fit$effect)
-    effect <- sum(contrast * fit$beta)
-    statistic <- effect / sandwich_error(s, fit, contrast)
-    one$in_draws("ESTIMATE", effect, row, scale = s$sd, tolerance = NLME_TOLERANCE)
+    found <- if (nzchar(s$IMPUTE)) after_imputing(s, fit, a) else {
+      list(effect = sum(contrast * fit$beta), error = sandwich_error(s, fit, contrast))
+    }
+    statistic <- found$effect / found$error
+    one$in_draws("ESTIMATE", found$effect, row, scale = s$sd, tolerance = NLME_TOLERANCE)
     one$in_draws("STATGT", statistic, row, scale = statistic_scale(s), tolerance = NLME_TOLERANCE)
   }
 }

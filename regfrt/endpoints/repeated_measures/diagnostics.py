@@ -1,6 +1,8 @@
 """What the visits of one analysis allow, and its figures at each of them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
 from typing import Any, cast
 
 import numpy as np
@@ -11,18 +13,24 @@ from regfrt.analysis.diagnostics import EndpointDiagnostics
 from regfrt.analysis.subjects import Subjects
 from regfrt.data.arm_checks import shares_differ
 from regfrt.designs import Assignments
+from regfrt.endpoints.repeated_measures.imputation import Imputer, for_each_offset, imputed_sets
 from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
 from regfrt.endpoints.repeated_measures.usual_figures import FittedModel
 from regfrt.engine import Fit
 from regfrt.errors import DataError
-from regfrt.results import Covariance, Visit
+from regfrt.results import Covariance, Imputed, SensitivityPoint, Visit
 from regfrt.spec import Spec
-from regfrt.spec.analyses import Analysis
+from regfrt.spec.analyses import Analysis, Mmrm
 from regfrt.spec.guarantee import Caution
+from regfrt.spec.values import spell
 
 MOST_COLUMNS = 400
 """Of the design. A draw's time grows with their cube."""
+_AT_RANDOM = (
+    "values being missing at random: that those who left would have gone on like those of their "
+    "arm who stayed, given the covariates and the values seen"
+)
 
 
 class Diagnostics(EndpointDiagnostics):
@@ -55,6 +63,34 @@ class Diagnostics(EndpointDiagnostics):
                 f"{MOST_COLUMNS}. Cross fewer covariates with the visit, in `mmrm.by_visit`."
             )
 
+    def blind_cautions(self, assignments: Assignments) -> Iterator[Caution]:
+        """A level without a value has no coefficient, and takes that of whichever comes first."""
+        rows, seen = self.analysed, self.outcome.seen[self.analysed]
+        crossed = self.analysis.mmrm and self.analysis.mmrm.by_visit
+        factors: dict[str, np.ndarray] = {
+            name: self.subjects.covariates[name][rows]
+            for name in self.spec.covariates_of(self.analysis)
+            if name in self.spec.categorical_columns().values()
+        }
+        if assignments.design_strata is not None:
+            factors["the design's strata"] = assignments.design_strata[rows[self.subjects.in_trial]]
+        for name, levels in factors.items():
+            by_visit = name in self.spec.covariates and (crossed is None or name in crossed)
+            known = seen[:, list(self.outcome.at)] if by_visit else seen.sum(axis=1)[:, None] > 0
+            if not all(known[levels == level].any(axis=0).all() for level in np.unique(levels)):
+                harm = (
+                    "imputed values, and so the estimate,"
+                    if self.analysis.imputation
+                    else "least-squares means, but not their difference,"
+                )
+                yield Caution(
+                    "too_many_covariates",
+                    f"A level of {name} has no value "
+                    f"{self.endpoint.when if by_visit else 'at all'}. The {harm} then depend on "
+                    "the order of the levels. Merge rare levels, or leave the covariate out of "
+                    "`mmrm.by_visit`.",
+                )
+
     def cautions_by_arm(self, assignments: Assignments) -> Iterator[Caution]:
         subjects, at = self.subjects, self.outcome.at[-1]
         rows = subjects.in_trial & subjects.in_subgroup(self.spec, self.analysis)
@@ -66,18 +102,27 @@ class Diagnostics(EndpointDiagnostics):
                 f"{(lost & rows & arm).sum():,} of {(rows & arm).sum():,}"
                 for arm in subjects.arms.values()
             )
+            assumed = _AT_RANDOM
+            if self.analysis.imputation:
+                assumed = f"the assumption of the imputation: {self.analysis.imputation.name}"
             yield Caution(
                 "dropout_differs_by_arm",
                 f"Dropout differs between the arms: {one} treated subjects and {other} controls "
                 f"have no value at {visit_name(self.endpoint.visits[at])}. Treatment then changes "
                 "who leaves, so the test is of a mean effect, and holds its level only in large "
-                "samples. Like the estimate, it rests on values being missing at random: that "
-                "those who left would have gone on like those of their arm who stayed, given the "
-                "covariates and the values seen.",
+                f"samples. Like the estimate, it rests on {assumed}.",
             )
 
     def description(self, comparison: ArmComparison, fit: Fit) -> dict[str, Any]:
-        model = None if fit.covariance is None else FittedModel(comparison, fit)
+        found: dict[str, Any] = {}
+        if fit.covariance is not None and fit.structure is not None:
+            names: list[Any] = [*(self.analysis.mmrm or Mmrm()).covariance, "independent"]
+            found["covariance"] = Covariance(
+                structure=names[fit.structure], matrix=fit.covariance.tolist()
+            )
+        if self.analysis.imputation:
+            return found | {"imputation": self._imputation(comparison, fit)}
+        model = FittedModel(comparison, fit) if found else None
         tested = isinstance(wald(comparison, fit), Wald)
         visits = [
             Visit(
@@ -88,12 +133,90 @@ class Diagnostics(EndpointDiagnostics):
             )
             for position, visit in enumerate(self.endpoint.visits)
         ]
-        if model is None or fit.covariance is None:
-            return {"visits": visits}
-        fitted = Covariance(
-            structure=model.structure or "independent", matrix=fit.covariance.tolist()
+        return found | {"visits": visits}
+
+    def _imputation(self, comparison: ArmComparison, fit: Fit) -> Imputed:
+        imputed, treated = (
+            np.isnan(comparison.frame.whole_as(Visits).values),
+            comparison.assignments[0],
         )
-        return {"visits": visits, "covariance": fitted}
+        found = Imputed(treated=int(imputed[treated].sum()), control=int(imputed[~treated].sum()))
+        if not self._is_multiple(comparison, fit):
+            return found
+        sets = imputed_sets(comparison, fit)
+        (estimates,), (variances,), *_ = sets.analysed(comparison)
+        between = float(estimates.var(ddof=1))
+        return Imputed(
+            treated=found.treated,
+            control=found.control,
+            within_variance=float(variances.mean()),
+            between_variance=between,
+            monte_carlo_se=(between / len(estimates)) ** 0.5,
+            resamples_without_a_fit=sets.without_a_fit,
+        )
+
+    def _is_multiple(self, comparison: ArmComparison, fit: Fit) -> bool:
+        """Whether sets were drawn. They are not where the trial allows no standard error."""
+        plan = self.analysis.imputation
+        return bool(plan and plan.method == "multiple" and isinstance(wald(comparison, fit), Wald))
+
+    def imputed(self, comparison: ArmComparison, fit: Fit) -> dict[str, Any]:
+        if not self.analysis.imputation or fit.covariance is None:
+            return {}
+        outcome, visits = comparison.frame.whole_as(Visits), np.arange(len(fit.covariance))
+        if multiple := self._is_multiple(comparison, fit):
+            visits, values = np.array(outcome.at), imputed_sets(comparison, fit).values
+        elif isinstance(wald(comparison, fit), Wald):
+            values = Imputer(comparison).completed(fit.covariance)[None]
+        else:
+            return {}
+        number, row, place = np.nonzero(np.broadcast_to(~outcome.seen[:, visits], values.shape))
+        names = np.array([spell(visit) for visit in self.endpoint.visits], object)
+        columns = {
+            "row": comparison.rows[row],
+            "imputation": number + multiple,
+            "visit": names[visits[place]],
+        }
+        return columns | {"value": values[number, row, place]} if len(row) else {}
+
+    def with_deltas(self, comparison: ArmComparison) -> list[SensitivityPoint]:
+        analysis, outcome, plan = (
+            self.analysis,
+            comparison.frame.whole_as(Visits),
+            self.analysis.sensitivity.delta,
+        )
+        assert plan
+        pairs, side = (
+            list(product(plan.treated, plan.control)),
+            self.spec.inference_of(analysis).alternative,
+        )
+        missed = (~outcome.seen[:, list(outcome.at)]).mean(axis=1)
+        offsets = np.array([missed * np.where(comparison.assignments[0], *pair) for pair in pairs])
+        comparison = replace(comparison, frame=replace(comparison.frame, offsets=offsets))
+        if self.spec.validity_of(analysis).test == "randomization":
+            found = comparison.test_each_offset(side)
+        else:
+            fit = comparison.fit()
+            tests = (
+                for_each_offset(comparison, fit) if isinstance(wald(comparison, fit), Wald) else []
+            )
+            found = [
+                (test.estimate, test.p_value(analysis.null, side))
+                if isinstance(test, Wald)
+                else (fit.estimate, 1.0)
+                for test in tests or ["withheld"] * len(pairs)
+            ]
+        return [
+            SensitivityPoint(
+                kind="delta",
+                treated_value=treated,
+                control_value=control,
+                estimate=estimate,
+                p_exact=p,
+                borrowed=0,
+            )
+            for (treated, control), (estimate, p) in zip(pairs, found, strict=True)
+        ]
 
     def _figures(self, model: FittedModel, position: int, *, tested: bool) -> dict[str, Any]:
         """Standard errors are given only where the estimand has one."""

@@ -1,7 +1,8 @@
 """What the documents show and say of repeated measures."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import cast
 
@@ -15,10 +16,19 @@ from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, vi
 from regfrt.report import footnotes, wording
 from regfrt.report.endpoint import EndpointExhibits
 from regfrt.report.exhibits import INDENT, Figure, Table
-from regfrt.report.tables.by_analysis import COUNT, INTERVAL, NUMBER, P_VALUE
+from regfrt.report.tables.by_analysis import (
+    COUNT,
+    ESTIMATE,
+    INTERVAL,
+    NUMBER,
+    P_VALUE,
+    Column,
+    analysis_table,
+)
 from regfrt.report.tables.by_group import ByGroup
-from regfrt.results import AnalysisResult, Results, Visit
+from regfrt.results import AnalysisResult, Imputed, Results, Visit
 from regfrt.spec.analyses import Analysis, Mmrm
+from regfrt.spec.intercurrent import Imputation
 from regfrt.spec.values import at_visit
 from regfrt.support.arrays import Flags
 from regfrt.support.numbers import NOT_APPLICABLE, count, interval, number, p_value
@@ -46,7 +56,69 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         if analyses[0] is self.analyses[0]:
             yield f"visits/{self.key}/patterns", self._patterns()
         for analysis in analyses:
-            yield f"visits/{analysis.id}", self._by_visit(analysis)
+            if not analysis.imputation:
+                yield f"visits/{analysis.id}", self._by_visit(analysis)
+        if imputing := [analysis for analysis in analyses if analysis.imputation]:
+            yield f"visits/{imputing[0].id}/imputation", self._imputations(imputing)
+
+    def _imputations(self, analyses: list[Analysis]) -> Table:
+        def column(
+            heading: str, shell: str, cell: Callable[[Imputed, int], str], *, multiple: bool = False
+        ) -> Column:
+            return Column(
+                heading,
+                shell,
+                lambda result, decimals: cell(cast(Imputed, result.imputation), decimals),
+                applies=lambda analysis: analysis.beside_name or not multiple,
+            )
+
+        columns = [
+            Column(
+                "Assumption",
+                "",
+                lambda *_: "",
+                beneath=lambda one: capital(cast(Imputation, one.imputation).name),
+            ),
+            column("Imputed,\ntreated", COUNT, lambda found, _: count(found.treated)),
+            column("Imputed,\ncontrol", COUNT, lambda found, _: count(found.control)),
+            ESTIMATE,
+            Column("SE", NUMBER, lambda result, decimals: number(result.se, decimals)),
+            Column(
+                "df",
+                "xx.x",
+                lambda result, _: number(result.df, 1),
+                applies=lambda one: one.beside_name,
+            ),
+            column(
+                "Monte Carlo\nerror",
+                NUMBER,
+                lambda found, decimals: number(found.monte_carlo_se, decimals + 1),
+                multiple=True,
+            ),
+        ]
+        results = [self.context.result(one) for one in analyses] if self.context.results else []
+        unfitted = sum(
+            (one.imputation and one.imputation.resamples_without_a_fit) or 0 for one in results
+        )
+        notes = [
+            footnotes.effect(self.context, analyses[0]),
+            f"Imputed: subjects who lack a value {self.endpoint.when}. The conditional mean has "
+            "the jackknife's standard error (SE). Multiple imputation has that of Rubin's rules, "
+            "which is larger under a reference; its Monte Carlo error is that of the estimate.",
+            f"{count(unfitted)} resamples allowed no fit; their sets took the whole trial's "
+            "covariance."
+            if unfitted
+            else "",
+        ]
+        table = analysis_table(
+            self.context,
+            analyses,
+            columns,
+            title="Imputation of missing values",
+            footnotes=notes,
+            methods=True,
+        )
+        return replace(table, align="ll" + table.alignments[2:])
 
     def _patterns(self) -> Table:
         groups, results, visits = (
@@ -146,7 +218,8 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         from regfrt.endpoints.repeated_measures.figures import means_over_time
 
         shown = min(
-            self.analyses, key=lambda one: (one.role != "primary", one.subgroup is not None)
+            self.analyses,
+            key=lambda one: (bool(one.imputation), one.role != "primary", bool(one.subgroup)),
         )
         yield "outcomes", means_over_time(self.context, results, self.endpoint, shown)
 
@@ -165,7 +238,31 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             ", with the prognostic score crossed with the visit" if self.context.by_score else ""
         )
 
+        methods = {one.imputation.method for one in self.context.spec.analyses if one.imputation}
+        if methods:
+            yield Markup(
+                "<em>Conditional mean imputation</em> replaces each missing value by its "
+                "expectation under that MMRM and the stated assumption, given the subject's other "
+                "values (Wolbers et al., 2022). An ordinary ANCOVA on the same terms compares the "
+                "completed values. Both are redone for every assignment, and the statistic is "
+                "studentised by a sandwich that allows for the imputation."
+            )
+        if "multiple" in methods:
+            yield Markup(
+                "<em>Multiple imputation</em> draws the covariance by a bootstrap within the "
+                "arms, and then the model's coefficients and the missing values, from the spec's "
+                "seed. The ANCOVAs are pooled by Rubin's rules, with Barnard and Rubin's degrees "
+                "of freedom. That test decides, and the conditional mean's stands beside it."
+            )
+
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
+        if analysis.imputation and (found := result.imputation):
+            return (
+                f"These are least-squares means after {analysis.imputation.method_name}, for "
+                f"{count(found.treated)} of {count(result.population.treated)} treated subjects "
+                f"and {count(found.control)} of {count(result.population.control)} controls, "
+                f"under {analysis.imputation.name}."
+            )
         last = (result.visits or [])[self.endpoint.compared_at[-1]]
         return (
             f"These are the MMRM's least-squares means. At {visit_name(last.visit)}, "

@@ -23,20 +23,24 @@ def means_over_time(
     times = np.array([float(fold(visit)) for visit in visits] if numbered else range(len(visits)))
     fitted = context.result(analysis).visits or []
     with drawing(3.2) as canvas:
-        seen, modelled = canvas.subplots(1, 2, sharex=True, sharey=True)
+        seen, *modelled = canvas.subplots(
+            1, 1 + bool(fitted), sharex=True, sharey=True, squeeze=False
+        )[0]
         for index, group in enumerate(context.groups):
             values = subjects.loc[
                 subjects["group"] == group, [at_visit(key, one) for one in visits]
             ]
             _plot(seen, index, times, values.mean(), values.sem())
-            if group != "external":
+            if fitted and group != "external":
                 means, errors = (
                     [getattr(one, f"{group}_{part}") for one in fitted] for part in ("mean", "se")
                 )
-                _plot(modelled, index, times, means, errors)
+                _plot(modelled[0], index, times, means, errors)
         labels = [wrapped(spell(visit), 12) for visit in visits]
         crowded = sum(map(len, labels)) + 2 * len(labels) > 40
-        for axes, title in ((seen, "Observed means"), (modelled, "Least-squares means")):
+        for axes, title in zip(
+            [seen, *modelled], ["Observed means", "Least-squares means"], strict=False
+        ):
             axes.set_title(title)
             axes.set_xticks(times, labels, rotation=90 * crowded)
         seen.set_ylabel(wrapped(context.variable(key), 40))
@@ -46,9 +50,12 @@ def means_over_time(
             title=f"Means over the visits: {context.label(key).text}",
             population=context.population(),
             footnotes=[
-                "Bars are one standard error either way. Left: unadjusted, of the subjects seen "
-                f"at each visit. Right: from the MMRM of {context.mention([analysis])}, which "
-                f"allows for those who left if values are missing at random. {context.arms}"
+                "Bars are one standard error either way. Observed means are unadjusted, and of the "
+                f"subjects with a value at each visit. {context.arms}",
+                f"Least-squares means are from the MMRM of {context.mention([analysis])}, which "
+                "allows for those who left if values are missing at random."
+                if fitted
+                else "",
             ],
             svg=to_svg(canvas),
         )

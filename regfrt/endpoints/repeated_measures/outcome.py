@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from regfrt.data.outcome import Outcome
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
+from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import Endpoint
-from regfrt.support.arrays import Flags, Floats
+from regfrt.spec.intercurrent import ASSUMPTIONS
+from regfrt.support.arrays import Flags, Floats, Integers
 from regfrt.support.text import listed
 
 if TYPE_CHECKING:
@@ -27,6 +30,12 @@ class Visits(Outcome):
     """(subjects, visits) NaN where missed."""
     at: tuple[int, ...]
     """The positions of the visits that the estimand averages."""
+    stated_from: Floats | None = None
+    """The position from which a composite strategy has stated the values; else infinite."""
+    after: NDArray[np.str_] | None = None
+    """The name of the intercurrent event that counts, or else empty."""
+    assumed: Integers | None = None
+    """In an analysis that imputes: each one's position among the `ASSUMPTIONS`."""
 
     @classmethod
     def measured(cls, by_visit: Floats, at: Sequence[int]) -> Self:
@@ -41,7 +50,15 @@ class Visits(Outcome):
 
     @property
     def analysed(self) -> Flags:
-        return ~self.missing
+        return ~self.missing | (self.assumed is not None)
+
+    def for_analysis(self, analysis: Analysis) -> Self:
+        if (plan := analysis.imputation) is None:
+            return self
+        assumed = np.full(len(self.values), list(ASSUMPTIONS).index(plan.assumption))
+        for name, assumption in plan.by_event.items():
+            assumed[self.after == name] = list(ASSUMPTIONS).index(assumption)
+        return replace(self, assumed=assumed)
 
     @property
     def at_visits(self) -> Floats:
@@ -59,6 +76,7 @@ class Visits(Outcome):
         anchor = np.where(seen.any(axis=0), distances, np.inf).argmin()
         nearest = np.where(seen, distances, np.inf).argmin(axis=1)
         moved = self.by_visit[np.arange(len(seen)), nearest] + (means[anchor] - means[nearest])
+        moved[self.missing & self.analysed] = means[anchor]
         return np.where(np.isnan(self.values), moved, self.values)
 
     @property
@@ -75,8 +93,21 @@ class Visits(Outcome):
         return self
 
     def less(self, amounts: Floats) -> Self:
-        lowered = self.by_visit - amounts[:, None]
-        return replace(self, values=self.values - amounts, by_visit=lowered)
+        free = np.arange(self.by_visit.shape[1]) < (
+            np.inf if self.stated_from is None else self.stated_from[:, None]
+        )
+        lowered = self.measured(self.by_visit - amounts[:, None] * free, self.at)
+        return replace(self, values=lowered.values, by_visit=lowered.by_visit)
+
+    def columns(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        if self.stated_from is not None:
+            found["stated_from"] = np.where(
+                np.isinf(self.stated_from), np.nan, self.stated_from + 1
+            )
+        if self.assumed is not None:
+            found["assumption"] = np.array(list(ASSUMPTIONS))[self.assumed]
+        return found
 
     def known_at_the_end(self) -> Flags:
         return self.seen[:, self.at[-1]]
@@ -86,6 +117,11 @@ class Visits(Outcome):
         terms, entries = visits * (columns + 1), visits * (visits + 1) / 2
         per_step = patterns * (2 * terms**2 + 3 * entries**2) + terms**3 + entries**3 / 6
         return 6 * per_step + len(self.values) * terms**2
+
+
+def last_seen(seen: Flags) -> Integers:
+    """The position of each row's last visit, or -1."""
+    return np.asarray(np.where(seen, np.arange(seen.shape[1]), -1).max(axis=1))
 
 
 def _mean(values: Floats) -> float:
@@ -100,4 +136,17 @@ def derive(cohort: Cohort, name: str, endpoint: RepeatedMeasuresEndpoint, missin
     unseen = np.isnan(by_visit).all(axis=0)
     if lacking := [visit for visit, none in zip(endpoint.visits, unseen, strict=True) if none]:
         cohort.note(f"no subject has {name} at {listed(map(visit_name, lacking), 'or')}")
-    return Visits.measured(by_visit, endpoint.compared_at)
+    if not endpoint.intercurrent_events:
+        return Visits.measured(by_visit, endpoint.compared_at)
+    course = cohort.course(name)
+    later = np.arange(len(endpoint.visits)) >= course.onset[:, None]
+    later[course.under("treatment_policy")] = False
+    cohort.intercurrent[name] = course.record((later & ~np.isnan(by_visit)).sum(axis=1))
+    by_visit[later] = np.nan
+    last = by_visit[np.arange(len(later)), last_seen(~np.isnan(by_visit))]
+    instead = np.where(course.under("while_on_treatment"), last, course.value)
+    return replace(
+        Visits.measured(np.where(later, instead[:, None], by_visit), endpoint.compared_at),
+        stated_from=np.where(course.under("composite"), course.onset, np.inf),
+        after=np.array([*sorted(endpoint.intercurrent_events), ""])[course.counting],
+    )

@@ -12,9 +12,10 @@ from regfrt.endpoints.continuous.simulate import standard_noise
 from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
 from regfrt.simulation.generators import Parametric
-from regfrt.simulation.population import Drawn, Points
+from regfrt.simulation.population import Dice, Drawn, Points
 from regfrt.spec.base import Value
 from regfrt.spec.document import Fault
+from regfrt.spec.intercurrent import ASSUMPTIONS
 from regfrt.spec.values import fold
 from regfrt.support.arrays import Floats
 from regfrt.support.numbers import percent, stated
@@ -69,8 +70,7 @@ class VisitsGenerator(Parametric):
         gain = np.outer(drawn.treated - drawn.control[:trial], self._course(endpoint))
         control = drawn.control[:, None] + noise * self.sd
         treated = drawn.control[:trial, None] + gain + noise[:trial] * (self.treated_sd or self.sd)
-        dropout = self.dropout if self.treated_dropout is None else self.treated_dropout
-        treated = self._as_seen(treated, dropout, leaving[:trial])
+        treated = self._as_seen(treated, self._treated_dropout, leaving[:trial])
         control = self._as_seen(control, self.dropout, leaving)
         recorded = set(map(fold, self.external_visits or endpoint.visits))
         control[trial:, [fold(visit) not in recorded for visit in endpoint.visits]] = np.nan
@@ -88,12 +88,20 @@ class VisitsGenerator(Parametric):
         )
         return standard_noise(scipy.special.ndtr(scores.T), self.skewness)
 
+    @property
+    def _treated_dropout(self) -> float:
+        return self.dropout if self.treated_dropout is None else self.treated_dropout
+
+    def _hazards(self, values: Floats, dropout: float) -> Floats:
+        """(subjects, visits - 1) the chance of leaving after each visit, for one who is still
+        there."""
+        each, scores = 1 - (1 - dropout) ** (1 / (values.shape[1] - 1)), values / self.sd
+        tilt = self.dropout_slope * scores[:, :-1] + self.unseen_slope * scores[:, 1:]
+        return np.asarray(scipy.special.expit(scipy.special.logit(each) + tilt))
+
     def _as_seen(self, values: Floats, dropout: float, chances: Floats) -> Floats:
         """`values` are less the controls' mean."""
-        each = 1 - (1 - dropout) ** (1 / (values.shape[1] - 1))
-        scores = values / self.sd
-        tilt = self.dropout_slope * scores[:, :-1] + self.unseen_slope * scores[:, 1:]
-        leaves = chances[:, 1:] < scipy.special.expit(scipy.special.logit(each) + tilt)
+        leaves = chances[:, 1:] < self._hazards(values, dropout)
         left = np.column_stack([np.zeros(len(values), bool), leaves.cumsum(axis=1) > 0])
         return np.where(left, np.nan, values)
 
@@ -105,6 +113,36 @@ class VisitsGenerator(Parametric):
         treated, control = super().true_means(endpoint, points)
         share = float(self._course(endpoint)[endpoint.compared_at].mean())
         return control + share * (treated - control), control
+
+    def true_effect(
+        self,
+        endpoint: RepeatedMeasuresEndpoint,
+        points: Points,
+        measure: str,
+        sizes: tuple[int, int],
+    ) -> float:
+        """Under a reference, that of a world in which the assumption holds. It gives the same
+        data."""
+        if measure not in ASSUMPTIONS:
+            return super().true_effect(endpoint, points, measure, sizes)
+        (treated, control), course = points.arms, self._course(endpoint)
+        effects, dice = points.mean(treated - control) * course, Dice(0, 0)
+        noise = self._noise(
+            [dice.uniforms(f"truth-{at}", len(control)) for at in range(len(course) + 1)]
+        )
+        values = (
+            control[:, None]
+            + np.outer(treated - control, course)
+            + noise * (self.treated_sd or self.sd)
+        )
+        hazards = self._hazards(values, self._treated_dropout)
+        staying = [1.0, *map(points.mean, np.cumprod(1 - hazards, axis=1).T)]
+        covariance, found = np.cov((noise * self.sd).T), effects.copy()
+        for seen, share in enumerate(-np.diff(staying), 1):
+            slopes = np.linalg.solve(covariance[:seen, :seen], covariance[:seen, seen:])
+            kept = {"copy_reference": effects[:seen] @ slopes, "copy_increments": effects[seen - 1]}
+            found[seen:] += share * (kept.get(measure, 0) - effects[seen:])
+        return float(found[endpoint.compared_at].mean())
 
     def faults(self, endpoint: RepeatedMeasuresEndpoint) -> Iterator[Fault]:
         for key in ("mean", "course", "sd", "treated_sd"):
@@ -157,7 +195,10 @@ class VisitsGenerator(Parametric):
 
     @classmethod
     def truth_in_words(cls, endpoint: RepeatedMeasuresEndpoint) -> str:
-        return f"the difference of the means {endpoint.when}, had nobody left,"
+        return (
+            f"the difference of the means {endpoint.when}, had nobody left or, under a "
+            "reference, were its assumption true,"
+        )
 
 
 Generator = VisitsGenerator

@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from regfrt.spec.base import Value, added
 from regfrt.spec.document import Fault
-from regfrt.spec.endpoint import Endpoint, Packaged, Reading, Values
+from regfrt.spec.endpoint import Endpoint, Packaged, Reading, Values, why_outside
+from regfrt.spec.intercurrent import Strategy
 from regfrt.spec.values import as_list, at_visit, first_repeat, fold, is_number, keys_as_text, spell
 from regfrt.spec.variables import range_demands, range_faults, range_in_words
 from regfrt.support.text import listed
@@ -51,11 +52,26 @@ class RepeatedMeasuresEndpoint(Endpoint):
     diagnosed = True
     instead_of_pooling = "pool them on one visit's value, as an endpoint of `type: continuous`"
     also_unchanged = " It must not change who misses a visit either."
+    strategies: ClassVar[dict[Strategy, str]] = {
+        "treatment_policy": "later values count regardless",
+        "hypothetical": "later values are set aside, as missing",
+        "composite": "each later value is {value}",
+        "while_on_treatment": "the last value before it stands for the later ones",
+    }
+    timings = ("visit", "date")
     simulated_keys = ("visits", "at")
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)"}
     packaged_keys: ClassVar[dict[str, Packaged]] = {
         "visits": Packaged("NVISITS", "Variables of Visits After OUTCOME", absent=math.nan),
         "at": Packaged("ATVISITS", "Positions of the Estimand's Visits", absent=""),
+    }
+    packaged_columns: ClassVar[dict[str, Packaged]] = {
+        "stated_from": Packaged(
+            "STATEDAT", "First Visit With a Stated Value", "A position; by a composite strategy."
+        ),
+        "assumption": Packaged(
+            "ASSUMED", "Assumption After the Last Value", "By the subject's intercurrent event."
+        ),
     }
 
     @model_validator(mode="before")
@@ -118,8 +134,11 @@ class RepeatedMeasuresEndpoint(Endpoint):
         positions = " ".join(str(position + 1) for position in self.compared_at)
         return {"visits": float(len(self.visits)), "at": positions}
 
-    def why_no_outcome(self, value: float) -> str:
-        return "no one value can stand for the visits that a subject missed."
+    def date_columns(self) -> list[str]:
+        return [at_visit(self.date, visit) for visit in self.visits] if self.date else []
+
+    def why_no_outcome(self, value: float) -> str | None:
+        return why_outside(value, self.min, self.max, "the endpoint's `min` and `max`")
 
     def why_not_shifted(self) -> str:
         return (
@@ -128,7 +147,7 @@ class RepeatedMeasuresEndpoint(Endpoint):
         )
 
     def when_missing(self) -> str:
-        return "without a value at any visit, they are not in the model"
+        return "without a value at any visit, they count only where values are imputed"
 
     def analysed_subjects(self) -> str:
         return "with a value at some visit"

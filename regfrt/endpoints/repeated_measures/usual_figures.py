@@ -19,7 +19,25 @@ from regfrt.spec.analyses import Mmrm
 from regfrt.support.arrays import Floats, Integers
 
 
-class FittedModel:
+class LeastSquares:
+    """Generalised, at one covariance. Everything is in units of the outcome's scale."""
+
+    def __init__(self, rows: Floats, outcome: Visits, scale: float, covariance: Floats) -> None:
+        visits, seen = len(covariance), outcome.seen
+        codes = (seen << np.arange(visits)).sum(axis=1)
+        _, first, self._pattern = np.unique(codes, return_index=True, return_inverse=True)
+        both = seen[first, :, None] & seen[first, None, :]
+        self._rows, self._covariance = rows, covariance
+        self._weights = np.linalg.inv(np.where(both, covariance, np.eye(visits))) * both
+        self._weighted = self._weights[self._pattern] @ rows
+        """(subjects, visits, columns) WX"""
+        values = np.nan_to_num(outcome.by_visit) / scale
+        self.inverse = np.linalg.inv(_summed(rows, self._weighted))
+        self.coefficients = self.inverse @ np.tensordot(values, self._weighted, 2)
+        self._residuals = values - rows @ self.coefficients
+
+
+class FittedModel(LeastSquares):
     def __init__(self, comparison: ArmComparison, fit: Fit) -> None:
         assert fit.covariance is not None and fit.structure is not None
         self._comparison, self._settings = comparison, comparison.analysis.mmrm or Mmrm()
@@ -27,18 +45,10 @@ class FittedModel:
         self.design = design_of(comparison.frame, comparison.assignments[0])
         self.structure = [*self._settings.covariance, None][fit.structure]
         self._scale, self._at = outcome.scale, list(outcome.at)
-        visits, self._rows = len(fit.covariance), self.design.matrix
-        self._covariance = fit.covariance / self._scale**2 if self.structure else np.eye(visits)
-        codes = (outcome.seen << np.arange(visits)).sum(axis=1)
-        _, first, self._pattern = np.unique(codes, return_index=True, return_inverse=True)
-        both = outcome.seen[first, :, None] & outcome.seen[first, None, :]
-        self._weights = np.linalg.inv(np.where(both, self._covariance, np.eye(visits))) * both
-        self._weighted = self._weights[self._pattern] @ self._rows
-        """(subjects, visits, columns) WX"""
-        values = np.nan_to_num(outcome.by_visit) / self._scale
-        self._inverse = np.linalg.inv(_summed(self._rows, self._weighted))
-        self._coefficients = self._inverse @ np.tensordot(values, self._weighted, 2)
-        self._residuals = values - self._rows @ self._coefficients
+        covariance = (
+            fit.covariance / self._scale**2 if self.structure else np.eye(len(fit.covariance))
+        )
+        super().__init__(self.design.matrix, outcome, self._scale, covariance)
 
     @property
     def contrast(self) -> Floats:
@@ -46,24 +56,29 @@ class FittedModel:
         return np.asarray((self.design.means[0] - self.design.means[1])[self._at].mean(axis=0))
 
     def value(self, contrast: Floats) -> float:
-        return float(contrast @ self._coefficients) * self._scale
+        return float(contrast @ self.coefficients) * self._scale
 
     def wald(self, contrast: Floats) -> Wald | str:
-        if self.structure is None or self._comparison.frame.units is not None:
-            df = by_units(self._comparison)[1]
-            return Wald(self.value(contrast), self._sandwich(contrast) * self._scale, df)
+        value, by_the_units = self.value(contrast), self._comparison.frame.units is not None
+        if self.structure is None:
+            return Wald(
+                value, self._sandwich(contrast) * self._scale, by_units(self._comparison)[1]
+            )
         if self._of_parameters is None:
             return "the data do not determine the covariance of the visits"
-        direction = self._inverse @ contrast
+        direction = self.inverse @ contrast
         variance = float(contrast @ direction)
+        inflation = 1 + 2 * float(direction @ self._inflation @ direction) / variance
+        if by_the_units:
+            se = self._sandwich(contrast) * math.sqrt(inflation)
+            return Wald(value, se * self._scale, by_units(self._comparison)[1])
         slopes = self._changes @ direction @ direction
         df = 2 * variance**2 / float(slopes @ self._of_parameters @ slopes)
-        if self._settings.degrees_of_freedom == "kenward_roger":
-            variance += 2 * float(direction @ self._inflation @ direction)
-        return Wald(self.value(contrast), math.sqrt(variance) * self._scale, df)
+        variance *= inflation if self._settings.degrees_of_freedom == "kenward_roger" else 1
+        return Wald(value, math.sqrt(variance) * self._scale, df)
 
     def _sandwich(self, contrast: Floats) -> float:
-        direction, units = self._inverse @ contrast, self._comparison.frame.units
+        direction, units = self.inverse @ contrast, self._comparison.frame.units
         h = self._weighted @ direction
         terms = np.column_stack(
             [
@@ -75,7 +90,7 @@ class FittedModel:
         if units is not None:
             terms = _within(units, terms)
         score, variance, z = terms[:, 0], terms[:, 1], terms[:, 2:]
-        left = variance - (z @ self._inverse * z).sum(axis=1)
+        left = variance - (z @ self.inverse * z).sum(axis=1)
         used = left > 1e-8 * (contrast @ direction)
         return math.sqrt((score[used] ** 2 * variance[used] / left[used]).sum())
 
@@ -95,7 +110,7 @@ class FittedModel:
     @cached_property
     def _of_parameters(self) -> Floats | None:
         """Their covariance, from the exact Hessian; None if that is singular."""
-        (first, second), weights, inverse = self._derivatives, self._weights, self._inverse
+        (first, second), weights, inverse = self._derivatives, self._weights, self.inverse
         scores = np.einsum("itu,iu->it", weights[self._pattern], self._residuals)
         each = scores[:, :, None] * scores[:, None, :]
         each += self._weighted @ inverse @ self._weighted.transpose(0, 2, 1)
@@ -125,7 +140,7 @@ class FittedModel:
         middle = np.tensordot(self._weights, pairs, ([1, 2], [1, 2]))
         weighted_changes = np.tensordot(covariance, changes, 1)
         return _summed(self._weighted, middle[self._pattern] @ self._weighted) - np.sum(
-            changes @ self._inverse @ weighted_changes, axis=0
+            changes @ self.inverse @ weighted_changes, axis=0
         )
 
 

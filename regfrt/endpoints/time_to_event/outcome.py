@@ -171,6 +171,8 @@ def derive(cohort: Cohort, name: str, endpoint: TimeToEvent, missing: Flags) -> 
     strata[cohort.included] = cohort.strata(endpoint.strata_names())
     competing = cohort.holds(column, endpoint.event.competing) & observed
     follow_up = FollowUp.seen(time, events, competing=competing, entry=entry, strata=strata)
+    if endpoint.intercurrent_events:
+        follow_up = _after_intercurrent_events(cohort, name, endpoint, follow_up)
     if endpoint.start:
         follow_up = _without_early_events(cohort, name, endpoint.start, follow_up)
     if isinstance(endpoint, AtHorizon):
@@ -205,6 +207,31 @@ def _times(cohort: Cohort, name: str, endpoint: TimeToEvent, observed: Flags) ->
             "never at risk. Count both from the same start, or leave them out with `exclude`."
         )
     return times
+
+
+def _after_intercurrent_events(
+    cohort: Cohort, name: str, endpoint: TimeToEvent, follow_up: FollowUp
+) -> FollowUp:
+    """At equal times the endpoint's own event comes first, and a censoring last."""
+    time, tie = np.nan_to_num(follow_up.time, nan=-1), survival.AT_HORIZON
+    course = cohort.course(name, np.where(follow_up.ended, time / tie - 1e-300, time * tie))
+    acted = (course.counting >= 0) & ~course.under("treatment_policy")
+    if (unseen := acted & (follow_up.entry > 0) & (course.onset <= follow_up.entry)).any():
+        raise DataError(
+            f"Source {quoted(cohort.name)}: an intercurrent event ends {name} before entry for "
+            f"{cohort.name_subjects(unseen)}, who were thus never at risk. See `exclude`."
+        )
+    cohort.intercurrent[name] = course.record(acted & follow_up.event)
+    time, known = np.where(acted, course.onset, follow_up.time), ~np.isnan(follow_up.time)
+    horizon = endpoint.horizon if isinstance(endpoint, AtHorizon) else None
+    time[known] = survival.merge_near_ties(time[known], horizon)
+    rival = course.under("while_on_treatment") & endpoint.competing
+    return replace(
+        follow_up,
+        time=time,
+        event=np.where(acted, course.under("composite"), follow_up.event),
+        competing=np.where(acted, rival, follow_up.competing),
+    )
 
 
 def _note_censorings(cohort: Cohort, name: str, endpoint: TimeToEvent, observed: Flags) -> None:

@@ -19,6 +19,7 @@ from regfrt.spec.endpoint import (
     refuse_overlap,
     why_outside,
 )
+from regfrt.spec.intercurrent import IntercurrentEvent, Strategy
 from regfrt.spec.traits import OF_MEANS
 from regfrt.spec.values import as_list, fold, spell
 from regfrt.spec.variables import Demand
@@ -96,6 +97,12 @@ class TimeToEvent(Endpoint):
     hazard ratio, to round times within the follow-up; the last also restricts its mean."""
 
     diagnosed = True
+    strategies: ClassVar[dict[Strategy, str]] = {
+        "treatment_policy": "follow-up goes on regardless",
+        "hypothetical": "follow-up is censored",
+        "composite": "it counts as the event",
+    }
+    timings = ("time",)
     functional: ClassVar[Functional | None] = None
     competing: ClassVar[bool] = False
     """Another event can prevent the one of interest."""
@@ -146,7 +153,13 @@ class TimeToEvent(Endpoint):
         )
 
     def in_one_unit(self) -> set[str]:
-        return {self.time, self.entry} if self.entry else set()
+        others = {self.entry, *(event.time for event in self.intercurrent_events.values())}
+        return {self.time, *filter(None, others)} if any(others) else set()
+
+    def why_not_after(self, event: IntercurrentEvent) -> tuple[str, str] | None:
+        return (
+            None if event.value is None else ("value", "it counts as the event here. Remove this.")
+        )
 
     def faults(self) -> Iterator[Fault]:
         event, first = self.event, min([*self.landmarks, self.end])
@@ -284,6 +297,9 @@ class CumulativeIncidenceEndpoint(AtHorizon):
     functional = "incidence"
     probability = True
     competing = True
+    strategies: ClassVar[dict[Strategy, str]] = TimeToEvent.strategies | {
+        "while_on_treatment": "it is a competing event"
+    }
     simulated_columns: ClassVar[dict[str, Any]] = {
         "time": "(time)",
         "event": {"column": "(event)", "value": 1, "competing": [2]},
@@ -305,6 +321,9 @@ class HazardRatioEndpoint(TimeToEvent):
     instead_of_pooling = "use an endpoint of `type: rmst`"
     measures = ("hazard_ratio",)
     estimators = ("log_rank", "ancova")
+    strategies: ClassVar[dict[Strategy, str]] = TimeToEvent.strategies | {
+        "while_on_treatment": "the time at risk ends"
+    }
     simulated_keys = ("strata", "ties", "missing")
 
     def strata_names(self) -> list[str]:

@@ -1,6 +1,8 @@
 """Sensitivity displays."""
 
+import numpy as np
 import pandas as pd
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure as Canvas
 
 from regfrt.analysis.significance import rejects
@@ -19,7 +21,9 @@ from regfrt.report.exhibits import Figure, Table
 from regfrt.report.figures.borrowing import draw_estimates
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import stated
+from regfrt.support.numbers import p_value, stated
+
+_MOST_LABELLED = 11
 
 
 def display(
@@ -30,11 +34,18 @@ def display(
     points = pd.DataFrame(point.model_dump() for point in found if point.kind == kind)
     alpha = context.inference(analysis).alpha
     note = f"The dashed line marks {stated(alpha)}."
-    height = {"source_left_out": min(0.7 + 0.34 * len(points), 7), "tipping_point": 3.0}
+    height = {
+        "source_left_out": min(0.7 + 0.34 * len(points), 7),
+        "tipping_point": 3.0,
+        "delta": 3.6,
+    }
     with drawing(height.get(kind, 2.3)) as canvas:
         if kind == "tipping_point":
             _tipping_point(canvas, context, analysis, points)
             note = "Each point is one pair of supposed values."
+        elif kind == "delta":
+            _heat_map(canvas, context, analysis, points)
+            note = f"P-values at or below {stated(alpha)} are blue, and set off by a line."
         elif kind == "source_left_out":
             _sources(canvas, context, analysis, points)
         else:
@@ -102,3 +113,31 @@ def _tipping_point(
     axes.set_ylabel(wrapped(wording.with_unit("Missing control outcomes", unit), 36))
     axes.margins(0.1)
     canvas.legend(loc="outside upper right", ncols=2)
+
+
+def _heat_map(canvas: Canvas, context: Context, analysis: Analysis, points: pd.DataFrame) -> None:
+    alpha, unit = context.inference(analysis).alpha, context.unit(str(analysis.endpoint))
+    grid = points.pivot_table("p_exact", "control_value", "treated_value")
+    p, axes = grid.to_numpy(), canvas.subplots()
+    rejected = grid.map(lambda one: rejects(one, alpha)).to_numpy()
+    distance = np.minimum(np.abs(np.log(np.maximum(p, 1e-300) / alpha)) / 4, 1)
+    pale = [(1 + np.array(to_rgb(color))) / 2 for color in COLORS[:2]]
+    colors = LinearSegmentedColormap.from_list("p", np.array([pale[0], np.ones(3), pale[1]]))
+    axes.pcolormesh(
+        np.where(rejected, -1, 1) * (0.25 + 0.75 * distance), cmap=colors, vmin=-1, vmax=1
+    )
+    for row, column in np.argwhere(np.diff(rejected, axis=1)):
+        axes.plot([column + 1] * 2, [row, row + 1], "-", color="black")
+    for row, column in np.argwhere(np.diff(rejected, axis=0)):
+        axes.plot([column, column + 1], [row + 1] * 2, "-", color="black")
+    for (row, column), value in np.ndenumerate(p) if max(p.shape) <= _MOST_LABELLED else ():
+        axes.text(
+            column + 0.5, row + 0.5, p_value(value, alpha), ha="center", va="center", fontsize=9
+        )
+    crowded = len(grid.columns) > _MOST_LABELLED
+    axes.set_xticks(
+        np.arange(len(grid.columns)) + 0.5, map(stated, grid.columns), rotation=90 * crowded
+    )
+    axes.set_yticks(np.arange(len(grid)) + 0.5, map(stated, grid.index))
+    axes.set_xlabel(wrapped(wording.with_unit("Delta, treated", unit), 80))
+    axes.set_ylabel(wrapped(wording.with_unit("Delta, control", unit), 36))

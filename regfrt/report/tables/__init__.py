@@ -56,6 +56,8 @@ def _subjects(context: Context) -> Iterator[tuple[str, Table]]:
             yield "balance", subjects.covariate_balance(context)
     if summarised := subjects.summarised(context):
         yield "records", subjects.records(context, summarised)
+    if keys := [key for key, one in context.spec.endpoints.items() if one.intercurrent_events]:
+        yield "intercurrent", subjects.intercurrent_events(context, keys)
     yield "outcomes", subjects.outcomes(context)
 
 

@@ -50,7 +50,7 @@ def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
         "controls' mean less the trial controls', both at the trial's covariates. SE: its standard "
         "error. External share: of the weight of all controls. Tipping point: the largest bound at "
         "which the test rejects.",
-        footnotes.p_values(context, context.with_trial_alone(analyses)),
+        footnotes.p_values(context, context.with_those_beside(analyses)),
     ]
     title = "Testing twice under a bound on the bias"
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)
@@ -97,7 +97,7 @@ def priors(context: Context, analyses: Sequence[Analysis]) -> Table:
         "interval is a credible one, with equal tails. Probability: the posterior's, that the "
         f"effect lies {context.said_of(analyses, _rule)}.",
         footnotes.direction(context, analyses),
-        footnotes.p_values(context, context.with_trial_alone(analyses)),
+        footnotes.p_values(context, context.with_those_beside(analyses)),
     ]
     title = "The effect under the robust mixture prior"
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)
@@ -125,8 +125,8 @@ def _rule(inference: Inference) -> str:
 
 def _trial_alone(context: Context, analyses: Sequence[Analysis]) -> Column:
     def cell(result: AnalysisResult, _: int) -> str:
-        beside = context.trial_alone(context.planned(result))
+        beside = context.beside(context.planned(result))
         return context.p(beside, context.result(beside).p_value)
 
-    heading = context.p_heading(map(context.trial_alone, analyses))
+    heading = context.p_heading(map(context.beside, analyses))
     return Column(f"{heading},\ntrial alone", P_VALUE, cell)

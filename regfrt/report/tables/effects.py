@@ -41,7 +41,7 @@ _SHAPES = {
 
 def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Table:
     """The results table of the method's paper."""
-    analyses = context.with_trial_alone(analyses)
+    analyses = context.with_those_beside(analyses)
     columns = [
         ESTIMATE,
         Column(

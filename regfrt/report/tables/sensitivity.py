@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from regfrt.analysis.significance import rejects
-from regfrt.report import footnotes, wording
+from regfrt.report import findings, footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
 from regfrt.report.reported_tests import WITHHELD
@@ -18,6 +18,7 @@ TITLES = {
     "external_shift": "Sensitivity to a shift of the external outcomes",
     "source_left_out": "Leaving out one external source at a time",
     "tipping_point": "Tipping-point analysis of missing outcomes",
+    "delta": "Tipping point by deltas",
 }
 CHANGES = {
     "threshold": "Each threshold is held fixed throughout the test.",
@@ -25,6 +26,7 @@ CHANGES = {
     "source_left_out": "The remaining sources are not matched again.",
     "tipping_point": "Each missing outcome in the trial takes the value supposed for its arm. "
     "The test treats these values as if they had been observed.",
+    "delta": "Each arm's delta is added to its imputed values, and stays with them in any redraw.",
 }
 
 
@@ -45,6 +47,10 @@ def planned(
         headings = [wording.with_unit(f"Missing\n{arm}", unit) for arm in ("treated", "control")]
         pairs = product(map(stated, tipping.treated), map(stated, tipping.control))
         yield "tipping_point", headings, [list(pair) for pair in pairs]
+    if deltas := plan.delta:
+        headings = [wording.with_unit(f"Delta,\n{arm}", unit) for arm in ("treated", "control")]
+        pairs = product(map(stated, deltas.treated), map(stated, deltas.control))
+        yield "delta", headings, [list(pair) for pair in pairs]
 
 
 def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]]:
@@ -80,6 +86,7 @@ def notes(context: Context, analysis: Analysis, kind: str) -> list[str]:
     return [
         footnotes.effect(context, analysis),
         f"{CHANGES[kind]} {footnotes.p_values(context, [one])}",
+        findings.turning_point(context, analysis) if kind == "delta" else "",
     ]
 
 

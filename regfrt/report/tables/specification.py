@@ -130,9 +130,9 @@ def settings(context: Context, analysis: Analysis) -> str:
     """The method, with any covariates of its own."""
     text = wording.settings(analysis)
     if model := analysis.mmrm:
-        text += (
-            f"; {wording.covariance(model)}; {wording.DEGREES_OF_FREEDOM[model.degrees_of_freedom]}"
-        )
+        text += f"; {wording.covariance(model)}"
+        if not analysis.imputation:
+            text += f"; {wording.DEGREES_OF_FREEDOM[model.degrees_of_freedom]}"
         if context.spec.covariates_of(analysis):
             crossed = (
                 "all covariates"

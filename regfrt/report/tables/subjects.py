@@ -136,6 +136,8 @@ def outcomes(context: Context) -> Table:
     groups, endpoints = ByGroup(context), context.spec.endpoints
     rows = [row for key in endpoints for row in _outcome_rows(context, groups, key)]
     notes = [" ".join(["Descriptive and unadjusted.", *context.of_all_endpoints("outcome_notes")])]
+    if any(endpoint.intercurrent_events for endpoint in endpoints.values()):
+        notes[0] += " Outcomes are as the strategies for intercurrent events leave them."
     if any(endpoint.missing not in ("refuse", "at_random") for endpoint in endpoints.values()):
         notes[0] += (
             " A missing outcome enters the other rows only if the spec states a value for it."
@@ -151,6 +153,58 @@ def _outcome_rows(context: Context, groups: ByGroup, key: str) -> Iterator[list[
             f"{exhibits.without_an_outcome}, n (%)", lambda data: data.outcomes[key].missing
         )
     yield from exhibits.outcome_rows(groups)
+
+
+def intercurrent_events(context: Context, keys: list[str]) -> Table:
+    groups, rows, notes = ByGroup(context), [], []
+    for key in keys:
+        found = context.results.data.intercurrent[key] if context.results else pd.DataFrame()
+        events = sorted(context.spec.endpoints[key].intercurrent_events.items())
+        for position, (name, event) in enumerate(events):
+            rows.append(
+                [
+                    f"{context.label(key).text}: {event.label or name}, "
+                    f"{event.strategy.replace('_', ' ')}"
+                ]
+            )
+            rows += _event_rows(groups, found, position)
+            if (
+                context.results
+                and (
+                    lacking := context.results.data.subjects["source"][
+                        found[position].isna()
+                    ].unique()
+                ).size
+            ):
+                notes.append(
+                    f"{capital(event.label or name)} is not recorded in {listed(lacking)}, whose "
+                    "outcomes stand as they are."
+                )
+    meaning = (
+        "Events after the last assessment, or the end of follow-up, are not counted. Of a "
+        "subject's events one decides: the earliest that is not ignored. Set aside: observed "
+        "values, or events of the endpoint, that the strategy replaced or left out."
+    )
+    return groups.table("Intercurrent events by group", rows, [meaning, *dict.fromkeys(notes)])
+
+
+def _event_rows(groups: ByGroup, found: pd.DataFrame, position: int) -> list[list[str]]:
+    def row(label: str, shell: str, cell: Callable[[pd.DataFrame], str]) -> list[str]:
+        def of_group(members: pd.DataFrame) -> str:
+            recorded = found.loc[members.index].dropna(subset=[position])
+            return cell(recorded) if len(recorded) else "Not recorded"
+
+        return groups.row(label, shell, of_group)
+
+    return [
+        row("Occurred, n (%)", SHARE, lambda own: share(own[position])),
+        row("Decided, n (%)", SHARE, lambda own: share(own["counting"] == position)),
+        row(
+            "Set aside, n",
+            COUNT,
+            lambda own: count(int(own["set_aside"][own["counting"] == position].sum())),
+        ),
+    ]
 
 
 def covariate_balance(context: Context) -> Table:

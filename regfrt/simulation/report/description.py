@@ -103,16 +103,26 @@ def generator(plan: Plan) -> list[str]:
 
 def losses(plan: Plan) -> str:
     chances, handling = plan.scenario.losses, plan.endpoint.missing
+    planned = plan.frozen.endpoints.values() if plan.frozen else ()
+    events = ""
+    if any(endpoint.intercurrent_events for endpoint in planned):
+        events = (
+            "Intercurrent events are not simulated: the outcome is as their strategies leave it. "
+        )
     if chances is None:
-        return "No subject is without an outcome."
+        return f"{events}No subject is without an outcome."
     return (
-        f"An outcome is missing at random for {percent(chances.treated)} of the treated, "
-        f"{percent(chances.control)} of the trial's controls and {percent(chances.external)} of "
-        "the external ones. "
-    ) + (
-        f"The value {stated(handling.value)} is filled in, which the true effect ignores."
-        if isinstance(handling, StatedValue)
-        else "Those subjects are not analysed."
+        events
+        + (
+            f"An outcome is missing at random for {percent(chances.treated)} of the treated, "
+            f"{percent(chances.control)} of the trial's controls and {percent(chances.external)} "
+            "of the external ones. "
+        )
+        + (
+            f"The value {stated(handling.value)} is filled in, which the true effect ignores."
+            if isinstance(handling, StatedValue)
+            else "Those subjects are not analysed."
+        )
     )
 
 

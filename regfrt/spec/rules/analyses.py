@@ -78,6 +78,13 @@ def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
     if analysis.assumes and getattr(spec.randomization, "cluster", None):
         message = "a bias bound or a prior needs subjects who were randomized one by one."
         yield Fault(("borrowing",), f"{message} With clusters, use `borrowing: prognostic`.")
+    elif (
+        analysis.beside_name
+        and analysis.imputation
+        and spec.randomization.design in ("clusters", "matched_pairs")
+    ):
+        message = "Rubin's rules take the subjects to be independent. Use `conditional_mean`."
+        yield Fault(("imputation", "method"), message)
     elif analysis.learns_score and not spec.covariates_of(analysis):
         message = (
             "a score is learnt from covariates, and there are none. Add some, or write `none`."

@@ -8,7 +8,8 @@ from regfrt.spec.analyses import Analysis, Conformal, VarianceRatio
 from regfrt.spec.document import Fault
 from regfrt.spec.endpoint import Endpoint, StatedValue
 from regfrt.spec.guarantee import why_untestable
-from regfrt.spec.hints import either
+from regfrt.spec.hints import either, suggest
+from regfrt.spec.intercurrent import Imputation
 
 _NEEDS_STUDENTIZED = "with `kaplan_meier`, it is valid only for `statistic: studentized`."
 
@@ -24,6 +25,7 @@ def method_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     yield from _borrowing_faults(analysis)
     yield from _endpoint_faults(analysis, endpoint)
     yield from _null_faults(analysis, endpoint)
+    yield from _imputation_faults(analysis, endpoint)
     if analysis.estimator_traits.curves and isinstance(endpoint.missing, StatedValue):
         message = f"`{analysis.estimator}` works from times, and has no use for the stated value."
         yield Fault(("estimator",), f"{message} Give the endpoint `missing: complete_cases`.")
@@ -69,8 +71,11 @@ def _estimator_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]
     if analysis.covariates and not traits.uses_covariates:
         message = f"`{estimator}` uses none. Remove them, or adjust with `estimator: ancova`."
         yield Fault(("covariates",), message)
-    if analysis.mmrm and estimator != "mmrm":
-        yield Fault(("mmrm",), "applies only to `estimator: mmrm`. Remove it.")
+    for key in ("mmrm", "imputation"):
+        if getattr(analysis, key) and estimator != "mmrm":
+            yield Fault(
+                (key,), "applies only to repeated measures, with `estimator: mmrm`. Remove it."
+            )
     if ratio.cap is not None and ratio.fixed is not None:
         yield Fault(("variance_ratio", "cap"), "a fixed ratio needs no cap. Keep one of the two.")
     if ratio != VarianceRatio() and analysis.traits.pools and not traits.weights:
@@ -182,6 +187,9 @@ def _endpoint_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     if analysis.exact_ci and not endpoint.shift:
         message = "inverts a test of a constant effect, so it needs a measured or RMST endpoint."
         yield Fault(("exact_ci",), f"{message} Remove it.")
+    elif analysis.exact_ci and analysis.imputation:
+        message = "inverts a test of a constant effect, which imputed values need not share."
+        yield Fault(("exact_ci",), f"{message} Remove it; `ci` is the interval.")
     elif analysis.exact_ci and not analysis.inverts(endpoint):
         yield Fault(("exact_ci",), _NEEDS_STUDENTIZED)
     if analysis.measure not in endpoint.measures:
@@ -196,6 +204,34 @@ def _endpoint_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
         yield Fault(("sensitivity", "external_shifts"), message)
 
 
+def _imputation_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
+    plan, events = analysis.imputation, endpoint.intercurrent_events
+    if analysis.sensitivity.tipping_point and endpoint.visit_list():
+        message = (
+            "supposes one value for a missing outcome. Use `imputation` with `sensitivity.delta`."
+        )
+        yield Fault(("sensitivity", "tipping_point"), message)
+    if plan is None:
+        if analysis.sensitivity.delta:
+            yield Fault(
+                ("sensitivity", "delta"), "is added to imputed values, so it needs `imputation`."
+            )
+        return
+    if (
+        plan.method != "multiple"
+        and plan.imputations != Imputation.model_fields["imputations"].default
+    ):
+        yield Fault(("imputation", "imputations"), "applies only to `method: multiple`.")
+    for name in plan.by_event:
+        place = ("imputation", "by_event", name)
+        if name not in events:
+            yield Fault(
+                place, f"is not among the endpoint's `intercurrent_events`. {suggest(name, events)}"
+            )
+        elif events[name].strategy not in ("hypothetical", "treatment_policy"):
+            yield Fault(place, f"`{events[name].strategy}` leaves nothing to impute after it.")
+
+
 def _null_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     place, null = ("null_effect",), analysis.null_effect
     if not analysis.is_ratio and (why := endpoint.why_too_large(null)):
@@ -203,7 +239,7 @@ def _null_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     elif why := why_untestable(endpoint, analysis):
         remedy = "`borrowing: none`" if analysis.traits.selects else "`missing: complete_cases`"
         yield Fault(place, f"{why} Remove it, or use {remedy}.")
-    elif null and endpoint.shift and not analysis.inverts(endpoint):
+    elif null and endpoint.shift and not (analysis.inverts(endpoint) or analysis.imputation):
         yield Fault(place, _NEEDS_STUDENTIZED)
     elif analysis.is_ratio and not 0 <= null < 10:
         yield Fault(place, f"is a ratio here, such as 0.8 or 1.25, and cannot be {null:g}.")

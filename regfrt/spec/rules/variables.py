@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from regfrt.spec.document import Fault, Place
-from regfrt.spec.endpoint import StatedValue
-from regfrt.spec.hints import suggest
+from regfrt.spec.endpoint import Endpoint, StatedValue
+from regfrt.spec.hints import either, suggest
 from regfrt.spec.model import Spec
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold, fold_text, spell
@@ -36,7 +36,7 @@ def repeats(names: Iterable[tuple[Place, str]]) -> Iterator[tuple[Place, str]]:
 
 def outcome_columns(spec: Spec) -> Iterator[tuple[Place, str]]:
     for name, endpoint in spec.endpoints.items():
-        for reading in endpoint.readings():
+        for reading in endpoint.all_readings():
             yield ("endpoints", name, *reading.place), reading.column
 
 
@@ -119,11 +119,36 @@ def _own_faults(spec: Spec) -> Iterator[Fault]:
             for fault in range_faults(covariate.min, covariate.max):
                 yield Fault(("covariates", name, *fault.place), fault.message)
     for name, endpoint in spec.endpoints.items():
-        for fault in endpoint.faults():
+        for fault in (*endpoint.faults(), *_intercurrent_faults(endpoint)):
             yield Fault(("endpoints", name, *fault.place), fault.message)
         missing = endpoint.missing
         if isinstance(missing, StatedValue) and (why := endpoint.why_no_outcome(missing.value)):
             yield Fault(("endpoints", name, "missing", "value"), why)
+
+
+def _intercurrent_faults(endpoint: Endpoint) -> Iterator[Fault]:
+    events = endpoint.intercurrent_events
+    for name, event in events.items():
+        place = ("intercurrent_events", name)
+        if event.strategy not in endpoint.strategies:
+            yield Fault(
+                (*place, "strategy"), f"{endpoint.noun} takes {either(endpoint.strategies)}."
+            )
+        elif found := endpoint.why_not_after(event):
+            yield Fault((*place, found[0]), found[1])
+        if event.timing not in endpoint.timings:
+            advice = "`data.derive` can make one."
+            yield Fault(
+                (*place, event.timing),
+                f"{endpoint.noun} takes {either(endpoint.timings)}. {advice}",
+            )
+        elif event.date and not endpoint.date:
+            yield Fault(
+                (*place, "date"),
+                "needs the endpoint's `date`, the column of its assessments' dates.",
+            )
+    if endpoint.date and not any(event.date for event in events.values()):
+        yield Fault(("date",), "serves only an intercurrent event with a `date`. Remove it.")
 
 
 def _reference_faults(spec: Spec) -> Iterator[Fault]:

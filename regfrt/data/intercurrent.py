@@ -1,0 +1,142 @@
+"""When the subjects of one source had an endpoint's intercurrent events, and which one counts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+import pandas as pd
+
+from regfrt.data.cells import days_of, distinct, holds, is_missing, level_codes
+from regfrt.data.wording import quoted, quoted_list
+from regfrt.errors import DataError
+from regfrt.spec.base import Value
+from regfrt.spec.endpoint import Endpoint
+from regfrt.spec.intercurrent import IntercurrentEvent, Strategy
+from regfrt.spec.values import is_number, spell
+from regfrt.support.arrays import Flags, Floats, Positions
+
+if TYPE_CHECKING:
+    from regfrt.data.cohort import Cohort
+
+_YES: list[Value] = ["Y", "yes", 1]
+_NO: list[Value] = ["N", "no", 0, ""]
+
+
+@dataclass(frozen=True)
+class Course:
+    """Arrays are (subjects,) unless said otherwise. Events stand in the order of their names."""
+
+    events: list[IntercurrentEvent]
+    onsets: Floats
+    """(subjects, events) a time, or the position of the first assessment affected. Infinite for a
+    subject without the event, and NaN in a source that does not record it."""
+    counting: Positions
+    """The earliest event that is not ignored, or else the earliest that is, or else -1."""
+
+    @property
+    def onset(self) -> Floats:
+        """Of the event that counts."""
+        padded = np.column_stack([self.onsets, np.full(len(self.onsets), np.inf)])
+        return np.asarray(padded[np.arange(len(padded)), self.counting])
+
+    @property
+    def value(self) -> Floats:
+        """That of a composite event that counts."""
+        values = [np.nan if event.value is None else event.value for event in self.events]
+        return np.array([*values, np.nan])[self.counting]
+
+    def under(self, strategy: Strategy) -> Flags:
+        return np.array([*(one.strategy == strategy for one in self.events), False])[self.counting]
+
+    def record(self, set_aside: Floats | Flags) -> pd.DataFrame:
+        """For the report: who had each event, by its position, and what the one that counts did."""
+        had = np.where(np.isnan(self.onsets), np.nan, np.isfinite(self.onsets))
+        return pd.DataFrame(had).assign(counting=self.counting, set_aside=set_aside * 1)
+
+
+def course_of(cohort: Cohort, name: str, until: Floats | None = None) -> Course:
+    """Events after the last assessment, or after the time `until`, are none."""
+    endpoint = cohort.spec.endpoints[name]
+    events = [event for _, event in sorted(endpoint.intercurrent_events.items())]
+    onsets, moments = np.full((2, len(cohort.table), len(events)), np.nan)
+    for at, (key, event) in enumerate(sorted(endpoint.intercurrent_events.items())):
+        if event.column in cohort.table:
+            moments[:, at], onsets[:, at] = _timed(cohort, endpoint, event)
+        else:
+            cohort.note(f"does not record {key}, so no strategy is applied to its {name} for that")
+    last = max(len(endpoint.visit_list()), 1) - 1 if until is None else until[:, None]
+    onsets[(onsets > last) | (~cohort.included[:, None] & ~np.isnan(onsets))] = np.inf
+    if not events:
+        return Course(events, onsets, np.full(len(onsets), -1))
+    rank = np.broadcast_to([get_args(Strategy).index(one.strategy) for one in events], onsets.shape)
+    ignored = np.broadcast_to([one.strategy == "treatment_policy" for one in events], onsets.shape)
+    dated = np.broadcast_to([one.timing == "date" for one in events], onsets.shape)
+    # Dates tell apart two events that affect the same visit first, unless another has none.
+    tied = onsets == np.where(ignored | np.isnan(onsets), np.inf, onsets).min(axis=1, keepdims=True)
+    days = np.where(
+        (tied & ~dated & ~ignored).any(axis=1, keepdims=True), 0, np.nan_to_num(moments)
+    )
+    first = np.lexsort((rank, days, onsets, ignored, ~np.isfinite(onsets)))[:, 0]
+    return Course(events, onsets, np.where(np.isfinite(onsets).any(axis=1), first, -1))
+
+
+def _timed(cohort: Cohort, endpoint: Endpoint, event: IntercurrentEvent) -> tuple[Floats, Floats]:
+    """Its day, if it is given by a date, and its onset."""
+    column = cohort.table[event.column]
+    undated, absent = np.zeros(len(column)), is_missing(column)
+
+    def refuse(rows: Flags, what: str) -> None:
+        if (rows := rows & cohort.included).any():
+            raise DataError(
+                f"Source {quoted(cohort.name)}, column {quoted(event.column)}: holds "
+                f"{quoted_list(sorted(distinct(column[rows])[0]))} for "
+                f"{cohort.name_subjects(rows)}, which is {what}. Correct it, or map it in the "
+                "source's `recode`."
+            )
+
+    if event.timing == "flag":
+        refuse(~holds(column, [*_YES, *_NO]), "neither Y or 1, nor N, 0 or empty")
+        return undated, np.where(holds(column, _YES), 0, np.inf)
+    if event.timing == "time":
+        refuse(column.to_numpy() < 0, "a negative time")
+        return undated, np.where(absent, np.inf, column)
+    if event.timing == "visit":
+        positions = _positions(column, endpoint.visit_list())
+        refuse(
+            np.isnan(positions) & ~absent,
+            f"none of the visits {quoted_list(map(spell, endpoint.visit_list()), 12)}",
+        )
+        return undated, np.where(absent, np.inf, positions)
+    days = days_of(column)
+    return days, np.where(absent, np.inf, _first_after(cohort, endpoint, event, days))
+
+
+def _positions(column: pd.Series, visits: list[Value]) -> Floats:
+    """Among numbered visits, another number stands for the next of them. NaN for anything else."""
+    codes = level_codes(column, visits)
+    found = np.where(codes < 0, np.nan, codes)
+    if all(map(is_number, visits)):
+        numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float)
+        following = np.searchsorted([float(visit) for visit in visits], numbers)
+        found = np.where((codes < 0) & ~np.isnan(numbers), following, found)
+    return found
+
+
+def _first_after(
+    cohort: Cohort, endpoint: Endpoint, event: IntercurrentEvent, days: Floats
+) -> Floats:
+    """The position of the assessment after the last that was made by that day."""
+    table, found, columns = cohort.table, np.zeros(len(days)), endpoint.column_names
+    for position, (dates, values) in enumerate(zip(endpoint.date_columns(), columns, strict=False)):
+        assessed = days_of(table[dates]) if dates in table else np.full(len(days), np.nan)
+        measured = ~is_missing(table[values]) if values in table else np.zeros(len(days), bool)
+        if (unknown := measured & np.isnan(assessed) & ~np.isnan(days) & cohort.included).any():
+            raise DataError(
+                f"Source {quoted(cohort.name)}: {quoted(values)} has no date in {quoted(dates)} "
+                f"for {cohort.name_subjects(unknown)}, so it cannot be placed before or after "
+                f"{quoted(event.column)}. Fill the date in."
+            )
+        found[assessed <= days] = position + 1
+    return found

@@ -1,0 +1,149 @@
+"""The standard error after imputation: by the jackknife, or by multiple imputation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from regfrt import streams
+from regfrt.analysis.approximation import Wald, by_units
+from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.endpoints.repeated_measures.outcome import Visits
+from regfrt.endpoints.repeated_measures.usual_figures import LeastSquares
+from regfrt.engine import Fit
+from regfrt.reference.conditional_mean import conditional_means
+from regfrt.reference.mmrm_design import ancova_design, design_of
+from regfrt.support.arrays import Floats, Integers
+
+_AT_ONCE = 100
+"""Resamples; it bounds the memory."""
+
+
+def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
+    return for_each_offset(comparison, fit)[0]
+
+
+def for_each_offset(comparison: ArmComparison, fit: Fit) -> list[Wald | str]:
+    """Or one, if the frame has no offsets."""
+    if "walds" not in comparison.kept:
+        plan = comparison.analysis.imputation
+        multiple = plan is not None and plan.method == "multiple"
+        found = (
+            imputed_sets(comparison, fit).pooled(comparison) if multiple else _jackknife(comparison)
+        )
+        comparison.kept["walds"] = found
+    return list(comparison.kept["walds"])
+
+
+def _jackknife(comparison: ArmComparison) -> list[Wald | str]:
+    frame = comparison.frame
+    units = np.arange(frame.trial_size) if frame.units is None else frame.units
+    left_out = np.arange(-1, count := int(units.max()) + 1)
+    parts = np.split(left_out, range(_AT_ONCE, len(left_out), _AT_ONCE))
+    whole, *others = np.vstack(
+        [comparison.refits(1 * (units != part[:, None])).estimates for part in parts]
+    )
+    if np.isnan(others).any():
+        return ["without one of its subjects the trial gives no estimate"] * len(whole)
+    errors, df = np.sqrt((count - 1) * np.var(others, axis=0)), by_units(comparison)[1]
+    return [
+        Wald(estimate, se, df) for estimate, se in zip(whole.tolist(), errors.tolist(), strict=True)
+    ]
+
+
+class Imputer:
+    """Completes the observed assignment's values, at any covariance."""
+
+    def __init__(self, comparison: ArmComparison) -> None:
+        self._treated, self.outcome = comparison.assignments[0], comparison.frame.whole_as(Visits)
+        self._design, self._scale = design_of(comparison.frame, self._treated), self.outcome.scale
+
+    def completed(self, covariance: Floats, noise: Floats | None = None) -> Floats:
+        """(subjects, visits) the conditional means or, from so many standard `normals`, a draw."""
+        design, scale = self._design, self._scale
+        model = LeastSquares(design.matrix, self.outcome, scale, covariance / scale**2)
+        coefficients, errors = model.coefficients * scale, np.zeros(self.outcome.by_visit.shape)
+        if noise is not None:
+            of_the_model, own = np.split(noise, [len(coefficients)])
+            coefficients = coefficients + scale * np.linalg.cholesky(model.inverse) @ of_the_model
+            # Conditioning on the values seen leaves just the conditional part of these errors.
+            errors = own.reshape(len(self._treated), -1) @ np.linalg.cholesky(covariance).T
+        fitted, effects = design.at_every_visit @ coefficients, design.arm_effects @ coefficients
+        return conditional_means(self.outcome, self._treated, covariance, fitted + errors, effects)
+
+    @property
+    def normals(self) -> int:
+        return int(self._design.matrix.shape[2] + self.outcome.by_visit.size)
+
+
+@dataclass(frozen=True)
+class ImputedSets:
+    values: Floats
+    """(sets, subjects, visits of the estimand)"""
+    without_a_fit: int
+
+    def analysed(self, comparison: ArmComparison) -> tuple[Floats, Floats, Floats, int]:
+        """By ANCOVA: the estimates, their variances and the control arm's means, each (offsets,
+        sets), and its degrees of freedom."""
+        frame, outcomes = comparison.frame, self.values.mean(axis=2)
+        design, control = ancova_design(frame, comparison.assignments[0])
+        solver, free = np.linalg.pinv(design), len(design) - design.shape[1]
+        found = []
+        for offsets in [0.0] if frame.offsets is None else frame.offsets:
+            coefficients = (outcomes + offsets) @ solver.T
+            squares = ((outcomes + offsets - coefficients @ design.T) ** 2).sum(axis=1)
+            variances = squares / max(free, 1) * (solver[-1] @ solver[-1])
+            found.append([coefficients[:, -1], variances, coefficients @ control])
+        estimates, variances, means = np.swapaxes(found, 0, 1)
+        return estimates, variances, means, free
+
+    def pooled(self, comparison: ArmComparison) -> list[Wald | str]:
+        *figures, free = self.analysed(comparison)
+        return [_by_rubins_rules(*row, free=int(free)) for row in zip(*figures, strict=True)]
+
+
+def _by_rubins_rules(
+    estimates: Floats, variances: Floats, means: Floats, *, free: int
+) -> Wald | str:
+    sets, estimate, control = len(estimates), float(estimates.mean()), float(means.mean())
+    between = (1 + 1 / sets) * float(estimates.var(ddof=1))
+    if free < 1 or (within := float(variances.mean())) <= 1e-14 * between or not within:
+        return "the ANCOVA leaves no residual variance"
+    share = between / (within + between)
+    seen = (free + 1) / (free + 3) * free * (1 - share)
+    df = 1 / (share**2 / (sets - 1) + 1 / seen)
+    return Wald(estimate, math.sqrt(within + between), df, (control + estimate, control))
+
+
+def imputed_sets(comparison: ArmComparison, fit: Fit) -> ImputedSets:
+    if "sets" not in comparison.kept:
+        imputer, values, failed = Imputer(comparison), [], 0
+        for number, covariance in enumerate(_resampled_covariances(comparison)):
+            usable = np.isfinite(covariance).all() and covariance[0, 0] > 0
+            failed += not usable
+            chances = streams.uniforms(
+                comparison.frame.seed, "imputation-noise", [number], imputer.normals
+            )
+            noise = ndtri(np.maximum(chances[0], 2.0**-54))
+            drawn = imputer.completed(covariance if usable else np.asarray(fit.covariance), noise)
+            values.append(drawn[:, list(imputer.outcome.at)])
+        comparison.kept["sets"] = ImputedSets(np.array(values), failed)
+    sets: ImputedSets = comparison.kept["sets"]
+    return sets
+
+
+def _resampled_covariances(comparison: ArmComparison) -> Iterator[Floats]:
+    assert comparison.analysis.imputation
+    treated, sets = comparison.assignments[0], comparison.analysis.imputation.imputations
+    for start in range(0, sets, _AT_ONCE):
+        numbers = range(start, min(start + _AT_ONCE, sets))
+        chances = streams.uniforms(
+            comparison.frame.seed, "imputation-resamples", numbers, len(treated)
+        )
+        counts: Integers = np.zeros(chances.shape, np.int64)
+        for arm in map(np.flatnonzero, (treated, ~treated)):
+            drawn = arm[(chances[:, arm] * len(arm)).astype(np.int64)]
+            np.add.at(counts, (np.arange(len(numbers))[:, None], drawn), 1)
+        yield from comparison.refits(counts).covariances

@@ -1,0 +1,165 @@
+"""Conditional mean imputation from the MMRM, and the ANCOVA of the completed outcomes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from regfrt.endpoints.repeated_measures.outcome import Visits, last_seen
+from regfrt.engine import Fallback, ModelFrame, Refits
+from regfrt.reference.effect import Comparison, studentized, unit_totals
+from regfrt.reference.mmrm import FittedMmrm, MixedModel
+from regfrt.reference.mmrm_design import EVERYONE, Design, Resample, uncrossed_design
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.intercurrent import ASSUMPTIONS
+from regfrt.support.arrays import Flags, Floats, Integers
+
+_CODES = {assumption: position for position, assumption in enumerate(ASSUMPTIONS)}
+
+
+def conditional_means(
+    outcome: Visits, treated: Flags, covariance: Floats, fitted: Floats, effects: Floats
+) -> Floats:
+    """(subjects, visits) the values seen, and the conditional means of those missed.
+
+    `covariance` (visits, visits), the `fitted` means (subjects, visits) and the arm's `effects`
+    (visits,) are in the outcome's unit.
+    """
+    imputer = Imputer.of(outcome, treated, covariance)
+    return imputer.complete(outcome.by_visit[: len(treated)], fitted, effects)
+
+
+@dataclass(frozen=True)
+class Imputer:
+    """The conditional means under one covariance, which are linear in all else."""
+
+    seen: Flags
+    """(subjects, visits)"""
+    assumed: Integers
+    """(subjects,) the assumption that applies: for a control, missing at random."""
+    regressions: Floats
+    """(subjects, visits, visits) b_t in row t, zero in the columns of missed visits."""
+
+    @classmethod
+    def of(
+        cls, outcome: Visits, treated: Flags, covariance: Floats, resample: Resample = EVERYONE
+    ) -> "Imputer":
+        if outcome.assumed is None:
+            raise ValueError("imputation needs an outcome with each subject's assumption")
+        assumed = np.where(treated, outcome.assumed[: len(treated)], _CODES["missing_at_random"])
+        seen = outcome.seen[: len(treated)][resample]
+        return cls(seen, assumed[resample], _regressions(covariance, seen))
+
+    def complete(self, values: Floats, fitted: Floats, effects: Floats) -> Floats:
+        """`values` and `fitted` are (subjects, visits), as is the result; `effects` (visits,)."""
+        residuals = np.where(self.seen, values - fitted, 0.0)
+        at_random = fitted + np.einsum("itu,iu->it", self.regressions, residuals)
+        return np.where(self.seen, values, at_random + self._departures(effects))
+
+    def _departures(self, effects: Floats) -> Floats:
+        """(subjects, visits) what each assumption adds to missing at random."""
+        last, assumed = last_seen(self.seen)[:, None], self.assumed[:, None]
+        reached = np.where(last >= 0, effects[last], 0.0)
+        retained = np.where(assumed == _CODES["copy_increments"], reached, 0.0)
+        copied = np.where(assumed == _CODES["copy_reference"], self.regressions @ effects, 0.0)
+        departs = (assumed != _CODES["missing_at_random"]) & (np.arange(len(effects)) > last)
+        return np.where(departs, retained + copied - effects, 0.0)
+
+
+@dataclass(frozen=True)
+class Completed:
+    """The completed outcomes of the trial or a resample, and their ANCOVA."""
+
+    mmrm: FittedMmrm
+    imputer: Imputer
+    ancova: Design
+    outcomes: Floats
+    """(columns, subjects) ỹ in the outcome's unit, for each row of offsets."""
+    solver: Floats
+    """(the ANCOVA's columns, subjects): times ỹ, its coefficients. The last row is w."""
+
+
+class ConditionalMean(MixedModel):
+    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
+        super().__init__(frame, analysis)
+        self.outcome = frame.whole_as(Visits)
+        self.offsets = np.zeros((1, frame.trial_size)) if frame.offsets is None else frame.offsets
+        self.columns = len(self.offsets)
+
+    def compare(self, treated: Flags) -> Comparison:
+        if (found := self._completed(treated)) is None:
+            return Comparison(fallbacks=Fallback.aliased_arm)
+        coefficients = found.outcomes @ found.solver.T
+        residuals = found.outcomes - coefficients @ found.ancova.matrix[:, 0].T
+        sizes = np.where(treated, treated.sum(), (~treated).sum())
+        terms = found.solver[-1] * residuals + self._imputation_terms(found)
+        terms *= np.sqrt(sizes / np.maximum(sizes - 1, 1))
+
+        estimates, met = coefficients[:, -1], set(found.mmrm.fallbacks)
+        errors = [float(np.linalg.norm(unit_totals(row, self.frame.units))) for row in terms]
+        statistics = [
+            studentized(estimate, se, self.scale, met)
+            for estimate, se in zip(estimates, errors, strict=True)
+        ]
+        treated_mean, control_mean = found.ancova.means[:, 0] @ coefficients[0]
+        return Comparison(
+            estimate=estimates[0],
+            se=errors[0],
+            means=(treated_mean, control_mean),
+            statistic=statistics[0],
+            fallbacks=Fallback(sum(met)),
+            covariance=found.mmrm.covariance,
+            structure=found.mmrm.structure,
+            by_offset=np.array([estimates, statistics]),
+        )
+
+    def refits(self, treated: Flags, counts: Integers) -> Refits:
+        """As `Engine.refits`. An empty arm counts as aliased."""
+        estimates = np.full((len(counts), self.columns), np.nan)
+        covariances = np.full((len(counts), *self.identity.shape), np.nan)
+        for number, times in enumerate(counts):
+            found = self._completed(treated, np.repeat(np.arange(len(treated)), times))
+            if found is not None:
+                estimates[number] = found.outcomes @ found.solver[-1]
+                covariances[number] = found.mmrm.covariance
+        return Refits(estimates, covariances)
+
+    def _completed(self, treated: Flags, resample: Resample = EVERYONE) -> Completed | None:
+        """None if the arm is aliased in either model."""
+        ancova = uncrossed_design(self.frame, treated, resample)
+        if not ancova.has_arm.all() or (mmrm := self.fit_mmrm(treated, resample)) is None:
+            return None
+        imputer = Imputer.of(self.outcome, treated, mmrm.gls.covariance, resample)
+        coefficients = mmrm.model.given_coefficients(mmrm.gls)
+        values = imputer.complete(
+            self.values[resample],
+            mmrm.design.at_every_visit @ coefficients,
+            mmrm.design.arm_effects @ coefficients,
+        )
+        outcomes = self.scale * values[:, self.at].mean(axis=1) + self.offsets[:, resample]
+        orthonormal, triangle = np.linalg.qr(ancova.matrix[:, 0])
+        return Completed(mmrm, imputer, ancova, outcomes, solve_triangular(triangle, orthonormal.T))
+
+    def _imputation_terms(self, found: Completed) -> Floats:
+        """(subjects,) kᵀC X_iᵀW_i r_i, in the outcome's unit.
+
+        ỹ is linear in β, so its derivative is what a column of the design completes zeros to.
+        """
+        design, fit, zeros = found.mmrm.design, found.mmrm.gls, np.zeros(self.values.shape)
+        columns = zip(design.at_every_visit.transpose(2, 0, 1), design.arm_effects.T, strict=True)
+        derivatives = np.array([found.imputer.complete(zeros, *column) for column in columns])
+        gradient = derivatives[:, :, self.at].mean(axis=2) @ found.solver[-1]
+        direction = fit.coefficient_covariance @ found.mmrm.model.contrast(gradient)
+        return self.scale * (fit.weighted_design @ direction * fit.residuals).sum(axis=1)
+
+
+def _regressions(covariance: Floats, seen: Flags) -> Floats:
+    """(subjects, visits, visits) Σ_to Σ_oo⁻¹, computed once for each pattern of visits."""
+    identity = np.eye(len(covariance))
+    if not covariance.any():  # What `covariance_failed` reports of an exact fit.
+        covariance = identity
+    keys = np.ascontiguousarray(seen).view(f"S{len(covariance)}")[:, 0]
+    _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+    both_seen = seen[first, :, None] & seen[first, None, :]
+    weights = np.linalg.inv(np.where(both_seen, covariance, identity)) * both_seen
+    return (covariance @ weights)[pattern]

@@ -1,0 +1,93 @@
+"""The five attributes of ICH E9(R1), written from what each analysis executes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from regfrt.report.context import Context, together
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.endpoint import StatedValue
+from regfrt.spec.filters import filter_in_words
+from regfrt.spec.values import spell
+from regfrt.support.numbers import stated
+from regfrt.support.text import capital, listed
+
+
+class Attribute(NamedTuple):
+    name: str
+    executed: str
+    words: str | None
+    """The spec's own."""
+
+
+def estimands(context: Context) -> Iterator[tuple[str, list[Attribute]]]:
+    """Each distinct one, the primary first, with the names of the analyses that share it. Later
+    ones have only the attributes in which they differ from the primary."""
+    analyses = sorted(context.spec.analyses, key=lambda analysis: analysis.role != "primary")
+    primary = _executed(context, analyses[0])
+    for group in together(analyses, lambda analysis: tuple(_executed(context, analysis).values())):
+        words = dict(context.spec.estimand or ()) if group[0].role == "primary" else {}
+        first = group[0] is analyses[0]
+        yield (
+            listed(map(context.name, group)) + ("" if first else ": as the primary, but for"),
+            [
+                Attribute(capital(key.replace("_", " ")), text, words.get(key))
+                for key, text in _executed(context, group[0]).items()
+                if first or text != primary[key]
+            ],
+        )
+
+
+def _executed(context: Context, analysis: Analysis) -> dict[str, str]:
+    arm, key = context.spec.data.arm, str(analysis.endpoint)
+    endpoint = context.spec.endpoints[key]
+    return {
+        "treatment": f"“{spell(arm.treated)}” against “{spell(arm.control)}” ({arm.column}).",
+        "population": _population(context, analysis),
+        "variable": f"{context.label(key).text}. {endpoint.definition(context.label(key).unit)}.",
+        "intercurrent_events": " ".join(strategies(context, key))
+        or "None is declared, so the outcomes count as they were collected.",
+        "missing_values": _missing(context, analysis),
+        "summary": f"{capital(context.measure(analysis))}.",
+    }
+
+
+def _population(context: Context, analysis: Analysis) -> str:
+    trial, text = context.spec.data.trial, "That from which the trial's subjects come"
+    if trial.where:
+        text += f", with records where {filter_in_words(trial.where)}"
+    if analysis.subgroup:
+        text += f"; only where {context.subgroup_rule(analysis.subgroup)}"
+    reasons = [rule.reason for rule in trial.exclude]
+    reasons += [
+        f"missing {key}" for key, one in context.spec.covariates.items() if one.missing == "exclude"
+    ]
+    return f"{text}. Excluded: {'; '.join(reasons)}." if reasons else f"{text}."
+
+
+def strategies(context: Context, key: str) -> Iterator[str]:
+    """A sentence on each intercurrent event of an endpoint."""
+    endpoint = context.spec.endpoints[key]
+    for name, event in sorted(endpoint.intercurrent_events.items()):
+        done = endpoint.strategies[event.strategy].format(value=stated(event.value or 0))
+        yield (
+            f"{capital(event.label or name)} ({event.timing} in column {event.column}), by the "
+            f"{event.strategy.replace('_', '-')} strategy: {done}."
+        )
+    if (
+        sum(event.strategy != "treatment_policy" for event in endpoint.intercurrent_events.values())
+        > 1
+    ):
+        yield "Of those that are not ignored, a subject's earliest counts."
+
+
+def _missing(context: Context, analysis: Analysis) -> str:
+    missing = context.spec.endpoint_of(analysis).missing
+    if analysis.imputation:
+        return analysis.imputation.meaning
+    if isinstance(missing, StatedValue):
+        return f"Taken as {stated(missing.value)}, whatever the arm."
+    return {
+        "refuse": "None is accepted.",
+        "complete_cases": "Left out, as if missing at random given the covariates alone.",
+        "at_random": "Assumed missing at random.",
+    }[missing]
