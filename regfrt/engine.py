@@ -102,7 +102,7 @@ class ModelFrame:
     by_visit: Flags | None = None
     """(p,) for `mmrm`: whether each column is crossed with the visit."""
     whole: Outcome | None = None
-    """The trial's whole outcome, for an estimator that needs it in place of `outcome`."""
+    """The subjects' whole outcome, for an estimator that needs it in place of `outcome`."""
     offsets: Floats | None = None
     """(columns, trial_size) for imputation: amounts added to the completed outcomes, each row for a
     column of `Draws` or `Refits`. They stay with the subjects in every draw."""

@@ -190,7 +190,8 @@ class Bounded(Record):
     external_share: float
     """Of the control weight."""
     control_difference: float | None
-    """The external controls' mean less the trial controls', both at the trial's covariates."""
+    """The external controls' mean less the trial controls', both at the trial's covariates; for a
+    ratio, its logarithm."""
     control_difference_se: float | None
     curve: list[tuple[float, float]]
     """Bounds, each with its p-value."""
@@ -200,8 +201,25 @@ Mixture = list[tuple[float, float, float]]
 """Normal components, each as its weight, mean and standard deviation."""
 
 
+class Predictive(Record):
+    """What the sources alone predict of the control mean, before the vague component is added."""
+
+    mean: float
+    sd: float
+    quantiles: tuple[float, float, float]
+    """At 2.5%, 50% and 97.5%."""
+    heterogeneity: float
+    """As stated, or its posterior mean."""
+    subjects: float
+    """Its effective sample size, in trial controls."""
+
+
 class Posterior(Record):
-    """The effect under the robust mixture prior."""
+    """The effect under the robust mixture prior.
+
+    For a ratio, `mean` and `interval` are ratios, and the groups' means are logarithms, counted
+    from the trial's controls.
+    """
 
     probability_greater: float
     """That the effect lies above the null effect."""
@@ -220,6 +238,15 @@ class Posterior(Record):
     control_posterior: Mixture
     curve: list[tuple[float, float]]
     """Prior weights, each with its `probability_greater`."""
+
+    # Versions 1 and 2 lack the rest.
+    tipping_point: float | None = None
+    """The prior weight at which the conclusion turns; None if it does at none."""
+    treated_data: tuple[float, float] | None = None
+    predictive: Predictive | None = None
+    densities: list[tuple[float, float, float, float]] | None = None
+    """Where the components are not normal, and only their moments are given: control means, each
+    with its density under the prior, the trial's controls alone, and the posterior."""
 
 
 class HypothesisTest(Record):
@@ -315,8 +342,8 @@ class AnalysisResult(Record):
     borrowed: int
     effective_borrowed: float
     trial_only_estimate: float | None
-    """With borrowing: the same endpoint, subjects and models, analysed without it: by AIPW, or
-    by `ancova` if the borrowing is prognostic."""
+    """With borrowing: the same endpoint, subjects and models, analysed without it: see
+    `Analysis.trial_only`."""
     trial_only_se: float | None
     fallbacks: dict[str, int]
     """For each fallback met, the number of assignments, the observed one included, that met it."""

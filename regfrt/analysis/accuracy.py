@@ -47,6 +47,8 @@ def about_the_approximation(
     planned = trial.spec.validity_of(analysis)
     if found.closed.withheld if found.closed else isinstance(found.wald, str):
         return
+    if found.closed and not found.closed.normal:
+        return
     if not planned.exact and (why := _doubt(trial, analysis, found, planned)):
         yield Caution(
             "rough_approximation",
@@ -66,7 +68,9 @@ def about_the_approximation(
             "ignores_selection",
             "The asymptotic standard error, interval and p-value ignore that the external controls "
             "were selected by their outcomes, and overstate the precision. The randomization test "
-            "allows for the selection.",
+            "allows for the selection."
+            + " Selection also biases Cox's ratio, the more so the fewer subjects have the event."
+            * analysis.estimator_traits.on_scores,
         )
 
 
@@ -124,7 +128,7 @@ def _excess_errors(
             excess["the arms differ in variance, and the statistic is not `studentized`"] = (
                 by_pooling
             )
-    elif traits.pooled_variance:
+    elif traits.pooled_variance and not analysis.assumes:
         if frame.units is None:
             excess["the arms differ in size and in variance, and the model has one"] = by_pooling
     elif test != "bounded" and frame.units is None and not traits.small_sample_factor:

@@ -49,6 +49,8 @@ def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
 
 def expected_scores(spec: Spec, data: Prepared) -> dict[str, str]:
     """For each analysis that learns a score: what the external subjects alone say of it."""
+    if not any(analysis.learns_score for analysis in spec.analyses):
+        return {}
     subjects, kept = Subjects.of(spec, data), dict[object, Any]()
     return {
         analysis.id: learn_score(spec, subjects, analysis, spec.seed, cpu_count(), kept).forecast

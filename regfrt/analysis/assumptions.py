@@ -87,7 +87,7 @@ def _bias_by_the_spec(
     if filled := int((used & ~subjects.in_trial & subjects.outcome(analysis).missing).sum()):
         words = f"The stated value stands in for {counted(filled, 'external outcome')}."
         yield Caution("biased_by_the_spec", f"{words} {harm}")
-    for source in spec.data.external:
+    for source in spec.data.registries:
         outcomes = _outcome_columns(spec, analysis, source.name)
         read = [*source.where, *(column for rule in source.exclude for column in rule.where)]
         if chosen := [repr(column) for column in read if fold_text(column) in outcomes]:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri, owens_t, stdtr, stdtrit
 
-from regfrt.analysis.means import Mean
+from regfrt.analysis.means import FittedMean, Mean
 from regfrt.engine import Fit
 from regfrt.results import Bounded
-from regfrt.spec.analyses import Alternative, Inference
+from regfrt.spec.analyses import Alternative, Analysis, Inference
 
 _CURVE_POINTS = 41
 _SIGNS = {"greater": (1,), "less": (-1,), "two_sided": (1, -1)}
@@ -54,6 +54,7 @@ class External:
     @classmethod
     def pooled(cls, treated: Mean, control: Mean, full: Fit, trial_size: int) -> "External":
         """Without covariates: as the engine borrowed them."""
+        assert isinstance(treated, FittedMean)
         share = math.fsum(full.weights) / trial_size
         variance = max(full.se**2 - treated.plain - (1 - share) ** 2 * control.variance, 0.0)
         return cls(full.estimate, share, variance, max(int(full.borrowed.sum()) - 1, 1))
@@ -66,7 +67,16 @@ class External:
         total = math.fsum(full.weights)
         kept = (full.weights @ full.weights) / total**2 / (theirs.weights @ theirs.weights)
         weight = total * min(float(kept), 1.0)
-        share = weight / (weight + trial_size - total)
+        return cls.at(weight / (weight + trial_size - total), treated, control, theirs)
+
+    @classmethod
+    def by_precision(cls, treated: Mean, control: Mean, theirs: Mean) -> "External":
+        """With the share C/Vd, which gives the smallest variance."""
+        share = control.variance / (control.variance + theirs.variance)
+        return cls.at(share, treated, control, theirs)
+
+    @classmethod
+    def at(cls, share: float, treated: Mean, control: Mean, theirs: Mean) -> "External":
         estimate = treated.value - (1 - share) * control.value - share * theirs.value
         return cls(estimate, share, share**2 * theirs.variance, theirs.freedom)
 
@@ -130,20 +140,22 @@ class TwoTests:
         return spare(self.full) / self.share
 
     def result(
-        self, null: float, bound: float, inference: Inference, gap: tuple[float, float] | None
+        self, analysis: Analysis, inference: Inference, gap: tuple[float, float] | None
     ) -> Bounded:
         """`gap` is the difference between the control groups, with its standard error."""
+        null, bound, reported = analysis.null, analysis.bound, analysis.reported
         tipping = self.tipping_point(null, inference)
+        limits = self.interval(bound, inference.two_sided_alpha)
         widest = 1.5 * max(bound, tipping or 0, abs(gap[0]) if gap else 0, self.alone.se)
         return Bounded(
             p=self.p_value(null, bound, inference.alternative),
-            ci=self.interval(bound, inference.two_sided_alpha),
-            tipping_point=tipping,
+            ci=limits and (reported(limits[0]), reported(limits[1])),
+            tipping_point=None if tipping is None else reported(tipping),
             external_share=self.share,
             control_difference=gap[0] if gap else None,
             control_difference_se=gap[1] if gap else None,
             curve=[
-                (at, self.p_value(null, at, inference.alternative))
+                (reported(at), self.p_value(null, at, inference.alternative))
                 for at in np.linspace(0, widest, _CURVE_POINTS).tolist()
             ],
         )

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from regfrt.analysis.arm_comparison import ArmComparison
-from regfrt.analysis.conclusion import source_means
 from regfrt.analysis.hybrid_trial import HybridTrial
+from regfrt.analysis.means import external_mean
 from regfrt.analysis.significance import rejects
 from regfrt.analysis.standardization import balance, imbalance, why_extrapolated
 from regfrt.engine import Draws, Fit, PValues
@@ -48,12 +48,13 @@ def _standardization(trial: HybridTrial, comparison: ArmComparison) -> Iterator[
     ours, theirs = np.split(frame.covariates, [frame.trial_size])
     groups = {"The external controls": np.ones(len(theirs), bool)}
     if analysis.traits.prior:
-        groups = {}
-        for position, (name, mean) in enumerate(source_means(trial.spec, comparison).items()):
-            if isinstance(mean, str):
+        groups, probability = {}, trial.spec.endpoint_of(analysis).probability
+        for position, source in enumerate(trial.spec.data.registries):
+            name, rows = source.name, comparison.sources == position
+            if isinstance(mean := external_mean(frame, rows, probability=probability), str):
                 yield Caution("no_overlap", f"Source {name!r} is left out of the prior: {mean}.")
             else:
-                groups[f"The subjects of source {name!r}"] = comparison.sources == position
+                groups[f"The subjects of source {name!r}"] = rows
     used = trial.subjects.used(trial.spec, analysis)
     names = trial.subjects.column_names(trial.spec, analysis, used)
     learnt = analysis.models.outcome != "glm" and traits.outcome_model
@@ -61,7 +62,7 @@ def _standardization(trial: HybridTrial, comparison: ArmComparison) -> Iterator[
         if learnt or not names or rows.sum() < max(5, len(names) + 2):
             continue
         weights = np.full(rows.sum(), 1 / rows.sum())
-        if traits.weights:
+        if weighted := traits.weights or analysis.assumes:
             found = balance(ours, theirs[rows], flexible=analysis.assumes)
             weights = found.weights
             if analysis.bias_bound is not None and (why := why_extrapolated(ours, theirs, found)):
@@ -73,9 +74,14 @@ def _standardization(trial: HybridTrial, comparison: ArmComparison) -> Iterator[
             yield Caution(
                 "unbalanced_covariates",
                 f"{who} differ from the trial in {differing[0]}"
-                f"{', even when weighted' if traits.weights else ''} (standardised difference "
-                f"{differing[1]:.2f}). The estimate then rests on the shape of the outcome model, "
-                "and is biased if that misses a curve. "
+                f"{', even when weighted' if weighted else ''} (standardised difference "
+                f"{differing[1]:.2f}). "
+                + (
+                    "The estimate then rests on the shape of the outcome model, and is biased if "
+                    "that misses a curve. "
+                    if traits.means
+                    else "The estimate is biased if the outcome depends on that. "
+                )
                 + ("The exact test is not affected." if drawn else "So is the test.")
                 + " Narrow the source with `matching`, or add the curve as a covariate.",
             )
@@ -84,7 +90,7 @@ def _standardization(trial: HybridTrial, comparison: ArmComparison) -> Iterator[
 def about_the_estimate(
     comparison: ArmComparison, fit: Fit, trial_only: Fit | None
 ) -> Iterator[Caution]:
-    if trial_only and fit.borrowed.any():
+    if trial_only and (fit.borrowed.any() or fit.effective_borrowed):
         yield from _far_from_the_trial(comparison, fit, trial_only)
 
 
@@ -94,18 +100,19 @@ def about_the_assumption(
     """Control groups that differ by more than a bias bound or a prior allows, at the 1% level."""
     if (bounded := result.bounded) and bounded.control_difference_se:
         gap, spread = bounded.control_difference or 0.0, bounded.control_difference_se
-        allowed, what = analysis.bias_bound or 0.0, "the bias bound"
+        allowed, what = analysis.bound, "the bias bound"
     elif posterior := result.posterior:
         (_, centre, sd), (mean, se) = posterior.control_prior[0], posterior.control_data
         gap, spread, allowed, what = centre - mean, math.hypot(sd, se), 0.0, "the informative prior"
     else:
         return
     if abs(gap) - allowed > 2.576 * spread or (bounded and bounded.ci is None):
+        where = "at the trial's covariates, " if result.population.external else ""
+        contrast = "hazard over" if analysis.is_ratio else "mean less"
         yield Caution(
             "external_conflict",
-            f"The data speak against {what}: at the trial's covariates, the external controls' "
-            f"mean less the trial controls' is {_figure(comparison, gap)}. Rely on the test of the "
-            "trial alone.",
+            f"The data speak against {what}: {where}the external controls' {contrast} the trial "
+            f"controls' is {_figure(comparison, gap)}. Rely on the test of the trial alone.",
         )
 
 
@@ -159,7 +166,10 @@ def conflict_under_a_bound(comparison: ArmComparison, result: AnalysisResult) ->
     """The estimate is that of full borrowing, but either part of the test can set a limit."""
     limits = result.bounded.ci if result.bounded else None
     if limits and not limits[0] <= result.estimate <= limits[1]:
-        estimate, lower, upper = (_figure(comparison, one) for one in (result.estimate, *limits))
+        working = math.log if comparison.analysis.is_ratio else float
+        estimate, lower, upper = (
+            _figure(comparison, working(one)) for one in (result.estimate, *limits)
+        )
         yield Caution(
             "sign_conflict",
             f"The test and the estimate conflict: the estimate of {estimate} lies outside the "
@@ -173,12 +183,14 @@ def _far_from_the_trial(comparison: ArmComparison, fit: Fit, trial_only: Fit) ->
     gap = abs(fit.estimate - trial_only.estimate)
     if gap > trial_only.se > 1e-7 * comparison.frame.scale:
         before, after = (_figure(comparison, one.estimate) for one in (trial_only, fit))
-        other_cause = "" if comparison.analysis.estimator == "aipw" else ", or the estimators may"
+        analysis = comparison.analysis
+        own = analysis.estimator_traits.discrepancy
+        other_cause = "" if own or analysis.estimator == "aipw" else ", or the estimators may"
         yield Caution(
             "borrowing_moves_estimate",
-            f"Borrowing moves the estimate from {before} (trial only, AIPW) to {after}, by "
-            f"{gap / trial_only.se:.1f} standard errors of the trial-only estimate. The borrowed "
-            f"controls may differ from the trial's{other_cause}.",
+            f"Borrowing moves the estimate from {before} (trial only{'' if own else ', AIPW'}) to "
+            f"{after}, by {gap / trial_only.se:.1f} standard errors of the trial-only estimate. "
+            f"The borrowed controls may differ from the trial's{other_cause}.",
         )
 
 

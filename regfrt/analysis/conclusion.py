@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, assert_never
+from typing import TYPE_CHECKING, Any, assert_never
 
 import numpy as np
 
@@ -12,14 +12,20 @@ from regfrt.analysis.approximation import Wald, by_units, is_zero, wald, why_unr
 from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.asymptotics import LINKS, TwoProbabilities
 from regfrt.analysis.diagnostics import diagnose
+from regfrt.analysis.discrepancy import Groups, groups_of
 from regfrt.analysis.hybrid_trial import HybridTrial
-from regfrt.analysis.means import Mean, arm_means, external_mean
+from regfrt.analysis.means import Mean
 from regfrt.engine import Fallback, Fit
-from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
+from regfrt.support.arrays import Flags
+
+if TYPE_CHECKING:
+    from regfrt.analysis.bounded import External
+    from regfrt.analysis.posterior import RobustPrior
 
 _FEWEST_EVENTS = 10
 _BY_THE_PLAN = "the plan cannot be tested"
+_NOT_STANDARDISED = "the external data cannot be taken to the trial's covariates"
 _NO_VARIANCE = "the trial has too few subjects, or too little variation, for a standard error"
 
 
@@ -36,6 +42,8 @@ class ClosedForm:
     """To follow "because"."""
     df: float | None = None
     """Of the t distribution to which it refers, if to one."""
+    normal: bool = True
+    """It rests on a normal approximation."""
 
     @property
     def withheld(self) -> bool:
@@ -58,11 +66,13 @@ class Conclusion:
     """The test that decides, or None if that is `comparison.test`."""
     alone: tuple[ArmComparison, Fit] | None = None
     """Under a bias bound or a prior: the trial alone, as far as it was analysed on the way."""
+    se: float | None = None
+    """The estimate's standard error, where that is not for the `comparison`'s estimator to give."""
 
     @cached_property
     def wald(self) -> Wald | str:
         """The estimate's own approximation, or why it is withheld."""
-        return wald(self.comparison, self.fit)
+        return Wald(self.fit.estimate, self.se) if self.se else wald(self.comparison, self.fit)
 
     def interval(self, alpha: float) -> tuple[float, float] | None:
         """The asymptotic one: a test without draws has its own, so that the two agree."""
@@ -84,17 +94,14 @@ def conclude(
     """
     comparison = comparison or trial.comparison(analysis)
     test = trial.spec.validity_of(analysis).test
-    if analysis.traits.prior:
-        return _under_a_prior(trial, comparison, withheld=test == "withheld")
-    fit, closed = fit or comparison.fit(), None
-    if test not in ("randomization", "withheld") and trial.ignores_allocation(comparison):
-        # A randomization test would survive the bias. A test of the estimate does not.
-        why = "the estimate ignores that the chance of treatment differs between subjects"
-        return Conclusion(comparison, fit, fit, _withheld(why))
-    if test != "withheld" and (
-        unsupported := diagnose(trial.spec, trial.subjects, analysis).why_unsupported()
-    ):
-        return Conclusion(comparison, fit, fit, _withheld(unsupported))
+    if analysis.traits.prior or (analysis.assumes and analysis.estimator_traits.discrepancy):
+        return _on_the_discrepancy(trial, comparison)
+    computed = fit = fit or comparison.fit()
+    if analysis.estimator_traits.on_scores:
+        fit = trial.spec.endpoint_of(analysis).part("pooling").estimated(comparison, computed)
+    if test != "withheld" and (why := _why_withheld(trial, comparison)):
+        return Conclusion(comparison, computed, fit, _withheld(why))
+    closed = None
     match test:
         case "randomization":
             pass
@@ -116,7 +123,17 @@ def conclude(
             closed = _withheld(_BY_THE_PLAN)
         case _:
             assert_never(test)
-    return Conclusion(comparison, fit, fit, closed)
+    return Conclusion(comparison, computed, fit, closed)
+
+
+def _why_withheld(trial: HybridTrial, comparison: ArmComparison) -> str | None:
+    analysis = comparison.analysis
+    if (test := trial.spec.validity_of(analysis).test) == "withheld":
+        return _BY_THE_PLAN
+    if test != "randomization" and trial.ignores_allocation(comparison):
+        # A randomization test would survive the bias. A test of the estimate does not.
+        return "the estimate ignores that the chance of treatment differs between subjects"
+    return diagnose(trial.spec, trial.subjects, analysis).why_unsupported()
 
 
 def _wald_test(comparison: ArmComparison, fit: Fit) -> ClosedForm:
@@ -126,109 +143,136 @@ def _wald_test(comparison: ArmComparison, fit: Fit) -> ClosedForm:
     return ClosedForm(p_values, test.interval, df=test.df)
 
 
-def _alone(
-    trial: HybridTrial, analysis: Analysis
-) -> tuple[ArmComparison, Fit, tuple[Mean, Mean] | None]:
-    """The analysis of the trial alone, and its two means if their variances can be relied on."""
-    comparison = trial.comparison(analysis.trial_only())
-    fit, frame = comparison.fit(), comparison.frame
-    if why_unreliable(comparison):
-        return comparison, fit, None
-    probability = trial.spec.endpoint_of(analysis).probability
-    means = arm_means(frame, comparison.assignments[0], fit, probability=probability)
-    usable = min(mean.variance for mean in means) > (1e-7 * frame.scale) ** 2
-    return comparison, fit, means if usable else None
-
-
 def _under_a_bound(trial: HybridTrial, comparison: ArmComparison, full: Fit) -> Conclusion:
-    from regfrt.analysis.bounded import External, TwoTests
+    """Of an estimator of means. The external controls have the share that the engine gave them."""
+    from regfrt.analysis.bounded import External
 
     analysis, frame = comparison.analysis, comparison.frame
-    inference = trial.spec.inference_of(analysis)
-    alone, computed, means = _alone(trial, analysis)
-    if means is None or why_unreliable(comparison):
+    alone = trial.comparison(analysis.trial_only())
+    computed, sets = alone.fit(), [full.borrowed] if full.borrowed.any() else []
+    groups = groups_of(trial.spec.endpoint_of(analysis), alone, computed, comparison, sets)
+    if groups is None or why_unreliable(comparison):
         return Conclusion(comparison, full, full, _withheld(_NO_VARIANCE))
-    external, gap, size = None, None, frame.trial_size
-    if full.borrowed.any():
-        probability = trial.spec.endpoint_of(analysis).probability
-        theirs = external_mean(frame, full.borrowed, probability=probability)
-        if isinstance(theirs, Mean):
-            gap = theirs.value - means[1].value, math.sqrt(theirs.variance + means[1].variance)
+    external, size, fit = None, frame.trial_size, full
+    for theirs in groups.external:
         if not frame.covariates.shape[1]:
-            external = External.pooled(*means, full, size)
+            external = External.pooled(groups.treated, groups.control, full, size)
         elif isinstance(theirs, Mean):
-            external = External.standardised(*means, theirs, full, size)
+            external = External.standardised(groups.treated, groups.control, theirs, full, size)
         else:
-            why = f"the external data cannot be taken to the trial's covariates: {theirs}"
-            return Conclusion(comparison, full, full, _withheld(why))
-    test, bound, fit = TwoTests.of(*means, external), analysis.bias_bound or 0.0, full
-    if external and frame.covariates.shape[1] and isinstance(theirs, Mean):
-        controls, share = len(means[1].weights), external.share
-        squares = (1 - share) ** 2 / controls + share**2 * (theirs.weights @ theirs.weights)
-        fit = replace(
-            full,
-            estimate=test.full.estimate,
-            se=test.full.se,
-            treated_mean=means[0].value,
-            control_mean=means[0].value - test.full.estimate,
-            weights=size * share * theirs.weights,
-            effective_borrowed=max(float(1 / squares) - controls, 0.0),
-        )
-    closed = ClosedForm(
-        {side: test.p_value(analysis.null, bound, side) for side in ALTERNATIVES},
-        lambda alpha: test.interval(bound, alpha),
-        lambda: {"bounded": test.result(analysis.null, bound, inference, gap)},
-    )
+            return Conclusion(comparison, full, full, _withheld(f"{_NOT_STANDARDISED}: {theirs}"))
+    closed, pooled = _tested_twice(trial, comparison, groups, external, full)
+    if external and frame.covariates.shape[1]:
+        fit = pooled
     return Conclusion(comparison, full, fit, closed, (alone, computed))
 
 
-def source_means(spec: Spec, pooled: ArmComparison) -> dict[str, Mean | str]:
-    """Each source's mean at the trial's covariates, or why it has none."""
-    probability = spec.endpoint_of(pooled.analysis).probability
-    return {
-        source.name: external_mean(
-            pooled.frame, pooled.sources == position, probability=probability
+def _tested_twice(
+    trial: HybridTrial, pooled: ArmComparison, groups: Groups, external: "External | None", fit: Fit
+) -> tuple[ClosedForm, Fit]:
+    """The test under the bound, and `fit` with the estimate that borrows."""
+    from regfrt.analysis.bounded import TwoTests
+
+    analysis, gap = pooled.analysis, None
+    test = TwoTests.of(groups.treated, groups.control, external)
+    if external and isinstance(theirs := groups.external[0], Mean):
+        control, share = groups.control, external.share
+        gap = theirs.value - control.value, math.sqrt(theirs.variance + control.variance)
+        controls = int((~pooled.assignments[0]).sum())
+        squares = (1 - share) ** 2 / controls + share**2 * (theirs.weights @ theirs.weights)
+        # As in the estimator's own fit, all controls' weights sum to this.
+        total = controls if analysis.estimator_traits.on_scores else pooled.frame.trial_size
+        fit = replace(
+            _with_estimate(fit, analysis, groups.treated.value, test.full.estimate, test.full.se),
+            weights=total * share * theirs.weights,
+            effective_borrowed=max(float(1 / squares) - controls, 0.0),
         )
-        for position, source in enumerate(spec.data.external)
-    }
-
-
-def _under_a_prior(trial: HybridTrial, pooled: ArmComparison, *, withheld: bool) -> Conclusion:
-    from regfrt.analysis.posterior import RobustModel
-
-    analysis, spec = pooled.analysis, trial.spec
-    alone, computed, means = _alone(trial, analysis)
-    found = source_means(spec, pooled)
-    sources = {name: mean for name, mean in found.items() if isinstance(mean, Mean)}
-    used = np.array([name in sources for name in found])[pooled.sources]
-    blank = np.full(len(used), np.nan)
-    fit = replace(computed, borrowed=used, weights=blank, sampling_odds=blank)
-    why = (
-        diagnose(trial.spec, trial.subjects, analysis).why_unsupported()
-        if sources
-        else "no external source can enter the prior"
+    closed = ClosedForm(
+        {side: test.p_value(analysis.null, analysis.bound, side) for side in ALTERNATIVES},
+        lambda alpha: test.interval(analysis.bound, alpha),
+        lambda: {"bounded": test.result(analysis, trial.spec.inference_of(analysis), gap)},
     )
-    if withheld or why or means is None or (prior := analysis.prior) is None:
-        closed = _withheld(_BY_THE_PLAN if withheld else why or _NO_VARIANCE)
-        return Conclusion(alone, computed, replace(fit, borrowed=np.zeros_like(used)), closed)
-    controls = int((~alone.assignments[0]).sum())
-    model = RobustModel(*means, controls, sources, prior.weight, prior.heterogeneity)
-    estimate, se = model.moments()
-    fit = replace(fit, estimate=estimate, se=se, control_mean=fit.means[0] - estimate)
+    return closed, fit
+
+
+def _with_estimate(fit: Fit, analysis: Analysis, treated: float, estimate: float, se: float) -> Fit:
+    if analysis.estimator_traits.means:
+        fit = replace(fit, treated_mean=treated, control_mean=treated - estimate)
+    return replace(fit, estimate=estimate, se=se)
+
+
+def _on_the_discrepancy(trial: HybridTrial, pooled: ArmComparison) -> Conclusion:
+    """Under a prior, or a bound that needs no pooled fit: the engines analyse the trial alone."""
+    analysis, alone = pooled.analysis, trial.comparison(pooled.analysis.trial_only())
+    computed, blank = alone.fit(), np.full(len(pooled.sources), np.nan)
+    nobody = np.zeros(len(blank), bool)
+    begun = replace(computed, borrowed=nobody, weights=blank, sampling_odds=blank)
+    decide = _under_a_prior if analysis.traits.prior else _by_precision
+    found = _why_withheld(trial, pooled) or decide(trial, alone, pooled, begun)
+    if isinstance(found, str):
+        return Conclusion(alone, computed, begun, _withheld(found))
+    closed, fit = found
+    return Conclusion(alone, computed, fit, closed, (alone, computed), fit.se)
+
+
+def _by_precision(
+    trial: HybridTrial, alone: ArmComparison, pooled: ArmComparison, fit: Fit
+) -> tuple[ClosedForm, Fit] | str:
+    from regfrt.analysis.bounded import External
+
+    everyone = np.ones(len(pooled.sources), bool)
+    groups = groups_of(trial.spec.endpoint_of(pooled.analysis), alone, fit, pooled, [everyone])
+    if groups is None:
+        return _NO_VARIANCE
+    if isinstance(theirs := groups.external[0], str):
+        return f"{_NOT_STANDARDISED}: {theirs}"
+    external = External.by_precision(groups.treated, groups.control, theirs)
+    return _tested_twice(trial, pooled, groups, external, replace(fit, borrowed=everyone))
+
+
+def _under_a_prior(
+    trial: HybridTrial, alone: ArmComparison, pooled: ArmComparison, fit: Fit
+) -> tuple[ClosedForm, Fit] | str:
+    analysis, studies = pooled.analysis, trial.subjects.studies
+    found = _model_of(trial, alone, pooled, fit)
+    if isinstance(found, str):
+        return found
+    model, used = found
     closed = ClosedForm(
         model.p_values(analysis.null),
         model.interval,
-        lambda: {
-            "posterior": model.result(analysis.null, spec.inference_of(analysis).two_sided_alpha)
-        },
+        lambda: {"posterior": model.result(analysis, trial.spec.inference_of(analysis))},
+        normal=studies is None or studies.events is None,
     )
-    return Conclusion(
-        alone,
-        computed,
-        replace(fit, effective_borrowed=model.prior_subjects()),
-        closed,
-        (alone, computed),
-    )
+    fit = _with_estimate(fit, analysis, model.treated_mean(), *model.moments())
+    return closed, replace(fit, borrowed=used, effective_borrowed=model.prior_subjects())
+
+
+def _model_of(
+    trial: HybridTrial, alone: ArmComparison, pooled: ArmComparison, fit: Fit
+) -> "tuple[RobustPrior, Flags] | str":
+    """With the external subjects who are in it."""
+    from regfrt.analysis.posterior import NormalMeans
+    from regfrt.analysis.published_risks import PublishedRisks
+
+    spec, prior, studies = trial.spec, pooled.analysis.prior, trial.subjects.studies
+    treated, used = alone.assignments[0], fit.borrowed.copy()
+    assert prior
+    if studies and studies.events is not None:
+        arms = [
+            (int(alone.frame.outcome[arm].sum()), int(arm.sum())) for arm in (treated, ~treated)
+        ]
+        return PublishedRisks(prior, prior.weight, arms[0], arms[1], studies.counts()), used
+    sets = [pooled.sources == position for position in range(len(spec.data.registries))]
+    if (groups := groups_of(spec.endpoint_of(pooled.analysis), alone, fit, pooled, sets)) is None:
+        return _NO_VARIANCE
+    sources = {name: Mean(*one) for name, one in studies.means().items()} if studies else {}
+    for source, rows, mean in zip(spec.data.registries, sets, groups.external, strict=True):
+        if isinstance(mean, Mean):
+            sources[source.name], used = mean, used | rows
+    if not sources:
+        return "no external source can enter the prior"
+    return NormalMeans(prior, prior.weight, groups, int((~treated).sum()), sources), used
 
 
 def _score_test(trial: HybridTrial, comparison: ArmComparison, fit: Fit) -> ClosedForm:

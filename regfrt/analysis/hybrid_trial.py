@@ -18,7 +18,7 @@ from regfrt.spec.randomization import Stratified
 from regfrt.support.arrays import Flags, Floats, Integers
 
 _Built = tuple[ModelFrame, Flags, Integers, Integers]
-"""A model frame, its assignments, the position in `Subjects` of each of its trial subjects, and the
+"""A model frame, its assignments, the position in `Subjects` of each of its subjects, and the
 source of each external one."""
 
 
@@ -47,24 +47,26 @@ class HybridTrial:
         outcomes stand for the true ones.
         """
         if outcome is not None:
-            frame, treated, rows, sources = self._build(analysis, outcome)
+            frame, treated, members, sources = self._build(analysis, outcome)
         else:
             key = (
                 analysis.endpoint,
                 analysis.subgroup,
                 analysis.traits.pools,
+                analysis.traits.selects and analysis.estimator_traits.on_scores,
                 str(analysis.covariates),
                 analysis.imputation is None,
             )
             if key not in self._built:
                 self._built[key] = self._build(analysis, self._stand_ins(analysis))
-            frame, treated, rows, sources = self._built[key]
+            frame, treated, members, sources = self._built[key]
+        rows = members[: frame.trial_size]
         if (score := self.score(analysis).values) is not None:
             frame = replace(frame, score=score[rows])
         if analysis.estimator_traits.whole_outcome:
-            frame = replace(frame, whole=self.subjects.outcome(analysis)[rows])
+            frame = replace(frame, whole=self.subjects.outcome(analysis)[members])
         if analysis.estimator_traits.linear_model:
-            frame = self._with_terms(frame, analysis, rows)
+            frame = self._with_terms(frame, analysis, members)
         own = self.subjects.outcome(analysis)
         filled = (own.unshifted & ~(own.missing & supposed))[rows]
         return ArmComparison(
@@ -121,7 +123,9 @@ class HybridTrial:
             return False
         traits, names = analysis.estimator_traits, self.strata_covariates()
         adjusted = bool(names) and set(names) <= set(self.spec.covariates_of(analysis))
-        weighted = traits.weights and (analysis.traits.prior or not analysis.traits.pools)
+        counted = self.subjects.studies is not None and self.subjects.studies.events is not None
+        by_arm = not counted if analysis.traits.prior else not analysis.traits.pools
+        weighted = traits.weights and by_arm
         if not traits.own_strata and (
             traits.regresses or weighted or (adjusted and traits.uses_covariates)
         ):
@@ -133,7 +137,7 @@ class HybridTrial:
         strata = None if frame.strata is None else frame.strata[: frame.trial_size]
         if strata is not None:
             chances = _means_within(strata, chances)
-        own = frame.whole.strata if frame.whole else None
+        own = frame.whole[: frame.trial_size].strata if frame.whole else None
         expected = chances.mean() if own is None else _means_within(own, chances)
         if strata is not None:  # A stratum can come no nearer than a whole subject, or cluster.
             sizes = _units_within(strata, frame.units)
@@ -163,12 +167,18 @@ class HybridTrial:
         used = subjects.used(self.spec, analysis, outcome)
         if not analysis.traits.pools:  # Else a level seen only outside would count as a column.
             used &= subjects.in_trial
-        trial = np.flatnonzero(used & subjects.in_trial)
+        trial, values = np.flatnonzero(used & subjects.in_trial), outcome[used]
+        sources = subjects.sources[used[~subjects.in_trial]]
+        if analysis.traits.pools and analysis.estimator_traits.whole_outcome:
+            codes = np.append(np.full(len(trial), -1), sources)
+            values = subjects.outcome(analysis)[used].pooled(
+                codes, to_select=analysis.traits.selects
+            )
         order = dealing_order(self.seed, len(trial))
         strata, units, chances = self.strata(), self.assignments.units, self.assignments.chances
         frame = model_frame(
             subjects.model_columns(self.spec, analysis, used),
-            outcome[used],
+            values,
             order,
             binary=self.spec.endpoint_of(analysis).zero_or_one,
             seed=self.seed,
@@ -180,8 +190,8 @@ class HybridTrial:
         rows = trial[order]
         if (design_strata := self.assignments.design_strata) is not None:
             frame = replace(frame, design_strata=design_strata[rows])
-        sources = subjects.sources[used[~subjects.in_trial]]
-        return frame, self.assignments.treated.take(rows, axis=1), rows, sources
+        members = np.append(rows, np.flatnonzero(used & ~subjects.in_trial))
+        return frame, self.assignments.treated.take(rows, axis=1), members, sources
 
     def strata(self) -> Integers | None:
         """External subjects have a stratum only if categorical covariates define the strata."""

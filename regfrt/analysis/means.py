@@ -1,10 +1,10 @@
 """Each group's mean outcome at the trial's covariates, with a variance fit for small groups."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from regfrt.analysis.standardization import balance, why_extrapolated
+from regfrt.analysis.standardization import Balance, balance, why_extrapolated
 from regfrt.engine import Fit, ModelFrame
 from regfrt.support.arrays import Flags, Floats
 
@@ -15,15 +15,19 @@ class Mean:
     variance: float
     freedom: float
     """The degrees of freedom of the variance."""
+    weights: Floats = field(default_factory=lambda: np.zeros(0))
+    """(subjects,) the value is their product with the outcomes."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedMean(Mean):
     plain: float
     """The variance without any correction for the fitted columns."""
     slopes: Floats
     slopes_covariance: Floats
-    weights: Floats
-    """(subjects,) the value is their product with the outcomes."""
 
 
-def standardised_mean(x: Floats, y: Floats, shares: Floats, *, probability: bool) -> Mean:
+def standardised_mean(x: Floats, y: Floats, shares: Floats, *, probability: bool) -> FittedMean:
     """By least squares on `x` (subjects, k), predicted at 0; the variance is HC2.
 
     `shares` (subjects,) weight the fit, and sum to 1.
@@ -46,7 +50,7 @@ def standardised_mean(x: Floats, y: Floats, shares: Floats, *, probability: bool
     # A group without events is not known to have a risk of exactly zero.
     effective = 1 / (shares @ shares)
     least = (effective + 1) / (effective + 2) ** 2 if probability else 0.0
-    return Mean(
+    return FittedMean(
         value=float(shares @ y - slopes @ centre),
         variance=float(max(weights**2 @ variances, least * (weights @ weights))),
         freedom=min(freedom, 1 / (effective**2 * (shares**4).sum())),
@@ -59,7 +63,7 @@ def standardised_mean(x: Floats, y: Floats, shares: Floats, *, probability: bool
 
 def arm_means(
     frame: ModelFrame, treated: Flags, fit: Fit, *, probability: bool
-) -> tuple[Mean, Mean]:
+) -> tuple[FittedMean, FittedMean]:
     """The treated and the control mean of `fit`, an analysis of the trial alone.
 
     Given the covariates they are independent. What the covariates' own randomness adds, where the
@@ -92,14 +96,21 @@ def arm_means(
     )
 
 
-def external_mean(frame: ModelFrame, rows: Flags, *, probability: bool) -> Mean | str:
-    """Of some of the frame's external subjects, or else why they have none."""
+def standardised(frame: ModelFrame, rows: Flags) -> Balance | str:
+    """Some of the frame's external subjects taken to the trial, or else why they cannot be."""
     size, fewest = frame.trial_size, max(5, frame.covariates.shape[1] + 3)
     if rows.sum() < fewest:
         return f"it takes {fewest} subjects, and there are {rows.sum()}"
-    x, y = frame.covariates[size:][rows], frame.outcome[size:][rows]
-    trial = frame.covariates[:size]
-    if why := why_extrapolated(trial, x, balanced := balance(trial, x)):
+    if frame.whole and (why := frame.whole[size:][rows].why_no_estimate()):
         return why
+    trial, x = frame.covariates[:size], frame.covariates[size:][rows]
+    return why_extrapolated(trial, x, balanced := balance(trial, x)) or balanced
+
+
+def external_mean(frame: ModelFrame, rows: Flags, *, probability: bool) -> Mean | str:
+    """Of some of the frame's external subjects, or else why they have none."""
+    if isinstance(balanced := standardised(frame, rows), str):
+        return balanced
+    y = frame.outcome[frame.trial_size :][rows]
     mean = standardised_mean(balanced.terms, y, balanced.weights, probability=probability)
     return mean if mean.variance > (1e-7 * frame.scale) ** 2 else "its outcomes do not vary"

@@ -52,7 +52,7 @@ def analyze_one(
     comparison = drawn.comparison
     tested = None if drawn.closed else comparison.test_null(drawn.fit)
     checked = cross_check(comparison, drawn.computed, tested)
-    if analysis.bias_bound is not None and not (main.closed and main.closed.withheld):
+    if main.alone and main.comparison.analysis.traits.pools:
         checked += f" With full borrowing: {cross_check(main.comparison, main.computed, None)}"
 
     fields = _estimation(main, analysis, inference)

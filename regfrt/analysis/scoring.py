@@ -97,7 +97,7 @@ def what_was_learnt(
     return LearntScore(
         subjects={
             source.name: int((rows & pool.in_source(position)).sum())
-            for position, source in enumerate(spec.data.external)
+            for position, source in enumerate(spec.data.registries)
         },
         r_squared=model.r_squared,
         learners=model.weights,

@@ -54,9 +54,11 @@ def _changes(
         shifted = outcome + shift * ~subjects.in_trial
         yield {"kind": "external_shift", "shift": shift}, analysis, shifted
     for position, source in enumerate(
-        trial.spec.data.external if plan.leave_one_source_out else []
+        trial.spec.data.registries if plan.leave_one_source_out else []
     ):
-        others = np.where(subjects.in_source(position), np.nan, outcome)
+        others = np.where(
+            subjects.in_source(position), np.nan, subjects.outcome(analysis).stand_ins
+        )
         yield {"kind": "source_left_out", "source": source.name}, analysis, others
     if plan.tipping_point:
         missing = subjects.outcome(analysis).missing

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regfrt.data.outcome import Outcome
+from regfrt.data.studies import Studies
 from regfrt.results import Population
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
@@ -36,11 +37,13 @@ class Subjects:
     """(trial,) codes of each column within which the design balanced the arms."""
     eligible: Subjects | None = None
     """The external subjects before matching, with the values that a score learns from them."""
+    studies: Studies | None = None
+    """External controls who are known only by their summaries."""
 
     @classmethod
     def of(cls, spec: Spec, data: Prepared) -> Subjects:
         table, eligible = data.subjects, None
-        names = {source.name: position for position, source in enumerate(spec.data.external)}
+        names = {source.name: position for position, source in enumerate(spec.data.registries)}
         if any(analysis.learns_score for analysis in spec.analyses):
             sources = data.external["source"][data.external["eligible"]]
             eligible = cls(
@@ -65,6 +68,7 @@ class Subjects:
                 if name in design
             },
             eligible=eligible,
+            studies=None if data.summaries is None else Studies.of(data.summaries),
         )
 
     def __len__(self) -> int:

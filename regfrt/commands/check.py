@@ -93,7 +93,7 @@ def check(
     size = data.subjects["group"].value_counts()
     verdict = f"can be analysed, with {counted(len(warnings), 'warning')}"
     groups = ("external",) if external_only else ("treated", "control", "external")
-    say(
-        f"\n{spec} and its data {verdict if warnings else 'pass all checks'}: "
-        f"{listed(f'{size.get(group, 0):,} {group}' for group in groups)} subjects."
-    )
+    found = f"{listed(f'{size.get(group, 0):,} {group}' for group in groups)} subjects"
+    if data.summaries is not None:
+        found += f", and the summaries of {counted(len(data.summaries), 'control group')}"
+    say(f"\n{spec} and its data {verdict if warnings else 'pass all checks'}: {found}.")

@@ -55,10 +55,18 @@ class Faults:
         if message not in self._found:
             self._found.append(message)
 
-    def add_cases(self, origin: Origin, count: int, problem: str, cases: str, advice: str) -> None:
+    def add_cases(
+        self,
+        origin: Origin,
+        count: int,
+        problem: str,
+        cases: str,
+        advice: str,
+        noun: str = "subject",
+    ) -> None:
         self.add(
             f"{origin.file}, column {quoted(origin.column)}: {problem} for "
-            f"{counted(count, 'subject')}: {cases}. {advice}"
+            f"{counted(count, noun)}: {cases}. {advice}"
         )
 
     @contextmanager

@@ -52,6 +52,15 @@ class Outcome:
         """A number for everyone analysed, where one must do: the `values`, as far as known."""
         return self.values
 
+    def pooled(self, sources: Integers, *, to_select: bool) -> Floats:
+        """A number for each subject that compares between the `sources`, of which -1 is the
+        trial."""
+        return self.stand_ins
+
+    def why_no_estimate(self) -> str | None:
+        """Why these subjects of one source cannot stand for a control group, if they cannot."""
+        return None
+
     @property
     def at_visits(self) -> Floats:
         """(subjects, visits) the values from which those of an endpoint with visits come."""

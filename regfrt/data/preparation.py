@@ -42,6 +42,9 @@ def prepare(
 
 def derive(spec: Spec, tidy: Tidy) -> Prepared:
     """Apply the spec's rules to checked tables. Without the trial's, nobody is matched."""
+    if not tidy.tables:  # Only summaries were read.
+        nobody = _text_frame("subject source group")
+        return Prepared(nobody, nobody, nobody, flow=tidy.log.flow, notes=tidy.log.notes, tidy=tidy)
     cohorts = [Cohort(spec, name, table) for name, table in tidy.tables.items()]
     trial = cohorts[0] if TRIAL in tidy.tables else None
     if trial:
@@ -70,6 +73,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
     for cohort in cohorts:
         flow += [step for step in tidy.log.flow if step.source == cohort.name]
         flow += cohort.exclusions.flow
+    flow += [step for step in tidy.log.flow if step.source not in tidy.tables]
     notes = [*tidy.log.notes, *(note for one in cohorts for note in one.notes), *matching_notes]
     notes += possible_copies(spec, trial.table) if trial else []
     losses: dict[str, Floats] = {}

@@ -80,6 +80,8 @@ class Tidy:
     floats (NaN is missing) or text without surrounding spaces (empty text is missing)."""
     log: ReadingLog = field(default_factory=ReadingLog)
     inputs: dict[str, InputFile] = field(default_factory=dict)
+    summaries: pd.DataFrame | None = None
+    """Of a source that has them: a row for each study, under the keys of its `summaries`."""
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,10 @@ class Prepared:
     """By the path in the spec, the design's files included."""
     tidy: Tidy | None = field(default=None, repr=False)
     """The checked tables from which all this was derived."""
+
+    @property
+    def summaries(self) -> pd.DataFrame | None:
+        return self.tidy.summaries if self.tidy else None
 
     @property
     def missing_outcomes(self) -> pd.DataFrame:

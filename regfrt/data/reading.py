@@ -23,6 +23,7 @@ from regfrt.data.records import Records
 from regfrt.data.roles import column_roles
 from regfrt.data.schema import check_table
 from regfrt.data.sources import SourceReader, source_key
+from regfrt.data.summaries import read_summaries, restore_summaries
 from regfrt.data.units import check_units
 from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.errors import DataError
@@ -56,6 +57,10 @@ def read_tidy(
         with faults.collecting():
             tables[name], found[name] = reader.read(frames.get(name))
             log.flow += reader.flow(found[name])
+    summaries = None
+    if published := spec.data.published:
+        with faults.collecting():
+            summaries = read_summaries(spec, frames.get(published.name), inputs, faults, log)
     for path in [] if only_external else spec.randomization.files():
         with faults.collecting():
             note_assignment_file(inputs.get(path).content, Request(path, notes=log.notes))
@@ -73,7 +78,7 @@ def read_tidy(
     log.notes = list(dict.fromkeys(log.notes))
     faults.hints += [note for note in log.notes if ASSUMED_CODE_PAGE in note]
     faults.raise_any()
-    return Tidy(tables, log, inputs.read)
+    return Tidy(tables, log, inputs.read, summaries)
 
 
 def _file_identity(spec: Spec, name: str, inputs: Inputs) -> tuple[str, str, str | None]:
@@ -198,10 +203,13 @@ def restore_tidy(
         where = f"The stored table of source {quoted(name)}", source_key(spec, name)
         origins = {column: Origin(*where, column) for column in restored[name]}
         check_table(spec, name, restored[name], origins, faults)
+    summaries = None
+    if published := spec.data.published:
+        summaries = restore_summaries(spec, tables.get(published.name, pd.DataFrame()), faults)
     faults.raise_any()
     for path in spec.randomization.files():
         inputs.get(path)
-    return Tidy(restored, log, inputs.read)
+    return Tidy(restored, log, inputs.read, summaries)
 
 
 def _mend_floats(source: str, table: pd.DataFrame, log: ReadingLog) -> ReadingLog:

@@ -235,22 +235,23 @@ def _among_finite(demand: Demand, column: pd.Series) -> Flags:
     return np.asarray(np.isfinite(values) & demand.broken(values))
 
 
-def build_schema(spec: Spec, source: str, analysed: Flags) -> pa.DataFrameSchema:
+def schema_of(
+    name: str, roles: dict[str, Role], rules: Iterable[Rule], analysed: Flags
+) -> pa.DataFrameSchema:
     """Each check has the problem as its title and the remedy as its description."""
     checks = defaultdict(list)
-    for rule in _source_rules(spec, source):
+    for rule in rules:
         checks[rule.column].append(_check(rule, rule.everyone | analysed))
-    roles = column_roles(spec, source)
     columns = {
-        name: pa.Column(
-            float if name in roles and roles[name].numeric else None,
-            checks[name],
+        column: pa.Column(
+            float if role.numeric else None,
+            checks[column],
             nullable=True,
-            required=name not in roles or not roles[name].optional,
+            required=not role.optional,
         )
-        for name in [spec.data.subject, *roles]
+        for column, role in roles.items()
     }
-    return pa.DataFrameSchema(columns, name=source)
+    return pa.DataFrameSchema(columns, name=name)
 
 
 def _check(rule: Rule, bound: Flags) -> pa.Check:
@@ -272,22 +273,35 @@ def check_table(
     A column without an origin only stands in for one that is already reported as absent.
     """
     analysed = apply_rules(spec, source, table).kept
-    subjects, home = table[spec.data.subject], origins[spec.data.subject]
-    for column, check, broken in _failures(build_schema(spec, source, analysed), table):
+    roles = {spec.data.subject: Role()} | column_roles(spec, source)
+    schema = schema_of(source, roles, _source_rules(spec, source), analysed)
+    report_failures(schema, table, spec.data.subject, origins, faults)
+    for fault in impossible_rules(spec, source, table):
+        faults.add(fault.replace("{source}", origins[spec.data.subject].key))
+    if source == TRIAL and spec.data.arm.column in origins:
+        _check_arms(spec, table[analysed], origins[spec.data.arm.column], faults)
+        refuse_copies(spec, table, origins, faults)
+
+
+def report_failures(
+    schema: pa.DataFrameSchema,
+    table: pd.DataFrame,
+    names: str,
+    origins: dict[str, Origin],
+    faults: Faults,
+    noun: str = "subject",
+) -> None:
+    """`names` is the column by which the rows are known."""
+    for column, check, broken in _failures(schema, table):
         if origin := origins.get(column):
             found, advice = _found(table[column], broken, origin), str(check.description)
             if check.title == _UNREADABLE_NUMBER and any(map(_MARKED_NUMBER.fullmatch, found)):
                 advice = _DECIMAL_ADVICE
             elif check.title == _UNREADABLE_NUMBER and any(map(_DATE.match, found)):
                 advice = "Make a time from two dates with a `duration` under `data.derive`."
-            advice = advice.replace("{file}", origin.key).replace("{source}", home.key)
-            cases = origin.describe(subjects, broken, found)
-            faults.add_cases(origin, len(broken), str(check.title), cases, advice)
-    for fault in impossible_rules(spec, source, table):
-        faults.add(fault.replace("{source}", home.key))
-    if source == TRIAL and spec.data.arm.column in origins:
-        _check_arms(spec, table[analysed], origins[spec.data.arm.column], faults)
-        refuse_copies(spec, table, origins, faults)
+            advice = advice.replace("{file}", origin.key).replace("{source}", origins[names].key)
+            cases = origin.describe(table[names], broken, found)
+            faults.add_cases(origin, len(broken), str(check.title), cases, advice, noun)
 
 
 def _failures(

@@ -65,14 +65,14 @@ class SourceReader:
         }
         joined = {name for join in self.source.join for name in filter(join.supplies, roles)}
         made = {*joined, *self.spec.data.made_columns(self.name)}
-        main = self._reader(self.source, self.key, frame)
+        main = self.file_reader(self.source, self.key, frame)
         records = read_records(main, {name: one for name, one in roles.items() if name not in made})
         origin = Origin(main.request.file, self.key, main.stored(subject), records.rows)
         records.origins[subject] = origin
         own, siftings = set(records.columns), []
         for place, join in enumerate(self.source.join, 1):
             with self.faults.collecting():
-                reader = self._reader(join, f"{self.key}.join[{place}]")
+                reader = self.file_reader(join, f"{self.key}.join[{place}]")
                 siftings.append(join_file(records, reader, join, roles))
         self._check_censoring(records)
         table = _as_table(subject, records, roles)
@@ -121,7 +121,7 @@ class SourceReader:
             for label, before, after in zip(labels, [left[0], *left], left, strict=False)
         ]
 
-    def _reader(self, file: DataFile, key: str, frame: Frame | None = None) -> FileReader:
+    def file_reader(self, file: DataFile, key: str, frame: Frame | None = None) -> FileReader:
         content: Content
         if frame is not None:
             name, content = f"The data frame of source {quoted(self.name)}", frame

@@ -154,6 +154,20 @@ def kaplan_meier(time: ArrayLike, event: ArrayLike, entry: ArrayLike | None = No
     return KaplanMeier(distinct, at_risk, events.astype(float), np.cumprod(1 - events / at_risk))
 
 
+def weighted_survival(
+    time: Floats, event: Flags, entry: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """The times of the events, and the product-limit estimate from each on."""
+    moments, place = np.unique(time[event], return_inverse=True)
+    first = np.searchsorted(moments, entry, side="right") * (entry > 0)
+    entering, leaving = (
+        np.bincount(at, weights, len(moments) + 1)
+        for at in (first, np.searchsorted(moments, time, side="right"))
+    )
+    hazard = np.bincount(place, weights[event], len(moments)) / np.cumsum(entering - leaving)[:-1]
+    return moments, np.cumprod(1 - np.clip(hazard, 0, 1), dtype=float)
+
+
 def aalen_johansen(
     time: ArrayLike, event: ArrayLike, competing: ArrayLike, entry: ArrayLike | None = None
 ) -> AalenJohansen:

@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from regfrt.data.sampling_score import sampling_scores
 from regfrt.report.context import Context
 from regfrt.results import Results
 from regfrt.spec.values import spell
+from regfrt.support.arrays import Floats
+from regfrt.support.numbers import number
 
 POPULATION = "analysed trial subjects and eligible external subjects"
 DEFINITION = (
@@ -33,13 +36,52 @@ def terms(context: Context) -> list[tuple[str, int | None, str]]:
 def stages(context: Context) -> list[str]:
     """The sets of external subjects that are compared with the trial."""
     names = ["Before matching", "After matching"] if _matches(context) else ["External"]
-    return names + (["Borrowed"] if context.spec.primary.traits.selects else [])
+    names += ["Borrowed"] * context.spec.primary.traits.selects
+    return names + ["Weighted"] * is_weighted(context)
+
+
+def is_weighted(context: Context) -> bool:
+    """Whether external outcomes count, so that a reviewer will ask for propensity weights."""
+    spec = context.spec
+    pools = any(analysis.traits.pools for analysis in spec.analyses)
+    return bool(pools and spec.covariates and spec.data.registries)
+
+
+def propensity_scores(results: Results) -> tuple[Floats, Floats]:
+    """Of the trial's subjects and of the external ones who are analysed."""
+    subjects = results.data.subjects
+    external, covariates = subjects["group"] == "external", subjects[list(results.spec.covariates)]
+    if not external.any():
+        return np.ones(len(subjects)), np.zeros(0)
+    scores = sampling_scores(covariates[~external], covariates[external])[0]
+    return scores[~external], scores[external]
+
+
+def weights(results: Results) -> Floats:
+    """The external subjects' odds of being in the trial."""
+    scores = np.minimum(propensity_scores(results)[1], 1 - 1e-15)
+    return scores / (1 - scores)
+
+
+def weighting_note(context: Context) -> str:
+    if not is_weighted(context):
+        return ""
+    size = "xx.x"
+    if context.results:
+        odds = weights(context.results)
+        size = number(odds.sum() ** 2 / (odds @ odds) if len(odds) else 0, 1)
+    return (
+        "Weighted: all analysed external controls, by the odds of their propensity score, which "
+        "is the probability of being in the trial by a logistic model of the covariates. Their "
+        f"effective sample size is then {size}. Each analysis has weights of its own."
+    )
 
 
 def stage_note(context: Context) -> str:
     matched = "Before matching: external subjects eligible after exclusions and any common range. "
     matched += "After matching: those analysed. "
-    return (matched if _matches(context) else "") + borrowed_note(context)
+    notes = [matched.strip() * _matches(context), borrowed_note(context), weighting_note(context)]
+    return " ".join(filter(None, notes))
 
 
 def borrowed_note(context: Context) -> str:
@@ -52,20 +94,22 @@ def external_sets(context: Context, results: Results) -> list[pd.DataFrame]:
     sets = [results.data.eligible_covariates, external] if _matches(context) else [external]
     if context.spec.primary.traits.selects:
         sets.append(external[context.log(context.spec.primary)["borrowed"].to_numpy(bool)])
-    return sets
+    return sets + [external] * is_weighted(context)
 
 
 def compared(context: Context, results: Results) -> tuple[np.ndarray, np.ndarray]:
     """Means (terms, 1 + stages), the trial first, and standardised differences (terms, stages)."""
     subjects = results.data.subjects
     sets = [subjects[subjects["group"] != "external"], *external_sets(context, results)]
-    means, spreads = [], []
+    means, spreads, odds = [], [], weights(results) if is_weighted(context) else np.zeros(0)
     for key, position, _ in terms(context):
         columns = [
             one[key] if position is None else (one[key].cat.codes == position).astype(float)
             for one in sets
         ]
         means.append([column.mean() for column in columns])
+        if len(odds):
+            means[-1][-1] = np.average(columns[-1], weights=odds)
         spread = np.sqrt((columns[0].var() + columns[1].var()) / 2)
         spreads.append([spread if spread > 1e-12 * abs(means[-1][0]) else np.nan])
     table = np.array(means)

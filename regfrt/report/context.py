@@ -191,7 +191,7 @@ class Context(ReportedTests):
 
     @property
     def groups(self) -> list[str]:
-        return list(wording.GROUPS)[: 3 if self.spec.data.external else 2]
+        return list(wording.GROUPS)[: 3 if self.spec.data.registries else 2]
 
     @property
     def arms(self) -> str:

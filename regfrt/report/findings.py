@@ -33,9 +33,16 @@ def borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     if result.bounded:
         return _tipping_point(context, analysis, result.bounded)
     if posterior := result.posterior:
+        turns = ""
+        if posterior.tipping_point is not None:
+            turns = (
+                f" The conclusion turns at a prior weight of {number(posterior.tipping_point, 2)}."
+            )
+        elif posterior.predictive:
+            turns = " The conclusion is the same at every prior weight."
         return (
             f"The prior was worth {number(posterior.prior_subjects, 1)} trial controls. After the "
-            f"trial, the weight of the external controls is {number(posterior.weight, 2)}."
+            f"trial, the weight of the external controls is {number(posterior.weight, 2)}.{turns}"
         )
     if not analysis.traits.pools or analysis.assumes:
         return ""
@@ -89,7 +96,13 @@ def _tipping_point(context: Context, analysis: Analysis, bounded: Bounded) -> st
         text = (
             f"There is no tipping point: the test rejects under {'every' if every else 'no'} bound."
         )
-    if (gap := bounded.control_difference) is not None:
+    if (gap := bounded.control_difference) is not None and analysis.is_ratio:
+        text += (
+            " The observed ratio, external over trial controls, is "
+            f"{shown(context, analysis, analysis.reported(gap))} (standard error of its logarithm "
+            f"{shown(context, analysis, bounded.control_difference_se)})."
+        )
+    elif gap is not None:
         se = _in_units(context, analysis, bounded.control_difference_se or 0)
         text += (
             " The observed difference, external minus trial controls, is "

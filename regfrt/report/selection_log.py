@@ -22,6 +22,7 @@ def listings(context: Context, results: Results) -> Iterator[Listing]:
         lambda one: one.traits.selects or (one.role == "primary" and one.traits.pools)
     )
     room = MOST_ROWS
+    analyses = analyses if context.spec.data.registries else []
     for analysis in sorted(analyses, key=lambda one: one.role != "primary"):
         log = context.log(analysis)
         notes = _notes(results, analysis, log)
@@ -64,7 +65,7 @@ def _notes(results: Results, analysis: Analysis, log: pd.DataFrame) -> list[str]
 def _entries(context: Context, analysis: Analysis, log: pd.DataFrame) -> list[str]:
     """The header and then each subject, all of one width."""
     names = {"Subject": log["subject"]}
-    if len(context.spec.data.external) > 1:
+    if len(context.spec.data.registries) > 1:
         names = {"Source": log["source"]} | names
     columns = [
         _padded([heading, *(" ".join(name.splitlines()) for name in column)], "<")

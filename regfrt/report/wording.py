@@ -70,6 +70,10 @@ def method(analysis: Analysis) -> str:
     estimator = analysis.estimator_traits.name
     if analysis.estimator == "difference_in_means" and analysis.measure != "difference":
         estimator = "unadjusted proportions"
+    if analysis.assumes and analysis.estimator_traits.on_scores:
+        estimator = "Cox's ratio and its discrepancy"
+    elif analysis.traits.prior and analysis.covariates == [] and analysis.estimator == "aipw":
+        estimator = "unadjusted"
     bound = "" if analysis.bias_bound is None else " under a bias bound"
     return f"{analysis.traits.name}{bound}, {estimator}"
 
@@ -103,7 +107,8 @@ def _selection(analysis: Analysis) -> Iterator[str]:
     if analysis.bias_bound is not None:
         yield f"bias at most {stated(analysis.bias_bound)}"
     if prior := analysis.prior:
-        yield f"weight {stated(prior.weight)}, heterogeneity {stated(prior.heterogeneity)}"
+        spread = stated(prior.scale) if prior.fixed else f"half-normal ({stated(prior.scale)})"
+        yield f"weight {stated(prior.weight)}, heterogeneity {spread}"
     if conformal := analysis.conformal:
         detail = {
             "cv+": f" ({count(conformal.folds)} folds)",

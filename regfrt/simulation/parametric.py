@@ -27,6 +27,8 @@ class ParametricPopulation:
     trial_means: Floats
     """(covariates,)"""
     curves_mean: float
+    drift: float = 0.0
+    """Added to everyone's linear predictor."""
 
     @classmethod
     def with_trial_share(cls, model: Parametric, endpoint: Endpoint, share: float) -> Self:
@@ -86,7 +88,7 @@ class ParametricPopulation:
     def _predictor(self, covariates: Floats) -> Floats:
         """The linear predictor of trial controls."""
         straight = _combine(self.model, "slope", covariates - self.trial_means)
-        return straight + (_curves(self.model, covariates) - self.curves_mean)
+        return straight + (_curves(self.model, covariates) - self.curves_mean) + self.drift
 
     def _gain(self, effect: float, covariates: Floats) -> Floats | float:
         """What treatment adds to each subject's linear predictor."""

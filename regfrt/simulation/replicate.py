@@ -194,6 +194,7 @@ def _from_a_host(
     for host, (draws, _) in hosts:
         # A level seen only outside the trial gives the host a column that this analysis lacks.
         alike = host.frame.covariates.shape[1] == comparison.frame.covariates.shape[1]
+        alike &= not analysis.estimator_traits.on_scores or traits.selects
         if alike and all(getattr(host.analysis, key) == getattr(analysis, key) for key in shared):
             column = [GRID.index(threshold)]
             own = replace(

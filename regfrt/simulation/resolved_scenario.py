@@ -10,6 +10,7 @@ from regfrt import data
 from regfrt.analysis.subjects import covariate_arrays
 from regfrt.audit.disk import read_file
 from regfrt.audit.freezing import require_frozen
+from regfrt.data.studies import Studies
 from regfrt.errors import DataError, SpecError
 from regfrt.simulation import rules
 from regfrt.simulation.generators import Categorical, Resample
@@ -50,7 +51,8 @@ class Plan:
     """Every other file read, by its path relative to the scenario."""
     cells: list[Cell] = field(default_factory=list)
     """Those of the grid, with its boundaries found."""
-    _populations: dict[float, Population] = field(default_factory=dict)
+    studies: Studies | None = None
+    _populations: dict[float, ParametricPopulation] = field(default_factory=dict)
 
     @property
     def endpoint(self) -> Endpoint:
@@ -61,7 +63,7 @@ class Plan:
         return self.spec.inference_of(by_id[analysis_id]).alpha
 
     def setting(self, cell: Cell) -> Setting:
-        return Setting.of(self.scenario, self.spec, self._population(cell), cell)
+        return Setting.of(self.scenario, self.spec, self._population(cell), cell, self.studies)
 
     def _population(self, cell: Cell) -> Population:
         generator = self.scenario.generator
@@ -72,7 +74,7 @@ class Plan:
         if share not in self._populations:
             population = ParametricPopulation.with_trial_share(generator, self.endpoint, share)
             self._populations[share] = population
-        return self._populations[share]
+        return replace(self._populations[share], drift=cell.hidden_bias if self.studies else 0.0)
 
 
 def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
@@ -90,10 +92,22 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
         described = load_spec(base / generator.spec)
         _check_pin(described, generator.sha256, document, "generator")
     assert endpoint is not None
-    spec = _analysis_spec(scenario, endpoint, analyses, frozen, described)
+    studies = _stated_studies(scenario)
+    if frozen and source and frozen.data.published and not studies:
+        folder = Path(source.file).parent
+        tidy = data.read_tidy(frozen, base / folder, only_external=True)
+        studies = Studies.of(tidy.summaries)
+        inputs |= {(folder / path).as_posix(): file.content for path, file in tidy.inputs.items()}
+    spec = _analysis_spec(scenario, endpoint, analyses, frozen, described, studies)
     if faults := [*spec_faults(spec), *rules.scenario_faults(scenario, spec, described)]:
         raise document.refusal(faults)
-    plan = Plan(scenario, _with_limit(spec) if scenario.limit else spec, frozen, inputs=inputs)
+    plan = Plan(
+        scenario,
+        _with_limit(spec) if scenario.limit else spec,
+        frozen,
+        inputs=inputs,
+        studies=studies,
+    )
     if isinstance(generator, Resample) and described:
         pool, plan = _with_pool(plan, generator, described, base)
         if faults := list(rules.pool_faults(scenario, pool)):
@@ -104,6 +118,13 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
         return [_boundary(plan, sizes, one, document) for one in nulls.values()]
 
     return replace(plan, cells=scenario.grid.cells(boundaries))
+
+
+def _stated_studies(scenario: Scenario) -> Studies | None:
+    if not (rows := [one.model_dump(exclude_none=True) for one in scenario.summaries]):
+        return None
+    names = [f"Study {number}" for number in range(1, len(rows) + 1)]
+    return Studies(names, **{key: [row[key] for row in rows] for key in rows[0]})
 
 
 def _boundary(plan: Plan, sizes: Sizes, analysis: Analysis, document: Document) -> float:
@@ -192,6 +213,7 @@ def _analysis_spec(
     analyses: list[Analysis],
     frozen: Spec | None,
     described: Spec | None,
+    studies: Studies | None,
 ) -> Spec:
     """A real spec, so that the rules and the words for specs serve a scenario too.
 
@@ -210,6 +232,9 @@ def _analysis_spec(
     if family and not set(family.analyses) <= {one.id for one in analyses}:
         family = None
     shared["multiplicity"] = scenario.multiplicity or family
+    source: dict[str, Any] = {"name": "external"}
+    if studies:
+        source["summaries"] = {key: key for key, given in vars(studies).items() if given}
     return Spec.model_validate(
         {
             "spec_version": 1,
@@ -218,7 +243,7 @@ def _analysis_spec(
             "data": {
                 "subject": "(subject)",
                 "arm": {"column": "(arm)", "treated": 1, "control": 0},
-                "external": [{"name": "external"}],
+                "external": [source],
             },
             "covariates": _covariates(scenario, frozen or described),
             "endpoints": {OUTCOME: endpoint.in_a_spec() | {"label": "Outcome"}},

@@ -30,6 +30,8 @@ def scenario_faults(scenario: Scenario, spec: Spec, described: Spec | None) -> I
             yield Fault(("endpoint", "strata"), f"{name!r} is no categorical simulated covariate.")
     if isinstance(scenario.generator, Resample) and described:
         yield from _resampling_faults(scenario.generator, spec, described)
+    if spec.data.published:
+        yield from _summaries_faults(scenario, spec)
     yield from _covariate_faults(spec, simulated)
     yield from _design_faults(scenario, spec, simulated)
     yield from _size_faults(scenario, spec.randomization)
@@ -61,8 +63,26 @@ def pool_faults(scenario: Scenario, pool: Pool) -> Iterator[Fault]:
                 yield Fault(place, f"{problem}, without replacement. Ask for fewer.")
 
 
+def _summaries_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
+    grid = scenario.grid
+    if isinstance(scenario.generator, Resample):
+        yield Fault(("generator",), "must be parametric where the external controls are summaries.")
+    for index, sizes in enumerate(grid.sizes):
+        if sizes.external:
+            message = "must be 0, since summaries take the place of external subjects."
+            yield Fault(("grid", "sizes", index, "external"), message)
+    if grid.biased_share != [1]:
+        yield Fault(
+            ("grid", "biased_share"), "the trial drifts from all summaries alike. Remove it."
+        )
+    drifts = any(grid.hidden_bias) and generator_of(spec.endpoint_of(spec.primary)).logarithmic
+    if grid.boundary and drifts and any(analysis.null for analysis in spec.analyses):
+        message = "of a margin moves with the trial's risk. Simulate each `risk` in a scenario."
+        yield Fault(("grid", "boundary"), message)
+
+
 def _resampling_faults(generator: Resample, spec: Spec, described: Spec) -> Iterator[Fault]:
-    sources = [source.name for source in described.data.external]
+    sources = [source.name for source in described.data.registries]
     if generator.trial_source and (generator.trial_source not in sources or len(sources) < 2):
         problem = f"must be one of two or more external sources, and {generator.spec} has"
         yield Fault(("generator", "trial_source"), f"{problem} {', '.join(sources)}.")
@@ -81,7 +101,7 @@ def _outcome_faults(
     if isinstance(generator, Resample):
         assert described is not None
         name = generator.endpoint or str(described.primary.endpoint)
-        if not described.data.external:
+        if not described.data.registries:
             yield Fault(("generator", "spec"), "names no external source to resample.")
         if name not in described.endpoints:
             known = ", ".join(described.endpoints)

@@ -103,6 +103,25 @@ class Losses(Section):
     """Among the external controls."""
 
 
+class PublishedStudy(Section):
+    """A control group that is known by its summary, and is the same in every simulated trial."""
+
+    subjects: int = Field(ge=1, le=1_000_000)
+    """Their number."""
+    events: int | None = Field(default=None, ge=0)
+    """For a binary endpoint."""
+    mean: float | None = None
+    """For a continuous one."""
+    sd: float | None = Field(default=None, gt=0)
+    """With `mean`."""
+
+    @model_validator(mode="after")
+    def _check_events(self) -> Self:
+        if (self.events or 0) > self.subjects:
+            raise ValueError("has more `events` than `subjects`")
+        return self
+
+
 class _EndpointKeys(Section):
     """How the simulated outcome is analysed: a spec's endpoint, without the keys of its columns."""
 
@@ -218,6 +237,9 @@ class Scenario(Section):
     """The sizes, effects and biases."""
     losses: Losses | None = added()
     """Missing outcomes."""
+    summaries: list[PublishedStudy] = added([], max_length=200)
+    """Published studies in place of external subjects; by default those of the frozen spec. They
+    stay as they are, so the hidden bias is added to the trial's subjects instead."""
     frozen_spec: FrozenSpec | None = None
     """Supplies the analyses, and each of the next six keys that the scenario leaves out."""
     endpoint: SimulatedEndpoint | None = None
@@ -245,6 +267,9 @@ class Scenario(Section):
     def _fill_defaults(self) -> Self:
         if bool(self.analyses) == bool(self.frozen_spec):
             raise ValueError("give either `analyses` or a `frozen_spec` to take them from")
+        given = {tuple(one.model_dump(exclude_none=True)) for one in self.summaries}
+        if given and given not in ({("subjects", "events")}, {("subjects", "mean", "sd")}):
+            raise ValueError("give all `summaries` either `events`, or both `mean` and `sd`")
         if self.frozen_spec:
             return self
         if self.endpoint is None:

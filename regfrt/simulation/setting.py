@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from regfrt.analysis.subjects import Subjects
+from regfrt.data.studies import Studies
 from regfrt.errors import SpecError
 from regfrt.simulation.population import Population
 from regfrt.simulation.scenario import Cell, Scenario
@@ -34,9 +35,17 @@ class Setting:
     cell: Cell
     true_effects: dict[tuple[str | None, str], float]
     """By subgroup and `Analysis.target`."""
+    studies: Studies | None = None
 
     @classmethod
-    def of(cls, scenario: Scenario, spec: Spec, population: Population, cell: Cell) -> Self:
+    def of(
+        cls,
+        scenario: Scenario,
+        spec: Spec,
+        population: Population,
+        cell: Cell,
+        studies: Studies | None = None,
+    ) -> Self:
         asked = {(analysis.subgroup, analysis.target): analysis for analysis in spec.analyses}
         effects = {
             key: population.true_effect(
@@ -44,7 +53,7 @@ class Setting:
             )
             for key, analysis in asked.items()
         }
-        return cls(scenario, spec, population, cell, effects)
+        return cls(scenario, spec, population, cell, effects, studies)
 
     @property
     def endpoint(self) -> Endpoint:

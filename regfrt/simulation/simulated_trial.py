@@ -91,7 +91,9 @@ def simulate_trial(
         eligible = Subjects(treated[:0], sources, theirs, {OUTCOME: learnt})
     rows, sources = np.append(in_trial, kept), np.zeros(kept.sum(), np.int64)
     outcomes = {OUTCOME: outcome[rows]}
-    subjects = Subjects(treated, sources, covariates(rows), outcomes, data.factors, eligible)
+    subjects = Subjects(
+        treated, sources, covariates(rows), outcomes, data.factors, eligible, setting.studies
+    )
     scores = _scores(setting, subjects, _dice(setting, replicate), data.prognosis)
     return HybridTrial(spec, subjects, data.assignments, data.seed, scores=scores), data.biased[
         kept

@@ -105,13 +105,32 @@ class Prognostic(Section):
     """The numeric covariate that holds it."""
 
 
+class HalfNormal(Section):
+    """A prior on the heterogeneity, which the published studies then update."""
+
+    half_normal: float = Field(gt=0)
+    """Its scale."""
+
+
 class Prior(Section):
     """The robust mixture prior of the control mean."""
 
     weight: float = Field(ge=0, le=1)
     """The prior probability that the external controls are informative."""
-    heterogeneity: float = Field(ge=0)
-    """The standard deviation of the control mean between sources, in the outcome's unit."""
+    heterogeneity: Annotated[float, Field(ge=0)] | HalfNormal
+    """The standard deviation of the control mean between sources, in the outcome's unit; of the log
+    hazard for a hazard ratio, and of the log odds for summaries with events. With summaries it may
+    be `{half_normal: SCALE}`."""
+
+    @property
+    def scale(self) -> float:
+        """The heterogeneity, or the scale of its prior."""
+        given = self.heterogeneity
+        return given.half_normal if isinstance(given, HalfNormal) else given
+
+    @property
+    def fixed(self) -> bool:
+        return not isinstance(self.heterogeneity, HalfNormal)
 
 
 Structure = Literal["unstructured", "toeplitz", "autoregressive", "compound_symmetry"]
@@ -184,8 +203,8 @@ class Analysis(Section):
     """What is taken from the external controls."""
     estimator: Estimator | None = None
     """Defaults to `ancova` for prognostic borrowing, `augmented_calibration` for the adaptive
-    lasso, `log_rank` for a hazard ratio without borrowing, `mmrm` for repeated measures, and
-    otherwise `aipw`."""
+    lasso, `log_rank` or with pooling `weighted_cox` for a hazard ratio, `mmrm` for repeated
+    measures, and otherwise `aipw`."""
     covariates: list[str] | None = added()
     """The covariates of this analysis, and of its score. Defaults to all."""
     measure: Measure | None = None
@@ -198,7 +217,8 @@ class Analysis(Section):
     """For prognostic borrowing: a supplied score. Without it, the score is learnt."""
     bias_bound: float | None = added(ge=0)
     """With full borrowing: test twice, assuming that given the covariates the external controls'
-    mean differs from the trial controls' by at most this much, in the outcome's unit."""
+    mean differs from the trial controls' by at most this much, in the outcome's unit. For a hazard
+    ratio it is a ratio, such as 1.1, and holds in both directions."""
     prior: Prior | None = added()
     """For `robust_prior`, which needs it."""
     conformal: Conformal | None = None
@@ -282,9 +302,20 @@ class Analysis(Section):
         cleared = ("conformal", "threshold", "tuning", "prognostic", "bias_bound", "prior")
         changes = {
             "borrowing": "none",
-            "estimator": "aipw" if self.traits.pools else self.estimator,
+            "estimator": self.estimator_traits.alone if self.traits.pools else self.estimator,
         }
         return self.model_copy(update=changes | dict.fromkeys(cleared))
+
+    def of_scores(self) -> "Analysis":
+        """What the engines compute for an estimator that works `on_scores`."""
+        ratio = VarianceRatio(fixed=1)
+        changes = {"estimator": "aipw", "measure": "difference", "variance_ratio": ratio}
+        return self.model_copy(update=changes)
+
+    @property
+    def bound(self) -> float:
+        """The bias bound as it is computed with."""
+        return math.log(self.bias_bound or 1) if self.is_ratio else self.bias_bound or 0.0
 
     @property
     def is_ratio(self) -> bool:
@@ -306,11 +337,15 @@ class Analysis(Section):
         unshifted = self.estimator_traits.curves and self.statistic != "studentized"
         return bool(endpoint.shift) and not (unshifted or self.imputation)
 
+    def usual_estimator(self, endpoint: Endpoint | type[Endpoint]) -> Estimator:
+        """That of its way of borrowing, or else the endpoint's first that can borrow so."""
+        usual, own = self.traits.estimator, endpoint.estimators
+        able = (name for name in own if self.borrowing in ESTIMATORS[name].borrowings)
+        return usual if usual in own else next(able, own[0])
+
     def fill_defaults(self, endpoint: Endpoint | type[Endpoint]) -> None:
         """Write out the defaults that depend on other settings."""
-        if self.estimator is None:
-            usual = self.traits.estimator
-            self.estimator = usual if usual in endpoint.estimators else endpoint.estimators[0]
+        self.estimator = self.estimator or self.usual_estimator(endpoint)
         if self.estimator == "mmrm":
             self.mmrm = self.mmrm or Mmrm()
         if "statistic" not in self.model_fields_set:

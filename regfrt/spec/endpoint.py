@@ -18,7 +18,9 @@ from regfrt.spec.variables import Demand, Variable
 from regfrt.support.text import listed
 
 Values = Value | Annotated[list[Value], Field(min_length=1)]
-Part = Literal["outcome", "diagnostics", "usual_figures", "imputation", "exhibits", "simulate"]
+Part = Literal[
+    "outcome", "diagnostics", "usual_figures", "imputation", "pooling", "exhibits", "simulate"
+]
 
 
 class StatedValue(Section):
@@ -113,10 +115,12 @@ class Endpoint(Variable):
     """Its values meet a limit, so that an arm's skewness changes with its mean."""
     has_unit: ClassVar[bool] = False
     """Its mean has the unit of `measured_column`."""
-    instead_of_pooling: ClassVar[str] = ""
-    """If its estimators cannot pool external controls: what else to do, after "or"."""
+    summarised_by: ClassVar[Literal["events", "mean"] | None] = None
+    """The key of a source's `summaries` that suits it."""
     also_unchanged: ClassVar[str] = ""
     """A sentence on what else than the outcomes the sharp null hypothesis holds fixed."""
+    also_assumed: ClassVar[str] = ""
+    """The same for what else a bias bound or a prior assumes."""
     strategies: ClassVar[dict[Strategy, str]] = {
         "treatment_policy": "the outcome counts regardless",
         "hypothetical": "the outcome is set aside, as missing",

@@ -24,6 +24,7 @@ LaterWarningCode = Literal[
     "estimand_not_executed",
     "event_not_recorded",
     "dropout_differs_by_arm",
+    "follow_up_differs",
 ]
 """Those that results of version 2 cannot have."""
 WarningCode = Literal[
@@ -98,6 +99,14 @@ _STANDARDISED = (
     "regression of the external outcomes, or the weights that balance the external controls with "
     "the trial. Both have curves and products as far as the source is large enough."
 )
+_WEIGHTED = (
+    "Where there are covariates, it also assumes that weights take the external controls to the "
+    "trial's population. They balance curves and products as far as the source is large enough."
+)
+_NOT_STANDARDISED = (
+    "Summaries cannot be standardised to the trial's covariates, selected or matched, so any "
+    "difference between the populations counts as bias."
+)
 
 
 @dataclass(frozen=True)
@@ -150,11 +159,21 @@ def _is_exact(guarantee: Guarantee | None) -> bool:
     return guarantee in ("exact", "exact_if_constant_effect")
 
 
-def validity(endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = ()) -> Validity:
-    """From the plan alone or, with a result's `warning_codes`, from the plan and the data."""
+def validity(
+    endpoint: Endpoint, analysis: Analysis, codes: Iterable[str] = (), *, published: bool = False
+) -> Validity:
+    """From the plan alone or, with a result's `warning_codes`, from the plan and the data.
+
+    `published` says that the external controls are known by their summaries.
+    """
     if why := why_untestable(endpoint, analysis):
         return _withheld(f"A `null_effect` {why}")
-    found, met = _planned(endpoint, analysis), set(codes)
+    met = set(codes)
+    found = (
+        _assumed(endpoint, analysis, published)
+        if analysis.assumes
+        else _planned(endpoint, analysis)
+    )
     if "conclusion_withheld" in met:
         found = _withheld("These data do not allow its test.")
     if analysis.beside_name:
@@ -205,8 +224,6 @@ def _withheld(reason: str) -> Validity:
 
 
 def _planned(endpoint: Endpoint, analysis: Analysis) -> Validity:
-    if analysis.assumes:
-        return _assumed(endpoint, analysis)
     if analysis.imputation and analysis.imputation.method == "multiple":
         reason = (
             "The test is by Rubin's rules, which are approximate, and cautious under a reference."
@@ -226,43 +243,53 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Validity:
         )
     if endpoint.shift:
         return _under_a_shift(endpoint, "test")
+    test: Test = "score" if endpoint.probability else "wald"
     if analysis.traits.pools:
+        model = "their outcome or of " if analysis.estimator_traits.means else ""
         return Validity(
-            "score",
+            test,
             "rests_on_external_data",
             "The margin is tested by a normal approximation. It holds its level only if, given "
             "the covariates, the external controls fare as the trial's controls do, and the "
-            "working model of their outcome or of being in the trial is about right.",
+            f"working model of {model}being in the trial is about right.",
         )
     reason = f"The margin is tested by a normal approximation, since {endpoint.noun} "
-    test: Test = "score" if endpoint.probability else "wald"
     return Validity(test, "approximate", f"{reason}cannot be shifted subject by subject.")
 
 
-def _assumed(endpoint: Endpoint, analysis: Analysis) -> Validity:
+def _assumed(endpoint: Endpoint, analysis: Analysis, published: bool) -> Validity:
     def amount(value: float) -> str:
         if endpoint.probability:
             return f"{100 * value:g} percentage points"
         return f"{value:g} {endpoint.unit}" if endpoint.unit else f"{value:g}"
 
-    mean = endpoint.mean_name
+    mean, standardised = endpoint.mean_name, _STANDARDISED
+    if analysis.estimator_traits.discrepancy:
+        standardised = _WEIGHTED + endpoint.also_assumed
     if (prior := analysis.prior) is None:
+        bound = analysis.bias_bound or 0
         return Validity(
             "bounded",
             "rests_on_external_data",
             f"The conclusion assumes that, given the covariates, the external controls' {mean} "
-            f"differs from the trial controls' by at most {amount(analysis.bias_bound or 0)}. With "
-            "a larger bias the test can reject a true null far more often than its level. "
-            + _STANDARDISED,
+            "differs from the trial controls' by at most "
+            f"{f'a factor of {bound:g}' if analysis.is_ratio else amount(bound)}. With a larger "
+            f"bias the test can reject a true null far more often than its level. {standardised}",
         )
+    linked = analysis.is_ratio or (published and endpoint.probability)
+    mean = f"log {mean if analysis.is_ratio else 'odds'}" if linked else mean
+    spread = f"{prior.scale:g}" if linked else amount(prior.scale)
+    spread = f"of {spread}" if prior.fixed else f"that is half-normal with the scale {spread}"
+    given, each = " and given the covariates", "external source"
+    if published:
+        given, each, standardised = "", "published study", _NOT_STANDARDISED
     return Validity(
         "posterior",
         "rests_on_external_data",
-        f"The conclusion assumes that, with a prior probability of {prior.weight:g} and given the "
-        f"covariates, the {mean} of the trial's controls and of each external source scatter "
-        f"around one value with a standard deviation of {amount(prior.heterogeneity)}. If the "
-        "sources are biased, the rule rejects a true null more often than its level. "
-        + _STANDARDISED,
+        f"The conclusion assumes that, with a prior probability of {prior.weight:g}{given}, the "
+        f"{mean} of the trial's controls and of each {each} scatter around one value with a "
+        f"standard deviation {spread}. If the sources are biased, the rule rejects a true null "
+        f"more often than its level. {standardised}",
     )
 
 

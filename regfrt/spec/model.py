@@ -94,6 +94,8 @@ class Spec(Section):
                 analysis.endpoint = next(iter(self.endpoints))
             if analysis.endpoint in self.endpoints:
                 analysis.fill_defaults(self.endpoint_of(analysis))
+            if self.data.published and analysis.traits.prior and analysis.covariates is None:
+                analysis.covariates = []  # Summaries have none.
         return self
 
     @property
@@ -121,4 +123,5 @@ class Spec(Section):
 
     def validity_of(self, analysis: Analysis, codes: Iterable[str] = ()) -> Validity:
         """What its conclusion rests on: as planned or, given a result's `warning_codes`, as run."""
-        return validity(self.endpoint_of(analysis), analysis, codes)
+        published = self.data.published is not None
+        return validity(self.endpoint_of(analysis), analysis, codes, published=published)

@@ -221,6 +221,33 @@ class Source(DataFile):
         return joins
 
 
+class Summaries(Section):
+    """The columns of a file with a row for each published control group."""
+
+    source: str
+    """The name of the study."""
+    subjects: str
+    """Its number of subjects."""
+    events: str | None = None
+    """For a binary endpoint: how many of them had the event."""
+    mean: str | None = None
+    """For a continuous endpoint: their mean."""
+    sd: str | None = None
+    """With `mean`: their standard deviation, and not its standard error."""
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        if list(self.figures()) not in (["subjects", "events"], ["subjects", "mean", "sd"]):
+            raise ValueError("give either `events`, or both `mean` and `sd`")
+        if (twice := first_repeat([self.source, *self.figures().values()])) is not None:
+            raise ValueError(f"column {twice!r} is named twice")
+        return self
+
+    def figures(self) -> dict[str, str]:
+        """The numeric columns, by their keys."""
+        return {key: column for key, column in self if key != "source" and column is not None}
+
+
 class ExternalSource(Source):
     """A source of external controls."""
 
@@ -228,6 +255,8 @@ class ExternalSource(Source):
     """Its name in every output."""
     comparability: str | None = None
     """The assessment of its comparability with the trial; printed in the report."""
+    summaries: Summaries | None = added()
+    """Its rows are published studies, and not subjects. They serve `robust_prior` alone."""
 
 
 class Data(Section):
@@ -289,6 +318,20 @@ class Data(Section):
         }
         return made | {name: one.describe() for name, one in self.derivations(source).items()}
 
-    def sources(self) -> dict[str, Source]:
-        """The trial and then each external source, by name."""
+    @property
+    def registries(self) -> list[ExternalSource]:
+        """The external sources whose rows are subjects."""
+        return [source for source in self.external if source.summaries is None]
+
+    @property
+    def published(self) -> ExternalSource | None:
+        """The source that has `summaries`."""
+        return next((source for source in self.external if source.summaries), None)
+
+    def every_source(self) -> dict[str, Source]:
+        """By name, the trial first."""
         return {TRIAL: self.trial, **{source.name: source for source in self.external}}
+
+    def sources(self) -> dict[str, Source]:
+        """Those of subjects: the trial and then each registry, by name."""
+        return {TRIAL: self.trial, **{source.name: source for source in self.registries}}

@@ -17,6 +17,7 @@ Estimator = Literal[
     "log_rank",
     "kaplan_meier",
     "mmrm",
+    "weighted_cox",
 ]
 Statistic = Literal["estimate", "studentized", "normal_scores"]
 Measure = Literal["difference", "risk_difference", "risk_ratio", "odds_ratio", "hazard_ratio"]
@@ -104,6 +105,12 @@ class EstimatorTraits:
     usual_figures: Literal["usual_figures", "imputation"] | None = None
     """The module of its family whose `wald` gives the standard error to report, if not the
     engines."""
+    alone: Estimator = "aipw"
+    """What takes its place in the trial alone, where it pools."""
+    discrepancy: bool = False
+    """Its family's `pooling.py` gives the groups that a bias bound or a prior works on."""
+    on_scores: bool = False
+    """The engines select and test on the outcome's pooled scores, and that module estimates."""
     means: bool = True
     """It estimates a mean for each arm, and the effect is their contrast."""
     whole_outcome: bool = False
@@ -138,6 +145,11 @@ class EstimatorTraits:
     def regresses(self) -> bool:
         """Whether it is one regression on the arm, the design's strata and the covariates."""
         return self.penalised or self.linear_model
+
+    @property
+    def pools(self) -> bool:
+        """Whether the engines can compute it with external controls."""
+        return self.on_scores or not self.whole_outcome
 
     @property
     def uses_covariates(self) -> bool:
@@ -199,8 +211,10 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
     ),
     "mmrm": EstimatorTraits(
         "MMRM",
-        ("none", "prognostic"),
+        ("none", "full", "robust_prior", "prognostic"),
         routine="mmrm",
+        alone="mmrm",
+        discrepancy=True,
         standard_error="the fitted covariance for an MMRM",
         usual_figures="usual_figures",
         whole_outcome=True,
@@ -208,6 +222,22 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
         linear_model=True,
         pooled_variance=True,
         statistics=("studentized",),
+    ),
+    "weighted_cox": EstimatorTraits(
+        "weighted Cox model",
+        ("full", "conformal", "robust_prior"),
+        routine="of_scores",
+        standard_error="the robust formula for a weighted Cox model",
+        alone="log_rank",
+        discrepancy=True,
+        on_scores=True,
+        means=False,
+        whole_outcome=True,
+        own_strata=True,
+        quoted_interval=True,
+        statistic_name="Effect on the pooled log-rank scores",
+        weights=True,
+        statistics=("estimate",),
     ),
 }
 

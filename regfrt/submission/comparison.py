@@ -33,6 +33,8 @@ _NEEDS_ALL_DRAWS = {
     *("p_value", "p_tuned_once", "p_adjusted", "rejected", "draws", "enumerated", "fallbacks"),
     *("p_values", "monte_carlo"),
 }
+_GROWN = {"posterior"}
+"""The parts of a result that have gained fields."""
 _STATISTICS = {"statistic_two_sided", "statistic_greater", "statistic_less"}
 
 
@@ -161,9 +163,18 @@ def _result(
                 one for one in codes if one not in get_args(LaterWarningCode)
             ]
         written = next(one for one in stored.written["analyses"] if one["id"] == old.id)
-        sides = [{key: side[key] for key in side if key in written} for side in sides]
+        sides = [_as_far_as(written, side) for side in sides]
     tally.values(flattened(sides[0]), flattened(sides[1]), scale)
     return tally
+
+
+def _as_far_as(written: dict[str, Any], fields: dict[str, Any]) -> dict[str, Any]:
+    """`fields` without those that were added since a release wrote the same."""
+    return {
+        key: _as_far_as(written[key], value) if key in _GROWN and value and written[key] else value
+        for key, value in fields.items()
+        if key in written
+    }
 
 
 def _known(stored: Stored, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:

@@ -77,6 +77,7 @@ def package_datasets(results: Results, tidy: Tidy) -> list[Dataset]:
     sources = list(_sources(make, results.spec, tidy))
     datasets = [
         *sources,
+        *_published(make, results.spec, tidy),
         *design_datasets(results.spec, tidy, results.data, results.scores),
         *_computed(make, results, sources[1:]),
         *_summaries(make, results.summary),
@@ -120,6 +121,23 @@ def _sources(make: _Make, spec: Spec, tidy: Tidy) -> Iterator[Dataset]:
         if source == TRIAL:
             name, label = "ADTRIAL", "Trial Subjects as Read"
         yield make(f"source/{source}", name, label, "subject read", [subject], frame, described)
+
+
+def _published(make: _Make, spec: Spec, tidy: Tidy) -> Iterator[Dataset]:
+    if (source := spec.data.published) and source.summaries:
+        file, label = PureWindowsPath(str(source.file)).name, f"Published Studies: {source.name}"
+        stored = {new: old for old, new in source.rename.items()}
+        described = {
+            key: Meaning(
+                *meanings.SUMMARIES[key],
+                f"Column {stored.get(column, column)} of the sponsor's file {file}",
+                origin="Predecessor",
+            )
+            for key, column in source.summaries
+            if column
+        }
+        table = f"source/{source.name}"
+        yield make(table, "ADSUMM", label, "study", ["source"], tidy.summaries, described)
 
 
 def _origin(spec: Spec, name: str, column: str) -> tuple[Origin, str]:

@@ -131,7 +131,9 @@ def _result(
     spec: Spec, analysis: Analysis, codes: Sequence[str], datasets: dict[str, Dataset]
 ) -> Result:
     data = datasets["analysis_data"]
-    groups = ["treated", "control", "external"] if analysis.traits.pools else ["treated", "control"]
+    groups = ["treated", "control"] + ["external"] * bool(
+        analysis.traits.pools and spec.data.registries
+    )
     rows = {
         data.name: [Condition(_oid(data, "group"), "IN", groups), *_subgroup(spec, analysis, data)]
     }

@@ -43,6 +43,14 @@ _P_EXACT = Meaning(
     "named there.",
 )
 
+SUMMARIES = {
+    "source": ("PUBSTUDY", "Published Study"),
+    "subjects": ("N", "Subjects of Its Control Group"),
+    "events": ("EVENTS", "Those With the Event"),
+    "mean": ("MEAN", "Their Mean"),
+    "sd": ("SD", "Their Standard Deviation"),
+}
+
 ASSIGNMENTS = {
     "draw": _DRAW,
     "assignment": Meaning(
@@ -180,6 +188,9 @@ OF_A_METHOD = {
     "posterior.control_prior[0][1]": Meaning("PRIORM", "Mean of the Prior", _PRIOR),
     "posterior.control_prior[0][2]": Meaning("PRIORSD", "SD of the Informative Component", _PRIOR),
     "posterior.control_prior[1][2]": Meaning("VAGUESD", "SD of the Vague Component", _PRIOR),
+    "posterior.tipping_point": Meaning("POSTTIP", "Prior Weight at Which It Turns", _POSTERIOR),
+    "posterior.predictive.subjects": Meaning("MAPN", "Worth of the Informative Component", _PRIOR),
+    "posterior.treated_data[0]": Meaning("TRTMEAN", "Treated Mean on the Prior's Scale", _ALONE),
     "posterior.control_data[0]": Meaning("CTLMEAN", "Control Mean Before the Prior", _ALONE),
     "posterior.control_data[1]": Meaning("CTLSE", "Standard Error of CTLMEAN", _ALONE),
 }

@@ -48,6 +48,10 @@ PLAN = {
     "learners": Meaning("LEARNFL", "Learner Flag", "Y if a working model is not a GLM."),
     "scored": Meaning("SCOREFL", "Prognostic Score Flag", "Y if ADSCORE has a score for it."),
     "assumes": Meaning("ASSUMEFL", "Assumption Flag", "Y under a bias bound or a prior."),
+    "alone": Meaning("ALONE", "Estimator of the Trial Alone", "Under a bias bound or a prior."),
+    "weight": planned("PRIORWT", "Prior Weight of the External Data"),
+    "heterogeneity": planned("HETERO", "Heterogeneity, or Its Prior's Scale"),
+    "half_normal": Meaning("HALFNFL", "Half-Normal Flag", "Y if the heterogeneity has a prior."),
     "alpha": planned("ALPHA", "Significance Level"),
     "threshold": planned("THRESH", "Fixed Borrowing Threshold"),
     "multiplicity": planned("MULTIPLE", "Multiplicity Procedure"),
@@ -142,7 +146,7 @@ def _plan(
         spec.validity_of(analysis),
         spec.randomization,
     )
-    family = spec.multiplicity.analyses if spec.multiplicity else []
+    family, prior = spec.multiplicity.analyses if spec.multiplicity else [], analysis.prior
     return {
         "id": analysis.id,
         "type": endpoint.type,
@@ -158,6 +162,10 @@ def _plan(
         "learners": analysis.models.uses_learners,
         "scored": scored,
         "assumes": analysis.assumes,
+        "alone": analysis.trial_only().estimator if analysis.assumes else "",
+        "weight": float(prior.weight) if prior else np.nan,
+        "heterogeneity": float(prior.scale) if prior else np.nan,
+        "half_normal": bool(prior and not prior.fixed),
         "alpha": spec.inference_of(analysis).alpha,
         "threshold": np.nan if threshold is None or threshold == "adaptive" else float(threshold),
         "multiplicity": spec.multiplicity.method if spec.multiplicity else "",

@@ -139,7 +139,8 @@ class Package(Stored):
         return self.index.run_environment
 
     def tidy(self) -> Tidy:
-        tables = {source: self.table(f"source/{source}") for source in self.spec.data.sources()}
+        names = self.spec.data.every_source()
+        tables = {source: self.table(f"source/{source}") for source in names}
         files = {path: self.sealed.read(name) for path, name in self.index.design_files.items()}
         return data.restore_tidy(self.spec, tables, self.index.reading, files=files)
 

@@ -9,6 +9,9 @@ GRID <- 0:10 / 10
 GRID_STATISTICS <- sprintf("STAT%03.0f", 100 * GRID)
 
 flag <- function(true) ifelse(true, "Y", "N")
+# A test by quadrature has a tolerance of its own.
+tolerance_of <- function(test) c(test$tolerance, 1e-6)[1]
+least_p <- function(test) if (is.null(test$tolerance)) 1e-290 else 1e-3
 statistic_scale <- function(s) if (s$STATIST == "estimate" && !s$ratio) s$sd else 1
 
 analysis_of <- function(account, number) {
@@ -28,6 +31,7 @@ analysis_of <- function(account, number) {
   one$selection <- data[[paste0("ADSEL", number)]]
   one$trial <- key(one$use) %in% key(data$ADANL)[data$ADANL$ANLGRP != "external"]
   one$known <- plan$ESTIMATR %in% KNOWN && plan$LEARNFL == "N"
+  one$by_discrepancy <- !plan$ALONE %in% c("", "aipw")
   one$ratio <- grepl("ratio", plan$MEASURE)
   one$reported <- if (one$ratio) exp else identity
   one$linked <- if (one$ratio) log else identity
@@ -60,7 +64,7 @@ check_selection <- function(one) {
     grid <- lapply(GRID, function(threshold) at(above(threshold)))
     scale <- if (one$ratio) 1 else grid[[1]]$sd
     mse <- tuning$SQBIAS + tuning$VARIANCE
-    effects <- if (one$known) one$reported(sapply(grid, function(s) estimate(s)$effect))
+    effects <- if (one$known) one$reported(sapply(grid, function(s) one_draw(s, s$a, 0)[1]))
     one$in_rows("ADTUNE", "ASEQ", seq_along(GRID))
     one$in_rows("ADTUNE", "THRESH", GRID)
     one$in_rows("ADTUNE", "NBORROW", sapply(grid, function(s) length(s$borrowed)))
@@ -70,7 +74,8 @@ check_selection <- function(one) {
     threshold <- max(GRID[mse <= min(mse) + 1e-9 * scale^2])
   }
   one$in_result("THRESH", threshold)
-  logged <- plan$BORROW %in% c("adaptive_lasso", "robust_prior") && !all(one$trial)
+  logged <- plan$BORROW %in% c("adaptive_lasso", "robust_prior") || one$by_discrepancy
+  logged <- logged && !all(one$trial)
   s <- at(if (logged) log$BORROWFL == "Y" else if (is.na(threshold)) TRUE else above(threshold))
   if (!logged && !is.null(one$selection)) {
     one$in_selection("BORROWFL", flag(key(one$selection) %in% s$borrowed))
@@ -88,8 +93,8 @@ check_selection <- function(one) {
 check_estimate <- function(one, s) {
   result <- one$result
   scale <- if (one$ratio) 0 else s$sd
-  if (s$BORROW == "robust_prior") {
-    return(one$in_result("MEANCTL", result$MEANTRT - result$ESTIMATE, scale = scale))
+  if (s$BORROW == "robust_prior" || one$by_discrepancy) {
+    return(one$in_result("MEANCTL", if (!one$ratio) result$MEANTRT - result$ESTIMATE, scale = scale))
   }
   standardised <- one$test == "bounded" && ncol(s$X) && length(s$borrowed)
   if (!one$known || standardised) {
@@ -98,7 +103,7 @@ check_estimate <- function(one, s) {
     return(one$in_result("ESTIMATE", one$reported(effect), scale = scale))
   }
   fit <- estimate(s)
-  one$in_result("ESTIMATE", one$reported(fit$effect), scale = scale)
+  if (!is.null(fit$effect)) one$in_result("ESTIMATE", one$reported(fit$effect), scale = scale)
   one$in_result("MEANTRT", fit$means[1], scale = s$sd)
   one$in_result("MEANCTL", fit$means[2], scale = s$sd)
   if (!is.na(result$SE)) {  # It may be withheld.
@@ -142,7 +147,7 @@ check_draws <- function(one) {
   if (is.null(probability)) probability <- draws$PROB
   if (abs(sum(probability) - 1) > 1e-8) stop("the draws' probabilities do not sum to 1")
 
-  if (plan$ASSUMEFL == "Y") plan$ESTIMATR <- "aipw"
+  if (plan$ASSUMEFL == "Y") plan$ESTIMATR <- plan$ALONE
   shift <- if (one$ratio) 0 else plan$NULLEFF
   curves <- plan$ESTIMATR == "kaplan_meier"  # Times cannot be shifted, but draw 0's estimate can.
   use <- one$use[one$trial | plan$ASSUMEFL == "N", ]
@@ -209,15 +214,20 @@ closed_test <- function(one, s) {
   df <- c(na.omit(result[["DF"]]), Inf)[1]
   if (one$test == "withheld") return(list(p = all_sides(1, 1), limits = c(NA, NA)))
   if (one$test == "bounded") {
-    return(list(p = setNames(result$BNDP, s$ALTERNAT), limits = c(result$BNDLO, result$BNDHI)))
+    return(list(p = setNames(result$BNDP, s$ALTERNAT), limits = one$linked(c(result$BNDLO, result$BNDHI))))
   }
   if (one$test == "posterior") {
-    test <- posterior_test(result, null, one$level)
-    figures <- c(ESTIMATE = test$effect, POSTMEAN = test$effect, POSTLO = test$limits[1],
-                 POSTHI = test$limits[2])
-    for (name in names(figures)) one$in_result(name, figures[[name]], scale = s$sd)
-    one$in_result("POSTPROB", test$p[["less"]])
-    one$in_result("POSTWT", test$weight)
+    test <- if (is.null(one$data$ADSUMM)) posterior_test(result, null, one$level) else {
+      predictive_test(s, result, one$data$ADSUMM, null, one$level)
+    }
+    figures <- one$reported(c(ESTIMATE = test$effect, POSTMEAN = test$effect, POSTLO = test$limits[1],
+                              POSTHI = test$limits[2]))
+    figures <- c(figures, test$prior)
+    near <- function(...) one$in_result(..., tolerance = tolerance_of(test))
+    for (name in names(figures)) near(name, figures[[name]], scale = s$sd * !s$ratio)
+    near("POSTPROB", test$p[["less"]], scale = least_p(test))
+    near("POSTWT", test$weight, scale = least_p(test))
+    one$in_result("PRIORWT", s$PRIORWT)
     one$in_result("EFFBORR", result$PRIORN)
     return(test)
   }
@@ -246,24 +256,31 @@ check_analysis <- function(one) {
   one$in_result("GUARANT", if (withheld) "none" else if (one$result$WARNINGS == "") plan$GUARANT)
   s <- check_selection(one)
   check_estimate(one, s)
-  step_of(plan, "check", function(one, s) NULL)(one, s)
+  own <- s
+  if (one$by_discrepancy) {
+    own <- set_up(one$data, modifyList(plan, list(ESTIMATR = plan$ALONE)), one$use[one$trial, ])
+  }
+  step_of(plan, "check", function(one, s) NULL)(one, own)
 
   closed <- closed_test(one, s)
   limits <- one$reported(closed$limits)
-  one$in_result("CILO", limits[1], scale = s$sd * !s$ratio)
-  one$in_result("CIHI", limits[2], scale = s$sd * !s$ratio)
-  one$in_result("PASYMP", if (withheld) NA else closed$p[[plan$ALTERNAT]], scale = 1e-290)
+  near <- function(...) one$in_result(..., tolerance = tolerance_of(closed))
+  near("CILO", limits[1], scale = s$sd * !s$ratio)
+  near("CIHI", limits[2], scale = s$sd * !s$ratio)
+  near("PASYMP", if (withheld) NA else closed$p[[plan$ALTERNAT]], scale = least_p(closed))
   drawn <- one$test == "randomization" || nrow(one$draws) > 1
   sides <- if (drawn) check_draws(one) else if (plan$BESIDEFL == "N") closed$p
   if (!drawn) check_no_draws(one, s)
   in_p <- function(variable, p, counted) {
-    one$in_result(variable, p, scale = 1e-290, tolerance = if (counted) 1e-8 else 1e-6)
+    if (counted) one$in_result(variable, p, scale = 1e-290, tolerance = 1e-8) else {
+      near(variable, p, scale = least_p(closed))
+    }
   }
   for (side in names(sides)) in_p(paste0("PEXACT", SUFFIXES[[side]]), sides[[side]], drawn)
   in_p("PEXACT", sides[[plan$ALTERNAT]], drawn)
   p <- (if (one$test == "randomization") sides else closed$p)[[plan$ALTERNAT]]
   in_p("PVALUE", p, one$test == "randomization")
-  p
+  if (is.null(closed$tolerance)) p else one$result$PVALUE  # R's grid is the coarser.
 }
 
 check <- function(data) {

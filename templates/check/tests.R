@@ -88,7 +88,7 @@ posterior_test <- function(result, null, level) {
   evidence <- log(c(result$PRIORWT, 1 - result$PRIORWT)) +
     dnorm(result$CTLMEAN, result$PRIORM, sqrt(total), log = TRUE)
   weight <- proportions(exp(evidence - max(evidence)))
-  centre <- result$MEANTRT - result$PRIORM - prior / total * (result$CTLMEAN - result$PRIORM)
+  centre <- c(na.omit(result$TRTMEAN), result$MEANTRT)[1] - result$PRIORM - prior / total * (result$CTLMEAN - result$PRIORM)
   variance <- prior / total * result$CTLSE^2
   effect <- sum(weight * centre)
   spread <- sqrt(result$SE^2 - sum(weight * (variance + (centre - effect)^2)) + variance)
@@ -97,6 +97,78 @@ posterior_test <- function(result, null, level) {
   limit <- function(above) falling_root(function(x) beyond(x) - above, ends[1], ends[2])
   list(p = all_sides(beyond(null, -1), beyond(null)), effect = effect, weight = weight[1],
        limits = vapply((1 + c(level, -level)) / 2, limit, 0))
+}
+
+# The prior from published `studies`, by sums over a grid of centres and one of heterogeneities.
+predictive_test <- function(s, result, studies, null, level) {
+  binomial <- !is.null(studies$EVENTS)
+  y <- if (binomial) qlogis((studies$EVENTS + 0.5) / (studies$N + 1)) else studies$MEAN
+  se <- if (binomial) 1 / sqrt((studies$N + 1) * dlogis(y)) else studies$SD / sqrt(studies$N)
+  tau <- chance <- s$HETERO
+  if (s$HALFNFL == "Y") {
+    unit <- min(se, tau)
+    steps <- (1:50 - 0.5) / 50 * asinh((6 * tau + diff(range(y))) / unit)
+    tau <- unit * sinh(steps)
+    chance <- cosh(steps) * dnorm(tau, 0, s$HETERO)
+  }
+  log_chance <- if (length(tau) > 1) log(chance) else 0
+  test <- if (binomial) of_risks(s, studies, tau, log_chance) else {
+    of_means(s, result, y, se, tau, log_chance)
+  }
+  limit <- function(above) falling_root(function(x) test$beyond(x) - above, test$ends[1], test$ends[2])
+  c(test, list(p = all_sides(1 - test$beyond(null), test$beyond(null)), tolerance = 1e-3,
+               limits = vapply((1 + c(level, -level)) / 2, limit, 0)))
+}
+
+from_logs <- function(logs) proportions(exp(logs - max(logs)))
+
+moments <- function(chance, x, variance = 0) {
+  c(PRIORM = sum(chance * x), PRIORSD = sqrt(sum(chance * (variance + (x - sum(chance * x))^2))))
+}
+
+of_means <- function(s, result, y, se, tau, log_chance) {
+  u <- 1 / outer(se^2, tau^2, "+")
+  centre <- colSums(u * y) / colSums(u)
+  fit <- colSums(log(u) - u * outer(y, centre, "-")^2) - log(colSums(u))
+  chance <- from_logs(log_chance + fit / 2)
+  prior <- moments(chance, centre, 1 / colSums(u) + tau^2)
+  variance <- c(1 / colSums(u) + tau^2, result$VAGUESD^2)
+  centre <- c(centre, prior[[1]])
+  total <- variance + result$CTLSE^2
+  weight <- from_logs(log(c(s$PRIORWT * chance, 1 - s$PRIORWT)) +
+                        dnorm(result$CTLMEAN, centre, sqrt(total), log = TRUE))
+  effect <- result$MEANTRT - centre - variance / total * (result$CTLMEAN - centre)
+  variance <- variance / total * result$CTLSE^2
+  spread <- sqrt(result$SE^2 - moments(weight, effect, variance)[[2]]^2 + variance)
+  list(prior = prior, weight = 1 - tail(weight, 1), effect = sum(weight * effect),
+       beyond = function(x) sum(weight * pnorm((effect - x) / spread)),
+       ends = range(effect - 40 * spread, effect + 40 * spread))
+}
+
+of_risks <- function(s, studies, tau, log_chance) {
+  step <- min(0.02, 0.5 / sqrt(max(sum(studies$N), length(s$a))))
+  risk <- plogis(seq(-30, 30, step))
+  smoothed <- function(values, sd) {  # The ends go on as they are.
+    half <- ceiling(7 * sd / step)
+    kernel <- proportions(dnorm(-half:half * step, 0, max(sd, step / 100)))
+    padded <- c(rep(values[1], half), values, rep(tail(values, 1), half))
+    size <- nextn(length(padded))
+    transform <- function(x) fft(c(x, numeric(size - length(x))))
+    whole <- Re(fft(transform(padded) * transform(kernel), inverse = TRUE)) / size
+    if (half) pmax(whole[2 * half + seq_along(values)], 0) else values
+  }
+  joint <- from_logs(sapply(seq_along(tau), function(j) {
+    each <- Map(function(r, n) log(smoothed(dbinom(r, n, risk), tau[j])), studies$EVENTS, studies$N)
+    Reduce(`+`, each, log_chance[j] + dnorm(seq(-30, 30, step), 0, 2, log = TRUE))
+  }))
+  map <- proportions(rowSums(sapply(seq_along(tau), function(j) smoothed(joint[, j], tau[j]))))
+  events <- c(sum(s$y[s$a == 1]), sum(s$y[s$a == 0]))
+  both <- cbind(s$PRIORWT * map, (1 - s$PRIORWT) * proportions(risk * (1 - risk)))
+  both <- proportions(both * dbinom(events[2], sum(1 - s$a), risk))
+  shapes <- c(events[1], sum(s$a) - events[1]) + 1
+  list(prior = moments(map, risk), weight = sum(both[, 1]), ends = c(-1, 1),
+       effect = shapes[1] / sum(shapes) - sum(both * risk),
+       beyond = function(x) sum(both * pbeta(risk + x, shapes[1], shapes[2], lower.tail = FALSE)))
 }
 
 # NA outside the family.

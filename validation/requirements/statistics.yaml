@@ -85,3 +85,14 @@ STAT-15:
     - data/test_intercurrent.py
     - endpoints/test_imputation.py
     - reference/test_conditional_mean.py
+
+STAT-16:
+  requirement: A hazard ratio pools external controls, and a bound or a prior works on any discrepancy.
+  tests:
+    - endpoints/test_pooled_hazards.py
+    - endpoints/test_visits_under_an_assumption.py
+
+STAT-17:
+  requirement: Published summaries are checked, and give the meta-analytic predictive prior.
+  tests:
+    - analysis/test_summaries.py

@@ -21,7 +21,7 @@ EXACT, TUNED, ASYMPTOTIC = (
     f"reject_{kind}_two_sided" for kind in ("exact", "tuned_once", "asymptotic")
 )
 MSE_CHANGE = {"MSE change": ("selective", "mse_ratio", POWER)}
-PLAIN = ("bias", "threshold", "exact_ci_width", "trial_size")
+PLAIN = ("bias", "threshold", "exact_ci_width", "trial_size", "borrowed")
 """Shown as they are. Ratios are shown as changes in percent, and all else in percent."""
 
 
@@ -39,7 +39,7 @@ def figure(row, column):
     if column == "events":  # Its error is that of the trial's size.
         return f"{value:.0f}"
     if column in PLAIN:
-        decimals = 0 if column == "trial_size" else 2
+        decimals = 0 if column in ("trial_size", "borrowed") else 2
         return f"{value:z.{decimals}f} ({error:.{decimals}f})"
     return f"{100 * value:.1f} ({100 * error:.1f})"
 
@@ -272,11 +272,12 @@ def by_analysis(name, columns):
     return markdown(["Analysis", *columns], rows)
 
 
-def assumptions():
-    table = read("assumptions")
+def under_drift(study, side="greater", more=()):
+    table = read(study).round({"b": 2})
     names = {name: name for name in table["analysis"].unique()}
     shown = table.query("effect == 0 or b <= 0").sort_values(["effect", "b"], kind="stable")
-    return by_cell(shown.assign(rejection_is=""), of("reject_greater", "", names), ("effect", "b"))
+    columns = of(f"reject_{side}", "", names) | dict(more)
+    return by_cell(shown.assign(rejection_is=""), columns, ("effect", "b"))
 
 
 def worst_errors():
@@ -310,7 +311,16 @@ def level_and_power():
         "unequal-censoring": by_analysis(
             "unequal-censoring", both | {"Bias": ("bias", POWER)} | covered
         ),
-        "assumptions": assumptions(),
+        "assumptions": under_drift("assumptions"),
+        "pooled-hazards": under_drift(
+            "pooled-hazards",
+            "less",
+            {"pooled, asymptotic": ("pooled", "reject_asymptotic_less", "")},
+        ),
+        "longer-follow-up": by_analysis(
+            "longer-follow-up", less | {"Bias": ("bias", NULL), "Borrowed": ("borrowed", NULL)}
+        ),
+        "published": under_drift("published"),
         "worst-errors": worst_errors(),
         "at-the-bound": by_row(
             read("at-the-bound"),

@@ -8,6 +8,7 @@ no effect, an effect that it estimates, and that effect as its margin. A pattern
 """
 
 import argparse
+import math
 from collections import Counter
 from dataclasses import replace
 from fnmatch import fnmatch
@@ -31,7 +32,7 @@ from regfrt.simulation.scenario import Scenario
 from regfrt.simulation.simulated_trial import observe, simulate_trial
 from regfrt.simulation.stopping import can_stop_early, decide, decide_early
 from regfrt.spec.loading import read_document, validate
-from regfrt.spec.traits import BORROWINGS, ESTIMATORS
+from regfrt.spec.traits import BORROWINGS, ESTIMATORS, RATIOS
 
 STORED = Path(__file__).resolve().with_name("stress.csv")
 KEYS = ["stress", "endpoint", "method", "measure", "case"]
@@ -58,13 +59,14 @@ CHECKS = {
 """The warnings that are statistical tests, and so can be false alarms."""
 
 
-def methods(stress, kind):
+def methods(stress, kind, measure):
     """Each way of borrowing with its own estimator, and the other estimators of the trial alone."""
     for borrowing, traits in BORROWINGS.items():
         tuning = {"tuning": {"resamples": 10}} if traits.conformal else {}
         prior = {"prior": {"weight": 0.5, "heterogeneity": kind.bound}} if traits.prior else {}
         yield {"id": borrowing, "borrowing": borrowing, **tuning, **prior}
-    yield {"id": "bias_bound", "borrowing": "full", "bias_bound": kind.bound}
+    bound = math.exp(kind.bound) if measure in RATIOS else kind.bound
+    yield {"id": "bias_bound", "borrowing": "full", "bias_bound": bound}
     if stress.own_methods:
         yield from kind.methods + (kind.comparators if stress.comparators else ())
     for estimator, traits in ESTIMATORS.items():
@@ -91,7 +93,7 @@ def planned(stress, endpoint, analyses, effect):
             "sizes": [dict(zip(("treated", "control", "external"), stress.sizes, strict=True))],
             "effect": [effect],
             "hidden_bias": [stress.bias],
-            "biased_share": [0.5],
+            "biased_share": [0.5 if stress.sizes[2] else 1],
         },
         "endpoint": {"type": endpoint, **kind.endpoint, **stress.endpoint, **missing},
         "inference": {"alpha": 0.025, "alternative": "greater", "draws": 39},
@@ -109,7 +111,7 @@ def cells(name, endpoint):
     for position, measure in enumerate(ENDPOINTS[endpoint].measures):
         # The comparators are tried on the default measure alone.
         for method in methods(
-            replace(stress, comparators=stress.comparators and not position), kind
+            replace(stress, comparators=stress.comparators and not position), kind, measure
         ):
             for case in ("no effect", "effect", "margin"):
                 analysis = method | {"measure": measure, "null_effect": 0.5 * (case == "margin")}
@@ -131,7 +133,8 @@ def adds_something(case, spec):
     analysis = spec.primary
     if case == "margin":  # A constant effect, taken off again, leaves the case without one.
         return spec.validity_of(analysis).guarantee != "exact_if_constant_effect"
-    comparator = analysis.traits.pools and analysis.estimator != analysis.traits.estimator
+    usual = analysis.usual_estimator(spec.endpoint_of(analysis))
+    comparator = analysis.traits.pools and analysis.estimator != usual
     return case == "no effect" or not (
         analysis.beside_name or analysis.traits.selects or comparator
     )

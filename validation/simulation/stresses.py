@@ -20,7 +20,7 @@ class Kind:
     generator: dict
     endpoint: dict = field(default_factory=dict)
     bound: float | None = None
-    """The bias bound, and the prior's heterogeneity."""
+    """The bias bound, and the prior's heterogeneity; for a ratio, their logarithm."""
     methods: tuple[dict, ...] = ()
     """Its own, which take long."""
     comparators: tuple[dict, ...] = ()
@@ -33,16 +33,22 @@ def imputed(assumption, method="conditional_mean", borrowing="none"):
     return {"id": name, "borrowing": borrowing, "imputation": imputation}
 
 
+def predictive(scale):
+    prior = {"weight": 0.8, "heterogeneity": {"half_normal": scale}}
+    return {"id": "robust_prior.half_normal", "borrowing": "robust_prior", "prior": prior}
+
+
 KINDS = {
-    "continuous": Kind({"type": "continuous"}, bound=0.05),
-    "binary": Kind({"type": "binary", "risk": 0.5}, bound=0.02),
+    "continuous": Kind({"type": "continuous"}, bound=0.05, methods=(predictive(0.5),)),
+    "binary": Kind({"type": "binary", "risk": 0.5}, bound=0.02, methods=(predictive(1),)),
     "rmst": Kind(WEIBULL, {"horizon": 3}, 0.05),
     "survival_probability": Kind(WEIBULL, {"horizon": 1.5}, 0.02),
     "cumulative_incidence": Kind(WEIBULL | {"competing": 0.2}, {"horizon": 2}, 0.02),
-    "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}),
+    "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}, bound=0.05),
     "repeated_measures": Kind(
         VISITS,
         {"visits": [1, 2, 3, 4]},
+        bound=0.05,
         methods=(imputed("jump_to_reference"), imputed("missing_at_random", "multiple")),
         comparators=(
             *map(imputed, ("missing_at_random", "copy_reference", "copy_increments")),
@@ -105,7 +111,7 @@ def no_selection(analysis):
 
 def from_times(analysis):
     return analysis.get("estimator") in ("kaplan_meier", "log_rank") or (
-        trial_alone(analysis) and analysis["measure"] == "hazard_ratio"
+        analysis["measure"] == "hazard_ratio"
     )
 
 
@@ -148,6 +154,18 @@ def with_gaps(data, dice):
     missed = dice.uniforms("gaps", values.size).reshape(values.shape) < 1 / 7
     outcome = data.outcome.measured(np.where(missed, np.nan, values), data.outcome.at)
     return replace(data, outcome=outcome)
+
+
+def published(kind, studies):
+    """The studies agree with the trial's controls, and are the same in every trial."""
+    return {
+        "sizes": (24, 8, 0),
+        "generator": {"covariates": []},
+        "by_type": {kind: {}},
+        "scenario": {"summaries": studies},
+        "wanted": lambda analysis: "prior" in analysis,
+        "own_methods": True,
+    }
 
 
 def strata_of(slope):
@@ -276,6 +294,21 @@ STRESSES = {
         missing="complete_cases",
         twist=entering_late(1),
         wanted=from_times,
+    ),
+    "longer-follow-up": Stress(
+        "The external controls are followed for ten years, and the trial for two to four",
+        by_type={"survival": {"external_follow_up": 10}},
+        wanted=lambda analysis: analysis["measure"] == "hazard_ratio" and not trial_alone(analysis),
+    ),
+    "published-risks": Stress(
+        "24:8, and four published risks",
+        **published("binary", [{"subjects": 60, "events": one} for one in (24, 29, 31, 36)]),
+    ),
+    "published-means": Stress(
+        "24:8, and four published means",
+        **published(
+            "continuous", [{"subjects": 60, "mean": one, "sd": 1} for one in (-0.2, 0, 0, 0.2)]
+        ),
     ),
     "unequal-spread": Stress(
         "The controls are twice as variable as the treated",

@@ -26,6 +26,7 @@ class BinaryEndpoint(Endpoint):
     measures = ("risk_difference", "risk_ratio", "odds_ratio")
     scores = ("nearest_neighbor", "absolute_residual")
     zero_or_one = True
+    summarised_by = "events"
     probability = True
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)", "event": 1}
 

@@ -26,6 +26,7 @@ class ContinuousEndpoint(Endpoint):
     shift = "exact"
     bounded = False
     has_unit = True
+    summarised_by = "mean"
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)"}
 
     def readings(self) -> list[Reading]:

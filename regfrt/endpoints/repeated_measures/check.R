@@ -9,8 +9,8 @@ NLME_DRAWS <- 10
 set_up_visits <- function(s) {
   subjects <- s$data$ADANL
   Y <- as.matrix(subjects[s$rows, match(s$OUTCOME, names(subjects)) + seq_len(s$NVISITS)])
-  stated_from <- if (is.null(s$use$STATEDAT)) NA else s$use$STATEDAT
-  Y <- Y - s$shifts * !(col(Y) >= stated_from) %in% TRUE
+  stated_from <- if (is.null(s$use$STATEDAT)) NA else head(s$use$STATEDAT, nrow(Y))
+  Y <- Y - head(s$shifts, nrow(Y)) * !(col(Y) >= stated_from) %in% TRUE
   seen <- which(!is.na(t(Y)), arr.ind = TRUE)
   long <- data.frame(subject = seen[, 2], visit = seen[, 1], y = Y[seen[, 2:1]], row.names = NULL)
   spread <- c(sqrt(mean((long$y - ave(long$y, long$visit))^2)), mean(abs(long$y)), 1)

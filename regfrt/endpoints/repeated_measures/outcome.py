@@ -86,6 +86,10 @@ class Visits(Outcome):
         spread, size = math.sqrt(_mean(deviations**2)), _mean(np.abs(self.by_visit).ravel())
         return spread if spread > 1e-13 * size else size or 1.0
 
+    def why_no_estimate(self) -> str | None:
+        fewest = int(self.seen[:, list(self.at)].sum(axis=0).min())
+        return f"only {fewest} have a value at the visit compared" if fewest < 5 else None
+
     def without(self, lost: Flags) -> Self:
         return self.measured(np.where(lost[:, None], np.nan, self.by_visit), self.at)
 

@@ -50,8 +50,8 @@ class RepeatedMeasuresEndpoint(Endpoint):
     bounded = False
     has_unit = True
     diagnosed = True
-    instead_of_pooling = "pool them on one visit's value, as an endpoint of `type: continuous`"
     also_unchanged = " It must not change who misses a visit either."
+    also_assumed = " Values must be missing at random in every source."
     strategies: ClassVar[dict[Strategy, str]] = {
         "treatment_policy": "later values count regardless",
         "hypothetical": "later values are set aside, as missing",

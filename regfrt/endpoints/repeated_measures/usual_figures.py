@@ -16,7 +16,7 @@ from regfrt.engine import Fit
 from regfrt.reference.covariances import derivatives
 from regfrt.reference.mmrm_design import design_of
 from regfrt.spec.analyses import Mmrm
-from regfrt.support.arrays import Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers
 
 
 class LeastSquares:
@@ -68,7 +68,7 @@ class FittedModel(LeastSquares):
             return "the data do not determine the covariance of the visits"
         direction = self.inverse @ contrast
         variance = float(contrast @ direction)
-        inflation = 1 + 2 * float(direction @ self._inflation @ direction) / variance
+        inflation = self._inflated(contrast)
         if by_the_units:
             se = self._sandwich(contrast) * math.sqrt(inflation)
             return Wald(value, se * self._scale, by_units(self._comparison)[1])
@@ -77,8 +77,37 @@ class FittedModel(LeastSquares):
         variance *= inflation if self._settings.degrees_of_freedom == "kenward_roger" else 1
         return Wald(value, math.sqrt(variance) * self._scale, df)
 
+    def fitted(self) -> Floats:
+        """(subjects,) each one's fitted mean at the estimand's visits."""
+        means = self.design.at_every_visit[:, self._at] @ self.coefficients
+        return np.asarray(means.mean(axis=1) * self._scale)
+
+    def linearised(self, rows: Flags) -> Floats:
+        """For the `rows` of one arm: the fitted mean, plus the influence on that arm's.
+
+        Without missed visits, that is the value seen.
+        """
+        weights = self._weights[self._pattern[rows]]
+        scores = np.einsum("itu,iu->it", weights, self._residuals[rows])
+        influence = scores @ np.linalg.pinv(weights.mean(axis=0), hermitian=True)[:, self._at]
+        return np.asarray(self.fitted()[rows] + influence.mean(axis=1) * self._scale)
+
+    def parts_of_the_variance(self) -> Floats:
+        """(subjects,) of the estimand's sandwich, with Kenward and Roger's inflation."""
+        factor = self._scale**2
+        if self.structure is not None and self._of_parameters is not None:
+            factor *= self._inflated(self.contrast)
+        return self._squares(self.contrast, None) * factor
+
+    def _inflated(self, contrast: Floats) -> float:
+        direction = self.inverse @ contrast
+        return 1 + 2 * float(direction @ self._inflation @ direction) / float(contrast @ direction)
+
     def _sandwich(self, contrast: Floats) -> float:
-        direction, units = self.inverse @ contrast, self._comparison.frame.units
+        return math.sqrt(self._squares(contrast, self._comparison.frame.units).sum())
+
+    def _squares(self, contrast: Floats, units: Integers | None) -> Floats:
+        direction = self.inverse @ contrast
         h = self._weighted @ direction
         terms = np.column_stack(
             [
@@ -92,7 +121,7 @@ class FittedModel(LeastSquares):
         score, variance, z = terms[:, 0], terms[:, 1], terms[:, 2:]
         left = variance - (z @ self.inverse * z).sum(axis=1)
         used = left > 1e-8 * (contrast @ direction)
-        return math.sqrt((score[used] ** 2 * variance[used] / left[used]).sum())
+        return np.divide(score**2 * variance, left, out=np.zeros(len(left)), where=used)
 
     @cached_property
     def _derivatives(self) -> tuple[Floats, Floats | None]:

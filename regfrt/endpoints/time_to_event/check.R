@@ -34,6 +34,7 @@ log_rank <- function(s, y, a) {
 
 # Solves Cox's score equation, which ancova adjusts.
 hazard_ratio <- function(s, y, a) {
+  if (s$ESTIMATR == "weighted_cox") return(weighted_cox(s, a))
   adjusted <- s$ESTIMATR == "ancova"
   shares <- c(mean(s$sets$event[a == 1]), mean(s$sets$event[a == 0]))
   row <- rep(seq_along(s$sets$d), s$sets$d)
@@ -53,6 +54,54 @@ hazard_ratio <- function(s, y, a) {
   b <- uniroot(function(b) U(b) - target, c(-1, 1), extendInt = "downX", tol = 1e-13)$root
   factor <- if (adjusted || !is.null(s$unit)) design_effect(s, y, a, b) else 1
   fit_of(b, sqrt(factor / sum(p(b) * (1 - p(b)))), shares)
+}
+
+# By survival's coxph. An arm without events is taken on trust.
+weighted_cox <- function(s, a) {
+  use <- s$use[c(seq_along(a), match(s$borrowed, key(s$use))), ]
+  arm <- c(a, numeric(length(s$borrowed)))
+  q <- c(s$odds, rep(1, length(arm)))[seq_along(arm)]
+  w <- (1 - arm) * q / (q * (1 - mean(a)) + 1)
+  w <- w * sum(1 - a) / sum(w)
+  event <- use$EVENTFL == "Y"
+  shares <- c(mean(event[arm == 1]), mean(event[seq_along(a)][a == 0]))
+  strata <- survival::strata
+  times <- survival::Surv(ifelse(use$ENTRY > 0, use$ENTRY, -1), use$TIME, event)
+  settings <- survival::coxph.control(eps = 1e-12, toler.chol = 1e-14, iter.max = 100, timefix = FALSE)
+  model <- tryCatch(
+    survival::coxph(times ~ arm + strata(use$HSTRATUM), weights = w + arm, ties = s$TIES,
+                    control = settings, robust = FALSE),
+    warning = function(warning) NULL)
+  if (is.null(model) || is.na(coef(model)) || abs(coef(model)) > 20) return(fit_of(NULL, NULL, shares, weights = w))
+  terms <- residuals(model, "dfbeta", weighted = TRUE)
+  fit_of(coef(model)[[1]], sqrt(sum_of_squares(s, terms)), shares, weights = w)
+}
+
+# Times at which to censor a source, so that it is followed no longer than the trial.
+ends_as_in <- function(trial, source) {
+  times <- sort(unique(trial$TIME))
+  followed <- lapply(list(trial, source), function(use) {
+    curve <- curve_of(risk_sets(use, use$EVENTFL == "N"), TRUE)
+    c(1, curve$S)[findInterval(times, curve$time) + 1]
+  })
+  kept <- cummin(c(1, ifelse(followed[[2]] > 0, followed[[1]] / followed[[2]], 1)))
+  levels <- (seq_len(nrow(source)) * ((sqrt(5) - 1) / 2)) %% 1
+  levels <- levels * kept[findInterval(source$ENTRY, times) * (source$ENTRY > 0) + 1]
+  times[pmin(findInterval(-levels, -kept[-1]) + 1, length(times))]
+}
+
+# Of all sources together, up to the trial's last time, and as a log hazard ratio to first order.
+pooled_scores <- function(s) {
+  use <- s$use
+  trial <- use[seq_along(s$a), ]
+  ends <- rep(max(trial$TIME), nrow(use))
+  for (source in setdiff(use$SOURCE, trial$SOURCE)[s$SELECTFL == "Y"]) {
+    ends[use$SOURCE == source] <- ends_as_in(trial, use[use$SOURCE == source, ])
+  }
+  beyond <- use$TIME > ends * (1 + 1e-12)
+  use$TIME[beyond] <- pmax(ends, use$ENTRY)[beyond]
+  sets <- risk_sets(use, use$EVENTFL == "Y" & !beyond, use$HSTRATUM)
+  log_rank_scores(sets) * nrow(use) / max(sum(sets$d), 1)
 }
 
 # The sandwich variance of the adjusted score at the estimate `b`, over that of Cox's own.
@@ -158,20 +207,22 @@ check_curves <- function(one, ...) {
 
 # A draw's estimate is to first order, since no test uses it.
 hazard_draw <- function(s, y, a) {
+  if (s$ESTIMATR == "weighted_cox") return(aipw(modifyList(s, list(ratio = FALSE, VRFIXED = 1)), y, a))
   if (!any(s$sets$event)) return(list(effect = 0, test = c(0, 0)))
   test <- get(s$ESTIMATR)(s, y, a)$test
   t <- if (s$ESTIMATR == "ancova") test[1] else mean(y[a == 1]) - mean(y[a == 0])
   list(effect = t * length(a) / sum(s$sets$d), test = test, plain = test[1])
 }
 
-KNOWN <- c(KNOWN, "log_rank", "kaplan_meier")
+KNOWN <- c(KNOWN, "log_rank", "kaplan_meier", "weighted_cox")
 OWN_FACTOR <- c(OWN_FACTOR, "log_rank")
 
 ENDPOINTS$hazard_ratio <- list(
   estimate = hazard_ratio, draw = hazard_draw, check = check_curves,
   set_up = function(s) {
     sets <- risk_sets(s$use, s$use$EVENTFL == "Y", s$use$HSTRATUM)
-    modifyList(s, list(sets = sets, y = log_rank_scores(sets), sd = 1, test_only = TRUE))
+    y <- if (s$ESTIMATR == "weighted_cox") pooled_scores(s) else log_rank_scores(sets)
+    modifyList(s, list(sets = sets, y = y, sd = 1, test_only = TRUE))
   },
   z = function(s, z) {
     if (s$ESTIMATR != "log_rank" || !is.null(s$unit)) return(z)

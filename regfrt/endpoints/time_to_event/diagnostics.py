@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -114,10 +115,12 @@ class Diagnostics(EndpointDiagnostics):
             yield from self._capped(self.endpoint)
             yield from _thin_risk_sets(self.arms, self.endpoint)
             groups = {"the trial": self.subjects.in_trial}
-            sources = self.spec.data.external if self.analysis.traits.pools else []
+            sources = self.spec.data.registries if self.analysis.traits.pools else []
             for position, source in enumerate(sources):
                 groups[f"source {source.name!r}"] = self.subjects.in_source(position)
             yield from self._short_follow_up(groups)
+        elif self.analysis.traits.selects:
+            yield from self._follow_up_of_the_sources()
 
     def cautions_by_arm(self, assignments: Assignments) -> Iterator[Caution]:
         yield from self._censoring(assignments)
@@ -165,6 +168,25 @@ class Diagnostics(EndpointDiagnostics):
                 f"p = {p:.2g}). If treatment decides when a subject enters, the arms are not "
                 "comparable.",
             )
+
+    def _follow_up_of_the_sources(self) -> Iterator[Caution]:
+        """One that is followed for longer is censored as the trial is; this finds the others."""
+        trial = self.followed & self.subjects.in_trial
+        last = float(self.follow_up.time[trial].max())
+        times = replace(self.follow_up.until(last), horizon=last)
+        for position, source in enumerate(self.spec.data.registries):
+            theirs = self.followed & self.subjects.in_source(position)
+            p, scores = _log_rank_of_censoring(times, trial, iter([np.flatnonzero(trial | theirs)]))
+            if p < 2 * ALARM and scores[theirs].sum() > 0:
+                shares = [times[one].censored_before(last).mean() for one in (theirs, trial)]
+                yield Caution(
+                    "follow_up_differs",
+                    f"Source {source.name!r} is followed for less long than the trial: "
+                    f"{shares[0]:.0%} of it are censored before the trial's last time, against "
+                    f"{shares[1]:.0%}. That alone can decide who is borrowed, and bias the "
+                    "estimate; the exact test is not affected. Give the endpoint an "
+                    "`end_of_follow_up` that most of both reach.",
+                )
 
     def _capped(self, endpoint: AtHorizon) -> Iterator[Caution]:
         rows = self.subjects.in_trial & ~self.follow_up.missing

@@ -11,6 +11,7 @@ from regfrt.data.prepared import Prepared
 from regfrt.endpoints.time_to_event.arm_table import by_arm, time_decimals
 from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.endpoints.time_to_event.spec import AtHorizon, TimeToEvent
+from regfrt.report.balance import is_weighted
 from regfrt.report.endpoint import EndpointExhibits, Unadjusted
 from regfrt.report.exhibits import Figure, Table
 from regfrt.report.findings import shown
@@ -29,6 +30,14 @@ _ESTIMATORS = {
     "adjusted_log_rank": "For a <em>hazard ratio</em>, ANCOVA of the log-rank scores gives a "
     "covariate-adjusted log-rank test. It estimates the same marginal ratio as Cox's model with "
     "the arm alone, and not one that is conditional on the covariates (Ye, Shao and Yi, 2024).",
+    "of_scores": "The <em>weighted Cox model</em> has the arm as its only term, and the robust "
+    "standard error. A treated subject has the weight 1. Each control, of the trial or borrowed, "
+    "has the weight below with <i>r</i> = 1, scaled so that these sum to the number of the "
+    "trial's controls. Its randomization test, and any selection and its threshold, take AIPW on "
+    "log-rank scores that are computed once, over all sources together and up to the trial's last "
+    "time. That estimates a covariate-adjusted log hazard ratio to first order. For the scores of "
+    "a selection, a source that is followed for longer is first censored as the trial is, so that "
+    "follow-up alone decides nothing.",
     "kaplan_meier": "<em>Kaplan-Meier by arm</em> computes each arm's own curve anew for every "
     "assignment{}. It uses no covariates, and its estimate allows censoring to differ between the "
     "arms.",
@@ -73,16 +82,25 @@ class Exhibits(EndpointExhibits[TimeToEvent]):
             yield f"survival/{analyses[0].id}", by_arm(self.context, self.endpoint, analyses)
 
     def figures(self, results: Results) -> Iterator[tuple[str, Figure]]:
-        from regfrt.endpoints.time_to_event.figures import figures
+        from regfrt.endpoints.time_to_event.figures import figures, weighted_curves
 
         pseudo = self._takes_pseudo_observations(self.analyses)
         for figure in figures(self.context, results, self.key, self.endpoint, pseudo=pseudo):
             yield "outcomes", figure
+        if self._is_weighted:
+            yield "outcomes", weighted_curves(self.context, results, self.key, self.endpoint)
+
+    @property
+    def _is_weighted(self) -> bool:
+        pools = any(analysis.traits.pools for analysis in self.analyses)
+        return pools and is_weighted(self.context) and not self.endpoint.competing
 
     def planned_figures(self) -> Iterator[str]:
         yield f"{'survival or incidence' if self._any_competing else 'Kaplan-Meier'} curves"
         if self._takes_pseudo_observations(self.analyses):
             yield "pseudo-observations"
+        if self._is_weighted:
+            yield "the weighted curve of the external controls"
         if not isinstance(self.endpoint, AtHorizon):
             yield "a plot to judge proportional hazards"
 
@@ -108,7 +126,9 @@ class Exhibits(EndpointExhibits[TimeToEvent]):
             )
 
     def estimators(self) -> Iterator[Markup]:
-        used = {analysis.estimator_traits.routine for analysis in self.context.spec.analyses}
+        used = {
+            analysis.beside().estimator_traits.routine for analysis in self.context.spec.analyses
+        }
         incidence = " (Aalen and Johansen's, for an incidence)" if self._any_competing else ""
         for routine, text in _ESTIMATORS.items():
             if routine in used:

@@ -7,11 +7,11 @@ from typing import cast
 import numpy as np
 from matplotlib.axes import Axes
 
-from regfrt.data.survival import aalen_johansen, kaplan_meier
+from regfrt.data.survival import aalen_johansen, kaplan_meier, weighted_survival
 from regfrt.endpoints.time_to_event.arm_table import time_decimals
 from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.endpoints.time_to_event.spec import AtHorizon, TimeToEvent, time_in
-from regfrt.report import wording
+from regfrt.report import balance, wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import (
     COLORS,
@@ -129,6 +129,47 @@ def _curves(
             title=f"{kind}: {context.label(key).text}",
             population=_population(groups),
             footnotes=[f"{' '.join(notes)} {context.arms}"],
+            svg=to_svg(canvas),
+        )
+
+
+def weighted_curves(context: Context, results: Results, key: str, endpoint: TimeToEvent) -> Figure:
+    """The external controls as they are and as weighted, beside the trial's controls."""
+    follow_up, names = cast(FollowUp, results.data.outcomes[key]), results.data.subjects["group"]
+    external, control = ((names == name).to_numpy() for name in ("external", "control"))
+    odds = np.zeros(len(names))
+    odds[external] = balance.weights(results)
+    curves = {
+        wording.GROUPS["control"]: (1.0 * control, 1),
+        "External, unweighted": (1.0 * external, 2),
+        "External, weighted": (odds, 3),
+    }
+    with drawing(3.2) as canvas:
+        axes = canvas.subplots()
+        for label, (weights, index) in curves.items():
+            rows = follow_up[kept := (weights > 0) & ~follow_up.missing]
+            times, heights = weighted_survival(rows.time, rows.event, rows.entry, weights[kept])
+            axes.step(
+                [0, *times, rows.time.max(initial=0)],
+                np.append(1, heights)[[*range(len(times) + 1), -1]],
+                where="post",
+                label=label,
+                color=COLORS[index],
+                linestyle=LINES[index if index < 3 else 0],
+            )
+        axes.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Event-free probability")
+        axes.set_xlabel(_time_label(context, key))
+        canvas.legend(loc="outside upper right", ncols=3)
+        groups = {"control": control, "external": external}
+        return Figure(
+            title=f"Weighted Kaplan-Meier curves of the controls: {context.label(key).text}",
+            population=_population(
+                {name: follow_up[rows & ~follow_up.missing] for name, rows in groups.items()}
+            ),
+            footnotes=[
+                f"{balance.weighting_note(context)} A gap that remains between the weighted curve "
+                "and the trial's is bias that the covariates do not explain, or chance."
+            ],
             svg=to_svg(canvas),
         )
 

@@ -23,10 +23,12 @@ from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
 from regfrt.spec.variables import CategoricalCovariate
 from regfrt.support.arrays import Flags, Floats, Integers, Positions, cell_codes, cell_rows
-from regfrt.support.text import listed
+from regfrt.support.text import counted, listed
 
 if TYPE_CHECKING:
     from regfrt.data.cohort import Cohort
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +89,52 @@ class FollowUp(Outcome):
             event=self.event & ~lost,
             competing=self.competing & ~lost,
         )
+
+    def until(self, end: float | Floats) -> Self:
+        """Censored at `end`. Whoever has not entered by then is never at risk."""
+        beyond = self.time > end * survival.AT_HORIZON
+        return replace(
+            self,
+            time=np.where(beyond, np.maximum(end, self.entry), self.time),
+            event=self.event & ~beyond,
+            competing=self.competing & ~beyond,
+        )
+
+    def pooled(self, sources: Integers, *, to_select: bool) -> Floats:
+        """Log-rank scores of all sources together, up to the trial's last time, scaled so that a
+        difference of their means is a log hazard ratio to first order."""
+        ends, scores = np.full(len(sources), self.time[sources < 0].max()), np.zeros(len(sources))
+        for source in np.unique(sources[sources >= 0]) if to_select else ():
+            ends[sources == source] = self[sources == source]._ends_as_in(self[sources < 0])
+        seen = self.until(ends)
+        cells = np.zeros(len(scores), np.int64) if self.strata is None else self.strata
+        for rows in cell_rows(cells, np.ones(len(scores), bool)):
+            scores[rows] = survival.log_rank_scores(
+                seen.time[rows], seen.event[rows], seen.entry[rows]
+            )
+        return scores * (len(scores) / max(seen.events(), 1))
+
+    def _ends_as_in(self, trial: Self) -> Floats:
+        """Times at which to censor a source, so that it is followed no longer than the trial.
+
+        Scores spread with the length of follow-up, and selection would take that for a difference.
+        The subjects' quantiles are multiples of the golden ratio, which spread more evenly than
+        random numbers and need no seed.
+        """
+        ours, theirs = (
+            survival.kaplan_meier(one.time, ~one.event, one.entry) for one in (trial, self)
+        )
+        followed = np.append(1, theirs.survival)[np.searchsorted(theirs.time, ours.time, "right")]
+        ratios = np.divide(ours.survival, followed, out=np.ones(len(followed)), where=followed > 0)
+        kept = np.minimum.accumulate(np.append(1, ratios))
+        levels = np.arange(1, len(self.time) + 1) * _GOLDEN % 1
+        levels *= kept[np.searchsorted(ours.time, self.entry, "right") * (self.entry > 0)]
+        return ours.time[
+            np.minimum(np.searchsorted(-kept[1:], -levels, "right"), len(followed) - 1)
+        ]
+
+    def why_no_estimate(self) -> str | None:
+        return f"it has only {counted(self.events(), 'event')}" if self.events() < 5 else None
 
     def scored(
         self, endpoint: TimeToEvent, covariates: Mapping[str, Floats], in_trial: Flags
@@ -173,6 +221,8 @@ def derive(cohort: Cohort, name: str, endpoint: TimeToEvent, missing: Flags) -> 
     follow_up = FollowUp.seen(time, events, competing=competing, entry=entry, strata=strata)
     if endpoint.intercurrent_events:
         follow_up = _after_intercurrent_events(cohort, name, endpoint, follow_up)
+    if endpoint.censored_at < math.inf:
+        follow_up = _at_a_common_end(cohort, name, endpoint.censored_at, follow_up)
     if endpoint.start:
         follow_up = _without_early_events(cohort, name, endpoint.start, follow_up)
     if isinstance(endpoint, AtHorizon):
@@ -232,6 +282,21 @@ def _after_intercurrent_events(
         event=np.where(acted, course.under("composite"), follow_up.event),
         competing=np.where(acted, rival, follow_up.competing),
     )
+
+
+def _at_a_common_end(cohort: Cohort, name: str, end: float, follow_up: FollowUp) -> FollowUp:
+    if (unseen := follow_up.entry >= end).any():
+        raise DataError(
+            f"Source {quoted(cohort.name)}: entry into {name} is not before its end of follow-up "
+            f"for {cohort.name_subjects(unseen)}, who were thus never at risk. See `exclude`."
+        )
+    ended = follow_up.until(end)
+    if longer := int((ended.time < follow_up.time).sum()):
+        cohort.note(
+            f"the end of follow-up for {name} at {end:g} censors {counted(longer, 'subject')}, and "
+            f"sets aside {counted(follow_up.events() - ended.events(), 'later event')}"
+        )
+    return ended
 
 
 def _note_censorings(cohort: Cohort, name: str, endpoint: TimeToEvent, observed: Flags) -> None:

@@ -62,7 +62,8 @@ def _seen(
     endpoint: TimeToEvent, time: Floats, end: Floats, rival: Floats | None = None
 ) -> FollowUp:
     """What is seen of times to the event, given when follow-up ends and a competing event comes."""
-    end = np.minimum(end, 2 * endpoint.end)  # Nothing later is analysed, and a time must be finite.
+    # Nothing after the horizon is analysed, and a time must be finite.
+    end = np.minimum(end, min(2 * endpoint.end, endpoint.censored_at))
     competing = None
     if rival is not None:
         competing, end = rival < np.minimum(time, end), np.minimum(end, rival)
@@ -134,6 +135,7 @@ class Resampled(Pool):
         )
         at_risk = np.cumsum(events[:, ::-1], axis=1)[:, ::-1]
         kept = np.append(1, followed.survival)[np.searchsorted(followed.time, every)]
+        kept = kept * (every <= self.endpoint.censored_at)
         return RiskSets((events * kept)[:, :-1], (at_risk * kept)[:, :-1])
 
     def _event_masses(self, rows: Flags) -> tuple[Floats, Floats]:
@@ -168,6 +170,8 @@ class SurvivalGenerator(Parametric):
     """How long the last subject to enrol is followed. By default follow-up has no end."""
     accrual: float = added(0, ge=0)
     """How long enrolment takes, at an even pace; earlier subjects are followed that much longer."""
+    external_follow_up: float | None = added(gt=0)
+    """How long the external controls are followed, if not as the trial's subjects are."""
     competing: float = added(0, ge=0)
     """The constant hazard of a competing event, alike for everyone."""
 
@@ -193,6 +197,8 @@ class SurvivalGenerator(Parametric):
         )
         if self.accrual:
             last += self.accrual * drawn.uniforms("accrual")
+        if self.external_follow_up:
+            last[len(drawn.treated) :] = self.external_follow_up
         rivals = -np.log(drawn.uniforms("competing")) / self.competing if self.competing else None
 
         def arm(predictor: Floats, dropout: float) -> FollowUp:
@@ -222,7 +228,7 @@ class SurvivalGenerator(Parametric):
         strata = _by_stratum(endpoint, points.covariates, len(points.weights))
         parts = (points.weights * rows for rows in strata)
         return _cox_limit(
-            (self._risk_sets(points.arms, part) for part in parts if part.any()), sizes
+            (self._risk_sets(endpoint, points.arms, part) for part in parts if part.any()), sizes
         )
 
     def in_words(self) -> str:
@@ -235,11 +241,14 @@ class SurvivalGenerator(Parametric):
             text += f" ({stated(self.treated_dropout)} under treatment)"
         if self.competing:
             text += f", and have a competing event at the rate {stated(self.competing)}"
+        if self.external_follow_up:
+            text += f". External controls are followed until {stated(self.external_follow_up)}"
+        which = "The trial's follow-up" if self.external_follow_up else "Follow-up"
         if self.follow_up is None:
-            return f"{text}. Follow-up has no other end."
+            return f"{text}. {which} has no other end."
         first, last = stated(self.follow_up), stated(self.follow_up + self.accrual)
         when = f"a time spread evenly from {first} to {last}" if self.accrual else first
-        return f"{text}. Follow-up ends at {when}."
+        return f"{text}. {which} ends at {when}."
 
     @classmethod
     def preparation_in_words(cls, endpoint: TimeToEvent) -> str:
@@ -270,11 +279,11 @@ class SurvivalGenerator(Parametric):
         # Far beyond any hazard ratio of interest; the limit only keeps the arithmetic finite.
         return self.median * np.exp(np.clip(exponent, -60, 60))
 
-    def _risk_sets(self, arms: list[Floats], weights: Floats) -> RiskSets:
+    def _risk_sets(self, endpoint: TimeToEvent, arms: list[Floats], weights: Floats) -> RiskSets:
         scales = self._weibull_scale(np.concatenate(arms))
         # From where nobody has had the event to where everyone has, or follow-up has ended.
         last = scales.max() * 30 ** (1 / self.shape)
-        last = min(last, (self.follow_up or math.inf) + self.accrual)
+        last = min(last, (self.follow_up or math.inf) + self.accrual, endpoint.censored_at)
         edges = np.geomspace(min(scales.min(), last) * 1e-9 ** (1 / self.shape), last, _TIMES)
         middles, events, at_risk = np.sqrt(edges[1:] * edges[:-1]), [], []
         for predictor, dropout in zip(arms, self._dropouts(), strict=True):

@@ -130,6 +130,11 @@ class TimeToEvent(Endpoint):
         """Nothing after this time counts."""
         return math.inf
 
+    @property
+    def censored_at(self) -> float:
+        """Whoever is followed for longer is censored then."""
+        return math.inf
+
     def readings(self) -> list[Reading]:
         found = [
             Reading(("time",), self.time, demands=[_NOT_NEGATIVE]),
@@ -190,6 +195,8 @@ class TimeToEvent(Endpoint):
             parts.append(f"at risk from the time in column {self.entry}")
         if self.start:
             parts.append(f"events count after {time_in(unit, self.start)}")
+        if self.censored_at < math.inf:
+            parts.append(f"everyone is censored at {time_in(unit, self.censored_at)}")
         return "; ".join(parts)
 
     def _derived_from(self) -> str:
@@ -201,6 +208,8 @@ class TimeToEvent(Endpoint):
             parts.append(f"entry {self.entry}")
         if self.start:
             parts.append(f"events after {spell(self.start)} only")
+        if self.censored_at < math.inf:
+            parts.append(f"censoring at {spell(self.censored_at)}")
         return f"from {listed(parts)}"
 
 
@@ -314,17 +323,33 @@ class HazardRatioEndpoint(TimeToEvent):
     """Categorical covariates, or columns of the trial, with a baseline hazard for each value."""
     ties: Literal["breslow", "efron"] = "breslow"
     """How Cox's ratio treats events at the same time."""
+    end_of_follow_up: float | None = added(gt=0)
+    """Every subject of every source is censored at this time, if followed for longer."""
 
     noun = "a hazard ratio"
     level = "hazard"
     compared = "hazard"
-    instead_of_pooling = "use an endpoint of `type: rmst`"
+    mean_name = "hazard"
+    also_assumed = " Censoring must say nothing of the time to the event, in any source."
+    scores = AtHorizon.scores
     measures = ("hazard_ratio",)
-    estimators = ("log_rank", "ancova")
+    estimators = ("log_rank", "ancova", "weighted_cox")
     strategies: ClassVar[dict[Strategy, str]] = TimeToEvent.strategies | {
         "while_on_treatment": "the time at risk ends"
     }
-    simulated_keys = ("strata", "ties", "missing")
+    simulated_keys = ("strata", "ties", "missing", "end_of_follow_up")
+
+    @property
+    def censored_at(self) -> float:
+        return self.end_of_follow_up or math.inf
+
+    def compared_with_a_key(self) -> set[str]:
+        return {self.time} if self.end_of_follow_up else set()
+
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        if max([self.start or 0, *self.landmarks]) > self.censored_at:
+            yield Fault(("end_of_follow_up",), "must not precede the `start` or a landmark.")
 
     def strata_names(self) -> list[str]:
         return self.strata

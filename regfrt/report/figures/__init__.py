@@ -1,5 +1,6 @@
 """The figures of the report, one module for each part of it."""
 
+from regfrt.report.balance import is_weighted
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Figure, Table
 from regfrt.report.figures import (
@@ -26,6 +27,7 @@ def report_figures(
         "subgroups": list(effects.forests(context, context.by_subgroup)),
         "bounds": list(assumed.bounds(context)),
         "priors": list(assumed.priors(context)),
+        "studies": list(assumed.studies(context)),
         "selection": [
             borrowing.selection(context, results, analysis)
             for analysis in context.analyses(lambda one: one.traits.selects)
@@ -36,6 +38,7 @@ def report_figures(
             figures.setdefault(key, []).append(figure)
     if "balance" in tables:
         figures["balance"] = list(balance.covariate_balance(context, results))
+        figures["balance"] += [balance.overlap(context, results)] if is_weighted(context) else []
     for group in context.by_score:
         figures[f"score/{group[0].id}"] = prognostic.fits(context, results, group)
     for analysis in context.spec.analyses:

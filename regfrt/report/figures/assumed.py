@@ -4,17 +4,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from regfrt.analysis.posterior import density, shown_grid
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.drawing import COLORS, GUIDE, LINES, drawing, label_log_axis, to_svg, wrapped
+from regfrt.report.drawing import (
+    COLORS,
+    GUIDE,
+    LINES,
+    drawing,
+    label_log_axis,
+    label_rows,
+    to_svg,
+    wrapped,
+)
 from regfrt.report.exhibits import Figure
-from regfrt.report.tables.assumed import needed, probability, side_shown
-from regfrt.results import Bounded, Mixture, Posterior
+from regfrt.report.tables.assumed import needed, probability, published, side_shown
+from regfrt.results import Bounded, Posterior
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import number, percent, stated
 from regfrt.support.text import capital, listed
 
 _SMALLEST_P = 1e-5
+_STUDIES_IN_A_FIGURE = 28
 
 
 def bounds(context: Context) -> Iterator[Figure]:
@@ -30,11 +41,49 @@ def priors(context: Context) -> Iterator[Figure]:
             yield _against_the_weight(context, analysis, posterior)
 
 
+def studies(context: Context) -> Iterator[Figure]:
+    """A forest plot of the published studies, with what each prior makes of them."""
+    analyses = context.analyses(lambda one: one.traits.prior and context.spec.data.published)
+    if not analyses:
+        return
+    key, rows = str(analyses[0].endpoint), [(one[0], *one[3:], 0) for one in published(context)]
+    for analysis in analyses:
+        if (posterior := context.result(analysis).posterior) and (prior := posterior.predictive):
+            name = f"Prior: {context.name(analysis)}" if analyses[1:] else "Predictive prior"
+            rows.append((name, prior.mean, prior.quantiles[::2], 1))
+    for first in range(0, len(rows), _STUDIES_IN_A_FIGURE):
+        part = rows[first : first + _STUDIES_IN_A_FIGURE]
+        with drawing(0.9 + 0.24 * len(part)) as canvas:
+            axes = canvas.subplots()
+            for at, (_, mean, limits, kind) in enumerate(part):
+                axes.plot(limits, [at, at], "-", color=COLORS[kind])
+                axes.plot(mean, at, "sD"[kind], color=COLORS[kind])
+            label_rows(axes, [row[0] for row in part])
+            axes.set_xlabel(wrapped(_under_control(context, key), 80))
+            yield Figure(
+                title="Forest plot of the published control groups" + ", continued" * bool(first),
+                population="the published studies",
+                footnotes=[
+                    "Each with its 95% interval. A diamond is the meta-analytic predictive prior "
+                    "for the trial's controls, before the vague component is added."
+                ],
+                svg=to_svg(canvas),
+            )
+
+
+def _under_control(context: Context, key: str) -> str:
+    return wording.with_unit(f"{capital(context.summary(key))} under control", context.unit(key))
+
+
 def _figure(context: Context, analysis: Analysis, title: str, note: str, svg: str) -> Figure:
     return Figure(
         title=f"{title}: {context.name(analysis)}",
         population=context.population(analysis),
-        footnotes=[footnotes.effect(context, analysis), note, context.validity(analysis).reason],
+        footnotes=list(
+            filter(
+                None, [footnotes.effect(context, analysis), note, context.validity(analysis).reason]
+            )
+        ),
         svg=svg,
     )
 
@@ -44,7 +93,7 @@ def _against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) -
     at, p = np.transpose(bounded.curve)
     marks = {"Pre-specified bound": analysis.bias_bound, "Tipping point": bounded.tipping_point}
     if bounded.control_difference is not None:
-        marks["Observed difference"] = abs(bounded.control_difference)
+        marks["Observed difference"] = analysis.reported(abs(bounded.control_difference))
     with drawing(2.8) as canvas:
         axes = canvas.subplots()
         axes.plot(at, p.clip(_SMALLEST_P), "-", color="black", clip_on=False)
@@ -52,7 +101,11 @@ def _against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) -
         for index, (label, value) in zip((0, 1, 3), marks.items(), strict=False):
             if value is not None:
                 axes.axvline(value, color=COLORS[index], linestyle=LINES[index], label=label)
-        axes.set_xlabel(wrapped(wording.with_unit("Bound on the bias", unit), 80))
+        axes.set_xlabel(
+            wrapped(
+                wording.with_unit("Bound on the bias", "ratio" if analysis.is_ratio else unit), 80
+            )
+        )
         axes.set(yscale="log", ylabel="p (log scale)")
         axes.set_ylim(max(min(*p, alpha) / 2, _SMALLEST_P), min(2 * max(*p, alpha), 1))
         label_log_axis(axes.yaxis)
@@ -68,26 +121,26 @@ def _against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) -
 
 def _control_mean(context: Context, analysis: Analysis, posterior: Posterior) -> Figure:
     key, decimals = str(analysis.endpoint), context.decimals(analysis)
-    densities: dict[str, Mixture] = {
-        "Prior": posterior.control_prior,
-        "Trial controls alone": [(1, *posterior.control_data)],
-        "Posterior": posterior.control_posterior,
-    }
-    # The vague component is far too wide to show whole.
-    shown = [posterior.control_prior[0][1:], posterior.control_data]
-    ends = [mean + side * 4 * sd for mean, sd in shown for side in (-1, 1)]
-    grid = np.linspace(min(ends), max(ends), 400)
+    if posterior.densities:
+        grid, *curves = np.transpose(posterior.densities)
+    else:
+        mixtures = (
+            posterior.control_prior,
+            [(1.0, *posterior.control_data)],
+            posterior.control_posterior,
+        )
+        grid = shown_grid(posterior.control_prior[0][1:], posterior.control_data)
+        curves = [density(mixture, grid) for mixture in mixtures]
+    labels = {1: "Prior", 2: "Trial controls alone", 0: "Posterior"}
     with drawing(2.6) as canvas:
         axes = canvas.subplots()
-        for index, (label, mixture) in zip((1, 2, 0), densities.items(), strict=True):
-            density = sum(
-                weight * np.exp(-(((grid - mean) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
-                for weight, mean, sd in mixture
+        for (index, label), heights in zip(labels.items(), curves, strict=True):
+            axes.plot(grid, heights, color=COLORS[index], linestyle=LINES[index], label=label)
+        name = _under_control(context, key)
+        if analysis.is_ratio:
+            name = (
+                f"Log {context.summary(key)} under control, less that seen in the trial's controls"
             )
-            axes.plot(grid, density, color=COLORS[index], linestyle=LINES[index], label=label)
-        name = wording.with_unit(
-            f"{capital(context.summary(key))} under control", context.unit(key)
-        )
         axes.set(xlabel=wrapped(name, 80), ylabel="Density", ylim=(0, None))
         canvas.legend(loc="outside upper right", ncols=3)
         sources = listed(
@@ -95,6 +148,7 @@ def _control_mean(context: Context, analysis: Analysis, posterior: Posterior) ->
             for source, (mean, se) in posterior.sources.items()
         )
         note = f"The sources' means at the trial's covariates, with standard errors: {sources}."
+        note = "" if context.spec.data.published else note
         title = "Prior, trial data and posterior of the control mean"
         return _figure(context, analysis, title, note, to_svg(canvas))
 
@@ -115,8 +169,12 @@ def _against_the_weight(context: Context, analysis: Analysis, posterior: Posteri
             axes.axhline(limit, **GUIDE)
         if analysis.prior:
             axes.axvline(analysis.prior.weight, color=COLORS[0], label="Pre-specified weight")
+        if posterior.tipping_point is not None:
+            axes.axvline(
+                posterior.tipping_point, color=COLORS[1], linestyle=LINES[1], label="Tipping point"
+            )
         axes.set(xlabel="Prior weight of the external controls", ylabel="Posterior probability")
-        canvas.legend(loc="outside upper right")
+        canvas.legend(loc="outside upper right", ncols=2)
         note = (
             f"The probability that the effect lies {side} the null effect, had another weight been "
             f"assumed. Grey marks {listed(map(percent, limits))}, beyond which the rule rejects."

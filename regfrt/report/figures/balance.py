@@ -1,12 +1,15 @@
-"""Covariate balance."""
+"""Covariate balance, and the overlap of propensity scores."""
 
 from collections.abc import Iterator
+
+import numpy as np
 
 from regfrt.report import balance
 from regfrt.report.context import Context
 from regfrt.report.drawing import (
     COLORS,
     GUIDE,
+    LINES,
     MARKERS,
     drawing,
     label_rows,
@@ -14,6 +17,7 @@ from regfrt.report.drawing import (
 )
 from regfrt.report.exhibits import Figure
 from regfrt.results import Results
+from regfrt.support.numbers import count
 
 _TERMS_IN_A_FIGURE = 20
 
@@ -42,7 +46,7 @@ def covariate_balance(context: Context, results: Results) -> Iterator[Figure]:
             label_rows(axes, names[part])
             axes.grid(axis="y", color="#e4e4e4", linewidth=0.5)
             axes.set_xlabel("Standardised difference, trial minus external")
-            canvas.legend(loc="outside upper right", ncols=3)
+            canvas.legend(loc="outside upper right", ncols=4)
             yield Figure(
                 title="Covariate balance" + (", continued" if first else ""),
                 population=balance.POPULATION,
@@ -52,3 +56,39 @@ def covariate_balance(context: Context, results: Results) -> Iterator[Figure]:
                 ],
                 svg=to_svg(canvas),
             )
+
+
+def overlap(context: Context, results: Results) -> Figure:
+    (trial, external), odds = balance.propensity_scores(results), balance.weights(results)
+    every = np.append(trial, external)
+    edges = np.linspace(max(every.min() - 0.01, 0), min(every.max() + 0.01, 1), 21)
+    groups = {
+        "Trial": (trial, np.ones(len(trial))),
+        "External": (external, np.ones(len(external))),
+        "External, weighted": (external, odds),
+    }
+    outside = int(((trial < external.min(initial=1)) | (trial > external.max(initial=0))).sum())
+    with drawing(2.7) as canvas:
+        axes = canvas.subplots()
+        for index, (label, (scores, weights)) in enumerate(groups.items()):
+            shares = np.histogram(scores, edges, weights=weights)[0] / (weights.sum() or 1)
+            axes.stairs(
+                100 * shares,
+                edges,
+                label=label,
+                color=COLORS[index],
+                linestyle=LINES[index],
+                linewidth=1.3,
+            )
+        axes.set(xlabel="Propensity score", ylabel="Share of the group (%)")
+        canvas.legend(loc="outside upper right", ncols=3)
+        return Figure(
+            title="Overlap of propensity scores",
+            population=context.population(),
+            footnotes=[
+                f"Of the trial's {count(len(trial))} subjects, {count(outside)} "
+                f"{'lies' if outside == 1 else 'lie'} outside the range of the external scores. "
+                f"{balance.weighting_note(context)}"
+            ],
+            svg=to_svg(canvas),
+        )

@@ -52,7 +52,7 @@ def _subjects(context: Context) -> Iterator[tuple[str, Table]]:
     yield "flow", subjects.subject_flow(context)
     if context.spec.covariates:
         yield "baseline", subjects.baseline(context)
-        if context.spec.data.external:
+        if context.spec.data.registries:
             yield "balance", subjects.covariate_balance(context)
     if summarised := subjects.summarised(context):
         yield "records", subjects.records(context, summarised)
@@ -89,13 +89,15 @@ def _adjustment(context: Context) -> Iterator[tuple[str, Table]]:
 
 def _borrowing(context: Context) -> Iterator[tuple[str, Table]]:
     analyses = context.analyses(lambda analysis: analysis.traits.pools)
-    if analyses:
+    if analyses and context.spec.data.registries:
         yield "borrowing", borrowing.extent(context, analyses)
-        if len(context.spec.data.external) > 1:
+        if len(context.spec.data.registries) > 1:
             yield "borrowing_by_source", borrowing.by_source(context, analyses)
     if bounded := context.analyses(lambda analysis: analysis.bias_bound is not None):
         yield "bounds", assumed.bounds(context, bounded)
     if with_prior := context.analyses(lambda analysis: analysis.traits.prior):
+        if context.spec.data.published:
+            yield "studies", assumed.studies(context, with_prior)
         yield "priors", assumed.priors(context, with_prior)
     for analysis in context.analyses(lambda analysis: analysis.tuning):
         yield f"tuning/{analysis.id}", borrowing.tuning(context, analysis)

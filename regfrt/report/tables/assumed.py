@@ -1,15 +1,22 @@
 """Analyses that borrow under a stated assumption: a bound on the bias, or a prior."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from regfrt.report import footnotes
 from regfrt.report.context import Context
-from regfrt.report.exhibits import Table
-from regfrt.report.tables.by_analysis import INTERVAL, NUMBER, P_VALUE, Column, analysis_table
+from regfrt.report.exhibits import INDENT, Table
+from regfrt.report.tables.by_analysis import (
+    COUNT,
+    INTERVAL,
+    NUMBER,
+    P_VALUE,
+    Column,
+    analysis_table,
+)
 from regfrt.results import AnalysisResult, Bounded, Posterior
 from regfrt.spec.analyses import Alternative, Analysis, Inference
-from regfrt.support.numbers import interval, number, p_value, percent, stated
+from regfrt.support.numbers import count, interval, number, p_value, percent, stated
 
 
 def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
@@ -49,7 +56,10 @@ def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
         "Bound: the largest bias assumed, in the outcome's unit. Observed difference: the external "
         "controls' mean less the trial controls', both at the trial's covariates. SE: its standard "
         "error. External share: of the weight of all controls. Tipping point: the largest bound at "
-        "which the test rejects.",
+        "which the test rejects."
+        + " For a hazard ratio, the bound and the tipping point are ratios, and the difference is "
+        "of "
+        "log hazards." * any(analysis.is_ratio for analysis in analyses),
         footnotes.p_values(context, context.with_those_beside(analyses)),
     ]
     title = "Testing twice under a bound on the bias"
@@ -101,6 +111,66 @@ def priors(context: Context, analyses: Sequence[Analysis]) -> Table:
     ]
     title = "The effect under the robust mixture prior"
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)
+
+
+def studies(context: Context, analyses: Sequence[Analysis]) -> Table:
+    source, results = context.spec.data.published, context.results
+    assert source and source.summaries
+    counted, decimals = source.summaries.events is not None, context.decimals(analyses[0])
+    rows = [["Each study", COUNT, COUNT if counted else NUMBER, f"{NUMBER} {INTERVAL}"]]
+    if results:
+        found = published(context)
+        rows = [
+            [
+                name,
+                count(int(size)),
+                count(int(more)) if counted else number(more, decimals),
+                f"{number(mean, decimals)} {interval(limits, decimals)}",
+            ]
+            for name, size, more, mean, limits in found
+        ]
+    for analysis in analyses:
+        rows.append([f"Predicted for the trial's controls: {context.name(analysis)}"])
+        cells = ["xx.x", "" if counted else NUMBER, f"{NUMBER} {INTERVAL}"]
+        posterior = context.result(analysis).posterior if results else None
+        if posterior and (prior := posterior.predictive):
+            limits = interval(prior.quantiles[::2], decimals)
+            cells = [number(prior.subjects, 1), "", f"{number(prior.mean, decimals)} {limits}"]
+        elif results:
+            cells = ["withheld", "", ""]
+        rows.append([f"{INDENT}Meta-analytic predictive prior", *cells])
+    return Table(
+        title=f"Published control groups: {context.label(str(analyses[0].endpoint)).text}",
+        population=f"the studies of source {source.name}",
+        columns=[
+            "Study",
+            "Subjects",
+            "Events" if counted else "SD",
+            f"{'Risk' if counted else 'Mean'} (95% interval)",
+        ],
+        rows=rows,
+        footnotes=[
+            "A study's interval is "
+            f"{'that of Clopper and Pearson' if counted else 'from the t distribution'}. The "
+            "prior's subjects are its effective sample size, before the vague component is added. "
+            "Summaries cannot be standardised to the trial's covariates, selected or matched."
+        ],
+    )
+
+
+def published(context: Context) -> Iterator[tuple[str, float, float, float, tuple[float, float]]]:
+    """Each study's name, subjects, events or standard deviation, mean and 95% interval."""
+    from scipy import stats
+
+    assert context.results and context.results.data.summaries is not None
+    for row in context.results.data.summaries.to_dict("records"):
+        name, size = row["source"], row["subjects"]
+        if "events" in row:
+            limits = stats.binomtest(int(row["events"]), int(size)).proportion_ci()
+            yield name, size, row["events"], row["events"] / size, (limits.low, limits.high)
+        else:
+            limits = stats.t.interval(0.95, size - 1, row["mean"], row["sd"] / math.sqrt(size))
+            yield name, size, row["sd"], row["mean"], limits
 
 
 def probability(alternative: Alternative, greater: float) -> float:

@@ -10,6 +10,13 @@ from regfrt.report.tables.by_analysis import COUNT, ESTIMATE, NUMBER, Column, an
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number, stated, unrounded
+from regfrt.support.text import listed
+
+_ALONE = {
+    "aipw": "augmented inverse probability weighting",
+    "log_rank": "Cox's model",
+    "mmrm": "the MMRM",
+}
 
 
 def extent(context: Context, analyses: Sequence[Analysis]) -> Table:
@@ -27,6 +34,7 @@ def extent(context: Context, analyses: Sequence[Analysis]) -> Table:
         Column("Trial-only\nestimate (SE)", f"{NUMBER} ({NUMBER})", _trial_only),
     ]
     ratio = ", of the logarithm for a ratio" if any(one.is_ratio for one in analyses) else ""
+    alone = dict.fromkeys(_ALONE[one.estimator_traits.alone] for one in analyses)
     notes = [
         "Effective number: the effective size of the weighted controls beyond the trial's own."
         + (
@@ -39,7 +47,7 @@ def extent(context: Context, analyses: Sequence[Analysis]) -> Table:
             if any(one.traits.prior for one in analyses)
             else ""
         ),
-        "Trial-only estimate: augmented inverse probability weighting on the same trial subjects "
+        f"Trial-only estimate: {listed(alone, 'or')} on the same trial subjects "
         f"without borrowing. SE: its asymptotic standard error{ratio}.",
         footnotes.direction(context, analyses),
     ]
@@ -56,7 +64,7 @@ def by_source(context: Context, analyses: Sequence[Analysis]) -> Table:
     rows = []
     for analysis in analyses:
         rows.append([context.name(analysis)])
-        for source in context.spec.data.external:
+        for source in context.spec.data.registries:
             rows.append([INDENT + source.name, *_source_cells(context, analysis, source.name)])
     return Table(
         title="Borrowing by external source",
@@ -117,6 +125,8 @@ def tuning(context: Context, analysis: Analysis) -> Table:
         footnotes=[
             footnotes.effect(context, analysis),
             f"MSE: estimated mean squared error of {scale}, from {resamples} resamples of the "
-            "trial. Bias is judged against threshold 1, which borrows nobody.",
+            "trial. Bias is judged against threshold 1, which borrows nobody."
+            + " The estimates here are from the log-rank scores, to first order."
+            * analysis.estimator_traits.on_scores,
         ],
     )

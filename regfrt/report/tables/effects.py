@@ -67,7 +67,7 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
             "Borrowed",
             COUNT,
             lambda one, _: borrowed(one),
-            applies=lambda _: context.spec.data.external,
+            applies=lambda _: context.spec.data.registries,
         ),
     ]
     ratio = "; of its logarithm for a ratio" if any(one.is_ratio for one in analyses) else ""
@@ -81,7 +81,7 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
         else "",
         f"{footnotes.abbreviations(analyses)} CI: two-sided confidence interval. "
         f"SE: asymptotic standard error of the estimate{ratio}."
-        + (" Borrowed: external controls used." if context.spec.data.external else "")
+        + (" Borrowed: external controls used." if context.spec.data.registries else "")
         + (
             " Score: they served only to learn a score."
             if any(one.learns_score for one in analyses)

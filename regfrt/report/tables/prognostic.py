@@ -90,7 +90,7 @@ def learning(context: Context, analyses: Sequence[Analysis]) -> Table:
 
     rows = [
         ["Subjects who train it, by source"],
-        *(size(source.name) for source in context.spec.data.external),
+        *(size(source.name) for source in context.spec.data.registries),
         ["Fit among them, cross-validated"],
         row("Variance explained", _SHARE, lambda one: percent(one.r_squared, 1)),
         row("Blend of learners", "xxxxxxxx", _blend),

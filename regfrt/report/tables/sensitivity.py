@@ -41,7 +41,7 @@ def planned(
         shifts = [[stated(one)] for one in plan.external_shifts]
         yield "external_shift", [wording.with_unit("Shift", unit)], shifts
     if plan.leave_one_source_out:
-        sources = [[source.name] for source in context.spec.data.external]
+        sources = [[source.name] for source in context.spec.data.registries]
         yield "source_left_out", ["Source left out"], sources
     if tipping := plan.tipping_point:
         headings = [wording.with_unit(f"Missing\n{arm}", unit) for arm in ("treated", "control")]

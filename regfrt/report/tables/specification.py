@@ -26,10 +26,11 @@ _MISSING = {
 
 def sources(context: Context) -> Table:
     rows = []
-    for name, source in context.spec.data.sources().items():
+    data = context.spec.data
+    for name, source in data.every_source().items():
         rows.append(["Trial" if name == TRIAL else f"External source: {name}"])
         rows += [list(row) for row in _source_rows(source)]
-        made = context.spec.data.made_columns(name)
+        made = data.made_columns(name) if name in data.sources() else {}
         rows += [
             ["Derived", f"{column}: {words}"]
             for column, words in made.items()
@@ -55,6 +56,8 @@ def _source_rows(source: Source) -> Iterator[tuple[str, str]]:
     if comparability := getattr(source, "comparability", None):
         yield "Comparability", comparability
     yield "File", _file(source)
+    if summaries := getattr(source, "summaries", None):
+        yield "Summaries", "; ".join(f"{key} in {column}" for key, column in summaries if column)
     for join in source.join:
         yield "Joined file", f"{_file(join)}; supplies {listed(join.supplied())}"
     for column, codes in sorted(source.recode.items()):

@@ -65,7 +65,7 @@ def _steps(context: Context, source: str) -> list[list[str]]:
             ]
             for position, step in enumerate(steps)
         ]
-    spec, plan = context.spec, context.spec.data.sources()[source]
+    spec, plan = context.spec, context.spec.data.every_source()[source]
     labels = [label for label, *_ in filter_steps(plan.where)]
     if source == TRIAL and spec.data.arm.other:
         labels.append("Randomized to another arm")

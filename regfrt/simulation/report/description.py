@@ -85,6 +85,13 @@ def generator(plan: Plan) -> list[str]:
         f"Treatment adds the effect to the {scale(plan)}. The hidden bias is subtracted from it "
         "in a random share of the external controls; nothing in the data marks them."
     )
+    if studies := plan.studies:
+        shifts = (
+            f"Treatment adds the effect to the {scale(plan)}. The external controls are "
+            f"{count(int(sum(studies.subjects)))} subjects, known by the summaries of their "
+            "studies. Those are the same in every trial, and the hidden bias is a drift from "
+            f"them: it is added to the {scale(plan)} in both arms of the trial."
+        )
     if isinstance(model, Resample):
         return [_resampling(plan), shifts]
     sentences = [model.in_words()]

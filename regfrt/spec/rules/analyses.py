@@ -8,6 +8,7 @@ from regfrt.spec.document import Fault, Place
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.hints import suggest
 from regfrt.spec.model import Spec
+from regfrt.spec.rules.external import external_faults
 from regfrt.spec.rules.methods import method_faults
 from regfrt.spec.rules.variables import repeats
 
@@ -18,6 +19,7 @@ def plan_faults(spec: Spec) -> Iterator[Fault]:
     yield from _id_faults(spec.analyses)
     yield from _primary_faults(spec.analyses)
     yield from _multiplicity_faults(spec)
+    yield from external_faults(spec)
     for index, analysis in enumerate(spec.analyses):
         known = analysis.endpoint in spec.endpoints
         faults = list(method_faults(analysis, spec.endpoint_of(analysis))) if known else []

@@ -73,7 +73,8 @@ def _columns_read_once(spec: Spec) -> Iterator[tuple[Place, str]]:
 def _source_places(spec: Spec) -> Iterator[tuple[Place, str]]:
     yield ("data", "trial"), TRIAL
     for index, source in enumerate(spec.data.external):
-        yield ("data", "external", index), source.name
+        if source.summaries is None:
+            yield ("data", "external", index), source.name
 
 
 def _derive_sections(spec: Spec) -> Iterator[tuple[Place, dict[str, Derivation]]]:

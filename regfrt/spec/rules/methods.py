@@ -10,6 +10,7 @@ from regfrt.spec.endpoint import Endpoint, StatedValue
 from regfrt.spec.guarantee import why_untestable
 from regfrt.spec.hints import either, suggest
 from regfrt.spec.intercurrent import Imputation
+from regfrt.spec.traits import ESTIMATORS
 
 _NEEDS_STUDENTIZED = "with `kaplan_meier`, it is valid only for `statistic: studentized`."
 
@@ -35,11 +36,14 @@ def method_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
 
 def _mismatch(analysis: Analysis, endpoint: Endpoint) -> Fault | None:
     """A way of borrowing, or an estimator, that the endpoint cannot take."""
-    if analysis.traits.pools and analysis.traits.estimator not in endpoint.estimators:
+    able = [ESTIMATORS[name] for name in endpoint.estimators]
+    able = [one for one in able if analysis.borrowing in one.borrowings]
+    if analysis.traits.pools and not any(analysis.assumes or one.pools for one in able):
         return Fault(
             ("borrowing",),
-            f"`{analysis.borrowing}` compares mean outcomes, and {endpoint.noun} is none. Borrow "
-            f"through a score, with `borrowing: prognostic`, or {endpoint.instead_of_pooling}.",
+            f"`{analysis.borrowing}` cannot pool {endpoint.noun} in a randomization test. Borrow "
+            "through a score, with `borrowing: prognostic`, or under a stated assumption, with "
+            "`borrowing: full` and a `bias_bound`, or with `robust_prior`.",
         )
     if analysis.estimator not in endpoint.estimators:
         kinds = [name for name, one in KINDS.items() if analysis.estimator in one.estimators]
@@ -58,14 +62,14 @@ def _estimator_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]
         yield Fault(
             ("estimator",),
             f"`{estimator}` works with borrowing {either(traits.borrowings)}, "
-            f"not `{analysis.borrowing}`. Did you mean `{analysis.traits.estimator}`?",
+            f"not `{analysis.borrowing}`. Did you mean `{analysis.usual_estimator(endpoint)}`?",
         )
     if analysis.statistic == "studentized" and traits.bootstrap:
         message = f"`{estimator}` has only a bootstrap standard error, too slow for every draw."
         yield Fault(("statistic",), f"{message} Use `estimator: aipw`, or `statistic: estimate`.")
     if analysis.statistic not in traits.statistics:
         message = f"`{estimator}` takes {either(traits.statistics)}."
-        if "ancova" in endpoint.estimators:
+        if "ancova" in endpoint.estimators and analysis.statistic == "normal_scores":
             message = f"`{analysis.statistic}` needs `estimator: ancova`."
         yield Fault(("statistic",), message)
     if analysis.covariates and not traits.uses_covariates:
@@ -78,7 +82,11 @@ def _estimator_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]
             )
     if ratio.cap is not None and ratio.fixed is not None:
         yield Fault(("variance_ratio", "cap"), "a fixed ratio needs no cap. Keep one of the two.")
-    if ratio != VarianceRatio() and analysis.traits.pools and not traits.weights:
+    if (
+        ratio != VarianceRatio()
+        and analysis.traits.pools
+        and (traits.discrepancy or not traits.weights)
+    ):
         yield Fault(("variance_ratio",), f"`{estimator}` uses no variance ratio. Remove it.")
 
 
@@ -88,25 +96,33 @@ def _assumption_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault
         yield Fault(("borrowing",), f"`{analysis.borrowing}` {message}")
     if not analysis.assumes:
         return
-    if why := endpoint.why_too_large(analysis.bias_bound or 0):
+    own, bound = analysis.estimator_traits.discrepancy, analysis.bias_bound
+    if why := endpoint.why_too_large(bound or 0):
         yield Fault(("bias_bound",), why)
-    if analysis.prior and (why := endpoint.why_too_large(analysis.prior.heterogeneity)):
-        yield Fault(("prior", "heterogeneity"), why)
+    elif own and analysis.is_ratio and bound is not None and not 1 <= bound < 10:
+        message = f"is a ratio here, from 1 up and in either direction, such as 1.1; not {bound:g}."
+        yield Fault(("bias_bound",), message)
     what = "a prior" if analysis.traits.prior else "a bias bound"
-    if analysis.estimator != "aipw":
-        yield Fault(("estimator",), f"{what} works with `aipw` only. Remove this.")
+    if analysis.estimator != (usual := analysis.usual_estimator(endpoint)):
+        yield Fault(("estimator",), f"{what} works with `{usual}` only. Remove this.")
+    if analysis.imputation:
+        message = f"does not go with {what}. Add it to an analysis with `borrowing: none`."
+        yield Fault(("imputation",), message)
     if analysis.models.uses_learners:
         yield Fault(("models",), f"{what} works with `glm` only. Remove this.")
     if analysis.sensitivity.tipping_point:
         message = f"does not go with {what}. Add it to an analysis with `borrowing: none`."
         yield Fault(("sensitivity", "tipping_point"), message)
-    if analysis.is_ratio:
+    if analysis.is_ratio and not own:
         yield Fault(("measure",), f"{what} is stated for a difference. Use `risk_difference`.")
 
 
 def _model_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
     """A learner for a model that the estimator never fits would be reported as used."""
     estimator, traits, models = analysis.estimator, analysis.estimator_traits, analysis.models
+    if traits.on_scores and models.uses_learners:
+        yield Fault(("models",), f"`{estimator}` works with `glm` only. Remove this.")
+        return
     pools, advice = analysis.traits.pools, "Did you mean `estimator: aipw`?"
     # The weighting estimators need an outcome model only for an estimated variance ratio.
     estimates_ratio = pools and not endpoint.zero_or_one and analysis.variance_ratio.fixed is None
@@ -201,6 +217,11 @@ def _endpoint_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
         yield Fault(("sensitivity", "tipping_point"), f"{message} Use `estimator: ancova`.")
     if analysis.sensitivity.external_shifts and endpoint.zero_or_one:
         message = "would shift outcomes by a constant, and a binary outcome is 0 or 1. Remove it."
+        yield Fault(("sensitivity", "external_shifts"), message)
+    elif analysis.sensitivity.external_shifts and analysis.estimator_traits.discrepancy:
+        message = (
+            f"cannot shift {endpoint.noun}. The tipping point of a `bias_bound` does this job."
+        )
         yield Fault(("sensitivity", "external_shifts"), message)
 
 

@@ -1,0 +1,117 @@
+"""A source whose rows are published studies: read, and checked by a pandera schema."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from regfrt.data.cells import is_missing
+from regfrt.data.faults import Faults, Origin
+from regfrt.data.formats import Frame
+from regfrt.data.inputs import Inputs
+from regfrt.data.prepared import ReadingLog
+from regfrt.data.roles import Role
+from regfrt.data.schema import Rule, report_failures, schema_of
+from regfrt.data.sources import SourceReader
+from regfrt.data.wording import quoted
+from regfrt.errors import DataError
+from regfrt.spec import Spec
+from regfrt.spec.sources import Summaries
+from regfrt.support.arrays import Flags, Floats
+
+MOST_STUDIES, MOST_SUBJECTS = 200, 1_000_000
+_CORRECT = "Correct it, or leave the study out with `{source}.where`."
+
+
+def read_summaries(
+    spec: Spec, frame: Frame | None, inputs: Inputs, faults: Faults, log: ReadingLog
+) -> pd.DataFrame:
+    """A row for each study, in natural order, under the keys of the source's `summaries`."""
+    source = spec.data.published
+    assert source and source.summaries
+    keys, figures = source.summaries, source.summaries.figures()
+    # To the reader of files, a study's name is an identifier that may repeat, as in a long file.
+    rows = source.model_copy(update={"summaries": None, "visit": keys.source})
+    data = spec.data.model_copy(update={"identifiers": keys.source, "external": [rows]})
+    reader = SourceReader(spec.model_copy(update={"data": data}), source.name, inputs, faults, log)
+    file = reader.file_reader(rows, reader.key, frame)
+    records = file.read({column: Role(numeric=True) for column in figures.values()})
+    if not records.columns.keys() >= set(figures.values()):
+        return pd.DataFrame()
+    table = pd.DataFrame({key: records.columns[column] for key, column in figures.items()})
+    table.insert(0, "source", records.subjects.astype("str").reset_index(drop=True))
+    origins = {key: records.origins[column] for key, column in figures.items()}
+    origins["source"] = Origin(file.request.file, reader.key, keys.source, records.rows)
+    check_summaries(spec, table, origins, faults)
+    log.flow += reader.flow(replace(records, flow=[]))
+    return table
+
+
+def restore_summaries(spec: Spec, stored: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+    """Check a table that was stored elsewhere."""
+    source = spec.data.published
+    assert source and source.summaries
+    name = f"The stored table of source {quoted(source.name)}"
+    types = {"source": "str"} | dict.fromkeys(source.summaries.figures(), "float")
+    try:
+        table = stored[list(types)].astype(types)
+    except (KeyError, ValueError) as error:
+        raise DataError(f"{name} lacks a column, or has text for a number: {error}.") from None
+    check_summaries(
+        spec, table, {key: Origin(name, "data.external[1]", key) for key in types}, faults
+    )
+    return table
+
+
+def check_summaries(
+    spec: Spec, table: pd.DataFrame, origins: dict[str, Origin], faults: Faults
+) -> None:
+    source = spec.data.published
+    assert source and source.summaries
+    if len(table) > MOST_STUDIES:
+        faults.add(
+            f"{origins['source'].file}: has {len(table):,} rows, and `summaries` takes "
+            f"{MOST_STUDIES} studies. If the rows are subjects, remove that key."
+        )
+        return
+    numeric = dict.fromkeys(source.summaries.figures(), Role(numeric=True))
+    rules, everyone = _rules(spec, source.summaries, table), np.ones(len(table), bool)
+    schema = schema_of(source.name, {"source": Role()} | numeric, rules, everyone)
+    report_failures(schema, table, "source", origins, faults, noun="row")
+
+
+def _rules(spec: Spec, keys: Summaries, table: pd.DataFrame) -> Iterator[Rule]:
+    def broken(test: Callable[[Floats], Flags], column: pd.Series) -> Flags:
+        values = column.to_numpy()
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.isfinite(values) & test(values))
+
+    yield Rule(
+        "source",
+        lambda names: names.duplicated().to_numpy() | is_missing(names),
+        "a missing or repeated name",
+        "Give each study one row.",
+    )
+    for key in keys.figures():
+        yield Rule(key, lambda values: ~np.isfinite(values.to_numpy()), "no number", _CORRECT)
+    fewest, sizes = 1 if keys.events else 2, table["subjects"].to_numpy()
+    tests: dict[tuple[str, str], Callable[[Floats], Flags]] = {
+        ("subjects", f"no whole number from {fewest} to {MOST_SUBJECTS:,}"): lambda n: (
+            (n % 1 != 0) | (n < fewest) | (n > MOST_SUBJECTS)
+        ),
+        ("events", "no count from 0 to the study's size"): lambda r: (
+            (r % 1 != 0) | (r < 0) | (r > sizes)
+        ),
+        ("sd", "no positive standard deviation"): lambda sd: sd <= 0,
+    }
+    for (key, problem), test in tests.items():
+        if key in table:
+            yield Rule(key, partial(broken, test), problem, _CORRECT)
+    for analysis in spec.analyses if keys.mean else ():
+        if analysis.traits.prior:
+            why = spec.endpoint_of(analysis).why_no_outcome
+            outside = np.vectorize(lambda mean, why=why: bool(why(mean)), otypes=[bool])
+            problem = f"a mean outside the range of {analysis.endpoint}"
+            yield Rule("mean", partial(broken, outside), problem, _CORRECT)
