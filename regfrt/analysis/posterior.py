@@ -17,9 +17,9 @@ from regfrt.analysis.significance import rejects
 from regfrt.results import Mixture, Posterior, Predictive
 from regfrt.spec.analyses import Alternative, Analysis, Inference, Prior
 from regfrt.support.arrays import Floats
+from regfrt.support.densities import density, shown_grid
 
 QUANTILES = (0.025, 0.5, 0.975)
-DENSITY_POINTS = 201
 _CURVE_POINTS = 41
 
 
@@ -205,18 +205,6 @@ class NormalMeans(RobustPrior):
             ),
             "densities": None if self.plan.fixed else np.transpose(curves).tolist(),
         }
-
-
-def shown_grid(*normals: tuple[float, float]) -> Floats:
-    """Around these means and standard deviations. The vague component is too wide to show whole."""
-    ends = [mean + side * 4 * sd for mean, sd in normals for side in (-1, 1)]
-    return np.linspace(min(ends), max(ends), DENSITY_POINTS)
-
-
-def density(mixture: Mixture, at: Floats) -> Floats:
-    weights, means, sds = np.transpose(mixture)
-    heights = np.exp(-(((at[:, None] - means) / sds) ** 2) / 2) / (sds * math.sqrt(2 * math.pi))
-    return np.asarray(heights @ weights)
 
 
 def _as_one(parts: Mixture) -> tuple[float, float, float]:

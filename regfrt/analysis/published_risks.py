@@ -13,10 +13,11 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.special import betainc, expit, log_expit, softmax
 
-from regfrt.analysis.posterior import DENSITY_POINTS, QUANTILES, RobustPrior, heterogeneities
+from regfrt.analysis.posterior import QUANTILES, RobustPrior, heterogeneities
 from regfrt.results import Predictive
 from regfrt.spec.analyses import Prior
 from regfrt.support.arrays import Floats
+from regfrt.support.densities import DENSITY_POINTS
 
 Count = tuple[int, int]
 """Events and subjects."""

@@ -89,11 +89,16 @@ def borrowed_note(context: Context) -> str:
     return note if context.spec.primary.traits.selects else ""
 
 
+def borrowed(context: Context, results: Results) -> pd.DataFrame:
+    external = results.data.subjects.query("group == 'external'")
+    return external[context.log(context.spec.primary)["borrowed"].to_numpy(bool)]
+
+
 def external_sets(context: Context, results: Results) -> list[pd.DataFrame]:
     external = results.data.subjects.query("group == 'external'")
     sets = [results.data.eligible_covariates, external] if _matches(context) else [external]
     if context.spec.primary.traits.selects:
-        sets.append(external[context.log(context.spec.primary)["borrowed"].to_numpy(bool)])
+        sets.append(borrowed(context, results))
     return sets + [external] * is_weighted(context)
 
 

@@ -45,7 +45,7 @@ def _executed(context: Context, analysis: Analysis) -> dict[str, str]:
         "population": _population(context, analysis),
         "variable": f"{context.label(key).text}. {endpoint.definition(context.label(key).unit)}.",
         "intercurrent_events": " ".join(strategies(context, key))
-        or "None is declared, so the outcomes count as they were collected.",
+        or "None is declared, so the outcomes count as collected.",
         "missing_values": _missing(context, analysis),
         "summary": f"{capital(context.measure(analysis))}.",
     }

@@ -75,7 +75,7 @@ def test_an_interval_that_would_take_hours_is_left_out_with_the_reason(
 def invert(p_value, borrowing="none"):
     """Inverts a made-up test of an estimate of 0 with a standard error of 1."""
     frame = SimpleNamespace(
-        scale=1, covariates=np.zeros((2, 0)), outcome=[0, 0], trial_size=2, binary=False
+        scale=1, covariates=np.zeros((2, 0)), outcome=[0, 0], trial_size=2, binary=False, whole=None
     )
     comparison = SimpleNamespace(
         frame=frame,

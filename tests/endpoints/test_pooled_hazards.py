@@ -10,9 +10,12 @@ import pytest
 from scipy import stats
 
 from regfrt import analyze
+from regfrt.data.survival import kaplan_meier, weighted_survival
 from regfrt.endpoints.time_to_event.cox import cox
 from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.errors import DataError, SpecError
+from regfrt.report import balance
+from regfrt.report.context import Context
 from regfrt.spec import load_spec
 from regfrt.support.package import SPECS
 from tests.submission import in_r
@@ -206,6 +209,26 @@ def test_a_source_or_an_arm_with_too_few_events_withholds_the_conclusion():
             assert why in " ".join(result.warnings)
     assert "bounded_hazard_ratio" in full.fallbacks_observed
     assert full.se > 1
+
+
+def test_the_reviewer_s_weights_balance_a_shifted_registry():
+    trial, external = study(600, 3000)
+    results = analyze(
+        spec_of(FULL, covariates=["x"], draws=1), trial, external[:2000].query("x < 0 or id % 2")
+    )
+    context = Context(results.spec, results)
+    before, after = balance.compared(context, results)[1][0]
+    assert (before > 0.2, abs(after) < 0.05) == (True, True)
+    odds = balance.weights(results)
+    assert f"{odds.sum() ** 2 / (odds**2).sum():,.1f}" in balance.weighting_note(context)
+
+
+def test_a_whole_weight_in_a_curve_is_so_many_copies_of_the_subject():
+    time, event, entry = np.array([[1, 2, 2, 3, 5], [1, 1, 0, 1, 0], [0, 0, 1, 2, 1]], float)
+    weights = np.array([2, 1, 3, 1, 2])
+    copies = kaplan_meier(*(np.repeat(one, weights) for one in (time, event, entry)))
+    moments, heights = weighted_survival(time, event == 1, entry, 1.0 * weights)
+    assert heights == pytest.approx([copies.survival_at(one) for one in moments])
 
 
 @pytest.mark.parametrize(

@@ -130,8 +130,18 @@ def test_a_common_range_alone_is_not_shown_as_matching(rich):
     assert "After matching" in "".join(main_tables(rich)["balance"].columns)
     spec.matching.ratio, spec.matching.common_range = None, ["age"]
     table = main_tables(replace(rich, spec=spec))["balance"]
-    assert [name.split()[0] for name in table.columns[1:]] == ["Trial", "External", "Borrowed"]
+    assert [name.split()[0] for name in table.columns[1:]] == [
+        "Trial",
+        "External",
+        "Borrowed",
+        "Weighted",
+    ]
     assert "matching" not in " ".join(table.footnotes)
+
+
+def test_the_borrowed_column_holds_those_borrowed_and_no_others(rich):
+    assert 0 < rich.primary.borrowed < rich.population.external
+    assert main_tables(rich)["baseline"].columns[-1] == f"Borrowed\n(N = {rich.primary.borrowed})"
 
 
 def test_an_enumerated_one_sided_test_of_a_margin(plain_spec, frames, draft, prose):

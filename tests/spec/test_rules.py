@@ -66,7 +66,7 @@ LASSO = "models: {outcome: lasso}"
             "null_effect",
             "is a ratio",
         ),
-        (f"{BINARY}, exact_ci: true", "exact_ci", "continuous or RMST"),
+        (f"{BINARY}, exact_ci: true", "exact_ci", "measured or RMST"),
         (f"{BINARY}, sensitivity: {{external_shifts: [1]}}", "sensitivity.external", "0 or 1"),
     ],
 )
@@ -145,7 +145,7 @@ def tipping(endpoint, last_key, value):
                 OTHER,
                 "endpoint: survival, borrowing: none, exact_ci: true",
             ),
-            "continuous or RMST",
+            "measured or RMST",
         ),
         (section("matching: {exact: [Sex]}"), "line 3, matching.exact[1]: `Sex` is not under"),
         (section("matching: {common_range: [sex]}"), "only a numeric"),

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regfrt.analysis.posterior import density, shown_grid
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import (
@@ -21,6 +20,7 @@ from regfrt.report.exhibits import Figure
 from regfrt.report.tables.assumed import needed, probability, published, side_shown
 from regfrt.results import Bounded, Posterior
 from regfrt.spec.analyses import Analysis
+from regfrt.support.densities import density, shown_grid
 from regfrt.support.numbers import number, percent, stated
 from regfrt.support.text import capital, listed
 

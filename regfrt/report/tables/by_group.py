@@ -27,9 +27,7 @@ class ByGroup:
         }
         """The rows of the analysis data under each column heading; None in a shell."""
         if context.spec.primary.traits.selects:
-            self.groups["Borrowed"] = (
-                balance.external_sets(context, results)[-1] if results else None
-            )
+            self.groups["Borrowed"] = balance.borrowed(context, results) if results else None
 
     def table(self, title: str, rows: list[list[str]], notes: list[str]) -> Table:
         borrowed = balance.borrowed_note(self.context)
