@@ -22,6 +22,7 @@ from regfrt.spec.sources import Summaries
 from regfrt.support.arrays import Flags, Floats
 
 MOST_STUDIES, MOST_SUBJECTS = 200, 1_000_000
+_TOTAL = r"\b(?:total|overall|all|sum|pooled|combined)\b"
 _CORRECT = "Correct it, or leave the study out with `{source}.where`."
 
 
@@ -82,6 +83,13 @@ def check_summaries(
     report_failures(schema, table, "source", origins, faults, noun="row")
 
 
+def _totals(names: pd.Series, table: pd.DataFrame) -> Flags:
+    """A row with all the others' subjects, that is named so or has all their events too."""
+    sums = 2 * table.filter(["subjects", "events"]) == table.filter(["subjects", "events"]).sum()
+    named = names.str.contains(_TOTAL, case=False)
+    return np.asarray(sums["subjects"] & (named | (len(table) > 3) & sums.get("events", False)))
+
+
 def _rules(spec: Spec, keys: Summaries, table: pd.DataFrame) -> Iterator[Rule]:
     def broken(test: Callable[[Floats], Flags], column: pd.Series) -> Flags:
         values = column.to_numpy()
@@ -93,6 +101,12 @@ def _rules(spec: Spec, keys: Summaries, table: pd.DataFrame) -> Iterator[Rule]:
         lambda names: names.duplicated().to_numpy() | is_missing(names),
         "a missing or repeated name",
         "Give each study one row.",
+    )
+    yield Rule(
+        "source",
+        lambda names: _totals(names, table),
+        "the total of the other rows",
+        "It would count their subjects twice. Leave it out with `{source}.where`.",
     )
     for key in keys.figures():
         yield Rule(key, lambda values: ~np.isfinite(values.to_numpy()), "no number", _CORRECT)

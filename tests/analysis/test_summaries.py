@@ -143,6 +143,7 @@ def test_one_study_s_summary_gives_the_prior_of_its_subjects():
         (True, {"n": [80, 0, 25.5]}, "'n': no whole number from 1 .* 2 rows"),
         (True, {"r": [20, None, "few"]}, "'r': no number for 2 rows"),
         (True, {"study": ["A", "A", "C"]}, "repeated name"),
+        (False, {"study": ["A", "B", "Total"], "n": [80, 40, 120]}, "total of the other rows"),
         (False, {"s": [2, 0, -1]}, "no positive standard deviation for 2 rows"),
         (False, {"m": [1, -10, 0]}, "outside the range of y"),
     ],
