@@ -3,9 +3,12 @@
 This module holds no numerical code. docs/statistics.md defines every quantity.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntFlag, auto
 from typing import Protocol, TypeVar
+
+import numpy as np
 
 from regfrt.data.outcome import Outcome
 from regfrt.progress import SILENT, Progress
@@ -41,6 +44,7 @@ class Fallback(IntFlag):
     flat_curve = auto()
     covariance_fallback = auto()
     covariance_failed = auto()
+    bounded_ratio = auto()
 
 
 FALLBACK_MEANINGS = {
@@ -69,6 +73,7 @@ FALLBACK_MEANINGS = {
     "one of the spec's list was used.",
     "covariance_failed": "No structure of the covariance could be fitted, so the visits were taken "
     "as independent.",
+    "bounded_ratio": "One side of the ratio had nothing to count, and was given a half.",
 }
 
 
@@ -108,6 +113,17 @@ class ModelFrame:
     column of `Draws` or `Refits`. They stay with the subjects in every draw."""
     shift: float = 0.0
     """For `kaplan_meier`: the effect under test, which `draws` takes from row 0's estimate."""
+
+    @property
+    def stratum_codes(self) -> Integers:
+        """(trial_size,) the `design_strata` without gaps; all 0 if there are none."""
+        if self.design_strata is None:
+            return np.zeros(self.trial_size, np.int64)
+        return np.unique(self.design_strata, return_inverse=True)[1]
+
+    @property
+    def clustered(self) -> bool:
+        return self.units is not None and not self.paired
 
     @property
     def outcome_scale(self) -> float:
@@ -162,6 +178,12 @@ class Fit:
     """(visits, visits) as `mmrm` fitted it."""
     structure: int | None = None
     """Its position in the analysis's list of structures; the list's length if none fitted."""
+    df: float | None = None
+    """Those of `se`, where the usual software refers it to Student's t."""
+    limits: Callable[[float], tuple[float, float]] | None = None
+    """Gives the asymptotic interval at a two-sided level, if that is not Wald's."""
+    details: dict[str, dict[str, float]] | None = None
+    """As in `AnalysisResult`."""
 
     @property
     def means(self) -> tuple[float, float]:
@@ -183,7 +205,7 @@ class Draws:
     """
 
     estimates: Floats
-    """(assignments, columns). Of a hazard ratio, a first-order approximation to its logarithm."""
+    """(assignments, columns). Of an estimator that tests scores, the effect on those."""
     statistics: Floats
     """(assignments, columns): the analysis's test statistic."""
     borrowed: Integers

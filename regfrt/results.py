@@ -385,6 +385,8 @@ class AnalysisResult(Record):
     visits: list[Visit] | None = None
     covariance: Covariance | None = None
     imputation: Imputed | None = None
+    details: dict[str, dict[str, float]] | None = None
+    """Further figures of the estimator, by arm or by component and then by name."""
 
     @property
     def magnitude(self) -> float:

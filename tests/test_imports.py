@@ -16,7 +16,10 @@ PARTS = {path.stem for path in SOURCE.iterdir() if not path.name.startswith("_")
 STAGES = ["spec", "data", "core", "analysis", "report", "submission", "commands"]
 IN_A_FAMILY = {
     "data": ["outcome"],
-    "analysis": ["diagnostics", "curves", "usual_figures", "imputation", "pooling", "cox"],
+    "analysis": [
+        *("diagnostics", "curves", "usual_figures", "imputation", "pooling", "cox"),
+        *("least_squares", "wilcoxon", "wins", "negative_binomial", "rate_ratio"),
+    ],
     "report": ["exhibits", "arm_table", "figures"],
     "simulation": ["simulate"],
 }

@@ -80,8 +80,7 @@ def _doubt(
     """Of the `deciding` test, or else of the Wald interval."""
     comparison, traits = found.comparison, analysis.estimator_traits
     frame, test = comparison.frame, deciding.test if deciding else None
-    clustered = frame.units is not None and not frame.paired
-    by_factor = clustered and traits.small_sample_factor
+    by_factor = frame.clustered and traits.small_sample_factor
     if by_factor and cluster_correction(comparison)[1] < _FEWEST_FREEDOM:
         return "the clusters are too few for their unequal sizes and their covariates"
     if test == "score":  # It allows for few events and small arms itself.

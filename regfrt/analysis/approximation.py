@@ -1,6 +1,7 @@
 """An estimate's standard error with its degrees of freedom, and when neither can be relied on."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,11 +25,15 @@ class Wald:
     df: float | None = None
     means: tuple[float, float] | None = None
     """Treated and control, where the estimate is not the engine's."""
+    limits: Callable[[float], tuple[float, float]] | None = None
+    """As in `Fit`."""
 
     def p_value(self, null: float, alternative: Alternative) -> float:
         return wald_p((self.estimate - null) / self.se, alternative, self.df)
 
     def interval(self, alpha: float) -> tuple[float, float]:
+        if self.limits:
+            return self.limits(alpha)
         return wald_interval(self.estimate, self.se, alpha, self.df)
 
 
@@ -43,7 +48,7 @@ def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
         own: Wald | str = family.wald(comparison, fit)
         return own
     factor, df = by_units(comparison)
-    return Wald(fit.estimate, fit.se * math.sqrt(factor), df)
+    return Wald(fit.estimate, fit.se * math.sqrt(factor), fit.df or df, limits=fit.limits)
 
 
 def is_zero(comparison: ArmComparison, fit: Fit) -> bool:
@@ -109,7 +114,7 @@ def cluster_correction(comparison: ArmComparison) -> tuple[float, float]:
 def _fitted_between_clusters(comparison: ArmComparison, units: Integers) -> float:
     """The degrees of freedom that covariates of whole clusters take from each arm."""
     frame, traits = comparison.frame, comparison.analysis.estimator_traits
-    if not (traits.outcome_model or traits.regresses):
+    if not (traits.outcome_model or traits.regresses or traits.generalised_model):
         return 0.0
     count = int(_of_whole_clusters(frame, units).sum())
     return count if traits.outcome_model else count / 2

@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass, field, replace
 from importlib import import_module
+from types import ModuleType
 from typing import Any, Literal, cast
 
 import numpy as np
 
 from regfrt.analysis.model_frame import with_outcome
-from regfrt.engine import Draws, Engine, Fit, ModelFrame, PValues, Refits
+from regfrt.engine import Draws, Engine, Fallback, Fit, ModelFrame, PValues, Refits
 from regfrt.errors import DataError
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Alternative, Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
 
 EngineName = Literal["core", "reference"]
+
+_NO_COMPARISON = Fallback.empty_arm | Fallback.aliased_arm
 
 
 def engine_for(analysis: Analysis, name: str = "core") -> Engine:
@@ -42,12 +45,26 @@ class ArmComparison:
     """(trial_size,) each one's position among all subjects."""
     kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
     """What was costly to compute for the observed assignment."""
+    _scored: list[ModelFrame] = field(default_factory=list, repr=False)
+    """A frame and the same with its scores. Copies with other assignments share them."""
 
     def fit(self) -> Fit:
-        """Analyse the observed assignment."""
-        return engine_for(self.analysis, self.engine).fit(
-            self.frame, self.analysis, self.assignments[0], self.jobs, self.progress
+        """An engine's analysis of the observed assignment."""
+        frame, analysis = self.under(0), self.analysis.for_the_engines()
+        return engine_for(analysis, self.engine).fit(
+            frame, analysis, self.assignments[0], self.jobs, self.progress
         )
+
+    def reported(self, fit: Fit) -> Fit:
+        """From an engine's `fit` to that of the analysis's estimator."""
+        if not self.analysis.estimator_traits.estimates or fit.fallbacks & _NO_COMPARISON:
+            return fit
+        own: Fit = self._estimates.estimated(self, fit)
+        return own
+
+    @property
+    def _estimates(self) -> ModuleType:
+        return import_module(f"regfrt.endpoints.{self.analysis.estimator_traits.estimates}")
 
     def refits(self, counts: Integers) -> Refits:
         """As `Engine.refits`, of the observed assignment."""
@@ -60,8 +77,8 @@ class ArmComparison:
         `held` is as in `Engine.draws`.
         """
         frame = self.under(self.analysis.null if effect is None else effect)
-        engine = engine_for(self.analysis, self.engine)
-        draws = engine.draws(frame, self.analysis, self.assignments, self.jobs, self.progress, held)
+        engine, analysis = engine_for(self.analysis, self.engine), self.analysis.for_the_engines()
+        draws = engine.draws(frame, analysis, self.assignments, self.jobs, self.progress, held)
         # A NaN would compare as less extreme than anything, and so make the p-value too small.
         if not np.isfinite(draws.statistics).all():
             raise DataError(
@@ -88,9 +105,22 @@ class ArmComparison:
         return self.test(held=None if self.analysis.null else fit.column)
 
     def under(self, effect: float) -> ModelFrame:
-        """The outcomes that everyone would have had as a control, if treatment adds `effect`."""
-        if not effect:
-            return self.frame
+        """What the engines analyse to test that treatment adds `effect`."""
+        if effect:
+            return self._with_scores(self._as_controls(effect))
+        if not (self._scored and self._scored[0] is self.frame):
+            self._scored[:] = self.frame, self._with_scores(self.frame)
+        return self._scored[1]
+
+    def _with_scores(self, frame: ModelFrame) -> ModelFrame:
+        if not (traits := self.analysis.estimator_traits).on_scores:
+            return frame
+        if not traits.uses_covariates:
+            frame = replace(frame, covariates=frame.covariates[:, :0])
+        return with_outcome(frame, self._estimates.scores(frame, self.analysis))
+
+    def _as_controls(self, effect: float) -> ModelFrame:
+        """The outcomes that everyone would then have had without treatment."""
         if self.analysis.estimator_traits.curves:  # Censored times cannot be shifted.
             return replace(self.frame, shift=effect)
         treated = self.assignments[0] if self.filled is None else self.assignments[0] & ~self.filled

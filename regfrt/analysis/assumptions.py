@@ -63,7 +63,7 @@ def _outcome_columns(spec: Spec, analysis: Analysis, source: str) -> set[str]:
             found += (
                 [made.duration.to]
                 if made.duration
-                else made.inputs()[: 1 if made.difference else None]
+                else made.inputs()[: 1 if made.operands else None]
             )
     return {fold_text(name) for name in found if "base" not in fold_text(name)}
 
@@ -149,8 +149,9 @@ def _ignored_strata(trial: HybridTrial, analysis: Analysis, rows: Flags) -> Iter
     from scipy.special import fdtrc
 
     traits = analysis.estimator_traits
-    modelled = traits.outcome_model or traits.regresses
-    absorbed = getattr(spec.randomization, "strata", []) if traits.regresses else []
+    modelled = traits.outcome_model or traits.regresses or traits.generalised_model
+    within = traits.regresses or traits.stratified
+    absorbed = getattr(spec.randomization, "strata", []) if within else []
     known = subjects.model_columns(spec, analysis, rows)[:, : None if modelled else 0]
     known = np.column_stack([np.ones(len(known)), known - known.mean(axis=0)])
     outcome = subjects.outcome(analysis).stand_ins[rows]

@@ -96,9 +96,8 @@ def conclude(
     test = trial.spec.validity_of(analysis).test
     if analysis.traits.prior or (analysis.assumes and analysis.estimator_traits.discrepancy):
         return _on_the_discrepancy(trial, comparison)
-    computed = fit = fit or comparison.fit()
-    if analysis.estimator_traits.on_scores:
-        fit = trial.spec.endpoint_of(analysis).part("pooling").estimated(comparison, computed)
+    computed = fit or comparison.fit()
+    fit = comparison.reported(computed)
     if test != "withheld" and (why := _why_withheld(trial, comparison)):
         return Conclusion(comparison, computed, fit, _withheld(why))
     closed = None
@@ -206,7 +205,7 @@ def _on_the_discrepancy(trial: HybridTrial, pooled: ArmComparison) -> Conclusion
     analysis, alone = pooled.analysis, trial.comparison(pooled.analysis.trial_only())
     computed, blank = alone.fit(), np.full(len(pooled.sources), np.nan)
     nobody = np.zeros(len(blank), bool)
-    begun = replace(computed, borrowed=nobody, weights=blank, sampling_odds=blank)
+    begun = replace(alone.reported(computed), borrowed=nobody, weights=blank, sampling_odds=blank)
     decide = _under_a_prior if analysis.traits.prior else _by_precision
     found = _why_withheld(trial, pooled) or decide(trial, alone, pooled, begun)
     if isinstance(found, str):

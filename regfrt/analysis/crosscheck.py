@@ -12,6 +12,7 @@ from regfrt.analysis.arm_comparison import ArmComparison, engine_for
 from regfrt.analysis.cost import conformal_fits
 from regfrt.engine import Draws, Fit, PValues
 from regfrt.errors import VerificationError
+from regfrt.progress import SILENT
 from regfrt.support.arrays import Floats, Integers
 from regfrt.support.text import listed
 
@@ -29,12 +30,14 @@ def cross_check(comparison: ArmComparison, fit: Fit, tested: tuple[Draws, PValue
     if comparison.engine == "reference" or analysis.models.uses_learners:
         return "The reference engine computed this analysis, and no second engine checked it."
     fixed = {"threshold": fit.threshold, "tuning": None, "bootstrap": 2}
-    again = ArmComparison(
-        comparison.frame,
-        analysis.model_copy(update=fixed),
-        comparison.assignments[:1],
+    again = replace(
+        comparison,
+        analysis=analysis.model_copy(update=fixed),
+        assignments=comparison.assignments[:1],
+        probabilities=None,
         engine="reference",
-        filled=comparison.filled,
+        jobs=1,
+        progress=SILENT,
     )
     if conformal_fits(comparison) <= _MOST_FITS:
         other = again.fit()
@@ -48,6 +51,7 @@ def cross_check(comparison: ArmComparison, fit: Fit, tested: tuple[Draws, PValue
     else:
         pairs = _in_parts(again, fit)
     at = " at the chosen threshold" if analysis.tuning else ""
+    at += " and on the scores" if analysis.estimator_traits.on_scores else ""
     words = f"For the observed assignment{at}, the reference engine recomputed {listed(pairs)}"
     if tested:
         pairs["the p-values"] = _p_values(comparison, *tested)
@@ -57,13 +61,13 @@ def cross_check(comparison: ArmComparison, fit: Fit, tested: tuple[Draws, PValue
 
 
 def _unit(comparison: ArmComparison) -> float:
-    return 1.0 if comparison.analysis.is_ratio else comparison.frame.scale
+    return 1.0 if comparison.analysis.is_ratio else comparison.under(0).scale
 
 
 def _estimates(again: ArmComparison, fit: Fit, other: Fit) -> Pairs:
     pairs: Pairs = {"the estimate": (fit.estimate, other.estimate, _unit(again))}
     if fit.treated_mean is not None:
-        pairs["both means"] = fit.means, other.means, again.frame.scale
+        pairs["both means"] = fit.means, other.means, again.under(0).scale
     if not again.analysis.estimator_traits.bootstrap:
         pairs["the standard error"] = fit.se, other.se, _unit(again)
     if fit.covariance is not None and other.covariance is not None:

@@ -15,7 +15,7 @@ from regfrt.progress import SILENT, Progress
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.randomization import Stratified
-from regfrt.support.arrays import Flags, Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers, means_within
 
 _Built = tuple[ModelFrame, Flags, Integers, Integers]
 """A model frame, its assignments, the position in `Subjects` of each of its subjects, and the
@@ -126,6 +126,8 @@ class HybridTrial:
         counted = self.subjects.studies is not None and self.subjects.studies.events is not None
         by_arm = not counted if analysis.traits.prior else not analysis.traits.pools
         weighted = traits.weights and by_arm
+        if traits.stratified and frame.chances is None:
+            return False
         if not traits.own_strata and (
             traits.regresses or weighted or (adjusted and traits.uses_covariates)
         ):
@@ -136,9 +138,9 @@ class HybridTrial:
         chances = comparison.assignments.mean(axis=0)
         strata = None if frame.strata is None else frame.strata[: frame.trial_size]
         if strata is not None:
-            chances = _means_within(strata, chances)
+            chances = means_within(strata, chances)
         own = frame.whole[: frame.trial_size].strata if frame.whole else None
-        expected = chances.mean() if own is None else _means_within(own, chances)
+        expected = chances.mean() if own is None else means_within(own, chances)
         if strata is not None:  # A stratum can come no nearer than a whole subject, or cluster.
             sizes = _units_within(strata, frame.units)
             nearest = np.floor(expected * sizes + 1e-9), np.ceil(expected * sizes - 1e-9)
@@ -212,8 +214,3 @@ def _units_within(groups: Integers, units: Integers | None) -> Integers:
     """(subjects,) the subjects or else the clusters in each one's group."""
     firsts = slice(None) if units is None else np.unique(units, return_index=True)[1]
     return np.bincount(groups[firsts])[groups]
-
-
-def _means_within(groups: Integers, values: Floats) -> Floats:
-    codes = np.unique(groups, return_inverse=True)[1]
-    return (np.bincount(codes, values) / np.bincount(codes))[codes]

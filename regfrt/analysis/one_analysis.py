@@ -132,7 +132,7 @@ def _compare_with_the_trial_alone(
             others = set(trial.spec.covariates_of(analysis)) - {supplied.covariate}
             without = without.model_copy(update={"covariates": sorted(others)})
         alone = trial.first(0).comparison(without)
-        fit = alone.fit()
+        fit = alone.reported(alone.fit())
     test = wald(alone, fit)
     estimate, se = (test.estimate, test.se) if isinstance(test, Wald) else (fit.estimate, None)
     fields |= {"trial_only_estimate": analysis.reported(estimate), "trial_only_se": se}
@@ -163,6 +163,7 @@ def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> F
         "penalty": "infinite" if fit.penalty == math.inf else fit.penalty,
         "tuning": _tuning(analysis, fit),
         "notes": notes,
+        "details": fit.details,
         **(closed.details() if closed else {}),
     }
 

@@ -1,4 +1,4 @@
-"""The estimator `ancova`: least squares with a ridge penalty that is chosen blind to the arms."""
+"""`least_squares`, and `ancova`, which adds a ridge penalty that is chosen blind to the arms."""
 
 import math
 from dataclasses import replace
@@ -121,6 +121,8 @@ def _normal_scores(values: Floats, tie: float) -> Floats:
 class Ancova(TrialOnly):
     """M and the residuals of one outcome."""
 
+    penalty: float | None
+
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
         super().__init__(frame, analysis)
         size = frame.trial_size
@@ -129,9 +131,11 @@ class Ancova(TrialOnly):
         _, strata, sizes = np.unique(codes, return_inverse=True, return_counts=True)
         means = Residuals(strata, sizes.astype(float), np.zeros((0, size)))
         free = [column for column in (frame.chances, frame.score) if column is not None]
+        if in_full := analysis.estimator_traits.linear_model:
+            free += [*frame.covariates[:size].T]
         unpenalised = means.without(means.of(standardized(np.reshape(free, (-1, size)))), 0)
         self._aliased = len(unpenalised.directions) < len(free)
-        self.penalty, self._matrix = self._choose(unpenalised)
+        self.penalty, self._matrix = (None, unpenalised) if in_full else self._choose(unpenalised)
         residuals = ranked = self._matrix.of(self._outcome[None])[0]
         if analysis.statistic == "normal_scores":
             ranked = self._matrix.of(_normal_scores(residuals, 1e-9 * self.scale)[None])[0]

@@ -104,13 +104,6 @@ class OfMeans:
         )
 
 
-class OfScores(OfMeans):
-    """The selection and the test of an estimator that works on pooled scores."""
-
-    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
-        super().__init__(frame, analysis.of_scores())
-
-
 def _studentize(figures: Floats, scale: float) -> tuple[Floats, Flags]:
     """The statistics (samples, thresholds), and which samples met a zero standard error."""
     statistics, zero = studentize(figures[..., ESTIMATE], figures[..., SE], scale)

@@ -5,7 +5,7 @@ from regfrt.core.compiling import announcing
 from regfrt.core.conditional_mean import ConditionalMean
 from regfrt.core.curves import KaplanMeier
 from regfrt.core.hazards import AdjustedLogRank, LogRank
-from regfrt.core.loop import OfMeans, OfScores
+from regfrt.core.loop import OfMeans
 from regfrt.core.mmrm import RepeatedMeasures
 from regfrt.engine import Draws, Estimator, Fit, ModelFrame, Refits
 from regfrt.progress import SILENT, Progress
@@ -14,7 +14,6 @@ from regfrt.support.arrays import Flags, Integers
 
 ROUTINES: dict[str, type[Estimator]] = {
     "of_means": OfMeans,
-    "of_scores": OfScores,
     "ancova": Ancova,
     "log_rank": LogRank,
     "adjusted_log_rank": AdjustedLogRank,

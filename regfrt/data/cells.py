@@ -100,4 +100,8 @@ def derived(derivation: Derivation, table: pd.DataFrame) -> Floats:
     if derivation.log:
         raised = inputs[0] + derivation.log.add
         return np.log(np.where(raised > 0, raised, np.nan))
-    return rounded(inputs[0] - inputs[1], RESULT_DIGITS, np.abs(inputs).max(axis=0)) + 0.0
+    change = rounded(inputs[0] - inputs[1], RESULT_DIGITS, np.abs(inputs).max(axis=0))
+    if derivation.divisor:
+        dividend = inputs[0] if derivation.ratio else 100 * change
+        change = rounded(dividend / np.where(inputs[1] == 0, np.nan, inputs[1]), RESULT_DIGITS)
+    return change + 0.0

@@ -37,6 +37,7 @@ class Cohort:
         """Those left by the spec's rules, before common range and matching."""
         self.notes: list[str] = []
         self.mended: set[str] = set()
+        self._outcomes: dict[str, Outcome] = {}
         self.intercurrent: dict[str, pd.DataFrame] = {}
         """By endpoint, as `Course.record` gives it."""
         for reason, rows in undecided(spec, name, table):
@@ -90,6 +91,12 @@ class Cohort:
             if isinstance(covariate := covariates.get(name), CategoricalCovariate):
                 codes = codes * len(covariate.levels) + self.covariate(name, rows)
         return codes
+
+    def outcome(self, name: str) -> Outcome:
+        """For all rows; only those of included subjects have a meaning."""
+        if name not in self._outcomes:
+            self._outcomes[name] = _derive_outcome(self, name)
+        return self._outcomes[name]
 
     def course(self, name: str, until: Floats | None = None) -> Course:
         """The intercurrent events of an endpoint."""
@@ -147,11 +154,10 @@ def covariate_frame(spec: Spec, values: Callable[[str], NDArray[Any]], count: in
     return pd.DataFrame(columns, index=pd.RangeIndex(count), copy=False)
 
 
-def derive_outcome(cohort: Cohort, name: str) -> Outcome:
-    """For all rows of a cohort; only those of included subjects have a meaning."""
+def _derive_outcome(cohort: Cohort, name: str) -> Outcome:
     endpoint, table = cohort.spec.endpoints[name], cohort.table
     columns = [column for column in endpoint.column_names if column in table]
-    missing = np.any([is_missing(table[column]) for column in columns], axis=0)
+    missing = np.any([np.zeros(len(table)), *(is_missing(table[one]) for one in columns)], axis=0)
     outcome: Outcome = endpoint.part("outcome").derive(cohort, name, endpoint, missing)
     if (lacking := cohort.included & outcome.missing).any():
         who = cohort.name_subjects(lacking)
@@ -160,5 +166,8 @@ def derive_outcome(cohort: Cohort, name: str) -> Outcome:
                 f"Source {quoted(cohort.name)}: a missing outcome for {who}, that no intercurrent "
                 f"event accounts for. Fill it in, or set `endpoints.{name}.missing`."
             )
-        cohort.note(f"{name} is missing for {who}; {endpoint.when_missing()}")
+        then = endpoint.when_missing()
+        if endpoint.missing == "complete_cases" and name in cohort.spec.mere_components():
+            then = "a pair with one of them ties there"
+        cohort.note(f"{name} is missing for {who}; {then}")
     return outcome.filled(endpoint)

@@ -32,10 +32,10 @@ def join_file(
     joined = read_records(reader, wanted, records)
     _note_unjudged(join, joined.rows_left, reader.request)
     owners = pd.Index(records.subjects).get_indexer(joined.subjects)
-    if join.any:
-        found = np.bincount(owners, minlength=len(records.subjects)) > 0
-        records.columns[join.any] = found.astype(float)
-        records.origins[join.any] = Origin(reader.request.file, reader.request.key, join.any)
+    for name in join.tallies:
+        found = np.bincount(owners, minlength=len(records.subjects))
+        records.columns[name] = (found > 0 if name == join.any else found).astype(float)
+        records.origins[name] = Origin(reader.request.file, reader.request.key, name)
     times = np.zeros(len(owners)) if joined.times is None else joined.times
     for name in wanted:
         if name in joined.labels:
@@ -91,7 +91,7 @@ def _summarise(
     values, count = joined.columns[name], len(records.subjects)
     rows = np.flatnonzero(~is_missing(pd.Series(values)))
     records.columns[join.counts()[name]] = np.bincount(owners[rows], minlength=count).astype(float)
-    if join.summarize in ("mean", "slope"):
+    if join.summarize in ("mean", "slope", "sum"):
         if isinstance(values, pd.Categorical):
             raise request.refusal(
                 f"column {quoted(name)} holds dates, which have no {join.summarize}."
@@ -99,9 +99,7 @@ def _summarise(
         unreadable = np.isinf(values[rows])
         good, bad = rows[~unreadable], rows[unreadable]
         _take(records, joined, name, owners, np.append(good, bad))  # For the row in a message.
-        summary = _mean_or_slope(
-            join.summarize == "slope", owners[good], values[good], times[good], count
-        )
+        summary = _arithmetic(join.summarize, owners[good], values[good], times[good], count)
         summary[owners[bad]] = UNREADABLE
         records.columns[name] = summary
         return
@@ -129,15 +127,13 @@ def _highest(owners: Positions, keys: Floats) -> Positions:
     return np.flatnonzero(keys == top[owners])
 
 
-def _mean_or_slope(
-    slope: bool, owners: Positions, values: Floats, times: Floats, count: int
-) -> Floats:
+def _arithmetic(kind: str, owners: Positions, values: Floats, times: Floats, count: int) -> Floats:
     """(count,) NaN for an owner with too few records."""
     order = np.lexsort((values, times, owners))  # So that the file's order does not round a sum.
     records = pd.DataFrame({"value": values[order], "time": times[order]})
     groups = records.groupby(owners[order])
-    found = groups["value"].mean()
-    if slope:
+    found = groups["value"].sum() if kind == "sum" else groups["value"].mean()
+    if kind == "slope":
         centred = records - groups.transform("mean")
         sums = centred.mul(centred["time"], axis=0).groupby(owners[order]).sum()
         found = (sums["value"] / sums["time"]).where(groups["time"].nunique() > 1)

@@ -72,5 +72,7 @@ def derived_label(name: str, derivation: Derivation, known: dict[str, Label]) ->
     """The column's name, which says more than a formula would, and its unit if that follows."""
     if derivation.duration:
         return Label(name, derivation.duration.unit)
+    if derivation.percent_change:
+        return Label(name, "%")
     units = {known[one].unit for one in derivation.difference or [] if one in known} - {None}
     return Label(name, units.pop()) if len(units) == 1 else None

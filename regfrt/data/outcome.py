@@ -57,6 +57,10 @@ class Outcome:
         trial."""
         return self.stand_ins
 
+    def comparable(self) -> tuple[Floats, Flags]:
+        """What a pair of subjects is compared on, and whose value is known only to be exceeded."""
+        return self.values, np.zeros(len(self.values), bool)
+
     def why_no_estimate(self) -> str | None:
         """Why these subjects of one source cannot stand for a control group, if they cannot."""
         return None

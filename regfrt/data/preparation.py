@@ -9,7 +9,7 @@ import pandas as pd
 
 from regfrt.data.arm_checks import exclusion_losses, possible_copies, shared_subjects, visit_losses
 from regfrt.data.cells import as_text, holds, is_missing, level_codes
-from regfrt.data.cohort import Cohort, covariate_frame, derive_outcome, stacked
+from regfrt.data.cohort import Cohort, covariate_frame, stacked
 from regfrt.data.exclusions import idle_rules
 from regfrt.data.formats import Frame
 from regfrt.data.identifiers import natural_order
@@ -59,7 +59,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
     )
     outcomes, learnt = {}, pd.DataFrame(index=eligible.index)
     for name, endpoint in spec.endpoints.items():
-        found = [derive_outcome(cohort, name) for cohort in cohorts]
+        found = [cohort.outcome(name) for cohort in cohorts]
         first, *others = (outcome[rows] for outcome, (_, rows) in zip(found, parts, strict=True))
         outcomes[name] = first.followed_by(*others)
         subjects[name] = outcomes[name].values

@@ -124,7 +124,7 @@ class FileReader:
 
     @property
     def _summarised(self) -> bool:
-        return isinstance(self.file, Join) and bool(self.file.any or self.file.summarize)
+        return isinstance(self.file, Join) and bool(self.file.tallies or self.file.summarize)
 
     def stored(self, name: str) -> str:
         """The file's name for a column of the spec."""

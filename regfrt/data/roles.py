@@ -67,8 +67,8 @@ def column_roles(spec: Spec, source: str) -> dict[str, Role]:
         if name in roles:
             _add_derivation(roles, name, derivation)
     for join in spec.data.sources()[source].join:
-        if join.any in roles:
-            roles[str(join.any)].numeric = True
+        for name in roles.keys() & join.tallies:
+            roles[name].numeric = True
         for name, count in join.counts().items():
             if name in roles:
                 roles[name].numeric |= join.summarize != "last" and not roles[name].date
@@ -97,4 +97,4 @@ def _add_derivation(roles: dict[str, Role], name: str, derivation: Derivation) -
         role = roles[column]
         role.na_is_missing, role.optional = True, False
         role.date |= derivation.duration is not None
-        role.numeric |= bool(derivation.difference or derivation.log)
+        role.numeric |= bool(derivation.operands or derivation.log)

@@ -4,7 +4,7 @@ user whose data fall short.
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -69,9 +69,15 @@ def _reading_rules(spec: Spec, source: str) -> Iterator[Rule]:
             yield Rule(name, lambda values: np.isinf(days_of(values)), "no whole date", DATE_ADVICE)
     yield from _placeholder_rules(spec, source, roles)
     for name, derivation in spec.data.derivations(source).items():
-        for column in derivation.difference or [] if name in roles else []:
+        for column in derivation.operands if name in roles else []:
             advice = f"Make `derive.{name}` a `duration`."
             yield Rule(column, _all_dates, "a date to subtract as a number", advice)
+        if derivation.percent_change and name in roles:
+            advice = (
+                f"It would reverse the sign of the change. Make `derive.{name}` a `difference`."
+            )
+            positive = Demand(partial(np.greater, 0), "a negative baseline", advice)
+            yield from _number_rules(derivation.percent_change[1], [positive], name)
         if (log := derivation.log) and name in roles:
             advice = f"Correct it, or give `derive.{name}.log` a constant to `add`."
             positive = Demand(
@@ -169,7 +175,7 @@ def _covariate_rules(spec: Spec) -> Iterator[Rule]:
     for name, covariate in spec.covariates.items():
         column, key = str(covariate.column), f"covariates.{name}"
         if isinstance(covariate, CategoricalCovariate):
-            yield _level_rule(column, covariate, key)
+            yield _level_rule(column, covariate.levels, key)
         else:
             yield from _number_rules(column, range_demands(covariate.min, covariate.max), key)
         if covariate.missing == "refuse":
@@ -178,11 +184,11 @@ def _covariate_rules(spec: Spec) -> Iterator[Rule]:
             yield Rule(column, is_missing, "a missing value", advice)
 
 
-def _level_rule(column: str, covariate: CategoricalCovariate, key: str) -> Rule:
+def _level_rule(column: str, levels: Sequence[Value], key: str) -> Rule:
     return Rule(
         column,
-        lambda values: ~holds(values, [*covariate.levels, ""]),
-        f"none of the levels {quoted_list(map(spell, covariate.levels), 12)}",
+        lambda values: ~holds(values, [*levels, ""]),
+        f"none of the levels {quoted_list(map(spell, levels), 12)}",
         f"Add it to `{key}.levels`, map it in `{{source}}.recode`, or list it in "
         "`{file}.missing_values`.",
     )
@@ -193,6 +199,8 @@ def _endpoint_rules(spec: Spec) -> Iterator[Rule]:
         key = f"endpoints.{name}"
         for reading in endpoint.readings():
             yield from _number_rules(reading.column, reading.demands, key)
+            if reading.levels:
+                yield _level_rule(reading.column, reading.levels, key)
         if (codes := endpoint.event_codes()) and not codes.any_other:
             yield _event_rule(codes, codes.follows_adam, codes.advice.replace("{key}", key))
         # After a composite event an outcome may be missing, so that waits for the derivation.

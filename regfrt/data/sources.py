@@ -20,7 +20,7 @@ from regfrt.data.roles import Role, column_roles
 from regfrt.data.rows import Sifting
 from regfrt.data.schema import check_table
 from regfrt.data.visits import read_records
-from regfrt.data.wording import choices, quoted
+from regfrt.data.wording import choices, first_few, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.derivations import with_inputs
@@ -29,7 +29,7 @@ from regfrt.spec.filters import Condition, filter_steps
 from regfrt.spec.sources import TRIAL, DataFile, Source
 from regfrt.spec.values import spell, split_visit
 from regfrt.support.arrays import Floats
-from regfrt.support.text import listed
+from regfrt.support.text import counted, listed
 
 
 def source_key(spec: Spec, name: str) -> str:
@@ -87,6 +87,13 @@ class SourceReader:
                 self.log.notes.append(
                     f"Source {quoted(self.name)}: {quoted(name)} counts calendar days, and leaves "
                     "out the times of day."
+                )
+            if derivation.divisor and (zero := table[derivation.divisor] == 0).any():
+                who = first_few(table[subject][zero].tolist())
+                self.log.notes.append(
+                    f"Source {quoted(self.name)}: {quoted(name)} is missing for "
+                    f"{counted(int(zero.sum()), 'subject')} ({who}), whose "
+                    f"{quoted(derivation.divisor)} is 0."
                 )
             if label := derived_label(name, derivation, records.labels):
                 records.labels[name] = label

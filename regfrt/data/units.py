@@ -108,6 +108,7 @@ def _in_one_unit(spec: Spec, found: dict[str, Records]) -> list[set[str]]:
     for source in found:
         derivations = spec.data.derivations(source).items()
         links += [{name, *one.difference} for name, one in derivations if one.difference]
+        links += [set(one.percent_change) for _, one in derivations if one.percent_change]
     groups: list[set[str]] = []
     for link in links:
         merged = link.union(*(group for group in groups if group & link))

@@ -8,6 +8,8 @@ from pydantic import Field
 
 from regfrt.endpoints.binary.spec import BinaryEndpoint
 from regfrt.endpoints.continuous.spec import ContinuousEndpoint
+from regfrt.endpoints.hierarchical.spec import HierarchicalEndpoint
+from regfrt.endpoints.ordinal.spec import OrdinalEndpoint
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint
 from regfrt.endpoints.time_to_event.spec import TIMES_TO_EVENT
 from regfrt.spec.endpoint import Endpoint
@@ -17,6 +19,8 @@ _KINDS: list[type[Endpoint]] = [
     BinaryEndpoint,
     *TIMES_TO_EVENT,
     RepeatedMeasuresEndpoint,
+    OrdinalEndpoint,
+    HierarchicalEndpoint,
 ]
 
 KINDS: dict[str, type[Endpoint]] = {

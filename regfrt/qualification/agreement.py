@@ -48,7 +48,7 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
 
 def _scale(name: str, comparison: ArmComparison) -> float:
     """The scale of the named quantity, or 0 for one that must be equal."""
-    analysis, frame = comparison.analysis, comparison.frame
+    analysis, frame = comparison.analysis, comparison.under(0)
     outcome = frame.outcome_scale
     effect = 1.0 if analysis.is_ratio else outcome
     if (

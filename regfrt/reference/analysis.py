@@ -70,14 +70,8 @@ class OfMeans:
         return Draws(*(np.array(field) for field in zip(*rows, strict=True)))
 
 
-class OfScores(OfMeans):
-    def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
-        super().__init__(frame, analysis.of_scores())
-
-
 ROUTINES: dict[str, type[Estimator]] = {
     "of_means": OfMeans,
-    "of_scores": OfScores,
     "ancova": Ancova,
     "log_rank": HazardRatio,
     "adjusted_log_rank": HazardRatio,

@@ -1,4 +1,4 @@
-"""The estimator `ancova`: a regression adjustment whose penalty is chosen blind to the arms."""
+"""A regression adjustment: in full, or under a penalty that is chosen blind to the arms."""
 
 import math
 from dataclasses import dataclass
@@ -33,19 +33,22 @@ class Slope:
 class Adjustment:
     """The matrix M, for the trial's `outcome` of scale `scale`. Calling it multiplies by M."""
 
-    def __init__(self, frame: ModelFrame, outcome: Floats, scale: float) -> None:
+    def __init__(
+        self, frame: ModelFrame, outcome: Floats, scale: float, *, penalised: bool = True
+    ) -> None:
         self.outcome, self.scale, self.units = outcome, scale, frame.units
         self.fallbacks, size = Fallback(0), len(outcome)
         strata = np.zeros(size) if frame.design_strata is None else frame.design_strata
         self.strata = np.unique(strata, return_inverse=True)[1]
 
         self.unpenalised = np.zeros((size, 0))  # Orthonormal, and orthogonal to the strata.
-        for column in (frame.chances, frame.score):
+        covariates = list(frame.covariates[:size].T)
+        for column in (frame.chances, frame.score, *([] if penalised else covariates)):
             if column is not None:
                 self._add_unpenalised(standardized(column))
         self.room = size - (self.strata.max() + 1) - self.unpenalised.shape[1]
 
-        z = [self._m0(standardized(column)) for column in frame.covariates[:size].T]
+        z = [self._m0(standardized(column)) for column in covariates if penalised]
         self.axes, lengths, _ = np.linalg.svd(np.reshape(z, (-1, size)).T, full_matrices=False)
         self.variances = lengths**2 / size
         self.penalty = self._choose_penalty() if self.room else math.inf
@@ -127,8 +130,9 @@ class Ancova(TrialAlone):
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
         super().__init__(frame, analysis)
         self.outcome = frame.outcome[: frame.trial_size]
-        self.adjustment = Adjustment(frame, self.outcome, frame.scale)
-        self.penalty = self.adjustment.penalty
+        penalised = analysis.estimator_traits.penalised
+        self.adjustment = Adjustment(frame, self.outcome, frame.scale, penalised=penalised)
+        self.penalty = self.adjustment.penalty if penalised else None
 
     def compare(self, treated: Flags) -> Comparison:
         y, share, met = self.outcome, treated.mean(), set(self.adjustment.fallbacks)

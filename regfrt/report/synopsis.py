@@ -108,8 +108,8 @@ def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> s
         )
     if "bounded_risk" in result.fallbacks_observed:
         sentences.append(footnotes.BOUNDED_RISK)
-    if "bounded_hazard_ratio" in result.fallbacks_observed:
-        sentences.append(FALLBACK_MEANINGS["bounded_hazard_ratio"])
+    for name in {"bounded_hazard_ratio", "bounded_ratio"}.intersection(result.fallbacks_observed):
+        sentences.append(FALLBACK_MEANINGS[name])
     return " ".join([*sentences, context.exhibits_of(analysis).by_arm(analysis, result)]).strip()
 
 

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from regfrt.data.outcome import Outcome
 from regfrt.simulation.population import Drawn, Points, contrast
@@ -16,6 +16,19 @@ from regfrt.spec.document import Fault
 from regfrt.support.arrays import Floats
 
 Sha256 = Annotated[str, Field(pattern=SHA256_PATTERN)]
+
+
+def _summing_to_one(probabilities: list[float]) -> list[float]:
+    if abs((total := math.fsum(probabilities)) - 1) > 1e-6:
+        raise ValueError(f"the probabilities must sum to 1, not to {total:g}")
+    return probabilities
+
+
+Chances = Annotated[
+    list[Annotated[float, Field(gt=0)]],
+    Field(min_length=2, max_length=100),
+    AfterValidator(_summing_to_one),
+]
 
 
 class Baseline(Section):
@@ -67,14 +80,8 @@ class Categorical(Baseline):
     """A covariate with the levels 0, 1, ...; its coefficients multiply the level's number."""
 
     distribution: Literal["categorical"]
-    probabilities: list[Annotated[float, Field(gt=0)]] = Field(min_length=2, max_length=100)
+    probabilities: Chances
     """The probability of each level."""
-
-    @model_validator(mode="after")
-    def _check_total(self) -> Self:
-        if abs((total := math.fsum(self.probabilities)) - 1) > 1e-6:
-            raise ValueError(f"the probabilities must sum to 1, not to {total:g}")
-        return self
 
 
 SimulatedCovariate = Annotated[Uniform | Normal | Categorical, Field(discriminator="distribution")]
@@ -162,6 +169,10 @@ class Parametric(Section):
     ) -> float:
         """What the measure's estimate tends to with so many treated for so many controls."""
         return contrast(self.true_means(endpoint, points), measure)
+
+    def in_a_spec(self, name: str, keys: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        """The endpoints of a spec for its subjects, from the `keys` of the simulated one."""
+        return {name: keys}
 
     def faults(self, endpoint: Any) -> Iterator[Fault]:
         """Where it does not suit the endpoint, at places in the scenario."""

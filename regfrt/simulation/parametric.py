@@ -11,7 +11,7 @@ from scipy import special
 from regfrt.simulation.generators import Normal, Parametric, SimulatedCovariate, Uniform
 from regfrt.simulation.population import Among, Dice, Drawn, Points, Sample, everyone
 from regfrt.spec.endpoint import Endpoint
-from regfrt.support.arrays import Floats
+from regfrt.support.arrays import Floats, cell_codes
 
 _INTEGRATION_POINTS = 2**17
 _SHAPES = {"linear": np.positive, "square": np.square, "absolute": np.abs, "sine": np.sin}
@@ -29,6 +29,8 @@ class ParametricPopulation:
     curves_mean: float
     drift: float = 0.0
     """Added to everyone's linear predictor."""
+    strata: tuple[str, ...] = ()
+    """The covariates by which the design stratifies."""
 
     @classmethod
     def with_trial_share(cls, model: Parametric, endpoint: Endpoint, share: float) -> Self:
@@ -83,7 +85,10 @@ class ParametricPopulation:
             predictor += self.model.clusters.sd * special.ndtri(points[:, 0])
         named = _by_name(self.model, covariates)
         weights = self._chance_of_trial(covariates) * among(named)
-        return Points([predictor + self._gain(effect, covariates), predictor], weights, named)
+        strata = cell_codes((named[name] for name in self.strata), len(weights))
+        return Points(
+            [predictor + self._gain(effect, covariates), predictor], weights, named, strata
+        )
 
     def _predictor(self, covariates: Floats) -> Floats:
         """The linear predictor of trial controls."""

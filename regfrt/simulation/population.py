@@ -9,7 +9,7 @@ import numpy as np
 
 from regfrt import streams
 from regfrt.data.outcome import Outcome
-from regfrt.support.arrays import Flags, Floats
+from regfrt.support.arrays import Flags, Floats, Integers
 
 _LINKS = {"risk_ratio": math.log, "odds_ratio": lambda risk: math.log(risk / (1 - risk))}
 
@@ -84,6 +84,8 @@ class Points(NamedTuple):
     """The linear predictor with treatment and without."""
     weights: Floats
     covariates: dict[str, Floats]
+    strata: Integers
+    """Codes of the design's."""
 
     def mean(self, values: Floats) -> float:
         return float(np.average(values, weights=self.weights))

@@ -11,6 +11,7 @@ from regfrt.analysis.subjects import covariate_arrays
 from regfrt.audit.disk import read_file
 from regfrt.audit.freezing import require_frozen
 from regfrt.data.studies import Studies
+from regfrt.endpoints import KINDS
 from regfrt.errors import DataError, SpecError
 from regfrt.simulation import rules
 from regfrt.simulation.generators import Categorical, Resample
@@ -73,7 +74,9 @@ class Plan:
         share = (cell.treated + cell.control) / (cell.treated + cell.control + cell.external)
         if share not in self._populations:
             population = ParametricPopulation.with_trial_share(generator, self.endpoint, share)
-            self._populations[share] = population
+            names = self.spec.categorical_columns()
+            strata = (names.get(one, one) for one in getattr(self.spec.randomization, "strata", []))
+            self._populations[share] = replace(population, strata=tuple(strata))
         return replace(self._populations[share], drift=cell.hidden_bias if self.studies else 0.0)
 
 
@@ -235,6 +238,10 @@ def _analysis_spec(
     source: dict[str, Any] = {"name": "external"}
     if studies:
         source["summaries"] = {key: key for key, given in vars(studies).items() if given}
+    generator, keys = scenario.generator, endpoint.in_a_spec() | {"label": "Outcome"}
+    endpoints = {OUTCOME: keys}
+    if isinstance(generator, generator_of(KINDS[endpoint.type])):
+        endpoints = generator.in_a_spec(OUTCOME, keys)
     return Spec.model_validate(
         {
             "spec_version": 1,
@@ -246,10 +253,10 @@ def _analysis_spec(
                 "external": [source],
             },
             "covariates": _covariates(scenario, frozen or described),
-            "endpoints": {OUTCOME: endpoint.in_a_spec() | {"label": "Outcome"}},
+            "endpoints": endpoints,
             "analyses": [
                 one.model_dump()
-                | {"endpoint": None, "exact_ci": one.exact_ci is True}
+                | {"endpoint": OUTCOME, "exact_ci": one.exact_ci is True}
                 | ({"role": "primary"} if one is primary else {})
                 for one in analyses
             ],

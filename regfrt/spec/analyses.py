@@ -196,7 +196,7 @@ class Analysis(Section):
     label: str | None = None
     """Its name in the report."""
     endpoint: str | None = None
-    """May be left out where the spec has one endpoint."""
+    """May be left out where the spec has one endpoint, besides its components."""
     subgroup: str | None = None
     """A key of `subgroups`, to analyse those subjects alone."""
     borrowing: Borrowing
@@ -204,11 +204,13 @@ class Analysis(Section):
     estimator: Estimator | None = None
     """Defaults to `ancova` for prognostic borrowing, `augmented_calibration` for the adaptive
     lasso, `log_rank` or with pooling `weighted_cox` for a hazard ratio, `mmrm` for repeated
-    measures, and otherwise `aipw`."""
+    measures, `pairwise_comparisons` for an ordinal or hierarchical endpoint, and otherwise
+    `aipw`."""
     covariates: list[str] | None = added()
     """The covariates of this analysis, and of its score. Defaults to all."""
     measure: Measure | None = None
-    """Defaults to `risk_difference` for a binary endpoint; other endpoints have only one."""
+    """Defaults to `risk_difference` for a binary endpoint, and to `win_ratio` for an ordinal or
+    hierarchical one; other endpoints have only one."""
     mmrm: Mmrm | None = added()
     """For `estimator: mmrm`."""
     imputation: Imputation | None = added()
@@ -306,11 +308,16 @@ class Analysis(Section):
         }
         return self.model_copy(update=changes | dict.fromkeys(cleared))
 
-    def of_scores(self) -> "Analysis":
-        """What the engines compute for an estimator that works `on_scores`."""
-        ratio = VarianceRatio(fixed=1)
-        changes = {"estimator": "aipw", "measure": "difference", "variance_ratio": ratio}
-        return self.model_copy(update=changes)
+    def for_the_engines(self) -> "Analysis":
+        """Itself, or the comparison of means that they make of its scores."""
+        if not (traits := self.estimator_traits).on_scores:
+            return self
+        changes: dict[str, object] = {
+            "estimator": "ancova" if traits.penalised else "least_squares"
+        }
+        if traits.weights:
+            changes = {"estimator": "aipw", "variance_ratio": VarianceRatio(fixed=1)}
+        return self.model_copy(update=changes | {"measure": "difference"})
 
     @property
     def bound(self) -> float:

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from regfrt.spec.base import Section, added
 from regfrt.spec.filters import Filter, filter_in_words
 from regfrt.spec.values import spell
+from regfrt.support.text import listed
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
 
@@ -44,10 +45,13 @@ def _column_alone(given: Any) -> Any:
     return {"column": given} if isinstance(given, str) else given
 
 
+_Two = Annotated[list[str], Field(min_length=2, max_length=2)]
+
+
 class Derivation(Section):
     """One new column; give one of these keys. It is missing where it cannot be known."""
 
-    difference: Annotated[list[str], Field(min_length=2, max_length=2)] | None = added()
+    difference: _Two | None = added()
     """The first of two columns minus the second."""
     duration: Duration | None = added()
     """The time between two dates."""
@@ -55,29 +59,41 @@ class Derivation(Section):
     """1 where the filter holds, and 0 where it does not."""
     log: Annotated[Logarithm | None, BeforeValidator(_column_alone)] = added()
     """A natural logarithm."""
+    ratio: _Two | None = added()
+    """The first of two columns over the second; missing where that is 0."""
+    percent_change: _Two | None = added()
+    """100 times the first of two columns less the second, its baseline, over that baseline; missing
+    where that is 0."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (
-            sum(one is not None for one in (self.difference, self.duration, self.flag, self.log))
-            != 1
-        ):
-            raise ValueError("give exactly one of `difference`, `duration`, `flag` and `log`")
+        if sum(given is not None for _, given in self) != 1:
+            kinds = listed(f"`{kind}`" for kind, _ in self)
+            raise ValueError(f"give exactly one of {kinds}")
         return self
+
+    @property
+    def operands(self) -> list[str]:
+        """The two columns of which it subtracts or divides one by the other, if it does."""
+        return self.difference or self.ratio or self.percent_change or []
+
+    @property
+    def divisor(self) -> str | None:
+        return self.operands[1] if self.ratio or self.percent_change else None
 
     def inputs(self) -> list[str]:
         """The columns that it reads."""
         if self.duration:
             return [self.duration.from_, self.duration.to]
-        return [self.log.column] if self.log else self.difference or sorted(self.flag or {})
+        return [self.log.column] if self.log else self.operands or sorted(self.flag or {})
 
     def reading(self, others: dict[str, str]) -> Self:
         """The same, with some of its inputs replaced by `others`."""
         keys = self.model_dump(exclude_none=True)
         if self.flag:
             keys["flag"] = {others.get(name, name): one for name, one in keys["flag"].items()}
-        if self.difference:
-            keys["difference"] = [others.get(name, name) for name in self.difference]
+        if self.operands:
+            keys = {kind: [others.get(name, name) for name in self.operands] for kind in keys}
         for kind, key in (("duration", "from"), ("duration", "to"), ("log", "column")):
             if kind in keys:
                 keys[kind][key] = others.get(keys[kind][key], keys[kind][key])
@@ -91,7 +107,9 @@ class Derivation(Section):
             return f"the natural logarithm of {self.log.column}{_plus(self.log.add)}"
         if self.flag:
             return f"1 if {filter_in_words(self.flag)}, 0 if not, and missing if that is unknown"
-        return " minus ".join(self.inputs())
+        if self.percent_change:
+            return "the percent change of {} from {}".format(*self.percent_change)
+        return (" over " if self.ratio else " minus ").join(self.operands)
 
 
 def in_order(derivations: dict[str, Derivation]) -> dict[str, Derivation]:

@@ -1,7 +1,7 @@
 """What every kind of endpoint tells the rest of regfrt. The kinds are in `regfrt.endpoints`."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
@@ -42,6 +42,8 @@ class Reading:
     """A source may lack it, as long as one has it."""
     demands: Sequence[Demand] = ()
     date: bool = False
+    levels: Sequence[Value] = ()
+    """All that it may hold, as the endpoint's key `levels` lists them."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,9 @@ class Endpoint(Variable):
     """Those that it can execute, each with what that does after the event."""
     timings: ClassVar[tuple[Timing, ...]] = ("flag", "date")
     """The keys by which its intercurrent events can be given."""
+    better: ClassVar[Literal["higher", "either"] | None] = None
+    """As a component of a hierarchy: which values win, or that the spec must say. None if two
+    subjects cannot be compared on it."""
     diagnosed: ClassVar[bool] = False
     """Its family has a `diagnostics.py`."""
 
@@ -208,7 +213,20 @@ class Endpoint(Variable):
 
     @property
     def measured_column(self) -> str:
-        return self.column_names[0]
+        return next(iter(self.column_names), "")
+
+    def component_names(self) -> list[str]:
+        """The other endpoints that it is made of."""
+        return []
+
+    def why_no_component(self) -> str | None:
+        """Why two subjects cannot be compared on it, if they cannot."""
+        if self.better:
+            return None
+        return (
+            f"is {self.noun}, on which two subjects cannot be compared. Declare a time to an event "
+            "as `type: hazard_ratio`, and one visit's value as `type: continuous`."
+        )
 
     def visit_list(self) -> list[Value]:
         """One for each column of `Outcome.at_visits`."""
@@ -255,6 +273,10 @@ class Endpoint(Variable):
 
     def faults(self) -> Iterator[Fault]:
         """Between its own keys, at places within it."""
+        yield from ()
+
+    def faults_among(self, endpoints: Mapping[str, "Endpoint"]) -> Iterator[Fault]:
+        """The same, between it and the spec's other endpoints."""
         yield from ()
 
     def why_too_large(self, difference: float) -> str | None:

@@ -89,18 +89,30 @@ class Spec(Section):
         self.data.derive_for([*outcomes, *(str(one.column) for one in self.covariates.values())])
         if len(self.analyses) == 1 and "role" not in self.analyses[0].model_fields_set:
             self.analyses[0].role = "primary"
+        wholes = list(self.endpoints.keys() - self._components())
         for analysis in self.analyses:
-            if analysis.endpoint is None and len(self.endpoints) == 1:
-                analysis.endpoint = next(iter(self.endpoints))
+            if analysis.endpoint is None and len(wholes) == 1:
+                analysis.endpoint = wholes[0]
             if analysis.endpoint in self.endpoints:
                 analysis.fill_defaults(self.endpoint_of(analysis))
             if self.data.published and analysis.traits.prior and analysis.covariates is None:
                 analysis.covariates = []  # Summaries have none.
+        for component in map(self.endpoints.__getitem__, self.mere_components()):
+            if component.missing == "refuse" and "missing" not in component.model_fields_set:
+                component.missing = "complete_cases"  # The dead, for one, have no later value.
         return self
 
     @property
     def primary(self) -> Analysis:
         return next(analysis for analysis in self.analyses if analysis.role == "primary")
+
+    def _components(self) -> set[str]:
+        named = {name for one in self.endpoints.values() for name in one.component_names()}
+        return named & self.endpoints.keys()
+
+    def mere_components(self) -> set[str]:
+        """The endpoints that are parts of another, and have no analysis of their own."""
+        return self._components() - {analysis.endpoint for analysis in self.analyses}
 
     def endpoint_of(self, analysis: Analysis) -> Endpoint:
         return self.endpoints[str(analysis.endpoint)]

@@ -18,7 +18,7 @@ from regfrt.spec.filters import filter_in_words as filter_in_words
 from regfrt.spec.values import at_visit, first_repeat, keys_as_text, split_visit
 
 Format = Literal["csv", "xlsx", "xpt", "sas7bdat", "dataset_json", "parquet", "stata", "r"]
-Summary = Literal["mean", "slope", "last", "min", "max"]
+Summary = Literal["mean", "slope", "last", "min", "max", "sum"]
 
 TRIAL = "trial"
 """The name of the trial among the sources."""
@@ -134,6 +134,8 @@ class Join(DataFile):
     """The columns that it supplies, by their names after `rename`."""
     any: str | None = added()
     """A new column: 1 for a subject with any record after `where`, and 0 for all others."""
+    count: str | None = added()
+    """A new column: the number of the subject's records after `where`, which may be 0."""
     summarize: Summary | None = added()
     """What to make of a subject's values in each of `columns`; missing ones are skipped."""
     over: str | None = added()
@@ -143,12 +145,15 @@ class Join(DataFile):
     @model_validator(mode="after")
     def _supplies(self) -> Self:
         if not self.supplied():
-            raise ValueError("give the `columns` that it supplies, or name a new one in `any`")
-        if self.any and self.columns and not self.summarize:
             raise ValueError(
-                "`any` keeps several records: say in `summarize` what `columns` become"
+                "give the `columns` that it supplies, or name a new one in `any` or `count`"
             )
-        if self.visit and (self.any or self.summarize):
+        if self.tallies and self.columns and not self.summarize:
+            key = "any" if self.any else "count"
+            raise ValueError(
+                f"`{key}` keeps several records: say in `summarize` what `columns` become"
+            )
+        if self.visit and (self.tallies or self.summarize):
             raise ValueError("`visit` keeps each visit's value, so there is nothing to summarise")
         if self.summarize and not self.columns:
             raise ValueError("`summarize` needs `columns`")
@@ -157,7 +162,12 @@ class Join(DataFile):
         return self
 
     def supplied(self) -> list[str]:
-        return [*self.columns, *([self.any] if self.any else [])]
+        return [*self.columns, *self.tallies]
+
+    @property
+    def tallies(self) -> list[str]:
+        """The new columns that come from the number of a subject's records."""
+        return [name for name in (self.any, self.count) if name]
 
     def supplies(self, name: str) -> bool:
         """Whether it does so for this column, which may be a visit's."""
@@ -183,6 +193,8 @@ class Join(DataFile):
         )
         if column == self.any:
             return f"1 if the subject has any record {records}, and 0 if not"
+        if column == self.count:
+            return f"the number of the subject's records {records}"
         for name, count in self.counts().items():
             if column == count:
                 return f"the number of the subject's values of {name} {records}"

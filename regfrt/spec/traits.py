@@ -18,13 +18,27 @@ Estimator = Literal[
     "kaplan_meier",
     "mmrm",
     "weighted_cox",
+    "least_squares",
+    "wilcoxon",
+    "pairwise_comparisons",
 ]
 Statistic = Literal["estimate", "studentized", "normal_scores"]
-Measure = Literal["difference", "risk_difference", "risk_ratio", "odds_ratio", "hazard_ratio"]
+Measure = Literal[
+    "difference",
+    "risk_difference",
+    "risk_ratio",
+    "odds_ratio",
+    "hazard_ratio",
+    "win_ratio",
+    "win_odds",
+    "net_benefit",
+]
 Score = Literal["absolute_residual", "quantile", "scaled_residual", "nearest_neighbor"]
 
-RATIOS = ("risk_ratio", "odds_ratio", "hazard_ratio")
+RATIOS = ("risk_ratio", "odds_ratio", "hazard_ratio", "win_ratio", "win_odds")
 """Measures that are computed on the log scale."""
+
+OF_WINS: tuple[Measure, ...] = ("win_ratio", "win_odds", "net_benefit")
 
 OF_MEANS: tuple[Estimator, ...] = (
     "difference_in_means",
@@ -99,7 +113,7 @@ class EstimatorTraits:
     """In a sentence."""
     borrowings: tuple[Borrowing, ...]
     routine: str = "of_means"
-    """The name under which each engine has it."""
+    """The name under which each engine has it, unless it works `on_scores`."""
     standard_error: str = INFLUENCE
     """Where that comes from, in a sentence."""
     usual_figures: Literal["usual_figures", "imputation"] | None = None
@@ -109,14 +123,19 @@ class EstimatorTraits:
     """What takes its place in the trial alone, where it pools."""
     discrepancy: bool = False
     """Its family's `pooling.py` gives the groups that a bias bound or a prior works on."""
+    estimates: str | None = None
+    """The module of `regfrt.endpoints` whose `estimated` turns the engines' fit into the usual
+    software's."""
     on_scores: bool = False
-    """The engines select and test on the outcome's pooled scores, and that module estimates."""
+    """The engines work on that module's `scores`, which are found once and without the arms."""
     means: bool = True
     """It estimates a mean for each arm, and the effect is their contrast."""
     whole_outcome: bool = False
     """It needs more of the outcome than one number for each subject."""
     own_strata: bool = False
     """Its estimate compares the arms within the outcome's own strata, and in no others."""
+    stratified: bool = False
+    """Its estimate compares the arms within the design's strata."""
     quoted_interval: bool = False
     """Its asymptotic interval is the one that a publication gives."""
     statistic_name: str | None = None
@@ -132,6 +151,8 @@ class EstimatorTraits:
     linear_model: bool = False
     """It is the usual software's linear model of the design's strata and the covariates, with
     least-squares means."""
+    generalised_model: bool = False
+    """It is the usual software's generalised linear model of the covariates."""
     pooled_variance: bool = False
     """Its standard error takes one variance for both arms, and goes with Student's t."""
     curves: bool = False
@@ -149,11 +170,11 @@ class EstimatorTraits:
     @property
     def pools(self) -> bool:
         """Whether the engines can compute it with external controls."""
-        return self.on_scores or not self.whole_outcome
+        return self.weights or not self.whole_outcome
 
     @property
     def uses_covariates(self) -> bool:
-        return self.outcome_model or self.weights or self.regresses
+        return self.outcome_model or self.weights or self.regresses or self.generalised_model
 
 
 _USUAL: tuple[Borrowing, ...] = ("none", "full", "conformal")
@@ -226,10 +247,10 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
     "weighted_cox": EstimatorTraits(
         "weighted Cox model",
         ("full", "conformal", "robust_prior"),
-        routine="of_scores",
         standard_error="the robust formula for a weighted Cox model",
         alone="log_rank",
         discrepancy=True,
+        estimates="time_to_event.pooling",
         on_scores=True,
         means=False,
         whole_outcome=True,
@@ -239,7 +260,60 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
         weights=True,
         statistics=("estimate",),
     ),
+    "least_squares": EstimatorTraits(
+        "least-squares ANCOVA",
+        ("none", "prognostic"),
+        routine="ancova",
+        standard_error="the residual variance for least squares",
+        estimates="continuous.least_squares",
+        quoted_interval=True,
+        linear_model=True,
+        pooled_variance=True,
+        small_sample_factor=True,
+        statistics=("studentized", "estimate"),
+    ),
+    "wilcoxon": EstimatorTraits(
+        "Wilcoxon test and Hodges-Lehmann shift",
+        ("none",),
+        standard_error="the width of Moses's interval for a shift",
+        estimates="continuous.wilcoxon",
+        on_scores=True,
+        means=False,
+        stratified=True,
+        quoted_interval=True,
+        statistic_name="Effect on the relative ranks",
+        small_sample_factor=True,
+    ),
+    "pairwise_comparisons": EstimatorTraits(
+        "pairwise comparisons",
+        ("none",),
+        standard_error="the U-statistic's variance for wins and losses",
+        estimates="hierarchical.wins",
+        on_scores=True,
+        means=False,
+        whole_outcome=True,
+        stratified=True,
+        quoted_interval=True,
+        statistic_name="Effect on the wins less losses",
+        small_sample_factor=True,
+    ),
 }
+
+
+def _adjusting(estimator: Estimator) -> EstimatorTraits:
+    """`ancova` of that one's scores for the test, and of its influence terms for the estimate."""
+    own = ESTIMATORS["ancova"]
+    return replace(
+        ESTIMATORS[estimator],
+        name=own.name,
+        borrowings=own.borrowings,
+        standard_error=own.standard_error,
+        penalised=True,
+        generalised_model=False,
+        discrepancy=False,
+        statistics=("studentized", "estimate"),
+    )
+
 
 FOR_A_MEASURE: dict[tuple[Estimator, Measure | None], EstimatorTraits] = {
     ("ancova", "hazard_ratio"): replace(
@@ -253,6 +327,7 @@ FOR_A_MEASURE: dict[tuple[Estimator, Measure | None], EstimatorTraits] = {
         quoted_interval=True,
         statistic_name="Effect on the log-rank scores",
     ),
+    **{("ancova", measure): _adjusting("pairwise_comparisons") for measure in OF_WINS},
 }
 """Where an estimator's name means another computation."""
 

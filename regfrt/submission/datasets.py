@@ -201,6 +201,7 @@ def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
         ("survival", "ADSURV", "Times to Event by Arm", "and figure of an arm", meanings.SURVIVAL),
         ("visits", "ADVISIT", "Results by Visit", "and visit", meanings.VISITS),
         ("covariance", "ADCOV", "Fitted Covariance", "and pair of visits", meanings.COVARIANCE),
+        ("details", "ADDETAIL", "Further Figures", "and figure", meanings.DETAILS),
     ):
         keys = ["id", "point"]
         yield make(table, name, label, f"analysis {rows}", keys, tables[table], described)

@@ -270,6 +270,14 @@ COVARIANCE = {
     "value": Meaning("AVAL", "Covariance", "By REML."),
 }
 
+DETAILS = {
+    "id": ANALYSIS,
+    "point": POINT,
+    "part": Meaning("PART", "Arm, Component or Model", "What the figure is of.", origin="Assigned"),
+    "quantity": Meaning("PARAM", "Parameter", "Its name in results.json.", origin="Assigned"),
+    "value": Meaning("AVAL", "Analysis Value", "From the analysis's trial subjects."),
+}
+
 IMPUTED = {
     "subject": SUBJECT["subject"],
     "imputation": Meaning("IMPUTNO", "Imputation Number", "From 1; 0 for the conditional mean."),

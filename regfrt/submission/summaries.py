@@ -23,7 +23,7 @@ def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
     tables = {
         "results": [{name: row.get(name) for name in [*meanings.RESULTS, *used]} for row in flat]
     }
-    for part in ("tuning", "sensitivity", "survival", "visits", "covariance"):
+    for part in ("tuning", "sensitivity", "survival", "visits", "covariance", "details"):
         tables[part] = [
             {"id": result.id, "point": number} | row
             for result in summary.analyses
@@ -48,6 +48,11 @@ def _rows(result: AnalysisResult, part: str) -> Iterator[Row]:
     if isinstance(found, Survival):
         yield from _by_arm("treated", found.treated)
         yield from _by_arm("control", found.control)
+    elif isinstance(found, dict):
+        for group, figures in found.items():
+            yield from (
+                {"part": group, "quantity": name, "value": figures[name]} for name in figures
+            )
     elif isinstance(found, Covariance):
         for (row, column), value in np.ndenumerate(found.matrix):
             yield {

@@ -37,8 +37,14 @@ def cell_codes(columns: Iterable[ArrayLike], count: int) -> Positions:
     return codes
 
 
-def cell_rows(cells: Positions, among: Flags) -> Iterator[Positions]:
-    """The rows of each cell, of those `among` which it is asked."""
-    rows = np.flatnonzero(among)
+def cell_rows(cells: Positions, among: Flags | None = None) -> Iterator[Positions]:
+    """The rows of each cell, of all or of those `among` which it is asked."""
+    rows = np.arange(len(cells)) if among is None else np.flatnonzero(among)
     rows = rows[np.argsort(cells[rows], kind="stable")]
     yield from np.split(rows, np.flatnonzero(np.diff(cells[rows])) + 1) if len(rows) else []
+
+
+def means_within(groups: Integers, values: Floats) -> Floats:
+    """For each subject, the mean of its group."""
+    codes = np.unique(groups, return_inverse=True)[1]
+    return (np.bincount(codes, values) / np.bincount(codes))[codes]

@@ -12,7 +12,7 @@ flag <- function(true) ifelse(true, "Y", "N")
 # A test by quadrature has a tolerance of its own.
 tolerance_of <- function(test) c(test$tolerance, 1e-6)[1]
 least_p <- function(test) if (is.null(test$tolerance)) 1e-290 else 1e-3
-statistic_scale <- function(s) if (s$STATIST == "estimate" && !s$ratio) s$sd else 1
+statistic_scale <- function(s) if (s$STATIST == "estimate" && !s$ratio) c(s$of_scores$sd, s$sd)[1] else 1
 
 analysis_of <- function(account, number) {
   data <- account$data
@@ -32,7 +32,7 @@ analysis_of <- function(account, number) {
   one$trial <- key(one$use) %in% key(data$ADANL)[data$ADANL$ANLGRP != "external"]
   one$known <- plan$ESTIMATR %in% KNOWN && plan$LEARNFL == "N"
   one$by_discrepancy <- !plan$ALONE %in% c("", "aipw")
-  one$ratio <- grepl("ratio", plan$MEASURE)
+  one$ratio <- is_ratio(plan$MEASURE)
   one$reported <- if (one$ratio) exp else identity
   one$linked <- if (one$ratio) log else identity
   one$null <- if (plan$NULLEFF == 0) 0 else one$linked(plan$NULLEFF)  # 0 is no effect, always.
@@ -112,6 +112,7 @@ check_estimate <- function(one, s) {
     referred <- !one$test %in% c("withheld", "bounded")
     if (referred && !is.na(units$df)) one$in_result("DF", units$df)
   }
+  one$in_rows("ADDETAIL", "AVAL", unname(fit$details), scale = 1e-3)
   w <- fit$weights
   gained <- if (length(s$borrowed)) max(sum(w)^2 / sum(w^2) - sum(1 - s$a), 0) else 0
   one$in_result("EFFBORR", gained, scale = 1)
@@ -164,7 +165,7 @@ check_draws <- function(one) {
     own <- vapply(seq_along(assignments), function(row) {
       one_draw(s, arms_in(s, assignments[row]), shift * (curves && row == 1))
     }, c(0, 0))
-    one$in_draws("ESTIMATE", one$reported(own[1, ]), scale = s$sd * !s$ratio)
+    one$in_draws("ESTIMATE", one$reported(own[1, ]), scale = c(s$of_scores$sd, s$sd)[1] * !s$ratio)
     if (!anyNA(own[2, ])) one$in_draws("STATGT", statistic <- own[2, ], scale = scale)
   } else if (adaptive) {
     grid <- as.matrix(draws[GRID_STATISTICS])
@@ -242,7 +243,8 @@ closed_test <- function(one, s) {
   effect <- one$linked(result$ESTIMATE)
   z <- (effect - null) / result$SE
   if (one$test == "randomization" && !is.na(z)) z <- step_of(s, "z", function(s, z) z)(s, z)
-  wald_test(effect, result$SE, z, one$level, df)
+  test <- wald_test(effect, result$SE, z, one$level, df)
+  step_of(s, "asymptotic", function(one, s, test) test)(one, s, test)
 }
 
 # Returns R's own p-value of the test that decides.

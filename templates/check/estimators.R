@@ -114,11 +114,12 @@ aipw <- function(s, y, a) {
 }
 
 # The matrix M of ancova, as a function. Its penalty is chosen without the arms.
-adjustment <- function(s, y) {
+adjustment <- function(s, y, penalised = TRUE) {
   n <- length(y)
   strata <- if (is.null(s$design)) matrix(1, n) else 1 * outer(s$design, unique(s$design), "==")
-  base <- qr(independent(strata, standardise(cbind(matrix(0, n, 0), s$chance, s$score), n)))
-  Z <- svd(qr.resid(base, cbind(0, standardise(s$X, n))))
+  free <- cbind(matrix(0, n, 0), s$chance, s$score, if (!penalised) s$X)
+  base <- qr(independent(strata, standardise(free, n)))
+  Z <- svd(qr.resid(base, cbind(numeric(n), if (penalised) standardise(s$X, n))))
   penalties <- c(Inf, 10, 3, 1, 0.3, 0.1, 0.03, 0.01)
   shrinkage <- lapply(penalties, function(L) Z$d^2 / (Z$d^2 + n * L))
   M <- function(x, by) drop(qr.resid(base, x) - Z$u %*% (by * crossprod(Z$u, x)))
@@ -155,6 +156,27 @@ ancova <- function(s, y, a) {
   fit_of(g$effect, sqrt(small_sample_factor(s, a) * squares(phi) + g$added), means, test)
 }
 
+stratum_of <- function(s) if (is.null(s$design)) numeric(length(s$a)) else s$design
+in_clusters <- function(s) !is.null(s$unit) && s$PAIREDFL == "N"
+scale_of <- function(y) Filter(function(x) x > 0, c(sd(y), abs(mean(y)), 1))[1]
+
+# The comparison of means that an estimator makes of the numbers `y`: its scores, for a test.
+of_scores <- function(s, y) {
+  if (!s$ESTIMATR %in% WITH_COVARIATES) s$X <- s$X[, 0, drop = FALSE]
+  s[c("y", "sd", "ratio")] <- list(y, scale_of(y), FALSE)
+  s$adjusted <- adjustment(s, y, penalised = s$ESTIMATR == "ancova")
+  s[c("ESTIMATR", "ENDTYPE", "of_scores")] <- list("ancova", "scores", NULL)
+  s
+}
+
+# The estimate `effect`, whose `influence` is within `strata`, as ancova or clusters change it.
+by_influence <- function(s, effect, se, influence, strata) {
+  if (se == 0 || (s$ESTIMATR != "ancova" && !in_clusters(s))) return(list(effect = effect, se = se))
+  centred <- s$a - ave(s$a, strata)
+  fit <- estimate(of_scores(s, ifelse(centred == 0, 0, influence * sum(centred^2) / centred)))
+  list(effect = effect + fit$effect * (s$ESTIMATR == "ancova"), se = fit$se)
+}
+
 normal_scores <- function(x, tie) {
   group <- cumsum(c(TRUE, diff(sort(x)) > tie))[rank(x, ties.method = "first")]
   qnorm(rank(group) / (length(x) + 1))
@@ -163,9 +185,10 @@ normal_scores <- function(x, tie) {
 # ---- One assignment -----------------------------------------------------------------------------
 
 # A family of endpoints adds to these: its estimators, those whose standard error has a
-# small-sample factor, and by ENDTYPE the steps that it does otherwise.
+# small-sample factor, those that adjust their scores, and by ENDTYPE the steps that it does otherwise.
 KNOWN <- c("difference_in_means", "aipw", "ancova")
 OWN_FACTOR <- "ancova"
+WITH_COVARIATES <- c("ancova", "least_squares")
 ENDPOINTS <- list()
 
 step_of <- function(plan, name, usual) c(ENDPOINTS[[plan$ENDTYPE]][[name]], usual)[[1]]
@@ -175,6 +198,7 @@ estimate <- function(s) step_of(s, "estimate", get(s$ESTIMATR))(s, s$y, s$a)
 # A draw's effect, lowered by `shift`, and its statistic. The latter is NA if R lacks its error.
 one_draw <- function(s, a, shift) {
   if (all(a == a[1])) return(c(0, 0))
+  if (!is.null(s$of_scores)) s <- s$of_scores
   fit <- step_of(s, "draw", get(s$ESTIMATR))(s, s$y, a)
   test <- fit$test[1:2] - c(shift, 0)
   scale <- if (s$ratio && s$ESTIMATR != "ancova") 1 else s$sd
@@ -195,13 +219,12 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
   group <- data$ADANL$ANLGRP[rows]
   trial <- group != "external"
   s <- c(as.list(plan), list(use = use, rows = rows[trial], a = 1 * (group[trial] == "treated")))
-  s$ratio <- grepl("ratio", plan$MEASURE)
+  s$ratio <- is_ratio(plan$MEASURE)
   s$binary <- plan$LOGITFL == "Y"
   s$data <- data
   s$shifts <- shift * (group == "treated" & use$FILLEDFL == "N")
   s$y <- data$ADANL[[plan$OUTCOME]][rows] - s$shifts
-  s$sd <- c(sd(s$y), abs(mean(s$y)), 1)
-  s$sd <- s$sd[s$sd > 0][1]
+  s$sd <- scale_of(s$y)
   s <- step_of(plan, "set_up", identity)(s)
   X <- matrix(0, length(rows), 0)
   terms <- data$ADTERM[data$ADTERM$ANLID == plan$ANLID, ]
@@ -225,9 +248,13 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
     scores <- data$ADSCORE[data$ADSCORE$ANLID == plan$ANLID, ]
     s$score <- scores$SCORE[match(use$USUBJID, scores$USUBJID)]
   }
-  if (plan$ESTIMATR == "ancova") s$adjusted <- adjustment(s, s$y)
+  scores <- if (all(trial[kept])) step_of(plan, "scores", function(s) NULL)(s)
+  if (!is.null(scores)) s$of_scores <- of_scores(s, scores)
+  if (plan$ESTIMATR == "ancova") s$adjusted <- adjustment(s, if (is.null(scores)) s$y else scores)
   if (plan$STATIST == "normal_scores") s$ranked <- normal_scores(s$adjusted$M(s$y), 1e-9 * s$sd)
   s
 }
+
+is_ratio <- function(measure) grepl("ratio|odds", measure)
 
 key <- function(rows) paste(rows$SOURCE, rows$USUBJID, sep = "\n")

@@ -20,6 +20,13 @@ def visits(outcome):
     return {f"(outcome)[{visit}]": values for visit, values in enumerate(outcome.by_visit.T, 1)}
 
 
+def components(outcome):
+    names = [f"({component.endpoint})" for component in outcome.components]
+    return dict(zip(names, outcome.parts.T, strict=True)) | {
+        "(death) event": 1 - outcome.censored[:, 0]
+    }
+
+
 @dataclass(frozen=True)
 class Kind:
     generator: dict
@@ -53,6 +60,30 @@ EXAMPLES = {
                 "imputation": {"assumption": "copy_reference"},
             },
         ),
+    ),
+    "ordinal": Kind(
+        {"type": "ordinal", "probabilities": [0.1, 0.3, 0.4, 0.2]},
+        analyses=({"id": "adjusted-net", "borrowing": "prognostic", "measure": "net_benefit"},),
+    ),
+    "hierarchical": Kind(
+        {
+            "type": "hierarchical",
+            "components": {
+                "death": {"type": "time", "median": 4, "follow_up": 1, "accrual": 1},
+                "grade": {"type": "ordinal", "probabilities": [0.2, 0.7, 0.1]},
+                "pain": {"type": "continuous", "missing": 0.1},
+            },
+            "concordance": 0.3,
+        },
+        {
+            "components": [
+                {"endpoint": "death"},
+                {"endpoint": "pain", "better": "lower", "threshold": 1},
+                {"endpoint": "grade"},
+            ]
+        },
+        components,
+        ("(death)",),
     ),
 }
 

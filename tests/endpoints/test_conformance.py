@@ -13,6 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 import regfrt
+from regfrt.analysis.conclusion import conclude
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.subjects import Subjects
 from regfrt.cli import app
@@ -170,7 +171,9 @@ def test_r_recomputes_the_estimate_and_the_draws(study, package):
     trusted = in_r.trusted(in_r.check(package))
     for number, analysis in enumerate(study.results.spec.analyses, 1):
         assert not {"ESTIMATE", "PVALUE", "REJECTFL"} & trusted[f"ADRES of {analysis.id}"]
-        if analysis.estimator_traits.routine != "of_means" or analysis.estimator == "aipw":
+        if analysis.for_the_engines().estimator_traits.routine != "of_means" or (
+            analysis.estimator == "aipw"
+        ):
             assert "ESTIMATE" not in trusted.get(f"ADDRW{number}", ()), analysis.id
 
 
@@ -182,13 +185,15 @@ def test_the_order_of_the_rows_changes_nothing(study):
 
 def test_the_unit_changes_only_the_figures_that_have_it(study):
     changing = EXAMPLES[study.kind].in_a_unit
-    ((name, keys),) = study.content["endpoints"].items()
+    name = study.results.spec.primary.endpoint
+    keys = study.content["endpoints"][name]
     keys = keys | {key: 64 * keys[key] for key in changing if keys.get(key)}
     tables = (
         rows.assign(**{column: 64 * rows[column] for column in changing if column in rows})
         for rows in (study.trial, study.external)
     )
-    again = regfrt.analyze(study.content | {"endpoints": {name: keys}}, *tables, jobs=1)
+    endpoints = study.content["endpoints"] | {name: keys}
+    again = regfrt.analyze(study.content | {"endpoints": endpoints}, *tables, jobs=1)
     factor = 64 if KINDS[study.kind].has_unit else 1
     for before, after in zip(study.results.analyses, again.analyses, strict=True):
         assert after.tests[0].p_values == before.tests[0].p_values
@@ -229,5 +234,5 @@ def test_the_true_effect_is_what_a_large_trial_estimates(study):
     setting = plan.setting(plan.cells[0])
     trial, _ = simulate_trial(setting, 0)
     for analysis in setting.spec.analyses:
-        fit, truth = trial.comparison(analysis).fit(), setting.true_effect(analysis)
+        fit, truth = conclude(trial, analysis).fit, setting.true_effect(analysis)
         assert abs(fit.estimate - truth) < 4 * fit.se < abs(truth)

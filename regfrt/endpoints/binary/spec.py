@@ -28,6 +28,7 @@ class BinaryEndpoint(Endpoint):
     zero_or_one = True
     summarised_by = "events"
     probability = True
+    better = "either"
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)", "event": 1}
 
     @property

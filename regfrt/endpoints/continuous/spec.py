@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal
 
 from regfrt.spec.document import Fault
 from regfrt.spec.endpoint import Endpoint, Reading, StatedValue, why_outside
+from regfrt.spec.traits import OF_MEANS
 from regfrt.spec.variables import range_demands, range_faults, range_in_words
 
 
@@ -22,10 +23,12 @@ class ContinuousEndpoint(Endpoint):
     noun = "a continuous outcome"
     level = "mean"
     measures = ("difference",)
+    estimators = (*OF_MEANS, "least_squares", "wilcoxon")
     scores = ("absolute_residual", "quantile", "scaled_residual")
     shift = "exact"
     bounded = False
     has_unit = True
+    better = "either"
     summarised_by = "mean"
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)"}
 

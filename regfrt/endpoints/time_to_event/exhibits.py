@@ -30,7 +30,7 @@ _ESTIMATORS = {
     "adjusted_log_rank": "For a <em>hazard ratio</em>, ANCOVA of the log-rank scores gives a "
     "covariate-adjusted log-rank test. It estimates the same marginal ratio as Cox's model with "
     "the arm alone, and not one that is conditional on the covariates (Ye, Shao and Yi, 2024).",
-    "of_scores": "The <em>weighted Cox model</em> has the arm as its only term, and the robust "
+    "weighted_cox": "The <em>weighted Cox model</em> has the arm as its only term, and the robust "
     "standard error. A treated subject has the weight 1. Each control, of the trial or borrowed, "
     "has the weight below with <i>r</i> = 1, scaled so that these sum to the number of the "
     "trial's controls. Its randomization test, and any selection and its threshold, take AIPW on "
@@ -127,7 +127,8 @@ class Exhibits(EndpointExhibits[TimeToEvent]):
 
     def estimators(self) -> Iterator[Markup]:
         used = {
-            analysis.beside().estimator_traits.routine for analysis in self.context.spec.analyses
+            one.estimator if one.traits.pools else one.estimator_traits.routine
+            for one in map(Analysis.beside, self.context.spec.analyses)
         }
         incidence = " (Aalen and Johansen's, for an incidence)" if self._any_competing else ""
         for routine, text in _ESTIMATORS.items():

@@ -68,6 +68,9 @@ class FollowUp(Outcome):
     def scale(self) -> float:
         return self.horizon if self.functional == "area" else 1.0
 
+    def comparable(self) -> tuple[Floats, Flags]:
+        return self.time, ~self.event
+
     def censored_before(self, horizon: float) -> Flags:
         return ~self.ended & (self.time < horizon)
 

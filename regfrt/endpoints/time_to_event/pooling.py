@@ -12,19 +12,23 @@ from regfrt.analysis.standardization import Balance
 from regfrt.data.sampling_score import sampling_scores
 from regfrt.endpoints.time_to_event.cox import cox
 from regfrt.endpoints.time_to_event.outcome import FollowUp
-from regfrt.engine import Fallback, Fit
+from regfrt.engine import Fallback, Fit, ModelFrame
+from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats
 
 _ONE_EVENT = 1.0
 """The variance of a log hazard that rests on one event."""
 
 
+def scores(frame: ModelFrame, analysis: Analysis) -> Floats:
+    """The frame has them already, from `FollowUp.pooled`."""
+    return frame.outcome
+
+
 def estimated(comparison: ArmComparison, selected: Fit) -> Fit:
     """The weighted Cox model of the trial and of those whom an engine has `selected`."""
     frame, treated = comparison.frame, comparison.assignments[0]
     follow_up, size = frame.whole_as(FollowUp), frame.trial_size
-    if Fallback.empty_arm in selected.fallbacks:
-        return selected
     group = np.append(treated, np.zeros_like(selected.borrowed))
     controls, odds = np.append(~treated, selected.borrowed), _odds(comparison, selected.borrowed)
     weights = np.where(controls, odds / (odds * (1 - treated.mean()) + 1), 0.0)

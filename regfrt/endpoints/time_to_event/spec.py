@@ -330,6 +330,7 @@ class HazardRatioEndpoint(TimeToEvent):
     level = "hazard"
     compared = "hazard"
     mean_name = "hazard"
+    better = "higher"
     also_assumed = " Censoring must say nothing of the time to the event, in any source."
     scores = AtHorizon.scores
     measures = ("hazard_ratio",)
@@ -353,6 +354,9 @@ class HazardRatioEndpoint(TimeToEvent):
 
     def strata_names(self) -> list[str]:
         return self.strata
+
+    def why_no_component(self) -> str | None:
+        return "has delayed entry, so two subjects share no follow-up." if self.entry else None
 
     def why_no_outcome(self, value: float) -> str:
         return "no one value can stand for a time to an event. Censor it, or use complete cases."

@@ -29,8 +29,9 @@ def plan_faults(spec: Spec) -> Iterator[Fault]:
 
 def unused_faults(spec: Spec) -> Iterator[Fault]:
     """What no analysis names would be frozen, and missed only after unblinding."""
-    for key, declared in (("endpoint", spec.endpoints), ("subgroup", spec.subgroups)):
-        for name in sorted(declared.keys() - {getattr(one, key) for one in spec.analyses}):
+    endpoints = spec.endpoints.keys() - spec.mere_components()
+    for key, declared in (("endpoint", endpoints), ("subgroup", set(spec.subgroups))):
+        for name in sorted(declared - {getattr(one, key) for one in spec.analyses}):
             message = f"no analysis uses it. Add one with `{key}: {name}`, or remove it."
             yield Fault((f"{key}s", name), message)
 

@@ -66,7 +66,7 @@ def _columns_read_once(spec: Spec) -> Iterator[tuple[Place, str]]:
     if spec.data.trial.visit:
         yield ("data", "trial", "visit"), spec.data.trial.visit
     for index, join in enumerate(spec.data.trial.join):
-        for column in filter(None, [join.any, join.visit, join.time_column, *join.counts()]):
+        for column in filter(None, [*join.tallies, join.visit, join.time_column, *join.counts()]):
             yield ("data", "trial", "join", index), column
 
 

@@ -39,11 +39,13 @@ def _mismatch(analysis: Analysis, endpoint: Endpoint) -> Fault | None:
     able = [ESTIMATORS[name] for name in endpoint.estimators]
     able = [one for one in able if analysis.borrowing in one.borrowings]
     if analysis.traits.pools and not any(analysis.assumes or one.pools for one in able):
+        assumed = any("robust_prior" in ESTIMATORS[one].borrowings for one in endpoint.estimators)
         return Fault(
             ("borrowing",),
             f"`{analysis.borrowing}` cannot pool {endpoint.noun} in a randomization test. Borrow "
-            "through a score, with `borrowing: prognostic`, or under a stated assumption, with "
-            "`borrowing: full` and a `bias_bound`, or with `robust_prior`.",
+            "through a score, with `borrowing: prognostic`"
+            + ", or under a stated assumption, with `borrowing: full` and a `bias_bound`, or with "
+            "`robust_prior`" * assumed + ".",
         )
     if analysis.estimator not in endpoint.estimators:
         kinds = [name for name, one in KINDS.items() if analysis.estimator in one.estimators]
@@ -212,9 +214,13 @@ def _endpoint_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
         kind = next(name for name, one in KINDS.items() if analysis.measure in one.measures)
         message = f"`{analysis.measure}` needs a {kind} endpoint: write `type: {kind}` there."
         yield Fault(("measure",), f"{message} Or did you mean `{endpoint.measures[0]}`?")
+    scores_the_whole = analysis.estimator_traits.on_scores and not endpoint.shift
     if analysis.sensitivity.tipping_point and analysis.estimator_traits.curves:
         message = f"supposes values for outcomes, and `{analysis.estimator}` works from times."
         yield Fault(("sensitivity", "tipping_point"), f"{message} Use `estimator: ancova`.")
+    elif analysis.sensitivity.tipping_point and scores_the_whole:
+        message = f"supposes values for a mean, and does not go with {endpoint.noun}. Remove it."
+        yield Fault(("sensitivity", "tipping_point"), message)
     if analysis.sensitivity.external_shifts and endpoint.zero_or_one:
         message = "would shift outcomes by a constant, and a binary outcome is 0 or 1. Remove it."
         yield Fault(("sensitivity", "external_shifts"), message)

@@ -1,6 +1,7 @@
 """Rules on sources, covariates, endpoints, matching and subgroups."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from regfrt.spec.document import Fault, Place
 from regfrt.spec.endpoint import Endpoint, StatedValue
@@ -119,7 +120,8 @@ def _own_faults(spec: Spec) -> Iterator[Fault]:
             for fault in range_faults(covariate.min, covariate.max):
                 yield Fault(("covariates", name, *fault.place), fault.message)
     for name, endpoint in spec.endpoints.items():
-        for fault in (*endpoint.faults(), *_intercurrent_faults(endpoint)):
+        own = (endpoint.faults(), endpoint.faults_among(spec.endpoints))
+        for fault in chain(*own, _intercurrent_faults(endpoint)):
             yield Fault(("endpoints", name, *fault.place), fault.message)
         missing = endpoint.missing
         if isinstance(missing, StatedValue) and (why := endpoint.why_no_outcome(missing.value)):

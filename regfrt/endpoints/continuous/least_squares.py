@@ -1,0 +1,50 @@
+"""The ordinary analysis of covariance: its standard error, and its least-squares means."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.engine import Fit, ModelFrame
+from regfrt.support.arrays import Floats, means_within
+
+
+def estimated(comparison: ArmComparison, fit: Fit) -> Fit:
+    """The engines' estimate stands. So does their sandwich, if clusters were randomized."""
+    frame, arm = comparison.frame, comparison.assignments[0].astype(float)
+    strata = frame.stratum_codes
+    columns, typical = _terms(frame)
+    within = np.zeros((len(arm), 0))
+    kept = []
+    for position, column in enumerate(columns):
+        centred = column - means_within(strata, column)
+        rest = centred - within @ np.linalg.lstsq(within, centred)[0]
+        if rest @ rest > 1e-9 * len(arm):
+            within = np.column_stack([within, centred])
+            kept.append(position)
+    as_controls = frame.outcome - fit.estimate * arm
+    both = np.column_stack([one - means_within(strata, one) for one in (as_controls, arm)])
+    slopes = np.linalg.lstsq(within, both)[0]
+    residuals, contrast = (both - within @ slopes).T
+    at_typical = as_controls - slopes[:, 0] @ (columns - typical[:, None])[kept]
+    control = float(np.mean(np.bincount(strata, at_typical) / np.bincount(strata)))
+    fit = replace(fit, treated_mean=control + fit.estimate, control_mean=control)
+    if frame.clustered:
+        return fit
+    df = len(arm) - int(strata.max()) - 2 - len(kept)
+    variance = residuals @ residuals / df / (contrast @ contrast) if df > 0 else 0.0
+    return replace(fit, se=math.sqrt(variance), df=float(df))
+
+
+def _terms(frame: ModelFrame) -> tuple[Floats, Floats]:
+    """(terms, subjects), and where the means are taken: a factor's levels weigh alike."""
+    assert frame.levels is not None
+    given = [one for one in (frame.chances, frame.score) if one is not None]
+    free = [(one - one.mean()) / one.std() for one in given if one.std() > 1e-13 * abs(one.mean())]
+    typical = [
+        column.min() + np.ptp(column) / levels if levels else 0.0
+        for column, levels in zip(frame.covariates.T, frame.levels, strict=True)
+    ]
+    columns = np.reshape([*free, *frame.covariates.T], (-1, frame.trial_size))
+    return columns, np.array([0.0] * len(free) + typical)

@@ -1,0 +1,1 @@
+"""Several outcomes in order of importance, on which pairs of subjects are compared."""

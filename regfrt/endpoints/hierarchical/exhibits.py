@@ -1,0 +1,125 @@
+"""What the documents show and say of wins and losses."""
+
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+from markupsafe import Markup
+
+from regfrt.endpoints.hierarchical.spec import ComparedInPairs, HierarchicalEndpoint
+from regfrt.report.endpoint import EndpointExhibits
+from regfrt.report.exhibits import Table
+from regfrt.report.tables.by_group import SHARE, ByGroup
+from regfrt.results import AnalysisResult
+from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import count, percent
+
+Kind = TypeVar("Kind", bound=ComparedInPairs)
+
+_PAIRS = (
+    "<em>Pairwise comparisons</em> set each treated subject against each control, within the "
+    "design's strata. The <em>win ratio</em> is wins over losses, the <em>win odds</em> count a "
+    "tie as half of each, and the <em>net benefit</em> is wins less losses as a share of all "
+    "pairs. A stratum's pairs are weighted by one over its number of subjects. The randomization "
+    "test compares the arms on one score for each subject, which is found without the arms: its "
+    "wins less losses against all others in its stratum (Finkelstein and Schoenfeld, 1999)."
+)
+_ADJUSTED = (
+    "For <em>wins and losses</em>, ANCOVA tests those scores. Its estimate is the unadjusted one, "
+    "less the part of its error that the covariates explain, and is not conditional on them."
+)
+_IN_ORDER = (
+    "In a <em>hierarchy</em>, the first component on which two subjects differ decides. Times are "
+    "compared over the follow-up that both share (Gehan's rule). A pair ties on a component that "
+    "either subject lacks, and goes on to the next."
+)
+
+
+class OfWins(EndpointExhibits[Kind]):
+    section = "wins/", "Wins and losses"
+
+    def steps(self) -> list[str]:
+        """The name of each component."""
+        return [self.label.text]
+
+    def estimators(self) -> Iterator[Markup]:
+        if self.analyses:
+            yield Markup(_PAIRS)
+        if any(analysis.estimator_traits.penalised for analysis in self.analyses):
+            yield Markup(_ADJUSTED)
+
+    def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
+        """One for all measures, which count the same pairs."""
+        context, first = self.context, analyses[0]
+        if first.id != next(one.id for one in self.analyses if one.subgroup == first.subgroup):
+            return
+        names = [*self.steps(), "All components"]
+        cells = [[SHARE] * 4 for _ in names]
+        if context.results:
+            cells = _cells(context.result(first), len(names))
+        rows = [[name, *row] for name, row in zip(names, cells, strict=True)]
+        stratified = getattr(context.spec.randomization, "strata", None)
+        yield (
+            f"wins/{first.id}",
+            Table(
+                title=f"Wins, losses and ties of the treated: {self.label.text}",
+                population=context.population(first),
+                columns=["Component", "Wins", "Losses", "Ties", "Of those, for a\nmissing value"],
+                rows=rows if len(rows) > 2 else rows[:1],
+                footnotes=[
+                    "Pairs of a treated subject and a control, n (% of all pairs). "
+                    + "A component's ties go on to the next. " * (len(rows) > 2)
+                    + "Only pairs within a stratum of the design count. They are not weighted "
+                    "here, as they are in the estimates. " * bool(stratified) + context.arms
+                ],
+            ),
+        )
+
+    def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
+        if not result.details:
+            return ""
+        wins, losses, ties = _totals(result.details)
+        return (
+            f"Of {count(wins + losses + ties)} pairs, the treated subject won {count(wins)} and "
+            f"lost {count(losses)}."
+        )
+
+
+def _totals(details: dict[str, dict[str, float]]) -> tuple[int, int, int]:
+    steps = list(details.values())
+    wins, losses = (int(sum(step[name] for step in steps)) for name in ("wins", "losses"))
+    return wins, losses, int(steps[-1]["ties"])
+
+
+def _cells(result: AnalysisResult, rows: int) -> list[list[str]]:
+    if not result.details:  # No stratum had both arms.
+        return [["0"] * 4] * rows
+    totals = _totals(result.details)
+
+    def shares(counts: Sequence[float]) -> list[str]:
+        return [f"{count(int(one))} ({percent(one / sum(totals), 1)})" for one in counts]
+
+    steps = (shares(list(step.values())) for step in result.details.values())
+    return [*steps, [*shares(totals), ""]]
+
+
+class Exhibits(OfWins[HierarchicalEndpoint]):
+    def steps(self) -> list[str]:
+        return [
+            f"{self.context.label(one.endpoint).text}: {one.in_words()}"
+            for one in self.endpoint.components
+        ]
+
+    def outcome_rows(self, groups: ByGroup) -> Iterator[list[str]]:
+        names = self.endpoint.component_names()
+        yield groups.share_row(
+            "With every component, n (%)",
+            lambda data: np.all([data.outcomes[name].analysed for name in names], axis=0),
+        )
+
+    def analysed_value(self) -> str:
+        return "Share of wins less losses"
+
+    def estimators(self) -> Iterator[Markup]:
+        yield from super().estimators()
+        yield Markup(_IN_ORDER)

@@ -1,0 +1,223 @@
+"""Simulated hierarchies, and the true wins and losses of any outcome that is compared in pairs."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import scipy  # It loads its parts on first use, and a scenario's keys need none.
+from pydantic import Field
+
+from regfrt import streams
+from regfrt.data.outcome import Outcome
+from regfrt.endpoints.hierarchical.outcome import Hierarchy, Pairs, as_hierarchy
+from regfrt.endpoints.hierarchical.spec import MOST_COMPONENTS, HierarchicalEndpoint
+from regfrt.endpoints.time_to_event.outcome import FollowUp
+from regfrt.simulation.generators import Chances, Parametric
+from regfrt.simulation.population import Drawn, Points
+from regfrt.spec.base import Section
+from regfrt.spec.document import Fault
+from regfrt.support.arrays import Floats, cell_rows
+from regfrt.support.numbers import percent, stated
+from regfrt.support.text import listed
+
+_PARTNERS = 4
+"""The controls with which each point of the integration is paired."""
+
+
+class OfWins(Parametric):
+    """A higher linear predictor gives a better outcome."""
+
+    @abstractmethod
+    def noises(self) -> int:
+        """The random numbers that a subject takes."""
+
+    @abstractmethod
+    def subjects(self, endpoint: Any, predictor: Floats, chances: Floats) -> Outcome:
+        """From `chances` (noises, subjects), which are uniform."""
+
+    def outcomes(self, endpoint: Any, drawn: Drawn) -> tuple[Outcome, Outcome]:
+        chances = np.array([drawn.uniforms(f"outcome-{at}") for at in range(self.noises())])
+        treated, control = (
+            self.subjects(endpoint, arm, chances[:, : len(arm)])
+            for arm in (drawn.treated, drawn.control)
+        )
+        return treated, control
+
+    def expected(self, endpoint: Any, predictor: Floats) -> Floats:
+        return predictor
+
+    def true_effect(
+        self, endpoint: Any, points: Points, measure: str, sizes: tuple[int, int]
+    ) -> float:
+        """Each point's treated self against other points of its stratum as controls. The same pairs
+        with the arms exchanged make no effect exactly none."""
+        size = len(points.weights)
+        chances = np.maximum(streams.uniforms(0, "true-wins", range(self.noises()), size), 2.0**-54)
+        treated, control = (self.subjects(endpoint, arm, chances) for arm in points.arms)
+        pairs, totals = Pairs(as_hierarchy(treated.followed_by(control))), np.zeros(3)
+        order = np.argsort(streams.bits(0, "true-partners", [0], size)[0])
+        for places in cell_rows(points.strata[order], points.weights[order] > 0):
+            rows = order[places]
+            others = np.concatenate([np.roll(rows, by + 1) for by in range(_PARTNERS)])
+            rows, typical = np.tile(rows, _PARTNERS), points.weights[rows].mean()
+            weights = points.weights[rows] * points.weights[others] / typical
+            for one, other in ((rows, others), (others, rows)):
+                signs = pairs.signs(one, other + size)
+                totals += np.bincount(signs + 1, weights, 3)
+        losses, ties, wins = totals / totals.sum()
+        if math.isclose(wins, losses, rel_tol=1e-9):
+            return 0.0
+        if measure == "net_benefit":
+            return float(wins - losses)
+        shared = ties / 2 if measure == "win_odds" else 0
+        return math.log(max(wins + shared, 1e-12) / max(losses + shared, 1e-12))
+
+    @classmethod
+    def truth_in_words(cls, endpoint: Any) -> str:
+        return (
+            "the measure of wins and losses within any strata of the design, to about three "
+            "decimals,"
+        )
+
+
+class _Part(Section):
+    """What the simulated components share."""
+
+    slope: float = 1
+    """Multiplies the linear predictor, and so the effect, for this component."""
+
+    @abstractmethod
+    def keys_of(self, column: str) -> dict[str, Any]:
+        """Those of an endpoint that holds it."""
+
+    @abstractmethod
+    def outcome(self, predictor: Floats, chance: Floats, other: Floats) -> Outcome:
+        """It rises with `predictor` and with `chance`. `other` decides what is seen of it."""
+
+    @abstractmethod
+    def in_words(self) -> str:
+        """To follow "has"."""
+
+
+class Timed(_Part):
+    """An exponential time, whose log hazard falls by the linear predictor."""
+
+    type: Literal["time"]
+    median: float = Field(gt=0)
+    """That of a trial control with average covariates."""
+    follow_up: float = Field(gt=0)
+    """The least time for which anyone is followed."""
+    accrual: float = Field(default=0, ge=0)
+    """Subjects are followed for up to so much longer, evenly."""
+
+    def keys_of(self, column: str) -> dict[str, Any]:
+        event = {"column": f"{column} event", "value": 1}
+        return {"type": "hazard_ratio", "time": column, "event": event}
+
+    def outcome(self, predictor: Floats, chance: Floats, other: Floats) -> Outcome:
+        time = -np.log1p(-chance) * self.median / math.log(2) * np.exp(predictor)
+        end = self.follow_up + self.accrual * other
+        return FollowUp.seen(np.minimum(time, end), time <= end)
+
+    def in_words(self) -> str:
+        longest = f" to {stated(self.follow_up + self.accrual)}" if self.accrual else ""
+        return (
+            f"exponential times with the median {stated(self.median)}, followed for "
+            f"{stated(self.follow_up)}{longest}"
+        )
+
+
+class Measured(_Part):
+    """A normal value, which the linear predictor shifts by so many standard deviations."""
+
+    type: Literal["continuous"]
+    sd: float = Field(default=1, gt=0)
+    """Its standard deviation, given the covariates."""
+    missing: float = Field(default=0, ge=0, le=0.9)
+    """The share that is missing, completely at random."""
+
+    def keys_of(self, column: str) -> dict[str, Any]:
+        return {"type": "continuous", "column": column}
+
+    def outcome(self, predictor: Floats, chance: Floats, other: Floats) -> Outcome:
+        values = self.sd * (predictor + scipy.special.ndtri(chance))
+        return Outcome.of(np.where(other < self.missing, np.nan, values))
+
+    def in_words(self) -> str:
+        missing = f", of which {percent(self.missing)} are missing" if self.missing else ""
+        return f"normal values with the standard deviation {stated(self.sd)}{missing}"
+
+
+class Graded(_Part):
+    """Levels 1, 2, ... with proportional odds. It stands for a binary outcome or a count too."""
+
+    type: Literal["ordinal"] = "ordinal"
+    probabilities: Chances
+    """Of each level, the lowest first, for a trial control with average covariates."""
+
+    def keys_of(self, column: str) -> dict[str, Any]:
+        levels = list(range(1, len(self.probabilities) + 1))
+        return {"type": "ordinal", "column": column, "levels": levels}
+
+    def outcome(self, predictor: Floats, chance: Floats, other: Floats) -> Outcome:
+        cuts = scipy.special.logit(np.cumsum(self.probabilities)[:-1])
+        return Outcome.of(1.0 + np.searchsorted(cuts, predictor + scipy.special.logit(chance)))
+
+    def in_words(self) -> str:
+        chances = listed(map(percent, self.probabilities))
+        return (
+            f"proportional odds, and for an average trial control levels of the chances {chances}"
+        )
+
+
+class HierarchicalGenerator(OfWins):
+    """The linear predictor acts on each component, towards what is better there."""
+
+    type: Literal["hierarchical"]
+    components: dict[str, Annotated[Timed | Measured | Graded, Field(discriminator="type")]] = (
+        Field(min_length=1, max_length=MOST_COMPONENTS)
+    )
+    """By the names that the endpoint's `components` use."""
+    concordance: float = Field(default=0, ge=0, lt=1)
+    """The correlation of the components' normal scores, given the covariates."""
+
+    scale = "components' own scales"
+
+    def in_a_spec(self, name: str, keys: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        parts = {key: one.keys_of(f"({key})") for key, one in self.components.items()}
+        return parts | {name: keys}
+
+    def faults(self, endpoint: HierarchicalEndpoint) -> Iterator[Fault]:
+        for name in sorted(set(endpoint.component_names()) - self.components.keys()):
+            yield Fault(("generator", "components"), f"lacks the endpoint's component `{name}`.")
+
+    def noises(self) -> int:
+        return 1 + 2 * len(self.components)
+
+    def subjects(
+        self, endpoint: HierarchicalEndpoint, predictor: Floats, chances: Floats
+    ) -> Hierarchy:
+        signs, parts = {one.endpoint: one.sign for one in endpoint.components}, {}
+        shared = math.sqrt(self.concordance) * scipy.special.ndtri(chances[0])
+        for at, (name, part) in enumerate(sorted(self.components.items())):
+            own = math.sqrt(1 - self.concordance) * scipy.special.ndtri(chances[1 + 2 * at])
+            chance = np.clip(scipy.special.ndtr(signs[name] * (shared + own)), 1e-16, 1 - 1e-16)
+            shift = signs[name] * part.slope * predictor
+            parts[name] = part.outcome(shift, chance, chances[2 + 2 * at])
+        return Hierarchy.of_parts(
+            endpoint.components, [parts[one] for one in endpoint.component_names()]
+        )
+
+    def in_words(self) -> str:
+        parts = " ".join(
+            f"The component {name} has {part.in_words()}; the linear predictor acts on it with the "
+            f"slope {stated(part.slope)}."
+            for name, part in sorted(self.components.items())
+        )
+        concordance = stated(self.concordance)
+        return f"{parts} Given the covariates, their normal scores correlate by {concordance}."
+
+
+Generator = HierarchicalGenerator

@@ -1,0 +1,124 @@
+"""The keys, rules and words of a hierarchical composite."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field
+
+from regfrt.spec.base import Section
+from regfrt.spec.document import Fault
+from regfrt.spec.endpoint import Endpoint, Packaged, Reading
+from regfrt.spec.hints import suggest
+from regfrt.spec.traits import OF_WINS
+from regfrt.support.numbers import stated
+
+MOST_COMPONENTS = 8
+REFERENCES = 2000
+"""A subject's analysed value comes from at most so many others. No test or estimate uses it."""
+
+
+class ComparedInPairs(Endpoint):
+    """What the endpoints share on which a treated subject wins, loses or ties with a control."""
+
+    level = "chance of a better outcome"
+    compared = "chance of a better outcome"
+    measures = OF_WINS
+    estimators = ("pairwise_comparisons", "ancova")
+    diagnosed = True
+
+    def summary(self, unit: str | None) -> str:
+        return "chance of a better outcome"
+
+    def why_too_large(self, difference: float) -> str | None:
+        return "is a net benefit, between -1 and 1." if abs(difference) >= 1 else None
+
+
+class Component(Section):
+    """One step of a hierarchy."""
+
+    endpoint: str
+    """Another endpoint: continuous, binary, ordinal, a count, or the time of a hazard ratio."""
+    better: Literal["higher", "lower"] | None = None
+    """Which value wins. It defaults to `higher` for an ordinal scale and for a time, where a later
+    event then wins. For a binary endpoint, `higher` means that the event wins."""
+    threshold: float = Field(default=0, ge=0)
+    """A smaller difference than this is a tie."""
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.better == "lower" else 1
+
+    def in_words(self) -> str:
+        by = f" by {stated(self.threshold)} or more" if self.threshold else ""
+        return f"{self.better or 'higher'}{by}"
+
+
+class HierarchicalEndpoint(ComparedInPairs):
+    """A pair is decided by the first component on which its two subjects differ."""
+
+    type: Literal["hierarchical"]
+    components: list[Component] = Field(min_length=1, max_length=MOST_COMPONENTS)
+    """The most important first. One endpoint may come twice, with a smaller threshold."""
+
+    noun = "a hierarchical composite"
+    simulated_keys = ("components", "missing")
+    simulated_columns: ClassVar[dict[str, Any]] = {}
+    packaged_keys: ClassVar[dict[str, Packaged]] = {
+        "signs": Packaged("CMPSIGNS", "Each Component: 1 if Higher Wins, or -1", absent=""),
+        "thresholds": Packaged("CMPTHRES", "Each Component's Threshold", absent=""),
+    }
+    packaged_columns: ClassVar[dict[str, Packaged]] = {
+        f"{key}_{at}": Packaged(name.format(at), label.format(at), "As its own endpoint has it.")
+        for at in range(1, MOST_COMPONENTS + 1)
+        for key, name, label in (
+            ("component", "COMP{}", "Value or Time of Component {}"),
+            ("censored", "CENS{}FL", "Component {} Censored Flag"),
+        )
+    }
+
+    def readings(self) -> list[Reading]:
+        return []
+
+    def component_names(self) -> list[str]:
+        return [component.endpoint for component in self.components]
+
+    def packaged_values(self) -> dict[str, Any]:
+        return {
+            "signs": " ".join(str(one.sign) for one in self.components),
+            "thresholds": " ".join(repr(float(one.threshold)) for one in self.components),
+        }
+
+    def faults(self) -> Iterator[Fault]:
+        if self.intercurrent_events:
+            yield Fault(("intercurrent_events",), "belong to the components. Move them there.")
+        for at, one in enumerate(self.components):
+            before = (other for other in self.components[:at] if other.endpoint == one.endpoint)
+            if any(other.threshold <= one.threshold or other.sign != one.sign for other in before):
+                message = "can come again only with a smaller threshold, and in the same direction."
+                yield Fault(("components", at), f"`{one.endpoint}` {message}")
+
+    def faults_among(self, endpoints: Mapping[str, Endpoint]) -> Iterator[Fault]:
+        for at, one in enumerate(self.components):
+            place, name = ("components", at, "endpoint"), one.endpoint
+            if name not in endpoints:
+                yield Fault(place, f"`{name}` is not under `endpoints`. {suggest(name, endpoints)}")
+            elif why := endpoints[name].why_no_component():
+                yield Fault(place, f"`{name}` {why}")
+            elif one.better is None and endpoints[name].better == "either":
+                yield Fault(("components", at), "needs `better: higher` or `better: lower`.")
+            elif one.threshold and endpoints[name].zero_or_one:
+                yield Fault(("components", at, "threshold"), f"`{name}` is binary. Remove it.")
+
+    def why_no_outcome(self, value: float) -> str:
+        return "no one value can stand for a hierarchy. State it for a component."
+
+    def definition(self, unit: str | None) -> str:
+        steps = ", then ".join(f"{one.endpoint} ({one.in_words()})" for one in self.components)
+        return f"Hierarchical; a pair is won on {steps}"
+
+    def derivation(self) -> str:
+        return (
+            f"The share of wins less losses against the subjects of the same source, or against "
+            f"{REFERENCES} evenly spaced ones. It serves only to learn a score. "
+            f"{self.definition(None)}."
+        )

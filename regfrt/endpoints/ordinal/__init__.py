@@ -1,0 +1,1 @@
+"""An outcome on an ordered scale: a hierarchy of one component."""
