@@ -122,6 +122,15 @@ class ModelFrame:
         return np.unique(self.design_strata, return_inverse=True)[1]
 
     @property
+    def free_columns(self) -> Floats:
+        """(columns, trial_size) any chances and score, standardised, as far as they vary."""
+        given = (one for one in (self.chances, self.score) if one is not None)
+        varying = (one for one in given if one.std() > 1e-13 * abs(one.mean()))
+        return np.reshape(
+            [(one - one.mean()) / one.std() for one in varying], (-1, self.trial_size)
+        )
+
+    @property
     def clustered(self) -> bool:
         return self.units is not None and not self.paired
 

@@ -57,6 +57,16 @@ def with_outcome(frame: ModelFrame, outcome: Floats) -> ModelFrame:
     return replace(frame, outcome=outcome, scale=_scale(outcome))
 
 
+def independent_columns(columns: Floats) -> list[int]:
+    """Of standardised `columns` (columns, subjects), those that add to the ones before them."""
+    kept: list[int] = []
+    for position, column in enumerate(columns):
+        before = columns[kept].T
+        rest = column - before @ np.linalg.lstsq(before, column)[0]
+        kept += [position] * bool(rest @ rest > 1e-9 * len(column))
+    return kept
+
+
 def _scale(outcome: Floats) -> float:
     """The standard deviation or, of a constant outcome, something positive in the same unit."""
     mean, spread = _mean_and_spread(outcome)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.analysis.model_frame import independent_columns
 from regfrt.engine import Fit, ModelFrame
 from regfrt.support.arrays import Floats, means_within
 
@@ -15,14 +16,9 @@ def estimated(comparison: ArmComparison, fit: Fit) -> Fit:
     frame, arm = comparison.frame, comparison.assignments[0].astype(float)
     strata = frame.stratum_codes
     columns, typical = _terms(frame)
-    within = np.zeros((len(arm), 0))
-    kept = []
-    for position, column in enumerate(columns):
-        centred = column - means_within(strata, column)
-        rest = centred - within @ np.linalg.lstsq(within, centred)[0]
-        if rest @ rest > 1e-9 * len(arm):
-            within = np.column_stack([within, centred])
-            kept.append(position)
+    centred = np.reshape([one - means_within(strata, one) for one in columns], columns.shape)
+    kept = independent_columns(centred)
+    within = centred[kept].T
     as_controls = frame.outcome - fit.estimate * arm
     both = np.column_stack([one - means_within(strata, one) for one in (as_controls, arm)])
     slopes = np.linalg.lstsq(within, both)[0]
@@ -40,11 +36,9 @@ def estimated(comparison: ArmComparison, fit: Fit) -> Fit:
 def _terms(frame: ModelFrame) -> tuple[Floats, Floats]:
     """(terms, subjects), and where the means are taken: a factor's levels weigh alike."""
     assert frame.levels is not None
-    given = [one for one in (frame.chances, frame.score) if one is not None]
-    free = [(one - one.mean()) / one.std() for one in given if one.std() > 1e-13 * abs(one.mean())]
+    free = frame.free_columns
     typical = [
         column.min() + np.ptp(column) / levels if levels else 0.0
         for column, levels in zip(frame.covariates.T, frame.levels, strict=True)
     ]
-    columns = np.reshape([*free, *frame.covariates.T], (-1, frame.trial_size))
-    return columns, np.array([0.0] * len(free) + typical)
+    return np.vstack([free, frame.covariates.T]), np.array([0.0] * len(free) + typical)
