@@ -45,6 +45,7 @@ class Fallback(IntFlag):
     covariance_fallback = auto()
     covariance_failed = auto()
     bounded_ratio = auto()
+    no_overdispersion = auto()
 
 
 FALLBACK_MEANINGS = {
@@ -74,6 +75,7 @@ FALLBACK_MEANINGS = {
     "covariance_failed": "No structure of the covariance could be fitted, so the visits were taken "
     "as independent.",
     "bounded_ratio": "One side of the ratio had nothing to count, and was given a half.",
+    "no_overdispersion": "The counts varied no more than Poisson's model allows, so it was used.",
 }
 
 

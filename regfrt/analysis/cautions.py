@@ -108,7 +108,11 @@ def about_the_assumption(
         return
     if abs(gap) - allowed > 2.576 * spread or (bounded and bounded.ci is None):
         where = "at the trial's covariates, " if result.population.external else ""
-        contrast = "hazard over" if analysis.is_ratio else "mean less"
+        contrast = (
+            f"{str(analysis.measure).removesuffix('_ratio')} over"
+            if analysis.is_ratio
+            else "mean less"
+        )
         yield Caution(
             "external_conflict",
             f"The data speak against {what}: {where}the external controls' {contrast} the trial "

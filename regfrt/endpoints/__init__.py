@@ -8,6 +8,7 @@ from pydantic import Field
 
 from regfrt.endpoints.binary.spec import BinaryEndpoint
 from regfrt.endpoints.continuous.spec import ContinuousEndpoint
+from regfrt.endpoints.count.spec import CountEndpoint
 from regfrt.endpoints.hierarchical.spec import HierarchicalEndpoint
 from regfrt.endpoints.ordinal.spec import OrdinalEndpoint
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint
@@ -19,6 +20,7 @@ _KINDS: list[type[Endpoint]] = [
     BinaryEndpoint,
     *TIMES_TO_EVENT,
     RepeatedMeasuresEndpoint,
+    CountEndpoint,
     OrdinalEndpoint,
     HierarchicalEndpoint,
 ]

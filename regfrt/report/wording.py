@@ -70,7 +70,7 @@ def method(analysis: Analysis) -> str:
     estimator = analysis.estimator_traits.name
     if analysis.estimator == "difference_in_means" and analysis.measure != "difference":
         estimator = "unadjusted proportions"
-    if analysis.assumes and analysis.estimator_traits.on_scores:
+    if analysis.assumes and analysis.estimator == "weighted_cox":
         estimator = "Cox's ratio and its discrepancy"
     elif analysis.traits.prior and analysis.covariates == [] and analysis.estimator == "aipw":
         estimator = "unadjusted"

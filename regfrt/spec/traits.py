@@ -21,6 +21,7 @@ Estimator = Literal[
     "least_squares",
     "wilcoxon",
     "pairwise_comparisons",
+    "negative_binomial",
 ]
 Statistic = Literal["estimate", "studentized", "normal_scores"]
 Measure = Literal[
@@ -29,13 +30,14 @@ Measure = Literal[
     "risk_ratio",
     "odds_ratio",
     "hazard_ratio",
+    "rate_ratio",
     "win_ratio",
     "win_odds",
     "net_benefit",
 ]
 Score = Literal["absolute_residual", "quantile", "scaled_residual", "nearest_neighbor"]
 
-RATIOS = ("risk_ratio", "odds_ratio", "hazard_ratio", "win_ratio", "win_odds")
+RATIOS = ("risk_ratio", "odds_ratio", "hazard_ratio", "rate_ratio", "win_ratio", "win_odds")
 """Measures that are computed on the log scale."""
 
 OF_WINS: tuple[Measure, ...] = ("win_ratio", "win_odds", "net_benefit")
@@ -297,6 +299,22 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
         statistic_name="Effect on the wins less losses",
         small_sample_factor=True,
     ),
+    "negative_binomial": EstimatorTraits(
+        "negative binomial regression",
+        ("none", "full", "robust_prior", "prognostic"),
+        standard_error="the expected information for a negative binomial model",
+        alone="negative_binomial",
+        discrepancy=True,
+        estimates="count.rate_ratio",
+        on_scores=True,
+        means=False,
+        whole_outcome=True,
+        quoted_interval=True,
+        statistic_name="Effect on the negative binomial scores",
+        generalised_model=True,
+        small_sample_factor=True,
+        statistics=("studentized", "estimate"),
+    ),
 }
 
 
@@ -327,6 +345,7 @@ FOR_A_MEASURE: dict[tuple[Estimator, Measure | None], EstimatorTraits] = {
         quoted_interval=True,
         statistic_name="Effect on the log-rank scores",
     ),
+    ("ancova", "rate_ratio"): _adjusting("negative_binomial"),
     **{("ancova", measure): _adjusting("pairwise_comparisons") for measure in OF_WINS},
 }
 """Where an estimator's name means another computation."""

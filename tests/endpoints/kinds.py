@@ -61,6 +61,12 @@ EXAMPLES = {
             },
         ),
     ),
+    "count": Kind(
+        {"type": "count", "rate": 2, "dispersion": 0.5, "dropout": 0.3},
+        {},
+        lambda outcome: {"(outcome)": outcome.values, "(exposure)": outcome.exposure},
+        ("(exposure)",),
+    ),
     "ordinal": Kind(
         {"type": "ordinal", "probabilities": [0.1, 0.3, 0.4, 0.2]},
         analyses=({"id": "adjusted-net", "borrowing": "prognostic", "measure": "net_benefit"},),

@@ -108,7 +108,10 @@ def cells(name, endpoint):
     stress, kind, seen = STRESSES[name], KINDS[endpoint], set()
     if stress.by_type and kind.generator["type"] not in stress.by_type:
         return
-    for position, measure in enumerate(ENDPOINTS[endpoint].measures):
+    measures = ENDPOINTS[endpoint].measures
+    for position, measure in enumerate(
+        measures[: 1 if kind.one_statistic and not stress.own_methods else None]
+    ):
         # The comparators are tried on the default measure alone.
         for method in methods(
             replace(stress, comparators=stress.comparators and not position), kind, measure

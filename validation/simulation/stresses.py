@@ -13,6 +13,11 @@ from regfrt.spec.intercurrent import ASSUMPTIONS
 
 WEIBULL = {"type": "survival", "median": 2, "shape": 1.2, "dropout": 0.1}
 VISITS = {"type": "repeated_measures", "persistent": 0.3, "dropout": 0.25, "dropout_slope": -1}
+DEATH_AND_FUNCTION = {
+    "death": {"type": "time", "median": 5, "follow_up": 1, "accrual": 1, "slope": 0.5},
+    "walk": {"type": "continuous", "missing": 0.1},
+}
+BY_A_HALF = {"better": "higher", "threshold": 0.5}
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,8 @@ class Kind:
     methods: tuple[dict, ...] = ()
     """Its own, which take long."""
     comparators: tuple[dict, ...] = ()
+    one_statistic: bool = False
+    """Its measures share their test, so the later ones meet only the stresses of `own_methods`."""
 
 
 def imputed(assumption, method="conditional_mean", borrowing="none"):
@@ -55,6 +62,13 @@ KINDS = {
             *(imputed(one, "multiple") for one in ASSUMPTIONS if one != "missing_at_random"),
             imputed("jump_to_reference", borrowing="prognostic"),
         ),
+    ),
+    "count": Kind({"type": "count", "rate": 2, "dispersion": 0.5, "dropout": 0.3}, bound=0.05),
+    "ordinal": Kind({"type": "ordinal", "probabilities": [0.1, 0.3, 0.4, 0.2]}, one_statistic=True),
+    "hierarchical": Kind(
+        {"type": "hierarchical", "components": DEATH_AND_FUNCTION, "concordance": 0.3},
+        {"components": [{"endpoint": "death"}, {"endpoint": "walk", **BY_A_HALF}]},
+        one_statistic=True,
     ),
 }
 
@@ -192,15 +206,21 @@ STRESSES = {
     "few-events": Stress(
         "60:30, and a tenth have the event",
         (60, 30, 100),
-        by_type={"binary": {"risk": 0.1}, "survival": {"median": 14}},
+        by_type={
+            "binary": {"risk": 0.1},
+            "survival": {"median": 14},
+            "count": {"rate": 0.12},
+            "ordinal": {"probabilities": [0.03, 0.07, 0.9]},
+        },
     ),
     "skewed": Stress(
-        "60:20, with a skewness of 3 or a steeply falling hazard",
+        "60:20, with a skewness or a dispersion of 3, or a steeply falling hazard",
         (60, 20, 100),
         by_type={
             "continuous": {"skewness": 3},
             "survival": {"shape": 0.4, "median": 6},
             "repeated_measures": {"skewness": 3},
+            "count": {"dispersion": 3},
         },
         own_methods=True,
     ),

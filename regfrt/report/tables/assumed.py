@@ -57,9 +57,8 @@ def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
         "controls' mean less the trial controls', both at the trial's covariates. SE: its standard "
         "error. External share: of the weight of all controls. Tipping point: the largest bound at "
         "which the test rejects."
-        + " For a hazard ratio, the bound and the tipping point are ratios, and the difference is "
-        "of "
-        "log hazards." * any(analysis.is_ratio for analysis in analyses),
+        + " For a ratio, the bound and the tipping point are ratios, and the difference is of "
+        "logarithms." * any(analysis.is_ratio for analysis in analyses),
         footnotes.p_values(context, context.with_those_beside(analyses)),
     ]
     title = "Testing twice under a bound on the bias"

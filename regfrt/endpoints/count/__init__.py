@@ -1,0 +1,1 @@
+"""A number of events in a time at risk."""

@@ -1,0 +1,103 @@
+"""What the documents show and say of a count."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from markupsafe import Markup
+
+from regfrt.endpoints.count.outcome import Counts
+from regfrt.endpoints.count.spec import CountEndpoint
+from regfrt.report.endpoint import EndpointExhibits
+from regfrt.report.exhibits import Table
+from regfrt.report.tables.by_analysis import COUNT, ESTIMATE, NUMBER, Column, analysis_table
+from regfrt.report.tables.by_group import ByGroup
+from regfrt.results import AnalysisResult
+from regfrt.spec.analyses import Analysis
+from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number
+
+_MODEL = (
+    "<em>Negative binomial regression</em> of the counts has the arm, the covariates and any "
+    "prognostic score as its terms, and the logarithm of the exposure as its offset. It is fitted "
+    "by maximum likelihood. Without overdispersion it is Poisson's, and an arm without events is "
+    "given half of one. The randomization test compares the arms on the scores (<i>y</i> &minus; "
+    "<i>m</i>) / (1 + <i>km</i>) of the model without the arm, adjusted by least squares for the "
+    "same terms and the design's strata."
+)
+_ADJUSTED = (
+    "For a <em>rate ratio</em>, ANCOVA tests the scores of a negative binomial model that has only "
+    "an intercept. Its estimate is the unadjusted ratio, less the part of its error that the "
+    "covariates explain."
+)
+
+
+def _rate(value: float | None, result: AnalysisResult) -> str:
+    return number(value, decimals_for([result.treated_mean, result.control_mean]))
+
+
+def _events(result: AnalysisResult, arm: str) -> str:
+    if not result.details:
+        return NOT_APPLICABLE
+    own = result.details[arm]
+    return f"{count(int(own['events']))} in {number(own['exposure'], 1)}"
+
+
+def _dispersion(result: AnalysisResult, _: int) -> str:
+    return number((result.details or {}).get("model", {}).get("dispersion"), 3)
+
+
+class Exhibits(EndpointExhibits[CountEndpoint]):
+    section = "rates/", "Rates by arm"
+
+    def outcome_rows(self, groups: ByGroup) -> Iterator[list[str]]:
+        def counts(members: pd.DataFrame) -> Counts:
+            assert self.context.results
+            found = self.context.results.data.outcomes[self.key][members.index.to_numpy()]
+            assert isinstance(found, Counts)
+            return found[found.analysed]
+
+        def crude(members: pd.DataFrame) -> str:
+            own = counts(members)
+            return number(own.events() / own.exposure.sum() if len(own.values) else None)
+
+        yield from groups.numeric_rows(self.key)
+        yield groups.row("Events", COUNT, lambda members: count(counts(members).events()))
+        yield groups.row(f"Rate {self.endpoint.rate_unit}", NUMBER, crude)
+
+    def estimators(self) -> Iterator[Markup]:
+        if self.analyses:
+            yield Markup(_MODEL)
+        if any(analysis.estimator_traits.penalised for analysis in self.analyses):
+            yield Markup(_ADJUSTED)
+
+    def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
+        totals = f"{COUNT} in xx.x"
+        columns = [
+            Column("Events,\ntreated", totals, lambda one, _: _events(one, "treated")),
+            Column("Events,\ncontrol", totals, lambda one, _: _events(one, "control")),
+            Column("Rate,\ntreatment", NUMBER, lambda one, _: _rate(one.treated_mean, one)),
+            Column("Rate,\ncontrol", NUMBER, lambda one, _: _rate(one.control_mean, one)),
+            Column("Dispersion", NUMBER, _dispersion),
+            ESTIMATE,
+        ]
+        notes = [
+            f"Events: their number, in so much exposure. Rate: {self.endpoint.rate_unit}, as "
+            "estimated had all analysed trial subjects received that arm. Dispersion: k in the "
+            "variance m + km²; 0 for Poisson's model."
+            + " Under a bias bound or a prior, the rates are those of the trial alone."
+            * any(analysis.assumes for analysis in analyses),
+            self.context.arms,
+        ]
+        title = f"Events and rates: {self.label.text}"
+        table = analysis_table(self.context, analyses, columns, title=title, footnotes=notes)
+        yield f"rates/{analyses[0].id}", table
+
+    def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
+        if analysis.assumes or not result.details:
+            return ""
+        treated, control = (
+            _rate(one, result) for one in (result.treated_mean, result.control_mean)
+        )
+        return (
+            f"The estimated rate {self.endpoint.rate_unit} was {treated} with treatment and "
+            f"{control} with control."
+        )

@@ -1,0 +1,102 @@
+"""Negative binomial regression by maximum likelihood, as R's `glm.nb`."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from regfrt.support.arrays import Floats
+
+_RIDGE = 1e-9
+"""Keeps the coefficient of a level without events finite, and moves no other figure visibly."""
+_HUGE = 200.0
+
+_Terms = tuple[float, Floats, Floats]
+"""Minus a log likelihood, with its gradient and its Hessian."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    coefficients: Floats
+    means: Floats
+    dispersion: float
+    """The variance is m + dispersion m². It is 0 for Poisson's model, and else 1 over R's theta."""
+
+    @property
+    def weights(self) -> Floats:
+        return self.means / (1 + self.dispersion * self.means)
+
+    def scores(self, counts: Floats) -> Floats:
+        return (counts - self.means) / (1 + self.dispersion * self.means)
+
+
+def regress(design: Floats, counts: Floats, exposure: Floats) -> Regression:
+    """`design` (subjects, terms) has full rank, and begins with the intercept. Some count is above
+    0, and a fraction of one adds nothing to the evidence on the dispersion."""
+    offset = np.log(exposure * counts.sum() / exposure.sum())
+    ridge = _RIDGE * np.diag(np.arange(design.shape[1]) > 0)
+    exceeding = len(counts) - np.cumsum(np.bincount(counts.astype(np.int64)))[:-1]
+    steps = np.arange(len(exceeding))
+
+    def means_at(coefficients: Floats) -> Floats:
+        return np.asarray(np.exp(np.clip(offset + design @ coefficients, -_HUGE, _HUGE)))
+
+    def poisson(coefficients: Floats) -> _Terms:
+        means = means_at(coefficients)
+        return (
+            float(means.sum() - counts @ np.log(means) + coefficients @ ridge @ coefficients / 2),
+            design.T @ (means - counts) + ridge @ coefficients,
+            (design.T * means) @ design + ridge,
+        )
+
+    def overdispersed(parameters: Floats) -> _Terms:
+        """The last parameter is the logarithm of the dispersion."""
+        coefficients, k = parameters[:-1], math.exp(min(max(parameters[-1], -_HUGE), 50))
+        means, rising = means_at(coefficients), 1 + k * steps
+        spread, logs = 1 + k * means, np.log1p(k * means)
+        scores, shares = (counts - means) / spread, k * means / spread
+        value = exceeding @ np.log(rising) + counts @ np.log(means) - (counts + 1 / k) @ logs
+        gradient = np.append(
+            design.T @ scores - ridge @ coefficients,
+            exceeding @ (1 - 1 / rising) + logs.sum() / k - (counts + 1 / k) @ shares,
+        )
+        hessian = np.empty((len(parameters), len(parameters)))
+        hessian[:-1, :-1] = (design.T * (means * (1 + k * counts) / spread**2)) @ design + ridge
+        hessian[-1, :-1] = hessian[:-1, -1] = design.T @ (scores * shares)
+        hessian[-1, -1] = (
+            (logs - shares).sum() / k + scores @ shares - exceeding @ (k * steps / rising**2)
+        )
+        return float(coefficients @ ridge @ coefficients / 2 - value), -gradient, hessian
+
+    coefficients, dispersion = _least(poisson, np.zeros(design.shape[1])), 0.0
+    means = means_at(coefficients)
+    if (excess := float(((counts - means) ** 2 - counts).sum())) > 1e-6 * counts.sum():
+        found = _least(overdispersed, np.append(coefficients, math.log(excess / (means @ means))))
+        coefficients, dispersion = found[:-1], math.exp(found[-1])
+    means = means_at(coefficients)
+    coefficients[0] += math.log(counts.sum() / exposure.sum())
+    return Regression(coefficients, means, dispersion)
+
+
+def _least(terms: Callable[[Floats], _Terms], start: Floats) -> Floats:
+    """A trust region finds the minimum, and a step of Newton's settles its last digits."""
+    last: dict[bytes, _Terms] = {}
+
+    def at(point: Floats) -> _Terms:
+        if (key := point.tobytes()) not in last:
+            last[key] = terms(point)
+        return last[key]
+
+    found: Floats = minimize(
+        lambda point: at(point)[:2],
+        start,
+        jac=True,
+        hess=lambda point: at(point)[2],
+        method="trust-exact",
+        options={"gtol": 1e-7},
+    ).x
+    _, gradient, hessian = at(found)
+    step = np.linalg.lstsq(hessian, gradient, rcond=1e-7)[0]
+    return found - step if np.abs(step).max() < 1e-2 else found

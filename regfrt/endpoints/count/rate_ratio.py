@@ -1,0 +1,100 @@
+"""The rate ratio, and the scores on which it is tested."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.analysis.influence import by_influence
+from regfrt.analysis.model_frame import independent_columns
+from regfrt.endpoints.count.negative_binomial import Regression, regress
+from regfrt.endpoints.count.outcome import Counts
+from regfrt.engine import Fallback, Fit, ModelFrame
+from regfrt.spec.analyses import Analysis
+from regfrt.support.arrays import Floats
+
+
+def _design(frame: ModelFrame, analysis: Analysis) -> Floats:
+    """The intercept and the covariates. `ancova` adjusts afterwards, so it takes none here."""
+    columns = np.ones((1, frame.trial_size))
+    if analysis.estimator_traits.generalised_model:
+        columns = np.vstack([columns, frame.free_columns, frame.covariates.T])
+    return columns[independent_columns(columns)].T
+
+
+def scores(frame: ModelFrame, analysis: Analysis) -> Floats:
+    """Of the model without the arm, scaled so that an effect on them is about the log ratio."""
+    counts = frame.whole_as(Counts)
+    if not counts.values.any():
+        return np.zeros(frame.trial_size)
+    model = regress(_design(frame, analysis), counts.values, counts.exposure)
+    # What a perfect fit leaves is rounding, which must not be taken for a ranking.
+    return np.round(model.scores(counts.values), 12) / model.weights.mean()
+
+
+@dataclass(frozen=True)
+class RateRatio:
+    model: Regression
+    """Its last term is the arm."""
+    variance: float
+    """From the expected information."""
+    influence: Floats
+    control_rates: Floats
+    """(subjects,) as fitted, had each been a control."""
+
+    @property
+    def estimate(self) -> float:
+        return float(self.model.coefficients[-1])
+
+
+def rate_ratio(comparison: ArmComparison) -> RateRatio:
+    """An arm without events shares half of one, by exposure."""
+    if "rate_ratio" not in comparison.kept:
+        frame, treated = comparison.frame, comparison.assignments[0]
+        counts, terms = frame.whole_as(Counts), _design(frame, comparison.analysis)
+        events, design = counts.values.copy(), np.column_stack([terms, treated])
+        for arm in (treated, ~treated):
+            if not events[arm].any():
+                events[arm] = 0.5 * counts.exposure[arm] / counts.exposure[arm].sum()
+        model = regress(design, events, counts.exposure)
+        root = np.sqrt(model.weights)
+        contrast = treated - terms @ np.linalg.lstsq(terms * root[:, None], treated * root)[0]
+        variance = 1 / max(float(model.weights @ contrast**2), 1e-12)
+        comparison.kept["rate_ratio"] = RateRatio(
+            model,
+            variance,
+            variance * contrast * model.scores(events),
+            model.means / counts.exposure / np.exp(model.coefficients[-1] * treated),
+        )
+    found: RateRatio = comparison.kept["rate_ratio"]
+    return found
+
+
+def estimated(comparison: ArmComparison, fit: Fit) -> Fit:
+    counts, treated = comparison.frame.whole_as(Counts), comparison.assignments[0]
+    details = {
+        name: {
+            "events": float(counts.values[arm].sum()),
+            "exposure": math.fsum(counts.exposure[arm]),
+        }
+        for name, arm in (("treated", treated), ("control", ~treated))
+    }
+    events = [arm["events"] for arm in details.values()]
+    met = fit.fallbacks if all(events) else fit.fallbacks | Fallback.bounded_ratio
+    if not any(events):
+        return replace(fit, fallbacks=met, details=details)
+    found = rate_ratio(comparison)
+    plain = replace(
+        fit,
+        estimate=found.estimate,
+        se=math.sqrt(found.variance),
+        fallbacks=met if found.model.dispersion else met | Fallback.no_overdispersion,
+        details=details | {"model": {"dispersion": found.model.dispersion}},
+    )
+    if all(events):  # Residuals cannot show the variance of events that did not occur.
+        plain = by_influence(comparison, plain, found.influence, np.zeros(len(treated), np.int64))
+    # An adjustment moves both arms' rates, and leaves the trial's own on average.
+    moved, share = plain.estimate - found.estimate, float(treated.mean())
+    control = float(found.control_rates.mean()) * math.exp(-share * moved)
+    return replace(plain, treated_mean=control * math.exp(plain.estimate), control_mean=control)

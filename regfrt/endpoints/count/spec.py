@@ -1,0 +1,90 @@
+"""The keys, rules and words of a count."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field
+
+from regfrt.spec.document import Fault
+from regfrt.spec.endpoint import Endpoint, Packaged, Reading
+from regfrt.spec.intercurrent import Strategy
+from regfrt.spec.variables import Demand
+from regfrt.support.numbers import stated
+
+LARGEST = 1_000_000
+_CORRECT = "Correct it, or list a code for missing in `{file}.missing_values`."
+_OF_A_COUNT = (
+    Demand(lambda values: values < 0, "a negative count", _CORRECT),
+    Demand(
+        lambda values: values.round() != values,
+        "a count that is no whole number",
+        "Give the number of events, and their time at risk in `{key}.exposure`; not their rate.",
+    ),
+    Demand(lambda values: values > LARGEST, f"a count above {LARGEST:,}", _CORRECT),
+)
+_OF_AN_EXPOSURE = (
+    Demand(
+        lambda values: values <= 0,
+        "an exposure that is not above 0",
+        "Correct it. A duration may need `add: 1`. For a subject who was never at risk, list 0 as "
+        "missing in `{source}.recode`, and set `{key}.missing`.",
+    ),
+)
+
+
+class CountEndpoint(Endpoint):
+    """A number of events; `alternative: less` means a lower rate with treatment."""
+
+    type: Literal["count"]
+    column: str
+    """The column that holds it."""
+    exposure: str | None = None
+    """The column of the time in which they were counted. Without it, that is 1 for everyone."""
+    per: float = Field(default=1, gt=0)
+    """Rates are shown for so much exposure: 365.25 turns days into annual rates."""
+
+    noun = "a count"
+    level = compared = mean_name = "rate"
+    measures = ("rate_ratio",)
+    estimators = ("negative_binomial", "ancova")
+    better = "either"
+    diagnosed = True
+    also_unchanged = " The time at risk counts among the outcomes."
+    also_assumed = " The time at risk must say nothing of the rate, in any source."
+    strategies: ClassVar[dict[Strategy, str]] = {
+        "treatment_policy": "the events count regardless",
+        "hypothetical": "the count is set aside, as missing",
+    }
+    simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)", "exposure": "(exposure)"}
+    packaged_columns: ClassVar[dict[str, Packaged]] = {
+        "exposure": Packaged("EXPOSURE", "Time at Risk", "As read, over the endpoint's `per`.")
+    }
+
+    def readings(self) -> list[Reading]:
+        found = [Reading(("column",), self.column, demands=_OF_A_COUNT)]
+        if self.exposure:
+            found.append(Reading(("exposure",), self.exposure, demands=_OF_AN_EXPOSURE))
+        return found
+
+    def faults(self) -> Iterator[Fault]:
+        if self.exposure == self.column:
+            yield Fault(("exposure",), "needs a column of its own: the time at risk.")
+        elif self.per != 1 and not self.exposure:
+            yield Fault(("per",), "needs an `exposure`.")
+
+    def why_no_outcome(self, value: float) -> str:
+        return "no one value can stand for a count and its exposure. Use complete cases."
+
+    def summary(self, unit: str | None) -> str:
+        return "rate"
+
+    @property
+    def rate_unit(self) -> str:
+        """`per 365.25 of DAYS`."""
+        return f"per {stated(self.per)} of {self.exposure}" if self.exposure else "per subject"
+
+    def definition(self, unit: str | None) -> str:
+        return f"Count; column {self.column}, as a rate {self.rate_unit}"
+
+    def derivation(self) -> None:
+        return None
