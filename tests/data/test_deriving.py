@@ -341,6 +341,25 @@ def test_any_record_marks_a_subject():
     )
 
 
+def test_records_are_counted_or_summed():
+    assert joined(EVENTS, where={"grade": "SEVERE"}, count="new").subjects["new"].tolist() == [
+        *(2, 0, 1, 1, 0, 0)
+    ]
+    summed = joined(EVENTS.assign(new=[2, 3, 0, None, 1]), columns=["new"], summarize="sum")
+    np.testing.assert_array_equal(summed.subjects["new"], [5, 0, np.nan, 1, np.nan, np.nan])
+
+
+def test_a_ratio_and_a_percent_change_are_missing_at_a_baseline_of_zero():
+    columns = {"end": [3, 0.3, 2, 0, None, 7], "start": [4, 0.1, 0, 5, 1, 7]}
+    assert new_column({"ratio": ["end", "start"]}, **columns) == [0.75, 3, None, 0, None, 1]
+    change = {"percent_change": ["end", "start"]}
+    assert new_column(change, **columns) == [-25, 200, None, -100, None, 0]
+    source = {"derive": {"new": change}}
+    data = from_frames(SIX.assign(**columns), trial=source, covariates={}, endpoints=NEW)
+    assert "'new' is missing for 1 subject (3), whose 'start' is 0" in notes(data)
+    assert "a negative baseline" in refusal(new_column, change, **columns | {"start": -1})
+
+
 def test_records_that_agree_in_a_code_are_joined_as_one():
     endpoints = {
         "new": {"type": "binary", "column": "grade", "event": "SEVERE", "missing": {"value": 0}}

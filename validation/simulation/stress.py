@@ -108,15 +108,14 @@ def cells(name, endpoint):
     stress, kind, seen = STRESSES[name], KINDS[endpoint], set()
     if stress.by_type and kind.generator["type"] not in stress.by_type:
         return
-    measures = ENDPOINTS[endpoint].measures
-    for position, measure in enumerate(
-        measures[: 1 if kind.one_statistic and not stress.own_methods else None]
-    ):
+    measures = ENDPOINTS[endpoint].measures[: 1 if kind.brief and not stress.all_measures else None]
+    cases = ("no effect", "margin") if kind.brief else ("no effect", "effect", "margin")
+    for position, measure in enumerate(measures):
         # The comparators are tried on the default measure alone.
         for method in methods(
             replace(stress, comparators=stress.comparators and not position), kind, measure
         ):
-            for case in ("no effect", "effect", "margin"):
+            for case in cases:
                 analysis = method | {"measure": measure, "null_effect": 0.5 * (case == "margin")}
                 if not stress.wanted(analysis):
                     continue

@@ -24,13 +24,14 @@ BY_A_HALF = {"better": "higher", "threshold": 0.5}
 class Kind:
     generator: dict
     endpoint: dict = field(default_factory=dict)
-    bound: float | None = None
+    bound: float = 0.05
     """The bias bound, and the prior's heterogeneity; for a ratio, their logarithm."""
     methods: tuple[dict, ...] = ()
     """Its own, which take long."""
     comparators: tuple[dict, ...] = ()
-    one_statistic: bool = False
-    """Its measures share their test, so the later ones meet only the stresses of `own_methods`."""
+    brief: bool = False
+    """Its measures share one test, so the later ones meet only the stresses with `all_measures`;
+    and its margin's test and warnings are those of its interval, so that one case shows both."""
 
 
 def imputed(assumption, method="conditional_mean", borrowing="none"):
@@ -46,16 +47,15 @@ def predictive(scale):
 
 
 KINDS = {
-    "continuous": Kind({"type": "continuous"}, bound=0.05, methods=(predictive(0.5),)),
+    "continuous": Kind({"type": "continuous"}, methods=(predictive(0.5),)),
     "binary": Kind({"type": "binary", "risk": 0.5}, bound=0.02, methods=(predictive(1),)),
-    "rmst": Kind(WEIBULL, {"horizon": 3}, 0.05),
+    "rmst": Kind(WEIBULL, {"horizon": 3}),
     "survival_probability": Kind(WEIBULL, {"horizon": 1.5}, 0.02),
     "cumulative_incidence": Kind(WEIBULL | {"competing": 0.2}, {"horizon": 2}, 0.02),
-    "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}, bound=0.05),
+    "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}),
     "repeated_measures": Kind(
         VISITS,
         {"visits": [1, 2, 3, 4]},
-        bound=0.05,
         methods=(imputed("jump_to_reference"), imputed("missing_at_random", "multiple")),
         comparators=(
             *map(imputed, ("missing_at_random", "copy_reference", "copy_increments")),
@@ -63,12 +63,12 @@ KINDS = {
             imputed("jump_to_reference", borrowing="prognostic"),
         ),
     ),
-    "count": Kind({"type": "count", "rate": 2, "dispersion": 0.5, "dropout": 0.3}, bound=0.05),
-    "ordinal": Kind({"type": "ordinal", "probabilities": [0.1, 0.3, 0.4, 0.2]}, one_statistic=True),
+    "count": Kind({"type": "count", "rate": 2, "dispersion": 0.5, "dropout": 0.3}, brief=True),
+    "ordinal": Kind({"type": "ordinal", "probabilities": [0.1, 0.3, 0.4, 0.2]}, brief=True),
     "hierarchical": Kind(
         {"type": "hierarchical", "components": DEATH_AND_FUNCTION, "concordance": 0.3},
         {"components": [{"endpoint": "death"}, {"endpoint": "walk", **BY_A_HALF}]},
-        one_statistic=True,
+        brief=True,
     ),
 }
 
@@ -106,6 +106,7 @@ class Stress:
     """Also every other estimator under each way of borrowing."""
     own_methods: bool = False
     """Also the kind's own."""
+    all_measures: bool = False
     bias: float = 0
     diluted: float = 1
     """The share of the effect that is left in the outcome as it is analysed."""
@@ -192,10 +193,12 @@ def strata_of(slope):
 
 CLUSTERS = {"randomization": {"design": "clusters", "cluster": "cluster"}}
 STRESSES = {
-    "usual": Stress("50:25", comparators=True, own_methods=True),
-    "3:1": Stress("90:30, with a strong benefit", (90, 30, 100), 1.2),
+    "usual": Stress("50:25", comparators=True, own_methods=True, all_measures=True),
+    "3:1": Stress("90:30, with a strong benefit", (90, 30, 100), 1.2, all_measures=True),
     "1:3": Stress("30:90, with a strong benefit", (30, 90, 100), 1.2, own_methods=True),
-    "tiny": Stress("20:10, and 40 external controls", (20, 10, 40), own_methods=True),
+    "tiny": Stress(
+        "20:10, and 40 external controls", (20, 10, 40), own_methods=True, all_measures=True
+    ),
     "large": Stress(
         "1000:500, with a strong benefit and strong covariates",
         (1000, 500, 500),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, root
 
 from regfrt.support.arrays import Floats
 
@@ -81,22 +81,29 @@ def regress(design: Floats, counts: Floats, exposure: Floats) -> Regression:
 
 
 def _least(terms: Callable[[Floats], _Terms], start: Floats) -> Floats:
-    """A trust region finds the minimum, and a step of Newton's settles its last digits."""
-    last: dict[bytes, _Terms] = {}
+    """A root of the gradient is quick to find. If it is no minimum, a trust region leads to one."""
+    known: dict[bytes, _Terms] = {}
 
     def at(point: Floats) -> _Terms:
-        if (key := point.tobytes()) not in last:
-            last[key] = terms(point)
-        return last[key]
+        if (key := point.tobytes()) not in known:
+            known[key] = terms(point)
+        return known[key]
 
-    found: Floats = minimize(
-        lambda point: at(point)[:2],
-        start,
-        jac=True,
-        hess=lambda point: at(point)[2],
-        method="trust-exact",
-        options={"gtol": 1e-7},
-    ).x
-    _, gradient, hessian = at(found)
-    step = np.linalg.lstsq(hessian, gradient, rcond=1e-7)[0]
-    return found - step if np.abs(step).max() < 1e-2 else found
+    def minimum_near(point: Floats) -> Floats | None:
+        found: Floats = root(lambda one: at(one)[1:], point, jac=True, tol=1e-12).x
+        value, gradient, hessian = at(found)
+        lower = value <= at(point)[0] + 1e-9 * abs(value) and np.abs(gradient).max() < 1e-8
+        return found if lower and np.linalg.eigvalsh(hessian)[0] > 0 else None
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        if (found := minimum_near(start)) is not None:
+            return found
+        near: Floats = minimize(
+            lambda point: at(point)[:2],
+            start,
+            jac=True,
+            hess=lambda point: at(point)[2],
+            method="trust-exact",
+            options={"gtol": 1e-9},
+        ).x
+        return near if (found := minimum_near(near)) is None else found
