@@ -95,9 +95,9 @@ def _doubt(
     if counts and (fewest := min(counts.values())) < FEW_EVENTS:
         what = min(counts, key=counts.__getitem__)
         return f"{counted(fewest, 'subject') if fewest else 'no subject'} {what}"
-    if not traits.means:
+    if traits.own_strata:
         return diagnose(spec, subjects, analysis).why_rough(decides=deciding is not None)
-    if frame.paired:
+    if frame.paired and not traits.on_scores:
         return None
     arms = _arms(comparison, own_shapes=spec.endpoint_of(analysis).bounded)
     excess = _excess_errors(comparison, arms, found.fit.effective_borrowed, test)
@@ -130,11 +130,14 @@ def _excess_errors(
     elif traits.pooled_variance and not analysis.assumes:
         if frame.units is None:
             excess["the arms differ in size and in variance, and the model has one"] = by_pooling
-    elif test != "bounded" and frame.units is None and not traits.small_sample_factor:
-        columns = frame.covariates.shape[1] * traits.outcome_model
+    elif test != "bounded" and not (frame.clustered or traits.penalised):
+        columns, reach = frame.covariates.shape[1] * traits.outcome_model, _Z
+        if traits.generalised_model:  # Its likelihood does not allow for what it has fitted.
+            fitted = frame.covariates.shape[1] + len(frame.free_columns) + 3
+            reach *= math.sqrt(max(1 - fitted / frame.trial_size, 0))
         parts = [(1 / arm.size, max(arm.size - 1 - columns, 1)) for arm in arms]
         df = sum(part for part, _ in parts) ** 2 / sum(part**2 / own for part, own in parts)
-        excess[small] = upper_tail(_Z, df) - _NOMINAL
+        excess[small] = upper_tail(reach, df) - _NOMINAL
     return excess
 
 
@@ -148,7 +151,7 @@ def _skewness(treated: _Arm, control: _Arm, controls: float) -> float:
 
 def _arms(comparison: ArmComparison, *, own_shapes: bool) -> tuple[_Arm, _Arm]:
     """Unless they have their `own_shapes`, the arms share one skewness, which is less noisy."""
-    frame, treated = comparison.frame, comparison.assignments[0]
+    frame, treated = comparison.under(0), comparison.assignments[0]
     columns: list[Floats] = [np.ones(len(treated)), treated.astype(float)]
     if comparison.analysis.estimator_traits.uses_covariates:
         columns += [*frame.covariates[: len(treated)].T]

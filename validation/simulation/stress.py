@@ -106,7 +106,7 @@ def planned(stress, endpoint, analyses, effect):
 def cells(name, endpoint):
     """Each cell's keys with its analysis, whose margin is a stand-in, and its guarantee."""
     stress, kind, seen = STRESSES[name], KINDS[endpoint], set()
-    if stress.by_type and kind.generator["type"] not in stress.by_type:
+    if name in kind.spared or (stress.by_type and kind.generator["type"] not in stress.by_type):
         return
     measures = ENDPOINTS[endpoint].measures[: 1 if kind.brief and not stress.all_measures else None]
     cases = ("no effect", "margin") if kind.brief else ("no effect", "effect", "margin")

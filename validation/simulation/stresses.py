@@ -32,6 +32,8 @@ class Kind:
     brief: bool = False
     """Its measures share one test, so the later ones meet only the stresses with `all_measures`;
     and its margin's test and warnings are those of its interval, so that one case shows both."""
+    spared: tuple[str, ...] = ()
+    """The stresses that it does not meet."""
 
 
 def imputed(assumption, method="conditional_mean", borrowing="none"):
@@ -63,12 +65,31 @@ KINDS = {
             imputed("jump_to_reference", borrowing="prognostic"),
         ),
     ),
-    "count": Kind({"type": "count", "rate": 2, "dispersion": 0.5, "dropout": 0.3}, brief=True),
-    "ordinal": Kind({"type": "ordinal", "probabilities": [0.1, 0.3, 0.4, 0.2]}, brief=True),
+    "count": Kind(
+        {"type": "count", "rate": 2, "dispersion": 0.5, "dropout": 0.3},
+        brief=True,
+        spared=("3:1", "large", "shifted", "uneven-clusters", "strong-strata"),
+    ),
+    "ordinal": Kind(
+        {"type": "ordinal", "probabilities": [0.1, 0.3, 0.4, 0.2]},
+        brief=True,
+        spared=("1:3", "large", "curved", "biased", "uneven-clusters"),
+    ),
     "hierarchical": Kind(
         {"type": "hierarchical", "components": DEATH_AND_FUNCTION, "concordance": 0.3},
         {"components": [{"endpoint": "death"}, {"endpoint": "walk", **BY_A_HALF}]},
         brief=True,
+        # It has the ordinal's estimators, which meet these.
+        spared=(
+            "3:1",
+            "curved",
+            "biased",
+            "few-clusters",
+            "uneven-clusters",
+            "pairs",
+            "small-strata",
+            "large",
+        ),
     ),
 }
 

@@ -48,7 +48,6 @@ class CountEndpoint(Endpoint):
     measures = ("rate_ratio",)
     estimators = ("negative_binomial", "ancova")
     better = "either"
-    diagnosed = True
     also_unchanged = " The time at risk counts among the outcomes."
     also_assumed = " The time at risk must say nothing of the rate, in any source."
     strategies: ClassVar[dict[Strategy, str]] = {

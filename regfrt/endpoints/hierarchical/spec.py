@@ -24,7 +24,6 @@ class ComparedInPairs(Endpoint):
     compared = "chance of a better outcome"
     measures = OF_WINS
     estimators = ("pairwise_comparisons", "ancova")
-    diagnosed = True
 
     def summary(self, unit: str | None) -> str:
         return "chance of a better outcome"

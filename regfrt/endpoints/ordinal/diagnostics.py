@@ -1,5 +1,0 @@
-"""An ordinal endpoint has the diagnostics of any hierarchy."""
-
-from regfrt.endpoints.hierarchical.diagnostics import Diagnostics
-
-__all__ = ["Diagnostics"]
