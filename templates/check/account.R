@@ -4,7 +4,7 @@
 #
 # Each value of each data set is either compared with one that R computes, or listed as taken on
 # trust. The exit status is 0 only if all that was compared agrees. The program needs base R and the
-# recommended packages foreign and, for an MMRM or a weighted Cox model, nlme or survival. It writes no
+# recommended packages foreign and, for some models, nlme, survival or MASS. It writes no
 # file, follows regfrt's statistical specification and shares no code with regfrt. define.xml
 # describes the variables.
 

@@ -96,3 +96,10 @@ STAT-17:
   requirement: Published summaries are checked, and give the meta-analytic predictive prior.
   tests:
     - analysis/test_summaries.py
+
+STAT-18:
+  requirement: Counts, wins, ranks and least squares give the usual figures, and equal brute force.
+  tests:
+    - endpoints/test_counts.py
+    - endpoints/test_wins.py
+    - endpoints/test_usual_estimators.py
