@@ -136,10 +136,15 @@ class Context(ReportedTests):
 
     def measure(self, analysis: Analysis) -> str:
         """`difference in restricted mean to 3 years`, `risk ratio`."""
+        if name := analysis.estimator_traits.effect_name:
+            return name
         if analysis.measure == "difference":
             summary = self.summary(str(analysis.endpoint))
             return "difference in means" if summary == "mean" else f"difference in {summary}"
         return str(analysis.measure).replace("_", " ")
+
+    def measures(self, analyses: Iterable[Analysis]) -> list[str]:
+        return list(dict.fromkeys(map(self.measure, analyses)))
 
     def effect(self, analysis: Analysis) -> str:
         """The endpoint with the measure and its unit."""
@@ -171,7 +176,7 @@ class Context(ReportedTests):
 
     def grouped(self, analyses: Iterable[Analysis]) -> list[list[Analysis]]:
         """Analyses of one endpoint, measure and subgroup together."""
-        return together(analyses, lambda one: (one.endpoint, one.measure, one.subgroup))
+        return together(analyses, lambda one: (one.endpoint, self.measure(one), one.subgroup))
 
     def sizes(self, analysis: Analysis | None = None) -> str:
         """`50 treated, 25 control, 50 external`: of one analysis, or of the study."""

@@ -84,6 +84,8 @@ def _missing(context: Context, analysis: Analysis) -> str:
     missing = context.spec.endpoint_of(analysis).missing
     if analysis.imputation:
         return analysis.imputation.meaning
+    if context.spec.endpoint_of(analysis).component_names():
+        return "A pair ties on a component that either subject lacks."
     if isinstance(missing, StatedValue):
         return f"Taken as {stated(missing.value)}, whatever the arm."
     return {

@@ -39,6 +39,7 @@ def alternative(context: Context, analysis: Analysis) -> str:
     if analysis.null:
         return f"an effect {'above' if side == 'greater' else 'below'} that value"
     summary = context.summary(str(analysis.endpoint))
+    summary = "outcome" if analysis.estimator_traits.effect_name else summary
     return f"a {'higher' if side == 'greater' else 'lower'} {summary} with treatment"
 
 
@@ -96,7 +97,8 @@ def standing(results: Results, trail: Trail) -> list[str]:
 
 def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     contrast = "treated over control" if analysis.is_ratio else "treated minus control"
-    measure = context.measure(analysis) if analysis.measure != "difference" else "difference"
+    of_means = analysis.measure == "difference" and analysis.estimator_traits.means
+    measure = "difference" if of_means else context.measure(analysis)
     sentences = [f"The {measure}, {contrast}, was {shown(context, analysis, result.estimate)}."]
     if analysis.estimator_traits.means:
         kind = "posterior" if result.posterior else "estimated"

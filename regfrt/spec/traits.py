@@ -140,6 +140,8 @@ class EstimatorTraits:
     """Its estimate compares the arms within the design's strata."""
     quoted_interval: bool = False
     """Its asymptotic interval is the one that a publication gives."""
+    effect_name: str | None = None
+    """What it estimates, if not the measure's contrast of means."""
     statistic_name: str | None = None
     """What `statistic: estimate` tests, if not the estimate."""
     outcome_model: bool = False
@@ -275,7 +277,7 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
         statistics=("studentized", "estimate"),
     ),
     "wilcoxon": EstimatorTraits(
-        "Wilcoxon test and Hodges-Lehmann shift",
+        "Wilcoxon test",
         ("none",),
         standard_error="the width of Moses's interval for a shift",
         estimates="continuous.wilcoxon",
@@ -283,6 +285,7 @@ ESTIMATORS: dict[Estimator, EstimatorTraits] = {
         means=False,
         stratified=True,
         quoted_interval=True,
+        effect_name="Hodges-Lehmann shift",
         statistic_name="Effect on the relative ranks",
         small_sample_factor=True,
     ),

@@ -175,3 +175,12 @@ def test_only_a_mere_component_may_be_missing_unasked():
         analyses = [{"endpoint": "rank"}, *[{"endpoint": "walk"}] * own]
         missing = load_spec(spec_of(endpoints, *analyses)).endpoints["walk"].missing
         assert missing == ("refuse" if own or stated else "complete_cases")
+
+
+def test_censoring_that_differs_by_arm_takes_away_the_label_exact():
+    random, arm = np.random.default_rng(1), np.arange(120) % 2
+    death, end = random.exponential(3, 120), np.where(arm, 4, random.exponential(1, 120))
+    table = pd.DataFrame({"arm": arm, "time": np.minimum(death, end), "died": 1 * (death <= end)})
+    result = analysed(table.assign(walk=random.normal(size=120)), hierarchy()).primary
+    assert "censoring_differs_by_arm" in result.warning_codes
+    assert result.guarantee == "approximate"

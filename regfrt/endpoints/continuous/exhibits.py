@@ -39,7 +39,4 @@ class Exhibits(EndpointExhibits[ContinuousEndpoint]):
             shown(self.context, analysis, result.details[arm]["median"])
             for arm in ("treated", "control")
         )
-        return (
-            "That is the Hodges-Lehmann shift. The median was "
-            f"{treated} with treatment and {control} with control."
-        )
+        return f"The median was {treated} with treatment and {control} with control."

@@ -60,6 +60,7 @@ class HierarchicalEndpoint(ComparedInPairs):
     """The most important first. One endpoint may come twice, with a smaller threshold."""
 
     noun = "a hierarchical composite"
+    diagnosed = True
     simulated_keys = ("components", "missing")
     simulated_columns: ClassVar[dict[str, Any]] = {}
     packaged_keys: ClassVar[dict[str, Packaged]] = {

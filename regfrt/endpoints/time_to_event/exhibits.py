@@ -106,6 +106,8 @@ class Exhibits(EndpointExhibits[TimeToEvent]):
 
     def preparation(self, was: str, were: str) -> Iterator[Markup]:
         endpoint, context = self.endpoint, self.context
+        if not self.analyses:  # A hierarchy compares the times themselves.
+            return
         if not isinstance(endpoint, AtHorizon):
             yield Markup(
                 "For “{}”, each subject {} given a <em>log-rank score</em>: 1 for an event and 0 "

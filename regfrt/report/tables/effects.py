@@ -159,7 +159,7 @@ def exact_tests(context: Context) -> Table:
     redrawn = list(filter(context.redraws, analyses))
     others = dict.fromkeys(
         f", which for {endpoint.noun} is the {endpoint.compared}"
-        for endpoint in context.spec.endpoints.values()
+        for endpoint in map(context.spec.endpoint_of, analyses)
         if endpoint.compared != "outcome"
     )
     error = (

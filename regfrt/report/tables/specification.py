@@ -101,7 +101,7 @@ def variables(context: Context) -> Table:
             [
                 context.variable(key),
                 endpoint.definition(context.label(key).unit),
-                _missing(endpoint),
+                _missing_outcome(context, key),
             ]
         )
     rows += [["Baseline covariates"]] if spec.covariates else []
@@ -114,6 +114,13 @@ def variables(context: Context) -> Table:
         align="lln",
         footnotes=["A value that is not accepted, or lies outside its range, stops the analysis."],
     )
+
+
+def _missing_outcome(context: Context, key: str) -> str:
+    endpoint = context.spec.endpoints[key]
+    if endpoint.missing == "complete_cases" and key in context.spec.mere_components():
+        return "A tie"
+    return "By component" if endpoint.component_names() else _missing(endpoint)
 
 
 def _missing(variable: Covariate | Endpoint) -> str:
