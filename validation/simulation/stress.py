@@ -106,14 +106,16 @@ def planned(stress, endpoint, analyses, effect):
 def cells(name, endpoint):
     """Each cell's keys with its analysis, whose margin is a stand-in, and its guarantee."""
     stress, kind, seen = STRESSES[name], KINDS[endpoint], set()
-    if stress.by_type and kind.generator["type"] not in stress.by_type:
+    if name in kind.spared or (stress.by_type and kind.generator["type"] not in stress.by_type):
         return
-    for position, measure in enumerate(ENDPOINTS[endpoint].measures):
+    measures = ENDPOINTS[endpoint].measures[: 1 if kind.brief and not stress.all_measures else None]
+    cases = ("no effect", "margin") if kind.brief else ("no effect", "effect", "margin")
+    for position, measure in enumerate(measures):
         # The comparators are tried on the default measure alone.
         for method in methods(
             replace(stress, comparators=stress.comparators and not position), kind, measure
         ):
-            for case in ("no effect", "effect", "margin"):
+            for case in cases:
                 analysis = method | {"measure": measure, "null_effect": 0.5 * (case == "margin")}
                 if not stress.wanted(analysis):
                     continue

@@ -13,17 +13,27 @@ from regfrt.spec.intercurrent import ASSUMPTIONS
 
 WEIBULL = {"type": "survival", "median": 2, "shape": 1.2, "dropout": 0.1}
 VISITS = {"type": "repeated_measures", "persistent": 0.3, "dropout": 0.25, "dropout_slope": -1}
+DEATH_AND_FUNCTION = {
+    "death": {"type": "time", "median": 5, "follow_up": 1, "accrual": 1, "slope": 0.5},
+    "walk": {"type": "continuous", "missing": 0.1},
+}
+BY_A_HALF = {"better": "higher", "threshold": 0.5}
 
 
 @dataclass(frozen=True)
 class Kind:
     generator: dict
     endpoint: dict = field(default_factory=dict)
-    bound: float | None = None
+    bound: float = 0.05
     """The bias bound, and the prior's heterogeneity; for a ratio, their logarithm."""
     methods: tuple[dict, ...] = ()
     """Its own, which take long."""
     comparators: tuple[dict, ...] = ()
+    brief: bool = False
+    """Its measures share one test, so the later ones meet only the stresses with `all_measures`;
+    and its margin's test and warnings are those of its interval, so that one case shows both."""
+    spared: tuple[str, ...] = ()
+    """The stresses that it does not meet."""
 
 
 def imputed(assumption, method="conditional_mean", borrowing="none"):
@@ -39,21 +49,46 @@ def predictive(scale):
 
 
 KINDS = {
-    "continuous": Kind({"type": "continuous"}, bound=0.05, methods=(predictive(0.5),)),
+    "continuous": Kind({"type": "continuous"}, methods=(predictive(0.5),)),
     "binary": Kind({"type": "binary", "risk": 0.5}, bound=0.02, methods=(predictive(1),)),
-    "rmst": Kind(WEIBULL, {"horizon": 3}, 0.05),
+    "rmst": Kind(WEIBULL, {"horizon": 3}),
     "survival_probability": Kind(WEIBULL, {"horizon": 1.5}, 0.02),
     "cumulative_incidence": Kind(WEIBULL | {"competing": 0.2}, {"horizon": 2}, 0.02),
-    "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}, bound=0.05),
+    "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}),
     "repeated_measures": Kind(
         VISITS,
         {"visits": [1, 2, 3, 4]},
-        bound=0.05,
         methods=(imputed("jump_to_reference"), imputed("missing_at_random", "multiple")),
         comparators=(
             *map(imputed, ("missing_at_random", "copy_reference", "copy_increments")),
             *(imputed(one, "multiple") for one in ASSUMPTIONS if one != "missing_at_random"),
             imputed("jump_to_reference", borrowing="prognostic"),
+        ),
+    ),
+    "count": Kind(
+        {"type": "count", "rate": 2, "dispersion": 0.5, "dropout": 0.3},
+        brief=True,
+        spared=("3:1", "large", "shifted", "uneven-clusters", "strong-strata"),
+    ),
+    "ordinal": Kind(
+        {"type": "ordinal", "probabilities": [0.1, 0.3, 0.4, 0.2]},
+        brief=True,
+        spared=("1:3", "large", "curved", "biased", "uneven-clusters"),
+    ),
+    "hierarchical": Kind(
+        {"type": "hierarchical", "components": DEATH_AND_FUNCTION, "concordance": 0.3},
+        {"components": [{"endpoint": "death"}, {"endpoint": "walk", **BY_A_HALF}]},
+        brief=True,
+        # It has the ordinal's estimators, which meet these.
+        spared=(
+            "3:1",
+            "curved",
+            "biased",
+            "few-clusters",
+            "uneven-clusters",
+            "pairs",
+            "small-strata",
+            "large",
         ),
     ),
 }
@@ -92,6 +127,7 @@ class Stress:
     """Also every other estimator under each way of borrowing."""
     own_methods: bool = False
     """Also the kind's own."""
+    all_measures: bool = False
     bias: float = 0
     diluted: float = 1
     """The share of the effect that is left in the outcome as it is analysed."""
@@ -178,10 +214,12 @@ def strata_of(slope):
 
 CLUSTERS = {"randomization": {"design": "clusters", "cluster": "cluster"}}
 STRESSES = {
-    "usual": Stress("50:25", comparators=True, own_methods=True),
-    "3:1": Stress("90:30, with a strong benefit", (90, 30, 100), 1.2),
+    "usual": Stress("50:25", comparators=True, own_methods=True, all_measures=True),
+    "3:1": Stress("90:30, with a strong benefit", (90, 30, 100), 1.2, all_measures=True),
     "1:3": Stress("30:90, with a strong benefit", (30, 90, 100), 1.2, own_methods=True),
-    "tiny": Stress("20:10, and 40 external controls", (20, 10, 40), own_methods=True),
+    "tiny": Stress(
+        "20:10, and 40 external controls", (20, 10, 40), own_methods=True, all_measures=True
+    ),
     "large": Stress(
         "1000:500, with a strong benefit and strong covariates",
         (1000, 500, 500),
@@ -192,15 +230,21 @@ STRESSES = {
     "few-events": Stress(
         "60:30, and a tenth have the event",
         (60, 30, 100),
-        by_type={"binary": {"risk": 0.1}, "survival": {"median": 14}},
+        by_type={
+            "binary": {"risk": 0.1},
+            "survival": {"median": 14},
+            "count": {"rate": 0.12},
+            "ordinal": {"probabilities": [0.03, 0.07, 0.9]},
+        },
     ),
     "skewed": Stress(
-        "60:20, with a skewness of 3 or a steeply falling hazard",
+        "60:20, with a skewness or a dispersion of 3, or a steeply falling hazard",
         (60, 20, 100),
         by_type={
             "continuous": {"skewness": 3},
             "survival": {"shape": 0.4, "median": 6},
             "repeated_measures": {"skewness": 3},
+            "count": {"dispersion": 3},
         },
         own_methods=True,
     ),
