@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from stresses import KINDS, STRESSES, covariates
+from stresses import KINDS, STRESSES, UNMET, covariates
 
 from regfrt.analysis.approximation import Wald
 from regfrt.analysis.conclusion import conclude
@@ -106,7 +106,7 @@ def planned(stress, endpoint, analyses, effect):
 def cells(name, endpoint):
     """Each cell's keys with its analysis, whose margin is a stand-in, and its guarantee."""
     stress, kind, seen = STRESSES[name], KINDS[endpoint], set()
-    if name in kind.spared or (stress.by_type and kind.generator["type"] not in stress.by_type):
+    if stress.by_type and kind.generator["type"] not in stress.by_type:
         return
     measures = ENDPOINTS[endpoint].measures[: 1 if kind.brief and not stress.all_measures else None]
     cases = ("no effect", "margin") if kind.brief else ("no effect", "effect", "margin")
@@ -115,6 +115,8 @@ def cells(name, endpoint):
         for method in methods(
             replace(stress, comparators=stress.comparators and not position), kind, measure
         ):
+            if {endpoint, f"{endpoint}/{method['id']}"} & set(UNMET.get(name, "").split()):
+                continue
             for case in cases:
                 analysis = method | {"measure": measure, "null_effect": 0.5 * (case == "margin")}
                 if not stress.wanted(analysis):

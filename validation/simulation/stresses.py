@@ -32,8 +32,6 @@ class Kind:
     brief: bool = False
     """Its measures share one test, so the later ones meet only the stresses with `all_measures`;
     and its margin's test and warnings are those of its interval, so that one case shows both."""
-    spared: tuple[str, ...] = ()
-    """The stresses that it does not meet."""
 
 
 def imputed(assumption, method="conditional_mean", borrowing="none"):
@@ -68,28 +66,15 @@ KINDS = {
     "count": Kind(
         {"type": "count", "rate": 2, "dispersion": 0.5, "dropout": 0.3},
         brief=True,
-        spared=("3:1", "large", "shifted", "uneven-clusters", "strong-strata"),
     ),
     "ordinal": Kind(
         {"type": "ordinal", "probabilities": [0.1, 0.3, 0.4, 0.2]},
         brief=True,
-        spared=("1:3", "large", "curved", "biased", "uneven-clusters"),
     ),
     "hierarchical": Kind(
         {"type": "hierarchical", "components": DEATH_AND_FUNCTION, "concordance": 0.3},
         {"components": [{"endpoint": "death"}, {"endpoint": "walk", **BY_A_HALF}]},
         brief=True,
-        # It has the ordinal's estimators, which meet these.
-        spared=(
-            "3:1",
-            "curved",
-            "biased",
-            "few-clusters",
-            "uneven-clusters",
-            "pairs",
-            "small-strata",
-            "large",
-        ),
     ),
 }
 
@@ -377,3 +362,8 @@ STRESSES = {
         wanted=lambda analysis: analysis["borrowing"] == "none",
     ),
 }
+
+
+UNMET = {}
+"""By stress: the endpoints, or `endpoint/method`, that have not been put through it. To add one,
+take it off this list and run `stress.py --new`."""
