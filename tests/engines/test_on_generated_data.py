@@ -21,12 +21,14 @@ def test_engines_agree(design, random):
 
 
 def test_the_generator_reaches_every_fallback_that_data_can_cause():
-    missing = ~Fallback.quantile_stalled
+    of_the_mmrm = Fallback.covariance_fallback | Fallback.covariance_failed  # See its own tests.
+    outside_the_engines = Fallback.bounded_ratio | Fallback.no_overdispersion
+    missing = ~(Fallback.quantile_stalled | of_the_mmrm | outside_the_engines)
     for number in range(500):
         case = generated(Random(number))
         draws = reference.draws(case.frame, case.analysis, case.assignments)
         missing &= ~Fallback(int(np.bitwise_or.reduce(draws.fallbacks)))
-        if case.frame.follow_up:  # Only a fit solves for a hazard ratio.
+        if case.frame.whole:  # Only a fit solves for a hazard ratio.
             missing &= ~reference.fit(case.frame, case.analysis, case.assignments[0]).fallbacks
         if not missing:
             break
