@@ -102,4 +102,5 @@ STAT-18:
   tests:
     - endpoints/test_counts.py
     - endpoints/test_wins.py
+    - endpoints/test_scores_in_r.py
     - endpoints/test_usual_estimators.py
