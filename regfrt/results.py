@@ -387,6 +387,8 @@ class AnalysisResult(Record):
     imputation: Imputed | None = None
     details: dict[str, dict[str, float]] | None = None
     """Further figures of the estimator, by arm or by component and then by name."""
+    p_adjusted_asymptotic: float | None = None
+    """Of a measured outcome under `dunnett`: the usual step-down p-value, from one linear model."""
 
     @property
     def magnitude(self) -> float:
@@ -402,6 +404,17 @@ class AnalysisResult(Record):
         return self.model_copy(update=fields | borrowing | {"role": "supplementary"})
 
 
+class Intersection(Record):
+    """A hypothesis of Dunnett's closed test: that none of these analyses' arms has any effect."""
+
+    analyses: list[str]
+    statistic: float
+    """The largest of their studentised statistics, on the side that is tested."""
+    p_value: float
+    draws: int
+    enumerated: bool
+
+
 class Summary(Record):
     """The content of `results.json`. It holds no time, path or host."""
 
@@ -409,6 +422,12 @@ class Summary(Record):
     spec_sha256: str
     population: Population
     analyses: list[AnalysisResult]
+
+    # Versions 1 and 2 lack the rest.
+    arms: dict[str, int] | None = None
+    """With several active arms: the subjects of each, who together are `population.treated`."""
+    intersections: list[Intersection] = Field(default_factory=list)
+    """Those of two or more analyses."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -419,7 +438,8 @@ class Results:
     spec: Spec
     data: Prepared
     assignments: pd.DataFrame
-    """`draw`, `assignment`; draw 0 is the observed one."""
+    """`draw`, `assignment`; draw 0 is the observed one. With several arms, each comparison has its
+    own, under the names of its `treated` arms."""
     selection: dict[str, pd.DataFrame]
     """For each analysis, the rows of `data.external`: `subject`, `source`, `conformal_p`,
     `borrowed`, `weight`, `reason`, `sampling_odds`."""
@@ -433,6 +453,9 @@ class Results:
     imputed: dict[str, pd.DataFrame] = field(default_factory=dict)
     """For each analysis that imputes: `subject`, `imputation` (0 for the conditional mean),
     `visit`, `value` and `type`. Multiple imputation keeps the estimand's visits only."""
+    intersections: pd.DataFrame | None = None
+    """Under `dunnett`, the draws of `Summary.intersections`: `analyses`, `draw`, `assignment` and
+    `statistic`."""
 
     @property
     def spec_sha256(self) -> str:
@@ -464,6 +487,7 @@ class Results:
         columns = ["role", "estimate", "p_value", "p_adjusted", "rejected", "test", "guarantee"]
         columns += ["se", "ci", "p_asymptotic", "p_exact", "exact_ci", "p_exact_greater"]
         columns += ["p_exact_less", "threshold", "borrowed"]
+        columns += ["p_adjusted_asymptotic"] * bool(self.summary.intersections)
         rows = {one.id: [getattr(one, name) for name in columns] for one in self.analyses}
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 

@@ -10,18 +10,26 @@ from regfrt import core
 from regfrt.analysis.arm_comparison import EngineName
 from regfrt.analysis.assumptions import blind_cautions, refuse_the_impossible
 from regfrt.analysis.cautions import about_the_design
+from regfrt.analysis.dunnett import closed_test, intersections_of
 from regfrt.analysis.duration import announce_duration
 from regfrt.analysis.hybrid_trial import HybridTrial
+from regfrt.analysis.normal_dunnett import normal_theory
 from regfrt.analysis.one_analysis import analyze_one
-from regfrt.analysis.result_tables import assignments_table, imputed_table, selection_table
+from regfrt.analysis.result_tables import (
+    assignments_table,
+    imputed_table,
+    intersections_table,
+    selection_table,
+)
 from regfrt.analysis.scoring import learn_score
 from regfrt.analysis.significance import adjusted_p_values, rejects
 from regfrt.analysis.subjects import Subjects
+from regfrt.data.limits import check_draws
 from regfrt.data.prepared import Prepared
 from regfrt.designs import data_cautions, draw_assignments, implausible_design
 from regfrt.errors import RefusedError
 from regfrt.progress import SILENT, Progress
-from regfrt.results import AnalysisResult, Results, Summary
+from regfrt.results import AnalysisResult, Intersection, Results, Summary
 from regfrt.spec import Spec, spec_sha256
 from regfrt.spec.guarantee import Caution, WarningCode
 from regfrt.support.arrays import Floats
@@ -33,15 +41,15 @@ def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
     # But for a file of assignments, a few draws tell each subject's chance as well as all do.
     few = spec.inference.model_copy(update={"draws": min(spec.inference.draws, 20)})
     drawn = spec if spec.randomization.files() else spec.model_copy(update={"inference": few})
-    assignments, subjects = draw_assignments(drawn, data), _checked_subjects(spec, data)
-    trial = HybridTrial(spec, subjects, assignments, spec.seed)
+    trial = HybridTrial(spec, Subjects.of(spec, data), draw_assignments(drawn, data), spec.seed)
+    _refuse_the_impossible(trial, data)
     found: dict[str, list[str]] = {
         one.text: list(data.concerning.get(one.text, [])) for one in _shared_cautions(spec, data)
     }
     for analysis in spec.analyses:
         for caution in (
-            *blind_cautions(trial, analysis),
-            *about_the_design(trial, analysis),
+            *blind_cautions(trial.of(analysis), analysis),
+            *about_the_design(trial.of(analysis), analysis),
         ):
             found.setdefault(caution.text, []).append(analysis.id)
     return found
@@ -82,49 +90,61 @@ def analyze_prepared(
             raise RefusedError(f"The number of {name} must be at least 1, not {number}.")
     compiled = engine == "core" and not all(one.models.uses_learners for one in spec.analyses)
     assignments = draw_assignments(spec, data, core.choose_smallest if compiled else None)
-    subjects, jobs = _checked_subjects(spec, data), jobs or cpu_count()
+    subjects, jobs = Subjects.of(spec, data), jobs or cpu_count()
     trial = HybridTrial(spec, subjects, assignments, spec.seed, engine, jobs, progress, scores)
     if first_draws is not None:
         trial = trial.first(first_draws)
+    _refuse_the_impossible(trial, data)
     extras, shared = first_draws is None, _shared_cautions(spec, data)
     announce_duration(trial, extras=extras)
     done = {}
     for analysis in spec.analyses:
         cautions = [caution for caution in shared if data.concerns(caution.text, analysis.id)]
-        done[analysis.id] = analyze_one(trial, analysis, cautions, extras=extras)
+        done[analysis.id] = analyze_one(trial.of(analysis), analysis, cautions, extras=extras)
+    closed = list(closed_test(trial))
+    intersections = [one.result(statistics) for one, statistics in closed]
     summary = Summary(
         spec_sha256=spec_sha256(spec),
         population=subjects.population(np.ones(len(subjects), bool)),
-        analyses=_adjusted(spec, [one.result for one in done.values()]),
+        analyses=_adjusted(trial, [one.result for one in done.values()], intersections),
+        arms=_arm_sizes(spec, data) if spec.several_arms else None,
+        intersections=intersections,
     )
     return Results(
         summary=summary,
         spec=spec,
         data=data,
-        assignments=assignments_table(trial.assignments.treated),
+        assignments=assignments_table(trial),
         selection={
-            one.id: selection_table(trial, data.external, one, done[one.id].fit)
+            one.id: selection_table(trial.of(one), data.external, one, done[one.id].fit)
             for one in spec.analyses
         },
         draws={name: one.draws for name, one in done.items()},
         imputed={
-            name: imputed_table(data.subjects["subject"], one.imputed)
-            for name, one in done.items()
-            if one.imputed
+            one.id: imputed_table(data.subjects["subject"].iloc[trial.of(one).members], imputed)
+            for one in spec.analyses
+            if (imputed := done[one.id].imputed)
         },
         scores={
             one.id: values
             for one in spec.analyses
             if (values := trial.score(one).values) is not None
         },
+        intersections=intersections_table(trial, closed) if closed else None,
     )
 
 
-def _checked_subjects(spec: Spec, data: Prepared) -> Subjects:
-    subjects = Subjects.of(spec, data)
+def _refuse_the_impossible(trial: HybridTrial, data: Prepared) -> None:
+    spec = trial.spec
+    redrawn = len(set(map(spec.arms_of, spec.analyses))) + len(intersections_of(spec))
+    check_draws(spec.inference.draws, len(data.randomized), redrawn)
     for analysis in spec.analyses:
-        refuse_the_impossible(spec, subjects, analysis)
-    return subjects
+        refuse_the_impossible(spec, trial.of(analysis).subjects, analysis)
+
+
+def _arm_sizes(spec: Spec, data: Prepared) -> dict[str, int]:
+    names = map(spec.data.arm.name_of, spec.active_arms)
+    return {name: int((data.subjects["arm"] == name).sum()) for name in names}
 
 
 def _shared_cautions(spec: Spec, data: Prepared) -> list[Caution]:
@@ -133,13 +153,24 @@ def _shared_cautions(spec: Spec, data: Prepared) -> list[Caution]:
     return [Caution("implausible_design", doubt), *found] if doubt else found
 
 
-def _adjusted(spec: Spec, results: list[AnalysisResult]) -> list[AnalysisResult]:
-    if spec.multiplicity is None:
+def _adjusted(
+    trial: HybridTrial, results: list[AnalysisResult], intersections: list[Intersection]
+) -> list[AnalysisResult]:
+    if (spec := trial.spec).multiplicity is None:
         return results
-    adjusted = adjusted_p_values(spec.multiplicity, {one.id: one.p_value for one in results})
+    adjusted = adjusted_p_values(
+        spec.multiplicity,
+        {one.id: one.p_value for one in results},
+        [(one.analyses, one.p_value) for one in intersections],
+    )
+    usual = normal_theory(trial, spec.family) if intersections else {}
     levels = {analysis.id: spec.inference_of(analysis).alpha for analysis in spec.analyses}
     changes = {
-        name: {"p_adjusted": p, "rejected": rejects(p, levels[name])}
+        name: {
+            "p_adjusted": p,
+            "p_adjusted_asymptotic": usual.get(name),
+            "rejected": rejects(p, levels[name]),
+        }
         for name, p in adjusted.items()
     }
     return [result.model_copy(update=changes.get(result.id)) for result in results]

@@ -77,15 +77,22 @@ class ArmComparison:
         `held` is as in `Engine.draws`.
         """
         frame = self.under(self.analysis.null if effect is None else effect)
+        draws, engine = self.draws(frame, held), engine_for(self.analysis, self.engine)
+        return draws, engine.p_values(frame, self.analysis, draws, self.probabilities)
+
+    def draws(self, frame: ModelFrame | None = None, held: int | None = None) -> Draws:
+        """The statistic of each assignment, on a `frame` from `under`: by default of no effect."""
         engine, analysis = engine_for(self.analysis, self.engine), self.analysis.for_the_engines()
-        draws = engine.draws(frame, analysis, self.assignments, self.jobs, self.progress, held)
+        draws = engine.draws(
+            frame or self.under(0), analysis, self.assignments, self.jobs, self.progress, held
+        )
         # A NaN would compare as less extreme than anything, and so make the p-value too small.
         if not np.isfinite(draws.statistics).all():
             raise DataError(
                 f"Analysis {self.analysis.id!r} met a statistic that is not a finite number, so it "
                 "has no p-value. Check the outcome and the covariates for values of extreme size."
             )
-        return draws, engine.p_values(frame, self.analysis, draws, self.probabilities)
+        return draws
 
     def test_each_offset(self, side: Alternative) -> list[tuple[float, float]]:
         """The estimate and the p-value of each of the frame's `offsets`, from one pass."""

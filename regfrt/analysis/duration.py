@@ -20,7 +20,9 @@ def announce_duration(trial: HybridTrial, *, extras: bool) -> None:
     ]
     if not slow or trial.progress is SILENT:
         return
-    minutes = sum(_seconds(trial, analysis, extras) for analysis in slow) / trial.jobs / 60
+    minutes = (
+        sum(_seconds(trial.of(analysis), analysis, extras) for analysis in slow) / trial.jobs / 60
+    )
     if minutes < 1:
         about = "less than a minute"
     else:

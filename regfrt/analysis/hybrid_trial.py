@@ -15,6 +15,7 @@ from regfrt.progress import SILENT, Progress
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.randomization import Stratified
+from regfrt.spec.sources import Arms
 from regfrt.support.arrays import Flags, Floats, Integers, means_within
 
 _Built = tuple[ModelFrame, Flags, Integers, Integers]
@@ -24,7 +25,8 @@ source of each external one."""
 
 @dataclass(frozen=True)
 class HybridTrial:
-    """What all analyses of a spec share."""
+    """What all analyses of a spec share. With several active arms it pools them, and an analysis
+    takes the two-arm trial that `of` gives."""
 
     spec: Spec
     subjects: Subjects
@@ -35,8 +37,40 @@ class HybridTrial:
     progress: Progress = SILENT
     scores: Mapping[str, Floats] | None = None
     """By analysis, (trial,) scores that take the place of learning. One not named has none."""
+    part_of: "tuple[HybridTrial, Flags] | None" = field(default=None, repr=False)
+    """The trial of all arms, and which of its trial subjects are in this one."""
+    most_draws: int | None = None
+    """As asked of `first`."""
+    _parts: dict[Arms, "HybridTrial"] = field(default_factory=dict, repr=False)
     _learnt: dict[object, Scored] = field(default_factory=dict, repr=False)
     _built: dict[object, _Built] = field(default_factory=dict, repr=False)
+
+    def of(self, analysis: Analysis) -> "HybridTrial":
+        """The trial as far as the analysis compares and redraws it."""
+        return self.among(self.spec.arms_of(analysis)) if self.assignments.several else self
+
+    def among(self, arms: Arms) -> "HybridTrial":
+        """The trial of the control and these arms, pooled. The other subjects keep their arms."""
+        several = self.assignments.several
+        if several is None or (rows := several.rows(arms)).all():
+            return self
+        if arms not in self._parts:
+            part = replace(
+                self,
+                subjects=self.subjects.only(self.spec, rows),
+                assignments=several.pooled(arms),
+                part_of=(self, rows),
+                _parts={},
+                _built={},
+            )
+            self._parts[arms] = part if self.most_draws is None else part.first(self.most_draws)
+        return self._parts[arms]
+
+    @property
+    def members(self) -> Integers:
+        """(subjects,) each one's position among the analysed subjects of all arms."""
+        rows = self.part_of[1] if self.part_of else np.ones(len(self.subjects.treated), bool)
+        return np.flatnonzero(np.append(rows, np.ones(len(self.subjects.sources), bool)))
 
     def comparison(
         self, analysis: Analysis, outcome: Floats | None = None, *, supposed: bool = False
@@ -58,7 +92,7 @@ class HybridTrial:
                 analysis.imputation is None,
             )
             if key not in self._built:
-                self._built[key] = self._build(analysis, self._stand_ins(analysis))
+                self._built[key] = self._build(analysis, self.stand_ins(analysis))
             frame, treated, members, sources = self._built[key]
         rows = members[: frame.trial_size]
         if (score := self.score(analysis).values) is not None:
@@ -84,6 +118,10 @@ class HybridTrial:
 
     def score(self, analysis: Analysis) -> Scored:
         """Its prognostic score. Analyses of one endpoint and the same covariates share it."""
+        if self.part_of:
+            whole, rows = self.part_of
+            scored = whole.score(analysis)
+            return scored if scored.values is None else replace(scored, values=scored.values[rows])
         if analysis.prognostic:
             values = self.subjects.covariates[analysis.prognostic.covariate]
             return Scored(values[self.subjects.in_trial])
@@ -100,11 +138,12 @@ class HybridTrial:
 
     def first(self, draws: int) -> "HybridTrial":
         """The same trial with the observed assignment and at most so many draws."""
+        same = replace(self, most_draws=draws, _parts={})
         if draws + 1 >= len(self.assignments.treated):
-            return self
+            return same
         treated = self.assignments.treated[: draws + 1]
         fewer = replace(self.assignments, treated=treated, enumerated=False, probabilities=None)
-        return replace(self, assignments=fewer, _built={})
+        return replace(same, assignments=fewer, _built={})
 
     def labelled(self, label: str) -> "HybridTrial":
         """The same trial, whose long work goes by `label` in the progress display."""
@@ -148,13 +187,13 @@ class HybridTrial:
             chances = np.where(rounded, expected, chances)
         return bool(np.abs(chances - expected).mean() > 0.05)
 
-    def _stand_ins(self, analysis: Analysis) -> Floats:
+    def stand_ins(self, analysis: Analysis) -> Floats:
         """Those of the trial owe nothing to the external subjects."""
         outcome, size = self.subjects.outcome(analysis), len(self.subjects.treated)
         return np.append(outcome[:size].stand_ins, outcome[size:].stand_ins)
 
     def _with_terms(self, frame: ModelFrame, analysis: Analysis, rows: Integers) -> ModelFrame:
-        used = np.isin(np.arange(len(self.subjects)), rows)
+        used = np.bincount(rows, minlength=len(self.subjects)) > 0
         names = self.subjects.column_names(self.spec, analysis, used)
         categorical = self.spec.categorical_columns().values()
         crossed = analysis.mmrm and analysis.mmrm.by_visit

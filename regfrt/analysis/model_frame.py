@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from regfrt.engine import ModelFrame
 from regfrt.support.arrays import Floats, Integers
 
 
+@lru_cache(maxsize=64)
 def dealing_order(seed: int, trial_size: int) -> Integers:
     """The trial's rows, given in order of identifier, in the order of their random keys."""
-    return np.argsort(streams.bits(seed, "dealing", [0], trial_size)[0])
+    order = np.argsort(streams.bits(seed, "dealing", [0], trial_size)[0])
+    order.flags.writeable = False
+    return order
 
 
 def model_frame(

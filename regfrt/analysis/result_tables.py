@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
+from regfrt.analysis.dunnett import Redrawn
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.engine import GRID, Draws, Fallback, Fit, PValues
 from regfrt.spec.analyses import ALTERNATIVES, Analysis
@@ -18,13 +20,52 @@ def fallback_names(bits: int) -> list[str]:
     return [str(fallback.name) for fallback in Fallback if fallback & bits]
 
 
-def assignments_table(treated: Flags) -> pd.DataFrame:
-    """The letters become the column's storage, so that no row is held as a Python string."""
-    rows, subjects = treated.shape
-    letters = (treated.view(np.uint8) * np.uint8(ord("T") - ord("C")) + np.uint8(ord("C"))).ravel()
-    starts = np.arange(rows + 1, dtype=np.int64) * subjects
-    strings = pa.LargeStringArray.from_buffers(rows, pa.py_buffer(starts), pa.py_buffer(letters))
-    return pd.DataFrame({"draw": np.arange(rows), "assignment": pd.array(strings, dtype="str")})
+def assignments_table(trial: HybridTrial) -> pd.DataFrame:
+    """With several arms, the draws of one comparison follow those of another."""
+    if not (spec := trial.spec).several_arms:
+        return _lettered(trial, trial.assignments.treated.view(np.uint8), "CT")
+    tables = {
+        spec.data.arm.name_of(*arms): _lettered(part, part.assignments.treated.view(np.uint8), "CT")
+        for arms in dict.fromkeys(map(spec.arms_of, spec.analyses))
+        for part in [trial.among(arms)]
+    }
+    return _stacked(tables, "treated")
+
+
+def intersections_table(trial: HybridTrial, tested: list[tuple[Redrawn, Floats]]) -> pd.DataFrame:
+    """An arm's letter is the position of its analysis among those of the intersection, from 1."""
+    tables = {}
+    for one, statistics in tested:
+        arms = one.test.arms
+        letters = (
+            str(arms.index(code) + 1) if code in arms else "C" for code in range(max(arms) + 2)
+        )
+        table = _lettered(trial.among(tuple(sorted(arms))), one.assignments, "".join(letters))
+        tables[" ".join(member.id for member in one.members)] = table.assign(statistic=statistics)
+    return _stacked(tables, "analyses")
+
+
+def _stacked(tables: dict[str, pd.DataFrame], name: str) -> pd.DataFrame:
+    return pd.concat(tables, names=[name]).reset_index(level=0).reset_index(drop=True)
+
+
+def _lettered(trial: HybridTrial, codes: NDArray[np.integer], alphabet: str) -> pd.DataFrame:
+    """A letter for each code, and O for the subjects of the other arms.
+
+    The letters become the column's storage, so that no row is held as a Python string.
+    """
+    rows = trial.part_of[1] if trial.part_of else np.ones(codes.shape[1], bool)
+    letters = np.full((len(codes), len(rows)), ord("O"), np.uint8)
+    letters[:, slice(None) if rows.all() else rows] = np.frombuffer(alphabet.encode(), np.uint8)[
+        codes
+    ]
+    starts = np.arange(len(codes) + 1, dtype=np.int64) * len(rows)
+    strings = pa.LargeStringArray.from_buffers(
+        len(codes), pa.py_buffer(starts), pa.py_buffer(letters.ravel())
+    )
+    return pd.DataFrame(
+        {"draw": np.arange(len(codes)), "assignment": pd.array(strings, dtype="str")}
+    )
 
 
 def draws_table(

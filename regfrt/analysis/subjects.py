@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -73,6 +73,26 @@ class Subjects:
 
     def __len__(self) -> int:
         return len(self.treated) + len(self.sources)
+
+    def only(self, spec: Spec, rows: Flags) -> Subjects:
+        """With these `rows` (trial,) as the whole trial."""
+        own, external = np.flatnonzero(rows), np.flatnonzero(~self.in_trial)
+        theirs = {name: values[own] for name, values in self.covariates.items()}
+        return replace(
+            self,
+            treated=self.treated[rows],
+            covariates={
+                name: np.append(theirs[name], values[external])
+                for name, values in self.covariates.items()
+            },
+            outcomes={
+                key: one[own]
+                .among_themselves(spec.endpoints[key], theirs)
+                .followed_by(one[external])
+                for key, one in self.outcomes.items()
+            },
+            factors={name: codes[rows] for name, codes in self.factors.items()},
+        )
 
     @property
     def in_trial(self) -> Flags:

@@ -93,7 +93,12 @@ def check(
     size = data.subjects["group"].value_counts()
     verdict = f"can be analysed, with {counted(len(warnings), 'warning')}"
     groups = ("external",) if external_only else ("treated", "control", "external")
-    found = f"{listed(f'{size.get(group, 0):,} {group}' for group in groups)} subjects"
+    counts = [f"{size.get(group, 0):,} {group}" for group in groups]
+    if plan.several_arms and not external_only:
+        arms = data.subjects["arm"].value_counts()
+        names = map(plan.data.arm.name_of, plan.active_arms)
+        counts[0] += f" ({listed(f'{arms[name]:,} in {name}' for name in names)})"
+    found = f"{listed(counts)} subjects"
     if data.summaries is not None:
         found += f", and the summaries of {counted(len(data.summaries), 'control group')}"
     say(f"\n{spec} and its data {verdict if warnings else 'pass all checks'}: {found}.")

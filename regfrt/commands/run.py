@@ -60,13 +60,12 @@ def say_results(results: Results) -> None:
 
     spec, size, context = results.spec, results.population, Context(results.spec, results)
     simulated = " (simulated data)" if spec.study.simulated else ""
-    say(
-        f"{spec.study.id}{simulated}: {size.treated:,} treated, {size.control:,} control and "
-        f"{size.external:,} external subjects\n"
-    )
+    sizes = f"{size.treated:,} treated, {size.control:,} control and {size.external:,} external"
+    sizes = context.sizes() if spec.several_arms else f"{sizes} subjects"
+    say(f"{spec.study.id}{simulated}: {sizes}\n")
     shown = context.with_those_beside(spec.analyses)
     inverted = [one for one in shown if context.result(one).exact_ci_search]
-    header = ["Analysis", "Estimate"]
+    header = ["Analysis", "Treated", "Estimate"]
     sides = [_SIDES[context.inference(analysis).alternative] for analysis in shown]
     mixed = len(set(sides)) > 1
     header += [context.p_heading(shown) + ("" if mixed else f" ({sides[0]})"), "Side", "Adjusted p"]
@@ -77,7 +76,7 @@ def say_results(results: Results) -> None:
     ]
     rows = [_row(context, one, shown, inverted) for one in shown]
     for row, side in zip(rows, sides, strict=True):
-        row.insert(3, side if mixed else "")
+        row.insert(4, side if mixed else "")
     columns = zip([*header, "Borrowed"], *rows, strict=True)
     filled = [column for column in columns if any(column[1:])]
     heading, *lines = ([plain_signs(cell) for cell in row] for row in zip(*filled, strict=True))
@@ -117,6 +116,7 @@ def _row(
     plain = all(context.validity(one).guarantee == "exact" for one in shown)
     return [
         _name(context, analysis) + (" (primary)" if analysis.role == "primary" else ""),
+        context.treated(analysis) if context.spec.several_arms else "",
         number(result.estimate, decimals),
         context.p(analysis, result.p_value),
         "" if result.p_adjusted is None else context.p(analysis, result.p_adjusted),

@@ -159,6 +159,11 @@ def _copy_chances(spec: Spec, trial: pd.DataFrame) -> Iterator[tuple[str, str, f
                 )
 
 
+def of_one_arm(spec: Spec, code: int, text: str) -> str:
+    """A caution that names its arm, if there are several."""
+    return f"In arm {quoted(spec.data.arm.name_of(code))}: {text}" if spec.several_arms else text
+
+
 def shares_differ(flagged: Flags, group: Flags) -> bool:
     """Whether Fisher's exact test tells apart the shares `flagged` in the group and outside it."""
     size, total, inside = len(flagged), int(flagged.sum()), int(group.sum())
@@ -217,7 +222,9 @@ def visit_losses(
 ) -> Iterator[tuple[str, list[str], Floats]]:
     """A caution for each summary that rests on fewer visits in one arm, with the analyses of it
     and whom it concerns: 1 or 0 for the `included` rows of `trial`, and NaN for the others."""
-    treated = _arm_codes(spec, trial)[included] == 1
+    codes = _arm_codes(spec, trial)
+    included = included & (codes >= 0)
+    treated = codes[included] == 1
     for join in spec.data.trial.join:
         for name, count in join.counts().items():
             if count in trial and join.summarize in ("mean", "slope", "last"):

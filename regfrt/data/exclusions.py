@@ -54,8 +54,8 @@ def apply_rules(spec: Spec, source: str, table: pd.DataFrame) -> Exclusions:
 
 def _rules(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[tuple[Flags, str]]:
     arm = spec.data.arm
-    if source == TRIAL and arm.other:
-        yield holds(table[arm.column], arm.other), "Randomized to another arm"
+    if source == TRIAL and (idle := spec.idle_arms):
+        yield holds(table[arm.column], idle), "Randomized to another arm"
     for rule in spec.data.sources()[source].exclude:
         yield judge_all(rule.where, table, spec.data.subject)[0], rule.reason
     for name, covariate in spec.covariates.items():

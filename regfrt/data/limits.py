@@ -24,11 +24,12 @@ def check_limit(file: str, count: int, what: str) -> None:
         )
 
 
-def check_draws(draws: int, subjects: int) -> None:
+def check_draws(draws: int, subjects: int, hypotheses: int = 1) -> None:
     """Refuse more redrawn assignments than memory is likely to hold."""
-    if draws * subjects > MOST_ASSIGNED:
+    if draws * subjects * hypotheses > MOST_ASSIGNED:
+        each = f", for each of {hypotheses} hypotheses," if hypotheses > 1 else ""
         raise SpecError(
-            f"{draws:,} draws of {subjects:,} trial subjects exceed the limit of "
+            f"{draws:,} draws of {subjects:,} trial subjects{each} exceed the limit of "
             f"{MOST_ASSIGNED:,} for their product. Set `inference.draws` to at most "
-            f"{MOST_ASSIGNED // subjects:,}."
+            f"{MOST_ASSIGNED // (subjects * hypotheses):,}."
         )

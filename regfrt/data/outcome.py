@@ -98,6 +98,10 @@ class Outcome:
         """Simulated outcomes as collected, with the values that the preparation would give them."""
         return self
 
+    def among_themselves(self, endpoint: Any, covariates: Mapping[str, Floats]) -> Self:
+        """Some subjects of the trial, with values that owe nothing to its other subjects."""
+        return self
+
     @classmethod
     def to_learn(cls, sources: Sequence[Self]) -> Floats:
         """What a prognostic score learns from the subjects of these external sources."""

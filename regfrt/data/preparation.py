@@ -7,7 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from regfrt.data.arm_checks import exclusion_losses, possible_copies, shared_subjects, visit_losses
+from regfrt.data.arm_checks import (
+    exclusion_losses,
+    of_one_arm,
+    possible_copies,
+    shared_subjects,
+    visit_losses,
+)
 from regfrt.data.cells import as_text, holds, is_missing, level_codes
 from regfrt.data.cohort import Cohort, covariate_frame, stacked
 from regfrt.data.exclusions import idle_rules
@@ -21,7 +27,7 @@ from regfrt.data.prepared import Prepared, Tidy
 from regfrt.data.reading import read_tidy
 from regfrt.errors import DataError
 from regfrt.spec import Spec
-from regfrt.spec.sources import TRIAL
+from regfrt.spec.sources import CONTROL, TRIAL
 from regfrt.spec.values import at_visit, spell
 from regfrt.spec.variables import CategoricalCovariate, Matching
 from regfrt.support.arrays import Flags, Floats
@@ -75,7 +81,8 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         flow += cohort.exclusions.flow
     flow += [step for step in tidy.log.flow if step.source not in tidy.tables]
     notes = [*tidy.log.notes, *(note for one in cohorts for note in one.notes), *matching_notes]
-    notes += possible_copies(spec, trial.table) if trial else []
+    for _, pair in spec.each_arm():
+        notes += possible_copies(pair, trial.table) if trial else []
     losses: dict[str, Floats] = {}
     found_out = list(_cautions(spec, trial, externals, losses))
     return Prepared(
@@ -118,12 +125,17 @@ def _cautions(
     yield from _idle_event_values(spec, [one.table for one in filter(None, [trial, *externals])])
     if trial is None:
         return
-    losses |= exclusion_losses(spec, trial.table, trial.exclusions)
-    for text in losses:
-        yield "losses_differ_by_arm", text, None
-    for text, analyses, fewer in visit_losses(spec, trial.table, trial.included):
-        losses[text] = fewer
-        yield "losses_differ_by_arm", text, analyses
+    for code, pair in spec.each_arm():
+        own = [one.id for one in spec.analyses if code in spec.arms_of(one)]
+        excluded = exclusion_losses(pair, trial.table, trial.exclusions)
+        for words, analyses, lost in (
+            *((words, own, lost) for words, lost in excluded.items()),
+            *visit_losses(pair, trial.table, trial.included),
+        ):
+            losses[text := of_one_arm(spec, code, words)] = lost
+            everyone = analyses is own and not spec.several_arms
+            concerned = [name for name in analyses if name in own]
+            yield "losses_differ_by_arm", text, None if everyone else concerned
     for cohort in externals:
         yield from _unrecorded_events(spec, cohort)
         if twice := shared_subjects(spec, trial.table, cohort):
@@ -249,17 +261,24 @@ def _arm_codes(trial: Cohort) -> np.ndarray:
 
 
 def _names(cohort: Cohort) -> pd.DataFrame:
-    """`subject`, `source` and `group` of everyone read."""
-    group: str | np.ndarray = "external"
+    """`subject`, `source`, `group` and, if there are several, `arm` of everyone read."""
+    spec = cohort.spec
+    columns = {"subject": cohort.subjects, "source": cohort.name, "group": "external"}
     if cohort.name == TRIAL:
-        group = np.array(["treated", "control", "other"])[np.minimum(_arm_codes(cohort), 2)]
-    columns = {"subject": cohort.subjects, "source": cohort.name, "group": group}
+        codes = _arm_codes(cohort)
+        roles = [np.isin(codes, spec.active_arms), codes == CONTROL]
+        columns["group"] = np.select(roles, ["treated", "control"], "other")
+    if spec.several_arms:
+        columns["arm"] = _arm_names(cohort) if cohort.name == TRIAL else ""
     return pd.DataFrame(columns, dtype="str")
 
 
+def _arm_names(trial: Cohort) -> np.ndarray:
+    return np.array(list(map(spell, trial.spec.data.arm.values())), dtype=object)[_arm_codes(trial)]
+
+
 def _randomized(trial: Cohort) -> pd.DataFrame:
-    arms = np.array([spell(value) for value in trial.spec.data.arm.values()], dtype=object)
-    frame = _names(trial).assign(arm=arms[_arm_codes(trial)], reason=trial.exclusions.reason)
+    frame = _names(trial).assign(arm=_arm_names(trial), reason=trial.exclusions.reason)
     return frame.drop(columns="source").astype("str")
 
 

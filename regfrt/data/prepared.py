@@ -96,7 +96,8 @@ class Prepared:
     subjects: pd.DataFrame
     """The analysed subjects: `subject`, `source`, `group` (treated, control or external), the
     covariates, and one float column for each endpoint, NaN where a complete-case outcome is
-    missing. One for each visit follows that of repeated measures. This is `analysis_data.csv`."""
+    missing. One for each visit follows that of repeated measures. With several active arms, all
+    are `treated`, and `arm` tells them apart. This is `analysis_data.csv`."""
     randomized: pd.DataFrame
     """Everyone randomized: `subject`, `group` (treated, control or other), `arm` (its value in
     the spec, as text) and `reason` (why not analysed; empty for the trial rows of `subjects`)."""

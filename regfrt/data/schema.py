@@ -288,7 +288,8 @@ def check_table(
         faults.add(fault.replace("{source}", origins[spec.data.subject].key))
     if source == TRIAL and spec.data.arm.column in origins:
         _check_arms(spec, table[analysed], origins[spec.data.arm.column], faults)
-        refuse_copies(spec, table, origins, faults)
+        for _, pair in spec.each_arm():
+            refuse_copies(pair, table, origins, faults)
 
 
 def report_failures(
@@ -342,7 +343,8 @@ def _found(column: pd.Series, broken: Positions, origin: Origin) -> list[str]:
 
 def _check_arms(spec: Spec, analysed: pd.DataFrame, origin: Origin, faults: Faults) -> None:
     arm = spec.data.arm
-    for role, value in [("treated", arm.treated), ("control", arm.control)]:
+    further = [("other", arm.values()[code]) for code in spec.active_arms[1:]]
+    for role, value in [("treated", arm.treated), ("control", arm.control), *further]:
         if not holds(analysed[arm.column], [value]).any():
             faults.add(
                 f"{origin.file}, column {quoted(origin.column)}: the {role} arm is empty: no "

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from regfrt.data.arm_checks import FilterCheck
+from regfrt.data.arm_checks import FilterCheck, of_one_arm
 from regfrt.data.cells import derived, distinct
 from regfrt.data.census import Census
 from regfrt.data.faults import Faults, Origin
@@ -112,13 +112,15 @@ class SourceReader:
     def _check_filters(
         self, table: pd.DataFrame, census: Census | None, siftings: list[Sifting | None]
     ) -> None:
-        check = FilterCheck(self.spec, table, self.faults)
         main, *joined = siftings
-        if main and census:
-            check.main_file(main, census.unrecorded)
-        for sifting in filter(None, joined):
-            check.joined_file(sifting)
-        self.log.cautions += [("losses_differ_by_arm", text) for text in check.cautions]
+        for code, pair in self.spec.each_arm():
+            check = FilterCheck(pair, table, self.faults)
+            if main and census:
+                check.main_file(main, census.unrecorded)
+            for sifting in filter(None, joined):
+                check.joined_file(sifting)
+            texts = (of_one_arm(self.spec, code, text) for text in check.cautions)
+            self.log.cautions += [("losses_differ_by_arm", text) for text in texts]
 
     def flow(self, records: Records) -> list[FlowStep]:
         labels = ["Rows read", *(label for label, _, _ in filter_steps(self.source.where))]

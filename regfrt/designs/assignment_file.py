@@ -12,11 +12,11 @@ import numpy as np
 from regfrt.data.formats.encoding import marked_encoding, open_text
 from regfrt.data.prepared import InputFile
 from regfrt.data.wording import quoted_list
-from regfrt.designs.blocks import CONTROL, TREATED
 from regfrt.designs.enrolment import Enrolment
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.randomization import AssignmentFile
+from regfrt.spec.sources import CONTROL
 from regfrt.spec.values import Vocabulary, spell
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -38,10 +38,10 @@ def read_draws(
     columns = _columns(file.path, next(rows, ("", []))[1], subjects)
     reader = _Reader(spec, design, subjects, enrolment, columns)
     treated = np.empty((spec.inference.draws + 1, enrolment.analysed.sum()), dtype=np.bool_)
-    treated[0] = enrolment.arms[enrolment.analysed] == TREATED
+    treated[0] = np.isin(enrolment.arms[enrolment.analysed], spec.active_arms)
     count = 0
     for count, (place, cells) in enumerate(islice(rows, spec.inference.draws), 1):
-        treated[count] = reader.arms(place, cells)[enrolment.analysed] == TREATED
+        treated[count] = np.isin(reader.arms(place, cells)[enrolment.analysed], spec.active_arms)
     if count < spec.inference.draws:
         raise DataError(
             f"{file.path} holds {count} draws, but inference.draws is {spec.inference.draws}. "
@@ -116,6 +116,7 @@ class _Reader:
         clusters = enrolment.codes([design.cluster]) if design.cluster else np.arange(len(subjects))
         self._first_of_cluster = np.unique(clusters, return_index=True)[1][clusters]
         self._labels: set[str] = set()
+        self._compared = (CONTROL, *spec.active_arms)
 
     def arms(self, place: str, cells: list[str]) -> Integers:
         if len(cells) != len(self._columns) + 1:
@@ -126,7 +127,8 @@ class _Reader:
             raise DataError(f"{place} repeats draw {label!r}. Each draw needs its own number.")
         self._labels.add(label)
         arms = np.array(list(map(self._code, cells)))[self._columns]
-        moved = (arms != self._observed) & (np.maximum(arms, self._observed) > CONTROL)
+        compared = np.isin([arms, self._observed], self._compared).all(axis=0)
+        moved = (arms != self._observed) & ~compared
         faults = (
             (arms < 0, f"which is not one of the arms {', '.join(self._names)}"),
             (moved, "but every draw must leave the arms of data.arm.other as they were observed"),

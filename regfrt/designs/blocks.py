@@ -14,10 +14,8 @@ import numpy as np
 
 from regfrt.designs.permutations import members
 from regfrt.designs.scheme import Sequential
+from regfrt.spec.sources import CONTROL, TREATED
 from regfrt.support.arrays import Flags, Floats, Integers
-
-TREATED, CONTROL = 0, 1
-"""The codes of arms, in the order of a ratio's parts. Other arms follow from 2."""
 
 
 def permuted_blocks(
@@ -35,6 +33,32 @@ def permuted_blocks(
         arms = np.full(len(strata), CONTROL)
     rule = BlockRule(sizes, weights or [1.0] * len(sizes), ratio)
     return _Blocks(rule, members(strata), arms)
+
+
+def of_several_arms(
+    rule: "BlockRule", strata: Integers, arms: Integers, parts: Sequence[int], uniforms: Floats
+) -> Integers:
+    """(draws, subjects) positions in `parts`, for the subjects whom `arms` does not hold.
+
+    `rule` and `arms` have the active arms pooled, and `parts` has each on its own and the control.
+    """
+    blocks = _Blocks(rule, members(strata), arms)
+    draws = np.arange(len(uniforms))
+    drawn, seated = np.zeros(uniforms.shape, np.int64), np.zeros((len(parts), len(draws)))
+    state = blocks._start(len(draws))
+    for subject in blocks._turns:
+        blocks._begin(state, subject)
+        turn = blocks._known[subject]
+        seated *= not turn.first
+        if turn.compared:
+            by_end = np.outer(parts, turn.treated_by_end) // rule.ratio[TREATED]
+            joint = state[1:] * (by_end[:, :, None] - seated[:, None]) / turn.seats_left
+            limits = joint.sum(axis=1).cumsum(axis=0)
+            arm = drawn[:, subject] = (uniforms[:, subject] * limits[-1] >= limits[:-1]).sum(axis=0)
+            ends = joint[arm, :, draws].T
+            state[1:] = ends / ends.sum(axis=0)
+            seated[arm, draws] += 1
+    return drawn
 
 
 @dataclass(frozen=True)

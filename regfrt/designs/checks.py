@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from regfrt.designs.blocks import CONTROL, TREATED, BlockRule
+from regfrt.designs.blocks import BlockRule
 from regfrt.designs.enrolment import Enrolment, stratum_name
 from regfrt.designs.permutations import members
 from regfrt.designs.redraw import sequence
 from regfrt.errors import DataError
 from regfrt.spec import randomization as designs
 from regfrt.spec.randomization import Randomization
+from regfrt.spec.sources import CONTROL, TREATED
 from regfrt.support.arrays import Flags, Integers
 
 _SHOWN = 10

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regfrt.designs.blocks import CONTROL, TREATED
 from regfrt.designs.checks import check_observed, doubt_balancing, doubt_coin, doubt_file
 from regfrt.designs.enrolment import Enrolment, enrolment_order
-from regfrt.designs.redraw import Assignments, analysed_units, lay_out
+from regfrt.designs.redraw import Assignments, analysed_units
 from regfrt.designs.scheme import Chooser
+from regfrt.designs.several_arms import SeveralArms
 from regfrt.errors import SpecError
 from regfrt.spec import Spec
 from regfrt.spec.randomization import (
@@ -21,8 +21,9 @@ from regfrt.spec.randomization import (
     Minimisation,
     Sequential,
 )
+from regfrt.spec.sources import CONTROL, TREATED
 from regfrt.spec.values import spell
-from regfrt.support.arrays import Integers
+from regfrt.support.arrays import Floats, Integers
 
 if TYPE_CHECKING:
     from regfrt.data.prepared import Prepared
@@ -33,11 +34,8 @@ def draw_assignments(spec: Spec, data: Prepared, choose: Chooser | None = None) 
     design, enrolment = spec.randomization, checked_enrolment(spec, data)
     if isinstance(design, AssignmentFile):
         return _from_file(spec, design, data, enrolment)
-    observed = enrolment.arms[enrolment.analysed] == TREATED
-    layout = lay_out(design, enrolment)
-    if choose:
-        layout.scheme.speed_up(choose)
-    return layout.assignments(spec.seed, spec.inference.draws, observed)
+    trial = SeveralArms(design, enrolment, spec.seed, spec.inference.draws, choose)
+    return replace(trial.pooled(spec.active_arms), several=trial if spec.several_arms else None)
 
 
 def implausible_design(spec: Spec, data: Prepared) -> str | None:
@@ -64,13 +62,17 @@ def data_cautions(spec: Spec, data: Prepared) -> list[tuple[str, str]]:
     if not data.losses or isinstance(spec.randomization, AssignmentFile):
         return data.cautions
     enrolment = checked_enrolment(spec, data)
-    compared = enrolment.arms <= CONTROL
-    layout = lay_out(spec.randomization, replace(enrolment, analysed=compared))
-    redraws = layout.assignments(spec.seed, 0, enrolment.arms[compared] == TREATED)
+    everyone = replace(enrolment, analysed=np.ones(len(enrolment.arms), bool))
+    trial = SeveralArms(spec.randomization, everyone, spec.seed, 0)
+
+    def confirmed(lost: Floats) -> bool:
+        arms = tuple(set(enrolment.arms[~np.isnan(lost)].tolist()) - {CONTROL})
+        return trial.pooled(arms).confirm_difference(lost[trial.rows(arms)])
+
     return [
         (code, text)
         for code, text in data.cautions
-        if text not in data.losses or redraws.confirm_difference(data.losses[text][compared])
+        if text not in data.losses or confirmed(data.losses[text])
     ]
 
 
@@ -99,7 +101,7 @@ def _arm_codes(spec: Spec, data: Prepared) -> Integers:
     groups = {"treated": TREATED, "control": CONTROL}
     other = {spell(arm): code for code, arm in enumerate(spec.data.arm.other, CONTROL + 1)}
     rows = zip(data.randomized["group"], data.randomized["arm"], strict=True)
-    return np.array([groups[group] if group in groups else other[arm] for group, arm in rows])
+    return np.array([other[arm] if arm in other else groups[group] for group, arm in rows])
 
 
 def _from_file(

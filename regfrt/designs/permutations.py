@@ -87,18 +87,18 @@ class _Permutations(Scheme):
         treated = np.zeros((total, self.size), dtype=np.bool_)
         rest = np.arange(total)
         for subjects, count in self._strata:
-            choices = _choices(len(subjects), count)
-            rest, choice = np.divmod(rest, len(choices))
-            treated[:, subjects] = choices[choice]
+            ways = choices(len(subjects), count)
+            rest, choice = np.divmod(rest, len(ways))
+            treated[:, subjects] = ways[choice]
         return treated, np.full(total, 1 / total)
 
 
-def _choices(size: int, count: int) -> Flags:
+def choices(size: int, count: int) -> Flags:
     """Every way to treat `count` of `size` subjects."""
     if 2 * count > size:
-        return ~_choices(size, size - count)
+        return ~choices(size, size - count)
     total = comb(size, count)
     chosen = np.fromiter(chain.from_iterable(combinations(range(size), count)), dtype=np.int32)
-    choices = np.zeros((total, size), dtype=np.bool_)
-    np.put_along_axis(choices, chosen.reshape(total, count), True, axis=1)
-    return choices
+    ways = np.zeros((total, size), dtype=np.bool_)
+    np.put_along_axis(ways, chosen.reshape(total, count), True, axis=1)
+    return ways

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,11 @@ from regfrt.errors import SpecError
 from regfrt.spec import randomization as designs
 from regfrt.spec.guarantee import ALARM
 from regfrt.spec.randomization import Randomization
+from regfrt.spec.sources import CONTROL
 from regfrt.support.arrays import Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from regfrt.designs.several_arms import SeveralArms
 
 SequentialDesign = designs.PermutedBlocks | designs.BiasedCoin | designs.Minimisation
 
@@ -44,6 +49,8 @@ class Assignments:
     """Each subject's stratum as a code, in any design that has strata."""
     redraw: Callable[[int, int], Flags] | None = field(default=None, repr=False)
     """Gives the draws from one number up to another; None if `treated` holds all there are."""
+    several: "SeveralArms | None" = field(default=None, repr=False)
+    """Where `treated` pools several arms: redraws within some of them."""
 
     def confirm_difference(self, values: Floats) -> bool:
         """Whether a difference in `values` that a classical test found is beyond the design too.
@@ -112,7 +119,7 @@ def plan(design: Randomization, treated: int, control: int, values: Values) -> L
     enrolment = Enrolment(
         values,
         treated=np.full(size, treated / size),
-        arms=np.full(size, blocks.CONTROL),
+        arms=np.full(size, CONTROL),
         analysed=np.ones(size, dtype=np.bool_),
         order=np.arange(size),
     )

@@ -8,6 +8,7 @@ from regfrt.report import footnotes, selection_log, synopsis, wording
 from regfrt.report.context import Context
 from regfrt.report.document import Cover, Rendered, render_document
 from regfrt.report.estimands import estimands
+from regfrt.report.exhibits import Figure
 from regfrt.report.tables import SPECIFICATION, numbered_tables, record, specification
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
@@ -90,6 +91,14 @@ def report_values(results: Results, trail: Trail) -> dict[str, Any]:
     }
 
 
+def _graph(context: Context) -> Figure | None:
+    if not ((plan := context.spec.multiplicity) and plan.method == "graph"):
+        return None
+    from regfrt.report.figures.graph import graph
+
+    return graph(context, plan)
+
+
 def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
     tables, analyses = numbered_tables(context), context.with_those_beside(context.spec.analyses)
     return {
@@ -110,6 +119,7 @@ def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
             context, analyses, lambda one: context.validity(one).reason
         ),
         "estimands": list(estimands(context)),
+        "graph": _graph(context),
         "changes": CHANGES,
         "ledger": record.ledger(trail),
         "signatures": record.signatures(trail),

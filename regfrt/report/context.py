@@ -1,17 +1,21 @@
 """What a document is made from, and what it calls the study's variables and analyses."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from regfrt.data.prepared import Label
 from regfrt.report import wording
 from regfrt.report.reported_tests import ReportedTests
-from regfrt.results import AnalysisResult, LearntScore, Population
+from regfrt.results import AnalysisResult, LearntScore
 from regfrt.spec.analyses import Analysis, Inference
-from regfrt.spec.values import spell
+from regfrt.spec.sources import CONTROL
+from regfrt.spec.values import is_number, spell
+from regfrt.support.arrays import Flags
 from regfrt.support.numbers import count, decimals_for, interval, stated
 from regfrt.support.text import capital, listed
 
@@ -19,6 +23,27 @@ if TYPE_CHECKING:
     from regfrt.report.endpoint import EndpointExhibits
 
 _PRIMARY = " (primary)"
+
+
+class Group(NamedTuple):
+    """An arm of the trial, or the external controls."""
+
+    role: str
+    """As in the analysis data's `group`."""
+    heading: str
+    style: int
+    """The number of its colour and line, which the control and the external ones always keep."""
+    arm: str | None = None
+    """As in the analysis data's `arm`, where there are several."""
+
+    @property
+    def word(self) -> str:
+        """After a count."""
+        return f"in {self.heading}" if self.arm else self.role
+
+    def among(self, subjects: pd.DataFrame) -> Flags:
+        found = subjects["group"] == self.role if self.arm is None else subjects["arm"] == self.arm
+        return np.asarray(found)
 
 
 def together(
@@ -58,9 +83,7 @@ class Context(ReportedTests):
     @property
     def family(self) -> list[Analysis]:
         """The analyses under control of multiplicity, in the order given there."""
-        by_id = {analysis.id: analysis for analysis in self.spec.analyses}
-        plan = self.spec.multiplicity
-        return [by_id[name] for name in plan.analyses] if plan else []
+        return self.spec.family
 
     def exhibits(self, key: str) -> "EndpointExhibits":
         """What an endpoint's own family shows and says of it."""
@@ -172,21 +195,57 @@ class Context(ReportedTests):
 
     def heading(self, analysis: Analysis) -> str:
         subgroup = f"; subgroup: {self.subgroup(analysis.subgroup)}" if analysis.subgroup else ""
-        return self.effect(analysis) + subgroup
+        arms = f"; {self.compared(analysis)}" if self.spec.several_arms else ""
+        return self.effect(analysis) + arms + subgroup
+
+    def treated(self, analysis: Analysis) -> str:
+        """The heading of its treated arm."""
+        if not self.spec.several_arms:
+            return wording.GROUPS["treated"]
+        return self._arm_heading(*self.spec.arms_of(analysis))
+
+    def _arm_heading(self, *codes: int) -> str:
+        """A bare code goes with the name of its column: `dose 2`."""
+        arm = self.spec.data.arm
+        coded = all(is_number(arm.values()[code]) for code in codes)
+        return f"{arm.column} " * coded + arm.name_of(*codes)
+
+    def compared(self, analysis: Analysis) -> str:
+        """`Low against Placebo`."""
+        arms = self._arm_heading(*self.spec.arms_of(analysis))
+        return f"{arms} against {self._arm_heading(CONTROL)}"
+
+    def row_name(self, analysis: Analysis) -> str:
+        """Its name, with its arm where there are several and the name does not tell."""
+        name = self.name(analysis)
+        if not self.spec.several_arms:
+            return name
+        told = re.findall(r"[^\W_]+", name.casefold())
+        arm = self.treated(analysis)
+        return (
+            name if set(re.findall(r"[^\W_]+", arm.casefold())) <= set(told) else f"{arm}: {name}"
+        )
 
     def grouped(self, analyses: Iterable[Analysis]) -> list[list[Analysis]]:
-        """Analyses of one endpoint, measure and subgroup together."""
-        return together(analyses, lambda one: (one.endpoint, self.measure(one), one.subgroup))
+        """Analyses of one endpoint, measure, subgroup and arm together."""
+        return together(
+            analyses,
+            lambda one: (one.endpoint, self.measure(one), one.subgroup, self.spec.arms_of(one)),
+        )
 
     def sizes(self, analysis: Analysis | None = None) -> str:
         """`50 treated, 25 control, 50 external`: of one analysis, or of the study."""
-        population: Population | None = None
-        if self.results:
-            population = (self.results[analysis.id] if analysis else self.results).population
-        return ", ".join(
-            f"{count(getattr(population, group)) if population else 'xx'} {group}"
-            for group in self.groups
-        )
+        if analysis is None:
+            sizes = {group.word: self.size(group) for group in self.groups}
+        else:
+            found = self.results[analysis.id].population if self.results else None
+            sizes = {
+                one.role: count(getattr(found, one.role)) if found else "xx" for one in self.groups
+            }
+        return ", ".join(f"{size} {word}" for word, size in sizes.items())
+
+    def size(self, group: Group) -> str:
+        return count(int(group.among(self.results.data.subjects).sum())) if self.results else "xx"
 
     def population(self, analysis: Analysis | None = None) -> str:
         whom = "analysed subjects"
@@ -195,15 +254,31 @@ class Context(ReportedTests):
         return f"{whom} ({self.sizes(analysis)})"
 
     @property
-    def groups(self) -> list[str]:
-        return list(wording.GROUPS)[: 3 if self.spec.data.registries else 2]
+    def groups(self) -> list[Group]:
+        """The active arms, the control, and any external controls."""
+        groups = [Group(*item, style) for style, item in enumerate(wording.GROUPS.items())]
+        if self.spec.several_arms:
+            arm, active = self.spec.data.arm, self.spec.active_arms
+            groups[:2] = [
+                *(
+                    Group("treated", self._arm_heading(code), at and at + 2, arm.name_of(code))
+                    for at, code in enumerate(active)
+                ),
+                Group("control", self._arm_heading(CONTROL), 1, arm.name_of(CONTROL)),
+            ]
+        return groups if self.spec.data.registries else groups[:-1]
+
+    def group_of(self, role: str) -> Group:
+        """The first with that role."""
+        return next(group for group in self.groups if group.role == role)
 
     @property
     def arms(self) -> str:
         """The footnote that ties the roles to the data's own labels."""
         arm = self.spec.data.arm
-        treated, control = spell(arm.treated), spell(arm.control)
-        return f"Treated is “{treated}” and control is “{control}” in column {arm.column}."
+        treated = listed((f"“{arm.name_of(code)}”" for code in self.spec.active_arms), "or")
+        treated += ", as each analysis states," * self.spec.several_arms
+        return f"Treated is {treated} and control is “{spell(arm.control)}” in column {arm.column}."
 
     def decimals(self, analysis: Analysis, digits: int = 3) -> int:
         """One precision for all estimates of an endpoint, set by its analyses without subgroups."""

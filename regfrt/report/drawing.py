@@ -105,8 +105,8 @@ def scatter(axes: Axes, x: ArrayLike, y: ArrayLike, index: int, label: str) -> N
     axes.plot(
         x,
         y,
-        "ox^"[index],
-        color=COLORS[index],
+        "ox^Dvs+"[index % len(COLORS)],
+        color=COLORS[index % len(COLORS)],
         markerfacecolor="none",
         markeredgewidth=0.3 if many else 0.7,
         markersize=2.5 if many else 4,

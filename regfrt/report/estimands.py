@@ -39,9 +39,10 @@ def estimands(context: Context) -> Iterator[tuple[str, list[Attribute]]]:
 
 def _executed(context: Context, analysis: Analysis) -> dict[str, str]:
     arm, key = context.spec.data.arm, str(analysis.endpoint)
-    endpoint = context.spec.endpoints[key]
+    endpoint, codes = context.spec.endpoints[key], context.spec.arms_of(analysis)
+    treated = listed(f"“{arm.name_of(code)}”" for code in codes) + " pooled," * (len(codes) > 1)
     return {
-        "treatment": f"“{spell(arm.treated)}” against “{spell(arm.control)}” ({arm.column}).",
+        "treatment": f"{treated} against “{spell(arm.control)}” ({arm.column}).",
         "population": _population(context, analysis),
         "variable": f"{context.label(key).text}. {endpoint.definition(context.label(key).unit)}.",
         "intercurrent_events": " ".join(strategies(context, key))

@@ -36,7 +36,11 @@ def assignments(context: Context) -> str:
     if context.results is None:
         draws = count(context.spec.inference.draws)
         return f"{draws} redrawn assignments, or all if the design has no more"
-    draws = count(max(result.draws for result in context.results.analyses))
+    drawn = [result for result in context.results.analyses if result.draws]
+    draws = count(max((result.draws for result in drawn), default=0))
+    if len({(result.draws, result.enumerated) for result in drawn}) > 1:
+        most = count(context.spec.inference.draws)
+        return f"all assignments of a comparison, or {most} redrawn ones if it has more"
     if context.enumerated:
         return f"all {draws} assignments of the design"
     return f"{draws} redrawn assignments"

@@ -49,6 +49,7 @@ def primary_result(context: Context, results: Results) -> list[str]:
     parts = (_estimate, _test, _intervals, borrowing, _beside)
     paragraphs = (part(context, analysis, context.result(analysis)) for part in parts)
     last = [turning_point(context, analysis), _other_assumptions(context, analysis)]
+    last.append(_other_arms(context, analysis))
     return list(filter(None, [*paragraphs, *last]))
 
 
@@ -208,7 +209,10 @@ def _other_assumptions(context: Context, primary: Analysis) -> str:
     """What the analyses that impute the primary endpoint conclude."""
     found, turning = [], []
     for one in context.spec.analyses:
-        if one.imputation and one.endpoint == primary.endpoint and one is not primary:
+        alike = one.endpoint == primary.endpoint and context.treated(one) == context.treated(
+            primary
+        )
+        if one.imputation and alike and one is not primary:
             result, alpha = context.result(one), context.inference(one).alpha
             evidence = "withheld" if context.withheld(one) else p_equals(result.p_value, alpha)
             found.append(
@@ -221,6 +225,20 @@ def _other_assumptions(context: Context, primary: Analysis) -> str:
     return " ".join(
         filter(None, [f"With missing values imputed, the estimate is {listed(found)}.", *turning])
     )
+
+
+def _other_arms(context: Context, primary: Analysis) -> str:
+    """What the family concludes of the primary endpoint in the other arms."""
+    found = []
+    for one in context.family:
+        if one.endpoint == primary.endpoint and context.treated(one) != context.treated(primary):
+            result, alpha = context.result(one), context.inference(one).alpha
+            evidence = f"adjusted {p_equals(result.p_adjusted or 0, alpha)}, "
+            evidence += "rejected" if result.rejected else "not rejected"
+            evidence = "withheld" if context.withheld(one) else evidence
+            estimate = shown(context, one, result.estimate)
+            found.append(f"{estimate} for {context.row_name(one)} ({evidence})")
+    return f"In the other arms of the family, the estimate is {listed(found)}." if found else ""
 
 
 def _beside(context: Context, analysis: Analysis, _: AnalysisResult) -> str:

@@ -34,7 +34,12 @@ STRUCTURES = {
     "independent": "independent",
 }
 DEGREES_OF_FREEDOM = {"kenward_roger": "Kenward-Roger", "satterthwaite": "Satterthwaite"}
-MULTIPLICITY = {"fixed_sequence": "fixed-sequence procedure", "holm": "Holm procedure"}
+MULTIPLICITY = {
+    "fixed_sequence": "fixed-sequence procedure",
+    "holm": "Holm procedure",
+    "dunnett": "closed Dunnett test",
+    "graph": "graphical procedure",
+}
 
 
 def with_unit(text: str, unit: str | None) -> str:

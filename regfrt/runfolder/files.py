@@ -40,6 +40,8 @@ def result_files(results: Results) -> dict[str, bytes]:
     tables |= {f"selection/{name}": table for name, table in results.selection.items()}
     tables |= {f"draws/{name}": table for name, table in results.draws.items()}
     tables |= {f"imputed/{name}": table for name, table in results.imputed.items()}
+    if results.intersections is not None:
+        tables["intersections"] = results.intersections
     if results.scores:
         tables["scores"] = scores_table(results)
     files = {f"{name}.csv": to_csv(table) for name, table in tables.items()}
@@ -104,10 +106,11 @@ class StoredRun:
     def table(self, name: str) -> pd.DataFrame:
         """One of the CSV files, such as `selection/primary.csv`."""
         text = ["id", "subject", "source", "reason", "assignment", "fallbacks", "visit"]
+        text += ["treated", "analyses"]
         if name == "analysis_data.csv":
             covariates = self.spec.covariates.items()
             levels = [key for key, one in covariates if one.type == "categorical"]
-            text = ["subject", "source", "group", *levels]
+            text = ["subject", "source", "group", *levels, *["arm"] * self.spec.several_arms]
         try:
             return from_csv(self.sealed.read(name), text)
         except ValueError as error:

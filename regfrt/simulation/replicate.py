@@ -15,7 +15,7 @@ from regfrt.analysis.significance import adjusted_p_values, rejects
 from regfrt.engine import GRID, Draws, Fit, PValues
 from regfrt.simulation.setting import Setting, reference_for, rests_on_external_data
 from regfrt.simulation.simulated_trial import simulate_trial
-from regfrt.simulation.stopping import Levels, can_stop_early, decide, decide_early
+from regfrt.simulation.stopping import Levels, can_stop_early, closure_early, decide, decide_early
 from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Analysis, Inference
 from regfrt.support.arrays import Flags, Floats
@@ -52,7 +52,7 @@ Record = dict[str, float]
 
 def run_replicates(setting: Setting, replicates: range) -> Floats:
     """(replicates, analyses, FIELDS)"""
-    trials = (_with_multiplicity(setting, dict(_records(setting, one))) for one in replicates)
+    trials = (_one_trial(setting, replicate) for replicate in replicates)
     return np.array(
         [
             [[one.get(name, math.nan) for name in FIELDS] for one in trial.values()]
@@ -67,10 +67,14 @@ def levels(inference: Inference) -> Levels:
     return {"two_sided": alpha, "greater": alpha / 2, "less": alpha / 2}
 
 
-def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
+def _one_trial(setting: Setting, replicate: int) -> dict[str, Record]:
     trial, biased = simulate_trial(setting, replicate)
-    analyses = [one for one in setting.spec.analyses if has_both_arms(trial, one)]
-    conclusions = {one.id: conclude(trial, one) for one in analyses}
+    return _with_multiplicity(setting, trial, dict(_records(setting, trial, biased)))
+
+
+def _records(setting: Setting, trial: HybridTrial, biased: Flags) -> Iterator[tuple[str, Record]]:
+    analyses = [one for one in setting.spec.analyses if has_both_arms(trial.of(one), one)]
+    conclusions = {one.id: conclude(trial.of(one), one) for one in analyses}
     hosts = [
         (one.comparison, one.comparison.test_null(one.fit))
         for one in conclusions.values()
@@ -81,7 +85,7 @@ def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
             nothing = dict.fromkeys(_decisions(setting, analysis), 0.0)
             yield analysis.id, nothing | {"fallback": 1, "p_value": 1}
             continue
-        concluded, subjects = conclusions[analysis.id], trial.subjects
+        concluded, subjects = conclusions[analysis.id], trial.of(analysis).subjects
         comparison, fit, truth = concluded.comparison, concluded.fit, setting.true_effect(analysis)
         used, inference = subjects.used(setting.spec, analysis), setting.spec.inference_of(analysis)
         record = _estimation(fit, biased[used[~subjects.in_trial]])
@@ -97,11 +101,13 @@ def _records(setting: Setting, replicate: int) -> Iterator[tuple[str, Record]]:
         yield analysis.id, record | {side: record[f"exact_{side}"] for side in ALTERNATIVES}
 
 
-def _with_multiplicity(setting: Setting, records: dict[str, Record]) -> dict[str, Record]:
+def _with_multiplicity(
+    setting: Setting, trial: HybridTrial, records: dict[str, Record]
+) -> dict[str, Record]:
     spec = setting.spec
     if spec.multiplicity:
         p_values = {name: records[name]["p_value"] for name in spec.multiplicity.analyses}
-        adjusted = adjusted_p_values(spec.multiplicity, p_values)
+        adjusted = adjusted_p_values(spec.multiplicity, p_values, closure_early(trial, p_values))
         family = [analysis for analysis in spec.analyses if analysis.id in adjusted]
         rejected = [
             one for one in family if rejects(adjusted[one.id], spec.inference_of(one).alpha)
@@ -180,6 +186,7 @@ def _from_a_host(
         return None
     shared = [
         "subgroup",
+        "treated",
         "covariates",
         "estimator",
         "measure",

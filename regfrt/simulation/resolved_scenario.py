@@ -32,7 +32,9 @@ from regfrt.spec.analyses import Analysis, Sensitivity
 from regfrt.spec.document import Document, Fault
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.rules import spec_faults
-from regfrt.support.text import counted
+from regfrt.spec.sources import TREATED
+from regfrt.spec.values import spell
+from regfrt.support.text import counted, listed
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,8 @@ class Plan:
         if isinstance(generator, Resample):
             assert self.pool is not None
             return self.pool
-        share = (cell.treated + cell.control) / (cell.treated + cell.control + cell.external)
+        trial = sum(self.scenario.arm_sizes(cell))
+        share = trial / (trial + cell.external)
         if share not in self._populations:
             population = ParametricPopulation.with_trial_share(generator, self.endpoint, share)
             names = self.spec.categorical_columns()
@@ -89,6 +92,7 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
         frozen = require_frozen(base / source.file, Spec, inputs[source.file]).plan(Spec)
         _check_pin(frozen, source.sha256, document, "frozen_spec")
         analyses = _chosen_analyses(frozen, source, document)
+        analyses = _in_the_arms(scenario, frozen, analyses, document)
         endpoint = endpoint or SimulatedEndpoint.of(frozen.endpoint_of(analyses[0]))
     if isinstance(generator, Resample):
         inputs[generator.spec] = read_file(base / generator.spec)
@@ -104,6 +108,11 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
     spec = _analysis_spec(scenario, endpoint, analyses, frozen, described, studies)
     if faults := [*spec_faults(spec), *rules.scenario_faults(scenario, spec, described)]:
         raise document.refusal(faults)
+    for analysis in spec.analyses:  # One spelling, so that analyses of the same arms can be paired.
+        arms = spec.arms_of(analysis)
+        analysis.treated = (
+            None if arms == (TREATED,) else [spec.data.arm.values()[at] for at in arms]
+        )
     plan = Plan(
         scenario,
         _with_limit(spec) if scenario.limit else spec,
@@ -179,7 +188,7 @@ def _with_pool(plan: Plan, generator: Resample, described: Spec, base: Path) -> 
 def _with_limit(spec: Spec) -> Spec:
     """The primary analysis's question, put to the true score alone and without studentising."""
     asked = spec.primary.model_dump(
-        include={"endpoint", "subgroup", "measure", "null_effect", "alternative"}
+        include={"endpoint", "subgroup", "treated", "measure", "null_effect", "alternative"}
     )
     limit = Analysis(id=LIMIT, borrowing="prognostic", covariates=[], **asked)
     limit.fill_defaults(spec.endpoint_of(limit))
@@ -210,6 +219,22 @@ def _chosen_analyses(frozen: Spec, source: FrozenSpec, document: Document) -> li
     return [one.model_copy(update={"sensitivity": Sensitivity()}) for one in chosen]
 
 
+def _in_the_arms(
+    scenario: Scenario, frozen: Spec, analyses: list[Analysis], document: Document
+) -> list[Analysis]:
+    """The scenario must give the frozen spec's arms their effects, unless only one is analysed."""
+    arm = frozen.data.arm
+    if not scenario.arms and {*map(frozen.arms_of, analyses)} == {(TREATED,)}:
+        return [one.model_copy(update={"treated": None}) for one in analyses]
+    names = list(map(spell, [arm.treated, *arm.other]))
+    if [spell(one.name) for one in scenario.arms] != names:
+        problem = (
+            f"must give the effects of the frozen spec's arms, in this order: {listed(names)}."
+        )
+        raise document.refusal([Fault(("arms",), problem)])
+    return analyses
+
+
 def _analysis_spec(
     scenario: Scenario,
     endpoint: SimulatedEndpoint,
@@ -236,6 +261,9 @@ def _analysis_spec(
         family = None
     shared["multiplicity"] = scenario.multiplicity or family
     source: dict[str, Any] = {"name": "external"}
+    arms: dict[str, Any] = {"treated": 1, "control": 0}
+    if names := [one.name for one in scenario.arms]:
+        arms = {"treated": names[0], "control": "(control)", "other": names[1:]}
     if studies:
         source["summaries"] = {key: key for key, given in vars(studies).items() if given}
     generator, keys = scenario.generator, endpoint.in_a_spec() | {"label": "Outcome"}
@@ -249,7 +277,7 @@ def _analysis_spec(
             "seed": scenario.seed,
             "data": {
                 "subject": "(subject)",
-                "arm": {"column": "(arm)", "treated": 1, "control": 0},
+                "arm": {"column": "(arm)", **arms},
                 "external": [source],
             },
             "covariates": _covariates(scenario, frozen or described),

@@ -43,7 +43,7 @@ def pool_faults(scenario: Scenario, pool: Pool) -> Iterator[Fault]:
     if pool.replacement:
         return
     wanted: dict[Place, tuple[int, int]] = {
-        ("grid", "sizes", index): (sizes.treated + sizes.control, sizes.external)
+        ("grid", "sizes", index): (sum(scenario.arm_sizes(sizes)), sizes.external)
         for index, sizes in enumerate(scenario.grid.sizes)
     }
     if target := scenario.target_power:
@@ -126,10 +126,11 @@ def _outcome_faults(
 
 def _shift_faults(scenario: Scenario) -> Iterator[Fault]:
     for key in ("effect", "hidden_bias"):
+        most = max((abs(one.effect) for one in scenario.arms if key == "effect"), default=1)
         shifts = {"grid": getattr(scenario.grid, key)}
         shifts["target_power"] = [getattr(scenario.target_power, key, 0)]
         for section, values in shifts.items():
-            if max(map(abs, values), default=0) > LARGEST_LOG_RATIO:
+            if most * max(map(abs, values), default=0) > LARGEST_LOG_RATIO:
                 yield Fault(
                     (section, key),
                     "is the logarithm of a ratio for this endpoint, and must lie within "
@@ -172,6 +173,8 @@ def _design_faults(scenario: Scenario, spec: Spec, simulated: dict[str, int]) ->
             "a file of assignments belongs to one trial. Give the scenario the design that the "
             "randomization system follows.",
         )
+    if scenario.arms and (why := design.why_not_several()):
+        yield Fault(place, f"with several arms, {why}.")
     if isinstance(design, designs.Clusters):
         if isinstance(generator, Resample) or not generator.clusters:
             yield Fault(place, "a cluster design needs a parametric generator with `clusters`.")
@@ -189,7 +192,7 @@ def _design_faults(scenario: Scenario, spec: Spec, simulated: dict[str, int]) ->
 
 
 def _size_faults(scenario: Scenario, design: designs.Design) -> Iterator[Fault]:
-    share, unit = _share_treated(design), scenario.unit_size
+    share, unit = None if scenario.arms else _share_treated(design), scenario.unit_size
     for index, sizes in enumerate(scenario.grid.sizes):
         place, total = ("grid", "sizes", index), sizes.treated + sizes.control
         slack = 0 if isinstance(design, designs.MatchedPairs) else 0.5 + 1e-9
@@ -198,6 +201,14 @@ def _size_faults(scenario: Scenario, design: designs.Design) -> Iterator[Fault]:
                 place,
                 f"treats {sizes.treated} of {total}, but the design treats {share:.1%}.",
             )
+        if scenario.arms and isinstance(design, designs.PermutedBlocks):
+            own, parts = scenario.arm_sizes(sizes), design.ratio.parts
+            shares = (part * sum(own) / sum(parts) for part in parts)
+            if any(abs(size - due) >= 1 for size, due in zip(own, shares, strict=False)):
+                found = ":".join(map(str, own))
+                yield Fault(
+                    place, f"gives the arms {found} subjects, and the design {design.ratio}."
+                )
         if isinstance(design, designs.Clusters) and (sizes.treated % unit or sizes.control % unit):
             yield Fault(place, f"each arm must hold whole clusters of {unit}.")
 

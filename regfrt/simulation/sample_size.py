@@ -67,20 +67,20 @@ def _search(
     def reaches(units: int) -> bool:
         cell = _cell(scenario, target, units)
         setting = replace(plan.setting(cell), spec=alone)
-        label = f"simulated trials of {cell.treated + cell.control} for {analysis.id}"
+        label = f"simulated trials of {sum(scenario.arm_sizes(cell))} for {analysis.id}"
         fields = by_field(runner.records([setting], label)[0][:, 0])
         tried[units] = montecarlo.mean(fields["reject_adjusted" if family else side], block)
         events[units] = montecarlo.mean(fields["events"], block)
         return tried[units].value >= target.power
 
     base = scenario.grid.sizes[0]
-    largest = target.largest_trial * base.control // (base.treated + base.control)
+    largest = target.largest_trial * base.control // sum(scenario.arm_sizes(base))
     unit = scenario.unit_size
     found = first_to_reach(reaches, base.control // unit, max(1, largest // unit))
     rows = []
     for units, power in sorted(tried.items()):
         cell = _cell(scenario, target, units)
-        size = cell.treated + cell.control
+        size = sum(scenario.arm_sizes(cell))
         error = (
             size * _relative_error(plan, analysis, target, power) if units == found else math.nan
         )

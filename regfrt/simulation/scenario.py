@@ -11,7 +11,7 @@ from pydantic import Field, create_model, model_validator
 from regfrt.endpoints import KINDS
 from regfrt.simulation.generators import Parametric, Resample, Sha256
 from regfrt.spec.analyses import Analysis, Inference, Multiplicity
-from regfrt.spec.base import Section, added
+from regfrt.spec.base import Section, Value, added
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.hints import either
 from regfrt.spec.model import Study
@@ -45,7 +45,7 @@ class Sizes(Section):
     """The numbers of subjects."""
 
     treated: int = Field(ge=1, le=LARGEST_ARM)
-    """In the trial's treated arm."""
+    """In the trial's treated arm, or in each of its `arms` that has no `size` of its own."""
     control: int = Field(ge=1, le=LARGEST_ARM)
     """In the trial's control arm."""
     external: int = Field(ge=0, le=1_000_000)
@@ -90,6 +90,17 @@ class Grid(Section):
                 dict.fromkeys([*boundaries(sizes), *self.effect]),
             )
         ]
+
+
+class SimulatedArm(Section):
+    """An active arm of a trial with several."""
+
+    name: Value
+    """What an analysis calls it in `treated`."""
+    effect: float
+    """Its effect, as a multiple of the grid's: 0 for an arm that does not work."""
+    size: float = Field(default=1, gt=0, le=10)
+    """Its subjects, as a multiple of the grid's `treated`."""
 
 
 class Losses(Section):
@@ -235,6 +246,8 @@ class Scenario(Section):
     """Where the subjects come from."""
     grid: Grid
     """The sizes, effects and biases."""
+    arms: list[SimulatedArm] = added([], max_length=9)
+    """Several active arms. The first is that of an analysis without `treated`."""
     losses: Losses | None = added()
     """Missing outcomes."""
     summaries: list[PublishedStudy] = added([], max_length=200)
@@ -270,6 +283,8 @@ class Scenario(Section):
         given = {tuple(one.model_dump(exclude_none=True)) for one in self.summaries}
         if given and given not in ({("subjects", "events")}, {("subjects", "mean", "sd")}):
             raise ValueError("give all `summaries` either `events`, or both `mean` and `sd`")
+        if len(self.arms) == 1 or first_repeat(one.name for one in self.arms) is not None:
+            raise ValueError("`arms` needs two or more, each with a name of its own")
         if self.frozen_spec:
             return self
         if self.endpoint is None:
@@ -281,8 +296,21 @@ class Scenario(Section):
         if "draws" not in self.inference.model_fields_set:
             self.inference.draws = DEFAULT_DRAWS
         for analysis in self.analyses:
+            analysis.studentize_in(self.multiplicity)
             analysis.fill_defaults(KINDS[self.endpoint.type])
         return self
+
+    def arm_sizes(self, sizes: Cell | Sizes) -> list[int]:
+        """By the arms' codes: the first active one, the control, and then the others."""
+        unit = self.unit_size
+        own = [max(round(one.size * sizes.treated / unit), 1) * unit for one in self.arms]
+        first, *others = own or [sizes.treated]
+        return [first, sizes.control, *others]
+
+    def arm_effects(self, cell: Cell) -> list[float]:
+        """In the same order."""
+        first, *others = [one.effect * cell.effect for one in self.arms] or [cell.effect]
+        return [first, 0.0, *others]
 
     @property
     def unit_size(self) -> int:

@@ -33,8 +33,8 @@ class Setting:
     """The spec under which a real trial with these variables would be analysed."""
     population: Population
     cell: Cell
-    true_effects: dict[tuple[str | None, str], float]
-    """By subgroup and `Analysis.target`."""
+    true_effects: dict[tuple[object, ...], float]
+    """By subgroup, arms and `Analysis.target`."""
     studies: Studies | None = None
 
     @classmethod
@@ -46,13 +46,20 @@ class Setting:
         cell: Cell,
         studies: Studies | None = None,
     ) -> Self:
-        asked = {(analysis.subgroup, analysis.target): analysis for analysis in spec.analyses}
-        effects = {
-            key: population.true_effect(
-                cell.effect, partial(_belongs, spec, analysis), key[1], cell[:2]
+        sizes, gains = scenario.arm_sizes(cell), scenario.arm_effects(cell)
+
+        def true_effect(analysis: Analysis) -> float:
+            """Of pooled arms: the mean of their effects, weighted by their sizes."""
+            arms, among = spec.arms_of(analysis), partial(_belongs, spec, analysis)
+            total = sum(sizes[arm] for arm in arms)
+            return sum(
+                population.true_effect(gains[arm], among, analysis.target, (total, cell.control))
+                * (sizes[arm] / total)
+                for arm in arms
             )
-            for key, analysis in asked.items()
-        }
+
+        asked = {question(analysis)[:-1]: analysis for analysis in spec.analyses}
+        effects = {key: true_effect(analysis) for key, analysis in asked.items()}
         return cls(scenario, spec, population, cell, effects, studies)
 
     @property
@@ -61,7 +68,7 @@ class Setting:
 
     def true_effect(self, analysis: Analysis) -> float:
         """On the scale of the estimate: a ratio as its logarithm."""
-        return self.true_effects[analysis.subgroup, analysis.target]
+        return self.true_effects[question(analysis)[:-1]]
 
     def null_holds(self, analysis: Analysis) -> bool:
         return math.isclose(self.true_effect(analysis), analysis.null)
@@ -98,7 +105,7 @@ def rests_on_external_data(spec: Spec, analysis: Analysis) -> bool:
 
 def question(analysis: Analysis) -> tuple[object, ...]:
     """Analyses that agree in this estimate the same quantity and test the same hypothesis."""
-    return analysis.subgroup, analysis.target, analysis.null
+    return analysis.subgroup, str(analysis.treated), analysis.target, analysis.null
 
 
 def _belongs(spec: Spec, analysis: Analysis, covariates: Mapping[str, Floats]) -> Flags | bool:

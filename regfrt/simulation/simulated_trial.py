@@ -1,6 +1,6 @@
 """One simulated trial: its subjects are drawn and randomized, and then take a real trial's path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,13 @@ from regfrt.analysis.subjects import Subjects
 from regfrt.data.matching import Restriction, restrict
 from regfrt.data.outcome import Outcome
 from regfrt.designs import Assignments
+from regfrt.designs.enrolment import Values
+from regfrt.designs.several_arms import SeveralArms
 from regfrt.simulation.population import Dice, Sample
 from regfrt.simulation.setting import LIMIT, OUTCOME, Setting
 from regfrt.spec import Spec
-from regfrt.spec.randomization import Clusters, MatchedPairs
+from regfrt.spec.randomization import Clusters, MatchedPairs, Randomization
+from regfrt.spec.sources import CONTROL, TREATED
 from regfrt.spec.variables import Matching
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -42,18 +45,24 @@ class Observed:
 
 def observe(setting: Setting, replicate: int) -> Observed:
     cell, dice = setting.cell, _dice(setting, replicate)
-    size, seed = cell.treated + cell.control, dice.child_seed("analysis")
+    sizes, effects = setting.scenario.arm_sizes(cell), setting.scenario.arm_effects(cell)
+    size, seed = sum(sizes), dice.child_seed("analysis")
     ranks = np.argsort(np.argsort(dice.registry.uniforms("biased", cell.external), kind="stable"))
     biased = ranks < round(cell.biased_share * cell.external) * (cell.hidden_bias != 0)
-    sample = setting.population.draw(dice, size, cell.effect, np.where(biased, cell.hidden_bias, 0))
+    biases = np.where(biased, cell.hidden_bias, 0)
+    sample, *others = (
+        setting.population.draw(dice, size, effect, biases) for effect in (effects[0], *effects[2:])
+    )
     design, values = setting.spec.randomization, _design_values(setting, sample)
-    layout = designs.plan(design, cell.treated, cell.control, values)
-    layout.scheme.speed_up(core.choose_smallest)
-    assignments = layout.assignments(seed, setting.spec.inference.draws)
+    assignments = _randomized(design, sizes, values, seed, setting.spec.inference.draws)
     treated = assignments.treated[0]
-    rows = np.arange(size + cell.external) + size
-    rows[:size] -= size * treated
-    outcome = sample.treated.followed_by(sample.control)[rows]
+    arms = (
+        assignments.several.observed if assignments.several else np.where(treated, TREATED, CONTROL)
+    )
+    # Everyone has an outcome under each arm, the external subjects' last.
+    under = [sample.treated, sample.control[:size], *(other.treated for other in others)]
+    rows = np.append(arms * size + np.arange(size), len(sizes) * size + np.arange(cell.external))
+    outcome = under[0].followed_by(*under[1:], sample.control[size:])[rows]
     if losses := setting.scenario.losses:
         chances = np.append(
             np.where(treated, losses.treated, losses.control), [losses.external] * cell.external
@@ -62,6 +71,18 @@ def observe(setting: Setting, replicate: int) -> Observed:
     prognosis = sample.prognosis() if sample.prognosis and setting.scenario.limit else None
     factors = {name: values[name].astype(np.int64) for name in design.balanced()}
     return Observed(seed, sample.covariates, assignments, outcome, biased, prognosis, factors)
+
+
+def _randomized(
+    design: Randomization, sizes: list[int], values: Values, seed: int, draws: int
+) -> Assignments:
+    if not sizes[2:]:
+        layout = designs.plan(design, sizes[TREATED], sizes[CONTROL], values)
+        layout.scheme.speed_up(core.choose_smallest)
+        return layout.assignments(seed, draws)
+    trial = SeveralArms.randomized(design, sizes, values, seed, draws)
+    trial = replace(trial, choose=core.choose_smallest)
+    return replace(trial.pooled((TREATED, *range(2, len(sizes)))), several=trial)
 
 
 def simulate_trial(

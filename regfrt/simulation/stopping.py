@@ -1,12 +1,14 @@
 """The decisions of a randomization test, from no more draws than it takes to be certain."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.analysis.dunnett import Redrawn, at_least, intersections_of
+from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.significance import rejects
 from regfrt.engine import PValues
 from regfrt.spec.analyses import Alternative
@@ -44,6 +46,28 @@ def decide_early(comparison: ArmComparison, levels: Levels) -> Decisions:
             certain &= decisions[name] == rejects((extreme[name] + rows - done) / rows, level)
         if certain:
             return decisions
+
+
+def closure_early(
+    trial: HybridTrial, p_values: Mapping[str, float]
+) -> Iterator[tuple[list[str], float]]:
+    """Those intersections of Dunnett's test on which a decision depends, with a p-value that is at
+    most the level just if theirs is."""
+    alpha = trial.spec.inference_of(trial.spec.family[0]).alpha
+    standing = {name for name, p in p_values.items() if rejects(p, alpha)}
+    for members in intersections_of(trial.spec):
+        if not standing.intersection(names := [one.id for one in members]):
+            continue
+        redrawn = Redrawn.of(trial, members)
+        rows, observed = len(redrawn.assignments), redrawn.test.of(redrawn.assignments[:1])[0]
+        extreme = 1
+        for row in range(1, rows):
+            if not rejects(extreme / rows, alpha):
+                break
+            extreme += at_least(redrawn.test.of(redrawn.assignments[row : row + 1]), observed)
+        if not rejects(extreme / rows, alpha):
+            standing -= set(names)
+        yield names, extreme / rows
 
 
 def _tests(p_values: PValues, levels: Levels) -> list[tuple[str, float, float]]:

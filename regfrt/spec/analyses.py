@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
-from regfrt.spec.base import Identifier, Section, added
+from regfrt.spec.base import Identifier, Section, Value, added
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.intercurrent import Imputation
 from regfrt.spec.traits import (
@@ -199,6 +199,9 @@ class Analysis(Section):
     """May be left out where the spec has one endpoint, besides its components."""
     subgroup: str | None = None
     """A key of `subgroups`, to analyse those subjects alone."""
+    treated: Value | Annotated[list[Value], Field(min_length=1)] | None = added()
+    """The arm of `data.arm` that it compares with the control, or a list of arms to pool. Defaults
+    to `data.arm.treated`."""
     borrowing: Borrowing
     """What is taken from the external controls."""
     estimator: Estimator | None = None
@@ -235,7 +238,8 @@ class Analysis(Section):
     """The working models."""
     statistic: Statistic = "estimate"
     """The test statistic: the estimate, the estimate over its standard error or, for `ancova`,
-    the estimate on normal scores. `ancova`, `kaplan_meier` and `mmrm` default to `studentized`."""
+    the estimate on normal scores. `ancova`, `kaplan_meier`, `mmrm` and the members of a `dunnett`
+    family default to `studentized`."""
     null_effect: float = 0
     """The effect under test, such as a non-inferiority margin with its sign. For a ratio it is the
     ratio, and both 0 and 1 mean no effect."""
@@ -350,6 +354,12 @@ class Analysis(Section):
         able = (name for name in own if self.borrowing in ESTIMATORS[name].borrowings)
         return usual if usual in own else next(able, own[0])
 
+    def studentize_in(self, family: "Multiplicity | None") -> None:
+        """Before `fill_defaults`: Dunnett's test compares studentised statistics."""
+        member = family and family.method == "dunnett" and self.id in family.analyses
+        if member and "statistic" not in self.model_fields_set:
+            self.statistic = "studentized"
+
     def fill_defaults(self, endpoint: Endpoint | type[Endpoint]) -> None:
         """Write out the defaults that depend on other settings."""
         self.estimator = self.estimator or self.usual_estimator(endpoint)
@@ -371,10 +381,44 @@ class Analysis(Section):
             self.tuning = self.tuning or Tuning()
 
 
+Shares = list[Threshold] | dict[str, Threshold]
+
+
 class Multiplicity(Section):
     """Control of the family-wise error rate over the deciding p-values of several analyses."""
 
-    method: Literal["fixed_sequence", "holm"]
+    method: Literal["fixed_sequence", "holm", "dunnett", "graph"]
     """The procedure."""
     analyses: list[str] = Field(min_length=1)
     """The family; for `fixed_sequence`, in the order of testing."""
+    weights: Shares | None = added()
+    """For `graph`: each analysis's share of the level at the start, as a list in the family's order
+    or by id. They add up to 1."""
+    transitions: list[Shares] | dict[str, Shares] | None = added()
+    """For `graph`: for each analysis, the shares of its level that go to the others once it is
+    rejected. Each row adds up to 1, or is empty."""
+
+    def shares(self, given: Shares | None) -> list[float]:
+        """In the family's order. Whoever is not named has none."""
+        if isinstance(given, dict):
+            return [given.get(name, 0.0) for name in self.analyses]
+        return given or [0.0] * len(self.analyses)
+
+    @property
+    def matrix(self) -> list[list[float]]:
+        """The transitions, a row from each analysis."""
+        rows = self.transitions or {}
+        if isinstance(rows, list):
+            return list(map(self.shares, rows))
+        return [self.shares(rows.get(name)) for name in self.analyses]
+
+    def gates(self) -> list[str]:
+        """The analyses whose rejection opens the way to one that starts with no level."""
+        if self.method != "graph":
+            return self.analyses[:-1] if self.method == "fixed_sequence" else []
+        weights = self.shares(self.weights)
+        return [
+            name
+            for name, row in zip(self.analyses, self.matrix, strict=False)
+            if any(share and not weight for share, weight in zip(row, weights, strict=False))
+        ]

@@ -79,13 +79,13 @@ def _either_side(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
 def _gates(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
     sides = {other.id: spec.inference_of(other).alternative for other in spec.analyses}
     family = spec.multiplicity
-    sequence = family.analyses if family and family.method == "fixed_sequence" else []
-    gates = [f"`{name}`" for name in sequence[:-1] if sides.get(name) == "two_sided"]
-    if analysis.id in sequence and gates:
+    if family is None or analysis.id not in family.analyses:
+        return
+    if gates := [f"`{name}`" for name in family.gates() if sides.get(name) == "two_sided"]:
         yield Caution(
             "two_sided_gate",
-            f"The fixed sequence is two-sided, so significant harm in {listed(gates, 'or')} "
-            f"opens the way to the next test as a benefit would. {_ONE_SIDE}",
+            f"The {family.method.replace('_', ' ')} is two-sided, so significant harm in "
+            f"{listed(gates, 'or')} opens the way to the next test as a benefit would. {_ONE_SIDE}",
         )
 
 

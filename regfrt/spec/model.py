@@ -1,17 +1,18 @@
 """The spec as a whole."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from regfrt.endpoints import AnyEndpoint
 from regfrt.spec.analyses import Analysis, Inference, Multiplicity
-from regfrt.spec.base import Section
+from regfrt.spec.base import Section, Value
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.guarantee import Validity, validity
 from regfrt.spec.randomization import Complete, Randomization
-from regfrt.spec.sources import Data
+from regfrt.spec.sources import CONTROL, TREATED, Arms, Data
+from regfrt.spec.values import as_list
 from regfrt.spec.variables import Covariate, Matching, Subgroup
 
 
@@ -91,6 +92,7 @@ class Spec(Section):
             self.analyses[0].role = "primary"
         wholes = list(self.endpoints.keys() - self._components())
         for analysis in self.analyses:
+            analysis.studentize_in(self.multiplicity)
             if analysis.endpoint is None and len(wholes) == 1:
                 analysis.endpoint = wholes[0]
             if analysis.endpoint in self.endpoints:
@@ -116,6 +118,47 @@ class Spec(Section):
 
     def endpoint_of(self, analysis: Analysis) -> Endpoint:
         return self.endpoints[str(analysis.endpoint)]
+
+    def arms_of(self, analysis: Analysis) -> Arms:
+        """Those that it sets against the control."""
+        if analysis.treated is None:
+            return (TREATED,)
+        codes = set(map(self.data.arm.code_of, as_list(analysis.treated)))
+        return tuple(sorted(code for code in codes if code is not None and code != CONTROL))
+
+    @property
+    def active_arms(self) -> Arms:
+        """`data.arm.treated`, and every other arm that an analysis names."""
+        return tuple(sorted({TREATED}.union(*map(self.arms_of, self.analyses))))
+
+    @property
+    def idle_arms(self) -> list[Value]:
+        """The values of the arms that are not analysed."""
+        analysed = (CONTROL, *self.active_arms)
+        return [one for code, one in enumerate(self.data.arm.values()) if code not in analysed]
+
+    @property
+    def several_arms(self) -> bool:
+        return len(self.active_arms) > 1
+
+    def each_arm(self) -> Iterator[tuple[int, "Spec"]]:
+        """Each active arm, with a spec in which it is `data.arm.treated`, for checks of the
+        data."""
+        arm = self.data.arm
+        yield TREATED, self
+        for code in self.active_arms[1:]:
+            values = arm.values()
+            values[TREATED], values[code] = values[code], values[TREATED]
+            swapped = arm.model_copy(update={"treated": values[TREATED], "other": values[2:]})
+            data = self.data.model_copy(update={"arm": swapped})
+            yield code, self.model_copy(update={"data": data})
+
+    @property
+    def family(self) -> list[Analysis]:
+        """The analyses under control of multiplicity, in the order given there."""
+        by_id = {analysis.id: analysis for analysis in self.analyses}
+        names = self.multiplicity.analyses if self.multiplicity else []
+        return [by_id[name] for name in names if name in by_id]
 
     def inference_of(self, analysis: Analysis) -> Inference:
         """The level and the direction of its test. Nothing else reads them from `inference`."""

@@ -39,6 +39,12 @@ class Ratio(Section):
     def parts(self) -> list[int]:
         return [self.treated, self.control, *self.other]
 
+    def pooling(self, arms: tuple[int, ...]) -> "Ratio":
+        """With these arms, by their codes, as the treated one."""
+        others = [part for code, part in enumerate(self.parts) if code not in (1, *arms)]
+        treated = sum(self.parts[code] for code in arms)
+        return self.model_copy(update={"treated": treated, "other": others})
+
     def __str__(self) -> str:
         return ":".join(map(str, self.parts))
 
@@ -70,6 +76,10 @@ class Design(Section):
         """Why the design cannot serve a trial with this many further arms, if it cannot."""
         return None
 
+    def why_not_several(self) -> str | None:
+        """Why it cannot be redrawn for each of several active arms, and what to do, if so."""
+        return None
+
     @abstractmethod
     def describe(self) -> str:
         """A paragraph on the design and its redraw, for the report and the analysis plan."""
@@ -94,6 +104,12 @@ class Bernoulli(Design):
     design: Literal["bernoulli"]
     probability: float = Field(default=0.5, gt=0, lt=1)
     """The chance of the treated arm, for a subject in either of the two arms compared."""
+
+    def why_not_several(self) -> str:
+        return (
+            "`bernoulli` states the chance of one arm only. Write `design: complete`, which is the "
+            "same design given the arm sizes, and as exact"
+        )
 
     def describe(self) -> str:
         return (
@@ -134,6 +150,12 @@ class MatchedPairs(Design):
 
     def columns(self) -> list[str]:
         return [self.pair]
+
+    def why_not_several(self) -> str:
+        return (
+            "sets of more than two subjects are no pairs. Write `design: stratified`, with "
+            f"`strata: [{self.pair}]`"
+        )
 
     def describe(self) -> str:
         return (
@@ -215,7 +237,11 @@ class PermutedBlocks(Sequential):
         return (
             f"The design is permuted blocks{_within(self.strata)}, in the ratio {self.ratio} "
             f"({arms}). {self._sizes()} The last block may be unfinished. {self._redraw()}"
-            + (" It is conditional on who is in the other arms." if self.ratio.other else "")
+            + (
+                " It is conditional on who is in the arms that are not compared."
+                if self.ratio.other
+                else ""
+            )
         )
 
     def _sizes(self) -> str:
@@ -236,7 +262,8 @@ class Adaptive(Sequential):
         return (
             "a biased coin or minimisation cannot hold the arms of data.arm.other fixed: each "
             "assignment depends on all earlier ones, so redrawing two arms alone is not the "
-            "trial's design and the test would not be exact"
+            "trial's design and the test would not be exact. An `assignment_file` from the "
+            "trial's system can test the active arms together"
         )
 
 

@@ -15,7 +15,7 @@ from regfrt.spec.base import SHA256_PATTERN, Section, Value, added
 from regfrt.spec.derivations import Derivation, in_order
 from regfrt.spec.filters import Condition, Filter
 from regfrt.spec.filters import filter_in_words as filter_in_words
-from regfrt.spec.values import at_visit, first_repeat, keys_as_text, split_visit
+from regfrt.spec.values import Vocabulary, at_visit, first_repeat, keys_as_text, spell, split_visit
 
 Format = Literal["csv", "xlsx", "xpt", "sas7bdat", "dataset_json", "parquet", "stata", "r"]
 Summary = Literal["mean", "slope", "last", "min", "max", "sum"]
@@ -25,6 +25,13 @@ TRIAL = "trial"
 
 
 Recoding = Annotated[dict[str, Value | None], BeforeValidator(keys_as_text)]
+
+
+TREATED, CONTROL = 0, 1
+"""The codes of arms, in the order of a ratio's parts. Other arms follow from 2."""
+
+Arms = tuple[int, ...]
+"""The codes of some arms other than the control, in ascending order."""
 
 
 class Arm(Section):
@@ -37,7 +44,7 @@ class Arm(Section):
     control: Value
     """Its value for the control arm."""
     other: list[Value] = Field(default_factory=list)
-    """Further arms of the trial. Their subjects are not analysed and never reassigned."""
+    """Further arms of the trial. One is analysed only if an analysis names it as `treated`."""
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -46,7 +53,17 @@ class Arm(Section):
         return self
 
     def values(self) -> list[Value]:
+        """An arm's position in this list is its code."""
         return [self.treated, self.control, *self.other]
+
+    def code_of(self, value: Value) -> int | None:
+        names = list(map(spell, self.values()))
+        found = Vocabulary(names).find(value)
+        return None if found is None else names.index(found)
+
+    def name_of(self, *codes: int) -> str:
+        """`Low`, or `High + Low` for pooled arms."""
+        return " + ".join(spell(self.values()[code]) for code in codes)
 
 
 class Exclusion(Section):

@@ -51,6 +51,12 @@ class Scope:
     stored_scores: str | None = None
     """Why the tests were redone on the stored prognostic scores, if they were."""
 
+    def of(self, draws: pd.DataFrame) -> pd.DataFrame:
+        """The rows of a stored table of draws that were recomputed."""
+        if self.rows is None or "draw" not in draws:
+            return draws
+        return draws[~(draws["draw"] >= self.rows)].reset_index(drop=True)
+
     def skipped(self) -> set[str]:
         """Fields of a result."""
         return _OF_THE_ENGINE.union(
@@ -89,18 +95,23 @@ def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[
     study = Tally(part="study")
     old, new = [
         flattened(
-            one.model_dump(exclude={"results_version"})
+            one.model_dump(exclude={"results_version", *(["intersections"] if scope.rows else [])})
             | {"analyses": [result.id for result in one.analyses]}
         )
         for one in (stored.summary, results.summary)
     ]
-    study.values(old, new, _no_scale)
+    study.values(old, new, lambda place: float(place.endswith("statistic")))
     yield study
 
     assignments = Tally(part="assignments")
-    drawn = stored.table("assignments")[: scope.rows]
-    assignments.tables(drawn, results.assignments, ["draw"], _no_scale)
+    keys = ["treated", "draw"][not results.spec.several_arms :]
+    assignments.tables(scope.of(stored.table("assignments")), results.assignments, keys, _no_scale)
     yield assignments
+
+    if results.intersections is not None:
+        closed, drawn = Tally(part="draws of Dunnett's test"), stored.table("intersections")
+        closed.tables(scope.of(drawn), results.intersections, ["analyses", "draw"], lambda _: 1.0)
+        yield closed
 
     yield compare_scores(stored, results)
     claimed = {result.id: result for result in stored.summary.analyses}
@@ -134,7 +145,7 @@ def compare_copies(stored: Package, data: Prepared) -> Iterator[Tally]:
     tally = Tally(part="results data sets against results.json")
     for name, table in summary_tables(stored.summary).items():
         copy = stored.table(name)
-        tally.tables(copy, _in_its_format(stored, copy, table), ["id"], _no_scale)
+        tally.tables(copy, _in_its_format(stored, copy, table), list(table)[:1], _no_scale)
     yield tally
     if stored.index.package_version > 1:
         tally = Tally(part="settings data sets against the spec")
@@ -225,7 +236,7 @@ def _scale(analysis: Analysis, outcome: float, place: str) -> float:
     effect = 1.0 if analysis.is_ratio else outcome
     statistic = effect if analysis.statistic == "estimate" else 1.0
     scales = {
-        r"p_exact\w*$|p_tuned_once|p_adjusted|conformal_p|probability|threshold|tried.*\[1\]$": 0.0,
+        r"p_(exact\w*|tuned_once|adjusted)$|conformal_p|probability|threshold|tried.*\[1\]$": 0.0,
         r"_mean$|^value$": outcome,
         r"(squared_bias|variance|mse)$|matrix": effect**2,
         r"^statistic_": 1.0 if analysis.combined else statistic,

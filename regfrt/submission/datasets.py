@@ -91,7 +91,8 @@ def design_datasets(
     """The analysis data, and what each analysis takes from them. `scored` have a score."""
     make = partial(Dataset, study=spec.study.id)
     sources = list(_sources(make, spec, tidy))
-    described = _subject_in(sources) | {"group": meanings.GROUP} | _variables(spec, data, sources)
+    described = _subject_in(sources) | {"group": meanings.GROUP, "arm": meanings.ARM}
+    described |= _variables(spec, data, sources)
     names = "analysis_data", "ADANL", "Analysis Data"
     analysed = make(*names, "analysed subject", _SUBJECT, data.subjects, described)
     yield analysed
@@ -171,7 +172,15 @@ def _subject_in(sources: list[Dataset]) -> dict[str, Meaning]:
 
 def _computed(make: _Make, results: Results, external: list[Dataset]) -> Iterator[Dataset]:
     label, drawn = "Observed and Redrawn Assignments", results.assignments
-    yield make("assignments", "ADRAND", label, "draw", ["draw"], drawn, meanings.ASSIGNMENTS)
+    rows, keys = "comparison and draw", ["treated", "draw"]
+    if not results.spec.several_arms:
+        rows, keys = "draw", ["draw"]
+    yield make("assignments", "ADRAND", label, rows, keys, drawn, meanings.ASSIGNMENTS)
+    if (drawn := results.intersections) is not None:
+        names = "intersections", "ADINTER", "Draws of Dunnett's Test"
+        yield make(
+            *names, "intersection and draw", ["analyses", "draw"], drawn, meanings.INTERSECTIONS
+        )
     rows, keys, scores = "analysis and trial subject", ["id", "subject"], scores_table(results)
     yield make("scores", "ADSCORE", "Prognostic Scores", rows, keys, scores, meanings.SCORES)
     for number, (name, log) in enumerate(results.selection.items(), 1):
@@ -195,6 +204,8 @@ def _computed(make: _Make, results: Results, external: list[Dataset]) -> Iterato
 def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
     tables, described = summary_tables(summary), meanings.RESULTS | meanings.OF_A_METHOD
     yield make("results", "ADRES", "Results", "analysis", ["id"], tables["results"], described)
+    names = "closure", "ADCLOSE", "Dunnett's Closed Test"
+    yield make(*names, "intersection", ["analyses"], tables["closure"], meanings.CLOSURE)
     for table, name, label, rows, described in (
         ("tuning", "ADTUNE", "Choice of the Threshold", "and threshold", meanings.TUNING),
         ("sensitivity", "ADSENS", "Sensitivity Analyses", "and setting", meanings.SENSITIVITY),

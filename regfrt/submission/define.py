@@ -10,6 +10,7 @@ from regfrt.report.wording import settings
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.sources import CONTROL
 from regfrt.spec.values import spell
 from regfrt.submission.columns import Column, Meaning, Origin, short_label
 from regfrt.submission.datasets import Dataset
@@ -137,6 +138,10 @@ def _result(
     rows = {
         data.name: [Condition(_oid(data, "group"), "IN", groups), *_subgroup(spec, analysis, data)]
     }
+    if spec.several_arms:
+        arms = [spec.data.arm.name_of(code) for code in (*spec.arms_of(analysis), CONTROL)]
+        named = _as_stored(arms + [""] * ("external" in groups))
+        rows[data.name].append(Condition(_oid(data, "arm"), "IN", named))
     if analysis.traits.pools and (log := datasets.get(f"selection/{analysis.id}")):
         rows[log.name] = [Condition(_oid(log, "borrowed"), "EQ", ["Y"])]
     if analysis.traits.scored and (scores := datasets.get("scores")):

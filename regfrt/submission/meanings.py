@@ -1,5 +1,7 @@
 """The name, label and derivation of each column that regfrt itself makes."""
 
+from dataclasses import replace
+
 from regfrt.engine import GRID
 from regfrt.spec.guarantee import GUARANTEES
 from regfrt.submission.columns import Meaning
@@ -28,6 +30,12 @@ GROUP = Meaning(
     "The randomized arm for trial subjects, and external for all others.",
     levels=["treated", "control", "external"],
 )
+ARM = Meaning("ARM", "Randomized Arm", "As the spec spells it; empty outside the trial.")
+TREATED_ARMS = planned("TRTARMS", "Arms Compared With the Control")
+_MEMBERS = Meaning("ANLIDS", "Analyses of the Intersection", "Their ids, separated by spaces.")
+_LARGEST = Meaning(
+    "STATMAX", "Largest Statistic", "Of the analyses' studentised ones, on the side that is tested."
+)
 _DRAW = Meaning("DRAW", "Draw (0 Is the Observed Assignment)", "Numbered from 0.")
 ANALYSIS = Meaning(
     "ANLID", "Analysis Identifier", "The analysis's id in the spec.", origin="Assigned"
@@ -52,12 +60,25 @@ SUMMARIES = {
 }
 
 ASSIGNMENTS = {
+    "treated": TREATED_ARMS,
     "draw": _DRAW,
     "assignment": Meaning(
         "ASSIGN",
         "Assignment of the Trial's Subjects",
-        "T or C for each trial row of ADANL in turn, drawn by the trial's design from the seed.",
+        "T or C for each trial row of ADANL in turn, drawn by the trial's design from the seed. "
+        "A subject of an arm that is not compared has O.",
     ),
+}
+
+INTERSECTIONS = {
+    "analyses": _MEMBERS,
+    "draw": _DRAW,
+    "assignment": replace(
+        ASSIGNMENTS["assignment"],
+        derivation="For each trial row of ADANL in turn: C for the control, the position in ANLIDS "
+        "of the analysis of its arm, or O for any other arm. Drawn by the trial's design.",
+    ),
+    "statistic": _LARGEST,
 }
 
 SCORES = {
@@ -164,7 +185,17 @@ _POSTERIOR = "Under the robust mixture prior; rests on the external data."
 _PRIOR = "Of the robust mixture prior for the control mean."
 _ALONE = "From the trial alone."
 
+CLOSURE = {
+    "analyses": _MEMBERS,
+    "statistic": _LARGEST,
+    "p_value": Meaning("PVALUE", "P-value", "The share of ADINTER's rows with at least STATMAX."),
+    **{name: RESULTS[name] for name in ("draws", "enumerated")},
+}
+
 OF_A_METHOD = {
+    "p_adjusted_asymptotic": Meaning(
+        "PDUNNETT", "Normal-Theory Dunnett P-value", "Step-down, from one linear model of all arms."
+    ),
     "df": Meaning("DF", "Degrees of Freedom", "Of Student's t; missing for a normal reference."),
     "imputation.monte_carlo_se": Meaning(
         "MCSE", "Monte Carlo Error of ESTIMATE", "From the variance between the sets."

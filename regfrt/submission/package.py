@@ -135,6 +135,7 @@ def _results(run: Run, tidy: Tidy) -> Results:
         draws={name: run.table(f"draws/{name}") for name in names},
         scores=run.scores,
         imputed={name: table for name in names if len(table := run.table(f"imputed/{name}"))},
+        intersections=run.table("intersections") if run.summary.intersections else None,
     )
 
 

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
 
+import pandas as pd
 from pydantic import BaseModel
 
 from regfrt import data
@@ -185,7 +186,10 @@ def reanalyse(
 
 
 def _scope(stored: Stored, first: int | None) -> Scope:
-    cut = first is not None and first + 1 < len(stored.table("assignments"))
+    cut = first is not None and any(
+        first < stored.table(name).get("draw", pd.Series([0])).max()
+        for name in ("assignments", "intersections")
+    )
     return Scope(
         rows=first + 1 if first and cut else None,
         extras=first is None,

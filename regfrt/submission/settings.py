@@ -15,8 +15,9 @@ from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import Packaged
 from regfrt.spec.randomization import Bernoulli
+from regfrt.spec.values import spell
 from regfrt.submission.columns import Meaning
-from regfrt.submission.meanings import ANALYSIS, POINT, planned
+from regfrt.submission.meanings import ANALYSIS, POINT, TREATED_ARMS, planned
 
 ENDPOINT_KEYS = {
     key: packaged for kind in KINDS.values() for key, packaged in kind.packaged_keys.items()
@@ -56,6 +57,9 @@ PLAN = {
     "threshold": planned("THRESH", "Fixed Borrowing Threshold"),
     "multiplicity": planned("MULTIPLE", "Multiplicity Procedure"),
     "family": planned("FAMILY", "Position in the Multiplicity Family"),
+    "treated": TREATED_ARMS,
+    "graph_weight": planned("GRAPHWT", "Share of the Level at the Start"),
+    "transitions": planned("GRAPHTO", "Shares Passed On, in the Family's Order"),
     "test": Meaning("TEST", "Test Planned", "From the spec alone."),
     "guarantee": Meaning("GUARANT", "Guarantee Planned", "From the spec alone."),
     "assignments": Meaning("NASSIGN", "Rows in ADRAND", "From the design and the draws planned."),
@@ -87,6 +91,7 @@ TERMS = {
 }
 
 USE = {
+    "value": Meaning("AVAL", "Analysed Value", "As ADANL's, but within the arms compared."),
     "filled": Meaning(
         "FILLEDFL", "Outcome Filled In Flag", "Y if the spec's stated value is used."
     ),
@@ -115,8 +120,8 @@ def settings_tables(
         ]
         terms += [{"id": analysis.id, "point": at} | term for at, term in enumerate(own, 1)]
         outcome = variable_of(str(analysis.endpoint))
-        plan = _plan(trial, analysis, outcome, len(own), scored=analysis.id in scored)
-        plans.append(plan | _model(spec, analysis, variable_of))
+        plan = _plan(trial.of(analysis), analysis, outcome, len(own), scored=analysis.id in scored)
+        plans.append(plan | _model(spec, analysis, variable_of) | _among_others(spec, analysis))
         tables[f"use/{analysis.id}"] = _use(trial, data, analysis)
     return {"plan": pd.DataFrame(plans), "terms": pd.DataFrame(terms)} | tables
 
@@ -135,6 +140,19 @@ def _model(spec: Spec, analysis: Analysis, variable_of: Callable[[str], str]) ->
         "imputation": analysis.imputation.method if analysis.imputation else "",
         "by_visit": " ".join(map(variable_of, crossed)),
     }
+
+
+def _among_others(spec: Spec, analysis: Analysis) -> dict[str, Any]:
+    """Only for a spec with several arms, or with a graph."""
+    found: dict[str, Any] = {}
+    if spec.several_arms:
+        found["treated"] = spec.data.arm.name_of(*spec.arms_of(analysis))
+    if (plan := spec.multiplicity) and plan.method == "graph":
+        rows = dict(zip(plan.analyses, plan.matrix, strict=True))
+        weights = dict(zip(plan.analyses, plan.shares(plan.weights), strict=True))
+        found["graph_weight"] = float(weights.get(analysis.id, np.nan))
+        found["transitions"] = " ".join(map(spell, rows.get(analysis.id, [])))
+    return found
 
 
 def _plan(
@@ -185,7 +203,8 @@ def _plan(
 
 
 def _use(trial: HybridTrial, data: Prepared, analysis: Analysis) -> pd.DataFrame:
-    subjects, design = trial.subjects, trial.assignments
+    """The design's codes are those of the whole trial, so that they agree between comparisons."""
+    subjects, design, part = trial.subjects, trial.assignments, trial.of(analysis)
     table = data.subjects[["subject", "source"]].assign(filled=subjects.outcome(analysis).unshifted)
     of_the_design = {
         "stratum": trial.strata(),
@@ -197,5 +216,10 @@ def _use(trial: HybridTrial, data: Prepared, analysis: Analysis) -> pd.DataFrame
         if values is not None:
             table[name] = pd.Series(values, dtype=float)  # Missing beyond the trial.
     table = table.assign(**subjects.outcome(analysis).columns())
-    used = subjects.used(trial.spec, analysis) & (subjects.in_trial | analysis.traits.pools)
+    table, own = table.iloc[part.members], part.subjects.outcome(analysis).values
+    if not np.array_equal(own, subjects.outcome(analysis).values[part.members], equal_nan=True):
+        table = table.assign(value=own)
+    used = part.subjects.used(trial.spec, analysis) & (
+        part.subjects.in_trial | analysis.traits.pools
+    )
     return table[used].reset_index(drop=True)

@@ -97,8 +97,8 @@ class Stored(ABC):
 
     @abstractmethod
     def table(self, name: str) -> pd.DataFrame:
-        """`analysis_data`, `assignments`, `scores`, or an id in `selection/`, `draws/` or
-        `imputed/`."""
+        """`analysis_data`, `assignments`, `intersections`, `scores`, or an id in `selection/`,
+        `draws/` or `imputed/`."""
 
 
 class Run(Stored):
@@ -111,7 +111,7 @@ class Run(Stored):
 
     def table(self, name: str) -> pd.DataFrame:
         if (
-            name.startswith(("scores", "imputed/"))
+            name.startswith(("scores", "intersections", "imputed/"))
             and f"{name}.csv" not in self.sealed.inventory.hashes
         ):
             return pd.DataFrame()

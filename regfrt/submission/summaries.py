@@ -29,6 +29,9 @@ def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
             for result in summary.analyses
             for number, row in enumerate(_rows(result, part), 1)
         ]
+    tables["closure"] = [
+        one.model_dump() | {"analyses": " ".join(one.analyses)} for one in summary.intersections
+    ]
     return {name: _frame(rows) for name, rows in tables.items()}
 
 

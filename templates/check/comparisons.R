@@ -28,6 +28,8 @@ analysis_of <- function(account, number) {
   one$in_set <- function(prefix, ...) compare(account, paste0(prefix, number), ...)
   one$use <- data[[paste0("ADUSE", number)]]
   one$draws <- data[[paste0("ADDRW", number)]]
+  one$drawn <- seq_len(nrow(data$ADRAND))
+  if (!is.null(plan$TRTARMS)) one$drawn <- which(data$ADRAND$TRTARMS == plan$TRTARMS)
   one$selection <- data[[paste0("ADSEL", number)]]
   one$trial <- key(one$use) %in% key(data$ADANL)[data$ADANL$ANLGRP != "external"]
   one$known <- plan$ESTIMATR %in% KNOWN && plan$LEARNFL == "N"
@@ -139,7 +141,7 @@ draw_probabilities <- function(plan, assignments) {
 check_draws <- function(one) {
   plan <- one$plan
   draws <- one$draws
-  assignments <- one$data$ADRAND$ASSIGN
+  assignments <- one$data$ADRAND$ASSIGN[one$drawn]
   one$in_draws("DRAW", seq_along(assignments) - 1, tolerance = 0)
   one$in_result("ENUMFL", plan$ENUMFL)
   one$in_result("NDRAWS", length(assignments) - (plan$ENUMFL == "N"), tolerance = 0)
@@ -292,13 +294,14 @@ check <- function(data) {
   for (set in setdiff(c("ADPLAN", "ADANL", "ADRAND", "ADRES", each), names(data))) {
     stop(set, " is missing")
   }
-  group <- data$ADANL$ANLGRP[data$ADANL$ANLGRP != "external"]
-  observed <- paste(ifelse(group == "treated", "T", "C"), collapse = "")
-  compare(account, "ADRAND", "ASSIGN", observed, 1)
-  compare(account, "ADRAND", "DRAW", seq_len(plans$NASSIGN[1]) - 1, tolerance = 0)
+  for (number in if (is.null(plans$TRTARMS)) 1 else which(!duplicated(plans$TRTARMS))) {
+    one <- analysis_of(account, number)
+    compare(account, "ADRAND", "ASSIGN", observed_arms(data, list(one), "T"), one$drawn[1])
+    compare(account, "ADRAND", "DRAW", seq_len(one$plan$NASSIGN) - 1, one$drawn, tolerance = 0)
+  }
   compare(account, "ADRES", "ANLID", plans$ANLID)
   p <- sapply(seq_len(nrow(plans)), function(number) check_analysis(analysis_of(account, number)))
-  adjusted <- adjusted_p_values(plans, p)
+  adjusted <- adjusted_p_values(account, p)
   rejected <- ifelse(is.na(adjusted), p, adjusted) <= plans$ALPHA + 1e-12
   for (row in seq_along(p)) {
     compare(account, "ADRES", "PADJUST", adjusted[row], row, scale = 1e-290)

@@ -170,10 +170,3 @@ of_risks <- function(s, studies, tau, log_chance) {
        effect = shapes[1] / sum(shapes) - sum(both * risk),
        beyond = function(x) sum(both * pbeta(risk + x, shapes[1], shapes[2], lower.tail = FALSE)))
 }
-
-# NA outside the family.
-adjusted_p_values <- function(plans, p) {
-  family <- order(plans$FAMILY, na.last = NA)
-  holm <- any(plans$MULTIPLE == "holm")
-  replace(NA * p, family, if (holm) p.adjust(p[family], "holm") else cummax(p[family]))
-}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from regfrt.simulation.simulated_trial import observe
@@ -96,9 +97,11 @@ EXAMPLES = {
 
 def as_data(setting, replicate):
     """The spec, the trial and the external controls of a simulated study, as a user has them."""
-    data, size = observe(setting, replicate), setting.cell.treated + setting.cell.control
+    data, size = observe(setting, replicate), sum(setting.scenario.arm_sizes(setting.cell))
     table = pd.DataFrame(data.covariates | EXAMPLES[setting.endpoint.type].columns(data.outcome))
     table["(subject)"] = table["enrolled"] = range(1, len(table) + 1)
-    trial = table[:size].assign(**{"(arm)": data.assignments.treated[0].astype(int)})
+    several = data.assignments.several
+    codes = several.observed if several else 1 - data.assignments.treated[0]
+    trial = table[:size].assign(**{"(arm)": np.array(setting.spec.data.arm.values())[codes]})
     trial["unit"] = data.assignments.units
     return setting.spec.model_copy(update={"seed": data.seed}), trial, table[size:]

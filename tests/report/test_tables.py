@@ -125,7 +125,7 @@ def test_the_check_of_proportional_hazards_plots_nelson_aalen_hazards():
 
     late = np.array([0.0] * 7 + [5.5])
     groups = {"treated": arm(np.arange(1.0, 9), late), "control": arm(np.arange(1.0, 7))}
-    times, hazards = cumulative_hazards(groups)
+    times, hazards = cumulative_hazards(groups.values())
     assert times.tolist() == [5, 6]
     treated, control = 1 / 7 + 1 / 6 + 1 / 5 + 1 / 4 + 1 / 3, 1 / 6 + 1 / 5 + 1 / 4 + 1 / 3 + 1 / 2
     assert hazards == pytest.approx(np.array([[treated, treated + 1 / 3], [control, control + 1]]))

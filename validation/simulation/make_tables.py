@@ -247,6 +247,17 @@ def visits():
     return markdown(["Setting", "Leave", *tests], rows)
 
 
+def doses():
+    def cell(rate, trials):
+        return f"{100 * rate:.1f} ({100 * (rate * (1 - rate) / trials) ** 0.5:.1f})"
+
+    rows = [
+        [one.setting, *(cell(rate, one.trials) for rate in (one.unadjusted, one.holm, one.dunnett))]
+        for one in read("doses").itertuples()
+    ]
+    return markdown(["Setting", "Unadjusted", "Holm", "Dunnett"], rows)
+
+
 def prognostic_level():
     parts = [
         read(name).assign(name=f"`{name}`") for name in ("prognostic-level", "prognostic-variances")
@@ -303,6 +314,7 @@ def level_and_power():
             read("unequal-variances"), of("reject_greater", NULL, methods)
         ),
         "visits": visits(),
+        "doses": doses(),
         "power": power(),
         "prognostic-level": prognostic_level(),
         "prognostic-sizes": sizes("prognostic"),

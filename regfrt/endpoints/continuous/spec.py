@@ -27,6 +27,7 @@ class ContinuousEndpoint(Endpoint):
     scores = ("absolute_residual", "quantile", "scaled_residual")
     shift = "exact"
     bounded = False
+    one_model_of_all_arms = True
     has_unit = True
     better = "either"
     summarised_by = "mean"

@@ -51,18 +51,20 @@ class OfWins(EndpointExhibits[Kind]):
     def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
         """One for all measures, which count the same pairs."""
         context, first = self.context, analyses[0]
-        if first.id != next(one.id for one in self.analyses if one.subgroup == first.subgroup):
+        same = (one for one in self.analyses if context.treated(one) == context.treated(first))
+        if first.id != next(one.id for one in same if one.subgroup == first.subgroup):
             return
         names = [*self.steps(), "All components"]
         cells = [[SHARE] * 4 for _ in names]
         if context.results:
             cells = _cells(context.result(first), len(names))
         rows = [[name, *row] for name, row in zip(names, cells, strict=True)]
+        whom = context.treated(first) if context.spec.several_arms else "the treated"
         stratified = getattr(context.spec.randomization, "strata", None)
         yield (
             f"wins/{first.id}",
             Table(
-                title=f"Wins, losses and ties of the treated: {self.label.text}",
+                title=f"Wins, losses and ties of {whom}: {self.label.text}",
                 population=context.population(first),
                 columns=["Component", "Wins", "Losses", "Ties", "Of those, for a\nmissing value"],
                 rows=rows if len(rows) > 2 else rows[:1],

@@ -55,6 +55,9 @@ class Hierarchy(Outcome):
     def scored(self, endpoint: Any, covariates: Mapping[str, Floats], in_trial: Flags) -> Self:
         return self.ranked(in_trial, ~in_trial)
 
+    def among_themselves(self, endpoint: Any, covariates: Mapping[str, Floats]) -> Self:
+        return self.ranked(np.ones(len(self.values), bool))
+
     def columns(self) -> dict[str, Any]:
         return {
             f"{name}_{at}": column

@@ -8,7 +8,6 @@ import numpy as np
 from regfrt.data.prepared import Prepared
 from regfrt.endpoints.hierarchical.exhibits import OfWins
 from regfrt.endpoints.ordinal.spec import OrdinalEndpoint
-from regfrt.report import wording
 from regfrt.report.exhibits import Figure
 from regfrt.report.tables.by_group import ByGroup
 from regfrt.results import Results
@@ -40,13 +39,13 @@ class Exhibits(OfWins[OrdinalEndpoint]):
         from regfrt.report.drawing import drawing, label_rows, to_svg, wrapped
 
         context, levels, subjects = self.context, self.endpoint.levels, results.data.subjects
-        seen = [subjects[self.key][subjects["group"] == one].dropna() for one in context.groups]
+        seen = [subjects[self.key][one.among(subjects)].dropna() for one in context.groups]
         positions = range(1, len(levels) + 1)
         shares = np.array(
             [one.value_counts(normalize=True).reindex(positions, fill_value=0) for one in seen]
         )
         names = [
-            f"{wording.GROUPS[group]} (n = {count(len(one))})"
+            f"{group.heading} (n = {count(len(one))})"
             for group, one in zip(context.groups, seen, strict=True)
         ]
         columns = 8 if max(len(spell(level)) for level in levels) < 5 else 4

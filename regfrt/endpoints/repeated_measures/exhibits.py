@@ -174,7 +174,10 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             population=context.population(analysis),
             columns=[
                 "Visit",
-                *(f"{wording.GROUPS[name]}\nn; mean (SE)" for name in ("treated", "control")),
+                *(
+                    f"{name}\nn; mean (SE)"
+                    for name in (context.treated(analysis), context.group_of("control").heading)
+                ),
                 f"{context.estimate_heading(analysis)}\n(SE)",
                 context.ci_heading([analysis]),
                 "df",

@@ -5,11 +5,10 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint
-from regfrt.report import wording
-from regfrt.report.context import Context
+from regfrt.report.context import Context, Group
 from regfrt.report.drawing import drawing, series, to_svg, wrapped
 from regfrt.report.exhibits import Figure
-from regfrt.results import Results
+from regfrt.results import Results, Visit
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.values import at_visit, fold, is_number, spell
 from regfrt.support.arrays import Floats
@@ -22,20 +21,21 @@ def means_over_time(
     numbered = all(map(is_number, visits))
     times = np.array([float(fold(visit)) for visit in visits] if numbered else range(len(visits)))
     fitted = context.result(analysis).visits or []
+    same = (one for one in context.spec.analyses if _alike(one, analysis))
+    of_each_arm = {context.treated(one): one for one in reversed([analysis, *same])}
     with drawing(3.2) as canvas:
         seen, *modelled = canvas.subplots(
             1, 1 + bool(fitted), sharex=True, sharey=True, squeeze=False
         )[0]
-        for index, group in enumerate(context.groups):
-            values = subjects.loc[
-                subjects["group"] == group, [at_visit(key, one) for one in visits]
-            ]
-            _plot(seen, index, times, values.mean(), values.sem())
-            if fitted and group != "external":
-                means, errors = (
-                    [getattr(one, f"{group}_{part}") for one in fitted] for part in ("mean", "se")
-                )
-                _plot(modelled[0], index, times, means, errors)
+        for at, group in enumerate(context.groups):
+            beside = times + (at - 0.5) * np.ptp(times) / 70
+            values = subjects.loc[group.among(subjects), [at_visit(key, one) for one in visits]]
+            _plot(seen, group, beside, values.mean(), values.sem())
+            own = analysis if group.role == "control" else of_each_arm.get(group.heading)
+            if fitted and own and (found := context.result(own).visits):
+                means = _column(found, f"{group.role}_mean") - _column(found, "control_mean")
+                means += _column(fitted, "control_mean")
+                _plot(modelled[0], group, beside, means, _column(found, f"{group.role}_se"))
         labels = [wrapped(spell(visit), 12) for visit in visits]
         crowded = sum(map(len, labels)) + 2 * len(labels) > 40
         for axes, title in zip(
@@ -54,6 +54,8 @@ def means_over_time(
                 f"subjects with a value at each visit. {context.arms}",
                 f"Least-squares means are from the MMRM of {context.mention([analysis])}, which "
                 "allows for those who left if values are missing at random."
+                + " Another arm lies above the control by its own comparison's difference."
+                * (len(of_each_arm) > 1)
                 if fitted
                 else "",
             ],
@@ -61,12 +63,20 @@ def means_over_time(
         )
 
 
-def _plot(axes: Axes, index: int, times: Floats, means: ArrayLike, errors: ArrayLike) -> None:
-    """Groups stand a little apart, and a line passes over the visits without a mean."""
+def _column(visits: list[Visit], name: str) -> Floats:
+    return np.array([getattr(visit, name) for visit in visits], float)
+
+
+def _alike(one: Analysis, other: Analysis) -> bool:
+    keys = {"endpoint", "subgroup", "borrowing", "covariates", "mmrm", "imputation"}
+    return one.model_dump(include=keys) == other.model_dump(include=keys)
+
+
+def _plot(axes: Axes, group: Group, times: Floats, means: ArrayLike, errors: ArrayLike) -> None:
+    """A line passes over the visits without a mean."""
     heights, bars = np.array(means, float), np.nan_to_num(np.array(errors, float))
-    known, apart = ~np.isnan(heights), (index - 0.5) * np.ptp(times) / 70
-    label = list(wording.GROUPS.values())[index]
+    known, label = ~np.isnan(heights), wrapped(group.heading, 26)
     drawn = axes.errorbar(
-        times[known] + apart, heights[known], bars[known], label=label, **series(index)
+        times[known], heights[known], bars[known], label=label, **series(group.style)
     )
     drawn.lines[2][0].set_linewidth(0.7)

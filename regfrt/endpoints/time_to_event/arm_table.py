@@ -10,7 +10,7 @@ from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.reported_tests import WITHHELD
 from regfrt.report.tables.by_analysis import COUNT, INTERVAL, NUMBER, P_VALUE
-from regfrt.report.wording import GROUPS, with_unit
+from regfrt.report.wording import with_unit
 from regfrt.results import ArmSurvival, Estimate, Survival
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import (
@@ -71,7 +71,12 @@ def by_arm(context: Context, endpoint: TimeToEvent, analyses: list[Analysis]) ->
     return Table(
         title=f"Time to event by arm \N{EN DASH} {context.heading(first)}",
         population="analysed trial subjects",
-        columns=["", GROUPS["treated"], GROUPS["control"], "Treated against\ncontrol"],
+        columns=[
+            "",
+            context.treated(first),
+            context.group_of("control").heading,
+            "Treated against\ncontrol",
+        ],
         rows=rows,
         footnotes=notes,
     )

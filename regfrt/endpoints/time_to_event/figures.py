@@ -1,6 +1,6 @@
 """Kaplan-Meier and incidence curves, the check of proportional hazards, and pseudo-observations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import cast
 
@@ -12,7 +12,7 @@ from regfrt.endpoints.time_to_event.arm_table import time_decimals
 from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.endpoints.time_to_event.spec import AtHorizon, TimeToEvent, time_in
 from regfrt.report import balance, wording
-from regfrt.report.context import Context
+from regfrt.report.context import Context, Group
 from regfrt.report.drawing import (
     COLORS,
     GUIDE,
@@ -30,7 +30,7 @@ from regfrt.support.arrays import Floats
 from regfrt.support.numbers import count, number
 from regfrt.support.text import capital
 
-Groups = dict[str, FollowUp]
+Groups = dict[Group, FollowUp]
 """The follow-up of each group that has any."""
 
 _MOST_MARKS = 300
@@ -41,8 +41,8 @@ def figures(
     context: Context, results: Results, key: str, endpoint: TimeToEvent, *, pseudo: bool
 ) -> Iterator[Figure]:
     """`pseudo` says whether some analysis takes the pseudo-observations."""
-    follow_up, names = cast(FollowUp, results.data.outcomes[key]), results.data.subjects["group"]
-    rows = {name: (names == name).to_numpy() & ~follow_up.missing for name in context.groups}
+    follow_up, subjects = cast(FollowUp, results.data.outcomes[key]), results.data.subjects
+    rows = {group: group.among(subjects) & ~follow_up.missing for group in context.groups}
     groups = {name: follow_up[members] for name, members in rows.items() if members.any()}
     yield _curves(context, key, endpoint, groups)
     if endpoint.competing:
@@ -52,7 +52,11 @@ def figures(
         }
         yield _curves(context, key, endpoint, rivals, " of the competing event")
     if not isinstance(endpoint, AtHorizon):
-        yield from _proportional_hazards(context, key, groups)
+        control = context.group_of("control")
+        for arm in (group for group in groups if group.role == "treated"):
+            yield from _proportional_hazards(
+                context, key, {one: groups[one] for one in (arm, control)}
+            )
     elif pseudo:
         yield _pseudo_observations(context, key, endpoint, groups)
 
@@ -62,12 +66,12 @@ def _time_label(context: Context, key: str) -> str:
 
 
 def _population(groups: Groups) -> str:
-    sizes = ", ".join(f"{count(len(rows.time))} {name}" for name, rows in groups.items())
+    sizes = ", ".join(f"{count(len(rows.time))} {name.word}" for name, rows in groups.items())
     return f"analysed subjects with follow-up ({sizes})"
 
 
-def _style(name: str) -> dict[str, object]:
-    index = list(wording.GROUPS).index(name)
+def _style(group: Group) -> dict[str, object]:
+    index = group.style % len(COLORS)
     return {"color": COLORS[index], "linestyle": LINES[index]}
 
 
@@ -97,14 +101,15 @@ def _curves(
 ) -> Figure:
     competing, notes = endpoint.competing, ["Curves are unadjusted."]
     title = wording.with_unit("Median", context.label(key).unit)
-    with drawing(3.9) as canvas:
-        axes, counts = canvas.subplots(2, sharex=True, height_ratios=[3.6, 1])
+    more = max(len(groups) - 3, 0)
+    with drawing(3.9 + 0.3 * more) as canvas:
+        axes, counts = canvas.subplots(2, sharex=True, height_ratios=[3.6, 1 + more / 3])
         for name, rows in groups.items():
             times, heights, shown = _curve(context, key, endpoint, rows)
-            label = f"{wording.GROUPS[name]}: {shown}"
+            label = f"{wrapped(name.heading, 22)}: {shown}"
             (line,) = axes.step(times, heights, where="post", label=label, **_style(name))
             censored = np.unique(rows.time[~rows.ended])
-            if name != "external" and len(censored) <= _MOST_MARKS:
+            if name.role != "external" and len(censored) <= _MOST_MARKS:
                 marks = heights[np.searchsorted(times, censored, side="right") - 1]
                 axes.plot(censored, marks, "|", color=line.get_color(), markeredgewidth=0.6)
                 notes[1:] = ["Ticks mark censoring in the trial."]
@@ -160,7 +165,7 @@ def weighted_curves(context: Context, results: Results, key: str, endpoint: Time
         axes.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Event-free probability")
         axes.set_xlabel(_time_label(context, key))
         canvas.legend(loc="outside upper right", ncols=3)
-        groups = {"control": control, "external": external}
+        groups = {context.group_of("control"): control, context.group_of("external"): external}
         return Figure(
             title=f"Weighted Kaplan-Meier curves of the controls: {context.label(key).text}",
             population=_population(
@@ -181,19 +186,18 @@ def _numbers_at_risk(axes: Axes, groups: Groups) -> None:
             entered = (rows.entry < tick) | (rows.entry == 0)
             at_risk = int((entered & (rows.time >= tick)).sum())
             axes.text(tick, row, count(at_risk), ha="center", va="center")
-    label_rows(axes, [wording.GROUPS[name] for name in groups])
+    label_rows(axes, [group.heading for group in groups])
     axes.set_title("Number at risk")
     axes.tick_params(axis="y", pad=18)
     axes.tick_params(axis="x", bottom=False, labelbottom=False)
     axes.spines["bottom"].set_visible(False)
 
 
-def cumulative_hazards(groups: Groups) -> tuple[Floats, Floats]:
+def cumulative_hazards(arms: Iterable[FollowUp]) -> tuple[Floats, Floats]:
     """The times of the arms' events, and (2, times) their Nelson-Aalen hazards, treated first.
 
     Times are left out until each arm has had a few events, and after either's follow-up ends.
     """
-    arms = [groups[name] for name in ("treated", "control")]
     curves = [kaplan_meier(rows.time, rows.event, rows.entry) for rows in arms]
     times = np.unique(np.concatenate([curve.time[curve.events > 0] for curve in curves]))
     usable, hazards = (times > 0) & (times <= min(curve.time[-1] for curve in curves)), []
@@ -205,16 +209,17 @@ def cumulative_hazards(groups: Groups) -> tuple[Floats, Floats]:
 
 
 def _proportional_hazards(context: Context, key: str, groups: Groups) -> Iterator[Figure]:
-    """Nothing where an arm has too few events to judge by."""
-    times, hazards = cumulative_hazards(groups)
+    """Of one arm and the control. Nothing where either has too few events to judge by."""
+    times, hazards = cumulative_hazards(groups.values())
     if len(times) < 2:
         return
     whole = context.analyses(lambda one: one.endpoint == key and not one.subgroup)
+    whole = [one for one in whole if context.treated(one) == next(iter(groups)).heading]
     marked = sorted(whole, key=lambda one: one.role != "primary")[:1]
     with drawing(2.8) as canvas:
         both, ratio = canvas.subplots(1, 2)
-        for name, hazard in zip(("treated", "control"), hazards, strict=True):
-            both.step(times, hazard, where="post", label=wording.GROUPS[name], **_style(name))
+        for name, hazard in zip(groups, hazards, strict=True):
+            both.step(times, hazard, where="post", label=wrapped(name.heading, 40), **_style(name))
         both.set(xscale="log", yscale="log", ylabel="Cumulative hazard (log scale)")
         ratio.step(times, hazards[0] / hazards[1], "-", where="post", color="black")
         ratio.axhline(1, color="black", linewidth=0.6)
@@ -228,8 +233,9 @@ def _proportional_hazards(context: Context, key: str, groups: Groups) -> Iterato
         canvas.supxlabel(_time_label(context, key))
         canvas.legend(loc="outside upper left", ncols=2)
         yield Figure(
-            title=f"Are the hazards proportional? {context.label(key).text}",
-            population=_population({name: groups[name] for name in ("treated", "control")}),
+            title=f"Are the hazards proportional? {context.label(key).text}"
+            + f", {next(iter(groups)).heading}" * context.spec.several_arms,
+            population=_population(groups),
             footnotes=[
                 "Nelson-Aalen hazards, unadjusted and unstratified, from the time at which each "
                 f"arm has had {_FEWEST_EVENTS} events. Proportional hazards give parallel curves "
@@ -258,7 +264,7 @@ def _pseudo_observations(context: Context, key: str, endpoint: AtHorizon, groups
             for index, (label, chosen) in enumerate(ends.items()):
                 scatter(axes, rows.time[chosen], rows.values[chosen], index, label)
             axes.axvline(endpoint.horizon, **GUIDE)
-            axes.set_title(wording.GROUPS[name])
+            axes.set_title(wrapped(name.heading, 60 // len(groups)))
         panels[0].set_ylabel(wrapped(context.exhibits(key).analysed_value(), 32))
         canvas.supxlabel(_time_label(context, key))
         canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)

@@ -150,6 +150,13 @@ class FollowUp(Outcome):
         values = analysed_values(endpoint, self, cells)
         return replace(self.of_endpoint(endpoint), values=values, strata=strata)
 
+    def among_themselves(self, endpoint: TimeToEvent, covariates: Mapping[str, Floats]) -> Self:
+        cells = self.strata
+        if isinstance(endpoint, AtHorizon) or cells is None:
+            names = endpoint.censoring_strata if isinstance(endpoint, AtHorizon) else []
+            cells = cell_codes((covariates[name] for name in names), len(self.time))
+        return replace(self, values=analysed_values(endpoint, self, cells)).filled(endpoint)
+
     @classmethod
     def to_learn(cls, sources: Sequence[Self]) -> Floats:
         """Where delayed entry rules pseudo-observations out: log-rank scores of their sign."""

@@ -69,7 +69,7 @@ def _forest(context: Context, analyses: list[Analysis]) -> Figure:
             title=f"{kind} \N{EN DASH} {context.effect(analyses[0])}",
             population="analysed subjects of each subgroup"
             if subgroups
-            else context.population(analyses[0]),
+            else context.population(None if context.spec.several_arms else analyses[0]),
             footnotes=notes,
             svg=to_svg(canvas),
         )
@@ -126,7 +126,7 @@ def _scale_axis(axes: Axes, found: list[AnalysisResult], margins: list[float], r
 
 
 def _row_name(context: Context, analysis: Analysis) -> str:
-    name = context.name(analysis)
+    name = context.row_name(analysis)
     subgroup = context.subgroup(analysis.subgroup) if analysis.subgroup else ""
     return name if subgroup.lower() in name.lower() else f"{subgroup}: {name}"
 

@@ -3,9 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from regfrt.report import wording
 from regfrt.report.context import Context
-from regfrt.report.drawing import COLORS, GUIDE, LINES, drawing, scatter, to_svg, wrapped
+from regfrt.report.drawing import GUIDE, drawing, scatter, series, to_svg, wrapped
 from regfrt.report.exhibits import Figure
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
@@ -31,15 +30,15 @@ def fits(context: Context, results: Results, analyses: list[Analysis]) -> list[F
                 "On the dashed line, score and outcome agree. The analysis does not rely on that: "
                 "it fits the score's level and slope in the trial."
             )
-        for index, arm in enumerate(("treated", "control")):
-            rows = trial[trial["group"] == arm]
-            scatter(inside, rows[""], rows[key], index, wording.GROUPS[arm])
-            _fitted_line(inside, rows[""].to_numpy(), rows[key].to_numpy(), index)
+        for arm in (group for group in context.groups if group.role != "external"):
+            rows = trial[arm.among(trial)]
+            scatter(inside, rows[""], rows[key], arm.style, wrapped(arm.heading, 26, 1))
+            _fitted_line(inside, rows[""].to_numpy(), rows[key].to_numpy(), arm.style)
         inside.set(
             xlabel="Prognostic score", ylabel=wrapped(context.exhibits(key).analysed_value(), 36)
         )
         inside.set_title("Trial")
-        canvas.legend(*inside.get_legend_handles_labels(), loc="outside upper right", ncols=2)
+        canvas.legend(*inside.get_legend_handles_labels(), loc="outside upper right", ncols=3)
         return [
             Figure(
                 title=f"Fit of the prognostic score of {context.mention(analyses)}",
@@ -62,4 +61,4 @@ def _calibration(axes: Axes, tenths: list[tuple[float, float]]) -> None:
 def _fitted_line(axes: Axes, scores: np.ndarray, outcomes: np.ndarray, index: int) -> None:
     if len(scores) > 2 and np.ptp(scores) > 1e-9 * np.abs(scores).max():
         line = np.polynomial.Polynomial.fit(scores, outcomes, 1)
-        axes.plot(*line.linspace(2), color=COLORS[index], linestyle=LINES[index], zorder=3)
+        axes.plot(*line.linspace(2), **series(index) | {"marker": ""}, zorder=3)

@@ -12,6 +12,7 @@ from regfrt.report.tables import (
     assumed,
     borrowing,
     effects,
+    multiplicity,
     prognostic,
     sensitivity,
     specification,
@@ -71,8 +72,10 @@ def _effects(context: Context) -> Iterator[tuple[str, Table]]:
     yield "tests", effects.exact_tests(context)
     if inverted := [analysis for analysis in context.tested if analysis.exact_ci]:
         yield "intervals", effects.exact_intervals(context, inverted)
-    if context.spec.multiplicity:
-        yield "multiplicity", effects.multiplicity(context, context.spec.multiplicity)
+    if plan := context.spec.multiplicity:
+        yield "multiplicity", multiplicity.adjusted(context, plan)
+        if plan.method == "dunnett":
+            yield "closure", multiplicity.closed_test(context)
     if context.by_subgroup:
         yield "subgroups", effects.estimates(context, context.by_subgroup, "Estimates by subgroup")
     if averaged := context.analyses(lambda analysis: analysis.estimator_traits.means):

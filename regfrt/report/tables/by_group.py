@@ -6,7 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from regfrt.data.prepared import Prepared
-from regfrt.report import balance, wording
+from regfrt.report import balance
 from regfrt.report.context import Context
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.tables.by_analysis import COUNT
@@ -20,9 +20,7 @@ class ByGroup:
         self.context, results = context, context.results
         subjects = results.data.subjects if results else None
         self.groups = {
-            wording.GROUPS[group]: None
-            if subjects is None
-            else subjects[subjects["group"] == group]
+            group.heading: None if subjects is None else subjects[group.among(subjects)]
             for group in context.groups
         }
         """The rows of the analysis data under each column heading; None in a shell."""

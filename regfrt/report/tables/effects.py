@@ -1,4 +1,4 @@
-"""The treatment effect: estimates, exact tests, exact intervals and multiplicity."""
+"""The treatment effect: estimates, exact tests and exact intervals."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,11 +15,10 @@ from regfrt.report.tables.by_analysis import (
     P_VALUE,
     Column,
     analysis_table,
-    cells,
     p_column,
 )
 from regfrt.results import AnalysisResult
-from regfrt.spec.analyses import Alternative, Analysis, Inference, Multiplicity
+from regfrt.spec.analyses import Alternative, Analysis, Inference
 from regfrt.support.numbers import (
     NOT_APPLICABLE,
     count,
@@ -235,41 +234,3 @@ def _searched(result: AnalysisResult) -> tuple[str, str]:
     if (search := result.exact_ci_search) is None:
         return NOT_APPLICABLE, NOT_APPLICABLE
     return count(len(search.tried)), number(search.resolution, decimals_for([search.resolution], 2))
-
-
-def multiplicity(context: Context, plan: Multiplicity) -> Table:
-    columns = [
-        p_column(context, context.family),
-        Column(
-            "Adjusted p",
-            P_VALUE,
-            lambda one, _: p_value(one.p_adjusted, context.alpha(one)),
-            concludes=True,
-        ),
-        Column(
-            "Null hypothesis",
-            "xxxxxxxx",
-            lambda one, _: "Rejected" if one.rejected else "Not rejected",
-            concludes=True,
-        ),
-    ]
-    family = context.family
-    order = " Analyses stand in the order of testing." if plan.method == "fixed_sequence" else ""
-    return Table(
-        title=f"Control of multiplicity by the {wording.MULTIPLICITY[plan.method]}",
-        population=context.population(),
-        columns=["Analysis", "Effect", *(column.heading for column in columns)],
-        rows=[
-            [context.name(one), context.heading(one), *cells(context, one, columns)]
-            for one in family
-        ],
-        align="llccc",
-        footnotes=[
-            footnotes.p_values(context, family),
-            "Adjusted p: the smallest family-wise level at which the procedure rejects. "
-            f"Decisions are at the {context.level(family)}.{order}",
-            "A withheld conclusion counts as one that is not rejected."
-            if any(map(context.withheld, family))
-            else "",
-        ],
-    )

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from regfrt.report import balance, wording
-from regfrt.report.context import Context
+from regfrt.report.context import Context, Group
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.tables.by_analysis import COUNT, NUMBER
 from regfrt.report.tables.by_group import SHARE, ByGroup, decimals_of, share
@@ -26,9 +26,7 @@ def subject_flow(context: Context) -> Table:
         rows.append([heading])
         rows += [[INDENT + label, *figures] for label, *figures in _steps(context, source)]
     rows.append(["Analysed"])
-    for group in context.groups:
-        size = count(getattr(context.results.population, group)) if context.results else COUNT
-        rows.append([INDENT + wording.GROUPS[group], "", size])
+    rows += [[INDENT + group.heading, "", context.size(group)] for group in context.groups]
     for key, endpoint in context.spec.endpoints.items():
         if who := endpoint.analysed_subjects():
             rows.append([f"Analysed for {context.label(key).text} ({who})"])
@@ -44,12 +42,12 @@ def subject_flow(context: Context) -> Table:
     )
 
 
-def _complete_cases(context: Context, key: str, group: str) -> list[str]:
-    label = INDENT + wording.GROUPS[group]
+def _complete_cases(context: Context, key: str, group: Group) -> list[str]:
+    label = INDENT + group.heading
     if context.results is None:
         return [label, COUNT, COUNT]
     data = context.results.data
-    missing = data.missing_outcomes.loc[data.subjects["group"] == group, key]
+    missing = data.missing_outcomes.loc[group.among(data.subjects), key]
     return [label, count(int(missing.sum())), count(int((~missing).sum()))]
 
 
@@ -67,7 +65,7 @@ def _steps(context: Context, source: str) -> list[list[str]]:
         ]
     spec, plan = context.spec, context.spec.data.every_source()[source]
     labels = [label for label, *_ in filter_steps(plan.where)]
-    if source == TRIAL and spec.data.arm.other:
+    if source == TRIAL and spec.idle_arms:
         labels.append("Randomized to another arm")
     labels += [capital(rule.reason) for rule in plan.exclude]
     labels += [f"Missing {key}" for key, one in spec.covariates.items() if one.missing == "exclude"]

@@ -16,6 +16,7 @@ from regfrt.simulation.resolved_scenario import Plan
 from regfrt.simulation.scenario import generator_of
 from regfrt.spec.analyses import Inference
 from regfrt.spec.endpoint import StatedValue
+from regfrt.spec.values import spell
 from regfrt.support.numbers import count, percent, stated
 from regfrt.support.text import counted, listed
 
@@ -91,6 +92,14 @@ def generator(plan: Plan) -> list[str]:
             f"{count(int(sum(studies.subjects)))} subjects, known by the summaries of their "
             "studies. Those are the same in every trial, and the hidden bias is a drift from "
             f"them: it is added to the {scale(plan)} in both arms of the trial."
+        )
+    if arms := plan.scenario.arms:
+        each = (
+            f"{stated(one.effect)} and {stated(one.size)} for {spell(one.name)}" for one in arms
+        )
+        shifts += (
+            " The trial has several active arms, whose effects and sizes are these multiples of "
+            f"those shown for the treated: {'; '.join(each)}."
         )
     if isinstance(model, Resample):
         return [_resampling(plan), shifts]

@@ -10,6 +10,7 @@ from regfrt.spec.hints import suggest
 from regfrt.spec.model import Spec
 from regfrt.spec.rules.external import external_faults
 from regfrt.spec.rules.methods import method_faults
+from regfrt.spec.rules.multiplicity import arm_faults, multiplicity_faults
 from regfrt.spec.rules.variables import repeats
 
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)
@@ -18,7 +19,8 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.I
 def plan_faults(spec: Spec) -> Iterator[Fault]:
     yield from _id_faults(spec.analyses)
     yield from _primary_faults(spec.analyses)
-    yield from _multiplicity_faults(spec)
+    yield from arm_faults(spec)
+    yield from multiplicity_faults(spec)
     yield from external_faults(spec)
     for index, analysis in enumerate(spec.analyses):
         known = analysis.endpoint in spec.endpoints
@@ -53,17 +55,6 @@ def _primary_faults(analyses: list[Analysis]) -> Iterator[Fault]:
     for index in primary[1:]:
         message = f"`{analyses[primary[0]].id}` is already primary, and only one may be."
         yield Fault(("analyses", index, "role"), f"{message} Did you mean `secondary`?")
-
-
-def _multiplicity_faults(spec: Spec) -> Iterator[Fault]:
-    ids = [analysis.id for analysis in spec.analyses]
-    family = spec.multiplicity.analyses if spec.multiplicity else []
-    for index, name in enumerate(family):
-        place = ("multiplicity", "analyses", index)
-        if name not in ids:
-            yield Fault(place, f"no analysis has the id `{name}`. {suggest(name, ids)}")
-        elif name in family[:index]:
-            yield Fault(place, f"`{name}` is listed twice.")
 
 
 def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:

@@ -8,7 +8,7 @@ from regfrt.spec.filters import Condition, named_values
 from regfrt.spec.model import Spec
 from regfrt.spec.randomization import Sequential
 from regfrt.spec.rules.variables import covariate_references, endpoint_strata, outcome_columns
-from regfrt.spec.sources import TRIAL, DataFile
+from regfrt.spec.sources import CONTROL, TRIAL, DataFile
 from regfrt.spec.values import fold, fold_text, split_visit
 
 REASON = (
@@ -127,6 +127,7 @@ def _derivation_faults(spec: Spec) -> Iterator[Fault]:
 def _filter_faults(spec: Spec, file: DataFile, place: Place) -> Iterator[Fault]:
     """A filter on the arm is harmless only if it keeps everyone whom the redraw needs."""
     arm = spec.data.arm
+    needed = [arm.values()[code] for code in (*spec.active_arms, CONTROL)]
     renamed = {fold_text(old): new for old, new in file.rename.items()}
     recoding = {
         fold(old): new
@@ -144,8 +145,12 @@ def _filter_faults(spec: Spec, file: DataFile, place: Place) -> Iterator[Fault]:
             kept = set(map(fold, arm.values())) - kept
         if isinstance(wanted, Condition) and wanted.limits:
             yield Fault(here, "list the arms to keep, so that none is dropped unseen.")
-        elif dropped := [value for value in (arm.treated, arm.control) if fold(value) not in kept]:
-            yield Fault(here, f"drops the arm {dropped[0]!r}. {REASON} Keep both arms.")
+        elif dropped := [value for value in needed if fold(value) not in kept]:
+            yield Fault(
+                here,
+                f"drops the arm {dropped[0]!r}. {REASON} Keep {'all' if needed[2:] else 'both'} "
+                "arms.",
+            )
         elif isinstance(spec.randomization, Sequential) and file is spec.data.trial:
             yield Fault(
                 here,

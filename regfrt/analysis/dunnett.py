@@ -1,0 +1,129 @@
+"""Dunnett's closed test, in which each intersection redraws among the control and its own arms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from regfrt.analysis.hybrid_trial import HybridTrial
+from regfrt.errors import VerificationError
+from regfrt.progress import SILENT
+from regfrt.results import Intersection
+from regfrt.spec import Spec
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.sources import CONTROL
+from regfrt.support.arrays import Floats, Integers
+
+_TIE = 1e-9
+_BATCH = 250
+_WORTH_PROCESSES = 40_000
+"""Fewer analyses than this take less time than it takes to start them."""
+_EXTREMENESS = {"two_sided": np.abs, "greater": np.positive, "less": np.negative}
+
+
+def intersections_of(spec: Spec) -> list[tuple[Analysis, ...]]:
+    """Of two or more members, the largest first. None unless the method is `dunnett`."""
+    family = spec.family if spec.multiplicity and spec.multiplicity.method == "dunnett" else []
+    return [some for size in range(len(family), 1, -1) for some in combinations(family, size)]
+
+
+@dataclass(frozen=True)
+class LargestStatistic:
+    """The test of one intersection."""
+
+    trial: HybridTrial
+    """Of its arms and the control, with its score and without draws."""
+    analysis: Analysis
+    """Any member, since they differ only in their arms."""
+    arms: list[int]
+    """Their codes, in the family's order."""
+
+    def of(self, assignments: Integers) -> Floats:
+        """(assignments,) from the arms' codes, (assignments, trial subjects)."""
+        side = _EXTREMENESS[self.trial.spec.inference_of(self.analysis).alternative]
+        each = [[self._statistic(row, arm) for arm in self.arms] for row in assignments]
+        largest: Floats = side(np.array(each)).max(axis=1)
+        return largest
+
+    def _statistic(self, codes: Integers, arm: int) -> float:
+        """The analysis's own, of those who are in that arm or controls under this assignment."""
+        trial, treated = self.trial, codes == arm
+        outcome = trial.stand_ins(self.analysis)
+        outcome[: len(codes)][~treated & (codes != CONTROL)] = np.nan
+        used = trial.subjects.used(trial.spec, self.analysis, outcome)[: len(codes)]
+        if not ((used & treated).any() and (used & ~treated).any()):
+            return 0.0
+        redrawn = replace(trial, assignments=replace(trial.assignments, treated=treated[None]))
+        return float(redrawn.comparison(self.analysis, outcome).draws().statistics[0, 0])
+
+
+@dataclass(frozen=True)
+class Redrawn:
+    members: tuple[Analysis, ...]
+    test: LargestStatistic
+    assignments: Integers
+    """(assignments, subjects of the test's trial) codes of arms, the observed ones first."""
+    enumerated: bool
+
+    @classmethod
+    def of(cls, trial: HybridTrial, members: tuple[Analysis, ...]) -> "Redrawn":
+        arms, several = [trial.spec.arms_of(one)[0] for one in members], trial.assignments.several
+        assert several
+        part = trial.among(tuple(sorted(arms)))
+        score = part.score(members[0]).values
+        alone = HybridTrial(
+            trial.spec,
+            replace(part.subjects, eligible=None),
+            replace(part.first(0).assignments, redraw=None, several=None),
+            trial.seed,
+            trial.engine,
+            scores={} if score is None else {members[0].id: score},
+        )
+        test = LargestStatistic(alone, members[0], arms)
+        return cls(members, test, *several.apart(tuple(sorted(arms)), trial.most_draws))
+
+    def result(self, statistics: Floats) -> Intersection:
+        return Intersection(
+            analyses=[one.id for one in self.members],
+            statistic=statistics[0],
+            p_value=at_least(statistics, statistics[0]) / len(statistics),
+            draws=len(statistics) - (not self.enumerated),
+            enumerated=self.enumerated,
+        )
+
+
+def at_least(statistics: Floats, observed: float) -> int:
+    return int((statistics >= observed - _TIE).sum())
+
+
+def closed_test(trial: HybridTrial) -> Iterator[tuple[Redrawn, Floats]]:
+    """Each intersection of the spec, with the statistic of each of its assignments."""
+    every = [Redrawn.of(trial, members) for members in intersections_of(trial.spec)]
+    work = sum(len(one.assignments) * len(one.members) for one in every)
+    with (
+        (trial.progress if every else SILENT).task("Dunnett's test", work) as advance,
+        Parallel(trial.jobs if work > _WORTH_PROCESSES else 1, return_as="generator") as parallel,
+    ):
+        for one in every:
+            batches = np.split(one.assignments, range(_BATCH, len(one.assignments), _BATCH))
+            statistics = []
+            for found in parallel(delayed(one.test.of)(batch) for batch in batches):
+                statistics.append(found)
+                advance(len(found) * len(one.members))
+            _cross_check(one, statistics[0])
+            yield one, np.concatenate(statistics)
+
+
+def _cross_check(redrawn: Redrawn, statistics: Floats) -> None:
+    """The reference engine redoes the observed assignment and the first draw."""
+    test = replace(redrawn.test, trial=replace(redrawn.test.trial, engine="reference"))
+    again = test.of(redrawn.assignments[:2])
+    if not np.allclose(statistics[:2], again, rtol=1e-6, atol=1e-6):
+        names = " and ".join(repr(one.id) for one in redrawn.members)
+        raise VerificationError(
+            f"The two engines disagree on the largest statistic of {names}, so there is no result. "
+            "Set REGFRT_CACHE_DIR to an empty folder and run again. If they still disagree, use "
+            "--engine reference and report the fault."
+        )

@@ -1,0 +1,87 @@
+"""The family's adjusted p-values, and the hypotheses of Dunnett's closed test."""
+
+from regfrt.analysis.dunnett import intersections_of
+from regfrt.report import footnotes, wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import Table
+from regfrt.report.tables.by_analysis import COUNT, NUMBER, P_VALUE, Column, cells, p_column
+from regfrt.spec.analyses import Multiplicity
+from regfrt.support.numbers import count, number, p_value
+from regfrt.support.text import listed
+
+
+def adjusted(context: Context, plan: Multiplicity) -> Table:
+    columns = [
+        p_column(context, context.family),
+        Column(
+            "Adjusted p",
+            P_VALUE,
+            lambda one, _: p_value(one.p_adjusted, context.alpha(one)),
+            concludes=True,
+        ),
+        Column(
+            "Null hypothesis",
+            "xxxxxxxx",
+            lambda one, _: "Rejected" if one.rejected else "Not rejected",
+            concludes=True,
+        ),
+    ]
+    family, first = context.family, context.family[0]
+    usual = plan.method == "dunnett" and first.estimator_traits.means
+    if usual := usual and context.spec.endpoint_of(first).one_model_of_all_arms:
+        columns.insert(
+            1,
+            Column(
+                "Normal-theory\nadjusted p",
+                P_VALUE,
+                lambda one, _: p_value(one.p_adjusted_asymptotic, context.alpha(one)),
+                concludes=True,
+            ),
+        )
+    order = " Analyses stand in the order of testing." if plan.method == "fixed_sequence" else ""
+    return Table(
+        title=f"Control of multiplicity by the {wording.MULTIPLICITY[plan.method]}",
+        population=context.population(),
+        columns=["Analysis", "Effect", *(column.heading for column in columns)],
+        rows=[
+            [context.name(one), context.heading(one), *cells(context, one, columns)]
+            for one in family
+        ],
+        align="ll" + "c" * len(columns),
+        footnotes=[
+            footnotes.p_values(context, family),
+            "Adjusted p: the smallest family-wise level at which the procedure rejects. "
+            f"Decisions are at the {context.level(family)}.{order}",
+            "Normal-theory adjusted p: Dunnett's step-down test in one linear model of all these "
+            "arms, with one variance. It decides nothing."
+            if usual
+            else "",
+            "A withheld conclusion counts as one that is not rejected."
+            if any(map(context.withheld, family))
+            else "",
+        ],
+    )
+
+
+def closed_test(context: Context) -> Table:
+    alpha, rows = context.inference(context.family[0]).alpha, []
+    for at, members in enumerate(intersections_of(context.spec)):
+        figures = [NUMBER, COUNT, P_VALUE]
+        if context.results:
+            found = context.results.summary.intersections[at]
+            draws = "All " * found.enumerated + count(found.draws)
+            figures = [number(found.statistic, 3), draws, p_value(found.p_value, alpha)]
+        rows.append([listed(map(context.treated, members)), *figures])
+    return Table(
+        title="Hypotheses of the closed Dunnett test",
+        population=context.population(),
+        columns=["No effect in any of", "Largest\nstatistic", "Assignments", "p"],
+        rows=rows,
+        footnotes=[
+            "Each row redraws the assignment among the control and its own arms. Its statistic is "
+            "the largest of their studentised statistics, and its p is "
+            f"{context.sidedness(context.family)}. An arm's adjusted p is the largest of its own "
+            "p and those of the rows that name it.",
+            footnotes.reasons(context, context.family),
+        ],
+    )

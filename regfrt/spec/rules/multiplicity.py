@@ -1,0 +1,152 @@
+"""Rules on a plan with several comparisons: the arms that each names, and their family."""
+
+from collections.abc import Iterator
+
+from regfrt.spec.analyses import Analysis, Multiplicity, Shares
+from regfrt.spec.document import Fault, Place
+from regfrt.spec.hints import suggest
+from regfrt.spec.model import Spec
+from regfrt.spec.randomization import AssignmentFile
+from regfrt.spec.sources import CONTROL
+from regfrt.spec.values import as_list, spell
+
+MOST_DUNNETT_ARMS = 5
+"""The closed test of k arms has 2^k - 1 hypotheses, each with its own draws."""
+
+_ROUNDING = 1e-3 + 1e-9
+"""Shares may fall short of 1 by so much, as thirds do in decimals. They may never exceed it."""
+_MAY_DIFFER = {"id", "role", "label", "treated", "exact_ci", "sensitivity", "alternative"}
+_OTHERWISE = "Use `holm` or `graph`, which take any p-values."
+
+
+def arm_faults(spec: Spec) -> Iterator[Fault]:
+    arm, design = spec.data.arm, spec.randomization
+    for index, analysis in enumerate(spec.analyses):
+        place = ("analyses", index, "treated")
+        named = [] if analysis.treated is None else as_list(analysis.treated)
+        codes = list(map(arm.code_of, named))
+        for at, (value, code) in enumerate(zip(map(spell, named), codes, strict=True)):
+            if code is None:
+                known = map(spell, [arm.treated, *arm.other])
+                yield Fault(place, f"`{value}` is no arm of `data.arm`. {suggest(value, known)}")
+            elif code == CONTROL:
+                yield Fault(place, f"`{value}` is the control, with which every arm is compared.")
+            elif code in codes[:at]:
+                yield Fault(place, f"`{value}` is listed twice.")
+        if isinstance(design, AssignmentFile) and spec.arms_of(analysis) != spec.active_arms:
+            yield Fault(
+                place,
+                "the draws of an assignment file reassign all arms at once, so their test covers "
+                "only the hypothesis that no arm has any effect, and says nothing of a single one. "
+                f"Pool all of {arm.name_of(*spec.active_arms)} in every analysis, or state a "
+                "design that can be redrawn within some arms.",
+            )
+    if not spec.several_arms:
+        return
+    if why := design.why_not_several():
+        yield Fault(("randomization",), f"with several arms, {why}.")
+    for section in ("covariates", "endpoints"):
+        for name in getattr(spec, section):
+            if name.casefold() == "arm":
+                message = "with several arms, the analysis data have a column of that name."
+                yield Fault((section, name), f"{message} Choose another.")
+
+
+def multiplicity_faults(spec: Spec) -> Iterator[Fault]:
+    if (plan := spec.multiplicity) is None:
+        return
+    ids, faults = [analysis.id for analysis in spec.analyses], []
+    for index, name in enumerate(plan.analyses):
+        if name not in ids:
+            message = f"no analysis has the id `{name}`. {suggest(name, ids)}"
+            faults.append(Fault(("analyses", index), message))
+        elif name in plan.analyses[:index]:
+            faults.append(Fault(("analyses", index), f"`{name}` is listed twice."))
+    for key in ("weights", "transitions"):
+        if (getattr(plan, key) is None) == (plan.method == "graph"):
+            problem = "is needed for" if plan.method == "graph" else "belongs only to"
+            faults.append(Fault((key,), f"{problem} `method: graph`."))
+    if not faults and plan.method == "graph":
+        faults = list(_shape_faults(plan)) or list(_graph_faults(plan))
+    if not faults and plan.method == "dunnett":
+        faults = list(_dunnett_faults(spec))
+    yield from (Fault(("multiplicity", *fault.place), fault.message) for fault in faults)
+
+
+def _rows(plan: Multiplicity) -> Iterator[tuple[Place, Shares]]:
+    rows = plan.transitions or []
+    for key, row in rows.items() if isinstance(rows, dict) else enumerate(rows):
+        yield ("transitions", key), row
+
+
+def _shape_faults(plan: Multiplicity) -> Iterator[Fault]:
+    size = len(plan.analyses)
+    wholes = [(("weights",), plan.weights or []), (("transitions",), plan.transitions or {})]
+    for place, given in [*wholes, *_rows(plan)]:
+        if isinstance(given, dict):
+            for name in given.keys() - set(plan.analyses):
+                message = f"`{name}` is not in the family. {suggest(name, plan.analyses)}"
+                yield Fault((*place, name), message)
+        elif given and len(given) != size:
+            yield Fault(place, f"has {len(given)} entries, and the family has {size} analyses.")
+
+
+def _graph_faults(plan: Multiplicity) -> Iterator[Fault]:
+    names, weights, matrix = plan.analyses, plan.shares(plan.weights), plan.matrix
+    if not 1 - _ROUNDING <= sum(weights) <= 1 + 1e-9:
+        yield Fault(("weights",), f"add up to {sum(weights):.10g}, and must add up to 1.")
+        return
+    for place, given in _rows(plan):
+        row, at = plan.shares(given), place[1]
+        at = at if isinstance(at, int) else names.index(at)
+        if row[at]:
+            yield Fault(place, f"`{names[at]}` cannot pass its level to itself.")
+        elif any(row) and not 1 - _ROUNDING <= sum(row) <= 1 + 1e-9:
+            yield Fault(
+                place,
+                f"those from `{names[at]}` add up to {sum(row):.10g}. They must add up to 1, or to "
+                "0 where nothing is passed on.",
+            )
+    reached = [at for at, weight in enumerate(weights) if weight]
+    for source in reached:
+        reached += [at for at, share in enumerate(matrix[source]) if share and at not in reached]
+    for at in set(range(len(names))) - set(reached):
+        message = "has no weight, and no transition brings it any, so it could never be rejected."
+        yield Fault(("analyses", at), f"`{names[at]}` {message}")
+
+
+def _dunnett_faults(spec: Spec) -> Iterator[Fault]:
+    family = spec.family
+    if not 2 <= len(family) <= MOST_DUNNETT_ARMS:
+        message = f"`dunnett` compares 2 to {MOST_DUNNETT_ARMS} arms with the control."
+        yield Fault(("analyses",), f"{message} {_OTHERWISE}")
+    for index, analysis in enumerate(family):
+        if why := _why_no_member(spec, analysis, family[:index]):
+            yield Fault(("analyses", index), f"`{analysis.id}` {why}")
+
+
+def _why_no_member(spec: Spec, analysis: Analysis, earlier: list[Analysis]) -> str | None:
+    arms = spec.arms_of(analysis)
+    if len(arms) > 1:
+        return f"pools arms, and `dunnett` compares each on its own. {_OTHERWISE}"
+    if same := [other for other in earlier if spec.arms_of(other) == arms]:
+        return f"has the same arm as `{same[0].id}`. Give each its own `treated`. {_OTHERWISE}"
+    if analysis.traits.pools:
+        return (
+            "pools external controls, and then has no studentised statistic that compares between "
+            f"arms. `borrowing: prognostic` has one. {_OTHERWISE}"
+        )
+    if analysis.null or analysis.beside_name or analysis.models.uses_learners:
+        return f"has a margin, multiple imputation or learners, which `dunnett` lacks. {_OTHERWISE}"
+    if analysis.statistic != "studentized":
+        return "needs `statistic: studentized`, since `dunnett` takes the largest of those."
+    for first in earlier[:1]:
+        ours, theirs = dict(analysis), dict(first)
+        differing = [key for key in ours if key not in _MAY_DIFFER and ours[key] != theirs[key]]
+        differing += ["alternative"] * (spec.inference_of(analysis) != spec.inference_of(first))
+        if differing:
+            return (
+                f"differs from `{first.id}` in `{differing[0]}`, and `dunnett` needs one method "
+                f"for all arms. {_OTHERWISE}"
+            )
+    return None

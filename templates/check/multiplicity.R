@@ -1,0 +1,135 @@
+# ---- Multiplicity -------------------------------------------------------------------------------
+
+# NA outside the family.
+adjusted_p_values <- function(account, p) {
+  plans <- account$data$ADPLAN
+  family <- order(plans$FAMILY, na.last = NA)
+  if (!length(family)) return(NA * p)
+  replace(NA * p, family, switch(plans$MULTIPLE[1],
+    holm = p.adjust(p[family], "holm"),
+    fixed_sequence = cummax(p[family]),
+    graph = by_the_graph(plans[family, ], p[family]),
+    dunnett = by_dunnett(account, family, p[family])
+  ))
+}
+
+words_of <- function(text) strsplit(text, " ", fixed = TRUE)
+
+# Bretz, Maurer, Brannath and Posch (2009).
+by_the_graph <- function(plans, p) {
+  w <- plans$GRAPHWT
+  G <- do.call(rbind, lapply(words_of(plans$GRAPHTO), as.numeric))
+  adjusted <- rep(1, length(p))
+  highest <- 0
+  while (any(w > 0)) {
+    j <- which.min(ifelse(w > 0, p / w, Inf))
+    adjusted[j] <- highest <- max(highest, min(p[j] / w[j], 1))
+    w <- replace(w + w[j] * G[j, ], j, 0)
+    onward <- 1 - G[, j] * G[j, ]
+    G <- (G + outer(G[, j], G[j, ])) * ifelse(onward > 1e-12, 1 / onward, 0)
+    G[j, ] <- G[, j] <- diag(G) <- 0
+  }
+  adjusted
+}
+
+# Every set of two or more analyses has its own draws. R counts them all, and redoes the first.
+by_dunnett <- function(account, family, p, redone = 21) {
+  data <- account$data
+  members <- lapply(family, analysis_of, account = account)
+  sets <- unlist(lapply(length(family):2, combn, x = length(family), simplify = FALSE), FALSE)
+  names <- sapply(sets, function(set) paste(data$ADPLAN$ANLID[family[set]], collapse = " "))
+  compare(account, "ADCLOSE", "ANLIDS", names)
+  for (number in seq_along(sets)) {
+    set <- sets[[number]]
+    rows <- which(data$ADINTER$ANLIDS == names[number])
+    stored <- data$ADINTER$STATMAX[rows]
+    listed <- data$ADCLOSE$ENUMFL[number] == "Y"
+    own <- mean(stored >= stored[1] - 1e-9)
+    first <- head(rows, redone)
+    largest <- unlist(lapply(data$ADINTER$ASSIGN[first], largest_statistic, members[set]))
+    compare(account, "ADINTER", "STATMAX", largest, first, scale = 1)
+    compare(account, "ADINTER", "DRAW", seq_along(rows) - 1, rows, tolerance = 0)
+    compare(account, "ADINTER", "ASSIGN", observed_arms(data, members[set], seq_along(set)), rows[1])
+    compare(account, "ADCLOSE", "STATMAX", stored[1], number, scale = 1)
+    compare(account, "ADCLOSE", "NDRAWS", length(rows) - !listed, number, tolerance = 0)
+    compare(account, "ADCLOSE", "PVALUE", own, number, tolerance = 1e-8)
+    p[set] <- pmax(p[set], own)
+  }
+  if (!anyNA(c(data$ADRES$PDUNNETT[family], NA)[seq_along(family)])) {
+    compare(account, "ADRES", "PDUNNETT", normal_dunnett(members), family, 1e-6, 1e-4)
+  }
+  p
+}
+
+# The letters of the observed assignment, with these for the analyses' treated arms.
+observed_arms <- function(data, members, letters) {
+  trial <- data$ADANL[data$ADANL$ANLGRP != "external", ]
+  own <- ifelse(trial$ANLGRP == "control", "C", "O")
+  for (at in seq_along(members)) {
+    arms <- members[[at]]$plan$TRTARMS
+    named <- if (is.null(arms)) TRUE else pooled_in(trial$ARM, arms)
+    own[trial$ANLGRP == "treated" & named] <- letters[at]
+  }
+  paste(own, collapse = "")
+}
+
+pooled_in <- function(arm, arms) {
+  if (arms %in% arm) return(arm == arms)
+  vapply(paste0(" + ", arm, " + "), grepl, NA, paste0(" + ", arms, " + "), fixed = TRUE)
+}
+
+# The subjects of all these analyses, in the order of ADANL.
+subjects_of <- function(members) {
+  use <- do.call(rbind, lapply(members, function(one) one$use[names(one$use) != "AVAL"]))
+  use <- use[!duplicated(key(use)), ]
+  use[order(match(key(use), key(members[[1]]$data$ADANL))), ]
+}
+
+# NULL where R cannot redo a draw: of a model of visits, or of pseudo-observations.
+largest_statistic <- function(assignment, members) {
+  plan <- members[[1]]$plan
+  data <- members[[1]]$data
+  pseudo <- !is.na(plan$HORIZON) && plan$ESTIMATR != "kaplan_meier"
+  if (!members[[1]]$known || pseudo || !is.null(ENDPOINTS[[plan$ENDTYPE]]$some_draws)) return(NULL)
+  use <- subjects_of(members)
+  letters <- strsplit(assignment, "")[[1]]
+  data$ADANL$ANLGRP[seq_along(letters)] <- ifelse(letters == "C", "control", "treated")
+  arms <- letters[match(key(use), key(data$ADANL))]
+  each <- sapply(seq_along(members), function(at) {
+    if (!all(c(at, "C") %in% arms)) return(0)
+    s <- set_up(data, plan, use[arms %in% c(at, "C"), ])
+    one_draw(s, s$a, 0)[2]
+  })
+  if (!anyNA(each)) max(SIDES[[plan$ALTERNAT]](each))
+}
+
+# Step-down p-values from lm(), with the correlations of the estimates as Hsu's products.
+normal_dunnett <- function(members) {
+  plan <- members[[1]]$plan
+  s <- set_up(members[[1]]$data, plan, subjects_of(members))
+  arm <- sapply(members, function(one) 1 * (s$data$ADANL$ARM[s$rows] == one$plan$TRTARMS))
+  terms <- cbind(rep(1, nrow(arm)), if (plan$ESTIMATR != "difference_in_means") cbind(s$X, s$score))
+  if (plan$ESTIMATR %in% WITH_COVARIATES && !is.null(s$design)) {
+    terms <- cbind(terms, outer(s$design, unique(s$design), "=="))
+  }
+  model <- lm(s$y ~ 0 + arm + terms)
+  k <- seq_along(members)
+  covariance <- vcov(model)[k, k]
+  t <- SIDES[[plan$ALTERNAT]](coef(model)[k] / sqrt(diag(covariance)))
+  pairs <- combn(k, 2)
+  logs <- log(pmax(cov2cor(covariance)[t(pairs)], 1e-6))
+  loading <- pmin(exp(MASS::ginv(t(apply(pairs, 2, `%in%`, x = k)) * 1) %*% logs), 0.995)
+  exceeds <- function(t, loading, df = model$df.residual) {
+    given <- Vectorize(function(u) {
+      bound <- t * sqrt(qchisq(plogis(u), df) / df)
+      dlogis(u) * integrate(function(z) {
+        below <- function(x) pnorm((x - outer(c(loading), z)) / sqrt(1 - c(loading)^2))
+        within <- below(bound) - (plan$ALTERNAT == "two_sided") * below(-bound)
+        dnorm(z) * (1 - exp(colSums(log(within))))
+      }, -12, 12, rel.tol = 1e-8, abs.tol = 1e-13)$value
+    })
+    integrate(given, -35, 25, rel.tol = 1e-7, abs.tol = 1e-12)$value
+  }
+  ranked <- order(-t)
+  replace(t, ranked, cummax(sapply(k, function(at) exceeds(t[ranked[at]], loading[ranked[k >= at]]))))
+}
