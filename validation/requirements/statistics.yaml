@@ -104,3 +104,10 @@ STAT-18:
     - endpoints/test_wins.py
     - endpoints/test_scores_in_r.py
     - endpoints/test_usual_estimators.py
+
+STAT-19:
+  requirement: Several arms are each compared exactly, and their family-wise error is controlled.
+  tests:
+    - designs/test_several_arms.py
+    - endpoints/test_several_arms.py
+    - analysis/test_multiplicity.py
