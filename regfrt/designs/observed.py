@@ -9,9 +9,9 @@ import numpy as np
 
 from regfrt.designs.checks import check_observed, doubt_balancing, doubt_coin, doubt_file
 from regfrt.designs.enrolment import Enrolment, enrolment_order
+from regfrt.designs.randomized_trial import RandomizedTrial
 from regfrt.designs.redraw import Assignments, analysed_units
 from regfrt.designs.scheme import Chooser
-from regfrt.designs.several_arms import SeveralArms
 from regfrt.errors import SpecError
 from regfrt.spec import Spec
 from regfrt.spec.randomization import (
@@ -34,7 +34,7 @@ def draw_assignments(spec: Spec, data: Prepared, choose: Chooser | None = None) 
     design, enrolment = spec.randomization, checked_enrolment(spec, data)
     if isinstance(design, AssignmentFile):
         return _from_file(spec, design, data, enrolment)
-    trial = SeveralArms(design, enrolment, spec.seed, spec.inference.draws, choose)
+    trial = RandomizedTrial(design, enrolment, spec.seed, spec.inference.draws, choose)
     return replace(trial.pooled(spec.active_arms), several=trial if spec.several_arms else None)
 
 
@@ -63,7 +63,7 @@ def data_cautions(spec: Spec, data: Prepared) -> list[tuple[str, str]]:
         return data.cautions
     enrolment = checked_enrolment(spec, data)
     everyone = replace(enrolment, analysed=np.ones(len(enrolment.arms), bool))
-    trial = SeveralArms(spec.randomization, everyone, spec.seed, 0)
+    trial = RandomizedTrial(spec.randomization, everyone, spec.seed, 0)
 
     def confirmed(lost: Floats) -> bool:
         arms = tuple(set(enrolment.arms[~np.isnan(lost)].tolist()) - {CONTROL})

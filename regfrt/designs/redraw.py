@@ -19,7 +19,7 @@ from regfrt.spec.sources import CONTROL
 from regfrt.support.arrays import Flags, Floats, Integers
 
 if TYPE_CHECKING:
-    from regfrt.designs.several_arms import SeveralArms
+    from regfrt.designs.randomized_trial import RandomizedTrial
 
 SequentialDesign = designs.PermutedBlocks | designs.BiasedCoin | designs.Minimisation
 
@@ -49,7 +49,7 @@ class Assignments:
     """Each subject's stratum as a code, in any design that has strata."""
     redraw: Callable[[int, int], Flags] | None = field(default=None, repr=False)
     """Gives the draws from one number up to another; None if `treated` holds all there are."""
-    several: "SeveralArms | None" = field(default=None, repr=False)
+    several: "RandomizedTrial | None" = field(default=None, repr=False)
     """Where `treated` pools several arms: redraws within some of them."""
 
     def confirm_difference(self, values: Floats) -> bool:

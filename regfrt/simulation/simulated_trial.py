@@ -13,7 +13,7 @@ from regfrt.data.matching import Restriction, restrict
 from regfrt.data.outcome import Outcome
 from regfrt.designs import Assignments
 from regfrt.designs.enrolment import Values
-from regfrt.designs.several_arms import SeveralArms
+from regfrt.designs.randomized_trial import RandomizedTrial
 from regfrt.simulation.population import Dice, Sample
 from regfrt.simulation.setting import LIMIT, OUTCOME, Setting
 from regfrt.spec import Spec
@@ -80,7 +80,7 @@ def _randomized(
         layout = designs.plan(design, sizes[TREATED], sizes[CONTROL], values)
         layout.scheme.speed_up(core.choose_smallest)
         return layout.assignments(seed, draws)
-    trial = SeveralArms.randomized(design, sizes, values, seed, draws)
+    trial = RandomizedTrial.randomized(design, sizes, values, seed, draws)
     trial = replace(trial, choose=core.choose_smallest)
     return replace(trial.pooled((TREATED, *range(2, len(sizes)))), several=trial)
 

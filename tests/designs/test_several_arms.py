@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 from scipy.stats import chisquare
 
 from regfrt.designs.enrolment import Enrolment
-from regfrt.designs.several_arms import SeveralArms
+from regfrt.designs.randomized_trial import RandomizedTrial
 from regfrt.spec.randomization import Randomization
 from tests.designs.brute_force import blocked, by_group, picked, shuffled
 
@@ -53,7 +53,7 @@ def trial_of(name, draws):
     design, observed, _ = DESIGNS[name]
     arms = np.array(codes(observed))
     enrolment = Enrolment(VALUES, 1.0 * (arms == 0), arms, np.ones(7, bool), np.arange(7))
-    return SeveralArms(TypeAdapter(Randomization).validate_python(design), enrolment, 1, draws)
+    return RandomizedTrial(TypeAdapter(Randomization).validate_python(design), enrolment, 1, draws)
 
 
 def given_the_others(name, arms, seen=lambda code: code):

@@ -38,7 +38,7 @@ def as_two_arms(
 
 
 @dataclass(frozen=True)
-class SeveralArms:
+class RandomizedTrial:
     """A trial as randomized. Its design is complete, stratified, by clusters or in blocks."""
 
     design: Randomization
@@ -50,7 +50,7 @@ class SeveralArms:
     @classmethod
     def randomized(
         cls, design: Randomization, sizes: list[int], values: Values, seed: int, draws: int
-    ) -> "SeveralArms":
+    ) -> "RandomizedTrial":
         """A simulated trial with about these `sizes`, by code. Draw 0 assigns it."""
         size, everyone = sum(sizes), np.ones(sum(sizes), bool)
         planned = Enrolment(values, 0.0 * everyone, 0 * everyone, everyone, np.arange(size))
