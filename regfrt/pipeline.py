@@ -12,6 +12,7 @@ from regfrt.audit import freezing
 from regfrt.audit.disk import read_file
 from regfrt.audit.ledger import FileLedger
 from regfrt.audit.recording import recorded
+from regfrt.look import Turn
 from regfrt.progress import SILENT, Progress
 from regfrt.results import Results
 from regfrt.runfolder import write_run
@@ -39,16 +40,21 @@ def analyze(
     engine: str = "core",
     jobs: int | None = None,
     progress: Progress = SILENT,
+    look: int | None = None,
+    earlier: Results | None = None,
+    reason: str | None = None,
 ) -> Results:
     """Analyse a spec in memory. Nothing is written, and no ledger records it.
 
     pandas, polars or Arrow tables stand in for the spec's files; several external sources go by
-    their names.
+    their names. With `interim`, name the `look`, and give the results of the one before.
     """
     base = Path(spec).parent if isinstance(spec, str | Path) else Path()
     plan = spec if isinstance(spec, Spec) else load_spec(spec)
     prepared = data.prepare(plan, base, trial=trial, external=external)
-    return analysis.analyze_prepared(plan, prepared, engine=engine, jobs=jobs, progress=progress)
+    return analysis.analyze_look(
+        plan, prepared, look, earlier, reason, engine=engine, jobs=jobs, progress=progress
+    )
 
 
 def freeze(spec: str | Path) -> str:
@@ -65,16 +71,33 @@ def run(
     engine: str = "core",
     jobs: int | None = None,
     progress: Progress = SILENT,
+    look: int | None = None,
+    earlier: str | Path | None = None,
+    reason: str | None = None,
 ) -> Run:
-    """Run a frozen spec, record that in its ledger, and write the run folder `out`."""
+    """Run a frozen spec, record that in its ledger, and write the run folder `out`.
+
+    With `interim`, name the `look`, and give the folder of the one before. A `reason` is needed to
+    repeat a look on other data, or to go on past a boundary.
+    """
     path, out = Path(spec), Path(out)
     text = read_file(path)
     lock = make_lock(path, Spec, text) if draft else freezing.require_frozen(path, Spec, text)
     plan, ledger, rendered = lock.plan(Spec), FileLedger(path), None
-    with recorded(ledger, "run", canonical_bytes(plan), out, draft=draft, engine=engine) as job:
+    turn = Turn.of(plan, ledger, look, Path(earlier) if earlier else None, reason, draft=draft)
+    settings = {"engine": engine, **turn.settings()}
+    with recorded(ledger, "run", canonical_bytes(plan), out, draft=draft, **settings) as job:
         prepared = data.prepare(plan, path.parent)
-        results = analysis.analyze_prepared(
-            plan, prepared, engine=engine, jobs=jobs, progress=progress
+        turn.check(job.started, prepared)
+        results = analysis.analyze_look(
+            plan,
+            prepared,
+            look,
+            turn.earlier,
+            turn.reason,
+            engine=engine,
+            jobs=jobs,
+            progress=progress,
         )
         job.details = write_run(job.folder, results, text, None if draft else lock)
         if report:
@@ -82,4 +105,5 @@ def run(
 
             with progress.task("Writing the report", None):
                 rendered = write_report(results, job.trail, job.folder)
+        turn.check(job.started, prepared)
     return Run(results, out, rendered)

@@ -300,6 +300,61 @@ def views_of(tests: list[HypothesisTest], alternative: Alternative) -> dict[str,
     }
 
 
+Decision = Literal["continue", "efficacy", "futility", "not_rejected"]
+
+
+class Stage(Record):
+    """One look of the trial. Nothing here tells the arms apart, but for `reason`."""
+
+    number: int
+    reached: int
+    """The events or subjects."""
+    information: float
+    """As a share of those planned."""
+    last: bool
+    """It spends all that is left."""
+    randomized: int
+    corrections: int
+    """Values that differ from those of the look before."""
+    futile_below: float | None
+    """The conditional power at which the rule for futility was met."""
+    reason: str | None
+    """As given for this look: why the trial went on past a boundary, or the look was repeated."""
+
+
+class Look(Record):
+    """One analysis at one look. Statistics and boundaries are large against the null hypothesis."""
+
+    number: int
+    information: float
+    level: float
+    """The level that it spends: the spec's or, in a family, the share that it holds by now."""
+    alpha_spent: float
+    """So far, by the spending function."""
+    alpha_used: float
+    """So far, by the paths that stop. It is at most `alpha_spent`."""
+    boundary: float | None
+    """The smallest statistic at which a path stops here; None if none does."""
+    nominal_level: float
+    """The share of all paths that reach the boundary here, stopped before or not."""
+    boundary_asymptotic: float | None
+    """The usual software's, for a normal statistic."""
+    statistic: float | None
+    """None where the conclusion is withheld."""
+    tolerance: float
+    """Statistics so close are tied."""
+    p_value: float
+    """By stage-wise ordering. The boundary is crossed if it is at most `alpha_spent`."""
+    decision: Decision
+    estimate: float
+    se: float | None
+    df: float | None
+    repeated_ci: tuple[float, float] | None
+    """The asymptotic interval at the `nominal_level`; None without a boundary or an `se`."""
+    conditional_power: float | None
+    """Of the primary analysis before the last look, if the effect is as estimated."""
+
+
 class AnalysisResult(Record):
     """One analysis. Ratios and their limits are ratios; their `se` is on the log scale."""
 
@@ -389,6 +444,9 @@ class AnalysisResult(Record):
     """Further figures of the estimator, by arm or by component and then by name."""
     p_adjusted_asymptotic: float | None = None
     """Of a measured outcome under `dunnett`: the usual step-down p-value, from one linear model."""
+    look: Look | None = None
+    """With `interim`, if it has boundaries. They decide `rejected`, and `p_value` is nominal."""
+    earlier_looks: list[Look] = Field(default_factory=list)
 
     @property
     def magnitude(self) -> float:
@@ -428,6 +486,8 @@ class Summary(Record):
     """With several active arms: the subjects of each, who together are `population.treated`."""
     intersections: list[Intersection] = Field(default_factory=list)
     """Those of two or more analyses."""
+    looks: list[Stage] = Field(default_factory=list)
+    """With `interim`: the earlier looks, and this one."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -456,6 +516,8 @@ class Results:
     intersections: pd.DataFrame | None = None
     """Under `dunnett`, the draws of `Summary.intersections`: `analyses`, `draw`, `assignment` and
     `statistic`."""
+    looks: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """With `interim`: `enrolled`, `paths` and any `corrections`, of all looks so far."""
 
     @property
     def spec_sha256(self) -> str:
@@ -508,7 +570,11 @@ class Results:
         return frame.dropna(axis="columns", how="all").map(show)
 
     def _remarks(self) -> list[str]:
-        remarks = []
+        remarks = [
+            f"{one.id}: look {one.look.number} decides {one.look.decision!r}; p_value is nominal."
+            for one in self.analyses
+            if one.look
+        ]
         for result in self.analyses:
             texts = result.warnings + result.notes
             if result.test in ("bounded", "posterior"):

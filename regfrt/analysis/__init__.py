@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from regfrt.support.package import on_first_use
 
 if TYPE_CHECKING:
-    from regfrt.analysis.all_analyses import analyze_prepared
+    from regfrt.analysis.all_analyses import analyze_look, analyze_prepared
 
-__all__ = ["analyze_prepared"]
+__all__ = ["analyze_look", "analyze_prepared"]
 
 # Imported on first use: simulation workers need the array modules only, without pandas.
-__getattr__ = on_first_use(__name__, {"analyze_prepared": "all_analyses"})
+__getattr__ = on_first_use(__name__, dict.fromkeys(__all__, "all_analyses"))

@@ -13,6 +13,15 @@ from regfrt.analysis.cautions import about_the_design
 from regfrt.analysis.dunnett import closed_test, intersections_of
 from regfrt.analysis.duration import announce_duration
 from regfrt.analysis.hybrid_trial import HybridTrial
+from regfrt.analysis.looks import (
+    History,
+    at_the_look,
+    begin_look,
+    check_extension,
+    check_sequel,
+    stages_so_far,
+)
+from regfrt.analysis.monitoring import information_reached
 from regfrt.analysis.normal_dunnett import normal_theory
 from regfrt.analysis.one_analysis import analyze_one
 from regfrt.analysis.result_tables import (
@@ -55,6 +64,13 @@ def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
     return found
 
 
+def information_in(spec: Spec, data: Prepared) -> int:
+    """The events or subjects that a look at these data would count."""
+    none = spec.model_copy(update={"inference": spec.inference.model_copy(update={"draws": 0})})
+    trial = HybridTrial(spec, Subjects.of(spec, data), draw_assignments(none, data), spec.seed)
+    return information_reached(trial)
+
+
 def expected_scores(spec: Spec, data: Prepared) -> dict[str, str]:
     """For each analysis that learns a score: what the external subjects alone say of it."""
     if not any(analysis.learns_score for analysis in spec.analyses):
@@ -76,18 +92,22 @@ def analyze_prepared(
     progress: Progress = SILENT,
     first_draws: int | None = None,
     scores: Mapping[str, Floats] | None = None,
+    history: History | None = None,
 ) -> Results:
     """Run every analysis of the spec, on `jobs` cores or on all.
 
     `first_draws` stops after so many draws and leaves out exact intervals and sensitivity displays.
     It serves to compare draw by draw; its p-values are not those of the plan. `scores`, as in
-    `Results.scores`, take the place of learning.
+    `Results.scores`, take the place of learning. A spec with `interim` needs the `history` and the
+    data that `begin_look` gives.
     """
     if engine not in get_args(EngineName):
         raise RefusedError(f"There is no engine {engine!r}. Choose core or reference.")
     for name, number in (("jobs", jobs), ("first draws", first_draws)):
         if number is not None and number < 1:
             raise RefusedError(f"The number of {name} must be at least 1, not {number}.")
+    if spec.interim and not (history and data.look):
+        check_sequel(spec, None, None, None)
     compiled = engine == "core" and not all(one.models.uses_learners for one in spec.analyses)
     assignments = draw_assignments(spec, data, core.choose_smallest if compiled else None)
     subjects, jobs = Subjects.of(spec, data), jobs or cpu_count()
@@ -95,6 +115,7 @@ def analyze_prepared(
     if first_draws is not None:
         trial = trial.first(first_draws)
     _refuse_the_impossible(trial, data)
+    stages = stages_so_far(trial, data, history) if history else []
     extras, shared = first_draws is None, _shared_cautions(spec, data)
     announce_duration(trial, extras=extras)
     done = {}
@@ -103,12 +124,22 @@ def analyze_prepared(
         done[analysis.id] = analyze_one(trial.of(analysis), analysis, cautions, extras=extras)
     closed = list(closed_test(trial))
     intersections = [one.result(statistics) for one, statistics in closed]
+    results, draws = (
+        [one.result for one in done.values()],
+        {name: one.draws for name, one in done.items()},
+    )
+    looks: dict[str, Any] = {}
+    if history is None:
+        results = _adjusted(trial, results, intersections)
+    elif first_draws is None:
+        results, looks = at_the_look(trial, data, history, stages, results, draws)
     summary = Summary(
         spec_sha256=spec_sha256(spec),
         population=subjects.population(np.ones(len(subjects), bool)),
-        analyses=_adjusted(trial, [one.result for one in done.values()], intersections),
+        analyses=results,
         arms=_arm_sizes(spec, data) if spec.several_arms else None,
         intersections=intersections,
+        looks=stages,
     )
     return Results(
         summary=summary,
@@ -119,7 +150,7 @@ def analyze_prepared(
             one.id: selection_table(trial.of(one), data.external, one, done[one.id].fit)
             for one in spec.analyses
         },
-        draws={name: one.draws for name, one in done.items()},
+        draws=draws,
         imputed={
             one.id: imputed_table(data.subjects["subject"].iloc[trial.of(one).members], imputed)
             for one in spec.analyses
@@ -131,7 +162,27 @@ def analyze_prepared(
             if (values := trial.score(one).values) is not None
         },
         intersections=intersections_table(trial, closed) if closed else None,
+        looks=looks,
     )
+
+
+def analyze_look(
+    spec: Spec,
+    data: Prepared,
+    number: int | None,
+    earlier: Results | None,
+    reason: str | None,
+    **settings: Any,
+) -> Results:
+    """As `analyze_prepared` with its `settings`, at that look if the spec has any."""
+    check_sequel(spec, number, earlier, reason)
+    if number is None:
+        return analyze_prepared(spec, data, **settings)
+    data, history = begin_look(spec, data, number, earlier, reason)
+    results = analyze_prepared(spec, data, history=history, **settings)
+    if earlier:
+        check_extension(earlier, results)
+    return results
 
 
 def _refuse_the_impossible(trial: HybridTrial, data: Prepared) -> None:

@@ -80,7 +80,8 @@ def analyze_one(
     )
     if tested and not main.closed:
         found[:0] = cautions.sign_conflict(inference, comparison, result, main.fit, tested[0])
-        found += cautions.about_the_draws(inference, comparison, result, tested[1])
+        if not spec.interim:  # They judge the p-value by the whole level.
+            found += cautions.about_the_draws(inference, comparison, result, tested[1])
     found[:0] = cautions.conflict_under_a_bound(comparison, result)
     found += cautions.about_the_assumption(comparison, analysis, result)
     warned = {"warnings": [one.text for one in found], "warning_codes": [one.code for one in found]}

@@ -1,11 +1,17 @@
 """What is done with p-values once they are there: decisions, Monte Carlo error and multiplicity."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import overload
 
 from regfrt.spec.analyses import Alternative, Multiplicity
+from regfrt.support.arrays import Flags, Floats
 
 
-def rejects(p: float, alpha: float) -> bool:
+@overload
+def rejects(p: float, alpha: float) -> bool: ...
+@overload
+def rejects(p: Floats, alpha: float) -> Flags: ...
+def rejects(p: float | Floats, alpha: float) -> bool | Flags:
     """p <= alpha, where a sum of probabilities may have missed alpha by rounding."""
     return p <= alpha + 1e-12
 
@@ -35,38 +41,13 @@ def adjusted_p_values(
 
     `dunnett` needs the p-values of its `intersections` too, each after the ids of its members.
     """
-    if plan.method == "graph":
-        return _by_the_graph(plan, p_values)
     if plan.method == "dunnett":
         closure = [*intersections, *(([name], p_values[name]) for name in plan.analyses)]
         return {name: max(p for names, p in closure if name in names) for name in plan.analyses}
-    holm = plan.method == "holm"
-    family = sorted(plan.analyses, key=p_values.__getitem__) if holm else plan.analyses
-    adjusted, highest = {}, 0.0
-    for position, name in enumerate(family):
-        factor = len(family) - position if holm else 1
-        highest = max(highest, min(1.0, factor * p_values[name]))
-        adjusted[name] = highest
-    return adjusted
-
-
-def _by_the_graph(plan: Multiplicity, p_values: Mapping[str, float]) -> dict[str, float]:
-    """The second algorithm of Bretz, Maurer, Brannath and Posch (2009)."""
-    left = dict(zip(plan.analyses, plan.shares(plan.weights), strict=True))
-    edges = {
-        (source, target): share
-        for source, row in zip(left, plan.matrix, strict=True)
-        for target, share in zip(left, row, strict=True)
-    }
-    adjusted, highest = dict.fromkeys(left, 1.0), 0.0
-    while ratios := {name: p_values[name] / weight for name, weight in left.items() if weight > 0}:
-        gone = min(ratios, key=ratios.__getitem__)
-        adjusted[gone] = highest = max(highest, min(1.0, ratios[gone]))
-        freed = left.pop(gone)
-        for source in left:
-            left[source] += freed * edges[gone, source]
-            through, onward = edges[source, gone], 1 - edges[source, gone] * edges[gone, source]
-            for target in left.keys() - {source}:
-                direct = edges[source, target] + through * edges[gone, target]
-                edges[source, target] = min(direct / onward, 1.0) if onward > 1e-12 else 0.0
+    standing, adjusted, highest = list(plan.analyses), dict.fromkeys(plan.analyses, 1.0), 0.0
+    while held := {name: one for name, one in plan.weights_within(standing).items() if one > 0}:
+        gone = min(held, key=lambda name: p_values[name] / held[name])
+        factor = len(standing) if plan.method == "holm" else 1 / held[gone]  # Free of rounding.
+        adjusted[gone] = highest = max(highest, min(1.0, factor * p_values[gone]))
+        standing.remove(gone)
     return adjusted

@@ -21,7 +21,7 @@ from regfrt.audit.environment import current_environment
 from regfrt.audit.formats import json_bytes, sha256
 from regfrt.audit.ledger import Ledger
 from regfrt.audit.trail import work_trail
-from regfrt.errors import RegfrtError, SpecError
+from regfrt.errors import DataError, RegfrtError, SpecError, VerificationError
 
 
 class Job:
@@ -69,7 +69,9 @@ def recorded(
             ending = "failed" if isinstance(error, Exception) else "interrupted"
             # If this cannot be written either, the start without an end still tells the story.
             with suppress(RegfrtError), explained("Cannot record the failure"):
-                cause = _cause(error, out)
+                # What is wrong with the data of a look could tell the arms apart.
+                discreet = "look" in settings and isinstance(error, DataError | VerificationError)
+                cause = type(error).__name__ if discreet else _cause(error, out)
                 ledger.append(f"{kind}_{ending}", spec_sha256, start=started.sequence, cause=cause)
             raise
 

@@ -9,6 +9,7 @@ from regfrt.audit import chain
 from regfrt.audit.chain import Entry
 from regfrt.audit.environment import Environment
 from regfrt.audit.formats import sha256
+from regfrt.audit.looks import look_of, looks_taken
 from regfrt.audit.signatures import Signature, valid_signatures
 from regfrt.support.text import capital, counted, listed
 
@@ -49,6 +50,8 @@ class Event:
     results_sha256: str | None = None
     inputs_sha256: frozenset[str] = frozenset()
     """Of a finished run's input files, unless release 0.1.0 made it."""
+    look: int | None = None
+    """That which a run of the frozen spec began here."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ class Amendment:
     changes: list[str]
     runs_before: int
     """Runs on data, drafts and failures included, started before the amendment."""
+    after_look: int | None = None
+    """The latest look that had been taken by then."""
 
 
 @dataclass(frozen=True)
@@ -109,20 +114,37 @@ class Trail:
                 f"The ledger records {counted(len(self.amendments), 'amendment')} of the spec, "
                 + (f"{late:,} of them after a run." if late else "and no run before any.")
             )
+        for number, one in enumerate(self.amendments, 1):
+            if one.after_look:
+                sentences.append(
+                    f"Amendment {number} was made after look {one.after_look}. Unless its authors "
+                    "were blind to that look, the level is not assured."
+                )
         return [*sentences, *self._earlier_runs(inputs, results_json), CANNOT_SHOW]
 
     def _earlier_runs(self, inputs: Mapping[str, str], results_json: str) -> list[str]:
         starts = [event for event in self.events if event.action == "run started"]
         ends = {event.start: event for event in self.events if event.action == "run finished"}
         results_sha256 = sha256(results_json.encode())
+        look = 0
         if starts and starts[-1].time == self.time:  # The run in hand.
-            own = ends.get(starts.pop().sequence)
+            look, own = starts[-1].look or 0, ends.get(starts.pop().sequence)
             results_sha256 = (own and own.results_sha256) or results_sha256
+        planned = {
+            one.look: one for one in starts if one.sequence in ends and 0 < (one.look or 0) < look
+        }
+        starts = [one for one in starts if one not in planned.values()]
+        taken = listed(f"look {one.look} on {one.time[:10]}" for one in planned.values())
+        sentences = [f"The ledger records {taken}, as planned."] if planned else []
         if not starts:
-            return ["The ledger records no earlier run."]
+            return [*sentences, f"The ledger records no {'other' if planned else 'earlier'} run."]
         before = sum(bool(self.freeze and one.sequence < self.freeze.sequence) for one in starts)
         since = f", of which {before:,} before that freeze" if before else ""
-        sentences = [f"Earlier runs in the ledger: {len(starts):,}{since}."]
+        sentences.append(
+            f"{'Other' if planned else 'Earlier'} runs in the ledger: {len(starts):,}{since}."
+        )
+        if repeated := sorted({one.look for one in starts if one.look and one.sequence in ends}):
+            sentences.append(f"Taken more than once: {listed(f'look {one}' for one in repeated)}.")
         finished = [ends[start.sequence] for start in starts if start.sequence in ends]
         known = [end.inputs_sha256 for end in finished if end.inputs_sha256]
         other_data = sum(hashes != set(inputs.values()) for hashes in known)
@@ -173,6 +195,9 @@ def amendments(entries: Sequence[Entry]) -> list[Amendment]:
             spec_sha256=str(entry.spec_sha256),
             changes=str(entry.details.get("changes")).splitlines(),
             runs_before=_runs_started(chain.up_to(entries, entry)),
+            after_look=max(
+                (one.number for one in looks_taken(chain.up_to(entries, entry))), default=None
+            ),
         )
         for earlier, entry in pairwise(versions)
     ]
@@ -204,6 +229,7 @@ def _event(entry: Entry, entries: Sequence[Entry]) -> Event:
         start=start if isinstance(start, int) else None,
         results_sha256=str(results) if results else None,
         inputs_sha256=frozenset(_inputs(entry).values()),
+        look=look_of(entry),
     )
 
 

@@ -54,7 +54,7 @@ def check(
     ] = False,
 ) -> None:
     """Validate a spec and its data. Shows no outcome by arm, and writes nothing."""
-    from regfrt.analysis.all_analyses import check_prepared, expected_scores
+    from regfrt.analysis.all_analyses import check_prepared, expected_scores, information_in
     from regfrt.data import derive, read_tidy
     from regfrt.spec.cautions import plan_warnings
 
@@ -86,6 +86,12 @@ def check(
             ]
         )
     say_table(["Analysis", "Test", "Looks for, with treatment", "As planned"], rows)
+    if (interim := plan.interim) and not external_only:
+        due = listed(f"{interim.due(look + 1):,}" for look in range(len(interim.looks)))
+        say(
+            f"\nThe data hold {information_in(plan, data):,} {interim.information}. Looks are due "
+            f"at {due}."
+        )
     for name, forecast in expected_scores(plan, data).items():
         say(f"\n{name}: {forecast}")
     for text, analyses in warnings.items():

@@ -44,7 +44,13 @@ def amend(
     say(f"SHA-256: {entry.spec_sha256}")
     say(f"The earlier version is kept as {freezing.version_path(spec, len(earlier) + 1)}.")
     say("Signatures and time stamps of earlier versions do not cover this one.")
-    if amendment.runs_before:
+    if amendment.after_look:
+        warn(
+            f"this amendment comes after look {amendment.after_look}. The report will flag it. Its "
+            "authors must be blind to that look, and the next look refuses any change to what the "
+            "draws or the level spent rest on."
+        )
+    elif amendment.runs_before:
         warn(
             f"data had been analysed before this amendment (runs started: "
             f"{amendment.runs_before}). The report will say so."

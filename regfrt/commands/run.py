@@ -31,19 +31,50 @@ def run(
     engine: Annotated[
         Literal["core", "reference"], typer.Option(help="The compiled code, or the plain one.")
     ] = "core",
+    look: Annotated[
+        int | None, typer.Option(metavar="N", help="With `interim`: the look to take.")
+    ] = None,
+    earlier: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="The run folder of the look before.")
+    ] = None,
+    reason: Annotated[
+        str | None,
+        typer.Option(help="Why a look is repeated on other data, or follows a crossed boundary."),
+    ] = None,
+    show_results: Annotated[
+        bool, typer.Option("--show-results", help="Print the results of an interim look.")
+    ] = False,
 ) -> None:
     """Run a frozen spec, and write the results, the report and the audit trail."""
     from regfrt import pipeline
 
     progress = ConsoleProgress()
     done = pipeline.run(
-        spec, out, draft=draft, report=not no_report, engine=engine, jobs=jobs, progress=progress
+        spec,
+        out,
+        draft=draft,
+        report=not no_report,
+        engine=engine,
+        jobs=jobs,
+        progress=progress,
+        look=look,
+        earlier=earlier,
+        reason=reason,
     )
     if draft:
         say("DRAFT: not the run of a frozen plan.")
-    say_results(done.results)
-    say(f"Run folder: {out}")
+    stages = done.results.summary.looks
+    if stages:
+        from regfrt.report.wording import stage
+
+        say(f"{stage(done.results.spec, stages[-1])}.")
+    closed = bool(stages) and not stages[-1].last
+    if show_results or not closed:
+        say_results(done.results)
+    say(f"{'Closed run' if closed else 'Run'} folder: {out}")
     say_report(out, done.report)
+    if stages and done.report:
+        say(f"Open report, with nothing by arm: {out / 'open'}")
 
 
 def say_report(out: Path, report: Rendered | None) -> None:
@@ -135,6 +166,8 @@ def _remarks(context: Context, analysis: Analysis) -> Iterator[str]:
     if analysis.null and not context.withheld(analysis):
         null = stated(analysis.null_effect)
         yield f"the p-value tests an effect of {null}, not {int(analysis.is_ratio)}."
+    if result.look:
+        yield findings.at_the_look(context, analysis, result.look)
     if validity.guarantee != "exact" and validity.reason not in result.warnings:
         yield validity.reason
     if result.exact_ci_search and validity.interval == "approximate":

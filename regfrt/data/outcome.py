@@ -11,6 +11,11 @@ from regfrt.spec.endpoint import Endpoint, StatedValue
 from regfrt.support.arrays import Flags, Floats, Integers
 
 
+def differ(first: Floats, second: Floats) -> Flags:
+    """By more than rounding. A missing value equals only another."""
+    return ~np.isclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
+
+
 @dataclass(frozen=True)
 class Outcome:
     """One analysed value for each subject. A family that needs more adds its own arrays.
@@ -127,6 +132,25 @@ class Outcome:
     def products_per_draw(self, columns: int) -> float:
         """Roughly, of an estimator that refits a model of the whole outcome in every draw."""
         return 0
+
+    def complete(self) -> Flags:
+        """Who counts towards a look's information in subjects."""
+        return self.analysed & self.known_at_the_end()
+
+    def contradicts(self, earlier: Self) -> Flags:
+        """Whose outcome is not one that the same subjects' `earlier` one could have grown into."""
+        return ~earlier.missing & (self.missing | differ(self.values, earlier.values))
+
+    def in_words(self, row: int) -> str:
+        return "missing" if self.missing[row] else f"{self.values[row]:.10g}"
+
+    def event_times(self) -> Floats | None:
+        """Where events are timed: of each one that counts, since the subject's enrolment."""
+        return None
+
+    def until(self, end: float | Floats) -> Self:
+        """As far as it is known after so long. Only events that are timed can be cut short."""
+        return self
 
     def known_at_the_end(self) -> Flags:
         """Whose state is known at the time to which the endpoint refers."""

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, field_serializer, model_validator
 
 from regfrt.data.outcome import Outcome
-from regfrt.support.arrays import Floats
+from regfrt.support.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -138,6 +138,10 @@ class Prepared:
     earlier release gave. `submission.corrections` explains them."""
     inputs: dict[str, InputFile] = field(default_factory=dict)
     """By the path in the spec, the design's files included."""
+    joined: Integers | None = None
+    """At a look, for the rows of `randomized`: the first look whose data held each."""
+    look: int = 0
+    """Its number."""
     tidy: Tidy | None = field(default=None, repr=False)
     """The checked tables from which all this was derived."""
 

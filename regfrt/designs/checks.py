@@ -4,6 +4,7 @@ A design that is stated rightly is doubted about once in a thousand trials, or l
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _DRAWS = 1999
 
 
 def check_observed(design: Randomization, enrolment: Enrolment, subjects: Sequence[str]) -> None:
-    faults = list(_faults(design, enrolment, subjects))
+    faults = [*_faults(design, enrolment, subjects), *_overtaken(design, enrolment, subjects)]
     if not faults:
         return
     more = [f"... and {len(faults) - _SHOWN} more."] if len(faults) > _SHOWN else []
@@ -51,6 +52,20 @@ def _faults(design: Randomization, enrolment: Enrolment, subjects: Sequence[str]
             yield from _blocks(design, enrolment, subjects)
         case designs.BiasedCoin(probability=1) | designs.Minimisation(probability=1):
             yield from _forced(design, enrolment, subjects)
+
+
+def _overtaken(
+    design: Randomization, enrolment: Enrolment, subjects: Sequence[str]
+) -> Iterator[str]:
+    if enrolment.joined is None or not isinstance(design, designs.Sequential):
+        return
+    for turns in members(enrolment.codes(design.strata)[enrolment.order]):
+        for first, second in pairwise(enrolment.order[turns]):
+            if enrolment.joined[first] > enrolment.joined[second]:
+                yield (
+                    f"Subject {subjects[first]} was enrolled before {subjects[second]}, but was "
+                    f"not in the data of look {enrolment.joined[second]}."
+                )
 
 
 def _strata(columns: list[str], ratio: designs.Ratio, enrolment: Enrolment) -> Iterator[str]:

@@ -33,6 +33,22 @@ class Enrolment:
     analysed: Flags
     order: Integers
     """The subjects in order of enrolment; only the order within a stratum matters."""
+    joined: Integers | None = None
+    """At a look: the first look whose data held each subject."""
+    look: int = 0
+    """Its number."""
+
+    def only(self, rows: Integers) -> "Enrolment":
+        """These subjects, in this order."""
+        return Enrolment(
+            {name: np.asarray(column, object)[rows] for name, column in self.values.items()},
+            self.treated[rows],
+            self.arms[rows],
+            self.analysed[rows],
+            np.argsort(np.argsort(self.order)[rows]),
+            None if self.joined is None else self.joined[rows],
+            self.look,
+        )
 
     def keys(self, columns: Sequence[str]) -> list[tuple[str, ...]]:
         """Each subject's values in `columns`. Tuples keep (1, 11) apart from (11, 1)."""

@@ -62,7 +62,7 @@ def data_cautions(spec: Spec, data: Prepared) -> list[tuple[str, str]]:
     if not data.losses or isinstance(spec.randomization, AssignmentFile):
         return data.cautions
     enrolment = checked_enrolment(spec, data)
-    everyone = replace(enrolment, analysed=np.ones(len(enrolment.arms), bool))
+    everyone = replace(enrolment, analysed=np.ones(len(enrolment.arms), bool), look=0)
     trial = RandomizedTrial(spec.randomization, everyone, spec.seed, 0)
 
     def confirmed(lost: Floats) -> bool:
@@ -88,6 +88,8 @@ def checked_enrolment(spec: Spec, data: Prepared) -> Enrolment:
         arms=arms,
         analysed=(randomized["reason"] == "").to_numpy(bool),
         order=np.arange(len(arms)),
+        joined=data.joined,
+        look=data.look,
     )
     if isinstance(design, Sequential):
         strata = enrolment.codes(design.strata)

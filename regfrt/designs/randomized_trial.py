@@ -8,6 +8,7 @@ import numpy as np
 from regfrt import streams
 from regfrt.designs import blocks
 from regfrt.designs.enrolment import Enrolment, Values, numbered
+from regfrt.designs.paths import paths
 from regfrt.designs.permutations import choices, members
 from regfrt.designs.redraw import Assignments, analysed_units, lay_out
 from regfrt.designs.scheme import STREAM, Chooser
@@ -39,7 +40,8 @@ def as_two_arms(
 
 @dataclass(frozen=True)
 class RandomizedTrial:
-    """A trial as randomized. Its design is complete, stratified, by clusters or in blocks."""
+    """A trial as randomized. To keep several arms `apart`, its design must permute or have
+    blocks."""
 
     design: Randomization
     enrolment: Enrolment
@@ -49,11 +51,17 @@ class RandomizedTrial:
 
     @classmethod
     def randomized(
-        cls, design: Randomization, sizes: list[int], values: Values, seed: int, draws: int
+        cls,
+        design: Randomization,
+        sizes: list[int],
+        values: Values,
+        order: Integers,
+        seed: int,
+        draws: int,
     ) -> "RandomizedTrial":
         """A simulated trial with about these `sizes`, by code. Draw 0 assigns it."""
         size, everyone = sum(sizes), np.ones(sum(sizes), bool)
-        planned = Enrolment(values, 0.0 * everyone, 0 * everyone, everyone, np.arange(size))
+        planned = Enrolment(values, 0.0 * everyone, 0 * everyone, everyone, order)
         units, strata = cls(design, planned, seed, draws)._units(planned)
         # Dealt in turn along the strata, each arm gets as near its share of each as can be.
         counts = [round(one * len(strata) / size) for one in sizes]
@@ -78,6 +86,8 @@ class RandomizedTrial:
     def pooled(self, arms: Arms) -> Assignments:
         """Of those `rows`, with the arms as one."""
         design, enrolment = as_two_arms(self.design, self.enrolment, arms)
+        if enrolment.look:
+            return paths(design, enrolment, self.seed, self.draws, self.choose)
         layout = lay_out(design, enrolment)
         if self.choose:
             layout.scheme.speed_up(self.choose)

@@ -49,6 +49,8 @@ class Assignments:
     """Each subject's stratum as a code, in any design that has strata."""
     redraw: Callable[[int, int], Flags] | None = field(default=None, repr=False)
     """Gives the draws from one number up to another; None if `treated` holds all there are."""
+    extends: Integers | None = None
+    """At a later look, (assignments,) the row of the look before with which each begins."""
     several: "RandomizedTrial | None" = field(default=None, repr=False)
     """Where `treated` pools several arms: redraws within some of them."""
 
@@ -107,8 +109,11 @@ class Layout:
         )
 
 
-def plan(design: Randomization, treated: int, control: int, values: Values) -> Layout:
-    """The layout of a two-arm trial still to be randomized, its subjects in order of enrolment.
+def plan(
+    design: Randomization, treated: int, control: int, values: Values, order: Integers | None = None
+) -> Layout:
+    """The layout of a two-arm trial still to be randomized, its subjects enrolled in `order` or
+    else in theirs.
 
     Complete, stratified and cluster designs treat as near the share of `treated` as rounding
     allows. The others follow their own settings, and take only the total from the arm sizes.
@@ -121,7 +126,7 @@ def plan(design: Randomization, treated: int, control: int, values: Values) -> L
         treated=np.full(size, treated / size),
         arms=np.full(size, CONTROL),
         analysed=np.ones(size, dtype=np.bool_),
-        order=np.arange(size),
+        order=np.arange(size) if order is None else order,
     )
     return lay_out(design, enrolment)
 
@@ -158,6 +163,8 @@ def sequence(design: SequentialDesign, enrolment: Enrolment) -> tuple[Sequential
     """The scheme of everyone randomized, and its subjects: stratum by stratum, as enrolled."""
     strata = enrolment.codes(design.strata)[enrolment.order]
     subjects = enrolment.order[np.argsort(strata, kind="stable")]
+    if enrolment.joined is not None:  # Look by look, so that everyone keeps their random numbers.
+        subjects = subjects[np.argsort(enrolment.joined[subjects], kind="stable")]
     return _sequential(design, enrolment, subjects), subjects
 
 

@@ -1,5 +1,6 @@
 """The analysis plan and the report, put together from tables, figures and words."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -9,7 +10,14 @@ from regfrt.report.context import Context
 from regfrt.report.document import Cover, Rendered, render_document
 from regfrt.report.estimands import estimands
 from regfrt.report.exhibits import Figure
-from regfrt.report.tables import SPECIFICATION, numbered_tables, record, specification
+from regfrt.report.tables import (
+    SPECIFICATION,
+    looks,
+    numbered_tables,
+    record,
+    specification,
+    subjects,
+)
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
@@ -50,13 +58,39 @@ def cover(title: str, spec: Spec, trail: Trail) -> Cover:
 
 
 def write_report(results: Results, trail: Trail, folder: Path) -> Rendered:
-    """Write `report.html` and, where Pango is installed, `report.pdf`."""
+    """Write `report.html` and, where Pango is installed, `report.pdf`; at a look, `open/` too."""
+    front = cover("Statistical report", results.spec, trail)
+    for look in results.summary.looks[-1:]:
+        _write_open_report(results, trail, folder / "open")
+        if not look.last:
+            front = replace(front, title=f"Closed report of look {look.number}", closed=True)
     return render_document(
         "report.html",
-        cover("Statistical report", results.spec, trail),
+        front,
         html=folder / "report.html",
         pdf=folder / "report.pdf",
         **report_values(results, trail),
+    )
+
+
+def _write_open_report(results: Results, trail: Trail, folder: Path) -> None:
+    spec, look, context = results.spec, results.summary.looks[-1], Context(results.spec, results)
+    assert spec.interim
+    tables = [looks.reached(context, spec.interim), subjects.completeness(context)]
+    tables += [subjects.baseline(context, pooled=True)] if spec.covariates else []
+    folder.mkdir(exist_ok=True)
+    render_document(
+        "open.html",
+        cover(f"Open report of look {look.number}", spec, trail),
+        html=folder / "open-report.html",
+        pdf=folder / "open-report.pdf",
+        stage=wording.stage(spec, look),
+        tables=tables,
+        trail=trail,
+        planning=False,
+        wording=wording,
+        ledger=record.ledger(trail),
+        signatures=record.signatures(trail),
     )
 
 

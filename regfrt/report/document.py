@@ -49,10 +49,12 @@ class Cover:
     draft: bool = False
     not_prespecified: bool = False
     simulated: bool = False
+    closed: bool = False
 
     @property
     def marks(self) -> list[str]:
         applies = {
+            "CLOSED: UNBLINDED": self.closed,
             "DRAFT": self.draft,
             "NOT PRE-SPECIFIED": self.not_prespecified,
             "SIMULATED DATA": self.simulated,

@@ -4,9 +4,9 @@ import math
 
 from regfrt.analysis.significance import rejects
 from regfrt.report.context import Context
-from regfrt.results import AnalysisResult, Bounded, ScoreResult
+from regfrt.results import AnalysisResult, Bounded, Look, ScoreResult
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import count, number, p_equals, percent, stated
+from regfrt.support.numbers import count, number, p_equals, percent, stated, unbroken
 from regfrt.support.text import counted, listed
 
 
@@ -108,6 +108,37 @@ def _tipping_point(context: Context, analysis: Analysis, bounded: Bounded) -> st
             " The observed difference, external minus trial controls, is "
             f"{_in_units(context, analysis, gap)} (standard error {se})."
         )
+    return text
+
+
+def at_the_look(context: Context, analysis: Analysis, look: Look) -> str:
+    """The statistic against its boundary, and what follows."""
+    text = (
+        f"The statistic is {number(look.statistic, 3)}, and the boundary {number(look.boundary, 3)}"
+    )
+    if look.statistic is None:
+        text = "The conclusion is withheld at this look"
+    elif not look.level:
+        text = "It holds none of the family's level yet"
+    elif look.boundary is None:
+        text = "So little is spent at this look that no assignment can cross a boundary"
+    if look.level:
+        text += (
+            f" (alpha spent {look.alpha_spent:.3g} of {stated(look.level)}; stage-wise "
+            f"{p_equals(look.p_value, look.alpha_spent)})"
+        )
+    text += {
+        "efficacy": ". The null hypothesis is rejected.",
+        "not_rejected": ". The null hypothesis is not rejected.",
+        "continue": ". No boundary is crossed.",
+        "futility": ". The rule for futility is met; it is not binding.",
+    }[look.decision]
+    if look.conditional_power is not None and look.decision != "efficacy":
+        text += f" The conditional power is {percent(look.conditional_power, 0)}."
+    if look.repeated_ci:
+        limits = unbroken(context.limits(context.result(analysis), look.repeated_ci))
+        level = percent(1 - 2 * look.level / context.inference(analysis).sides)
+        text += f" The repeated {level} confidence interval, which is approximate, is {limits}."
     return text
 
 

@@ -84,6 +84,7 @@ def p_values(context: Context, analyses: Sequence[Analysis]) -> str:
     )
     sides = context.sidedness(analyses)
     named = f"{context.p_heading(analyses)}: {sides}, from the {' or the '.join(names)}."
+    named += " It is nominal: the boundaries of the looks decide." * bool(context.spec.interim)
     return f"{named if names else ''} {tests(context, analyses)}"
 
 

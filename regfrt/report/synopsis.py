@@ -7,7 +7,7 @@ from regfrt.audit.trail import Trail
 from regfrt.engine import FALLBACK_MEANINGS
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.findings import amount, borrowing, shown, turning_point
+from regfrt.report.findings import amount, at_the_look, borrowing, shown, turning_point
 from regfrt.report.tables.assumed import needed
 from regfrt.results import AnalysisResult, Posterior, Results
 from regfrt.spec.analyses import Analysis, Inference
@@ -76,6 +76,11 @@ def standing(results: Results, trail: Trail) -> list[str]:
         sentences.append("This is a draft: it does not rest on a frozen spec.")
     else:
         sentences.append(f"The analysis follows the spec frozen on {trail.freeze.time[:10]}.")
+    sentences += [
+        f"The reason given for look {one.number}: “{one.reason}”"
+        for one in results.summary.looks
+        if one.reason
+    ]
     inputs = {path: file.sha256 for path, file in results.data.inputs.items()}
     sentences += trail.standing(inputs, results.to_json())
     primary = results.primary
@@ -122,6 +127,17 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
         said = dict(zip(result.warning_codes, result.warnings, strict=False))
         reason = said.get("conclusion_withheld", validity.reason)
         return f"The hypothesis {null_hypothesis(context, analysis)} was not tested. {reason}"
+    if result.look:
+        return " ".join(
+            [
+                f"The {validity.test_name} is of the hypothesis "
+                f"{null_hypothesis(context, analysis)}, against {alternative(context, analysis)}.",
+                at_the_look(context, analysis, result.look),
+                *[validity.reason] * (validity.guarantee != "exact"),
+                f"Without regard to the looks, {p_equals(result.p_value, inference.alpha)}, and "
+                "the intervals are as follows.",
+            ]
+        )
     opening = "The" if result.posterior else f"At the {wording.level(inference)}, the"
     text = f"{opening} {_decision(context, analysis, result)}"
     if not result.rejected and not rejects(result.p_value, inference.alpha):
@@ -233,7 +249,9 @@ def _other_arms(context: Context, primary: Analysis) -> str:
     for one in context.family:
         if one.endpoint == primary.endpoint and context.treated(one) != context.treated(primary):
             result, alpha = context.result(one), context.inference(one).alpha
-            evidence = f"adjusted {p_equals(result.p_adjusted or 0, alpha)}, "
+            evidence = (
+                "" if result.look else f"adjusted {p_equals(result.p_adjusted or 0, alpha)}, "
+            )
             evidence += "rejected" if result.rejected else "not rejected"
             evidence = "withheld" if context.withheld(one) else evidence
             estimate = shown(context, one, result.estimate)

@@ -3,7 +3,10 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from regfrt.results import Stage
+from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis, Inference, Mmrm
+from regfrt.spec.interim import PowerFamily, Spending
 from regfrt.spec.traits import INFLUENCE
 from regfrt.support.numbers import count, percent, stated
 
@@ -34,6 +37,13 @@ STRUCTURES = {
     "independent": "independent",
 }
 DEGREES_OF_FREEDOM = {"kenward_roger": "Kenward-Roger", "satterthwaite": "Satterthwaite"}
+SPENDING = {"obrien_fleming": "O'Brien-Fleming", "pocock": "Pocock"}
+DECISIONS = {
+    "continue": "Continue",
+    "efficacy": "Rejected",
+    "futility": "Futile",
+    "not_rejected": "Not rejected",
+}
 MULTIPLICITY = {
     "fixed_sequence": "fixed-sequence procedure",
     "holm": "Holm procedure",
@@ -63,6 +73,23 @@ def level(inference: Inference) -> str:
     """`two-sided 5% level`."""
     sides = "two-sided" if inference.alternative == "two_sided" else "one-sided"
     return f"{sides} {percent(inference.alpha)} level"
+
+
+def stage(spec: Spec, look: Stage) -> str:
+    """`Look 1 of 3, with 52 of the 100 planned events (52%)`."""
+    plan = spec.interim
+    assert plan
+    early = ", and so the last" if look.last and look.number < len(plan.looks) else ""
+    return (
+        f"Look {look.number} of {len(plan.looks)}, with {count(look.reached)} of the "
+        f"{count(plan.planned)} planned {plan.information} ({percent(look.information, 0)}){early}"
+    )
+
+
+def spending(function: Spending) -> str:
+    if isinstance(function, PowerFamily):
+        return f"power spending function with the exponent {stated(function.power)}"
+    return f"{SPENDING[function]}-type spending function"
 
 
 def posterior_rule(inference: Inference) -> str:
@@ -140,5 +167,7 @@ def _options(analysis: Analysis) -> Iterator[str]:
         yield f"variance ratio capped at {stated(analysis.variance_ratio.cap)}"
     if analysis.statistic != "estimate" and not analysis.beside_name:
         yield STATISTICS[analysis.statistic]
+    if analysis.spending:
+        yield spending(analysis.spending)
     if analysis.null:
         yield f"null effect {stated(analysis.null_effect)}"

@@ -40,6 +40,7 @@ def result_files(results: Results) -> dict[str, bytes]:
     tables |= {f"selection/{name}": table for name, table in results.selection.items()}
     tables |= {f"draws/{name}": table for name, table in results.draws.items()}
     tables |= {f"imputed/{name}": table for name, table in results.imputed.items()}
+    tables |= {f"looks/{name}": table for name, table in results.looks.items()}
     if results.intersections is not None:
         tables["intersections"] = results.intersections
     if results.scores:
@@ -106,7 +107,7 @@ class StoredRun:
     def table(self, name: str) -> pd.DataFrame:
         """One of the CSV files, such as `selection/primary.csv`."""
         text = ["id", "subject", "source", "reason", "assignment", "fallbacks", "visit"]
-        text += ["treated", "analyses"]
+        text += ["treated", "analyses", "variable", "before", "after"]
         if name == "analysis_data.csv":
             covariates = self.spec.covariates.items()
             levels = [key for key, one in covariates if one.type == "categorical"]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import product
 from statistics import NormalDist
 from typing import Any
 
@@ -12,7 +13,15 @@ import pandas as pd
 from regfrt.analysis.significance import rejects
 from regfrt.simulation import montecarlo
 from regfrt.simulation.montecarlo import Estimate
-from regfrt.simulation.replicate import AVERAGED, FIELDS, OF_A_FAMILY, TESTS, levels
+from regfrt.simulation.replicate import (
+    AVERAGED,
+    FIELDS,
+    OF_A_FAMILY,
+    OF_THE_LOOKS,
+    STOPS,
+    TESTS,
+    levels,
+)
 from regfrt.simulation.setting import Setting, reference_for, rests_on_external_data
 from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
@@ -100,6 +109,13 @@ def _row(setting: Setting, analysis: Analysis, fields: Fields) -> dict[str, Any]
     estimates |= {name: mean(own[name]) for name in AVERAGED}
     if setting.spec.multiplicity:
         estimates |= {name: mean(own[name]) for name in OF_A_FAMILY}
+    if interim := setting.spec.interim:
+        estimates |= dict.fromkeys(
+            (f"approximate_power_{side}" for side in ALTERNATIVES), montecarlo.UNDEFINED
+        )
+        estimates |= {name: mean(own[name]) for name in OF_THE_LOOKS}
+        for stop, look in product(STOPS, range(1, len(interim.looks) + 1)):
+            estimates[f"{stop}_at_{look}"] = mean(1.0 * (own[stop] == look))
     validity = setting.spec.validity_of(analysis)
     reference = reference_for(setting.spec, analysis)
     estimates |= _ratios(

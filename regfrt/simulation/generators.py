@@ -131,6 +131,8 @@ class Parametric(Section):
 
     scale: ClassVar[str]
     """What the linear predictor is: what the effect is added to, and a bias subtracted from."""
+    timed: ClassVar[bool] = False
+    """Its outcomes have `event_times`."""
     logarithmic: ClassVar[bool] = True
     """That scale is a logarithm, and not the outcome's own."""
     pool: ClassVar[builtins.type[Pool] | None] = None

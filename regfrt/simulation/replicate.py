@@ -13,11 +13,13 @@ from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.interval import exact_interval
 from regfrt.analysis.significance import adjusted_p_values, rejects
 from regfrt.engine import GRID, Draws, Fit, PValues
+from regfrt.results import Look
+from regfrt.simulation.looks import Taken, every_look
 from regfrt.simulation.setting import Setting, reference_for, rests_on_external_data
-from regfrt.simulation.simulated_trial import simulate_trial
+from regfrt.simulation.simulated_trial import has_both_arms, simulate_trial
 from regfrt.simulation.stopping import Levels, can_stop_early, closure_early, decide, decide_early
 from regfrt.spec import Spec
-from regfrt.spec.analyses import ALTERNATIVES, Analysis, Inference
+from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis, Inference
 from regfrt.support.arrays import Flags, Floats
 
 TESTS = tuple(
@@ -43,7 +45,20 @@ AVERAGED = (
 """The fields whose means are characteristics of the same name."""
 OF_A_FAMILY = ("reject_adjusted", "familywise_error")
 """The same, under multiplicity control."""
-FIELDS = ("estimate", "p_value", *ALTERNATIVES, *TESTS, *AVERAGED, *OF_A_FAMILY)
+OF_THE_LOOKS = ("reject_ignoring_futility", "expected_subjects", "expected_duration")
+"""The same, with interim analyses."""
+STOPS = ("efficacy", "futility")
+"""Each is the look at which the trial stopped so, or 0."""
+FIELDS = (
+    "estimate",
+    "p_value",
+    *ALTERNATIVES,
+    *TESTS,
+    *AVERAGED,
+    *OF_A_FAMILY,
+    *OF_THE_LOOKS,
+    *STOPS,
+)
 """What is kept of an analysis; NaN where a field does not apply. An alternative alone names the
 decision of the test that decides."""
 
@@ -68,8 +83,57 @@ def levels(inference: Inference) -> Levels:
 
 
 def _one_trial(setting: Setting, replicate: int) -> dict[str, Record]:
+    if setting.spec.interim:
+        return _over_the_looks(setting, every_look(setting, replicate))
     trial, biased = simulate_trial(setting, replicate)
     return _with_multiplicity(setting, trial, dict(_records(setting, trial, biased)))
+
+
+def _over_the_looks(setting: Setting, taken: list[Taken]) -> dict[str, Record]:
+    """The trial stops with its primary analysis, and each is judged there, on its own side
+    alone."""
+    spec, records = setting.spec, {}
+    decisions = [one.looks[spec.primary.id].decision for one in taken]
+    stop = next(one for one, decided in zip(taken, decisions, strict=True) if decided != "continue")
+    going_on = taken[decisions.index("efficacy") if "efficacy" in decisions else -1]
+    shared = {
+        name: stop.stage.number * (decisions[stop.stage.number - 1] == name) for name in STOPS
+    }
+    for analysis in spec.analyses:
+        record: Record = {
+            "expected_subjects": stop.stage.randomized,
+            "expected_duration": stop.time,
+        }
+        records[analysis.id] = record
+        subjects, found = stop.trial.of(analysis).subjects, stop.conclusions.get(analysis.id)
+        used, side = subjects.used(spec, analysis), spec.inference_of(analysis).alternative
+        record |= shared | {"fallback": 1}
+        if found:
+            record |= _estimation(found.fit, stop.biased[used[~subjects.in_trial]])
+        if (events := subjects.outcome(analysis)[used & subjects.in_trial].events()) is not None:
+            record["events"] = events
+        if analysis.id not in stop.looks:
+            continue
+        looks, truth = [one.looks[analysis.id] for one in taken], setting.true_effect(analysis)
+        record[side] = record[f"exact_{side}"] = stop.looks[analysis.id].decision == "efficacy"
+        record["reject_ignoring_futility"] = going_on.looks[analysis.id].decision == "efficacy"
+        record[f"asymptotic_{side}"] = any(
+            _crosses_the_normal_boundary(analysis, side, one) for one in looks
+        )
+        record["asymptotic_withheld"] = stop.looks[analysis.id].se is None
+        intervals = (one.repeated_ci for one in looks if one.repeated_ci)
+        record["coverage"] = all(low <= analysis.reported(truth) <= high for low, high in intervals)
+    rejected = [one for one in spec.family if stop.looks[one.id].decision == "efficacy"]
+    return _of_the_family(setting, records, rejected)
+
+
+def _crosses_the_normal_boundary(analysis: Analysis, side: Alternative, look: Look) -> bool:
+    """By the studentised statistic or, of any other, by Wald's."""
+    z = look.statistic if analysis.statistic == "studentized" and not analysis.combined else None
+    if z is None and look.se:
+        z = (analysis.working(look.estimate) - analysis.null) / look.se
+        z = {"two_sided": abs(z), "greater": z, "less": -z}[side]
+    return z is not None and z >= (look.boundary_asymptotic or math.inf)
 
 
 def _records(setting: Setting, trial: HybridTrial, biased: Flags) -> Iterator[tuple[str, Record]]:
@@ -104,26 +168,23 @@ def _records(setting: Setting, trial: HybridTrial, biased: Flags) -> Iterator[tu
 def _with_multiplicity(
     setting: Setting, trial: HybridTrial, records: dict[str, Record]
 ) -> dict[str, Record]:
-    spec = setting.spec
-    if spec.multiplicity:
-        p_values = {name: records[name]["p_value"] for name in spec.multiplicity.analyses}
-        adjusted = adjusted_p_values(spec.multiplicity, p_values, closure_early(trial, p_values))
-        family = [analysis for analysis in spec.analyses if analysis.id in adjusted]
-        rejected = [
-            one for one in family if rejects(adjusted[one.id], spec.inference_of(one).alpha)
-        ]
-        erred = any(map(setting.rejection_is_wrong, rejected))
-        for analysis in family:
-            records[analysis.id] |= {
-                "reject_adjusted": analysis in rejected,
-                "familywise_error": erred,
-            }
+    if (plan := (spec := setting.spec).multiplicity) is None:
+        return records
+    p_values = {name: records[name]["p_value"] for name in plan.analyses}
+    adjusted = adjusted_p_values(plan, p_values, closure_early(trial, p_values))
+    rejected = [
+        one for one in spec.family if rejects(adjusted[one.id], spec.inference_of(one).alpha)
+    ]
+    return _of_the_family(setting, records, rejected)
+
+
+def _of_the_family(
+    setting: Setting, records: dict[str, Record], rejected: list[Analysis]
+) -> dict[str, Record]:
+    erred = any(map(setting.rejection_is_wrong, rejected))
+    for analysis in setting.spec.family:
+        records[analysis.id] |= {"reject_adjusted": analysis in rejected, "familywise_error": erred}
     return records
-
-
-def has_both_arms(trial: HybridTrial, analysis: Analysis) -> bool:
-    used = trial.subjects.used(trial.spec, analysis)
-    return all((used & arm).any() for arm in trial.subjects.arms.values())
 
 
 def _decisions(setting: Setting, analysis: Analysis) -> list[str]:

@@ -250,7 +250,7 @@ def _analysis_spec(
     primary = next((one for one in analyses if one.role == "primary"), analyses[0])
     shared = {
         key: getattr(scenario, key) or getattr(frozen, key, None)
-        for key in ("matching", "randomization", "inference")
+        for key in ("matching", "randomization", "inference", "interim")
     }
     subgroups = scenario.subgroups or (frozen.subgroups if frozen else {})
     shared["subgroups"] = {

@@ -36,6 +36,7 @@ def scenario_faults(scenario: Scenario, spec: Spec, described: Spec | None) -> I
     yield from _design_faults(scenario, spec, simulated)
     yield from _size_faults(scenario, spec.randomization)
     yield from _analysis_faults(scenario, spec)
+    yield from _interim_faults(scenario, spec)
 
 
 def pool_faults(scenario: Scenario, pool: Pool) -> Iterator[Fault]:
@@ -220,6 +221,27 @@ def _share_treated(design: designs.Design) -> float | None:
     if isinstance(design, designs.PermutedBlocks):
         return design.ratio.treated / (design.ratio.treated + design.ratio.control)
     return 0.5 if isinstance(design, designs.MatchedPairs | designs.Adaptive) else None
+
+
+def _interim_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
+    if spec.interim is None:
+        yield from [Fault(("calendar",), "needs `interim`.")] if scenario.calendar else []
+        return
+    if scenario.target_power:
+        message = "cannot search with `interim`, whose `planned` is fixed. Simulate each in turn."
+        yield Fault(("target_power",), message)
+    timed = generator_of(spec.endpoint_of(spec.primary)).timed
+    if spec.interim.information == "events" and not timed:
+        message = "simulated counts have no times. Simulate it with `information: subjects`."
+        yield Fault(("interim", "information"), message)
+    if any(analysis.exact_ci for analysis in spec.analyses):
+        yield Fault(
+            ("analyses",), "with `interim`, the repeated interval is simulated. Remove `exact_ci`."
+        )
+    for index, sizes in enumerate(scenario.grid.sizes):
+        if (size := sum(scenario.arm_sizes(sizes))) < spec.interim.planned:
+            message = f"has {size:,} subjects, and `interim` plans {spec.interim.planned:,}."
+            yield Fault(("grid", "sizes", index), message)
 
 
 def _analysis_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:

@@ -14,6 +14,7 @@ from regfrt.spec.analyses import Analysis, Inference, Multiplicity
 from regfrt.spec.base import Section, Value, added
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.hints import either
+from regfrt.spec.interim import Interim
 from regfrt.spec.model import Study
 from regfrt.spec.randomization import Complete, Randomization
 from regfrt.spec.values import first_repeat
@@ -101,6 +102,15 @@ class SimulatedArm(Section):
     """Its effect, as a multiple of the grid's: 0 for an arm that does not work."""
     size: float = Field(default=1, gt=0, le=10)
     """Its subjects, as a multiple of the grid's `treated`."""
+
+
+class Calendar(Section):
+    """The course of a trial with looks, in any unit of time; that of a time to event."""
+
+    accrual: float = Field(default=1, ge=0)
+    """How long enrolment takes, at an even pace. A survival generator's own takes its place."""
+    delay: float = Field(default=0, ge=0)
+    """With `information: subjects`: the time from enrolment to the outcome."""
 
 
 class Losses(Section):
@@ -254,7 +264,7 @@ class Scenario(Section):
     """Published studies in place of external subjects; by default those of the frozen spec. They
     stay as they are, so the hidden bias is added to the trial's subjects instead."""
     frozen_spec: FrozenSpec | None = None
-    """Supplies the analyses, and each of the next six keys that the scenario leaves out."""
+    """Supplies the analyses, and each of the next seven keys that the scenario leaves out."""
     endpoint: SimulatedEndpoint | None = None
     """A generator that has the name of a type of endpoint implies it."""
     matching: Matching | None = None
@@ -267,6 +277,10 @@ class Scenario(Section):
     """As in a spec."""
     multiplicity: Multiplicity | None = added()
     """As in a spec."""
+    interim: Interim | None = added()
+    """As in a spec."""
+    calendar: Calendar | None = added()
+    """With `interim`: when subjects enrol, and when their outcomes are known."""
     analyses: list[Analysis] = Field(default_factory=list)
     """As in a spec. An exact interval is computed only for `exact_ci: true`."""
     limit: bool = added(False)
@@ -296,7 +310,7 @@ class Scenario(Section):
         if "draws" not in self.inference.model_fields_set:
             self.inference.draws = DEFAULT_DRAWS
         for analysis in self.analyses:
-            analysis.studentize_in(self.multiplicity)
+            analysis.studentize_in(self.multiplicity, with_looks=bool(self.interim))
             analysis.fill_defaults(KINDS[self.endpoint.type])
         return self
 

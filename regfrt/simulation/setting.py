@@ -50,7 +50,7 @@ class Setting:
 
         def true_effect(analysis: Analysis) -> float:
             """Of pooled arms: the mean of their effects, weighted by their sizes."""
-            arms, among = spec.arms_of(analysis), partial(_belongs, spec, analysis)
+            arms, among = spec.arms_of(analysis), partial(belongs, spec, analysis)
             total = sum(sizes[arm] for arm in arms)
             return sum(
                 population.true_effect(gains[arm], among, analysis.target, (total, cell.control))
@@ -108,7 +108,7 @@ def question(analysis: Analysis) -> tuple[object, ...]:
     return analysis.subgroup, str(analysis.treated), analysis.target, analysis.null
 
 
-def _belongs(spec: Spec, analysis: Analysis, covariates: Mapping[str, Floats]) -> Flags | bool:
+def belongs(spec: Spec, analysis: Analysis, covariates: Mapping[str, Floats]) -> Flags | bool:
     if analysis.subgroup is None:
         return True
     subgroup = spec.subgroups[analysis.subgroup]

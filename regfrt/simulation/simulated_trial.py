@@ -15,8 +15,10 @@ from regfrt.designs import Assignments
 from regfrt.designs.enrolment import Values
 from regfrt.designs.randomized_trial import RandomizedTrial
 from regfrt.simulation.population import Dice, Sample
+from regfrt.simulation.scenario import Calendar
 from regfrt.simulation.setting import LIMIT, OUTCOME, Setting
 from regfrt.spec import Spec
+from regfrt.spec.analyses import Analysis
 from regfrt.spec.randomization import Clusters, MatchedPairs, Randomization
 from regfrt.spec.sources import CONTROL, TREATED
 from regfrt.spec.variables import Matching
@@ -41,6 +43,10 @@ class Observed:
     """(trial,) the true score, for the limit."""
     factors: dict[str, Integers]
     """As in `Subjects`."""
+    values: Values
+    """The columns that the design reads."""
+    entry: Floats
+    """(trial,) when each enrolled, on the scenario's calendar."""
 
 
 def observe(setting: Setting, replicate: int) -> Observed:
@@ -54,7 +60,9 @@ def observe(setting: Setting, replicate: int) -> Observed:
         setting.population.draw(dice, size, effect, biases) for effect in (effects[0], *effects[2:])
     )
     design, values = setting.spec.randomization, _design_values(setting, sample)
-    assignments = _randomized(design, sizes, values, seed, setting.spec.inference.draws)
+    entry = _entry(setting, dice, values, size)
+    order = np.argsort(entry, kind="stable")
+    assignments = _randomized(design, sizes, values, order, seed, setting.spec.inference.draws)
     treated = assignments.treated[0]
     arms = (
         assignments.several.observed if assignments.several else np.where(treated, TREATED, CONTROL)
@@ -70,17 +78,34 @@ def observe(setting: Setting, replicate: int) -> Observed:
         outcome = outcome.without(dice.uniforms_by_source("losses", size, cell.external) < chances)
     prognosis = sample.prognosis() if sample.prognosis and setting.scenario.limit else None
     factors = {name: values[name].astype(np.int64) for name in design.balanced()}
-    return Observed(seed, sample.covariates, assignments, outcome, biased, prognosis, factors)
+    return Observed(
+        seed, sample.covariates, assignments, outcome, biased, prognosis, factors, values, entry
+    )
+
+
+def _entry(setting: Setting, dice: Dice, values: Values, size: int) -> Floats:
+    """At once, unless there are looks. A cluster or a pair enrols together."""
+    if not setting.spec.interim:
+        return np.zeros(size)
+    design, calendar = setting.spec.randomization, setting.scenario.calendar or Calendar()
+    # With these numbers, a survival generator follows the earlier subjects for longer.
+    shares = 1 - dice.uniforms_by_source("accrual", size, 0)
+    if column := getattr(design, "pair", None) or getattr(design, "cluster", None):
+        _, first, units = np.unique(
+            np.asarray(values[column]), return_index=True, return_inverse=True
+        )
+        shares = shares[first][units]
+    return shares * (getattr(setting.scenario.generator, "accrual", 0) or calendar.accrual)
 
 
 def _randomized(
-    design: Randomization, sizes: list[int], values: Values, seed: int, draws: int
+    design: Randomization, sizes: list[int], values: Values, order: Integers, seed: int, draws: int
 ) -> Assignments:
     if not sizes[2:]:
-        layout = designs.plan(design, sizes[TREATED], sizes[CONTROL], values)
+        layout = designs.plan(design, sizes[TREATED], sizes[CONTROL], values, order)
         layout.scheme.speed_up(core.choose_smallest)
         return layout.assignments(seed, draws)
-    trial = RandomizedTrial.randomized(design, sizes, values, seed, draws)
+    trial = RandomizedTrial.randomized(design, sizes, values, order, seed, draws)
     trial = replace(trial, choose=core.choose_smallest)
     return replace(trial.pooled((TREATED, *range(2, len(sizes)))), several=trial)
 
@@ -119,6 +144,11 @@ def simulate_trial(
     return HybridTrial(spec, subjects, data.assignments, data.seed, scores=scores), data.biased[
         kept
     ]
+
+
+def has_both_arms(trial: HybridTrial, analysis: Analysis) -> bool:
+    used = trial.subjects.used(trial.spec, analysis)
+    return all((used & arm).any() for arm in trial.subjects.arms.values())
 
 
 def _dice(setting: Setting, replicate: int) -> Dice:

@@ -1,4 +1,4 @@
-"""The `inference`, `analyses` and `multiplicity` sections."""
+"""The `inference` and `analyses` sections."""
 
 import math
 from typing import Annotated, Literal, get_args
@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field
 from regfrt.spec.base import Identifier, Section, Value, added
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.intercurrent import Imputation
+from regfrt.spec.interim import Spending
+from regfrt.spec.multiplicity import Multiplicity as Multiplicity
 from regfrt.spec.traits import (
     BORROWINGS,
     ESTIMATORS,
@@ -40,6 +42,10 @@ class Inference(Section):
     An analysis may state its own."""
     draws: int = Field(default=10_000, ge=1, le=10_000_000)
     """Redrawn assignments. A design with no more assignments than this is enumerated."""
+
+    @property
+    def sides(self) -> int:
+        return 2 if self.alternative == "two_sided" else 1
 
     @property
     def two_sided_alpha(self) -> float:
@@ -238,13 +244,15 @@ class Analysis(Section):
     """The working models."""
     statistic: Statistic = "estimate"
     """The test statistic: the estimate, the estimate over its standard error or, for `ancova`,
-    the estimate on normal scores. `ancova`, `kaplan_meier`, `mmrm` and the members of a `dunnett`
-    family default to `studentized`."""
+    the estimate on normal scores. `ancova`, `kaplan_meier` and `mmrm` default to `studentized`, and
+    so do the members of a `dunnett` family and, with `interim`, those that pool no controls."""
     null_effect: float = 0
     """The effect under test, such as a non-inferiority margin with its sign. For a ratio it is the
     ratio, and both 0 and 1 mean no effect."""
     alternative: Alternative | None = added()
     """The side that this analysis tests, at the spec's `alpha`. Defaults to that of `inference`."""
+    spending: Spending | None = added()
+    """With `interim`: its own spending function. Defaults to that of `interim`."""
     exact_ci: bool | Literal["auto"] | None = None
     """Invert the test for an interval. `auto`, the default for the primary analysis of a
     measured or RMST endpoint, does so unless that would take more than minutes."""
@@ -343,6 +351,10 @@ class Analysis(Section):
         """An effect as it is shown: ratios are computed as their logarithms."""
         return math.exp(min(effect, 700)) if self.is_ratio else float(effect)
 
+    def working(self, effect: float) -> float:
+        """The reverse of `reported`."""
+        return math.log(effect) if self.is_ratio else effect
+
     def inverts(self, endpoint: Endpoint | type[Endpoint]) -> bool:
         """Whether its randomization test can be of an effect other than none."""
         unshifted = self.estimator_traits.curves and self.statistic != "studentized"
@@ -354,10 +366,11 @@ class Analysis(Section):
         able = (name for name in own if self.borrowing in ESTIMATORS[name].borrowings)
         return usual if usual in own else next(able, own[0])
 
-    def studentize_in(self, family: "Multiplicity | None") -> None:
-        """Before `fill_defaults`: Dunnett's test compares studentised statistics."""
+    def studentize_in(self, family: Multiplicity | None, *, with_looks: bool) -> None:
+        """Dunnett's test compares studentised statistics, and boundaries are read as z values."""
         member = family and family.method == "dunnett" and self.id in family.analyses
-        if member and "statistic" not in self.model_fields_set:
+        able = not (self.traits.pools or self.estimator_traits.bootstrap)
+        if (member or (with_looks and able)) and "statistic" not in self.model_fields_set:
             self.statistic = "studentized"
 
     def fill_defaults(self, endpoint: Endpoint | type[Endpoint]) -> None:
@@ -379,46 +392,3 @@ class Analysis(Section):
             self.threshold = "adaptive"
         if self.threshold == "adaptive":
             self.tuning = self.tuning or Tuning()
-
-
-Shares = list[Threshold] | dict[str, Threshold]
-
-
-class Multiplicity(Section):
-    """Control of the family-wise error rate over the deciding p-values of several analyses."""
-
-    method: Literal["fixed_sequence", "holm", "dunnett", "graph"]
-    """The procedure."""
-    analyses: list[str] = Field(min_length=1)
-    """The family; for `fixed_sequence`, in the order of testing."""
-    weights: Shares | None = added()
-    """For `graph`: each analysis's share of the level at the start, as a list in the family's order
-    or by id. They add up to 1."""
-    transitions: list[Shares] | dict[str, Shares] | None = added()
-    """For `graph`: for each analysis, the shares of its level that go to the others once it is
-    rejected. Each row adds up to 1, or is empty."""
-
-    def shares(self, given: Shares | None) -> list[float]:
-        """In the family's order. Whoever is not named has none."""
-        if isinstance(given, dict):
-            return [given.get(name, 0.0) for name in self.analyses]
-        return given or [0.0] * len(self.analyses)
-
-    @property
-    def matrix(self) -> list[list[float]]:
-        """The transitions, a row from each analysis."""
-        rows = self.transitions or {}
-        if isinstance(rows, list):
-            return list(map(self.shares, rows))
-        return [self.shares(rows.get(name)) for name in self.analyses]
-
-    def gates(self) -> list[str]:
-        """The analyses whose rejection opens the way to one that starts with no level."""
-        if self.method != "graph":
-            return self.analyses[:-1] if self.method == "fixed_sequence" else []
-        weights = self.shares(self.weights)
-        return [
-            name
-            for name, row in zip(self.analyses, self.matrix, strict=False)
-            if any(share and not weight for share, weight in zip(row, weights, strict=False))
-        ]

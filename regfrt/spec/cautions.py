@@ -1,10 +1,12 @@
 """What a plan may state, but can mislead by. These warnings need no data."""
 
+import math
 import re
 from collections.abc import Iterator
 
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.guarantee import Caution
+from regfrt.spec.interim import alpha_spent
 from regfrt.spec.model import Spec
 from regfrt.support.text import listed
 
@@ -41,6 +43,8 @@ def plan_cautions(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
             f"standard, give `inference` one side and `alpha: {inference.alpha / 2:g}`.",
         )
     yield from _gates(spec, analysis)
+    if analysis is spec.primary or analysis in spec.family:
+        yield from _too_few_paths(spec, analysis)
     if analysis.role == "primary":
         yield from _words_of_the_estimand(spec)
     if analysis.traits.selects and spec.endpoint_of(analysis).shift == "approximate":
@@ -86,6 +90,24 @@ def _gates(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
             "two_sided_gate",
             f"The {family.method.replace('_', ' ')} is two-sided, so significant harm in "
             f"{listed(gates, 'or')} opens the way to the next test as a benefit would. {_ONE_SIDE}",
+        )
+
+
+def _too_few_paths(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
+    if not spec.interim:
+        return
+    inference, level = spec.inference_of(analysis), spec.first_level(analysis)
+    first = alpha_spent(spec.spending_of(analysis), level, spec.interim.looks[0], inference.sides)
+    if first * (inference.draws + 1) < 1:
+        remedy = "Look later, or spend more early."
+        if first > 1e-6:
+            remedy = (
+                f"It takes {math.ceil(1 / first):,} draws, and ten times as many to do it well."
+            )
+        yield Caution(
+            "cannot_reject",
+            f"The first look spends {first:.2g}, so with {inference.draws:,} draws it cannot stop "
+            f"the trial for efficacy, however large the effect. {remedy}",
         )
 
 

@@ -117,6 +117,8 @@ class Endpoint(Variable):
     """Its values meet a limit, so that an arm's skewness changes with its mean."""
     one_model_of_all_arms: ClassVar[bool] = False
     """The usual software compares several arms in one linear model of its values."""
+    has_events: ClassVar[bool] = False
+    """Its information can be counted in `Outcome.events`."""
     has_unit: ClassVar[bool] = False
     """Its mean has the unit of `measured_column`."""
     summarised_by: ClassVar[Literal["events", "mean"] | None] = None

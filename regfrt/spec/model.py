@@ -7,9 +7,10 @@ from pydantic import Field, model_validator
 
 from regfrt.endpoints import AnyEndpoint
 from regfrt.spec.analyses import Analysis, Inference, Multiplicity
-from regfrt.spec.base import Section, Value
+from regfrt.spec.base import Section, Value, added
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.guarantee import Validity, validity
+from regfrt.spec.interim import Interim, Spending
 from regfrt.spec.randomization import Complete, Randomization
 from regfrt.spec.sources import CONTROL, TREATED, Arms, Data
 from regfrt.spec.values import as_list
@@ -73,6 +74,8 @@ class Spec(Section):
     """The analyses, in the order in which they are reported."""
     multiplicity: Multiplicity | None = None
     """Control of the family-wise error rate."""
+    interim: Interim | None = added()
+    """Interim analyses."""
 
     @model_validator(mode="after")
     def _fill_defaults(self) -> Self:
@@ -92,7 +95,7 @@ class Spec(Section):
             self.analyses[0].role = "primary"
         wholes = list(self.endpoints.keys() - self._components())
         for analysis in self.analyses:
-            analysis.studentize_in(self.multiplicity)
+            analysis.studentize_in(self.multiplicity, with_looks=bool(self.interim))
             if analysis.endpoint is None and len(wholes) == 1:
                 analysis.endpoint = wholes[0]
             if analysis.endpoint in self.endpoints:
@@ -165,6 +168,23 @@ class Spec(Section):
         if analysis.alternative is None:
             return self.inference
         return self.inference.model_copy(update={"alternative": analysis.alternative})
+
+    def first_level(self, analysis: Analysis) -> float:
+        """Its share of the level at the start or, if it waits for others, the whole."""
+        family = self.multiplicity
+        weights = family.weights_within(family.analyses) if family else {}
+        return self.inference_of(analysis).alpha * (weights.get(analysis.id) or 1)
+
+    def spending_of(self, analysis: Analysis) -> Spending:
+        assert self.interim
+        return analysis.spending or self.interim.spending
+
+    @property
+    def sequential(self) -> list[Analysis]:
+        """With `interim`: the analyses that have boundaries, because a randomization test
+        decides."""
+        drawn = (one for one in self.analyses if self.validity_of(one).test == "randomization")
+        return list(drawn) if self.interim else []
 
     def covariates_of(self, analysis: Analysis) -> list[str]:
         """In the order of their names, however the analysis lists them."""

@@ -26,6 +26,7 @@ _OF_LEARNING = {"prognostic", "notes", "reason"}
 _OF_THE_ENGINE = {"cross_check"}
 _NEEDS_EXTRAS = {
     *("exact_ci", "exact_ci_search", "interval_guarantee", "sensitivity"),
+    *("look", "earlier_looks"),
     *("warnings", "warning_codes", "notes"),
 }
 _NEEDS_ALL_DRAWS = {
@@ -75,7 +76,7 @@ class Scope:
                 "draws."
             )
         if not self.extras:
-            yield "Randomization intervals, sensitivity analyses, warnings and notes."
+            yield "Randomization intervals, sensitivity analyses, warnings, notes and boundaries."
         if not self.wording:
             yield "The wording of warnings, notes and reasons, since other source code wrote them."
         if self.stored_scores:
@@ -112,6 +113,17 @@ def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[
         closed, drawn = Tally(part="draws of Dunnett's test"), stored.table("intersections")
         closed.tables(scope.of(drawn), results.intersections, ["analyses", "draw"], lambda _: 1.0)
         yield closed
+
+    if "paths" in results.looks:
+        paths, keys = Tally(part="paths of the looks"), ["id", "look", "draw"]
+        unit = max(one.look.tolerance for one in results.analyses if one.look) / _TIES
+        paths.tables(
+            stored.looks["paths"],
+            results.looks["paths"],
+            keys,
+            lambda place: unit * (place == "statistic"),
+        )
+        yield paths
 
     yield compare_scores(stored, results)
     claimed = {result.id: result for result in stored.summary.analyses}
@@ -165,7 +177,9 @@ def _result(
     stored: Stored, old: AnalysisResult, new: AnalysisResult, scope: Scope, scale: Scale
 ) -> Tally:
     tally = Tally(part=f"results of {new.id}", analysis=new.id)
-    skipped = scope.skipped()
+    skipped = scope.skipped() | (
+        {"rejected"} if stored.spec.interim and not scope.extras else set()
+    )
     left_out: dict[str, Any] = dict.fromkeys(skipped, True) | {"tests": {"__all__": skipped}}
     sides = [one.model_dump(exclude=left_out) for one in (old, new)]
     if stored.earlier_release:

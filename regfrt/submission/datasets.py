@@ -17,7 +17,7 @@ from regfrt.spec.base import Value
 from regfrt.spec.endpoint import Endpoint, StatedValue, any_of
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import at_visit, spell, split_visit
-from regfrt.submission import meanings, settings
+from regfrt.submission import meanings, of_looks, settings
 from regfrt.submission.columns import Column, Meaning, Origin, encode
 from regfrt.submission.ectd import escape
 from regfrt.submission.summaries import summary_tables
@@ -81,6 +81,7 @@ def package_datasets(results: Results, tidy: Tidy) -> list[Dataset]:
         *design_datasets(results.spec, tidy, results.data, results.scores),
         *_computed(make, results, sources[1:]),
         *_summaries(make, results.summary),
+        *_looks(make, results),
     ]
     return [dataset for dataset in datasets if len(dataset.frame)]
 
@@ -216,6 +217,50 @@ def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
     ):
         keys = ["id", "point"]
         yield make(table, name, label, f"analysis {rows}", keys, tables[table], described)
+
+
+def _looks(make: _Make, results: Results) -> Iterator[Dataset]:
+    tables = summary_tables(results.summary) | {
+        f"looks/{key}": one for key, one in results.looks.items()
+    }
+    for table, name, label, rows, keys, described in (
+        ("stages", "ADSTAGE", "Looks", "look", "number", of_looks.STAGES),
+        (
+            "boundaries",
+            "ADLOOK",
+            "Boundaries",
+            "analysis and look",
+            "id number",
+            of_looks.BOUNDARIES,
+        ),
+        (
+            "looks/paths",
+            "ADPATH",
+            "Paths",
+            "analysis, look and draw",
+            "id look draw",
+            of_looks.PATHS,
+        ),
+        (
+            "looks/enrolled",
+            "ADENROL",
+            "First Looks",
+            "subject randomized",
+            "subject",
+            of_looks.ENROLLED,
+        ),
+        (
+            "looks/corrections",
+            "ADCORR",
+            "Corrected Values",
+            "value",
+            "look subject variable",
+            of_looks.CORRECTIONS,
+        ),
+    ):
+        yield make(
+            table, name, label, rows, keys.split(), tables.get(table, pd.DataFrame()), described
+        )
 
 
 def _variables(spec: Spec, data: Prepared, sources: list[Dataset]) -> dict[str, Meaning]:

@@ -1,12 +1,11 @@
 """Building the eCTD module 5 tree from a run."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 
-from regfrt import data
 from regfrt.audit import contents
 from regfrt.audit.contents import Seals
 from regfrt.audit.disk import take_inventory, write_files
@@ -116,27 +115,14 @@ def _open_run(folder: Path) -> Run:
 
 
 def _results(run: Run, tidy: Tidy) -> Results:
-    """The run's results as stored, with the data prepared again."""
-    prepared = data.derive(run.spec, tidy)
+    prepared = run.prepared(tidy)
     if differences := compare_data(run, prepared.subjects).differences:
         refusal = (
             f"The inputs of {run.sealed.path} do not give its analysis data (first at "
             f"{differences[0].place}), so its package would not reproduce."
         )
         raise VerificationError("\n".join([refusal, *known_errors(run, prepared)]))
-    names = [analysis.id for analysis in run.spec.analyses]
-    stored = run.table("analysis_data")
-    return Results(
-        summary=run.summary,
-        spec=run.spec,
-        data=replace(prepared, subjects=stored.astype(prepared.subjects.dtypes)),
-        assignments=run.table("assignments"),
-        selection={name: run.table(f"selection/{name}") for name in names},
-        draws={name: run.table(f"draws/{name}") for name in names},
-        scores=run.scores,
-        imputed={name: table for name in names if len(table := run.table(f"imputed/{name}"))},
-        intersections=run.table("intersections") if run.summary.intersections else None,
-    )
+    return run.results(prepared)
 
 
 def _data_files(run: Run, tidy: Tidy, datasets: list[Dataset], places: Layout, time: str) -> Files:

@@ -24,7 +24,7 @@ _NOT_FOR_REANALYSIS = {
     *("defineutils", "matplotlib", "pikepdf", "weasyprint"),  # They make the documents.
     *("pyreadstat", "python-calamine"),  # They read the sponsor's files.
 }
-_CHECK_PARTS = ("account", "estimators", "tests", "multiplicity", "comparisons")
+_CHECK_PARTS = ("account", "estimators", "tests", "multiplicity", "looks", "comparisons")
 _HEADER = """\
 regfrt source, format 1
 Each file starts with a line `#text PATH` or `#base64 PATH`. Its lines follow, each after a `|`.

@@ -10,8 +10,8 @@ from typing import Literal
 import pandas as pd
 from pydantic import BaseModel
 
-from regfrt import data
 from regfrt.analysis import analyze_prepared
+from regfrt.analysis.looks import History
 from regfrt.audit.environment import Environment, current_environment
 from regfrt.audit.ledger import now
 from regfrt.audit.sealed import failure
@@ -137,8 +137,13 @@ def reanalyse(
     if faults:
         progress.note(f"{failure(folder, faults)}\nRecomputing, to see which numbers differ.")
     spec, departures = _varied(stored.spec, seed=seed, threshold=threshold, draws=draws)
+    if departures and spec.interim:
+        raise RefusedError(
+            "A look rests on the stored draws of the earlier ones, so it cannot be redone with "
+            "--seed, --threshold or --draws."
+        )
     with as_failure(stored):
-        prepared = data.derive(stored.spec, stored.tidy())
+        prepared = stored.prepared()
         recomputed = [compare_data(stored, prepared.subjects)]
         copies = list(compare_copies(stored, prepared)) if isinstance(stored, Package) else []
     check_draws(spec.inference.draws, len(prepared.randomized))
@@ -150,6 +155,9 @@ def reanalyse(
         jobs=jobs,
         progress=progress,
         first_draws=first,
+        history=History.before(prepared.look, stored.summary, stored.looks)
+        if prepared.look
+        else None,
     )
     scope = _scope(stored, first)
     with nullcontext() if departures else as_failure(stored):

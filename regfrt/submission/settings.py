@@ -60,6 +60,10 @@ PLAN = {
     "treated": TREATED_ARMS,
     "graph_weight": planned("GRAPHWT", "Share of the Level at the Start"),
     "transitions": planned("GRAPHTO", "Shares Passed On, in the Family's Order"),
+    "spending": planned("SPENDING", "Spending Function, or Its Exponent"),
+    "information": planned("INFOTYPE", "Measure of Information"),
+    "planned": planned("PLANNED", "Events or Subjects Planned"),
+    "looks": planned("NLOOKS", "Looks Planned"),
     "test": Meaning("TEST", "Test Planned", "From the spec alone."),
     "guarantee": Meaning("GUARANT", "Guarantee Planned", "From the spec alone."),
     "assignments": Meaning("NASSIGN", "Rows in ADRAND", "From the design and the draws planned."),
@@ -143,7 +147,7 @@ def _model(spec: Spec, analysis: Analysis, variable_of: Callable[[str], str]) ->
 
 
 def _among_others(spec: Spec, analysis: Analysis) -> dict[str, Any]:
-    """Only for a spec with several arms, or with a graph."""
+    """Only for a spec with several arms, a graph or looks."""
     found: dict[str, Any] = {}
     if spec.several_arms:
         found["treated"] = spec.data.arm.name_of(*spec.arms_of(analysis))
@@ -152,6 +156,11 @@ def _among_others(spec: Spec, analysis: Analysis) -> dict[str, Any]:
         weights = dict(zip(plan.analyses, plan.shares(plan.weights), strict=True))
         found["graph_weight"] = float(weights.get(analysis.id, np.nan))
         found["transitions"] = " ".join(map(spell, rows.get(analysis.id, [])))
+    if interim := spec.interim:
+        own = spec.spending_of(analysis)
+        found["spending"] = own if isinstance(own, str) else spell(own.power)
+        found |= {"information": interim.information, "planned": interim.planned}
+        found["looks"] = len(interim.looks)
     return found
 
 
@@ -194,7 +203,9 @@ def _plan(
         "enumerated": trial.assignments.enumerated,
         "paired": trial.assignments.paired,
         "draw_probabilities": "equal" if trial.assignments.probabilities is None else "unequal",
-        "coin": design.probability if isinstance(design, Bernoulli) else np.nan,
+        "coin": design.probability
+        if isinstance(design, Bernoulli) and not spec.interim
+        else np.nan,
         "logistic": endpoint.zero_or_one,
         "beside": bool(analysis.beside_name),
         **{key: packaged.absent for key, packaged in ENDPOINT_KEYS.items()},

@@ -3,11 +3,12 @@
 import json
 import struct
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
@@ -16,9 +17,9 @@ from regfrt.audit import contents
 from regfrt.audit.environment import Environment
 from regfrt.audit.formats import FormatError, parse
 from regfrt.audit.sealed import Sealed, failure, open_sealed
-from regfrt.data.prepared import ReadingLog, Tidy
+from regfrt.data.prepared import Prepared, ReadingLog, Tidy
 from regfrt.errors import RefusedError, VerificationError
-from regfrt.results import Summary
+from regfrt.results import Results, Summary
 from regfrt.runfolder import StoredRun, stored_run
 from regfrt.spec import Spec
 from regfrt.submission.columns import Column, decode
@@ -86,6 +87,40 @@ class Stored(ABC):
         except (KeyError, ValueError):
             raise VerificationError(f"The scores of {self.sealed.path} are damaged.") from None
 
+    @cached_property
+    def looks(self) -> dict[str, pd.DataFrame]:
+        """As in `Results.looks`."""
+        names = ("enrolled", "paths", "corrections")
+        return {name: table for name in names if len(table := self.table(f"looks/{name}"))}
+
+    def prepared(self, tidy: Tidy | None = None) -> Prepared:
+        """The data prepared again, from `tidy` if that has been read already."""
+        prepared = data.derive(self.spec, tidy or self.tidy())
+        if not self.spec.interim:
+            return prepared
+        enrolled = self.looks.get("enrolled", pd.DataFrame()).get("subject", [])
+        if "paths" not in self.looks or list(prepared.randomized["subject"]) != list(enrolled):
+            raise VerificationError(f"The record of the looks in {self.sealed.path} is damaged.")
+        joined = self.looks["enrolled"]["look"].to_numpy(np.int64)
+        return replace(prepared, joined=joined, look=len(self.summary.looks))
+
+    def results(self, prepared: Prepared) -> Results:
+        """As stored."""
+        names = [analysis.id for analysis in self.spec.analyses]
+        subjects = self.table("analysis_data").astype(prepared.subjects.dtypes)
+        return Results(
+            summary=self.summary,
+            spec=self.spec,
+            data=replace(prepared, subjects=subjects),
+            assignments=self.table("assignments"),
+            selection={name: self.table(f"selection/{name}") for name in names},
+            draws={name: self.table(f"draws/{name}") for name in names},
+            scores=self.scores,
+            imputed={name: table for name in names if len(table := self.table(f"imputed/{name}"))},
+            intersections=self.table("intersections") if self.summary.intersections else None,
+            looks=self.looks,
+        )
+
     @property
     @abstractmethod
     def environment(self) -> Environment:
@@ -97,8 +132,8 @@ class Stored(ABC):
 
     @abstractmethod
     def table(self, name: str) -> pd.DataFrame:
-        """`analysis_data`, `assignments`, `intersections`, `scores`, or an id in `selection/`,
-        `draws/` or `imputed/`."""
+        """`analysis_data`, `assignments`, `intersections`, `scores`, a table of `looks/`, or an id
+        in `selection/`, `draws/` or `imputed/`."""
 
 
 class Run(Stored):
@@ -111,7 +146,7 @@ class Run(Stored):
 
     def table(self, name: str) -> pd.DataFrame:
         if (
-            name.startswith(("scores", "intersections", "imputed/"))
+            name.startswith(("scores", "intersections", "imputed/", "looks/"))
             and f"{name}.csv" not in self.sealed.inventory.hashes
         ):
             return pd.DataFrame()

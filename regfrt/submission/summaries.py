@@ -11,7 +11,15 @@ from regfrt.spec.values import spell
 from regfrt.submission import meanings
 from regfrt.submission.tally import flattened
 
-_TEXT = ("subgroup", "source", "guarantee", "interval_guarantee", "penalty", "prognostic.origin")
+_TEXT = (
+    "subgroup",
+    "source",
+    "guarantee",
+    "interval_guarantee",
+    "penalty",
+    "prognostic.origin",
+    "reason",
+)
 
 Row = dict[str, Any]
 
@@ -20,7 +28,7 @@ def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
     """`results`, and a table for each part of them that has rows of its own."""
     flat = [_flat(result) for result in summary.analyses]
     used = [name for name in meanings.OF_A_METHOD if any(row.get(name) is not None for row in flat)]
-    tables = {
+    tables: dict[str, list[Row]] = {
         "results": [{name: row.get(name) for name in [*meanings.RESULTS, *used]} for row in flat]
     }
     for part in ("tuning", "sensitivity", "survival", "visits", "covariance", "details"):
@@ -29,6 +37,13 @@ def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
             for result in summary.analyses
             for number, row in enumerate(_rows(result, part), 1)
         ]
+    tables["stages"] = [one.model_dump() for one in summary.looks]
+    tables["boundaries"] = [
+        {"id": result.id} | _with_limits(one.model_dump(), "repeated_ci")
+        for result in summary.analyses
+        for one in (*result.earlier_looks, result.look)
+        if one
+    ]
     tables["closure"] = [
         one.model_dump() | {"analyses": " ".join(one.analyses)} for one in summary.intersections
     ]
@@ -70,13 +85,13 @@ def _rows(result: AnalysisResult, part: str) -> Iterator[Row]:
         )
 
 
+def _with_limits(row: Row, interval: str) -> Row:
+    lower, upper = row.pop(interval) or (None, None)
+    return row | {"lower": lower, "upper": upper}
+
+
 def _at_a_visit(visit: Visit) -> Row:
-    lower, upper = visit.ci or (None, None)
-    return visit.model_dump(exclude={"ci"}) | {
-        "visit": spell(visit.visit),
-        "lower": lower,
-        "upper": upper,
-    }
+    return _with_limits(visit.model_dump() | {"visit": spell(visit.visit)}, "ci")
 
 
 def _by_arm(group: str, arm: ArmSurvival) -> Iterator[Row]:

@@ -301,8 +301,9 @@ check <- function(data) {
   }
   compare(account, "ADRES", "ANLID", plans$ANLID)
   p <- sapply(seq_len(nrow(plans)), function(number) check_analysis(analysis_of(account, number)))
-  adjusted <- adjusted_p_values(account, p)
+  adjusted <- if (is.null(plans$NLOOKS)) adjusted_p_values(account, p) else NA * p
   rejected <- ifelse(is.na(adjusted), p, adjusted) <= plans$ALPHA + 1e-12
+  if (!is.null(plans$NLOOKS)) rejected <- check_looks(account)
   for (row in seq_along(p)) {
     compare(account, "ADRES", "PADJUST", adjusted[row], row, scale = 1e-290)
     compare(account, "ADRES", "REJECTFL", flag(rejected[row]), row)

@@ -13,23 +13,29 @@ adjusted_p_values <- function(account, p) {
   ))
 }
 
-words_of <- function(text) strsplit(text, " ", fixed = TRUE)
-
-# Bretz, Maurer, Brannath and Posch (2009).
-by_the_graph <- function(plans, p) {
+# The shares of the level that the `standing` ones of a family hold once all others are rejected.
+# The graph is that of Bretz, Maurer, Brannath and Posch (2009).
+weights_within <- function(plans, standing) {
+  if (plans$MULTIPLE[1] == "holm") return(standing / max(sum(standing), 1))
+  if (plans$MULTIPLE[1] == "fixed_sequence") return(1 * (standing & cumsum(standing) == 1))
   w <- plans$GRAPHWT
-  G <- do.call(rbind, lapply(words_of(plans$GRAPHTO), as.numeric))
-  adjusted <- rep(1, length(p))
-  highest <- 0
-  while (any(w > 0)) {
-    j <- which.min(ifelse(w > 0, p / w, Inf))
-    adjusted[j] <- highest <- max(highest, min(p[j] / w[j], 1))
+  G <- do.call(rbind, lapply(strsplit(plans$GRAPHTO, " "), as.numeric))
+  for (j in which(!standing)) {
     w <- replace(w + w[j] * G[j, ], j, 0)
     onward <- 1 - G[, j] * G[j, ]
     G <- (G + outer(G[, j], G[j, ])) * ifelse(onward > 1e-12, 1 / onward, 0)
     G[j, ] <- G[, j] <- diag(G) <- 0
   }
-  adjusted
+  w
+}
+
+by_the_graph <- function(plans, p) {
+  adjusted <- rep(NA, length(p))
+  while (any((w <- weights_within(plans, is.na(adjusted))) > 0)) {
+    j <- which.min(ifelse(w > 0, p / w, Inf))
+    adjusted[j] <- max(adjusted, min(p[j] / w[j], 1), na.rm = TRUE)
+  }
+  replace(adjusted, is.na(adjusted), 1)
 }
 
 # Every set of two or more analyses has its own draws. R counts them all, and redoes the first.

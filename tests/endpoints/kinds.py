@@ -95,9 +95,10 @@ EXAMPLES = {
 }
 
 
-def as_data(setting, replicate):
+def as_data(setting, replicate, data=None):
     """The spec, the trial and the external controls of a simulated study, as a user has them."""
-    data, size = observe(setting, replicate), sum(setting.scenario.arm_sizes(setting.cell))
+    data = data or observe(setting, replicate)
+    size = data.assignments.treated.shape[1]
     table = pd.DataFrame(data.covariates | EXAMPLES[setting.endpoint.type].columns(data.outcome))
     table["(subject)"] = table["enrolled"] = range(1, len(table) + 1)
     several = data.assignments.several

@@ -26,10 +26,9 @@ from regfrt.analysis.significance import rejects
 from regfrt.endpoints import KINDS as ENDPOINTS
 from regfrt.errors import SpecError
 from regfrt.simulation.population import Dice
-from regfrt.simulation.replicate import has_both_arms
 from regfrt.simulation.resolved_scenario import make_plan
 from regfrt.simulation.scenario import Scenario
-from regfrt.simulation.simulated_trial import observe, simulate_trial
+from regfrt.simulation.simulated_trial import has_both_arms, observe, simulate_trial
 from regfrt.simulation.stopping import can_stop_early, decide, decide_early
 from regfrt.spec.loading import read_document, validate
 from regfrt.spec.traits import BORROWINGS, ESTIMATORS, RATIOS

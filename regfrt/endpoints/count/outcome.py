@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -36,6 +36,14 @@ class Counts(Outcome):
 
     def why_no_estimate(self) -> str | None:
         return None if np.count_nonzero(self.values) > 1 else "fewer than two of them had an event"
+
+    def contradicts(self, earlier: Self) -> Flags:
+        less = (self.values < earlier.values) | (self.exposure < earlier.exposure * (1 - 1e-9))
+        return ~earlier.missing & (self.missing | less)
+
+    def in_words(self, row: int) -> str:
+        exposure = "" if self.missing[row] else f" in an exposure of {self.exposure[row]:.10g}"
+        return super().in_words(row) + exposure
 
     def columns(self) -> dict[str, Any]:
         return {"exposure": self.exposure}

@@ -44,6 +44,7 @@ class CountEndpoint(Endpoint):
     """Rates are shown for so much exposure: 365.25 turns days into annual rates."""
 
     noun = "a count"
+    has_events = True
     level = compared = mean_name = "rate"
     measures = ("rate_ratio",)
     estimators = ("negative_binomial", "ancova")

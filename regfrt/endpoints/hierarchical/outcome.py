@@ -58,6 +58,10 @@ class Hierarchy(Outcome):
     def among_themselves(self, endpoint: Any, covariates: Mapping[str, Floats]) -> Self:
         return self.ranked(np.ones(len(self.values), bool))
 
+    def contradicts(self, earlier: Self) -> Flags:
+        """Its components are endpoints, and answer for themselves."""
+        return np.zeros(len(self.values), bool)
+
     def columns(self) -> dict[str, Any]:
         return {
             f"{name}_{at}": column

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from regfrt.data.outcome import Outcome
+from regfrt.data.outcome import Outcome, differ
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import Endpoint
@@ -51,6 +51,12 @@ class Visits(Outcome):
     @property
     def analysed(self) -> Flags:
         return ~self.missing | (self.assumed is not None)
+
+    def contradicts(self, earlier: Self) -> Flags:
+        return np.asarray((earlier.seen & differ(self.by_visit, earlier.by_visit)).any(axis=1))
+
+    def in_words(self, row: int) -> str:
+        return ", ".join(f"{one:.10g}".replace("nan", "missing") for one in self.by_visit[row])
 
     def for_analysis(self, analysis: Analysis) -> Self:
         if (plan := analysis.imputation) is None:

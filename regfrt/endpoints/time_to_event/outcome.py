@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from regfrt.data import survival
-from regfrt.data.outcome import Outcome
+from regfrt.data.outcome import Outcome, differ
 from regfrt.data.wording import first_few, quoted
 from regfrt.endpoints.time_to_event.spec import (
     AtHorizon,
@@ -178,6 +178,28 @@ class FollowUp(Outcome):
 
     def events(self) -> int:
         return int((self.event & (self.time <= self.horizon)).sum())
+
+    def complete(self) -> Flags:
+        return super().complete() if self.functional else self.analysed
+
+    def contradicts(self, earlier: Self) -> Flags:
+        ends = (self.event != earlier.event) | (self.competing != earlier.competing)
+        moved = differ(self.time, earlier.time)
+        shortened = moved & ~(self.time > earlier.time)
+        changed = np.where(earlier.ended, ends | moved, shortened) | differ(
+            self.entry, earlier.entry
+        )
+        return ~earlier.missing & changed
+
+    def in_words(self, row: int) -> str:
+        how = (
+            "event" if self.event[row] else "competing event" if self.competing[row] else "censored"
+        )
+        entry = f", entered at {self.entry[row]:.10g}" if self.entry[row] else ""
+        return "missing" if self.missing[row] else f"{how} at {self.time[row]:.10g}{entry}"
+
+    def event_times(self) -> Floats:
+        return np.where(self.event & (self.time <= self.horizon), self.time, np.inf)
 
     def counts(self) -> dict[str, int]:
         counts = {f"had the event{' by the horizon' if self.functional else ''}": self.events()}

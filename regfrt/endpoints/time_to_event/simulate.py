@@ -176,6 +176,7 @@ class SurvivalGenerator(Parametric):
     """The constant hazard of a competing event, alike for everyone."""
 
     scale = "negative log hazard"
+    timed = True
     pool = Resampled
 
     @model_validator(mode="after")

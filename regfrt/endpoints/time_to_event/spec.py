@@ -97,6 +97,7 @@ class TimeToEvent(Endpoint):
     hazard ratio, to round times within the follow-up; the last also restricts its mean."""
 
     diagnosed = True
+    has_events = True
     strategies: ClassVar[dict[Strategy, str]] = {
         "treatment_policy": "follow-up goes on regardless",
         "hypothetical": "follow-up is censored",

@@ -8,6 +8,7 @@ from regfrt.report.figures import (
     balance,
     borrowing,
     effects,
+    looks,
     prognostic,
     randomization,
     sensitivity,
@@ -36,6 +37,8 @@ def report_figures(
     for name in context.spec.endpoints:
         for key, figure in context.exhibits(name).figures(results):
             figures.setdefault(key, []).append(figure)
+    if context.spec.interim:
+        figures["boundaries"] = [looks.path(context, results)]
     if "balance" in tables:
         figures["balance"] = list(balance.covariate_balance(context, results))
         figures["balance"] += [balance.overlap(context, results)] if is_weighted(context) else []

@@ -12,6 +12,7 @@ from regfrt.report.tables import (
     assumed,
     borrowing,
     effects,
+    looks,
     multiplicity,
     prognostic,
     sensitivity,
@@ -20,7 +21,7 @@ from regfrt.report.tables import (
 )
 from regfrt.results import Results
 
-SPECIFICATION = ("sources", "variables", "analyses")
+SPECIFICATION = ("sources", "variables", "analyses", "interim")
 """The tables that the plan prints in full, not as shells."""
 
 
@@ -40,6 +41,11 @@ def _tables(context: Context) -> Iterator[tuple[str, Table]]:
     yield "sources", specification.sources(context)
     yield "variables", specification.variables(context)
     yield "analyses", specification.analyses(context)
+    if plan := context.spec.interim:
+        yield "interim", looks.planned(context, plan)
+        yield "information", looks.reached(context, plan)
+        yield "boundaries", looks.boundaries(context, plan)
+        yield "corrections", looks.corrections(context)
     yield from _subjects(context)
     yield from _effects(context)
     yield from _adjustment(context)

@@ -16,19 +16,24 @@ SHARE = "xx (xx.x%)"
 
 
 class ByGroup:
-    def __init__(self, context: Context) -> None:
-        self.context, results = context, context.results
+    def __init__(self, context: Context, *, pooled: bool = False) -> None:
+        """If `pooled`, it has one column for the whole trial."""
+        self.context, self.pooled, results = context, pooled, context.results
         subjects = results.data.subjects if results else None
         self.groups = {
             group.heading: None if subjects is None else subjects[group.among(subjects)]
             for group in context.groups
         }
         """The rows of the analysis data under each column heading; None in a shell."""
-        if context.spec.primary.traits.selects:
+        if pooled:
+            self.groups = {
+                "Trial": None if subjects is None else subjects.query("group != 'external'")
+            }
+        elif context.spec.primary.traits.selects:
             self.groups["Borrowed"] = balance.borrowed(context, results) if results else None
 
     def table(self, title: str, rows: list[list[str]], notes: list[str]) -> Table:
-        borrowed = balance.borrowed_note(self.context)
+        who = "" if self.pooled else f"{self.context.arms} {balance.borrowed_note(self.context)}"
         sizes = {
             name: COUNT if members is None else count(len(members))
             for name, members in self.groups.items()
@@ -38,7 +43,7 @@ class ByGroup:
             population="analysed subjects",
             columns=["", *(f"{name}\n(N = {size})" for name, size in sizes.items())],
             rows=rows,
-            footnotes=[*notes, f"SD: standard deviation. {self.context.arms} {borrowed}"],
+            footnotes=[*notes, f"SD: standard deviation. {who}"],
         )
 
     def row(self, label: str, shell: str, cell: Callable[[pd.DataFrame], str]) -> list[str]:

@@ -26,6 +26,7 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
             concludes=True,
         ),
     ]
+    del columns[1 : 1 + bool(context.spec.interim)]
     family, first = context.family, context.family[0]
     usual = plan.method == "dunnett" and first.estimator_traits.means
     if usual := usual and context.spec.endpoint_of(first).one_model_of_all_arms:
@@ -50,7 +51,9 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
         align="ll" + "c" * len(columns),
         footnotes=[
             footnotes.p_values(context, family),
-            "Adjusted p: the smallest family-wise level at which the procedure rejects. "
+            "Each hypothesis spends the share of the level that it holds, over the looks."
+            if context.spec.interim
+            else "Adjusted p: the smallest family-wise level at which the procedure rejects. "
             f"Decisions are at the {context.level(family)}.{order}",
             "Normal-theory adjusted p: Dunnett's step-down test in one linear model of all these "
             "arms, with one variance. It decides nothing."

@@ -1,6 +1,7 @@
 """The subjects' flow, baseline, balance and outcomes as observed."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -75,8 +76,8 @@ def _steps(context: Context, source: str) -> list[list[str]]:
     return [["Rows read", "", COUNT], *([label, COUNT, COUNT] for label in labels)]
 
 
-def baseline(context: Context) -> Table:
-    groups, rows = ByGroup(context), []
+def baseline(context: Context, *, pooled: bool = False) -> Table:
+    groups, rows = ByGroup(context, pooled=pooled), []
     for key, covariate in context.spec.covariates.items():
         if covariate.type == "numeric":
             rows += [[context.variable(key)], *groups.numeric_rows(key)]
@@ -90,7 +91,18 @@ def baseline(context: Context) -> Table:
         if covariate.missing in ("median", "mode")
     ]
     notes = [f"Includes any imputed values of {listed(imputed)}."] if imputed else []
-    return groups.table("Baseline covariates by group", rows, notes)
+    return groups.table("Baseline covariates" + " by group" * (not pooled), rows, notes)
+
+
+def completeness(context: Context) -> Table:
+    """Of the whole trial."""
+    groups = ByGroup(context, pooled=True)
+
+    def row(key: str) -> list[str]:
+        return groups.share_row(context.label(key).text, lambda data: data.outcomes[key].missing)
+
+    rows = [["Without an outcome, n (%)"], *map(row, context.spec.endpoints)]
+    return replace(groups.table("Missing outcomes", rows, []), footnotes=[])
 
 
 def _at_level(key: str, position: int, rows: pd.DataFrame) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from regfrt.report import Table
 from regfrt.report.exhibits import INDENT
-from regfrt.simulation.replicate import OF_A_FAMILY, levels
+from regfrt.simulation.replicate import OF_A_FAMILY, STOPS, levels
 from regfrt.simulation.report import description
 from regfrt.simulation.resolved_scenario import Plan
 from regfrt.spec.analyses import ALTERNATIVES, Inference
@@ -66,11 +66,13 @@ def details(plan: Plan, table: pd.DataFrame) -> dict[str, Table]:
     null, borrowing = table["rejection_is"] == "type I error", table["borrowed"] > 0
     found = {
         "errors": _rejections(plan, table[null], "Type I error (%)", approximation=False),
-        "power": _rejections(plan, table[~null], "Power (%)", approximation=True),
+        "power": _rejections(plan, table[~null], "Power (%)", approximation=not plan.spec.interim),
         "estimation": _estimation(plan, table),
         "intervals": _intervals(plan, table[table["exact_ci_coverage"].notna()]),
         "borrowing": _borrowing(plan, table[borrowing | (table["fallback"] > 0)]),
     }
+    if plan.spec.interim:
+        found["stops"] = _stops(plan, table[table["analysis"] == plan.spec.primary.id])
     if plan.spec.multiplicity:
         found["family"] = _family(plan, table[table["reject_adjusted"].notna()])
     return {name: one for name, one in found.items() if one.rows}
@@ -142,6 +144,39 @@ def _rejections(plan: Plan, table: pd.DataFrame, title: str, *, approximation: b
 def _both_levels(inference: Inference) -> str:
     two, one = (percent(levels(inference)[side]) for side in ALTERNATIVES[:2])
     return f"{two}, and one-sided ones (greater, less) at {one}"
+
+
+def _stops(plan: Plan, table: pd.DataFrame) -> Table:
+    assert plan.spec.interim
+    looks = range(1, len(plan.spec.interim.looks) + 1)
+
+    def lines(row: Row) -> Iterator[list[str]]:
+        for look in looks:
+            yield [
+                f"{INDENT}Look {look}",
+                *(_rate(row, f"{stop}_at_{look}") for stop in STOPS),
+                "",
+                "",
+                "",
+            ]
+        sizes = _figure(row, "expected_subjects", 1), _figure(row, "expected_duration", 2)
+        yield [
+            row["analysis"],
+            _rate(row, "reject_own"),
+            "",
+            _rate(row, "reject_ignoring_futility"),
+            *sizes,
+        ]
+
+    columns = [
+        "Stops for\nefficacy (%)",
+        "Stops for\nfutility (%)",
+        "Rejects, futility\nignored (%)",
+    ]
+    notes = [f"Subjects and duration are expected values, where every stop is followed. {_ERRORS}"]
+    return _by_cell(
+        plan, table, "Stopping at each look", [*columns, "Subjects", "Duration"], lines, notes
+    )
 
 
 def _family(plan: Plan, table: pd.DataFrame) -> Table:

@@ -44,7 +44,7 @@ def all_figures(plan: Plan, table: pd.DataFrame) -> dict[str, Figure]:
         "errors": _curves(plan, table[null], bias, rejects, "Type I error", test),
         "power_by_effect": _curves(plan, table, "effect", rejects, "Power", test),
         "power_by_bias": _curves(plan, table[~null], bias, rejects, "Power", test),
-        "approximation": _approximation(plan, table[~null]),
+        "approximation": None if plan.spec.interim else _approximation(plan, table[~null]),
         "mse": _curves(plan, table, bias, error, "Mean squared error"),
         "threshold": _curves(plan, adaptive, bias, threshold, "Mean chosen threshold"),
     }

@@ -4,11 +4,13 @@ A rule judges values, never whether a key was written, so a canonical form passe
 """
 
 from collections.abc import Iterator
+from itertools import chain
 
 from regfrt.spec.document import Fault
 from regfrt.spec.model import Spec
 from regfrt.spec.rules.analyses import plan_faults, unused_faults
 from regfrt.spec.rules.exactness import exactness_faults
+from regfrt.spec.rules.interim import interim_faults
 from regfrt.spec.rules.variables import variable_faults
 
 
@@ -19,4 +21,4 @@ def spec_faults(spec: Spec) -> Iterator[Fault]:
         for fault in rules(spec):
             first.setdefault(fault.place, fault)
     # A misspelt name also leaves its target unused, which needs no fault of its own.
-    return iter(first.values()) if first else unused_faults(spec)
+    return iter(first.values()) if first else chain(unused_faults(spec), interim_faults(spec))

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from regfrt.spec.analyses import Analysis, Multiplicity, Shares
+from regfrt.spec.analyses import Analysis
 from regfrt.spec.document import Fault, Place
 from regfrt.spec.hints import suggest
 from regfrt.spec.model import Spec
+from regfrt.spec.multiplicity import Multiplicity, Shares
 from regfrt.spec.randomization import AssignmentFile
 from regfrt.spec.sources import CONTROL
 from regfrt.spec.values import as_list, spell

@@ -1,0 +1,229 @@
+"""One look of a real trial: what it takes from the earlier ones, and what it adds to them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from regfrt.analysis.boundaries import Paths
+from regfrt.analysis.hybrid_trial import HybridTrial
+from regfrt.analysis.monitoring import Seen, monitor, paths_of, power_ahead, stage_of
+from regfrt.data import between_looks
+from regfrt.data.prepared import Prepared
+from regfrt.errors import DataError, RefusedError, SpecError, VerificationError
+from regfrt.results import AnalysisResult, Look, Results, Stage, Summary
+from regfrt.spec import Spec
+from regfrt.spec.analyses import Analysis
+from regfrt.support.text import listed
+
+_WITHOUT_BOUNDARIES = (
+    "It has no boundaries for the looks, so its figures are nominal and it rejects nothing."
+)
+_BIASED = (
+    "The boundary was crossed before the last look. The estimate after such a stop is biased away "
+    "from the null hypothesis, and the more so the earlier the look. Quote the repeated interval."
+)
+
+
+@dataclass(frozen=True)
+class History:
+    """What a look is given besides its data."""
+
+    stages: list[Stage] = field(default_factory=list)
+    looks: dict[str, list[Look]] = field(default_factory=dict)
+    """By analysis."""
+    paths: pd.DataFrame = field(default_factory=pd.DataFrame)
+    corrections: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Those of this look too."""
+    reason: str | None = None
+
+    @classmethod
+    def before(cls, number: int, summary: Summary, tables: dict[str, pd.DataFrame]) -> "History":
+        """Of that look, from what it or the one before has stored."""
+        every = {one.id: [*one.earlier_looks, one.look] for one in summary.analyses if one.look}
+        return cls(
+            summary.looks[: number - 1],
+            {name: [one for one in looks if one.number < number] for name, looks in every.items()},
+            tables["paths"][tables["paths"]["look"] < number],
+            tables.get("corrections", pd.DataFrame()),
+            next((one.reason for one in summary.looks if one.number == number), None),
+        )
+
+
+def check_sequel(
+    spec: Spec, number: int | None, earlier: Results | None, reason: str | None
+) -> None:
+    """Refuse a look that cannot follow the `earlier` one. This needs no new data."""
+    if spec.interim is None:
+        if number is not None or earlier or reason:
+            raise RefusedError("The spec has no `interim` section, so it has no looks.")
+        return
+    if number is None or not 1 <= number <= len(spec.interim.looks):
+        raise RefusedError(
+            f"The spec plans {len(spec.interim.looks)} looks. Say which this is: --look N."
+        )
+    taken = earlier.summary.looks if earlier else []
+    if len(taken) != number - 1 or (earlier and not taken):
+        needed = f"the run folder of look {number - 1} as" if number > 1 else "no"
+        given = f" That one is of look {len(taken)}." if taken else ""
+        raise RefusedError(f"Look {number} needs {needed} --earlier.{given}")
+    if earlier is None:
+        return
+    if taken[-1].last:
+        raise RefusedError(f"Look {number - 1} was the last: it spent all of the level.")
+    if changed := list(_fixed_changes(earlier.spec, spec)):
+        raise SpecError(
+            f"The spec has another {listed(changed)} than at look {number - 1}. The draws and the "
+            "level spent rest on that, so it cannot change after a look. Amend it back."
+        )
+    decision = earlier.primary.look and earlier.primary.look.decision
+    if decision in ("efficacy", "futility") and not reason:
+        raise RefusedError(
+            f"Look {number - 1} crossed a boundary, as its closed report shows. To go on all the "
+            'same, say why: --reason "...".'
+        )
+
+
+def _fixed_changes(old: Spec, new: Spec) -> Iterator[str]:
+    def fixed(spec: Spec) -> dict[str, object]:
+        assert spec.interim
+        found = {
+            key: getattr(spec, key)
+            for key in ("seed", "inference", "randomization", "multiplicity")
+        }
+        found |= {"data.arm": spec.data.arm, "primary analysis": spec.primary.id}
+        found["interim.information"] = spec.interim.information
+        for one in spec.sequential:
+            own = one.model_dump(include={"endpoint", "subgroup", "measure", "null_effect"})
+            own |= {"treated": spec.arms_of(one), "spending": spec.spending_of(one)}
+            own["alternative"] = spec.inference_of(one).alternative
+            found |= {f"{key} of {one.id}": value for key, value in own.items()}
+        return found
+
+    before, now = fixed(old), fixed(new)
+    return (f"`{key}`" for key in now if key in before and before[key] != now[key])
+
+
+def begin_look(
+    spec: Spec, data: Prepared, number: int, earlier: Results | None, reason: str | None
+) -> tuple[Prepared, History]:
+    if earlier is None:
+        return replace(data, joined=np.ones(len(data.randomized), np.int64), look=1), History(
+            reason=reason
+        )
+    data = replace(data, joined=between_looks.joined_at(number, earlier.data, data), look=number)
+    history = History.before(number, earlier.summary, earlier.looks)
+    found = [history.corrections, between_looks.corrections(spec, number, earlier.data, data)]
+    every = pd.concat([one for one in found if len(one)] or found, ignore_index=True)
+    return data, replace(history, corrections=every, reason=reason)
+
+
+def stages_so_far(trial: HybridTrial, data: Prepared, history: History) -> list[Stage]:
+    assert trial.spec.interim
+    corrected = (
+        int((history.corrections["look"] == data.look).sum()) if len(history.corrections) else 0
+    )
+    stage = stage_of(trial, data.look, len(data.randomized))
+    before = history.stages[-1] if history.stages else None
+    if not stage.last and stage.information <= (before.information if before else 0):
+        raise DataError(
+            f"Look {data.look} has {stage.reached:,} {trial.spec.interim.information}, which adds "
+            "no information. Check that these are the data of this look."
+        )
+    own = stage.model_copy(update={"corrections": corrected, "reason": history.reason})
+    return [*history.stages, own]
+
+
+def at_the_look(
+    trial: HybridTrial,
+    data: Prepared,
+    history: History,
+    stages: list[Stage],
+    results: list[AnalysisResult],
+    draws: dict[str, pd.DataFrame],
+) -> tuple[list[AnalysisResult], dict[str, pd.DataFrame]]:
+    """The results with their decisions, and `Results.looks`."""
+    spec, by_id, seen, tables = trial.spec, {one.id: one for one in results}, {}, [history.paths]
+    assert spec.interim
+    for analysis in spec.sequential:
+        result, part = by_id[analysis.id], trial.of(analysis)
+        statistics = draws[analysis.id][f"statistic_{result.alternative}"].to_numpy(float)
+        paths = paths_of(part, analysis, statistics if result.draws else None)
+        now = Seen(paths, analysis.working(result.estimate), result.se, result.df)
+        if analysis is spec.primary:
+            trend = by_id[(spec.interim.futility and spec.interim.futility.analysis) or analysis.id]
+            power = power_ahead(spec, stages, now, analysis.working(trend.estimate))
+            now = replace(now, conditional_power=power if result.draws else None)
+        seen[analysis.id] = [*_seen_before(analysis, history), now]
+        tables.append(_table(analysis, data.look, paths))
+    each = [monitor(spec, stages[:number], seen) for number in range(1, len(stages) + 1)]
+    stored = {
+        "enrolled": pd.DataFrame({"subject": data.randomized["subject"], "look": data.joined}),
+        "paths": pd.concat([one for one in tables if len(one)], ignore_index=True),
+    }
+    if len(history.corrections):
+        stored["corrections"] = history.corrections
+    looks = {one.id: [found[one.id] for found in each if one.id in found] for one in results}
+    return [_decided(one, looks[one.id], stages[-1]) for one in results], stored
+
+
+def _table(analysis: Analysis, look: int, paths: Paths) -> pd.DataFrame:
+    columns = {"id": analysis.id, "look": look, "draw": np.arange(len(paths.extends))}
+    own = {"extends": paths.extends, "probability": paths.probabilities}
+    return pd.DataFrame(columns | own | {"statistic": paths.statistics})
+
+
+def _seen_before(analysis: Analysis, history: History) -> list[Seen | None]:
+    seen: list[Seen | None] = [None] * len(history.stages)
+    for look in history.looks.get(analysis.id, []):
+        rows = history.paths[
+            (history.paths["id"] == analysis.id) & (history.paths["look"] == look.number)
+        ]
+        if rows.empty:
+            raise VerificationError(
+                f"The paths of {analysis.id!r} at look {look.number} are missing."
+            )
+        statistics, probabilities = rows[["statistic", "probability"]].to_numpy(float).T
+        paths = Paths(statistics, probabilities, rows["extends"].to_numpy(np.int64), look.tolerance)
+        estimate = analysis.working(look.estimate)
+        seen[look.number - 1] = Seen(paths, estimate, look.se, look.df, look.conditional_power)
+    return seen
+
+
+def _decided(result: AnalysisResult, looks: list[Look], stage: Stage) -> AnalysisResult:
+    if not looks:
+        return result.model_copy(
+            update={"rejected": False, "notes": [*result.notes, _WITHOUT_BOUNDARIES]}
+        )
+    *earlier, look = looks
+    rejected = look.decision == "efficacy"
+    notes = [*result.notes, *[_BIASED] * (rejected and not stage.last)]
+    changes = {"look": look, "earlier_looks": earlier, "rejected": rejected, "notes": notes}
+    return result.model_copy(update=changes)
+
+
+def check_extension(earlier: Results, now: Results) -> None:
+    """Stop unless the draws begin as the stored ones did, whatever software made those."""
+    names = [one.data.subjects.query("group != 'external'")["subject"] for one in (earlier, now)]
+    places = pd.Index(names[1]).get_indexer(names[0])
+    shared = [
+        one for one in now.spec.sequential if one.id in {a.id for a in earlier.spec.sequential}
+    ]
+    for analysis in {now.spec.arms_of(one): one for one in shared}.values():
+        old, new = (_letters(one, analysis) for one in (earlier, now))
+        paths = now.looks["paths"]
+        extends = paths["extends"][(paths["id"] == analysis.id) & (paths["look"] == now.data.look)]
+        if not np.array_equal(old[extends.to_numpy()][:, places >= 0], new[:, places[places >= 0]]):
+            raise VerificationError(
+                "The draws of this look do not extend those of the one before, so there is no "
+                "result. Take it with the release of regfrt that took that one, and report the "
+                "fault."
+            )
+
+
+def _letters(results: Results, analysis: Analysis) -> np.ndarray:
+    table, spec = results.assignments, results.spec
+    if spec.several_arms:
+        table = table[table["treated"] == spec.data.arm.name_of(*spec.arms_of(analysis))]
+    return np.frombuffer("".join(table["assignment"]).encode(), np.uint8).reshape(len(table), -1)

@@ -1,0 +1,56 @@
+"""The primary analysis's path over the looks, with its boundaries."""
+
+import numpy as np
+
+from regfrt.analysis.monitoring import fractions_of, planned_boundaries
+from regfrt.report.context import Context
+from regfrt.report.drawing import COLORS, GREY, drawing, to_svg
+from regfrt.report.exhibits import Figure
+from regfrt.results import Results
+
+_FARTHEST = 1e9
+"""Beyond it lies a statistic whose standard error was zero."""
+
+
+def path(context: Context, results: Results) -> Figure:
+    spec, result = results.spec, results.primary
+    looks = [one for one in (*result.earlier_looks, result.look) if one]
+    studentized = spec.primary.statistic == "studentized" and not spec.primary.combined
+    with drawing(3.0) as canvas:
+        axes, times = canvas.subplots(), [100 * one.information for one in looks]
+        if studentized:
+            shares = fractions_of(spec, results.summary.looks)
+            normal = planned_boundaries(spec, spec.primary, spec.first_level(spec.primary), shares)[
+                1
+            ]
+            heights = np.array(normal, float)
+            axes.plot(
+                100 * np.array(shares),
+                heights,
+                ":",
+                marker="_",
+                color=GREY,
+                label="Normal boundary",
+            )
+        for name, label, style, color in (
+            ("boundary", "Exact boundary", "v--", COLORS[1]),
+            ("statistic", "Observed", "o-", COLORS[0]),
+        ):
+            heights = np.array([getattr(one, name) for one in looks], float)
+            heights[np.abs(heights) > _FARTHEST] = np.nan
+            axes.plot(times, heights, style, color=color, label=label)
+        axes.axhline(0, color="black", linewidth=0.6)
+        axes.set_xlim(0, max(100, *times) * 1.04)
+        axes.set(
+            xlabel="Information (%)", ylabel="Studentised statistic" if studentized else "Statistic"
+        )
+        canvas.legend(loc="outside upper right", ncols=3)
+        return Figure(
+            title=f"The path so far: {context.name(spec.primary)}",
+            population="the subjects analysed at each look",
+            footnotes=[
+                "The null hypothesis is rejected once the statistic reaches the exact boundary, "
+                "which is known only when its look is taken."
+            ],
+            svg=to_svg(canvas),
+        )

@@ -1,0 +1,171 @@
+"""The looks: as planned, as reached, their boundaries, and the values corrected between them."""
+
+from regfrt.analysis.monitoring import planned_boundaries
+from regfrt.report import footnotes, wording
+from regfrt.report.context import Context
+from regfrt.report.exhibits import INDENT, Table
+from regfrt.report.tables.by_analysis import COUNT, INTERVAL, NUMBER, P_VALUE
+from regfrt.results import Look
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.interim import Interim
+from regfrt.support.numbers import NOT_APPLICABLE, count, number, percent, stated
+from regfrt.support.text import capital
+
+_MOST_CORRECTIONS = 200
+
+
+def planned(context: Context, plan: Interim) -> Table:
+    spec = context.spec
+    level = spec.first_level(spec.primary)
+    spent, normal = planned_boundaries(spec, spec.primary, level, plan.looks)
+    return Table(
+        title="The looks as planned",
+        columns=[
+            "Look",
+            capital(plan.information),
+            "Information",
+            "Alpha spent\nso far",
+            "Normal\nboundary",
+        ],
+        rows=[
+            [
+                str(at + 1),
+                count(plan.due(at + 1)),
+                percent(share),
+                _alpha(spent[at]),
+                number(normal[at], 3),
+            ]
+            for at, share in enumerate(plan.looks)
+        ],
+        footnotes=[
+            f"For the primary analysis, which spends {stated(level)} by the "
+            f"{wording.spending(spec.spending_of(spec.primary))}. The normal boundaries are those "
+            "of the usual software, and decide nothing."
+        ],
+    )
+
+
+def reached(context: Context, plan: Interim) -> Table:
+    """Nothing here tells the arms apart."""
+    rows = [
+        [str(at + 1), COUNT, COUNT, count(plan.due(at + 1)), "xx%", COUNT]
+        for at in range(len(plan.looks))
+    ]
+    if context.results:
+        rows = [
+            [
+                str(one.number),
+                count(one.randomized),
+                count(one.reached),
+                count(plan.due(min(one.number, len(plan.looks)))),
+                percent(one.information, 1),
+                count(one.corrections) if one.number > 1 else NOT_APPLICABLE,
+            ]
+            for one in context.results.summary.looks
+        ]
+    return Table(
+        title="Information at each look",
+        population="the trial's subjects, all arms together",
+        columns=[
+            "Look",
+            "Randomized",
+            capital(plan.information),
+            "Planned",
+            "Information",
+            "Corrected\nvalues",
+        ],
+        rows=rows,
+        footnotes=[f"{capital(plan.information)}: those of the primary analysis."],
+    )
+
+
+def boundaries(context: Context, plan: Interim) -> Table:
+    rows, analyses = [], context.spec.sequential
+    for analysis in analyses:
+        rows.append([f"{context.name(analysis)}\n{context.heading(analysis)}"])
+        if context.results is None:
+            shell = [P_VALUE, NUMBER, NUMBER, NUMBER, NUMBER, INTERVAL, "xx%", "xxxxxxxx"]
+            rows += [[f"{INDENT}{at + 1}", *shell] for at in range(len(plan.looks))]
+            continue
+        result = context.result(analysis)
+        rows += [
+            _row(context, analysis, one) for one in (*result.earlier_looks, result.look) if one
+        ]
+    return Table(
+        title="Boundaries and decisions at each look",
+        population="the subjects analysed at each look",
+        columns=[
+            *(
+                "Look",
+                "Alpha\nspent",
+                "Statistic",
+                "Exact\nboundary",
+                "Normal\nboundary",
+                "Estimate",
+            ),
+            *("Repeated\nCI", "Cond.\npower", "Decision"),
+        ],
+        rows=rows,
+        align="ncccccccc",
+        footnotes=[
+            "Statistics and boundaries are on the side tested, so large values speak against the "
+            "null hypothesis. A dash marks a look at which no assignment can cross. The normal "
+            "boundary is for a z statistic, and decides nothing. Earlier looks stand as they were "
+            "taken.",
+            "A member of the family spends the share of the level that it holds at that look."
+            if context.family
+            else "",
+            "Repeated CI: the asymptotic interval at the nominal level of the exact boundary. All "
+            "looks' intervals together cover the effect with about the planned confidence. "
+            f"Cond. power: {_assumed(context, plan)}",
+            footnotes.reasons(context, analyses),
+        ],
+    )
+
+
+def _assumed(context: Context, plan: Interim) -> str:
+    name = plan.futility and plan.futility.analysis
+    source = context.analyses(lambda one: one.id == name) or [context.spec.primary]
+    return (
+        "the chance of crossing the last normal boundary, if the effect from now on is the "
+        f"estimate of {context.mention(source)}."
+    )
+
+
+def _alpha(value: float) -> str:
+    return number(value, 5) if value >= 1e-4 or not value else f"{value:.1e}"
+
+
+def _row(context: Context, analysis: Analysis, look: Look) -> list[str]:
+    return [
+        f"{INDENT}{look.number}",
+        _alpha(look.alpha_spent),
+        *(number(one, 3) for one in (look.statistic, look.boundary, look.boundary_asymptotic)),
+        number(look.estimate, context.decimals(analysis)),
+        context.limits(context.result(analysis), look.repeated_ci),
+        NOT_APPLICABLE if look.conditional_power is None else percent(look.conditional_power, 0),
+        wording.DECISIONS[look.decision],
+    ]
+
+
+def corrections(context: Context) -> Table:
+    rows, more = [["x", "xxxx", "xxxx", "xxxx", "xxxx"]], 0
+    if context.results:
+        found = context.results.looks.get("corrections")
+        rows = (
+            [["None"]] if found is None else found[:_MOST_CORRECTIONS].astype(str).values.tolist()
+        )
+        more = 0 if found is None else len(found) - len(rows)
+    return Table(
+        title="Values corrected since the look before",
+        population="the trial's subjects",
+        columns=["Look", "Subject", "Variable", "Before", "After"],
+        rows=rows,
+        align="nllll",
+        footnotes=[
+            "Covariates, exclusions and outcomes that contradict the earlier data. Longer "
+            "follow-up and values that were missing are not listed. The earlier statistics are "
+            "not recomputed.",
+            f"looks/corrections.csv has {count(more)} more." if more else "",
+        ],
+    )

@@ -1,0 +1,130 @@
+"""A simulated trial with interim analyses: its data at each look, and where it stops."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from regfrt import core
+from regfrt.analysis.approximation import Wald
+from regfrt.analysis.conclusion import Conclusion, conclude
+from regfrt.analysis.hybrid_trial import HybridTrial
+from regfrt.analysis.monitoring import Seen, monitor, paths_of, power_ahead, stage_of
+from regfrt.designs.enrolment import Enrolment
+from regfrt.designs.randomized_trial import RandomizedTrial
+from regfrt.results import Look, Stage
+from regfrt.simulation.scenario import Calendar
+from regfrt.simulation.setting import Setting, belongs
+from regfrt.simulation.simulated_trial import Observed, has_both_arms, observe, simulate_trial
+from regfrt.spec.sources import CONTROL, TREATED
+from regfrt.support.arrays import Flags, Floats, Integers
+
+
+class Taken(NamedTuple):
+    """One look."""
+
+    stage: Stage
+    time: float
+    looks: dict[str, Look]
+    conclusions: dict[str, Conclusion]
+    trial: HybridTrial
+    biased: Flags
+
+
+def every_look(setting: Setting, replicate: int) -> list[Taken]:
+    """Also those after a stop, so that other rules can be judged on the same trials."""
+    spec, taken = setting.spec, list[Taken]()
+    seen: dict[str, list[Seen | None]] = {one.id: [] for one in spec.sequential}
+    for time, enrolled, data in cuts(setting, observe(setting, replicate)):
+        trial, biased = simulate_trial(setting, replicate, data)
+        stages = [*(one.stage for one in taken), stage_of(trial, len(taken) + 1, enrolled)]
+        able = [one for one in spec.analyses if has_both_arms(trial.of(one), one)]
+        found = {one.id: conclude(trial.of(one), one) for one in able}
+        for analysis in spec.sequential:
+            side = spec.inference_of(analysis).alternative
+            part, own = trial.of(analysis), found.get(analysis.id)
+            drawn = (
+                own.comparison.test_null(own.fit)[1].statistics[side]
+                if own and not own.closed
+                else None
+            )
+            test = own.wald if own and isinstance(own.wald, Wald) else None
+            se, df = (test.se, test.df) if test else (None, None)
+            now = Seen(paths_of(part, analysis, drawn), own.fit.estimate if own else 0.0, se, df)
+            assert spec.interim
+            trend = found.get(
+                (spec.interim.futility and spec.interim.futility.analysis) or analysis.id
+            )
+            if analysis is spec.primary and trend and drawn is not None:
+                now = replace(
+                    now, conditional_power=power_ahead(spec, stages, now, trend.fit.estimate)
+                )
+            seen[analysis.id].append(now)
+        taken.append(Taken(stages[-1], time, monitor(spec, stages, seen), found, trial, biased))
+        if stages[-1].last:
+            break
+    return taken
+
+
+def cuts(setting: Setting, data: Observed) -> Iterator[tuple[float, int, Observed]]:
+    """Each look's time, the subjects enrolled by then, and the data that it analyses."""
+    plan, size = setting.spec.interim, len(data.entry)
+    assert plan
+    by_events, several = plan.information == "events", data.assignments.several
+    arms = several.observed if several else np.where(data.assignments.treated[0], TREATED, CONTROL)
+    known, end, counts = _known(setting, data, arms)
+    moments, joined = np.sort(known[counts & np.isfinite(known)]), np.zeros(size, np.int64)
+    for look in range(1, len(plan.looks) + 1):
+        # If the information never comes, the last look is at the end of follow-up.
+        due = plan.due(look)
+        time = float(moments[due - 1]) if due <= len(moments) else end
+        present = (data.entry if by_events else known) <= time
+        joined[present & (joined == 0)] = look
+        rows, everyone = (
+            np.flatnonzero(present),
+            np.append(present, np.ones(len(data.biased), bool)),
+        )
+        outcome = data.outcome[everyone]
+        if by_events:
+            outcome = outcome.until(
+                np.append(time - data.entry[rows], np.full(len(data.biased), np.inf))
+            )
+        order = np.argsort(data.entry, kind="stable")
+        enrolment = Enrolment(
+            data.values, 1.0 * (arms == TREATED), arms, present, order, joined, look
+        )
+        draws = setting.spec.inference.draws
+        trial = RandomizedTrial(
+            setting.spec.randomization, enrolment.only(rows), data.seed, draws, core.choose_smallest
+        )
+        active = (TREATED, *range(2, len(setting.scenario.arms) + 1))
+        cut = replace(
+            data,
+            covariates={name: values[everyone] for name, values in data.covariates.items()},
+            assignments=replace(trial.pooled(active), several=trial if several else None),
+            outcome=outcome,
+            prognosis=None if data.prognosis is None else data.prognosis[rows],
+            factors={name: codes[rows] for name, codes in data.factors.items()},
+        )
+        yield time, int((data.entry <= time).sum()), cut
+
+
+def _known(setting: Setting, data: Observed, arms: Integers) -> tuple[Floats, float, Flags]:
+    """When each subject's outcome or event is known, the end of follow-up, and whose counts."""
+    spec, size = setting.spec, len(arms)
+    assert spec.interim
+    outcome = data.outcome.scored(
+        setting.endpoint, data.covariates, np.arange(len(data.outcome.values)) < size
+    )
+    outcome = outcome.filled(setting.endpoint).for_analysis(spec.primary)[:size]
+    counts = np.isin(arms, (CONTROL, *spec.arms_of(spec.primary)))
+    counts &= belongs(
+        spec, spec.primary, {name: one[:size] for name, one in data.covariates.items()}
+    )
+    if spec.interim.information == "subjects":
+        known = data.entry + (setting.scenario.calendar or Calendar()).delay
+        return known, float(known.max()), counts & outcome.complete()
+    times = outcome.event_times()
+    assert times is not None
+    return data.entry + times, float(np.nanmax(data.entry + outcome.comparable()[0])), counts

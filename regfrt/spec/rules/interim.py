@@ -1,0 +1,75 @@
+"""Rules on interim analyses: what exact boundaries do not cover."""
+
+from collections.abc import Iterator
+
+from regfrt.spec.document import Fault
+from regfrt.spec.hints import suggest
+from regfrt.spec.interim import Interim
+from regfrt.spec.model import Spec
+from regfrt.spec.randomization import AssignmentFile, PermutedBlocks
+
+_LARGEST_FAMILY = 10
+
+
+def interim_faults(spec: Spec) -> Iterator[Fault]:
+    """Of a spec that has no other fault."""
+    if (plan := spec.interim) is None:
+        for index in (at for at, one in enumerate(spec.analyses) if one.spending):
+            yield Fault(("analyses", index, "spending"), "needs the section `interim`.")
+        return
+    yield from _design_faults(spec)
+    endpoint, covered = spec.endpoint_of(spec.primary), spec.sequential
+    if plan.information == "events" and not endpoint.has_events:
+        message = f"the primary endpoint is {endpoint.noun}. Write `information: subjects`."
+        yield Fault(("interim", "information"), message)
+    if len({plan.due(look + 1) for look in range(len(plan.looks))}) < len(plan.looks):
+        yield Fault(
+            ("interim", "looks"), f"two of them are due at the same number of {plan.planned}."
+        )
+    for index, one in enumerate(spec.analyses):
+        if one not in covered and (one is spec.primary or one in spec.family or one.spending):
+            yield Fault(
+                ("analyses", index),
+                f"its {spec.validity_of(one).test_name} takes no draws, so it has no boundaries "
+                "for `interim`. Decide by a randomization test. This analysis may stand beside "
+                "that one, outside the family, and can serve `interim.futility`.",
+            )
+    if spec.multiplicity and spec.multiplicity.method == "dunnett":
+        message = "`dunnett` has no boundaries for `interim`. Use `holm` or `graph`."
+        yield Fault(("multiplicity", "method"), message)
+    if len(spec.family) > _LARGEST_FAMILY:
+        message = f"with `interim`, a family may have {_LARGEST_FAMILY} analyses."
+        yield Fault(("multiplicity", "analyses"), message)
+    yield from _futility_faults(spec, plan)
+
+
+def _design_faults(spec: Spec) -> Iterator[Fault]:
+    design = spec.randomization
+    holds_arms = any(len(spec.arms_of(one)) <= len(spec.data.arm.other) for one in spec.analyses)
+    why = "A later look must extend the earlier draws, and"
+    if isinstance(design, AssignmentFile):
+        message = f"{why} a file's draws cannot be extended. State the design that they follow."
+        yield Fault(("randomization", "design"), message)
+    elif isinstance(design, PermutedBlocks) and design.block_sizes[1:] and holds_arms:
+        yield Fault(
+            ("randomization", "block_sizes"),
+            f"{why} the later subjects of a held arm would tell where earlier blocks ended. Write "
+            "`design: stratified`, with each subject's block among the `strata`.",
+        )
+
+
+def _futility_faults(spec: Spec, plan: Interim) -> Iterator[Fault]:
+    if not (plan.futility and (name := plan.futility.analysis)):
+        return
+    place, by_id = ("interim", "futility", "analysis"), {one.id: one for one in spec.analyses}
+    if name not in by_id:
+        yield Fault(place, f"no analysis has the id `{name}`. {suggest(name, by_id)}")
+        return
+    own, primary = (
+        (one.endpoint, one.measure, one.subgroup, spec.arms_of(one))
+        for one in (by_id[name], spec.primary)
+    )
+    if own != primary:
+        yield Fault(
+            place, f"`{name}` must have the primary's endpoint, measure, subgroup and arms."
+        )
