@@ -138,7 +138,12 @@ def at_the_look(context: Context, analysis: Analysis, look: Look) -> str:
     if look.repeated_ci:
         limits = unbroken(context.limits(context.result(analysis), look.repeated_ci))
         level = percent(1 - 2 * look.level / context.inference(analysis).sides)
-        text += f" The repeated {level} confidence interval, which is approximate, is {limits}."
+        rests = (
+            "assumes that the borrowed controls are unbiased"
+            if analysis.traits.pools
+            else "is approximate"
+        )
+        text += f" The repeated {level} confidence interval, which {rests}, is {limits}."
     return text
 
 

@@ -134,8 +134,8 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
                 f"{null_hypothesis(context, analysis)}, against {alternative(context, analysis)}.",
                 at_the_look(context, analysis, result.look),
                 *[validity.reason] * (validity.guarantee != "exact"),
-                f"Without regard to the looks, {p_equals(result.p_value, inference.alpha)}, and "
-                "the intervals are as follows.",
+                "The nominal p-value ignores the looks, as the intervals below do: "
+                f"{p_equals(result.p_value, inference.alpha)}.",
             ]
         )
     opening = "The" if result.posterior else f"At the {wording.level(inference)}, the"

@@ -129,7 +129,7 @@ def _over_the_looks(setting: Setting, taken: list[Taken]) -> dict[str, Record]:
 
 def _crosses_the_normal_boundary(analysis: Analysis, side: Alternative, look: Look) -> bool:
     """By the studentised statistic or, of any other, by Wald's."""
-    z = look.statistic if analysis.statistic == "studentized" and not analysis.combined else None
+    z = look.statistic if analysis.has_z else None
     if z is None and look.se:
         z = (analysis.working(look.estimate) - analysis.null) / look.se
         z = {"two_sided": abs(z), "greater": z, "less": -z}[side]

@@ -279,6 +279,11 @@ class Analysis(Section):
         return self.tuning is not None and self.tuning.test == "combined"
 
     @property
+    def has_z(self) -> bool:
+        """Whether its statistic is an estimate over its standard error."""
+        return self.statistic == "studentized" and not self.combined
+
+    @property
     def learns_score(self) -> bool:
         return self.traits.scored and self.prognostic is None
 

@@ -19,6 +19,8 @@ SPEC_NAME = "study.yaml"
 _SEED = 1
 _TRIAL_SIZE, _TREATED, _PILOT_SIZE = 150, 100, 12
 _FOLLOW_UP_MONTHS = 36
+_FIRST_LOOK = 66
+"""The subjects who stand in for the data at the first look of the example `interim.yaml`."""
 
 
 def write_study(folder: Path) -> None:
@@ -32,8 +34,10 @@ def write_study(folder: Path) -> None:
         table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
     (folder / SPEC_NAME).write_bytes((SPECS / "demo.yaml").read_bytes())
     (folder / "examples").mkdir()
+    cut = tables["trial"][:_FIRST_LOOK]
+    cut.to_csv(folder / "examples" / "cut.csv", index=False, lineterminator="\n")
     for example in SPECS.glob("*.yaml"):
-        if b"file: ../trial.csv" in (text := example.read_bytes()):
+        if b"`regfrt demo demo` writes" in (text := example.read_bytes()):
             (folder / "examples" / example.name).write_bytes(text)
 
 

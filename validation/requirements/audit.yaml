@@ -34,3 +34,8 @@ AUDIT-7:
   requirement: An amendment keeps the earlier version and counts the runs before it.
   tests:
     - audit/test_freezing.py::test_amendments_keep_each_version_and_count_the_runs_before
+
+AUDIT-8:
+  requirement: Looks are taken in turn and on the record, and only the closed folder tells their results.
+  tests:
+    - audit/test_looks.py

@@ -111,3 +111,10 @@ STAT-19:
     - designs/test_several_arms.py
     - endpoints/test_several_arms.py
     - analysis/test_multiplicity.py
+
+STAT-20:
+  requirement: Interim analyses hold their level exactly, for every endpoint and exact way of borrowing.
+  tests:
+    - designs/test_paths.py
+    - analysis/test_boundaries.py
+    - endpoints/test_over_the_looks.py

@@ -258,6 +258,23 @@ def doses():
     return markdown(["Setting", "Unadjusted", "Holm", "Dunnett"], rows)
 
 
+def looks():
+    table = read("looks")
+    keys = {
+        "Analysis": "analysis",
+        "Treated": "treated",
+        "Controls": "control",
+        "Effect": "effect",
+        "b": "b",
+    }
+    columns = {
+        "Normal boundaries": "reject_asymptotic_less",
+        "Exact": "reject_less",
+        "Coverage": "coverage",
+    }
+    return by_row(table.round({"effect": 2}), columns, keys | {"Trials": "replicates"})
+
+
 def prognostic_level():
     parts = [
         read(name).assign(name=f"`{name}`") for name in ("prognostic-level", "prognostic-variances")
@@ -315,6 +332,7 @@ def level_and_power():
         ),
         "visits": visits(),
         "doses": doses(),
+        "looks": looks(),
         "power": power(),
         "prognostic-level": prognostic_level(),
         "prognostic-sizes": sizes("prognostic"),

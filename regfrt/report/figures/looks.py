@@ -15,7 +15,7 @@ _FARTHEST = 1e9
 def path(context: Context, results: Results) -> Figure:
     spec, result = results.spec, results.primary
     looks = [one for one in (*result.earlier_looks, result.look) if one]
-    studentized = spec.primary.statistic == "studentized" and not spec.primary.combined
+    studentized = spec.primary.has_z
     with drawing(3.0) as canvas:
         axes, times = canvas.subplots(), [100 * one.information for one in looks]
         if studentized:

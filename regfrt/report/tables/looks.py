@@ -118,6 +118,10 @@ def boundaries(context: Context, plan: Interim) -> Table:
             "Repeated CI: the asymptotic interval at the nominal level of the exact boundary. All "
             "looks' intervals together cover the effect with about the planned confidence. "
             f"Cond. power: {_assumed(context, plan)}",
+            "Where external controls are pooled, the interval assumes that they are unbiased, and "
+            "the decision does not."
+            if any(one.traits.pools for one in analyses)
+            else "",
             footnotes.reasons(context, analyses),
         ],
     )
@@ -140,7 +144,8 @@ def _row(context: Context, analysis: Analysis, look: Look) -> list[str]:
     return [
         f"{INDENT}{look.number}",
         _alpha(look.alpha_spent),
-        *(number(one, 3) for one in (look.statistic, look.boundary, look.boundary_asymptotic)),
+        *(number(one, 3) for one in (look.statistic, look.boundary)),
+        number(look.boundary_asymptotic if analysis.has_z else None, 3),
         number(look.estimate, context.decimals(analysis)),
         context.limits(context.result(analysis), look.repeated_ci),
         NOT_APPLICABLE if look.conditional_power is None else percent(look.conditional_power, 0),
