@@ -87,7 +87,8 @@ def test_the_level_and_the_side_of_an_analysis_are_asked_for_in_one_place():
 def test_the_report_computes_no_interval_or_p_value():
     for path in [*(SOURCE / "report").rglob("*.py"), *SOURCE.glob("endpoints/*/exhibits.py")]:
         statistics = {name for name in imported_names(path) if name.startswith("regfrt.analysis")}
-        assert {name.rpartition(".")[2] for name in statistics} <= {"rejects", "in_subgroup"}, path
+        allowed = {"rejects", "in_subgroup", "planned_boundaries"}  # The last needs no data.
+        assert {name.rpartition(".")[2] for name in statistics} <= allowed, path
 
 
 def test_a_spec_and_a_scenario_load_without_the_heavy_libraries():

@@ -10,7 +10,7 @@ from regfrt import core
 from regfrt.analysis.arm_comparison import EngineName
 from regfrt.analysis.assumptions import blind_cautions, refuse_the_impossible
 from regfrt.analysis.cautions import about_the_design
-from regfrt.analysis.dunnett import closed_test, intersections_of
+from regfrt.analysis.dunnett import closed_test
 from regfrt.analysis.duration import announce_duration
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.looks import (
@@ -187,7 +187,7 @@ def analyze_look(
 
 def _refuse_the_impossible(trial: HybridTrial, data: Prepared) -> None:
     spec = trial.spec
-    redrawn = len(set(map(spec.arms_of, spec.analyses))) + len(intersections_of(spec))
+    redrawn = len(set(map(spec.arms_of, spec.analyses))) + len(spec.intersections)
     check_draws(spec.inference.draws, len(data.randomized), redrawn)
     for analysis in spec.analyses:
         refuse_the_impossible(spec, trial.of(analysis).subjects, analysis)

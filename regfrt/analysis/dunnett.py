@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -11,7 +10,6 @@ from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.errors import VerificationError
 from regfrt.progress import SILENT
 from regfrt.results import Intersection
-from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.sources import CONTROL
 from regfrt.support.arrays import Floats, Integers
@@ -21,12 +19,6 @@ _BATCH = 250
 _WORTH_PROCESSES = 40_000
 """Fewer analyses than this take less time than it takes to start them."""
 _EXTREMENESS = {"two_sided": np.abs, "greater": np.positive, "less": np.negative}
-
-
-def intersections_of(spec: Spec) -> list[tuple[Analysis, ...]]:
-    """Of two or more members, the largest first. None unless the method is `dunnett`."""
-    family = spec.family if spec.multiplicity and spec.multiplicity.method == "dunnett" else []
-    return [some for size in range(len(family), 1, -1) for some in combinations(family, size)]
 
 
 @dataclass(frozen=True)
@@ -100,7 +92,7 @@ def at_least(statistics: Floats, observed: float) -> int:
 
 def closed_test(trial: HybridTrial) -> Iterator[tuple[Redrawn, Floats]]:
     """Each intersection of the spec, with the statistic of each of its assignments."""
-    every = [Redrawn.of(trial, members) for members in intersections_of(trial.spec)]
+    every = [Redrawn.of(trial, members) for members in trial.spec.intersections]
     work = sum(len(one.assignments) * len(one.members) for one in every)
     with (
         (trial.progress if every else SILENT).task("Dunnett's test", work) as advance,

@@ -85,20 +85,17 @@ def planned_boundaries(
     return spent, normal_boundaries(tuple(fractions), tuple(spent), sides)
 
 
-def fractions_of(spec: Spec, stages: Sequence[Stage]) -> list[float]:
-    """Those reached so far, and those still planned."""
+def _fractions(spec: Spec, stages: Sequence[Stage]) -> list[float]:
     assert spec.interim
-    now = stages[-1]
-    later = [one for one in spec.interim.looks[now.number :] if one > now.information]
-    return [one.information for one in stages] + ([] if now.last else later or [1.0])
+    return spec.interim.fractions([one.information for one in stages], last=stages[-1].last)
 
 
 def power_ahead(spec: Spec, stages: Sequence[Stage], primary: Seen, assumed: float) -> float | None:
     """The primary analysis's conditional power, if its effect from now on is the `assumed` one."""
     analysis, now, inference = spec.primary, stages[-1], spec.inference_of(spec.primary)
-    last = planned_boundaries(
-        spec, analysis, spec.first_level(analysis), fractions_of(spec, stages)
-    )[1][-1]
+    last = planned_boundaries(spec, analysis, spec.first_level(analysis), _fractions(spec, stages))[
+        1
+    ][-1]
     if now.last or not (primary.se and now.information) or last is None:
         return None
     unit = -primary.se if inference.alternative == "less" else primary.se
@@ -125,7 +122,7 @@ def monitor(
                 [one.paths if one else None for one in seen[name][: len(stages)]],
             )
             level = weight * spec.inference_of(analysis).alpha
-            spent, normal = planned_boundaries(spec, analysis, level, fractions_of(spec, stages))
+            spent, normal = planned_boundaries(spec, analysis, level, _fractions(spec, stages))
             *_, exact = exact_boundaries(looks, spent[: len(stages)])
             known[name, weight] = spent[len(stages) - 1], exact, normal[len(stages) - 1]
         return known[name, weight]

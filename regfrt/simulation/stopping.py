@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from regfrt.analysis.arm_comparison import ArmComparison
-from regfrt.analysis.dunnett import Redrawn, at_least, intersections_of
+from regfrt.analysis.dunnett import Redrawn, at_least
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.significance import rejects
 from regfrt.engine import PValues
@@ -55,7 +55,7 @@ def closure_early(
     most the level just if theirs is."""
     alpha = trial.spec.inference_of(trial.spec.family[0]).alpha
     standing = {name for name, p in p_values.items() if rejects(p, alpha)}
-    for members in intersections_of(trial.spec):
+    for members in trial.spec.intersections:
         if not standing.intersection(names := [one.id for one in members]):
             continue
         redrawn = Redrawn.of(trial, members)

@@ -64,6 +64,11 @@ class Interim(Section):
             raise ValueError("must rise from above 0 to 1, as in [0.5, 0.75, 1]")
         return looks
 
+    def fractions(self, reached: list[float], *, last: bool) -> list[float]:
+        """The information fractions `reached` so far, and those still planned after them."""
+        later = [one for one in self.looks[len(reached) :] if one > reached[-1]]
+        return reached + ([] if last else later or [1.0])
+
     def due(self, look: int) -> int:
         """The events or subjects at which it is planned."""
         return math.ceil(self.looks[look - 1] * self.planned - 1e-9)

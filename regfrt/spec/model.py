@@ -1,6 +1,7 @@
 """The spec as a whole."""
 
 from collections.abc import Iterable, Iterator
+from itertools import combinations
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -162,6 +163,12 @@ class Spec(Section):
         by_id = {analysis.id: analysis for analysis in self.analyses}
         names = self.multiplicity.analyses if self.multiplicity else []
         return [by_id[name] for name in names if name in by_id]
+
+    @property
+    def intersections(self) -> list[tuple[Analysis, ...]]:
+        """Of Dunnett's closed test: every set of two or more members, the largest first."""
+        family = self.family if self.multiplicity and self.multiplicity.method == "dunnett" else []
+        return [some for size in range(len(family), 1, -1) for some in combinations(family, size)]
 
     def inference_of(self, analysis: Analysis) -> Inference:
         """The level and the direction of its test. Nothing else reads them from `inference`."""

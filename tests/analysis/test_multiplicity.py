@@ -126,10 +126,7 @@ def test_a_tiny_trial_of_three_arms_equals_brute_force(estimator, side):
         first, second = (np.array([y[row == one] for row in rows]) for one in (name, "Placebo"))
         if estimator == "difference_in_means":
             return extreme(stats.ttest_ind(first, second, axis=1, equal_var=False).statistic)
-        size = first.shape[1] + second.shape[1]
-        sandwich = (
-            sum(one.var(axis=1) / one.shape[1] for one in (first, second)) * size / (size - 2)
-        )
+        sandwich = sum(one.var(axis=1) / one.shape[1] for one in (first, second))
         return extreme((first.mean(axis=1) - second.mean(axis=1)) / np.sqrt(sandwich))
 
     def p(names):

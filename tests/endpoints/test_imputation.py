@@ -163,7 +163,7 @@ def test_deltas_move_the_estimate_by_the_share_imputed_until_the_conclusion_turn
         )
     sentence = turning_point(Context(results.spec, results), results.spec.primary)
     assert (
-        "ceases to reject where \N{MINUS SIGN}8 is added to the treated arm's imputed values and "
+        "ceases to reject with \N{MINUS SIGN}8 added to the treated arm's imputed values and "
         "nothing" in sentence
     )
 

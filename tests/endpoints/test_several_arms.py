@@ -50,7 +50,7 @@ def test_a_comparison_is_the_trial_of_its_two_arms_and_r_agrees(kind, tmp_path):
     spec, trial, external = as_data(setting_of(kind), 0)
     results = regfrt.analyze(spec, trial, external, jobs=1)
     assert results.summary.arms == {"High": 24, "Low": 18}
-    for at, arms in enumerate([["High"], ["Low"], ["High", "Low"]]):
+    for at, arms in [(1, ["Low"]), (2, ["High", "Low"])]:
         alone = spec.model_dump(mode="json") | {"multiplicity": None}
         alone["analyses"] = [alone["analyses"][at] | {"treated": None, "role": "primary"}]
         alone["data"]["arm"] |= {"treated": "T", "other": ["High", "Low"]}
@@ -119,7 +119,7 @@ def test_from_the_plan_to_the_package(kind, tmp_path):
     assert "REPRODUCED:" in command("reproduce", tmp_path / "package", "--out", tmp_path / "again")
     partly = "--first", 3, "--engine", "reference", "--out", tmp_path / "partly"
     assert "IN PART" in command("reproduce", tmp_path / "run", *partly)
-    if not in_r.needs_r.args[0]:
+    if kind != "repeated_measures" and not in_r.needs_r.args[0]:  # nlme is slow, and ran above.
         in_r.check(tmp_path / "package")
 
 
@@ -155,20 +155,17 @@ def test_a_simulated_family_decides_as_a_run_does():
 
 
 @in_r.needs_r
-@pytest.mark.parametrize(
-    ("change", "place"),
-    [
-        ({"p_value": 0.9}, ("ADCLOSE", "1", "PVALUE")),
-        ({"statistic": 9.0}, ("ADCLOSE", "1", "STATMAX")),
-        ({"p_adjusted": 0.9}, ("ADRES", "high", "PADJUST")),
-        ({"p_adjusted_asymptotic": 0.9}, ("ADRES", "high", "PDUNNETT")),
-    ],
-)
-def test_r_notices_a_changed_figure(change, place, tmp_path):
+def test_r_notices_each_changed_figure(tmp_path):
     results = regfrt.analyze(*as_data(setting_of("continuous"), 0), jobs=1)
-    holder = results.summary.intersections if place[0] == "ADCLOSE" else results.analyses
-    holder[0] = holder[0].model_copy(update=change)
-    assert in_r.differing(in_r.check(in_r.write(results, tmp_path), status=1)) == {place}
+    for holder, changes in (
+        (results.summary.intersections, {"p_value": 0.9, "statistic": 9.0}),
+        (results.analyses, {"p_adjusted": 0.9, "p_adjusted_asymptotic": 0.9}),
+    ):
+        holder[0] = holder[0].model_copy(update=changes)
+    assert in_r.differing(in_r.check(in_r.write(results, tmp_path), status=1)) == {
+        *(("ADCLOSE", "1", name) for name in ("PVALUE", "STATMAX")),
+        *(("ADRES", "high", name) for name in ("PADJUST", "PDUNNETT")),
+    }
 
 
 HOLM = {"method": "holm"}

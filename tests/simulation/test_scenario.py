@@ -36,7 +36,7 @@ def test_each_example_can_run_and_is_named_in_the_docs(path):
 def test_the_docs_name_every_key_that_a_spec_does_not_have():
     shapes, page = Shapes(Scenario), (DOCS / "simulation.md").read_text(encoding="utf-8")
     borrowed = ("study", "matching", "randomization", "inference", "analyses")
-    borrowed += ("subgroups", "multiplicity")
+    borrowed += ("subgroups", "multiplicity", "interim")
     keys = {
         key
         for path, section in shapes.sections(shapes.root)

@@ -168,7 +168,8 @@ def of_the_second_release(tmp_path_factory):
     ],
 )
 def test_an_error_of_the_second_release_is_explained(of_the_second_release, regfrt, name, code):
-    done = regfrt("reproduce", of_the_second_release / name, "--engine", "reference", "--jobs", 1)
+    engine = "core" if name == "dates-as-numbers" else "reference"  # It has many draws.
+    done = regfrt("reproduce", of_the_second_release / name, "--engine", engine, "--jobs", 1)
     assert done.exit_code == 1
     assert "Release 0.2.0 computed" in done.output
     assert "can account for the differences" in done.output

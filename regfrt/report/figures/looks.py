@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regfrt.analysis.monitoring import fractions_of, planned_boundaries
+from regfrt.analysis.monitoring import planned_boundaries
 from regfrt.report.context import Context
 from regfrt.report.drawing import COLORS, GREY, drawing, to_svg
 from regfrt.report.exhibits import Figure
@@ -18,8 +18,11 @@ def path(context: Context, results: Results) -> Figure:
     studentized = spec.primary.has_z
     with drawing(3.0) as canvas:
         axes, times = canvas.subplots(), [100 * one.information for one in looks]
-        if studentized:
-            shares = fractions_of(spec, results.summary.looks)
+        if studentized and spec.interim:
+            stages = results.summary.looks
+            shares = spec.interim.fractions(
+                [one.information for one in stages], last=stages[-1].last
+            )
             normal = planned_boundaries(spec, spec.primary, spec.first_level(spec.primary), shares)[
                 1
             ]

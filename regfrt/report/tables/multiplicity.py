@@ -1,6 +1,5 @@
 """The family's adjusted p-values, and the hypotheses of Dunnett's closed test."""
 
-from regfrt.analysis.dunnett import intersections_of
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
@@ -68,7 +67,7 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
 
 def closed_test(context: Context) -> Table:
     alpha, rows = context.inference(context.family[0]).alpha, []
-    for at, members in enumerate(intersections_of(context.spec)):
+    for at, members in enumerate(context.spec.intersections):
         figures = [NUMBER, COUNT, P_VALUE]
         if context.results:
             found = context.results.summary.intersections[at]
