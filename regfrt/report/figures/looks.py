@@ -19,13 +19,10 @@ def path(context: Context, results: Results) -> Figure:
     with drawing(3.0) as canvas:
         axes, times = canvas.subplots(), [100 * one.information for one in looks]
         if studentized and spec.interim:
-            stages = results.summary.looks
-            shares = spec.interim.fractions(
-                [one.information for one in stages], last=stages[-1].last
-            )
-            normal = planned_boundaries(spec, spec.primary, spec.first_level(spec.primary), shares)[
-                1
-            ]
+            stages, level = results.summary.looks, spec.first_level(spec.primary)
+            reached = [one.information for one in stages]
+            shares = spec.interim.fractions(reached, last=stages[-1].last)
+            normal = planned_boundaries(spec, spec.primary, level, shares)[1]
             heights = np.array(normal, float)
             axes.plot(
                 100 * np.array(shares),
