@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from regfrt.analysis.looks import check_sequel
-from regfrt.audit import looks
+from regfrt.analysis.looks import Words, check_sequel, check_unchanged
+from regfrt.audit import chain, looks
 from regfrt.audit.chain import Entry
 from regfrt.audit.ledger import Ledger
 from regfrt.data.prepared import Prepared
@@ -23,7 +23,7 @@ class Turn:
     earlier: Results | None
     sealed_by: Entry | None
     """The entry that finished the earlier look."""
-    reason: str | None
+    words: Words
     draft: bool
 
     @classmethod
@@ -33,13 +33,12 @@ class Turn:
         ledger: Ledger,
         number: int | None,
         folder: Path | None,
-        reason: str | None,
+        words: Words,
         *,
         draft: bool,
     ) -> "Turn":
         """Refusals come before the ledger hears of the run, since they could give a result away."""
         earlier, sealed_by = None, None
-        reason = (reason or "").strip().encode(errors="replace").decode() or None
         if folder is not None:
             from regfrt.submission.stored import Run, open_stored
 
@@ -51,17 +50,18 @@ class Turn:
                     f"A draft follows only a draft, and {folder} is {'not ' * draft}one."
                 )
             earlier, sealed_by = stored.results(stored.prepared()), stored.sealed.findings.sealed_by
-        check_sequel(spec, number, earlier, reason)
+        check_sequel(spec, number, earlier, words)
         if not draft:
-            looks.check_turn(ledger.read(), number, sealed_by)
-        return cls(ledger, number, earlier, sealed_by, reason, draft)
+            looks.check_turn(entries := ledger.read(), number, sealed_by)
+            for taken in looks.looks_taken(entries)[-1:]:
+                if freeze := chain.current_freeze(entries, taken.started.spec_sha256):
+                    check_unchanged(chain.lock_of(freeze).plan(Spec), spec, taken.number)
+        return cls(ledger, number, earlier, sealed_by, words, draft)
 
     def settings(self) -> dict[str, Any]:
-        """For the ledger. A reason for going on past a boundary would tell that it was crossed."""
-        if self.number is None:
-            return {}
-        again = any(one.number == self.number for one in looks.looks_taken(self.ledger.read()))
-        return {"look": self.number} | ({"reason": self.reason} if again and self.reason else {})
+        """For the ledger. It must not hear why the trial went on, or that it had to be said."""
+        given = {"look": self.number, "reason": self.words.reason}
+        return {key: value for key, value in given.items() if value}
 
     def check(self, started: Entry, data: Prepared) -> None:
         """Against the ledger as it stands now, to which another run may have added."""
@@ -71,4 +71,4 @@ class Turn:
                 {path: one.sha256 for path, one in data.inputs.items()},
             )
             looks.check_turn(entries, self.number, self.sealed_by)
-            looks.check_repeat(entries, started, inputs, started.details.get("reason"))
+            looks.check_repeat(entries, started, inputs, self.words.reason)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from regfrt import analysis, data
+from regfrt.analysis.looks import Words
 from regfrt.audit import freezing
 from regfrt.audit.disk import read_file
 from regfrt.audit.ledger import FileLedger
@@ -43,6 +44,7 @@ def analyze(
     look: int | None = None,
     earlier: Results | None = None,
     reason: str | None = None,
+    continue_because: str | None = None,
 ) -> Results:
     """Analyse a spec in memory. Nothing is written, and no ledger records it.
 
@@ -52,8 +54,9 @@ def analyze(
     base = Path(spec).parent if isinstance(spec, str | Path) else Path()
     plan = spec if isinstance(spec, Spec) else load_spec(spec)
     prepared = data.prepare(plan, base, trial=trial, external=external)
+    words = Words.of(reason, continue_because)
     return analysis.analyze_look(
-        plan, prepared, look, earlier, reason, engine=engine, jobs=jobs, progress=progress
+        plan, prepared, look, earlier, words, engine=engine, jobs=jobs, progress=progress
     )
 
 
@@ -74,17 +77,19 @@ def run(
     look: int | None = None,
     earlier: str | Path | None = None,
     reason: str | None = None,
+    continue_because: str | None = None,
 ) -> Run:
     """Run a frozen spec, record that in its ledger, and write the run folder `out`.
 
-    With `interim`, name the `look`, and give the folder of the one before. A `reason` is needed to
-    repeat a look on other data, or to go on past a boundary.
+    With `interim`, name the `look`, and give the folder of the one before. It takes a `reason` to
+    repeat a look on other data or to end short, and `continue_because` to go on past a boundary.
     """
     path, out = Path(spec), Path(out)
     text = read_file(path)
     lock = make_lock(path, Spec, text) if draft else freezing.require_frozen(path, Spec, text)
     plan, ledger, rendered = lock.plan(Spec), FileLedger(path), None
-    turn = Turn.of(plan, ledger, look, Path(earlier) if earlier else None, reason, draft=draft)
+    words = Words.of(reason, continue_because)
+    turn = Turn.of(plan, ledger, look, Path(earlier) if earlier else None, words, draft=draft)
     settings = {"engine": engine, **turn.settings()}
     with recorded(ledger, "run", canonical_bytes(plan), out, draft=draft, **settings) as job:
         prepared = data.prepare(plan, path.parent)
@@ -94,7 +99,7 @@ def run(
             prepared,
             look,
             turn.earlier,
-            turn.reason,
+            words,
             engine=engine,
             jobs=jobs,
             progress=progress,

@@ -304,7 +304,7 @@ Decision = Literal["continue", "efficacy", "futility", "not_rejected"]
 
 
 class Stage(Record):
-    """One look of the trial. Nothing here tells the arms apart, but for `reason`."""
+    """One look of the trial. Nothing here tells the arms apart, but for `continued_because`."""
 
     number: int
     reached: int
@@ -319,7 +319,9 @@ class Stage(Record):
     futile_below: float | None
     """The conditional power at which the rule for futility was met."""
     reason: str | None
-    """As given for this look: why the trial went on past a boundary, or the look was repeated."""
+    """Why the look was repeated on other data, or ended the trial short. The ledger has it too."""
+    continued_because: str | None
+    """Why the trial went on to this look past a boundary."""
 
 
 class Look(Record):

@@ -15,6 +15,7 @@ from regfrt.analysis.duration import announce_duration
 from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.looks import (
     History,
+    Words,
     at_the_look,
     begin_look,
     check_extension,
@@ -107,7 +108,7 @@ def analyze_prepared(
         if number is not None and number < 1:
             raise RefusedError(f"The number of {name} must be at least 1, not {number}.")
     if spec.interim and not (history and data.look):
-        check_sequel(spec, None, None, None)
+        check_sequel(spec, None, None, Words())
     compiled = engine == "core" and not all(one.models.uses_learners for one in spec.analyses)
     assignments = draw_assignments(spec, data, core.choose_smallest if compiled else None)
     subjects, jobs = Subjects.of(spec, data), jobs or cpu_count()
@@ -171,14 +172,14 @@ def analyze_look(
     data: Prepared,
     number: int | None,
     earlier: Results | None,
-    reason: str | None,
+    words: Words,
     **settings: Any,
 ) -> Results:
     """As `analyze_prepared` with its `settings`, at that look if the spec has any."""
-    check_sequel(spec, number, earlier, reason)
+    check_sequel(spec, number, earlier, words)
     if number is None:
         return analyze_prepared(spec, data, **settings)
-    data, history = begin_look(spec, data, number, earlier, reason)
+    data, history = begin_look(spec, data, number, earlier, words)
     results = analyze_prepared(spec, data, history=history, **settings)
     if earlier:
         check_extension(earlier, results)

@@ -1,7 +1,7 @@
 """One look of a real trial: what it takes from the earlier ones, and what it adds to them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from regfrt.analysis.hybrid_trial import HybridTrial
 from regfrt.analysis.monitoring import Seen, monitor, paths_of, power_ahead, stage_of
 from regfrt.data import between_looks
 from regfrt.data.prepared import Prepared
-from regfrt.errors import DataError, RefusedError, SpecError, VerificationError
+from regfrt.errors import RefusedError, SpecError, VerificationError
 from regfrt.results import AnalysisResult, Look, Results, Stage, Summary
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
@@ -26,6 +26,25 @@ _BIASED = (
 )
 
 
+_FREE_OF_THE_HYPOTHESIS = {"label", "unit", "min", "max", "missing", "landmarks"}
+"""The keys of an endpoint that may be amended after a look."""
+_NEARLY_ALL = 0.9
+"""A last look with less of the planned information needs a reason."""
+
+
+class Words(NamedTuple):
+    """What was said for a look, as in `Stage`."""
+
+    reason: str | None = None
+    continued_because: str | None = None
+
+    @classmethod
+    def of(cls, *given: str | None) -> "Words":
+        return cls(
+            *((one or "").strip().encode(errors="replace").decode() or None for one in given)
+        )
+
+
 @dataclass(frozen=True)
 class History:
     """What a look is given besides its data."""
@@ -36,7 +55,7 @@ class History:
     paths: pd.DataFrame = field(default_factory=pd.DataFrame)
     corrections: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Those of this look too."""
-    reason: str | None = None
+    words: Words = field(default_factory=Words)
 
     @classmethod
     def before(cls, number: int, summary: Summary, tables: dict[str, pd.DataFrame]) -> "History":
@@ -47,16 +66,17 @@ class History:
             {name: [one for one in looks if one.number < number] for name, looks in every.items()},
             tables["paths"][tables["paths"]["look"] < number],
             tables.get("corrections", pd.DataFrame()),
-            next((one.reason for one in summary.looks if one.number == number), None),
+            *(
+                Words(one.reason, one.continued_because)
+                for one in summary.looks[number - 1 : number]
+            ),
         )
 
 
-def check_sequel(
-    spec: Spec, number: int | None, earlier: Results | None, reason: str | None
-) -> None:
+def check_sequel(spec: Spec, number: int | None, earlier: Results | None, words: Words) -> None:
     """Refuse a look that cannot follow the `earlier` one. This needs no new data."""
     if spec.interim is None:
-        if number is not None or earlier or reason:
+        if number is not None or earlier or any(words):
             raise RefusedError("The spec has no `interim` section, so it has no looks.")
         return
     if number is None or not 1 <= number <= len(spec.interim.looks):
@@ -72,51 +92,57 @@ def check_sequel(
         return
     if taken[-1].last:
         raise RefusedError(f"Look {number - 1} was the last: it spent all of the level.")
-    if changed := list(_fixed_changes(earlier.spec, spec)):
-        raise SpecError(
-            f"The spec has another {listed(changed)} than at look {number - 1}. The draws and the "
-            "level spent rest on that, so it cannot change after a look. Amend it back."
-        )
-    decision = earlier.primary.look and earlier.primary.look.decision
-    if decision in ("efficacy", "futility") and not reason:
+    check_unchanged(earlier.spec, spec, number - 1)
+    looks = (earlier[one.id].look for one in (earlier.spec.primary, *earlier.spec.family))
+    crossed = any(one and one.decision in ("efficacy", "futility") for one in looks)
+    if crossed and not words.continued_because:
         raise RefusedError(
             f"Look {number - 1} crossed a boundary, as its closed report shows. To go on all the "
-            'same, say why: --reason "...".'
+            'same, say why: --continue-because "...".'
         )
 
 
-def _fixed_changes(old: Spec, new: Spec) -> Iterator[str]:
+def check_unchanged(old: Spec, new: Spec, look: int) -> None:
+    """Refuse an amendment of what that look's draws, hypotheses or spending rest on."""
+
     def fixed(spec: Spec) -> dict[str, object]:
         assert spec.interim
-        found = {
-            key: getattr(spec, key)
-            for key in ("seed", "inference", "randomization", "multiplicity")
-        }
+        found = spec.model_dump(include={"seed", "inference", "randomization", "multiplicity"})
         found |= {"data.arm": spec.data.arm, "primary analysis": spec.primary.id}
         found["interim.information"] = spec.interim.information
         for one in spec.sequential:
-            own = one.model_dump(include={"endpoint", "subgroup", "measure", "null_effect"})
-            own |= {"treated": spec.arms_of(one), "spending": spec.spending_of(one)}
-            own["alternative"] = spec.inference_of(one).alternative
+            subgroup = spec.subgroups.get(str(one.subgroup))
+            own = {
+                "endpoint": spec.endpoint_of(one).model_dump(exclude=_FREE_OF_THE_HYPOTHESIS),
+                "subgroup": subgroup and subgroup.model_dump(exclude={"label"}),
+                "treated": spec.arms_of(one),
+                "spending": spec.spending_of(one),
+                "alternative": spec.inference_of(one).alternative,
+                **one.model_dump(include={"measure", "null_effect"}),
+            }
             found |= {f"{key} of {one.id}": value for key, value in own.items()}
         return found
 
     before, now = fixed(old), fixed(new)
-    return (f"`{key}`" for key in now if key in before and before[key] != now[key])
+    if changed := [f"`{key}`" for key in now if key in before and before[key] != now[key]]:
+        raise SpecError(
+            f"The spec has another {listed(changed)} than at look {look}. The draws and the level "
+            "spent rest on that, so it cannot change after a look. Amend it back."
+        )
 
 
 def begin_look(
-    spec: Spec, data: Prepared, number: int, earlier: Results | None, reason: str | None
+    spec: Spec, data: Prepared, number: int, earlier: Results | None, words: Words
 ) -> tuple[Prepared, History]:
     if earlier is None:
         return replace(data, joined=np.ones(len(data.randomized), np.int64), look=1), History(
-            reason=reason
+            words=words
         )
     data = replace(data, joined=between_looks.joined_at(number, earlier.data, data), look=number)
     history = History.before(number, earlier.summary, earlier.looks)
     found = [history.corrections, between_looks.corrections(spec, number, earlier.data, data)]
     every = pd.concat([one for one in found if len(one)] or found, ignore_index=True)
-    return data, replace(history, corrections=every, reason=reason)
+    return data, replace(history, corrections=every, words=words)
 
 
 def stages_so_far(trial: HybridTrial, data: Prepared, history: History) -> list[Stage]:
@@ -125,13 +151,15 @@ def stages_so_far(trial: HybridTrial, data: Prepared, history: History) -> list[
         int((history.corrections["look"] == data.look).sum()) if len(history.corrections) else 0
     )
     stage = stage_of(trial, data.look, len(data.randomized))
-    before = history.stages[-1] if history.stages else None
-    if not stage.last and stage.information <= (before.information if before else 0):
-        raise DataError(
-            f"Look {data.look} has {stage.reached:,} {trial.spec.interim.information}, which adds "
-            "no information. Check that these are the data of this look."
+    holds = f"Look {data.look} has {stage.reached:,} {trial.spec.interim.information}"
+    if stage.reached <= max((one.reached for one in history.stages), default=0):
+        raise RefusedError(f"{holds}, which adds no information. Check that these are its data.")
+    if stage.last and stage.information < _NEARLY_ALL and not history.words.reason:
+        raise RefusedError(
+            f"{holds}, of {trial.spec.interim.planned:,} planned, and as the last would spend all "
+            'that is left. If the trial does end here, say why: --reason "...".'
         )
-    own = stage.model_copy(update={"corrections": corrected, "reason": history.reason})
+    own = stage.model_copy(update={"corrections": corrected, **history.words._asdict()})
     return [*history.stages, own]
 
 
@@ -192,14 +220,15 @@ def _seen_before(analysis: Analysis, history: History) -> list[Seen | None]:
 
 
 def _decided(result: AnalysisResult, looks: list[Look], stage: Stage) -> AnalysisResult:
-    if not looks:
-        return result.model_copy(
-            update={"rejected": False, "notes": [*result.notes, _WITHOUT_BOUNDARIES]}
-        )
-    *earlier, look = looks
-    rejected = look.decision == "efficacy"
-    notes = [*result.notes, *[_BIASED] * (rejected and not stage.last)]
-    changes = {"look": look, "earlier_looks": earlier, "rejected": rejected, "notes": notes}
+    rejected = bool(looks) and looks[-1].decision == "efficacy"
+    notes = [_BIASED] * (rejected and not stage.last) if looks else [_WITHOUT_BOUNDARIES]
+    changes = {
+        "look": looks[-1] if looks else None,
+        "earlier_looks": looks[:-1],
+        "rejected": rejected,
+        "tests": [test.model_copy(update={"rejected": rejected}) for test in result.tests],
+        "notes": result.notes + notes,
+    }
     return result.model_copy(update=changes)
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import accumulate, combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,10 +36,9 @@ class Seen:
 
 
 def information_reached(trial: HybridTrial) -> int:
-    """It does not depend on who is in which of the primary analysis's arms."""
-    spec = trial.spec
+    """Over all analysed arms, or it would depend on the assignment that some comparison redraws."""
+    spec, subjects = trial.spec, trial.subjects
     assert spec.interim
-    subjects = trial.of(spec.primary).subjects
     outcome = subjects.outcome(spec.primary)[subjects.used(spec, spec.primary) & subjects.in_trial]
     counted = outcome.events() if spec.interim.information == "events" else outcome.complete().sum()
     return int(counted or 0)
@@ -56,6 +56,7 @@ def stage_of(trial: HybridTrial, number: int, randomized: int) -> Stage:
         corrections=0,
         futile_below=plan.futility.conditional_power if plan.futility else None,
         reason=None,
+        continued_because=None,
     )
 
 
@@ -76,26 +77,35 @@ def paths_of(trial: HybridTrial, analysis: Analysis, statistics: Floats | None) 
     )
 
 
+class Planned(NamedTuple):
+    """For every look, those taken first."""
+
+    information: list[float]
+    """As shares of the number that is planned now."""
+    spent: list[float]
+    normal: tuple[float | None, ...]
+
+
 def planned_boundaries(
-    spec: Spec, analysis: Analysis, level: float, fractions: Sequence[float]
-) -> tuple[list[float], tuple[float | None, ...]]:
-    """The level spent by each look, and the normal boundaries. The last look spends the rest."""
-    sides, spending = spec.inference_of(analysis).sides, spec.spending_of(analysis)
-    spent = [*(alpha_spent(spending, level, one, sides) for one in fractions[:-1]), level]
-    return spent, normal_boundaries(tuple(fractions), tuple(spent), sides)
-
-
-def _fractions(spec: Spec, stages: Sequence[Stage]) -> list[float]:
+    spec: Spec, analysis: Analysis, level: float, stages: Sequence[Stage] = ()
+) -> Planned:
+    """The last look spends the rest. An amendment of the number planned takes nothing back."""
     assert spec.interim
-    return spec.interim.fractions([one.information for one in stages], last=stages[-1].last)
+    sides, spending = spec.inference_of(analysis).sides, spec.spending_of(analysis)
+    later, times = spec.interim.looks, []
+    for now in stages[-1:]:
+        later = [one for one in later[now.number :] if one > now.information] or [1.0]
+        later = [] if now.last else later
+        times = [now.information * (one.reached / max(now.reached, 1)) for one in stages]
+    shares = [*(one.information for one in stages), *later][:-1]
+    spent = [*accumulate((alpha_spent(spending, level, one, sides) for one in shares), max), level]
+    return Planned(times + later, spent, normal_boundaries((*times, *later), tuple(spent), sides))
 
 
 def power_ahead(spec: Spec, stages: Sequence[Stage], primary: Seen, assumed: float) -> float | None:
     """The primary analysis's conditional power, if its effect from now on is the `assumed` one."""
     analysis, now, inference = spec.primary, stages[-1], spec.inference_of(spec.primary)
-    last = planned_boundaries(spec, analysis, spec.first_level(analysis), _fractions(spec, stages))[
-        1
-    ][-1]
+    last = planned_boundaries(spec, analysis, spec.first_level(analysis), stages).normal[-1]
     if now.last or not (primary.se and now.information) or last is None:
         return None
     unit = -primary.se if inference.alternative == "less" else primary.se
@@ -122,7 +132,7 @@ def monitor(
                 [one.paths if one else None for one in seen[name][: len(stages)]],
             )
             level = weight * spec.inference_of(analysis).alpha
-            spent, normal = planned_boundaries(spec, analysis, level, _fractions(spec, stages))
+            _, spent, normal = planned_boundaries(spec, analysis, level, stages)
             *_, exact = exact_boundaries(looks, spent[: len(stages)])
             known[name, weight] = spent[len(stages) - 1], exact, normal[len(stages) - 1]
         return known[name, weight]

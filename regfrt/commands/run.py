@@ -39,7 +39,10 @@ def run(
     ] = None,
     reason: Annotated[
         str | None,
-        typer.Option(help="Why a look is repeated on other data, or follows a crossed boundary."),
+        typer.Option(help="For the ledger: why a look is repeated, or the trial ends short."),
+    ] = None,
+    continue_because: Annotated[
+        str | None, typer.Option(help="For the closed report: why it goes on past a boundary.")
     ] = None,
     show_results: Annotated[
         bool, typer.Option("--show-results", help="Print the results of an interim look.")
@@ -60,6 +63,7 @@ def run(
         look=look,
         earlier=earlier,
         reason=reason,
+        continue_because=continue_because,
     )
     if draft:
         say("DRAFT: not the run of a frozen plan.")

@@ -31,7 +31,8 @@ def borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     if result.prognostic:
         return _score(context, analysis, result, result.prognostic)
     if result.bounded:
-        return _tipping_point(context, analysis, result.bounded)
+        nominal = " All this ignores the looks." * bool(context.spec.interim)
+        return _tipping_point(context, analysis, result.bounded) + nominal
     if posterior := result.posterior:
         turns = ""
         if posterior.tipping_point is not None:
@@ -92,7 +93,7 @@ def _tipping_point(context: Context, analysis: Analysis, bounded: Bounded) -> st
         tipping = _in_units(context, analysis, bounded.tipping_point)
         text = f"The tipping point is {tipping}: the test rejects under no larger bound."
     else:
-        every = context.result(analysis).tests[0].rejected
+        every = context.nominally_rejects(analysis)
         text = (
             f"There is no tipping point: the test rejects under {'every' if every else 'no'} bound."
         )
@@ -133,6 +134,12 @@ def at_the_look(context: Context, analysis: Analysis, look: Look) -> str:
         "continue": ". No boundary is crossed.",
         "futility": ". The rule for futility is met; it is not binding.",
     }[look.decision]
+    if look.decision == "efficacy":
+        side = "above" if look.estimate > analysis.reported(analysis.null) else "below"
+        if look.statistic is None or look.statistic < (look.boundary or math.inf) - look.tolerance:
+            text += " Its boundary was crossed at an earlier look."
+        elif context.inference(analysis).sides == 2:
+            text += f" The estimate lies {side} the null effect."
     if look.conditional_power is not None and look.decision != "efficacy":
         text += f" The conditional power is {percent(look.conditional_power, 0)}."
     if look.repeated_ci:
@@ -152,7 +159,7 @@ def turning_point(context: Context, analysis: Analysis) -> str:
     if not (context.results and analysis.sensitivity.delta) or context.withheld(analysis):
         return ""
     result, alpha = context.result(analysis), context.inference(analysis).alpha
-    rejected = result.tests[0].rejected
+    rejected = context.nominally_rejects(analysis)
     turned = [
         one
         for one in result.sensitivity

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from regfrt.analysis.significance import rejects
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis, Inference
@@ -81,6 +82,10 @@ class ReportedTests:
 
     def withheld(self, analysis: Analysis) -> bool:
         return self.validity(analysis).test == "withheld"
+
+    def nominally_rejects(self, analysis: Analysis) -> bool:
+        """By its own p-value, whatever its family or the boundaries of the looks say."""
+        return rejects(self.result(analysis).p_value, self.inference(analysis).alpha)
 
     def redraws(self, analysis: Analysis) -> bool:
         """Whether a randomization test decides it."""

@@ -76,11 +76,12 @@ def standing(results: Results, trail: Trail) -> list[str]:
         sentences.append("This is a draft: it does not rest on a frozen spec.")
     else:
         sentences.append(f"The analysis follows the spec frozen on {trail.freeze.time[:10]}.")
-    sentences += [
-        f"The reason given for look {one.number}: “{one.reason}”"
-        for one in results.summary.looks
-        if one.reason
-    ]
+    for look in results.summary.looks:
+        sentences += [f"The reason given for look {look.number}: “{look.reason}”"] * bool(
+            look.reason
+        )
+        if why := look.continued_because:
+            sentences.append(f"The trial went on to look {look.number} past a boundary: “{why}”")
     inputs = {path: file.sha256 for path, file in results.data.inputs.items()}
     sentences += trail.standing(inputs, results.to_json())
     primary = results.primary

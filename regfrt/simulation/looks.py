@@ -118,7 +118,7 @@ def _known(setting: Setting, data: Observed, arms: Integers) -> tuple[Floats, fl
         setting.endpoint, data.covariates, np.arange(len(data.outcome.values)) < size
     )
     outcome = outcome.filled(setting.endpoint).for_analysis(spec.primary)[:size]
-    counts = np.isin(arms, (CONTROL, *spec.arms_of(spec.primary)))
+    counts = np.isin(arms, (CONTROL, *spec.active_arms))
     counts &= belongs(
         spec, spec.primary, {name: one[:size] for name, one in data.covariates.items()}
     )

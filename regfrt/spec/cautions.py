@@ -71,6 +71,13 @@ def _words_of_the_estimand(spec: Spec) -> Iterator[Caution]:
 
 
 def _either_side(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
+    if spec.interim and analysis is spec.primary:
+        yield Caution(
+            "two_sided_looks",
+            "The looks are two-sided, so harm crosses the boundary for efficacy as a benefit does, "
+            "and counts as conditional power. With a skewed statistic, most of the level can be "
+            f"spent on one side. {_ONE_SIDE}",
+        )
     if analysis.null:
         yield Caution(
             "two_sided_margin",

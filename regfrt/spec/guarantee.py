@@ -19,6 +19,7 @@ LaterWarningCode = Literal[
     "thin_risk_set",
     "two_sided_margin",
     "two_sided_gate",
+    "two_sided_looks",
     "one_sided_at_full_level",
     "imputed_records",
     "estimand_not_executed",

@@ -46,8 +46,8 @@ class Interim(Section):
     """Group sequential looks, with boundaries from the randomization distribution."""
 
     information: Literal["events", "subjects"]
-    """What is counted, over both arms of the primary analysis: its events, or its subjects who have
-    an outcome."""
+    """What is counted for the primary analysis, over all analysed arms: the events, or the subjects
+    who have an outcome."""
     planned: int = Field(ge=2)
     """Their number at the last look."""
     looks: list[float] = Field(min_length=2, max_length=10)
@@ -63,11 +63,6 @@ class Interim(Section):
         if looks[-1] != 1 or any(early >= late for early, late in pairwise([0, *looks])):
             raise ValueError("must rise from above 0 to 1, as in [0.5, 0.75, 1]")
         return looks
-
-    def fractions(self, reached: list[float], *, last: bool) -> list[float]:
-        """The information fractions `reached` so far, and those still planned after them."""
-        later = [one for one in self.looks[len(reached) :] if one > reached[-1]]
-        return reached + ([] if last else later or [1.0])
 
     def due(self, look: int) -> int:
         """The events or subjects at which it is planned."""

@@ -10,13 +10,16 @@ _REPEATED = "Asymptotic, at the nominal level NOMINAL."
 
 STAGES = {
     "number": _LOOK,
-    "reached": Meaning("REACHED", "Events or Subjects", "Of the primary analysis, in both arms."),
+    "reached": Meaning("REACHED", "Events or Subjects", "Of the primary endpoint, in all arms."),
     "information": _INFORMATION,
     "last": Meaning("LASTFL", "Last Look Flag", "Y if it spends all that is left."),
     "randomized": Meaning("NRAND", "Subjects Randomized", "Those in the data of that look."),
     "corrections": Meaning("NCORR", "Values Corrected", "Its rows in ADCORR."),
     "futile_below": planned("FUTILE", "Conditional Power for Futility"),
     "reason": Meaning("REASON", "Reason Given", "As typed for that look.", origin="Assigned"),
+    "continued_because": Meaning(
+        "CONTINUE", "Why Continued Past a Boundary", "As typed.", origin="Assigned"
+    ),
 }
 
 BOUNDARIES = {

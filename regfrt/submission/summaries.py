@@ -19,6 +19,7 @@ _TEXT = (
     "penalty",
     "prognostic.origin",
     "reason",
+    "continued_because",
 )
 
 Row = dict[str, Any]

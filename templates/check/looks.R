@@ -3,11 +3,11 @@
 spent_by <- function(plan, level, stages) {
   t <- pmin(stages$INFO, 1)
   sides <- 1 + (plan$ALTERNAT == "two_sided")
-  ifelse(stages$LASTFL == "Y", level, switch(plan$SPENDING,
+  cummax(ifelse(stages$LASTFL == "Y", level, switch(plan$SPENDING,
     obrien_fleming = 2 * sides * pnorm(qnorm(level / sides / 2) / sqrt(t)),
     pocock = level * log(1 + (exp(1) - 1) * t),
     level * t^as.numeric(plan$SPENDING)
-  ))
+  )))
 }
 
 # The figures of the last of the `stages`, for an analysis that spends `level`.

@@ -34,7 +34,7 @@ def take(spec, table, sizes, external=None):
     """The results of each look, going on whatever happens."""
     found, table = [None], table.assign(id=range(len(table)))
     for look, size in enumerate(sizes, 1):
-        keys = {"look": look, "earlier": found[-1], "reason": "To see it all", "jobs": 1}
+        keys = {"look": look, "earlier": found[-1], "continue_because": "To see it all", "jobs": 1}
         found.append(regfrt.analyze(spec, table[:size], external, **keys))
     return found[1:]
 
@@ -165,6 +165,7 @@ def test_a_secondary_endpoint_has_its_own_boundary(method, strong, levels, decis
     )
     (results,) = take(spec, two_endpoints(strong, 2.5), [80])
     assert results["a1"].p_value < 0.0125  # It would pass at the full level.
+    assert not results["a1"].tests[0].rejected
     assert [one.look.level for one in results.analyses] == levels
     assert [one.look.decision for one in results.analyses] == decisions
     spec["analyses"][1]["spending"] = "pocock"
@@ -186,8 +187,32 @@ def test_the_spending_follows_the_information_reached():
     assert (early.primary.look.alpha_spent, early.primary.look.decision) == (0.025, "not_rejected")
     with pytest.raises(regfrt.RefusedError, match="was the last"):
         regfrt.analyze(spec, table.assign(id=range(160)), look=3, earlier=early)
-    with pytest.raises(regfrt.DataError, match="adds no information"):
-        take(spec, table, [40, 40])
+    for sizes in ([40, 40], [40, 115, 115]):
+        with pytest.raises(regfrt.RefusedError, match="adds no information"):
+            take(spec, table, sizes)
+    with pytest.raises(regfrt.RefusedError, match="If the trial does end here, say why"):
+        take(spec, table, [40, 80, 100])
+
+
+def test_more_planned_information_takes_back_nothing_that_was_spent():
+    table, pocock = two_endpoints(0, 0).assign(id=range(160)), {"spending": "pocock"}
+    (first,) = take(with_looks([30, 45, 60], draws=199, interim=pocock), table, [30])
+    amended = with_looks([30, 46, 100], draws=199, interim=pocock)
+    result = regfrt.analyze(amended, table[:46], look=2, earlier=first, jobs=1).primary
+    assert result.earlier_looks == [first.primary.look]
+    assert (result.look.information, result.look.alpha_spent) == (
+        0.46,
+        first.primary.look.alpha_spent,
+    )
+
+
+def test_the_information_of_several_arms_does_not_tell_them_apart():
+    counts, arms = {"y": {"type": "count", "column": "y"}}, {"arm": THREE["arm"]}
+    spec = with_looks([20, 60], {}, {"treated": 2}, endpoints=counts, data=arms, draws=19)
+    spec["interim"]["information"] = "events"
+    for arm in ([0, 0, 1, 1, 2, 2], [2, 2, 1, 1, 0, 0]):
+        (results,) = take(spec, pd.DataFrame({"arm": arm, "y": [1, 2, 3, 4, 7, 9]}), [6])
+        assert results.summary.looks[0].reached == 26
 
 
 def test_futility_may_use_the_external_controls_and_moves_no_boundary():
@@ -220,6 +245,13 @@ def test_too_few_draws_for_the_first_look_are_warned_of_before_the_freeze():
     assert "spends 0.0015" in warning
     assert "It takes 656 draws" in warning
     assert not plan_warnings(load_spec(with_looks([50, 100], draws=655)))
+
+
+def test_two_sided_looks_are_warned_of():
+    assert (
+        "harm crosses"
+        in plan_warnings(load_spec(with_looks([50, 100], side="two_sided", alpha=0.05)))[0]
+    )
 
 
 THREE = {"arm": {"column": "arm", "treated": 1, "control": 0, "other": [2]}}

@@ -133,7 +133,8 @@ def test_going_on_past_a_boundary_takes_a_reason_that_the_ledger_does_not_see(tm
     with pytest.raises(RefusedError, match="crossed a boundary"):
         study.take(2)
     assert study.ledger == before
-    study.take(2, reason="Safety needs more subjects", report=True)
+    study.take(2, "lost", continue_because="Safety needs more subjects")
+    study.take(2, continue_because="Safety needs more subjects", report=True)
     assert "Safety needs more" in study.page("look2/report.html")
     assert "Safety" not in study.ledger + study.page("look2/open/open-report.html")
 
@@ -172,7 +173,14 @@ def test_an_amendment_after_a_look_is_flagged_and_cannot_change_the_paths(study)
     assert "after look 1" in study.amend(seed=2)
     with pytest.raises(SpecError, match="another `seed` than at look 1"):
         study.take(2)
+    with pytest.raises(SpecError, match="another `seed` than at look 1"):
+        study.take(1, "again", reason="Another try")
+    endpoints = json.loads(study.spec.read_text(encoding="utf-8"))["endpoints"]
+    study.amend(seed=1, endpoints=endpoints | {"y": {"type": "continuous", "column": "time"}})
+    with pytest.raises(SpecError, match="another `endpoint of a0`"):
+        study.take(2)
     study.amend(
+        endpoints=endpoints,
         seed=1,
         interim={
             "information": "subjects",

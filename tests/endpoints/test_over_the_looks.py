@@ -71,7 +71,7 @@ def test_a_run_decides_as_a_simulated_trial_does_and_r_agrees(kind, tmp_path):
         spec, trial, external = as_data(setting, 0, data)
         rows = np.flatnonzero(np.isin(whole.covariates["x"], trial["x"]))
         trial["(subject)"], external = rows + 1, external.assign(**{"(subject)": range(1000, 1080)})
-        keys = {"look": taken.stage.number, "earlier": results, "reason": "To see it all"}
+        keys = {"look": taken.stage.number, "earlier": results, "continue_because": "To see it all"}
         results = regfrt.analyze(spec, trial, external, jobs=1, **keys)
         assert results.summary.looks[-1].reached == spec.interim.due(taken.stage.number)
         for name, look in taken.looks.items():

@@ -18,11 +18,9 @@ def path(context: Context, results: Results) -> Figure:
     studentized = spec.primary.has_z
     with drawing(3.0) as canvas:
         axes, times = canvas.subplots(), [100 * one.information for one in looks]
-        if studentized and spec.interim:
-            stages, level = results.summary.looks, spec.first_level(spec.primary)
-            reached = [one.information for one in stages]
-            shares = spec.interim.fractions(reached, last=stages[-1].last)
-            normal = planned_boundaries(spec, spec.primary, level, shares)[1]
+        if studentized:
+            level = spec.first_level(spec.primary)
+            shares, _, normal = planned_boundaries(spec, spec.primary, level, results.summary.looks)
             heights = np.array(normal, float)
             axes.plot(
                 100 * np.array(shares),

@@ -31,7 +31,8 @@ def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
     def tipping_point(result: AnalysisResult, decimals: int) -> str:
         if result.bounded and result.bounded.tipping_point is not None:
             return number(result.bounded.tipping_point, decimals)
-        return "Rejects at\nany bound" if result.tests[0].rejected else "Rejects at\nno bound"
+        every = context.nominally_rejects(context.planned(result))
+        return "Rejects at\nany bound" if every else "Rejects at\nno bound"
 
     columns = [
         Column("Bound", "", lambda *_: "", beneath=lambda one: stated(one.bias_bound or 0)),

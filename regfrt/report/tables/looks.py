@@ -17,7 +17,7 @@ _MOST_CORRECTIONS = 200
 def planned(context: Context, plan: Interim) -> Table:
     spec = context.spec
     level = spec.first_level(spec.primary)
-    spent, normal = planned_boundaries(spec, spec.primary, level, plan.looks)
+    _, spent, normal = planned_boundaries(spec, spec.primary, level)
     return Table(
         title="The looks as planned",
         columns=[
@@ -75,7 +75,7 @@ def reached(context: Context, plan: Interim) -> Table:
             "Corrected\nvalues",
         ],
         rows=rows,
-        footnotes=[f"{capital(plan.information)}: those of the primary analysis."],
+        footnotes=[f"{capital(plan.information)}: those of the primary endpoint."],
     )
 
 
