@@ -300,6 +300,63 @@ def views_of(tests: list[HypothesisTest], alternative: Alternative) -> dict[str,
     }
 
 
+Decision = Literal["continue", "efficacy", "futility", "not_rejected"]
+
+
+class Stage(Record):
+    """One look of the trial. Nothing here tells the arms apart, but for `continued_because`."""
+
+    number: int
+    reached: int
+    """The events or subjects."""
+    information: float
+    """As a share of those planned."""
+    last: bool
+    """It spends all that is left."""
+    randomized: int
+    corrections: int
+    """Values that differ from those of the look before."""
+    futile_below: float | None
+    """The conditional power at which the rule for futility was met."""
+    reason: str | None
+    """Why the look was repeated on other data, or ended the trial short. The ledger has it too."""
+    continued_because: str | None
+    """Why the trial went on to this look past a boundary."""
+
+
+class Look(Record):
+    """One analysis at one look. Statistics and boundaries are large against the null hypothesis."""
+
+    number: int
+    information: float
+    level: float
+    """The level that it spends: the spec's or, in a family, the share that it holds by now."""
+    alpha_spent: float
+    """So far, by the spending function."""
+    alpha_used: float
+    """So far, by the paths that stop. It is at most `alpha_spent`."""
+    boundary: float | None
+    """The smallest statistic at which a path stops here; None if none does."""
+    nominal_level: float
+    """The share of all paths that reach the boundary here, stopped before or not."""
+    boundary_asymptotic: float | None
+    """The usual software's, for a normal statistic."""
+    statistic: float | None
+    """None where the conclusion is withheld."""
+    tolerance: float
+    """Statistics so close are tied."""
+    p_value: float
+    """By stage-wise ordering. The boundary is crossed if it is at most `alpha_spent`."""
+    decision: Decision
+    estimate: float
+    se: float | None
+    df: float | None
+    repeated_ci: tuple[float, float] | None
+    """The asymptotic interval at the `nominal_level`; None without a boundary or an `se`."""
+    conditional_power: float | None
+    """Of the primary analysis before the last look, if the effect is as estimated."""
+
+
 class AnalysisResult(Record):
     """One analysis. Ratios and their limits are ratios; their `se` is on the log scale."""
 
@@ -387,6 +444,11 @@ class AnalysisResult(Record):
     imputation: Imputed | None = None
     details: dict[str, dict[str, float]] | None = None
     """Further figures of the estimator, by arm or by component and then by name."""
+    p_adjusted_asymptotic: float | None = None
+    """Of a measured outcome under `dunnett`: the usual step-down p-value, from one linear model."""
+    look: Look | None = None
+    """With `interim`, if it has boundaries. They decide `rejected`, and `p_value` is nominal."""
+    earlier_looks: list[Look] = Field(default_factory=list)
 
     @property
     def magnitude(self) -> float:
@@ -402,6 +464,17 @@ class AnalysisResult(Record):
         return self.model_copy(update=fields | borrowing | {"role": "supplementary"})
 
 
+class Intersection(Record):
+    """A hypothesis of Dunnett's closed test: that none of these analyses' arms has any effect."""
+
+    analyses: list[str]
+    statistic: float
+    """The largest of their studentised statistics, on the side that is tested."""
+    p_value: float
+    draws: int
+    enumerated: bool
+
+
 class Summary(Record):
     """The content of `results.json`. It holds no time, path or host."""
 
@@ -409,6 +482,14 @@ class Summary(Record):
     spec_sha256: str
     population: Population
     analyses: list[AnalysisResult]
+
+    # Versions 1 and 2 lack the rest.
+    arms: dict[str, int] | None = None
+    """With several active arms: the subjects of each, who together are `population.treated`."""
+    intersections: list[Intersection] = Field(default_factory=list)
+    """Those of two or more analyses."""
+    looks: list[Stage] = Field(default_factory=list)
+    """With `interim`: the earlier looks, and this one."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -419,7 +500,8 @@ class Results:
     spec: Spec
     data: Prepared
     assignments: pd.DataFrame
-    """`draw`, `assignment`; draw 0 is the observed one."""
+    """`draw`, `assignment`; draw 0 is the observed one. With several arms, each comparison has its
+    own, under the names of its `treated` arms."""
     selection: dict[str, pd.DataFrame]
     """For each analysis, the rows of `data.external`: `subject`, `source`, `conformal_p`,
     `borrowed`, `weight`, `reason`, `sampling_odds`."""
@@ -433,6 +515,11 @@ class Results:
     imputed: dict[str, pd.DataFrame] = field(default_factory=dict)
     """For each analysis that imputes: `subject`, `imputation` (0 for the conditional mean),
     `visit`, `value` and `type`. Multiple imputation keeps the estimand's visits only."""
+    intersections: pd.DataFrame | None = None
+    """Under `dunnett`, the draws of `Summary.intersections`: `analyses`, `draw`, `assignment` and
+    `statistic`."""
+    looks: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """With `interim`: `enrolled`, `paths` and any `corrections`, of all looks so far."""
 
     @property
     def spec_sha256(self) -> str:
@@ -464,6 +551,7 @@ class Results:
         columns = ["role", "estimate", "p_value", "p_adjusted", "rejected", "test", "guarantee"]
         columns += ["se", "ci", "p_asymptotic", "p_exact", "exact_ci", "p_exact_greater"]
         columns += ["p_exact_less", "threshold", "borrowed"]
+        columns += ["p_adjusted_asymptotic"] * bool(self.summary.intersections)
         rows = {one.id: [getattr(one, name) for name in columns] for one in self.analyses}
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
@@ -484,7 +572,11 @@ class Results:
         return frame.dropna(axis="columns", how="all").map(show)
 
     def _remarks(self) -> list[str]:
-        remarks = []
+        remarks = [
+            f"{one.id}: look {one.look.number} decides {one.look.decision!r}; p_value is nominal."
+            for one in self.analyses
+            if one.look
+        ]
         for result in self.analyses:
             texts = result.warnings + result.notes
             if result.test in ("bounded", "posterior"):

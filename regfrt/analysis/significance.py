@@ -1,11 +1,17 @@
 """What is done with p-values once they are there: decisions, Monte Carlo error and multiplicity."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import overload
 
 from regfrt.spec.analyses import Alternative, Multiplicity
+from regfrt.support.arrays import Flags, Floats
 
 
-def rejects(p: float, alpha: float) -> bool:
+@overload
+def rejects(p: float, alpha: float) -> bool: ...
+@overload
+def rejects(p: Floats, alpha: float) -> Flags: ...
+def rejects(p: float | Floats, alpha: float) -> bool | Flags:
     """p <= alpha, where a sum of probabilities may have missed alpha by rounding."""
     return p <= alpha + 1e-12
 
@@ -26,13 +32,22 @@ def monte_carlo_intervals(
     return {side: monte_carlo_interval(p, draws) for side, p in p_values.items()}
 
 
-def adjusted_p_values(plan: Multiplicity, p_values: Mapping[str, float]) -> dict[str, float]:
-    """For each member of the family, the smallest level at which the procedure rejects it."""
-    holm = plan.method == "holm"
-    family = sorted(plan.analyses, key=p_values.__getitem__) if holm else plan.analyses
-    adjusted, highest = {}, 0.0
-    for position, name in enumerate(family):
-        factor = len(family) - position if holm else 1
-        highest = max(highest, min(1.0, factor * p_values[name]))
-        adjusted[name] = highest
+def adjusted_p_values(
+    plan: Multiplicity,
+    p_values: Mapping[str, float],
+    intersections: Iterable[tuple[Sequence[str], float]] = (),
+) -> dict[str, float]:
+    """For each member of the family, the smallest level at which the procedure rejects it.
+
+    `dunnett` needs the p-values of its `intersections` too, each after the ids of its members.
+    """
+    if plan.method == "dunnett":
+        closure = [*intersections, *(([name], p_values[name]) for name in plan.analyses)]
+        return {name: max(p for names, p in closure if name in names) for name in plan.analyses}
+    standing, adjusted, highest = list(plan.analyses), dict.fromkeys(plan.analyses, 1.0), 0.0
+    while held := {name: one for name, one in plan.weights_within(standing).items() if one > 0}:
+        gone = min(held, key=lambda name: p_values[name] / held[name])
+        factor = len(standing) if plan.method == "holm" else 1 / held[gone]  # Free of rounding.
+        adjusted[gone] = highest = max(highest, min(1.0, factor * p_values[gone]))
+        standing.remove(gone)
     return adjusted

@@ -31,19 +31,54 @@ def run(
     engine: Annotated[
         Literal["core", "reference"], typer.Option(help="The compiled code, or the plain one.")
     ] = "core",
+    look: Annotated[
+        int | None, typer.Option(metavar="N", help="With `interim`: the look to take.")
+    ] = None,
+    earlier: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="The run folder of the look before.")
+    ] = None,
+    reason: Annotated[
+        str | None,
+        typer.Option(help="For the ledger: why a look is repeated, or the trial ends short."),
+    ] = None,
+    continue_because: Annotated[
+        str | None, typer.Option(help="For the closed report: why it goes on past a boundary.")
+    ] = None,
+    show_results: Annotated[
+        bool, typer.Option("--show-results", help="Print the results of an interim look.")
+    ] = False,
 ) -> None:
     """Run a frozen spec, and write the results, the report and the audit trail."""
     from regfrt import pipeline
 
     progress = ConsoleProgress()
     done = pipeline.run(
-        spec, out, draft=draft, report=not no_report, engine=engine, jobs=jobs, progress=progress
+        spec,
+        out,
+        draft=draft,
+        report=not no_report,
+        engine=engine,
+        jobs=jobs,
+        progress=progress,
+        look=look,
+        earlier=earlier,
+        reason=reason,
+        continue_because=continue_because,
     )
     if draft:
         say("DRAFT: not the run of a frozen plan.")
-    say_results(done.results)
-    say(f"Run folder: {out}")
+    stages = done.results.summary.looks
+    if stages:
+        from regfrt.report.wording import stage
+
+        say(f"{stage(done.results.spec, stages[-1])}.")
+    closed = bool(stages) and not stages[-1].last
+    if show_results or not closed:
+        say_results(done.results)
+    say(f"{'Closed run' if closed else 'Run'} folder: {out}")
     say_report(out, done.report)
+    if stages and done.report:
+        say(f"Open report, with nothing by arm: {out / 'open'}")
 
 
 def say_report(out: Path, report: Rendered | None) -> None:
@@ -60,13 +95,12 @@ def say_results(results: Results) -> None:
 
     spec, size, context = results.spec, results.population, Context(results.spec, results)
     simulated = " (simulated data)" if spec.study.simulated else ""
-    say(
-        f"{spec.study.id}{simulated}: {size.treated:,} treated, {size.control:,} control and "
-        f"{size.external:,} external subjects\n"
-    )
+    sizes = f"{size.treated:,} treated, {size.control:,} control and {size.external:,} external"
+    sizes = context.sizes() if spec.several_arms else f"{sizes} subjects"
+    say(f"{spec.study.id}{simulated}: {sizes}\n")
     shown = context.with_those_beside(spec.analyses)
     inverted = [one for one in shown if context.result(one).exact_ci_search]
-    header = ["Analysis", "Estimate"]
+    header = ["Analysis", "Treated", "Estimate"]
     sides = [_SIDES[context.inference(analysis).alternative] for analysis in shown]
     mixed = len(set(sides)) > 1
     header += [context.p_heading(shown) + ("" if mixed else f" ({sides[0]})"), "Side", "Adjusted p"]
@@ -77,7 +111,7 @@ def say_results(results: Results) -> None:
     ]
     rows = [_row(context, one, shown, inverted) for one in shown]
     for row, side in zip(rows, sides, strict=True):
-        row.insert(3, side if mixed else "")
+        row.insert(4, side if mixed else "")
     columns = zip([*header, "Borrowed"], *rows, strict=True)
     filled = [column for column in columns if any(column[1:])]
     heading, *lines = ([plain_signs(cell) for cell in row] for row in zip(*filled, strict=True))
@@ -117,6 +151,7 @@ def _row(
     plain = all(context.validity(one).guarantee == "exact" for one in shown)
     return [
         _name(context, analysis) + (" (primary)" if analysis.role == "primary" else ""),
+        context.treated(analysis) if context.spec.several_arms else "",
         number(result.estimate, decimals),
         context.p(analysis, result.p_value),
         "" if result.p_adjusted is None else context.p(analysis, result.p_adjusted),
@@ -135,6 +170,8 @@ def _remarks(context: Context, analysis: Analysis) -> Iterator[str]:
     if analysis.null and not context.withheld(analysis):
         null = stated(analysis.null_effect)
         yield f"the p-value tests an effect of {null}, not {int(analysis.is_ratio)}."
+    if result.look:
+        yield findings.at_the_look(context, analysis, result.look)
     if validity.guarantee != "exact" and validity.reason not in result.warnings:
         yield validity.reason
     if result.exact_ci_search and validity.interval == "approximate":

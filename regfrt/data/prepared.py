@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, field_serializer, model_validator
 
 from regfrt.data.outcome import Outcome
-from regfrt.support.arrays import Floats
+from regfrt.support.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,8 @@ class Prepared:
     subjects: pd.DataFrame
     """The analysed subjects: `subject`, `source`, `group` (treated, control or external), the
     covariates, and one float column for each endpoint, NaN where a complete-case outcome is
-    missing. One for each visit follows that of repeated measures. This is `analysis_data.csv`."""
+    missing. One for each visit follows that of repeated measures. With several active arms, all
+    are `treated`, and `arm` tells them apart. This is `analysis_data.csv`."""
     randomized: pd.DataFrame
     """Everyone randomized: `subject`, `group` (treated, control or other), `arm` (its value in
     the spec, as text) and `reason` (why not analysed; empty for the trial rows of `subjects`)."""
@@ -137,6 +138,10 @@ class Prepared:
     earlier release gave. `submission.corrections` explains them."""
     inputs: dict[str, InputFile] = field(default_factory=dict)
     """By the path in the spec, the design's files included."""
+    joined: Integers | None = None
+    """At a look, for the rows of `randomized`: the first look whose data held each."""
+    look: int = 0
+    """Its number."""
     tidy: Tidy | None = field(default=None, repr=False)
     """The checked tables from which all this was derived."""
 

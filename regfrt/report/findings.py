@@ -4,9 +4,9 @@ import math
 
 from regfrt.analysis.significance import rejects
 from regfrt.report.context import Context
-from regfrt.results import AnalysisResult, Bounded, ScoreResult
+from regfrt.results import AnalysisResult, Bounded, Look, ScoreResult
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import count, number, p_equals, percent, stated
+from regfrt.support.numbers import count, number, p_equals, percent, stated, unbroken
 from regfrt.support.text import counted, listed
 
 
@@ -31,7 +31,8 @@ def borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     if result.prognostic:
         return _score(context, analysis, result, result.prognostic)
     if result.bounded:
-        return _tipping_point(context, analysis, result.bounded)
+        nominal = " All this ignores the looks." * bool(context.spec.interim)
+        return _tipping_point(context, analysis, result.bounded) + nominal
     if posterior := result.posterior:
         turns = ""
         if posterior.tipping_point is not None:
@@ -92,7 +93,7 @@ def _tipping_point(context: Context, analysis: Analysis, bounded: Bounded) -> st
         tipping = _in_units(context, analysis, bounded.tipping_point)
         text = f"The tipping point is {tipping}: the test rejects under no larger bound."
     else:
-        every = context.result(analysis).tests[0].rejected
+        every = context.nominally_rejects(analysis)
         text = (
             f"There is no tipping point: the test rejects under {'every' if every else 'no'} bound."
         )
@@ -111,12 +112,54 @@ def _tipping_point(context: Context, analysis: Analysis, bounded: Bounded) -> st
     return text
 
 
+def at_the_look(context: Context, analysis: Analysis, look: Look) -> str:
+    """The statistic against its boundary, and what follows."""
+    text = (
+        f"The statistic is {number(look.statistic, 3)}, and the boundary {number(look.boundary, 3)}"
+    )
+    if look.statistic is None:
+        text = "The conclusion is withheld at this look"
+    elif not look.level:
+        text = "It holds none of the family's level yet"
+    elif look.boundary is None:
+        text = "So little is spent at this look that no assignment can cross a boundary"
+    if look.level:
+        text += (
+            f" (alpha spent {look.alpha_spent:.3g} of {stated(look.level)}; stage-wise "
+            f"{p_equals(look.p_value, look.alpha_spent)})"
+        )
+    text += {
+        "efficacy": ". The null hypothesis is rejected.",
+        "not_rejected": ". The null hypothesis is not rejected.",
+        "continue": ". No boundary is crossed.",
+        "futility": ". The rule for futility is met; it is not binding.",
+    }[look.decision]
+    if look.decision == "efficacy":
+        side = "above" if look.estimate > analysis.reported(analysis.null) else "below"
+        if look.statistic is None or look.statistic < (look.boundary or math.inf) - look.tolerance:
+            text += " Its boundary was crossed at an earlier look."
+        elif context.inference(analysis).sides == 2:
+            text += f" The estimate lies {side} the null effect."
+    if look.conditional_power is not None and look.decision != "efficacy":
+        text += f" The conditional power is {percent(look.conditional_power, 0)}."
+    if look.repeated_ci:
+        limits = unbroken(context.limits(context.result(analysis), look.repeated_ci))
+        level = percent(1 - 2 * look.level / context.inference(analysis).sides)
+        rests = (
+            "assumes that the borrowed controls are unbiased"
+            if analysis.traits.pools
+            else "is approximate"
+        )
+        text += f" The repeated {level} confidence interval, which {rests}, is {limits}."
+    return text
+
+
 def turning_point(context: Context, analysis: Analysis) -> str:
     """Where on its grid of deltas the conclusion turns, if it has one."""
     if not (context.results and analysis.sensitivity.delta) or context.withheld(analysis):
         return ""
     result, alpha = context.result(analysis), context.inference(analysis).alpha
-    rejected = result.tests[0].rejected
+    rejected = context.nominally_rejects(analysis)
     turned = [
         one
         for one in result.sensitivity

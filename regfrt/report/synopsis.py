@@ -7,7 +7,7 @@ from regfrt.audit.trail import Trail
 from regfrt.engine import FALLBACK_MEANINGS
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.findings import amount, borrowing, shown, turning_point
+from regfrt.report.findings import amount, at_the_look, borrowing, shown, turning_point
 from regfrt.report.tables.assumed import needed
 from regfrt.results import AnalysisResult, Posterior, Results
 from regfrt.spec.analyses import Analysis, Inference
@@ -49,6 +49,7 @@ def primary_result(context: Context, results: Results) -> list[str]:
     parts = (_estimate, _test, _intervals, borrowing, _beside)
     paragraphs = (part(context, analysis, context.result(analysis)) for part in parts)
     last = [turning_point(context, analysis), _other_assumptions(context, analysis)]
+    last.append(_other_arms(context, analysis))
     return list(filter(None, [*paragraphs, *last]))
 
 
@@ -75,6 +76,12 @@ def standing(results: Results, trail: Trail) -> list[str]:
         sentences.append("This is a draft: it does not rest on a frozen spec.")
     else:
         sentences.append(f"The analysis follows the spec frozen on {trail.freeze.time[:10]}.")
+    for look in results.summary.looks:
+        sentences += [f"The reason given for look {look.number}: “{look.reason}”"] * bool(
+            look.reason
+        )
+        if why := look.continued_because:
+            sentences.append(f"The trial went on to look {look.number} past a boundary: “{why}”")
     inputs = {path: file.sha256 for path, file in results.data.inputs.items()}
     sentences += trail.standing(inputs, results.to_json())
     primary = results.primary
@@ -121,6 +128,17 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
         said = dict(zip(result.warning_codes, result.warnings, strict=False))
         reason = said.get("conclusion_withheld", validity.reason)
         return f"The hypothesis {null_hypothesis(context, analysis)} was not tested. {reason}"
+    if result.look:
+        return " ".join(
+            [
+                f"The {validity.test_name} is of the hypothesis "
+                f"{null_hypothesis(context, analysis)}, against {alternative(context, analysis)}.",
+                at_the_look(context, analysis, result.look),
+                *[validity.reason] * (validity.guarantee != "exact"),
+                "The nominal p-value ignores the looks, as the intervals below do: "
+                f"{p_equals(result.p_value, inference.alpha)}.",
+            ]
+        )
     opening = "The" if result.posterior else f"At the {wording.level(inference)}, the"
     text = f"{opening} {_decision(context, analysis, result)}"
     if not result.rejected and not rejects(result.p_value, inference.alpha):
@@ -208,7 +226,10 @@ def _other_assumptions(context: Context, primary: Analysis) -> str:
     """What the analyses that impute the primary endpoint conclude."""
     found, turning = [], []
     for one in context.spec.analyses:
-        if one.imputation and one.endpoint == primary.endpoint and one is not primary:
+        alike = one.endpoint == primary.endpoint and context.treated(one) == context.treated(
+            primary
+        )
+        if one.imputation and alike and one is not primary:
             result, alpha = context.result(one), context.inference(one).alpha
             evidence = "withheld" if context.withheld(one) else p_equals(result.p_value, alpha)
             found.append(
@@ -221,6 +242,22 @@ def _other_assumptions(context: Context, primary: Analysis) -> str:
     return " ".join(
         filter(None, [f"With missing values imputed, the estimate is {listed(found)}.", *turning])
     )
+
+
+def _other_arms(context: Context, primary: Analysis) -> str:
+    """What the family concludes of the primary endpoint in the other arms."""
+    found = []
+    for one in context.family:
+        if one.endpoint == primary.endpoint and context.treated(one) != context.treated(primary):
+            result, alpha = context.result(one), context.inference(one).alpha
+            evidence = (
+                "" if result.look else f"adjusted {p_equals(result.p_adjusted or 0, alpha)}, "
+            )
+            evidence += "rejected" if result.rejected else "not rejected"
+            evidence = "withheld" if context.withheld(one) else evidence
+            estimate = shown(context, one, result.estimate)
+            found.append(f"{estimate} for {context.row_name(one)} ({evidence})")
+    return f"In the other arms of the family, the estimate is {listed(found)}." if found else ""
 
 
 def _beside(context: Context, analysis: Analysis, _: AnalysisResult) -> str:

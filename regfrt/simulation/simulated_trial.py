@@ -1,6 +1,6 @@
 """One simulated trial: its subjects are drawn and randomized, and then take a real trial's path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,15 @@ from regfrt.analysis.subjects import Subjects
 from regfrt.data.matching import Restriction, restrict
 from regfrt.data.outcome import Outcome
 from regfrt.designs import Assignments
+from regfrt.designs.enrolment import Values
+from regfrt.designs.randomized_trial import RandomizedTrial
 from regfrt.simulation.population import Dice, Sample
+from regfrt.simulation.scenario import Calendar
 from regfrt.simulation.setting import LIMIT, OUTCOME, Setting
 from regfrt.spec import Spec
-from regfrt.spec.randomization import Clusters, MatchedPairs
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.randomization import Clusters, MatchedPairs, Randomization
+from regfrt.spec.sources import CONTROL, TREATED
 from regfrt.spec.variables import Matching
 from regfrt.support.arrays import Flags, Floats, Integers
 
@@ -38,22 +43,34 @@ class Observed:
     """(trial,) the true score, for the limit."""
     factors: dict[str, Integers]
     """As in `Subjects`."""
+    values: Values
+    """The columns that the design reads."""
+    entry: Floats
+    """(trial,) when each enrolled, on the scenario's calendar."""
 
 
 def observe(setting: Setting, replicate: int) -> Observed:
     cell, dice = setting.cell, _dice(setting, replicate)
-    size, seed = cell.treated + cell.control, dice.child_seed("analysis")
+    sizes, effects = setting.scenario.arm_sizes(cell), setting.scenario.arm_effects(cell)
+    size, seed = sum(sizes), dice.child_seed("analysis")
     ranks = np.argsort(np.argsort(dice.registry.uniforms("biased", cell.external), kind="stable"))
     biased = ranks < round(cell.biased_share * cell.external) * (cell.hidden_bias != 0)
-    sample = setting.population.draw(dice, size, cell.effect, np.where(biased, cell.hidden_bias, 0))
+    biases = np.where(biased, cell.hidden_bias, 0)
+    sample, *others = (
+        setting.population.draw(dice, size, effect, biases) for effect in (effects[0], *effects[2:])
+    )
     design, values = setting.spec.randomization, _design_values(setting, sample)
-    layout = designs.plan(design, cell.treated, cell.control, values)
-    layout.scheme.speed_up(core.choose_smallest)
-    assignments = layout.assignments(seed, setting.spec.inference.draws)
+    entry = _entry(setting, dice, values, size)
+    order = np.argsort(entry, kind="stable")
+    assignments = _randomized(design, sizes, values, order, seed, setting.spec.inference.draws)
     treated = assignments.treated[0]
-    rows = np.arange(size + cell.external) + size
-    rows[:size] -= size * treated
-    outcome = sample.treated.followed_by(sample.control)[rows]
+    arms = (
+        assignments.several.observed if assignments.several else np.where(treated, TREATED, CONTROL)
+    )
+    # Everyone has an outcome under each arm, the external subjects' last.
+    under = [sample.treated, sample.control[:size], *(other.treated for other in others)]
+    rows = np.append(arms * size + np.arange(size), len(sizes) * size + np.arange(cell.external))
+    outcome = under[0].followed_by(*under[1:], sample.control[size:])[rows]
     if losses := setting.scenario.losses:
         chances = np.append(
             np.where(treated, losses.treated, losses.control), [losses.external] * cell.external
@@ -61,7 +78,36 @@ def observe(setting: Setting, replicate: int) -> Observed:
         outcome = outcome.without(dice.uniforms_by_source("losses", size, cell.external) < chances)
     prognosis = sample.prognosis() if sample.prognosis and setting.scenario.limit else None
     factors = {name: values[name].astype(np.int64) for name in design.balanced()}
-    return Observed(seed, sample.covariates, assignments, outcome, biased, prognosis, factors)
+    return Observed(
+        seed, sample.covariates, assignments, outcome, biased, prognosis, factors, values, entry
+    )
+
+
+def _entry(setting: Setting, dice: Dice, values: Values, size: int) -> Floats:
+    """At once, unless there are looks. A cluster or a pair enrols together."""
+    if not setting.spec.interim:
+        return np.zeros(size)
+    design, calendar = setting.spec.randomization, setting.scenario.calendar or Calendar()
+    # With these numbers, a survival generator follows the earlier subjects for longer.
+    shares = 1 - dice.uniforms_by_source("accrual", size, 0)
+    if column := getattr(design, "pair", None) or getattr(design, "cluster", None):
+        _, first, units = np.unique(
+            np.asarray(values[column]), return_index=True, return_inverse=True
+        )
+        shares = shares[first][units]
+    return shares * (getattr(setting.scenario.generator, "accrual", 0) or calendar.accrual)
+
+
+def _randomized(
+    design: Randomization, sizes: list[int], values: Values, order: Integers, seed: int, draws: int
+) -> Assignments:
+    if not sizes[2:]:
+        layout = designs.plan(design, sizes[TREATED], sizes[CONTROL], values, order)
+        layout.scheme.speed_up(core.choose_smallest)
+        return layout.assignments(seed, draws)
+    trial = RandomizedTrial.randomized(design, sizes, values, order, seed, draws)
+    trial = replace(trial, choose=core.choose_smallest)
+    return replace(trial.pooled((TREATED, *range(2, len(sizes)))), several=trial)
 
 
 def simulate_trial(
@@ -98,6 +144,11 @@ def simulate_trial(
     return HybridTrial(spec, subjects, data.assignments, data.seed, scores=scores), data.biased[
         kept
     ]
+
+
+def has_both_arms(trial: HybridTrial, analysis: Analysis) -> bool:
+    used = trial.subjects.used(trial.spec, analysis)
+    return all((used & arm).any() for arm in trial.subjects.arms.values())
 
 
 def _dice(setting: Setting, replicate: int) -> Dice:

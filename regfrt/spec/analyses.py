@@ -1,13 +1,15 @@
-"""The `inference`, `analyses` and `multiplicity` sections."""
+"""The `inference` and `analyses` sections."""
 
 import math
 from typing import Annotated, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
-from regfrt.spec.base import Identifier, Section, added
+from regfrt.spec.base import Identifier, Section, Value, added
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.intercurrent import Imputation
+from regfrt.spec.interim import Spending
+from regfrt.spec.multiplicity import Multiplicity as Multiplicity
 from regfrt.spec.traits import (
     BORROWINGS,
     ESTIMATORS,
@@ -40,6 +42,10 @@ class Inference(Section):
     An analysis may state its own."""
     draws: int = Field(default=10_000, ge=1, le=10_000_000)
     """Redrawn assignments. A design with no more assignments than this is enumerated."""
+
+    @property
+    def sides(self) -> int:
+        return 2 if self.alternative == "two_sided" else 1
 
     @property
     def two_sided_alpha(self) -> float:
@@ -199,6 +205,9 @@ class Analysis(Section):
     """May be left out where the spec has one endpoint, besides its components."""
     subgroup: str | None = None
     """A key of `subgroups`, to analyse those subjects alone."""
+    treated: Value | Annotated[list[Value], Field(min_length=1)] | None = added()
+    """The arm of `data.arm` that it compares with the control, or a list of arms to pool. Defaults
+    to `data.arm.treated`."""
     borrowing: Borrowing
     """What is taken from the external controls."""
     estimator: Estimator | None = None
@@ -235,12 +244,15 @@ class Analysis(Section):
     """The working models."""
     statistic: Statistic = "estimate"
     """The test statistic: the estimate, the estimate over its standard error or, for `ancova`,
-    the estimate on normal scores. `ancova`, `kaplan_meier` and `mmrm` default to `studentized`."""
+    the estimate on normal scores. `ancova`, `kaplan_meier` and `mmrm` default to `studentized`, and
+    so do the members of a `dunnett` family and, with `interim`, those that pool no controls."""
     null_effect: float = 0
     """The effect under test, such as a non-inferiority margin with its sign. For a ratio it is the
     ratio, and both 0 and 1 mean no effect."""
     alternative: Alternative | None = added()
     """The side that this analysis tests, at the spec's `alpha`. Defaults to that of `inference`."""
+    spending: Spending | None = added()
+    """With `interim`: its own spending function. Defaults to that of `interim`."""
     exact_ci: bool | Literal["auto"] | None = None
     """Invert the test for an interval. `auto`, the default for the primary analysis of a
     measured or RMST endpoint, does so unless that would take more than minutes."""
@@ -265,6 +277,11 @@ class Analysis(Section):
     def combined(self) -> bool:
         """Whether the exact test combines all thresholds."""
         return self.tuning is not None and self.tuning.test == "combined"
+
+    @property
+    def has_z(self) -> bool:
+        """Whether its statistic is an estimate over its standard error."""
+        return self.statistic == "studentized" and not self.combined
 
     @property
     def learns_score(self) -> bool:
@@ -339,6 +356,10 @@ class Analysis(Section):
         """An effect as it is shown: ratios are computed as their logarithms."""
         return math.exp(min(effect, 700)) if self.is_ratio else float(effect)
 
+    def working(self, effect: float) -> float:
+        """The reverse of `reported`."""
+        return math.log(effect) if self.is_ratio else effect
+
     def inverts(self, endpoint: Endpoint | type[Endpoint]) -> bool:
         """Whether its randomization test can be of an effect other than none."""
         unshifted = self.estimator_traits.curves and self.statistic != "studentized"
@@ -349,6 +370,13 @@ class Analysis(Section):
         usual, own = self.traits.estimator, endpoint.estimators
         able = (name for name in own if self.borrowing in ESTIMATORS[name].borrowings)
         return usual if usual in own else next(able, own[0])
+
+    def studentize_in(self, family: Multiplicity | None, *, with_looks: bool) -> None:
+        """Dunnett's test compares studentised statistics, and boundaries are read as z values."""
+        member = family and family.method == "dunnett" and self.id in family.analyses
+        able = not (self.traits.pools or self.estimator_traits.bootstrap)
+        if (member or (with_looks and able)) and "statistic" not in self.model_fields_set:
+            self.statistic = "studentized"
 
     def fill_defaults(self, endpoint: Endpoint | type[Endpoint]) -> None:
         """Write out the defaults that depend on other settings."""
@@ -369,12 +397,3 @@ class Analysis(Section):
             self.threshold = "adaptive"
         if self.threshold == "adaptive":
             self.tuning = self.tuning or Tuning()
-
-
-class Multiplicity(Section):
-    """Control of the family-wise error rate over the deciding p-values of several analyses."""
-
-    method: Literal["fixed_sequence", "holm"]
-    """The procedure."""
-    analyses: list[str] = Field(min_length=1)
-    """The family; for `fixed_sequence`, in the order of testing."""

@@ -17,7 +17,7 @@ from regfrt.spec.base import Value
 from regfrt.spec.endpoint import Endpoint, StatedValue, any_of
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import at_visit, spell, split_visit
-from regfrt.submission import meanings, settings
+from regfrt.submission import meanings, of_looks, settings
 from regfrt.submission.columns import Column, Meaning, Origin, encode
 from regfrt.submission.ectd import escape
 from regfrt.submission.summaries import summary_tables
@@ -81,6 +81,7 @@ def package_datasets(results: Results, tidy: Tidy) -> list[Dataset]:
         *design_datasets(results.spec, tidy, results.data, results.scores),
         *_computed(make, results, sources[1:]),
         *_summaries(make, results.summary),
+        *_looks(make, results),
     ]
     return [dataset for dataset in datasets if len(dataset.frame)]
 
@@ -91,7 +92,8 @@ def design_datasets(
     """The analysis data, and what each analysis takes from them. `scored` have a score."""
     make = partial(Dataset, study=spec.study.id)
     sources = list(_sources(make, spec, tidy))
-    described = _subject_in(sources) | {"group": meanings.GROUP} | _variables(spec, data, sources)
+    described = _subject_in(sources) | {"group": meanings.GROUP, "arm": meanings.ARM}
+    described |= _variables(spec, data, sources)
     names = "analysis_data", "ADANL", "Analysis Data"
     analysed = make(*names, "analysed subject", _SUBJECT, data.subjects, described)
     yield analysed
@@ -171,7 +173,15 @@ def _subject_in(sources: list[Dataset]) -> dict[str, Meaning]:
 
 def _computed(make: _Make, results: Results, external: list[Dataset]) -> Iterator[Dataset]:
     label, drawn = "Observed and Redrawn Assignments", results.assignments
-    yield make("assignments", "ADRAND", label, "draw", ["draw"], drawn, meanings.ASSIGNMENTS)
+    rows, keys = "comparison and draw", ["treated", "draw"]
+    if not results.spec.several_arms:
+        rows, keys = "draw", ["draw"]
+    yield make("assignments", "ADRAND", label, rows, keys, drawn, meanings.ASSIGNMENTS)
+    if (drawn := results.intersections) is not None:
+        names = "intersections", "ADINTER", "Draws of Dunnett's Test"
+        yield make(
+            *names, "intersection and draw", ["analyses", "draw"], drawn, meanings.INTERSECTIONS
+        )
     rows, keys, scores = "analysis and trial subject", ["id", "subject"], scores_table(results)
     yield make("scores", "ADSCORE", "Prognostic Scores", rows, keys, scores, meanings.SCORES)
     for number, (name, log) in enumerate(results.selection.items(), 1):
@@ -195,6 +205,8 @@ def _computed(make: _Make, results: Results, external: list[Dataset]) -> Iterato
 def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
     tables, described = summary_tables(summary), meanings.RESULTS | meanings.OF_A_METHOD
     yield make("results", "ADRES", "Results", "analysis", ["id"], tables["results"], described)
+    names = "closure", "ADCLOSE", "Dunnett's Closed Test"
+    yield make(*names, "intersection", ["analyses"], tables["closure"], meanings.CLOSURE)
     for table, name, label, rows, described in (
         ("tuning", "ADTUNE", "Choice of the Threshold", "and threshold", meanings.TUNING),
         ("sensitivity", "ADSENS", "Sensitivity Analyses", "and setting", meanings.SENSITIVITY),
@@ -205,6 +217,50 @@ def _summaries(make: _Make, summary: Summary) -> Iterator[Dataset]:
     ):
         keys = ["id", "point"]
         yield make(table, name, label, f"analysis {rows}", keys, tables[table], described)
+
+
+def _looks(make: _Make, results: Results) -> Iterator[Dataset]:
+    tables = summary_tables(results.summary) | {
+        f"looks/{key}": one for key, one in results.looks.items()
+    }
+    for table, name, label, rows, keys, described in (
+        ("stages", "ADSTAGE", "Looks", "look", "number", of_looks.STAGES),
+        (
+            "boundaries",
+            "ADLOOK",
+            "Boundaries",
+            "analysis and look",
+            "id number",
+            of_looks.BOUNDARIES,
+        ),
+        (
+            "looks/paths",
+            "ADPATH",
+            "Paths",
+            "analysis, look and draw",
+            "id look draw",
+            of_looks.PATHS,
+        ),
+        (
+            "looks/enrolled",
+            "ADENROL",
+            "First Looks",
+            "subject randomized",
+            "subject",
+            of_looks.ENROLLED,
+        ),
+        (
+            "looks/corrections",
+            "ADCORR",
+            "Corrected Values",
+            "value",
+            "look subject variable",
+            of_looks.CORRECTIONS,
+        ),
+    ):
+        yield make(
+            table, name, label, rows, keys.split(), tables.get(table, pd.DataFrame()), described
+        )
 
 
 def _variables(spec: Spec, data: Prepared, sources: list[Dataset]) -> dict[str, Meaning]:

@@ -104,3 +104,17 @@ STAT-18:
     - endpoints/test_wins.py
     - endpoints/test_scores_in_r.py
     - endpoints/test_usual_estimators.py
+
+STAT-19:
+  requirement: Several arms are each compared exactly, and their family-wise error is controlled.
+  tests:
+    - designs/test_several_arms.py
+    - endpoints/test_several_arms.py
+    - analysis/test_multiplicity.py
+
+STAT-20:
+  requirement: Interim analyses hold their level exactly, for every endpoint and exact way of borrowing.
+  tests:
+    - designs/test_paths.py
+    - analysis/test_boundaries.py
+    - endpoints/test_over_the_looks.py

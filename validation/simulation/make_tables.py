@@ -247,6 +247,34 @@ def visits():
     return markdown(["Setting", "Leave", *tests], rows)
 
 
+def doses():
+    def cell(rate, trials):
+        return f"{100 * rate:.1f} ({100 * (rate * (1 - rate) / trials) ** 0.5:.1f})"
+
+    rows = [
+        [one.setting, *(cell(rate, one.trials) for rate in (one.unadjusted, one.holm, one.dunnett))]
+        for one in read("doses").itertuples()
+    ]
+    return markdown(["Setting", "Unadjusted", "Holm", "Dunnett"], rows)
+
+
+def looks():
+    table = read("looks")
+    keys = {
+        "Analysis": "analysis",
+        "Treated": "treated",
+        "Controls": "control",
+        "Effect": "effect",
+        "b": "b",
+    }
+    columns = {
+        "Normal boundaries": "reject_asymptotic_less",
+        "Exact": "reject_less",
+        "Coverage": "coverage",
+    }
+    return by_row(table.round({"effect": 2}), columns, keys | {"Trials": "replicates"})
+
+
 def prognostic_level():
     parts = [
         read(name).assign(name=f"`{name}`") for name in ("prognostic-level", "prognostic-variances")
@@ -303,6 +331,8 @@ def level_and_power():
             read("unequal-variances"), of("reject_greater", NULL, methods)
         ),
         "visits": visits(),
+        "doses": doses(),
+        "looks": looks(),
         "power": power(),
         "prognostic-level": prognostic_level(),
         "prognostic-sizes": sizes("prognostic"),

@@ -12,6 +12,8 @@ from regfrt.report.tables import (
     assumed,
     borrowing,
     effects,
+    looks,
+    multiplicity,
     prognostic,
     sensitivity,
     specification,
@@ -19,7 +21,7 @@ from regfrt.report.tables import (
 )
 from regfrt.results import Results
 
-SPECIFICATION = ("sources", "variables", "analyses")
+SPECIFICATION = ("sources", "variables", "analyses", "interim")
 """The tables that the plan prints in full, not as shells."""
 
 
@@ -39,6 +41,11 @@ def _tables(context: Context) -> Iterator[tuple[str, Table]]:
     yield "sources", specification.sources(context)
     yield "variables", specification.variables(context)
     yield "analyses", specification.analyses(context)
+    if plan := context.spec.interim:
+        yield "interim", looks.planned(context, plan)
+        yield "information", looks.reached(context, plan)
+        yield "boundaries", looks.boundaries(context, plan)
+        yield "corrections", looks.corrections(context)
     yield from _subjects(context)
     yield from _effects(context)
     yield from _adjustment(context)
@@ -71,8 +78,10 @@ def _effects(context: Context) -> Iterator[tuple[str, Table]]:
     yield "tests", effects.exact_tests(context)
     if inverted := [analysis for analysis in context.tested if analysis.exact_ci]:
         yield "intervals", effects.exact_intervals(context, inverted)
-    if context.spec.multiplicity:
-        yield "multiplicity", effects.multiplicity(context, context.spec.multiplicity)
+    if plan := context.spec.multiplicity:
+        yield "multiplicity", multiplicity.adjusted(context, plan)
+        if plan.method == "dunnett":
+            yield "closure", multiplicity.closed_test(context)
     if context.by_subgroup:
         yield "subgroups", effects.estimates(context, context.by_subgroup, "Estimates by subgroup")
     if averaged := context.analyses(lambda analysis: analysis.estimator_traits.means):

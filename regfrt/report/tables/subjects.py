@@ -1,12 +1,13 @@
 """The subjects' flow, baseline, balance and outcomes as observed."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 from regfrt.report import balance, wording
-from regfrt.report.context import Context
+from regfrt.report.context import Context, Group
 from regfrt.report.exhibits import INDENT, Table
 from regfrt.report.tables.by_analysis import COUNT, NUMBER
 from regfrt.report.tables.by_group import SHARE, ByGroup, decimals_of, share
@@ -26,9 +27,7 @@ def subject_flow(context: Context) -> Table:
         rows.append([heading])
         rows += [[INDENT + label, *figures] for label, *figures in _steps(context, source)]
     rows.append(["Analysed"])
-    for group in context.groups:
-        size = count(getattr(context.results.population, group)) if context.results else COUNT
-        rows.append([INDENT + wording.GROUPS[group], "", size])
+    rows += [[INDENT + group.heading, "", context.size(group)] for group in context.groups]
     for key, endpoint in context.spec.endpoints.items():
         if who := endpoint.analysed_subjects():
             rows.append([f"Analysed for {context.label(key).text} ({who})"])
@@ -44,12 +43,12 @@ def subject_flow(context: Context) -> Table:
     )
 
 
-def _complete_cases(context: Context, key: str, group: str) -> list[str]:
-    label = INDENT + wording.GROUPS[group]
+def _complete_cases(context: Context, key: str, group: Group) -> list[str]:
+    label = INDENT + group.heading
     if context.results is None:
         return [label, COUNT, COUNT]
     data = context.results.data
-    missing = data.missing_outcomes.loc[data.subjects["group"] == group, key]
+    missing = data.missing_outcomes.loc[group.among(data.subjects), key]
     return [label, count(int(missing.sum())), count(int((~missing).sum()))]
 
 
@@ -67,7 +66,7 @@ def _steps(context: Context, source: str) -> list[list[str]]:
         ]
     spec, plan = context.spec, context.spec.data.every_source()[source]
     labels = [label for label, *_ in filter_steps(plan.where)]
-    if source == TRIAL and spec.data.arm.other:
+    if source == TRIAL and spec.idle_arms:
         labels.append("Randomized to another arm")
     labels += [capital(rule.reason) for rule in plan.exclude]
     labels += [f"Missing {key}" for key, one in spec.covariates.items() if one.missing == "exclude"]
@@ -77,8 +76,8 @@ def _steps(context: Context, source: str) -> list[list[str]]:
     return [["Rows read", "", COUNT], *([label, COUNT, COUNT] for label in labels)]
 
 
-def baseline(context: Context) -> Table:
-    groups, rows = ByGroup(context), []
+def baseline(context: Context, *, pooled: bool = False) -> Table:
+    groups, rows = ByGroup(context, pooled=pooled), []
     for key, covariate in context.spec.covariates.items():
         if covariate.type == "numeric":
             rows += [[context.variable(key)], *groups.numeric_rows(key)]
@@ -92,7 +91,18 @@ def baseline(context: Context) -> Table:
         if covariate.missing in ("median", "mode")
     ]
     notes = [f"Includes any imputed values of {listed(imputed)}."] if imputed else []
-    return groups.table("Baseline covariates by group", rows, notes)
+    return groups.table("Baseline covariates" + " by group" * (not pooled), rows, notes)
+
+
+def completeness(context: Context) -> Table:
+    """Of the whole trial."""
+    groups = ByGroup(context, pooled=True)
+
+    def row(key: str) -> list[str]:
+        return groups.share_row(context.label(key).text, lambda data: data.outcomes[key].missing)
+
+    rows = [["Without an outcome, n (%)"], *map(row, context.spec.endpoints)]
+    return replace(groups.table("Missing outcomes", rows, []), footnotes=[])
 
 
 def _at_level(key: str, position: int, rows: pd.DataFrame) -> str:
