@@ -491,6 +491,14 @@ class Summary(Record):
     looks: list[Stage] = Field(default_factory=list)
     """With `interim`: the earlier looks, and this one."""
 
+    def warnings(self) -> dict[str, list[str]]:
+        """Each warning once, with the ids of the analyses that it concerns."""
+        concerned: dict[str, list[str]] = {}
+        for result in self.analyses:
+            for text in result.warnings:
+                concerned.setdefault(text, []).append(result.id)
+        return concerned
+
 
 @dataclass(frozen=True, repr=False)
 class Results:
@@ -578,7 +586,7 @@ class Results:
             if one.look
         ]
         for result in self.analyses:
-            texts = result.warnings + result.notes
+            texts = result.notes
             if result.test in ("bounded", "posterior"):
                 meaning = "is that of the test under the bias bound"
                 if result.test == "posterior":
@@ -591,7 +599,8 @@ class Results:
                     *texts,
                 ]
             remarks += [f"{result.id}: {text}" for text in texts]
-        return remarks
+        warnings = self.summary.warnings().items()
+        return remarks + [f"{', '.join(ids)}: {text}" for text, ids in warnings]
 
     def __repr__(self) -> str:
         return "\n".join([self._display_frame().to_string(), *self._remarks()])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from regfrt.commands.console import say, say_table, warn
+from regfrt.commands.console import say, say_table, warn, warn_of
 from regfrt.commands.options import SpecPath
 from regfrt.errors import RefusedError, RegfrtError, SpecError
 from regfrt.support.text import counted, listed
@@ -94,8 +94,7 @@ def check(
         )
     for name, forecast in expected_scores(plan, data).items():
         say(f"\n{name}: {forecast}")
-    for text, analyses in warnings.items():
-        warn(f"{', '.join(analyses)}: {text}" if analyses else text)
+    warn_of(warnings)
     size = data.subjects["group"].value_counts()
     verdict = f"can be analysed, with {counted(len(warnings), 'warning')}"
     groups = ("external",) if external_only else ("treated", "control", "external")

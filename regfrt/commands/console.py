@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
@@ -42,6 +42,12 @@ def tell(text: str) -> None:
 
 def warn(text: str) -> None:
     tell(f"Warning: {text}")
+
+
+def warn_of(warnings: Mapping[str, Sequence[str]]) -> None:
+    """Print each warning after the analyses that it concerns, if it names any."""
+    for text, analyses in warnings.items():
+        warn(f"{', '.join(analyses)}: {text}" if analyses else text)
 
 
 def say_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table, warn
+from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table, warn_of
 from regfrt.commands.options import Jobs
 from regfrt.errors import RefusedError, VerificationError
 
@@ -97,9 +97,7 @@ def _say_findings(done: Reanalysis) -> None:
         say("The report names further differences.")
     for explanation in done.record.explanations:
         say(f"Explanation: {explanation}")
-    if done.stored.earlier_release:  # Its report lacks the later checks.
-        for result in done.record.results.analyses if done.record.results else ():
-            for warning in result.warnings:
-                warn(f"{result.id}: {warning}")
+    if done.stored.earlier_release and done.record.results:  # Its report lacks the later checks.
+        warn_of(done.record.results.warnings())
     for omission in done.record.not_compared:
         say(f"Not compared: {omission}")

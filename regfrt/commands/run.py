@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table, warn
+from regfrt.commands.console import ConsoleProgress, plain_signs, say, say_table, warn, warn_of
 from regfrt.commands.options import Jobs, NoReport, SpecPath
 
 if TYPE_CHECKING:
@@ -120,9 +120,7 @@ def say_results(results: Results) -> None:
     for analysis in shown:
         for remark in filter(None, _remarks(context, analysis)):
             say(f"{_name(context, analysis)}: {plain_signs(remark)}")
-    for one in results.analyses:
-        for warning in one.warnings:
-            warn(f"{one.id}: {warning}")
+    warn_of(results.summary.warnings())
 
 
 def _name(context: Context, analysis: Analysis) -> str:

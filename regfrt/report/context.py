@@ -71,6 +71,22 @@ class Context(ReportedTests):
         """Their names as they stand in a sentence."""
         return listed(f"“{self.name(one).removesuffix(_PRIMARY)}”" for one in analyses)
 
+    def remarks(self) -> list[tuple[str, list[str], list[str]]]:
+        """Warnings and notes under the names of the analyses that they concern. A warning that
+        several share stands once."""
+        assert self.results
+        warned = defaultdict(list)
+        for text, ids in self.results.summary.warnings().items():
+            warned[tuple(ids)].append(text)
+        noted = {(one.id,): one.notes for one in self.results.analyses if one.notes}
+        names = {one.id: self.name(one) for one in self.spec.analyses}
+        place = list(names).index
+        concerned = sorted({*warned, *noted}, key=lambda ids: list(map(place, ids)))
+        return [
+            ("; ".join(names[one] for one in ids), warned[ids], noted.get(ids, []))
+            for ids in concerned
+        ]
+
     @property
     def overall(self) -> list[Analysis]:
         """The analyses of the main results table."""

@@ -97,8 +97,8 @@ def standing(results: Results, trail: Trail) -> list[str]:
         searched = spec.traits.selects and (spec.tuning or not spec.traits.conformal)
         where = " for one or more of the selections that it compared" if searched else ""
         sentences.append(f"The primary analysis used a fallback ({names}){where}.")
-    if others := sum(len(one.warnings) for one in results.analyses if one is not primary):
-        sentences.append(f"The other analyses carry {counted(others, 'warning')}.")
+    if others := len(results.summary.warnings().keys() - set(primary.warnings)):
+        sentences.append(f"The other analyses carry {counted(others, 'further warning')}.")
     return sentences
 
 

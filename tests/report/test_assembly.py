@@ -70,6 +70,26 @@ def test_nothing_that_the_run_recorded_is_left_out(rich, report):
     assert rich.spec.randomization.describe() in text
 
 
+def test_a_shared_warning_is_said_once_with_its_analyses(rich, capsys):
+    said = [["Shared.", "Its own."], ["Shared."]] + [[]] * (len(rich.analyses) - 2)
+    analyses = [
+        one.model_copy(update={"warnings": texts, "notes": ["A note."] * (one.id == "full")})
+        for one, texts in zip(rich.analyses, said, strict=True)
+    ]
+    results = replace(rich, summary=rich.summary.model_copy(update={"analyses": analyses}))
+    say_results(results)
+    assert capsys.readouterr().err.splitlines() == [
+        "Warning: selective, full: Shared.",
+        "Warning: selective: Its own.",
+    ]
+    assert repr(results).count("Shared.") == 1
+    assert Context(results.spec, results).remarks() == [
+        ("selective (primary)", ["Its own."], []),
+        ("selective (primary); full", ["Shared."], []),
+        ("full", [], ["A note."]),
+    ]
+
+
 def test_the_kaplan_meier_legend_has_the_area_under_each_curve(frames, report):
     treated = frames[0].query("arm == 'Active'").sort_values(["months", "died"], ascending=[1, 0])
     area, alive, last = 0.0, 1.0, 0.0
