@@ -78,7 +78,9 @@ class Context(ReportedTests):
         warned = defaultdict(list)
         for text, ids in self.results.summary.warnings().items():
             warned[tuple(ids)].append(text)
-        noted = {(one.id,): one.notes for one in self.results.analyses if one.notes}
+        noted: dict[tuple[str, ...], list[str]] = {
+            (one.id,): one.notes for one in self.results.analyses if one.notes
+        }
         names = {one.id: self.name(one) for one in self.spec.analyses}
         place = list(names).index
         concerned = sorted({*warned, *noted}, key=lambda ids: list(map(place, ids)))

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from stresses import KINDS, STRESSES, UNMET, covariates
+from stresses import KINDS, STRESSES, covariates
 
 from regfrt.analysis.approximation import Wald
 from regfrt.analysis.conclusion import conclude
@@ -114,8 +114,6 @@ def cells(name, endpoint):
         for method in methods(
             replace(stress, comparators=stress.comparators and not position), kind, measure
         ):
-            if {endpoint, f"{endpoint}/{method['id']}"} & set(UNMET.get(name, "").split()):
-                continue
             for case in cases:
                 analysis = method | {"measure": measure, "null_effect": 0.5 * (case == "margin")}
                 if not stress.wanted(analysis):

@@ -362,8 +362,3 @@ STRESSES = {
         wanted=lambda analysis: analysis["borrowing"] == "none",
     ),
 }
-
-
-UNMET = {}
-"""By stress: the endpoints, or `endpoint/method`, that have not been put through it. To add one,
-take it off this list and run `stress.py --new`."""
