@@ -127,7 +127,7 @@ def _excess_errors(
             excess["the arms differ in variance, and the statistic is not `studentized`"] = (
                 by_pooling
             )
-    elif traits.pooled_variance and not analysis.assumes:
+    elif traits.pooled_variance and test not in ("bounded", "posterior"):  # They pool no variance.
         if frame.units is None:
             excess["the arms differ in size and in variance, and the model has one"] = by_pooling
     elif test != "bounded" and not (frame.clustered or traits.penalised):

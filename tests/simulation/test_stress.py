@@ -21,6 +21,7 @@ AGAIN = [
     "few-clusters/binary/none/risk_difference/margin",
     "uneven-clusters/hazard_ratio/none/hazard_ratio/no effect",
     "small-strata/hazard_ratio/none/hazard_ratio/margin",
+    "skewed/repeated_measures/bias_bound/difference/no effect",
 ]
 """One cell for each error that the study was built to catch."""
 
