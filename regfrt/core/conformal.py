@@ -7,13 +7,14 @@ import numpy as np
 
 from regfrt.core import scores as score_of
 from regfrt.core.compiling import inner, kernel
-from regfrt.core.folds import FULL, Fold, Plan, calibrating, count_folds, plan_of
+from regfrt.core.folds import FULL, Fold, Plan, calibrating, count_folds, is_single, plan_of
 from regfrt.core.linear import add_subject, copy_matrix, set_products
 from regfrt.core.samples import Samples
-from regfrt.core.vectors import assign, between, gather
+from regfrt.core.scores import Whole, new_whole
+from regfrt.core.vectors import assign, between, copy, gather, new_table
 from regfrt.engine import ModelFrame
 from regfrt.spec.analyses import Conformal
-from regfrt.support.arrays import Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers
 
 _BLOCK = 512
 """External subjects scored by all folds in turn, while they are in the processor's cache."""
@@ -26,8 +27,11 @@ class Work(NamedTuple):
     """A table, with room for one external subject after the controls."""
     all_products: Floats
     products: Floats
+    whole: Whole
     planes: Floats
     """(folds, 2, k)"""
+    moved: Flags
+    """(folds,) whether they have planes of their own, and not those of the `whole`."""
     held_out_scores: Floats
     """(controls,)"""
     scores: Floats
@@ -43,8 +47,9 @@ def _tally(scores: Floats, bar: float, start: int, stop: int, counts: Floats) ->
 @inner
 def _same(first: Floats, second: Floats) -> bool:
     differences = 0
-    for i in range(first.size):
-        differences += first.flat[i] != second.flat[i]
+    for row in range(len(first)):
+        for column in range(first.shape[1]):
+            differences += first[row, column] != second[row, column]
     return differences == 0
 
 
@@ -55,31 +60,46 @@ def _compile(name: str, prepare: Any, fit: Any, score: Any) -> dict[bool, Callab
     def by_folds(
         table: Floats, size: int, plan: Plan, tie: float, work: Work, space: Any, counts: Floats
     ) -> int:
-        controls, all_products, products, planes, held_out_scores, scores = work
+        controls, all_products, products, whole, planes, moved, held_out_scores, scores = work
         folds, stop, fallbacks = count_folds(plan, size), calibrating(plan, size), 0
+        # Leaving out one control seldom moves a quantile plane. Such folds share their scores.
+        shared = False
         for fold in range(folds):
-            copy_matrix(all_products, products)
-            for i in range(fold, stop, folds):
-                add_subject(controls, i, -1.0, products)
-            fallbacks |= fit(controls, Fold(size, fold, stop, folds), products, space, planes[fold])
-            for i in range(fold, stop, folds):
+            training = Fold(size, fold, stop, folds)
+            essential = whole.essential[0, fold] or whole.essential[1, fold]
+            moved[fold] = essential or not is_single(training)
+            if moved[fold]:
+                copy_matrix(all_products, products)
+                for i in range(fold, stop, folds):
+                    add_subject(controls, i, -1.0, products)
+                fallbacks |= fit(controls, training, products, space, planes[fold])
+                moved[fold] = not _same(planes[fold], whole.planes)
+            shared |= not moved[fold]
+        if shared:
+            score(controls, 0, stop, whole.planes, scores)
+            copy(scores[0], held_out_scores, 0, stop)
+        for fold in range(folds):
+            for i in range(fold, stop if moved[fold] else 0, folds):
                 score(controls, i, i + 1, planes[fold], scores)
                 held_out_scores[i] = scores[0, i]
         for first in range(0, len(counts), _BLOCK):
             last = min(first + _BLOCK, len(counts))
-            for fold in range(folds):
-                # Leaving out one control seldom moves a quantile plane.
-                if fold == 0 or not _same(planes[fold], planes[fold - 1]):
-                    score(table, first, last, planes[fold], scores)
-                for i in range(fold, stop, folds):
-                    _tally(scores[0], held_out_scores[i] + tie, first, last, counts)
+            if shared:
+                score(table, first, last, whole.planes, scores)
+            for own in (False, True):
+                for fold in range(folds):
+                    if moved[fold] == own:
+                        if own:
+                            score(table, first, last, planes[fold], scores)
+                        for i in range(fold, stop, folds):
+                            _tally(scores[0], held_out_scores[i] + tie, first, last, counts)
         return fallbacks
 
     @inner
     def by_refits(
         table: Floats, size: int, plan: Plan, tie: float, work: Work, space: Any, counts: Floats
     ) -> int:
-        controls, all_products, products, planes, _, scores = work
+        controls, all_products, products, _, planes, _, _, scores = work
         fallbacks = 0
         for subject in range(len(counts)):
             for row in range(len(controls)):
@@ -163,20 +183,24 @@ def regression_p_values(
     """The p-values (samples, external) and the fallbacks (samples,)."""
     name = "risk_residual" if frame.binary else str(conformal.score)
     new_space, kernels = _SCORES[name]
-    plan, external = plan_of(conformal), table[:, frame.trial_size :].copy()
+    plan, offered = plan_of(conformal), table.shape[1] - frame.trial_size
+    external = new_table(len(table), offered)
+    external[:, :offered] = table[:, frame.trial_size :]
     k, room = len(table) - 1, int((samples.sizes - samples.treated).max()) + 1
+    space = new_space(k, room, frame.scale)
     work = Work(
-        controls=np.zeros((k + 1, room)),
+        controls=new_table(k + 1, room),
         all_products=np.zeros((k + 1, k)),
         products=np.zeros((k + 1, k)),
+        whole=space.whole if name == "quantile" else new_whole(k, room),
         planes=np.zeros((min(room, plan.folds), 2, k)),
+        moved=np.zeros(room, bool),
         held_out_scores=np.zeros(room),
-        scores=np.zeros((2, max(room, external.shape[1]))),
+        scores=new_table(2, max(room, offered)),
     )
-    results = np.empty((len(samples.sizes), external.shape[1]))
+    results = np.empty((len(samples.sizes), offered))
     fallbacks = np.zeros(len(results), np.int64)
     tie = 1e-9 * (1 if name == "scaled_residual" else frame.scale)
-    space = new_space(k, room, frame.scale)
     kernels[plan.method == FULL](
         table, external, samples, plan, tie, work, space, results, fallbacks
     )

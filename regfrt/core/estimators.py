@@ -16,7 +16,7 @@ from regfrt.core.compiling import inner, kernel
 from regfrt.core.linear import join, set_products
 from regfrt.core.newton import Solver, fit_outcome, new_solver
 from regfrt.core.samples import Samples
-from regfrt.core.vectors import assign, between, copy, dot, gather, total
+from regfrt.core.vectors import assign, between, copy, dot, gather, new_table, total
 from regfrt.core.weights import (
     allocate,
     borrowing_weights,
@@ -90,13 +90,13 @@ class Work(NamedTuple):
 def new_work(k: int, size: int) -> Work:
     return Work(
         subjects=np.zeros(size, np.int64),
-        table=np.zeros((k + 1, size)),
+        table=new_table(k + 1, size),
         in_trial=np.zeros(size),
         allocation=np.zeros(size),
         odds=np.full(size, np.nan),
         weights=np.zeros(size),
-        fitted=np.zeros((2, size)),
-        terms=np.zeros((4, size)),
+        fitted=new_table(2, size),
+        terms=new_table(4, size),
         products=np.zeros((4, k + 1, k)),
         coefficients=np.zeros(k),
         solver=new_solver(k, size),

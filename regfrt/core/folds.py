@@ -45,3 +45,9 @@ def calibrating(plan: Plan, controls: int) -> int:
 def count_folds(plan: Plan, controls: int) -> int:
     """Calibrating control t is in fold t modulo this number."""
     return 1 if plan.method == SPLIT else min(plan.folds, controls)
+
+
+@inner
+def is_single(fold: Fold) -> bool:
+    """Whether it leaves out exactly one subject."""
+    return fold.start < fold.stop <= fold.start + fold.step

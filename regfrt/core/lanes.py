@@ -76,16 +76,26 @@ def fill(typing: Any, value: Any) -> Any:
     return _lanes(types.float64), generate
 
 
-def _define(symbol: Callable[..., Any], instruction: str) -> Any:
-    """Give lanes the operator, and return the function that folds all lanes into one with it."""
+Operation = Callable[[Any, Any, Any], Any]
+"""From a builder and two vectors of any one width to the code that combines them."""
 
-    @type_callable(symbol)
-    def _type(context: Any) -> Any:
-        return lambda left, right: _lanes if left == right == _lanes else None
 
-    @lower_builtin(symbol, _Lanes, _Lanes)
-    def _apply(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*values)
+def _lesser(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+@generated
+def lesser(typing: Any, left: Any, right: Any) -> Any:
+    """In each lane, `left` if it is the smaller, and else `right`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _lesser(builder, *values)
+
+    return _lanes(_lanes, _lanes), generate
+
+
+def _folding(operation: Operation) -> Any:
+    """The function that folds all lanes into one with `operation`."""
 
     @generated
     def fold(typing: Any, lanes: Any) -> Any:
@@ -94,7 +104,7 @@ def _define(symbol: Callable[..., Any], instruction: str) -> Any:
             for half in (4, 2, 1):
                 low = _shuffle(builder, vector, list(range(half)))
                 high = _shuffle(builder, vector, list(range(half, 2 * half)))
-                vector = getattr(builder, instruction)(low, high)
+                vector = operation(builder, low, high)
             return builder.extract_element(vector, ir.IntType(32)(0))
 
         return types.float64(_lanes), generate
@@ -102,5 +112,20 @@ def _define(symbol: Callable[..., Any], instruction: str) -> Any:
     return fold
 
 
-add_up = _define(operator.add, "fadd")
-multiply_out = _define(operator.mul, "fmul")
+def _define(symbol: Callable[..., Any], operation: Operation) -> Any:
+    """Give lanes the operator, and return the function that folds them with it."""
+
+    @type_callable(symbol)
+    def _type(context: Any) -> Any:
+        return lambda left, right: _lanes if left == right == _lanes else None
+
+    @lower_builtin(symbol, _Lanes, _Lanes)
+    def _apply(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return operation(builder, *values)
+
+    return _folding(operation)
+
+
+add_up = _define(operator.add, ir.IRBuilder.fadd)
+multiply_out = _define(operator.mul, ir.IRBuilder.fmul)
+smallest = _folding(_lesser)

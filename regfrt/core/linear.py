@@ -10,10 +10,11 @@ import numpy as np
 
 from regfrt.core import flags
 from regfrt.core.compiling import inner
-from regfrt.core.vectors import between, dot
+from regfrt.core.vectors import between, dots
 from regfrt.support.arrays import Flags, Floats
 
-_ALIASED = 1e-9
+ALIASED = 1e-9
+"""The largest pivot, for each subject, of a column that is dropped."""
 
 
 class Columns(NamedTuple):
@@ -34,8 +35,7 @@ def set_products(table: Floats, start: int, stop: int, products: Floats) -> None
     """The cross-products of the subjects from start to stop."""
     k = products.shape[1]
     for row in range(k + 1):
-        for column in range(min(row + 1, k)):
-            products[row, column] = dot(table[row], table[column], start, stop)
+        dots(table[row], table, min(row + 1, k), start, stop, products[row])
 
 
 @inner
@@ -108,7 +108,7 @@ def choose_columns(products: Floats, columns: Columns) -> int:
     small = k > 1 and size < k + 1
     for column in range(k):
         kept[column] = column == 0 or not small
-    if factorize(products, kept, _ALIASED * size, factor):
+    if factorize(products, kept, ALIASED * size, factor):
         return flags.SMALL_SAMPLE if small else 0
     for column in range(k):
         kept[column] = factor[column, column] > 0

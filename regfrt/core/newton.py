@@ -11,7 +11,7 @@ from regfrt.core import flags
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import LARGEST_EXPONENT, exp, expit, log
 from regfrt.core.linear import Columns, choose_columns, factorize, fit_linear, new_columns, solve
-from regfrt.core.vectors import assign, between, dot, predict, total, total_log
+from regfrt.core.vectors import assign, between, dot, dots, new_table, predict, total, total_log
 from regfrt.support.arrays import Floats
 
 LOGISTIC, CALIBRATION, SCALE = range(3)
@@ -33,7 +33,7 @@ class Solver(NamedTuple):
 
 
 def new_solver(k: int, subjects: int) -> Solver:
-    return Solver(new_columns(k), np.zeros((k + 1, k)), np.zeros(k), np.zeros((4, subjects)))
+    return Solver(new_columns(k), np.zeros((k + 1, k)), np.zeros(k), new_table(4, subjects))
 
 
 @inner
@@ -70,13 +70,12 @@ def _loss(model: int, target: Floats, start: int, stop: int, terms: Floats) -> f
 @inner
 def _derivatives(table: Floats, start: int, stop: int, terms: Floats, hessian: Floats) -> None:
     k, slope, curvature, weighted = hessian.shape[1], terms[1], terms[2], terms[0]
+    dots(slope, table, k, start, stop, hessian[k])
     for row in range(k):
         covariate = table[row]
-        hessian[k, row] = dot(slope, covariate, start, stop)
         for i in between(start, stop):
             weighted[i] = curvature[i] * covariate[i]
-        for column in range(row + 1):
-            hessian[row, column] = dot(weighted, table[column], start, stop)
+        dots(weighted, table, row + 1, start, stop, hessian[row])
 
 
 @inner

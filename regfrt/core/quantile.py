@@ -13,8 +13,8 @@ import numpy as np
 
 from regfrt import streams
 from regfrt.core.compiling import inner
-from regfrt.core.linear import copy_matrix
-from regfrt.core.vectors import copy, dot, predict
+from regfrt.core.linear import ALIASED, copy_matrix
+from regfrt.core.vectors import copy, dot, least, predict
 from regfrt.support.arrays import Flags, Floats, Integers
 
 LEVEL = 0.025
@@ -22,6 +22,7 @@ LEVEL = 0.025
 _OPEN, _FIXED = -1, -2  # Places in the basis without a subject: to be filled, or a dropped column.
 _FLAT = 1e-11
 _PARALLEL = 1e-9
+_BEYOND_ROUNDING = 1e-9
 
 
 class Vertex(NamedTuple):
@@ -147,6 +148,27 @@ def _steepest_edge(basis: Integers, edges: Floats, gradient: Floats) -> tuple[in
 
 
 @inner
+def mark_essential(table: Floats, size: int, best: Vertex, rises: Floats, essential: Flags) -> None:
+    """Mark each subject without whom alone `best`, with all k columns, might not be the optimum.
+
+    Those outside the basis only shift the slopes along the edges. Nor can they be what keeps a
+    column from being aliased, if the basis does: no pivot is below 1 over the edges' squares.
+    """
+    basis, edges, gradient, _, pulls = best
+    k, squares = len(basis), 0.0
+    for place in range(k):
+        squares += dot(edges[place], edges[place], 0, k)
+        slope = dot(edges[place], gradient, 0, k)
+        predict(table, edges[place], 0, size, rises)
+        for i in range(size):
+            shifted = slope + pulls[i] * rises[i]
+            within = (shifted > LEVEL - 1 + _BEYOND_ROUNDING) & (shifted < LEVEL - _BEYOND_ROUNDING)
+            essential[i] |= (pulls[i] == 0) | (not within)
+    for i in range(size):
+        essential[i] |= 2 * ALIASED * size * squares >= 1
+
+
+@inner
 def _exchange(table: Floats, place: int, subject: int, edges: Floats) -> None:
     """Update the edges for `subject` entering the basis at `place`."""
     k, i, freed = len(edges), np.uint64(subject), edges[place]
@@ -180,12 +202,12 @@ def descend(table: Floats, size: int, simplex: Simplex, vertex: Vertex) -> bool:
             approaching = (pulls[i] * rise > 0) & (abs(rise) > _PARALLEL)
             distances[i] = distance if approaching else np.inf
         while True:
-            entering, nearest = -1, np.inf
-            for i in range(size):
-                if distances[i] < nearest:
-                    entering, nearest = i, distances[i]
-            if entering < 0:
+            nearest = least(distances, size)
+            if nearest == np.inf:
                 return False
+            entering = 0
+            while distances[np.uint64(entering)] != nearest:
+                entering += 1
             slope += abs(rises[entering])
             if slope >= -_FLAT:
                 break

@@ -11,17 +11,29 @@ import numpy as np
 from regfrt.core import flags, quantile
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import exp, expit, log
-from regfrt.core.folds import Fold
+from regfrt.core.folds import Fold, is_single
 from regfrt.core.linear import Columns, choose_columns, fit_linear, new_columns
 from regfrt.core.newton import SCALE, Solver, fit_logistic, minimize, new_solver
 from regfrt.core.quantile import Simplex, Vertex, new_simplex, new_vertex
-from regfrt.core.vectors import assign, between, predict, total
-from regfrt.support.arrays import Floats
+from regfrt.core.vectors import assign, between, copy, predict, total
+from regfrt.support.arrays import Flags, Floats
+
+
+class Whole(NamedTuple):
+    """What a score's `prepare` learns from a fit on all controls."""
+
+    planes: Floats
+    essential: Flags
+    """(2, controls) for each plane, those without whom the fit may move it, or meet a fallback."""
+
+
+def new_whole(k: int, subjects: int) -> Whole:
+    return Whole(np.zeros((2, k)), np.ones((2, subjects), bool))
 
 
 @inner
 def no_preparation(controls: Floats, size: int, products: Floats, space: Any) -> None:
-    """Most scores take nothing from a fit on all controls."""
+    """Most scores take nothing from a fit on all controls, and leave each of them essential."""
 
 
 # |Y - linear fit|
@@ -126,37 +138,47 @@ def scaled_residual(table: Floats, start: int, stop: int, planes: Floats, scores
 class QuantileSpace(NamedTuple):
     columns: Columns
     simplex: Simplex
-    whole: tuple[Vertex, Vertex]
+    starts: tuple[Vertex, Vertex]
     """The lower planes of Y and of -Y on all controls, from which each fold's search starts."""
     current: Vertex
+    whole: Whole
 
 
 def quantile_space(k: int, subjects: int, scale: float) -> QuantileSpace:
     lower, upper, current = (new_vertex(k, subjects) for _ in range(3))
-    return QuantileSpace(new_columns(k), new_simplex(k, subjects, scale), (lower, upper), current)
+    simplex = new_simplex(k, subjects, scale)
+    return QuantileSpace(new_columns(k), simplex, (lower, upper), current, new_whole(k, subjects))
 
 
 @inner
 def prepare_quantiles(controls: Floats, size: int, products: Floats, space: QuantileSpace) -> None:
-    choose_columns(products, space.columns)
+    columns, simplex, starts, _, (planes, essential) = space
+    regular = choose_columns(products, columns) == 0 and size > len(controls)
     for side in range(2):
-        vertex = space.whole[side]
-        quantile.start_below(
-            controls, size, 1.0 - 2 * side, space.columns.kept, space.simplex, vertex
-        )
-        if not quantile.descend(controls, size, space.simplex, vertex):
+        vertex = starts[side]
+        quantile.start_below(controls, size, 1.0 - 2 * side, columns.kept, simplex, vertex)
+        found = quantile.descend(controls, size, simplex, vertex)
+        for i in range(size):
+            essential[side, i] = not (found and regular)
+        if not found:
             quantile.discard(vertex)
+        elif regular:
+            quantile.plane(controls, vertex.basis, vertex.edges, planes[side])
+            quantile.mark_essential(controls, size, vertex, simplex.rises, essential[side])
 
 
 @inner
 def fit_quantiles(
     controls: Floats, fold: Fold, products: Floats, space: QuantileSpace, planes: Floats
 ) -> int:
-    columns, simplex, whole, vertex = space
+    columns, simplex, starts, vertex, whole = space
     fallbacks = choose_columns(products, columns)
     for side in range(2):
         sign = 1.0 - 2 * side
-        if not quantile.start_from(whole[side], fold.size, columns.kept, vertex):
+        if is_single(fold) and not whole.essential[side, fold.start]:
+            copy(whole.planes[side], planes[side], 0, planes.shape[1])
+            continue
+        if not quantile.start_from(starts[side], fold.size, columns.kept, vertex):
             quantile.start_below(controls, fold.size, sign, columns.kept, simplex, vertex)
         elif fold.start == fold.stop:  # Full conformal: the last subject is new.
             quantile.take_in(controls, fold.size - 1, sign, simplex.jitter, vertex)

@@ -8,13 +8,21 @@ import numpy as np
 
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import log
-from regfrt.core.lanes import LANES, add_up, fill, load, multiply_out, store
+from regfrt.core.lanes import LANES, add_up, fill, lesser, load, multiply_out, smallest, store
 from regfrt.support.arrays import Flags, Floats, Integers
 
 
 def ordered_sum(values: Floats) -> Floats:
     """Along the last axis, outside compiled code. A running sum fixes the order of additions."""
     return np.cumsum(values, axis=-1)[..., -1] if values.size else values.sum(axis=-1)
+
+
+def new_table(rows: int, subjects: int) -> Floats:
+    """Zeros, with room for at least `subjects`. Each row starts a line of the processor's cache."""
+    width = -(-subjects // LANES) * LANES
+    memory = np.zeros(rows * width + LANES)
+    start = -(memory.ctypes.data // memory.itemsize) % LANES
+    return memory[start : start + rows * width].reshape(rows, width)
 
 
 @inner
@@ -78,6 +86,41 @@ def dot(left: Floats, right: Floats, start: int, stop: int) -> float:
 
 
 @inner
+def dots(left: Floats, table: Floats, rows: int, start: int, stop: int, results: Floats) -> None:
+    """The `dot` with each of the first `rows` rows. Three sums at once need not wait for each
+    other."""
+    whole = start + (stop - start) // LANES * LANES
+    for row in range(0, rows, 3):
+        second, third = min(row + 1, rows - 1), min(row + 2, rows - 1)
+        a, b, c = table[row], table[second], table[third]
+        sums_a = sums_b = sums_c = fill(0.0)
+        for i in range(start, whole, LANES):
+            values = load(left, i)
+            sums_a = sums_a + values * load(a, i)
+            sums_b = sums_b + values * load(b, i)
+            sums_c = sums_c + values * load(c, i)
+        total_a, total_b, total_c = add_up(sums_a), add_up(sums_b), add_up(sums_c)
+        for i in between(whole, stop):
+            total_a += left[i] * a[i]
+            total_b += left[i] * b[i]
+            total_c += left[i] * c[i]
+        results[row], results[second], results[third] = total_a, total_b, total_c
+
+
+@inner
+def least(values: Floats, size: int) -> float:
+    """The smallest of the first `size`, not counting NaN; infinite if there is none."""
+    lowest, start = fill(np.inf), 0
+    while start + LANES <= size:
+        lowest = lesser(load(values, start), lowest)
+        start += LANES
+    result = smallest(lowest)
+    for i in between(start, size):
+        result = values[i] if values[i] < result else result
+    return result
+
+
+@inner
 def total_log(values: Floats, start: int, stop: int) -> float:
     """The sum of the logarithms of values from 1 to 2, of which 1000 multiply without overflow."""
     result = 0.0
@@ -97,6 +140,19 @@ def total_log(values: Floats, start: int, stop: int) -> float:
 @inner
 def predict(table: Floats, coefficients: Floats, start: int, stop: int, fitted: Floats) -> None:
     """fitted[i] = X[i] · coefficients for the subjects from start to stop."""
+    while start + 4 * LANES <= stop:
+        a = b = c = d = fill(coefficients[0])
+        for row in between(1, len(coefficients)):
+            slope, covariate = fill(coefficients[row]), table[row]
+            a = a + slope * load(covariate, start)
+            b = b + slope * load(covariate, start + LANES)
+            c = c + slope * load(covariate, start + 2 * LANES)
+            d = d + slope * load(covariate, start + 3 * LANES)
+        store(fitted, start, a)
+        store(fitted, start + LANES, b)
+        store(fitted, start + 2 * LANES, c)
+        store(fitted, start + 3 * LANES, d)
+        start += 4 * LANES
     while start + LANES <= stop:
         sums = fill(coefficients[0])
         for row in between(1, len(coefficients)):
