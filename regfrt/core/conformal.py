@@ -11,7 +11,7 @@ from regfrt.core.folds import FULL, Fold, Plan, calibrating, count_folds, is_sin
 from regfrt.core.linear import add_subject, copy_matrix, set_products
 from regfrt.core.samples import Samples
 from regfrt.core.scores import Whole, new_whole
-from regfrt.core.vectors import assign, between, copy, gather, new_table
+from regfrt.core.vectors import assign, between, gather, new_table
 from regfrt.engine import ModelFrame
 from regfrt.spec.analyses import Conformal
 from regfrt.support.arrays import Flags, Floats, Integers
@@ -32,16 +32,25 @@ class Work(NamedTuple):
     """(folds, 2, k)"""
     moved: Flags
     """(folds,) whether they have planes of their own, and not those of the `whole`."""
-    held_out_scores: Floats
-    """(controls,)"""
+    bars: Floats
+    """(controls,) the held-out scores, each with the tolerance for ties."""
     scores: Floats
     """(2, subjects)"""
 
 
 @inner
-def _tally(scores: Floats, bar: float, start: int, stop: int, counts: Floats) -> None:
-    for i in between(start, stop):
-        counts[i] += 1.0 if scores[i] <= bar else 0.0
+def _tally(scores: Floats, bars: Floats, many: int, start: int, stop: int, counts: Floats) -> None:
+    """Add to each subject's count the first `many` bars that its score does not exceed."""
+    while many >= 4:
+        many -= 4
+        a, b, c, d = bars[many], bars[many + 1], bars[many + 2], bars[many + 3]
+        for i in between(start, stop):
+            first = (1.0 if scores[i] <= a else 0.0) + (1.0 if scores[i] <= b else 0.0)
+            counts[i] += first + (1.0 if scores[i] <= c else 0.0) + (1.0 if scores[i] <= d else 0.0)
+    for at in range(many):
+        bar = bars[at]
+        for i in between(start, stop):
+            counts[i] += 1.0 if scores[i] <= bar else 0.0
 
 
 @inner
@@ -60,7 +69,7 @@ def _compile(name: str, prepare: Any, fit: Any, score: Any) -> dict[bool, Callab
     def by_folds(
         table: Floats, size: int, plan: Plan, tie: float, work: Work, space: Any, counts: Floats
     ) -> int:
-        controls, all_products, products, whole, planes, moved, held_out_scores, scores = work
+        controls, all_products, products, whole, planes, moved, bars, scores = work
         folds, stop, fallbacks = count_folds(plan, size), calibrating(plan, size), 0
         # Leaving out one control seldom moves a quantile plane. Such folds share their scores.
         shared = False
@@ -77,22 +86,29 @@ def _compile(name: str, prepare: Any, fit: Any, score: Any) -> dict[bool, Callab
             shared |= not moved[fold]
         if shared:
             score(controls, 0, stop, whole.planes, scores)
-            copy(scores[0], held_out_scores, 0, stop)
+        sharing = 0
+        for fold in range(folds):
+            for i in range(fold, 0 if moved[fold] else stop, folds):
+                bars[sharing] = scores[0, i] + tie
+                sharing += 1
+        # The bars of the folds with planes of their own follow, fold by fold.
+        end = sharing
         for fold in range(folds):
             for i in range(fold, stop if moved[fold] else 0, folds):
                 score(controls, i, i + 1, planes[fold], scores)
-                held_out_scores[i] = scores[0, i]
+                bars[end] = scores[0, i] + tie
+                end += 1
         for first in range(0, len(counts), _BLOCK):
-            last = min(first + _BLOCK, len(counts))
+            last, end = min(first + _BLOCK, len(counts)), sharing
             if shared:
                 score(table, first, last, whole.planes, scores)
-            for own in (False, True):
-                for fold in range(folds):
-                    if moved[fold] == own:
-                        if own:
-                            score(table, first, last, planes[fold], scores)
-                        for i in range(fold, stop, folds):
-                            _tally(scores[0], held_out_scores[i] + tie, first, last, counts)
+                _tally(scores[0], bars, sharing, first, last, counts)
+            for fold in range(folds):
+                if moved[fold]:
+                    held_out = len(range(fold, stop, folds))
+                    score(table, first, last, planes[fold], scores)
+                    _tally(scores[0], bars[end:], held_out, first, last, counts)
+                    end += held_out
         return fallbacks
 
     @inner
@@ -195,7 +211,7 @@ def regression_p_values(
         whole=space.whole if name == "quantile" else new_whole(k, room),
         planes=np.zeros((min(room, plan.folds), 2, k)),
         moved=np.zeros(room, bool),
-        held_out_scores=np.zeros(room),
+        bars=np.zeros(room),
         scores=new_table(2, max(room, offered)),
     )
     results = np.empty((len(samples.sizes), offered))

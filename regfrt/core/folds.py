@@ -35,7 +35,7 @@ def plan_of(conformal: Conformal) -> Plan:
 
 @inner
 def calibrating(plan: Plan, controls: int) -> int:
-    """How many controls calibrate. They are the first in dealing order."""
+    """How many controls calibrate. They are the first in shuffled order."""
     if plan.method == SPLIT:
         return controls - (controls * plan.training_share + _BILLION - 1) // _BILLION
     return 0 if plan.method == CROSS and controls == 1 else controls

@@ -71,7 +71,8 @@ def _loss(model: int, target: Floats, start: int, stop: int, terms: Floats) -> f
 def _derivatives(table: Floats, start: int, stop: int, terms: Floats, hessian: Floats) -> None:
     k, slope, curvature, weighted = hessian.shape[1], terms[1], terms[2], terms[0]
     dots(slope, table, k, start, stop, hessian[k])
-    for row in range(k):
+    hessian[0, 0] = total(curvature, start, stop)  # Row 0 is the intercept.
+    for row in range(1, k):
         covariate = table[row]
         for i in between(start, stop):
             weighted[i] = curvature[i] * covariate[i]

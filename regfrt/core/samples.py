@@ -12,7 +12,7 @@ from regfrt.support.arrays import Flags, Floats, Integers
 
 class Samples(NamedTuple):
     subjects: Integers
-    """(samples, width): the treated, then the controls, each in dealing order."""
+    """(samples, width): the treated, then the controls, each in shuffled order."""
     treated: Integers
     """(samples,) the number treated."""
     sizes: Integers

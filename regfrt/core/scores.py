@@ -172,10 +172,15 @@ def fit_quantiles(
     controls: Floats, fold: Fold, products: Floats, space: QuantileSpace, planes: Floats
 ) -> int:
     columns, simplex, starts, vertex, whole = space
-    fallbacks = choose_columns(products, columns)
+    single, fallbacks = is_single(fold), 0
+    if single and not (whole.essential[0, fold.start] and whole.essential[1, fold.start]):
+        for column in range(len(columns.kept)):
+            columns.kept[column] = True
+    else:
+        fallbacks = choose_columns(products, columns)
     for side in range(2):
         sign = 1.0 - 2 * side
-        if is_single(fold) and not whole.essential[side, fold.start]:
+        if single and not whole.essential[side, fold.start]:
             copy(whole.planes[side], planes[side], 0, planes.shape[1])
             continue
         if not quantile.start_from(starts[side], fold.size, columns.kept, vertex):

@@ -138,21 +138,31 @@ def total_log(values: Floats, start: int, stop: int) -> float:
 
 
 @inner
-def predict(table: Floats, coefficients: Floats, start: int, stop: int, fitted: Floats) -> None:
-    """fitted[i] = X[i] · coefficients for the subjects from start to stop."""
-    while start + 4 * LANES <= stop:
+def _predict_in_fours(
+    table: Floats, coefficients: Floats, start: int, stop: int, fitted: Floats
+) -> None:
+    """Four times the lanes at once. The last of them overlap those before, so none is left over."""
+    for first in range(start, stop, 4 * LANES):
+        at = min(first, stop - 4 * LANES)
         a = b = c = d = fill(coefficients[0])
         for row in between(1, len(coefficients)):
             slope, covariate = fill(coefficients[row]), table[row]
-            a = a + slope * load(covariate, start)
-            b = b + slope * load(covariate, start + LANES)
-            c = c + slope * load(covariate, start + 2 * LANES)
-            d = d + slope * load(covariate, start + 3 * LANES)
-        store(fitted, start, a)
-        store(fitted, start + LANES, b)
-        store(fitted, start + 2 * LANES, c)
-        store(fitted, start + 3 * LANES, d)
-        start += 4 * LANES
+            a = a + slope * load(covariate, at)
+            b = b + slope * load(covariate, at + LANES)
+            c = c + slope * load(covariate, at + 2 * LANES)
+            d = d + slope * load(covariate, at + 3 * LANES)
+        store(fitted, at, a)
+        store(fitted, at + LANES, b)
+        store(fitted, at + 2 * LANES, c)
+        store(fitted, at + 3 * LANES, d)
+
+
+@inner
+def predict(table: Floats, coefficients: Floats, start: int, stop: int, fitted: Floats) -> None:
+    """fitted[i] = X[i] · coefficients for the subjects from start to stop."""
+    if stop - start >= 4 * LANES:
+        _predict_in_fours(table, coefficients, start, stop, fitted)
+        return
     while start + LANES <= stop:
         sums = fill(coefficients[0])
         for row in between(1, len(coefficients)):

@@ -1,7 +1,7 @@
-"""The statistics of docs/statistics.md, written plainly on NumPy, SciPy and scikit-learn.
+"""The statistics of docs/methods/, written plainly on NumPy, SciPy and scikit-learn.
 
 This is the second of two independent implementations of `regfrt.engine.Engine`. It shares no
-numerical code with `regfrt.core`, and it alone runs the learners of docs/learners.md.
+numerical code with `regfrt.core`, and it alone runs the learners of docs/methods/learners.md.
 """
 
 from regfrt.reference.analysis import draws, fit, p_values, refits

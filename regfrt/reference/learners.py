@@ -1,4 +1,4 @@
-"""scikit-learn's learners as working models. docs/learners.md defines them."""
+"""scikit-learn's learners as working models. docs/methods/learners.md defines them."""
 
 import warnings
 from dataclasses import dataclass, replace

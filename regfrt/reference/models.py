@@ -75,15 +75,13 @@ class Glm:
 
     def quantile_band(self, x: Floats, y: Floats) -> tuple[Predictor, Predictor]:
         design, columns = self._design(x)
-
-        def lower_plane(outcome: Floats) -> Floats:
-            plane = solvers.lower_plane(design, outcome, columns)
-            if plane is None:
-                self.met.add(Fallback.quantile_stalled)
-                return _intercept_only(design, np.quantile(outcome, solvers.LEVEL))
-            return plane
-
-        return _plane(lower_plane(y), columns), _plane(-lower_plane(-y), columns)
+        outcomes = np.array([y, -y], float)
+        planes = solvers.lower_planes(design, outcomes, columns)
+        if planes is None:
+            self.met.add(Fallback.quantile_stalled)
+            levels = np.quantile(outcomes, solvers.LEVEL, axis=1)
+            planes = np.array([_intercept_only(design, level) for level in levels])
+        return _plane(planes[0], columns), _plane(-planes[1], columns)
 
     def residual_scale(self, x: Floats, sizes: Floats) -> Predictor | None:
         """A log-link least-squares fit of absolute residuals with mean 1, if there is one."""

@@ -21,7 +21,7 @@ def effect_scale(frame: ModelFrame, analysis: Analysis) -> float:
 
 @dataclass(frozen=True)
 class Sample:
-    """Every array has a row for each subject: the trial in dealing order, then the external."""
+    """Every array has a row for each subject: the trial in shuffled order, then the external."""
 
     frame: ModelFrame
     """Where the subjects came from. Its arrays do not follow a resample."""

@@ -66,32 +66,34 @@ def _first_factor(matrices: Iterable[Floats]) -> Floats | None:
     return None
 
 
-def lower_plane(design: Floats, outcome: Floats, columns: list[int]) -> Floats | None:
-    """Minimise sum(check loss) + TIE_BREAK * sum(coefficient / sqrt(prime of its column)).
+def lower_planes(design: Floats, outcomes: Floats, columns: list[int]) -> Floats | None:
+    """For each of `outcomes` (m, subjects), minimise the check loss plus the tie-breaking term.
 
-    `design` (subjects, k) starts with the intercept, and `columns` numbers its columns among all,
-    dropped ones included. This solves the dual programme: maximise outcome'd subject to
-    design'd = the tie-breaking slopes and LEVEL - 1 <= d <= LEVEL. The plane is its multipliers,
-    which the simplex method gets from the subjects on the plane by one linear solve. Returns None
-    if HiGHS finds no optimum.
+    That is TIE_BREAK * sum(coefficient / sqrt(prime of its column)). `design` (subjects, k) starts
+    with the intercept, and `columns` numbers its columns among all, dropped ones included. This
+    solves the dual programme: maximise outcome'd subject to design'd = the tie-breaking slopes and
+    LEVEL - 1 <= d <= LEVEL. The plane is its multipliers, which the simplex method gets from the
+    subjects on the plane by one linear solve. The programmes are the blocks of one, since setting
+    it up takes longer than solving it. Returns (m, k), or None if HiGHS finds no optimum.
     """
     from scipy.optimize import linprog  # Slow to import, and every run imports this engine.
 
-    centre, spread = np.median(outcome), np.ptp(outcome) or 1.0
+    centres, spreads = np.median(outcomes, axis=1)[:, None], np.ptp(outcomes, axis=1)[:, None]
+    spreads[spreads == 0] = 1.0
     slopes = TIE_BREAK / np.sqrt([_prime(column) for column in columns])
     solution = linprog(
-        c=-_MAGNIFICATION * (outcome - centre) / spread,
-        A_eq=design.T,
-        b_eq=_MAGNIFICATION * slopes,
+        c=-_MAGNIFICATION * ((outcomes - centres) / spreads).ravel(),
+        A_eq=np.kron(np.eye(len(outcomes)), design.T),
+        b_eq=_MAGNIFICATION * np.tile(slopes, len(outcomes)),
         bounds=(_MAGNIFICATION * (LEVEL - 1), _MAGNIFICATION * LEVEL),
         method="highs-ds",
         options=_OPTIONS,
     )
     if not solution.success:
         return None
-    plane = -solution.eqlin.marginals * spread / _MAGNIFICATION
-    plane[0] += centre
-    return plane
+    planes = -solution.eqlin.marginals.reshape(len(outcomes), -1) * spreads / _MAGNIFICATION
+    planes[:, :1] += centres
+    return planes
 
 
 @cache

@@ -21,14 +21,25 @@ from ruamel.yaml import YAML
 from regfrt.support.package import SPECS
 
 
-def run(label: str, *arguments: str | Path) -> None:
+def timed(*arguments: str | Path) -> tuple[float, float]:
+    """Seconds by the wall clock, and the peak memory in MB."""
     start = time.perf_counter()
     command = [sys.executable, "-m", "regfrt", *map(str, arguments)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"{label} failed: {' '.join(command)}")
-    print(f"{label}: {time.perf_counter() - start:.2f} s, {usage.ru_maxrss / 1024:.0f} MB")
+        raise SystemExit(f"This failed: {' '.join(command)}")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def run(label: str, *arguments: str | Path) -> None:
+    print("{}: {:.2f} s, {:.0f} MB".format(label, *timed(*arguments)))
+
+
+def repeat(label: str, *arguments: str | Path, out: Path) -> None:
+    """Three runs, each with a folder of its own as the last argument."""
+    seconds, memory = zip(*(timed(*arguments, f"{out}-{count}") for count in range(3)), strict=True)
+    print(f"{label}: {min(seconds):.1f} to {max(seconds):.1f} s, {max(memory):.0f} MB")
 
 
 def prognostic_lung(folder: Path) -> Path:
@@ -53,18 +64,16 @@ def main() -> None:
         os.environ["REGFRT_CACHE_DIR"] = str(folder / "cache")
         run("--help", "--help")
         run("demo, with the first compilation", "demo", folder / "first")
-        run("demo, compiled", "demo", folder / "second")
+        repeat("demo, compiled", "demo", out=folder / "demo")
         if options.lung_data:
             spec = shutil.copy(SPECS / "lung.yaml", folder)
             shutil.copy(options.lung_data / "lungcancer.csv", folder)
             run("freeze", "freeze", spec)
-            run("lung: run with report and exact interval", "run", spec, "--out", folder / "lung")
-            run("lung: verify", "verify", folder / "lung")
+            repeat("lung: run with interval and report", "run", spec, "--out", out=folder / "lung")
+            run("lung: verify", "verify", folder / "lung-0")
             prognostic = prognostic_lung(folder)
             run("freeze", "freeze", prognostic)
-            for state in ("first", "compiled"):
-                out = folder / f"prognostic-{state}"
-                run(f"lung, prognostic: {state}", "run", prognostic, "--out", out)
+            repeat("lung, prognostic", "run", prognostic, "--out", out=folder / "prognostic")
 
 
 if __name__ == "__main__":

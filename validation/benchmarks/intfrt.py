@@ -2,7 +2,8 @@
 
     python validation/benchmarks/intfrt.py [--lung-data FOLDER] [--intfrt-source FOLDER]
 
-regfrt's time is that of the whole analysis over its draws. intFRT's is that of its draws alone.
+intFRT's time is that of its draws alone: an analysis with them, less one without. regfrt's is
+given so too, and as the whole analysis over its draws.
 """
 
 import argparse
@@ -40,13 +41,18 @@ def main() -> None:
         cases.append(("matched lung", lung, "jackknife+", "quantile", 10_000, 40))
     print(machine())
     for name, frames, method, score, draws, r_draws in cases:
-        ours = analysis_seconds(*study(*frames, selective(method, score), draws)) / draws
+        whole, once = (
+            analysis_seconds(*study(*frames, selective(method, score), count), repeats=5) / draws
+            for count in (draws, 1)
+        )
+        ours = {"whole analysis": whole, "draws alone": whole - once}
         settings = [method, R_SCORES[score], str(r_draws)]
         theirs = intfrt_seconds(frames, settings, options.intfrt_source)
-        comparison = "intFRT is not installed"
-        if theirs is not None:
-            comparison = f"intFRT {theirs * 1e3:.1f} ms, ratio {theirs / ours:,.0f}"
-        print(f"{name}, {method}, {score}: regfrt {ours * 1e6:.1f} us, {comparison}", flush=True)
+        intfrt = "is not installed" if theirs is None else f"{theirs * 1e3:.1f} ms"
+        print(f"{name}, {method}, {score}: intFRT {intfrt}")
+        for what, seconds in ours.items():
+            ratio = "" if theirs is None else f", ratio {theirs / seconds:,.0f}"
+            print(f"  regfrt, {what}: {seconds * 1e6:.1f} us{ratio}", flush=True)
 
 
 if __name__ == "__main__":
