@@ -1,5 +1,6 @@
 """The command line. Each module of `regfrt.commands` imports its heavy libraries when it runs."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -73,5 +74,11 @@ def _regfrt(
 
 
 def main() -> None:
+    # Libraries and a report's layout make millions of objects that live on. Searching them for
+    # cycles after every 700 new ones, and again at the exit, would take a sixth of a run.
+    gc.set_threshold(500_000)
     set_up()
-    app(prog_name="regfrt")
+    try:
+        app(prog_name="regfrt")
+    finally:
+        gc.freeze()

@@ -12,6 +12,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure as Canvas
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
@@ -32,6 +33,7 @@ GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zo
 """A reference line."""
 
 _MOST_SHAPES, _CROWD = 60, 1500
+_POINTS_PER_INCH = 72
 _FILLER = "\0"
 _STYLE: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -70,12 +72,33 @@ def drawing(height: float = 3.0) -> Iterator[Canvas]:
 
 def to_svg(canvas: Canvas) -> str:
     """The same text for the same drawing: no date, and no random identifiers."""
+    # `savefig` would draw everything once more, only to lay it out.
+    if layout := canvas.get_layout_engine():
+        FigureCanvasSVG(canvas)
+        canvas.set_dpi(_POINTS_PER_INCH)
+        layout.execute(canvas)
+        canvas.set_layout_engine(None)
     buffer = io.StringIO()
     blank = dict.fromkeys(["Date", "Creator", "Format", "Type"])
     canvas.savefig(buffer, format="svg", metadata=blank)
     svg = buffer.getvalue()
-    svg = restored(svg[svg.index("<svg") :])
+    svg = restored(_ungrouped(svg[svg.index("<svg") :]))
     return printable(re.sub(r'(<text [^>]*?font-family: )[^;"]*', rf"\g<1>{SERIF}", svg))
+
+
+def _ungrouped(svg: str) -> str:
+    """Without the groups that only name their content. Each would cost the PDF some time."""
+    kept: list[bool] = []
+
+    def tag(found: re.Match[str]) -> str:
+        if found[1] == "</g>":
+            return found[0] if kept.pop() else ""
+        needed = not re.fullmatch(r'<g( id="[^"]*")?/?>', found[1])
+        if not found[1].endswith("/>"):
+            kept.append(needed)
+        return found[0] if needed else ""
+
+    return re.sub(r" *(<g\b[^>]*>|</g>)\n?", tag, svg)
 
 
 def series(index: int) -> dict[str, Any]:

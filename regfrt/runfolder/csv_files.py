@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 # A leading apostrophe is guarded too, so that removing one always restores the text.
@@ -14,7 +15,7 @@ _NEEDS_GUARD = re.compile(r"'|\s*[=+@]|[\t\r\n]|(?!-\d+(\.\d+)?\Z)\s*-")
 def to_csv(frame: pd.DataFrame) -> bytes:
     """UTF-8 with line feeds. Text that could be a formula gets an apostrophe before it."""
     table = pd.DataFrame({_guarded(str(name)): _guarded_column(frame[name]) for name in frame})
-    text = table.to_csv(index=False, lineterminator="\n")
+    text = _with_floats_spelt(table).to_csv(index=False, lineterminator="\n")
     if "\r" in text:  # The csv module may leave a cell with a lone carriage return unquoted.
         text = table.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     return text.encode()
@@ -36,6 +37,22 @@ def from_csv(content: bytes, text: Collection[str] = ()) -> pd.DataFrame:
         if pd.api.types.is_string_dtype(frame[name].dropna()) and len(frame):
             frame[name] = frame[name].str.removeprefix("'")
     return frame.rename(columns=lambda name: name.removeprefix("'"))
+
+
+def _with_floats_spelt(table: pd.DataFrame) -> pd.DataFrame:
+    """As pandas spells them, but each value once: a table of draws repeats most of its own."""
+    names = [name for name in table if table[name].dtype == np.float64]
+    codes, bits = pd.factorize(table[names].to_numpy(np.float64).T.ravel().view(np.int64))
+    spelt = np.array(
+        ["" if value != value else repr(value) for value in bits.view(float).tolist()], object
+    )
+    columns = spelt[codes].reshape(len(names), len(table))
+    return table.assign(
+        **{
+            name: pd.Series(one, table.index, object)
+            for name, one in zip(names, columns, strict=True)
+        }
+    )
 
 
 def _guarded_column(column: pd.Series) -> pd.Series:
