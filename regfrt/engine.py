@@ -1,6 +1,6 @@
 """What the two engines, `core` and `reference`, are given and what they return.
 
-This module holds no numerical code. docs/statistics.md defines every quantity.
+This module holds no numerical code. docs/methods/ defines every quantity.
 """
 
 from collections.abc import Callable
@@ -55,7 +55,7 @@ FALLBACK_MEANINGS = {
     "separation": "A logistic fit was separated and was repeated with a ridge penalty.",
     "zero_variance": "A residual variance was zero, so the variance ratio was taken as 1.",
     "too_few_borrowed": "Too few external subjects were selected, so none was borrowed.",
-    "calibration_failed": "Calibration had no solution, so logistic sampling odds were used.",
+    "calibration_failed": "Calibration had no solution, so a logistic propensity score was used.",
     "constant_scale": "The residual scale could not be modelled and was taken as constant.",
     "no_neighbor": "No training subject had the same outcome, so the score was infinite.",
     "bounded_risk": "A risk too near 0 or 1 for a ratio was moved to half an event in the larger "
@@ -81,7 +81,7 @@ FALLBACK_MEANINGS = {
 
 @dataclass(frozen=True)
 class ModelFrame:
-    """The subjects of one analysis: first the trial, in dealing order, then the external ones."""
+    """The subjects of one analysis: first the trial, in shuffled order, then the external ones."""
 
     covariates: Floats
     """(subjects, p), dummy coded and standardised, without an intercept. p may be 0."""

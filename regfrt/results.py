@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from html import escape
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -45,7 +45,19 @@ class ExactInterval(Record):
     resolution: float
     """Each limit is rejected, and lies within this distance of a value that is not."""
     tried: list[tuple[float, float]]
-    """Every effect tested, in ascending order, with its exact p-value."""
+    """Every effect tested on all draws, in ascending order, with its exact p-value."""
+
+    # Versions 1 and 2 lack the rest.
+    screened: list[tuple[float, float]] | None = None
+    """The other effects tested, each with a p-value from some of the draws. None if the search was
+    that of release 0.2.0, which screens nothing and gives no `exact_ci_two_sided`."""
+    opposite: ExactInterval | None = None
+    """Under a one-sided test: how the test of the other side was inverted."""
+
+    @property
+    def tested(self) -> list[tuple[float, float]]:
+        """Both `tried` and `screened`."""
+        return sorted([*self.tried, *(self.screened or ())])
 
 
 class ThresholdPoint(Record):
@@ -180,7 +192,8 @@ class Imputed(Record):
 
 
 class Bounded(Record):
-    """Testing twice: on the trial alone, and with full borrowing less the largest bias assumed."""
+    """The test under a bias bound: on the trial alone, and with full borrowing less the largest
+    bias assumed."""
 
     p: float
     ci: tuple[float, float] | None
@@ -269,6 +282,7 @@ class HypothesisTest(Record):
     draws: int = 0
     enumerated: bool = False
     exact_ci: tuple[float | None, float | None] | None = None
+    exact_ci_two_sided: tuple[float | None, float | None] | None = None
     exact_ci_search: ExactInterval | None = None
     interval_guarantee: Guarantee | None = None
     estimate: float
@@ -284,7 +298,7 @@ OF_THE_DECIDING_TEST = (
 )
 OF_THE_DRAWS = (
     *("p_tuned_once", "draws", "enumerated"),
-    *("exact_ci", "exact_ci_search", "interval_guarantee"),
+    *("exact_ci", "exact_ci_two_sided", "exact_ci_search", "interval_guarantee"),
 )
 
 
@@ -416,9 +430,9 @@ class AnalysisResult(Record):
     warning_codes: list[WarningCode] = Field(default_factory=list)
     """One for each of `warnings`."""
     guarantee: Guarantee | None = None
-    """What the conclusion rests on."""
+    """How far the test that decides controls the type I error."""
     interval_guarantee: Guarantee | None = None
-    """What `exact_ci` rests on."""
+    """That of `exact_ci`."""
     test: Test = "randomization"
     """The test that decides."""
     p_value: float = Field(default_factory=lambda fields: fields.get("p_exact"))
@@ -439,6 +453,9 @@ class AnalysisResult(Record):
     alternative: Alternative = "two_sided"
     tests: list[HypothesisTest] = Field(default_factory=list)
     """The one that decides comes first. `views_of` names the fields above that repeat them."""
+    exact_ci_two_sided: tuple[float | None, float | None] | None = None
+    """At `ci_level`: `exact_ci` or, under a one-sided test, the effects that neither side's test
+    rejects."""
     visits: list[Visit] | None = None
     covariance: Covariance | None = None
     imputation: Imputed | None = None
@@ -454,6 +471,20 @@ class AnalysisResult(Record):
     def magnitude(self) -> float:
         """The size of the arms' means, beside which an estimate may be only a rounding error."""
         return max(abs(self.treated_mean or 0), abs(self.control_mean or 0))
+
+    @property
+    def inverted_limits(self) -> tuple[float | None, float | None] | None:
+        """The interval by inversion to quote: the two-sided one, if the release computed it."""
+        search = self.exact_ci_search
+        return self.exact_ci_two_sided if search and search.opposite else self.exact_ci
+
+    @property
+    def inverted_shape(self) -> Shape | None:
+        """That of `inverted_limits`."""
+        if (search := self.exact_ci_search) is None:
+            return None
+        shapes = {search.shape, (search.opposite or search).shape}
+        return max(shapes, key=get_args(Shape).index) if self.inverted_limits else "empty"
 
     def of_test(self, test: HypothesisTest) -> AnalysisResult:
         """The result as if this were its only test."""
@@ -559,6 +590,8 @@ class Results:
         columns = ["role", "estimate", "p_value", "p_adjusted", "rejected", "test", "guarantee"]
         columns += ["se", "ci", "p_asymptotic", "p_exact", "exact_ci", "p_exact_greater"]
         columns += ["p_exact_less", "threshold", "borrowed"]
+        one_sided = any(one.exact_ci and one.alternative != "two_sided" for one in self.analyses)
+        columns += ["exact_ci_two_sided"] * one_sided
         columns += ["p_adjusted_asymptotic"] * bool(self.summary.intersections)
         rows = {one.id: [getattr(one, name) for name in columns] for one in self.analyses}
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)

@@ -1,4 +1,4 @@
-# Testing twice. The assumption: given the covariates, the earlier trial's controls score within
+# A test under a bias bound. The assumption: given the covariates, the earlier trial's controls score within
 # one point of this trial's on average. The report shows the bias at which the conclusion tips.
 #
 # `regfrt demo demo` writes the simulated data and a copy of this file. Then:

@@ -1,4 +1,4 @@
-"""docs/python.md is true, and so is what earlier releases documented."""
+"""docs/reference/python.md is true, and so is what earlier releases documented."""
 
 import inspect
 import pkgutil
@@ -10,7 +10,7 @@ import pytest
 import regfrt
 from tests.audit.support import write_study
 
-PAGE = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs/reference/python.md").read_text(encoding="utf-8")
 DOCUMENTED = dict(re.findall(r"`(regfrt\.[\w.]+)(?:\((.*?)\))?`", PAGE))
 RELEASED = """AnalysisResult DataError RefusedError RegfrtError Results Spec SpecError
 VerificationError analyze freeze load_spec read_run run simulation.simulate data.read_file

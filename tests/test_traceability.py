@@ -13,7 +13,7 @@ REQUIREMENTS = {
     for area in sorted((ROOT / "validation" / "requirements").glob("*.yaml"))
     for name, requirement in YAML(typ="safe").load(area).items()
 }
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def defines(path, function):
@@ -35,7 +35,7 @@ def test_every_test_file_serves_a_requirement():
 
 
 def test_the_statistical_specification_names_functions_and_tests_that_exist():
-    text = (ROOT / "docs" / "statistics.md").read_text("utf-8")
+    text = (ROOT / "docs" / "evidence" / "verification.md").read_text("utf-8")
     rows = re.findall(
         r"^\|[^|]*\|( `[^|]*)\|(.*)\|$", text.split("## From formula")[1], re.MULTILINE
     )
@@ -49,7 +49,7 @@ def test_the_statistical_specification_names_functions_and_tests_that_exist():
         assert all((TESTS / name).is_file() for name in re.findall("`(.*?)`", tests)), tests
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_to_files_and_headings(page):
     for target, anchor in re.findall(
         r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")

@@ -53,22 +53,26 @@ def about_the_approximation(
         yield Caution(
             "rough_approximation",
             f"The approximation behind this conclusion is rough, because {why}. The test may "
-            "reject a true null clearly more often than its level, and the intervals may be too "
-            "short.",
+            "reject a true null clearly more often than its significance level, and the "
+            "confidence intervals may be too short.",
         )
     elif not found.closed and (why := _doubt(trial, analysis, found, None)):
-        also = " The interval from the test is too." if planned.interval == "approximate" else ""
+        also = (
+            " The confidence interval from the test is too."
+            if planned.interval == "approximate"
+            else ""
+        )
         yield Caution(
             "rough_approximation",
-            f"The asymptotic interval and p-value are rough, because {why}.{also} The "
+            f"The asymptotic confidence interval and p-value are rough, because {why}.{also} The "
             f"{planned.test_name} is not affected.",
         )
     if analysis.traits.selects and found.fit.borrowed.any():
         yield Caution(
             "ignores_selection",
-            "The asymptotic standard error, interval and p-value ignore that the external controls "
-            "were selected by their outcomes, and overstate the precision. The randomization test "
-            "allows for the selection."
+            "The asymptotic standard error, confidence interval and p-value ignore that the "
+            "external controls were selected by their outcomes, and overstate the precision. The "
+            "randomization test allows for the selection."
             + " Selection also biases Cox's ratio, the more so the fewer subjects have the event."
             * analysis.estimator_traits.on_scores,
         )

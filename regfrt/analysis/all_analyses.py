@@ -1,6 +1,7 @@
 """All analyses of a spec, on the same draws."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, cast, get_args
 
 import numpy as np
@@ -94,13 +95,15 @@ def analyze_prepared(
     first_draws: int | None = None,
     scores: Mapping[str, Floats] | None = None,
     history: History | None = None,
+    former_search: bool = False,
 ) -> Results:
     """Run every analysis of the spec, on `jobs` cores or on all.
 
     `first_draws` stops after so many draws and leaves out exact intervals and sensitivity displays.
     It serves to compare draw by draw; its p-values are not those of the plan. `scores`, as in
     `Results.scores`, take the place of learning. A spec with `interim` needs the `history` and the
-    data that `begin_look` gives.
+    data that `begin_look` gives. `former_search` finds confidence limits as release 0.2.0 did, so
+    that its runs are reproduced effect by effect.
     """
     if engine not in get_args(EngineName):
         raise RefusedError(f"There is no engine {engine!r}. Choose core or reference.")
@@ -113,6 +116,7 @@ def analyze_prepared(
     assignments = draw_assignments(spec, data, core.choose_smallest if compiled else None)
     subjects, jobs = Subjects.of(spec, data), jobs or cpu_count()
     trial = HybridTrial(spec, subjects, assignments, spec.seed, engine, jobs, progress, scores)
+    trial = replace(trial, former_search=former_search)
     if first_draws is not None:
         trial = trial.first(first_draws)
     _refuse_the_impossible(trial, data)

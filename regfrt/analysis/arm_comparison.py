@@ -32,7 +32,7 @@ class ArmComparison:
     frame: ModelFrame
     analysis: Analysis
     assignments: Flags
-    """(assignments, trial_size) in dealing order; row 0 is the observed one."""
+    """(assignments, trial_size) in shuffled order; row 0 is the observed one."""
     probabilities: Floats | None = None
     engine: str = "core"
     jobs: int = 1

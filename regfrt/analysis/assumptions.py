@@ -101,7 +101,8 @@ def _filled_unequally(filled: Flags, in_trial: Flags) -> Iterator[Caution]:
             "biased_by_the_spec",
             f"The stated value stands in for {filled[in_trial].mean():.0%} of the trial's outcomes "
             f"and {filled[~in_trial].mean():.0%} of the external ones. That biases an estimate "
-            "which pools them, and its asymptotic interval. An exact test is not affected.",
+            "which pools them, and its asymptotic confidence interval. An exact test is not "
+            "affected.",
         )
 
 
@@ -109,7 +110,7 @@ def _losses(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     spec, subjects = trial.spec, trial.subjects
     rows = subjects.in_trial & subjects.in_subgroup(spec, analysis)
     stated = analysis.imputation or isinstance(spec.endpoint_of(analysis).missing, StatedValue)
-    what = f"The outcome is missing, and {'filled in' if stated else 'not analysed'}, for"
+    what = f"The outcome is missing, and {'imputed' if stated else 'not analysed'}, for"
     lost, treated = subjects.outcome(analysis).missing[rows], subjects.arms["treated"][rows]
     values = np.where(rows, subjects.outcome(analysis).missing, np.nan)[subjects.in_trial]
     if (text := unequal_losses(what, lost, treated)) and trial.assignments.confirm_difference(
@@ -220,6 +221,6 @@ def _no_overlap(
             yield Caution(
                 "no_overlap",
                 f"{who or 'No external subject lies'} in the trial's {words}. Borrowing them "
-                "rests on extrapolating the working models, which the data cannot check.",
+                "depends on extrapolating the working models, which the data cannot check.",
             )
             return

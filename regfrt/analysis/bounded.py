@@ -1,4 +1,4 @@
-"""Testing twice under a bound on the external controls' bias (Yi, Zhang, Du and Ye, 2023)."""
+"""The test under a bound on the external controls' bias (Yi, Zhang, Du and Ye, 2023)."""
 
 import math
 from dataclasses import dataclass
@@ -63,7 +63,7 @@ class External:
     def standardised(
         cls, treated: Mean, control: Mean, theirs: Mean, full: Fit, trial_size: int
     ) -> "External":
-        """With the engine's share, less what standardising costs of their effective number."""
+        """With the engine's share, less what standardising costs of their effective sample size."""
         total = math.fsum(full.weights)
         kept = (full.weights @ full.weights) / total**2 / (theirs.weights @ theirs.weights)
         weight = total * min(float(kept), 1.0)

@@ -28,7 +28,7 @@ def about_the_design(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution
             remedy = "List the design's strata under the endpoint's `strata`."
         yield Caution(
             "unadjusted_strata",
-            "The chance of treatment differs between "
+            "The probability of treatment differs between "
             f"{'subjects' if comparison.frame.strata is None else 'strata'}, and this estimate "
             "is not adjusted for that, so it may be biased. "
             f"{'The randomization test is not affected' if drawn else 'Its test is withheld'}. "
@@ -77,7 +77,7 @@ def _standardization(trial: HybridTrial, comparison: ArmComparison) -> Iterator[
                 f"{', even when weighted' if weighted else ''} (standardised difference "
                 f"{differing[1]:.2f}). "
                 + (
-                    "The estimate then rests on the shape of the outcome model, and is biased if "
+                    "The estimate then depends on the shape of the outcome model, and is biased if "
                     "that misses a curve. "
                     if traits.means
                     else "The estimate is biased if the outcome depends on that. "
@@ -139,7 +139,7 @@ def sign_conflict(
     gap = unrounded(fit.estimate - analysis.null, 1e3 * comparison.frame.scale)
     against = "less" if gap > 0 else "greater"
     p_against = result.p_exact_less if gap > 0 else result.p_exact_greater
-    lower, upper = result.exact_ci or (None, None)
+    lower, upper = result.inverted_limits or (None, None)
     estimate = _figure(comparison, fit.estimate)
     if gap and inference.alternative in (against, "two_sided") and rejects(p_against, level):
         found = (
@@ -149,14 +149,16 @@ def sign_conflict(
     elif (lower is not None and fit.estimate < lower) or (
         upper is not None and fit.estimate > upper
     ):
-        found = f"the estimate of {estimate} lies outside the interval that inverts the test"
+        found = (
+            f"the estimate of {estimate} lies outside the confidence interval that inverts the test"
+        )
     else:
         return
     cause = "the estimate is biased, or the statistic weighs the subjects otherwise"
     if analysis.traits.pools:
         cause = "the borrowed controls differ from the trial's, which biases the estimate"
     elif comparison.filled is not None:
-        cause = "the values filled in for missing outcomes pull the estimate towards no effect"
+        cause = "the values imputed for missing outcomes pull the estimate towards no effect"
     centre = np.average(draws.estimates[:, fit.column], weights=comparison.probabilities)
     yield Caution(
         "sign_conflict",
@@ -238,6 +240,6 @@ def _too_few_draws(
     ):
         yield Caution(
             "near_the_level",
-            f"The Monte Carlo interval of the p-value includes {alpha:g}. That leaves its "
-            "level as it is, but another seed could lead to the other conclusion.",
+            f"The Monte Carlo interval of the p-value includes {alpha:g}. That leaves the "
+            "type I error as it is, but another seed could lead to the other conclusion.",
         )

@@ -131,7 +131,7 @@ def _why_withheld(trial: HybridTrial, comparison: ArmComparison) -> str | None:
         return _BY_THE_PLAN
     if test != "randomization" and trial.ignores_allocation(comparison):
         # A randomization test would survive the bias. A test of the estimate does not.
-        return "the estimate ignores that the chance of treatment differs between subjects"
+        return "the estimate ignores that the probability of treatment differs between subjects"
     return diagnose(trial.spec, trial.subjects, analysis).why_unsupported()
 
 

@@ -41,6 +41,8 @@ class HybridTrial:
     """The trial of all arms, and which of its trial subjects are in this one."""
     most_draws: int | None = None
     """As asked of `first`."""
+    former_search: bool = False
+    """As in `analyze_prepared`."""
     _parts: dict[Arms, "HybridTrial"] = field(default_factory=dict, repr=False)
     _learnt: dict[object, Scored] = field(default_factory=dict, repr=False)
     _built: dict[object, _Built] = field(default_factory=dict, repr=False)

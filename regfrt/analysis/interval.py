@@ -1,8 +1,9 @@
-"""The exact interval: the constant effects that the randomization test does not reject.
+"""The confidence interval by test inversion: the constant effects that the randomization test does
+not reject.
 
 The p-value need not be monotone in the effect, so the search does not stop at the first
 rejection. It scans out to a thousand standard errors, locates the outermost crossing, and walks on
-in small steps until the p-value lies clearly below the level.
+in small steps until the p-value lies clearly below the level. Expensive tests are screened.
 """
 
 import math
@@ -12,16 +13,17 @@ from statistics import NormalDist
 
 from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.cost import core_seconds
+from regfrt.analysis.screening import FEWEST_EXCEEDANCES, Screen
 from regfrt.analysis.significance import rejects
 from regfrt.engine import Fit
 from regfrt.progress import Advance
 from regfrt.results import ExactInterval, Shape
-from regfrt.spec.analyses import Inference
+from regfrt.spec.analyses import Alternative, Inference
 
 Limits = tuple[float | None, float | None]
 
 TYPICAL_TESTS = 25
-"""About how many tests the search of an expensive analysis runs."""
+"""About how many effects the search of an expensive analysis tests for one interval."""
 
 _STEPS_PER_SE = 50
 _SCAN = (1.5, 2.5, 4, 8, 1000)
@@ -30,6 +32,7 @@ _CHEAP_SECONDS = 0.05
 _AUTOMATIC_SECONDS = 600
 _LONGEST_WALK = 40
 _FLICKERING_DRAWS = 2
+_NEIGHBOURING_STEPS = 8.5
 
 
 def is_wanted(comparison: ArmComparison) -> bool:
@@ -89,6 +92,14 @@ class _Search:
                 break
         self.narrow(side)
 
+    def confirm(self, side: int, slack: float, exact: Callable[[float], float]) -> bool:
+        """Put the ends of the bracket and the limit on all draws. False if a verdict changes."""
+        before = self.bracket(side), self.limit(side, slack)
+        for inner, outer in before:
+            if outer is not None:
+                self.tried |= {outer: exact(outer), inner: exact(inner)}
+        return bool(self.accepted()) and before == (self.bracket(side), self.limit(side, slack))
+
     def bisect(self, side: int, times: int) -> None:
         for _ in range(times):
             inner, outer = self.bracket(side)
@@ -100,6 +111,83 @@ def _probit(p: float) -> float:
     return NormalDist().inv_cdf(min(max(p / 2, 1e-9), 0.5))
 
 
+class Inversion:
+    """Inverts the tests of one analysis. Its sides share the effects that had all draws."""
+
+    def __init__(
+        self,
+        comparison: ArmComparison,
+        fit: Fit,
+        alpha: float,
+        advance: Advance = lambda steps: None,
+        *,
+        screening: bool = True,
+    ) -> None:
+        scale, rows = comparison.frame.scale, len(comparison.assignments)
+        self._estimate, self._null, self._alpha = fit.estimate, comparison.analysis.null, alpha
+        self._step = (fit.se if fit.se > 1e-6 * scale else scale) / _STEPS_PER_SE
+        self._null_position = round((self._null - fit.estimate) / self._step, 9)
+        self._cheap = core_seconds(comparison) <= _CHEAP_SECONDS
+        self._clear = max(alpha - 2 * math.sqrt(alpha * (1 - alpha) / rows), 2 / rows)
+        # A draw's selection, and so its statistic, can jump between two values that were tried.
+        self._slack = _FLICKERING_DRAWS / rows if comparison.analysis.traits.selects else 0
+        many = rows * alpha >= FEWEST_EXCEEDANCES and comparison.probabilities is None
+        reach = _NEIGHBOURING_STEPS * self._step if screening and many and not self._cheap else None
+        self._screen = Screen(comparison, fit.column, alpha, reach, advance)
+
+    def interval(
+        self, alternative: Alternative, p_null: float | None = None
+    ) -> tuple[Limits | None, ExactInterval]:
+        """A limit of None is unbounded; there are none if all is rejected.
+
+        `p_null`, the p-value of the analysis's own null effect, joins the values tried, so that the
+        interval cannot exclude a null that the test does not reject.
+        """
+        screen, effect = self._screen, self._effect
+        known = {} if p_null is None else {self._null_position: p_null}
+        search = _Search(lambda at: screen.p_value(effect(at), alternative), self._alpha, {**known})
+
+        def exact(position: float) -> float:
+            return known.get(position) or screen.exact(effect(position), alternative)
+
+        for distance in (0, *(_DENSE_SCAN if self._cheap else _SCAN)):
+            for side in (-1, 1):
+                search.at(side * round(distance * _STEPS_PER_SE))
+
+        def settles(side: int) -> bool:
+            search.narrow(side)
+            search.walk(side, self._clear)
+            search.bisect(side, 8 if self._cheap else 0)
+            return search.confirm(side, self._slack, exact)
+
+        while search.accepted():
+            if settles(-1) and settles(1):
+                break
+
+        limits, resolution = None, self._step
+        if search.accepted():
+            brackets = [search.limit(side, self._slack) for side in (-1, 1)]
+            lower, upper = (None if outer is None else effect(outer) for _, outer in brackets)
+            limits = (lower, upper)
+            gaps = [abs(outer - inner) for inner, outer in brackets if outer is not None]
+            resolution *= max(gaps, default=1)
+        on_all = [at for at in sorted(search.tried) if at in known or screen.is_exact(effect(at))]
+        return limits, ExactInterval(
+            level=1 - self._alpha,
+            shape=_shape(search, limits, one_sided=alternative != "two_sided"),
+            resolution=resolution,
+            tried=[(effect(at), exact(at)) for at in on_all],
+            screened=[
+                (effect(at), p) for at, p in sorted(search.tried.items()) if at not in on_all
+            ],
+        )
+
+    def _effect(self, position: float) -> float:
+        if position == self._null_position:
+            return self._null
+        return self._estimate + position * self._step
+
+
 def exact_interval(
     comparison: ArmComparison,
     fit: Fit,
@@ -107,54 +195,18 @@ def exact_interval(
     p_null: float | None = None,
     advance: Advance = lambda steps: None,
 ) -> tuple[Limits | None, ExactInterval]:
-    """Invert the spec's test. A limit of None is unbounded; there are none if all is rejected.
+    """Invert the spec's test, as `Inversion.interval` does."""
+    inversion = Inversion(comparison, fit, inference.alpha, advance)
+    return inversion.interval(inference.alternative, p_null)
 
-    `p_null`, the p-value of the analysis's own null effect, joins the values tried, so that the
-    interval cannot exclude a null that the test does not reject.
-    """
-    alpha, scale = inference.alpha, comparison.frame.scale
-    step = (fit.se if fit.se > 1e-6 * scale else scale) / _STEPS_PER_SE
 
-    null = comparison.analysis.null
-    null_position = round((null - fit.estimate) / step, 9)
-
-    def effect(position: float) -> float:
-        return null if position == null_position else fit.estimate + position * step
-
-    def p_value(position: float) -> float:
-        _, p_values = comparison.test(effect(position), fit.column)
-        advance(1)
-        return p_values.exact[inference.alternative]
-
-    search = _Search(p_value, alpha)
-    if p_null is not None:
-        search.tried[null_position] = p_null
-    cheap = core_seconds(comparison) <= _CHEAP_SECONDS
-    for distance in (0, *(_DENSE_SCAN if cheap else _SCAN)):
-        for side in (-1, 1):
-            search.at(side * round(distance * _STEPS_PER_SE))
-
-    limits, resolution = None, step
-    if search.accepted():
-        rows = len(comparison.assignments)
-        clear = max(alpha - 2 * math.sqrt(alpha * (1 - alpha) / rows), 2 / rows)
-        for side in (-1, 1):
-            search.narrow(side)
-            search.walk(side, clear)
-            search.bisect(side, 8 if cheap else 0)
-        # A draw's selection, and so its statistic, can jump between two values that were tried.
-        slack = _FLICKERING_DRAWS / rows if comparison.analysis.traits.selects else 0
-        brackets = [search.limit(side, slack) for side in (-1, 1)]
-        lower, upper = (None if outer is None else effect(outer) for _, outer in brackets)
-        limits = (lower, upper)
-        gaps = [abs(outer - inner) for inner, outer in brackets if outer is not None]
-        resolution = step * max(gaps, default=1)
-    return limits, ExactInterval(
-        level=1 - alpha,
-        shape=_shape(search, limits, one_sided=inference.alternative != "two_sided"),
-        resolution=resolution,
-        tried=[(effect(position), p) for position, p in sorted(search.tried.items())],
-    )
+def intersection(first: Limits | None, second: Limits | None) -> Limits | None:
+    """The effects within both."""
+    if first is None or second is None:
+        return None
+    lower = max((end for end, _ in (first, second) if end is not None), default=None)
+    upper = min((end for _, end in (first, second) if end is not None), default=None)
+    return None if lower is not None and upper is not None and lower >= upper else (lower, upper)
 
 
 def _shape(search: _Search, limits: Limits | None, *, one_sided: bool) -> Shape:

@@ -22,7 +22,8 @@ _WITHOUT_BOUNDARIES = (
 )
 _BIASED = (
     "The boundary was crossed before the last look. The estimate after such a stop is biased away "
-    "from the null hypothesis, and the more so the earlier the look. Quote the repeated interval."
+    "from the null hypothesis, and the more so the earlier the look. Quote the repeated "
+    "confidence interval."
 )
 
 
@@ -91,7 +92,9 @@ def check_sequel(spec: Spec, number: int | None, earlier: Results | None, words:
     if earlier is None:
         return
     if taken[-1].last:
-        raise RefusedError(f"Look {number - 1} was the last: it spent all of the level.")
+        raise RefusedError(
+            f"Look {number - 1} was the last: it spent all of the significance level."
+        )
     check_unchanged(earlier.spec, spec, number - 1)
     looks = (earlier[one.id].look for one in (earlier.spec.primary, *earlier.spec.family))
     crossed = any(one and one.decision in ("efficacy", "futility") for one in looks)
@@ -126,8 +129,8 @@ def check_unchanged(old: Spec, new: Spec, look: int) -> None:
     before, now = fixed(old), fixed(new)
     if changed := [f"`{key}`" for key in now if key in before and before[key] != now[key]]:
         raise SpecError(
-            f"The spec has another {listed(changed)} than at look {look}. The draws and the level "
-            "spent rest on that, so it cannot change after a look. Amend it back."
+            f"The spec has another {listed(changed)} than at look {look}. The draws and the alpha "
+            "spent depend on that, so it cannot change after a look. Amend it back."
         )
 
 

@@ -31,7 +31,7 @@ def model_frame(
     paired: bool = False,
     chances: Floats | None = None,
 ) -> ModelFrame:
-    """Standardise the covariates and put the trial in dealing order.
+    """Standardise the covariates and put the trial in shuffled order.
 
     `covariates` (subjects, p), `outcome` and `strata` (subjects,) list the trial first; `units`
     and `chances` cover the trial alone. Assignments for the result are `treated[..., order]`.

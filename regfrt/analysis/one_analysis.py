@@ -16,14 +16,14 @@ from regfrt.analysis.conclusion import Conclusion, conclude
 from regfrt.analysis.crosscheck import cross_check
 from regfrt.analysis.diagnostics import diagnose
 from regfrt.analysis.hybrid_trial import HybridTrial
-from regfrt.analysis.interval import exact_interval, is_wanted
+from regfrt.analysis.interval import Inversion, intersection, is_wanted
 from regfrt.analysis.scoring import score_result
 from regfrt.analysis.sensitivity import sensitivity_points
 from regfrt.analysis.significance import monte_carlo_intervals, rejects
 from regfrt.engine import GRID, Draws, Fallback, Fit, PValues
 from regfrt.progress import SILENT
 from regfrt.results import AnalysisResult, HypothesisTest, ThresholdPoint, views_of
-from regfrt.spec.analyses import Analysis, Inference
+from regfrt.spec.analyses import Alternative, Analysis, Inference
 from regfrt.spec.guarantee import Caution, Validity
 
 Tested = tuple[Draws, PValues]
@@ -148,7 +148,7 @@ def _compare_with_the_trial_alone(
 def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> Fields:
     fit, closed, notes = main.fit, main.closed, []
     if isinstance(main.wald, str):
-        what = "standard error, interval and p-value are"
+        what = "standard error, confidence interval and p-value are"
         what = "standard error is" if closed and not closed.withheld else what
         notes.append(f"The asymptotic {what} withheld: {main.wald}.")
     return {
@@ -236,7 +236,19 @@ def _inverted(
             replace(drawn.comparison, progress=SILENT),
             trial.spec.inference_of(analysis),
         )
-        limits, search = exact_interval(quiet, drawn.fit, inference, test.p_value, advance)
+        former, side = trial.former_search, inference.alternative
+        inversion = Inversion(quiet, drawn.fit, inference.alpha, advance, screening=not former)
+        limits, search = inversion.interval(side, test.p_value)
+        both = limits
+        if former:
+            both, search = None, search.model_copy(update={"screened": None})
+        elif side != "two_sided":
+            other: Alternative = "less" if side == "greater" else "greater"
+            beyond, opposite = inversion.interval(other, test.p_values[other])
+            both, search = (
+                intersection(limits, beyond),
+                search.model_copy(update={"opposite": opposite}),
+            )
     if limits and test.rejected:
         lower, upper, null = *limits, analysis.null
         if (lower is None or lower < null) and (upper is None or null < upper):
@@ -245,8 +257,10 @@ def _inverted(
                 "interval also spans effects beyond the null that are not rejected, or only just. "
                 "The test decides."
             )
-    found = {"exact_ci": limits, "exact_ci_search": search, "interval_guarantee": validity.interval}
-    return HypothesisTest.model_validate(dict(test) | found)
+    found = {"exact_ci": limits, "exact_ci_two_sided": both, "exact_ci_search": search}
+    return HypothesisTest.model_validate(
+        dict(test) | found | {"interval_guarantee": validity.interval}
+    )
 
 
 def _tuning(analysis: Analysis, fit: Fit) -> list[ThresholdPoint] | None:

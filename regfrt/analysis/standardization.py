@@ -57,7 +57,9 @@ def why_extrapolated(trial: Floats, external: Floats, found: Balance) -> str | N
             f"{most:,} of the trial's {len(trial):,} subjects lie outside its range of a covariate"
         )
     if (effective := 1 / float(found.weights @ found.weights)) < min(5.0, 0.9 * len(external)):
-        return f"weighted to the trial's covariates, it is worth only {effective:.1f} subjects"
+        return (
+            f"weighted to the trial's covariates, its effective sample size is only {effective:.1f}"
+        )
     return None
 
 

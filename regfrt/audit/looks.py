@@ -36,8 +36,8 @@ def check_turn(entries: Sequence[Entry], number: int | None, earlier: Entry | No
     if number is None:
         if latest:
             raise RefusedError(
-                f"The ledger records look {latest}, which has spent some of the level. A run "
-                "without `interim` would spend it again. Amend the spec back."
+                f"The ledger records look {latest}, which has spent some of the significance "
+                "level. A run without `interim` would spend it again. Amend the spec back."
             )
         return
     if number not in (latest, latest + 1):

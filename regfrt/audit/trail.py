@@ -118,7 +118,7 @@ class Trail:
             if one.after_look:
                 sentences.append(
                     f"Amendment {number} was made after look {one.after_look}. Unless its authors "
-                    "were blind to that look, the level is not assured."
+                    "were blind to that look, the type I error is not controlled."
                 )
         return [*sentences, *self._earlier_runs(inputs, results_json), CANNOT_SHOW]
 

@@ -48,7 +48,7 @@ def amend(
         warn(
             f"this amendment comes after look {amendment.after_look}. The report will flag it. Its "
             "authors must be blind to that look, and the next look refuses any change to what the "
-            "draws or the level spent rest on."
+            "draws or the alpha spent depend on."
         )
     elif amendment.runs_before:
         warn(

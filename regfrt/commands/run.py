@@ -107,7 +107,7 @@ def say_results(results: Results) -> None:
     header += [
         "Test",
         context.interval_heading(inverted),
-        f"Asymptotic {context.ci_heading(shown)}",
+        _usual_heading(context, shown),
     ]
     rows = [_row(context, one, shown, inverted) for one in shown]
     for row, side in zip(rows, sides, strict=True):
@@ -123,6 +123,23 @@ def say_results(results: Results) -> None:
     warn_of(results.summary.warnings())
 
 
+def _usual_heading(context: Context, shown: list[Analysis]) -> str:
+    heading = context.ci_heading(shown)
+    if _all_credible(context, shown):
+        return heading.replace("CI", "credible interval").capitalize()
+    return f"Asymptotic {heading}"
+
+
+def _all_credible(context: Context, shown: list[Analysis]) -> bool:
+    return all(context.result(one).posterior for one in shown if _has_usual_limits(context, one))
+
+
+def _has_usual_limits(context: Context, analysis: Analysis) -> bool:
+    result = context.result(analysis)
+    wanted = analysis.estimator_traits.quoted_interval or not context.redraws(analysis)
+    return bool(wanted and result.ci and not (result.exact_ci_search or context.withheld(analysis)))
+
+
 def _name(context: Context, analysis: Analysis) -> str:
     planned = context.planned(analysis)
     return analysis.id + ("" if analysis == planned else f", {planned.beside_name}")
@@ -136,16 +153,17 @@ def _row(
 
     result, validity = context.result(analysis), context.validity(analysis)
     decimals, limits, asymptotic = context.decimals(analysis), "", ""
-    if search := result.exact_ci_search:
-        limits = context.limits(result, result.exact_ci)
-        limits = {"empty": "empty", "broken": f"{limits}, broken"}.get(search.shape, limits)
+    if shape := result.inverted_shape:
+        limits = context.limits(result, result.inverted_limits)
+        limits = {"empty": "empty", "broken": f"{limits}, broken"}.get(shape, limits)
         if len({context.validity(one).interval_name for one in inverted}) > 1:
             limits += f", {validity.interval_name}"
-    elif result.ci and not context.withheld(analysis):
-        wanted = analysis.estimator_traits.quoted_interval or not context.redraws(analysis)
-        asymptotic = context.limits(result, result.ci) if wanted else ""
-        if asymptotic and context.ci_heading(shown) == "CI":
+    elif _has_usual_limits(context, analysis):
+        asymptotic = context.limits(result, result.ci)
+        if context.ci_heading(shown) == "CI":
             asymptotic += f", {percent(result.ci_level)}"
+        if result.posterior and not _all_credible(context, shown):
+            asymptotic += ", credible"
     plain = all(context.validity(one).guarantee == "exact" for one in shown)
     return [
         _name(context, analysis) + (" (primary)" if analysis.role == "primary" else ""),

@@ -229,7 +229,7 @@ def visit_losses(
         for name, count in join.counts().items():
             if count in trial and join.summarize in ("mean", "slope", "last"):
                 fewer = (trial[count] < trial[count][included].quantile(0.75, "higher")).to_numpy()
-                what = f"The summary of {quoted(name)} rests on fewer records than usual for"
+                what = f"The summary of {quoted(name)} is based on fewer records than usual for"
                 if text := unequal_losses(what, fewer[included], treated):
                     yield text, _analyses_of(spec, name), np.where(included, fewer, np.nan)
 

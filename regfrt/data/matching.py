@@ -1,4 +1,4 @@
-"""The common range, and greedy matching on the sampling score. Neither sees arm or outcome."""
+"""The common range, and greedy matching on the propensity score. Neither sees arm or outcome."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -221,7 +221,7 @@ def _apply_matching(
     if found.matches and found.matches.separated:
         notes.append(
             "Matching: the covariates separate some subjects of the trial or the external sources "
-            "from all the others, so the sampling score was fitted with a ridge penalty."
+            "from all the others, so the propensity score was fitted with a ridge penalty."
         )
     if found.matches and (short := found.matches.short):
         within = f" within the caliper of {matching.caliper:g}" if matching.caliper else ""

@@ -1,4 +1,4 @@
-"""Redrawing the assignment as the trial made it. docs/designs.md defines each design."""
+"""Redrawing the assignment as the trial made it. docs/methods/designs.md defines each design."""
 
 from regfrt.designs.observed import (
     data_cautions,

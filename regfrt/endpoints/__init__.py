@@ -1,4 +1,5 @@
-"""The kinds of endpoint, in a folder for each family. docs/architecture.md says what one holds."""
+"""The kinds of endpoint, in a folder for each family. docs/reference/architecture.md says what one
+holds."""
 
 from functools import reduce
 from operator import or_

@@ -1,6 +1,6 @@
 """The prognostic score: what the external subjects say of the outcome, given the covariates.
 
-Arrays in, a function of the covariates out. docs/prognostic.md defines it.
+Arrays in, a function of the covariates out. docs/methods/prognostic.md defines it.
 """
 
 from regfrt.prognostic.score import FEWEST_SUBJECTS, NoScore, Score, learn

@@ -42,8 +42,9 @@ def borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> s
         elif posterior.predictive:
             turns = " The conclusion is the same at every prior weight."
         return (
-            f"The prior was worth {number(posterior.prior_subjects, 1)} trial controls. After the "
-            f"trial, the weight of the external controls is {number(posterior.weight, 2)}.{turns}"
+            f"The prior's effective sample size was {number(posterior.prior_subjects, 1)} trial "
+            "controls. After the trial, the weight of the external controls is "
+            f"{number(posterior.weight, 2)}.{turns}"
         )
     if not analysis.traits.pools or analysis.assumes:
         return ""
@@ -52,7 +53,7 @@ def borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> s
         f"{counted(result.population.external, 'external control')}"
     )
     if result.borrowed:
-        text += f" (effective number {number(result.effective_borrowed, 1)})"
+        text += f" (effective sample size {number(result.effective_borrowed, 1)})"
     if result.threshold is not None:
         kind = "chosen" if analysis.tuning else "fixed"
         text += f", at the {kind} threshold {stated(result.threshold)}"

@@ -105,7 +105,7 @@ def tests(context: Context, analyses: Sequence[Analysis]) -> str:
 
 
 def asymptotic(context: Context, analyses: Sequence[Analysis]) -> str:
-    text = "Asymptotic figures rest on a normal approximation"
+    text = "Asymptotic figures rely on a normal approximation"
     if any(analysis.estimator_traits.pooled_variance for analysis in analyses):
         text += ", or for a linear model on Student's t"
     if any(analysis.traits.pools and not analysis.assumes for analysis in analyses):

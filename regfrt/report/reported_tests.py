@@ -103,12 +103,25 @@ class ReportedTests:
         names = {self.validity(analysis).p_name.removesuffix("-value") for analysis in analyses}
         return capital(names.pop()) if len(names) == 1 and names != {"p"} else "p"
 
+    def one_sided(self, analyses: Iterable[Analysis]) -> bool:
+        """Whether any of them is."""
+        return any(self.inference(analysis).alternative != "two_sided" for analysis in analyses)
+
     def interval_heading(self, analyses: Sequence[Analysis]) -> str:
-        """Of the intervals that invert the test: `Exact 95% interval`."""
-        kinds = {self.validity(one).interval_name.removesuffix("interval") for one in analyses}
+        """Of the intervals that invert the test: `Exact 95% CI`."""
+        kinds = {
+            self.validity(one).interval_name.removesuffix("confidence interval") for one in analyses
+        }
         kind = kinds.pop() if len(kinds) == 1 else ""
-        level = _shared({1 - self.inference(analysis).alpha for analysis in analyses})
-        return capital(f"{kind}{level}interval")
+        return capital(f"{kind}{_shared(set(map(self._inverted_level, analyses)))}CI")
+
+    def _inverted_level(self, analysis: Analysis) -> float:
+        """Under a one-sided test, release 0.2.0 stored one limit only."""
+        inference = self.inference(analysis)
+        search = self.results and self.result(analysis).exact_ci_search
+        return 1 - (
+            inference.alpha if search and not search.opposite else inference.two_sided_alpha
+        )
 
     def p(self, analysis: Analysis, value: float | None) -> str:
         """One of its p-values, at its level."""

@@ -73,7 +73,7 @@ def standing(results: Results, trail: Trail) -> list[str]:
     if trail.departures:
         sentences.append("This analysis was not pre-specified; the title page says how it differs.")
     elif trail.draft or trail.freeze is None:
-        sentences.append("This is a draft: it does not rest on a frozen spec.")
+        sentences.append("This is a draft: its spec is not frozen.")
     else:
         sentences.append(f"The analysis follows the spec frozen on {trail.freeze.time[:10]}.")
     for look in results.summary.looks:
@@ -197,7 +197,7 @@ def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> 
         return ""
     sentences = [_inverted(context, analysis, result)]
     if result.ci:
-        name = f"asymptotic {percent(result.ci_level)} interval, which is approximate"
+        name = f"asymptotic {percent(result.ci_level)} confidence interval, which is approximate"
         if analysis.assumes:
             kind = "credible" if result.posterior else "confidence"
             name = f"{percent(result.ci_level)} {kind} interval, under the same assumption"
@@ -211,15 +211,16 @@ def _inverted(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     if (search := result.exact_ci_search) is None:
         return ""
     validity = context.validity(analysis)
-    limits = unbroken(context.limits(result, result.exact_ci))
-    name = validity.interval_name.replace(" ", f" {percent(search.level)} confidence ")
+    limits = unbroken(context.limits(result, result.inverted_limits))
+    level = percent(result.ci_level if search.opposite else search.level)
+    name = validity.interval_name.replace(" ", f" {level} ", 1)
     found = {
         "interval": f"is {limits}",
         "unbounded": f"is unbounded: {limits}",
         "broken": f"spans {limits}, but is broken: some effects within it are rejected",
         "empty": "is empty: every effect tried is rejected",
-    }[search.shape]
-    return f"The {name} {found}. {validity.interval_reason}"
+    }[result.inverted_shape or search.shape]
+    return f"By inverting the test, the {name} {found}. {validity.interval_reason}"
 
 
 def _other_assumptions(context: Context, primary: Analysis) -> str:

@@ -70,9 +70,9 @@ def sidedness(inference: Inference) -> str:
 
 
 def level(inference: Inference) -> str:
-    """`two-sided 5% level`."""
+    """`two-sided 5% significance level`."""
     sides = "two-sided" if inference.alternative == "two_sided" else "one-sided"
-    return f"{sides} {percent(inference.alpha)} level"
+    return f"{sides} {percent(inference.alpha)} significance level"
 
 
 def stage(spec: Spec, look: Stage) -> str:

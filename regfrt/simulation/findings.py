@@ -132,5 +132,6 @@ def _excess_errors(plan: Plan, null: pd.DataFrame) -> Iterator[str]:
             if (worst := rows[column].max()) * replicates > limit:
                 yield (
                     f"{analysis}: the type I error of the {words} reaches {percent(worst, 1)}, "
-                    f"above its level of {percent(alpha)} by more than Monte Carlo error."
+                    f"above its significance level of {percent(alpha)} by more than Monte Carlo "
+                    "error."
                 )

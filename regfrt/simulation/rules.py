@@ -268,4 +268,4 @@ def _analysis_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
         if name not in known:
             yield Fault(("target_power", "analyses"), f"{name!r} is none of {', '.join(known)}.")
     if target.power <= spec.inference_of(spec.primary).alpha:
-        yield Fault(("target_power", "power"), "must exceed the level of the test.")
+        yield Fault(("target_power", "power"), "must exceed the significance level of the test.")

@@ -114,7 +114,7 @@ class Calendar(Section):
 
 
 class Losses(Section):
-    """Each subject's chance of having no outcome. It depends on nothing but the group."""
+    """Each subject's probability of having no outcome. It depends on nothing but the group."""
 
     treated: Loss = 0
     """In the trial's treated arm."""

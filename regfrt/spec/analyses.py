@@ -254,7 +254,7 @@ class Analysis(Section):
     spending: Spending | None = added()
     """With `interim`: its own spending function. Defaults to that of `interim`."""
     exact_ci: bool | Literal["auto"] | None = None
-    """Invert the test for an interval. `auto`, the default for the primary analysis of a
+    """Invert the test for a confidence interval. `auto`, the default for the primary analysis of a
     measured or RMST endpoint, does so unless that would take more than minutes."""
     bootstrap: int = Field(default=1000, ge=2, le=1_000_000)
     """Resamples for a standard error that has no formula."""

@@ -39,7 +39,7 @@ def plan_cautions(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
         yield Caution(
             "one_sided_at_full_level",
             f"The spec is two-sided at {inference.alpha:g}, and this analysis spends all of that "
-            "on one side, which doubles the chance of a false claim there. For the usual "
+            "on one side, which doubles the probability of a false claim there. For the usual "
             f"standard, give `inference` one side and `alpha: {inference.alpha / 2:g}`.",
         )
     yield from _gates(spec, analysis)
@@ -75,8 +75,8 @@ def _either_side(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
         yield Caution(
             "two_sided_looks",
             "The looks are two-sided, so harm crosses the boundary for efficacy as a benefit does, "
-            "and counts as conditional power. With a skewed statistic, most of the level can be "
-            f"spent on one side. {_ONE_SIDE}",
+            "and counts as conditional power. With a skewed statistic, most of the significance "
+            f"level can be spent on one side. {_ONE_SIDE}",
         )
     if analysis.null:
         yield Caution(
@@ -120,7 +120,7 @@ def _too_few_paths(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
 
 def _selection_of_shifted_outcomes(analysis: Analysis) -> Iterator[Caution]:
     if analysis.null or analysis.exact_ci:
-        what = "test of the margin" if analysis.null else "interval from the test"
+        what = "test of the margin" if analysis.null else "confidence interval from the test"
         yield Caution(
             "rough_approximation",
             f"The {what} is rough. It shifts outcomes that treatment cannot shift alike, and the "

@@ -1,4 +1,5 @@
-"""What a result rests on. Refusals, the console and every document take their words from here."""
+"""The guarantee of a result. Refusals, the console and every document take their words from
+here."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -68,7 +69,7 @@ GUARANTEES: dict[Guarantee, str] = {
     "exact": "exact",
     "exact_if_constant_effect": "exact if the effect is constant",
     "approximate": "approximate",
-    "rests_on_external_data": "rests on the external data",
+    "rests_on_external_data": "assumption-dependent",
     "none": "withheld",
 }
 """Each in a few words, strongest first."""
@@ -94,6 +95,7 @@ _CONTRADICTED = {
 }
 """Findings that contradict what a randomization test assumes."""
 
+_INTERVAL = "confidence interval"
 _AND_EVENTS = " The intercurrent events count among the outcomes."
 _STANDARDISED = (
     "Where there are covariates, it also assumes that one of two models is about right: the "
@@ -147,7 +149,7 @@ class Validity:
     @property
     def interval_name(self) -> str:
         """What to call `exact_ci`."""
-        return "exact interval" if _is_exact(self.interval) else "approximate interval"
+        return f"{'exact' if _is_exact(self.interval) else 'approximate'} confidence interval"
 
     @property
     def _adjective(self) -> str:
@@ -186,7 +188,7 @@ def validity(
         dict.fromkeys(_CONTRADICTED[one] for one in _CONTRADICTED if one in met)
     )
     if analysis.exact_ci and found.test == "randomization":
-        interval = _doubted(_under_a_shift(endpoint, "interval"), "interval", against)
+        interval = _doubted(_under_a_shift(endpoint, _INTERVAL), _INTERVAL, against)
         found = replace(found, interval=interval.guarantee, interval_reason=interval.reason)
     found = _doubted(found, "test", against)
     if analysis.imputation and found.test != "withheld":
@@ -214,7 +216,7 @@ def why_untestable(endpoint: Endpoint, analysis: Analysis) -> str | None:
         )
     if isinstance(endpoint.missing, StatedValue):
         return (
-            f"cannot be tested on {endpoint.noun} with one value filled in for missing outcomes. "
+            f"cannot be tested on {endpoint.noun} with one value imputed for missing outcomes. "
             "That draws the arms together, and lets an inferior treatment pass."
         )
     return None
@@ -236,7 +238,10 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Validity:
         )
         return Validity("wald", "approximate", reason)
     if not analysis.null:
-        reason = "The test is exact for the hypothesis that treatment changes no subject's outcome."
+        reason = (
+            "The test is exact for the sharp null hypothesis that treatment changes no subject's "
+            "outcome."
+        )
         return Validity(
             "randomization",
             "exact",
@@ -250,9 +255,9 @@ def _planned(endpoint: Endpoint, analysis: Analysis) -> Validity:
         return Validity(
             test,
             "rests_on_external_data",
-            "The margin is tested by a normal approximation. It holds its level only if, given "
-            "the covariates, the external controls fare as the trial's controls do, and the "
-            f"working model of {model}being in the trial is about right.",
+            "The margin is tested by a normal approximation. It controls the type I error only "
+            "if, given the covariates, the external controls fare as the trial's controls do, and "
+            f"the working model of {model}being in the trial is about right.",
         )
     reason = f"The margin is tested by a normal approximation, since {endpoint.noun} "
     return Validity(test, "approximate", f"{reason}cannot be shifted subject by subject.")
@@ -275,7 +280,8 @@ def _assumed(endpoint: Endpoint, analysis: Analysis, published: bool) -> Validit
             f"The conclusion assumes that, given the covariates, the external controls' {mean} "
             "differs from the trial controls' by at most "
             f"{f'a factor of {bound:g}' if analysis.is_ratio else amount(bound)}. With a larger "
-            f"bias the test can reject a true null far more often than its level. {standardised}",
+            "bias the test can reject a true null far more often than its significance level. "
+            f"{standardised}",
         )
     linked = analysis.is_ratio or (published and endpoint.probability)
     mean = f"log {mean if analysis.is_ratio else 'odds'}" if linked else mean
@@ -290,7 +296,7 @@ def _assumed(endpoint: Endpoint, analysis: Analysis, published: bool) -> Validit
         f"The conclusion assumes that, with a prior probability of {prior.weight:g}{given}, the "
         f"{mean} of the trial's controls and of each {each} scatter around one value with a "
         f"standard deviation {spread}. If the sources are biased, the rule rejects a true null "
-        f"more often than its level. {standardised}",
+        f"more often than its significance level. {standardised}",
     )
 
 
@@ -299,7 +305,7 @@ def _under_a_shift(endpoint: Endpoint, what: str) -> Validity:
     if endpoint.shift != "exact":
         why = endpoint.why_not_shifted()
     elif endpoint.states_values:
-        why = "only the observed outcomes are shifted, and not the values filled in"
+        why = "only the observed outcomes are shifted, and not the imputed values"
     else:
         reason = f"The {what} is exact if treatment adds the same amount to every outcome."
         return Validity("randomization", "exact_if_constant_effect", reason)

@@ -72,7 +72,7 @@ class IntercurrentEvent(Section):
 
 
 class Imputation(Section):
-    """Fills in the missing values of repeated measures from the MMRM, for an ANCOVA of everyone."""
+    """Imputes the missing values of repeated measures from the MMRM, for an ANCOVA of everyone."""
 
     assumption: Assumption
     """What is assumed after a treated subject's last value. Earlier gaps, and the controls' values,

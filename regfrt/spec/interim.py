@@ -1,4 +1,4 @@
-"""The `interim` section: when the data are looked at, and how the level is spent."""
+"""The `interim` section: when the data are looked at, and how alpha is spent."""
 
 import math
 from itertools import pairwise
@@ -14,7 +14,7 @@ class PowerFamily(Section):
     """Kim and DeMets's spending function."""
 
     power: float = Field(gt=0, le=10)
-    """The share of the level spent is the information fraction to this power."""
+    """The share of alpha spent is the information fraction to this power."""
 
 
 Spending = Literal["obrien_fleming", "pocock"] | PowerFamily

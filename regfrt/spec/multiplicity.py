@@ -19,8 +19,8 @@ class Multiplicity(Section):
     analyses: list[str] = Field(min_length=1)
     """The family; for `fixed_sequence`, in the order of testing."""
     weights: Shares | None = added()
-    """For `graph`: each analysis's share of the level at the start, as a list in the family's order
-    or by id. They add up to 1."""
+    """For `graph`: each analysis's share of the significance level at the start, as a list in the
+    family's order or by id. They add up to 1."""
     transitions: list[Shares] | dict[str, Shares] | None = added()
     """For `graph`: for each analysis, the shares of its level that go to the others once it is
     rejected. Each row adds up to 1, or is empty."""

@@ -103,12 +103,12 @@ class Bernoulli(Design):
 
     design: Literal["bernoulli"]
     probability: float = Field(default=0.5, gt=0, lt=1)
-    """The chance of the treated arm, for a subject in either of the two arms compared."""
+    """The probability of the treated arm, for a subject in either of the two arms compared."""
 
     def why_not_several(self) -> str:
         return (
-            "`bernoulli` states the chance of one arm only. Write `design: complete`, which is the "
-            "same design given the arm sizes, and as exact"
+            "`bernoulli` states the probability of one arm only. Write `design: complete`, which "
+            "is the same design given the arm sizes, and as exact"
         )
 
     def describe(self) -> str:
@@ -214,7 +214,7 @@ class PermutedBlocks(Sequential):
     block_sizes: Annotated[list[Share], AfterValidator(_distinct)] = Field(min_length=1)
     """One size, or the sizes among which each block's is drawn. They count all arms."""
     size_weights: list[Weight] | None = None
-    """The relative chance of each block size. By default they are equally likely."""
+    """The relative probability of each block size. By default they are equally likely."""
     ratio: Ratio = Field(default_factory=Ratio)
     """The allocation ratio."""
 
@@ -272,7 +272,7 @@ class BiasedCoin(Adaptive):
 
     design: Literal["biased_coin"]
     probability: float = Field(default=2 / 3, gt=0.5, le=1)
-    """The chance of the arm that has fewer subjects so far."""
+    """The probability of the arm that has fewer subjects so far."""
 
     def describe(self) -> str:
         return (
@@ -293,7 +293,7 @@ class Minimisation(Adaptive):
     imbalance: Literal["range", "variance"] = "range"
     """A level's imbalance: the absolute or the squared difference between its arm sizes."""
     probability: float = Field(gt=0.5, le=1)
-    """The chance of the arm that gives the smaller total imbalance."""
+    """The probability of the arm that gives the smaller total imbalance."""
     burn_in: int = Field(default=0, ge=0)
     """The number of first subjects, in each stratum, who are assigned by a fair coin."""
 

@@ -25,7 +25,7 @@ _WORDING = {"warnings", "notes", "reason"}
 _OF_LEARNING = {"prognostic", "notes", "reason"}
 _OF_THE_ENGINE = {"cross_check"}
 _NEEDS_EXTRAS = {
-    *("exact_ci", "exact_ci_search", "interval_guarantee", "sensitivity"),
+    *("exact_ci", "exact_ci_two_sided", "exact_ci_search", "interval_guarantee", "sensitivity"),
     *("look", "earlier_looks"),
     *("warnings", "warning_codes", "notes"),
 }
@@ -250,12 +250,13 @@ def _scale(analysis: Analysis, outcome: float, place: str) -> float:
     effect = 1.0 if analysis.is_ratio else outcome
     statistic = effect if analysis.statistic == "estimate" else 1.0
     scales = {
-        r"p_(exact\w*|tuned_once|adjusted)$|conformal_p|probability|threshold|tried.*\[1\]$": 0.0,
+        r"p_(exact\w*|tuned_once|adjusted)$|conformal_p|probability|threshold": 0.0,
+        r"(tried|screened).*\[1\]$": 0.0,
         r"_mean$|^value$": outcome,
         r"(squared_bias|variance|mse)$|matrix": effect**2,
         r"^statistic_": 1.0 if analysis.combined else statistic,
         r"^at_": statistic,
-        r"(estimate|se|resolution)$|ci\[|tried": effect,
+        r"(estimate|se|resolution)$|(ci|two_sided)\[|tried|screened": effect,
     }
     return next((scale for names, scale in scales.items() if re.search(names, place)), 1.0)
 

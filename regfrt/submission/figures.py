@@ -16,7 +16,7 @@ from regfrt.support.numbers import (
     stated,
 )
 
-HEADINGS = ("Estimate", "P-value", "Guarantee", "Interval", "Threshold", "Borrowed")
+HEADINGS = ("Estimate", "P-value", "Guarantee", "CI", "Threshold", "Borrowed")
 
 
 def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> dict[str, list[str]]:
@@ -33,7 +33,7 @@ def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> di
         ]
 
     drawn = result.p_exact if all_draws or not result.draws else None
-    inverted = interval(result.exact_ci)
+    inverted = interval(result.inverted_limits)
     if result.exact_ci and result.interval_guarantee == "approximate":
         inverted += ", approximate"
     p, limits = drawn, inverted
@@ -53,17 +53,19 @@ def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> di
 def footnote(results: Results) -> str:
     context, analyses = Context(results.spec), results.spec.analyses
 
+    searches = [one.exact_ci_search for one in results.analyses if one.alternative != "two_sided"]
+    one_limit = any(search and not search.opposite for search in searches)
+
     def intervals(inference: Inference) -> str:
-        return (
-            f"{sidedness(inference)} at {percent(1 - inference.alpha)}, and any other two-sided at "
-            f"{percent(1 - inference.two_sided_alpha)}"
-        )
+        own = f"{sidedness(inference)} at {percent(1 - inference.alpha)} from a randomization test"
+        usual = f"two-sided at {percent(1 - inference.two_sided_alpha)}"
+        return f"{own}, and else {usual}" if one_limit else usual
 
     return (
         "Estimates compare treated with control, in each analysis's measure and unit; an analysis "
         "of a subgroup or of complete cases has fewer subjects. P-values are "
         f"{context.sidedness(analyses)}; under a prior, posterior tail probabilities stand for "
-        "them. Guarantee: what the row's test rests on. Interval: that of a randomization test is "
-        f"{context.said_of(analyses, intervals)}. Borrowed: the number of external controls "
-        "pooled. A dash marks what does not apply, or was not computed."
+        "them. Guarantee: how far the row's test controls the type I error. The confidence "
+        f"interval is {context.said_of(analyses, intervals)}. Borrowed: the number of external "
+        "controls pooled. A dash marks what does not apply, or was not computed."
     )

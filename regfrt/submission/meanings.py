@@ -166,22 +166,22 @@ RESULTS = {
     "threshold": _THRESHOLD,
     "borrowed": _BORROWED,
     "effective_borrowed": Meaning(
-        "EFFBORR", "Effective Number Borrowed", "The controls' effective size, less the trial's."
+        "EFFBORR", "Effective Sample Size Borrowed", "That of all controls, less the trial's."
     ),
     "test": Meaning("TEST", "Test That Decides", _DERIVED),
     "p_value": Meaning("PVALUE", "P-value of That Test", "1 where the conclusion is withheld."),
     "guarantee": Meaning(
-        "GUARANT", "What the Conclusion Rests On", _DERIVED, levels=list(GUARANTEES)
+        "GUARANT", "Guarantee of the Type I Error", _DERIVED, levels=list(GUARANTEES)
     ),
     "interval_guarantee": Meaning(
-        "EXCIGUAR", "What EXCILO and EXCIHI Rest On", _DERIVED, levels=list(GUARANTEES)
+        "EXCIGUAR", "Guarantee of the Randomization Limits", _DERIVED, levels=list(GUARANTEES)
     ),
     "warning_codes": Meaning("WARNINGS", "Codes of the Warnings", "Separated by spaces."),
 }
 
 _SCORED = "Of the prognostic score."
-_BOUNDED = "By testing twice; rests on the bound assumed for the external controls' bias."
-_POSTERIOR = "Under the robust mixture prior; rests on the external data."
+_BOUNDED = "Valid only under the bound assumed for the external controls' bias."
+_POSTERIOR = "Under the robust mixture prior; valid only under its assumption."
 _PRIOR = "Of the robust mixture prior for the control mean."
 _ALONE = "From the trial alone."
 
@@ -193,6 +193,12 @@ CLOSURE = {
 }
 
 OF_A_METHOD = {
+    "exact_ci_two_sided_lower": Meaning(
+        "EXCI2LO", "Two-Sided Randomization Lower Limit", _INVERTED
+    ),
+    "exact_ci_two_sided_upper": Meaning(
+        "EXCI2HI", "Two-Sided Randomization Upper Limit", _INVERTED
+    ),
     "p_adjusted_asymptotic": Meaning(
         "PDUNNETT", "Normal-Theory Dunnett P-value", "Step-down, from one linear model of all arms."
     ),
@@ -204,7 +210,7 @@ OF_A_METHOD = {
     "prognostic.origin": Meaning("SCOREORG", "Origin of the Score", "Learnt, supplied or none."),
     "prognostic.learnt.r_squared": Meaning("SCORER2E", "Cross-Validated R2, External", _SCORED),
     "prognostic.r_squared_in_trial": Meaning("SCORER2T", "R2 Within the Trial's Arms", _SCORED),
-    "prognostic.equivalent_subjects": Meaning("SCOREN", "Worth in Trial Subjects", _SCORED),
+    "prognostic.equivalent_subjects": Meaning("SCOREN", "Gain in Effective Sample Size", _SCORED),
     "bounded.p": Meaning("BNDP", "P-value Under the Bias Bound", _BOUNDED),
     "bounded.ci[0]": Meaning("BNDLO", "Lower Limit Under the Bias Bound", _BOUNDED),
     "bounded.ci[1]": Meaning("BNDHI", "Upper Limit Under the Bias Bound", _BOUNDED),
@@ -214,13 +220,15 @@ OF_A_METHOD = {
     "posterior.interval[0]": Meaning("POSTLO", "Lower Credible Limit", _POSTERIOR),
     "posterior.interval[1]": Meaning("POSTHI", "Upper Credible Limit", _POSTERIOR),
     "posterior.weight": Meaning("POSTWT", "Updated Weight of the External Data", _POSTERIOR),
-    "posterior.prior_subjects": Meaning("PRIORN", "Worth of the Prior in Subjects", _POSTERIOR),
+    "posterior.prior_subjects": Meaning("PRIORN", "Effective Sample Size of the Prior", _POSTERIOR),
     "posterior.control_prior[0][0]": planned("PRIORWT", "Prior Weight of the External Data"),
     "posterior.control_prior[0][1]": Meaning("PRIORM", "Mean of the Prior", _PRIOR),
     "posterior.control_prior[0][2]": Meaning("PRIORSD", "SD of the Informative Component", _PRIOR),
     "posterior.control_prior[1][2]": Meaning("VAGUESD", "SD of the Vague Component", _PRIOR),
     "posterior.tipping_point": Meaning("POSTTIP", "Prior Weight at Which It Turns", _POSTERIOR),
-    "posterior.predictive.subjects": Meaning("MAPN", "Worth of the Informative Component", _PRIOR),
+    "posterior.predictive.subjects": Meaning(
+        "MAPN", "Effective Sample Size of the MAP Prior", _PRIOR
+    ),
     "posterior.treated_data[0]": Meaning("TRTMEAN", "Treated Mean on the Prior's Scale", _ALONE),
     "posterior.control_data[0]": Meaning("CTLMEAN", "Control Mean Before the Prior", _ALONE),
     "posterior.control_data[1]": Meaning("CTLSE", "Standard Error of CTLMEAN", _ALONE),

@@ -139,7 +139,7 @@ def reanalyse(
     spec, departures = _varied(stored.spec, seed=seed, threshold=threshold, draws=draws)
     if departures and spec.interim:
         raise RefusedError(
-            "A look rests on the stored draws of the earlier ones, so it cannot be redone with "
+            "A look depends on the stored draws of the earlier ones, so it cannot be redone with "
             "--seed, --threshold or --draws."
         )
     with as_failure(stored):
@@ -155,6 +155,10 @@ def reanalyse(
         jobs=jobs,
         progress=progress,
         first_draws=first,
+        former_search=any(
+            one.exact_ci_search and one.exact_ci_search.screened is None
+            for one in stored.summary.analyses
+        ),
         history=History.before(prepared.look, stored.summary, stored.looks)
         if prepared.look
         else None,

@@ -27,7 +27,7 @@ def table_rtf(table: Table, heading: str, source: str) -> bytes:
         r"{\header" + _paragraph(heading, r"\fs18") + "}",
         rf"{{\footer\pard\plain\qr\fs18 {_PAGE_NUMBER}\par}}",
         _paragraph(f"Table {table.number}. {table.title}", r"\keepn\sa60\b\fs20"),
-        _paragraph(f"Population: {table.population}", r"\keepn\sa120\fs18"),
+        _paragraph(f"Analysis set: {table.population}", r"\keepn\sa120\fs18"),
         _row(table.columns, table.alignments, edges, _RULE_ABOVE + _RULE_BELOW, header=True),
         *(
             _row(cells, table.alignments, edges, _RULE_BELOW if at == last else "")

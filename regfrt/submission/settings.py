@@ -96,9 +96,7 @@ TERMS = {
 
 USE = {
     "value": Meaning("AVAL", "Analysed Value", "As ADANL's, but within the arms compared."),
-    "filled": Meaning(
-        "FILLEDFL", "Outcome Filled In Flag", "Y if the spec's stated value is used."
-    ),
+    "filled": Meaning("FILLEDFL", "Outcome Imputed Flag", "Y if the spec's stated value is used."),
     "stratum": Meaning(
         "STRATUM", "Stratum of Allocation", "A code; -1 outside the trial's strata."
     ),

@@ -53,7 +53,7 @@ def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
 
 def _flat(result: AnalysisResult) -> Row:
     values = flattened(result.model_dump()) | dict(result.population)
-    for interval in ("ci", "exact_ci"):
+    for interval in ("ci", "exact_ci", "exact_ci_two_sided"):
         limits = getattr(result, interval) or (None, None)
         values[f"{interval}_lower"], values[f"{interval}_upper"] = limits
     values["warning_codes"] = " ".join(result.warning_codes)

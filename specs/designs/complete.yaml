@@ -1,4 +1,4 @@
-# The data are simulated, by make_data.py. docs/designs.md explains the design.
+# The data are simulated, by make_data.py. docs/methods/designs.md explains the design.
 spec_version: 1
 study:
   id: COMPLETE

@@ -1,6 +1,6 @@
 # No effect, and the external controls are lower by just the bound.
 scenario_version: 1
-study: {id: at-the-bound, title: "The level of testing twice, with covariates"}
+study: {id: at-the-bound, title: "The type I error at the bias bound, with covariates"}
 seed: 12
 replicates: 10000
 

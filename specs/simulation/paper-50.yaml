@@ -1,4 +1,4 @@
-# The simulation of Zhu, Yang and Wang (ICML 2025). docs/paper-study.md has the results.
+# The simulation of Zhu, Yang and Wang (ICML 2025). docs/evidence/paper-study.md has the results.
 # Their effect is 0.4 + x1 + x2, whose mean in the trial is 0.5061.
 scenario_version: 1
 study: {id: paper-50, title: "The paper's study with 50 external controls"}

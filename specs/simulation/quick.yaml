@@ -1,5 +1,5 @@
 # A first simulation, which takes seconds:  regfrt simulate quick.yaml --out quick
-# It has too few replicates and draws to plan a trial with. docs/simulation.md explains every key.
+# It has too few replicates and draws to plan a trial with. docs/reference/simulation.md explains every key.
 scenario_version: 1
 study: {id: QUICK, title: A small trial with 50 external controls}
 seed: 1

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from regfrt.analysis.interval import exact_interval
+from regfrt.analysis import analyze_prepared
+from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.analysis.interval import exact_interval, intersection
 from regfrt.spec.analyses import Analysis, Inference
 
 DIFFERENCE = {"borrowing": "none", "estimator": "difference_in_means"}
@@ -63,6 +65,74 @@ def test_a_one_sided_test_gives_one_limit(frames, analyze):
     assert (result.exact_ci[1], result.exact_ci_search.shape) == (None, "interval")
 
 
+@pytest.mark.parametrize("side", ["greater", "less"])
+def test_under_a_one_sided_test_both_limits_are_where_scipys_tests_turn(frames, analyze, side):
+    trial = frames[0][:11]  # Unequal arms, so that the tails differ.
+    inference = {"draws": 999, "alternative": side, "alpha": 0.025}
+    results = analyze(trial, {}, {**DIFFERENCE, "exact_ci": True}, inference=inference)
+    treated, control = (trial.loc[trial["arm"] == arm, "y"] for arm in ("drug", "placebo"))
+
+    def p_value(effect, alternative):
+        return stats.permutation_test(
+            (treated - effect, control),
+            lambda a, b: np.mean(a) - np.mean(b),
+            alternative=alternative,
+        ).pvalue
+
+    result = results.primary
+    lower, upper = result.exact_ci_two_sided
+    assert max(p_value(lower, "greater"), p_value(upper, "less")) <= 0.025
+    assert min(p_value(lower + 1e-3, "greater"), p_value(upper - 1e-3, "less")) > 0.025
+    assert result.exact_ci == ((lower, None) if side == "greater" else (None, upper))
+    assert (result.ci_level, result.inverted_shape) == (pytest.approx(0.95), "interval")
+    assert results.to_frame()["exact_ci_two_sided"].tolist() == [(lower, upper)]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "both"),
+    [
+        ((1, None), (None, 3), (1, 3)),
+        ((1, 5), (2, 3), (2, 3)),
+        ((None, None), (None, 3), (None, 3)),
+        ((4, None), (None, 3), None),
+        ((1, None), None, None),
+    ],
+)
+def test_the_two_sided_interval_holds_what_neither_side_rejects(first, second, both):
+    assert intersection(first, second) == both
+
+
+@pytest.mark.parametrize(
+    ("method", "inference"),
+    [
+        (METHODS[4], {"draws": 2000}),
+        (METHODS[3], {"draws": 4000, "alternative": "less", "alpha": 0.025}),
+    ],
+)
+def test_screening_finds_the_limits_of_the_full_search_on_fewer_draws(
+    frames, analyze, monkeypatch, method, inference
+):
+    monkeypatch.setattr("regfrt.analysis.interval.core_seconds", lambda comparison: 1)
+    draws, counts = ArmComparison.draws, []
+
+    def counted(comparison, *arguments):
+        counts[-1] += len(comparison.assignments)
+        return draws(comparison, *arguments)
+
+    monkeypatch.setattr(ArmComparison, "draws", counted)
+    counts.append(0)
+    results = analyze(*frames, {**method, "exact_ci": True}, inference=inference)
+    counts.append(0)
+    full = analyze_prepared(results.spec, results.data, jobs=1, former_search=True).primary
+    found, search = results.primary, results.primary.exact_ci_search
+    assert found.exact_ci == full.exact_ci
+    assert counts[0] < counts[1]
+    assert search.screened and full.exact_ci_search.screened is full.exact_ci_two_sided is None
+    on_all_draws = dict(full.exact_ci_search.tried)
+    for limit in filter(None, found.exact_ci):
+        assert dict(search.tried)[limit] == on_all_draws[limit]
+
+
 def test_an_interval_that_would_take_hours_is_left_out_with_the_reason(
     frames, analyze, monkeypatch
 ):
@@ -81,6 +151,7 @@ def invert(p_value, borrowing="none"):
         frame=frame,
         analysis=Analysis(id="made-up", borrowing=borrowing),
         assignments=np.tile([True, False], (1000, 1)),
+        probabilities=None,
         test=lambda effect, held: (None, SimpleNamespace(exact={"two_sided": p_value(effect)})),
     )
     return exact_interval(comparison, SimpleNamespace(estimate=0, se=1, column=0), Inference())
@@ -103,3 +174,14 @@ def test_with_selection_the_limits_keep_two_draws_clear():
 
     assert invert(p_value)[0] == pytest.approx((-2, 2), abs=1e-3)
     assert invert(p_value, "conformal")[0] == pytest.approx((-2.3, 2.3))
+
+
+def test_a_limit_is_confirmed_on_all_draws_where_screening_misleads(monkeypatch):
+    def screened(screen, effect, side):
+        return 0.5 if abs(effect) < 1.9 else 0.001
+
+    monkeypatch.setattr("regfrt.analysis.interval.core_seconds", lambda comparison: 1)
+    monkeypatch.setattr("regfrt.analysis.screening.Screen.p_value", screened)
+    limits, search = invert(lambda effect: 0.5 if -1.79 < effect < 1.99 else 0.001)
+    assert limits == pytest.approx((-1.8, 2))
+    assert [dict(search.tried)[limit] for limit in limits] == [0.001, 0.001]

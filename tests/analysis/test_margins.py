@@ -1,4 +1,4 @@
-"""Null effects other than zero, and what each result rests on."""
+"""Null effects other than zero, and the guarantee of each result."""
 
 import math
 

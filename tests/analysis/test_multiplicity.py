@@ -76,7 +76,7 @@ SWAP = [[0, 1], [1, 0]]
         ([1], SWAP, "has 1 entries, and the family has 2"),
         ({"a0": 0.5, "b": 0.5}, SWAP, "`b` is not in the family"),
         ([0.5, 0.5], [[0, 0.5], [1, 0]], "from `a0` add up to 0.5"),
-        ([0.5, 0.5], [[0, 1], [0, 1]], "`a1` cannot pass its level to itself"),
+        ([0.5, 0.5], [[0, 1], [0, 1]], "`a1` cannot pass its significance level to itself"),
         ([0.5, 0.5], [[0, 1]], "has 1 entries"),
         ([0.5, 0.5], {"a0": {"a2": 1}}, "`a2` is not in the family"),
         ([1, 0], {"a1": {"a0": 1}}, "`a1` has no weight.*never be rejected"),

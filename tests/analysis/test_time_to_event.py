@@ -151,7 +151,7 @@ def test_under_unequal_allocation_a_margin_needs_the_strata_in_the_endpoint(esti
         for strata in ([], ["site"])
     )
     assert (plain.guarantee, plain.warning_codes[1]) == ("none", "unadjusted_strata")
-    assert "chance of treatment differs" in plain.warnings[0]
+    assert "probability of treatment differs" in plain.warnings[0]
     assert (stratified.guarantee, stratified.warning_codes) == ("approximate", [])
     assert stratified.ci[0] < 1.5 < stratified.ci[1]
 

@@ -174,7 +174,8 @@ def test_an_enumerated_one_sided_test_of_a_margin(plain_spec, frames, draft, pro
     text = prose(results, draft)
     assert "all 70 assignments of the design" in text
     assert "outcome by \N{MINUS SIGN}30, in favour of an effect above that value" in text
-    assert re.search(r"The exact 97.5% confidence interval is \(\S+, ∞\)", text)
+    lower = re.search(r"the exact 95% confidence interval is \((\S+), [^∞]+?\)", text)[1]
+    assert f"({lower}, ∞)" in text  # The one-sided interval stands beside it in the table.
     assert "Monte Carlo interval" not in text
 
 
@@ -231,7 +232,7 @@ def test_scores_curves_and_assumptions_are_described_as_planned_and_as_found(
         "The hazard ratio is Cox's",
         "covariate-adjusted log-rank test",
         "Aalen-Johansen cumulative incidence at 12 months",
-        "the effect is tested twice",
+        "the larger of two z-values",
         "The robust mixture prior of the control mean",
     ):
         assert phrase in plan

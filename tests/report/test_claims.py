@@ -70,10 +70,12 @@ def test_an_approximate_test_is_nowhere_called_exact(
 
 def test_an_exact_test_can_have_an_approximate_interval(analysed, outputs):
     console, report = outputs(analysed(SURVIVAL | {"type": "rmst"}, CRUDE))
-    assert re.search(r"Exact p .* Approximate 97.5% interval", console)
+    assert re.search(r"Exact p .* Approximate 95% CI", console)
     assert "the exact randomization test" in report
-    assert "The approximate 97.5% confidence interval is" in report
-    assert not re.search(r"exact (\S+% )?(confidence )?interval", console + report, re.IGNORECASE)
+    assert "the approximate 95% confidence interval is" in report
+    assert not re.search(
+        r"exact (\S+% )?(CI|(confidence )?interval)", console + report, re.IGNORECASE
+    )
 
 
 def test_a_table_of_several_kinds_of_test_labels_each(analysed):

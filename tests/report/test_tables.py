@@ -160,7 +160,7 @@ def test_a_bound_and_a_prior_each_have_the_trial_alone_beside_them(broad, broad_
         beside = row(tables["results"], f"{name}, trial alone")
         assert_shows(beside, expected)
         assert beside[4].endswith("\nexact")
-        assert row(tables["results"], f"{name}\n")[4].endswith("\nrests on the external data")
+        assert row(tables["results"], f"{name}\n")[4].endswith("\nassumption-dependent")
         assert_shows(row(tables[key], name)[-1:], [alone.p_exact])
     bounded, posterior = broad["bound"].bounded, broad["prior"].posterior
     gap = [bounded.control_difference, bounded.control_difference_se]
@@ -232,7 +232,7 @@ def test_every_table_stands_alone(tables, report):
     for table in tables.values():
         assert table.population
         assert table.footnotes
-        assert f"Table {table.number}. {table.title} Population:" in report.text
+        assert f"Table {table.number}. {table.title} Analysis set:" in report.text
         assert {len(cells) for cells in table.rows} <= {1, len(table.columns)}
 
 

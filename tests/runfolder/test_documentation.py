@@ -1,4 +1,4 @@
-"""docs/outputs.md against the formats that it describes."""
+"""docs/reference/outputs.md against the formats that it describes."""
 
 import re
 
@@ -11,7 +11,7 @@ from regfrt.audit.environment import Environment
 from regfrt.audit.signatures import Signed
 from tests.audit.support import ROOT, quick_run, snapshot, write_study
 
-PAGE = (ROOT / "docs" / "outputs.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "reference" / "outputs.md").read_text(encoding="utf-8")
 MODELS = [*results.Record.__subclasses__(), Entry, Environment, FolderRecord, Signed]
 
 

@@ -67,7 +67,7 @@ def test_the_quick_scenario_gives_every_characteristic_with_its_error(quick):
     names = [name for name in names if not re.search("exact_ci|worst_error|score|events", name)]
     assert len(names) == 28
     assert row[names + [f"{name}_mcse" for name in names]].notna().all()
-    page = (ROOT / "docs" / "simulation.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "simulation.md").read_text(encoding="utf-8")
     stems = table.columns.str.replace(r"(_two_sided|_greater|_less)?(_mcse)?$", "", regex=True)
     assert not [stem for stem in stems if f"`{stem}" not in page]
 

@@ -29,12 +29,15 @@ def test_each_example_can_run_and_is_named_in_the_docs(path):
     scenario = plan_of(path).scenario
     again = load_document(scenario.model_dump(mode="json"), Scenario)
     assert spec_sha256(again) == spec_sha256(scenario)
-    pages = [page.read_text("utf-8") for page in DOCS.glob("*.md")]
+    pages = [page.read_text("utf-8") for page in DOCS.rglob("*.md")]
     assert f"`{path.stem}`" in "".join(pages)
 
 
 def test_the_docs_name_every_key_that_a_spec_does_not_have():
-    shapes, page = Shapes(Scenario), (DOCS / "simulation.md").read_text(encoding="utf-8")
+    shapes, page = (
+        Shapes(Scenario),
+        (DOCS / "reference" / "simulation.md").read_text(encoding="utf-8"),
+    )
     borrowed = ("study", "matching", "randomization", "inference", "analyses")
     borrowed += ("subgroups", "multiplicity", "interim")
     keys = {
@@ -110,7 +113,7 @@ def test_defaults_are_part_of_the_hash(scenario):
             "whole clusters of 3",
         ),
         ({"target_power": {"power": 0.8, "effect": 1, "analyses": ["a"]}}, "none of none, full"),
-        ({"target_power": {"power": 0.01, "effect": 1}}, "must exceed the level"),
+        ({"target_power": {"power": 0.01, "effect": 1}}, "must exceed the significance level"),
         (
             {
                 "analyses": [

@@ -14,7 +14,7 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 def test_each_example_is_valid_and_listed_in_the_docs(path):
     spec = load_spec(path)
     assert spec_sha256(load_spec(spec.model_dump(mode="json"))) == spec_sha256(spec)
-    assert f"`{path.name}`" in (DOCS / "spec.md").read_text(encoding="utf-8")
+    assert f"`{path.name}`" in (DOCS / "reference" / "spec.md").read_text(encoding="utf-8")
 
 
 def test_every_key_is_described():
@@ -30,5 +30,5 @@ def test_every_key_is_described():
 
 def test_the_spec_reference_is_up_to_date():
     fresh = runpy.run_path(str(DOCS / "make_spec_reference.py"))["page"]()
-    stored = (DOCS / "spec.md").read_text(encoding="utf-8")
+    stored = (DOCS / "reference" / "spec.md").read_text(encoding="utf-8")
     assert stored == fresh, "run: python docs/make_spec_reference.py"

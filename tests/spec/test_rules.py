@@ -37,7 +37,11 @@ LASSO = "models: {outcome: lasso}"
         (f"{OTHER}, estimator: ipw, {LASSO}", "models.outcome", "no outcome model"),
         (f"{BINARY}, estimator: calibration, {LASSO}", "models.outcome", "no outcome model"),
         (f"{FULL}, estimator: ipw, variance_ratio: {{fixed: 1}}, {LASSO}", "models", "no outcome"),
-        (f"{FULL}, estimator: pooled, models: {{sampling: lasso}}", "models", "no sampling"),
+        (
+            f"{FULL}, estimator: pooled, models: {{sampling: lasso}}",
+            "models",
+            "no propensity score",
+        ),
         (f"{OTHER}, measure: odds_ratio", "measure", "needs a binary endpoint"),
         (
             f"{OTHER}, sensitivity: {{tipping_point: {{treated: [0], control: [0]}}}}",

@@ -17,7 +17,7 @@ def test_another_reader_finds_the_whole_table_with_its_text_as_text():
     content = table_rtf(TABLE, "STUDY-1", "Source: here.").decode("ascii")
     assert rtf_to_text(content).strip().splitlines() == [
         "Table 4. Size {µm}",
-        "Population: all subjects",
+        "Analysis set: all subjects",
         "Analysis|Estimate",
         "(µm)|",
         "Survival|",

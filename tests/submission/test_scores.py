@@ -47,7 +47,7 @@ def test_the_package_holds_the_scores_the_results_and_the_derivations(run, regfr
         assert done.exit_code == 0, done.output
         assert "REPRODUCED: " in done.output
     lines = [" ".join(line.split()) for line in done.output.splitlines()]
-    assert any(line.startswith("prior stored") and "external data" in line for line in lines)
+    assert any(line.startswith("prior stored") and "assumption-dependent" in line for line in lines)
     assert any(line.startswith("prior, trial alone") and "exact" in line for line in lines)
 
 

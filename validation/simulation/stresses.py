@@ -293,7 +293,7 @@ STRESSES = {
         true_alarms=("unadjusted_strata",),
     ),
     "filled-in": Stress(
-        "A fifth of the trial's outcomes are filled in with a poor value",
+        "A fifth of the trial's outcomes are imputed with a poor value",
         effect=-1,
         by_type={"continuous": {}},
         scenario={"losses": {"treated": 0.2, "control": 0.2}},

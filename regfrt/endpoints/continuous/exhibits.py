@@ -20,7 +20,8 @@ _ESTIMATORS = {
     "Elteren's: subjects are ranked within their stratum, and a rank is divided by one more than "
     "the stratum's size. The estimate is the <em>Hodges-Lehmann shift</em>, the median of the "
     "differences between a treated subject and a control of the same stratum, weighted likewise. "
-    "Its asymptotic interval is Moses's, and the asymptotic test has no continuity correction.",
+    "Its asymptotic confidence interval is Moses's, and the asymptotic test has no continuity "
+    "correction.",
 }
 
 

@@ -166,10 +166,8 @@ class Graded(_Part):
         return Outcome.of(1.0 + np.searchsorted(cuts, predictor + scipy.special.logit(chance)))
 
     def in_words(self) -> str:
-        chances = listed(map(percent, self.probabilities))
-        return (
-            f"proportional odds, and for an average trial control levels of the chances {chances}"
-        )
+        each = listed(map(percent, self.probabilities))
+        return f"proportional odds, and for an average trial control the probabilities {each}"
 
 
 class HierarchicalGenerator(OfWins):

@@ -20,13 +20,13 @@ REFERENCES = 2000
 class ComparedInPairs(Endpoint):
     """What the endpoints share on which a treated subject wins, loses or ties with a control."""
 
-    level = "chance of a better outcome"
-    compared = "chance of a better outcome"
+    level = "probability of a better outcome"
+    compared = "probability of a better outcome"
     measures = OF_WINS
     estimators = ("pairwise_comparisons", "ancova")
 
     def summary(self, unit: str | None) -> str:
-        return "chance of a better outcome"
+        return "probability of a better outcome"
 
     def why_too_large(self, difference: float) -> str | None:
         return "is a net benefit, between -1 and 1." if abs(difference) >= 1 else None

@@ -109,8 +109,8 @@ class Diagnostics(EndpointDiagnostics):
                 "dropout_differs_by_arm",
                 f"Dropout differs between the arms: {one} treated subjects and {other} controls "
                 f"have no value at {visit_name(self.endpoint.visits[at])}. Treatment then changes "
-                "who leaves, so the test is of a mean effect, and holds its level only in large "
-                f"samples. Like the estimate, it rests on {assumed}.",
+                "who leaves, so the test is of a mean effect, and controls the type I error only "
+                f"in large samples. Like the estimate, it depends on {assumed}.",
             )
 
     def description(self, comparison: ArmComparison, fit: Fit) -> dict[str, Any]:

@@ -44,8 +44,8 @@ class VisitsGenerator(Parametric):
     persistent: float = Field(default=0, ge=0, lt=1)
     """The share of the noise's variance that stays with a subject over all visits."""
     dropout: float = Field(default=0, ge=0, le=0.9)
-    """The chance of having left by the last visit, for one who stays at the controls' mean. Nobody
-    leaves before the first visit, and nobody returns."""
+    """The probability of having left by the last visit, for one who stays at the controls' mean.
+    Nobody leaves before the first visit, and nobody returns."""
     treated_dropout: float | None = Field(default=None, ge=0, le=0.9)
     """The same under treatment, if it differs."""
     dropout_slope: float = 0

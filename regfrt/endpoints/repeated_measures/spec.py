@@ -142,7 +142,7 @@ class RepeatedMeasuresEndpoint(Endpoint):
 
     def why_not_shifted(self) -> str:
         return (
-            "an effect is seldom the same at every visit, and may change who leaves. It rests on "
+            "an effect is seldom the same at every visit, and may change who leaves. It depends on "
             "values being missing at random"
         )
 

@@ -229,7 +229,7 @@ class Diagnostics(EndpointDiagnostics):
             for name, arm in subjects.arms.items()
         ]
         code: WarningCode = "censoring_differs_by_arm"
-        harm = "This statistic can then miss its level; `statistic: studentized` allows for it."
+        harm = "That can inflate the type I error; `statistic: studentized` allows for it."
         if pooled and (curves := self._curves()) and curves.at_horizon:
             one, other = curves.at_horizon
             harm = (

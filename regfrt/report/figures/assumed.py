@@ -64,8 +64,9 @@ def studies(context: Context) -> Iterator[Figure]:
                 title="Forest plot of the published control groups" + ", continued" * bool(first),
                 population="the published studies",
                 footnotes=[
-                    "Each with its 95% interval. A diamond is the meta-analytic predictive prior "
-                    "for the trial's controls, before the vague component is added."
+                    "Each with its 95% interval. A diamond is the meta-analytic "
+                    "predictive prior for the trial's controls, before the vague component is "
+                    "added."
                 ],
                 svg=to_svg(canvas),
             )
@@ -111,8 +112,8 @@ def _against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) -
         label_log_axis(axes.yaxis)
         canvas.legend(loc="outside upper right", ncols=3)
         note = (
-            f"The {wording.sidedness(context.inference(analysis))} p-value of testing twice, had "
-            f"another bound been assumed. The grey line marks {stated(alpha)}. Observed "
+            f"The {wording.sidedness(context.inference(analysis))} p-value under the bias bound, "
+            f"had another bound been assumed. The grey line marks {stated(alpha)}. Observed "
             "difference: the size of that between the two control groups, at the trial's "
             "covariates. It is an estimate, and cannot confirm the bound."
         )

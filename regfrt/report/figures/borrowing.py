@@ -17,7 +17,7 @@ from regfrt.support.numbers import count, unrounded
 
 _JITTER = 0.3
 _SAMPLING_SCORE = (
-    "Sampling score: the probability of being in the trial given the covariates, from one "
+    "Propensity score: the probability of being in the trial given the covariates, from one "
     "logistic model on all subjects of the analysis, fitted for this figure."
 )
 
@@ -68,7 +68,7 @@ def selection(context: Context, results: Results, analysis: Analysis) -> Figure:
     if binary:
         noise = streams.uniforms(context.spec.seed, "jitter", [0], len(controls))[0]
         controls["outcome"] += _JITTER * (noise - 0.5)
-    panels = {"score": "Sampling score", "conformal_p": "Conformal p-value"}
+    panels = {"score": "Propensity score", "conformal_p": "Conformal p-value"}
     if not analysis.conformal:
         del panels["conformal_p"]
     elif not context.spec.covariates_of(analysis):

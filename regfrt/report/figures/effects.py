@@ -40,8 +40,8 @@ def forests(context: Context, analyses: Sequence[Analysis]) -> Iterator[Figure]:
 def _forest(context: Context, analyses: list[Analysis]) -> Figure:
     found, ratio = [_shown(context, one) for one in analyses], analyses[0].is_ratio
     subgroups = any(one.subgroup for one in analyses)
-    inverted = [one for one in analyses if context.result(one).exact_ci]
-    broken = any(one.exact_ci_search and one.exact_ci_search.shape == "broken" for one in found)
+    inverted = [one for one in analyses if context.result(one).inverted_limits]
+    broken = any(one.inverted_shape == "broken" for one in found)
     kind = "Forest plot by subgroup" if subgroups else "Forest plot"
     margins = sorted({one.null_effect for one in analyses if one.null})
     label = wrapped(context.estimate_heading(analyses[0]) + (" (log scale)" if ratio else ""), 55)
@@ -107,7 +107,7 @@ def _keys(context: Context, analyses: list[Analysis], inverted: list[Analysis]) 
 
 
 def _scale_axis(axes: Axes, found: list[AnalysisResult], margins: list[float], ratio: bool) -> None:
-    limits = [end for one in found for end in (*(one.ci or ()), *(one.exact_ci or ()))]
+    limits = [end for one in found for end in (*(one.ci or ()), *(one.inverted_limits or ()))]
     shown = [end for end in limits if end is not None]
     if ratio:
         shown = [min(max(end, 1 / _WIDEST_RATIO), _WIDEST_RATIO) for end in shown]
@@ -133,7 +133,7 @@ def _row_name(context: Context, analysis: Analysis) -> str:
 
 def _forest_row(axes: Axes, row: int, result: AnalysisResult) -> bool:
     """Returns whether a limit lies beyond the axis."""
-    spans = ((row, result.ci, "black", 1.2), (row + 0.3, result.exact_ci, COLORS[0], 3))
+    spans = ((row, result.ci, "black", 1.2), (row + 0.3, result.inverted_limits, COLORS[0], 3))
     (low, high), beyond = axes.get_xlim(), False
     for height, limits, color, width in spans:
         if limits is None:
@@ -161,12 +161,16 @@ def _inversion(
     context: Context, analysis: Analysis, result: AnalysisResult, search: ExactInterval
 ) -> Figure:
     alpha = context.inference(analysis).alpha
-    limits = [end for end in result.exact_ci or () if end is not None]
+    limits = [end for end in result.inverted_limits or () if end is not None]
+    tested = search.tested
+    if search.opposite:  # Each test is shown on the side of its own limit.
+        tested = [one for one in (*tested, *search.opposite.tested) if one[1] <= 0.5]
     # The search also probes a thousand standard errors away, which would flatten the picture.
-    distances = sorted(abs(effect - result.estimate) for effect, _ in search.tried)
+    distances = sorted(abs(effect - result.estimate) for effect, _ in tested)
     reach = max((abs(end - result.estimate) for end in limits), default=0)
-    reach = max(2 * reach, distances[len(distances) // 2])
-    near = [(effect, p) for effect, p in search.tried if abs(effect - result.estimate) <= reach]
+    reach = max(2 * reach, distances[len(distances) // 2] if distances else 0)
+    near = [(effect, p) for effect, p in tested if abs(effect - result.estimate) <= reach]
+    tests = f"{wording.sidedness(context.inference(analysis))} randomization test"
     with drawing(2.4) as canvas:
         axes = canvas.subplots()
         for index, label in enumerate(("Not rejected", "Rejected")):
@@ -177,17 +181,20 @@ def _inversion(
             axes.axvline(end, color="black", linewidth=0.6, zorder=0)
         unit = context.unit(str(analysis.endpoint))
         axes.set_xlabel(wrapped(wording.with_unit("Constant effect tested", unit), 80))
-        axes.set(ylabel="p", ylim=(-0.04, 1.04))
+        axes.set(ylabel="p", ylim=(-0.02, 0.52) if search.opposite else (-0.04, 1.04))
         canvas.legend(loc="outside upper right", ncols=2)
         return Figure(
             title=f"P-value against the effect tested: {context.name(analysis)}",
             population=context.population(analysis),
             footnotes=[
                 footnotes.effect(context, analysis),
-                f"The {wording.sidedness(context.inference(analysis))} randomization test over "
-                f"{footnotes.assignments(context)}. The dashed line marks "
-                f"{stated(alpha)}, and vertical lines the limits of the interval. Shown are "
-                f"the {len(near)} effects nearest to the estimate, of {len(search.tried)} tested.",
+                f"The {'one-sided randomization test of each side' if search.opposite else tests} "
+                f"over {footnotes.assignments(context)}. The dashed line marks {stated(alpha)}, "
+                f"and vertical lines the limits of the interval. Shown are the {len(near)} "
+                f"effects nearest to the estimate, of {len(tested)} tested."
+                + (
+                    " Away from the limits, p is from some of the draws." if search.screened else ""
+                ),
                 context.validity(analysis).interval_reason,
             ],
             svg=to_svg(canvas),

@@ -53,8 +53,8 @@ def graph(context: Context, plan: Multiplicity) -> Figure:
         title="The graph of the multiplicity procedure",
         footnotes=[
             f"A circle holds a hypothesis's share of the {context.level(context.family)} at the "
-            "start. Once it is rejected, its level passes on along the arrows, in the shares "
-            "shown.",
+            "start. Once it is rejected, its significance level passes on along the arrows, in "
+            "the shares shown.",
             " ".join(sentences),
         ],
         svg=svg,

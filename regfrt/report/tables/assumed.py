@@ -62,7 +62,7 @@ def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
         "logarithms." * any(analysis.is_ratio for analysis in analyses),
         footnotes.p_values(context, context.with_those_beside(analyses)),
     ]
-    title = "Testing twice under a bound on the bias"
+    title = "The test under a bound on the bias"
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)
 
 
@@ -87,7 +87,7 @@ def priors(context: Context, analyses: Sequence[Analysis]) -> Table:
     columns = [
         Column("Prior\nweight", "", lambda *_: "", beneath=weight),
         column("Updated\nweight", "x.xx", lambda one, _: number(one.weight, 2)),
-        column("Worth in\nsubjects", "xx.x", lambda one, _: number(one.prior_subjects, 1)),
+        column("Effective\nsample size", "xx.x", lambda one, _: number(one.prior_subjects, 1)),
         column(
             f"Posterior mean\n({context.ci_heading(analyses).replace('CI', 'interval')})",
             f"{NUMBER}\n{INTERVAL}",
@@ -103,9 +103,9 @@ def priors(context: Context, analyses: Sequence[Analysis]) -> Table:
     ]
     notes = [
         "Weight: the probability that the external controls are informative, before the trial and "
-        "after it. Worth: the number of trial controls that would say as much as the prior. The "
-        "interval is a credible one, with equal tails. Probability: the posterior's, that the "
-        f"effect lies {context.said_of(analyses, _rule)}.",
+        "after it. Effective sample size: the number of trial controls that would say as much as "
+        "the prior. The interval is a credible one, with equal tails. Probability: the "
+        f"posterior's, that the effect lies {context.said_of(analyses, _rule)}.",
         footnotes.direction(context, analyses),
         footnotes.p_values(context, context.with_those_beside(analyses)),
     ]

@@ -29,21 +29,21 @@ def extent(context: Context, analyses: Sequence[Analysis]) -> Table:
         ),
         Column("Available", COUNT, lambda one, _: count(one.population.external)),
         Column("Borrowed", COUNT, lambda one, _: count(one.borrowed)),
-        Column("Effective\nnumber", "xx.x", lambda one, _: number(one.effective_borrowed, 1)),
+        Column("Effective\nsample size", "xx.x", lambda one, _: number(one.effective_borrowed, 1)),
         ESTIMATE,
         Column("Trial-only\nestimate (SE)", f"{NUMBER} ({NUMBER})", _trial_only),
     ]
     ratio = ", of the logarithm for a ratio" if any(one.is_ratio for one in analyses) else ""
     alone = dict.fromkeys(_ALONE[one.estimator_traits.alone] for one in analyses)
     notes = [
-        "Effective number: the effective size of the weighted controls beyond the trial's own."
+        "Effective sample size: that of the weighted controls beyond the trial's own."
         + (
             " Subjects with a conformal p-value above the threshold are borrowed."
             if any(analysis.conformal for analysis in analyses)
             else ""
         )
         + (
-            " Under a prior, it is what the prior is worth."
+            " Under a prior, it is the prior's."
             if any(one.traits.prior for one in analyses)
             else ""
         ),

@@ -29,6 +29,10 @@ from regfrt.support.numbers import (
 )
 from regfrt.support.text import capital
 
+_BOTH_SIDES = (
+    "A one-sided test gives one limit. The two-sided interval takes the other from the test of the "
+    "opposite side, at the same significance level. "
+)
 _SHAPES = {
     "unbounded": "Unbounded: on one side or both, the test does not reject even the most extreme "
     "effect tried.",
@@ -92,6 +96,8 @@ def estimates(context: Context, analyses: Sequence[Analysis], title: str) -> Tab
 
 def borrowed(result: AnalysisResult) -> str:
     learnt = result.prognostic and result.prognostic.origin == "learnt"
+    if result.posterior and not result.population.external:  # Its sources are summaries.
+        return "Prior"
     return "Score" if learnt else count(result.borrowed)
 
 
@@ -174,7 +180,7 @@ def exact_tests(context: Context) -> Table:
         + footnotes.tests(context, analyses),
         f"Tuned once: the {context.sidedness([one for one in redrawn if one.tuning])} p-value "
         "with the threshold chosen on the observed assignment and then held fixed. It is not "
-        "exact, and no conclusion rests on it."
+        "exact, and it decides nothing."
         if any(analysis.tuning for analysis in redrawn)
         else "",
     ]
@@ -194,20 +200,23 @@ def _sided_p(side: Alternative, result: AnalysisResult, _: int) -> str:
 
 
 def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
-    one_sided = any(context.inference(analysis).alternative != "two_sided" for analysis in analyses)
-    names = {context.validity(analysis).interval_name for analysis in analyses}
+    one_sided = context.one_sided(analyses)
+    kinds = {one.id: context.validity(one).interval_name.split()[0] for one in analyses}
     columns = [
         replace(ESTIMATE, unadjusted=None),
         Column(
-            context.interval_heading(analyses).replace(" interval", "\ninterval"),
+            context.interval_heading(analyses),
             INTERVAL,
-            lambda one, _: context.limits(one, one.exact_ci),
-            beneath=(lambda one: context.validity(one).interval_name) if len(names) > 1 else None,
+            lambda one, _: context.limits(one, one.inverted_limits),
+            beneath=(lambda one: kinds[one.id]) if len(set(kinds.values())) > 1 else None,
         ),
         Column("Shape", "xxxxxxxx", lambda one, _: _shape(one)),
         Column("Effects\ntested", COUNT, lambda one, _: _searched(one)[0]),
         Column("Resolution", NUMBER, lambda one, _: _searched(one)[1]),
     ]
+    if one_sided:
+        own = Column("One-sided CI", INTERVAL, lambda one, _: _one_sided(context, one))
+        columns.insert(2, own)
     shapes = (
         {_shape(context.result(one)).lower() for one in analyses}
         if context.results
@@ -216,21 +225,29 @@ def exact_intervals(context: Context, analyses: Sequence[Analysis]) -> Table:
     notes = [
         f"The constant effects that the randomization test does not reject at the "
         f"{context.level(analyses)}, over {footnotes.assignments(context)}. "
-        + ("A one-sided test gives one limit. " if one_sided else "")
+        + (_BOTH_SIDES if one_sided else "")
         + "Each limit is itself rejected, and lies within the resolution of an effect that is not.",
         footnotes.interval_reasons(context, analyses),
         *(meaning for shape, meaning in _SHAPES.items() if shape in shapes),
         footnotes.direction(context, analyses),
     ]
-    title = f"{context.interval_heading(analyses)}s, by inverting the test"
+    title = "Confidence intervals by inverting the randomization test"
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)
 
 
 def _shape(result: AnalysisResult) -> str:
-    return result.exact_ci_search.shape.capitalize() if result.exact_ci_search else "Not computed"
+    return (result.inverted_shape or "not computed").capitalize()
+
+
+def _one_sided(context: Context, result: AnalysisResult) -> str:
+    two_sided = result.alternative == "two_sided"
+    return NOT_APPLICABLE if two_sided else context.limits(result, result.exact_ci)
 
 
 def _searched(result: AnalysisResult) -> tuple[str, str]:
     if (search := result.exact_ci_search) is None:
         return NOT_APPLICABLE, NOT_APPLICABLE
-    return count(len(search.tried)), number(search.resolution, decimals_for([search.resolution], 2))
+    both = (search, search.opposite or search)
+    effects = {effect for one in both for effect, _ in one.tested}
+    resolution = max(one.resolution for one in both)
+    return count(len(effects)), number(resolution, decimals_for([resolution], 2))

@@ -112,12 +112,13 @@ def boundaries(context: Context, plan: Interim) -> Table:
             "null hypothesis. A dash marks a look at which no assignment can cross. The normal "
             "boundary is for a z statistic, and decides nothing. Earlier looks stand as they were "
             "taken.",
-            "A member of the family spends the share of the level that it holds at that look."
+            "A member of the family spends the share of the significance level that it holds at "
+            "that look."
             if context.family
             else "",
-            "Repeated CI: the asymptotic interval at the nominal level of the exact boundary. All "
-            "looks' intervals together cover the effect with about the planned confidence. "
-            f"Cond. power: {_assumed(context, plan)}",
+            "Repeated CI: the asymptotic confidence interval at the nominal significance level of "
+            "the exact boundary. All looks' intervals together cover the effect with about the "
+            f"planned confidence. Cond. power: {_assumed(context, plan)}",
             "Where external controls are pooled, the interval assumes that they are unbiased, and "
             "the decision does not."
             if any(one.traits.pools for one in analyses)
@@ -131,7 +132,7 @@ def _assumed(context: Context, plan: Interim) -> str:
     name = plan.futility and plan.futility.analysis
     source = context.analyses(lambda one: one.id == name) or [context.spec.primary]
     return (
-        "the chance of crossing the last normal boundary, if the effect from now on is the "
+        "the probability of crossing the last normal boundary, if the effect from now on is the "
         f"estimate of {context.mention(source)}."
     )
 

@@ -50,7 +50,8 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
         align="ll" + "c" * len(columns),
         footnotes=[
             footnotes.p_values(context, family),
-            "Each hypothesis spends the share of the level that it holds, over the looks."
+            "Each hypothesis spends the share of the significance level that it holds, over the "
+            "looks."
             if context.spec.interim
             else "Adjusted p: the smallest family-wise level at which the procedure rejects. "
             f"Decisions are at the {context.level(family)}.{order}",

@@ -235,7 +235,7 @@ def _borrowing(plan: Plan, table: pd.DataFrame) -> Table:
         biased, threshold = _rate(row, "share_of_biased_borrowed"), _figure(row, "threshold", 3)
         yield [row["analysis"], *numbers, biased, threshold, _rate(row, "fallback")]
 
-    columns = ["Borrowed", "Effective\nnumber", "Of the biased,\nborrowed (%)", "Threshold"]
+    columns = ["Borrowed", "Effective\nsample size", "Of the biased,\nborrowed (%)", "Threshold"]
     notes = [
         "Means over the trials. Fallback: trials whose observed assignment met a degenerate case, "
         "at any threshold tried. Analyses that neither borrowed nor met one are left out. "

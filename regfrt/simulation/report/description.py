@@ -135,7 +135,7 @@ def losses(plan: Plan) -> str:
             "of the external ones. "
         )
         + (
-            f"The value {stated(handling.value)} is filled in, which the true effect ignores."
+            f"The value {stated(handling.value)} is imputed, which the true effect ignores."
             if isinstance(handling, StatedValue)
             else "Those subjects are not analysed."
         )

@@ -137,7 +137,7 @@ def _model_faults(analysis: Analysis, endpoint: Endpoint) -> Iterator[Fault]:
             message = f"`{estimator}` fits no outcome model here. {advice}"
             yield Fault(("models", "outcome"), message)
     if models.sampling != "glm" and pools and not traits.weights:
-        yield Fault(("models", "sampling"), f"`{estimator}` fits no sampling model. {advice}")
+        yield Fault(("models", "sampling"), f"`{estimator}` fits no propensity score. {advice}")
 
 
 def _borrowing_faults(analysis: Analysis) -> Iterator[Fault]:

@@ -101,7 +101,7 @@ def _graph_faults(plan: Multiplicity) -> Iterator[Fault]:
         row, at = plan.shares(given), place[1]
         at = at if isinstance(at, int) else names.index(at)
         if row[at]:
-            yield Fault(place, f"`{names[at]}` cannot pass its level to itself.")
+            yield Fault(place, f"`{names[at]}` cannot pass its significance level to itself.")
         elif any(row) and not 1 - _ROUNDING <= sum(row) <= 1 + 1e-9:
             yield Fault(
                 place,
