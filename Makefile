@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock
 
-.PHONY: demo test lint lock
+.PHONY: demo test lint docs lock
 
 # A run folder is never overwritten, so each demo gets a folder of its own.
 demo: .venv/.runtime
@@ -15,6 +15,11 @@ lint: .venv/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# A broken link, a formula that cannot be typeset or a page outside the contents fails the build.
+docs: .venv/.documentation
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html."
 
 # Needs uv. It keeps the locked versions wherever pyproject.toml still allows them.
 lock:
@@ -32,4 +37,8 @@ lock:
 .venv/.development: .venv/pyvenv.cfg pyproject.toml requirements.lock
 	@echo "Installing the locked libraries into .venv; the first time takes a minute or two."
 	$(INSTALL) --editable ".[dask,test,dev]"
+	touch $@ .venv/.runtime
+
+.venv/.documentation: .venv/pyvenv.cfg pyproject.toml requirements.lock
+	$(INSTALL) --editable ".[docs]"
 	touch $@ .venv/.runtime

@@ -1,4 +1,4 @@
-"""Rewrite the table of keys in docs/spec.md from the docstrings of the spec's fields."""
+"""Rewrite the table of keys in docs/reference/spec.md from the docstrings of the spec's fields."""
 
 import json
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from regfrt.spec import Spec
 from regfrt.spec.base import Section
 from regfrt.spec.shapes import Shape, Shapes, entries
 
-PAGE = Path(__file__).with_name("spec.md")
+PAGE = Path(__file__).parent / "reference" / "spec.md"
 MARKER = "<!-- What follows is written by `python docs/make_spec_reference.py`. -->"
 
 

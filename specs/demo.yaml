@@ -17,7 +17,9 @@ data:
   external:
     - name: registry
       file: registry.csv
-      description: A simulated registry of patients on standard care.
+      description: >-
+        A simulated registry of patients on standard care. It was built to know something: the risk
+        is U-shaped in two laboratory values, which it can teach and the small trial cannot.
       comparability: >-
         Older than the trial's subjects. About three in ten are frail in a way that no covariate
         records, and die much sooner.
@@ -45,7 +47,7 @@ endpoints:
 
 matching: {ratio: 1, exact: [stage], common_range: [age]}
 randomization: {design: complete}
-inference: {alpha: 0.025, alternative: greater, draws: 1000}
+inference: {alpha: 0.025, alternative: greater, draws: 4000}
 
 analyses:
   - {id: unadjusted, borrowing: none, estimator: difference_in_means}

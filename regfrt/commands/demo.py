@@ -16,10 +16,12 @@ def demo(
     """Write a simulated example study, freeze it and run it."""
     from regfrt.audit.disk import staged
     from regfrt.starters.demo import SPEC_NAME, write_study
+    from regfrt.starters.recipes import write_recipes
 
     with staged(folder) as partial:
         write_study(partial)
-    say(f"Wrote a simulated study to {folder}, and further example specs to {folder / 'examples'}.")
+        write_recipes(partial / "recipes")
+    say(f"Wrote a simulated study to {folder}, with further specs in its examples and recipes.")
     freeze(folder / SPEC_NAME)
     say()
     run(folder / SPEC_NAME, out=folder / "run")

@@ -1,7 +1,9 @@
 """The simulated study of `regfrt demo`: a trial, a registry and an earlier trial's controls.
 
 Besides survival it has the further outcomes that the examples in `specs/` analyse. The registry's
-column `frail` marks its hidden bias; no spec reads it.
+column `frail` marks its hidden bias; no spec reads it. The study is built so that the registry
+knows something: the risk is U-shaped in two laboratory values, which a linear adjustment cannot
+use.
 """
 
 from pathlib import Path
@@ -23,11 +25,29 @@ _FIRST_LOOK = 66
 """The subjects who stand in for the data at the first look of the example `interim.yaml`."""
 
 
+class Dice:
+    """Named random numbers for a group of subjects."""
+
+    def __init__(self, group: str, size: int) -> None:
+        self.group, self.size = group, size
+
+    def uniform(self, name: str) -> Floats:
+        return streams.uniforms(_SEED, f"demo-{self.group}-{name}", [0], self.size)[0]
+
+    def normal(self, name: str) -> Floats:
+        return np.array([NormalDist().inv_cdf(share) for share in self.uniform(name)])
+
+    def randomized(self, **sizes: int) -> pd.DataFrame:
+        """Identifiers, and arms of these sizes by complete randomization."""
+        arms = np.repeat(list(sizes), list(sizes.values()))[np.argsort(self.uniform("arm"))]
+        return pd.DataFrame({"id": np.arange(1, self.size + 1), "arm": arms})
+
+
 def write_study(folder: Path) -> None:
     """Write the data, the spec and the examples that read these data."""
     tables = {
         "trial": _trial(),
-        "registry": _subjects("R", 400, mean_age=66, frail_share=0.3),
+        "registry": _subjects("R", 900, mean_age=66, frail_share=0.3),
         "earlier-trial": _subjects("E", 80).drop(columns="frail"),
     }
     for name, table in tables.items():
@@ -42,7 +62,7 @@ def write_study(folder: Path) -> None:
 
 
 def _trial() -> pd.DataFrame:
-    treated = np.argsort(_uniforms("T", "arm", _TRIAL_SIZE)) < _TREATED
+    treated = np.argsort(Dice("T", _TRIAL_SIZE).uniform("arm")) < _TREATED
     table = _subjects("T", _TRIAL_SIZE, treated=treated.astype(float)).drop(columns="frail")
     table.insert(1, "arm", np.where(treated, "Demoximab", "Standard care"))
     table.insert(2, "cohort", np.where(table.index < _PILOT_SIZE, "pilot", "main"))
@@ -57,12 +77,8 @@ def _subjects(
     frail_share: float = 0,
     treated: Floats | float = 0,
 ) -> pd.DataFrame:
-    def uniform(name: str) -> Floats:
-        return _uniforms(prefix, name, size)
-
-    def normal(name: str) -> Floats:
-        return np.array([NormalDist().inv_cdf(share) for share in uniform(name)])
-
+    dice = Dice(prefix, size)
+    uniform, normal = dice.uniform, dice.normal
     age = np.clip(np.round(mean_age + 9 * normal("age")), 30, 90)
     male, advanced = uniform("sex") < 0.55, uniform("stage") < 0.4
     frail = uniform("frail") < frail_share
@@ -70,11 +86,9 @@ def _subjects(
     restricted = uniform("ecog") < 0.45
     ldh = np.round(220 * np.exp(0.45 * normal("ldh")))
     albumin = np.round(40 + 4.5 * normal("albumin"))
-    # The laboratory values act along curves, which a registry can teach and a small trial cannot.
-    markers = 0.5 * restricted + 1.5 * np.log(np.maximum(ldh / 220, 1))
-    markers += 0.15 * np.maximum(40 - albumin, 0) - 0.75
-    # Weibull times of shape 2, with a hazard ratio of 0.55 for the drug and 50 for the frail.
-    hazard_ratio = np.exp(prognosis + markers) * 0.55**treated * 50.0**frail
+    markers = 0.5 * restricted + 4 * np.abs(np.log(ldh / 220)) + 0.35 * np.abs(albumin - 40) - 2.7
+    # Weibull times of shape 2, with a hazard ratio of 0.45 for the drug and 50 for the frail.
+    hazard_ratio = np.exp(prognosis + markers) * 0.45**treated * 50.0**frail
     death = 22 * np.sqrt(-np.log(uniform("death")) / hazard_ratio)
     censoring = np.minimum(-120 * np.log(uniform("dropout")), _FOLLOW_UP_MONTHS)
     score = 4 * treated - 6 * prognosis - 20 * frail + 7 * normal("score")
@@ -97,7 +111,3 @@ def _subjects(
             "frail": frail.astype(int),
         }
     )
-
-
-def _uniforms(prefix: str, name: str, size: int) -> Floats:
-    return streams.uniforms(_SEED, f"demo-{prefix}-{name}", [0], size)[0]

@@ -38,3 +38,8 @@ USE-8:
   requirement: The documented Python names import, those of earlier releases too.
   tests:
     - test_interface.py
+
+USE-9:
+  requirement: The manual's recipes run, print what their pages show, and give the figures of R.
+  tests:
+    - test_recipes.py

@@ -14,7 +14,9 @@ from pathlib import Path
 import pandas as pd
 
 FOLDER = Path(__file__).resolve().parent
-PAGES = [FOLDER.parents[1] / "docs" / name for name in ("paper-study.md", "level-and-power.md")]
+PAGES = [
+    FOLDER.parents[1] / "docs" / "evidence" / name for name in ("paper-study.md", "simulations.md")
+]
 
 NULL, POWER = "type I error", "power"
 EXACT, TUNED, ASYMPTOTIC = (
