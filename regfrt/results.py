@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from html import escape
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -58,6 +58,13 @@ class ExactInterval(Record):
     def tested(self) -> list[tuple[float, float]]:
         """Both `tried` and `screened`."""
         return sorted([*self.tried, *(self.screened or ())])
+
+    def is_broken_within(self, lower: float | None, upper: float | None) -> bool:
+        return self.shape == "broken" and any(
+            (lower is None or lower < effect) and (upper is None or effect < upper)
+            for effect, p in self.tried
+            if p <= 1 - self.level + 1e-12
+        )
 
 
 class ThresholdPoint(Record):
@@ -483,8 +490,13 @@ class AnalysisResult(Record):
         """That of `inverted_limits`."""
         if (search := self.exact_ci_search) is None:
             return None
-        shapes = {search.shape, (search.opposite or search).shape}
-        return max(shapes, key=get_args(Shape).index) if self.inverted_limits else "empty"
+        if search.opposite is None:
+            return search.shape
+        if (limits := self.exact_ci_two_sided) is None:
+            return "empty"
+        if any(one.is_broken_within(*limits) for one in (search, search.opposite)):
+            return "broken"
+        return "unbounded" if None in limits else "interval"
 
     def of_test(self, test: HypothesisTest) -> AnalysisResult:
         """The result as if this were its only test."""

@@ -39,9 +39,10 @@ def _seconds(trial: HybridTrial, analysis: Analysis, extras: bool) -> float:
     if trial.spec.validity_of(analysis).test != "randomization":
         return 0
     comparison = trial.comparison(analysis)
-    tests = 1
+    tests = 1.0
     if extras:
-        tests += count_points(trial, analysis) + TYPICAL_TESTS * is_wanted(comparison)
+        searches = 1 if trial.spec.inference_of(analysis).alternative == "two_sided" else 1.5
+        tests += count_points(trial, analysis) + searches * TYPICAL_TESTS * is_wanted(comparison)
     samples = float(tests * len(comparison.assignments))
     if tuning := analysis.tuning:
         retuned = tuning.test == "retuned"

@@ -100,6 +100,18 @@ class _Search:
                 self.tried |= {outer: exact(outer), inner: exact(inner)}
         return bool(self.accepted()) and before == (self.bracket(side), self.limit(side, slack))
 
+    def gaps(self) -> list[float]:
+        """The rejected positions between those that are not."""
+        accepted = self.accepted()
+        inside = (at for at in self.tried if min(accepted) < at < max(accepted))
+        return sorted(at for at in inside if at not in accepted)
+
+    def confirm_a_gap(self, exact: Callable[[float], float]) -> None:
+        for position in self.gaps():
+            self.tried[position] = exact(position)
+            if rejects(self.tried[position], self.alpha):
+                break
+
     def bisect(self, side: int, times: int) -> None:
         for _ in range(times):
             inner, outer = self.bracket(side)
@@ -166,6 +178,7 @@ class Inversion:
 
         limits, resolution = None, self._step
         if search.accepted():
+            search.confirm_a_gap(exact)
             brackets = [search.limit(side, self._slack) for side in (-1, 1)]
             lower, upper = (None if outer is None else effect(outer) for _, outer in brackets)
             limits = (lower, upper)
@@ -212,7 +225,6 @@ def intersection(first: Limits | None, second: Limits | None) -> Limits | None:
 def _shape(search: _Search, limits: Limits | None, *, one_sided: bool) -> Shape:
     if limits is None:
         return "empty"
-    accepted = search.accepted()
-    if sum(min(accepted) <= position <= max(accepted) for position in search.tried) > len(accepted):
+    if search.gaps():
         return "broken"
     return "unbounded" if limits.count(None) > one_sided else "interval"

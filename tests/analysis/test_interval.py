@@ -7,6 +7,7 @@ from scipy import stats
 from regfrt.analysis import analyze_prepared
 from regfrt.analysis.arm_comparison import ArmComparison
 from regfrt.analysis.interval import exact_interval, intersection
+from regfrt.results import ExactInterval
 from regfrt.spec.analyses import Analysis, Inference
 
 DIFFERENCE = {"borrowing": "none", "estimator": "difference_in_means"}
@@ -185,3 +186,22 @@ def test_a_limit_is_confirmed_on_all_draws_where_screening_misleads(monkeypatch)
     limits, search = invert(lambda effect: 0.5 if -1.79 < effect < 1.99 else 0.001)
     assert limits == pytest.approx((-1.8, 2))
     assert [dict(search.tried)[limit] for limit in limits] == [0.001, 0.001]
+
+
+@pytest.mark.parametrize(("really", "shape"), [(0.001, "broken"), (0.5, "interval")])
+def test_a_region_is_called_broken_only_on_all_draws(monkeypatch, really, shape):
+    def p_value(effect, at_the_gap):
+        return at_the_gap if effect == 1.5 else 0.5 if abs(effect) < 3 else 0.001
+
+    monkeypatch.setattr("regfrt.analysis.interval.core_seconds", lambda comparison: 1)
+    monkeypatch.setattr(
+        "regfrt.analysis.screening.Screen.p_value", lambda _, effect, side: p_value(effect, 0.001)
+    )
+    assert invert(lambda effect: p_value(effect, really))[1].shape == shape
+
+
+def test_a_gap_counts_only_within_the_limits():
+    tried = [(0, 0.5), (1, 0.025), (2, 0.5)]
+    search = ExactInterval(level=0.975, shape="broken", resolution=1, tried=tried)
+    assert search.is_broken_within(-1, None)
+    assert not search.is_broken_within(-1, 0.5)

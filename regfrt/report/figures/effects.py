@@ -162,7 +162,8 @@ def _inversion(
 ) -> Figure:
     alpha = context.inference(analysis).alpha
     limits = [end for end in result.inverted_limits or () if end is not None]
-    tested = search.tested
+    both, tested = (search, search.opposite or search), search.tested
+    effects = {effect for one in both for effect, _ in one.tested}
     if search.opposite:  # Each test is shown on the side of its own limit.
         tested = [one for one in (*tested, *search.opposite.tested) if one[1] <= 0.5]
     # The search also probes a thousand standard errors away, which would flatten the picture.
@@ -191,9 +192,11 @@ def _inversion(
                 f"The {'one-sided randomization test of each side' if search.opposite else tests} "
                 f"over {footnotes.assignments(context)}. The dashed line marks {stated(alpha)}, "
                 f"and vertical lines the limits of the interval. Shown are the {len(near)} "
-                f"effects nearest to the estimate, of {len(tested)} tested."
+                f"effects nearest to the estimate, of {len(effects)} tested."
                 + (
-                    " Away from the limits, p is from some of the draws." if search.screened else ""
+                    " Away from the limits, p is from some of the draws."
+                    if any(one.screened for one in both)
+                    else ""
                 ),
                 context.validity(analysis).interval_reason,
             ],
