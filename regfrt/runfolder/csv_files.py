@@ -46,11 +46,11 @@ def _with_floats_spelt(table: pd.DataFrame) -> pd.DataFrame:
     spelt = np.array(
         ["" if value != value else repr(value) for value in bits.view(float).tolist()], object
     )
-    columns = spelt[codes].reshape(len(names), len(table))
-    return table.assign(
-        **{
-            name: pd.Series(one, table.index, object)
-            for name, one in zip(names, columns, strict=True)
+    texts = dict(zip(names, spelt[codes].reshape(len(names), len(table)), strict=True))
+    return pd.DataFrame(
+        {
+            name: pd.Series(texts[name], table.index, object) if name in texts else table[name]
+            for name in table
         }
     )
 

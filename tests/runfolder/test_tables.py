@@ -30,6 +30,10 @@ def test_text_that_looks_like_a_number_or_a_gap_stays_as_it_is():
     pd.testing.assert_frame_equal(from_csv(to_csv(frame), ["subject"]), frame)
 
 
+def test_a_column_of_numbers_may_have_any_name():
+    assert cells(pd.DataFrame({"self": [1.5], "id": [1]})) == [["self", "id"], ["1.5", "1"]]
+
+
 TEXT = st.text(st.sampled_from("'=+-@\t\r\n\", 1.aé"), max_size=4)
 
 
