@@ -82,23 +82,8 @@ def to_svg(canvas: Canvas) -> str:
     blank = dict.fromkeys(["Date", "Creator", "Format", "Type"])
     canvas.savefig(buffer, format="svg", metadata=blank)
     svg = buffer.getvalue()
-    svg = restored(_ungrouped(svg[svg.index("<svg") :]))
+    svg = restored(svg[svg.index("<svg") :])
     return printable(re.sub(r'(<text [^>]*?font-family: )[^;"]*', rf"\g<1>{SERIF}", svg))
-
-
-def _ungrouped(svg: str) -> str:
-    """Without the groups that only name their content. Each would cost the PDF some time."""
-    kept: list[bool] = []
-
-    def tag(found: re.Match[str]) -> str:
-        if found[1] == "</g>":
-            return found[0] if kept.pop() else ""
-        needed = not re.fullmatch(r'<g( id="[^"]*")?/?>', found[1])
-        if not found[1].endswith("/>"):
-            kept.append(needed)
-        return found[0] if needed else ""
-
-    return re.sub(r" *(<g\b[^>]*>|</g>)\n?", tag, svg)
 
 
 def series(index: int) -> dict[str, Any]:
