@@ -59,6 +59,16 @@ class ExactInterval(Record):
         """Both `tried` and `screened`."""
         return sorted([*self.tried, *(self.screened or ())])
 
+    @property
+    def sides(self) -> list[ExactInterval]:
+        """This search, and any of the opposite side."""
+        return [self, self.opposite] if self.opposite else [self]
+
+    @property
+    def effects(self) -> set[float]:
+        """Those that any of the `sides` tested."""
+        return {effect for one in self.sides for effect, _ in one.tested}
+
     def is_broken_within(self, lower: float | None, upper: float | None) -> bool:
         return self.shape == "broken" and any(
             (lower is None or lower < effect) and (upper is None or effect < upper)
@@ -494,7 +504,7 @@ class AnalysisResult(Record):
             return search.shape
         if (limits := self.exact_ci_two_sided) is None:
             return "empty"
-        if any(one.is_broken_within(*limits) for one in (search, search.opposite)):
+        if any(one.is_broken_within(*limits) for one in search.sides):
             return "broken"
         return "unbounded" if None in limits else "interval"
 

@@ -1,7 +1,6 @@
 """All analyses of a spec, on the same draws."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, cast, get_args
 
 import numpy as np
@@ -115,8 +114,17 @@ def analyze_prepared(
     compiled = engine == "core" and not all(one.models.uses_learners for one in spec.analyses)
     assignments = draw_assignments(spec, data, core.choose_smallest if compiled else None)
     subjects, jobs = Subjects.of(spec, data), jobs or cpu_count()
-    trial = HybridTrial(spec, subjects, assignments, spec.seed, engine, jobs, progress, scores)
-    trial = replace(trial, former_search=former_search)
+    trial = HybridTrial(
+        spec,
+        subjects,
+        assignments,
+        spec.seed,
+        engine,
+        jobs,
+        progress,
+        scores,
+        former_search=former_search,
+    )
     if first_draws is not None:
         trial = trial.first(first_draws)
     _refuse_the_impossible(trial, data)

@@ -77,8 +77,13 @@ class ArmComparison:
         `held` is as in `Engine.draws`.
         """
         frame = self.under(self.analysis.null if effect is None else effect)
-        draws, engine = self.draws(frame, held), engine_for(self.analysis, self.engine)
-        return draws, engine.p_values(frame, self.analysis, draws, self.probabilities)
+        draws = self.draws(frame, held)
+        return draws, self.p_values(frame, draws)
+
+    def p_values(self, frame: ModelFrame, draws: Draws) -> PValues:
+        """Of the `draws` on that `frame`."""
+        engine = engine_for(self.analysis, self.engine)
+        return engine.p_values(frame, self.analysis, draws, self.probabilities)
 
     def draws(self, frame: ModelFrame | None = None, held: int | None = None) -> Draws:
         """The statistic of each assignment, on a `frame` from `under`: by default of no effect."""
@@ -96,13 +101,11 @@ class ArmComparison:
 
     def test_each_offset(self, side: Alternative) -> list[tuple[float, float]]:
         """The estimate and the p-value of each of the frame's `offsets`, from one pass."""
-        draws, engine = self.test()[0], engine_for(self.analysis, self.engine)
+        draws = self.test()[0]
         columns = (
             replace(draws, chosen=draws.chosen + at) for at in range(draws.estimates.shape[1])
         )
-        tests = (
-            engine.p_values(self.frame, self.analysis, one, self.probabilities) for one in columns
-        )
+        tests = (self.p_values(self.frame, one) for one in columns)
         return list(
             zip(draws.estimates[0].tolist(), (test.exact[side] for test in tests), strict=True)
         )

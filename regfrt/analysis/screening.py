@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from regfrt.analysis.arm_comparison import ArmComparison, engine_for
-from regfrt.engine import Draws, PValues
+from regfrt.analysis.arm_comparison import ArmComparison
+from regfrt.engine import Draws, ModelFrame, PValues
 from regfrt.progress import Advance
 from regfrt.spec.analyses import Alternative
 from regfrt.support.arrays import Integers
@@ -63,13 +63,13 @@ class Screen:
         """Double the draws until a p-value at the level would hardly give so few or so many."""
         from scipy.special import bdtr, bdtrc
 
-        parts: list[Draws] = []
+        frame, parts = self.comparison.under(effect), list[Draws]()
         for rows in self._stages():
-            parts.append(self._draws(effect, rows))
+            parts.append(self._draws(frame, rows))
             draws = Draws(
                 *(np.concatenate(arrays) for arrays in zip(*map(_arrays, parts), strict=True))
             )
-            p_values, count = self._p_values(effect, draws), len(draws.chosen) - 1
+            p_values, count = self.comparison.p_values(frame, draws), len(draws.chosen) - 1
             if count + 1 == len(self.comparison.assignments):
                 self._keep(effect, draws, p_values)
                 break
@@ -97,26 +97,20 @@ class Screen:
         redone = statistics >= least - 1e-7 * np.median(np.abs(statistics))
         redone[0] = True
         arrays = [array.copy() for array in _arrays(draws)]
-        fresh = self._draws(effect, np.flatnonzero(redone))
+        frame = self.comparison.under(effect)
+        fresh = self._draws(frame, np.flatnonzero(redone))
         for array, new in zip(arrays, _arrays(fresh), strict=True):
             array[redone] = new
-        p = self._p_values(effect, Draws(*arrays)).exact[side]
+        p = self.comparison.p_values(frame, Draws(*arrays)).exact[side]
         monte_carlo_se = math.sqrt(self.alpha * (1 - self.alpha) / total)
         return p if abs(p - self.alpha) > monte_carlo_se / 2 else None
 
-    def _draws(self, effect: float, rows: Integers) -> Draws:
+    def _draws(self, frame: ModelFrame, rows: Integers) -> Draws:
         """Those of the ascending `rows`. An engine takes its first row for the observed one."""
         skipped, comparison = int(rows[0] > 0), self.comparison
         assignments = comparison.assignments[np.append(np.zeros(skipped, np.int64), rows)]
-        draws = replace(comparison, assignments=assignments).draws(
-            comparison.under(effect), self.held
-        )
+        draws = replace(comparison, assignments=assignments).draws(frame, self.held)
         return Draws(*(array[skipped:] for array in _arrays(draws)))
-
-    def _p_values(self, effect: float, draws: Draws) -> PValues:
-        comparison = self.comparison
-        engine = engine_for(comparison.analysis, comparison.engine)
-        return engine.p_values(comparison.under(effect), comparison.analysis, draws, None)
 
     def _keep(self, effect: float, draws: Draws, p_values: PValues) -> None:
         self._exact[effect], self._last = p_values.exact, (effect, draws, p_values)

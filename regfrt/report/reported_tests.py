@@ -113,9 +113,9 @@ class ReportedTests:
             self.validity(one).interval_name.removesuffix("confidence interval") for one in analyses
         }
         kind = kinds.pop() if len(kinds) == 1 else ""
-        return capital(f"{kind}{_shared(set(map(self._inverted_level, analyses)))}CI")
+        return capital(f"{kind}{_shared(set(map(self.inverted_level, analyses)))}CI")
 
-    def _inverted_level(self, analysis: Analysis) -> float:
+    def inverted_level(self, analysis: Analysis) -> float:
         """Under a one-sided test, release 0.2.0 stored one limit only."""
         inference = self.inference(analysis)
         search = self.results and self.result(analysis).exact_ci_search

@@ -212,7 +212,7 @@ def _inverted(context: Context, analysis: Analysis, result: AnalysisResult) -> s
         return ""
     validity = context.validity(analysis)
     limits = unbroken(context.limits(result, result.inverted_limits))
-    level = percent(result.ci_level if search.opposite else search.level)
+    level = percent(context.inverted_level(analysis))
     name = validity.interval_name.replace(" ", f" {level} ", 1)
     found = {
         "interval": f"is {limits}",

@@ -162,10 +162,9 @@ def _inversion(
 ) -> Figure:
     alpha = context.inference(analysis).alpha
     limits = [end for end in result.inverted_limits or () if end is not None]
-    both, tested = (search, search.opposite or search), search.tested
-    effects = {effect for one in both for effect, _ in one.tested}
+    tested = [point for one in search.sides for point in one.tested]
     if search.opposite:  # Each test is shown on the side of its own limit.
-        tested = [one for one in (*tested, *search.opposite.tested) if one[1] <= 0.5]
+        tested = [(effect, p) for effect, p in tested if p <= 0.5]
     # The search also probes a thousand standard errors away, which would flatten the picture.
     distances = sorted(abs(effect - result.estimate) for effect, _ in tested)
     reach = max((abs(end - result.estimate) for end in limits), default=0)
@@ -192,10 +191,10 @@ def _inversion(
                 f"The {'one-sided randomization test of each side' if search.opposite else tests} "
                 f"over {footnotes.assignments(context)}. The dashed line marks {stated(alpha)}, "
                 f"and vertical lines the limits of the interval. Shown are the {len(near)} "
-                f"effects nearest to the estimate, of {len(effects)} tested."
+                f"effects nearest to the estimate, of {len(search.effects)} tested."
                 + (
                     " Away from the limits, p is from some of the draws."
-                    if any(one.screened for one in both)
+                    if any(one.screened for one in search.sides)
                     else ""
                 ),
                 context.validity(analysis).interval_reason,

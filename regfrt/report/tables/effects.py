@@ -247,7 +247,5 @@ def _one_sided(context: Context, result: AnalysisResult) -> str:
 def _searched(result: AnalysisResult) -> tuple[str, str]:
     if (search := result.exact_ci_search) is None:
         return NOT_APPLICABLE, NOT_APPLICABLE
-    both = (search, search.opposite or search)
-    effects = {effect for one in both for effect, _ in one.tested}
-    resolution = max(one.resolution for one in both)
-    return count(len(effects)), number(resolution, decimals_for([resolution], 2))
+    resolution = max(one.resolution for one in search.sides)
+    return count(len(search.effects)), number(resolution, decimals_for([resolution], 2))
