@@ -16,8 +16,8 @@ from regfrt.endpoints.count.spec import LARGEST
 from regfrt.endpoints.repeated_measures.diagnostics import MOST_COLUMNS
 from regfrt.spec import Spec
 from regfrt.spec.base import Section
+from regfrt.spec.deciding import LARGEST_RATIO
 from regfrt.spec.rules.interim import LARGEST_FAMILY
-from regfrt.spec.rules.methods import LARGEST_RATIO
 from regfrt.spec.rules.multiplicity import MOST_DUNNETT_ARMS
 from regfrt.spec.shapes import Shape, Shapes, entries
 

@@ -104,10 +104,12 @@ class ModelFrame:
     """(trial_size,) codes of the strata of any design, for `ancova`. They may have gaps."""
     score: Floats | None = None
     """(trial_size,) the prognostic score, in any unit, for `ancova`."""
+    names: tuple[str, ...] = ()
+    """(p,) the name of each column's covariate, in a frame of the trial alone."""
     levels: Integers | None = None
-    """(p,) for a linear model: how many levels of each column's covariate occur; 0 if numeric."""
+    """(p,) how many levels of each column's covariate occur; 0 if numeric."""
     by_visit: Flags | None = None
-    """(p,) for `mmrm`: whether each column is crossed with the visit."""
+    """(p,) for `mmrm`: whether each column is crossed with the visit; by default all are."""
     whole: Outcome | None = None
     """The subjects' whole outcome, for an estimator that needs it in place of `outcome`."""
     offsets: Floats | None = None
@@ -260,7 +262,7 @@ class Refits:
     """The fitted covariance of each resample, shaped as `Fit.covariance`."""
 
 
-class Estimator(Protocol):
+class Routine(Protocol):
     """An analysis of a model frame. Each engine finds its own by the estimator's `routine`."""
 
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None: ...

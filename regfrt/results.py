@@ -305,7 +305,7 @@ class HypothesisTest(Record):
 
     test: Test
     decides: bool
-    """Whether this test decides, as one of each analysis does: see `Analysis.counterpart`."""
+    """Whether this test decides, as one of each analysis does: see `DecidingTest.counterpart`."""
     guarantee: Guarantee | None
     p_value: float
     rejected: bool
@@ -478,7 +478,7 @@ class AnalysisResult(Record):
     borrowed: int
     effective_borrowed: float
     trial_only_estimate: float | None
-    """The estimate without borrowing, if the analysis borrows: see `Analysis.trial_only`."""
+    """The estimate without borrowing, if the analysis borrows: see `Estimator.trial_only`."""
     trial_only_se: float | None
     fallbacks: dict[str, int]
     """For each fallback met, the number of assignments, the observed one included, that met it."""
@@ -740,19 +740,10 @@ class Results:
             for result in self.analyses
             if result.look
         ]
-        for result in self.analyses:
-            texts = result.notes
-            if result.test in ("bounded", "posterior"):
-                meaning = "is that of the test under the bias bound"
-                if result.test == "posterior":
-                    meaning = "is the posterior probability against the alternative"
-                alone = "p_exact and exact_ci are of the trial alone"
-                texts = [f"p_value decides, and {meaning}; {alone}.", *texts]
-            elif result.test == "rubin":
-                texts = [
-                    "p_value decides, and is by Rubin's rules; p_exact is the conditional mean's.",
-                    *texts,
-                ]
+        for planned, result in zip(self.spec.analyses, self.analyses, strict=True):
+            test = self.spec.validity_of(planned, result.warning_codes).by
+            meaning = test.p_value_meaning and f"p_value decides, and {test.p_value_meaning}"
+            texts = filter(None, [meaning, *result.notes])
             remarks += [f"{result.id}: {text}" for text in texts]
         warnings = self.summary.warnings().items()
         return remarks + [f"{', '.join(ids)}: {text}" for text, ids in warnings]

@@ -16,10 +16,7 @@ PARTS = {path.stem for path in SOURCE.iterdir() if not path.name.startswith("_")
 STAGES = ["spec", "data", "core", "analysis", "report", "submission", "commands"]
 IN_A_FAMILY = {
     "data": ["outcome"],
-    "analysis": [
-        *("diagnostics", "curves", "usual_figures", "imputation", "pooling", "cox"),
-        *("least_squares", "wilcoxon", "wins", "negative_binomial", "rate_ratio"),
-    ],
+    "analysis": ["diagnostics", "curves", "fitting"],
     "report": ["exhibits", "arm_table", "figures"],
     "simulation": ["simulate"],
 }

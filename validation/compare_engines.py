@@ -64,7 +64,7 @@ def of_the_trial_alone(
         units = np.arange(len(treated)) if units is None else units
         arms = treated[np.unique(units, return_index=True)[1]]
         assignments = np.array([treated, *(rng.permutation(arms)[units] for _ in range(draws))])
-        for statistic in stored.analysis.estimator_traits.statistics:
+        for statistic in stored.estimator.statistics:
             analysis = stored.analysis.model_copy(update={"statistic": statistic})
             label = f"analysis {number}, {statistic}"
             yield label, replace(stored, analysis=analysis, assignments=assignments)

@@ -9,7 +9,6 @@ from joblib import cpu_count
 
 from regfrt import core
 from regfrt.analysis.checks.assumptions import blind_cautions, refuse_the_impossible
-from regfrt.analysis.checks.cautions import about_the_design
 from regfrt.analysis.checks.disagreement import with_disagreements
 from regfrt.analysis.duration import announce_duration
 from regfrt.analysis.inference.significance import adjusted_p_values, rejects
@@ -25,7 +24,7 @@ from regfrt.analysis.interim.looks import (
 from regfrt.analysis.interim.monitoring import information_reached
 from regfrt.analysis.multiplicity.dunnett import closed_test
 from regfrt.analysis.multiplicity.normal_dunnett import normal_theory
-from regfrt.analysis.one_analysis import analyze_one
+from regfrt.analysis.one_analysis import about_the_design, analyze_one
 from regfrt.analysis.result_tables import (
     assignments_table,
     imputed_table,

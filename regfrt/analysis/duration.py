@@ -35,8 +35,8 @@ def announce_duration(trial: HybridTrial, *, extras: bool) -> None:
 
 
 def _seconds(trial: HybridTrial, analysis: Analysis, extras: bool) -> float:
-    analysis = analysis.counterpart()
-    if trial.spec.validity_of(analysis).test != "randomization":
+    analysis = trial.spec.test_of(analysis).counterpart()
+    if not trial.spec.validity_of(analysis).redraws:
         return 0
     comparison = trial.comparison(analysis)
     tests = 1.0
@@ -50,10 +50,9 @@ def _seconds(trial: HybridTrial, analysis: Analysis, extras: bool) -> float:
         # One fixed threshold stands in for the grid, which would need its whole bootstrap.
         analysis = analysis.model_copy(update={"threshold": 0.5, "tuning": None})
         samples *= len(GRID) / 2
-    samples += analysis.bootstrap if analysis.estimator_traits.bootstrap else 0
-    probe = ArmComparison(
-        comparison.frame, analysis, comparison.assignments[:1], engine="reference"
-    )
+    samples += comparison.estimator.resamples
+    observed = comparison.assignments[:1]
+    probe = type(comparison)(comparison.frame, analysis, observed, engine="reference")
     return samples * min(_time(probe), _time(probe))  # The first timing includes imports.
 
 

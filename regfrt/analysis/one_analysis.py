@@ -1,7 +1,7 @@
 """One analysis of a spec, from its subjects to its entry in the results."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,21 +12,22 @@ from regfrt.analysis import result_tables
 from regfrt.analysis.checks import assumptions, cautions
 from regfrt.analysis.checks.accuracy import about_the_approximation, about_the_average_effect
 from regfrt.analysis.checks.crosscheck import cross_check
-from regfrt.analysis.checks.diagnostics import diagnose
 from regfrt.analysis.checks.intercurrent import about_intercurrent_events
-from regfrt.analysis.estimation.approximation import Wald, wald
-from regfrt.analysis.estimation.asymptotics import wald_p
-from regfrt.analysis.inference.conclusion import Conclusion, conclude
+from regfrt.analysis.estimation.asymptotics import Wald, wald_p
+from regfrt.analysis.inference.conclusion import Conclusion
+from regfrt.analysis.inference.deciders import conclude, decider, trial_alone
 from regfrt.analysis.inference.interval import Inversion, intersection, is_wanted
 from regfrt.analysis.inference.sensitivity import sensitivity_points
 from regfrt.analysis.inference.significance import monte_carlo_intervals, rejects
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.analysis.trial.scoring import score_result
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import GRID, Draws, Fallback, Fit, PValues
 from regfrt.progress import SILENT
 from regfrt.results import AnalysisResult, HypothesisTest, ThresholdPoint, views_of
 from regfrt.spec.analyses import Alternative, Analysis, Inference
-from regfrt.spec.guarantee import Caution, Validity
+from regfrt.spec.deciding import Validity
+from regfrt.spec.guarantee import Caution
 
 Tested = tuple[Draws, PValues]
 Fields = dict[str, Any]
@@ -51,10 +52,10 @@ def analyze_one(
     by test inversion and the sensitivity analyses.
     """
     spec, subjects, inference = trial.spec, trial.subjects, trial.spec.inference_of(analysis)
-    labelled = trial.labelled(analysis.id)
+    labelled, planned = trial.labelled(analysis.id), spec.test_of(analysis)
     main = drawn = conclude(labelled, analysis)
-    if analysis.counterpart_name:
-        drawn = conclude(labelled, analysis.counterpart(), *main.alone or ())
+    if planned.counterpart_name:
+        drawn = conclude(labelled, planned.counterpart(), *main.alone or ())
     comparison = drawn.comparison
     tested = None if drawn.closed else comparison.test_null(drawn.fit)
     checked = cross_check(comparison, drawn.computed, tested)
@@ -70,8 +71,8 @@ def analyze_one(
     validity = spec.validity_of(analysis, [caution.code for caution in found])
 
     tests = [_test(trial, analysis, drawn, tested, validity.counterpart or validity)]
-    diagnostics = diagnose(spec, subjects, analysis)
-    if diagnostics.why_no_interval(comparison):
+    diagnostics = trial.diagnostics(analysis)
+    if diagnostics.why_no_interval(drawn.fit):
         tests = [tests[0].model_copy(update={"se": None, "ci": None})]
     elif tested and extras and analysis.exact_ci:
         tests = [_inverted(trial, drawn, tests[0], validity, fields["notes"])]
@@ -96,8 +97,8 @@ def analyze_one(
         found += about_the_average_effect(
             labelled, analysis, main, rejected=rejected, inverted=inverted
         )
-    found[:0] = cautions.conflict_under_a_bound(comparison, result)
-    found += cautions.about_the_assumption(comparison, analysis, result)
+    found[:0] = decider(trial, analysis).conflicts(comparison, result)
+    found += decider(trial, analysis).about_the_assumption(comparison, result)
     warned = {
         "warnings": [caution.text for caution in found],
         "warning_codes": [caution.code for caution in found],
@@ -119,27 +120,37 @@ def before_the_draws(
     trial: HybridTrial, analysis: Analysis, main: Conclusion, shared: Iterable[Caution] = ()
 ) -> list[Caution]:
     """The warnings that need no randomization test."""
-    diagnostics = diagnose(trial.spec, trial.subjects, analysis)
+    diagnostics = trial.diagnostics(analysis)
     found = [
         *shared,
         *assumptions.blind_cautions(trial, analysis),
         *diagnostics.cautions_by_arm(trial.assignments),
         *about_intercurrent_events(trial, analysis, main),
         *diagnostics.cautions_of_the_model(main.comparison, main.computed),
-        *cautions.about_the_design(trial, analysis),
+        *about_the_design(trial, analysis),
         *about_the_approximation(trial, analysis, main),
     ]
-    if why := diagnostics.why_no_interval(main.comparison):
+    if why := diagnostics.why_no_interval(main.fit):
         text = f"The standard error and the confidence intervals are withheld, because {why}."
         found.append(Caution("rough_approximation", text))
     if main.closed and main.closed.withheld:
         planned = trial.spec.validity_of(analysis)
         text = f"The conclusion is withheld, because {main.closed.why_withheld}."
         found.insert(
-            0,
-            Caution("conclusion_withheld", planned.reason if planned.test == "withheld" else text),
+            0, Caution("conclusion_withheld", planned.reason if planned.withheld else text)
         )
     return found
+
+
+def about_the_design(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
+    """Warn of unequal allocation that is ignored, and of external covariates unlike the trial's.
+
+    These warnings need the assignments or the coded covariates, and show no outcome by arm.
+    """
+    unscored = estimator_of(analysis).trial_only() if analysis.traits.scored else analysis
+    yield from cautions.about_the_allocation(trial, comparison := trial.comparison(unscored))
+    if analysis.traits.pools:
+        yield from decider(trial, analysis).about_the_sources(comparison)
 
 
 def _compare_with_the_trial_alone(
@@ -149,15 +160,8 @@ def _compare_with_the_trial_alone(
     fields |= {"trial_only_estimate": None, "trial_only_se": None}
     if not (analysis.traits.pools or analysis.traits.scored):
         return None
-    alone, fit = drawn.comparison, drawn.fit
-    if not analysis.assumes:
-        without = analysis.trial_only()
-        if supplied := analysis.prognostic:
-            others = set(trial.spec.covariates_of(analysis)) - {supplied.covariate}
-            without = without.model_copy(update={"covariates": sorted(others)})
-        alone = trial.first(0).comparison(without)
-        fit = alone.reported(alone.fit())
-    test = wald(alone, fit)
+    alone = drawn if analysis.assumes else trial_alone(trial, analysis)
+    fit, test = alone.fit, alone.wald
     estimate, se = (test.estimate, test.se) if isinstance(test, Wald) else (fit.estimate, None)
     fields |= {"trial_only_estimate": analysis.reported(estimate), "trial_only_se": se}
     if analysis.traits.scored:
@@ -174,7 +178,7 @@ def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> F
         what = "standard error, confidence interval and p-value are"
         what = "standard error is" if closed and not closed.withheld else what
         notes.append(f"The asymptotic {what} withheld: {main.wald}.")
-    notes += filter(None, [analysis.caveat])
+    notes += filter(None, [estimator_of(analysis).caveat])
     return {
         **analysis.model_dump(include={"id", "role", "endpoint", "subgroup", "measure"}),
         "alternative": inference.alternative,

@@ -193,23 +193,20 @@ def _all_credible(context: Context, shown: list[Analysis]) -> bool:
 
 
 def _has_usual_limits(context: Context, analysis: Analysis) -> bool:
-    from regfrt.spec.endpoint import StatedValue
-
-    result = context.result(analysis)
-    quoted = analysis.estimator_traits.quoted_interval or not context.redraws(analysis)
-    warned_of = not _OF_THE_USUAL_LIMITS.isdisjoint(result.warning_codes)
-    # Where stated values are not shifted, the interval by inversion is not of the estimate.
-    endpoint, ranks = context.spec.endpoint_of(analysis), analysis.estimator_traits.ranks_values
-    unshifted = isinstance(endpoint.missing, StatedValue) or (
-        ranks and endpoint.has_composite_value
+    result, test = context.result(analysis), context.test(analysis)
+    inverted = result.exact_ci_search is not None
+    wanted = test.estimator.quotes_interval(test.endpoint, inverted=inverted)
+    wanted |= not (
+        context.redraws(analysis) and _OF_THE_USUAL_LIMITS.isdisjoint(result.warning_codes)
     )
-    wanted = warned_of or (unshifted if result.exact_ci_search else quoted)
     return bool(wanted and result.ci and not context.withheld(analysis))
 
 
 def _name(context: Context, analysis: Analysis) -> str:
     planned = context.planned(analysis)
-    return analysis.id + ("" if analysis == planned else f", {planned.counterpart_name}")
+    return analysis.id + (
+        "" if analysis == planned else f", {context.test(planned).counterpart_name}"
+    )
 
 
 def _row(
@@ -247,6 +244,7 @@ def _row(
 
 def _remarks(context: Context, analysis: Analysis) -> Iterator[str]:
     from regfrt.report import findings
+    from regfrt.report.deciding import exhibits_of_test
     from regfrt.report.endpoint import exhibits_of
     from regfrt.support.numbers import stated
 
@@ -262,10 +260,9 @@ def _remarks(context: Context, analysis: Analysis) -> Iterator[str]:
         yield validity.interval_reason
     if analysis != context.planned(analysis):
         return
-    if result.posterior:
-        yield "In place of a p-value stands the posterior probability against the alternative."
+    yield (of_the_test := exhibits_of_test(context, analysis)).remark
     if analysis.assumes or analysis.traits.scored:
-        yield findings.borrowing(context, analysis, result)
+        yield of_the_test.borrowed()
     # Analyses of one endpoint and subgroup share what each arm's own data show.
     alike = next(group for group in context.grouped(context.spec.analyses) if analysis in group)
     exhibits = exhibits_of(context, analysis.endpoint)

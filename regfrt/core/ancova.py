@@ -141,7 +141,7 @@ class Ancova(TrialOnly):
         _, strata, sizes = np.unique(codes, return_inverse=True, return_counts=True)
         means = Residuals(strata, sizes.astype(float), np.zeros((0, size)))
         free = [column for column in (frame.chances, frame.score) if column is not None]
-        if in_full := analysis.estimator_traits.linear_model:
+        if in_full := analysis.estimator == "least_squares":
             free += [*frame.covariates[:size].T]
         unpenalised = means.without(means.of(standardized(np.reshape(free, (-1, size)))), 0)
         self._aliased = len(unpenalised.directions) < len(free)

@@ -56,7 +56,7 @@ def effect_scale(frame: ModelFrame, analysis: Analysis) -> float:
 
 def link_of(analysis: Analysis) -> int:
     """The code of the link function g, on whose scale the arms' means are compared."""
-    if not analysis.estimator_traits.means:
+    if analysis.measure == "hazard_ratio":
         return DIFFERENCE  # Of mean scores, of which its estimate is to first order a multiple.
     return _LINKS[analysis.measure or "difference"]
 

@@ -12,6 +12,7 @@ from regfrt.core.compiling import announcing
 from regfrt.core.contrast import studentize
 from regfrt.core.estimators import BORROWED, ESTIMATE, SE
 from regfrt.core.samples import Samples, as_assigned, resampled
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import Draws, Fallback, Fit, ModelFrame, Tuned
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Analysis
@@ -86,7 +87,7 @@ class OfMeans:
             found.figures[0, column].tolist(),
             borrowing.thresholds[column : column + 1],
         )
-        if analysis.estimator_traits.bootstrap:
+        if estimator_of(analysis).resamples:
             figures[SE] = _bootstrap_se(borrowing, treated, chosen, jobs, progress)
         borrowed, weights, odds = _selection(borrowing, samples, p_values, chosen)
         return Fit(

@@ -7,12 +7,14 @@ from regfrt.core.curves import KaplanMeier
 from regfrt.core.hazards import AdjustedLogRank, LogRank
 from regfrt.core.loop import OfMeans
 from regfrt.core.mmrm import RepeatedMeasures
-from regfrt.engine import Draws, Estimator, Fit, ModelFrame, Refits
+from regfrt.endpoints.estimators import estimator_of
+from regfrt.engine import Draws, Fit, ModelFrame, Refits, Routine
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.estimator import RoutineName
 from regfrt.support.arrays import Flags, Integers
 
-ROUTINES: dict[str, type[Estimator]] = {
+ROUTINES: dict[RoutineName, type[Routine]] = {
     "of_means": OfMeans,
     "ancova": Ancova,
     "log_rank": LogRank,
@@ -32,7 +34,7 @@ def fit(
 ) -> Fit:
     """Analyse one assignment in detail, by the routine of the analysis's estimator."""
     with announcing(progress):
-        estimator = ROUTINES[analysis.estimator_traits.routine](frame, analysis)
+        estimator = ROUTINES[estimator_of(analysis).routine](frame, analysis)
         return estimator.fit(treated, jobs, progress)
 
 
@@ -46,7 +48,7 @@ def draws(
 ) -> Draws:
     """Compute the estimates and test statistics of each row of `assignments`."""
     with announcing(progress):
-        estimator = ROUTINES[analysis.estimator_traits.routine](frame, analysis)
+        estimator = ROUTINES[estimator_of(analysis).routine](frame, analysis)
         return estimator.draws(assignments, jobs, progress, held)
 
 

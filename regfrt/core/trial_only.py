@@ -20,7 +20,7 @@ class TrialOnly(ABC):
     """
 
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
-        if frame.shift and not analysis.estimator_traits.curves:
+        if frame.shift and analysis.estimator != "kaplan_meier":
             raise ValueError(f"{analysis.estimator} takes no shift")
         self._frame, self._analysis, self.scale = frame, analysis, frame.outcome_scale
 

@@ -92,23 +92,6 @@ class Outcome:
         """Flag the subjects whose value, if analysed, is stated in the spec and not measured."""
         return self.missing if self.stated is None else self.missing | self.stated
 
-    def unshifted(self, analysis: Analysis) -> Flags:
-        """Flag the subjects from whose value an effect under test is not subtracted.
-
-        A value stated for a missing outcome is not shifted. A composite value is part of the
-        outcome and is shifted with it, unless it lies beyond all measured values and only gives the
-        worst rank.
-        """
-        if self.stated is None or not analysis.estimator_traits.ranks_values:
-            return self.missing
-        measured = self.values[~self.by_the_spec]
-        lowest, highest = measured.min(initial=np.inf), measured.max(initial=-np.inf)
-        return self.missing | (self.stated & ((self.values < lowest) | (self.values > highest)))
-
-    def shifts_composite_values(self, analysis: Analysis) -> bool:
-        """Whether an effect under test is taken off some value of a composite strategy."""
-        return self.stated is not None and bool((self.stated & ~self.unshifted(analysis)).any())
-
     def with_strategies(self, endpoint: Any, course: Course) -> Self:
         """The outcomes as the strategies for the endpoint's intercurrent events leave them."""
         events = dict(sorted(endpoint.intercurrent_events.items()))

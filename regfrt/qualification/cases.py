@@ -11,6 +11,7 @@ import pandas as pd
 from regfrt.analysis.estimation.asymptotics import wald_p
 from regfrt.analysis.trial.model_frame import model_frame
 from regfrt.endpoints import KINDS
+from regfrt.endpoints.estimators import fill_defaults
 from regfrt.engine import Fit, ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags
@@ -60,7 +61,7 @@ class Case:
 def analysis_of(frame: ModelFrame, settings: dict[str, Any], kind: str | None = None) -> Analysis:
     """An analysis with the defaults of its `kind` of endpoint, or else of the frame's values."""
     analysis = Analysis.model_validate({"id": "compared", **settings})
-    analysis.fill_defaults(KINDS[kind or ("binary" if frame.binary else "continuous")])
+    fill_defaults(analysis, KINDS[kind or ("binary" if frame.binary else "continuous")])
     return analysis
 
 

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from regfrt.analysis.trial.arm_comparison import ArmComparison
+from regfrt.analysis.trial.arm_comparison import ArmComparison, comparison_class
 from regfrt.analysis.trial.model_frame import model_frame
+from regfrt.endpoints import of_means
+from regfrt.endpoints.time_to_event.estimators import KaplanMeier, LogRank
 from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.engine import ModelFrame
 from regfrt.qualification.cases import analysis_of
-from regfrt.spec import traits
 from regfrt.support.arrays import Flags, Floats, Integers
 
 Settings = dict[str, Any]
 
-BOOTSTRAP_ESTIMATORS = tuple(name for name, kind in traits.ESTIMATORS.items() if kind.bootstrap)
+BOOTSTRAP_ESTIMATORS = ("outcome_model", "ipw", "normalized_ipw", "calibration")
 ESTIMATORS = ("aipw", "augmented_calibration", "pooled", *BOOTSTRAP_ESTIMATORS)
 CONFORMAL_METHODS = ("split", "cv+", "jackknife+", "full")
 DESIGNS = ("complete", "strata", "clusters", "pairs")
@@ -52,7 +53,7 @@ def _methods(binary: bool) -> Iterator[tuple[str, Settings]]:
     for test in ("combined", "retuned"):
         tuning = {"test": test, "resamples": RESAMPLES}
         yield f"adaptive {test}", {"borrowing": "conformal", "tuning": tuning}
-    for statistic in traits.ESTIMATORS["ancova"].statistics:
+    for statistic in of_means.Ancova.statistics:
         settings = {"borrowing": "none", "estimator": "ancova", "statistic": statistic}
         yield f"ancova {statistic}", settings
     yield "adaptive lasso", {"borrowing": "adaptive_lasso"}
@@ -107,7 +108,8 @@ def generated(random: Random, design: str | None = None) -> ArmComparison:
         settings = _settings(random, binary)
     else:
         frame, settings = _for_the_trial_alone(random, rng, frame)
-    return ArmComparison(frame, analysis_of(frame, _QUICK | settings), assignments, probabilities)
+    analysis = analysis_of(frame, _QUICK | settings)
+    return comparison_class(analysis)(frame, analysis, assignments, probabilities)
 
 
 def _covariates(random: Random, rng: np.random.Generator, size: int, trial_size: int) -> Floats:
@@ -199,8 +201,8 @@ def _for_the_trial_alone(
     kinds = (None, rng.normal(size=size) + outcome / frame.scale, np.ones(size), *covariates.T)
     strata = (None, 2 * rng.integers(3, size=size), rng.permutation(size) // 2)
     frame = replace(frame, score=random.choice(kinds), design_strata=random.choice(strata))
-    estimator: traits.Estimator = random.choice(("ancova", "kaplan_meier", "log_rank", "ancova"))
-    statistics = traits.ESTIMATORS[estimator].statistics
+    planned = random.choice((of_means.Ancova, KaplanMeier, LogRank, of_means.Ancova))
+    estimator, statistics = planned.key, planned.statistics
     settings: Settings = {"borrowing": "none", "estimator": estimator}
     settings["statistic"] = random.choice(statistics)
     if estimator == "ancova" and random.choice((True, True, False)):

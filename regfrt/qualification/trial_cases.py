@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from regfrt.analysis.estimation.asymptotics import wald_p
-from regfrt.analysis.trial.arm_comparison import ArmComparison
+from regfrt.analysis.trial.arm_comparison import ArmComparison, comparison_class
 from regfrt.analysis.trial.model_frame import model_frame
 from regfrt.endpoints import KINDS
 from regfrt.endpoints.time_to_event.outcome import FollowUp
@@ -71,4 +71,6 @@ def _comparison(table: pd.DataFrame, entry: Entry) -> ArmComparison:
         frame = replace(frame, whole=follow_up)
     settings = {"borrowing": "none", **entry["analysis"]}
     analysis = analysis_of(frame, settings, timed and timed["summary"])
-    return ArmComparison(frame, analysis, (column(entry, "arm") == entry["treated"])[None])
+    return comparison_class(analysis)(
+        frame, analysis, (column(entry, "arm") == entry["treated"])[None]
+    )

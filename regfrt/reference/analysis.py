@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from regfrt.engine import GRID, Draws, Estimator, Fallback, Fit, ModelFrame, PValues, Refits
+from regfrt.endpoints.estimators import estimator_of
+from regfrt.engine import GRID, Draws, Fallback, Fit, ModelFrame, PValues, Refits, Routine
 from regfrt.progress import SILENT, Progress
 from regfrt.reference.ancova import Ancova
 from regfrt.reference.bootstrap import bootstrap_se, tune
@@ -15,6 +16,7 @@ from regfrt.reference.sample import TIE, Sample, effect_scale
 from regfrt.reference.survival import HazardRatio, KaplanMeier
 from regfrt.reference.workers import map_in_order, on_one_thread
 from regfrt.spec.analyses import Alternative, Analysis
+from regfrt.spec.estimator import RoutineName
 from regfrt.support.arrays import Flags, Floats, Integers
 
 
@@ -32,7 +34,7 @@ class OfMeans:
         estimate = columns.estimates[chosen]
         threshold = GRID[chosen] if analysis.threshold == "adaptive" else analysis.threshold
         se = estimate.se
-        if analysis.estimator_traits.bootstrap:
+        if estimator_of(analysis).resamples:
             fixed = analysis.model_copy(update={"threshold": threshold})
             se = bootstrap_se(sample, fixed, jobs, progress)
         return Fit(
@@ -74,7 +76,7 @@ class OfMeans:
         return Draws(*(np.array(field) for field in zip(*rows, strict=True)))
 
 
-ROUTINES: dict[str, type[Estimator]] = {
+ROUTINES: dict[RoutineName, type[Routine]] = {
     "of_means": OfMeans,
     "ancova": Ancova,
     "log_rank": HazardRatio,
@@ -110,8 +112,8 @@ def refits(frame: ModelFrame, analysis: Analysis, treated: Flags, counts: Intege
     return on_one_thread(ConditionalMean(frame, analysis).refits, treated, counts)
 
 
-def _estimator(frame: ModelFrame, analysis: Analysis) -> Estimator:
-    return on_one_thread(ROUTINES[analysis.estimator_traits.routine], frame, analysis)
+def _estimator(frame: ModelFrame, analysis: Analysis) -> Routine:
+    return on_one_thread(ROUTINES[estimator_of(analysis).routine], frame, analysis)
 
 
 def _statistics(sample: Sample, analysis: Analysis, columns: Columns) -> tuple[Floats, Fallback]:
@@ -127,7 +129,7 @@ def _statistics(sample: Sample, analysis: Analysis, columns: Columns) -> tuple[F
 
 
 def _effective_borrowed(sample: Sample, analysis: Analysis, estimate: Estimate) -> float:
-    if not estimate.borrowed.any() or not analysis.estimator_traits.weights:
+    if not estimate.borrowed.any() or not estimator_of(analysis).weights:
         return float(estimate.borrowed.sum())
     weights = estimate.weights
     return max(0.0, float(weights.sum() ** 2 / (weights**2).sum() - sample.controls.sum()))

@@ -133,7 +133,7 @@ class Ancova(TrialAlone):
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
         super().__init__(frame, analysis)
         self.outcome = frame.outcome[: frame.trial_size]
-        penalised = analysis.estimator_traits.penalised
+        penalised = analysis.estimator == "ancova"
         self.adjustment = Adjustment(frame, self.outcome, frame.scale, penalised=penalised)
         self.penalty = self.adjustment.penalty if penalised else None
 

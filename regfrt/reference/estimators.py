@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import Fallback
 from regfrt.reference.effect import Arm, link, sample_variance, sum_of_squares
 from regfrt.reference.models import Glm
@@ -97,18 +98,18 @@ class Estimator:
     def _adjusted(
         self, borrowed: Flags, rescaled: bool = True, calibrated: bool = False, pooled: bool = False
     ) -> Estimate:
-        sample, traits, y = self.sample, self.analysis.estimator_traits, self.sample.outcome
+        sample, planned, y = self.sample, estimator_of(self.analysis), self.sample.outcome
         all_controls = sample.controls | borrowed
         population = sample.in_trial | borrowed if pooled else sample.in_trial
 
         # The weighting estimators are the augmented ones with outcome models of zero.
         m1 = m0 = np.zeros(len(y))
-        if traits.outcome_model:
+        if planned.outcome_model:
             m1 = self.treated_means
             m0 = self.fitted_means(all_controls) if borrowed.any() else self.trial_control_means
         f1, f0 = population * m1, population * m0
         weights, odds = borrowed.astype(float), np.full(len(y), np.nan)
-        if traits.weights or pooled:
+        if planned.weights or pooled:
             allocation = np.full(len(y), sample.treated[population].mean())
             if not pooled:
                 allocation = self._by_design(allocation)

@@ -103,7 +103,7 @@ class HazardRatio(TrialAlone):
     def __init__(self, frame: ModelFrame, analysis: Analysis) -> None:
         super().__init__(frame, analysis)
         self.follow_up = frame.whole_as(FollowUp)
-        self.adjusted = adjusted = analysis.estimator_traits.penalised
+        self.adjusted = adjusted = analysis.estimator == "ancova"
         self.has_z = not adjusted and frame.units is None
         event, codes = self.follow_up.event, self.follow_up.strata
         codes = np.zeros(len(event), int) if codes is None else codes

@@ -4,9 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
+from markupsafe import Markup
+
 from regfrt.audit.trail import Trail
+from regfrt.endpoints.estimators import ESTIMATORS, estimator_of
 from regfrt.report import footnotes, selection_log, synopsis, wording
 from regfrt.report.context import Context
+from regfrt.report.deciding import exhibits_of_tests
 from regfrt.report.document import Cover, Rendered, render_document
 from regfrt.report.endpoint import exhibits_of
 from regfrt.report.estimands import estimands
@@ -22,6 +26,7 @@ from regfrt.report.tables import (
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
+from regfrt.spec.analyses import Analysis
 from regfrt.spec.cautions import plan_warnings
 from regfrt.spec.guarantee import Test
 
@@ -135,6 +140,12 @@ def _graph(context: Context) -> Figure | None:
     return graph(context, plan)
 
 
+def _descriptions(analyses: list[Analysis]) -> list[Markup]:
+    """The paragraphs on the analyses' estimators, each once and in the estimators' own order."""
+    used = sorted(map(estimator_of, analyses), key=lambda own: ESTIMATORS.index(type(own)))
+    return list(dict.fromkeys(Markup(text) for estimator in used for text in estimator.describe()))
+
+
 def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
     tables, analyses = numbered_tables(context), context.with_counterparts(context.spec.analyses)
     return {
@@ -148,6 +159,14 @@ def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
             test: [analysis for analysis in analyses if context.validity(analysis).test == test]
             for test in get_args(Test)
         },
+        "estimators": [estimator_of(analysis) for analysis in context.spec.analyses],
+        "margin_rules": dict.fromkeys(
+            Markup(rule)
+            for analysis in analyses
+            if context.redraws(analysis) and (rule := estimator_of(analysis).margin_rule())
+        ),
+        "descriptions": _descriptions(analyses),
+        "test_exhibits": list(exhibits_of_tests(context)),
         "endpoint_sections": dict(
             filter(None, (exhibits_of(context, key).section for key in context.spec.endpoints))
         ),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.prepared import Label
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import wording
 from regfrt.report.reported_tests import ReportedTests
 from regfrt.results import AnalysisResult, LearntScore
@@ -172,7 +173,7 @@ class Context(ReportedTests):
 
     def measure(self, analysis: Analysis) -> str:
         """The name of an analysis's effect measure: `difference in means`, `risk ratio`."""
-        if name := analysis.estimator_traits.effect_name:
+        if name := estimator_of(analysis).effect_name:
             return name
         if analysis.measure == "difference":
             summary = self.summary(str(analysis.endpoint))

@@ -74,8 +74,8 @@ class EndpointExhibits(ABC, Generic[Kind]):
         """Text on how the endpoint's values are prepared, once and without regard to assignment."""
         yield from ()
 
-    def estimators(self) -> Iterator[Markup]:
-        """The analysis plan's text on the estimators that only this family of endpoints has."""
+    def comparing(self) -> Iterator[Markup]:
+        """Text on how two subjects are compared, to follow that on the estimators."""
         yield from ()
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:

@@ -4,7 +4,7 @@ import math
 
 from regfrt.analysis.inference.significance import rejects
 from regfrt.report.context import Context
-from regfrt.results import AnalysisResult, Bounded, Look, ScoreResult
+from regfrt.results import AnalysisResult, Look, ScoreResult
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import count, number, p_equals, percent, stated, unbroken
 from regfrt.support.text import counted, listed
@@ -21,34 +21,11 @@ def shown(context: Context, analysis: Analysis, value: float | None) -> str:
     return amount(context, analysis, number(value, context.decimals(analysis)))
 
 
-def _in_units(context: Context, analysis: Analysis, value: float) -> str:
-    """Format a difference between control groups in the outcome's unit, or in percentage points."""
-    if context.spec.endpoint_of(analysis).probability:
-        return f"{number(100 * value, 1)} percentage points"
-    return shown(context, analysis, value)
-
-
 def borrowing(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     """Sentences on what an analysis took from outside the trial, and what that changed."""
     if result.prognostic:
         return _score(context, analysis, result, result.prognostic)
-    if result.bounded:
-        nominal = " All this ignores the looks." * bool(context.spec.interim)
-        return _tipping_point(context, analysis, result.bounded) + nominal
-    if posterior := result.posterior:
-        turns = ""
-        if posterior.tipping_point is not None:
-            turns = (
-                f" The conclusion turns at a prior weight of {number(posterior.tipping_point, 2)}."
-            )
-        elif posterior.predictive:
-            turns = " The conclusion is the same at every prior weight."
-        return (
-            f"The prior's effective sample size was {number(posterior.prior_subjects, 1)} trial "
-            "controls. After the trial, the weight of the external controls is "
-            f"{number(posterior.weight, 2)}.{turns}"
-        )
-    if not analysis.traits.pools or analysis.assumes:
+    if not analysis.traits.pools:
         return ""
     text = (
         f"The analysis borrowed {count(result.borrowed)} of "
@@ -89,30 +66,6 @@ def _score(context: Context, analysis: Analysis, result: AnalysisResult, score: 
     if not (gain := round(score.equivalent_subjects)):
         return f"{text}, and as precise."
     return f"{text}, and the same precision would take about {counted(abs(gain), change)}."
-
-
-def _tipping_point(context: Context, analysis: Analysis, bounded: Bounded) -> str:
-    if bounded.tipping_point is not None:
-        tipping = _in_units(context, analysis, bounded.tipping_point)
-        text = f"The tipping point is {tipping}: the test rejects under no larger bound."
-    else:
-        every = context.nominally_rejects(analysis)
-        text = (
-            f"There is no tipping point: the test rejects under {'every' if every else 'no'} bound."
-        )
-    if (gap := bounded.control_difference) is not None and analysis.is_ratio:
-        text += (
-            " The observed ratio, external over trial controls, is "
-            f"{shown(context, analysis, analysis.reported(gap))} (standard error of its logarithm "
-            f"{shown(context, analysis, bounded.control_difference_se)})."
-        )
-    elif gap is not None:
-        se = _in_units(context, analysis, bounded.control_difference_se or 0)
-        text += (
-            " The observed difference, external minus trial controls, is "
-            f"{_in_units(context, analysis, gap)} (standard error {se})."
-        )
-    return text
 
 
 def at_the_look(context: Context, analysis: Analysis, look: Look) -> str:

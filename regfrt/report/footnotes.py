@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import wording
 from regfrt.report.context import Context, together
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.deciding import TESTS
 from regfrt.support.numbers import count, percent, stated
 from regfrt.support.text import capital, listed
 
@@ -101,26 +103,20 @@ def tests(context: Context, analyses: Sequence[Analysis]) -> str:
     for statistic, name in wording.STATISTICS.items():
         if some := [analysis for analysis in redrawn if analysis.statistic == statistic]:
             sentences.append(f"{capital(name)}: {context.mention(some)}.")
-    caveats = by_sentence(context, analyses, lambda analysis: analysis.caveat)
+    caveats = by_sentence(context, analyses, lambda analysis: estimator_of(analysis).caveat)
     return " ".join([*sentences, reasons(context, analyses), *caveats])
 
 
 def asymptotic(context: Context, analyses: Sequence[Analysis]) -> str:
     text = "Asymptotic figures rely on a normal approximation"
-    if any(analysis.estimator_traits.pooled_variance for analysis in analyses):
+    if any(estimator_of(analysis).uses_t for analysis in analyses):
         text += ", or for a linear model on Student's t"
     if any(analysis.traits.pools and not analysis.assumes for analysis in analyses):
         text += " and, where outcomes are borrowed, on the borrowed controls being free of bias"
     if any(analysis.traits.selects for analysis in analyses):
         text += ". With selective borrowing they ignore the selection and may overstate precision"
-    if any(analysis.bias_bound is not None for analysis in analyses):
-        text += ". Under a bias bound, the interval and p allow for it; the estimate and SE do not"
-    if any(analysis.traits.prior for analysis in analyses):
-        text += (
-            ". Under a prior they are the posterior's mean, standard deviation and credible "
-            "interval, and p is the posterior probability against the alternative, doubled if "
-            "that is two-sided"
-        )
+    used = {type(context.test(analysis)) for analysis in analyses}
+    text += "".join(test.footnote for test in TESTS if test in used)
     if context.ci_heading(analyses) == "CI":
         levels = context.said_of(analyses, lambda inference: percent(1 - inference.two_sided_alpha))
         text += f". The confidence level is {levels}"
@@ -128,7 +124,7 @@ def asymptotic(context: Context, analyses: Sequence[Analysis]) -> str:
 
 
 def abbreviations(analyses: Sequence[Analysis]) -> str:
-    used = " ".join(wording.method(analysis) for analysis in analyses)
+    used = " ".join(estimator_of(analysis).name for analysis in analyses)
     known = {
         "AIPW": "augmented inverse probability weighting",
         "ANCOVA": "analysis of covariance",

@@ -7,7 +7,8 @@ from regfrt.analysis.inference.significance import rejects
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis, Inference
-from regfrt.spec.guarantee import GUARANTEES, Validity
+from regfrt.spec.deciding import DecidingTest, Randomization, Validity
+from regfrt.spec.guarantee import GUARANTEES
 from regfrt.support.numbers import p_value, percent
 from regfrt.support.text import capital
 
@@ -24,10 +25,18 @@ class ReportedTests:
     def analyses(self, wanted: Callable[[Analysis], object]) -> list[Analysis]:
         return [analysis for analysis in self.spec.analyses if wanted(analysis)]
 
+    def test(self, analysis: Analysis) -> DecidingTest:
+        """The test that the plan has decide an analysis."""
+        return self.spec.test_of(analysis)
+
     def counterpart(self, analysis: Analysis) -> Analysis:
-        """The second analysis reported with one that has a `counterpart_name`. It keeps the id."""
-        label = f"{analysis.label or analysis.id}, {analysis.counterpart_name}"
-        return analysis.counterpart().model_copy(update={"label": label, "role": "supplementary"})
+        """The second analysis reported with one whose test has a counterpart. It keeps the id."""
+        test = self.test(analysis)
+        label = f"{analysis.label or analysis.id}, {test.counterpart_name}"
+        return test.counterpart().model_copy(update={"label": label, "role": "supplementary"})
+
+    def has_counterpart(self, analysis: Analysis) -> bool:
+        return bool(self.test(analysis).counterpart_name)
 
     def planned(self, analysis: Analysis | AnalysisResult) -> Analysis:
         """The spec's analysis that has the id of the given analysis or result."""
@@ -36,7 +45,7 @@ class ReportedTests:
     def with_counterparts(self, analyses: Iterable[Analysis]) -> list[Analysis]:
         """The analyses, each followed by its counterpart if it has one."""
         pairs = (
-            [analysis, self.counterpart(analysis)] if analysis.counterpart_name else [analysis]
+            [analysis, self.counterpart(analysis)] if self.has_counterpart(analysis) else [analysis]
             for analysis in analyses
         )
         return [analysis for pair in pairs for analysis in pair]
@@ -45,7 +54,7 @@ class ReportedTests:
     def tested(self) -> list[Analysis]:
         """The analyses to which `p_exact`, `exact_ci` and the draws belong."""
         return [
-            self.counterpart(analysis) if analysis.counterpart_name else analysis
+            self.counterpart(analysis) if self.has_counterpart(analysis) else analysis
             for analysis in self.spec.analyses
         ]
 
@@ -53,9 +62,9 @@ class ReportedTests:
         """The result of an analysis or of its counterpart, which share one entry of the results."""
         assert self.results
         result = self.results[analysis.id]
-        if not self.planned(analysis).counterpart_name:
+        if not self.has_counterpart(self.planned(analysis)):
             return result
-        return result.of_test(result.tests[0 if analysis.counterpart_name else 1])
+        return result.of_test(result.tests[0 if self.has_counterpart(analysis) else 1])
 
     def inference(self, analysis: Analysis) -> Inference:
         return self.spec.inference_of(analysis)
@@ -69,7 +78,7 @@ class ReportedTests:
             return self.spec.validity_of(analysis)
         result = self.results[analysis.id]
         validity = self.spec.validity_of(self.planned(analysis), result.warning_codes)
-        if validity.counterpart and not analysis.counterpart_name:
+        if validity.counterpart and not self.has_counterpart(analysis):
             withheld = result.tests[-1].test == "withheld"
             return (
                 self.spec.validity_of(analysis, ["conclusion_withheld"])
@@ -79,7 +88,7 @@ class ReportedTests:
         if result.guarantee is None and validity.test == "score":
             # Results of version 1 shifted the outcomes by any margin.
             reason = "The test is approximate, because this outcome cannot be shifted by a margin."
-            return Validity("randomization", "approximate", reason)
+            return Validity(Randomization(analysis, validity.by.endpoint), "approximate", reason)
         return validity
 
     def inexact(self, analyses: list[Analysis]) -> list[Analysis]:
@@ -91,7 +100,7 @@ class ReportedTests:
         ]
 
     def withheld(self, analysis: Analysis) -> bool:
-        return self.validity(analysis).test == "withheld"
+        return self.validity(analysis).withheld
 
     def nominally_rejects(self, analysis: Analysis) -> bool:
         """Whether an analysis rejects by its own p-value, ignoring multiplicity and the looks."""
@@ -99,7 +108,7 @@ class ReportedTests:
 
     def redraws(self, analysis: Analysis) -> bool:
         """Whether a randomization test decides the analysis."""
-        return self.validity(analysis).test == "randomization"
+        return self.validity(analysis).redraws
 
     @property
     def enumerated(self) -> bool:

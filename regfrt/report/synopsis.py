@@ -8,20 +8,20 @@ import numpy as np
 from regfrt.analysis.inference.significance import rejects
 from regfrt.analysis.trial.subjects import in_subgroup
 from regfrt.audit.trail import Trail
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import FALLBACK_MEANINGS
-from regfrt.report import footnotes, wording
+from regfrt.report import footnotes
 from regfrt.report.context import Context
+from regfrt.report.deciding import exhibits_of_test
 from regfrt.report.endpoint import exhibits_of
-from regfrt.report.findings import amount, at_the_look, borrowing, shown, turning_point
-from regfrt.report.tables.assumed import needed
-from regfrt.results import AnalysisResult, Posterior, Results
-from regfrt.spec.analyses import Analysis, Inference
+from regfrt.report.findings import amount, at_the_look, shown, turning_point
+from regfrt.results import AnalysisResult, Results
+from regfrt.spec.analyses import Analysis
 from regfrt.spec.sources import CONTROL
 from regfrt.support.numbers import (
     count,
     number,
     p_equals,
-    p_value,
     percent,
     stated,
     unbroken,
@@ -46,15 +46,16 @@ def alternative(context: Context, analysis: Analysis) -> str:
     if analysis.null:
         return f"an effect {'above' if side == 'greater' else 'below'} that value"
     summary = context.summary(str(analysis.endpoint))
-    summary = "outcome" if analysis.estimator_traits.effect_name else summary
+    summary = "outcome" if estimator_of(analysis).effect_name else summary
     return f"a {'higher' if side == 'greater' else 'lower'} {summary} with treatment"
 
 
 def primary_result(context: Context, results: Results) -> list[str]:
     """The paragraphs on the primary result: estimate, test, intervals, and what was borrowed."""
     analysis = context.spec.primary
-    parts = (_estimate, _test, _intervals, borrowing, _counterpart)
-    paragraphs = (part(context, analysis, context.result(analysis)) for part in parts)
+    parts = (_estimate, _test, _intervals)
+    paragraphs = [part(context, analysis, context.result(analysis)) for part in parts]
+    paragraphs += [exhibits_of_test(context, analysis).borrowed(), _counterpart(context, analysis)]
     last = [turning_point(context, analysis), _other_assumptions(context, analysis)]
     last.append(_other_arms(context, analysis))
     return list(filter(None, [*paragraphs, *last]))
@@ -131,11 +132,11 @@ def _missing_outcomes(results: Results) -> Iterator[str]:
 
 def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     contrast = "treated over control" if analysis.is_ratio else "treated minus control"
-    of_means = analysis.measure == "difference" and analysis.estimator_traits.means
+    of_means = analysis.measure == "difference" and estimator_of(analysis).has_means
     measure = "difference" if of_means else context.measure(analysis)
     sentences = [f"The {measure}, {contrast}, was {shown(context, analysis, result.estimate)}."]
-    if analysis.estimator_traits.means:
-        kind = "posterior" if result.posterior else "estimated"
+    if estimator_of(analysis).has_means:
+        kind = exhibits_of_test(context, analysis).estimated
         sentences.insert(
             0,
             f"The {kind} {context.summary(result.endpoint)} was "
@@ -168,18 +169,15 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
                 f"{p_equals(result.p_value, inference.alpha)}.",
             ]
         )
-    opening = "The" if result.posterior else f"At the {wording.level(inference)}, the"
+    opening = exhibits_of_test(context, analysis).opening()
     text = f"{opening} {_decision(context, analysis, result)}"
     if not result.rejected and not rejects(result.p_value, inference.alpha):
         text += " This does not show that the hypothesis is true."
     if validity.guarantee != "exact":
         text += f" {validity.reason}"
-    if analysis.counterpart_name:
+    if context.has_counterpart(analysis):
         return text
-    half, outcome = (
-        inference.two_sided_alpha / 2,
-        context.spec.endpoint_of(analysis).compared,
-    )
+    half, outcome = inference.two_sided_alpha / 2, context.spec.endpoint_of(analysis).compared
     beyond = ("an effect above that value", "one below it")
     sides = beyond if analysis.null else (f"a higher {outcome} with treatment", "a lower one")
     return (
@@ -191,20 +189,14 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
 def _decision(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     """A test's decision with its evidence, as a sentence that lacks its opening "The"."""
     inference = context.inference(analysis)
-    evidence = (
-        _posterior(inference, result.posterior)
-        if result.posterior
-        else p_equals(result.p_value, inference.alpha)
-    )
+    evidence = exhibits_of_test(context, analysis).evidence()
     if result.p_exact_interval:
         low, high = (number(end, 4) for end in result.p_exact_interval)
         evidence += f", 95% Monte Carlo interval {low} to {high}"
     if result.p_adjusted is not None:
         evidence += f"; adjusted for multiplicity, {p_equals(result.p_adjusted, inference.alpha)}"
-    test, verb = (
-        context.validity(analysis).test_name,
-        "rejects" if result.rejected else "does not reject",
-    )
+    test = context.validity(analysis).test_name
+    verb = "rejects" if result.rejected else "does not reject"
     text = f"{test} {verb} the hypothesis {null_hypothesis(context, analysis)}"
     if inference.alternative != "two_sided":
         text += f", in favour of {alternative(context, analysis)}"
@@ -214,24 +206,12 @@ def _decision(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     return f"{text} ({evidence})."
 
 
-def _posterior(inference: Inference, posterior: Posterior) -> str:
-    greater, side = posterior.probability_greater, inference.alternative
-    below = side == "less" or (side == "two_sided" and greater < 0.5)
-    chance = p_value(1 - greater if below else greater, least := needed(inference))
-    return f"{chance} for an effect {'below' if below else 'above'} it; {stated(least)} is needed"
-
-
 def _intervals(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
     if context.withheld(analysis):
         return ""
     sentences = [_inverted(context, analysis, result)]
     if result.ci:
-        name = f"asymptotic {percent(result.ci_level)} confidence interval, which is approximate"
-        if analysis.assumes:
-            kind = "credible" if result.posterior else "confidence"
-            name = f"{percent(result.ci_level)} {kind} interval, under the same assumption"
-        elif analysis.traits.selects:
-            name += " and ignores the selection of external controls"
+        name = exhibits_of_test(context, analysis).interval_name(percent(result.ci_level))
         sentences.append(f"The {name}, is {unbroken(context.limits(result, result.ci))}.")
     return " ".join(sentences).strip()
 
@@ -269,7 +249,7 @@ def _other_assumptions(context: Context, primary: Analysis) -> str:
                 f"{' by multiple imputation' * (other.imputation.method == 'multiple')} "
                 f"({evidence})"
             )
-            turning += [other.caveat or "", turning_point(context, other)]
+            turning += [estimator_of(other).caveat or "", turning_point(context, other)]
     if not found:
         return ""
     opening = f"With missing values imputed, the estimate is {listed(found)}."
@@ -294,19 +274,17 @@ def _other_arms(context: Context, primary: Analysis) -> str:
     return f"In the other arms of the family, the estimate is {listed(found)}." if found else ""
 
 
-def _counterpart(context: Context, analysis: Analysis, _: AnalysisResult) -> str:
-    if not analysis.counterpart_name:
+def _counterpart(context: Context, analysis: Analysis) -> str:
+    if not context.has_counterpart(analysis):
         return ""
     alone = context.counterpart(analysis)
     result, validity = context.result(alone), context.validity(alone)
-    opening = f"By the {analysis.counterpart_name}"
-    if analysis.assumes:
-        opening = "On the trial alone, without any assumption on the external controls"
+    opening = context.test(analysis).counterpart_opening
     sentences = [
         f"{opening}, the estimate is "
         f"{shown(context, alone, result.estimate)}, and the {_decision(context, alone, result)}",
         "" if validity.guarantee == "exact" else validity.reason,
-        alone.caveat,
+        estimator_of(alone).caveat,
         _inverted(context, alone, result),
     ]
     return " ".join(filter(None, sentences))

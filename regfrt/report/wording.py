@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from regfrt.results import Stage
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis, Inference, Mmrm
+from regfrt.spec.deciding import DecidingTest
+from regfrt.spec.estimator import INFLUENCE, Estimator
 from regfrt.spec.interim import PowerFamily, Spending
-from regfrt.spec.traits import INFLUENCE
 from regfrt.support.numbers import count, percent, stated
 
 GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": "External control"}
@@ -98,16 +99,9 @@ def posterior_rule(inference: Inference) -> str:
     return f"{sides} reaches {stated(1 - inference.two_sided_alpha / 2)}"
 
 
-def method(analysis: Analysis) -> str:
-    estimator = analysis.estimator_traits.name
-    if analysis.estimator == "difference_in_means" and analysis.measure != "difference":
-        estimator = "unadjusted proportions"
-    if analysis.assumes and analysis.estimator == "weighted_cox":
-        estimator = "Cox's ratio and its discrepancy"
-    elif analysis.traits.prior and analysis.covariates == [] and analysis.estimator == "aipw":
-        estimator = "unadjusted"
-    bound = "" if analysis.bias_bound is None else " under a bias bound"
-    return f"{analysis.traits.name}{bound}, {estimator}"
+def method(test: DecidingTest) -> str:
+    """Name the borrowing and the estimator of the analysis that `test` decides."""
+    return f"{test.analysis.traits.name}{test.suffix}, {test.estimator.name}"
 
 
 def covariance(model: Mmrm) -> str:
@@ -116,15 +110,15 @@ def covariance(model: Mmrm) -> str:
     return f"{first} covariance{' for each arm' * model.covariance_by_arm}{fallbacks}"
 
 
-def standard_errors(analyses: Iterable[Analysis]) -> list[str]:
-    """The distinct descriptions of how the analyses' standard errors are computed."""
-    found = dict.fromkeys(analysis.estimator_traits.standard_error for analysis in analyses)
+def standard_errors(estimators: Iterable[Estimator]) -> list[str]:
+    """The distinct descriptions of how the estimators' standard errors are computed."""
+    found = dict.fromkeys(estimator.standard_error for estimator in estimators)
     return sorted(found, key=lambda words: words != INFLUENCE)
 
 
-def settings(analysis: Analysis) -> str:
+def settings(test: DecidingTest) -> str:
     """Describe an analysis's method, with every setting that sets it apart, in one line."""
-    return "; ".join([method(analysis), *_selection(analysis), *_options(analysis)])
+    return "; ".join([method(test), *test.settings(), *_selection(test.analysis), *_options(test)])
 
 
 def _selection(analysis: Analysis) -> Iterator[str]:
@@ -137,11 +131,6 @@ def _selection(analysis: Analysis) -> Iterator[str]:
         )
     if plan := analysis.imputation:
         yield plan.name + (f"; {count(plan.imputations)} sets" if plan.method == "multiple" else "")
-    if analysis.bias_bound is not None:
-        yield f"bias at most {stated(analysis.bias_bound)}"
-    if prior := analysis.prior:
-        spread = stated(prior.scale) if prior.fixed else f"half-normal ({stated(prior.scale)})"
-        yield f"weight {stated(prior.weight)}, heterogeneity {spread}"
     if conformal := analysis.conformal:
         detail = {
             "cv+": f" ({count(conformal.folds)} folds)",
@@ -156,7 +145,8 @@ def _selection(analysis: Analysis) -> Iterator[str]:
         yield f"threshold {stated(analysis.threshold)}"
 
 
-def _options(analysis: Analysis) -> Iterator[str]:
+def _options(test: DecidingTest) -> Iterator[str]:
+    analysis = test.analysis
     for role in ("outcome", "sampling", "conformal"):
         learner = getattr(analysis.models, role)
         if learner != "glm":
@@ -166,7 +156,7 @@ def _options(analysis: Analysis) -> Iterator[str]:
         yield f"variance ratio fixed at {stated(analysis.variance_ratio.fixed)}"
     if analysis.variance_ratio.cap is not None:
         yield f"variance ratio capped at {stated(analysis.variance_ratio.cap)}"
-    if analysis.statistic != "estimate" and not analysis.counterpart_name:
+    if analysis.statistic != "estimate" and not test.counterpart_name:
         yield STATISTICS[analysis.statistic]
     if analysis.spending:
         yield spending(analysis.spending)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from regfrt import core
-from regfrt.analysis.checks.diagnostics import diagnose
-from regfrt.analysis.estimation.approximation import Wald
-from regfrt.analysis.inference.conclusion import Conclusion, conclude
+from regfrt.analysis.estimation.asymptotics import Wald
+from regfrt.analysis.inference.conclusion import Conclusion
+from regfrt.analysis.inference.deciders import conclude
 from regfrt.analysis.interim.monitoring import (
     Seen,
     monitor,
@@ -58,7 +58,7 @@ def every_look(setting: Setting, replicate: int) -> list[Taken]:
                 else None
             )
             test = own.wald if own and isinstance(own.wald, Wald) else None
-            if own and diagnose(spec, part.subjects, analysis).why_no_interval(own.comparison):
+            if own and part.diagnostics(analysis).why_no_interval(own.fit):
                 test = None
             se, df = (test.se, test.df) if test else (None, None)
             now = Seen(paths_of(part, analysis, drawn), own.fit.estimate if own else 0.0, se, df)

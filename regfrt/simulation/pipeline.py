@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from joblib import cpu_count
 
-from regfrt.analysis.inference.conclusion import conclude
+from regfrt.analysis.inference.deciders import conclude
 from regfrt.audit.disk import read_file, write_files
 from regfrt.audit.environment import source_sha256
 from regfrt.audit.formats import sha256

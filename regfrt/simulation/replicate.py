@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from regfrt.analysis.checks.diagnostics import diagnose
-from regfrt.analysis.estimation.approximation import Wald
-from regfrt.analysis.estimation.asymptotics import extremeness
-from regfrt.analysis.inference.conclusion import ClosedForm, conclude
+from regfrt.analysis.estimation.asymptotics import Wald, extremeness
+from regfrt.analysis.inference.conclusion import ClosedForm
+from regfrt.analysis.inference.deciders import conclude
 from regfrt.analysis.inference.interval import exact_interval
 from regfrt.analysis.inference.significance import adjusted_p_values, rejects
 from regfrt.analysis.trial.arm_comparison import ArmComparison, engine_for
@@ -172,7 +171,7 @@ def _records(setting: Setting, trial: HybridTrial, biased: Flags) -> Iterator[tu
             continue
         record |= _asymptotic(concluded.wald, analysis, inference, truth)
         record |= _by_draws(setting, comparison, fit, _from_a_host(comparison, hosts))
-        if diagnose(setting.spec, subjects, analysis).why_no_interval(comparison):
+        if trial.of(analysis).diagnostics(analysis).why_no_interval(fit):
             record = {key: value for key, value in record.items() if key not in _OF_INTERVALS}
             record["asymptotic_withheld"] = True
         yield analysis.id, record | {side: record[f"exact_{side}"] for side in ALTERNATIVES}
@@ -205,7 +204,7 @@ def _of_the_family(
 def _decisions(setting: Setting, analysis: Analysis) -> list[str]:
     """The fields that say whether the analysis's tests reject."""
     kinds = ["", "asymptotic_"]
-    if setting.spec.validity_of(analysis).test == "randomization":
+    if setting.spec.validity_of(analysis).redraws:
         kinds += ["exact_", "tuned_once_"] if analysis.tuning else ["exact_"]
     return [kind + side for kind in kinds for side in ALTERNATIVES]
 
@@ -266,16 +265,8 @@ def _from_a_host(
     threshold = analysis.threshold if traits.selects else int(not traits.pools)
     if threshold not in GRID or analysis.null:
         return None
-    shared = [
-        "subgroup",
-        "treated",
-        "covariates",
-        "estimator",
-        "measure",
-        "models",
-        "statistic",
-        "null_effect",
-    ]
+    shared = ["subgroup", "treated", "covariates", "estimator", "measure", "models", "statistic"]
+    shared.append("null_effect")
     if traits.pools:
         shared.append("variance_ratio")
     if traits.conformal:
@@ -283,7 +274,7 @@ def _from_a_host(
     for host, (draws, _) in hosts:
         # A level seen only outside the trial gives the host a column that this analysis lacks.
         alike = host.frame.covariates.shape[1] == comparison.frame.covariates.shape[1]
-        alike &= not analysis.estimator_traits.on_scores or traits.selects
+        alike &= not comparison.estimator.whole_outcome or traits.selects
         if alike and all(getattr(host.analysis, key) == getattr(analysis, key) for key in shared):
             column = [GRID.index(threshold)]
             own = replace(

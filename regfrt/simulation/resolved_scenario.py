@@ -12,6 +12,7 @@ from regfrt.audit.disk import read_file
 from regfrt.audit.freezing import require_frozen
 from regfrt.data.studies import Studies
 from regfrt.endpoints import KINDS
+from regfrt.endpoints.estimators import estimator_of, fill_defaults
 from regfrt.errors import DataError, SpecError
 from regfrt.simulation import rules
 from regfrt.simulation.generators import Categorical, Resample
@@ -200,8 +201,8 @@ def _with_limit(spec: Spec) -> Spec:
         include={"endpoint", "subgroup", "treated", "measure", "null_effect", "alternative"}
     )
     limit = Analysis(id=LIMIT, borrowing="prognostic", covariates=[], **asked)
-    limit.fill_defaults(spec.endpoint_of(limit))
-    if "estimate" in limit.estimator_traits.statistics:
+    fill_defaults(limit, type(spec.endpoint_of(limit)))
+    if "estimate" in estimator_of(limit).statistics:
         limit.statistic = "estimate"
     return spec.model_copy(update={"analyses": [*spec.analyses, limit]})
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 from pydantic import Field, create_model, model_validator
 
 from regfrt.endpoints import KINDS
+from regfrt.endpoints.estimators import fill_defaults
 from regfrt.simulation.generators import Parametric, Resample, Sha256
 from regfrt.spec.analyses import Analysis, Inference, Multiplicity
 from regfrt.spec.base import Section, Value, added
@@ -313,8 +314,8 @@ class Scenario(Section):
         if "draws" not in self.inference.model_fields_set:
             self.inference.draws = DEFAULT_DRAWS
         for analysis in self.analyses:
-            analysis.studentize_in(self.multiplicity, with_looks=bool(self.interim))
-            analysis.fill_defaults(KINDS[self.endpoint.type])
+            as_z = analysis.is_read_as_z(self.multiplicity, with_looks=bool(self.interim))
+            fill_defaults(analysis, KINDS[self.endpoint.type], studentized=as_z)
         return self
 
     def arm_sizes(self, sizes: Cell | Sizes) -> list[int]:

@@ -42,10 +42,7 @@ def later_variables(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
 
 def _adjusted_for(spec: Spec, analysis: Analysis) -> set[str]:
     """The covariates of an analysis's models, score and matching, and its endpoint's strata."""
-    modelled = analysis.estimator_traits.uses_covariates or analysis.uses_external
-    names = set(spec.covariates_of(analysis) if modelled else [])
-    if analysis.prognostic:
-        names.add(analysis.prognostic.covariate)
+    names = spec.adjusted_for(analysis)
     if spec.matching and analysis.uses_external:
         matched = spec.matching.ratio and analysis.traits.pools
         names.update(spec.covariates if matched else spec.matching.common_range)

@@ -6,31 +6,52 @@ from typing import Annotated, Literal, get_args
 from pydantic import BeforeValidator, Field
 
 from regfrt.spec.base import Identifier, Section, Value, added
-from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.intercurrent import Imputation
 from regfrt.spec.interim import Spending
 from regfrt.spec.multiplicity import Multiplicity as Multiplicity
 from regfrt.spec.traits import (
     BORROWINGS,
-    ESTIMATORS,
-    FOR_A_MEASURE,
-    IMPUTING,
-    MMRM_BY_ARM,
     RATIOS,
     Borrowing,
     BorrowingTraits,
-    Estimator,
-    EstimatorTraits,
     Measure,
     Score,
     Statistic,
 )
 
+EstimatorName = Literal[
+    "difference_in_means",
+    "aipw",
+    "outcome_model",
+    "ipw",
+    "normalized_ipw",
+    "calibration",
+    "augmented_calibration",
+    "pooled",
+    "ancova",
+    "log_rank",
+    "kaplan_meier",
+    "mmrm",
+    "weighted_cox",
+    "least_squares",
+    "wilcoxon",
+    "pairwise_comparisons",
+    "negative_binomial",
+]
+Way = Borrowing | Literal["bias_bound"]
+"""A way of borrowing. Full borrowing under a bias bound counts as one of its own."""
+Option = Literal[
+    "covariates", "prognostic", "bias_bound", "prior", "conformal", "threshold", "tuning",
+    "variance_ratio", "models.outcome", "models.sampling", "models.conformal", "mmrm", "imputation",
+    "exact_ci", "sensitivity.thresholds", "sensitivity.external_shifts", "sensitivity.delta",
+    "sensitivity.leave_one_source_out", "sensitivity.tipping_point", "missing.value", "clusters",
+    "matched_pairs", "interim", "dunnett",
+]  # fmt: skip
+"""A setting that does not go with every method: a row of `rules.combinations.SETTINGS`."""
 Alternative = Literal["two_sided", "greater", "less"]
 ALTERNATIVES: tuple[Alternative, ...] = get_args(Alternative)
 Learner = Literal["glm", "random_forest", "gradient_boosting", "lasso"]
 Threshold = Annotated[float, Field(ge=0, le=1)]
-_SYNONYMS = ("difference", "risk_difference")
 
 
 class Inference(Section):
@@ -215,7 +236,7 @@ class Analysis(Section):
     `data.arm.treated`."""
     borrowing: Borrowing
     """What is taken from the external controls."""
-    estimator: Estimator | None = None
+    estimator: EstimatorName | None = None
     """The estimator. Defaults to `ancova` for prognostic borrowing, `augmented_calibration` for the
     adaptive lasso, `log_rank` or with pooling `weighted_cox` for a hazard ratio, `mmrm` for
     repeated measures, `negative_binomial` for a count, `pairwise_comparisons` for an ordinal or
@@ -272,13 +293,9 @@ class Analysis(Section):
         return BORROWINGS[self.borrowing]
 
     @property
-    def estimator_traits(self) -> EstimatorTraits:
-        name = self.estimator or self.traits.estimator
-        if self.imputation and name == "mmrm":
-            return IMPUTING[self.imputation.method]
-        if self.mmrm and self.mmrm.covariance_by_arm and name == "mmrm":
-            return MMRM_BY_ARM
-        return FOR_A_MEASURE.get((name, self.measure)) or ESTIMATORS[name]
+    def way(self) -> Way:
+        bounded = self.borrowing == "full" and self.bias_bound is not None
+        return "bias_bound" if bounded else self.borrowing
 
     @property
     def combined(self) -> bool:
@@ -304,65 +321,10 @@ class Analysis(Section):
         return self.bias_bound is not None or self.traits.prior
 
     @property
-    def counterpart_name(self) -> str | None:
-        """The name of the `counterpart` in the documents, or None if the analysis has none."""
-        if self.imputation and self.imputation.method == "multiple":
-            return "conditional mean"
-        return "trial alone" if self.assumes else None
-
-    def counterpart(self) -> "Analysis":
-        """The analysis whose randomization test is reported with this one.
-
-        It imputes the conditional mean in place of multiple imputation, and uses the trial alone in
-        place of a bias bound or a prior. Any other analysis is returned unchanged.
-        """
-        if self.imputation:
-            by_the_mean = self.imputation.model_copy(update={"method": "conditional_mean"})
-            return self.model_copy(update={"imputation": by_the_mean})
-        return self.trial_only() if self.assumes else self
-
-    @property
-    def caveat(self) -> str | None:
-        """A sentence to print with the p-value, where that shows less than it seems to."""
-        plan = self.imputation
-        if not (plan and plan.uses_reference and plan.method == "conditional_mean") or self.null:
-            return None
-        return (
-            "The randomization test after conditional mean imputation gives nearly the p-value of "
-            "missing at random, since without an effect all assumptions coincide. So it does not "
-            "show that the result survives the reference-based assumption. Rubin's rules "
-            "(`method: multiple`) and deltas can show that."
-        )
-
-    @property
     def target(self) -> str:
         """The key of a simulation's true effect: a reference-based assumption, or the measure."""
         assumption = self.imputation and self.imputation.assumption
         return str(self.measure if assumption in (None, "missing_at_random") else assumption)
-
-    def trial_only(self) -> "Analysis":
-        """A copy of this analysis that uses nothing from outside the trial."""
-        cleared = ("conformal", "threshold", "tuning", "prognostic", "bias_bound", "prior")
-        changes = {
-            "borrowing": "none",
-            "estimator": self.estimator_traits.alone if self.traits.pools else self.estimator,
-        }
-        return self.model_copy(update=changes | dict.fromkeys(cleared))
-
-    def as_computed_in_draws(self) -> "Analysis":
-        """The analysis that the engines compute in each draw.
-
-        For an estimator that works `on_scores`, it compares the means of the scores. Any other
-        analysis is returned unchanged.
-        """
-        if not (traits := self.estimator_traits).on_scores:
-            return self
-        changes: dict[str, object] = {
-            "estimator": "ancova" if traits.penalised else "least_squares"
-        }
-        if traits.weights:
-            changes = {"estimator": "aipw", "variance_ratio": VarianceRatio(fixed=1)}
-        return self.model_copy(update=changes | {"measure": "difference"})
 
     @property
     def bound(self) -> float:
@@ -388,43 +350,10 @@ class Analysis(Section):
         """Convert a reported effect to the working scale, on which a ratio is its logarithm."""
         return math.log(effect) if self.is_ratio else effect
 
-    def inverts(self, endpoint: Endpoint | type[Endpoint]) -> bool:
-        """Whether the randomization test can test a non-zero effect, and so give an interval."""
-        unshifted = self.estimator_traits.curves and self.statistic != "studentized"
-        return bool(endpoint.shift) and not (unshifted or self.imputation)
+    def in_dunnett(self, family: Multiplicity | None) -> bool:
+        """Whether this analysis is one of the comparisons of Dunnett's test."""
+        return bool(family and family.method == "dunnett" and self.id in family.analyses)
 
-    def usual_estimator(self, endpoint: Endpoint | type[Endpoint]) -> Estimator:
-        """The default estimator: the borrowing's, or else the endpoint's first that allows it."""
-        usual, own = self.traits.estimator, endpoint.estimators
-        able = (name for name in own if self.borrowing in ESTIMATORS[name].borrowings)
-        return usual if usual in own else next(able, own[0])
-
-    def studentize_in(self, family: Multiplicity | None, *, with_looks: bool) -> None:
-        """Default to the studentised statistic where Dunnett's test or boundaries call for it.
-
-        Dunnett's test compares such statistics, and interim boundaries are read as z values.
-        """
-        member = family and family.method == "dunnett" and self.id in family.analyses
-        able = not (self.traits.pools or self.estimator_traits.bootstrap)
-        if (member or (with_looks and able)) and "statistic" not in self.model_fields_set:
-            self.statistic = "studentized"
-
-    def fill_defaults(self, endpoint: Endpoint | type[Endpoint]) -> None:
-        """Write out the defaults that depend on other settings."""
-        self.estimator = self.estimator or self.usual_estimator(endpoint)
-        if self.estimator == "mmrm":
-            self.mmrm = self.mmrm or Mmrm()
-        if "statistic" not in self.model_fields_set:
-            self.statistic = self.estimator_traits.statistics[0]
-        if self.measure is None or (self.measure, endpoint.measures[0]) == _SYNONYMS:
-            self.measure = endpoint.measures[0]
-        if self.exact_ci is None:
-            self.exact_ci = "auto" if self.role == "primary" and self.inverts(endpoint) else False
-        if not self.traits.conformal:
-            return
-        self.conformal = self.conformal or Conformal()
-        self.conformal.score = self.conformal.score or next(iter(endpoint.scores), None)
-        if self.threshold is None:
-            self.threshold = "adaptive"
-        if self.threshold == "adaptive":
-            self.tuning = self.tuning or Tuning()
+    def is_read_as_z(self, family: Multiplicity | None, *, with_looks: bool) -> bool:
+        """Whether Dunnett's test or interim boundaries call for a studentised statistic."""
+        return self.in_dunnett(family) or (with_looks and not self.traits.pools)

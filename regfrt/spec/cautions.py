@@ -71,7 +71,7 @@ def plan_cautions(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
         )
     if analysis.traits.selects and spec.endpoint_of(analysis).shift == "approximate":
         yield from _selection_of_shifted_outcomes(analysis)
-    if analysis.traits.pools and spec.validity_of(analysis).test == "randomization":
+    if analysis.traits.pools and spec.validity_of(analysis).redraws:
         yield from _risky_pooling(spec, analysis)
 
 

@@ -12,15 +12,13 @@ from pydantic import Field
 from regfrt.spec.base import Section, Value, added
 from regfrt.spec.document import Fault, Place
 from regfrt.spec.intercurrent import IntercurrentEvent, Strategy, Timing
-from regfrt.spec.traits import OF_MEANS, Estimator, Measure, Score
+from regfrt.spec.traits import Measure, Score
 from regfrt.spec.values import fold, fold_text, spell
 from regfrt.spec.variables import Demand, Variable
 from regfrt.support.text import listed
 
 Values = Value | Annotated[list[Value], Field(min_length=1)]
-Part = Literal[
-    "outcome", "diagnostics", "usual_figures", "imputation", "pooling", "exhibits", "simulate"
-]
+Part = Literal["outcome", "diagnostics", "exhibits", "simulate"]
 
 
 class StatedValue(Section):
@@ -104,7 +102,6 @@ class Endpoint(Variable):
     mean_name: ClassVar[str] = "mean outcome"
     measures: ClassVar[tuple[Measure, ...]]
     """The effect measures that suit the endpoint; the first is the default."""
-    estimators: ClassVar[tuple[Estimator, ...]] = OF_MEANS
     scores: ClassVar[tuple[Score, ...]] = ()
     """The conformal scores that suit the endpoint; the first is the default."""
     shift: ClassVar[Literal["exact", "approximate"] | None] = None
@@ -115,21 +112,12 @@ class Endpoint(Variable):
     """Whether the endpoint's mean is a probability."""
     bounded: ClassVar[bool] = True
     """Whether the values have a limit, so that an arm's skewness changes with its mean."""
-    unseen_skewness: ClassVar[float] = 1
-    """The factor by which an arm's observed skewness is inflated. A test errs just where a long
-    tail is missing from the sample."""
-    one_model_of_all_arms: ClassVar[bool] = False
-    """Whether the usual software compares several arms in one linear model of the values."""
     has_events: ClassVar[bool] = False
     """Whether the information at an interim analysis can be counted in `Outcome.events`."""
     has_unit: ClassVar[bool] = False
     """Whether the endpoint's mean has the unit of `measured_column`."""
     summarised_by: ClassVar[Literal["events", "mean"] | None] = None
     """The key of a source's `summaries` that suits the endpoint."""
-    also_unchanged: ClassVar[str] = ""
-    """A sentence on what the sharp null hypothesis holds fixed besides the outcomes."""
-    also_assumed: ClassVar[str] = ""
-    """A sentence on what a bias bound or a prior also assumes for this kind of endpoint."""
     strategies: ClassVar[dict[Strategy, str]] = {
         "treatment_policy": "the outcome counts regardless",
         "hypothetical": "the outcome is set aside, as missing",
@@ -155,8 +143,11 @@ class Endpoint(Variable):
 
     @classmethod
     def part(cls, name: Part) -> ModuleType:
-        """Import the module `name` of this endpoint's family."""
-        return part_of(cls, name)
+        """Import the module `name` of this endpoint's family.
+
+        Only a family's `spec.py` and `estimators.py` are loaded before they are needed.
+        """
+        return import_module(f"{cls.__module__.rpartition('.')[0]}.{name}")
 
     @abstractmethod
     def readings(self) -> list[Reading]:
@@ -238,10 +229,6 @@ class Endpoint(Variable):
         """The endpoint's visits, one for each column of `Outcome.at_visits`."""
         return []
 
-    def why_not_shifted(self) -> str:
-        """Why a constant effect can hold only approximately, as a clause to follow "because"."""
-        return f"treatment cannot add the same amount to everyone's {self.noun}"
-
     def when_missing(self) -> str:
         """What becomes of subjects without an outcome, for the notes on the data."""
         if isinstance(self.missing, StatedValue):
@@ -293,14 +280,6 @@ class Endpoint(Variable):
                 f"percentage points write {difference / 100:g}."
             )
         return None
-
-
-def part_of(member: type, name: Part) -> ModuleType:
-    """Import the module `name` of the endpoint family in which the class `member` is defined.
-
-    Only a family's `spec.py` is loaded before it is needed.
-    """
-    return import_module(f"{member.__module__.rpartition('.')[0]}.{name}")
 
 
 def is_cnsr(column: str) -> bool:

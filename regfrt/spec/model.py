@@ -7,10 +7,11 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from regfrt.endpoints import AnyEndpoint
+from regfrt.endpoints.estimators import estimator_of, fill_defaults
 from regfrt.spec.analyses import Analysis, Inference, Multiplicity
 from regfrt.spec.base import Section, Value, added
+from regfrt.spec.deciding import DecidingTest, Validity, deciding_test
 from regfrt.spec.endpoint import Endpoint
-from regfrt.spec.guarantee import Validity, validity
 from regfrt.spec.interim import Interim, Spending
 from regfrt.spec.randomization import Complete, Randomization
 from regfrt.spec.sources import CONTROL, TREATED, Arms, Data
@@ -99,11 +100,11 @@ class Spec(Section):
             self.analyses[0].role = "primary"
         wholes = list(self.endpoints.keys() - self._components())
         for analysis in self.analyses:
-            analysis.studentize_in(self.multiplicity, with_looks=bool(self.interim))
             if analysis.endpoint is None and len(wholes) == 1:
                 analysis.endpoint = wholes[0]
             if analysis.endpoint in self.endpoints:
-                analysis.fill_defaults(self.endpoint_of(analysis))
+                as_z = analysis.is_read_as_z(self.multiplicity, with_looks=bool(self.interim))
+                fill_defaults(analysis, type(self.endpoint_of(analysis)), studentized=as_z)
             if self.data.published and analysis.traits.prior and analysis.covariates is None:
                 analysis.covariates = []  # Summaries have none.
         for component in map(self.endpoints.__getitem__, self.mere_components()):
@@ -196,7 +197,7 @@ class Spec(Section):
 
         Each is a set of two or more analyses of the family. Other methods have none.
         """
-        family = self.family if self.multiplicity and self.multiplicity.method == "dunnett" else []
+        family = [analysis for analysis in self.family if analysis.in_dunnett(self.multiplicity)]
         return [some for size in range(len(family), 1, -1) for some in combinations(family, size)]
 
     def inference_of(self, analysis: Analysis) -> Inference:
@@ -218,11 +219,7 @@ class Spec(Section):
     @property
     def sequential(self) -> list[Analysis]:
         """The analyses with interim boundaries: those that a randomization test decides."""
-        drawn = (
-            analysis
-            for analysis in self.analyses
-            if self.validity_of(analysis).test == "randomization"
-        )
+        drawn = (analysis for analysis in self.analyses if self.validity_of(analysis).redraws)
         return list(drawn) if self.interim else []
 
     @property
@@ -236,12 +233,21 @@ class Spec(Section):
         chosen = self.covariates if analysis.covariates is None else analysis.covariates
         return [name for name in self.covariates if name in chosen]
 
+    def adjusted_for(self, analysis: Analysis) -> set[str]:
+        """The covariates that an analysis's models read, with any supplied score."""
+        modelled = estimator_of(analysis).uses_covariates or analysis.uses_external
+        supplied = [analysis.prognostic.covariate] if analysis.prognostic else []
+        return {*(self.covariates_of(analysis) if modelled else []), *supplied}
+
     def categorical_columns(self) -> dict[str, str]:
         """The name of each categorical covariate, by its column."""
         levelled = (item for item in self.covariates.items() if item[1].type == "categorical")
         return {str(covariate.column): name for name, covariate in levelled}
 
+    def test_of(self, analysis: Analysis) -> DecidingTest:
+        """The test that the plan has decide an analysis."""
+        return deciding_test(analysis, self.endpoint_of(analysis), self.data.published is not None)
+
     def validity_of(self, analysis: Analysis, codes: Iterable[str] = ()) -> Validity:
         """An analysis's test and guarantee: as planned or, given warning `codes`, as run."""
-        published = self.data.published is not None
-        return validity(self.endpoint_of(analysis), analysis, codes, published=published)
+        return self.test_of(analysis).validity(codes)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from regfrt.analysis.trial.arm_comparison import comparison_class
 from regfrt.data.prepared import Prepared
 from regfrt.results import AnalysisResult, Results
 from regfrt.runfolder.files import scores_table
@@ -17,7 +18,6 @@ from regfrt.submission.datasets import design_datasets
 from regfrt.submission.stored import Package, Stored
 from regfrt.submission.summaries import summary_tables
 from regfrt.submission.tally import Scale, Tally, flattened
-from regfrt.support.ties import distinct_spread
 
 _SUBJECT = ["source", "subject"]
 _TIES = 1e-9
@@ -130,8 +130,7 @@ def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[
     claimed = {result.id: result for result in stored.summary.analyses}
     for analysis in results.spec.analyses:
         values = results.data.subjects[analysis.endpoint].dropna()
-        ranks = analysis.estimator_traits.ranks_values
-        spread = distinct_spread(values.to_numpy()) if ranks else _spread(values)
+        spread = comparison_class(analysis).spread_of(values.to_numpy(), _spread(values))
         scale = partial(_scale, analysis, spread)
         if analysis.id in claimed:
             yield _result(stored, claimed[analysis.id], results[analysis.id], scope, scale)

@@ -11,9 +11,11 @@ from typing import NamedTuple
 from pydantic import BaseModel, Field
 
 from regfrt.analysis.checks.diagnostics import diagnose
+from regfrt.analysis.trial.arm_comparison import comparison_class
 from regfrt.analysis.trial.subjects import Subjects
 from regfrt.data.prepared import Prepared
 from regfrt.designs import draw_assignments
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.errors import DataError, SpecError, VerificationError
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.after_randomization import later_variables
@@ -332,18 +334,20 @@ def _from_plan(stored: Stored, data: Prepared, analysis: Analysis) -> Iterator[s
     stated = isinstance(endpoint.missing, StatedValue)
     if shifts and stated and data.missing_outcomes[analysis.endpoint].any():
         yield "shifted_stated_value"
-    if shifts and data.outcomes[str(analysis.endpoint)].shifts_composite_values(analysis):
+    outcome = data.outcomes[str(analysis.endpoint)]
+    shifted = ~comparison_class(analysis).unshifted(outcome)
+    if shifts and outcome.stated is not None and (outcome.stated & shifted).any():
         yield "composite_shift"
     if analysis in spec.sequential and analysis.traits.pools:
         yield "pooled_repeated_interval"
     if any(later_variables(spec, analysis)):
         yield "later_variable"
-    design, traits = spec.randomization, analysis.estimator_traits
-    weighs = isinstance(design, AssignmentFile) and traits.weights
+    design, estimator = spec.randomization, estimator_of(analysis)
+    weighs = isinstance(design, AssignmentFile) and estimator.weights
     if weighs and draw_assignments(spec, data).chances is not None:
         yield "assignment_probabilities"
     units = isinstance(design, MatchedPairs) or getattr(design, "cluster", None)
-    if units and not traits.small_sample_factor:
+    if units and not estimator.small_sample_factor:
         yield "few_clusters"
     if analysis.assumes and spec.covariates_of(analysis):
         yield "linear_standardization"

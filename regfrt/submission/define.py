@@ -149,7 +149,7 @@ def _result(
         rows[scores.name] = [Condition(_oid(scores, "id"), "EQ", [analysis.id])]
     purpose = _PURPOSES.get(analysis.role, "EXPLORATORY OUTCOME MEASURE")
     rests_on = spec.validity_of(analysis, codes).reason
-    text = f"{Context(spec).heading(analysis)}. {settings(analysis)}. {rests_on}"
+    text = f"{Context(spec).heading(analysis)}. {settings(spec.test_of(analysis))}. {rests_on}"
     return Result(analysis, purpose, _oid(data, str(analysis.endpoint)), text, rows)
 
 

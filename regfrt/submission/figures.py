@@ -46,7 +46,11 @@ def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> di
     for counterpart in result.tests[1:]:
         p = None if counterpart.test == "withheld" else drawn
         alone = row(counterpart.estimate, p, GUARANTEES[counterpart.guarantee or "none"], inverted)
-        rows[f"{result.id}, {analysis.counterpart_name}"] = [*alone, NOT_APPLICABLE, "0"]
+        rows[f"{result.id}, {spec.test_of(analysis).counterpart_name}"] = [
+            *alone,
+            NOT_APPLICABLE,
+            "0",
+        ]
     return rows
 
 

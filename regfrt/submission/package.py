@@ -107,7 +107,7 @@ def _open_run(folder: Path) -> Run:
     if run.sealed.record.draft:
         raise RefusedError(f"{folder} is a draft. Freeze the spec, run it, and package that run.")
     for analysis in run.spec.analyses if run.summary.results_version == 1 else ():
-        if run.spec.validity_of(analysis).test != "randomization":
+        if not run.spec.validity_of(analysis).redraws:
             raise RefusedError(
                 f"Release 0.1.0 made {folder}, and its conclusion for {analysis.id} does not "
                 f"stand. {CORRECTIONS['landmark_margin'].text} Run the spec again, and package "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from regfrt.analysis.trial.arm_comparison import comparison_class
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.analysis.trial.subjects import Subjects
 from regfrt.data.prepared import Prepared
@@ -170,11 +171,8 @@ def _plan(
     trial: HybridTrial, analysis: Analysis, outcome: str, terms: int, *, scored: bool
 ) -> dict[str, Any]:
     spec, ratio, threshold = trial.spec, analysis.variance_ratio, analysis.threshold
-    endpoint, validity, design = (
-        spec.endpoint_of(analysis),
-        spec.validity_of(analysis),
-        spec.randomization,
-    )
+    endpoint, test, design = spec.endpoint_of(analysis), spec.test_of(analysis), spec.randomization
+    validity = test.validity()
     family, prior = spec.multiplicity.analyses if spec.multiplicity else [], analysis.prior
     return {
         "id": analysis.id,
@@ -191,7 +189,7 @@ def _plan(
         "learners": analysis.models.uses_learners,
         "scored": scored,
         "assumes": analysis.assumes,
-        "alone": analysis.trial_only().estimator if analysis.assumes else "",
+        "alone": test.counterpart().estimator if analysis.assumes else "",
         "weight": float(prior.weight) if prior else np.nan,
         "heterogeneity": float(prior.scale) if prior else np.nan,
         "half_normal": bool(prior and not prior.fixed),
@@ -209,7 +207,7 @@ def _plan(
         if isinstance(design, Bernoulli) and not spec.interim
         else np.nan,
         "logistic": endpoint.zero_or_one,
-        "beside": bool(analysis.counterpart_name),
+        "beside": bool(test.counterpart_name),
         **{key: packaged.absent for key, packaged in ENDPOINT_KEYS.items()},
         **endpoint.packaged_values(),
     }
@@ -235,7 +233,7 @@ def _use(trial: HybridTrial, data: Prepared, analysis: Analysis) -> pd.DataFrame
             table[name] = pd.Series(values, dtype=float)  # Missing beyond the trial.
     table = table.assign(**subjects.outcome(analysis).columns())
     outcome = part.subjects.outcome(analysis)
-    table = table.iloc[part.members].assign(unshifted=outcome.unshifted(analysis))
+    table = table.iloc[part.members].assign(unshifted=comparison_class(analysis).unshifted(outcome))
     own = outcome.values
     if not np.array_equal(own, subjects.outcome(analysis).values[part.members], equal_nan=True):
         table = table.assign(value=own)

@@ -13,12 +13,13 @@ import pytest
 from typer.testing import CliRunner
 
 import regfrt
-from regfrt.analysis.inference.conclusion import conclude
+from regfrt.analysis.inference.deciders import conclude
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.analysis.trial.subjects import Subjects
 from regfrt.cli import app
 from regfrt.designs import draw_assignments
 from regfrt.endpoints import KINDS
+from regfrt.endpoints.estimators import ESTIMATORS, estimator_of, estimators_for
 from regfrt.qualification.agreement import disagreements
 from regfrt.report.context import Context
 from regfrt.report.tables import numbered_tables
@@ -30,7 +31,7 @@ from regfrt.simulation.resolved_scenario import make_plan
 from regfrt.simulation.scenario import Scenario
 from regfrt.simulation.simulated_trial import simulate_trial
 from regfrt.spec.loading import read_document, validate
-from regfrt.spec.traits import BORROWINGS, ESTIMATORS
+from regfrt.spec.traits import BORROWINGS
 from tests.endpoints.kinds import EXAMPLES, as_data
 from tests.submission import in_r
 
@@ -39,9 +40,8 @@ def analyses_of(kind):
     """Each estimator under the last way of borrowing that it has and that selects nobody, each
     other measure, another side than the spec's, and what the kind has besides."""
     endpoint = KINDS[kind]
-    for name in endpoint.estimators:
-        ways = ESTIMATORS[name].borrowings
-        plain = [way for way in ways if not (BORROWINGS[way].selects or BORROWINGS[way].prior)]
+    for name, ways in {own.key: own.ways for own in estimators_for(endpoint)}.items():
+        plain = [way for way in BORROWINGS if way in ways and way in ("none", "full", "prognostic")]
         yield {"id": name, "estimator": name, "borrowing": plain[-1], "bootstrap": 20}
     for measure in endpoint.measures:
         yield {
@@ -121,7 +121,7 @@ def package(study):
 def test_every_kind_and_every_estimator_takes_part():
     assert EXAMPLES.keys() == KINDS.keys()
     used = {analysis.get("estimator") for kind in KINDS for analysis in analyses_of(kind)}
-    assert used >= set(ESTIMATORS)
+    assert used >= {estimator.key for estimator in ESTIMATORS}
 
 
 def test_one_test_decides_and_the_released_fields_repeat_it(study):
@@ -171,7 +171,7 @@ def test_r_recomputes_the_estimate_and_the_draws(study, package):
     trusted = in_r.trusted(in_r.check(package))
     for number, analysis in enumerate(study.results.spec.analyses, 1):
         assert not {"ESTIMATE", "PVALUE", "REJECTFL"} & trusted[f"ADRES of {analysis.id}"]
-        if analysis.as_computed_in_draws().estimator_traits.routine != "of_means" or (
+        if estimator_of(estimator_of(analysis).in_draws()).routine != "of_means" or (
             analysis.estimator == "aipw"
         ):
             assert "ESTIMATE" not in trusted.get(f"ADDRW{number}", ()), analysis.id

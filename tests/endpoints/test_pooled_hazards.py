@@ -11,7 +11,7 @@ from scipy import stats
 
 from regfrt import analyze
 from regfrt.data.survival import kaplan_meier, weighted_survival
-from regfrt.endpoints.time_to_event.cox import cox
+from regfrt.endpoints.time_to_event.fitting.cox import cox
 from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.errors import DataError, SpecError
 from regfrt.report import balance

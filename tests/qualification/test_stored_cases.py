@@ -3,21 +3,13 @@
 import pytest
 
 from regfrt import load_spec
+from regfrt.endpoints.estimators import ESTIMATORS, estimator_of
 from regfrt.progress import SILENT
 from regfrt.qualification import cases, checks, trial_cases
-from regfrt.spec import traits
 from regfrt.support.package import REFERENCE_CASES
 
-COMPUTATIONS = {
-    **traits.ESTIMATORS,
-    **{f"{name} for {measure}": each for (name, measure), each in traits.FOR_A_MEASURE.items()},
-    **{f"{method} imputation": each for method, each in traits.IMPUTING.items()},
-    "mmrm by arm": traits.MMRM_BY_ARM,
-}
-"""Every estimator, and every other computation that an estimator's name can stand for."""
-
 WITHOUT_A_CASE = {
-    "multiple imputation": "Its draws are random, and no other software makes the same ones.",
+    "MultipleImputation": "Its draws are random, and no other software makes the same ones.",
 }
 """The computations for which R cannot give the same number, each with the reason.
 
@@ -65,9 +57,10 @@ def test_a_value_just_beyond_the_tolerance_fails_under_its_name(monkeypatch, pat
 
 
 def test_every_estimator_has_a_case_or_a_reason():
-    covered = {analysis.estimator_traits for analysis in qualified_analyses()}
-    lacking = {name for name, each in COMPUTATIONS.items() if each not in covered}
-    assert lacking == WITHOUT_A_CASE.keys()
+    analyses = list(qualified_analyses())
+    covered = {type(estimator_of(analysis)) for analysis in analyses}
+    assert {estimator.__name__ for estimator in {*ESTIMATORS} - covered} == WITHOUT_A_CASE.keys()
+    assert any(analysis.mmrm and analysis.mmrm.covariance_by_arm for analysis in analyses)
 
 
 def test_dunnetts_test_and_the_boundaries_have_a_case():

@@ -8,6 +8,7 @@ import pytest
 from regfrt import reference
 from regfrt.analysis.trial.model_frame import model_frame, with_outcome
 from regfrt.endpoints import KINDS
+from regfrt.endpoints.estimators import fill_defaults
 from regfrt.engine import Fallback
 from regfrt.reference.estimators import Estimator
 from regfrt.reference.learners import Learner
@@ -35,7 +36,7 @@ def simulated(binary=False, trial_size=48, external=30):
 def analysis(frame, learner, roles=ROLES, trees=3, **settings):
     models = {"trees": trees, **dict.fromkeys(roles, learner)}
     made = Analysis.model_validate({"id": "a", "models": models, **settings})
-    made.fill_defaults(KINDS["binary" if frame.binary else "continuous"])
+    fill_defaults(made, KINDS["binary" if frame.binary else "continuous"])
     return made
 
 

@@ -9,7 +9,8 @@ import pytest
 from scipy.stats import binom
 
 from regfrt.endpoints import KINDS as ENDPOINTS
-from regfrt.spec.traits import BORROWINGS, ESTIMATORS
+from regfrt.endpoints.estimators import ESTIMATORS
+from regfrt.spec.traits import BORROWINGS
 
 FOLDER = Path(__file__).resolve().parents[2] / "validation" / "simulation"
 AGAIN = [
@@ -56,7 +57,7 @@ def test_every_allowed_analysis_is_stored_with_its_present_guarantee(stress, sto
     assert found == allowed, "run: python validation/simulation/stress.py --new"
     named = {part for method in stored["method"] for part in method.split(".")}
     defaults = {"aipw", "log_rank", "mmrm", "pairwise_comparisons"}
-    assert named | defaults >= {*BORROWINGS, *ESTIMATORS}
+    assert named | defaults >= {*BORROWINGS, *(estimator.key for estimator in ESTIMATORS)}
 
 
 def test_no_result_misses_its_bar_without_a_warning(stress, stored):

@@ -21,11 +21,12 @@ from side_effects import SIDE_EFFECTS
 from stresses import KINDS, POPULATIONS, covariates
 
 from regfrt.analysis.checks.accuracy import about_the_average_effect
-from regfrt.analysis.estimation.approximation import Wald
-from regfrt.analysis.inference.conclusion import conclude
+from regfrt.analysis.estimation.asymptotics import Wald
+from regfrt.analysis.inference.deciders import conclude
 from regfrt.analysis.inference.significance import rejects
 from regfrt.analysis.one_analysis import before_the_draws
 from regfrt.endpoints import KINDS as ENDPOINTS
+from regfrt.endpoints.estimators import ESTIMATORS, estimator_of, usual_estimator
 from regfrt.errors import SpecError
 from regfrt.simulation.population import Dice
 from regfrt.simulation.resolved_scenario import make_plan
@@ -33,7 +34,7 @@ from regfrt.simulation.scenario import Scenario
 from regfrt.simulation.simulated_trial import has_both_arms, observe, simulate_trial
 from regfrt.simulation.stopping import can_stop_early, decide, decide_early
 from regfrt.spec.loading import read_document, validate
-from regfrt.spec.traits import BORROWINGS, ESTIMATORS, RATIOS
+from regfrt.spec.traits import BORROWINGS, RATIOS
 
 STRESSES = POPULATIONS | SIDE_EFFECTS
 STORED = Path(__file__).resolve().with_name("stress.csv")
@@ -78,9 +79,10 @@ def methods(stress, kind, measure):
     yield from stress.methods
     if stress.own_methods:
         yield from kind.methods + (kind.comparators if stress.comparators else ())
-    for estimator, traits in ESTIMATORS.items():
-        comparator = any(BORROWINGS[borrowing].pools for borrowing in traits.borrowings)
-        for borrowing in traits.borrowings if stress.comparators or not comparator else ():
+    for row in ESTIMATORS:
+        estimator, ways = row.key, [way for way in row.ways if way in BORROWINGS]
+        comparator = any(BORROWINGS[borrowing].pools for borrowing in ways)
+        for borrowing in ways if stress.comparators or not comparator else ():
             if estimator != BORROWINGS[borrowing].estimator:
                 keys = {"borrowing": borrowing, "estimator": estimator, "bootstrap": 60}
                 keys |= {"threshold": 0.3} if BORROWINGS[borrowing].conformal else {}
@@ -150,10 +152,10 @@ def adds_something(stress, case, spec):
     if case == "margin":  # A constant effect, taken off again, leaves the case without one.
         guarantee = spec.validity_of(analysis).guarantee
         return guarantee != "exact_if_constant_effect" or not stress.constant
-    usual = analysis.usual_estimator(spec.endpoint_of(analysis))
+    usual = usual_estimator(analysis, type(spec.endpoint_of(analysis)))
     comparator = analysis.traits.pools and analysis.estimator != usual
     return case == "no effect" or not (
-        analysis.counterpart_name or analysis.traits.selects or comparator
+        spec.test_of(analysis).counterpart_name or analysis.traits.selects or comparator
     )
 
 
@@ -217,7 +219,7 @@ class Tally:
             if "ignores_selection" in codes:  # That is said of the interval, and not of the test.
                 silent = [one for one in silent if one != "missed"]
             counts.update(errors + [f"silent_{one}" for one in silent])
-            if not analysis.estimator_traits.weights:  # Unweighted, the sources do differ.
+            if not estimator_of(analysis).weights:  # Unweighted, the sources do differ.
                 codes.discard("unbalanced_covariates")
             if case == "no effect" and watched:
                 self.alarms.update(codes & CHECKS - set(self.stress.true_alarms))

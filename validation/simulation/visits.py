@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from regfrt.analysis.estimation.approximation import Wald, wald
+from regfrt.analysis.estimation.approximation import wald
+from regfrt.analysis.estimation.asymptotics import Wald
 from regfrt.core import mmrm
 from regfrt.data.outcome import Outcome
 from regfrt.simulation.resolved_scenario import make_plan

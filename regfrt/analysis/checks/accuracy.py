@@ -12,15 +12,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regfrt.analysis.checks.diagnostics import FEW_EVENTS, diagnose
-from regfrt.analysis.estimation.approximation import Wald, cluster_correction
-from regfrt.analysis.estimation.asymptotics import critical_value, upper_tail
+from regfrt.analysis.checks.diagnostics import FEW_EVENTS
+from regfrt.analysis.estimation.approximation import cluster_correction
+from regfrt.analysis.estimation.asymptotics import Wald, critical_value, upper_tail
 from regfrt.analysis.inference.conclusion import Conclusion
 from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.deciding import Validity
 from regfrt.spec.endpoint import Endpoint
-from regfrt.spec.guarantee import Caution, Validity
+from regfrt.spec.estimator import WeakPoint
+from regfrt.spec.guarantee import Caution
 from regfrt.support.arrays import Floats
 from regfrt.support.text import counted
 
@@ -51,9 +54,7 @@ def about_the_approximation(
 ) -> Iterator[Caution]:
     """Warn where the asymptotic figures are rough, or ignore the selection of external controls."""
     planned = trial.spec.validity_of(analysis)
-    if found.closed.withheld if found.closed else isinstance(found.wald, str):
-        return
-    if found.closed and not found.closed.normal:
+    if found.withheld or (not found.closed.normal if found.closed else isinstance(found.wald, str)):
         return
     if not planned.exact and (why := _doubt(trial, analysis, found, planned)):
         yield Caution(
@@ -79,8 +80,7 @@ def about_the_approximation(
             "The asymptotic standard error, confidence interval and p-value ignore that the "
             "external controls were selected by their outcomes, and overstate the precision. The "
             "randomization test allows for the selection."
-            + " Selection also biases Cox's ratio, the more so the fewer subjects have the event."
-            * analysis.estimator_traits.on_scores,
+            + estimator_of(analysis).notes.get("selection", ""),
         )
 
 
@@ -96,7 +96,7 @@ def about_the_average_effect(
     if found.closed or spec.endpoint_of(analysis).probability or not (rejected or inverted):
         return
     comparison, why, doubted = found.comparison, None, []
-    if analysis.traits.pools and not analysis.estimator_traits.own_strata:
+    if analysis.traits.pools and comparison.estimator.weak_points:
         distances = np.abs(_residuals(comparison))
         if (p := trial.arms_differ_in(distances, comparison.rows)) is not None:
             why = (
@@ -120,12 +120,12 @@ def _doubt(
     trial: HybridTrial, analysis: Analysis, found: Conclusion, deciding: Validity | None
 ) -> str | None:
     """Say why the `deciding` test, or else the Wald interval, is rough; None if it is not."""
-    comparison, traits = found.comparison, analysis.estimator_traits
-    frame, test = comparison.frame, deciding.test if deciding else None
-    by_factor = frame.clustered and traits.small_sample_factor
+    comparison, frame, estimator = found.comparison, found.comparison.frame, estimator_of(analysis)
+    by_factor = frame.clustered and estimator.small_sample_factor
     if by_factor and cluster_correction(comparison)[1] < _FEWEST_FREEDOM:
         return "the clusters are too few for their unequal sizes and their covariates"
-    if test == "score":  # The score test allows for few events and small arms itself.
+    weak = deciding.by.weak_points(estimator.weak_points) if deciding else estimator.weak_points
+    if weak is None:
         return None
     spec, subjects = trial.spec, trial.subjects
     used, outcome = subjects.used(spec, analysis), subjects.outcome(analysis)
@@ -137,54 +137,46 @@ def _doubt(
     if counts and (fewest := min(counts.values())) < FEW_EVENTS:
         what = min(counts, key=counts.__getitem__)
         return f"{counted(fewest, 'subject') if fewest else 'no subject'} {what}"
-    why = diagnose(spec, subjects, analysis).why_rough(decides=deciding is not None)
-    if why or traits.own_strata:
+    why = trial.diagnostics(analysis).why_rough(decides=deciding is not None)
+    if why or "skewness" not in weak or (frame.paired and "pairs" not in weak):
         return why
-    if frame.paired and not traits.on_scores:
-        return None
     arms = _arms(comparison, spec.endpoint_of(analysis))
-    excess = _excess_errors(comparison, arms, found.fit.effective_borrowed, test)
+    excess = _excess_errors(found, arms, weak, decides=deciding is not None)
     worst = max(excess, key=excess.__getitem__)
     return worst if _NOMINAL + sum(excess.values()) > _WORST_LEVEL else None
 
 
 def _excess_errors(
-    comparison: ArmComparison, arms: tuple[_Arm, _Arm], borrowed: float, test: str | None
+    found: Conclusion, arms: tuple[_Arm, _Arm], weak: set[WeakPoint], *, decides: bool
 ) -> dict[str, float]:
-    """Return what each cause, named in words, adds to the type I error of one side."""
-    analysis, frame, (treated, control) = comparison.analysis, comparison.frame, arms
-    traits = analysis.estimator_traits
-    # A bound or a prior can fall back on the trial alone.
-    controls = [control.size + borrowed, *([control.size] if analysis.assumes else [])]
+    """Return what each of the `weak` points, named in words, adds to one side's type I error."""
+    comparison, frame, (treated, control) = found.comparison, found.comparison.frame, arms
+    controls = [control.size + found.fit.effective_borrowed]
+    controls += [control.size] * comparison.analysis.assumes  # A bound may borrow nothing.
     skewness = max(abs(_skewness(treated, control, size)) for size in controls)
     small = f"the smaller arm has only {min(treated.size, control.size):.0f} subjects"
     excess = {
         "the outcome is too skewed for arms of these sizes": _PER_SQUARED_SKEWNESS * skewness**2
-        + (_PER_SKEWNESS * skewness if test else 0)
+        + _PER_SKEWNESS * skewness * decides
     }
     own = treated.variance / treated.size + control.variance / control.size
     pooled = treated.variance / control.size + control.variance / treated.size
     by_pooling = upper_tail(_Z * math.sqrt(pooled / own)) - _NOMINAL if own else 0
-    if test == "randomization":
-        if analysis.statistic != "studentized":
-            excess["the arms differ in variance, and the statistic is not `studentized`"] = (
-                by_pooling
-            )
-    elif traits.pooled_variance and test not in ("bounded", "posterior"):  # They pool no variance.
-        if frame.units is None:
-            excess["the arms differ in size and in variance, and the model has one"] = by_pooling
-    elif test != "bounded" and not (frame.clustered or traits.penalised):
-        columns, reach = frame.covariates.shape[1] * traits.outcome_model, _Z
-        if traits.generalised_model:  # Its likelihood does not allow for what it has fitted.
+    if "unstudentized" in weak:
+        excess["the arms differ in variance, and the statistic is not `studentized`"] = by_pooling
+    if "one_variance" in weak and frame.units is None:
+        excess["the arms differ in size and in variance, and the model has one"] = by_pooling
+    if "small_arms" in weak and not frame.clustered:
+        columns, reach = frame.covariates.shape[1] * comparison.estimator.outcome_model, _Z
+        if "fitted_terms" in weak:  # A likelihood does not allow for what it has fitted.
             fitted = frame.covariates.shape[1] + len(frame.free_columns) + 3
             reach *= math.sqrt(max(1 - fitted / frame.trial_size, 0))
         parts = [(1 / arm.size, max(arm.size - 1 - columns, 1)) for arm in arms]
         df = sum(part for part, _ in parts) ** 2 / sum(part**2 / own for part, own in parts)
         excess[small] = upper_tail(reach, df) - _NOMINAL
-    if traits.generalised_model and test != "randomization" and frame.units is None:
-        excess["the arms differ in size and in dispersion, and the model has one"] = max(
-            by_pooling, 0
-        )
+    if "one_dispersion" in weak and frame.units is None:
+        cause = "the arms differ in size and in dispersion, and the model has one"
+        excess[cause] = max(by_pooling, 0)
     return excess
 
 
@@ -200,7 +192,7 @@ def _residuals(comparison: ArmComparison) -> Floats:
     """(trial_size,) the outcome's residuals, given the arm and what the estimator adjusts for."""
     frame, treated = comparison.under(0), comparison.assignments[0]
     columns: list[Floats] = [np.ones(len(treated)), treated.astype(float)]
-    if comparison.analysis.estimator_traits.uses_covariates:
+    if comparison.estimator.uses_covariates:
         columns += [*frame.covariates[: len(treated)].T]
     if frame.score is not None:
         columns.append(frame.score)
@@ -223,12 +215,9 @@ def _arms(comparison: ArmComparison, endpoint: Endpoint) -> tuple[_Arm, _Arm]:
         (own / math.sqrt(max(v, 1e-18))) ** 3 for own, v in zip(groups, variances, strict=True)
     ]
     shared = float(np.concatenate(cubes).mean())
+    factor = comparison.estimator.unseen_skewness
     treated_arm, control_arm = (
-        _Arm(
-            len(own),
-            variance,
-            endpoint.unseen_skewness * float(own.mean()) if endpoint.bounded else shared,
-        )
+        _Arm(len(own), variance, factor * float(own.mean()) if endpoint.bounded else shared)
         for own, variance in zip(cubes, variances, strict=True)
     )
     return treated_arm, control_arm

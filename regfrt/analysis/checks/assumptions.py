@@ -10,6 +10,7 @@ from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.analysis.trial.subjects import Subjects
 from regfrt.data.checks.arm_checks import shares_differ, unequal_losses
 from regfrt.data.outcome import Outcome
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
@@ -58,7 +59,7 @@ def blind_cautions(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     yield from plan_cautions(spec, analysis)
     if analysis.assumes:
         yield from _bias_by_the_spec(spec, subjects, analysis, used)
-    yield from diagnose(spec, subjects, analysis).blind_cautions(trial.assignments)
+    yield from trial.diagnostics(analysis).blind_cautions(trial.assignments)
 
 
 def _outcome_columns(spec: Spec, analysis: Analysis, source: str) -> set[str]:
@@ -79,7 +80,7 @@ def _outcome_columns(spec: Spec, analysis: Analysis, source: str) -> set[str]:
 
 def _outcome_among_covariates(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
     outcomes = _outcome_columns(spec, analysis, TRIAL)
-    for name in spec.covariates_of(analysis) if analysis.estimator_traits.uses_covariates else []:
+    for name in spec.covariates_of(analysis) if estimator_of(analysis).uses_covariates else []:
         if fold_text(str(spec.covariates[name].column)) in outcomes:
             yield Caution(
                 "outcome_as_covariate",
@@ -158,7 +159,7 @@ def _too_many_covariates(
             f"{found}. With more than one for every four the estimate is noisy, and the "
             f"asymptotic figures are withheld. {remedy}",
         )
-    elif analysis.estimator_traits.outcome_model and columns and smaller < columns + 2:
+    elif estimator_of(analysis).outcome_model and columns and smaller < columns + 2:
         yield Caution(
             "too_many_covariates",
             f"{found}, too many for the smaller arm of {smaller}, whose own model can use none of "
@@ -173,10 +174,9 @@ def _ignored_strata(trial: HybridTrial, analysis: Analysis, rows: Flags) -> Iter
         return
     from scipy.special import fdtrc
 
-    traits = analysis.estimator_traits
-    modelled = traits.outcome_model or traits.regresses or traits.generalised_model
-    within = traits.regresses or traits.stratified
-    absorbed = getattr(spec.randomization, "strata", []) if within else []
+    estimator = estimator_of(analysis)
+    absorbed = getattr(spec.randomization, "strata", []) if estimator.within_strata else []
+    modelled = estimator.freedom_lost(1) > 0
     known = subjects.model_columns(spec, analysis, rows)[:, : None if modelled else 0]
     known = np.column_stack([np.ones(len(known)), known - known.mean(axis=0)])
     outcome = subjects.outcome(analysis).stand_ins[rows]

@@ -1,127 +1,95 @@
-"""The warnings about an analysis's design, estimate, assumptions and draws."""
+"""The warnings about an analysis's design, estimate and draws."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from regfrt.analysis.estimation.approximation import outcome_spread
-from regfrt.analysis.external.means import external_mean
 from regfrt.analysis.external.standardization import balance, imbalance, why_extrapolated
 from regfrt.analysis.inference.significance import rejects
 from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.engine import Draws, Fit, PValues
 from regfrt.results import AnalysisResult
-from regfrt.spec.analyses import Analysis, Inference
+from regfrt.spec.analyses import Inference
 from regfrt.spec.guarantee import Caution
-from regfrt.support.arrays import Floats
+from regfrt.support.arrays import Flags, Floats
 from regfrt.support.numbers import unrounded
 
 
-def about_the_design(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
-    """Warn of unequal allocation that is ignored, and of external covariates unlike the trial's.
-
-    These warnings need the assignments or the coded covariates, and show no outcome by arm.
-    """
-    comparison = trial.comparison(analysis.trial_only() if analysis.traits.scored else analysis)
+def about_the_allocation(trial: HybridTrial, comparison: ArmComparison) -> Iterator[Caution]:
+    """Warn if the estimate ignores that the probability of treatment varies."""
     if trial.ignores_allocation(comparison):
-        drawn = trial.spec.validity_of(analysis).test == "randomization"
-        remedy = "`estimator: ancova` avoids the bias."
-        if analysis.estimator_traits.own_strata:
-            remedy = "List the design's strata under the endpoint's `strata`."
+        drawn = trial.spec.validity_of(comparison.analysis).redraws
         yield Caution(
             "unadjusted_strata",
             "The probability of treatment differs between "
             f"{'subjects' if comparison.frame.strata is None else 'strata'}, and this estimate "
             "is not adjusted for that, so it may be biased. "
             f"{'The randomization test is not affected' if drawn else 'Its test is withheld'}. "
-            + remedy,
+            + comparison.estimator.allocation_remedy,
         )
-    if analysis.traits.pools:
-        yield from _standardization(trial, comparison)
 
 
-def _standardization(trial: HybridTrial, comparison: ArmComparison) -> Iterator[Caution]:
-    """Warn where the external covariates miss the trial's range, or differ even when weighted."""
-    analysis, frame, traits = (
-        comparison.analysis,
-        comparison.frame,
-        comparison.analysis.estimator_traits,
-    )
-    ours, theirs = np.split(frame.covariates, [frame.trial_size])
-    groups = {"The external controls": np.ones(len(theirs), bool)}
-    if analysis.traits.prior:
-        groups, probability = {}, trial.spec.endpoint_of(analysis).probability
-        for position, source in enumerate(trial.spec.data.registries):
-            name, rows = source.name, comparison.sources == position
-            if isinstance(mean := external_mean(frame, rows, probability=probability), str):
-                yield Caution("no_overlap", f"Source {name!r} is left out of the prior: {mean}.")
-            else:
-                groups[f"The subjects of source {name!r}"] = rows
+def unbalanced(
+    trial: HybridTrial,
+    pooled: ArmComparison,
+    rows: Flags,
+    who: str = "The external controls",
+    *,
+    flexible: bool = False,
+    if_extrapolated: str = "",
+) -> Iterator[Caution]:
+    """Warn where the covariates of these external `rows` differ from the trial's, as analysed.
+
+    `flexible` weights balance curves and products too. `if_extrapolated` says what follows if no
+    weights reach the trial's covariates; without it, that is not checked.
+    """
+    analysis, estimator = pooled.analysis, pooled.estimator
+    ours, theirs = np.split(pooled.frame.covariates, [pooled.frame.trial_size])
     used = trial.subjects.used(trial.spec, analysis)
     names = trial.subjects.column_names(trial.spec, analysis, used)
-    learnt = analysis.models.outcome != "glm" and traits.outcome_model
-    for who, rows in groups.items():
-        if learnt or not names or rows.sum() < max(5, len(names) + 2):
-            continue
-        weights = np.full(rows.sum(), 1 / rows.sum())
-        if weighted := traits.weights or analysis.assumes:
-            found = balance(ours, theirs[rows], flexible=analysis.assumes)
-            weights = found.weights
-            if analysis.bias_bound is not None and (why := why_extrapolated(ours, theirs, found)):
-                text = f"The external data cannot be taken to the trial's covariates: {why}."
-                yield Caution("no_overlap", f"{text} The test under the bound is withheld.")
-                continue
-        if differing := imbalance(ours, theirs[rows], weights, names):
-            drawn = trial.spec.validity_of(analysis).exact
-            yield Caution(
-                "unbalanced_covariates",
-                f"{who} differ from the trial in {differing[0]}"
-                f"{', even when weighted' if weighted else ''} (standardised difference "
-                f"{differing[1]:.2f}). "
-                + (
-                    "The estimate then depends on the shape of the outcome model, and is biased if "
-                    "that misses a curve. "
-                    if traits.means
-                    else "The estimate is biased if the outcome depends on that. "
-                )
-                + ("The exact test is not affected." if drawn else "The test shares that bias.")
-                + " Narrow the source with `matching`, or add the curve as a covariate.",
-            )
+    learnt = analysis.models.outcome != "glm" and estimator.outcome_model
+    if learnt or not names or rows.sum() < max(5, len(names) + 2):
+        return
+    weights = np.full(rows.sum(), 1 / rows.sum())
+    if weighted := estimator.weights or flexible:
+        found = balance(ours, theirs[rows], flexible=flexible)
+        weights = found.weights
+        if if_extrapolated and (why := why_extrapolated(ours, theirs[rows], found)):
+            text = f"The external data cannot be taken to the trial's covariates: {why}."
+            yield Caution("no_overlap", f"{text} {if_extrapolated}")
+            return
+    if differing := imbalance(ours, theirs[rows], weights, names):
+        drawn = trial.spec.validity_of(analysis).exact
+        bias = "is biased if the outcome depends on that"
+        if estimator.has_means:
+            bias = "then depends on the shape of the outcome model, and is biased if that misses a "
+            bias += "curve"
+        yield Caution(
+            "unbalanced_covariates",
+            f"{who} differ from the trial in {differing[0]}{', even when weighted' * weighted} "
+            f"(standardised difference {differing[1]:.2f}). The estimate {bias}. "
+            + ("The exact test is not affected." if drawn else "The test shares that bias.")
+            + " Narrow the source with `matching`, or add the curve as a covariate.",
+        )
 
 
 def about_the_estimate(
     comparison: ArmComparison, fit: Fit, trial_only: Fit | None
 ) -> Iterator[Caution]:
     """Warn if borrowing moves the estimate by more than the trial-only standard error."""
-    if trial_only and (fit.borrowed.any() or fit.effective_borrowed):
-        yield from _far_from_the_trial(comparison, fit, trial_only)
-
-
-def about_the_assumption(
-    comparison: ArmComparison, analysis: Analysis, result: AnalysisResult
-) -> Iterator[Caution]:
-    """Warn if the control groups differ by more than a bias bound or a prior allows (1% level)."""
-    if (bounded := result.bounded) and bounded.control_difference_se:
-        gap, spread = bounded.control_difference or 0.0, bounded.control_difference_se
-        allowed, what = analysis.bound, "the bias bound"
-    elif posterior := result.posterior:
-        (_, centre, sd), (mean, se) = posterior.control_prior[0], posterior.control_data
-        gap, spread, allowed, what = centre - mean, math.hypot(sd, se), 0.0, "the informative prior"
-    else:
+    if not (trial_only and (fit.borrowed.any() or fit.effective_borrowed)):
         return
-    if abs(gap) - allowed > 2.576 * spread or (bounded and bounded.ci is None):
-        where = "at the trial's covariates, " if result.population.external else ""
-        contrast = (
-            f"{str(analysis.measure).removesuffix('_ratio')} over"
-            if analysis.is_ratio
-            else "mean less"
-        )
+    gap, estimator = abs(fit.estimate - trial_only.estimate), comparison.estimator
+    if gap > trial_only.se > 1e-7 * comparison.frame.scale:
+        before, after = (figure(comparison, compared.estimate) for compared in (trial_only, fit))
+        by_aipw = estimator.alone == "aipw"
+        other_cause = ", or the estimators may" * (by_aipw and estimator.key != "aipw")
         yield Caution(
-            "external_conflict",
-            f"The data speak against {what}: {where}the external controls' {contrast} the trial "
-            f"controls' is {_figure(comparison, gap)}. Rely on the test of the trial alone.",
+            "borrowing_moves_estimate",
+            f"Borrowing moves the estimate from {before} (trial only{', AIPW' * by_aipw}) to "
+            f"{after}, by {gap / trial_only.se:.1f} standard errors of the trial-only estimate. "
+            f"The borrowed controls may differ from the trial's{other_cause}.",
         )
 
 
@@ -142,11 +110,11 @@ def sign_conflict(
 ) -> Iterator[Caution]:
     """Warn of a rejection against the estimate's sign, or an estimate outside its own interval."""
     analysis, level = comparison.analysis, inference.two_sided_alpha / 2
-    gap = unrounded(fit.estimate - analysis.null, 1e3 * outcome_spread(comparison))
+    gap = unrounded(fit.estimate - analysis.null, 1e3 * comparison.spread)
     against = "less" if gap > 0 else "greater"
     p_against = result.p_exact_less if gap > 0 else result.p_exact_greater
     lower, upper = result.inverted_limits or (None, None)
-    estimate = _figure(comparison, fit.estimate)
+    estimate = figure(comparison, fit.estimate)
     if gap and inference.alternative in (against, "two_sided") and rejects(p_against, level):
         found = (
             f"the test rejects in favour of a {'lower' if gap > 0 else 'higher'} outcome with "
@@ -169,48 +137,14 @@ def sign_conflict(
     yield Caution(
         "sign_conflict",
         f"The test and the estimate conflict: {found}. The test compares the estimate with those "
-        f"of redrawn assignments, which average {_figure(comparison, centre + analysis.null)} "
+        f"of redrawn assignments, which average {figure(comparison, centre + analysis.null)} "
         f"under the null. The likely cause is that {cause}. Do not rely on the estimate.",
     )
 
 
-def conflict_under_a_bound(comparison: ArmComparison, result: AnalysisResult) -> Iterator[Caution]:
-    """Warn if the estimate lies outside the confidence interval under the bias bound.
-
-    The estimate is that of full borrowing, but either part of the test can set a limit.
-    """
-    limits = result.bounded.ci if result.bounded else None
-    if limits and not limits[0] <= result.estimate <= limits[1]:
-        working = math.log if comparison.analysis.is_ratio else float
-        estimate, lower, upper = (
-            _figure(comparison, working(value)) for value in (result.estimate, *limits)
-        )
-        yield Caution(
-            "sign_conflict",
-            f"The test and the estimate conflict: the estimate of {estimate} lies outside the "
-            f"interval under the bias bound, {lower} to {upper}. The estimate is that of full "
-            "borrowing, and the trial alone rules it out: the external controls differ from the "
-            "trial's. Do not rely on the estimate.",
-        )
-
-
-def _far_from_the_trial(comparison: ArmComparison, fit: Fit, trial_only: Fit) -> Iterator[Caution]:
-    gap = abs(fit.estimate - trial_only.estimate)
-    if gap > trial_only.se > 1e-7 * comparison.frame.scale:
-        before, after = (_figure(comparison, compared.estimate) for compared in (trial_only, fit))
-        analysis = comparison.analysis
-        own = analysis.estimator_traits.discrepancy
-        other_cause = "" if own or analysis.estimator == "aipw" else ", or the estimators may"
-        yield Caution(
-            "borrowing_moves_estimate",
-            f"Borrowing moves the estimate from {before} (trial only{'' if own else ', AIPW'}) to "
-            f"{after}, by {gap / trial_only.se:.1f} standard errors of the trial-only estimate. "
-            f"The borrowed controls may differ from the trial's{other_cause}.",
-        )
-
-
-def _figure(comparison: ArmComparison, effect: float) -> str:
-    value = comparison.analysis.reported(unrounded(effect, outcome_spread(comparison)))
+def figure(comparison: ArmComparison, effect: float) -> str:
+    """Format an effect on the working scale for a warning, as it is reported."""
+    value = comparison.analysis.reported(unrounded(effect, comparison.spread))
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}"
 
 

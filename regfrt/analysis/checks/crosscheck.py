@@ -13,7 +13,6 @@ from regfrt.analysis.trial.arm_comparison import ArmComparison, engine_for
 from regfrt.engine import Draws, Fit, PValues
 from regfrt.errors import VerificationError
 from regfrt.progress import SILENT
-from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Floats, Integers
 from regfrt.support.text import listed
 
@@ -60,19 +59,18 @@ def cross_check(comparison: ArmComparison, fit: Fit, tested: tuple[Draws, PValue
         pairs["the p-values"] = _p_values(comparison, *tested)
         words += "; from the statistics of all draws it recomputed the p-values"
     _require_agreement(analysis.id, pairs)
-    return f"{words}. These agreed.{_unchecked(analysis)}"
+    return f"{words}. These agreed.{_unchecked(comparison)}"
 
 
-def _unchecked(analysis: Analysis) -> str:
+def _unchecked(comparison: ArmComparison) -> str:
     """A sentence on the estimator's reported figures that neither engine computes, if any."""
-    traits = analysis.estimator_traits
-    if traits.on_scores:
-        what = "The scores and the reported estimate, standard error and interval"
-    elif traits.estimates or traits.usual_figures:
-        what = "The reported standard error and interval"
-    else:
-        return ""
-    return f" {what} are computed outside the engines, so no second engine checked them."
+    what = {
+        "estimate": "The scores and the reported estimate, standard error and interval",
+        "error": "The reported standard error and interval",
+    }.get(comparison.outside_the_engines)
+    return f" {what} are computed outside the engines, so no second engine checked them." * bool(
+        what
+    )
 
 
 def _unit(comparison: ArmComparison) -> float:
@@ -80,14 +78,14 @@ def _unit(comparison: ArmComparison) -> float:
 
 
 def _estimates(again: ArmComparison, fit: Fit, other: Fit) -> Pairs:
-    traits, pairs = again.analysis.estimator_traits, Pairs()
-    name = "the effect on the scores" if traits.on_scores else "the estimate"
+    on_scores, pairs = again.outside_the_engines == "estimate", Pairs()
+    name = "the effect on the scores" if on_scores else "the estimate"
     pairs[name] = fit.estimate, other.estimate, _unit(again)
     if fit.treated_mean is not None:
-        name = "both mean scores" if traits.on_scores else "both means"
+        name = "both mean scores" if on_scores else "both means"
         pairs[name] = fit.means, other.means, again.under(0).scale
-    if not traits.bootstrap:
-        reported = not (traits.estimates or traits.usual_figures)
+    if not again.estimator.resamples:
+        reported = again.outside_the_engines == "nothing"
         name = "the standard error" if reported else "the test's standard error"
         pairs[name] = fit.se, other.se, _unit(again)
     if fit.covariance is not None and other.covariance is not None:

@@ -38,7 +38,7 @@ class EndpointDiagnostics:
         """Why the data can support no conclusion, if they cannot; continues "because"."""
         return None
 
-    def why_no_interval(self, comparison: ArmComparison) -> str | None:
+    def why_no_interval(self, fit: Fit) -> str | None:
         """Why the standard error and all confidence intervals are withheld; continues "because"."""
         return None
 

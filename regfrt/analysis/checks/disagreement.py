@@ -6,6 +6,7 @@ from regfrt.analysis.inference.significance import rejects
 from regfrt.results import AnalysisResult
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.deciding import DecidingTest
 from regfrt.support.text import capital, listed
 
 Limits = tuple[float | None, float | None]
@@ -34,9 +35,10 @@ def _once(spec: Spec, analysis: Analysis, result: AnalysisResult) -> Iterator[st
     if result.test == "withheld":
         return
     intervals: dict[str, Limits | None] = {}
+    planned = spec.test_of(analysis)
     for test in result.tests[: 1 if result.rejected else None]:
-        whose = "" if test.decides else f" of the {analysis.counterpart_name}"
-        kind = "credible" if test.test == "posterior" else "asymptotic confidence"
+        whose = "" if test.decides else f" of the {planned.counterpart_name}"
+        kind = (planned if test.decides else DecidingTest).interval_kind
         intervals[f"{kind} interval{whose}"] = test.ci
         intervals[f"confidence interval by inversion{whose}"] = (
             test.exact_ci_two_sided or test.exact_ci

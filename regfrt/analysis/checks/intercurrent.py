@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regfrt.analysis.estimation.approximation import Wald, hinges_on
+from regfrt.analysis.estimation.approximation import hinges_on
+from regfrt.analysis.estimation.asymptotics import Wald
 from regfrt.analysis.inference.conclusion import Conclusion
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.data.outcome import Outcome
@@ -70,7 +71,7 @@ def _share_of_the_estimate(
     outcome: Outcome, treated: Flags, had: Flags, times: Floats, main: Conclusion
 ) -> float:
     """What a difference in means loses when it is adjusted for the event and its time."""
-    if not main.comparison.analysis.estimator_traits.means:
+    if not main.comparison.estimator.has_means:
         return 0.0
     known, values = outcome.analysed, outcome.stand_ins
     terms = np.column_stack([treated, np.ones(len(had)), had, had * times])[known]

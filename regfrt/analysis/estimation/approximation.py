@@ -1,45 +1,21 @@
 """An estimate's standard error with its degrees of freedom, and when neither can be relied on."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from regfrt.analysis.estimation.asymptotics import critical_value, wald_interval, wald_p
+from regfrt.analysis.estimation.asymptotics import Wald, critical_value
 from regfrt.analysis.trial.arm_comparison import ArmComparison
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import Fallback, Fit, ModelFrame
-from regfrt.spec.analyses import Alternative, Analysis, Inference
-from regfrt.spec.endpoint import part_of
+from regfrt.spec.analyses import Analysis, Inference
 from regfrt.support.arrays import Flags, Integers
-from regfrt.support.ties import distinct_spread
 
 FEWEST_UNITS = 8
 NEGLIGIBLE_BIAS = 0.15
 """The bias, in standard errors, that takes a one-sided test's error from 2.5% to 3.5%."""
 _NEAR_THE_CRITICAL_VALUE = 0.3
 """How many standard errors sooner than Wald's test a randomization test may reject."""
-
-
-@dataclass(frozen=True)
-class Wald:
-    """An estimate on its working scale, referred to Student's t or, without `df`, the normal."""
-
-    estimate: float
-    se: float
-    df: float | None = None
-    means: tuple[float, float] | None = None
-    """The treated and the control mean, where the estimate is not the engine's."""
-    limits: Callable[[float], tuple[float, float]] | None = None
-    """A function from a two-sided alpha to the confidence interval, if that is not Wald's."""
-
-    def p_value(self, null: float, alternative: Alternative) -> float:
-        return wald_p((self.estimate - null) / self.se, alternative, self.df)
-
-    def interval(self, alpha: float) -> tuple[float, float]:
-        if self.limits:
-            return self.limits(alpha)
-        return wald_interval(self.estimate, self.se, alpha, self.df)
 
 
 def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
@@ -53,9 +29,7 @@ def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
             if bounded
             else "the estimated standard error is zero"
         )
-    if part := comparison.analysis.estimator_traits.usual_figures:
-        family = part_of(type(comparison.frame.whole), part)
-        own: Wald | str = family.wald(comparison, fit)
+    if (own := comparison.usual_wald(fit)) is not None:
         return own
     factor, df = by_units(comparison)
     return Wald(fit.estimate, fit.se * math.sqrt(factor), fit.df or df, limits=fit.limits)
@@ -71,19 +45,12 @@ def hinges_on(shift: float, test: Wald, analysis: Analysis, inference: Inference
 
 def is_zero(comparison: ArmComparison, fit: Fit) -> bool:
     """Whether the fit's standard error is zero but for rounding."""
-    return fit.se <= 1e-7 * outcome_spread(comparison)
-
-
-def outcome_spread(comparison: ArmComparison) -> float:
-    """The outcome's standard deviation or, for ranks, a spread that no worst value inflates."""
-    frame = comparison.frame
-    ranks = comparison.analysis.estimator_traits.ranks_values
-    return distinct_spread(frame.outcome) if ranks else frame.scale
+    return fit.se <= 1e-7 * comparison.spread
 
 
 def too_many_columns(analysis: Analysis, columns: int, trial_size: int) -> bool:
     """Whether the standard error's correction for fitted columns would more than double it."""
-    return analysis.estimator_traits.outcome_model and 4 * columns > trial_size
+    return estimator_of(analysis).outcome_model and 4 * columns > trial_size
 
 
 def why_unreliable(comparison: ArmComparison) -> str | None:
@@ -103,11 +70,11 @@ def why_unreliable(comparison: ArmComparison) -> str | None:
 
 def by_units(comparison: ArmComparison) -> tuple[float, float | None]:
     """The factor for the engines' variance under clusters or pairs, and its degrees of freedom."""
-    frame, traits = comparison.frame, comparison.analysis.estimator_traits
-    if frame.units is None or traits.small_sample_factor:
+    frame, estimator = comparison.frame, comparison.estimator
+    if frame.units is None or estimator.small_sample_factor:
         return 1.0, None
     count = int(frame.units.max()) + 1
-    applied = 1.0 if traits.bootstrap else count / (count - 1)
+    applied = 1.0 if estimator.resamples else count / (count - 1)
     if frame.paired:
         return count / (count - 1) / applied, count - 1
     factor, df = cluster_correction(comparison)
@@ -122,7 +89,8 @@ def cluster_correction(comparison: ArmComparison) -> tuple[float, float]:
     """
     frame, treated = comparison.frame, comparison.assignments[0]
     assert frame.units is not None
-    lost, arms = _fitted_between_clusters(comparison, frame.units), []
+    between = int(_of_whole_clusters(frame, frame.units).sum())
+    lost, arms = comparison.estimator.freedom_lost(between), []
     for arm in (treated, ~treated):
         sizes = np.bincount(frame.units[arm])
         shares = sizes[sizes > 0] / sizes.sum()
@@ -135,15 +103,6 @@ def cluster_correction(comparison: ArmComparison) -> tuple[float, float]:
     variance = sum(part for part, _, _ in arms)
     df = variance**2 / sum(part**2 / own for part, _, own in arms)
     return variance / sum(seen for _, seen, _ in arms), df
-
-
-def _fitted_between_clusters(comparison: ArmComparison, units: Integers) -> float:
-    """The degrees of freedom that covariates of whole clusters take from each arm."""
-    frame, traits = comparison.frame, comparison.analysis.estimator_traits
-    if not (traits.outcome_model or traits.regresses or traits.generalised_model):
-        return 0.0
-    count = int(_of_whole_clusters(frame, units).sum())
-    return count if traits.outcome_model else count / 2
 
 
 def _of_whole_clusters(frame: ModelFrame, units: Integers) -> Flags:

@@ -52,6 +52,27 @@ def critical_value(alpha: float, df: float | None = None) -> float:
 
 
 @dataclass(frozen=True)
+class Wald:
+    """An estimate on its working scale, referred to Student's t or, without `df`, the normal."""
+
+    estimate: float
+    se: float
+    df: float | None = None
+    means: tuple[float, float] | None = None
+    """The treated and the control mean, where the estimate is not the engine's."""
+    limits: Callable[[float], tuple[float, float]] | None = None
+    """A function from a two-sided alpha to the confidence interval, if that is not Wald's."""
+
+    def p_value(self, null: float, alternative: Alternative) -> float:
+        return wald_p((self.estimate - null) / self.se, alternative, self.df)
+
+    def interval(self, alpha: float) -> tuple[float, float]:
+        if self.limits:
+            return self.limits(alpha)
+        return wald_interval(self.estimate, self.se, alpha, self.df)
+
+
+@dataclass(frozen=True)
 class Link:
     """The scale on which two probabilities are compared."""
 

@@ -19,7 +19,7 @@ def by_influence(comparison: ArmComparison, plain: Fit, influence: Floats, strat
     as to any outcome. It then moves the estimate by what the covariates explain of its error.
     """
     analysis, arm = comparison.analysis, comparison.assignments[0]
-    adjusts = analysis.estimator_traits.penalised
+    adjusts = analysis.estimator == "ancova"
     if not plain.se or not (adjusts or comparison.frame.clustered):
         return plain
     centred = arm - means_within(strata, arm.astype(float))
@@ -27,5 +27,5 @@ def by_influence(comparison: ArmComparison, plain: Fit, influence: Floats, strat
         influence * (centred @ centred), centred, out=np.zeros(len(arm)), where=centred != 0
     )
     frame = with_outcome(comparison.under(0), values)
-    found = engine_for(analysis, comparison.engine).fit(frame, analysis.as_computed_in_draws(), arm)
+    found = engine_for(analysis, comparison.engine).fit(frame, comparison.estimator.in_draws(), arm)
     return replace(plain, estimate=plain.estimate + adjusts * found.estimate, se=found.se)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from regfrt.analysis.estimation.approximation import why_unreliable
 from regfrt.analysis.external.means import Mean, arm_means, external_mean, standardised
+from regfrt.analysis.external.standardization import Balance
 from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.engine import Fit
 from regfrt.spec.endpoint import Endpoint
@@ -28,6 +29,19 @@ class Groups:
     """The variance of a control mean of which next to nothing is known."""
 
 
+class WithDiscrepancy(ArmComparison):
+    """An estimator that joins the trial's own effect to a discrepancy of the external controls.
+
+    The engines then analyse the trial alone.
+    """
+
+    def groups(
+        self, alone: ArmComparison, fit: Fit, sources: list[tuple[Flags, Balance]]
+    ) -> Groups | None:
+        """Return the means of `groups_of`, for external `sources` that are balanced."""
+        raise NotImplementedError
+
+
 def groups_of(
     endpoint: Endpoint, alone: ArmComparison, fit: Fit, pooled: ArmComparison, sets: list[Flags]
 ) -> Groups | None:
@@ -38,11 +52,11 @@ def groups_of(
     """
     if why_unreliable(alone):
         return None
-    if pooled.analysis.estimator_traits.discrepancy:
+    if isinstance(pooled, WithDiscrepancy):
         balances = [standardised(pooled.frame, rows) for rows in sets]
-        usable = [pair for pair in zip(sets, balances, strict=True) if not isinstance(pair[1], str)]
-        found: Groups | None = endpoint.part("pooling").groups(alone, fit, pooled, usable)
-        if found is None:
+        each = zip(sets, balances, strict=True)
+        usable = [(rows, balance) for rows, balance in each if not isinstance(balance, str)]
+        if (found := pooled.groups(alone, fit, usable)) is None:
             return None
         means = iter(found.external)
         return replace(

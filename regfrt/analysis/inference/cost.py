@@ -38,7 +38,7 @@ def _per_draw(comparison: ArmComparison) -> float:
     if analysis.borrowing == "adaptive_lasso":
         estimates = 2 * len(GRID)
     newton_steps = (3 if frame.binary else 1) * (4 if external else 1)
-    per_subject = columns * columns / 8 + (25 if analysis.estimator_traits.curves else 4)
+    per_subject = columns * columns / 8 + comparison.products_per_subject
     products = estimates * newton_steps * (frame.trial_size + external) * per_subject
     products += frame.whole.products_per_draw(columns) if frame.whole else 0
     refits = conformal_fits(comparison)

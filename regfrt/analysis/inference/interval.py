@@ -11,7 +11,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
-from regfrt.analysis.estimation.approximation import outcome_spread
 from regfrt.analysis.inference.cost import core_seconds
 from regfrt.analysis.inference.screening import FEWEST_EXCEEDANCES, Screen
 from regfrt.analysis.inference.significance import rejects
@@ -34,11 +33,6 @@ _AUTOMATIC_SECONDS = 600
 _LONGEST_WALK = 40
 _FLICKERING_DRAWS = 2
 _NEIGHBOURING_STEPS = 8.5
-WIDEST_RANK_SE = 10
-"""The largest standard error of a rank estimator that is used, in spreads of the outcome.
-
-Moses's interval is wider only if it reaches a stated worst value.
-"""
 
 
 def is_wanted(comparison: ArmComparison) -> bool:
@@ -144,10 +138,9 @@ class Inversion:
         *,
         screening: bool = True,
     ) -> None:
-        scale, rows = outcome_spread(comparison), len(comparison.assignments)
+        scale, rows = comparison.spread, len(comparison.assignments)
         self._estimate, self._null, self._alpha = fit.estimate, comparison.analysis.null, alpha
-        ranks = comparison.analysis.estimator_traits.ranks_values
-        widest = WIDEST_RANK_SE * scale if ranks else math.inf
+        widest = comparison.widest_se * scale
         self._step = (fit.se if 1e-6 * scale < fit.se <= widest else scale) / _STEPS_PER_SE
         self._null_position = round((self._null - fit.estimate) / self._step, 9)
         self._cheap = core_seconds(comparison) <= _CHEAP_SECONDS

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from regfrt.analysis.checks.diagnostics import diagnose
-from regfrt.analysis.inference.conclusion import conclude
+from regfrt.analysis.inference.deciders import conclude
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
@@ -33,12 +32,13 @@ def sensitivity_points(trial: HybridTrial, analysis: Analysis) -> list[Sensitivi
         )
     if analysis.sensitivity.delta:
         comparison = trial.labelled(f"{analysis.id}, deltas").comparison(analysis)
-        points += diagnose(trial.spec, trial.subjects, analysis).with_deltas(comparison)
+        points += trial.diagnostics(analysis).with_deltas(comparison)
     return points
 
 
 def count_points(trial: HybridTrial, analysis: Analysis) -> int:
-    return sum(1 for _ in _changes(trial, analysis))
+    """The number of further tests that the sensitivity displays take. All deltas share one."""
+    return sum(1 for _ in _changes(trial, analysis)) + bool(analysis.sensitivity.delta)
 
 
 def _changes(

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regfrt.analysis.estimation.approximation import Wald, wald
-from regfrt.analysis.estimation.asymptotics import wald_interval
+from regfrt.analysis.estimation.asymptotics import Wald, wald_interval
+from regfrt.analysis.inference.deciders import trial_alone
 from regfrt.analysis.interim.boundaries import (
     Boundary,
     Paths,
@@ -52,11 +52,10 @@ def without_pooling(trial: HybridTrial, analysis: Analysis) -> TrialOnly | None:
     """
     if not analysis.traits.pools:
         return None
-    comparison = trial.first(0).comparison(analysis.trial_only())
-    fit = comparison.reported(comparison.fit())
-    if isinstance(test := wald(comparison, fit), Wald):
+    alone = trial_alone(trial, analysis)
+    if isinstance(test := alone.wald, Wald):
         return TrialOnly(test.estimate, test.se, test.df)
-    return TrialOnly(fit.estimate, None, None)
+    return TrialOnly(alone.fit.estimate, None, None)
 
 
 def information_reached(trial: HybridTrial) -> int:

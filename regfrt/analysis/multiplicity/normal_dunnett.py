@@ -7,6 +7,7 @@ from scipy import special
 
 from regfrt.analysis.estimation.asymptotics import extremeness
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Floats
 
@@ -14,15 +15,15 @@ from regfrt.support.arrays import Floats
 def normal_theory(trial: HybridTrial, family: list[Analysis]) -> dict[str, float]:
     """The step-down Dunnett p-value of each analysis; empty where the usual software has none."""
     spec, first, several = trial.spec, family[0], trial.assignments.several
-    traits, arms = first.estimator_traits, [spec.arms_of(analysis)[0] for analysis in family]
+    estimator, arms = estimator_of(first), [spec.arms_of(analysis)[0] for analysis in family]
     assert several
     comparison = trial.among(together := tuple(sorted(arms))).comparison(first)
     frame, codes = comparison.frame, several.observed[several.rows(together)][comparison.rows]
-    if not (spec.endpoint_of(first).one_model_of_all_arms and traits.means) or frame.clustered:
+    if not estimator.has_normal_dunnett(spec.endpoint_of(first)) or frame.clustered:
         return {}
-    strata = frame.stratum_codes * traits.regresses
+    strata = frame.stratum_codes * estimator.within_strata
     terms = [1.0 * (strata == code) for code in np.unique(strata)]
-    terms += [*frame.free_columns, *frame.covariates.T] if traits.uses_covariates else []
+    terms += [*frame.free_columns, *frame.covariates.T] if estimator.uses_covariates else []
     base, given = np.transpose(terms), np.column_stack([codes[:, None] == arms, frame.outcome])
     fitted, _, rank, _ = np.linalg.lstsq(base, given, rcond=1e-9)
     rest = given - base @ fitted

@@ -1,17 +1,29 @@
-"""One analysis of one set of subjects: its estimate, and its test of any constant effect."""
+"""One analysis of one set of subjects: its estimate, and its test of any constant effect.
 
+`ArmComparison` serves the estimators that the engines compute in full. Any other has a subclass in
+its family's folder `fitting/`, which says what a draw compares and fits the usual software's model.
+"""
+
+import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib import import_module
-from types import ModuleType
-from typing import Any, Literal, cast
+from inspect import getfile
+from pathlib import Path
+from pkgutil import iter_modules
+from typing import ClassVar, Literal, cast
 
 import numpy as np
 
+from regfrt.analysis.estimation.asymptotics import Wald
 from regfrt.analysis.trial.model_frame import with_outcome
+from regfrt.data.outcome import Outcome
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import Draws, Engine, Fallback, Fit, ModelFrame, PValues, Refits
 from regfrt.errors import DataError
 from regfrt.progress import SILENT, Progress
 from regfrt.spec.analyses import Alternative, Analysis
+from regfrt.spec.estimator import Estimator
 from regfrt.support.arrays import Flags, Floats, Integers
 
 EngineName = Literal["core", "reference"]
@@ -38,33 +50,74 @@ class ArmComparison:
     jobs: int = 1
     progress: Progress = SILENT
     filled: Flags | None = None
-    """(trial_size,) the subjects whose value no effect shifts, as in `Outcome.unshifted`."""
+    """(trial_size,) the subjects whose value no effect shifts, as `unshifted` flags them."""
     sources: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
     """(external,) the position of each external subject's source in the spec."""
     rows: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
     """(trial_size,) each trial subject's position among all subjects."""
-    kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
-    """A cache of what was costly to compute for the observed assignment."""
     _scored: list[ModelFrame] = field(default_factory=list, repr=False)
     """A cached frame, without and with its scores. Copies with other assignments share it."""
 
+    serves: ClassVar[type[Estimator]] = Estimator
+    """The estimator that this class computes, with any that extend it."""
+    outside_the_engines: ClassVar[Literal["nothing", "error", "estimate"]] = "nothing"
+    """Whether the class computes the standard error, or the scores and the whole estimate."""
+    products_per_subject: ClassVar[float] = 4
+    """A subject's share of the cost of a draw, apart from the covariates, in multiplications."""
+    widest_se: ClassVar[float] = math.inf
+    """The largest standard error, in units of `spread`, that sets the steps of an inversion."""
+
+    def __post_init__(self) -> None:
+        if type(self) is not (kind := comparison_class(self.analysis)):
+            raise TypeError(f"{self.analysis.estimator} is computed by {kind.__name__}")
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return estimator_of(self.analysis)
+
+    def scores(self, frame: ModelFrame) -> Floats | None:
+        """(subjects,) the numbers that a draw compares in place of the outcome, if any.
+
+        They must not depend on the arms.
+        """
+        return None
+
+    def estimated(self, fit: Fit) -> Fit:
+        """Turn an engine's `fit` of two arms that can be compared into the usual software's."""
+        return fit
+
+    def usual_wald(self, fit: Fit) -> Wald | str | None:
+        """The usual software's test, or why it has none; None if the reported `fit` gives it."""
+        return None
+
+    @staticmethod
+    def unshifted(outcome: Outcome) -> Flags:
+        """Flag the subjects from whose value an effect under test is not subtracted.
+
+        A value stated for a missing outcome is not shifted. A composite value is part of the
+        outcome, and is shifted with it.
+        """
+        return outcome.missing
+
+    @staticmethod
+    def spread_of(values: Floats, sd: float) -> float:
+        """The size against which effects on `values` are judged: their standard deviation."""
+        return sd
+
+    @property
+    def spread(self) -> float:
+        return self.spread_of(self.frame.outcome, self.frame.scale)
+
     def fit(self) -> Fit:
         """An engine's analysis of the observed assignment."""
-        frame, analysis = self.under(0), self.analysis.as_computed_in_draws()
+        frame, analysis = self.under(0), self.estimator.in_draws()
         return engine_for(analysis, self.engine).fit(
             frame, analysis, self.assignments[0], self.jobs, self.progress
         )
 
     def reported(self, fit: Fit) -> Fit:
         """Turn an engine's `fit` into the fit that the analysis's estimator reports."""
-        if not self.analysis.estimator_traits.estimates or fit.fallbacks & _NO_COMPARISON:
-            return fit
-        own: Fit = self._estimates.estimated(self, fit)
-        return own
-
-    @property
-    def _estimates(self) -> ModuleType:
-        return import_module(f"regfrt.endpoints.{self.analysis.estimator_traits.estimates}")
+        return fit if fit.fallbacks & _NO_COMPARISON else self.estimated(fit)
 
     def refits(self, counts: Integers) -> Refits:
         """Analyse resamples of the observed assignment, as `Engine.refits` does."""
@@ -87,10 +140,7 @@ class ArmComparison:
 
     def draws(self, frame: ModelFrame | None = None, held: int | None = None) -> Draws:
         """The statistic of each assignment, on a `frame` from `under`: by default of no effect."""
-        engine, analysis = (
-            engine_for(self.analysis, self.engine),
-            self.analysis.as_computed_in_draws(),
-        )
+        engine, analysis = engine_for(self.analysis, self.engine), self.estimator.in_draws()
         draws = engine.draws(
             frame or self.under(0), analysis, self.assignments, self.jobs, self.progress, held
         )
@@ -123,24 +173,39 @@ class ArmComparison:
     def under(self, effect: float) -> ModelFrame:
         """Return the frame that the engines analyse to test that treatment adds `effect`."""
         if effect:
-            return self._with_scores(self._as_controls(effect))
+            return self._with_scores(self.as_controls(effect))
         if not (self._scored and self._scored[0] is self.frame):
             self._scored[:] = self.frame, self._with_scores(self.frame)
         return self._scored[1]
 
     def _with_scores(self, frame: ModelFrame) -> ModelFrame:
-        if not (traits := self.analysis.estimator_traits).on_scores:
+        if (scores := self.scores(frame)) is None:
             return frame
-        if not traits.uses_covariates:
+        if not self.estimator.uses_covariates:
             frame = replace(frame, covariates=frame.covariates[:, :0])
-        return with_outcome(frame, self._estimates.scores(frame, self.analysis))
+        return with_outcome(frame, scores)
 
-    def _as_controls(self, effect: float) -> ModelFrame:
+    def as_controls(self, effect: float) -> ModelFrame:
         """Return the frame with everyone's untreated outcome, if treatment adds `effect`."""
-        if self.analysis.estimator_traits.curves:  # Censored times cannot be shifted.
-            return replace(self.frame, shift=effect)
         treated = self.assignments[0] if self.filled is None else self.assignments[0] & ~self.filled
         outcome = self.frame.outcome.copy()
         outcome[: self.frame.trial_size] -= effect * treated
         whole = self.frame.whole and self.frame.whole.less(effect * treated)
         return replace(with_outcome(self.frame, outcome), whole=whole)
+
+
+_CLASSES: dict[type[Estimator], type[ArmComparison]] = {}
+
+
+def comparison_class(analysis: Analysis) -> type[ArmComparison]:
+    """Find the class that computes an analysis's estimator, in the folder `fitting/` beside it."""
+    if (estimator := type(estimator_of(analysis))) not in _CLASSES:
+        family = estimator.__module__.rpartition(".")[0]
+        for module in iter_modules([str(Path(getfile(estimator)).with_name("fitting"))]):
+            import_module(f"{family}.fitting.{module.name}")
+        known = [ArmComparison]
+        for kind in known:
+            known += kind.__subclasses__()
+        own = {kind.serves: kind for kind in known if "serves" in vars(kind)}
+        _CLASSES[estimator] = next(own[base] for base in estimator.__mro__ if base in own)
+    return _CLASSES[estimator]

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from regfrt.analysis.trial.arm_comparison import ArmComparison
+from regfrt.analysis.checks.diagnostics import EndpointDiagnostics, diagnose
+from regfrt.analysis.trial.arm_comparison import ArmComparison, comparison_class
 from regfrt.analysis.trial.model_frame import dealing_order, model_frame
 from regfrt.analysis.trial.scoring import Scored, learn_score
 from regfrt.analysis.trial.subjects import Subjects
 from regfrt.designs import Assignments
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import ModelFrame
 from regfrt.progress import SILENT, Progress
 from regfrt.spec import Spec
@@ -50,6 +52,7 @@ class HybridTrial:
     _parts: dict[Arms, "HybridTrial"] = field(default_factory=dict, repr=False)
     _learnt: dict[object, Scored] = field(default_factory=dict, repr=False)
     _built: dict[object, _Built] = field(default_factory=dict, repr=False)
+    _diagnosed: dict[str, EndpointDiagnostics] = field(default_factory=dict, repr=False)
 
     def of(self, analysis: Analysis) -> "HybridTrial":
         """Return the two-arm trial of the subjects whom the analysis compares and redraws."""
@@ -86,6 +89,7 @@ class HybridTrial:
         The subjects left out keep their part in every redraw. Values `supposed` for missing
         outcomes stand for the true ones.
         """
+        kind, whole = comparison_class(analysis), estimator_of(analysis).whole_outcome
         if outcome is not None:
             frame, treated, members, sources = self._build(analysis, outcome)
         else:
@@ -93,7 +97,7 @@ class HybridTrial:
                 analysis.endpoint,
                 analysis.subgroup,
                 analysis.traits.pools,
-                analysis.traits.selects and analysis.estimator_traits.on_scores,
+                analysis.traits.selects and whole,
                 str(analysis.covariates),
                 analysis.imputation is None,
             )
@@ -103,13 +107,15 @@ class HybridTrial:
         rows = members[: frame.trial_size]
         if (score := self.score(analysis).values) is not None:
             frame = replace(frame, score=score[rows])
-        if analysis.estimator_traits.whole_outcome:
-            frame = replace(frame, whole=self.subjects.outcome(analysis)[members])
-        if analysis.estimator_traits.linear_model:
-            frame = self._with_terms(frame, analysis, members)
         own = self.subjects.outcome(analysis)
-        filled = (own.unshifted(analysis) & ~(own.missing & supposed))[rows]
-        return ArmComparison(
+        if whole:
+            frame = replace(frame, whole=own[members])
+        if analysis.mmrm and (crossed := analysis.mmrm.by_visit) is not None:
+            frame = replace(
+                frame, by_visit=np.array([name in crossed for name in frame.names], bool)
+            )
+        filled = (kind.unshifted(own) & ~(own.missing & supposed))[rows]
+        return kind(
             frame,
             analysis,
             treated,
@@ -142,6 +148,13 @@ class HybridTrial:
             self._learnt[key] = scored
         return self._learnt[key]
 
+    def diagnostics(self, analysis: Analysis) -> EndpointDiagnostics:
+        """The checks of an analysis's data by its family of endpoints, kept for the next call."""
+        kept = self._diagnosed.get(analysis.id)
+        if kept is None or kept.analysis is not analysis or kept.subjects is not self.subjects:
+            kept = self._diagnosed[analysis.id] = diagnose(self.spec, self.subjects, analysis)
+        return kept
+
     def first(self, draws: int) -> "HybridTrial":
         """Return the trial with only the observed assignment and at most so many `draws`."""
         same = replace(self, most_draws=draws, _parts={})
@@ -166,15 +179,12 @@ class HybridTrial:
         frame, analysis = comparison.frame, comparison.analysis
         if frame.strata is None and frame.chances is None:
             return False
-        traits, names = analysis.estimator_traits, self.strata_covariates()
+        names, studies = self.strata_covariates(), self.subjects.studies
         adjusted = bool(names) and set(names) <= set(self.spec.covariates_of(analysis))
-        counted = self.subjects.studies is not None and self.subjects.studies.events is not None
+        counted = studies is not None and studies.events is not None
         by_arm = not counted if analysis.traits.prior else not analysis.traits.pools
-        weighted = traits.weights and by_arm
-        if traits.stratified and frame.chances is None:
-            return False
-        if not traits.own_strata and (
-            traits.regresses or weighted or (adjusted and traits.uses_covariates)
+        if comparison.estimator.corrects_allocation(
+            by_strata=frame.chances is None, adjusted=adjusted, weighable=by_arm
         ):
             return False
         if isinstance(design := self.spec.randomization, Stratified) and design.ratio:
@@ -217,19 +227,6 @@ class HybridTrial:
         outcome, size = self.subjects.outcome(analysis), len(self.subjects.treated)
         return np.append(outcome[:size].stand_ins, outcome[size:].stand_ins)
 
-    def _with_terms(self, frame: ModelFrame, analysis: Analysis, rows: Integers) -> ModelFrame:
-        used = np.bincount(rows, minlength=len(self.subjects)) > 0
-        names = self.subjects.column_names(self.spec, analysis, used)
-        categorical = self.spec.categorical_columns().values()
-        crossed = analysis.mmrm and analysis.mmrm.by_visit
-        return replace(
-            frame,
-            levels=np.array(
-                [(names.count(name) + 1) * (name in categorical) for name in names], int
-            ),
-            by_visit=np.array([crossed is None or name in crossed for name in names], bool),
-        )
-
     def _build(self, analysis: Analysis, outcome: Floats) -> _Built:
         subjects = self.subjects
         used = subjects.used(self.spec, analysis, outcome)
@@ -237,7 +234,7 @@ class HybridTrial:
             used &= subjects.in_trial
         trial, values = np.flatnonzero(used & subjects.in_trial), outcome[used]
         sources = subjects.sources[used[~subjects.in_trial]]
-        if analysis.traits.pools and analysis.estimator_traits.whole_outcome:
+        if analysis.traits.pools and estimator_of(analysis).whole_outcome:
             codes = np.append(np.full(len(trial), -1), sources)
             values = subjects.outcome(analysis)[used].pooled(
                 codes, to_select=analysis.traits.selects
@@ -255,6 +252,11 @@ class HybridTrial:
             paired=self.assignments.paired,
             chances=None if chances is None else chances[trial],
         )
+        if not analysis.traits.pools:
+            names = subjects.column_names(self.spec, analysis, used)
+            factors = self.spec.categorical_columns().values()
+            levels = [(names.count(name) + 1) * (name in factors) for name in names]
+            frame = replace(frame, names=tuple(names), levels=np.array(levels, int))
         rows = trial[order]
         if (design_strata := self.assignments.design_strata) is not None:
             frame = replace(frame, design_strata=design_strata[rows])

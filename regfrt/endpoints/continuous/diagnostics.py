@@ -8,9 +8,8 @@ import numpy as np
 
 from regfrt.analysis.checks.diagnostics import EndpointDiagnostics
 from regfrt.analysis.estimation.asymptotics import critical_value
-from regfrt.analysis.inference.interval import WIDEST_RANK_SE
-from regfrt.analysis.trial.arm_comparison import ArmComparison
-from regfrt.endpoints.continuous.wilcoxon import Differences, Ties
+from regfrt.endpoints.continuous.fitting.wilcoxon import Differences, RankComparison, Ties
+from regfrt.engine import Fit
 from regfrt.support.arrays import Flags, Floats, Integers, cell_codes
 from regfrt.support.numbers import percent
 from regfrt.support.ties import distinct_spread, merge_ties
@@ -27,7 +26,7 @@ class Diagnostics(EndpointDiagnostics):
             outcome.values,
             subjects.treated[rows],
             cell_codes([strata], len(rows)),
-            outcome.unshifted(self.analysis),
+            RankComparison.unshifted(outcome),
         )
 
     @cached_property
@@ -40,7 +39,7 @@ class Diagnostics(EndpointDiagnostics):
     def why_unsupported(self) -> str | None:
         return self._why_no_shift("a margin") if self.analysis.null else None
 
-    def why_no_interval(self, comparison: ArmComparison) -> str | None:
+    def why_no_interval(self, fit: Fit) -> str | None:
         if self.analysis.null:
             return "too many pairs of subjects tie" if self._many_ties else None
         why = self._why_no_shift("an interval")
@@ -76,5 +75,5 @@ class Diagnostics(EndpointDiagnostics):
         lower, upper = differences.around(critical_value(0.05))
         se = (upper - lower) / (2 * critical_value(0.05))
         sd = math.hypot(*(values - values.mean())) / math.sqrt(len(values) - 1)
-        searched_alike = 1e-6 * sd < se <= WIDEST_RANK_SE * distinct_spread(values)
+        searched_alike = 1e-6 * sd < se <= RankComparison.widest_se * distinct_spread(values)
         return 0 < se <= 1e-7 * sd or (bool(self.analysis.exact_ci) and not searched_alike)

@@ -5,7 +5,6 @@ from typing import Any, ClassVar, Literal
 
 from regfrt.spec.document import Fault
 from regfrt.spec.endpoint import Endpoint, Reading, StatedValue, why_outside
-from regfrt.spec.traits import OF_MEANS
 from regfrt.spec.variables import range_demands, range_faults, range_in_words
 
 
@@ -23,11 +22,9 @@ class ContinuousEndpoint(Endpoint):
     noun = "a continuous outcome"
     level = "mean"
     measures = ("difference",)
-    estimators = (*OF_MEANS, "least_squares", "wilcoxon")
     scores = ("absolute_residual", "quantile", "scaled_residual")
     shift = "exact"
     bounded = False
-    one_model_of_all_arms = True
     has_unit = True
     better = "either"
     diagnosed = True

@@ -6,16 +6,16 @@ from typing import cast
 import numpy as np
 
 from regfrt.analysis.checks.diagnostics import EndpointDiagnostics
-from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.analysis.trial.model_frame import independent_columns, model_frame
-from regfrt.endpoints.count.negative_binomial import regress
+from regfrt.endpoints.count.fitting.negative_binomial import regress
+from regfrt.endpoints.count.fitting.rate_ratio import fit_rate_ratio
 from regfrt.endpoints.count.outcome import Counts
-from regfrt.endpoints.count.rate_ratio import fit_rate_ratio
+from regfrt.engine import Fallback, Fit
 
 
 class Diagnostics(EndpointDiagnostics):
-    def why_no_interval(self, comparison: ArmComparison) -> str | None:
-        if not ((fitted := comparison.kept.get("rate_ratio")) and fitted.separated):
+    def why_no_interval(self, fit: Fit) -> str | None:
+        if Fallback.bounded_ratio not in fit.fallbacks or fit.treated_mean is not None:
             return None
         return (
             "the rate ratio has no finite estimate: wherever the covariates let the arms be "
@@ -31,7 +31,7 @@ class Diagnostics(EndpointDiagnostics):
         if not counts.values.any():
             return
         covariates, order = subjects.model_columns(spec, analysis, rows), np.arange(rows.sum())
-        if not analysis.estimator_traits.generalised_model:
+        if analysis.estimator == "ancova":
             covariates = covariates[:, :0]
         frame = model_frame(covariates, counts.values, order, binary=False, seed=spec.seed)
         columns = np.vstack([np.ones(len(order)), frame.covariates.T, treated[rows]])

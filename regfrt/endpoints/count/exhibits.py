@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import pandas as pd
-from markupsafe import Markup
 
 from regfrt.endpoints.count.outcome import Counts
 from regfrt.endpoints.count.spec import CountEndpoint
@@ -14,22 +13,6 @@ from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number
-
-_MODEL = (
-    "<em>Negative binomial regression</em> of the counts has the arm, the covariates and any "
-    "prognostic score as its terms, and the logarithm of the exposure as its offset. It is fitted "
-    "by maximum likelihood. Without overdispersion it is Poisson's, and an arm without events is "
-    "given half of one. So are the subjects without events, if the covariates leave the ratio no "
-    "finite estimate; it then has no confidence interval. "
-    "The randomization test compares the arms on the scores (<i>y</i> &minus; "
-    "<i>m</i>) / (1 + <i>km</i>) of the model without the arm, adjusted by least squares for the "
-    "same terms and the design's strata."
-)
-_ADJUSTED = (
-    "For a <em>rate ratio</em>, ANCOVA tests the scores of a negative binomial model that has only "
-    "an intercept. Its estimate is the unadjusted ratio, less the part of its error that the "
-    "covariates explain."
-)
 
 
 def _rate(value: float | None, result: AnalysisResult) -> str:
@@ -64,12 +47,6 @@ class Exhibits(EndpointExhibits[CountEndpoint]):
         yield from groups.numeric_rows(self.key)
         yield groups.row("Events", COUNT, lambda members: count(counts(members).events()))
         yield groups.row(f"Rate {self.endpoint.rate_unit}", NUMBER, crude)
-
-    def estimators(self) -> Iterator[Markup]:
-        if self.analyses:
-            yield Markup(_MODEL)
-        if any(analysis.estimator_traits.penalised for analysis in self.analyses):
-            yield Markup(_ADJUSTED)
 
     def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
         totals = f"{COUNT} in xx.x"

@@ -53,12 +53,8 @@ class CountEndpoint(Endpoint):
     has_events = True
     level = compared = mean_name = "rate"
     measures = ("rate_ratio",)
-    estimators = ("negative_binomial", "ancova")
-    better = "either"
     diagnosed = True
-    also_unchanged = " The time at risk counts among the outcomes."
-    also_assumed = " The time at risk must say nothing of the rate, in any source."
-    unseen_skewness = 2
+    better = "either"
     strategies: ClassVar[dict[Strategy, str]] = {
         "treatment_policy": "the events count regardless",
         "hypothetical": "the count is set aside, as missing",

@@ -18,18 +18,6 @@ from regfrt.support.numbers import count, percent
 
 Kind = TypeVar("Kind", bound=ComparedInPairs)
 
-_PAIRS = (
-    "<em>Pairwise comparisons</em> set each treated subject against each control, within the "
-    "design's strata. The <em>win ratio</em> is wins over losses, the <em>win odds</em> count a "
-    "tie as half of each, and the <em>net benefit</em> is wins less losses as a share of all "
-    "pairs. A stratum's pairs are weighted by one over its number of subjects. The randomization "
-    "test compares the arms on one score for each subject, which is found without the arms: its "
-    "wins less losses against all others in its stratum (Finkelstein and Schoenfeld, 1999)."
-)
-_ADJUSTED = (
-    "For <em>wins and losses</em>, ANCOVA tests those scores. Its estimate is the unadjusted one, "
-    "less the part of its error that the covariates explain, and is not conditional on them."
-)
 _IN_ORDER = (
     "In a <em>hierarchy</em>, the first component on which two subjects differ decides. Times are "
     "compared over the follow-up that both share (Gehan's rule). A pair ties on a component that "
@@ -51,12 +39,6 @@ class OfWins(EndpointExhibits[Kind]):
     def steps(self) -> list[str]:
         """The name of each component."""
         return [self.label.text]
-
-    def estimators(self) -> Iterator[Markup]:
-        if self.analyses:
-            yield Markup(_PAIRS)
-        if any(analysis.estimator_traits.penalised for analysis in self.analyses):
-            yield Markup(_ADJUSTED)
 
     def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
         """Yield one table of wins and losses for all measures, since they count the same pairs."""
@@ -138,8 +120,7 @@ class Exhibits(OfWins[HierarchicalEndpoint]):
     def analysed_value(self) -> str:
         return "Share of wins less losses"
 
-    def estimators(self) -> Iterator[Markup]:
-        yield from super().estimators()
+    def comparing(self) -> Iterator[Markup]:
         yield Markup(_IN_ORDER)
         parts = map(self.context.spec.endpoints.get, self.endpoint.component_names())
         timed = {bool(part.event_times) for part in parts if isinstance(part, CountEndpoint)}

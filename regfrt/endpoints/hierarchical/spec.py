@@ -24,7 +24,6 @@ class ComparedInPairs(Endpoint):
     level = "probability of a better outcome"
     compared = "probability of a better outcome"
     measures = OF_WINS
-    estimators = ("pairwise_comparisons", "ancova")
 
     def summary(self, unit: str | None) -> str:
         return "probability of a better outcome"

@@ -8,15 +8,21 @@ from typing import Any, cast
 import numpy as np
 
 from regfrt.analysis.checks.diagnostics import EndpointDiagnostics
-from regfrt.analysis.estimation.approximation import Wald, hinges_on, wald
+from regfrt.analysis.estimation.approximation import hinges_on, wald
+from regfrt.analysis.estimation.asymptotics import Wald
 from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.analysis.trial.subjects import Subjects
 from regfrt.data.checks.arm_checks import shares_differ
 from regfrt.designs import Assignments
-from regfrt.endpoints.repeated_measures.imputation import Imputer, for_each_offset, imputed_sets
+from regfrt.endpoints.repeated_measures.fitting.imputation import (
+    ConditionalMeanComparison,
+    ImputedSets,
+    Imputer,
+    MultipleImputationComparison,
+)
+from regfrt.endpoints.repeated_measures.fitting.usual_figures import FittedModel
 from regfrt.endpoints.repeated_measures.outcome import Visits, last_seen
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
-from regfrt.endpoints.repeated_measures.usual_figures import FittedModel
 from regfrt.engine import Fallback, Fit
 from regfrt.errors import DataError
 from regfrt.results import Covariance, Imputed, SensitivityPoint, Visit
@@ -246,14 +252,11 @@ class Diagnostics(EndpointDiagnostics):
         return found | {"visits": visits}
 
     def _imputation(self, comparison: ArmComparison, fit: Fit) -> Imputed:
-        imputed, treated = (
-            np.isnan(comparison.frame.whole_as(Visits).values),
-            comparison.assignments[0],
-        )
+        imputed = np.isnan(comparison.frame.whole_as(Visits).values)
+        treated = comparison.assignments[0]
         found = Imputed(treated=int(imputed[treated].sum()), control=int(imputed[~treated].sum()))
-        if not self._is_multiple(comparison, fit):
+        if (sets := self._sets(comparison, fit)) is None:
             return found
-        sets = imputed_sets(comparison, fit)
         (estimates,), (variances,), *_ = sets.analysed(comparison)
         between = float(estimates.var(ddof=1))
         return Imputed(
@@ -265,17 +268,18 @@ class Diagnostics(EndpointDiagnostics):
             resamples_without_a_fit=sets.without_a_fit,
         )
 
-    def _is_multiple(self, comparison: ArmComparison, fit: Fit) -> bool:
-        """Whether multiple imputations were drawn; none are if there is no standard error."""
-        plan = self.analysis.imputation
-        return bool(plan and plan.method == "multiple" and isinstance(wald(comparison, fit), Wald))
+    def _sets(self, comparison: ArmComparison, fit: Fit) -> ImputedSets | None:
+        """The multiple imputations, if any were drawn; none are if there is no standard error."""
+        if not isinstance(comparison, MultipleImputationComparison):
+            return None
+        return comparison.sets if isinstance(wald(comparison, fit), Wald) else None
 
     def imputed(self, comparison: ArmComparison, fit: Fit) -> dict[str, Any]:
         if not self.analysis.imputation or fit.covariance is None:
             return {}
         outcome, visits = comparison.frame.whole_as(Visits), np.arange(fit.covariance.shape[-1])
-        if multiple := self._is_multiple(comparison, fit):
-            visits, values = np.array(outcome.at), imputed_sets(comparison, fit).values
+        if sets := self._sets(comparison, fit):
+            visits, values = np.array(outcome.at), sets.values
         elif isinstance(wald(comparison, fit), Wald):
             values = Imputer(comparison).completed(fit.covariance)[None]
         else:
@@ -284,32 +288,27 @@ class Diagnostics(EndpointDiagnostics):
         names = np.array([spell(visit) for visit in self.endpoint.visits], object)
         columns = {
             "row": comparison.rows[row],
-            "imputation": number + multiple,
+            "imputation": number + bool(sets),
             "visit": names[visits[place]],
         }
         return columns | {"value": values[number, row, place]} if len(row) else {}
 
     def with_deltas(self, comparison: ArmComparison) -> list[SensitivityPoint]:
-        analysis, outcome, plan = (
-            self.analysis,
+        analysis, plan = self.analysis, self.analysis.sensitivity.delta
+        assert plan and isinstance(comparison, ConditionalMeanComparison)
+        outcome, side = (
             comparison.frame.whole_as(Visits),
-            self.analysis.sensitivity.delta,
-        )
-        assert plan
-        pairs, side = (
-            list(product(plan.treated, plan.control)),
             self.spec.inference_of(analysis).alternative,
         )
+        pairs = list(product(plan.treated, plan.control))
         missed = (~outcome.seen[:, list(outcome.at)]).mean(axis=1)
         offsets = np.array([missed * np.where(comparison.assignments[0], *pair) for pair in pairs])
         comparison = replace(comparison, frame=replace(comparison.frame, offsets=offsets))
-        if self.spec.validity_of(analysis).test == "randomization":
+        if self.spec.validity_of(analysis).redraws:
             found = comparison.test_each_offset(side)
         else:
             fit = comparison.fit()
-            tests = (
-                for_each_offset(comparison, fit) if isinstance(wald(comparison, fit), Wald) else []
-            )
+            tests = comparison.walds if isinstance(wald(comparison, fit), Wald) else []
             found = [
                 (test.estimate, test.p_value(analysis.null, side))
                 if isinstance(test, Wald)

@@ -8,7 +8,6 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 
 from regfrt.data.prepared import Prepared
 from regfrt.endpoints.repeated_measures.outcome import Visits
@@ -80,7 +79,9 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 heading,
                 shell,
                 lambda result, decimals: cell(cast(Imputed, result.imputation), decimals),
-                applies=lambda analysis: analysis.counterpart_name or not multiple,
+                applies=lambda analysis: (
+                    self.context.spec.test_of(analysis).counterpart_name or not multiple
+                ),
             )
 
         columns = [
@@ -98,7 +99,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 "df",
                 "xx.x",
                 lambda result, _: number(result.df, 1),
-                applies=lambda analysis: analysis.counterpart_name,
+                applies=lambda analysis: self.context.spec.test_of(analysis).counterpart_name,
             ),
             column(
                 "Monte Carlo\nerror",
@@ -267,41 +268,6 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
 
     def planned_figures(self) -> Iterator[str]:
         yield "means over the visits"
-
-    def estimators(self) -> Iterator[Markup]:
-        yield Markup(
-            "The <em>mixed model for repeated measures (MMRM)</em> has a mean for each arm and "
-            "visit, the design's strata and the covariates{}. It is fitted by restricted maximum "
-            "likelihood (REML) to the trial's subjects, and anew for every assignment. Where a "
-            "structure of the covariance cannot be fitted the next is tried, and last of all "
-            "independence; each such fallback is counted. The studentised statistic divides the "
-            "estimate by its sandwich standard error, corrected for leverage."
-        ).format(
-            ", with the prognostic score crossed with the visit" if self.context.by_score else ""
-        )
-
-        methods = {
-            analysis.imputation.method
-            for analysis in self.context.spec.analyses
-            if analysis.imputation
-        }
-        if methods:
-            yield Markup(
-                "<em>Conditional mean imputation</em> replaces each missing value by its "
-                "expectation under that MMRM and the stated assumption, given the subject's other "
-                "values (Wolbers et al., 2022). A reference applies from the first visit that the "
-                "intercurrent event affects, or else after the last value; values seen from then "
-                "on are analysed, but the MMRM is not fitted to them. An ordinary ANCOVA on the "
-                "same terms compares the completed values. Both are redone for every assignment, "
-                "and the statistic is studentised by a sandwich that allows for the imputation."
-            )
-        if "multiple" in methods:
-            yield Markup(
-                "<em>Multiple imputation</em> draws the covariance by a bootstrap within the "
-                "arms, and then the model's coefficients and the missing values, from the spec's "
-                "seed. The ANCOVAs are pooled by Rubin's rules, with Barnard and Rubin's degrees "
-                "of freedom. That test decides, and the conditional mean's stands beside it."
-            )
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         if analysis.imputation and (found := result.imputation):

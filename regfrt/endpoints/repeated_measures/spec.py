@@ -47,13 +47,10 @@ class RepeatedMeasuresEndpoint(Endpoint):
     noun = "an outcome at several visits"
     level = "mean"
     measures = ("difference",)
-    estimators = ("mmrm",)
     shift = "approximate"
     bounded = False
-    has_unit = True
     diagnosed = True
-    also_unchanged = " It must not change who misses a visit either."
-    also_assumed = " Values must be missing at random in every source."
+    has_unit = True
     strategies: ClassVar[dict[Strategy, str]] = {
         "treatment_policy": "later values count regardless",
         "hypothetical": "later values are set aside, as missing",
@@ -164,12 +161,6 @@ class RepeatedMeasuresEndpoint(Endpoint):
 
     def why_no_outcome(self, value: float) -> str | None:
         return why_outside(value, self.min, self.max, "the endpoint's `min` and `max`")
-
-    def why_not_shifted(self) -> str:
-        return (
-            "an effect is seldom the same at every visit, and may change who leaves. It depends on "
-            "values being missing at random"
-        )
 
     def when_missing(self) -> str:
         return "without a value at any visit, they count only where values are imputed"

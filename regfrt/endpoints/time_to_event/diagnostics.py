@@ -106,7 +106,7 @@ class Diagnostics(EndpointDiagnostics):
         )
 
     def why_rough(self, *, decides: bool) -> str | None:
-        if not self.analysis.estimator_traits.own_strata:
+        if not self.analysis.is_ratio:
             return None
         treated, control = (arm.events() for arm in self.arms.values())
         skewness = (treated**-2 - control**-2) / (1 / treated + 1 / control) ** 1.5
@@ -147,7 +147,7 @@ class Diagnostics(EndpointDiagnostics):
         if analysis.null_effect and isinstance(self.endpoint, SurvivalProbabilityEndpoint):
             yield "landmark_margin"
         units = isinstance(design, MatchedPairs) or getattr(design, "cluster", None)
-        if analysis.is_ratio and (units or analysis.estimator_traits.penalised):
+        if analysis.is_ratio and (units or analysis.estimator == "ancova"):
             yield "hazard_ratio_variance"
 
     def _curves(self) -> Survival | None:
@@ -197,7 +197,7 @@ class Diagnostics(EndpointDiagnostics):
 
     def _capped(self, endpoint: AtHorizon) -> Iterator[Caution]:
         rows = self.subjects.in_trial & ~self.follow_up.missing
-        if not endpoint.cap or self.analysis.estimator_traits.curves or not rows.any():
+        if not endpoint.cap or self.analysis.estimator == "kaplan_meier" or not rows.any():
             return
         times, cells = self.follow_up[rows], self.subjects.cells(endpoint.censoring_strata)[rows]
         uncapped = analysed_values(endpoint.model_copy(update={"cap": False}), times, cells).mean()
@@ -223,7 +223,7 @@ class Diagnostics(EndpointDiagnostics):
 
     def _censoring(self, assignments: Assignments) -> Iterator[Caution]:
         subjects, endpoint, times = self.subjects, self.endpoint, self.follow_up
-        pooled = isinstance(endpoint, AtHorizon) and not self.analysis.estimator_traits.curves
+        pooled = isinstance(endpoint, AtHorizon) and self.analysis.estimator != "kaplan_meier"
         cells = subjects.cells(endpoint.covariate_lists()["censoring_strata"] if pooled else [])
         rows, horizon = self.followed & subjects.in_trial, endpoint.end
         if endpoint.start:  # Events before it stand as censorings.

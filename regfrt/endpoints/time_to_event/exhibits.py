@@ -23,32 +23,12 @@ from regfrt.support.arrays import Flags, Floats
 from regfrt.support.numbers import count, number
 from regfrt.support.text import listed
 
-_ESTIMATORS = {
-    "log_rank": "The <em>log-rank test</em> sets the treated arm's events against those expected, "
-    "within any strata of the endpoint; their difference is the sum of its log-rank scores. The "
-    "hazard ratio is Cox's, with the arm as the only term.",
-    "adjusted_log_rank": "For a <em>hazard ratio</em>, ANCOVA of the log-rank scores gives a "
-    "covariate-adjusted log-rank test. It estimates the same marginal ratio as Cox's model with "
-    "the arm alone, and not one that is conditional on the covariates (Ye, Shao and Yi, 2024).",
-    "weighted_cox": "The <em>weighted Cox model</em> has the arm as its only term, and the robust "
-    "standard error. A treated subject has the weight 1. Each control, of the trial or borrowed, "
-    "has the weight below with <i>r</i> = 1, scaled so that these sum to the number of the "
-    "trial's controls. Its randomization test, and any selection and its threshold, take AIPW on "
-    "log-rank scores that are computed once, over all sources together and up to the trial's last "
-    "time. That estimates a covariate-adjusted log hazard ratio to first order. For the scores of "
-    "a selection, a source that is followed for longer is first censored as the trial is, so that "
-    "follow-up alone decides nothing.",
-    "kaplan_meier": "<em>Kaplan-Meier by arm</em> computes each arm's own curve anew for every "
-    "assignment{}. It uses no covariates, and its estimate allows censoring to differ between the "
-    "arms.",
-}
-
 
 class Exhibits(EndpointExhibits[TimeToEvent]):
     section = "survival/", "Times to event by arm"
 
     def _takes_pseudo_observations(self, analyses: list[Analysis]) -> bool:
-        curves = all(analysis.estimator_traits.curves for analysis in analyses)
+        curves = all(analysis.estimator == "kaplan_meier" for analysis in analyses)
         return isinstance(self.endpoint, AtHorizon) and not curves
 
     @property
@@ -126,16 +106,6 @@ class Exhibits(EndpointExhibits[TimeToEvent]):
                 "assumes that censoring is independent of the event time, the arm and the "
                 f"covariates within each {'stratum' if strata else 'source'}."
             )
-
-    def estimators(self) -> Iterator[Markup]:
-        used = {
-            analysis.estimator if analysis.traits.pools else analysis.estimator_traits.routine
-            for analysis in map(Analysis.counterpart, self.context.spec.analyses)
-        }
-        incidence = " (Aalen and Johansen's, for an incidence)" if self._any_competing else ""
-        for routine, text in _ESTIMATORS.items():
-            if routine in used:
-                yield Markup(text).format(incidence)
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         context = self.context

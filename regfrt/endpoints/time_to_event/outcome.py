@@ -12,6 +12,7 @@ import numpy as np
 from regfrt.data import survival
 from regfrt.data.outcome import Course, Outcome, differ
 from regfrt.data.wording import first_few, quoted
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.endpoints.time_to_event.spec import (
     AtHorizon,
     Functional,
@@ -401,9 +402,8 @@ def _refuse_late_entry(cohort: Cohort, name: str, late: Flags) -> None:
     """Refuse delayed entry if an analysis takes this source's pseudo-observations as outcomes."""
     in_trial = cohort.name == TRIAL
     for analysis in cohort.spec.analyses:
-        pooled = analysis.traits.pools or analysis.traits.prior
         if analysis.endpoint == name and (
-            not analysis.estimator_traits.curves if in_trial else pooled
+            not estimator_of(analysis).whole_outcome if in_trial else analysis.traits.pools
         ):
             remedy = "`estimator: kaplan_meier`" if in_trial else "`borrowing: prognostic`"
             raise DataError(

@@ -20,7 +20,6 @@ from regfrt.spec.endpoint import (
     why_outside,
 )
 from regfrt.spec.intercurrent import IntercurrentEvent, Strategy
-from regfrt.spec.traits import OF_MEANS
 from regfrt.spec.values import as_list, fold, spell
 from regfrt.spec.variables import Demand
 from regfrt.support.numbers import stated
@@ -225,7 +224,6 @@ class AtHorizon(TimeToEvent):
     """Limit the pseudo-observations to the horizon (to 1 for a probability)."""
 
     measures = ("difference",)
-    estimators = (*OF_MEANS, "kaplan_meier")
     scores = ("quantile", "absolute_residual", "scaled_residual")
     simulated_keys = ("horizon", "censoring_strata", "cap", "missing")
     curve: ClassVar[str] = "Kaplan-Meier"
@@ -332,10 +330,8 @@ class HazardRatioEndpoint(TimeToEvent):
     compared = "hazard"
     mean_name = "hazard"
     better = "higher"
-    also_assumed = " Censoring must say nothing of the time to the event, in any source."
     scores = AtHorizon.scores
     measures = ("hazard_ratio",)
-    estimators = ("log_rank", "ancova", "weighted_cox")
     strategies: ClassVar[dict[Strategy, str]] = TimeToEvent.strategies | {
         "while_on_treatment": "the time at risk ends"
     }

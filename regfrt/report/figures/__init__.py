@@ -2,10 +2,10 @@
 
 from regfrt.report.balance import is_weighted
 from regfrt.report.context import Context
+from regfrt.report.deciding import exhibits_of_tests
 from regfrt.report.endpoint import exhibits_of
 from regfrt.report.exhibits import Figure, Table
 from regfrt.report.figures import (
-    assumed,
     balance,
     borrowing,
     effects,
@@ -27,14 +27,13 @@ def report_figures(
         "tests": list(randomization.distributions(context, results)),
         "intervals": list(effects.inversions(context)),
         "subgroups": list(effects.forests(context, context.by_subgroup)),
-        "bounds": list(assumed.bounds(context)),
-        "priors": list(assumed.priors(context)),
-        "studies": list(assumed.studies(context)),
         "selection": [
             borrowing.selection(context, results, analysis)
             for analysis in context.analyses(lambda candidate: candidate.traits.selects)
         ],
     }
+    for exhibits in exhibits_of_tests(context):
+        figures |= exhibits.figures()
     for name in context.spec.endpoints:
         for key, figure in exhibits_of(context, name).figures(results):
             figures.setdefault(key, []).append(figure)

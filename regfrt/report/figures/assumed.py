@@ -28,32 +28,10 @@ _SMALLEST_P = 1e-5
 _STUDIES_IN_A_FIGURE = 28
 
 
-def bounds(context: Context) -> Iterator[Figure]:
-    """A figure of the p-value against the bias bound, for each analysis that has a bound."""
-    for analysis in context.spec.analyses:
-        if bounded := context.result(analysis).bounded:
-            yield _against_the_bound(context, analysis, bounded)
-
-
-def priors(context: Context) -> Iterator[Figure]:
-    """Figures of the control mean and of the prior's weight, for each analysis with a prior."""
-    for analysis in context.spec.analyses:
-        if posterior := context.result(analysis).posterior:
-            yield _control_mean(context, analysis, posterior)
-            yield _against_the_weight(context, analysis, posterior)
-
-
-def studies(context: Context) -> Iterator[Figure]:
+def studies(context: Context, analyses: list[Analysis]) -> Iterator[Figure]:
     """Forest plots of the published control groups, with each predictive prior made from them."""
-    analyses = context.analyses(
-        lambda candidate: candidate.traits.prior and context.spec.data.published
-    )
-    if not analyses:
-        return
-    key, rows = (
-        str(analyses[0].endpoint),
-        [(study[0], *study[3:], 0) for study in published(context)],
-    )
+    key = str(analyses[0].endpoint)
+    rows = [(study[0], *study[3:], 0) for study in published(context)]
     for analysis in analyses:
         if (posterior := context.result(analysis).posterior) and (prior := posterior.predictive):
             name = f"Prior: {context.name(analysis)}" if analyses[1:] else "Predictive prior"
@@ -96,7 +74,7 @@ def _figure(context: Context, analysis: Analysis, title: str, note: str, svg: st
     )
 
 
-def _against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) -> Figure:
+def against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) -> Figure:
     alpha, unit = context.inference(analysis).alpha, context.unit(str(analysis.endpoint))
     at, p = np.transpose(bounded.curve)
     marks = {"Pre-specified bound": analysis.bias_bound, "Tipping point": bounded.tipping_point}
@@ -127,7 +105,7 @@ def _against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) -
         return _figure(context, analysis, "P-value against the bias bound", note, to_svg(canvas))
 
 
-def _control_mean(context: Context, analysis: Analysis, posterior: Posterior) -> Figure:
+def control_mean(context: Context, analysis: Analysis, posterior: Posterior) -> Figure:
     key, decimals = str(analysis.endpoint), context.decimals(analysis)
     if posterior.densities:
         grid, *curves = np.transpose(posterior.densities)
@@ -161,7 +139,7 @@ def _control_mean(context: Context, analysis: Analysis, posterior: Posterior) ->
         return _figure(context, analysis, title, note, to_svg(canvas))
 
 
-def _against_the_weight(context: Context, analysis: Analysis, posterior: Posterior) -> Figure:
+def against_the_weight(context: Context, analysis: Analysis, posterior: Posterior) -> Figure:
     inference = context.inference(analysis)
     weights, chances = zip(
         *((at, probability(inference.alternative, p)) for at, p in posterior.curve), strict=True

@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import footnotes
 from regfrt.report.context import Context
 from regfrt.report.drawing import COLORS, drawing, to_svg, wrapped
@@ -87,7 +88,7 @@ def _statistic(context: Context, analysis: Analysis) -> str:
         return "Studentised statistic"
     if analysis.statistic == "normal_scores":
         return "Effect on the normal scores"
-    if name := analysis.estimator_traits.statistic_name:
+    if name := estimator_of(analysis).statistic_name:
         return name
     if analysis.is_ratio:
         return f"Log {context.measure(analysis)}"

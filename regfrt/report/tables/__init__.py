@@ -6,11 +6,12 @@ A table that is yielded here reaches the report, the plan's shells and the packa
 from collections.abc import Iterator
 from dataclasses import replace
 
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.report.context import Context
+from regfrt.report.deciding import exhibits_of_tests
 from regfrt.report.endpoint import exhibits_of
 from regfrt.report.exhibits import Table
 from regfrt.report.tables import (
-    assumed,
     borrowing,
     effects,
     looks,
@@ -87,12 +88,12 @@ def _effects(context: Context) -> Iterator[tuple[str, Table]]:
             yield "closure", multiplicity.closed_test(context)
     if context.by_subgroup:
         yield "subgroups", effects.estimates(context, context.by_subgroup, "Estimates by subgroup")
-    if averaged := context.analyses(lambda analysis: analysis.estimator_traits.means):
+    if averaged := context.analyses(lambda analysis: estimator_of(analysis).has_means):
         yield "means", effects.means(context, averaged)
 
 
 def _adjustment(context: Context) -> Iterator[tuple[str, Table]]:
-    if penalised := context.analyses(lambda analysis: analysis.estimator_traits.penalised):
+    if penalised := context.analyses(lambda analysis: analysis.estimator == "ancova"):
         yield "adjustment", prognostic.adjustment(context, penalised)
     for group in context.by_score:
         if group[0].learns_score:
@@ -105,11 +106,7 @@ def _borrowing(context: Context) -> Iterator[tuple[str, Table]]:
         yield "borrowing", borrowing.extent(context, analyses)
         if len(context.spec.data.registries) > 1:
             yield "borrowing_by_source", borrowing.by_source(context, analyses)
-    if bounded := context.analyses(lambda analysis: analysis.bias_bound is not None):
-        yield "bounds", assumed.bounds(context, bounded)
-    if with_prior := context.analyses(lambda analysis: analysis.traits.prior):
-        if context.spec.data.published:
-            yield "studies", assumed.studies(context, with_prior)
-        yield "priors", assumed.priors(context, with_prior)
+    for exhibits in exhibits_of_tests(context):
+        yield from exhibits.tables()
     for analysis in context.analyses(lambda analysis: analysis.tuning):
         yield f"tuning/{analysis.id}", borrowing.tuning(context, analysis)

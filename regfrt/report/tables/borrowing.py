@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import GRID
 from regfrt.report import footnotes
 from regfrt.report.context import Context
@@ -11,13 +12,6 @@ from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number, stated, unrounded
 from regfrt.support.text import listed
-
-_ALONE = {
-    "aipw": "augmented inverse probability weighting",
-    "log_rank": "Cox's model",
-    "mmrm": "the MMRM",
-    "negative_binomial": "negative binomial regression",
-}
 
 
 def extent(context: Context, analyses: Sequence[Analysis]) -> Table:
@@ -39,7 +33,7 @@ def extent(context: Context, analyses: Sequence[Analysis]) -> Table:
     ratio = (
         ", of the logarithm for a ratio" if any(analysis.is_ratio for analysis in analyses) else ""
     )
-    alone = dict.fromkeys(_ALONE[analysis.estimator_traits.alone] for analysis in analyses)
+    alone = dict.fromkeys(estimator_of(analysis).alone_name for analysis in analyses)
     notes = [
         "Effective sample size: that of the weighted controls beyond the trial's own."
         + (
@@ -134,7 +128,6 @@ def tuning(context: Context, analysis: Analysis) -> Table:
             footnotes.effect(context, analysis),
             f"MSE: estimated mean squared error of {scale}, from {resamples} resamples of the "
             "trial. Bias is judged against threshold 1, which borrows nobody."
-            + " The estimates here are from the log-rank scores, to first order."
-            * analysis.estimator_traits.on_scores,
+            + estimator_of(analysis).notes.get("tuning", ""),
         ],
     )

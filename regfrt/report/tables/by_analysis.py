@@ -84,7 +84,7 @@ def analysis_table(
         fewer = group[0].subgroup or sizes != context.sizes()
         rows.append([context.heading(group[0]) + (f"\n({sizes})" if fewer else "")])
         for analysis in group:
-            method = f"\n{wording.method(analysis)}" if methods else ""
+            method = f"\n{wording.method(context.test(analysis))}" if methods else ""
             name = INDENT + context.name(analysis) + method
             rows.append([name, *cells(context, analysis, columns)])
         rows += _unadjusted(context, group, columns)

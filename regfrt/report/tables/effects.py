@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import COUNT, INTERVAL, NUMBER, P_VALUE, Table
@@ -114,12 +115,7 @@ def means(context: Context, analyses: Sequence[Analysis]) -> Table:
     notes = [
         "Treatment and Control: each analysis's estimate of the mean outcome or risk, had all "
         "analysed trial subjects received that arm."
-        + (
-            " Those of a linear model are least-squares means, with equal weights for a factor's "
-            "levels."
-            if any(analysis.estimator_traits.linear_model for analysis in analyses)
-            else ""
-        ),
+        + "".join(sorted({estimator_of(analysis).notes.get("means", "") for analysis in analyses})),
         footnotes.direction(context, analyses),
         footnotes.BOUNDED_RISK if any(analysis.is_ratio for analysis in analyses) else "",
     ]

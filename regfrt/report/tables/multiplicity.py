@@ -1,5 +1,6 @@
 """Tables of the adjusted p-values of a multiplicity family, and of Dunnett's closed test."""
 
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import COUNT, NUMBER, P_VALUE, Table
@@ -27,8 +28,8 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
     ]
     del columns[1 : 1 + bool(context.spec.interim)]
     family, first = context.family, context.family[0]
-    usual = plan.method == "dunnett" and first.estimator_traits.means
-    if usual := usual and context.spec.endpoint_of(first).one_model_of_all_arms:
+    normal = estimator_of(first).has_normal_dunnett(context.spec.endpoint_of(first))
+    if usual := plan.method == "dunnett" and normal:
         columns.insert(
             1,
             Column(

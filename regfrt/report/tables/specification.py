@@ -145,7 +145,7 @@ def settings(context: Context, analysis: Analysis, *, brief: bool = False) -> st
         names = listed(context.texts(keys))
         return counted(len(keys), "covariate") if brief and len(names) > _LONGEST_LIST else names
 
-    text = wording.settings(analysis)
+    text = wording.settings(context.test(analysis))
     if model := analysis.mmrm:
         text += f"; {wording.covariance(model)}"
         if not analysis.imputation:

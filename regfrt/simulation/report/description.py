@@ -188,11 +188,8 @@ def covariates(plan: Plan) -> Table | None:
 
 def _adjustment(spec: Spec, name: str) -> str:
     """Whether a simulated analysis adjusts for the covariate, or else the design balances it."""
-    for analysis in spec.analyses:
-        supplied = analysis.prognostic and analysis.prognostic.covariate == name
-        adjusts = analysis.estimator_traits.uses_covariates or analysis.uses_external
-        if supplied or (adjusts and name in spec.covariates_of(analysis)):
-            return "Yes"
+    if any(name in spec.adjusted_for(analysis) for analysis in spec.analyses):
+        return "Yes"
     column = spec.covariates[name].column if name in spec.covariates else name
     return "By the design" if column in spec.randomization.balanced() else "No"
 

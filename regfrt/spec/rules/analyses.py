@@ -24,7 +24,7 @@ def plan_faults(spec: Spec) -> Iterator[Fault]:
     yield from external_faults(spec)
     for index, analysis in enumerate(spec.analyses):
         known = analysis.endpoint in spec.endpoints
-        faults = list(method_faults(analysis, spec.endpoint_of(analysis))) if known else []
+        faults = list(method_faults(spec, analysis)) if known else []
         for fault in [*faults, *_reference_faults(spec, analysis)]:
             yield Fault(("analyses", index, *fault.place), fault.message)
 
@@ -69,17 +69,7 @@ def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
     if (name := analysis.subgroup) is not None and name not in spec.subgroups:
         message = f"`{name}` is not under `subgroups`. {suggest(name, spec.subgroups)}"
         yield Fault(("subgroup",), message)
-    if analysis.assumes and getattr(spec.randomization, "cluster", None):
-        message = "a bias bound or a prior needs subjects who were randomized one by one."
-        yield Fault(("borrowing",), f"{message} With clusters, use `borrowing: prognostic`.")
-    elif (
-        analysis.counterpart_name
-        and analysis.imputation
-        and spec.randomization.design in ("clusters", "matched_pairs")
-    ):
-        message = "Rubin's rules take the subjects to be independent. Use `conditional_mean`."
-        yield Fault(("imputation", "method"), message)
-    elif analysis.learns_score and not spec.covariates_of(analysis):
+    if analysis.learns_score and not spec.covariates_of(analysis):
         message = (
             "a score is learnt from covariates, and there are none. Add some, or write `none`."
         )

@@ -18,7 +18,7 @@ def interim_faults(spec: Spec) -> Iterator[Fault]:
             yield Fault(("analyses", index, "spending"), "needs the section `interim`.")
         return
     yield from _design_faults(spec)
-    endpoint, covered = spec.endpoint_of(spec.primary), spec.sequential
+    endpoint = spec.endpoint_of(spec.primary)
     if plan.information == "events" and not endpoint.has_events:
         message = f"the primary endpoint is {endpoint.noun}. Write `information: subjects`."
         yield Fault(("interim", "information"), message)
@@ -26,16 +26,6 @@ def interim_faults(spec: Spec) -> Iterator[Fault]:
         yield Fault(
             ("interim", "looks"), f"two of them are due at the same number of {plan.planned}."
         )
-    for index, analysis in enumerate(spec.analyses):
-        if analysis not in covered and (
-            analysis is spec.primary or analysis in spec.family or analysis.spending
-        ):
-            yield Fault(
-                ("analyses", index),
-                f"its {spec.validity_of(analysis).test_name} takes no draws, so it has no "
-                "boundaries for `interim`. Decide by a randomization test. This analysis may "
-                "stand beside that one, outside the family, and can serve `interim.futility`.",
-            )
     if spec.multiplicity and spec.multiplicity.method == "dunnett":
         message = "`dunnett` has no boundaries for `interim`. Use `holm` or `graph`."
         yield Fault(("multiplicity", "method"), message)

@@ -132,14 +132,9 @@ def _why_no_member(spec: Spec, analysis: Analysis, earlier: list[Analysis]) -> s
         return f"pools arms, and `dunnett` compares each on its own. {_OTHERWISE}"
     if same := [other for other in earlier if spec.arms_of(other) == arms]:
         return f"has the same arm as `{same[0].id}`. Give each its own `treated`. {_OTHERWISE}"
-    if analysis.traits.pools:
-        return (
-            "pools external controls, and then has no studentised statistic that compares between "
-            f"arms. `borrowing: prognostic` has one. {_OTHERWISE}"
-        )
-    if analysis.null or analysis.counterpart_name or analysis.models.uses_learners:
-        return f"has a margin, multiple imputation or learners, which `dunnett` lacks. {_OTHERWISE}"
-    if analysis.statistic != "studentized":
+    if analysis.null or analysis.models.uses_learners:
+        return f"has a margin or learners, which `dunnett` does not take. {_OTHERWISE}"
+    if analysis.statistic != "studentized" and not analysis.traits.pools:
         return "needs `statistic: studentized`, since `dunnett` takes the largest of those."
     for first in earlier[:1]:
         ours, theirs = dict(analysis), dict(first)

@@ -8,20 +8,18 @@ import numpy as np
 
 from regfrt.analysis.estimation.asymptotics import critical_value
 from regfrt.analysis.trial.arm_comparison import ArmComparison
+from regfrt.data.outcome import Outcome
+from regfrt.endpoints.continuous.estimators import Wilcoxon
 from regfrt.engine import Fit, ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers, cell_codes
-from regfrt.support.ties import merge_ties
+from regfrt.support.ties import distinct_spread, merge_ties
 
 _TIES_FOR_A_MARGIN = 0.25
 _TIES_FOR_AN_INTERVAL = 0.75
 """The largest share of tied pairs that allows a margin or an interval, in standard errors of the
 Mann-Whitney probability. A shift that breaks the ties moves that probability by half their
 share."""
-
-
-def scores(frame: ModelFrame, analysis: Analysis) -> Floats:
-    return _relative_ranks(frame.outcome, frame.stratum_codes)
 
 
 def _relative_ranks(values: Floats, strata: Integers) -> Floats:
@@ -118,42 +116,70 @@ class Differences:
         return low
 
 
-def estimated(comparison: ArmComparison, fit: Fit) -> Fit:
-    """Give the fit the Hodges-Lehmann shift, Moses's interval and the rank test's z value."""
-    frame, treated = comparison.frame, comparison.assignments[0]
-    strata = frame.stratum_codes
-    sizes, ones = np.bincount(strata), np.bincount(strata, treated)
-    pairs = ones * (sizes - ones)
+class RankComparison(ArmComparison):
+    serves, outside_the_engines = Wilcoxon, "estimate"
+    widest_se = 10
+    """The largest standard error of a rank estimator that is used, in spreads of the outcome.
 
-    def null_variance(ranks: Floats) -> float:
-        """The variance of the treated subjects' rank sum, over assignments within the strata."""
-        return float(pairs / sizes / np.maximum(sizes - 1, 1) @ np.bincount(strata, ranks**2))
+    Moses's interval is wider only if it reaches a stated worst value.
+    """
 
-    design_effect = 1.0
-    if frame.clustered and (plain := null_variance(comparison.under(0).outcome)):
-        design_effect = (fit.se * float((pairs / sizes).sum())) ** 2 / plain
-    differences, inflation = Differences(frame.outcome, treated, strata), math.sqrt(design_effect)
-    usual = differences.around(critical_value(0.05) * inflation)
+    def scores(self, frame: ModelFrame) -> Floats:
+        return _relative_ranks(frame.outcome, frame.stratum_codes)
 
-    def limits(alpha: float) -> tuple[float, float]:
-        return usual if alpha == 0.05 else differences.around(critical_value(alpha) * inflation)
+    @staticmethod
+    def unshifted(outcome: Outcome) -> Flags:
+        """Also flag a composite value beyond all measured ones, which only gives the worst rank."""
+        if outcome.stated is None:
+            return outcome.missing
+        values, measured = outcome.values, outcome.values[~outcome.by_the_spec]
+        beyond = (values < measured.min(initial=np.inf)) | (values > measured.max(initial=-np.inf))
+        return outcome.missing | (outcome.stated & beyond)
 
-    ranks = comparison.under(comparison.analysis.null).outcome
-    variance = design_effect * null_variance(ranks)
-    details = {
-        name: {"median": float(np.median(frame.outcome[arm]))}
-        for name, arm in (("treated", treated), ("control", ~treated))
-    }
-    stated = np.zeros(len(treated), bool) if comparison.filled is None else comparison.filled
-    if (ties := Ties.of(frame.outcome, treated, strata, stated)).too_many_for(comparison.analysis):
-        details["pairs"] = {"tied": ties.share, "mann_whitney_probability": ties.probability}
-    return replace(
-        fit,
-        estimate=sum(differences.around(0)) / 2,
-        se=(usual[1] - usual[0]) / (2 * critical_value(0.05)),
-        treated_mean=None,
-        control_mean=None,
-        z=float(ranks[treated].sum()) / math.sqrt(variance) if variance > 1e-18 else 0.0,
-        limits=limits,
-        details=details,
-    )
+    @staticmethod
+    def spread_of(values: Floats, sd: float) -> float:
+        """A spread of the values that no worst value inflates."""
+        return distinct_spread(values)
+
+    def estimated(self, fit: Fit) -> Fit:
+        """Give the fit the Hodges-Lehmann shift, Moses's interval and the rank test's z value."""
+        frame, treated = self.frame, self.assignments[0]
+        strata = frame.stratum_codes
+        sizes, ones = np.bincount(strata), np.bincount(strata, treated)
+        pairs = ones * (sizes - ones)
+
+        def null_variance(ranks: Floats) -> float:
+            """The variance of the treated arm's rank sum, over assignments within the strata."""
+            return float(pairs / sizes / np.maximum(sizes - 1, 1) @ np.bincount(strata, ranks**2))
+
+        design_effect = 1.0
+        if frame.clustered and (plain := null_variance(self.under(0).outcome)):
+            design_effect = (fit.se * float((pairs / sizes).sum())) ** 2 / plain
+        differences, inflation = (
+            Differences(frame.outcome, treated, strata),
+            math.sqrt(design_effect),
+        )
+        usual = differences.around(critical_value(0.05) * inflation)
+
+        def limits(alpha: float) -> tuple[float, float]:
+            return usual if alpha == 0.05 else differences.around(critical_value(alpha) * inflation)
+
+        ranks = self.under(self.analysis.null).outcome
+        variance = design_effect * null_variance(ranks)
+        details = {
+            name: {"median": float(np.median(frame.outcome[arm]))}
+            for name, arm in (("treated", treated), ("control", ~treated))
+        }
+        stated = np.zeros(len(treated), bool) if self.filled is None else self.filled
+        if (ties := Ties.of(frame.outcome, treated, strata, stated)).too_many_for(self.analysis):
+            details["pairs"] = {"tied": ties.share, "mann_whitney_probability": ties.probability}
+        return replace(
+            fit,
+            estimate=sum(differences.around(0)) / 2,
+            se=(usual[1] - usual[0]) / (2 * critical_value(0.05)),
+            treated_mean=None,
+            control_mean=None,
+            z=float(ranks[treated].sum()) / math.sqrt(variance) if variance > 1e-18 else 0.0,
+            limits=limits,
+            details=details,
+        )

@@ -3,42 +3,27 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from regfrt import streams
-from regfrt.analysis.estimation.approximation import Wald, by_units
+from regfrt.analysis.estimation.approximation import by_units
+from regfrt.analysis.estimation.asymptotics import Wald
 from regfrt.analysis.trial.arm_comparison import ArmComparison
+from regfrt.endpoints.repeated_measures.estimators import Imputing, MultipleImputation
+from regfrt.endpoints.repeated_measures.fitting.usual_figures import LeastSquares
 from regfrt.endpoints.repeated_measures.outcome import Visits
-from regfrt.endpoints.repeated_measures.usual_figures import LeastSquares
 from regfrt.engine import Fit
 from regfrt.reference.conditional_mean import conditional_means, subject_covariances
 from regfrt.reference.mmrm_design import ancova_design, design_of
+from regfrt.spec.estimator import Estimator
 from regfrt.support.arrays import Floats, Integers
 
 _AT_ONCE = 100
 """The number of resamples refitted at once, which bounds the memory."""
-
-
-def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
-    """The Wald test after imputation, or the reason why there is none."""
-    return for_each_offset(comparison, fit)[0]
-
-
-def for_each_offset(comparison: ArmComparison, fit: Fit) -> list[Wald | str]:
-    """The Wald test for each of the frame's offsets, or a single test if it has none.
-
-    Where there is no standard error, the reason stands in place of the test.
-    """
-    if "walds" not in comparison.kept:
-        plan = comparison.analysis.imputation
-        multiple = plan is not None and plan.method == "multiple"
-        found = (
-            imputed_sets(comparison, fit).pooled(comparison) if multiple else _jackknife(comparison)
-        )
-        comparison.kept["walds"] = found
-    return list(comparison.kept["walds"])
 
 
 def _jackknife(comparison: ArmComparison) -> list[Wald | str]:
@@ -128,24 +113,6 @@ def _by_rubins_rules(
     return Wald(estimate, math.sqrt(within + between), df, (control + estimate, control))
 
 
-def imputed_sets(comparison: ArmComparison, fit: Fit) -> ImputedSets:
-    """The multiply imputed data sets, drawn once for each comparison."""
-    if "sets" not in comparison.kept:
-        imputer, values, failed = Imputer(comparison), [], 0
-        for number, covariance in enumerate(_resampled_covariances(comparison)):
-            usable = np.isfinite(covariance).all() and covariance.flat[0] > 0
-            failed += not usable
-            chances = streams.uniforms(
-                comparison.frame.seed, "imputation-noise", [number], imputer.normals
-            )
-            noise = ndtri(np.maximum(chances[0], 2.0**-54))
-            drawn = imputer.completed(covariance if usable else np.asarray(fit.covariance), noise)
-            values.append(drawn[:, list(imputer.outcome.at)])
-        comparison.kept["sets"] = ImputedSets(np.array(values), failed)
-    sets: ImputedSets = comparison.kept["sets"]
-    return sets
-
-
 def _resampled_covariances(comparison: ArmComparison) -> Iterator[Floats]:
     assert comparison.analysis.imputation
     treated, sets = comparison.assignments[0], comparison.analysis.imputation.imputations
@@ -159,3 +126,42 @@ def _resampled_covariances(comparison: ArmComparison) -> Iterator[Floats]:
             drawn = arm[(chances[:, arm] * len(arm)).astype(np.int64)]
             np.add.at(counts, (np.arange(len(numbers))[:, None], drawn), 1)
         yield from comparison.refits(counts).covariances
+
+
+class ConditionalMeanComparison(ArmComparison):
+    serves: ClassVar[type[Estimator]] = Imputing
+    outside_the_engines = "error"
+
+    def usual_wald(self, fit: Fit) -> Wald | str:
+        return self.walds[0]
+
+    @cached_property
+    def walds(self) -> list[Wald | str]:
+        """The Wald test for each of the frame's offsets, or a single test if it has none.
+
+        Where there is no standard error, the reason stands in place of the test.
+        """
+        return _jackknife(self)
+
+
+class MultipleImputationComparison(ConditionalMeanComparison):
+    serves = MultipleImputation
+
+    @cached_property
+    def walds(self) -> list[Wald | str]:
+        return self.sets.pooled(self)
+
+    @cached_property
+    def sets(self) -> ImputedSets:
+        """The imputed data sets. A resample that allows no fit takes the trial's covariance."""
+        imputer, values, failed, whole = Imputer(self), [], 0, None
+        for number, covariance in enumerate(_resampled_covariances(self)):
+            if not (np.isfinite(covariance).all() and covariance.flat[0] > 0):
+                whole, failed = whole or self.fit(), failed + 1
+                covariance = np.asarray(whole.covariance)
+            chances = streams.uniforms(
+                self.frame.seed, "imputation-noise", [number], imputer.normals
+            )
+            drawn = imputer.completed(covariance, ndtri(np.maximum(chances[0], 2.0**-54)))
+            values.append(drawn[:, list(imputer.outcome.at)])
+        return ImputedSets(np.array(values), failed)

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.special import chdtrc
 
-from regfrt.analysis.estimation.approximation import Wald, by_units
+from regfrt.analysis.estimation.approximation import by_units
+from regfrt.analysis.estimation.asymptotics import Wald
 from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.engine import Fit
@@ -226,10 +227,3 @@ def _within(groups: Integers, values: Floats) -> Floats:
     sums = np.zeros((groups.max() + 1, *values.shape[1:]))
     np.add.at(sums, groups, values)
     return sums
-
-
-def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
-    """The MMRM's Wald test of the estimand, or the reason why there is none."""
-    model = FittedModel(comparison, fit)
-    found = model.wald(model.contrast)
-    return found if isinstance(found, str) else Wald(fit.estimate, found.se, found.df)

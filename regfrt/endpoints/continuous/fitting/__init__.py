@@ -1,0 +1,1 @@
+"""What the estimators of a continuous endpoint compute outside the engines."""

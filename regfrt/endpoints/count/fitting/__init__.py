@@ -1,0 +1,1 @@
+"""What the estimators of a rate ratio compute outside the engines."""

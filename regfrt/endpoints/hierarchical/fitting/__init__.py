@@ -1,0 +1,1 @@
+"""What the estimators of wins and losses compute outside the engines."""

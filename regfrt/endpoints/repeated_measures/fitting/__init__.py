@@ -1,0 +1,1 @@
+"""What the MMRM and the imputations compute outside the engines."""

@@ -1,0 +1,1 @@
+"""What the estimators of a time to an event compute outside the engines."""
