@@ -78,18 +78,20 @@ def _open_earlier(folder: Path, *, draft: bool) -> tuple[Results, Entry | None]:
     try:
         stored = open_stored(folder, verified=True)
     except RegfrtError as error:
-        advice = "If that folder is lost or damaged, take its look again on the same files."
+        advice = "If that folder is lost or damaged, run its look again on the same data files."
         raise type(error)(f"{error}\n{advice}") from None
     if not isinstance(stored, Run):
         raise RefusedError(f"{folder} is a package. Give the run folder as --earlier.")
     if stored.sealed.record.draft != draft:
-        raise RefusedError(f"A draft follows only a draft, and {folder} is {'not ' * draft}one.")
+        raise RefusedError(
+            f"{folder} is {'not ' * draft}a draft, unlike this run. Either all the looks of a "
+            "trial are drafts, or none is."
+        )
     try:
         prepared = stored.prepared()
-        if list(stored.table("analysis_data").get("subject", [])) != list(
-            prepared.subjects["subject"]
-        ):
-            raise VerificationError("Its files now give other subjects to analyse.")
+        analysed = stored.table("analysis_data").get("subject", [])
+        if list(analysed) != list(prepared.subjects["subject"]):
+            raise VerificationError("Its data now give other analysed subjects than it stored.")
         return stored.results(prepared), stored.sealed.findings.sealed_by
     except RegfrtError as error:
         release = stored.earlier_release

@@ -17,7 +17,7 @@ VARIABLE = "REGFRT_PASSPHRASE"
 PassphraseFile = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", help=f"Read the passphrase from its first line, not from {VARIABLE}."
+        metavar="FILE", help=f"A file whose first line is the passphrase; overrides {VARIABLE}."
     ),
 ]
 
@@ -39,7 +39,7 @@ def keygen(
     public = out.with_suffix(".pub")
     for file in (out, public):
         if os.path.lexists(file):
-            raise RefusedError(f"{file} exists, and a key is never overwritten.")
+            raise RefusedError(f"{file} exists, and a key is never overwritten. Change --out.")
     key = keys.generate(name)
     private_text = keys.private_text(key, _passphrase(passphrase_file, new=True))
     out.parent.mkdir(parents=True, exist_ok=True)
@@ -105,7 +105,7 @@ def timestamp(
         stamp = attesting.attach_reply(spec, model_of(spec), reply, roots)
         say(f"Attached the time stamp of {stamp.time} by {stamp.authority}.")
         if not authority:
-            warn("its signature was not checked. `regfrt verify --authority CERT` does that.")
+            warn("the stamp's signature was not checked. Run `regfrt verify --authority CERT`.")
     else:
         raise RefusedError("Give --request FILE first, and later --reply FILE [--authority CERT].")
 
@@ -122,8 +122,8 @@ def _passphrase(file: Path | None, *, new: bool = False) -> bytes:
         )
     try:
         typed = getpass.getpass("Passphrase: ")
-        if new and getpass.getpass("The same again: ") != typed:
-            raise RefusedError("The two passphrases differ.")
+        if new and getpass.getpass("Repeat the passphrase: ") != typed:
+            raise RefusedError("The two passphrases differ. Run the command again.")
     except EOFError:
         raise RefusedError("No passphrase was typed.") from None
     return typed.encode(errors="surrogateescape")
@@ -138,4 +138,4 @@ def _first_line(file: Path) -> str:
     try:
         return content.decode(encoding).partition("\n")[0].removesuffix("\r")
     except UnicodeDecodeError:
-        raise RefusedError(f"{file} is not UTF-8 text.") from None
+        raise RefusedError(f"{file} is not UTF-8 text. Save the passphrase as UTF-8.") from None

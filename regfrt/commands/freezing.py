@@ -22,7 +22,7 @@ def freeze(spec: PlanPath) -> None:
     else:
         say(f"{spec} was already frozen, and is unchanged.")
     say(f"SHA-256: {entry.spec_sha256}")
-    say(f"Keep {lock_path(spec).name} and {ledger_path(spec).name} with it.")
+    say(f"Keep {lock_path(spec).name} and {ledger_path(spec).name} with the spec.")
     _warn_of_the_plan(spec)
 
 
@@ -47,8 +47,8 @@ def amend(
     if amendment.after_look:
         warn(
             f"this amendment comes after look {amendment.after_look}. The report will flag it. Its "
-            "authors must be blind to that look, and the next look refuses any change to what the "
-            "draws or the alpha spent depend on."
+            "authors must be blind to that look's results. The next look refuses any change that "
+            "would alter the re-randomization or the alpha already spent."
         )
     elif amendment.runs_before:
         warn(
@@ -76,7 +76,7 @@ def repair(spec: PlanPath) -> None:
 
     ledger = FileLedger(spec)
     if not ledger.path.is_file():
-        raise RefusedError(f"There is no ledger {ledger.path}.")
+        raise RefusedError(f"There is no ledger {ledger.path}, so there is nothing to repair.")
     if entry := ledger.repair():
         say(f"Entry {entry.sequence} of {ledger.path} now quotes the incomplete line.")
     else:

@@ -16,7 +16,7 @@ def init(
     ),
     data: Annotated[
         Path | None,
-        typer.Option("--from", metavar="FILE", help="Draft from the columns of the trial's data."),
+        typer.Option("--from", metavar="FILE", help="Draft the spec from the trial's data file."),
     ] = None,
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="With --from: the sheet of a workbook.")
@@ -35,7 +35,7 @@ def init(
         )
     if data is None:
         if sheet is not None or data_frame is not None:
-            raise RefusedError("--sheet and --object name a part of the file given with --from.")
+            raise RefusedError("--sheet and --object need --from, which names the data file.")
         create_file(spec, (SPECS / "template.yaml").read_bytes())
         say(f"Wrote {spec}. Edit it, then run: regfrt check {spec}")
     else:

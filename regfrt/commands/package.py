@@ -13,11 +13,11 @@ def package(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The package to create.")],
     spec: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Tell in the guide what this spec's ledger adds."),
+        typer.Option(metavar="FILE", help="Add this spec's later history to the guide."),
     ] = None,
     study_folder: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The study's folder in your m5; by default from its id."),
+        typer.Option(metavar="NAME", help="The study's folder in m5; by default from `study.id`."),
     ] = None,
     indication: Annotated[
         str | None,

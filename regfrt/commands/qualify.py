@@ -37,5 +37,5 @@ def qualify(
     if rendered.problem:
         warn(rendered.problem)
     if not found.passed:
-        raise VerificationError("This installation failed qualification; the report lists how.")
+        raise VerificationError("This installation failed qualification; see the report.")
     say("All checks passed.")

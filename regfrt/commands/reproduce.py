@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -19,7 +20,7 @@ _DIFFERENCES_SAID = 30
 
 def reproduce(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="A run; or a package's m5, or a folder above it.")
+        Path, typer.Argument(metavar="DIR", help="A run folder, or a package or its m5 folder.")
     ],
     out: Annotated[
         Path | None,
@@ -29,7 +30,7 @@ def reproduce(
     ] = None,
     engine: Annotated[
         Literal["core", "reference"],
-        typer.Option(help="The compiled code, or the plain one written apart from it."),
+        typer.Option(help="The compiled engine, or the independent reference implementation."),
     ] = "core",
     first: Annotated[
         int | None,
@@ -75,11 +76,9 @@ def reproduce(
 def _threshold(text: str | None) -> float | str | None:
     if text is None or text == "adaptive":
         return text
-    try:
+    with suppress(ValueError):
         if 0 <= float(text) <= 1:
             return float(text)
-    except ValueError:
-        pass
     raise RefusedError(f"--threshold takes a number from 0 to 1, or `adaptive`, not {text!r}.")
 
 

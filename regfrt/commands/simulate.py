@@ -22,7 +22,7 @@ def simulate(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to create.")],
     replicates: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Trials in each cell, if not as in the scenario."),
+        typer.Option(metavar="N", help="Trials in each cell; overrides the scenario's number."),
     ] = None,
     jobs: Jobs = None,
     scheduler: Annotated[
@@ -57,7 +57,7 @@ def _say_results(done: Simulation) -> None:
 
     plan = done.plan
     draft = " (draft: not a frozen scenario)" if done.draft else ""
-    say(f"{plan.spec.study.id}{draft}: {plan.scenario.replicates:,} simulated trials a cell\n")
+    say(f"{plan.spec.study.id}{draft}: {plan.scenario.replicates:,} simulated trials per cell\n")
     if len(done.characteristics) <= _MOST_ROWS:
         header = ["Sizes", "Effect", "Hidden bias", "Share", "Analysis", "Bias", "MSE"]
         rows = [

@@ -107,14 +107,13 @@ def _signatures(found: Findings, trusted: list[PublicKey], expect: list[str]) ->
         )
     if not trusted:
         say(
-            "Whose keys these are was not checked: use --trust KEYS."
+            "The signers' identities were not checked: give their public keys with --trust KEYS."
             if signatures
-            else "Not signed: whoever held all the files could have rewritten them all."
+            else "Not signed: anyone who held all the files could have rewritten them."
         )
         return []
-    for idle in sorted(
-        {key.name for key in trusted} - {signature.name for signature in signatures}
-    ):
+    signers = {signed.name for signed in signatures}
+    for idle in sorted({key.name for key in trusted} - signers):
         say(f"No signature here is by {idle}, whose key you trust.")
     own = found.record.kind if found.record else "freeze"
     expected = [Expected(own), *(read_expectation(text, own) for text in expect)]
@@ -153,6 +152,6 @@ def _later_history(found: Findings, spec: Path) -> list[str]:
 
     ledger = FileLedger(spec)
     if (since := history_since(found.entries, ledger.read())) is None:
-        return [f"{ledger.path} does not record this work: it is another study's, or was cut"]
+        return [f"{ledger.path} does not record this work: it is another study's, or is truncated"]
     say(f"{ledger.path} agrees. Since then: runs {since.runs}, amendments {since.amendments}.")
     return []

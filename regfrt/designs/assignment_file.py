@@ -121,7 +121,8 @@ class _Reader:
     def arms(self, place: str, cells: list[str]) -> Integers:
         if len(cells) != len(self._columns) + 1:
             raise DataError(
-                f"{place} has {len(cells)} cells, but the header has {len(self._columns) + 1}."
+                f"{place} has {len(cells)} cells, but the header has {len(self._columns) + 1}. "
+                "Give each draw its number and one arm for each subject."
             )
         if (label := cells[0].strip()) in self._labels:
             raise DataError(f"{place} repeats draw {label!r}. Each draw needs its own number.")

@@ -35,7 +35,7 @@ def check_observed(design: Randomization, enrolment: Enrolment, subjects: Sequen
         + "".join(f"  {fault}\n" for fault in faults[:_SHOWN] + more)
         + "Check the randomization section against the protocol. The trial's data must hold "
         "everyone randomized, in the arm and stratum as randomized: leave subjects out with "
-        "data.trial.exclude, not with where."
+        "data.trial.exclude, not with data.trial.where."
     )
 
 
@@ -68,8 +68,8 @@ def _refuse_late_subjects(
     ]
     if overtaken:
         raise DataError(
-            f"The draws of the design {design.design} follow the order of enrolment, so a subject "
-            "cannot join them late, even as an excluded one:\n"
+            f"The design {design.design} is re-randomized in order of enrolment, so a look's data "
+            "must hold everyone enrolled by then, even if excluded:\n"
             + "".join(
                 f"  Subject {late} was enrolled before {other}, but was not in the data of look "
                 f"{look}.\n"
@@ -109,7 +109,7 @@ def _clusters(
         cluster = f"Cluster {enrolment.values[column][rows[0]]!r}"
         if len(found := sorted({keys[row] for row in rows})) > 1:
             names = " and in ".join(stratum_name(strata, key) for key in found[:2])
-            yield f"{cluster} has subjects in {names}. Each cluster needs a name of its own."
+            yield (f"{cluster} has subjects in {names}. Each cluster needs a name of its own.")
         elif len(first := np.unique(enrolment.arms[rows], return_index=True)[1]) > 1:
             yield f"{cluster} spans arms: it has {_listing(rows[first], enrolment, subjects)}."
 
@@ -128,7 +128,7 @@ def _blocks(
             f"block {start // sizes[0] + 1} breaks the ratio {design.ratio}. It has"
             if len(sizes) == 1
             else f"blocks in the ratio {design.ratio} explain at most the first {start} subjects. "
-            f"No block of {' or '.join(map(str, sizes))} can begin with the next:"
+            f"No block of {' or '.join(map(str, sizes))} can begin with the next subjects:"
         )
         listing = _listing(rows[start : start + max(sizes)], enrolment, subjects)
         yield f"In {stratum_name(design.strata, keys[rows[0]])}, {block} {listing}."
@@ -143,7 +143,7 @@ def _forced(
         stratum = stratum_name(design.strata, enrolment.keys(design.strata)[order[turn]])
         yield (
             f"In {stratum}, subject {_listing(order[[turn]], enrolment, subjects)} joined the arm "
-            "that worsens the balance, which probability 1 rules out."
+            "that worsens the balance, which is impossible with `probability: 1`."
         )
 
 

@@ -110,10 +110,8 @@ class RandomizedTrial:
             row = int(np.flatnonzero((every == observed).all(axis=1)).item())
             every[[0, row]] = every[[row, 0]]
             return every[: most + 1], len(every) <= most + 1
-        numbers, step = (
-            np.arange(1, min(most, self.draws) + 1),
-            _MOST_RANDOM_WORDS // len(self.enrolment.arms),
-        )
+        numbers = np.arange(1, min(most, self.draws) + 1)
+        step = _MOST_RANDOM_WORDS // len(self.enrolment.arms)
         batches = (numbers[at : at + step + 1] for at in range(0, len(numbers), step + 1))
         drawn = (self._drawn(arms, batch).astype(np.int8) for batch in batches)
         return np.vstack([observed.astype(np.int8), *drawn]), False
@@ -147,9 +145,8 @@ class RandomizedTrial:
         enrolment, codes = as_two_arms(design, self.enrolment, arms)[1], np.array([*arms, CONTROL])
         strata = enrolment.codes(design.strata)
         order = enrolment.order[np.argsort(strata[enrolment.order], kind="stable")]
-        rule = blocks.BlockRule(
-            design.block_sizes, design.size_weights or [], design.ratio.pooling(arms).parts
-        )
+        pooled = design.ratio.pooling(arms).parts
+        rule = blocks.BlockRule(design.block_sizes, design.size_weights or [], pooled)
         parts = [design.ratio.parts[code] for code in codes]
         uniforms = streams.uniforms(self.seed, STREAM, draws, len(order))
         drawn = blocks.of_several_arms(rule, strata[order], enrolment.arms[order], parts, uniforms)
@@ -160,16 +157,11 @@ class RandomizedTrial:
         if isinstance(self.design, PermutedBlocks):
             return None
         units, strata, labels = self._permuted(arms)
-        steps = [
-            (
-                rows,
-                code,
-                int((labels[rows] == code).sum()),
-                int((~np.isin(labels[rows], arms[:at])).sum()),
-            )
-            for rows in strata
-            for at, code in enumerate(arms)
-        ]
+        steps = []
+        for rows in strata:
+            for at, code in enumerate(arms):
+                left = int((~np.isin(labels[rows], arms[:at])).sum())
+                steps.append((rows, code, int((labels[rows] == code).sum()), left))
         if prod(comb(left, count) for *_, count, left in steps) > self.draws:
             return None
         every = np.full((1, len(labels)), CONTROL)

@@ -21,15 +21,13 @@ def scenario_faults(scenario: Scenario, spec: Spec, described: Spec | None) -> I
 
     `spec` is that of a simulated trial, and `described` that of the data that are resampled.
     """
-    endpoint, simulated = (
-        spec.endpoint_of(spec.primary),
-        _covariate_levels(scenario, described or spec),
-    )
+    endpoint = spec.endpoint_of(spec.primary)
+    simulated = _covariate_levels(scenario, described or spec)
     yield from _outcome_faults(scenario, endpoint, described)
     if generator_of(endpoint).logarithmic:
         yield from _shift_faults(scenario)
     if scenario.losses and endpoint.missing == "refuse":
-        advice = "Give the `endpoint` `missing: complete_cases`, or a value."
+        advice = "Set `endpoint.missing` to `complete_cases` or to a `value`."
         yield Fault(("losses",), f"the endpoint refuses missing outcomes. {advice}")
     for name in endpoint.strata_names():
         if not simulated.get(name):
@@ -54,20 +52,19 @@ def pool_faults(scenario: Scenario, pool: Pool) -> Iterator[Fault]:
         for index, sizes in enumerate(scenario.grid.sizes)
     }
     if target := scenario.target_power:
-        wanted["target_power", "largest_trial"] = (
-            target.largest_trial,
-            scenario.grid.sizes[0].external,
-        )
+        external = scenario.grid.sizes[0].external
+        wanted["target_power", "largest_trial"] = target.largest_trial, external
     for place, (trial, external) in wanted.items():
-        needs = (
-            [(trial, pool), (external, pool.registry)]
-            if pool.registry
-            else [(trial + external, pool)]
-        )
+        needs = [(trial + external, pool)]
+        if pool.registry:
+            needs = [(trial, pool), (external, pool.registry)]
         for number, source in needs:
             if number > source.size:
-                problem = f"draws {number:,} of {source.size:,} subjects"
-                yield Fault(place, f"{problem}, without replacement. Ask for fewer.")
+                message = (
+                    f"needs {number:,} subjects, but only {source.size:,} can be resampled without "
+                    "replacement. Ask for fewer."
+                )
+                yield Fault(place, message)
 
 
 def _summaries_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
@@ -80,11 +77,16 @@ def _summaries_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
             yield Fault(("grid", "sizes", index, "external"), message)
     if grid.biased_share != [1]:
         yield Fault(
-            ("grid", "biased_share"), "the trial drifts from all summaries alike. Remove it."
+            ("grid", "biased_share"),
+            "does not apply to `summaries`, since the hidden bias affects all published studies "
+            "alike. Remove it.",
         )
     drifts = any(grid.hidden_bias) and generator_of(spec.endpoint_of(spec.primary)).logarithmic
     if grid.boundary and drifts and any(analysis.null for analysis in spec.analyses):
-        message = "of a margin moves with the trial's risk. Simulate each `risk` in a scenario."
+        message = (
+            "the effect at a margin moves with the trial's risk, which `hidden_bias` changes here. "
+            "Simulate each `risk` in a scenario of its own."
+        )
         yield Fault(("grid", "boundary"), message)
 
 
@@ -96,8 +98,8 @@ def _resampling_faults(generator: Resample, spec: Spec, described: Spec) -> Iter
     if generator.replacement and any(analysis.learns_score for analysis in spec.analyses):
         yield Fault(
             ("generator", "replacement"),
-            "must be false where a score is learnt. A subject drawn twice would show the score the "
-            "very outcome that it is to predict, and the power would be overstated.",
+            "must be false where a prognostic score is learnt. A subject drawn twice could be in "
+            "both the score's training data and the trial, which would overstate the power.",
         )
 
 
@@ -112,7 +114,7 @@ def _outcome_faults(
             yield Fault(("generator", "spec"), "names no external source to resample.")
         if name not in described.endpoints:
             known = ", ".join(described.endpoints)
-            yield Fault(("generator", "endpoint"), f"{generator.spec} has only {known}.")
+            yield Fault(("generator", "endpoint"), f"{generator.spec} has only {known}. Name one.")
             return
         given = generator_of(described.endpoints[name])
     else:
@@ -170,7 +172,8 @@ def _covariate_faults(spec: Spec, simulated: dict[str, int]) -> Iterator[Fault]:
         elif name in dividing and simulated[name] != levels:
             yield Fault(
                 ("generator",),
-                f"gives {name!r} {simulated[name]} levels. A subgroup needs the spec's {levels}.",
+                f"gives {name!r} {simulated[name]} levels, but a subgroup needs the spec's "
+                f"{levels} levels.",
             )
 
 
@@ -180,8 +183,8 @@ def _design_faults(scenario: Scenario, spec: Spec, simulated: dict[str, int]) ->
     if isinstance(design, designs.AssignmentFile):
         yield Fault(
             place,
-            "a file of assignments belongs to one trial. Give the scenario the design that the "
-            "randomization system follows.",
+            "a file of assignments belongs to one trial, and cannot randomize simulated trials. "
+            "State the design that the randomization system follows.",
         )
     if scenario.arms and (why := design.why_not_several()):
         yield Fault(place, f"with several arms, {why}.")
@@ -198,7 +201,7 @@ def _design_faults(scenario: Scenario, spec: Spec, simulated: dict[str, int]) ->
     ]
     for column in [*getattr(design, "strata", []), *getattr(design, "factors", [])]:
         if column not in columns:
-            yield Fault(place, f"reads {column!r}, which is no categorical simulated covariate.")
+            yield Fault(place, f"reads {column!r}, which is not a categorical simulated covariate.")
 
 
 def _size_faults(scenario: Scenario, design: designs.Design) -> Iterator[Fault]:
@@ -207,20 +210,16 @@ def _size_faults(scenario: Scenario, design: designs.Design) -> Iterator[Fault]:
         place, total = ("grid", "sizes", index), sizes.treated + sizes.control
         slack = 0 if isinstance(design, designs.MatchedPairs) else 0.5 + 1e-9
         if share is not None and abs(share * total - sizes.treated) > slack:
-            yield Fault(
-                place,
-                f"treats {sizes.treated} of {total}, but the design treats {share:.1%}.",
-            )
+            found = f"treats {sizes.treated} of {total} subjects, but the design treats {share:.1%}"
+            yield Fault(place, f"{found}. Change the sizes or `randomization`.")
         if scenario.arms and isinstance(design, designs.PermutedBlocks):
             own, parts = scenario.arm_sizes(sizes), design.ratio.parts
             shares = (part * sum(own) / sum(parts) for part in parts)
             if any(abs(size - due) >= 1 for size, due in zip(own, shares, strict=False)):
                 found = ":".join(map(str, own))
-                yield Fault(
-                    place, f"gives the arms {found} subjects, and the design {design.ratio}."
-                )
+                yield Fault(place, f"the arm sizes {found} miss the design's ratio {design.ratio}.")
         if isinstance(design, designs.Clusters) and (sizes.treated % unit or sizes.control % unit):
-            yield Fault(place, f"each arm must hold whole clusters of {unit}.")
+            yield Fault(place, f"each arm must hold whole clusters of {unit} subjects.")
 
 
 def _share_treated(design: designs.Design) -> float | None:
@@ -234,42 +233,48 @@ def _share_treated(design: designs.Design) -> float | None:
 
 def _interim_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
     if spec.interim is None:
-        yield from [Fault(("calendar",), "needs `interim`.")] if scenario.calendar else []
+        if scenario.calendar:
+            yield Fault(("calendar",), "needs `interim`. Add that section, or remove this one.")
         return
     if scenario.target_power:
-        message = "cannot search with `interim`, whose `planned` is fixed. Simulate each in turn."
+        message = (
+            "cannot search for a sample size with `interim`, since `interim.planned` is fixed. "
+            "Simulate each size in a scenario of its own."
+        )
         yield Fault(("target_power",), message)
     timed = generator_of(spec.endpoint_of(spec.primary)).timed
     if spec.interim.information == "events" and not timed:
-        message = "simulated counts have no times. Simulate it with `information: subjects`."
+        message = "the simulated events have no times. Use `information: subjects`."
         yield Fault(("interim", "information"), message)
     if any(analysis.exact_ci for analysis in spec.analyses):
-        yield Fault(
-            ("analyses",), "with `interim`, the repeated interval is simulated. Remove `exact_ci`."
-        )
+        message = "with `interim`, the repeated confidence interval is used. Remove `exact_ci`."
+        yield Fault(("analyses",), message)
     for index, sizes in enumerate(scenario.grid.sizes):
         if (size := sum(scenario.arm_sizes(sizes))) < spec.interim.planned:
-            message = f"has {size:,} subjects, and `interim` plans {spec.interim.planned:,}."
+            message = f"has {size:,} subjects, but `interim` plans {spec.interim.planned:,}."
             yield Fault(("grid", "sizes", index), message)
 
 
 def _analysis_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
     for index, analysis in enumerate(scenario.analyses):
         if analysis.sensitivity != Sensitivity():
-            yield Fault(
-                ("analyses", index, "sensitivity"),
-                "is not simulated. List each variant as an analysis of its own.",
-            )
+            message = "is not simulated. List each variant as an analysis of its own."
+            yield Fault(("analyses", index, "sensitivity"), message)
     for index, analysis in enumerate(spec.analyses):
         if analysis.imputation and analysis.imputation.by_event:
-            message = "simulated dropouts have no kind of event. Simulate each assumption alone."
+            message = (
+                "`by_event` cannot be simulated, since simulated dropouts have no intercurrent "
+                "event. Give each assumption an analysis of its own."
+            )
             yield Fault(("analyses", index, "imputation"), message)
     target, known = scenario.target_power, [planned.id for planned in spec.analyses]
     if scenario.limit:
         if isinstance(scenario.generator, Resample):
-            yield Fault(("limit",), "the true function of real data is unknown. Remove it.")
+            message = "needs the true prognostic function, unknown for resampled data. Remove it."
+            yield Fault(("limit",), message)
         if LIMIT in known:
-            yield Fault(("limit",), f"adds an analysis with the id `{LIMIT}`, which is taken.")
+            message = f"adds an analysis with the id `{LIMIT}`, which is taken. Rename that one."
+            yield Fault(("limit",), message)
         known.append(LIMIT)
     if target is None:
         return

@@ -74,7 +74,7 @@ class Grid(Section):
         effects = len(self.effect) + self.boundary
         count = len(self.sizes) * effects * len(self.hidden_bias) * len(self.biased_share)
         if count > MOST_CELLS:
-            raise ValueError(f"the grid has {count:,} cells, and may have {MOST_CELLS:,}")
+            raise ValueError(f"the grid has {count:,} cells, and may have at most {MOST_CELLS:,}")
         for name, values in self:
             if name != "boundary" and (twice := first_repeat(map(str, values))) is not None:
                 raise ValueError(f"{name} lists {twice} twice")
@@ -301,7 +301,7 @@ class Scenario(Section):
         if given and given not in ({("subjects", "events")}, {("subjects", "mean", "sd")}):
             raise ValueError("give all `summaries` either `events`, or both `mean` and `sd`")
         if len(self.arms) == 1 or first_repeat(arm.name for arm in self.arms) is not None:
-            raise ValueError("`arms` needs two or more, each with a name of its own")
+            raise ValueError("`arms` needs two or more active arms, each with a name of its own")
         if self.frozen_spec:
             return self
         if self.endpoint is None:

@@ -14,7 +14,7 @@ def _number_or_date(limit: Any) -> Any:
         try:
             return date.fromisoformat(str(limit)).isoformat()
         except ValueError:
-            raise ValueError(f"{limit!r} is no number, nor a date such as 2020-12-31") from None
+            raise ValueError(f"{limit!r} is not a number or a date such as 2020-12-31") from None
     return limit
 
 
@@ -45,7 +45,7 @@ class Condition(Section):
         if not limits and not self.barred:
             raise ValueError("give `min`, `above`, `max`, `below` or `not`")
         if len(set(map(type, limits.values()))) > 1:
-            raise ValueError("its limits mix numbers and dates")
+            raise ValueError("the limits mix numbers and dates; use one or the other")
         for low in limits.keys() & {"min", "above"}:
             for high in limits.keys() & {"max", "below"}:
                 closed = (low, high) == ("min", "max")

@@ -61,7 +61,7 @@ class Interim(Section):
     @classmethod
     def _rising_to_one(cls, looks: list[float]) -> list[float]:
         if looks[-1] != 1 or any(early >= late for early, late in pairwise([0, *looks])):
-            raise ValueError("must rise from above 0 to 1, as in [0.5, 0.75, 1]")
+            raise ValueError("the fractions must rise from above 0 to 1, as in [0.5, 0.75, 1]")
         return looks
 
     def due(self, look: int) -> int:

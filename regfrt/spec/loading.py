@@ -74,14 +74,14 @@ def _check_kind(document: Document, model: type[BaseModel]) -> None:
     content = document.content
     if not isinstance(content, dict):
         problem = "is empty" if content is None else "holds no `key: value` lines of YAML"
-        raise document.refusal(
-            [Fault((), f"{problem}. `regfrt init` writes a spec to start from.")]
-        )
+        advice = "`regfrt init` writes a spec to start from."
+        raise document.refusal([Fault((), f"{problem}. {advice}")])
     own = next((key for key in model.model_fields if key.endswith("_version")), None)
     for key, version in content.items():
         if own and own not in content and key.endswith("_version"):
             found, wanted = (name.removesuffix("_version") for name in (key, own))
-            raise document.refusal([Fault((key,), f"marks a {found}; a {wanted} has `{own}`.")])
+            message = f"marks a {found}, but a {wanted} is needed here, which has `{own}`."
+            raise document.refusal([Fault((key,), message)])
         if key == own and (type(version) is not int or version != 1):
             later = type(version) is int and version > 1
             advice = "Upgrade regfrt." if later else f"Write `{own}: 1`."

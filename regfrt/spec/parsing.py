@@ -79,13 +79,15 @@ class _Builder:
     def _node(self, event: Any, place: Place) -> Any:
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
-                message = f"no &{event.anchor} comes before this *{event.anchor}. Quote it if text."
+                message = (
+                    f"no &{event.anchor} is defined above. If *{event.anchor} is text, quote it."
+                )
                 raise self._stop(place, message, event)
             return self._copy(*self._anchors[event.anchor], place, event)
         self._count(place, event)
         is_scalar = isinstance(event, events.ScalarEvent)
         if event.tag and not (is_scalar and event.tag == _TEXT_TAG):
-            message = f"a spec holds plain data, so the tag {event.tag} is refused."
+            message = f"a spec holds plain data, so the tag {event.tag} is refused. Remove it."
             raise self._stop(place, message, event)
         value: Any
         if is_scalar:
@@ -137,7 +139,7 @@ class _Builder:
         several = isinstance(merged, list)
         for index, other in enumerate(merged if several else [merged]):
             if not isinstance(other, dict):
-                raise self._stop(origin, "only a mapping can be merged.", event)
+                raise self._stop(origin, "`<<` can merge only a mapping of keys and values.", event)
             for key in other:
                 if key not in mapping:
                     source = (*origin, index, key) if several else (*origin, key)

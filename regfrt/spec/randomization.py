@@ -109,7 +109,7 @@ class Bernoulli(Design):
     def why_not_several(self) -> str:
         return (
             "`bernoulli` states the probability of one arm only. Write `design: complete`, which "
-            "is the same design given the arm sizes, and as exact"
+            "is the same design given the arm sizes, so the test stays exact"
         )
 
     def describe(self) -> str:
@@ -154,8 +154,8 @@ class MatchedPairs(Design):
 
     def why_not_several(self) -> str:
         return (
-            "sets of more than two subjects are no pairs. Write `design: stratified`, with "
-            f"`strata: [{self.pair}]`"
+            "the matched sets hold more than two subjects, and are no pairs. Write `design: "
+            f"stratified`, with `strata: [{self.pair}]`"
         )
 
     def describe(self) -> str:
@@ -227,7 +227,7 @@ class PermutedBlocks(Sequential):
             raise ValueError("size_weights needs one weight for each of block_sizes")
         for size in self.block_sizes:
             if any(size * part % sum(self.ratio.parts) for part in self.ratio.parts):
-                raise ValueError(f"a block of {size} cannot hold the ratio {self.ratio}")
+                raise ValueError(f"a block of {size} cannot hold the ratio {self.ratio} exactly")
         return self
 
     def conflict(self, other_arms: int) -> str | None:
@@ -235,14 +235,11 @@ class PermutedBlocks(Sequential):
 
     def describe(self) -> str:
         arms = "treated to control" + (" to the other arms" if self.ratio.other else "")
+        conditional = " It is conditional on who is in the arms that are not compared."
         return (
             f"The design is permuted blocks{_within(self.strata)}, in the ratio {self.ratio} "
             f"({arms}). {self._sizes()} The last block may be unfinished. {self._redraw()}"
-            + (
-                " It is conditional on who is in the arms that are not compared."
-                if self.ratio.other
-                else ""
-            )
+            + (conditional if self.ratio.other else "")
         )
 
     def _sizes(self) -> str:
@@ -261,10 +258,10 @@ class Adaptive(Sequential):
         if not other_arms:
             return None
         return (
-            "a biased coin or minimisation cannot hold the arms of data.arm.other fixed: each "
-            "assignment depends on all earlier ones, so redrawing two arms alone is not the "
-            "trial's design and the test would not be exact. An `assignment_file` from the "
-            "trial's system can test the active arms together"
+            "a biased coin or minimisation cannot be re-randomized without the arms of "
+            "data.arm.other: each assignment depends on all earlier ones, so a test of two arms "
+            "alone would not be exact. To test the active arms pooled, use an `assignment_file` "
+            "from the trial's randomization system"
         )
 
 
@@ -310,12 +307,8 @@ class Minimisation(Adaptive):
         return list(dict.fromkeys([*super().columns(), *self.factors]))
 
     def describe(self) -> str:
-        weights = self.weights or []
-        weighted = (
-            f" (weights {listed(f'{weight:g}' for weight in weights)})"
-            if len(set(weights)) > 1
-            else ""
-        )
+        weights = listed(f"{weight:g}" for weight in self.weights or [])
+        weighted = f" (weights {weights})" if len(set(self.weights or [])) > 1 else ""
         difference = "absolute" if self.imbalance == "range" else "squared"
         burn_in = f", and for the first {self.burn_in} enrolled" if self.burn_in else ""
         return (

@@ -112,7 +112,7 @@ class FileOptions(Section):
         try:
             "a".encode(encoding or "utf-8")
         except (LookupError, ValueError):
-            raise ValueError(f"{encoding!r} is no encoding; try utf-8 or cp1252") from None
+            raise ValueError(f"{encoding!r} is not a known encoding; try utf-8 or cp1252") from None
         return encoding
 
 
@@ -162,16 +162,18 @@ class Join(DataFile):
     @model_validator(mode="after")
     def _supplies(self) -> Self:
         if not self.supplied():
-            raise ValueError(
-                "give the `columns` that it supplies, or name a new one in `any` or `count`"
-            )
+            raise ValueError("give the file's `columns`, or name a new one in `any` or `count`")
         if self.tallies and self.columns and not self.summarize:
             key = "any" if self.any else "count"
             raise ValueError(
-                f"`{key}` keeps several records: say in `summarize` what `columns` become"
+                f"with `{key}`, a subject may have several records: set `summarize` to say how "
+                "their values in `columns` are combined"
             )
         if self.visit and (self.tallies or self.summarize):
-            raise ValueError("`visit` keeps each visit's value, so there is nothing to summarise")
+            raise ValueError(
+                "`visit` keeps each visit's value, so there is nothing to summarise. Remove either "
+                "`visit`, or `summarize`, `any` and `count`"
+            )
         if self.summarize and not self.columns:
             raise ValueError("`summarize` needs `columns`")
         if self.over and not self.time_column:
@@ -207,9 +209,8 @@ class Join(DataFile):
 
     def describe(self, column: str) -> str | None:
         """Say how a column is made from a subject's records; None if copied from a single one."""
-        records = f"in {self.file}" + (
-            f" where {filter_in_words(self.where)}" if self.where else ""
-        )
+        where = f" where {filter_in_words(self.where)}" if self.where else ""
+        records = f"in {self.file}{where}"
         if column == self.any:
             return f"1 if the subject has any record {records}, and 0 if not"
         if column == self.count:
@@ -335,10 +336,9 @@ class Data(Section):
         for name in wanted:
             column, visit = split_visit(name)
             if visit and column in stated and name not in found:
-                inputs = filter(varies, stated[column].inputs())
-                found[name] = stated[column].reading(
-                    {read: at_visit(read, visit) for read in inputs}
-                )
+                varying = filter(varies, stated[column].inputs())
+                renamed = {read: at_visit(read, visit) for read in varying}
+                found[name] = stated[column].reading(renamed)
                 wanted += found[name].inputs()
         return in_order(found)
 
@@ -350,9 +350,8 @@ class Data(Section):
             for name in [*join.supplied(), *join.counts().values()]
             if (words := join.describe(name))
         }
-        return made | {
-            name: derivation.describe() for name, derivation in self.derivations(source).items()
-        }
+        derivations = self.derivations(source)
+        return made | {name: derivation.describe() for name, derivation in derivations.items()}
 
     @property
     def registries(self) -> list[ExternalSource]:

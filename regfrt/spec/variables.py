@@ -24,8 +24,8 @@ class Demand(NamedTuple):
 def range_demands(lowest: float | None, highest: float | None) -> Iterator[Demand]:
     """Yield the requirements that the keys `min` and `max` put on a column."""
     advice = (
-        "Correct it, or see `{{key}}.{}`, `{{source}}.rescale` for another unit and "
-        "`{{file}}.missing_values` for a code."
+        "Correct the value or `{{key}}.{}`. Convert another unit with `{{source}}.rescale`, and "
+        "list a code for missing in `{{file}}.missing_values`."
     ).format
     if lowest is not None:
         yield Demand(
@@ -88,7 +88,7 @@ class CategoricalCovariate(Variable):
         if (twice := first_repeat(levels)) is not None:
             raise ValueError(f"level {twice!r} is listed twice")
         if "" in levels:
-            raise ValueError('an empty cell is missing; name it with `recode`, as in {"": N}')
+            raise ValueError('an empty cell is missing; to make it a level, `recode` it: {"": N}')
         return levels
 
 

@@ -58,10 +58,8 @@ def _doses() -> pd.DataFrame:
     """Simulate blood pressure, which the low dose lowers by 3 mmHg and the high one by 7."""
     dice = Dice("doses", 120)
     table = dice.randomized(placebo=40, low=40, high=40)
-    base, effect = (
-        155 + 10 * dice.normal("base"),
-        table["arm"].map({"placebo": 0, "low": 3, "high": 7}),
-    )
+    base = 155 + 10 * dice.normal("base")
+    effect = table["arm"].map({"placebo": 0, "low": 3, "high": 7})
     change = -4 - effect - 0.4 * (base - 155) + 9 * dice.normal("change")
     return table.assign(base=np.round(base).astype(int), change=np.round(change, 1))
 

@@ -184,7 +184,7 @@ def test_entry_that_differs_by_arm_is_not_called_exact(censored):
         ),
         ({"type": "hazard_ratio"}, {"estimator": "aipw"}, "needs an endpoint of type"),
         ({"type": "hazard_ratio", "missing": {"value": 0}}, {}, "no one value"),
-        ({"type": "hazard_ratio", "strata": ["arm"]}, {}, "must not look at the assignment"),
+        ({"type": "hazard_ratio", "strata": ["arm"]}, {}, "must not depend on the arm"),
         ({"type": "rmst", "horizon": 1}, {"measure": "hazard_ratio"}, "`type: hazard_ratio`"),
         ({"type": "rmst", "horizon": 1}, {"estimator": "log_rank"}, "type `hazard_ratio`"),
         (

@@ -98,7 +98,7 @@ def test_looks_are_taken_in_turn(study):
     with pytest.raises(RefusedError, match="needs the run folder of look 1"):
         regfrt.run(study.spec, study.folder / "run", look=2)
     study.take(1, "draft", draft=True)
-    with pytest.raises(RefusedError, match="A draft follows only a draft"):
+    with pytest.raises(RefusedError, match="a draft, unlike this run"):
         study.take(2, earlier="draft")
     study.take(1)
     with pytest.raises(RefusedError, match=r"needs the run folder of look 2.*is of look 1"):

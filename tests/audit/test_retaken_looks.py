@@ -102,7 +102,7 @@ def test_lost_folders_are_made_again_with_the_same_results(tmp_path):
     lost = [study.take(look).results.to_json() for look in (1, 2)]
     shutil.rmtree(tmp_path / "look1")
     shutil.move(tmp_path / "look2", tmp_path / "mislaid")
-    with pytest.raises(regfrt.RegfrtError, match="take its look again on the same files"):
+    with pytest.raises(regfrt.RegfrtError, match="run its look again on the same data files"):
         study.take(3)
     assert study.take(1).results.to_json() == lost[0]
     study.take(3, "from-the-mislaid", "mislaid")  # An unchanged look replaces no later one.

@@ -201,7 +201,7 @@ def test_an_identifier_respelt_between_visits_makes_no_further_subject():
 
 def test_the_advice_on_repeated_subjects_names_those_without_the_record():
     assert "was still randomized" in refusal(from_frames, visits())
-    assert "they are left out" in refusal(from_frames, trial(), visits(registry()))
+    assert "such a record are left out" in refusal(from_frames, trial(), visits(registry()))
 
 
 def test_the_report_counts_subjects_and_records():

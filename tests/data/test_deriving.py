@@ -97,7 +97,7 @@ def test_an_exclusion_by_a_range_keeps_and_names_those_without_a_value():
         ({}, "give `min`"),
         ({"min": 9, "max": 1}, "Are the limits swapped?"),
         ({"min": 1, "max": "2020-01-01"}, "mix numbers and dates"),
-        ({"min": "03/04/2020"}, "nor a date such as"),
+        ({"min": "03/04/2020"}, "not a number or a date such as"),
         ({"mn": 1}, "Did you mean `min`?"),
     ],
 )
@@ -175,9 +175,9 @@ def test_a_duration_from_typed_dates(ending):
 @pytest.mark.parametrize(
     ("start", "dates", "days", "words"),
     [
-        ("03/04/2021", "day_first", 28, "either may be the day"),
+        ("03/04/2021", "day_first", 28, "either part may be the day"),
         ("03/04/2021", "month_first", 58, "`data.trial.dates`"),
-        (22400, "sas", 1, "no whole date"),
+        (22400, "sas", 1, "no full date"),
         (44316, "spreadsheet", 1, "`data.trial.dates`"),
     ],
 )
@@ -188,9 +188,7 @@ def test_a_date_that_could_mean_two_days_needs_the_spec(start, dates, days, word
 
 @pytest.mark.parametrize("start", ["2021-03", "2021-02-30", "13/04/21", "soon"])
 def test_a_partial_or_impossible_date_is_refused(start):
-    assert "no whole date for 6 subjects" in refusal(
-        new_column, DAYS, start=start, end="2021-05-01"
-    )
+    assert "no full date for 6 subjects" in refusal(new_column, DAYS, start=start, end="2021-05-01")
 
 
 def test_a_date_in_place_of_a_time_points_to_a_duration():
@@ -336,7 +334,7 @@ def test_any_record_marks_a_subject():
     assert (data.subjects["new"].tolist(), data.cautions) == ([1, 0, 1, 1, 0, 0], [])
     nobody = joined(EVENTS, endpoints, where={"grade": "FATAL"}, any="new")
     assert (nobody.subjects["new"].sum(), nobody.cautions[0][0]) == (0, "rule_matches_nobody")
-    assert "none of its source's subjects" in refusal(
+    assert "none of the subjects of the main file" in refusal(
         joined, EVENTS.assign(id="x"), endpoints, any="new"
     )
 
@@ -382,7 +380,7 @@ def test_subjects_without_a_column_of_identifiers(subject, rename):
 
 def test_row_numbers_cannot_join_files():
     source = {"join": [{"file": "j.csv", "columns": ["y"]}]}
-    assert "row numbers cannot join" in spec_fault(source, {"subject": None})
+    assert "join: needs subject identifiers" in spec_fault(source, {"subject": None})
 
 
 def test_row_numbers_do_not_hide_several_records_for_a_subject():

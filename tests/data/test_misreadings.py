@@ -28,7 +28,7 @@ from tests.data.study import (
     with_cells,
 )
 
-COPY = "its values tell the randomized arm"
+COPY = "its values reveal the randomized arm"
 
 
 def excluding(**where):
@@ -269,7 +269,8 @@ def test_times_tied_but_for_rounding_are_tied():
 def test_na_is_no_stratum_cluster_or_pair(design):
     frame = with_cells(trial().assign(unit=np.arange(30) // 2), unit={0: "NA", 1: "NA"})
     message = refusal(from_frames, frame, randomization=design)
-    assert "a mark for a missing value in the design for 2 subjects: 2 (row 2: 'NA')" in message
+    assert "a code for a missing value in a stratum or other design column" in message
+    assert "for 2 subjects: 2 (row 2: 'NA')" in message
     named = {"recode": {"unit": {"NA": "NA"}}}
     assert "NA" in set(from_frames(frame, randomization=design, trial=named).design_values["unit"])
 

@@ -144,7 +144,7 @@ def test_a_far_cell_matters_only_if_it_is_filled_and_on_the_sheet_that_is_read()
     for content in (workbook("</sheetData>", empty), workbook("</sheetData>", filled, sheet=2)):
         assert_same(from_file(content, "t.xlsx"), from_frames(trial()))
     message = refusal(from_file, workbook("</sheetData>", filled), "t.xlsx")
-    assert "sheet 'Data' has 279 filled cells, but reaches to XFD1048576" in message
+    assert "sheet 'Data' has 279 filled cells, but they reach as far as XFD1048576" in message
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,7 @@ def test_excluded_subjects_need_only_arm_and_design():
     assert len(from_frames(frame, **settings).subjects) == 29
     design = {"design": "stratified", "strata": ["stage"]}
     message = refusal(from_frames, frame, randomization=design, **settings)
-    assert "column 'stage': no value for the design for 1 subject: 2" in message
+    assert "column 'stage': no value for the randomization design for 1 subject: 2" in message
 
 
 def test_an_event_value_that_the_data_spell_otherwise_is_refused():

@@ -62,7 +62,7 @@ def test_a_subject_without_a_record_has_a_missing_outcome():
 def test_records_of_other_subjects_are_counted():
     records = pd.concat([adtte(), adtte()[:2].assign(id="99")])
     assert "did not join 1 record" in notes(joined(records))
-    assert "has none of its source's subjects" in refusal(joined, adtte().assign(id="x"))
+    assert "has none of the subjects of the main file" in refusal(joined, adtte().assign(id="x"))
 
 
 @pytest.mark.parametrize("value", [-1, 0.5])

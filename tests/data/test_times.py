@@ -78,7 +78,7 @@ def test_a_hazard_ratio_has_log_rank_scores_within_source_and_stratum(stratum):
         ({"entry": "entry"}, {"entry": {3: None}}, "a missing outcome for 1 subject: 4"),
         ({"strata": ["site"]}, {"site": {3: None}}, "no stratum for 1 subject: 4"),
         ({"strata": ["site"]}, {"site": {3: "NA"}}, "a mark for a missing value"),
-        ({"strata": ["actual"]}, {}, "its values tell the randomized arm"),
+        ({"strata": ["actual"]}, {}, "its values reveal the randomized arm"),
     ],
 )
 def test_entries_and_strata_are_checked(changes, cells, words):

@@ -127,7 +127,7 @@ def test_imputed_records_draw_a_warning_unless_they_are_filtered_out():
         ({"endpoint": {"columns": COLUMNS}}, "either `column`, or `columns`"),
         ({"endpoint": {"column": None, "columns": {4: "a", 8: "b"}}}, "one for each of the visits"),
         ({"endpoint": {"column": "arm"}}, "is the randomized arm"),
-        ({"data": {"subject": None}}, "rows are then not subjects"),
+        ({"data": {"subject": None}}, "visit: needs subject identifiers"),
         ({"covariates": {"x": {"type": "numeric", "column": "chg[4]"}}}, "is the outcome"),
     ],
 )

@@ -350,7 +350,7 @@ def test_without_replacement_nobody_is_drawn_twice(tmp_path, setting, registry):
         "grid": {"effect": [0], "hidden_bias": [0]},
         "analyses": [{"id": "a", "borrowing": "prognostic"}],
     }
-    with pytest.raises(SpecError, match="must be false where a score is learnt"):
+    with pytest.raises(SpecError, match="must be false where a prognostic score is learnt"):
         setting(generator=generator, **changes)
     found = setting(generator=generator | {"replacement": False}, **changes)
     assert sorted(observe(found, 0).outcome.values) == list(range(70))

@@ -183,7 +183,7 @@ def test_a_frozen_spec_supplies_analyses_covariates_design_and_level(tmp_path, f
         ({"frozen": {"sha256": "0" * 64}}, "the spec's hash is"),
         (
             {"frozen": {"analyses": None}, "generator": {"covariates": [TWO_LEVELS]}},
-            "A subgroup needs the spec's 3",
+            "a subgroup needs the spec's 3",
         ),
         ({"frozen": {"analyses": ["mian"]}}, "has no 'mian'"),
         ({"generator": {"covariates": [NORMAL]}}, "makes no categorical covariate 'g'"),

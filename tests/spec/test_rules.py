@@ -123,7 +123,7 @@ def tipping(endpoint, last_key, value):
         (("id: other", "id: Aux.1"), "Windows reserves"),
         (("  external:\n    - {name: registry, file: registry.csv}\n", ""), "nothing to borrow"),
         (("name: registry", "name: Trial"), "line 9, data.external[1].name: `trial` already"),
-        (("  age:", "  group:"), "line 11, covariates.group: the outputs have a column"),
+        (("  age:", "  group:"), "line 11, covariates.group: regfrt's output tables"),
         (("age: {", "score: {column: age, "), "endpoints.score: `score` already names"),
         (("age: {", "age: {column: MONTHS, "), "is the outcome of `survival`"),
         (("age: {", "age: {column: id, "), "holds the subjects' identifiers"),
@@ -168,7 +168,7 @@ def tipping(endpoint, last_key, value):
                 "Placebo",
                 "Placebo, other: [Low]",
             ),
-            "cannot hold the arms",
+            "cannot be re-randomized without the arms",
         ),
         (
             (
@@ -204,7 +204,7 @@ def test_an_impossible_combination(edited, refusal, edits, expected):
 )
 def test_nothing_done_once_may_look_at_the_arm(edited, refusal, edits):
     message = refusal(edited(*edits))
-    assert "must not look at the assignment" in message
+    assert "must not depend on the arm" in message
     assert "\n" not in message
 
 

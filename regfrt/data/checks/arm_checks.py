@@ -124,8 +124,8 @@ def _units(spec: Spec, table: pd.DataFrame) -> Positions | None:
 
 def _copy_fault(file: str, column: str, use: str) -> str:
     return (
-        f"{file}, column {quoted(column)}: its values tell the randomized arm, and `{use}` reads "
-        f"it. {REASON} Remove it there."
+        f"{file}, column {quoted(column)}: its values reveal the randomized arm, and `{use}` reads "
+        f"it. {REASON} Remove the column from `{use}`."
     )
 
 
@@ -159,11 +159,7 @@ def _copy_chances(spec: Spec, trial: pd.DataFrame) -> Iterator[tuple[str, str, f
     for name, derivation in spec.data.derivations(TRIAL).items():
         for column in derivation.inputs() if name in trial else []:
             if compared[column].nunique() <= _MOST_CODES:
-                yield (
-                    f"derive.{name}",
-                    column,
-                    arms.copy_chance(compared[column]),
-                )
+                yield f"derive.{name}", column, arms.copy_chance(compared[column])
 
 
 def of_one_arm(spec: Spec, code: int, text: str) -> str:

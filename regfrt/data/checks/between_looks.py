@@ -31,12 +31,12 @@ def joined_at(look: int, earlier: Prepared, now: Prepared) -> Integers:
         if rows.any():
             who = f"{counted(int(rows.sum()), 'subject')} of look {look - 1}"
             raise DataError(
-                f"The data {problem} {who}: {first_few(names[rows].tolist())}. {remedy} If it is "
-                "the earlier data that were wrong, keep these. "
+                f"The data {problem} {who}: {first_few(names[rows].tolist())}. {remedy} If the "
+                "earlier data were wrong, keep the present ones. "
                 + advice_to_retake(int(first_looks[rows].min()))
             )
 
-    remedy = "Keep everyone randomized, under the same identifier. See `data.trial.exclude`."
+    remedy = "Keep each randomized subject and identifier; exclude with `data.trial.exclude`."
     refuse(places < 0, "lack", remedy)
     old, new = earlier.randomized["arm"].to_numpy(), now.randomized["arm"].to_numpy()[places]
     refuse(old != new, "give another arm to", "Give the arm as randomized.")

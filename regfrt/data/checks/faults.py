@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from regfrt.data.wording import SHOWN, first_few, quoted
+from regfrt.data.wording import SHOWN, first_few
 from regfrt.errors import DataError
 from regfrt.support.arrays import Positions
-from regfrt.support.text import counted
 
 
 @dataclass(frozen=True)
@@ -56,20 +55,6 @@ class Faults:
     def add(self, message: str) -> None:
         if message not in self._found:
             self._found.append(message)
-
-    def add_cases(
-        self,
-        origin: Origin,
-        count: int,
-        problem: str,
-        cases: str,
-        advice: str,
-        noun: str = "subject",
-    ) -> None:
-        self.add(
-            f"{origin.file}, column {quoted(origin.column)}: {problem} for "
-            f"{counted(count, noun)}: {cases}. {advice}"
-        )
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

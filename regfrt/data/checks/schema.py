@@ -38,13 +38,14 @@ from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold, spell
 from regfrt.spec.variables import CategoricalCovariate, Demand, NumericCovariate, range_demands
 from regfrt.support.arrays import Flags, Positions
+from regfrt.support.text import counted
 
 UNREADABLE_NUMBER = "no readable number"
 _MARKED_NUMBER = re.compile(r"'[+-]?[0-9]*([.,][0-9]+)+'")
 _DATE = re.compile(r"'[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _DECIMAL_ADVICE = (
-    'Its mark may be decimal or may group thousands: set `{file}.decimal` to "." or ",", and '
-    "use that one throughout."
+    'The point or comma may mark decimals or group thousands: set `{file}.decimal` to "." or ",", '
+    "and use that decimal mark throughout."
 )
 _SINGLE_ARM = (
     " If the trial has a single arm, regfrt cannot analyse it, since its tests need randomized "
@@ -78,12 +79,12 @@ def _reading_rules(spec: Spec, source: str) -> Iterator[Rule]:
             advice = "Correct it, or list a code for missing in `{file}.missing_values`."
             yield Rule(name, lambda values: np.isinf(values.to_numpy()), UNREADABLE_NUMBER, advice)
         if role.date:
-            yield Rule(name, lambda values: np.isinf(days_of(values)), "no whole date", DATE_ADVICE)
+            yield Rule(name, lambda values: np.isinf(days_of(values)), "no full date", DATE_ADVICE)
     yield from _placeholder_rules(spec, source, roles)
     for name, derivation in spec.data.derivations(source).items():
         for column in derivation.operands if name in roles else []:
             advice = f"Make `derive.{name}` a `duration`."
-            yield Rule(column, _all_dates, "a date to subtract as a number", advice)
+            yield Rule(column, _all_dates, "a date used as a number", advice)
         if derivation.percent_change and name in roles:
             advice = (
                 f"It would reverse the sign of the change. Make `derive.{name}` a `difference`."
@@ -92,9 +93,8 @@ def _reading_rules(spec: Spec, source: str) -> Iterator[Rule]:
             yield from _number_rules(derivation.percent_change[1], [positive], name, [0])
         if (log := derivation.log) and name in roles:
             advice = f"Correct it, or give `derive.{name}.log` a constant to `add`."
-            positive = Demand(
-                partial(np.greater_equal, -log.add), "a value without a logarithm", advice
-            )
+            too_small = partial(np.greater_equal, -log.add)
+            positive = Demand(too_small, "a value without a logarithm", advice)
             yield from _number_rules(log.column, [positive], name, [-log.add])
 
 
@@ -156,8 +156,8 @@ def _subject_rules(spec: Spec, source: str) -> Iterator[Rule]:
         yield Rule(
             name,
             lambda column: is_missing(column) | column.isin([np.inf, -np.inf]).to_numpy(),
-            "no value for the design",
-            "The redraw needs it for everyone randomized; take it from the randomization list.",
+            "no value for the randomization design",
+            "The test needs it for everyone randomized. Take it from the randomization list.",
             everyone=True,
         )
         yield _not_available_rule(spec, name)
@@ -182,8 +182,8 @@ def _not_available_rule(spec: Spec, name: str) -> Rule:
     return Rule(
         name,
         broken,
-        "a mark for a missing value in the design",
-        "Take the true value from the randomization list. If the mark is a name, say so in "
+        "a code for a missing value in a stratum or other design column",
+        "Take the true value from the randomization list. If the code is a real value, map it in "
         "`{source}.recode`, as in `{NA: North America}`.",
         everyone=True,
     )
@@ -222,7 +222,7 @@ def _endpoint_rules(spec: Spec) -> Iterator[Rule]:
             if reading.levels:
                 yield _level_rule(reading.column, reading.levels, key)
         if (codes := endpoint.event_codes()) and not codes.any_other:
-            yield _event_rule(codes, codes.follows_adam, codes.advice.replace("{key}", key))
+            yield _event_rule(codes, codes.advice.replace("{key}", key))
         # After a composite event an outcome may be missing, so that waits for the derivation.
         if endpoint.missing == "refuse" and not endpoint.intercurrent_events:
             advice = f"Fill it in, or set `{key}.missing` to `complete_cases` or to a `value`."
@@ -230,20 +230,20 @@ def _endpoint_rules(spec: Spec) -> Iterator[Rule]:
                 yield Rule(column, is_missing, "a missing outcome", advice)
 
 
-def _event_rule(event: EventCodes, adam: bool, advice: str) -> Rule:
+def _event_rule(event: EventCodes, advice: str) -> Rule:
     def broken(column: pd.Series) -> Flags:
         other = ~holds(column, [*event.events, *event.others, *event.competing, ""])
         if event.others or not other.any():
             return other
         texts, codes = distinct(column)
-        if adam:
+        if event.follows_adam:
             return other & ~np.array([fold(text).isdecimal() for text in texts])[codes]
         counts = np.bincount(codes[other], minlength=len(texts))
         commonest = min(range(len(texts)), key=lambda code: (-counts[code], texts[code]))
         return other & (codes != commonest)
 
-    rest = quoted_list(map(spell, event.others))
-    rest = rest or ("a positive whole number" if adam else "the commonest other value")
+    usual = "a positive whole number" if event.follows_adam else "the commonest other value"
+    rest = quoted_list(map(spell, event.others)) or usual
     return Rule(
         event.column,
         broken,
@@ -336,7 +336,10 @@ def report_failures(
                 advice = "Make a time from two dates with a `duration` under `data.derive`."
             advice = advice.replace("{file}", origin.key).replace("{source}", origins[names].key)
             cases = origin.describe(table[names], broken, found)
-            faults.add_cases(origin, len(broken), str(check.title), cases, advice, noun)
+            faults.add(
+                f"{origin.file}, column {quoted(origin.column)}: {check.title} for "
+                f"{counted(len(broken), noun)}: {cases}. {advice}"
+            )
 
 
 def _failures(

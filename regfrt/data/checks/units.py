@@ -90,8 +90,9 @@ def check_units(spec: Spec, found: dict[str, Records], faults: Faults) -> None:
             if short and against_numbers and not any(in_spec.seconds for in_spec in stated):
                 faults.add(
                     f"{unit}, and is compared with numbers that have no unit. If they are "
-                    f"{unit.name} too, say so in the variable's `unit`. Else save it in theirs, or "
-                    f"convert it with `rescale`{_conversion(unit, _Unit('days', ''), source)}."
+                    f"{unit.name} too, say so in the variable's `unit`. Otherwise save the column "
+                    "in their unit, or convert it with "
+                    f"`rescale`{_conversion(unit, _Unit('days', ''), source)}."
                 )
                 break
 
@@ -110,16 +111,8 @@ def _in_one_unit(spec: Spec, found: dict[str, Records]) -> list[set[str]]:
     links += filter(None, (endpoint.in_one_unit() for endpoint in spec.endpoints.values()))
     for source in found:
         derivations = spec.data.derivations(source).items()
-        links += [
-            {name, *derivation.difference}
-            for name, derivation in derivations
-            if derivation.difference
-        ]
-        links += [
-            set(derivation.percent_change)
-            for _, derivation in derivations
-            if derivation.percent_change
-        ]
+        links += [{name, *new.difference} for name, new in derivations if new.difference]
+        links += [set(new.percent_change) for _, new in derivations if new.percent_change]
     groups: list[set[str]] = []
     for link in links:
         merged = link.union(*(group for group in groups if group & link))

@@ -97,8 +97,8 @@ def _arrow_column(name: str, field: pa.Field, array: pa.ChunkedArray, request: R
         return Column.of_arrow(array)
     if extension != _R_EXTENSION or pa.types.is_nested(kind):
         raise UnreadableColumn(
-            f"has the type {extension}, whose stored values may not be what it shows. Convert it "
-            "to numbers, text or dates."
+            f"has the type {extension}, whose stored values may differ from those displayed. "
+            "Convert it to numbers, text or dates."
         )
     # R's package arrow keeps the class and its attributes as an empty vector.
     try:

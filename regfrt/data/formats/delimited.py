@@ -140,6 +140,6 @@ def _data_rows(
     if ragged:
         raise request.refusal(
             f"the header has {counted(width, 'field')}, but {first_few(ragged)}. The file may be "
-            "truncated, a value may hold an unquoted delimiter, or a footnote may need deleting; "
-            f"see also {request.option('delimiter')} and {request.option('header_row')}."
+            "truncated, a value may hold an unquoted delimiter, or a footnote may need deleting. "
+            f"If not, state {request.option('delimiter')} or {request.option('header_row')}."
         )

@@ -138,9 +138,9 @@ def find_format(content: bytes, request: Request) -> Format:
     expected = _expected(request)
     if expected is None or expected == found:
         return found
-    seems = "starts like none" if found == "csv" else f"is {_NAMES[found]}"
+    seems = "its content is not" if found == "csv" else f"is {_NAMES[found]}"
     raise request.refusal(
-        f"should be {_NAMES[expected]}, but {seems}. If it is whole, correct its "
+        f"should be {_NAMES[expected]}, but {seems}. If the file is undamaged, correct its "
         f"extension or write {request.option('format')}: {found}."
     )
 

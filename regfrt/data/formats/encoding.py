@@ -45,8 +45,8 @@ def find_encoding(content: bytes, request: Request) -> str:
             note_western_encoding(request)
         return encoding
     raise request.refusal(
-        f"is not text in {known or 'UTF-8 or Windows-1252'}. If it is whole, state its code page "
-        f"in {request.option('encoding')}, or save it as UTF-8."
+        f"is not text in {known or 'UTF-8 or Windows-1252'}. If the file is undamaged, state its "
+        f"code page in {request.option('encoding')}, or save it as UTF-8."
     )
 
 

@@ -155,7 +155,7 @@ class _Vector:
     def _levels(self, codes: set[Any]) -> dict[Any, Any]:
         levels = dict(enumerate(self._texts("levels"), 1))
         if not codes <= levels.keys():
-            raise UnreadableColumn("is a factor with more codes than levels. Make it anew.")
+            raise UnreadableColumn("is a factor with more codes than levels. Rebuild it in R.")
         return levels
 
     def _days(self, days: set[Any]) -> dict[Any, Any]:
@@ -186,7 +186,7 @@ class _Vector:
             return UTC if zone in ("", "UTC", "GMT") else ZoneInfo(zone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise UnreadableColumn(
-                f"is in the unknown time zone {quoted(zone)}. Give it one of OlsonNames()."
+                f"is in the unknown time zone {quoted(zone)}. Use a zone that OlsonNames() lists."
             ) from None
 
     def _period(self) -> list[Any]:

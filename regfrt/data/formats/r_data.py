@@ -22,10 +22,7 @@ def read_r(content: bytes, request: Request) -> Table:
     except DataError:
         raise
     except UnicodeError as error:
-        raise request.refusal(
-            f"its text cannot be decoded ({error}). State its code page in "
-            f"{request.option('encoding')}."
-        ) from None
+        raise request.undecodable(error) from None
     except Exception as error:  # Damage can leave any object where a name or a number belongs.
         raise request.damaged("an R data file", str(error) or type(error).__name__) from None
 
@@ -77,7 +74,7 @@ def _table(frame: RObject, decoder: Decoder) -> Table:
             raise UnreadableColumn("is a POSIXlt. Convert it with as.Date() or as.POSIXct().")
         if len(cells := decoder.cells(vector)) != count:
             raise UnreadableColumn(
-                "is a matrix, such as Surv() makes. Save each of its columns as a plain one."
+                "is a matrix, such as Surv() makes. Save each of its columns separately."
             )
         return read_vector(name, cells, vector, decoder)
 

@@ -102,14 +102,11 @@ def _parse(reader: Reader, content: bytes, request: Request, kind: str, **how: A
             return parsed
     except _FAILURES as error:
         if re.search("codec|encoding|character set|convert string", str(error)):
-            raise request.refusal(
-                f"its text cannot be decoded ({error}). State its code page in "
-                f"{request.option('encoding')}."
-            ) from None
+            raise request.undecodable(error) from None
         if re.search("magnitude|date value out of range", str(error)):
             raise request.refusal(
-                f"a column with a date's format holds a number that is no date ({error}); it is "
-                f"among {quoted_list(how.get('usecols', []), 12)}. Correct its format."
+                f"a column formatted as dates holds a number that is no date ({error}). The column "
+                f"is among {quoted_list(how.get('usecols', []), 12)}. Correct its format."
             ) from None
         raise request.damaged(kind, error) from None
 
@@ -128,9 +125,11 @@ def _read(reader: Reader, content: bytes, request: Request, kind: str) -> Table:
     }
     columns = {}
     parts = {}
+    # The option that reports the special missing values .A to .Z; transport files lack it.
+    tagged = {} if reader is pyreadstat.read_xport else {"user_missing": True}
     for raw, names in [(True, moments), (False, set(stored.values()) - moments)]:
         if names:
-            how = {"usecols": sorted(names), "disable_datetime_conversion": raw, **_tags(reader)}
+            how = {"usecols": sorted(names), "disable_datetime_conversion": raw, **tagged}
             parts[raw] = _parse(reader, content, request, kind, **how)
     for name, variable in stored.items():
         cells, meta = parts[variable in moments]
@@ -158,8 +157,3 @@ def _note_tags(tags: Collection[str], column: str, request: Request) -> None:
     if tags:
         codes = ", ".join(sorted(f".{tag}" for tag in tags))
         request.note(f"read the special missing values {codes} in {quoted(column)} as missing")
-
-
-def _tags(reader: Reader) -> dict[str, bool]:
-    """The reader's option that reports the special missing values .A to .Z, if it has one."""
-    return {} if reader is pyreadstat.read_xport else {"user_missing": True}

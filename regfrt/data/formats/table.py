@@ -165,6 +165,12 @@ class Request:
             "export it again."
         )
 
+    def undecodable(self, error: Exception) -> DataError:
+        return self.refusal(
+            f"its text cannot be decoded ({error}). State the file's code page, such as cp1250, in "
+            f"{self.option('encoding')}."
+        )
+
     def read_columns(
         self, header: Sequence[str], read: Callable[[str, int], Column]
     ) -> dict[str, Column]:

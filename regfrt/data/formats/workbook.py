@@ -88,10 +88,8 @@ def _stray_cell(name: str, xml: bytes, request: Request) -> tuple[int, DataError
     count, lowest, rightmost = 0, (0, b"A"), (0, b"A", 0)
     for cell in _FILLED_CELL.finditer(xml):
         count, row = count + 1, int(cell[2])
-        lowest, rightmost = (
-            max(lowest, (row, cell[1])),
-            max(rightmost, (len(cell[1]), cell[1], row)),
-        )
+        lowest = max(lowest, (row, cell[1]))
+        rightmost = max(rightmost, (len(cell[1]), cell[1], row))
     width = sum((code - 64) * 26**power for power, code in enumerate(rightmost[1][::-1]))
     if width * lowest[0] <= max(_SPARSE, 20 * count):
         check_limit(f"{request.file}, sheet {quoted(name)}", width * lowest[0], "cells in a sheet")
@@ -100,8 +98,8 @@ def _stray_cell(name: str, xml: bytes, request: Request) -> tuple[int, DataError
         [f"{lowest[1].decode()}{lowest[0]}", f"{rightmost[1].decode()}{rightmost[2]}"]
     )
     return count, request.refusal(
-        f"sheet {quoted(name)} has {count:,} filled cells, but reaches to {' and '.join(far)}. "
-        "Delete what lies outside the table, or save the table as CSV."
+        f"sheet {quoted(name)} has {count:,} filled cells, but they reach as far as "
+        f"{' and '.join(far)}. Delete what lies outside the table, or save the table as CSV."
     )
 
 

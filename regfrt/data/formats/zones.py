@@ -26,8 +26,8 @@ def refuse_local_midnights(seconds: Floats) -> None:
         if offset in _OFFSETS and 2 * (count + other_season) > len(known):
             hour, minute = divmod(24 * 60 - int(offset) // 60, 60)
             raise UnreadableColumn(
-                f"has times without their zone, {count} of {len(known)} at {hour}:{minute:02} UTC. "
-                "They look like local midnights, whose dates would be read a day early. Save them "
-                "as dates, in R by as.Date(format(x)) in the zone where they were made, or as "
-                "times with that zone."
+                f"has times without their zone, and {count} of {len(known)} are at "
+                f"{hour}:{minute:02} UTC. They look like local midnights, whose dates would be "
+                "read a day early. Save them as times with their zone, or as dates: in R, run "
+                "as.Date(format(x)) in the zone where they were made."
             )

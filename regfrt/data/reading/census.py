@@ -119,9 +119,8 @@ class Census:
         return bool(ranged or self._varies(self._arms, others).any())
 
     def _apply(self, names: list[str], rows: Flags, widen: bool = True) -> Flags:
-        for label, columns, only_missing in filter_steps(
-            {entry: self._where[entry] for entry in names}
-        ):
+        where = {name: self._where[name] for name in names}
+        for label, columns, only_missing in filter_steps(where):
             for name in columns:
                 passes = ~self._sifting.unknown[name] if only_missing else self._holds[name]
                 rows = rows & (self._all_rows(passes) if widen else passes)
@@ -151,8 +150,9 @@ class Census:
         subjects, request = self._sifting.subjects, self._request
         if pairs := misspelt(subjects[self.unrecorded], subjects[chosen]):
             raise request.refusal(
-                f"the records of a subject seem to stand under two identifiers: {pairs}. Write "
-                f"them alike or, if they are other people, see {request.option('where')}."
+                f"the records of a subject seem to be under two identifiers: {pairs}. Write them "
+                "alike or, if they are different people, leave out those who are not in the trial "
+                f"with {request.option('where')}."
             )
         request.mend("subjects_without_record")
         self.reading = (

@@ -82,8 +82,8 @@ def frames_by_source(
     elif isinstance(external, Sequence) and not isinstance(external, str | bytes):
         if len(external) != len(names):
             raise DataError(
-                f"{counted(len(external), 'external data frame')} cannot serve the spec's "
-                f"{counted(len(names), 'external source')}. Pass one for each."
+                f"The call passes {counted(len(external), 'external data frame')} for the spec's "
+                f"{counted(len(names), 'external source')}. Pass one for each source."
             )
         frames = dict(zip(names, external, strict=True))
     elif external is not None:
@@ -94,6 +94,6 @@ def frames_by_source(
         if not isinstance(frame, Frame):
             raise DataError(
                 f"The data of source {quoted(name)} must be a pandas DataFrame, or a table of "
-                f"polars or Arrow, not a {type(frame).__name__}. Files are named in the spec."
+                f"polars or Arrow, not a {type(frame).__name__}. Name a file in the spec."
             )
     return frames

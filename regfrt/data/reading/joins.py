@@ -52,9 +52,8 @@ def _place(join: Join, name: str) -> int:
 
 
 def _note_unjudged(join: Join, left: list[int], request: Request) -> None:
-    for (_, names, only_missing), lost in zip(
-        filter_steps(join.where), -np.diff(left), strict=True
-    ):
+    steps = filter_steps(join.where)
+    for (_, names, only_missing), lost in zip(steps, -np.diff(left), strict=True):
         if only_missing and lost:
             request.note(
                 f"`where` left out {counted(int(lost), 'record')} without {quoted(names[0])}"
@@ -94,7 +93,8 @@ def _summarise(
     if join.summarize in ("mean", "slope", "sum"):
         if isinstance(values, pd.Categorical):
             raise request.refusal(
-                f"column {quoted(name)} holds dates, which have no {join.summarize}."
+                f"column {quoted(name)} holds dates, which have no {join.summarize}. Set "
+                f"{request.option('summarize')} to `min`, `max` or `last`."
             )
         unreadable = np.isinf(values[rows])
         good, bad = rows[~unreadable], rows[unreadable]
@@ -114,8 +114,8 @@ def _summarise(
         tied = records.subjects[chosen["owner"][chosen["owner"].duplicated()].unique()].tolist()
         raise request.refusal(
             f"column {quoted(name)} has several values at the last {join.time_column} of "
-            f"{counted(len(tied), 'subject')}: {first_few(tied)}. Choose one record a visit with "
-            f"{request.option('where')}."
+            f"{counted(len(tied), 'subject')}: {first_few(tied)}. Keep one record for each visit "
+            f"with {request.option('where')}."
         )
     _take(records, joined, name, owners, rows)
 

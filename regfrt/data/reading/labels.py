@@ -74,7 +74,6 @@ def derived_label(name: str, derivation: Derivation, known: dict[str, Label]) ->
         return Label(name, derivation.duration.unit)
     if derivation.percent_change:
         return Label(name, "%")
-    units = {known[column].unit for column in derivation.difference or [] if column in known} - {
-        None
-    }
+    inputs = derivation.difference or []
+    units = {known[column].unit for column in inputs if column in known} - {None}
     return Label(name, units.pop()) if len(units) == 1 else None

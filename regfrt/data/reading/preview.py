@@ -57,12 +57,8 @@ def read_file(path: str | Path, options: FileOptions | None = None) -> Preview:
         for name, column in table.columns.items()
         if column.label
     }
-    return Preview(
-        pd.DataFrame(values),
-        labels,
-        list(dict.fromkeys(request.notes)),
-        not table.header[0].strip(),
-    )
+    notes = list(dict.fromkeys(request.notes))
+    return Preview(pd.DataFrame(values), labels, notes, row_names=not table.header[0].strip())
 
 
 def _values(column: Column, notation: Notation) -> pd.Series:

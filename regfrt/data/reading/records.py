@@ -104,25 +104,14 @@ class FileReader:
         ):
             self.request = replace(self.request, may_be_empty=True)
         table = self._read_columns(self.data.subject, roles | ({clock: Role()} if clock else {}))
-        if (
-            main is not None and self._summarised and len(table.rows)
-        ):  # Its `where` may rightly leave nobody.
-            joining(
-                read_identifiers(table.columns[subject], Request("")),
-                main.subjects,
-                replace(self.request, notes=[]),
-            )
+        if main is not None and self._summarised and len(table.rows):
+            # Check the identifiers now, since the file's `where` may rightly leave nobody.
+            everyone = read_identifiers(table.columns[subject], Request(""))
+            joining(everyone, main.subjects, replace(self.request, notes=[]))
         rows_left, sifting = self._sift(table, subject, roles)
         if self.request.may_be_empty and not len(table.rows):
             chosen = " that `where` takes" if rows_left[0] else ""
             self.request.note(f"has no record{chosen}, so nobody is taken to have had the event")
-        if self.data.identifiers is None and (named := table.columns.get(_CDISC_SUBJECT)):
-            codes = named.distinct()[1]
-            if len(np.unique(codes)) < len(codes):
-                raise self.request.refusal(
-                    f"{_CDISC_SUBJECT} repeats, so its rows are not subjects. Name it in "
-                    "`data.subject`, in place of row numbers."
-                )
         if self.data.identifiers is None:
             self._refuse_numbered_records(table)
         subjects = self._sort_by_subject(table, subject, main, roles)
@@ -198,9 +187,9 @@ class FileReader:
         wanted = {*required, *map(self.stored, [*roles, DTYPE])}
         wanted |= {other for name in wanted for other in companions(name)}
         numbered = self.data.identifiers is None
-        self.request = replace(
-            self.request, wanted=wanted - {subject} | {_CDISC_SUBJECT} if numbered else wanted
-        )
+        if numbered:
+            wanted = wanted - {subject} | {_CDISC_SUBJECT}
+        self.request = replace(self.request, wanted=wanted)
         table = read_table(self.content, self.request)
         if not table.columns:  # The wrong file or header: one fault says it all.
             raise DataError(self._no_column(list(required)[numbered], table))
@@ -228,6 +217,13 @@ class FileReader:
         Ten repeated identifiers that each keep to one arm are not numbers that begin again at each
         site.
         """
+        if named := table.columns.get(_CDISC_SUBJECT):
+            codes = named.distinct()[1]
+            if len(np.unique(codes)) < len(codes):
+                raise self.request.refusal(
+                    f"{_CDISC_SUBJECT} repeats, so the file's rows are not subjects and cannot be "
+                    f"numbered. Set `data.subject` to {_CDISC_SUBJECT}."
+                )
         arm = table.columns.get(self.stored(self.data.arm.column))
         for name in filter(names_subjects, table.columns):
             subjects = read_identifiers(table.columns[name], Request(""))
@@ -238,15 +234,15 @@ class FileReader:
             if arms.nunique().max() == 1:
                 raise self.request.refusal(
                     f"{quoted(name)} has {subjects.nunique():,} values in {len(subjects):,} rows, "
-                    "so the rows are not subjects. Name it in `data.subject`, and the column of "
-                    f"visits in {self.request.option('visit')}."
+                    "so the rows are not subjects. Name that column in `data.subject`, and the "
+                    f"column of visits in {self.request.option('visit')}."
                 )
 
     def _no_column(self, name: str, table: Table) -> str:
         identifiers = name == self.stored(self.data.subject) and not isinstance(self.file, Join)
         return (
-            f"{self.request.file}: has no column {quoted(name)}; {choices(name, table.header)} "
-            f"If it has another name there, say so in {self.request.option('rename')}."
+            f"{self.request.file}: has no column {quoted(name)}; {choices(name, table.header)} If "
+            f"the file has another name for it, map that in {self.request.option('rename')}."
             + (" Without identifiers, set `data.subject` to null." if identifiers else "")
         )
 
@@ -266,7 +262,9 @@ class FileReader:
         if main is not None:
             kept = kept & self._joining(subjects, main)
         if not (self._summarised or self.request.may_be_empty or kept.any()):
-            raise self.request.refusal(f"no row holds a subject in column {quoted(subject)}.")
+            raise self.request.refusal(
+                f"no row holds a subject in column {quoted(subject)}. Check `data.subject`."
+            )
         if not (self._summarised or self.file.visit):
             kept = self._one_row_each(table, subjects, kept, roles)
         positions = np.flatnonzero(kept)
@@ -275,12 +273,8 @@ class FileReader:
         return subjects.iloc[positions].reset_index(drop=True)
 
     def _joining(self, subjects: pd.Series, main: Records) -> Flags:
-        joins = joining(
-            subjects,
-            main.subjects,
-            self.request,
-            needed=bool(len(subjects)) and not self._summarised,
-        )
+        needed = bool(len(subjects)) and not self._summarised
+        joins = joining(subjects, main.subjects, self.request, needed)
         strangers = subjects[~joins]
         if main.sifting:  # Whom the main file itself tells apart is somebody else.
             strangers = strangers[~strangers.isin(main.sifting.subjects)]
@@ -292,7 +286,10 @@ class FileReader:
     def _times(self, table: Table, clock: str, roles: dict[str, Role]) -> Floats:
         if (column := table.columns.get(self.stored(clock))) is None:
             over = self.request.option("over")
-            raise self.request.refusal(f"name the column of the records' times in {over}.")
+            raise self.request.refusal(
+                f"has no column {quoted(clock)} to order the records. Name the column of the "
+                f"records' times in {over}."
+            )
         recode = self.source.recode.get(clock, {})
         converter = Converter(self.stored(clock), self.request, self.file.missing_values, recode)
         join = cast(Join, self.file)

@@ -98,8 +98,8 @@ class Sieve:
         named = pd.Series(map(spell, named_values(wanted)), dtype="str")
         if pairs := misspelt(named, subjects):
             raise self.request.refusal(
-                f"{where} names subjects otherwise than the file does: {pairs}. Write them as "
-                "they stand there, in quotes."
+                f"{where} spells subject identifiers differently from the file: {pairs}. Write "
+                "them as the file does, in quotes."
             )
         if len(unseen := named[~named.isin(subjects) & (named != "")]):
             self.request.note(f"`where` found no subject {quoted_list(unseen)}")
@@ -144,7 +144,7 @@ class Sieve:
     def _refuse_unreadable(self, name: str, column: Column, rows: Flags, kind: str) -> None:
         if rows.any():
             cells = sorted(filter(None, column.take(np.flatnonzero(rows)).distinct()[0]))
-            number = "Correct it, or see `{file}.missing_values` and `{file}.decimal`."
+            number = "Correct it, list it in `{file}.missing_values`, or set `{file}.decimal`."
             advice = (DATE_ADVICE if kind == "date" else number).replace("{file}", self.request.key)
             raise self.request.refusal(
                 f"column {quoted(name)} has no readable {kind} for {self.request.option('where')} "
@@ -156,8 +156,8 @@ class Sieve:
         if len(places := np.flatnonzero(odd)):
             cases = [f"{self.rows[place]} ({dates.iloc[place]})" for place in places[:SHOWN]]
             raise self.request.refusal(
-                f"column {quoted(name)} has {PLACEHOLDER}, for {self.request.option('where')} to "
-                f"judge, in rows {first_few(cases, len(places))}. "
+                f"column {quoted(name)} is read by {self.request.option('where')}, and has "
+                f"{PLACEHOLDER} in rows {first_few(cases, len(places))}. "
                 + PLACEHOLDER_ADVICE.replace("{file}", self.request.key)
             )
 
@@ -233,9 +233,9 @@ def joining(subjects: pd.Series, among: pd.Series, request: Request, needed: boo
     joins = pd.Index(among).get_indexer(subjects) >= 0
     if needed and not joins.any():
         raise request.refusal(
-            f"has none of its source's subjects: its identifiers look like "
-            f"{quoted(subjects.iloc[0])}, and the source's like {quoted(among.iloc[0])}. "
-            f"Check {request.option('where')} and the column of identifiers."
+            "has none of the subjects of the main file: its identifiers look like "
+            f"{quoted(subjects.iloc[0])}, and the main file's like {quoted(among.iloc[0])}. Check "
+            f"{request.option('where')} and the column of identifiers."
         )
     if unused := int((~joins).sum()):
         request.note(
@@ -256,8 +256,8 @@ def refuse_look_alikes(strangers: pd.Series, among: pd.Series, request: Request)
     )
     if pairs := misspelt(strangers, among):
         raise request.refusal(
-            "has identifiers that match those of its source but for leading zeros, letter case or "
-            f"punctuation: {pairs}. {advice}"
+            "has identifiers that match those of the main file but for leading zeros, letter case "
+            f"or punctuation: {pairs}. {advice}"
         )
     if len(cut := strangers[strangers.str.fullmatch(EXPONENTIAL)].unique()):
         raise request.refusal(
@@ -289,7 +289,7 @@ def refuse_split_subjects(
             "has identifiers that match but for leading zeros, letter case or punctuation: "
             f"{pairs_in_words(names, pairs[~apart])}. One subject would be analysed as two. Export "
             "the file with the identifiers as text, written alike. If these are other people, give "
-            "them identifiers that differ by more."
+            "them clearly different identifiers."
         )
     request.note(
         "took identifiers that look alike for different people, since their records disagree: "
@@ -321,13 +321,14 @@ def describe_repeats(
         f"{name} (rows {first_few([str(row) for row in rows[(subjects == name).to_numpy()]])})"
         for name in names[:SHOWN]
     ]
-    summary = "; the subject flow counts those who have no such record, and they are left out"
+    summary = ". Subjects without such a record are left out, and counted in the subject flow"
     if isinstance(request.options, Join):
-        summary = ", or see `summarize` and `any`"
+        summary = ", or combine the records with `summarize` or `any`"
     elif not isinstance(request.options, ExternalSource):
         summary = (
-            ". Whoever has no such record was still randomized, so set the endpoint's `missing`. "
-            "To summarise the records, `join` them to a file with one row for each subject"
+            ". A subject without such a record was still randomized, so set the endpoint's "
+            "`missing` rule. To summarise the records, `join` them to a file with one row for each "
+            "subject"
         )
     advice = (
         f"They differ in {quoted_list(differing, 20)}. Choose one record for each subject with "

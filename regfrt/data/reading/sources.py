@@ -72,9 +72,8 @@ class SourceReader:
         joined = {name for join in self.source.join for name in filter(join.supplies, roles)}
         made = {*joined, *self.spec.data.made_columns(self.name)}
         main = self.file_reader(self.source, self.key, frame)
-        records = read_records(
-            main, {name: role for name, role in roles.items() if name not in made}
-        )
+        in_main = {name: role for name, role in roles.items() if name not in made}
+        records = read_records(main, in_main)
         origin = Origin(main.request.file, self.key, main.stored(subject), records.rows)
         records.origins[subject] = origin
         own, siftings = set(records.columns), []
@@ -87,17 +86,12 @@ class SourceReader:
         for name, derivation in derivations.items():
             table[name] = derived(derivation, table)
             # A flag may hold for an empty cell, but not for want of the record.
-            rows = [
-                records.origins[column].rows for column in own & with_inputs([name], derivations)
-            ]
-            table.loc[np.any([numbers == 0 for numbers in [records.rows, *rows]], axis=0), name] = (
-                np.nan
-            )
+            inputs = own & with_inputs([name], derivations)
+            rows = [records.rows, *(records.origins[column].rows for column in inputs)]
+            table.loc[np.any([numbers == 0 for numbers in rows], axis=0), name] = np.nan
             if all(column in records.origins for column in derivation.inputs()):
                 records.origins[name] = replace(origin, column=name)
-            if derivation.duration and any(
-                _has_clock(table[column]) for column in derivation.inputs()
-            ):
+            if derivation.duration and any(_has_clock(table[end]) for end in derivation.inputs()):
                 self.log.notes.append(
                     f"Source {quoted(self.name)}: {quoted(name)} counts calendar days, and leaves "
                     "out the times of day."
@@ -200,9 +194,10 @@ class SourceReader:
                 marks = listed(map(spell, event.events), "or")
                 self.faults.add(
                     f"{origin.file}, column {quoted(origin.column)}: renamed to "
-                    f"{quoted(event.column)}, in which {marks} is the event, but only "
-                    "one of the two is ADaM's CNSR. Say what each value becomes in "
-                    f"`{self.key}.recode`, even if it stays the same."
+                    f"{quoted(event.column)}, in which {marks} is the event, but only one of the "
+                    "two names is ADaM's CNSR, in which 0 is the event. Events and censored times "
+                    f"could be swapped. Say what each value becomes in `{self.key}.recode`, even "
+                    "if it stays the same."
                 )
 
 

@@ -25,7 +25,7 @@ from regfrt.support.arrays import Flags, Floats
 MOST_STUDIES, MOST_SUBJECTS = 200, 1_000_000
 _TOTAL = r"\b(?:total|overall|all|sum|pooled|combined)\b"
 _CORRECT = "Correct it, or leave the study out with `{source}.where`."
-_THOUSANDS = 'If a point groups thousands in it, set `{file}.decimal` to ",".'
+_THOUSANDS = 'If a point separates thousands, set `{file}.decimal` to ",".'
 
 
 def read_summaries(
@@ -65,9 +65,8 @@ def restore_summaries(spec: Spec, stored: pd.DataFrame, faults: Faults) -> pd.Da
         table = stored[list(types)].astype(types)
     except (KeyError, ValueError) as error:
         raise DataError(f"{name} lacks a column, or has text for a number: {error}.") from None
-    check_summaries(
-        spec, table, {key: Origin(name, "data.external[1]", key) for key in types}, faults
-    )
+    origins = {key: Origin(name, "data.external[1]", key) for key in types}
+    check_summaries(spec, table, origins, faults)
     return table
 
 
@@ -78,8 +77,8 @@ def check_summaries(
     assert source and source.summaries
     if len(table) > MOST_STUDIES:
         faults.add(
-            f"{origins['source'].file}: has {len(table):,} rows, and `summaries` takes "
-            f"{MOST_STUDIES} studies. If the rows are subjects, remove that key."
+            f"{origins['source'].file}: has {len(table):,} rows, but `summaries` takes at most "
+            f"{MOST_STUDIES} studies. If the rows are subjects, remove `summaries`."
         )
         return
     numeric = dict.fromkeys(source.summaries.figures(), Role(numeric=True))

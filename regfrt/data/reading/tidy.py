@@ -145,8 +145,8 @@ def _check_optional_columns(spec: Spec, tables: dict[str, pd.DataFrame], faults:
                 fault = f"No source has the column {quoted(reading.column)} of `{key}`."
                 if split_visit(reading.column)[1]:
                     fault = (
-                        f"`{key}` is read at each visit, but from no file with visits. Name their "
-                        "column in the file's `visit`, or give the endpoint `columns`."
+                        f"`{key}` is read at each visit, but no file has visits. Name the column "
+                        "of visits in the file's `visit`, or give the endpoint `columns`."
                     )
                 faults.add(fault)
 
@@ -182,10 +182,10 @@ def _compare_event_codes(
             found = listed(f"{quoted(code)} in {quoted(source)}" for source, code in others.items())
             marks = quoted_list(map(spell, event.events))
             faults.add(
-                f"The sources code column {quoted(event.column)} differently: beside the event "
-                f"{marks} it holds {found}, so events could be read "
-                "backwards. Map each source's codes in its `recode` or, if none of these is an "
-                f"event, list them in `endpoints.{name}.{event.others_key}`."
+                f"The sources code column {quoted(event.column)} differently: besides the event "
+                f"code {marks}, it holds {found}, so events could be read backwards. Map each "
+                "source's codes in its `recode` or, if none of these is an event, list them in "
+                f"`endpoints.{name}.{event.others_key}`."
             )
         elif codes and (*map(fold, event.events), *codes) != ("1", "0"):
             notes.append(

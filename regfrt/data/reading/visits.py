@@ -38,7 +38,8 @@ def read_records(
     long = reader.read(columns | {clock: Role(values=list(visits), na_is_missing=True)}, main)
     if clock not in long.columns:
         raise reader.request.refusal(
-            f"name its column of visits in {reader.request.option('visit')}."
+            f"has no column {quoted(clock)}. Name the column of visits in "
+            f"{reader.request.option('visit')}."
         )
     found = _LongFile(reader, long, clock, visits)
     if main is None:
@@ -96,9 +97,8 @@ class _LongFile:
 
         A record with neither a visit nor a value only shows that the subject exists.
         """
-        read = [
-            ~is_missing(self._column(name)) for name in varying if name in self._records.columns
-        ]
+        present = self._records.columns.keys() & varying
+        read = [~is_missing(self._column(name)) for name in present]
         other = (self.codes < 0) & np.any([self._texts != "", *read], axis=0)
         if other.any() and self._visits:
             request = self._request
@@ -144,9 +144,9 @@ class _LongFile:
                 for new, old in zip(texts, texts[earlier], strict=True)
             ]
             self._reader.faults.add(
-                f"{self._request.file}, column {quoted(self._reader.stored(name))}: changes "
-                f"within a subject, in {self._cases(changed, details)}. It must describe the "
-                "subject as randomized. Correct it or, for its value at one visit, name it "
+                f"{self._request.file}, column {quoted(self._reader.stored(name))}: changes within "
+                f"a subject, in {self._cases(changed, details)}. The spec reads one value for each "
+                "subject. Correct the data or, to use the value at one visit, write "
                 f"`{name}[VISIT]`."
             )
         # What is unreadable comes first, to be reported; and who has no value, by any record.

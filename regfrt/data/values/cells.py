@@ -77,9 +77,8 @@ def decided_by_ties(
     column: pd.Series, wanted: Value | list[Value] | Condition, typical: float | None = None
 ) -> Flags:
     """Flag the rows for which only the tolerance for ties decides what `judge` finds."""
-    return np.asarray(
-        judge(column, wanted, typical=typical)[0] != _judge_as_stored(column, wanted)[0]
-    )
+    meets = judge(column, wanted, typical=typical)[0]
+    return np.asarray(meets != _judge_as_stored(column, wanted)[0])
 
 
 def _judge_as_stored(

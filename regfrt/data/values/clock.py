@@ -49,9 +49,8 @@ def _called_dates(join: Join) -> bool:
 def dated_times(column: Column, rows: Positions, converter: Converter, join: Join) -> Floats:
     """Read a column of dates as the records' times in days, with the time of day as a fraction."""
     request, name = converter.request, quoted(converter.name)
-    texts, codes = distinct(
-        pd.Series(converter.to_text(column, Role(na_is_missing=True, date=True)))
-    )
+    dates = converter.to_text(column, Role(na_is_missing=True, date=True))
+    texts, codes = distinct(pd.Series(dates))
     days = as_days(texts)
     share, ahead = np.array([_time_of_day(text[11:]) for text in texts]).reshape(-1, 2).T
     readable((days + share)[codes], rows, converter)
@@ -107,7 +106,8 @@ def readable(times: Floats, rows: Positions, converter: Converter) -> Floats:
         raise request.refusal(
             f"column {quoted(converter.name)} orders the records, and has no readable time in rows "
             f"{first_few(list(map(str, bad[:SHOWN])), len(bad))}. Write numbers, or dates as in "
-            f"2021-03-04 or 2021-03-04T14:30; for counted days, see {request.option('dates')}. To "
-            f"leave out records without one, give it a range in {request.option('where')}."
+            "2021-03-04 or 2021-03-04T14:30; for day numbers, as in SAS, set "
+            f"{request.option('dates')}. To leave out records without a time, give the column a "
+            f"range in {request.option('where')}."
         )
     return times

@@ -156,10 +156,8 @@ class Converter:
                 numbers[hits] = _number(new)
                 self._read_as[old] = "" if new is None else spell(new)
         if len(rest := np.flatnonzero(np.isnan(stored))):
-            words = Column(
-                pa.chunked_array([[""] * len(rest)]) if text is None else text.take(rest)
-            )
-            distinct, codes = words.distinct()
+            words = pa.chunked_array([[""] * len(rest)]) if text is None else text.take(rest)
+            distinct, codes = Column(words).distinct()
             numbers[rest] = np.array([self._word(word) for word in distinct])[codes]
         self._write_notes(spaces=text is not None and not text.equals(column.text))
         # Adding zero turns -0, which not every format can store, into 0.

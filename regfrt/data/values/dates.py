@@ -12,13 +12,13 @@ from regfrt.data.wording import quoted
 from regfrt.support.arrays import Flags, Floats
 
 DATE_ADVICE = (
-    "Write it as in 2021-03-04, or list a code for missing in `{file}.missing_values`. For days "
-    "that are counted as in SAS or a spreadsheet, see `{file}.dates`."
+    "Write it as in 2021-03-04, or list a code for a missing date in `{file}.missing_values`. If "
+    "dates are day numbers, as in SAS or a spreadsheet, set `{file}.dates`."
 )
-PLACEHOLDER = "a date that is a placeholder or a slip"
+PLACEHOLDER = "a date that is a placeholder or a typing error"
 PLACEHOLDER_ADVICE = (
-    "Correct it, or list it in `{file}.missing_values`. To put another date in its place, or to "
-    "confirm a true one, map it in the source's `recode`."
+    "Correct it, or list it in `{file}.missing_values`. To replace the date, map it in the "
+    "source's `recode`; if it is right, map it to itself."
 )
 
 _MONTHS = [
@@ -64,7 +64,7 @@ def _month_first(dates: list[re.Match[str]], column: str, request: Request) -> b
     first, second = (max(int(found[part]) for found in dates) > 12 for part in ("day", "month"))
     unclear = sorted(found[0] for found in dates if int(found["day"]) != int(found["month"]))
     if first == second and unclear:
-        why = "some have the day first and some the month" if first else "either may be the day"
+        why = "they mix day first and month first" if first else "either part may be the day"
         raise request.refusal(
             f"column {quoted(column)} has dates such as {quoted(unclear[0])}, and {why}. Write "
             f"them as 2021-03-04, or set {request.option('dates')} to day_first or month_first."

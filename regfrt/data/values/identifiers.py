@@ -95,9 +95,8 @@ def _plain_form(identifiers: pd.Series) -> pd.Series:
     text = pa.array(identifiers, pa.large_string())
     text = pc.utf8_lower(pc.utf8_normalize(text, "NFKC"))
     text = pc.replace_substring_regex(text, r"^([0-9]+)[.,]00?$", r"\1")
-    plain = pd.Series(
-        pc.utf8_trim(pc.replace_substring_regex(text, r"[^\pL\pN]+", "-"), "-"), dtype="str"
-    )
+    hyphenated = pc.replace_substring_regex(text, r"[^\pL\pN]+", "-")
+    plain = pd.Series(pc.utf8_trim(hyphenated, "-"), dtype="str")
     for place in np.flatnonzero(pc.match_substring_regex(text, f"^{EXPONENTIAL}$")):
         plain.iloc[place] = f"{float(text[place].as_py().replace(',', '.')):.0f}"
     return plain

@@ -12,8 +12,8 @@ from regfrt.spec.sources import CONTROL, TRIAL, DataFile
 from regfrt.spec.values import fold, fold_text, split_visit
 
 REASON = (
-    "What is done once, and not again in every draw, must not look at the assignment, or the "
-    "randomization test is not exact."
+    "Filters, exclusions and variables stay fixed in every re-randomization, so they must not "
+    "depend on the arm, or the randomization test is not exact."
 )
 
 
@@ -89,12 +89,12 @@ def _derivation_faults(spec: Spec) -> Iterator[Fault]:
     outcomes = {column for _, column in outcome_columns(spec)}
     for place, name in _source_places(spec):
         source, ordered = spec.data.sources()[name], spec.data.derivations(name)
-        if source.visit and spec.data.identifiers is None:
-            faults[*place, "visit"] = "rows are then not subjects. Name a column in `data.subject`."
-        if source.join and spec.data.identifiers is None:
-            faults[*place, "join"] = (
-                "row numbers cannot join files. Name a column in `data.subject`."
-            )
+        for key in ("visit", "join"):
+            if getattr(source, key) and spec.data.identifiers is None:
+                faults[*place, key] = (
+                    "needs subject identifiers, since row numbers do not link a subject's records. "
+                    "Name their column in `data.subject`."
+                )
         taken = {spec.data.subject, *(column for join in source.join for column in join.supplied())}
         reads: dict[str, set[str]] = {}
         for new, derivation in ordered.items():
@@ -107,13 +107,14 @@ def _derivation_faults(spec: Spec) -> Iterator[Fault]:
                 faults[here] = "is derived from itself. Give the new column a name of its own."
             elif new in taken or spec.data.subject in reads[new]:
                 faults[here] = (
-                    "clashes with the identifiers or a joined column. Name another column."
+                    "reads the subject identifiers, or has their name or that of a joined column. "
+                    "Use another column or name."
                 )
             for key in ("where", "recode", "rescale"):
                 if new in getattr(source, key):
                     faults[*place, key, new] = (
-                        f"`{new}` is derived after `{key}` has applied. Name the columns that it "
-                        "reads, or remove subjects by its values with `exclude`."
+                        f"`{new}` is derived only after `{key}` is applied. Name the columns that "
+                        "it is derived from, or use `exclude` to remove subjects by its values."
                     )
         for key, covariate in spec.covariates.items():
             if late := sorted(reads.get(str(covariate.column), set()) & outcomes):
@@ -144,16 +145,13 @@ def _filter_faults(spec: Spec, file: DataFile, place: Place) -> Iterator[Fault]:
         if isinstance(wanted, Condition):
             kept = set(map(fold, arm.values())) - kept
         if isinstance(wanted, Condition) and wanted.limits:
-            yield Fault(here, "list the arms to keep, so that none is dropped unseen.")
+            yield Fault(here, "a range could drop an arm unnoticed. List the arms to keep.")
         elif dropped := [value for value in needed if fold(value) not in kept]:
-            yield Fault(
-                here,
-                f"drops the arm {dropped[0]!r}. {REASON} Keep {'all' if needed[2:] else 'both'} "
-                "arms.",
-            )
+            advice = f"Keep {'all' if needed[2:] else 'both'} arms."
+            yield Fault(here, f"drops the arm {dropped[0]!r}. {REASON} {advice}")
         elif isinstance(spec.randomization, Sequential) and file is spec.data.trial:
             yield Fault(
                 here,
-                "a sequential design is redrawn over everyone randomized, so no arm may be "
+                "this design re-randomizes all subjects in order of enrolment, so no arm may be "
                 "filtered out. Remove this filter, and list further arms in `data.arm.other`.",
             )

@@ -87,7 +87,7 @@ def _name_faults(spec: Spec) -> Iterator[Fault]:
         if not name.strip():
             yield Fault(place, "needs a name.")
         elif name in _OUTPUT_COLUMNS:
-            message = f"the outputs have a column `{name}` of their own."
+            message = f"regfrt's output tables already have a column `{name}`."
             yield Fault(place, f"{message} Choose another name, and write `column: {name}`.")
     for place, name in repeats(variables):
         message = f"`{name}` already names a covariate or endpoint, and each is an output column."
@@ -136,24 +136,18 @@ def _intercurrent_faults(endpoint: Endpoint) -> Iterator[Fault]:
     for name, event in events.items():
         place = ("intercurrent_events", name)
         if event.strategy not in endpoint.strategies:
-            yield Fault(
-                (*place, "strategy"), f"{endpoint.noun} takes {either(endpoint.strategies)}."
-            )
+            message = f"{endpoint.noun} takes only the strategy {either(endpoint.strategies)}."
+            yield Fault((*place, "strategy"), message)
         elif found := endpoint.why_not_after(event):
             yield Fault((*place, found[0]), found[1])
         if event.timing not in endpoint.timings:
-            advice = "`data.derive` can make one."
-            yield Fault(
-                (*place, event.timing),
-                f"{endpoint.noun} takes {either(endpoint.timings)}. {advice}",
-            )
+            message = f"{endpoint.noun} takes {either(endpoint.timings)} in place of this key."
+            yield Fault((*place, event.timing), f"{message} `data.derive` can make such a column.")
         elif event.date and not endpoint.date:
-            yield Fault(
-                (*place, "date"),
-                "needs the endpoint's `date`, the column of its assessments' dates.",
-            )
+            message = "needs the endpoint's `date`, the column of the assessments' dates. Add it."
+            yield Fault((*place, "date"), message)
     if endpoint.date and not any(event.date for event in events.values()):
-        yield Fault(("date",), "serves only an intercurrent event with a `date`. Remove it.")
+        yield Fault(("date",), "is used only by an intercurrent event with a `date`. Remove it.")
 
 
 def _reference_faults(spec: Spec) -> Iterator[Fault]:
@@ -164,7 +158,7 @@ def _reference_faults(spec: Spec) -> Iterator[Fault]:
             advice = suggest(by_column.get(name, name), spec.covariates)
             yield Fault(place, f"`{name}` is not under `covariates`. {advice}")
         elif needed not in (None, found := spec.covariates[name].type):
-            yield Fault(place, f"`{name}` is {found}; only a {needed} covariate can stand here.")
+            yield Fault(place, f"`{name}` is {found}; this key needs a {needed} covariate.")
         elif (place[:-1], name) in seen:
             yield Fault(place, f"`{name}` is listed twice.")
         seen.add((place[:-1], name))
@@ -177,10 +171,9 @@ def _matching_faults(spec: Spec) -> Iterator[Fault]:
         yield Fault(("matching",), "`data.external` lists no source to match. Add one.")
     elif not spec.covariates:
         yield Fault(("matching",), "there are no `covariates` to match on. Add some.")
-    elif matching.ratio is None and matching.exact:
-        yield Fault(("matching", "exact"), "`ratio: null` matches nobody. Give a ratio.")
-    elif matching.ratio is None and matching.caliper:
-        yield Fault(("matching", "caliper"), "`ratio: null` matches nobody. Give a ratio.")
+    elif matching.ratio is None and (matching.exact or matching.caliper):
+        place = ("matching", "exact" if matching.exact else "caliper")
+        yield Fault(place, "has no effect, since `ratio: null` matches nobody. Give a `ratio`.")
     elif matching.ratio is None and not matching.common_range:
         yield Fault(("matching",), "does nothing. Give a `ratio` or a `common_range`.")
 
@@ -194,9 +187,9 @@ def _subgroup_faults(spec: Spec, subgroup: Subgroup, place: Place) -> Iterator[F
         for index, level in enumerate(subgroup.levels or []):
             if fold(level) not in map(fold, covariate.levels):
                 advice = suggest(spell(level), map(spell, covariate.levels))
-                yield Fault((*place, "levels", index), f"is no level of `{name}`. {advice}")
+                yield Fault((*place, "levels", index), f"is not a level of `{name}`. {advice}")
     elif covariate is not None:
         if subgroup.levels is not None or (low is None and below is None):
             yield Fault(place, f"`{name}` is numeric: give `min` or `below`, not `levels`.")
         elif low is not None and below is not None and low >= below:
-            yield Fault(place, f"nothing is at least {low:g} and below {below:g}.")
+            yield Fault(place, f"nothing is at least {low:g} and below {below:g}. Swap them.")
