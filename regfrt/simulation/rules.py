@@ -201,7 +201,7 @@ def _design_faults(scenario: Scenario, spec: Spec, simulated: dict[str, int]) ->
     ]
     for column in [*getattr(design, "strata", []), *getattr(design, "factors", [])]:
         if column not in columns:
-            yield Fault(place, f"reads {column!r}, which is not a categorical simulated covariate.")
+            yield Fault(place, f"reads {column!r}, which is no categorical simulated covariate.")
 
 
 def _size_faults(scenario: Scenario, design: designs.Design) -> Iterator[Fault]:

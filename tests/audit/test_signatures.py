@@ -148,7 +148,7 @@ def test_the_signed_message_is_the_documented_one(signed, signed_study):
 
 
 def test_intact_is_not_trusted(signed, run, trust, key_file):
-    assert "was not checked" in regfrt("verify", signed)
+    assert "identities were not checked" in regfrt("verify", signed)
     assert regfrt("verify", signed, *trust).count("(trusted)") == 3
     stranger = regfrt("verify", signed, "--trust", key_file.with_suffix(".pub"), status=1)
     for output in (stranger, regfrt("verify", run, *trust, status=1)):

@@ -93,7 +93,7 @@ def test_dates_in_digits_are_not_subtracted():
 )
 def test_a_placeholder_is_refused_until_the_spec_says_what_it_is(day):
     dates = {"start": STARTS, "end": [day, *map(str, ENDS[1:])]}
-    assert f"a slip for 1 subject: 1 (row 1: '{day}')" in refusal(new_column, DAYS, **dates)
+    assert f"typing error for 1 subject: 1 (row 1: '{day}')" in refusal(new_column, DAYS, **dates)
     assert new_column(DAYS, {"missing_values": [day]}, **dates) == [None, *SPANS[1:]]
     confirmed = new_column(DAYS, {"recode": {"end": {day: day}}}, **dates)
     assert confirmed[0] == (datetime.fromisoformat(day).date() - STARTS[0]).days
@@ -102,7 +102,9 @@ def test_a_placeholder_is_refused_until_the_spec_says_what_it_is(day):
 def test_a_placeholder_may_be_the_commonest_date_or_the_only_one():
     for count in (4, 6):
         end = ["2099-12-31"] * count + written(ENDS[count:], "%Y-%m-%d")
-        assert f"slip for {count} subjects: 1 " in refusal(new_column, DAYS, start=STARTS, end=end)
+        assert f"typing error for {count} subjects: 1 " in refusal(
+            new_column, DAYS, start=STARTS, end=end
+        )
 
 
 def test_a_placeholder_is_listed_as_the_message_shows_it():

@@ -204,7 +204,7 @@ def test_a_date_in_place_of_a_time_points_to_a_duration():
         ({"derive": {"new": {"flag": {"arm": "Active"}}}}, "is the randomized arm"),
         ({"derive": {"a": {"log": "b"}, "b": {"log": "a"}}}, "is derived from itself"),
         ({"derive": {"age": {"difference": ["y", "weight"]}}}, "derived from the outcome `y`"),
-        ({"derive": {"new": {"log": "a"}}, "where": {"new": 1}}, "with `exclude`"),
+        ({"derive": {"new": {"log": "a"}}, "where": {"new": 1}}, "use `exclude`"),
         ({"derive": {"new": {"log": "a", "difference": ["a", "b"]}}}, "exactly one of"),
         ({"derive": {"new": "a - b"}}, "expected a mapping"),
         ({"where": {"arm": {"not": "Active"}}}, "drops the arm 'Active'"),
@@ -237,7 +237,7 @@ def test_the_work_on_a_chain_of_flags_is_not_exponential(monkeypatch):
 def test_a_derivation_cannot_read_a_copy_of_the_arm():
     frame = trial().assign(code=lambda one: 81 * (one.arm == "Active"))
     source = {"derive": {"new": {"flag": {"code": 81, "y": {"min": 1}}}}}
-    assert "tell the randomized arm" in refusal(from_frames, frame, trial=source, endpoints=NEW)
+    assert "reveal the randomized arm" in refusal(from_frames, frame, trial=source, endpoints=NEW)
 
 
 def test_derivations_are_frozen_apply_to_every_source_and_survive_packaging():

@@ -133,7 +133,7 @@ def test_frames_must_fit_the_sources():
     ("settings", "expected"),
     [
         ({"arm": {"column": "arm", "treated": 1, "control": 1.0}}, "two arms"),
-        ({"trial": {"encoding": "klingon"}}, "no encoding"),
+        ({"trial": {"encoding": "klingon"}}, "not a known encoding"),
         ({"trial": {"rename": {"a": "age", "b": "age"}}}, "two columns are renamed"),
         ({"trial": {"join": [{"file": "a", "columns": ["y"]}] * 2}}, "supplied twice"),
         ({"covariates": {"stage": {"type": "categorical", "levels": [1, "1"]}}}, "listed twice"),

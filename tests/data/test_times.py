@@ -77,7 +77,7 @@ def test_a_hazard_ratio_has_log_rank_scores_within_source_and_stratum(stratum):
         ({"entry": "entry"}, {"entry": {3: 99}}, "is not after 'entry' for 1 subject (4)"),
         ({"entry": "entry"}, {"entry": {3: None}}, "a missing outcome for 1 subject: 4"),
         ({"strata": ["site"]}, {"site": {3: None}}, "no stratum for 1 subject: 4"),
-        ({"strata": ["site"]}, {"site": {3: "NA"}}, "a mark for a missing value"),
+        ({"strata": ["site"]}, {"site": {3: "NA"}}, "a code for a missing value"),
         ({"strata": ["actual"]}, {}, "its values reveal the randomized arm"),
     ],
 )

@@ -33,7 +33,7 @@ def check(trial, arms):
         (
             Trial(blocks([2, 4]), columns=TURNS),
             "TCTTTCCC",
-            "at most the first 2 subjects. No block of 2 or 4 can begin with the next: S3",
+            "at most the first 2 subjects. No block of 2 or 4 can begin with the next subjects: S3",
         ),
         (
             Trial(blocks([4], ratio={"other": [1, 1]}), columns=TURNS, other="XY"),

@@ -355,7 +355,7 @@ def test_without_replacement_nobody_is_drawn_twice(tmp_path, setting, registry):
     found = setting(generator=generator | {"replacement": False}, **changes)
     assert sorted(observe(found, 0).outcome.values) == list(range(70))
     changes["grid"]["sizes"] = [{"treated": 20, "control": 21, "external": 30}]
-    with pytest.raises(SpecError, match="draws 71 of 70 subjects"):
+    with pytest.raises(SpecError, match="needs 71 subjects, but only 70"):
         setting(generator=generator | {"replacement": False}, **changes)
 
 

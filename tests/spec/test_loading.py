@@ -83,7 +83,7 @@ def test_an_unquoted_scalar_takes_the_type_of_its_key(edited):
         ("trial.csv", '"data\\brain.csv"', "line 7, data.trial.file: holds the character U+0008"),
         ("A study", '"\\ud800"', "U+D800"),
         ("seed: 5", "seed: !!python/object/apply:os.getcwd []", "line 3, seed: a spec holds plain"),
-        ("seed: 5", "seed: &a [*a]", "no &a comes before"),
+        ("seed: 5", "seed: &a [*a]", "no &a is defined above"),
         ("seed: 5", "seed: 5\n---", "line 4: a second document"),
         ("seed: 5", "seed: " + "[" * 500 + "]" * 500, "nested more than 20 levels"),
     ],

@@ -137,7 +137,7 @@ def tipping(endpoint, last_key, value):
         (tipping("response", "event: Y}", 0.5), "control[2]: for a binary endpoint it is 1"),
         (section("subgroups: {old: {covariate: age, min: 65}}"), "Add one with `subgroup: old`"),
         (("endpoint: survival", "endpoint: score"), "line 16, endpoints.survival: no analysis"),
-        (("24}", "24, censoring_strata: [age]}"), "`age` is numeric; only a categorical"),
+        (("24}", "24, censoring_strata: [age]}"), "`age` is numeric; this key needs a categorical"),
         (
             ("24}", "24, censoring_strata: [sex, sex]}"),
             "censoring_strata[2]: `sex` is listed twice",
@@ -152,7 +152,7 @@ def tipping(endpoint, last_key, value):
             "measured or RMST",
         ),
         (section("matching: {exact: [Sex]}"), "line 3, matching.exact[1]: `Sex` is not under"),
-        (section("matching: {common_range: [sex]}"), "only a numeric"),
+        (section("matching: {common_range: [sex]}"), "needs a numeric"),
         (section("matching: {ratio: null, exact: [sex]}"), "matches nobody"),
         (section("matching: {ratio: null}"), "does nothing"),
         (section("subgroups: {a: {covariate: sex, min: 1}}"), "give `levels`"),
