@@ -99,7 +99,7 @@ def test_excluded_subjects_need_only_arm_and_design():
     assert len(from_frames(frame, **settings).subjects) == 29
     design = {"design": "stratified", "strata": ["stage"]}
     message = refusal(from_frames, frame, randomization=design, **settings)
-    assert "column 'stage': no value for the design for 1 subject: 2" in message
+    assert "column 'stage': no value for the randomization design for 1 subject: 2" in message
 
 
 def test_an_event_value_that_the_data_spell_otherwise_is_refused():
@@ -133,7 +133,7 @@ def test_frames_must_fit_the_sources():
     ("settings", "expected"),
     [
         ({"arm": {"column": "arm", "treated": 1, "control": 1.0}}, "two arms"),
-        ({"trial": {"encoding": "klingon"}}, "no encoding"),
+        ({"trial": {"encoding": "klingon"}}, "not a known encoding"),
         ({"trial": {"rename": {"a": "age", "b": "age"}}}, "two columns are renamed"),
         ({"trial": {"join": [{"file": "a", "columns": ["y"]}] * 2}}, "supplied twice"),
         ({"covariates": {"stage": {"type": "categorical", "levels": [1, "1"]}}}, "listed twice"),
