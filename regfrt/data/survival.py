@@ -146,6 +146,9 @@ class AalenJohansen:
 def merge_near_ties(time: Floats, horizon: float | None = None) -> Floats:
     """Merge times that lie within a billionth of the median time of each other.
 
+    This is not a typical size of `support.ties`: here 0 counts among the distinct times, and two
+    medians are averaged. Stored results, and the check in R, depend on exactly which times merge.
+
     They become the horizon if that is among them, and else the least of them. A difference of two
     decimal numbers gives 6 as 5.9999999999999991 or 6.0000000000000009, and a censoring would then
     precede the event with which it is tied.
@@ -161,6 +164,25 @@ def merge_near_ties(time: Floats, horizon: float | None = None) -> Floats:
     return merged[group[:-1]]
 
 
+def _checked(values: ArrayLike, name: str, subjects: int | None = None) -> Floats:
+    """The argument `name` as floats, if it has a valid time or event code for each subject."""
+    wanted = "0 for a censoring or 1 for an event" if name == "event" else "a time of 0 or more"
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"Each value of `{name}` must be {wanted}: {error}.") from None
+    if numbers.ndim != 1 or subjects not in (None, len(numbers)):
+        each = "subject" if subjects is None else f"of the {subjects:,} subjects in `time`"
+        raise ValueError(
+            f"`{name}` needs one value for each {each}, and has the shape {numbers.shape}."
+        )
+    valid = (numbers == 0) | (numbers == 1) if name == "event" else numbers >= 0
+    if not valid.all():
+        at = valid.argmin()
+        raise ValueError(f"`{name}[{at}]` is {numbers[at]:g}, and must be {wanted}.")
+    return numbers
+
+
 def kaplan_meier(time: ArrayLike, event: ArrayLike, entry: ArrayLike | None = None) -> KaplanMeier:
     """Estimate the Kaplan-Meier curve. At equal times, events precede censorings.
 
@@ -172,14 +194,18 @@ def kaplan_meier(time: ArrayLike, event: ArrayLike, entry: ArrayLike | None = No
 
     Returns:
         The curve, with the numbers at risk and of events at each distinct time.
+
+    Raises:
+        ValueError: The lengths differ, a time or an entry is missing or negative, or an event is
+            neither 0 nor 1.
     """
-    distinct, place, leaving = np.unique(
-        np.asarray(time, dtype=float), return_inverse=True, return_counts=True
-    )
-    events = np.bincount(place[np.asarray(event, dtype=bool)], minlength=len(distinct))
+    times = _checked(time, "time")
+    happened = _checked(event, "event", len(times)) == 1
+    distinct, place, leaving = np.unique(times, return_inverse=True, return_counts=True)
+    events = np.bincount(place[happened], minlength=len(distinct))
     at_risk = np.cumsum(leaving[::-1])[::-1].astype(float)
     if entry is not None:
-        late = np.sort(np.asarray(entry, dtype=float))
+        late = np.sort(_checked(entry, "entry", len(times)))
         late = late[late > 0]
         at_risk -= len(late) - np.searchsorted(late, distinct)
     return KaplanMeier(distinct, at_risk, events.astype(float), np.cumprod(1 - events / at_risk))
@@ -203,11 +229,8 @@ def aalen_johansen(
     time: ArrayLike, event: ArrayLike, competing: ArrayLike, entry: ArrayLike | None = None
 ) -> AalenJohansen:
     """Estimate the cumulative incidence of `event`, given the `competing` events."""
-    times, events, others = (
-        np.asarray(time, float),
-        np.asarray(event, bool),
-        np.asarray(competing, bool),
-    )
+    times = np.asarray(time, float)
+    events, others = np.asarray(event, bool), np.asarray(competing, bool)
     entries = None if entry is None else np.asarray(entry, float)
     free = kaplan_meier(times, events | others, entries)
     rises = np.append(1.0, free.survival)[:-1] * _counts(free, times[events]) / free.at_risk
@@ -278,14 +301,15 @@ def pseudo_observations(
         One value for each subject, in the order given.
 
     Raises:
-        ValueError: If `measure` is neither of the two.
+        ValueError: `measure` is neither of the two, the lengths differ, a time is missing or
+            negative, or an event is neither 0 nor 1.
     """
     if measure not in get_args(Measure):
         raise ValueError(f"`measure` must be one of {get_args(Measure)}, and is {measure!r}.")
-    times = np.asarray(time, dtype=float)
+    times = _checked(time, "time")
+    happened = (_checked(event, "event", len(times)) == 1) & (times <= horizon * AT_HORIZON)
     if not len(times):
         return times
-    happened = np.asarray(event, dtype=bool) & (times <= horizon * AT_HORIZON)
     times = np.minimum(times, horizon)
     curve = kaplan_meier(times, happened)
     if measure == "rmst":

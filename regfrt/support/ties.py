@@ -15,7 +15,11 @@ ROUNDING = 1e-9
 
 
 def typical_size(values: Floats) -> float:
-    """The median size of the finite `values` other than zero, or 0 if there is none."""
+    """The median size of the finite `values` other than zero, or 0 if there is none.
+
+    Every subject counts, which suits a measured column that is compared with a cut-off. Outcomes
+    that may hold stand-ins take `distinct_size`. Exchanging the two can change which values tie.
+    """
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return float(np.median(sizes)) if len(sizes) else 0.0
 
@@ -32,7 +36,8 @@ def tied(first: ArrayLike, second: ArrayLike, typical: float = 0.0) -> Flags:
 def distinct_size(values: Floats) -> float:
     """The typical size of a column in which most subjects may share a stand-in for the worst rank.
 
-    Each distinct value counts once, and of two medians the smaller is taken.
+    There `typical_size` would be the stand-in itself, and tie all measured values. So each distinct
+    value counts once, and of two medians the smaller is taken.
     """
     sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
     return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0

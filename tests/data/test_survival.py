@@ -1,4 +1,5 @@
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
@@ -93,3 +94,33 @@ def test_incidence_pseudo_observations_equal_the_brute_force_jackknife(subjects,
     expected = [float(count * whole - (count - 1) * one) for one in without]
     found = incidence_pseudo_observations(time, status == 1, status == 2, horizon)
     assert found == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("estimate", [kaplan_meier, partial(pseudo_observations, horizon=2)])
+@pytest.mark.parametrize(
+    ("time", "event", "message"),
+    [
+        ([1, 2, 3], [1, 0], r"`event` needs one value for each of the 3 subjects .* \(2,\)"),
+        ([[1, 2]], [[1, 0]], r"`time` needs one value for each subject, .* \(1, 2\)"),
+        ([1, np.nan], [1, 0], r"`time\[1\]` is nan, and must be a time of 0 or more"),
+        ([-1, 2], [1, 0], r"`time\[0\]` is -1"),
+        ([1, 2], [1, 2], r"`event\[1\]` is 2, and must be 0 for a censoring or 1 for an event"),
+        ([1, 2], [np.nan, 1], r"`event\[0\]` is nan"),
+        ([1, 2], ["dead", "alive"], "Each value of `event` must be 0 for a censoring"),
+    ],
+)
+def test_bad_follow_up_is_refused(estimate, time, event, message):
+    with pytest.raises(ValueError, match=message):
+        estimate(time, event)
+
+
+@pytest.mark.parametrize("entry", [[0], [0, -1], [0, np.nan]])
+def test_bad_entries_are_refused(entry):
+    with pytest.raises(ValueError, match="`entry"):
+        kaplan_meier([1, 2], [1, 0], entry)
+
+
+def test_times_of_zero_or_without_end_and_no_subjects_are_accepted():
+    curve = kaplan_meier([0, 1, np.inf, np.inf], [True, 1.0, 0, False])
+    assert curve.survival == pytest.approx([3 / 4, 1 / 2, 1 / 2])
+    assert kaplan_meier([], []).survival_at(1) == 1
