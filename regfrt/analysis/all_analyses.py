@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, cast, get_args
+from typing import Any, NamedTuple, cast, get_args
 
 import numpy as np
 from joblib import cpu_count
@@ -47,11 +47,17 @@ from regfrt.spec.guarantee import Caution, WarningCode
 from regfrt.support.arrays import Floats
 
 
-def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
-    """Refuse what a run would refuse, and return the warnings that show no outcome by arm.
+class Checked(NamedTuple):
+    """What can be said of a spec and its data without showing an outcome by arm."""
 
-    Each warning maps to the analyses that it concerns: to none if it concerns all.
-    """
+    warnings: dict[str, list[str]]
+    """The analyses that each warning concerns, by its text: none if it concerns all."""
+    information: int | None
+    """The number of events or subjects that a look would count; None if the spec has no looks."""
+
+
+def check_prepared(spec: Spec, data: Prepared) -> Checked:
+    """Refuse what a run would refuse, and return the findings that show no outcome by arm."""
     # A few draws give each subject's probability of treatment, unless they come from a file.
     few = spec.inference.model_copy(update={"draws": min(spec.inference.draws, 20)})
     drawn = spec if spec.randomization.files() else spec.model_copy(update={"inference": few})
@@ -62,19 +68,10 @@ def check_prepared(spec: Spec, data: Prepared) -> dict[str, list[str]]:
         for caution in _shared_cautions(spec, data)
     }
     for analysis in spec.analyses:
-        for caution in (
-            *blind_cautions(trial.of(analysis), analysis),
-            *about_the_design(trial.of(analysis), analysis),
-        ):
+        part = trial.of(analysis)
+        for caution in (*blind_cautions(part, analysis), *about_the_design(part, analysis)):
             found.setdefault(caution.text, []).append(analysis.id)
-    return found
-
-
-def information_in(spec: Spec, data: Prepared) -> int:
-    """The number of events or subjects that a look at these data would count."""
-    none = spec.model_copy(update={"inference": spec.inference.model_copy(update={"draws": 0})})
-    trial = HybridTrial(spec, Subjects.of(spec, data), draw_assignments(none, data), spec.seed)
-    return information_reached(trial)
+    return Checked(found, information_reached(trial) if spec.interim else None)
 
 
 def expected_scores(spec: Spec, data: Prepared) -> dict[str, str]:
@@ -144,10 +141,8 @@ def analyze_prepared(
         done[analysis.id] = analyze_one(trial.of(analysis), analysis, cautions, extras=extras)
     closed = list(closed_test(trial))
     intersections = [redrawn.result(statistics) for redrawn, statistics in closed]
-    results, draws = (
-        [analysed.result for analysed in done.values()],
-        {name: analysed.draws for name, analysed in done.items()},
-    )
+    results = [analysed.result for analysed in done.values()]
+    draws = {name: analysed.draws for name, analysed in done.items()}
     looks: dict[str, Any] = {}
     if history is None:
         results = _adjusted(trial, results, intersections)
@@ -162,30 +157,24 @@ def analyze_prepared(
         intersections=intersections,
         looks=stages,
     )
+    selection, imputed, found_scores = {}, {}, {}
+    for analysis in spec.analyses:
+        part, analysed = trial.of(analysis), done[analysis.id]
+        selection[analysis.id] = selection_table(part, data.external, analysis, analysed.fit)
+        if analysed.imputed:
+            names = data.subjects["subject"].iloc[part.members]
+            imputed[analysis.id] = imputed_table(names, analysed.imputed)
+        if (values := trial.score(analysis).values) is not None:
+            found_scores[analysis.id] = values
     return Results(
         summary=summary,
         spec=spec,
         data=data,
         assignments=assignments_table(trial),
-        selection={
-            analysis.id: selection_table(
-                trial.of(analysis), data.external, analysis, done[analysis.id].fit
-            )
-            for analysis in spec.analyses
-        },
+        selection=selection,
         draws=draws,
-        imputed={
-            analysis.id: imputed_table(
-                data.subjects["subject"].iloc[trial.of(analysis).members], imputed
-            )
-            for analysis in spec.analyses
-            if (imputed := done[analysis.id].imputed)
-        },
-        scores={
-            analysis.id: values
-            for analysis in spec.analyses
-            if (values := trial.score(analysis).values) is not None
-        },
+        imputed=imputed,
+        scores=found_scores,
         intersections=intersections_table(trial, closed) if closed else None,
         looks=looks,
     )
@@ -196,17 +185,17 @@ def analyze_look(
     data: Prepared,
     number: int | None,
     earlier: Results | None,
-    words: LookReasons,
+    reasons: LookReasons,
     **settings: Any,
 ) -> Results:
     """Run every analysis, at look `number` if the spec has looks.
 
     The `settings` go to `analyze_prepared`.
     """
-    check_sequel(spec, number, earlier, words)
+    check_sequel(spec, number, earlier, reasons)
     if number is None:
         return analyze_prepared(spec, data, **settings)
-    data, history = begin_look(spec, data, number, earlier, words)
+    data, history = begin_look(spec, data, number, earlier, reasons)
     results = analyze_prepared(spec, data, history=history, **settings)
     if earlier:
         check_extension(earlier, results)

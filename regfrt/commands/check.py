@@ -37,10 +37,8 @@ def _plan(path: Path) -> "Spec":
 
 
 def _say_flow(flow: "list[FlowStep]") -> None:
-    header, by_record = (
-        ["Source", "Step", "Removed", "Remaining"],
-        any(step.records for step in flow),
-    )
+    header = ["Source", "Step", "Removed", "Remaining"]
+    by_record = any(step.records for step in flow)
     rows = [
         [step.source, step.label, f"{step.removed:,}", f"{step.remaining:,}"]
         + ([f"{step.records:,}" if step.records else ""] if by_record else [])
@@ -57,19 +55,22 @@ def check(
     ] = False,
 ) -> None:
     """Validate a spec and its data. Shows no outcome by arm, and writes nothing."""
-    from regfrt.analysis.all_analyses import check_prepared, expected_scores, information_in
+    from regfrt.analysis.all_analyses import check_prepared, expected_scores
     from regfrt.data import derive, read_tidy
     from regfrt.spec.cautions import design_warnings, plan_warnings
 
     plan = _plan(spec)
     if external_only and not plan.data.external:
-        raise RefusedError(f"{spec} lists no source under `data.external`.")
+        raise RefusedError(
+            f"{spec} lists no source under `data.external`. Add one, or leave out --external-only."
+        )
     data = derive(plan, read_tidy(plan, spec.parent, only_external=external_only))
-    warnings: dict[str, list[str]] = {text: [] for _, text in data.cautions}
-    if not external_only:
-        warnings = check_prepared(plan, data)
+    if external_only:
+        texts = [*(text for _, text in data.cautions), *plan_warnings(plan)]
+        warnings: dict[str, list[str]] = {text: [] for text in texts}
+        information = None
     else:
-        warnings |= {text: [] for text in plan_warnings(plan)}
+        warnings, information = check_prepared(plan, data)
     warnings |= {text: [] for text in design_warnings(plan)}
 
     _say_flow(data.flow)
@@ -80,25 +81,14 @@ def check(
     say()
     rows = []
     for analysis in plan.analyses:
-        validity, way = (
-            plan.validity_of(analysis),
-            _DIRECTIONS[plan.inference_of(analysis).alternative],
-        )
-        rows.append(
-            [
-                analysis.id,
-                validity.test_name,
-                f"{way} {plan.endpoint_of(analysis).level}",
-                validity.label,
-            ]
-        )
+        validity = plan.validity_of(analysis)
+        way = _DIRECTIONS[plan.inference_of(analysis).alternative]
+        sought = f"{way} {plan.endpoint_of(analysis).level}"
+        rows.append([analysis.id, validity.test_name, sought, validity.label])
     say_table(["Analysis", "Test", "Looks for, with treatment", "As planned"], rows)
-    if (interim := plan.interim) and not external_only:
+    if (interim := plan.interim) and information is not None:
         due = listed(f"{interim.due(look + 1):,}" for look in range(len(interim.looks)))
-        say(
-            f"\nThe data hold {information_in(plan, data):,} {interim.information}. Looks are due "
-            f"at {due}."
-        )
+        say(f"\nThe data hold {information:,} {interim.information}. Looks are due at {due}.")
     for name, forecast in expected_scores(plan, data).items():
         say(f"\n{name}: {forecast}")
     warn_of(warnings)

@@ -60,33 +60,29 @@ class History:
     paths: pd.DataFrame = field(default_factory=pd.DataFrame)
     corrections: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The values corrected between looks, up to and including this look."""
-    words: LookReasons = field(default_factory=LookReasons)
+    reasons: LookReasons = field(default_factory=LookReasons)
 
     @classmethod
     def before(cls, number: int, summary: Summary, tables: dict[str, pd.DataFrame]) -> "History":
         """Build the history of look `number`, from what it or the look before has stored."""
-        every = {result.id: result.looks_so_far for result in summary.analyses if result.look}
-        return cls(
-            summary.looks[: number - 1],
-            {
-                name: [look for look in looks if look.number < number]
-                for name, looks in every.items()
-            },
-            tables["paths"][tables["paths"]["look"] < number],
-            tables.get("corrections", pd.DataFrame()),
-            *(
-                LookReasons(stage.reason, stage.continued_because)
-                for stage in summary.looks[number - 1 : number]
-            ),
-        )
+        looks = {
+            result.id: [look for look in result.looks_so_far if look.number < number]
+            for result in summary.analyses
+            if result.look
+        }
+        paths, reasons = tables["paths"][tables["paths"]["look"] < number], LookReasons()
+        for stage in summary.looks[number - 1 : number]:
+            reasons = LookReasons(stage.reason, stage.continued_because)
+        corrections = tables.get("corrections", pd.DataFrame())
+        return cls(summary.looks[: number - 1], looks, paths, corrections, reasons)
 
 
 def check_sequel(
-    spec: Spec, number: int | None, earlier: Results | None, words: LookReasons
+    spec: Spec, number: int | None, earlier: Results | None, reasons: LookReasons
 ) -> None:
     """Refuse a look that cannot follow the `earlier` one. This needs no new data."""
     if spec.interim is None:
-        if number is not None or earlier or any(words):
+        if number is not None or earlier or any(reasons):
             raise RefusedError("The spec has no `interim` section, so it has no looks.")
         return
     if number is None or not 1 <= number <= len(spec.interim.looks):
@@ -113,7 +109,7 @@ def check_sequel(
     check_unchanged(earlier.spec, spec, number - 1)
     looks = (earlier[analysis.id].look for analysis in (earlier.spec.primary, *earlier.spec.family))
     crossed = any(look and look.decision in ("efficacy", "futility") for look in looks)
-    if crossed and not words.continued_because:
+    if crossed and not reasons.continued_because:
         raise RefusedError(
             f"Look {number - 1} crossed a boundary, as its closed report shows. To go on all the "
             'same, say why: --continue-because "...".'
@@ -162,13 +158,12 @@ def check_unchanged(old: Spec, new: Spec, look: int, *, from_the_start: bool = F
 
 
 def begin_look(
-    spec: Spec, data: Prepared, number: int, earlier: Results | None, words: LookReasons
+    spec: Spec, data: Prepared, number: int, earlier: Results | None, reasons: LookReasons
 ) -> tuple[Prepared, History]:
     """Return the data marked with the look at which each subject joined, and the history."""
     if earlier is None:
-        return replace(data, joined=np.ones(len(data.randomized), np.int64), look=1), History(
-            words=words
-        )
+        joined = np.ones(len(data.randomized), np.int64)
+        return replace(data, joined=joined, look=1), History(reasons=reasons)
     data = replace(data, joined=between_looks.joined_at(number, earlier.data, data), look=number)
     history = History.before(number, earlier.summary, earlier.looks)
     if (version := earlier.summary.results_version) < _RESULTS_VERSION:
@@ -176,15 +171,14 @@ def begin_look(
         history = replace(history, stages=[*history.stages[:-1], latest])
     found = [history.corrections, between_looks.corrections(spec, number, earlier.data, data)]
     every = pd.concat([table for table in found if len(table)] or found, ignore_index=True)
-    return data, replace(history, corrections=every, words=words)
+    return data, replace(history, corrections=every, reasons=reasons)
 
 
 def stages_so_far(trial: HybridTrial, data: Prepared, history: History) -> list[Stage]:
     """Return the earlier looks and this one, which is refused if its information is too little."""
     assert trial.spec.interim
-    corrected = (
-        int((history.corrections["look"] == data.look).sum()) if len(history.corrections) else 0
-    )
+    corrections = history.corrections
+    corrected = int((corrections["look"] == data.look).sum()) if len(corrections) else 0
     stage = stage_of(trial, data.look, len(data.randomized))
     holds = f"Look {data.look} has {stage.reached:,} {trial.spec.interim.information}"
     if stage.reached <= max((earlier_stage.reached for earlier_stage in history.stages), default=0):
@@ -196,12 +190,12 @@ def stages_so_far(trial: HybridTrial, data: Prepared, history: History) -> list[
             f"{holds}, which adds no information. Check that these are its data."
             + advice * bool(history.stages)
         )
-    if stage.last and stage.information < _NEARLY_ALL and not history.words.reason:
+    if stage.last and stage.information < _NEARLY_ALL and not history.reasons.reason:
         raise RefusedError(
             f"{holds}, of {trial.spec.interim.planned:,} planned, and as the last would spend all "
             'that is left. If the trial does end here, say why: --reason "...".'
         )
-    own = stage.model_copy(update={"corrections": corrected, **history.words._asdict()})
+    own = stage.model_copy(update={"corrections": corrected, **history.reasons._asdict()})
     return [*history.stages, own]
 
 
@@ -214,12 +208,8 @@ def at_the_look(
     draws: dict[str, pd.DataFrame],
 ) -> tuple[list[AnalysisResult], dict[str, pd.DataFrame]]:
     """Return the results with the boundaries' decisions, and the tables of `Results.looks`."""
-    spec, by_id, seen, tables = (
-        trial.spec,
-        {result.id: result for result in results},
-        {},
-        [history.paths],
-    )
+    spec, by_id = trial.spec, {result.id: result for result in results}
+    seen, tables = {}, [history.paths]
     assert spec.interim
     for analysis in spec.sequential:
         result, part = by_id[analysis.id], trial.of(analysis)
@@ -240,13 +230,8 @@ def at_the_look(
     }
     if len(history.corrections):
         stored["corrections"] = history.corrections
-    looks = {
-        result.id: [found[result.id] for found in each if result.id in found] for result in results
-    }
-    decided = [
-        with_decision(by_id[analysis.id], looks[analysis.id], stages) for analysis in spec.analyses
-    ]
-    return decided, stored
+    looks = {name: [found[name] for found in each if name in found] for name in by_id}
+    return [with_decision(result, looks[result.id], stages) for result in results], stored
 
 
 def _table(analysis: Analysis, look: int, paths: Paths) -> pd.DataFrame:
@@ -258,9 +243,8 @@ def _table(analysis: Analysis, look: int, paths: Paths) -> pd.DataFrame:
 def _seen_before(analysis: Analysis, history: History) -> list[Seen | None]:
     seen: list[Seen | None] = [None] * len(history.stages)
     for look in history.looks.get(analysis.id, []):
-        rows = history.paths[
-            (history.paths["id"] == analysis.id) & (history.paths["look"] == look.number)
-        ]
+        stored = history.paths
+        rows = stored[(stored["id"] == analysis.id) & (stored["look"] == look.number)]
         if rows.empty:
             raise VerificationError(
                 f"The paths of {analysis.id!r} at look {look.number} are missing."
@@ -283,11 +267,8 @@ def check_extension(earlier: Results, now: Results) -> None:
         results.data.subjects.query("group != 'external'")["subject"] for results in (earlier, now)
     ]
     places = pd.Index(names[1]).get_indexer(names[0])
-    shared = [
-        analysis
-        for analysis in now.spec.sequential
-        if analysis.id in {a.id for a in earlier.spec.sequential}
-    ]
+    before = {analysis.id for analysis in earlier.spec.sequential}
+    shared = [analysis for analysis in now.spec.sequential if analysis.id in before]
     for analysis in {now.spec.arms_of(analysis): analysis for analysis in shared}.values():
         old, new = (_letters(results, analysis) for results in (earlier, now))
         paths = now.looks["paths"]
