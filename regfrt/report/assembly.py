@@ -8,7 +8,7 @@ from regfrt.audit.trail import Trail
 from regfrt.report import footnotes, selection_log, synopsis, wording
 from regfrt.report.context import Context
 from regfrt.report.document import Cover, Rendered, render_document
-from regfrt.report.endpoint import exhibits_of
+from regfrt.report.endpoint import exhibits_of, of_all_endpoints
 from regfrt.report.estimands import estimands
 from regfrt.report.exhibits import Figure
 from regfrt.report.tables import (
@@ -157,6 +157,7 @@ def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
         "estimands": list(estimands(context)),
         "graph": _graph(context),
         "changes": CHANGES,
+        "of_all_endpoints": of_all_endpoints,
         "ledger": record.ledger(trail),
         "signatures": record.signatures(trail),
         "settings": specification.settings,

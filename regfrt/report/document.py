@@ -13,7 +13,6 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from regfrt.report.endpoint import of_all_endpoints
 from regfrt.report.exhibits import INDENT, LISTING_LINES, Exhibit
 from regfrt.report.typefaces import MONO, SERIF, printable
 from regfrt.support import numbers
@@ -178,7 +177,7 @@ def template_environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(version=__version__, serif=SERIF, mono=MONO, indent=INDENT)
-    environment.globals.update(listing_lines=LISTING_LINES, of_all_endpoints=of_all_endpoints)
+    environment.globals.update(listing_lines=LISTING_LINES)
     environment.filters.update(count=numbers.count, stated=numbers.stated)
     environment.filters.update(counted=counted, listed=listed)
     environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
