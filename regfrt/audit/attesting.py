@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
 
 from cryptography import x509
@@ -76,13 +77,8 @@ def attach_reply(
             return reply, checked_reply(reply, str(freeze.spec_sha256), ledger.read(), roots)
 
         reply, stamp = read_as(file, checked)
-        ledger.append(
-            "timestamp",
-            freeze.spec_sha256,
-            time=stamp.time,
-            authority=stamp.authority,
-            reply=base64.b64encode(reply).decode(),
-        )
+        details = asdict(stamp) | {"reply": base64.b64encode(reply).decode()}
+        ledger.append("timestamp", freeze.spec_sha256, **details)
     return stamp
 
 

@@ -103,19 +103,14 @@ def frozen_versions(entries: Sequence[Entry]) -> list[Entry]:
 
 def current_freeze(entries: Sequence[Entry], spec_sha256: str | None = None) -> Entry | None:
     """The last freeze or amendment, among those with `spec_sha256` if that is given."""
-    versions = [
-        entry for entry in frozen_versions(entries) if spec_sha256 in (None, entry.spec_sha256)
-    ]
-    return versions[-1] if versions else None
+    latest_first = reversed(frozen_versions(entries))
+    return next((entry for entry in latest_first if spec_sha256 in (None, entry.spec_sha256)), None)
 
 
 def time_stamps(entries: Sequence[Entry], freeze: Entry) -> list[Entry]:
     """The time stamps attached to this version of the spec."""
-    later = [
-        entry
-        for entry in entries
-        if entry.sequence > freeze.sequence and entry.action == "timestamp"
-    ]
+    stamps = [entry for entry in entries if entry.action == "timestamp"]
+    later = [entry for entry in stamps if entry.sequence > freeze.sequence]
     return [entry for entry in later if entry.spec_sha256 == freeze.spec_sha256]
 
 

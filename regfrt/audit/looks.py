@@ -84,6 +84,15 @@ def check_turn(entries: Sequence[Entry], number: int | None, earlier: Entry | No
         )
 
 
+def retake_changes(before: tuple[object, object], now: tuple[object, object], amended: str) -> str:
+    """Say in what two runs of a look differ, given the hashes of the inputs and the spec of each.
+
+    `amended` is the wording for another spec. The text is empty if both read the same.
+    """
+    wordings = zip(("on other data", amended), before, now, strict=True)
+    return listed(wording for wording, old, new in wordings if old != new)
+
+
 def check_repeat(
     entries: Sequence[Entry], started: Entry, inputs: Mapping[str, str], reason: str | None
 ) -> None:
@@ -94,14 +103,12 @@ def check_repeat(
     same = [taken for taken in looks_taken(entries) if taken.number == look_of(started)]
     if not same or reason:
         return
-    last, changes = same[-1], []
-    if last.finished.details.get("inputs_sha256") != inputs:
-        changes.append("on other data")
-    if last.started.spec_sha256 != started.spec_sha256:
-        changes.append("under another version of the spec")
-    if changes:
+    last = same[-1]
+    before = last.finished.details.get("inputs_sha256"), last.started.spec_sha256
+    now = inputs, started.spec_sha256
+    if changes := retake_changes(before, now, "under another version of the spec"):
         raise RefusedError(
-            f"Look {last.number} was taken in entry {last.finished.sequence}, {listed(changes)}. "
+            f"Look {last.number} was taken in entry {last.finished.sequence}, {changes}. "
             'To replace it and any later look, say why: --reason "...". To get a lost folder back '
             "unchanged, use that look's files, with the spec amended back to its version."
         )

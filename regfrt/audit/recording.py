@@ -58,7 +58,10 @@ def recorded(
             entries = ledger.read()
             freeze = chain.current_freeze(entries)
             if not draft and (freeze is None or freeze.spec_sha256 != spec_sha256):
-                raise SpecError("This is not the spec that the ledger records as frozen.")
+                raise SpecError(
+                    "This is not the spec that the ledger records as frozen. If it was amended "
+                    "while the command started, run the command again."
+                )
             started = ledger.append(f"{kind}_started", spec_sha256, draft=draft, **settings)
         try:
             with ExitStack() as stack:

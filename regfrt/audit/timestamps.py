@@ -91,10 +91,8 @@ def _as_the_library_wants(reply: bytes) -> bytes:
     with suppress(ValueError, TypeError, KeyError):  # Such as a refusal, which has no token.
         response = TimeStampResp.load(reply, strict=True)
         content = response["time_stamp_token"]["content"]
-        if len(content["certificates"]) > 1:
-            content["certificates"] = sorted(
-                content["certificates"], key=lambda certificate: certificate.dump()
-            )
+        if len(certificates := content["certificates"]) > 1:
+            content["certificates"] = sorted(certificates, key=lambda each: each.dump())
         if response["status"]["status"].native == "granted_with_mods":
             response["status"]["status"] = "granted"
         return bytes(response.dump())

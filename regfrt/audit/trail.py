@@ -9,7 +9,7 @@ from regfrt.audit import chain
 from regfrt.audit.chain import Entry
 from regfrt.audit.environment import Environment
 from regfrt.audit.formats import sha256
-from regfrt.audit.looks import look_of, looks_taken
+from regfrt.audit.looks import look_of, looks_taken, retake_changes
 from regfrt.audit.signatures import Signature, valid_signatures
 from regfrt.support.text import capital, counted, listed
 
@@ -129,7 +129,7 @@ class Trail:
 
     def retakes(self, inputs: Mapping[str, str], results_json: str) -> list[str]:
         """A sentence for each time that a look was taken again, the run in hand included."""
-        ends = {event.start: event for event in self.events if event.action == "run finished"}
+        ends = self._run_ends()
         sentences, changed, latest = [], False, dict[int, Event]()
         for start in self.events:
             end = ends.get(start.sequence)
@@ -148,11 +148,13 @@ class Trail:
             latest[start.look] = end
         return sentences + [_FURTHER_CHANCE] * changed
 
+    def _run_ends(self) -> dict[int | None, Event]:
+        """The entry that finished each run, by the number of the entry that started it."""
+        return {event.start: event for event in self.events if event.action == "run finished"}
+
     def _earlier_runs(self, inputs: Mapping[str, str], results_json: str) -> list[str]:
         starts = [event for event in self.events if event.action == "run started"]
-        ends = {event.start: event for event in self.events if event.action == "run finished"}
-        results_sha256 = sha256(results_json.encode())
-        look = 0
+        ends, results_sha256, look = self._run_ends(), sha256(results_json.encode()), 0
         if starts and starts[-1].time == self.time:  # The run in hand.
             look, own = starts[-1].look or 0, ends.get(starts.pop().sequence)
             results_sha256 = (own and own.results_sha256) or results_sha256
@@ -166,13 +168,11 @@ class Trail:
         sentences += self.retakes(inputs, results_json)
         if not starts:
             return [*sentences, f"The ledger records no {'other' if looks else 'earlier'} run."]
-        before = sum(
-            bool(self.freeze and start.sequence < self.freeze.sequence) for start in starts
-        )
+        frozen_in = self.freeze.sequence if self.freeze else 0
+        before = sum(start.sequence < frozen_in for start in starts)
         since = f", of which {before:,} before that freeze" if before else ""
-        sentences.append(
-            f"{'Other' if looks else 'Earlier'} runs in the ledger: {len(starts):,}{since}."
-        )
+        which = "Other" if looks else "Earlier"
+        sentences.append(f"{which} runs in the ledger: {len(starts):,}{since}.")
         finished = [ends[start.sequence] for start in starts if start.sequence in ends]
         known = [end.inputs_sha256 for end in finished if end.inputs_sha256]
         other_data = sum(hashes != set(inputs.values()) for hashes in known)
@@ -190,10 +190,9 @@ class Trail:
 
 def _how_retaken(former: Event, end: Event) -> str:
     """How two runs of one look differ, by the entries that ended them."""
-    changes = ["on other data"] * (former.inputs_sha256 != end.inputs_sha256)
-    changes += ["under an amended spec"] * (former.spec_sha256 != end.spec_sha256)
-    if changes:
-        return listed(changes)
+    before, now = ((event.inputs_sha256, event.spec_sha256) for event in (former, end))
+    if changes := retake_changes(before, now, "under an amended spec"):
+        return changes
     if former.results_sha256 == end.results_sha256:
         return "on the same files and with the same results"
     return "on the same files, but with another release, engine, reason or earlier look"
@@ -204,12 +203,13 @@ def build_trail(
 ) -> Trail:
     """The record for a document on the spec with the hash `frozen`, or on a draft if None."""
     freeze = chain.current_freeze(entries, frozen) if frozen else None
+    stamps = chain.time_stamps(entries, freeze) if freeze else []
     return Trail(
         draft=frozen is None,
         time=time,
         user=user,
         freeze=_event(freeze, entries) if freeze else None,
-        time_stamp=_time_stamp(entries, freeze) if freeze else None,
+        time_stamp=_detail(stamps[0], entries) if stamps else None,
         events=[_event(entry, entries) for entry in entries],
         signatures=[signed.printed() for signed in valid_signatures(entries, freeze)],
         amendments=amendments(entries),
@@ -256,11 +256,6 @@ def history_since(sealed: Sequence[Entry], living: Sequence[Entry]) -> Since | N
 
 def _runs_started(entries: Sequence[Entry]) -> int:
     return sum(entry.action == "run_started" for entry in entries)
-
-
-def _time_stamp(entries: Sequence[Entry], freeze: Entry) -> str | None:
-    stamps = chain.time_stamps(entries, freeze)
-    return _detail(stamps[0], entries) if stamps else None
 
 
 def _event(entry: Entry, entries: Sequence[Entry]) -> Event:

@@ -15,13 +15,7 @@ from regfrt.errors import SpecError
 from regfrt.spec import Spec
 from regfrt.spec.lock import Lock, make_lock, parse_lock
 
-NEEDED = (
-    contents.MANIFEST,
-    contents.RECORD,
-    contents.LEDGER,
-    contents.SPEC,
-    contents.ENVIRONMENT,
-)
+NEEDED = (contents.MANIFEST, contents.RECORD, contents.LEDGER, contents.SPEC, contents.ENVIRONMENT)
 _READ = (*NEEDED, contents.SIGNATURE_LEDGER, contents.SPEC_TEXT, contents.LOCK, contents.RESULTS)
 LINE_ENDS = "was changed, in its line endings only"
 
@@ -116,12 +110,10 @@ def _read_documents(found: Findings, documents: Mapping[str, bytes]) -> dict[str
         with found.about(contents.ENVIRONMENT):
             content = documents[contents.ENVIRONMENT]
             found.environment = parse(content, Environment, "environment_version")
-    if contents.MANIFEST not in documents:
+    if (manifest := documents.get(contents.MANIFEST)) is None:
         return None
-    listed, faults = contents.read_manifest(documents[contents.MANIFEST])
-    if faults and documents[contents.MANIFEST].replace(b"\r", b"") == contents.render_manifest(
-        listed
-    ):
+    listed, faults = contents.read_manifest(manifest)
+    if faults and manifest.replace(b"\r", b"") == contents.render_manifest(listed):
         faults = [LINE_ENDS]
     found.add(contents.MANIFEST, *faults)
     return listed
@@ -195,9 +187,8 @@ def _check_seal(found: Findings, record: FolderRecord, listed: dict[str, str] | 
     """
     started, last = chain.find(found.entries, record.started), found.sealed_by
     if started is None or last is None:
-        found.add(
-            contents.LEDGER, f"lacks the start of this {record.kind}: it was cut or rewritten"
-        )
+        fault = f"lacks the start of this {record.kind}: it was cut or rewritten"
+        found.add(contents.LEDGER, fault)
         return
     if last.action != f"{record.kind}_finished" or last.details.get("start") != started.sequence:
         fault = f"does not end with the finish of this {record.kind}: it was cut short or extended"

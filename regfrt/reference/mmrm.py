@@ -210,11 +210,9 @@ class MixedModel(TrialAlone):
             self.scale * float(model.contrast(row) @ fit.coefficients)
             for row in (treated_row - control_row, treated_row, control_row)
         )
-        se = self.scale * model.sandwich_se(
-            fit, model.contrast(treated_row - control_row), self.frame.units
-        )
-        plain = self.analysis.statistic == "estimate"
-        statistic = estimate if plain else studentized(estimate, se, self.scale, met)
+        contrast = model.contrast(treated_row - control_row)
+        se = self.scale * model.sandwich_se(fit, contrast, self.frame.units)
+        statistic = studentized(estimate, se, self.scale, met)
         return Comparison(
             estimate=estimate,
             se=se,

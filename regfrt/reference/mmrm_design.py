@@ -84,8 +84,7 @@ def _design(
     if treated is not None:
         terms.append(Term(treated.astype(float), (1.0, 0.0), arm_order))
 
-    patterns = [term.pattern(visits) for term in terms]
-    pairs = list(zip(terms, patterns, strict=True))
+    pairs = [(term, term.pattern(visits)) for term in terms]
     matrix = np.dstack([np.multiply.outer(term.values, pattern) for term, pattern in pairs])
     means = np.dstack(
         [np.multiply.outer(np.full(2, term.typical), pattern) for term, pattern in pairs]

@@ -25,12 +25,8 @@ def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> di
     analysis = next((planned for planned in spec.analyses if planned.id == result.id), spec.primary)
 
     def row(estimate: float | None, p: float | None, guarantee: str, limits: str) -> list[str]:
-        return [
-            number(estimate, decimals),
-            p_value(p, spec.inference_of(analysis).alpha),
-            guarantee,
-            limits,
-        ]
+        alpha = spec.inference_of(analysis).alpha
+        return [number(estimate, decimals), p_value(p, alpha), guarantee, limits]
 
     drawn = result.p_exact if all_draws or not result.draws else None
     inverted = interval(result.inverted_limits)
@@ -51,12 +47,11 @@ def figures(result: AnalysisResult, spec: Spec, *, all_draws: bool = True) -> di
 
 
 def footnote(results: Results) -> str:
-    context, analyses = Context(results.spec), results.spec.analyses
-
-    searches = [
-        result.exact_ci_search for result in results.analyses if result.alternative != "two_sided"
-    ]
-    one_limit = any(search and not search.opposite for search in searches)
+    context, analyses = Context(results.spec, results), results.spec.analyses
+    one_limit = any(
+        context.inverted_level(analysis) != 1 - context.inference(analysis).two_sided_alpha
+        for analysis in analyses
+    )
 
     def intervals(inference: Inference) -> str:
         own = f"{sidedness(inference)} at {percent(1 - inference.alpha)} from a randomization test"

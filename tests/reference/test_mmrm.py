@@ -40,9 +40,9 @@ def frame_of(x, y, at=None, **more):
     return replace(frame, whole=whole, **settings | more)
 
 
-def analysis_of(covariance=None, statistic="studentized", by_arm=False):
+def analysis_of(covariance=None, by_arm=False):
     mmrm = Mmrm(covariance=covariance or Mmrm().covariance, covariance_by_arm=by_arm)
-    return Analysis(id="a", borrowing="none", estimator="mmrm", mmrm=mmrm, statistic=statistic)
+    return Analysis(id="a", borrowing="none", estimator="mmrm", mmrm=mmrm, statistic="studentized")
 
 
 def fit_of(frame, treated, covariance=None, by_arm=False):
@@ -247,9 +247,8 @@ def test_draws_hold_the_statistic_of_each_assignment():
     x, y, treated = trial()
     frame, assignments = frame_of(x, y), np.array([treated, np.roll(treated, 1)])
     estimates, errors = np.array([least_squares(x, y[:, 2], row)[:2] for row in assignments]).T
-    for statistic, expected in (("estimate", estimates), ("studentized", estimates / errors)):
-        draws = reference.draws(frame, analysis_of(statistic=statistic), assignments)
-        assert draws.statistics[:, 0] == pytest.approx(expected)
+    draws = reference.draws(frame, analysis_of(), assignments)
+    assert draws.statistics[:, 0] == pytest.approx(estimates / errors)
 
 
 def test_the_same_model_in_an_awkward_form_gives_the_same_fit():
