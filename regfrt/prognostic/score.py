@@ -69,7 +69,10 @@ class Score:
         """
         covariates = np.asarray(covariates, float)
         if covariates.shape[1:] != self._sample.shape[1:] or not np.isfinite(covariates).all():
-            raise ValueError(f"The score needs {self._sample.shape[1]} finite covariates a row.")
+            raise ValueError(
+                f"The score needs {self._sample.shape[1]} finite covariates for each subject, "
+                "coded as they were for `learn`."
+            )
         score = np.full(len(covariates), self._coefficients[0])
         with learners.one_thread():
             for rows in blocks(np.arange(len(score))):
@@ -122,10 +125,11 @@ def learn(
     covariates = covariates if isinstance(covariates, Columns) else np.asarray(covariates, float)
     outcome = np.asarray(outcome, float)
     if len(covariates.shape) != 2 or not outcome.shape == np.shape(source) == covariates.shape[:1]:
-        raise ValueError("A score needs a row of covariates, an outcome and a source a subject.")
-    if not (
-        all(np.isfinite(column).all() for column in covariates.T) and np.isfinite(outcome).all()
-    ):
+        raise ValueError(
+            "A score needs a row of covariates, an outcome and a source for each subject, but "
+            f"their shapes are {covariates.shape}, {outcome.shape} and {np.shape(source)}."
+        )
+    if not all(np.isfinite(column).all() for column in (outcome, *covariates.T)):
         raise ValueError("A score cannot be learnt from missing or infinite values.")
     if len(outcome) < FEWEST_SUBJECTS:
         return NoScore("too_few", len(outcome))

@@ -27,9 +27,8 @@ class ByGroup:
         }
         """The rows of the analysis data under each column heading; None in a shell."""
         if pooled:
-            self.groups = {
-                "Trial": None if subjects is None else subjects.query("group != 'external'")
-            }
+            trial = None if subjects is None else subjects.query("group != 'external'")
+            self.groups = {"Trial": trial}
         elif context.spec.primary.traits.selects:
             self.groups["Borrowed"] = balance.borrowed(context, results) if results else None
 
@@ -65,9 +64,8 @@ class ByGroup:
 
         def row(label: str, shell: str, form: str, *statistics: str) -> list[str]:
             def cell(members: pd.DataFrame) -> str:
-                return form.format(
-                    *(number(members[key].agg(name), decimals) for name in statistics)
-                )
+                figures = (number(members[key].agg(name), decimals) for name in statistics)
+                return form.format(*figures)
 
             return self.row(label, shell, cell)
 

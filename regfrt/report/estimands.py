@@ -31,14 +31,13 @@ def estimands(context: Context) -> Iterator[tuple[str, list[Attribute]]]:
     for group in together(analyses, lambda analysis: tuple(_executed(context, analysis).values())):
         words = dict(context.spec.estimand or ()) if group[0].role == "primary" else {}
         first = group[0] is analyses[0]
-        yield (
-            listed(map(context.name, group)) + ("" if first else ": as the primary, but for"),
-            [
-                Attribute(capital(key.replace("_", " ")), text, words.get(key))
-                for key, text in _executed(context, group[0]).items()
-                if first or text != primary[key]
-            ],
-        )
+        attributes = [
+            Attribute(capital(key.replace("_", " ")), text, words.get(key))
+            for key, text in _executed(context, group[0]).items()
+            if first or text != primary[key]
+        ]
+        names = listed(map(context.name, group))
+        yield names if first else f"{names}: as the primary, but for", attributes
 
 
 def _executed(context: Context, analysis: Analysis) -> dict[str, str]:
@@ -80,10 +79,8 @@ def strategies(context: Context, key: str) -> Iterator[str]:
             f"{capital(event.label or name)} ({event.timing} in column {event.column}), by the "
             f"{event.strategy.replace('_', '-')} strategy: {done}."
         )
-    if (
-        sum(event.strategy != "treatment_policy" for event in endpoint.intercurrent_events.values())
-        > 1
-    ):
+    events = endpoint.intercurrent_events.values()
+    if sum(event.strategy != "treatment_policy" for event in events) > 1:
         yield "Of those that are not ignored, a subject's earliest counts."
 
 

@@ -39,9 +39,8 @@ def to_pdf(html: str) -> bytes:
     )
     faces = CSS(string=rules, font_config=fonts, url_fetcher=fetcher)
     document = HTML(string=spelt_out(html), url_fetcher=fetcher)
-    return _finished(
-        document.write_pdf(stylesheets=[faces], font_config=fonts, pdf_variant="pdf/a-2u")
-    )
+    draft = document.write_pdf(stylesheets=[faces], font_config=fonts, pdf_variant="pdf/a-2u")
+    return _finished(draft)
 
 
 def _finished(draft: bytes) -> bytes:

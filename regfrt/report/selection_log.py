@@ -18,13 +18,12 @@ _GUTTER = " | "
 
 def listings(context: Context, results: Results) -> Iterator[Listing]:
     """The selection logs of the primary analysis, if it pools, and of each one that selects."""
-    analyses = context.analyses(
-        lambda candidate: (
-            candidate.traits.selects or (candidate.role == "primary" and candidate.traits.pools)
-        )
-    )
-    room = MOST_ROWS
-    analyses = analyses if context.spec.data.registries else []
+    spec, room = context.spec, MOST_ROWS
+    analyses = [
+        analysis
+        for analysis in (spec.analyses if spec.data.registries else [])
+        if analysis.traits.selects or (analysis.role == "primary" and analysis.traits.pools)
+    ]
     for analysis in sorted(analyses, key=lambda candidate: candidate.role != "primary"):
         log = context.log(analysis)
         notes = _notes(results, analysis, log)
@@ -54,9 +53,9 @@ def _notes(results: Results, analysis: Analysis, log: pd.DataFrame) -> list[str]
         f"{'Borrowed' if taken else 'Not borrowed'}, {reason}: {count(size)}."
         for (taken, reason), size in reasons.items()
     )
-    key = (
-        "" if threshold is None else f"p: conformal p-value; the threshold is {stated(threshold)}. "
-    )
+    key = ""
+    if threshold is not None:
+        key = f"p: conformal p-value; the threshold is {stated(threshold)}. "
     return [
         tally,
         f"{key}Used: borrowed. Weight: in the estimate of the control mean. The run folder's file "

@@ -54,12 +54,6 @@ def _documents(folder: Sealed) -> Table:
         for name, digest in sorted(folder.inventory.hashes.items())
         if name.endswith(shown) and not folder.seals.is_of_a_signature(name)
     ]
-    return Table(
-        title="Documents signed",
-        columns=["File", "SHA-256"],
-        rows=rows,
-        align="lm",
-        footnotes=[
-            f"The signature covers every file listed in {folder.seals.path(contents.MANIFEST)}."
-        ],
-    )
+    note = f"The signature covers every file listed in {folder.seals.path(contents.MANIFEST)}."
+    columns = ["File", "SHA-256"]
+    return Table(title="Documents signed", columns=columns, rows=rows, align="lm", footnotes=[note])

@@ -43,16 +43,12 @@ def _with_floats_spelt(table: pd.DataFrame) -> pd.DataFrame:
     """Turn floats into text as pandas does, but each value once: a table of draws repeats most."""
     names = [name for name in table if table[name].dtype == np.float64]
     codes, bits = pd.factorize(table[names].to_numpy(np.float64).T.ravel().view(np.int64))
-    spelt = np.array(
-        ["" if value != value else repr(value) for value in bits.view(float).tolist()], object
-    )
-    texts = dict(zip(names, spelt[codes].reshape(len(names), len(table)), strict=True))
-    return pd.DataFrame(
-        {
-            name: pd.Series(texts[name], table.index, object) if name in texts else table[name]
-            for name in table
-        }
-    )
+    spelt = ["" if value != value else repr(value) for value in bits.view(float).tolist()]
+    texts = np.array(spelt, object)[codes].reshape(len(names), len(table))
+    columns = {name: table[name] for name in table}
+    for name, text in zip(names, texts, strict=True):
+        columns[name] = pd.Series(text, table.index, object)
+    return pd.DataFrame(columns)
 
 
 def _guarded_column(column: pd.Series) -> pd.Series:

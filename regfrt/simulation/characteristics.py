@@ -46,13 +46,10 @@ def characteristics(settings: Sequence[Setting], records: Sequence[Floats]) -> p
 
     `records` has an array (replicates, analyses, FIELDS) for each setting.
     """
-    trials = [
-        {
-            analysis.id: by_field(values[:, index])
-            for index, analysis in enumerate(setting.spec.analyses)
-        }
-        for setting, values in zip(settings, records, strict=True)
-    ]
+    trials = []
+    for setting, values in zip(settings, records, strict=True):
+        names = [analysis.id for analysis in setting.spec.analyses]
+        trials.append({name: by_field(values[:, at]) for at, name in enumerate(names)})
     rows = [
         _row(setting, analysis, fields)
         for setting, fields in zip(settings, trials, strict=True)
@@ -66,15 +63,11 @@ def on_own_sides(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
     """Add columns such as `reject_own` to the table, for the side that each row tests."""
     sides = {analysis.id: spec.inference_of(analysis).alternative for analysis in spec.analyses}
     own = [table["analysis"].map(sides) == side for side in ALTERNATIVES]
-    return table.assign(
-        **{
-            name.replace("two_sided", "own"): np.select(
-                own, [table[name.replace("two_sided", side)] for side in ALTERNATIVES]
-            )
-            for name in table
-            if "two_sided" in name
-        }
-    )
+    columns = {}
+    for name in table.filter(like="two_sided"):
+        by_side = [table[name.replace("two_sided", side)] for side in ALTERNATIVES]
+        columns[name.replace("two_sided", "own")] = np.select(own, by_side)
+    return table.assign(**columns)
 
 
 def by_field(values: Floats) -> dict[str, Floats]:
@@ -106,7 +99,7 @@ def approximate_power(
 
 def _row(setting: Setting, analysis: Analysis, fields: Fields) -> dict[str, Any]:
     cell, own, truth = setting.cell, fields[analysis.id], setting.true_effect(analysis)
-    block = setting.scenario.trials_per_registry
+    block, interim = setting.scenario.trials_per_registry, setting.spec.interim
     mean = partial(montecarlo.mean, block=block)
     errors, sd = own["estimate"] - truth, montecarlo.standard_deviation(own["estimate"], block)
     estimates = {"bias": mean(errors), "sd": sd, "mse": mean(errors**2)}
@@ -114,22 +107,18 @@ def _row(setting: Setting, analysis: Analysis, fields: Fields) -> dict[str, Any]
     level = levels(inference := setting.spec.inference_of(analysis))
     for side in ALTERNATIVES:
         power = approximate_power(truth - analysis.null, sd, level[side], side)
-        estimates[f"approximate_power_{side}"] = power
+        estimates[f"approximate_power_{side}"] = montecarlo.UNDEFINED if interim else power
     estimates |= {name: mean(own[name]) for name in AVERAGED}
     if setting.spec.multiplicity:
         estimates |= {name: mean(own[name]) for name in OF_A_FAMILY}
-    if interim := setting.spec.interim:
-        estimates |= dict.fromkeys(
-            (f"approximate_power_{side}" for side in ALTERNATIVES), montecarlo.UNDEFINED
-        )
+    if interim:
         estimates |= {name: mean(own[name]) for name in OF_THE_LOOKS}
         for stop, look in product(STOPS, range(1, len(interim.looks) + 1)):
             estimates[f"{stop}_at_{look}"] = mean(1.0 * (own[stop] == look))
     validity = setting.spec.validity_of(analysis)
     reference = reference_for(setting.spec, analysis)
-    estimates |= _ratios(
-        own, fields[reference.id] if reference else None, truth, inference.alternative, block
-    )
+    alone = fields[reference.id] if reference else None
+    estimates |= _ratios(own, alone, truth, inference.alternative, block)
     return {
         "table_version": TABLE_VERSION,
         **cell._asdict(),
@@ -157,12 +146,8 @@ def _worst_errors(
     for setting, fields in zip(settings, trials, strict=True):
         for analysis in spec.analyses:
             if rests_on_external_data(spec, analysis) and setting.null_holds(analysis):
-                key, error = (
-                    (setting.cell[:3], analysis.id),
-                    montecarlo.mean(
-                        fields[analysis.id][spec.inference_of(analysis).alternative], block
-                    ),
-                )
+                key, side = (setting.cell[:3], analysis.id), spec.inference_of(analysis).alternative
+                error = montecarlo.mean(fields[analysis.id][side], block)
                 worst[key] = max(error, worst.get(key, error))
     for setting, fields in zip(settings, trials, strict=True):
         for analysis in spec.analyses:

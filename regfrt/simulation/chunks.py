@@ -15,9 +15,8 @@ from regfrt.analysis.inference.cost import core_seconds
 from regfrt.analysis.inference.interval import TYPICAL_TESTS
 from regfrt.audit.disk import explained, replace_file
 from regfrt.progress import Progress
-from regfrt.simulation.replicate import has_both_arms
 from regfrt.simulation.setting import Setting
-from regfrt.simulation.simulated_trial import simulate_trial
+from regfrt.simulation.simulated_trial import has_both_arms, simulate_trial
 from regfrt.simulation.workers import Chunk, Workers
 from regfrt.support.arrays import Floats
 
@@ -113,12 +112,9 @@ def _split(setting: Setting) -> list[Chunk]:
         if has_both_arms(trial, analysis)
     )
     if any(other.learns_score for other in setting.spec.analyses):
-        seconds += (
-            _LEARNING_SECONDS * (1 + setting.cell.external / 500) / scenario.trials_per_registry
-        )
+        learning = _LEARNING_SECONDS * (1 + setting.cell.external / 500)
+        seconds += learning / scenario.trials_per_registry
     most = min(_LARGEST_CHUNK, math.ceil(scenario.replicates / _FEWEST_CHUNKS))
-    size, every = (
-        max(1, min(most, int(_CHUNK_SECONDS / (seconds or 1)))),
-        range(scenario.replicates),
-    )
+    size = max(1, min(most, int(_CHUNK_SECONDS / (seconds or 1))))
+    every = range(scenario.replicates)
     return [Chunk(setting, every[start : start + size]) for start in every[::size]]

@@ -31,16 +31,15 @@ def cautions(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
         if not (validity := plan.spec.validity_of(planned)).exact:
             yield f"{planned.id}: {validity.reason}"
     yield from _excess_errors(plan, table[table["rejection_is"] == "type I error"])
-    for analysis, share in (
-        table.groupby("analysis", sort=False)["asymptotic_withheld"].max().items()
-    ):
+    by_analysis = table.groupby("analysis", sort=False)
+    for analysis, share in by_analysis["asymptotic_withheld"].max().items():
         if share:
             yield (
                 f"{analysis}: the standard error was withheld in up to {percent(share, 1)} of a "
                 "cell's trials. They count as not rejected by the asymptotic test, and are left "
                 "out of its interval's coverage."
             )
-    for analysis, share in table.groupby("analysis", sort=False)["without_score"].max().items():
+    for analysis, share in by_analysis["without_score"].max().items():
         if share > _RARE:
             yield (
                 f"{analysis}: no score was learnt in up to {percent(share, 1)} of a cell's trials, "
@@ -92,22 +91,18 @@ def worst_error_sentences(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
     for (analysis, *sizes), rows in groups:
         null = rows["rejection_is"] == "type I error"
         worst: Any = rows.loc[rows.loc[null, rate].idxmax()]
-        name = (
-            f"{analysis} at {'/'.join(map(str, sizes))}"
-            if plan.scenario.grid.sizes[1:]
-            else analysis
-        )
+        at = f" at {'/'.join(map(str, sizes))}" if plan.scenario.grid.sizes[1:] else ""
         sentence = (
-            f"{name}: the type I error is at its worst, {percent(worst[rate], 1)}, at hidden bias "
-            f"{worst.hidden_bias:g} in {percent(worst.biased_share)} of the external controls."
+            f"{analysis}{at}: the type I error is at its worst, {percent(worst[rate], 1)}, at "
+            f"hidden bias {worst.hidden_bias:g} in {percent(worst.biased_share)} of the external "
+            "controls."
         )
         if worst.hidden_bias in (min(biases), max(biases)) and worst[rate] < 1:
             sentence += " That is the edge of the grid, and it may be higher beyond."
         allowed = "the same error" if worst[rate] > plan.alpha(str(analysis)) else "its own level"
         for effect, powers in rows[~null].groupby("effect", sort=False):
-            nearest: Any = powers.loc[
-                (powers["hidden_bias"] * powers["biased_share"]).abs().idxmin()
-            ]
+            mean_bias = powers["hidden_bias"] * powers["biased_share"]
+            nearest: Any = powers.loc[mean_bias.abs().idxmin()]
             if nearest.reference:
                 sentence += (
                     f" At effect {effect:g} and hidden bias {nearest.hidden_bias:g} its power is "

@@ -58,9 +58,8 @@ class ParametricPopulation:
         prognosis = self._predictor(covariates)
         predictor = prognosis.copy()
         predictor[trial:] -= biases
-        for column, covariate in zip(
-            (covariates - self.trial_means).T, model.covariates, strict=True
-        ):
+        centred = covariates - self.trial_means
+        for column, covariate in zip(centred.T, model.covariates, strict=True):
             if covariate.external_slope is not None:
                 predictor[trial:] += (covariate.external_slope - covariate.slope) * column[trial:]
         if model.clusters:
@@ -88,9 +87,8 @@ class ParametricPopulation:
         named = _by_name(self.model, covariates)
         weights = self._chance_of_trial(covariates) * among(named)
         strata = cell_codes((named[name] for name in self.strata), len(weights))
-        return Points(
-            [predictor + self._gain(effect, covariates), predictor], weights, named, strata
-        )
+        arms = [predictor + self._gain(effect, covariates), predictor]
+        return Points(arms, weights, named, strata)
 
     def _predictor(self, covariates: Floats) -> Floats:
         """The linear predictor of trial controls."""

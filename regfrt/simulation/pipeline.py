@@ -22,12 +22,11 @@ from regfrt.runfolder import store_inputs
 from regfrt.runfolder.csv_files import to_csv
 from regfrt.simulation.characteristics import characteristics
 from regfrt.simulation.chunks import ChunkStore, Runner
-from regfrt.simulation.replicate import has_both_arms
 from regfrt.simulation.resolved_scenario import Plan, make_plan
 from regfrt.simulation.sample_size import sample_sizes
 from regfrt.simulation.scenario import MOST_REPLICATES, Scenario
 from regfrt.simulation.setting import Setting
-from regfrt.simulation.simulated_trial import simulate_trial
+from regfrt.simulation.simulated_trial import has_both_arms, simulate_trial
 from regfrt.simulation.workers import Workers, cluster_workers, local_workers
 from regfrt.spec import canonical_bytes, spec_sha256
 from regfrt.spec.loading import read_document
@@ -85,20 +84,19 @@ def simulate(
             has been edited, `out` cannot be created, or the workers cannot be reached or fail.
     """
     path, out = Path(scenario), Path(out)
-    if jobs is not None and (jobs < 1 or scheduler):
-        raise RefusedError("--jobs is a number of local cores, from 1; a cluster sets its own.")
+    if jobs is not None and scheduler:
+        raise RefusedError("Leave out --jobs with --scheduler: a cluster sets its own cores.")
+    if jobs is not None and jobs < 1:
+        raise RefusedError(
+            f"--jobs is a number of local cores, and must be at least 1, not {jobs}."
+        )
     text = read_file(path)
     stated, draft = _read_scenario(path, text, replicates)
     plan = make_plan(stated, read_document(path, text), path.parent)
     store = ChunkStore(Path(f"{os.path.abspath(out)}.chunks"), _identity(plan))  # noqa: PTH100
-    ledger, rendered = FileLedger(path), None
+    ledger, rendered, spec = FileLedger(path), None, canonical_bytes(stated)
     with recorded(
-        ledger,
-        "simulation",
-        canonical_bytes(stated),
-        out,
-        draft=draft,
-        replicates=stated.replicates,
+        ledger, "simulation", spec, out, draft=draft, replicates=stated.replicates
     ) as job:
         settings = [plan.setting(cell) for cell in plan.cells]
         with _workers(settings[0], jobs, scheduler, progress) as workers:

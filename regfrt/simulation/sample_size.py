@@ -55,16 +55,10 @@ def _search(
     side, family = plan.spec.inference_of(analysis).alternative, plan.spec.multiplicity
     if family and analysis.id not in family.analyses:
         family = None
-    needed = [
-        analysis.id,
-        *(name for name in (family.analyses if family else []) if name != analysis.id),
-    ]
-    by_id = {
-        planned.id: planned.model_copy(update={"exact_ci": False}) for planned in plan.spec.analyses
-    }
-    alone = plan.spec.model_copy(
-        update={"analyses": [by_id[name] for name in needed], "multiplicity": family}
-    )
+    needed = dict.fromkeys([analysis.id, *(family.analyses if family else [])])
+    by_id = {planned.id: planned for planned in plan.spec.analyses}
+    analyses = [by_id[name].model_copy(update={"exact_ci": False}) for name in needed]
+    alone = plan.spec.model_copy(update={"analyses": analyses, "multiplicity": family})
     tried: dict[int, Estimate] = {}
     events: dict[int, Estimate] = {}
 
@@ -85,9 +79,7 @@ def _search(
     for units, power in sorted(tried.items()):
         cell = _cell(scenario, target, units)
         size = sum(scenario.arm_sizes(cell))
-        error = (
-            size * _relative_error(plan, analysis, target, power) if units == found else math.nan
-        )
+        share = _relative_error(plan, analysis, target, power) if units == found else math.nan
         rows.append(
             {
                 "table_version": TABLE_VERSION,
@@ -96,7 +88,7 @@ def _search(
                 "target_power": target.power,
                 "replicates": scenario.replicates,
                 "found": units == found,
-                **with_errors({"power": power, "trial_size": Estimate(size, error)}),
+                **with_errors({"power": power, "trial_size": Estimate(size, size * share)}),
                 **with_errors({"events": events[units]}),
                 "reference": "",
                 "subjects_saved": math.nan,

@@ -114,9 +114,8 @@ def belongs(spec: Spec, analysis: Analysis, covariates: Mapping[str, Floats]) ->
         return True
     subgroup = spec.subgroups[analysis.subgroup]
     everyone = np.ones(len(covariates[subgroup.covariate]), bool)
-    found = Subjects(everyone, np.zeros(0, np.int64), dict(covariates), {}).in_subgroup(
-        spec, analysis
-    )
+    subjects = Subjects(everyone, np.zeros(0, np.int64), dict(covariates), {})
+    found = subjects.in_subgroup(spec, analysis)
     if not found.any():
         raise SpecError(f"No simulated subject can belong to the subgroup {analysis.subgroup!r}.")
     return found

@@ -64,18 +64,15 @@ def observe(setting: Setting, replicate: int) -> Observed:
     entry = _entry(setting, dice, values, size)
     order = np.argsort(entry, kind="stable")
     assignments = _randomized(design, sizes, values, order, seed, setting.spec.inference.draws)
-    treated = assignments.treated[0]
-    arms = (
-        assignments.several.observed if assignments.several else np.where(treated, TREATED, CONTROL)
-    )
+    treated, several = assignments.treated[0], assignments.several
+    arms = several.observed if several else np.where(treated, TREATED, CONTROL)
     # Everyone has an outcome under each arm, the external subjects' last.
     under = [sample.treated, sample.control[:size], *(other.treated for other in others)]
     rows = np.append(arms * size + np.arange(size), len(sizes) * size + np.arange(cell.external))
     outcome = under[0].followed_by(*under[1:], sample.control[size:])[rows]
     if losses := setting.scenario.losses:
-        chances = np.append(
-            np.where(treated, losses.treated, losses.control), [losses.external] * cell.external
-        )
+        in_trial = np.where(treated, losses.treated, losses.control)
+        chances = np.append(in_trial, [losses.external] * cell.external)
         outcome = outcome.without(dice.uniforms_by_source("losses", size, cell.external) < chances)
     prognosis = sample.prognosis() if sample.prognosis and setting.scenario.limit else None
     factors = {name: values[name].astype(np.int64) for name in design.balanced()}
@@ -92,9 +89,8 @@ def _entry(setting: Setting, dice: Dice, values: Values, size: int) -> Floats:
     # With these numbers, a survival generator follows the earlier subjects for longer.
     shares = 1 - dice.uniforms_by_source("accrual", size, 0)
     if column := getattr(design, "pair", None) or getattr(design, "cluster", None):
-        _, first, units = np.unique(
-            np.asarray(values[column]), return_index=True, return_inverse=True
-        )
+        codes = np.asarray(values[column])
+        _, first, units = np.unique(codes, return_index=True, return_inverse=True)
         shares = shares[first][units]
     return shares * (getattr(setting.scenario.generator, "accrual", 0) or calendar.accrual)
 
@@ -134,10 +130,8 @@ def simulate_trial(
     eligible = None
     if any(analysis.learns_score for analysis in spec.analyses):
         learnt = Outcome.of(outcome.to_learn([outcome[~of_everyone]])[offered])
-        theirs, sources = (
-            covariates(np.append(~in_trial, offered)),
-            np.zeros(offered.sum(), np.int64),
-        )
+        theirs = covariates(np.append(~in_trial, offered))
+        sources = np.zeros(offered.sum(), np.int64)
         eligible = Subjects(treated[:0], sources, theirs, {OUTCOME: learnt})
     rows, sources = np.append(in_trial, kept), np.zeros(kept.sum(), np.int64)
     outcomes = {OUTCOME: outcome[rows]}
@@ -145,9 +139,8 @@ def simulate_trial(
         treated, sources, covariates(rows), outcomes, data.factors, eligible, setting.studies
     )
     scores = _scores(setting, subjects, _dice(setting, replicate), data.prognosis)
-    return HybridTrial(spec, subjects, data.assignments, data.seed, scores=scores), data.biased[
-        kept
-    ]
+    trial = HybridTrial(spec, subjects, data.assignments, data.seed, scores=scores)
+    return trial, data.biased[kept]
 
 
 def has_both_arms(trial: HybridTrial, analysis: Analysis) -> bool:

@@ -65,12 +65,8 @@ def cluster_workers(address: str, progress: Progress) -> Iterator[Workers]:
 def _run_locally(jobs: int, chunks: Sequence[Chunk]) -> Iterator[tuple[int, Floats]]:
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    parallel = Parallel(
-        jobs,
-        return_as="generator_unordered",
-        batch_size=1,
-        initializer=partial(_end_with, os.getpid()),
-    )
+    watch = partial(_end_with, os.getpid())
+    parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1, initializer=watch)
     try:
         yield from parallel(delayed(_run)(place, *chunk) for place, chunk in enumerate(chunks))
     except TerminatedWorkerError:

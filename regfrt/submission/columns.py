@@ -1,7 +1,7 @@
 """Converts a table's columns to XPT variables, and back without loss."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal
@@ -99,15 +99,12 @@ def short_label(text: str) -> str:
 def _claim(wanted: str, taken: set[str]) -> str:
     stem = re.sub("[^A-Z0-9]", "", without_accents(wanted).upper())
     stem = (stem if stem[:1].isalpha() else f"V{stem}")[:NAME_LENGTH]
-    name = next(name for name in _candidates(stem) if name not in taken)
+    name, numbers = stem, map(str, count(2))
+    while name in taken:
+        number = next(numbers)
+        name = stem[: NAME_LENGTH - len(number)] + number
     taken.add(name)
     return name
-
-
-def _candidates(stem: str) -> Iterator[str]:
-    yield stem
-    for number in map(str, count(2)):
-        yield stem[: NAME_LENGTH - len(number)] + number
 
 
 def _kind(values: pd.Series) -> Kind:

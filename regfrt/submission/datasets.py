@@ -61,11 +61,7 @@ class Dataset:
         return [Variable(STUDY_VARIABLE, "Study Identifier", study), *self._encoded[1]]
 
     def variable_of(self, column: str) -> str:
-        return next(
-            stored_column.variables[0]
-            for stored_column in self.columns
-            if stored_column.column == column
-        )
+        return next(stored.variables[0] for stored in self.columns if stored.column == column)
 
     @cached_property
     def _encoded(self) -> tuple[list[Column], list[Variable]]:
@@ -87,7 +83,7 @@ def package_datasets(results: Results, tidy: Tidy) -> list[Dataset]:
         *design_datasets(results.spec, tidy, results.data, results.scores),
         *_computed(make, results, sources[1:]),
         *_summaries(make, summaries := summary_tables(results.summary)),
-        *_looks(make, results, summaries),
+        *_looks(make, results.looks, summaries),
     ]
     return [dataset for dataset in datasets if len(dataset.frame)]
 
@@ -172,10 +168,8 @@ def _origin(spec: Spec, name: str, column: str) -> tuple[Origin, str]:
 def _places(sources: list[Dataset], column: str | None = None) -> str:
     """The variables that hold `column`, or else the identifiers: `ADTRIAL.AGE or ADEXT1.AGE`."""
     holders = [source for source in sources if column is None or column in source.frame]
-    return listed(
-        [f"{source.name}.{source.variable_of(column or source.keys[0])}" for source in holders],
-        "or",
-    )
+    names = [f"{source.name}.{source.variable_of(column or source.keys[0])}" for source in holders]
+    return listed(names, "or")
 
 
 def _subject_in(sources: list[Dataset]) -> dict[str, Meaning]:
@@ -191,20 +185,14 @@ def _computed(make: _Make, results: Results, external: list[Dataset]) -> Iterato
     yield make("assignments", "ADRAND", label, rows, keys, drawn, meanings.ASSIGNMENTS)
     if (drawn := results.intersections) is not None:
         names = "intersections", "ADINTER", "Draws of Dunnett's Test"
-        yield make(
-            *names, "intersection and draw", ["analyses", "draw"], drawn, meanings.INTERSECTIONS
-        )
+        rows, keys = "intersection and draw", ["analyses", "draw"]
+        yield make(*names, rows, keys, drawn, meanings.INTERSECTIONS)
     rows, keys, scores = "analysis and trial subject", ["id", "subject"], scores_table(results)
     yield make("scores", "ADSCORE", "Prognostic Scores", rows, keys, scores, meanings.SCORES)
     for number, (name, log) in enumerate(results.selection.items(), 1):
         names = f"selection/{name}", f"ADSEL{number}", f"Selection Log: {name}"
-        yield make(
-            *names,
-            "external subject read",
-            _SUBJECT,
-            log,
-            _subject_in(external) | meanings.SELECTION,
-        )
+        described = _subject_in(external) | meanings.SELECTION
+        yield make(*names, "external subject read", _SUBJECT, log, described)
     for number, (name, draws) in enumerate(results.draws.items(), 1):
         names = f"draws/{name}", f"ADDRW{number}", f"Draws: {name}"
         yield make(*names, "draw", ["draw"], draws, meanings.DRAWS)
@@ -231,46 +219,24 @@ def _summaries(make: _Make, tables: dict[str, pd.DataFrame]) -> Iterator[Dataset
         yield make(table, name, label, f"analysis {rows}", keys, tables[table], described)
 
 
-def _looks(make: _Make, results: Results, summaries: dict[str, pd.DataFrame]) -> Iterator[Dataset]:
-    tables = summaries | {f"looks/{key}": frame for key, frame in results.looks.items()}
-    for table, name, label, rows, keys, described in (
-        ("stages", "ADSTAGE", "Looks", "look", "number", of_looks.STAGES),
-        (
-            "boundaries",
-            "ADLOOK",
-            "Boundaries",
-            "analysis and look",
-            "id number",
-            of_looks.BOUNDARIES,
-        ),
-        (
-            "looks/paths",
-            "ADPATH",
-            "Paths",
-            "analysis, look and draw",
-            "id look draw",
-            of_looks.PATHS,
-        ),
-        (
-            "looks/enrolled",
-            "ADENROL",
-            "First Looks",
-            "subject randomized",
-            "subject",
-            of_looks.ENROLLED,
-        ),
-        (
-            "looks/corrections",
-            "ADCORR",
-            "Corrected Values",
-            "value",
-            "look subject variable",
-            of_looks.CORRECTIONS,
-        ),
-    ):
-        yield make(
-            table, name, label, rows, keys.split(), tables.get(table, pd.DataFrame()), described
-        )
+def _looks(
+    make: _Make, looks: dict[str, pd.DataFrame], summaries: dict[str, pd.DataFrame]
+) -> Iterator[Dataset]:
+    yield make(
+        "stages", "ADSTAGE", "Looks", "look", ["number"], summaries["stages"], of_looks.STAGES
+    )
+    names = "boundaries", "ADLOOK", "Boundaries", "analysis and look"
+    yield make(*names, ["id", "number"], summaries["boundaries"], of_looks.BOUNDARIES)
+    if "paths" in looks:
+        names = "looks/paths", "ADPATH", "Paths", "analysis, look and draw"
+        yield make(*names, ["id", "look", "draw"], looks["paths"], of_looks.PATHS)
+    if "enrolled" in looks:
+        names = "looks/enrolled", "ADENROL", "First Looks", "subject randomized"
+        yield make(*names, ["subject"], looks["enrolled"], of_looks.ENROLLED)
+    if "corrections" in looks:
+        names = "looks/corrections", "ADCORR", "Corrected Values", "value"
+        keys = ["look", "subject", "variable"]
+        yield make(*names, keys, looks["corrections"], of_looks.CORRECTIONS)
 
 
 def _variables(spec: Spec, data: Prepared, sources: list[Dataset]) -> dict[str, Meaning]:
@@ -279,9 +245,8 @@ def _variables(spec: Spec, data: Prepared, sources: list[Dataset]) -> dict[str, 
     def meaning(name: str, column: str | None, rule: str | None, levels: list[Value]) -> Meaning:
         label = with_unit(data.labels[name].text, data.labels[name].unit)
         origin: Origin = "Derived" if rule else "Predecessor"
-        return Meaning(
-            name, label, rule or _places(sources, column), list(map(spell, levels)), origin
-        )
+        derivation = rule or _places(sources, column)
+        return Meaning(name, label, derivation, list(map(spell, levels)), origin)
 
     described = {}
     for name, covariate in spec.covariates.items():
@@ -301,9 +266,9 @@ def _variables(spec: Spec, data: Prepared, sources: list[Dataset]) -> dict[str, 
             label = f"{spell(visit)}: {described[name].label}"
             read = _places(sources, column)
             own = Meaning(at_visit(name, visit), label, read, origin="Predecessor")
-            described[own.name] = (
-                replace(own, derivation=f"{read}. {events}", origin="Derived") if events else own
-            )
+            if events:
+                own = replace(own, derivation=f"{read}. {events}", origin="Derived")
+            described[own.name] = own
     return described
 
 

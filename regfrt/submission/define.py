@@ -133,12 +133,11 @@ def _result(
     spec: Spec, analysis: Analysis, codes: Sequence[str], datasets: dict[str, Dataset]
 ) -> Result:
     data = datasets["analysis_data"]
-    groups = ["treated", "control"] + ["external"] * bool(
-        analysis.traits.pools and spec.data.registries
-    )
-    rows = {
-        data.name: [Condition(_oid(data, "group"), "IN", groups), *_subgroup(spec, analysis, data)]
-    }
+    groups = ["treated", "control"]
+    if analysis.traits.pools and spec.data.registries:
+        groups.append("external")
+    in_groups = Condition(_oid(data, "group"), "IN", groups)
+    rows = {data.name: [in_groups, *_subgroup(spec, analysis, data)]}
     if spec.several_arms:
         arms = [spec.data.arm.name_of(code) for code in (*spec.arms_of(analysis), CONTROL)]
         named = _as_stored(arms + [""] * ("external" in groups))

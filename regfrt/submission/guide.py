@@ -67,15 +67,11 @@ def write_guide(
 
 
 def _datasets(datasets: list[Dataset]) -> Table:
-    rows = [
-        [
-            dataset.file,
-            f"{dataset.label}\n{dataset.structure}",
-            f"{len(dataset.frame):,}",
-            _keys(dataset),
-        ]
-        for dataset in datasets
-    ]
+    rows = []
+    for dataset in datasets:
+        keys = ", ".join(map(dataset.variable_of, dataset.keys))
+        content = f"{dataset.label}\n{dataset.structure}"
+        rows.append([dataset.file, content, f"{len(dataset.frame):,}", keys])
     return Table(
         title="Data sets",
         columns=["File", "Content", "Rows", "Keys"],
@@ -83,10 +79,6 @@ def _datasets(datasets: list[Dataset]) -> Table:
         align="llrl",
         footnotes=["A data set that would have no rows is left out."],
     )
-
-
-def _keys(dataset: Dataset) -> str:
-    return ", ".join(map(dataset.variable_of, dataset.keys))
 
 
 def _variables(datasets: list[Dataset]) -> Table:

@@ -11,18 +11,21 @@ _RANKED = "Large values speak against the null hypothesis; the p-value is the to
 _RANKED += "rows whose value is at least that of draw 0."
 
 
+def assigned(name: str, label: str, derivation: str) -> Meaning:
+    """The meaning of a column whose value is designated, and neither computed nor copied."""
+    return Meaning(name, label, derivation, origin="Assigned")
+
+
 def planned(name: str, label: str) -> Meaning:
     """The meaning of a column whose value the spec states."""
-    return Meaning(name, label, "As in the spec.", origin="Assigned")
+    return assigned(name, label, "As in the spec.")
 
 
 SUBJECT = {
     "subject": Meaning(
         "USUBJID", "Unique Subject Identifier", "ADANL.USUBJID", origin="Predecessor"
     ),
-    "source": Meaning(
-        "SOURCE", "Data Source", "The trial, or the external source's name.", origin="Assigned"
-    ),
+    "source": assigned("SOURCE", "Data Source", "The trial, or the external source's name."),
 }
 GROUP = Meaning(
     "ANLGRP",
@@ -37,9 +40,7 @@ _LARGEST = Meaning(
     "STATMAX", "Largest Statistic", "Of the analyses' studentised ones, on the side that is tested."
 )
 _DRAW = Meaning("DRAW", "Draw (0 Is the Observed Assignment)", "Numbered from 0.")
-ANALYSIS = Meaning(
-    "ANLID", "Analysis Identifier", "The analysis's id in the spec.", origin="Assigned"
-)
+ANALYSIS = assigned("ANLID", "Analysis Identifier", "The analysis's id in the spec.")
 _ESTIMATE = Meaning("ESTIMATE", "Estimated Effect", "Treated against control, in the measure.")
 _THRESHOLD = Meaning("THRESH", "Borrowing Threshold", "From the spec, or chosen by estimated MSE.")
 _BORROWED = Meaning("NBORROW", "Number Borrowed", "The count of external subjects borrowed.")
@@ -240,9 +241,7 @@ POINT = Meaning("ASEQ", "Analysis Sequence Number", "Numbered from 1 within the 
 TUNING = {
     "id": ANALYSIS,
     "point": POINT,
-    "threshold": Meaning(
-        "THRESH", "Borrowing Threshold", "A point of the grid.", origin="Assigned"
-    ),
+    "threshold": assigned("THRESH", "Borrowing Threshold", "A point of the grid."),
     "estimate": _ESTIMATE,
     "borrowed": _BORROWED,
     "squared_bias": Meaning("SQBIAS", "Estimated Squared Bias", "Against borrowing nobody."),
@@ -270,9 +269,7 @@ SURVIVAL = {
     "id": ANALYSIS,
     "point": POINT,
     "group": Meaning("ANLGRP", "Analysis Group", "The arm.", ["treated", "control"], "Assigned"),
-    "quantity": Meaning(
-        "PARAM", "Parameter", "A count, a median, a landmark or a mean.", origin="Assigned"
-    ),
+    "quantity": assigned("PARAM", "Parameter", "A count, a median, a landmark or a mean."),
     "time": Meaning("TIME", "Landmark or End of the Restricted Mean", "From the spec or data."),
     "value": Meaning("AVAL", "Analysis Value", f"{_OF_THE_ARM} Missing if not reached."),
     "se": Meaning("SE", "Standard Error", _OF_THE_ARM),
@@ -316,8 +313,8 @@ COVARIANCE = {
 DETAILS = {
     "id": ANALYSIS,
     "point": POINT,
-    "part": Meaning("PART", "Arm, Component or Model", "What the figure is of.", origin="Assigned"),
-    "quantity": Meaning("PARAM", "Parameter", "Its name in results.json.", origin="Assigned"),
+    "part": assigned("PART", "Arm, Component or Model", "What the figure is of."),
+    "quantity": assigned("PARAM", "Parameter", "Its name in results.json."),
     "value": Meaning("AVAL", "Analysis Value", "From the analysis's trial subjects."),
 }
 

@@ -1,7 +1,9 @@
 """What the columns of a package's data sets on the looks mean."""
 
+from dataclasses import replace
+
 from regfrt.submission.columns import Meaning
-from regfrt.submission.meanings import ANALYSIS, DRAWS, RESULTS, SUBJECT, planned
+from regfrt.submission.meanings import ANALYSIS, DRAWS, RESULTS, SUBJECT, assigned, planned
 
 _LOOK = Meaning("LOOK", "Look", "Numbered from 1.")
 _INFORMATION = Meaning("INFO", "Information Fraction", "The number reached over that planned.")
@@ -16,10 +18,8 @@ STAGES = {
     "randomized": Meaning("NRAND", "Subjects Randomized", "Those in the data of that look."),
     "corrections": Meaning("NCORR", "Values Corrected", "Its rows in ADCORR."),
     "futile_below": planned("FUTILE", "Conditional Power for Futility"),
-    "reason": Meaning("REASON", "Reason Given", "As typed for that look.", origin="Assigned"),
-    "continued_because": Meaning(
-        "CONTINUE", "Why Continued Past a Boundary", "As typed.", origin="Assigned"
-    ),
+    "reason": assigned("REASON", "Reason Given", "As typed for that look."),
+    "continued_because": assigned("CONTINUE", "Why Continued Past a Boundary", "As typed."),
     "results_version": Meaning(
         "RESVERS", "Earlier Results Version", "Of an earlier look that an earlier release took."
     ),
@@ -69,9 +69,7 @@ PATHS = {
 }
 
 ENROLLED = {
-    "subject": Meaning(
-        "USUBJID", SUBJECT["subject"].label, "ADTRIAL.USUBJID", origin="Predecessor"
-    ),
+    "subject": replace(SUBJECT["subject"], derivation="ADTRIAL.USUBJID"),
     "look": Meaning("LOOK", "First Look", "The first whose data held the subject."),
 }
 

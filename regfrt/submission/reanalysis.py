@@ -151,6 +151,7 @@ def reanalyse(
         recomputed = [compare_data(stored, prepared.subjects)]
         copies = list(compare_copies(stored, prepared)) if isinstance(stored, Package) else []
     check_draws(spec.inference.draws, len(prepared.randomized))
+    look = prepared.look
     analyze = partial(
         analyze_prepared,
         spec,
@@ -163,9 +164,7 @@ def reanalyse(
             result.exact_ci_search and result.exact_ci_search.screened is None
             for result in stored.summary.analyses
         ),
-        history=History.before(prepared.look, stored.summary, stored.looks)
-        if prepared.look
-        else None,
+        history=History.before(look, stored.summary, stored.looks) if look else None,
     )
     scope = _scope(stored, first)
     with _blaming_damage(stored), nullcontext() if departures else as_failure(stored):
@@ -278,9 +277,7 @@ def why_other_scores(stored: Stored, results: Results) -> str | None:
             "Learning it again gave the stored scores only to six digits, as another processor "
             "may. The tests were redone on the stored scores."
         )
-    old, new = (
-        _learners(environment) for environment in (stored.environment, current_environment())
-    )
+    old, new = _learners(stored.environment), _learners(current_environment())
     changes = [
         f"{name} {new[name]} in place of {old[name]}" for name in new if old[name] != new[name]
     ]
@@ -317,5 +314,8 @@ def with_stored_scores(stored: Stored, results: Results) -> dict[str, Floats]:
         if analysis.id in origin:
             scores[analysis.id] = origin[analysis.id]
     if any(len(values) != size for values in scores.values()):
-        raise VerificationError(f"{stored.sealed.path} lacks a score for each trial subject.")
+        raise VerificationError(
+            f"{stored.sealed.path} lacks a score for some trial subjects. Restore its scores from "
+            "another copy."
+        )
     return scores

@@ -34,23 +34,18 @@ def destination(out: Path | None, folder: Path) -> Path:
 
 
 def _is_free(place: Path, folder: Path) -> bool:
-    sealed = place.is_relative_to(folder.resolve()) or any(
-        map(package_homes, (place, *place.parents))
-    )
-    return not sealed and is_writable(place)
+    in_a_package = any(map(package_homes, (place, *place.parents)))
+    return not (in_a_package or place.is_relative_to(folder.resolve())) and is_writable(place)
 
 
 def write_reanalysis(done: Reanalysis, out: Path) -> Path:
     record, spec = done.record, done.stored.spec
     trail = replace(done.stored.sealed.trail, departures=record.departures)
     page = cover("Reanalysis report", spec, trail)
-    facts = [
-        *(
-            (name.replace("Produced", f"{capital(record.kind)} made"), text)
-            for name, text in page.facts
-        ),
-        ("Reanalysed", f"{moment(record.time)}, from the {record.kind}; {record.engine} engine"),
-    ]
+    made = f"{capital(record.kind)} made"
+    facts = [(name.replace("Produced", made), text) for name, text in page.facts]
+    how = f"{moment(record.time)}, from the {record.kind}; {record.engine} engine"
+    facts.append(("Reanalysed", how))
     with staged(out) as folder:
         (folder / RECORD).write_bytes(json_bytes(record))
         render_document(
@@ -100,15 +95,10 @@ def differences(done: Reanalysis) -> list[list[str]]:
 
 
 def _comparisons(done: Reanalysis) -> Table:
-    rows = [
-        [
-            capital(tally.part),
-            f"{tally.compared:,}",
-            f"{tally.differing:,}",
-            f"{tally.largest_deviation:.1g}",
-        ]
-        for tally in done.record.comparisons
-    ]
+    rows = []
+    for tally in done.record.comparisons:
+        counts = f"{tally.compared:,}", f"{tally.differing:,}"
+        rows.append([capital(tally.part), *counts, f"{tally.largest_deviation:.1g}"])
     return Table(
         title="Values compared",
         columns=["Part", "Compared", "Differing", "Largest deviation\namong the others"],

@@ -86,10 +86,8 @@ class Stored(ABC):
         if (table := self.table("scores")).empty:
             return {}
         try:
-            return {
-                str(name): rows["score"].to_numpy(float)
-                for name, rows in table.groupby("id", sort=False)
-            }
+            by_analysis = table.groupby("id", sort=False)
+            return {str(name): rows["score"].to_numpy(float) for name, rows in by_analysis}
         except (KeyError, ValueError):
             raise VerificationError(f"The scores of {self.sealed.path} are damaged.") from None
 
@@ -159,10 +157,8 @@ class Run(Stored):
         return data.read_tidy(self.spec, files=self.inputs)
 
     def table(self, name: str) -> pd.DataFrame:
-        if (
-            name.startswith(("scores", "intersections", "imputed/", "looks/"))
-            and f"{name}.csv" not in self.sealed.inventory.hashes
-        ):
+        optional = name.startswith(("scores", "intersections", "imputed/", "looks/"))
+        if optional and f"{name}.csv" not in self.sealed.inventory.hashes:
             return pd.DataFrame()
         return self._run.table(f"{name}.csv")
 

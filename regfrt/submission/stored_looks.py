@@ -30,9 +30,9 @@ def _faults(spec: Spec, summary: Summary, tables: dict[str, pd.DataFrame]) -> It
         yield f"results.json numbers its looks {numbers}"
     if any(stage.reached < 1 or stage.information <= 0 for stage in summary.looks):
         yield "results.json has a look without information"
-    yield from (
-        f"The table `{name}` is missing" for name in ("enrolled", "paths") if name not in tables
-    )
+    for name in ("enrolled", "paths"):
+        if name not in tables:
+            yield f"The table `{name}` is missing"
     for name, table in tables.items():
         for column, kinds in _COLUMNS[name].items():
             if column not in table or table[column].dtype.kind not in kinds:

@@ -12,14 +12,8 @@ from regfrt.submission import meanings
 from regfrt.submission.tally import flattened
 
 _TEXT = (
-    "subgroup",
-    "source",
-    "guarantee",
-    "interval_guarantee",
-    "penalty",
-    "prognostic.origin",
-    "reason",
-    "continued_because",
+    *("subgroup", "guarantee", "interval_guarantee", "penalty", "prognostic.origin"),  # Of results.
+    *("source", "reason", "continued_because"),  # Of sensitivity analyses and looks.
 )
 
 Row = dict[str, Any]
@@ -69,9 +63,8 @@ def _rows(result: AnalysisResult, part: str) -> Iterator[Row]:
         yield from _by_arm("control", found.control)
     elif isinstance(found, dict):
         for group, figures in found.items():
-            yield from (
-                {"part": group, "quantity": name, "value": figures[name]} for name in figures
-            )
+            for name, value in figures.items():
+                yield {"part": group, "quantity": name, "value": value}
     elif isinstance(found, Covariance):
         treated = found.treated_matrix
         for (row, column), value in np.ndenumerate(found.matrix):
@@ -83,9 +76,8 @@ def _rows(result: AnalysisResult, part: str) -> Iterator[Row]:
                 "treated_value": treated[row][column] if treated else None,
             }
     else:
-        yield from (
-            _at_a_visit(item) if isinstance(item, Visit) else item.model_dump() for item in found
-        )
+        for item in found:
+            yield _at_a_visit(item) if isinstance(item, Visit) else item.model_dump()
 
 
 def _with_limits(row: Row, interval: str) -> Row:

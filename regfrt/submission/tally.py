@@ -63,9 +63,7 @@ class Tally(BaseModel):
         rows = min(len(stored), len(recomputed))
         for column in dict.fromkeys([*recomputed, *stored]) if rows else ():
             if column not in stored or column not in recomputed:
-                sides = (
-                    "present" if column in table else _ABSENT for table in (stored, recomputed)
-                )
+                sides = ("present", _ABSENT) if column in stored else (_ABSENT, "present")
                 self._differ(f"column {column}", *sides)
                 continue
             old, new = stored[column][:rows], recomputed[column][:rows]
@@ -107,6 +105,4 @@ def flattened(value: Any, place: str = "") -> dict[str, Any]:
         parts = {f"{place}[{at}]": part for at, part in enumerate(value)}
     else:
         return {place: value}
-    return {
-        name: leaf for key, part in parts.items() for name, leaf in flattened(part, key).items()
-    }
+    return {name: leaf for key in parts for name, leaf in flattened(parts[key], key).items()}

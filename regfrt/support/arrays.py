@@ -25,9 +25,8 @@ class Columns:
         return self.size, len(self.T)
 
     def __getitem__(self, rows: Integers | slice) -> Floats:
-        return np.column_stack(
-            [np.empty((self.size, 0))[rows], *(column[rows] for column in self.T)]
-        )
+        none = np.empty((self.size, 0))  # It gives the shape if there are no columns.
+        return np.column_stack([column[rows] for column in (none, *self.T)])
 
 
 def cell_codes(columns: Iterable[ArrayLike], count: int) -> Positions:

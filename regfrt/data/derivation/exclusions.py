@@ -121,23 +121,19 @@ def _why_never(spec: Spec, source: str, column: pd.Series, value: Value) -> str 
     plan, name, text = spec.data.sources()[source], str(column.name), fold(value)
     if name == spec.data.subject:
         place = look_alikes(pd.Series([spell(value)], dtype="str"), column)[0]
-        return (
-            None
-            if place < 0
-            else f"which spells that {quoted(column.iloc[place])}. Write it so, in quotes."
-        )
+        if place < 0:
+            return None
+        return f"which spells that {quoted(column.iloc[place])}. Write it so, in quotes."
     present = [cell for cell in distinct(column)[0] if cell]
     numeric = column.dtype == float
     changes = dict.fromkeys(map(spell, plan.missing_values if numeric else []))
     changes |= plan.recode.get(name, {})
-    if (old := Vocabulary(changes).find(value)) and text not in (
-        fold(new) for new in changes.values() if new is not None
-    ):
+    written = [fold(new) for new in changes.values() if new is not None]
+    if (old := Vocabulary(changes).find(value)) and text not in written:
         new = changes[old]
         return f"which by then reads {quoted('' if new is None else spell(new))}. Write that."
-    if not is_number(value) and (
-        numeric or (_COMPARISON.fullmatch(text) and present and all(map(is_number, present)))
-    ):
+    is_range = _COMPARISON.fullmatch(text) and present and all(map(is_number, present))
+    if not is_number(value) and (numeric or is_range):
         return 'which holds numbers. Write a range as in {above: 75}, and a missing value as "".'
     for other in [*map(spell, _levels(spec, name)), *present]:
         if text != fold(other) and _short(text) == _short(fold(other)):

@@ -38,19 +38,14 @@ def course_of(cohort: SourceSubjects, name: str, until: Floats | None = None) ->
     onsets[(onsets > last) | (~cohort.included[:, None] & ~np.isnan(onsets))] = np.inf
     if not events:
         return Course(events, onsets, np.full(len(onsets), -1))
-    rank = np.broadcast_to(
-        [get_args(Strategy).index(event.strategy) for event in events], onsets.shape
-    )
-    ignored = np.broadcast_to(
-        [event.strategy == "treatment_policy" for event in events], onsets.shape
-    )
-    dated = np.broadcast_to([event.timing == "date" for event in events], onsets.shape)
+    rank = np.array([get_args(Strategy).index(event.strategy) for event in events])
+    ignored = np.array([event.strategy == "treatment_policy" for event in events])
+    dated = np.array([event.timing == "date" for event in events])
     # Dates tell apart two events that affect the same visit first, unless another has none.
     tied = onsets == np.where(ignored | np.isnan(onsets), np.inf, onsets).min(axis=1, keepdims=True)
-    days = np.where(
-        (tied & ~dated & ~ignored).any(axis=1, keepdims=True), 0, np.nan_to_num(moments)
-    )
-    first = np.lexsort((rank, days, onsets, ignored, ~np.isfinite(onsets)))[:, 0]
+    tied_undated = (tied & ~dated & ~ignored).any(axis=1, keepdims=True)
+    days = np.where(tied_undated, 0, np.nan_to_num(moments))
+    first = np.lexsort(np.broadcast_arrays(rank, days, onsets, ignored, ~np.isfinite(onsets)))[:, 0]
     return Course(events, onsets, np.where(np.isfinite(onsets).any(axis=1), first, -1))
 
 
@@ -76,10 +71,8 @@ def _timed(cohort: SourceSubjects, name: str, event: IntercurrentEvent) -> tuple
         return undated, np.where(absent, np.inf, column)
     if event.timing == "visit":
         positions = _positions(cohort, column, endpoint.visit_list())
-        refuse(
-            np.isnan(positions) & ~absent,
-            f"none of the visits {quoted_list(map(spell, endpoint.visit_list()), 12)}",
-        )
+        visits = quoted_list(map(spell, endpoint.visit_list()), 12)
+        refuse(np.isnan(positions) & ~absent, f"none of the visits {visits}")
         return undated, np.where(absent, np.inf, positions)
     days = days_of(column)
     return days, dated_onsets(cohort, name, event.column, days)

@@ -138,11 +138,8 @@ class _Pool:
         gaps = {at: abs(self._scores[at] - score) for at in sides if 0 <= at < len(self._scores)}
         if reach < np.inf:
             own, *others = _log_odds(np.append(score, self._scores[list(gaps)]))
-            gaps = {
-                at: gaps[at]
-                for at, other in zip(gaps, others, strict=True)
-                if abs(other - own) <= reach
-            }
+            pairs = zip(gaps, others, strict=True)
+            gaps = {at: gaps[at] for at, other in pairs if abs(other - own) <= reach}
         if not gaps:
             return None
         nearest = [at for at, gap in gaps.items() if gap <= min(gaps.values()) + _TIE * score]

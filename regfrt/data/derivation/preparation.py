@@ -94,9 +94,8 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
 
     parts = [(cohort, cohort.exclusions.kept) for cohort in cohorts]
     names = pd.concat([_names(cohort)[rows] for cohort, rows in parts], ignore_index=True)
-    subjects = pd.concat(
-        [names, covariate_frame(spec, partial(stacked, parts), len(names))], axis=1
-    )
+    covariates = covariate_frame(spec, partial(stacked, parts), len(names))
+    subjects = pd.concat([names, covariates], axis=1)
     outcomes, learnt = {}, pd.DataFrame(index=eligible.index)
     for name, endpoint in spec.endpoints.items():
         found = [cohort.outcome(name) for cohort in cohorts]
@@ -114,21 +113,13 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         flow += [step for step in tidy.log.flow if step.source == cohort.name]
         flow += cohort.exclusions.flow
     flow += [step for step in tidy.log.flow if step.source not in tidy.tables]
-    notes = [
-        *tidy.log.notes,
-        *(note for cohort in cohorts for note in cohort.notes),
-        *matching_notes,
-    ]
+    notes = tidy.log.notes + [note for cohort in cohorts for note in cohort.notes] + matching_notes
     for _, pair in spec.each_arm():
         notes += possible_copies(pair, trial.table) if trial else []
     losses: dict[str, Floats] = {}
     found_out = list(_cautions(spec, trial, externals, losses))
-    published = spec.data.published
-    if (
-        published
-        and tidy.summaries is not None
-        and (twice := listed_twice(published.name, tidy.summaries))
-    ):
+    published, summaries = spec.data.published, tidy.summaries
+    if published and summaries is not None and (twice := listed_twice(published.name, summaries)):
         priors = [analysis.id for analysis in spec.analyses if analysis.traits.prior]
         found_out.append(("study_listed_twice", twice, priors))
     return Prepared(
@@ -165,14 +156,13 @@ def _cautions(
 
     Also fills `losses`, as `Prepared.losses` describes it.
     """
-    for cohort in filter(None, [trial, *externals]):
+    cohorts = [trial, *externals] if trial else externals
+    for cohort in cohorts:
         for text in idle_rules(spec, cohort.name, cohort.table):
             yield "rule_matches_nobody", text, None
         for warning, text, endpoint in dict.fromkeys(cohort.cautions):
             yield warning, text, _analyses_of(spec, endpoint, cohort.name)
-    yield from _idle_event_values(
-        spec, [cohort.table for cohort in filter(None, [trial, *externals])]
-    )
+    yield from _idle_event_values(spec, [cohort.table for cohort in cohorts])
     if trial is None:
         return
     for code, pair in spec.each_arm():
@@ -189,11 +179,8 @@ def _cautions(
     for cohort in externals:
         yield from _unrecorded_events(spec, cohort)
         if twice := shared_subjects(spec, trial.table, cohort):
-            yield (
-                "shared_subjects",
-                twice,
-                [analysis.id for analysis in spec.analyses if analysis.uses_external],
-            )
+            borrowing = [analysis.id for analysis in spec.analyses if analysis.uses_external]
+            yield "shared_subjects", twice, borrowing
 
 
 def _analyses_of(spec: Spec, endpoint: str, source: str) -> list[str]:
@@ -208,11 +195,8 @@ def _analyses_of(spec: Spec, endpoint: str, source: str) -> list[str]:
 
 def _unrecorded_events(spec: Spec, source: Cohort) -> Iterator[tuple[str, str, list[str]]]:
     for name, endpoint in spec.endpoints.items():
-        pooling = [
-            analysis.id
-            for analysis in spec.analyses
-            if analysis.endpoint == name and analysis.traits.pools
-        ]
+        own = [analysis for analysis in spec.analyses if analysis.endpoint == name]
+        pooling = [analysis.id for analysis in own if analysis.traits.pools]
         for key, event in sorted(endpoint.intercurrent_events.items()) if pooling else []:
             if event.strategy != "treatment_policy" and event.column not in source.table:
                 yield (
@@ -290,9 +274,9 @@ def _apply_matching(
         for name, rows in found.outside.items()
     }
     ends = np.cumsum([rows.sum() for _, rows in parts])[:-1]
-    for reason, removed in (
-        steps | ({"Not matched": ~found.kept} if found.matches else {})
-    ).items():
+    if found.matches:
+        steps["Not matched"] = ~found.kept
+    for reason, removed in steps.items():
         for cohort, theirs in zip(externals, np.split(removed, ends), strict=True):
             rows = cohort.included.copy()
             rows[cohort.included] = theirs
@@ -322,11 +306,8 @@ def _records(parts: list[tuple[Cohort, Flags]]) -> pd.DataFrame:
 
 
 def _note_unstated_arms(cohort: Cohort) -> None:
-    column = cohort.spec.data.arm.column
-    if (
-        column in cohort.table
-        and (rows := is_missing(cohort.table[column]) & cohort.included).any()
-    ):
+    column, table = cohort.spec.data.arm.column, cohort.table
+    if column in table and (rows := is_missing(table[column]) & cohort.included).any():
         cohort.note(f"{column} is empty for {cohort.name_subjects(rows)}, taken to be untreated")
 
 

@@ -65,10 +65,8 @@ class Diagnostics(EndpointDiagnostics):
     @cached_property
     def _times(self) -> list[int]:
         """The positions of the components that are times to an event."""
-        names, endpoints = (
-            self.spec.endpoint_of(self.analysis).component_names(),
-            self.spec.endpoints,
-        )
+        names = self.spec.endpoint_of(self.analysis).component_names()
+        endpoints = self.spec.endpoints
         return [at for at, name in enumerate(names) if isinstance(endpoints[name], TimeToEvent)]
 
     @cached_property
@@ -140,10 +138,8 @@ class Diagnostics(EndpointDiagnostics):
         Subjects with the event of an earlier component are left out: the dead have no later value.
         """
         hierarchy, earlier = self._hierarchy, [time for time in self._times if time < at]
-        expected, lacking = (
-            hierarchy.censored[:, earlier].all(axis=1),
-            np.isnan(hierarchy.parts[:, at]),
-        )
+        expected = hierarchy.censored[:, earlier].all(axis=1)
+        lacking = np.isnan(hierarchy.parts[:, at])
         return self._imbalance(list(range(at)), np.where(expected, lacking, np.nan))
 
     def _imbalance(self, before: list[int], numbers: Floats) -> _Imbalance:

@@ -42,9 +42,8 @@ class Hierarchy(Outcome):
     @classmethod
     def of_parts(cls, components: Sequence[Component], parts: Sequence[Outcome]) -> Self:
         """Assemble a hierarchy from its components' outcomes. Its `values` are 0 until `ranked`."""
-        values, censored = map(
-            np.column_stack, zip(*(part.comparable() for part in parts), strict=True)
-        )
+        columns = zip(*(part.comparable() for part in parts), strict=True)
+        values, censored = map(np.column_stack, columns)
         zeros, exposure = np.zeros(len(values)), np.full(values.shape, np.nan)
         counts = {at: part for at, part in enumerate(parts) if isinstance(part, Counts)}
         timed = {at: part.times for at, part in counts.items() if part.times is not None}
@@ -156,20 +155,21 @@ class _OverSharedFollowUp:
         return known & (excess >= self._least), known & (excess <= -self._least)
 
 
+_Rule = _ByValue | _OverSharedFollowUp
+
+
 class Pairs:
     """Decides who wins, for any pairs of a hierarchy's subjects."""
 
     def __init__(self, outcome: Hierarchy) -> None:
-        self._steps: list[tuple[_ByValue | _OverSharedFollowUp, int]] = []
+        self._steps: list[tuple[_Rule, int]] = []
         for at, component in enumerate(outcome.components):
             values, threshold = outcome.parts[:, at], component.threshold
-            rule = (
-                _OverSharedFollowUp(
-                    values, outcome.exposure[:, at], outcome.times[:, at], threshold
-                )
-                if outcome.timed[at]
-                else _ByValue(values, outcome.censored[:, at], threshold)
-            )
+            if outcome.timed[at]:
+                exposure, times = outcome.exposure[:, at], outcome.times[:, at]
+                rule: _Rule = _OverSharedFollowUp(values, exposure, times, threshold)
+            else:
+                rule = _ByValue(values, outcome.censored[:, at], threshold)
             self._steps.append((rule, component.sign))
 
     def decided(
@@ -186,9 +186,8 @@ class Pairs:
             for position, (rule, sign) in enumerate(self._steps):
                 above, below = (tied & side for side in rule.compare(ours[piece, None], theirs))
                 tied ^= above | below
-                yield (
-                    (piece, position, above, below) if sign > 0 else (piece, position, below, above)
-                )
+                won, lost = (above, below) if sign > 0 else (below, above)
+                yield piece, position, won, lost
 
     def signs(self, ours: Positions, theirs: Positions) -> Integers:
         """Compare `ours` with `theirs` entry by entry: 1 for a win, -1 for a loss, 0 for a tie."""

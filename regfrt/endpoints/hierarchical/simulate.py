@@ -191,14 +191,12 @@ class Counted(_Part):
 
     def outcome(self, predictor: Floats, chance: Floats, other: Floats) -> Outcome:
         means, shape = self.rate * np.exp(predictor), 1 / max(self.dispersion, 1e-6)
-        counts = np.minimum(
-            scipy.stats.nbinom.ppf(chance, shape, shape / (shape + means)), _MOST_EVENTS
-        )
+        drawn = scipy.stats.nbinom.ppf(chance, shape, shape / (shape + means))
+        counts = np.minimum(drawn, _MOST_EVENTS)
         # Each event needs a number of its own, so the first subject's seeds them all.
         shares = streams.uniforms(int(other[0] * 2**53), "events", range(_MOST_EVENTS), len(other))
-        times = np.where(
-            np.arange(_MOST_EVENTS) < counts[:, None], shares.T * self.follow_up, np.nan
-        )
+        happens = np.arange(_MOST_EVENTS) < counts[:, None]
+        times = np.where(happens, shares.T * self.follow_up, np.nan)
         exposure = np.full(len(counts), self.follow_up)
         return Counts(counts, np.isnan(counts), exposure=exposure, times=np.sort(times, axis=1))
 
@@ -303,9 +301,8 @@ class HierarchicalGenerator(OfWins):
         ends = {name: parts[ending].comparable()[0] for name, ending in self._endings().items()}
         for name, part in self.components.items():
             parts[name] = part.until(parts[name], np.minimum(leaving, ends.get(name, np.inf)))
-        return Hierarchy.of_parts(
-            endpoint.components, [parts[key] for key in endpoint.component_names()]
-        )
+        in_order = [parts[key] for key in endpoint.component_names()]
+        return Hierarchy.of_parts(endpoint.components, in_order)
 
     def in_words(self) -> str:
         parts = " ".join(

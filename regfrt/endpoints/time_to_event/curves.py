@@ -25,17 +25,13 @@ def by_arm(endpoint: TimeToEvent, arms: list[FollowUp], alpha: float) -> Surviva
         landmarks = sorted(set(endpoint.landmarks)) or _round_times(shortest, endpoint.unit)
         horizon = landmarks[-1]
     treated, control = (_arm(arm, endpoint, landmarks, horizon, alpha) for arm in arms)
-    if not isinstance(endpoint, AtHorizon):
-        return Survival(treated=treated, control=control, at_horizon=None, difference_se=None)
-    ours, theirs = treated.restricted_mean, control.restricted_mean
-    if endpoint.probability:
-        ours, theirs = (_rate(arm, endpoint, horizon, alpha) for arm in arms)
-    return Survival(
-        treated=treated,
-        control=control,
-        at_horizon=(ours.value, theirs.value),
-        difference_se=math.hypot(ours.se, theirs.se),
-    )
+    at_horizon, se = None, None
+    if isinstance(endpoint, AtHorizon):
+        ours, theirs = treated.restricted_mean, control.restricted_mean
+        if endpoint.probability:
+            ours, theirs = (_rate(arm, endpoint, horizon, alpha) for arm in arms)
+        at_horizon, se = (ours.value, theirs.value), math.hypot(ours.se, theirs.se)
+    return Survival(treated=treated, control=control, at_horizon=at_horizon, difference_se=se)
 
 
 def _round_times(longest: float, unit: str | None) -> list[float]:

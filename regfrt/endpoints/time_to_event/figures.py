@@ -58,9 +58,8 @@ def figures(
     if not isinstance(endpoint, AtHorizon):
         control = context.group_of("control")
         for arm in (group for group in groups if group.role == "treated"):
-            yield from _proportional_hazards(
-                context, key, {group: groups[group] for group in (arm, control)}
-            )
+            pair = {group: groups[group] for group in (arm, control)}
+            yield from _proportional_hazards(context, key, pair)
     elif pseudo:
         yield _pseudo_observations(context, key, endpoint, groups)
 
@@ -87,10 +86,7 @@ def _curve(
         risk = aalen_johansen(rows.time, rows.event, rows.competing, rows.entry)
         shown = number(risk.incidence_at(endpoint.horizon), 3)
         return np.append(0, risk.time), np.append(0, risk.incidence), shown
-    curve, decimals = (
-        kaplan_meier(rows.time, rows.event, rows.entry),
-        time_decimals(context, key),
-    )
+    curve, decimals = kaplan_meier(rows.time, rows.event, rows.entry), time_decimals(context, key)
     if not isinstance(endpoint, AtHorizon):
         shown = "not reached" if curve.median() is None else number(curve.median(), decimals)
     elif endpoint.probability:
@@ -158,23 +154,18 @@ def weighted_curves(context: Context, results: Results, key: str) -> Figure:
         for label, (weights, index) in curves.items():
             rows = follow_up[kept := (weights > 0) & ~follow_up.missing]
             times, heights = weighted_survival(rows.time, rows.event, rows.entry, weights[kept])
-            axes.step(
-                [0, *times, rows.time.max(initial=0)],
-                np.append(1, heights)[[*range(len(times) + 1), -1]],
-                where="post",
-                label=label,
-                color=COLORS[index],
-                linestyle=LINES[index if index < 3 else 0],
-            )
+            times = np.concatenate([[0], times, [rows.time.max(initial=0)]])
+            heights = np.pad(np.append(1, heights), (0, 1), "edge")
+            line = LINES[index if index < 3 else 0]
+            axes.step(times, heights, where="post", label=label, color=COLORS[index], ls=line)
         axes.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Event-free probability")
         axes.set_xlabel(_time_label(context, key))
         canvas.legend(loc="outside upper right", ncols=3)
         groups = {context.group_of("control"): control, context.group_of("external"): external}
+        seen = {name: follow_up[rows & ~follow_up.missing] for name, rows in groups.items()}
         return Figure(
             title=f"Weighted Kaplan-Meier curves of the controls: {context.label(key).text}",
-            population=_population(
-                {name: follow_up[rows & ~follow_up.missing] for name, rows in groups.items()}
-            ),
+            population=_population(seen),
             footnotes=[
                 f"{balance.weighting_note(context)} A gap that remains between the weighted curve "
                 "and the trial's is bias that the covariates do not explain, or chance."
@@ -218,9 +209,8 @@ def _proportional_hazards(context: Context, key: str, groups: Groups) -> Iterato
     if len(times) < 2:
         return
     whole = context.analyses(lambda candidate: candidate.endpoint == key and not candidate.subgroup)
-    whole = [
-        candidate for candidate in whole if context.treated(candidate) == next(iter(groups)).heading
-    ]
+    arm = next(iter(groups)).heading
+    whole = [candidate for candidate in whole if context.treated(candidate) == arm]
     marked = sorted(whole, key=lambda candidate: candidate.role != "primary")[:1]
     with drawing(2.8) as canvas:
         both, ratio = canvas.subplots(1, 2)
@@ -238,20 +228,16 @@ def _proportional_hazards(context: Context, key: str, groups: Groups) -> Iterato
             label_log_axis(axis)
         canvas.supxlabel(_time_label(context, key))
         canvas.legend(loc="outside upper left", ncols=2)
+        which = f", {arm}" if context.spec.several_arms else ""
+        line = f" The dashed line is the estimate of {context.mention(marked)}." if marked else ""
         yield Figure(
-            title=f"Are the hazards proportional? {context.label(key).text}"
-            + f", {next(iter(groups)).heading}" * context.spec.several_arms,
+            title=f"Are the hazards proportional? {context.label(key).text}{which}",
             population=_population(groups),
             footnotes=[
                 "Nelson-Aalen hazards, unadjusted and unstratified, from the time at which each "
                 f"arm has had {_FEWEST_EVENTS} events. Proportional hazards give parallel curves "
                 "on the left, where time too is on a log scale, and a level line on the right; "
-                "the earliest part is the least certain."
-                + (
-                    f" The dashed line is the estimate of {context.mention(marked)}."
-                    if marked
-                    else ""
-                ),
+                f"the earliest part is the least certain.{line}",
                 "A randomization test of no effect does not need proportional hazards. Without "
                 "them, a single ratio is an average that depends on the length of follow-up. "
                 + context.arms,

@@ -131,9 +131,8 @@ class Resampled(Pool):
         times, masses = self._event_masses(rows)
         arms = times * math.exp(effect), times
         every, followed = np.union1d(*arms), self._censoring()
-        events = np.array(
-            [np.bincount(every.searchsorted(arm), masses, len(every)) for arm in arms]
-        )
+        places = map(every.searchsorted, arms)
+        events = np.array([np.bincount(place, masses, len(every)) for place in places])
         at_risk = np.cumsum(events[:, ::-1], axis=1)[:, ::-1]
         kept = np.append(1, followed.survival)[np.searchsorted(followed.time, every)]
         kept = kept * (every <= self.endpoint.censored_at)
@@ -193,10 +192,8 @@ class SurvivalGenerator(Parametric):
 
     def outcomes(self, endpoint: TimeToEvent, drawn: Drawn) -> tuple[FollowUp, FollowUp]:
         spans = (-np.log(drawn.uniforms("outcome"))) ** (1 / self.shape)
-        waits, last = (
-            -np.log(drawn.uniforms("dropout")),
-            np.full(len(spans), self.follow_up or np.inf),
-        )
+        waits = -np.log(drawn.uniforms("dropout"))
+        last = np.full(len(spans), self.follow_up or np.inf)
         if self.accrual:
             last += self.accrual * drawn.uniforms("accrual")
         if self.external_follow_up:
@@ -229,9 +226,8 @@ class SurvivalGenerator(Parametric):
             return super().true_effect(endpoint, points, measure, sizes)
         strata = _by_stratum(endpoint, points.covariates, len(points.weights))
         parts = (points.weights * rows for rows in strata)
-        return _cox_limit(
-            (self._risk_sets(endpoint, points.arms, part) for part in parts if part.any()), sizes
-        )
+        risk_sets = (self._risk_sets(endpoint, points.arms, part) for part in parts if part.any())
+        return _cox_limit(risk_sets, sizes)
 
     def in_words(self) -> str:
         text = (

@@ -1,20 +1,13 @@
 """Figures of covariate balance, and of the overlap of propensity scores."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from regfrt.report import balance
 from regfrt.report.context import Context
-from regfrt.report.drawing import (
-    COLORS,
-    GUIDE,
-    LINES,
-    MARKERS,
-    drawing,
-    label_rows,
-    to_svg,
-)
+from regfrt.report.drawing import COLORS, GUIDE, LINES, drawing, label_rows, series, to_svg
 from regfrt.report.exhibits import Figure
 from regfrt.results import Results
 from regfrt.support.numbers import count
@@ -31,15 +24,12 @@ def covariate_balance(context: Context, results: Results) -> Iterator[Figure]:
             axes = canvas.subplots()
             for index, stage in enumerate(balance.stages(context)):
                 values = differences[part, index]
-                axes.plot(
-                    values,
-                    range(len(values)),
-                    MARKERS[index],
-                    color=COLORS[index],
-                    markerfacecolor="none",
-                    markersize=6,
-                    label=stage,
-                )
+                style = series(index) | {
+                    "linestyle": "",
+                    "markerfacecolor": "none",
+                    "markersize": 6,
+                }
+                axes.plot(values, range(len(values)), label=stage, **style)
             axes.axvline(0, color="black", linewidth=0.6, zorder=0)
             for bound in (-0.1, 0.1):
                 axes.axvline(bound, **GUIDE)
@@ -47,13 +37,11 @@ def covariate_balance(context: Context, results: Results) -> Iterator[Figure]:
             axes.grid(axis="y", color="#e4e4e4", linewidth=0.5)
             axes.set_xlabel("Standardised difference, trial minus external")
             canvas.legend(loc="outside upper right", ncols=4)
+            notes = [f"{balance.DEFINITION} Dashed lines mark ±0.1.", balance.stage_note(context)]
             yield Figure(
                 title="Covariate balance" + (", continued" if first else ""),
                 population=balance.POPULATION,
-                footnotes=[
-                    f"{balance.DEFINITION} Dashed lines mark ±0.1.",
-                    balance.stage_note(context),
-                ],
+                footnotes=notes,
                 svg=to_svg(canvas),
             )
 
@@ -72,14 +60,8 @@ def overlap(context: Context, results: Results) -> Figure:
         axes = canvas.subplots()
         for index, (label, (scores, weights)) in enumerate(groups.items()):
             shares = np.histogram(scores, edges, weights=weights)[0] / (weights.sum() or 1)
-            axes.stairs(
-                100 * shares,
-                edges,
-                label=label,
-                color=COLORS[index],
-                linestyle=LINES[index],
-                linewidth=1.3,
-            )
+            style: dict[str, Any] = {"color": COLORS[index], "linestyle": LINES[index]}
+            axes.stairs(100 * shares, edges, label=label, linewidth=1.3, **style)
         axes.set(xlabel="Propensity score", ylabel="Share of the group (%)")
         canvas.legend(loc="outside upper right", ncols=3)
         return Figure(

@@ -56,9 +56,8 @@ def draw_estimates(
     axes: Axes, context: Context, analysis: Analysis, settings: pd.Series, estimates: pd.Series
 ) -> None:
     typical = context.magnitude(str(analysis.endpoint))
-    axes.plot(
-        settings, [unrounded(estimate, typical) for estimate in estimates], "o-", color="black"
-    )
+    shown = [unrounded(estimate, typical) for estimate in estimates]
+    axes.plot(settings, shown, "o-", color="black")
     axes.set_ylabel(wrapped(context.estimate_heading(analysis), 30))
     if analysis.is_ratio:
         axes.set_yscale("log")

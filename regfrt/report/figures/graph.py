@@ -30,9 +30,8 @@ def graph(context: Context, plan: Multiplicity) -> Figure:
         for at, (analysis, place) in enumerate(zip(context.family, places, strict=True)):
             fill = "#dbe9f4" if weights[at] else "white"
             axes.add_patch(Circle(place, _RADIUS, facecolor=fill, edgecolor="black", lw=0.8))
-            axes.text(
-                place[0], place[1], f"H{at + 1}\n{_share(weights[at])}", ha="center", va="center"
-            )
+            label = f"H{at + 1}\n{_share(weights[at])}"
+            axes.text(place[0], place[1], label, ha="center", va="center")
             side = int(np.sign(round(place[0], 6)))
             x, y = place + (_RADIUS + 0.08) * np.array([side, -(not side)])
             name = wrapped(context.row_name(analysis), 22 if side else 50, 4 if side else 1)

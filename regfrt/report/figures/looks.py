@@ -21,15 +21,8 @@ def path(context: Context, results: Results) -> Figure:
         if studentized:
             level = spec.first_level(spec.primary)
             shares, _, normal = planned_boundaries(spec, spec.primary, level, results.summary.looks)
-            heights = np.array(normal, float)
-            axes.plot(
-                100 * np.array(shares),
-                heights,
-                ":",
-                marker="_",
-                color=GREY,
-                label="Normal boundary",
-            )
+            planned, heights = 100 * np.array(shares), np.array(normal, float)
+            axes.plot(planned, heights, ":", marker="_", color=GREY, label="Normal boundary")
         for name, label, style, color in (
             ("boundary", "Exact boundary", "v--", COLORS[1]),
             ("statistic", "Observed", "o-", COLORS[0]),
@@ -39,9 +32,8 @@ def path(context: Context, results: Results) -> Figure:
             axes.plot(times, heights, style, color=color, label=label)
         axes.axhline(0, color="black", linewidth=0.6)
         axes.set_xlim(0, max(100, *times) * 1.04)
-        axes.set(
-            xlabel="Information (%)", ylabel="Studentised statistic" if studentized else "Statistic"
-        )
+        axes.set_xlabel("Information (%)")
+        axes.set_ylabel("Studentised statistic" if studentized else "Statistic")
         canvas.legend(loc="outside upper right", ncols=3)
         return Figure(
             title=f"The path so far: {context.name(spec.primary)}",

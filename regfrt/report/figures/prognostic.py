@@ -35,11 +35,8 @@ def fits(context: Context, results: Results, analyses: list[Analysis]) -> list[F
             rows = trial[arm.among(trial)]
             scatter(inside, rows[""], rows[key], arm.style, wrapped(arm.heading, 26, 1))
             _fitted_line(inside, rows[""].to_numpy(), rows[key].to_numpy(), arm.style)
-        inside.set(
-            xlabel="Prognostic score",
-            ylabel=wrapped(exhibits_of(context, key).analysed_value(), 36),
-        )
-        inside.set_title("Trial")
+        inside.set(xlabel="Prognostic score", title="Trial")
+        inside.set_ylabel(wrapped(exhibits_of(context, key).analysed_value(), 36))
         canvas.legend(*inside.get_legend_handles_labels(), loc="outside upper right", ncols=3)
         return [
             Figure(

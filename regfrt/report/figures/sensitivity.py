@@ -34,11 +34,8 @@ def display(
     points = pd.DataFrame(point.model_dump() for point in found if point.kind == kind)
     alpha = context.inference(analysis).alpha
     note = f"The dashed line marks {stated(alpha)}."
-    height = {
-        "source_left_out": min(0.7 + 0.34 * len(points), 7),
-        "tipping_point": 3.0,
-        "delta": 3.6,
-    }
+    for_sources = min(0.7 + 0.34 * len(points), 7)
+    height = {"source_left_out": for_sources, "tipping_point": 3.0, "delta": 3.6}
     with drawing(height.get(kind, 2.3)) as canvas:
         if kind == "tipping_point":
             _tipping_point(canvas, context, analysis, points)
@@ -50,9 +47,7 @@ def display(
             _sources(canvas, context, analysis, points)
         else:
             setting = "threshold" if kind == "threshold" else "shift"
-            _curves(
-                canvas, context, analysis, points.sort_values(setting), setting, table.columns[0]
-            )
+            _curves(canvas, context, analysis, points.set_index(setting), table.columns[0])
         return Figure(
             title=table.title,
             population=table.population,
@@ -62,21 +57,16 @@ def display(
 
 
 def _curves(
-    canvas: Canvas,
-    context: Context,
-    analysis: Analysis,
-    points: pd.DataFrame,
-    setting: str,
-    label: str,
+    canvas: Canvas, context: Context, analysis: Analysis, points: pd.DataFrame, label: str
 ) -> None:
+    """Plot the estimate and the p-value against the setting by which `points` are indexed."""
+    alpha, points = context.inference(analysis).alpha, points.sort_index()
     estimate, p = canvas.subplots(1, 2, sharex=True)
-    draw_estimates(estimate, context, analysis, points[setting], points["estimate"])
-    p.plot(points[setting], points["p_exact"], "o-", color="black", clip_on=False)
-    p.axhline(context.inference(analysis).alpha, **GUIDE)
-    p.set(
-        ylabel=context.p_heading([analysis]),
-        ylim=(0, 1.15 * max(*points["p_exact"], context.inference(analysis).alpha)),
-    )
+    settings = points.index.to_series()
+    draw_estimates(estimate, context, analysis, settings, points["estimate"])
+    p.plot(settings, points["p_exact"], "o-", color="black", clip_on=False)
+    p.axhline(alpha, **GUIDE)
+    p.set(ylabel=context.p_heading([analysis]), ylim=(0, 1.15 * max(*points["p_exact"], alpha)))
     for axes in (estimate, p):
         axes.set_xlabel(wrapped(label, 40))
 
@@ -92,11 +82,9 @@ def _sources(canvas: Canvas, context: Context, analysis: Analysis, points: pd.Da
     if analysis.is_ratio:
         estimate.set_xscale("log")
         label_log_axis(estimate.xaxis)
-    p.axvline(context.inference(analysis).alpha, **GUIDE)
-    p.set(
-        xlabel=context.p_heading([analysis]),
-        xlim=(0, 1.15 * max(*points["p_exact"], context.inference(analysis).alpha)),
-    )
+    alpha = context.inference(analysis).alpha
+    p.axvline(alpha, **GUIDE)
+    p.set(xlabel=context.p_heading([analysis]), xlim=(0, 1.15 * max(*points["p_exact"], alpha)))
 
 
 def _tipping_point(
@@ -123,21 +111,17 @@ def _heat_map(canvas: Canvas, context: Context, analysis: Analysis, points: pd.D
     distance = np.minimum(np.abs(np.log(np.maximum(p, 1e-300) / alpha)) / 4, 1)
     pale = [(1 + np.array(to_rgb(color))) / 2 for color in COLORS[:2]]
     colors = LinearSegmentedColormap.from_list("p", np.array([pale[0], np.ones(3), pale[1]]))
-    axes.pcolormesh(
-        np.where(rejected, -1, 1) * (0.25 + 0.75 * distance), cmap=colors, vmin=-1, vmax=1
-    )
+    shades = np.where(rejected, -1, 1) * (0.25 + 0.75 * distance)
+    axes.pcolormesh(shades, cmap=colors, vmin=-1, vmax=1)
     for row, column in np.argwhere(np.diff(rejected, axis=1)):
         axes.plot([column + 1] * 2, [row, row + 1], "-", color="black")
     for row, column in np.argwhere(np.diff(rejected, axis=0)):
         axes.plot([column, column + 1], [row + 1] * 2, "-", color="black")
     for (row, column), value in np.ndenumerate(p) if max(p.shape) <= _MOST_LABELLED else ():
-        axes.text(
-            column + 0.5, row + 0.5, p_value(value, alpha), ha="center", va="center", fontsize=9
-        )
-    crowded = len(grid.columns) > _MOST_LABELLED
-    axes.set_xticks(
-        np.arange(len(grid.columns)) + 0.5, map(stated, grid.columns), rotation=90 * crowded
-    )
+        shown = p_value(value, alpha)
+        axes.text(column + 0.5, row + 0.5, shown, ha="center", va="center", fontsize=9)
+    rotation = 90 if len(grid.columns) > _MOST_LABELLED else 0
+    axes.set_xticks(np.arange(p.shape[1]) + 0.5, map(stated, grid.columns), rotation=rotation)
     axes.set_yticks(np.arange(len(grid)) + 0.5, map(stated, grid.index))
     axes.set_xlabel(wrapped(wording.with_unit("Delta, treated", unit), 80))
     axes.set_ylabel(wrapped(wording.with_unit("Delta, control", unit), 36))

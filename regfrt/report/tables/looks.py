@@ -17,25 +17,15 @@ def planned(context: Context, plan: Interim) -> Table:
     spec = context.spec
     level = spec.first_level(spec.primary)
     _, spent, normal = planned_boundaries(spec, spec.primary, level)
+    rows = [
+        [str(at + 1), count(plan.due(at + 1)), percent(share), _alpha(spent[at]), number(z, 3)]
+        for at, (share, z) in enumerate(zip(plan.looks, normal, strict=True))
+    ]
+    counted = capital(plan.information)
     return Table(
         title="The looks as planned",
-        columns=[
-            "Look",
-            capital(plan.information),
-            "Information",
-            "Alpha spent\nso far",
-            "Normal\nboundary",
-        ],
-        rows=[
-            [
-                str(at + 1),
-                count(plan.due(at + 1)),
-                percent(share),
-                _alpha(spent[at]),
-                number(normal[at], 3),
-            ]
-            for at, share in enumerate(plan.looks)
-        ],
+        columns=["Look", counted, "Information", "Alpha spent\nso far", "Normal\nboundary"],
+        rows=rows,
         footnotes=[
             f"For the primary analysis, which spends {stated(level)} by the "
             f"{wording.spending(spec.spending_of(spec.primary))}. The normal boundaries are those "
@@ -51,30 +41,19 @@ def reached(context: Context, plan: Interim) -> Table:
         for at in range(len(plan.looks))
     ]
     if context.results:
-        rows = [
-            [
-                str(look.number),
-                count(look.randomized),
-                count(look.reached),
-                count(plan.due(min(look.number, len(plan.looks)))),
-                percent(look.information, 1),
-                count(look.corrections) if look.number > 1 else NOT_APPLICABLE,
-            ]
-            for look in context.results.summary.looks
-        ]
+        rows = []
+        for look in context.results.summary.looks:
+            due = plan.due(min(look.number, len(plan.looks)))
+            counts = map(count, (look.randomized, look.reached, due))
+            corrected = count(look.corrections) if look.number > 1 else NOT_APPLICABLE
+            rows.append([str(look.number), *counts, percent(look.information, 1), corrected])
+    counted = capital(plan.information)
     return Table(
         title="Information at each look",
         population="the trial's subjects, all arms together",
-        columns=[
-            "Look",
-            "Randomized",
-            capital(plan.information),
-            "Planned",
-            "Information",
-            "Corrected\nvalues",
-        ],
+        columns=["Look", "Randomized", counted, "Planned", "Information", "Corrected\nvalues"],
         rows=rows,
-        footnotes=[f"{capital(plan.information)}: those of the primary endpoint."],
+        footnotes=[f"{counted}: those of the primary endpoint."],
     )
 
 
@@ -92,15 +71,8 @@ def boundaries(context: Context, plan: Interim) -> Table:
         title="Boundaries and decisions at each look",
         population="the subjects analysed at each look",
         columns=[
-            *(
-                "Look",
-                "Alpha\nspent",
-                "Statistic",
-                "Exact\nboundary",
-                "Normal\nboundary",
-                "Estimate",
-            ),
-            *("Repeated\nCI", "Cond.\npower", "Decision"),
+            *("Look", "Alpha\nspent", "Statistic", "Exact\nboundary", "Normal\nboundary"),
+            *("Estimate", "Repeated\nCI", "Cond.\npower", "Decision"),
         ],
         rows=rows,
         align="ncccccccc",
@@ -115,7 +87,9 @@ def boundaries(context: Context, plan: Interim) -> Table:
             else "",
             "Repeated CI: the asymptotic confidence interval at the nominal significance level of "
             "the exact boundary. All looks' intervals together cover the effect with about the "
-            f"planned confidence. Cond. power: {_assumed(context)}",
+            "planned confidence. Cond. power: the probability of crossing the last normal "
+            "boundary, if the effect from now on is the estimate of "
+            f"{context.mention([context.spec.trend_analysis])}.",
             _of_pooling(context),
             footnotes.reasons(context, analyses),
         ],
@@ -144,13 +118,6 @@ def _of_pooling(context: Context) -> str:
     return text
 
 
-def _assumed(context: Context) -> str:
-    return (
-        "the probability of crossing the last normal boundary, if the effect from now on is the "
-        f"estimate of {context.mention([context.spec.trend_analysis])}."
-    )
-
-
 def _alpha(value: float) -> str:
     return number(value, 5) if value >= 1e-4 or not value else f"{value:.1e}"
 
@@ -171,11 +138,10 @@ def _row(context: Context, analysis: Analysis, look: Look) -> list[str]:
 def corrections(context: Context) -> Table:
     rows, more = [["x", "xxxx", "xxxx", "xxxx", "xxxx"]], 0
     if context.results:
-        found = context.results.looks.get("corrections")
-        rows = (
-            [["None"]] if found is None else found[:_MOST_CORRECTIONS].astype(str).values.tolist()
-        )
-        more = 0 if found is None else len(found) - len(rows)
+        rows = [["None"]]
+        if (found := context.results.looks.get("corrections")) is not None:
+            rows = found[:_MOST_CORRECTIONS].astype(str).values.tolist()
+            more = len(found) - len(rows)
     return Table(
         title="Values corrected since the look before",
         population="the trial's subjects",

@@ -23,29 +23,21 @@ def adjustment(context: Context, analyses: Sequence[Analysis]) -> Table:
     def scored(analysis: Analysis) -> bool:
         return analysis.traits.scored
 
-    def score(result: AnalysisResult) -> ScoreResult:
-        return result.prognostic or _NO_SCORE
+    def explained(result: AnalysisResult, decimals: int) -> str:
+        return percent((result.prognostic or _NO_SCORE).r_squared_in_trial, 1)
+
+    def gain(result: AnalysisResult, decimals: int) -> str:
+        return number((result.prognostic or _NO_SCORE).equivalent_subjects, 0)
 
     columns = [
         Column("Penalty", "x.xx", lambda result, _: _penalty(result)),
-        Column(
-            "Explained\nin the trial",
-            _SHARE,
-            lambda result, _: percent(score(result).r_squared_in_trial, 1),
-            scored,
-        ),
+        Column("Explained\nin the trial", _SHARE, explained, scored),
         Column("SE", NUMBER, lambda result, at: number(result.se, at + 1)),
         Column("Estimate (SE)\nwithout the score", f"{NUMBER} ({NUMBER})", _without, scored),
-        Column(
-            "Gain in\nsubjects",
-            COUNT,
-            lambda result, _: number(score(result).equivalent_subjects, 0),
-            scored,
-        ),
+        Column("Gain in\nsubjects", COUNT, gain, scored),
     ]
-    ratio = (
-        "; of its logarithm for a ratio" if any(analysis.is_ratio for analysis in analyses) else ""
-    )
+    has_ratio = any(analysis.is_ratio for analysis in analyses)
+    ratio = "; of its logarithm for a ratio" if has_ratio else ""
     notes = [
         "Penalty: how strongly the covariates' slopes are shrunk, chosen without the arms. An "
         "infinite one leaves the covariates out, but not the score or the design's strata. SE: "
@@ -88,9 +80,8 @@ def learning(context: Context, analyses: Sequence[Analysis]) -> Table:
         return row(source, COUNT, lambda score: count(score.subjects[source]))
 
     def driver(key: str) -> list[str]:
-        return row(
-            context.label(key).text, _SHARE, lambda score: percent(score.drivers.get(key), 1)
-        )
+        label = context.label(key).text
+        return row(label, _SHARE, lambda score: percent(score.drivers.get(key), 1))
 
     rows = [
         ["Subjects who train it, by source"],

@@ -48,19 +48,16 @@ def inputs(hashes: Mapping[str, str]) -> Table | None:
 
 
 def ledger(trail: Trail) -> Table:
+    rows = []
+    for event in trail.events:
+        time = wording.moment(event.time).removesuffix(" UTC")
+        action = "\n".join(filter(None, [capital(event.action), event.detail]))
+        spec = (event.spec_sha256 or "")[:_HASH_DIGITS]
+        rows.append([str(event.sequence), time, event.user, action, spec])
     return Table(
         title="Ledger of the study",
         columns=["Entry", "Time (UTC)", "User", "Action", "Spec"],
-        rows=[
-            [
-                str(event.sequence),
-                wording.moment(event.time).removesuffix(" UTC"),
-                event.user,
-                "\n".join(filter(None, [capital(event.action), event.detail])),
-                (event.spec_sha256 or "")[:_HASH_DIGITS],
-            ]
-            for event in trail.events
-        ],
+        rows=rows,
         align="rnllm",
         footnotes=[
             f"Spec: the first {_HASH_DIGITS} digits of its SHA-256. Each entry holds the hash of "
@@ -71,19 +68,16 @@ def ledger(trail: Trail) -> Table:
 
 
 def signatures(trail: Trail) -> Table:
+    rows = []
+    for signed in trail.signatures:
+        subject, meaning = signed.subject.capitalize(), signed.meaning.capitalize()
+        rows.append(
+            [signed.name, subject, meaning, wording.moment(signed.time), signed.fingerprint]
+        )
     return Table(
         title="Signatures",
         columns=["Name", "Signed", "Meaning", "Time", "Key"],
-        rows=[
-            [
-                signature.name,
-                signature.subject.capitalize(),
-                signature.meaning.capitalize(),
-                wording.moment(signature.time),
-                signature.fingerprint,
-            ]
-            for signature in trail.signatures
-        ],
+        rows=rows,
         align="lnnnm",
         footnotes=[
             "Key: the fingerprint of the signer's public key. A name is only as trustworthy as "

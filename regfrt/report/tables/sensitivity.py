@@ -42,32 +42,26 @@ def planned(
     if plan.leave_one_source_out:
         sources = [[source.name] for source in context.spec.data.registries]
         yield "source_left_out", ["Source left out"], sources
-    if tipping := plan.tipping_point:
-        headings = [wording.with_unit(f"Missing\n{arm}", unit) for arm in ("treated", "control")]
-        pairs = product(map(stated, tipping.treated), map(stated, tipping.control))
-        yield "tipping_point", headings, [list(pair) for pair in pairs]
-    if deltas := plan.delta:
-        headings = [wording.with_unit(f"Delta,\n{arm}", unit) for arm in ("treated", "control")]
-        pairs = product(map(stated, deltas.treated), map(stated, deltas.control))
-        yield "delta", headings, [list(pair) for pair in pairs]
+    grids = ("tipping_point", "Missing", plan.tipping_point), ("delta", "Delta,", plan.delta)
+    for kind, heading, grid in grids:
+        if grid:
+            headings = [
+                wording.with_unit(f"{heading}\n{arm}", unit) for arm in ("treated", "control")
+            ]
+            pairs = product(map(stated, grid.treated), map(stated, grid.control))
+            yield kind, headings, [list(pair) for pair in pairs]
 
 
 def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]]:
     alpha = context.inference(analysis).alpha
-    headings = [
-        context.estimate_heading(analysis),
-        context.p_heading([analysis]),
-        f"p ≤ {stated(alpha)}",
-        "Borrowed",
-    ]
+    estimate, p = context.estimate_heading(analysis), context.p_heading([analysis])
+    headings = [estimate, p, f"p ≤ {stated(alpha)}", "Borrowed"]
     shown = 4 if analysis.traits.pools else 3
     for kind, changed, settings in planned(context, analysis):
         figures = [[NUMBER, P_VALUE, "xxx", COUNT]] * len(settings)
         if context.results:
-            points = [
-                point for point in context.results[analysis.id].sensitivity if point.kind == kind
-            ]
-            figures = [_cells(context, analysis, point) for point in points]
+            points = context.results[analysis.id].sensitivity
+            figures = [_cells(context, analysis, point) for point in points if point.kind == kind]
         whom, missing = context.population(analysis), context.spec.endpoint_of(analysis).missing
         if kind == "tipping_point" and missing == "complete_cases":
             whom += " and the trial subjects whose outcome is missing"

@@ -54,16 +54,13 @@ def _complete_cases(context: Context, key: str, group: Group) -> list[str]:
 
 def _steps(context: Context, source: str) -> list[list[str]]:
     if context.results:
-        steps = [step for step in context.results.data.flow if step.source == source]
-        return [
-            [
-                capital(step.label),
-                count(step.removed) if position else "",
-                count(step.remaining),
-                *([count(step.records)] if step.records else []),
-            ]
-            for position, step in enumerate(steps)
-        ]
+        rows: list[list[str]] = []
+        for step in context.results.data.flow:
+            if step.source == source:
+                removed = count(step.removed) if rows else ""
+                records = [count(step.records)] if step.records else []
+                rows.append([capital(step.label), removed, count(step.remaining), *records])
+        return rows
     spec, plan = context.spec, context.spec.data.every_source()[source]
     labels = [label for label, *_ in filter_steps(plan.where)]
     if source == TRIAL and spec.idle_arms:
@@ -130,13 +127,14 @@ def records(context: Context, columns: list[str]) -> Table:
 
         return groups.row(label, shell, of_group)
 
+    def span(counts: pd.Series) -> str:
+        return f"{number(counts.min(), 0)} to {number(counts.max(), 0)}"
+
     for column in columns:
         rows += [
             [f"Records of {column} for each subject"],
             row("Mean", "x.x", column, lambda counts: number(counts.mean(), 1)),
-            row(
-                "Range", "x to x", column, lambda n: f"{number(n.min(), 0)} to {number(n.max(), 0)}"
-            ),
+            row("Range", "x to x", column, span),
             row("None, n (%)", SHARE, column, lambda counts: share(counts == 0)),
         ]
     note = (
@@ -175,24 +173,14 @@ def intercurrent_events(context: Context, keys: list[str]) -> Table:
         found = context.results.data.intercurrent[key] if context.results else pd.DataFrame()
         events = sorted(context.spec.endpoints[key].intercurrent_events.items())
         for position, (name, event) in enumerate(events):
-            rows.append(
-                [
-                    f"{context.label(key).text}: {event.label or name}, "
-                    f"{event.strategy.replace('_', ' ')}"
-                ]
-            )
+            label, strategy = event.label or name, event.strategy.replace("_", " ")
+            rows.append([f"{context.label(key).text}: {label}, {strategy}"])
             rows += _event_rows(groups, found, position)
-            if (
-                context.results
-                and (
-                    lacking := context.results.data.subjects["source"][
-                        found[position].isna()
-                    ].unique()
-                ).size
-            ):
+            if context.results and (unrecorded := found[position].isna()).any():
+                sources = listed(context.results.data.subjects["source"][unrecorded].unique())
                 notes.append(
-                    f"{capital(event.label or name)} is not recorded in {listed(lacking)}, whose "
-                    "outcomes stand as they are."
+                    f"{capital(label)} is not recorded in {sources}, whose outcomes stand as they "
+                    "are."
                 )
     meaning = (
         "Events after the last assessment, or the end of follow-up, are not counted. Of a "
@@ -210,14 +198,13 @@ def _event_rows(groups: ByGroup, found: pd.DataFrame, position: int) -> list[lis
 
         return groups.row(label, shell, of_group)
 
+    def set_aside(own: pd.DataFrame) -> str:
+        return count(int(own["set_aside"][own["counting"] == position].sum()))
+
     return [
         row("Occurred, n (%)", SHARE, lambda own: share(own[position])),
         row("Decided, n (%)", SHARE, lambda own: share(own["counting"] == position)),
-        row(
-            "Set aside, n",
-            COUNT,
-            lambda own: count(int(own["set_aside"][own["counting"] == position].sum())),
-        ),
+        row("Set aside, n", COUNT, set_aside),
     ]
 
 
@@ -227,10 +214,7 @@ def covariate_balance(context: Context) -> Table:
     rows = [[name, NUMBER, *[f"{NUMBER} [x.xx]"] * len(stages)] for *_, name in terms]
     if results := context.results:
         trial = results.population.treated + results.population.control
-        sizes = [
-            count(trial),
-            *(count(len(subset)) for subset in balance.external_sets(context, results)),
-        ]
+        sizes = list(map(count, [trial, *map(len, balance.external_sets(context, results))]))
         rows = []
         for (key, position, name), means, differences in zip(
             terms, *balance.compared(context, results), strict=True
@@ -245,16 +229,11 @@ def covariate_balance(context: Context) -> Table:
         f"Means or percentages, with standardised differences in brackets. {balance.DEFINITION}",
         balance.stage_note(context),
     ]
+    groups = zip(["Trial", *stages], sizes, strict=True)
     return Table(
         title="Covariate balance between the trial and the external controls",
         population=balance.POPULATION,
-        columns=[
-            "Covariate",
-            *(
-                f"{name}\n(N = {size})"
-                for name, size in zip(["Trial", *stages], sizes, strict=True)
-            ),
-        ],
+        columns=["Covariate", *(f"{name}\n(N = {size})" for name, size in groups)],
         rows=rows,
         footnotes=notes,
     )

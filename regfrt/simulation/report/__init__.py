@@ -30,6 +30,9 @@ def write_report(
     facts = [("Scenario SHA-256", spec_sha256(plan.scenario))]
     facts += [("Frozen spec SHA-256", spec_sha256(plan.frozen))] if plan.frozen else []
     facts += [fact for fact in front.facts if fact[0] != "Spec SHA-256"]
+    search = []
+    if sizes is not None:
+        search = [characteristic_tables.search(plan, sizes), figures.search(plan, sizes)]
     return render_document(
         "simulation.html",
         replace(front, facts=facts),
@@ -54,9 +57,7 @@ def write_report(
         overview=characteristic_tables.overview(plan, table),
         tables=characteristic_tables.details(plan, table) if len(table) <= MOST_ROWS else {},
         figures=figures.all_figures(plan, table),
-        search=[]
-        if sizes is None
-        else [characteristic_tables.search(plan, sizes), figures.search(plan, sizes)],
+        search=search,
     )
 
 

@@ -39,18 +39,11 @@ def overview(plan: Plan, table: pd.DataFrame) -> Table:
         ]
         rows.append([analysis.id, capital(plan.spec.validity_of(analysis).label), *ranges])
     error = 100 * table["reject_own_mcse"].max()
+    errors = "Type I error\n(%)", "Type I error,\nasymptotic (%)"
     return Table(
         title="Range of the main characteristics over the grid",
         population=description.population(plan),
-        columns=[
-            "Analysis",
-            "Guarantee",
-            "Type I error\n(%)",
-            "Type I error,\nasymptotic (%)",
-            "Power (%)",
-            "MSE ratio",
-            "Borrowed",
-        ],
+        columns=["Analysis", "Guarantee", *errors, "Power (%)", "MSE ratio", "Borrowed"],
         rows=rows,
         align="llccccc",
         footnotes=[
@@ -89,17 +82,11 @@ def search(plan: Plan, sizes: pd.DataFrame) -> Table:
             arms = count(row["treated"]), count(row["control"])
             events = [_figure(row, "events", 1)] if timed else []
             rows.append([INDENT + size, *arms, *events, _rate(row, "power"), found])
+    columns = ["Trial subjects", "Treated", "Control"] + (["Events"] if timed else [])
     return Table(
         title="Sample sizes tried",
         population=search_population(sizes),
-        columns=[
-            "Trial subjects",
-            "Treated",
-            "Control",
-            *(["Events"] if timed else []),
-            "Power (%)",
-            "",
-        ],
+        columns=[*columns, "Power (%)", ""],
         rows=rows,
         footnotes=[f"Tests are at the {description.level(plan)}. {_ERRORS}"],
     )
@@ -152,31 +139,16 @@ def _stops(plan: Plan, table: pd.DataFrame) -> Table:
 
     def lines(row: Row) -> Iterator[list[str]]:
         for look in looks:
-            yield [
-                f"{INDENT}Look {look}",
-                *(_rate(row, f"{stop}_at_{look}") for stop in STOPS),
-                "",
-                "",
-                "",
-            ]
+            stops = [_rate(row, f"{stop}_at_{look}") for stop in STOPS]
+            yield [f"{INDENT}Look {look}", *stops, "", "", ""]
         sizes = _figure(row, "expected_subjects", 1), _figure(row, "expected_duration", 2)
-        yield [
-            row["analysis"],
-            _rate(row, "reject_own"),
-            "",
-            _rate(row, "reject_ignoring_futility"),
-            *sizes,
-        ]
+        ignoring_futility = _rate(row, "reject_ignoring_futility")
+        yield [row["analysis"], _rate(row, "reject_own"), "", ignoring_futility, *sizes]
 
-    columns = [
-        "Stops for\nefficacy (%)",
-        "Stops for\nfutility (%)",
-        "Rejects, futility\nignored (%)",
-    ]
+    columns = ["Stops for\nefficacy (%)", "Stops for\nfutility (%)"]
+    columns += ["Rejects, futility\nignored (%)", "Subjects", "Duration"]
     notes = [f"Subjects and duration are expected values, where every stop is followed. {_ERRORS}"]
-    return _by_cell(
-        plan, table, "Stopping at each look", [*columns, "Subjects", "Duration"], lines, notes
-    )
+    return _by_cell(plan, table, "Stopping at each look", columns, lines, notes)
 
 
 def _family(plan: Plan, table: pd.DataFrame) -> Table:
@@ -225,11 +197,8 @@ def _intervals(plan: Plan, table: pd.DataFrame) -> Table:
         "constant effect. Width: of the intervals with two limits. Broken: some value between the "
         f"limits is rejected. {_ERRORS}"
     ]
-    names = [
-        plan.spec.validity_of(analysis).interval_name
-        for analysis in plan.spec.analyses
-        if analysis.exact_ci
-    ]
+    inverting = [analysis for analysis in plan.spec.analyses if analysis.exact_ci]
+    names = [plan.spec.validity_of(analysis).interval_name for analysis in inverting]
     return _by_cell(plan, table, f"The {next(iter(names), 'interval')}", columns, lines, notes)
 
 
@@ -271,13 +240,8 @@ def _by_cell(
             rows.append([heading])
         rows += lines(row)
         last = heading
-    return Table(
-        title=title,
-        population=description.population(plan),
-        columns=["Analysis", *columns],
-        rows=rows,
-        footnotes=notes,
-    )
+    population, columns = description.population(plan), ["Analysis", *columns]
+    return Table(title=title, population=population, columns=columns, rows=rows, footnotes=notes)
 
 
 def _mse_ratio_note(table: pd.DataFrame) -> str:

@@ -37,9 +37,8 @@ def all_figures(plan: Plan, table: pd.DataFrame) -> dict[str, Figure]:
     rejects = _Quantity(
         "reject_own", "Rejection rate (%)", 100, 100 * plan.alpha(plan.spec.primary.id)
     )
-    adaptive = table[
-        table["analysis"].isin([analysis.id for analysis in plan.spec.analyses if analysis.tuning])
-    ]
+    tuned = [analysis.id for analysis in plan.spec.analyses if analysis.tuning]
+    adaptive = table[table["analysis"].isin(tuned)]
     error, threshold = _Quantity("mse", "Mean squared error"), _Quantity("threshold", "Threshold")
     bias = "hidden_bias"
     found = {
