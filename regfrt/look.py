@@ -23,7 +23,7 @@ class PermittedRun:
     earlier: Results | None
     sealed_by: Entry | None
     """The entry that finished the earlier look."""
-    words: LookReasons
+    reasons: LookReasons
     draft: bool
 
     @classmethod
@@ -33,7 +33,7 @@ class PermittedRun:
         ledger: Ledger,
         number: int | None,
         folder: Path | None,
-        words: LookReasons,
+        reasons: LookReasons,
         *,
         draft: bool,
     ) -> "PermittedRun":
@@ -42,21 +42,21 @@ class PermittedRun:
         Refusals come before the ledger records the run, since they could give a result away.
         """
         earlier, sealed_by = _open_earlier(folder, draft=draft) if folder else (None, None)
-        check_sequel(spec, number, earlier, words)
+        check_sequel(spec, number, earlier, reasons)
         if not draft:
             looks.check_turn(entries := ledger.read(), number, sealed_by)
             for taken in looks.looks_taken(entries)[-1:]:
                 if freeze := chain.current_freeze(entries, taken.started.spec_sha256):
                     former = chain.lock_of(freeze).plan(Spec)
                     check_unchanged(former, spec, taken.number, from_the_start=number == 1)
-        return cls(ledger, number, earlier, sealed_by, words, draft)
+        return cls(ledger, number, earlier, sealed_by, reasons, draft)
 
     def settings(self) -> dict[str, Any]:
         """Return what the ledger records of the look: its number and any `reason`.
 
         The ledger must not show why the trial went on past a boundary, or that it did.
         """
-        given = {"look": self.number, "reason": self.words.reason}
+        given = {"look": self.number, "reason": self.reasons.reason}
         return {key: value for key, value in given.items() if value}
 
     def check(self, started: Entry, data: Prepared) -> None:
@@ -64,7 +64,7 @@ class PermittedRun:
         if self.number is not None and not self.draft:
             entries = self.ledger.read()
             looks.check_turn(entries, self.number, self.sealed_by)
-            looks.check_repeat(entries, started, input_hashes(data), self.words.reason)
+            looks.check_repeat(entries, started, input_hashes(data), self.reasons.reason)
 
 
 def input_hashes(data: Prepared) -> dict[str, str]:

@@ -14,6 +14,7 @@ from regfrt.designs import Assignments
 from regfrt.endpoints.count.spec import CountEndpoint
 from regfrt.endpoints.hierarchical.outcome import Hierarchy, Pairs
 from regfrt.endpoints.hierarchical.spec import Component
+from regfrt.endpoints.time_to_event.diagnostics import Diagnostics as TimeDiagnostics
 from regfrt.endpoints.time_to_event.spec import TimeToEvent
 from regfrt.spec.guarantee import ALARM, Caution
 from regfrt.support.arrays import Floats, Positions, cell_rows, means_within
@@ -187,11 +188,12 @@ class Diagnostics(EndpointDiagnostics):
             return
         own, timed = self.analysis.model_copy(update={"endpoint": name}), self._hierarchy.timed
         others = any(not (at in self._times or timed[at]) for at in self._places.values())
-        for code, text in diagnose(self.spec, self.subjects, own).cautions_by_arm(assignments):
+        diagnostics = diagnose(self.spec, self.subjects, own)
+        for code, text in diagnostics.cautions_by_arm(assignments):
             if code in _CENSORING and (biased := self._biased_rates(_SUSPICION)):
-                finding = text.rpartition("). ")[0]
+                finding = cast(TimeDiagnostics, diagnostics).unequal_censoring(assignments)
                 harm = f"That biases the comparison of the count {biased[0]!r}."
-                yield Caution("censoring_differs_by_arm", f"{finding}). {harm}")
+                yield Caution("censoring_differs_by_arm", f"{finding} {harm}")
             elif code in _CENSORING and others:
                 unless = (
                     'It does not for a component that grows with follow-up, such as "any event".'

@@ -221,20 +221,35 @@ class Diagnostics(EndpointDiagnostics):
                     "the estimate is an extrapolation.",
                 )
 
-    def _censoring(self, assignments: Assignments) -> Iterator[Caution]:
+    def unequal_censoring(self, assignments: Assignments) -> str | None:
+        """A sentence on how censoring differs between the arms, or None if it does not."""
         subjects, endpoint, times = self.subjects, self.endpoint, self.follow_up
-        pooled = isinstance(endpoint, AtHorizon) and self.analysis.estimator != "kaplan_meier"
+        pooled = self._pools_the_arms
         cells = subjects.cells(endpoint.covariate_lists()["censoring_strata"] if pooled else [])
         rows, horizon = self.followed & subjects.in_trial, endpoint.end
         if endpoint.start:  # Events before it stand as censorings.
             rows &= times.time > endpoint.start
         p, scores = _log_rank_of_censoring(times, subjects.arms["treated"], cell_rows(cells, rows))
         if p >= ALARM or not assignments.confirm_difference(scores[subjects.in_trial]):
-            return
+            return None
         counts = [
             f"{times[rows & arm].censored_before(horizon).sum():,} of {(rows & arm).sum():,} {name}"
             for name, arm in subjects.arms.items()
         ]
+        when = " before the horizon" if horizon < math.inf else ""
+        return (
+            f"Censoring differs between the arms: {listed(counts)} subjects were censored{when} "
+            f"(log-rank p = {p:.2g})."
+        )
+
+    @property
+    def _pools_the_arms(self) -> bool:
+        return isinstance(self.endpoint, AtHorizon) and self.analysis.estimator != "kaplan_meier"
+
+    def _censoring(self, assignments: Assignments) -> Iterator[Caution]:
+        if not (finding := self.unequal_censoring(assignments)):
+            return
+        pooled = self._pools_the_arms
         code: WarningCode = "censoring_differs_by_arm"
         harm = "That can inflate the type I error; `statistic: studentized` allows for it."
         if pooled and (curves := self._curves()) and curves.at_horizon:
@@ -246,12 +261,7 @@ class Diagnostics(EndpointDiagnostics):
             )
         elif not pooled and self.analysis.statistic == "studentized":
             code, harm = "censoring_allowed_for", "This analysis allows for that, in large samples."
-        when = " before the horizon" if horizon < math.inf else ""
-        yield Caution(
-            code,
-            f"Censoring differs between the arms: {listed(counts)} subjects were censored{when} "
-            f"(log-rank p = {p:.2g}). {harm}",
-        )
+        yield Caution(code, f"{finding} {harm}")
 
 
 def _log_rank_of_censoring(
