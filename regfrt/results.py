@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from regfrt.spec.analyses import Alternative, Structure
 from regfrt.spec.base import Value
 from regfrt.spec.guarantee import Guarantee, Test, WarningCode
-from regfrt.support.numbers import unrounded
+from regfrt.support.numbers import rejects, unrounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +80,7 @@ class ExactInterval(Record):
         return self.shape == "broken" and any(
             (lower is None or lower < effect) and (upper is None or effect < upper)
             for effect, p in self.tried
-            if p <= 1 - self.level + 1e-12
+            if rejects(p, 1 - self.level)
         )
 
 

@@ -100,7 +100,7 @@ def test_the_level_and_the_side_of_an_analysis_are_asked_for_in_one_place():
 def test_the_report_computes_no_interval_or_p_value():
     for path in [*(SOURCE / "report").rglob("*.py"), *SOURCE.glob("endpoints/*/exhibits.py")]:
         statistics = {name for name in imported_names(path) if name.startswith("regfrt.analysis")}
-        allowed = {"rejects", "in_subgroup", "planned_boundaries"}  # The last needs no data.
+        allowed = {"in_subgroup", "planned_boundaries"}  # The last needs no data.
         assert {name.rpartition(".")[2] for name in statistics} <= allowed, path
 
 

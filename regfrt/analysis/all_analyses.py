@@ -11,7 +11,7 @@ from regfrt import core
 from regfrt.analysis.checks.assumptions import blind_cautions, refuse_the_impossible
 from regfrt.analysis.checks.disagreement import with_disagreements
 from regfrt.analysis.duration import announce_duration
-from regfrt.analysis.inference.significance import adjusted_p_values, rejects
+from regfrt.analysis.inference.significance import adjusted_p_values
 from regfrt.analysis.interim.looks import (
     History,
     LookReasons,
@@ -44,6 +44,7 @@ from regfrt.results import AnalysisResult, Intersection, Results, Summary
 from regfrt.spec import Spec, spec_sha256
 from regfrt.spec.guarantee import Caution, WarningCode
 from regfrt.support.arrays import Floats
+from regfrt.support.numbers import rejects
 
 
 class Checked(NamedTuple):

@@ -18,7 +18,7 @@ from regfrt.analysis.inference.conclusion import Conclusion
 from regfrt.analysis.inference.deciders import conclude, decider, trial_alone
 from regfrt.analysis.inference.interval import Inversion, intersection, is_wanted
 from regfrt.analysis.inference.sensitivity import sensitivity_points
-from regfrt.analysis.inference.significance import monte_carlo_intervals, rejects
+from regfrt.analysis.inference.significance import monte_carlo_intervals
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.analysis.trial.scoring import score_result
 from regfrt.endpoints.estimators import estimator_of
@@ -28,6 +28,7 @@ from regfrt.results import AnalysisResult, HypothesisTest, ThresholdPoint, views
 from regfrt.spec.analyses import Alternative, Analysis, Inference
 from regfrt.spec.deciding import Validity
 from regfrt.spec.guarantee import Caution
+from regfrt.support.numbers import rejects
 
 Tested = tuple[Draws, PValues]
 Fields = dict[str, Any]
@@ -260,10 +261,8 @@ def _inverted(
         )
         return test
     with trial.progress.task(f"{analysis.id}: {name}, effects tested", None) as advance:
-        quiet, inference = (
-            replace(drawn.comparison, progress=SILENT),
-            trial.spec.inference_of(analysis),
-        )
+        quiet = replace(drawn.comparison, progress=SILENT)
+        inference = trial.spec.inference_of(analysis)
         former, side = trial.former_search, inference.alternative
         inversion = Inversion(quiet, drawn.fit, inference.alpha, advance, screening=not former)
         limits, search = inversion.interval(side, test.p_value)

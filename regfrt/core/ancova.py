@@ -273,7 +273,5 @@ def _figures(
             for i in range(size):
                 of_mean = (centred[i] - effect * (arm[i] - share)) / size
                 terms[i] = (slope1 - slope0) * of_mean + of_effect * terms[i]
-            figures[SQUARES], figures[ADDED] = (
-                contrast.squares_within(units, terms),
-                added1 + added0,
-            )
+            figures[SQUARES] = contrast.squares_within(units, terms)
+            figures[ADDED] = added1 + added0

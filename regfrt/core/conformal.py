@@ -208,7 +208,7 @@ def regression_p_values(
         controls=new_table(k + 1, room),
         all_products=np.zeros((k + 1, k)),
         products=np.zeros((k + 1, k)),
-        whole=space.whole if name == "quantile" else new_whole(k, room),
+        whole=getattr(space, "whole", None) or new_whole(k, room),
         planes=np.zeros((min(room, plan.folds), 2, k)),
         moved=np.zeros(room, bool),
         bars=np.zeros(room),

@@ -83,10 +83,8 @@ class OfMeans:
             errors = _errors(borrowing, treated[None], estimates, jobs, progress)
             column = int(best_threshold(*errors, borrowing.scale)[0])
             tuned = Tuned(estimates[0], counts.astype(np.int64), errors[0][0], errors[1][0])
-        figures, chosen = (
-            found.figures[0, column].tolist(),
-            borrowing.thresholds[column : column + 1],
-        )
+        figures = found.figures[0, column].tolist()
+        chosen = borrowing.thresholds[column : column + 1]
         if estimator_of(analysis).resamples:
             figures[SE] = _bootstrap_se(borrowing, treated, chosen, jobs, progress)
         borrowed, weights, odds = _selection(borrowing, samples, p_values, chosen)

@@ -3,7 +3,7 @@
 from regfrt.report.assembly import cover, write_report, write_sap
 from regfrt.report.document import Cover, Rendered, render_document
 from regfrt.report.exhibits import Figure, Listing, Table
-from regfrt.report.tables import main_tables
+from regfrt.report.tables.contents import main_tables
 
 __all__ = [
     "Cover",

@@ -15,14 +15,8 @@ from regfrt.report.document import Cover, Rendered, render_document
 from regfrt.report.endpoint import exhibits_of, of_all_endpoints
 from regfrt.report.estimands import estimands
 from regfrt.report.exhibits import Figure
-from regfrt.report.tables import (
-    SPECIFICATION,
-    looks,
-    numbered_tables,
-    record,
-    specification,
-    subjects,
-)
+from regfrt.report.tables import looks, record, specification, subjects
+from regfrt.report.tables.contents import SPECIFICATION, numbered_tables
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256

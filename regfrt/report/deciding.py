@@ -151,10 +151,8 @@ class PriorExhibits(DecisionExhibits):
 
     def evidence(self) -> str:
         assert self.result.posterior
-        inference, greater = (
-            self.context.inference(self.analysis),
-            self.result.posterior.probability_greater,
-        )
+        inference = self.context.inference(self.analysis)
+        greater = self.result.posterior.probability_greater
         below = inference.alternative == "less" or (inference.sides == 2 and greater < 0.5)
         chance = p_value(1 - greater if below else greater, least := assumed.needed(inference))
         side = "below" if below else "above"

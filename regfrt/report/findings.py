@@ -2,11 +2,10 @@
 
 import math
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.report.context import Context
 from regfrt.results import AnalysisResult, Look, ScoreResult
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import count, number, p_equals, percent, stated, unbroken
+from regfrt.support.numbers import count, number, p_equals, percent, rejects, stated, unbroken
 from regfrt.support.text import counted, listed
 
 

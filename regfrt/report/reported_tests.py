@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis, Inference
 from regfrt.spec.deciding import DecidingTest, Randomization, Validity
 from regfrt.spec.guarantee import GUARANTEES
-from regfrt.support.numbers import p_value, percent
+from regfrt.support.numbers import p_value, percent, rejects
 from regfrt.support.text import capital
 
 WITHHELD = GUARANTEES["none"]

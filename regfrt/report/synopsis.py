@@ -5,7 +5,6 @@ from itertools import zip_longest
 
 import numpy as np
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.analysis.trial.subjects import in_subgroup
 from regfrt.audit.trail import Trail
 from regfrt.endpoints.estimators import estimator_of
@@ -23,6 +22,7 @@ from regfrt.support.numbers import (
     number,
     p_equals,
     percent,
+    rejects,
     stated,
     unbroken,
 )

@@ -1,7 +1,7 @@
 """Results of versions 1 and 2 in today's form, with their tests as a list."""
 
 from regfrt.analysis.estimation.asymptotics import wald_interval, wald_p
-from regfrt.analysis.inference.significance import monte_carlo_intervals, rejects
+from regfrt.analysis.inference.significance import monte_carlo_intervals
 from regfrt.results import (
     OF_THE_DECIDING_TEST,
     OF_THE_DRAWS,
@@ -11,6 +11,7 @@ from regfrt.results import (
 )
 from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Analysis
+from regfrt.support.numbers import rejects
 
 
 def with_tests(summary: Summary, spec: Spec) -> Summary:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.simulation import montecarlo
 from regfrt.simulation.montecarlo import Estimate
 from regfrt.simulation.replicate import (
@@ -26,6 +25,7 @@ from regfrt.simulation.setting import Setting, reference_for, rests_on_external_
 from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis
 from regfrt.support.arrays import Floats
+from regfrt.support.numbers import rejects
 
 TABLE_VERSION = 2
 DIGITS = 8

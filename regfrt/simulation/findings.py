@@ -6,12 +6,11 @@ from typing import Any
 import pandas as pd
 from scipy.stats import binom
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.simulation.characteristics import on_own_sides
 from regfrt.simulation.replicate import levels
 from regfrt.simulation.resolved_scenario import Plan
 from regfrt.simulation.scenario import Cell
-from regfrt.support.numbers import count, percent
+from regfrt.support.numbers import count, percent, rejects
 
 _FALSE_ALARMS = 0.01
 _RARE = 0.01

@@ -89,10 +89,8 @@ def cuts(setting: Setting, data: Observed) -> Iterator[tuple[float, int, Observe
         time = float(moments[due - 1]) if due <= len(moments) else end
         present = (data.entry if by_events else known) <= time
         joined[present & (joined == 0)] = look
-        rows, everyone = (
-            np.flatnonzero(present),
-            np.append(present, np.ones(len(data.biased), bool)),
-        )
+        rows = np.flatnonzero(present)
+        everyone = np.append(present, np.ones(len(data.biased), bool))
         outcome = data.outcome[everyone]
         if by_events:
             outcome = outcome.until(

@@ -10,7 +10,7 @@ from regfrt.analysis.estimation.asymptotics import Wald, extremeness
 from regfrt.analysis.inference.conclusion import ClosedForm
 from regfrt.analysis.inference.deciders import conclude
 from regfrt.analysis.inference.interval import exact_interval
-from regfrt.analysis.inference.significance import adjusted_p_values, rejects
+from regfrt.analysis.inference.significance import adjusted_p_values
 from regfrt.analysis.trial.arm_comparison import ArmComparison, engine_for
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.engine import GRID, Draws, Fit, PValues
@@ -22,6 +22,7 @@ from regfrt.simulation.stopping import Levels, can_stop_early, closure_early, de
 from regfrt.spec import Spec
 from regfrt.spec.analyses import ALTERNATIVES, Alternative, Analysis, Inference
 from regfrt.support.arrays import Flags, Floats
+from regfrt.support.numbers import rejects
 
 TESTS = tuple(
     f"{kind}_{alternative}"

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.analysis.multiplicity.dunnett import Redrawn, at_least
 from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.engine import PValues
 from regfrt.spec.analyses import Alternative
+from regfrt.support.numbers import rejects
 
 Levels = Mapping[Alternative, float]
 Decisions = dict[str, bool]

@@ -1,6 +1,7 @@
 """The tests that can decide an analysis: their rules, their guarantees and their words.
 
-`analysis/inference/deciders.py` computes each of them, and `report/deciding.py` shows it.
+`analysis/inference/deciders.py` computes each of them, and `report/deciding.py` shows it. The
+manual's table of tests is made from their docstrings.
 """
 
 from collections.abc import Iterable, Iterator
@@ -134,10 +135,19 @@ class DecidingTest:
 
 
 class Withheld(DecidingTest):
+    """This stands in for a test that the plan or the data do not allow."""
+
     key, name = "withheld", "test"
 
 
 class Randomization(DecidingTest):
+    """The randomization test decides no effect, and a margin on an outcome that can be shifted.
+
+    Of no effect it is `exact`. Of a margin on a continuous outcome it is
+    `exact_if_constant_effect`. It is `approximate` for a margin on RMST or repeated measures, or
+    with a stated value for missing outcomes or after an intercurrent event.
+    """
+
     key, name, refuses = "randomization", "randomization test", ()
 
     def guarantee(self) -> tuple[Guarantee, str]:
@@ -157,6 +167,11 @@ class Randomization(DecidingTest):
 
 
 class WaldTest(DecidingTest):
+    """Wald's test decides a margin on a ratio of hazards or rates, on wins, or after imputation.
+
+    It is `approximate`; with full borrowing it is `rests_on_external_data`.
+    """
+
     key: ClassVar[Test] = "wald"
     name = "Wald test"
 
@@ -176,6 +191,11 @@ class WaldTest(DecidingTest):
 
 
 class ScoreTest(WaldTest):
+    """The score test decides a margin on a binary, landmark or incidence endpoint.
+
+    It is `approximate`; with full borrowing it is `rests_on_external_data`.
+    """
+
     key, name = "score", "score test"
 
     def weak_points(self, of_the_estimate: set[WeakPoint]) -> None:
@@ -183,6 +203,8 @@ class ScoreTest(WaldTest):
 
 
 class RubinsRules(DecidingTest):
+    """Rubin's rules decide any hypothesis after multiple imputation, and are `approximate`."""
+
     key, name = "rubin", "test by Rubin's rules"
     refuses = (*_WITHOUT_DRAWS, "clusters", "matched_pairs")
     counterpart_name, counterpart_opening = "conditional mean", "By the conditional mean"
@@ -228,6 +250,8 @@ class UnderAnAssumption(DecidingTest):
 
 
 class BiasBound(UnderAnAssumption):
+    """Two joint tests decide under a `bias_bound`. The guarantee is `rests_on_external_data`."""
+
     key, name, suffix = "bounded", "test under the bias bound", " under a bias bound"
     footnote = ". Under a bias bound, the interval and p allow for it; the estimate and SE do not"
     p_value_meaning = (
@@ -262,6 +286,8 @@ class BiasBound(UnderAnAssumption):
 
 
 class PosteriorRule(UnderAnAssumption):
+    """The posterior decides under `robust_prior`. The guarantee is `rests_on_external_data`."""
+
     key, name, interval_kind = "posterior", "posterior probability", "credible"
     footnote = (
         ". Under a prior they are the posterior's mean, standard deviation and credible interval, "

@@ -377,10 +377,8 @@ def _causes(
 ) -> list[str]:
     """The codes of the errors that affect an analysis; empty unless they explain every field."""
     own = [tally for tally in differing if tally.analysis == analysis.id]
-    fields, new = (
-        set().union(*(tally.fields for tally in own)) - _OF_THE_FAMILY,
-        results[analysis.id],
-    )
+    fields = set().union(*(tally.fields for tally in own)) - _OF_THE_FAMILY
+    new = results[analysis.id]
     old = next((result for result in stored.summary.analyses if result.id == analysis.id), None)
     if old is None or not (fields or any(not tally.fields for tally in own)):
         return []

@@ -1,4 +1,4 @@
-"""Numbers as the documents print them."""
+"""Numbers as the documents print them, and their comparison in spite of rounding."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,7 +7,13 @@ NOT_APPLICABLE = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 INFINITY = "\N{INFINITY}"
 
+P_ROUNDING = 1e-12
 _MOST_DECIMALS = 10
+
+
+def rejects(p: float, alpha: float) -> bool:
+    """Whether p <= alpha, allowing for rounding in a sum of probabilities."""
+    return p <= alpha + P_ROUNDING
 
 
 def unrounded(value: float, magnitude: float) -> float:

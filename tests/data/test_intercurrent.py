@@ -11,7 +11,7 @@ from regfrt import DataError, SpecError, load_spec
 from regfrt.data import prepare
 from regfrt.report.context import Context
 from regfrt.report.estimands import estimands
-from regfrt.report.tables import numbered_tables
+from regfrt.report.tables.contents import numbered_tables
 from regfrt.spec.cautions import plan_warnings
 from tests.endpoints.visits import long_file, spec_of
 from tests.submission import in_r

@@ -22,7 +22,7 @@ from regfrt.endpoints import KINDS
 from regfrt.endpoints.estimators import ESTIMATORS, estimator_of, estimators_for
 from regfrt.qualification.agreement import disagreements
 from regfrt.report.context import Context
-from regfrt.report.tables import numbered_tables
+from regfrt.report.tables.contents import numbered_tables
 from regfrt.results import views_of
 from regfrt.simulation import simulate
 from regfrt.simulation.characteristics import by_field

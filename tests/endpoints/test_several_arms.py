@@ -12,7 +12,7 @@ import regfrt
 from regfrt.endpoints import KINDS
 from regfrt.errors import DataError, SpecError
 from regfrt.report.context import Context
-from regfrt.report.tables import numbered_tables
+from regfrt.report.tables.contents import numbered_tables
 from regfrt.simulation.characteristics import by_field
 from regfrt.simulation.replicate import run_replicates
 from regfrt.simulation.resolved_scenario import make_plan

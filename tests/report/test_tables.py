@@ -14,7 +14,7 @@ from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.report import main_tables, selection_log
 from regfrt.report.context import Context
 from regfrt.report.figures.randomization import plotted
-from regfrt.report.tables import numbered_tables
+from regfrt.report.tables.contents import numbered_tables
 
 
 @pytest.fixture(scope="module")

@@ -11,12 +11,13 @@ import pandas as pd
 from joblib import Parallel, delayed
 from stresses import KINDS, covariates
 
-from regfrt.analysis.inference.significance import adjusted_p_values, rejects
+from regfrt.analysis.inference.significance import adjusted_p_values
 from regfrt.simulation.resolved_scenario import make_plan
 from regfrt.simulation.scenario import Scenario
 from regfrt.simulation.simulated_trial import simulate_trial
 from regfrt.simulation.stopping import closure_early
 from regfrt.spec.loading import read_document, validate
+from regfrt.support.numbers import rejects
 
 NAMES = ["high", "middle", "low"]
 BLOCKS = {"design": "permuted_blocks", "order": "enrolled", "block_sizes": [4, 8]}

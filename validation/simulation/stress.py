@@ -23,7 +23,6 @@ from stresses import KINDS, POPULATIONS, covariates
 from regfrt.analysis.checks.accuracy import about_the_average_effect
 from regfrt.analysis.estimation.asymptotics import Wald
 from regfrt.analysis.inference.deciders import conclude
-from regfrt.analysis.inference.significance import rejects
 from regfrt.analysis.one_analysis import before_the_draws
 from regfrt.endpoints import KINDS as ENDPOINTS
 from regfrt.endpoints.estimators import ESTIMATORS, estimator_of, usual_estimator
@@ -35,6 +34,7 @@ from regfrt.simulation.simulated_trial import has_both_arms, observe, simulate_t
 from regfrt.simulation.stopping import can_stop_early, decide, decide_early
 from regfrt.spec.loading import read_document, validate
 from regfrt.spec.traits import BORROWINGS, RATIOS
+from regfrt.support.numbers import rejects
 
 STRESSES = POPULATIONS | SIDE_EFFECTS
 STORED = Path(__file__).resolve().with_name("stress.csv")

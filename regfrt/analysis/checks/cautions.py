@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from regfrt.analysis.external.standardization import balance, imbalance, why_extrapolated
-from regfrt.analysis.inference.significance import rejects
 from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.engine import Draws, Fit, PValues
@@ -13,7 +12,7 @@ from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Inference
 from regfrt.spec.guarantee import Caution
 from regfrt.support.arrays import Flags, Floats
-from regfrt.support.numbers import unrounded
+from regfrt.support.numbers import rejects, unrounded
 
 
 def about_the_allocation(trial: HybridTrial, comparison: ArmComparison) -> Iterator[Caution]:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.results import AnalysisResult
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.deciding import DecidingTest
+from regfrt.support.numbers import rejects
 from regfrt.support.text import capital, listed
 
 Limits = tuple[float | None, float | None]

@@ -13,11 +13,11 @@ from scipy.special import ndtr, softmax
 
 from regfrt.analysis.external.discrepancy import Groups
 from regfrt.analysis.external.means import Mean
-from regfrt.analysis.inference.significance import rejects
 from regfrt.results import Mixture, Posterior, Predictive
 from regfrt.spec.analyses import Alternative, Analysis, Inference, Prior
 from regfrt.support.arrays import Floats
 from regfrt.support.densities import density, shown_grid
+from regfrt.support.numbers import rejects
 
 QUANTILES = (0.025, 0.5, 0.975)
 _CURVE_POINTS = 41

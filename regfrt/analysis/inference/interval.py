@@ -13,12 +13,12 @@ from statistics import NormalDist
 
 from regfrt.analysis.inference.cost import core_seconds
 from regfrt.analysis.inference.screening import FEWEST_EXCEEDANCES, Screen
-from regfrt.analysis.inference.significance import rejects
 from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.engine import Fit
 from regfrt.progress import Advance
 from regfrt.results import ExactInterval, Shape
 from regfrt.spec.analyses import Alternative, Inference
+from regfrt.support.numbers import rejects
 
 Limits = tuple[float | None, float | None]
 

@@ -1,19 +1,8 @@
-"""What is done with p-values once they are there: decisions, Monte Carlo error and multiplicity."""
+"""What is done with p-values once they are there: Monte Carlo error and multiplicity."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import overload
 
 from regfrt.spec.analyses import Alternative, Multiplicity
-from regfrt.support.arrays import Flags, Floats
-
-
-@overload
-def rejects(p: float, alpha: float) -> bool: ...
-@overload
-def rejects(p: Floats, alpha: float) -> Flags: ...
-def rejects(p: float | Floats, alpha: float) -> bool | Flags:
-    """Whether p <= alpha, allowing for rounding in a sum of probabilities."""
-    return p <= alpha + 1e-12
 
 
 def monte_carlo_interval(p: float, draws: int) -> tuple[float, float]:

@@ -8,8 +8,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.support.arrays import Floats, Integers
+from regfrt.support.numbers import P_ROUNDING
 
 _POINTS = 601
 _FARTHEST = 9.0
@@ -58,7 +58,7 @@ def exact_boundaries(looks: Sequence[Paths | None], spent: Sequence[float]) -> I
             yield Boundary(None, 0.0, used, p_value, crossed)
             continue
         beyond = used + _share_at_least(paths, paths.probabilities * ~stopped)
-        stops = ~stopped & rejects(beyond, allowed)
+        stops = ~stopped & (beyond <= allowed + P_ROUNDING)
         p_value = p_value if crossed else min(float(beyond[0]), 1.0)
         used += math.fsum(paths.probabilities[stops].tolist())
         stopped, value, nominal = stopped | stops, None, 0.0

@@ -166,10 +166,8 @@ def monitor(
     def at(name: str, weight: float) -> tuple[float, Boundary, float | None]:
         """The alpha spent so far, and the exact and normal boundary, at a share of the level."""
         if (name, weight) not in known:
-            analysis, looks = (
-                analyses[name],
-                [look.paths if look else None for look in seen[name][: len(stages)]],
-            )
+            analysis = analyses[name]
+            looks = [look.paths if look else None for look in seen[name][: len(stages)]]
             level = weight * spec.inference_of(analysis).alpha
             _, spent, normal = planned_boundaries(spec, analysis, level, stages)
             *_, exact = exact_boundaries(looks, spent[: len(stages)])

@@ -63,10 +63,8 @@ class Redrawn:
 
     @classmethod
     def of(cls, trial: HybridTrial, members: tuple[Analysis, ...]) -> "Redrawn":
-        arms, several = (
-            [trial.spec.arms_of(member)[0] for member in members],
-            trial.assignments.several,
-        )
+        arms = [trial.spec.arms_of(member)[0] for member in members]
+        several = trial.assignments.several
         assert several
         part = trial.among(tuple(sorted(arms)))
         score = part.score(members[0]).values

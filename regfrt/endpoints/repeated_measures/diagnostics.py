@@ -296,10 +296,8 @@ class Diagnostics(EndpointDiagnostics):
     def with_deltas(self, comparison: ArmComparison) -> list[SensitivityPoint]:
         analysis, plan = self.analysis, self.analysis.sensitivity.delta
         assert plan and isinstance(comparison, ConditionalMeanComparison)
-        outcome, side = (
-            comparison.frame.whole_as(Visits),
-            self.spec.inference_of(analysis).alternative,
-        )
+        outcome = comparison.frame.whole_as(Visits)
+        side = self.spec.inference_of(analysis).alternative
         pairs = list(product(plan.treated, plan.control))
         missed = (~outcome.seen[:, list(outcome.at)]).mean(axis=1)
         offsets = np.array([missed * np.where(comparison.assignments[0], *pair) for pair in pairs])
@@ -331,10 +329,8 @@ class Diagnostics(EndpointDiagnostics):
         """One visit's least-squares means and difference, with standard errors if `tested`."""
         if not model.design.has_arm[position]:
             return {}
-        inference, (treated, control) = (
-            self.spec.inference_of(self.analysis),
-            model.design.means[:, position],
-        )
+        inference = self.spec.inference_of(self.analysis)
+        (treated, control) = model.design.means[:, position]
         figures: dict[str, Any] = {}
         for value, error, contrast in (
             ("treated_mean", "treated_se", treated),

@@ -136,11 +136,9 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         return replace(table, align="ll" + table.alignments[2:])
 
     def _patterns(self) -> Table:
-        groups, results, visits = (
-            ByGroup(self.context),
-            self.context.results,
-            len(self.endpoint.visits),
-        )
+        groups = ByGroup(self.context)
+        results = self.context.results
+        visits = len(self.endpoint.visits)
         found = [_SEEN * seen + _MISSED * (visits - seen) for seen in range(visits, -1, -1)]
         patterns = pd.Series(dtype="str")
         if results:

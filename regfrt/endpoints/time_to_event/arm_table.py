@@ -87,11 +87,9 @@ def _lines(
 ) -> Iterator[tuple[str, str, Callable[[ArmSurvival], str]]]:
     """Each line's label, its shell, and its cell for an arm."""
     key = str(analysis.endpoint)
-    unit, ci, competing = (
-        context.label(key).unit,
-        context.ci_heading([analysis]),
-        endpoint.competing,
-    )
+    unit = context.label(key).unit
+    ci = context.ci_heading([analysis])
+    competing = endpoint.competing
     decimals = time_decimals(context, key)
 
     def share(name: str) -> Callable[[ArmSurvival], str]:

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context, together
 from regfrt.report.drawing import (
@@ -22,7 +21,7 @@ from regfrt.report.drawing import (
 from regfrt.report.exhibits import Figure
 from regfrt.results import AnalysisResult, ExactInterval
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import stated, unrounded
+from regfrt.support.numbers import rejects, stated, unrounded
 
 _ROWS_IN_A_FOREST = 16
 _WIDEST_RATIO = 1000

@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure as Canvas
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import (
@@ -21,7 +20,7 @@ from regfrt.report.exhibits import Figure, Table
 from regfrt.report.figures.borrowing import draw_estimates
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import p_value, stated
+from regfrt.support.numbers import p_value, rejects, stated
 
 _MOST_LABELLED = 11
 

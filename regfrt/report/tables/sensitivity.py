@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from itertools import product
 
-from regfrt.analysis.inference.significance import rejects
 from regfrt.report import findings, footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import COUNT, NUMBER, P_VALUE, Table
 from regfrt.report.reported_tests import WITHHELD
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import count, number, stated
+from regfrt.support.numbers import count, number, rejects, stated
 
 TITLES = {
     "threshold": "Sensitivity to the threshold",

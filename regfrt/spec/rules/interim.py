@@ -55,10 +55,8 @@ def _design_faults(spec: Spec) -> Iterator[Fault]:
 def _futility_faults(spec: Spec, plan: Interim) -> Iterator[Fault]:
     if not (plan.futility and (name := plan.futility.analysis)):
         return
-    place, by_id = (
-        ("interim", "futility", "analysis"),
-        {analysis.id: analysis for analysis in spec.analyses},
-    )
+    place = ("interim", "futility", "analysis")
+    by_id = {analysis.id: analysis for analysis in spec.analyses}
     if name not in by_id:
         yield Fault(place, f"no analysis has the id `{name}`. {suggest(name, by_id)}")
         return

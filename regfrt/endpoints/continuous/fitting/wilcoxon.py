@@ -98,10 +98,8 @@ class Differences:
             pivot = float(np.sort(middles)[len(middles) // 2])
             places = self._first_above(pivot, low, high)
             if self._weights @ (places - self._first) >= weight:
-                found, high = (
-                    pivot,
-                    self._first_above(math.nextafter(pivot, -math.inf), low, places),
-                )
+                found = pivot
+                high = self._first_above(math.nextafter(pivot, -math.inf), low, places)
             else:
                 low = places
         return pivot if found is None else found
@@ -155,10 +153,8 @@ class RankComparison(ArmComparison):
         design_effect = 1.0
         if frame.clustered and (plain := null_variance(self.under(0).outcome)):
             design_effect = (fit.se * float((pairs / sizes).sum())) ** 2 / plain
-        differences, inflation = (
-            Differences(frame.outcome, treated, strata),
-            math.sqrt(design_effect),
-        )
+        differences = Differences(frame.outcome, treated, strata)
+        inflation = math.sqrt(design_effect)
         usual = differences.around(critical_value(0.05) * inflation)
 
         def limits(alpha: float) -> tuple[float, float]:

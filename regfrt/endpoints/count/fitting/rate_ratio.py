@@ -146,10 +146,8 @@ class RateComparison(WithDiscrepancy):
         counts = self.frame.whole_as(Counts)
         if any(counts[:size][arm].why_no_estimate() for arm in (treated, ~treated)):
             return None
-        found, sizes = (
-            cast(RateComparison, alone).rate_ratio,
-            (int(treated.sum()), int((~treated).sum())),
-        )
+        found = cast(RateComparison, alone).rate_ratio
+        sizes = (int(treated.sum()), int((~treated).sum()))
         residuals = (counts.rates[:size] - found.control_rates)[~treated]
         ours = float(found.control_rates.mean() + residuals.mean())
         squares = found.influence**2

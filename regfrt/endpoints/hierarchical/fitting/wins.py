@@ -39,10 +39,8 @@ class WinComparison(ArmComparison):
         frame, treated = self.frame, self.assignments[0]
         outcome, strata = as_hierarchy(frame.whole_as(Outcome)), frame.stratum_codes
         pairs, absent = Pairs(outcome), np.isnan(outcome.parts)
-        own, tallies = (
-            np.zeros((3, len(treated))),
-            np.zeros((len(outcome.components), len(TALLIES))),
-        )
+        own = np.zeros((3, len(treated)))
+        tallies = np.zeros((len(outcome.components), len(TALLIES)))
         for rows in cell_rows(strata):
             ours, theirs = rows[treated[rows]], rows[~treated[rows]]
             own[2, ours], own[2, theirs] = len(theirs), len(ours)
