@@ -124,7 +124,7 @@ def asymptotic(context: Context, analyses: Sequence[Analysis]) -> str:
 
 
 def abbreviations(analyses: Sequence[Analysis]) -> str:
-    used = " ".join(estimator_of(analysis).name for analysis in analyses)
+    used = "".join(f" {estimator_of(analysis).name}" for analysis in analyses)
     known = {
         "AIPW": "augmented inverse probability weighting",
         "ANCOVA": "analysis of covariance",

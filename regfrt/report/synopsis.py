@@ -17,15 +17,7 @@ from regfrt.report.findings import amount, at_the_look, shown, turning_point
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.sources import CONTROL
-from regfrt.support.numbers import (
-    count,
-    number,
-    p_equals,
-    percent,
-    rejects,
-    stated,
-    unbroken,
-)
+from regfrt.support.numbers import count, number, p_equals, percent, rejects, stated, unbroken
 from regfrt.support.text import counted, listed
 
 

@@ -11,14 +11,7 @@ from regfrt.report.exhibits import COUNT, INTERVAL, NUMBER, P_VALUE, Table
 from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table, p_column
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Alternative, Analysis, Inference
-from regfrt.support.numbers import (
-    NOT_APPLICABLE,
-    count,
-    decimals_for,
-    interval,
-    number,
-    p_value,
-)
+from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, interval, number, p_value
 from regfrt.support.text import capital
 
 _BOTH_SIDES = (
@@ -132,10 +125,7 @@ def exact_tests(context: Context) -> Table:
     }
     columns = [
         Column(
-            heading,
-            f"{P_VALUE}\n({P_VALUE}, {P_VALUE})",
-            partial(_sided_p, side),
-            concludes=True,
+            heading, f"{P_VALUE}\n({P_VALUE}, {P_VALUE})", partial(_sided_p, side), concludes=True
         )
         for side, heading in sides.items()
     ]

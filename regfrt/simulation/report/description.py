@@ -5,13 +5,7 @@ from typing import Any
 
 from regfrt.report import Table
 from regfrt.report.context import Context
-from regfrt.simulation.generators import (
-    Curve,
-    Normal,
-    Resample,
-    SimulatedCovariate,
-    Uniform,
-)
+from regfrt.simulation.generators import Curve, Normal, Resample, SimulatedCovariate, Uniform
 from regfrt.simulation.resolved_scenario import Plan
 from regfrt.simulation.scenario import generator_of
 from regfrt.spec import Spec
