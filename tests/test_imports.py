@@ -105,6 +105,9 @@ def test_the_report_computes_no_interval_or_p_value():
 
 
 def test_a_spec_and_a_scenario_load_without_the_heavy_libraries():
-    code = "import regfrt.spec.loading, regfrt.simulation.scenario, sys; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"numba", "matplotlib", "pandas", "scipy.special"} & set(loaded)
+    def loaded(module):
+        code = f"import regfrt.{module}, sys; print(*sys.modules)"
+        return set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+    assert "numpy" not in loaded("spec.loading")
+    assert not {"numba", "matplotlib", "pandas", "scipy.special"} & loaded("simulation.scenario")

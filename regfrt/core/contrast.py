@@ -8,6 +8,7 @@ import numpy as np
 from regfrt.core.compiling import inner
 from regfrt.core.elementary import log
 from regfrt.core.vectors import assign, between, copy, dot, total
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats, Integers
@@ -56,7 +57,7 @@ def effect_scale(frame: ModelFrame, analysis: Analysis) -> float:
 
 def link_of(analysis: Analysis) -> int:
     """The code of the link function g, on whose scale the arms' means are compared."""
-    if analysis.measure == "hazard_ratio":
+    if not estimator_of(analysis).has_means:
         return DIFFERENCE  # Of mean scores, of which its estimate is to first order a multiple.
     return _LINKS[analysis.measure or "difference"]
 

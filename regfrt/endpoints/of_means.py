@@ -130,8 +130,8 @@ class OnlyWeighted(Bootstrapped):
         if analysis.models.outcome != "glm" and (fixed or not analysis.traits.pools):
             yield Fault(
                 ("models", "outcome"),
-                f"`{self.key}` fits an outcome model only to estimate a variance ratio, and this "
-                "analysis estimates none. Did you mean `estimator: aipw`?",
+                f"`{self.key}` fits no outcome model here, since it needs one only to estimate a "
+                "variance ratio. Did you mean `estimator: aipw`?",
             )
 
 

@@ -8,6 +8,7 @@ SPEC-2:
   requirement: Impossible combinations are refused, and exactly one analysis is primary.
   tests:
     - spec/test_rules.py
+    - spec/test_combinations.py
     - spec/test_randomization.py
 
 SPEC-3:

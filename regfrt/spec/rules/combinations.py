@@ -64,7 +64,7 @@ SETTINGS: dict[Option, Setting] = {
     "sensitivity.delta": Setting(needs="has `imputation`"),
     "missing.value": Setting(
         needs="analyses one value for each subject",
-        name="the endpoint's `missing: {value}`",
+        name="a stated value for missing outcomes",
         applies=lambda spec, analysis: isinstance(spec.endpoint_of(analysis).missing, StatedValue),
         remedy="Give the endpoint `missing: complete_cases`.",
     ),
@@ -86,7 +86,7 @@ SETTINGS: dict[Option, Setting] = {
     ),
     "dunnett": Setting(
         ("none", "prognostic"),
-        name="`multiplicity.method: dunnett`",
+        name="Dunnett's test",
         applies=lambda spec, analysis: analysis.in_dunnett(spec.multiplicity),
         remedy="Use `holm` or `graph`, which take any p-values.",
     ),
@@ -134,7 +134,8 @@ def combination_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
         if not (setting.applies(spec, analysis) if setting.applies else _is_set(analysis, option)):
             continue
         if analysis.borrowing not in setting.borrowings:
-            why = f"needs the borrowing {either(setting.borrowings)}, not `{analysis.borrowing}`"
+            allowed = either([f"borrowing: {setting.borrowings[0]}", *setting.borrowings[1:]])
+            why = f"applies only to {allowed}, not to `{analysis.borrowing}`"
         elif setting.needs and option not in estimator.options:
             able = list(dict.fromkeys(other.key for other in own if option in other.options))
             why = f"needs an estimator that {setting.needs}, and {_named(estimator)} does not"
@@ -144,7 +145,7 @@ def combination_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
         else:
             continue
         place = () if setting.name else tuple(option.split("."))
-        yield Fault(place, f"{setting.name or f'`{option}`'} {why}. {setting.remedy}")
+        yield Fault(place, f"{setting.name or 'this setting'} {why}. {setting.remedy}")
 
 
 def _is_set(analysis: Analysis, option: Option) -> bool:
