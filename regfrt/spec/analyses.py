@@ -9,6 +9,7 @@ from regfrt.spec.base import Identifier, Section, Value, added
 from regfrt.spec.intercurrent import Imputation
 from regfrt.spec.interim import Spending
 from regfrt.spec.multiplicity import Multiplicity as Multiplicity
+from regfrt.spec.repetition import ForEach
 from regfrt.spec.traits import (
     BORROWINGS,
     RATIOS,
@@ -229,11 +230,26 @@ class Analysis(Section):
     """The analysis's name in the report."""
     endpoint: str | None = None
     """A key of `endpoints`. Optional where the spec has one endpoint, besides its components."""
+    for_each: ForEach | None = added()
+    """Repeats this analysis. Loading writes each repetition out as an analysis of its own."""
+    analysis_set: str | None = added()
+    """A key of `analysis_sets`, to analyse those of the trial's subjects alone."""
     subgroup: str | None = None
     """A key of `subgroups`, to analyse those subjects alone."""
+    by: list[str] = added([])
+    """Categorical covariates. The effect is also given within every level of each, with an
+    exploratory test of interaction."""
     treated: Value | Annotated[list[Value], Field(min_length=1)] | None = added()
     """The arm of `data.arm` to compare with the control, or a list of arms to pool. Defaults to
     `data.arm.treated`."""
+    control: Value | None = added()
+    """The arm with which `treated` is compared, such as a lower dose. Defaults to
+    `data.arm.control`."""
+    all_arms: bool = added(False)
+    """Fit one model to all arms of the trial, with a term for each, and not to the compared arms
+    alone."""
+    trend: bool = added(False)
+    """Estimate the slope on `data.arm.doses` over all arms, and test that no dose has an effect."""
     borrowing: Borrowing
     """What is taken from the external controls."""
     estimator: EstimatorName | None = None
@@ -242,7 +258,8 @@ class Analysis(Section):
     repeated measures, `negative_binomial` for a count, `pairwise_comparisons` for an ordinal or
     hierarchical endpoint, and otherwise `aipw`."""
     covariates: list[str] | None = added()
-    """The covariates of this analysis, and of its score. Defaults to all."""
+    """The covariates of this analysis, and of its score. Defaults to all, but for those with
+    `adjust: false` and the baselines of other endpoints."""
     measure: Measure | None = None
     """The effect measure. Defaults to `risk_difference` for a binary endpoint, and to `win_ratio`
     for an ordinal or hierarchical one; other endpoints have only one."""

@@ -87,6 +87,9 @@ class Endpoint(Variable):
     """Refuse missing outcomes, analyse complete cases, or use `{value: ...}`."""
     intercurrent_events: dict[str, IntercurrentEvent] = added({})
     """Intercurrent events by name. Of those that are not ignored, a subject's earliest counts."""
+    baseline: str | None = added()
+    """The covariate that holds this endpoint's baseline. By default it enters the analyses of this
+    endpoint only."""
     date: str | None = added()
     """The column of the assessments' dates, for an intercurrent event that has a `date`."""
 

@@ -16,7 +16,7 @@ from regfrt.spec.interim import Interim, Spending
 from regfrt.spec.randomization import Complete, Randomization
 from regfrt.spec.sources import CONTROL, TREATED, Arms, Data
 from regfrt.spec.values import as_list
-from regfrt.spec.variables import Covariate, Matching, Subgroup
+from regfrt.spec.variables import AnalysisSet, Covariate, Matching, Subgroup
 
 
 class Study(Section):
@@ -71,6 +71,9 @@ class Spec(Section):
     randomization was assumed."""
     inference: Inference = Field(default_factory=Inference)
     """The settings that all tests share."""
+    analysis_sets: dict[str, AnalysisSet] = added({})
+    """Analysis sets by name, such as the per-protocol set. An analysis that names none has everyone
+    whom the trial's `where` and `exclude` leave."""
     subgroups: dict[str, Subgroup] = Field(default_factory=dict)
     """Pre-specified subgroups by name."""
     analyses: list[Analysis] = Field(min_length=1)
@@ -86,6 +89,7 @@ class Spec(Section):
         self.covariates = dict(sorted(self.covariates.items()))
         self.endpoints = dict(sorted(self.endpoints.items()))
         self.subgroups = dict(sorted(self.subgroups.items()))
+        self.analysis_sets = dict(sorted(self.analysis_sets.items()))
         for name, covariate in self.covariates.items():
             covariate.column = covariate.column or name
         outcomes = [
@@ -93,9 +97,8 @@ class Spec(Section):
             for endpoint in self.endpoints.values()
             for column in (reading.column for reading in endpoint.all_readings())
         ]
-        self.data.derive_for(
-            [*outcomes, *(str(covariate.column) for covariate in self.covariates.values())]
-        )
+        columns = [str(covariate.column) for covariate in self.covariates.values()]
+        self.data.derive_for([*outcomes, *columns, *self.set_columns()])
         if len(self.analyses) == 1 and "role" not in self.analyses[0].model_fields_set:
             self.analyses[0].role = "primary"
         wholes = list(self.endpoints.keys() - self._components())
@@ -230,8 +233,20 @@ class Spec(Section):
 
     def covariates_of(self, analysis: Analysis) -> list[str]:
         """An analysis's covariates, sorted by name whatever the order in which it lists them."""
-        chosen = self.covariates if analysis.covariates is None else analysis.covariates
-        return [name for name in self.covariates if name in chosen]
+        if analysis.covariates is not None:
+            return [name for name in self.covariates if name in analysis.covariates]
+        own = getattr(self.endpoints.get(str(analysis.endpoint)), "baseline", None)
+        others = {endpoint.baseline for endpoint in self.endpoints.values()} - {own}
+        return [name for name in self.adjustable if name not in others]
+
+    @property
+    def adjustable(self) -> list[str]:
+        """The covariates that may enter a model or the matching."""
+        return [name for name, covariate in self.covariates.items() if covariate.adjust]
+
+    def set_columns(self) -> list[str]:
+        """The trial's columns that define the analysis sets."""
+        return [column for members in self.analysis_sets.values() for column in members.where]
 
     def adjusted_for(self, analysis: Analysis) -> set[str]:
         """The covariates that an analysis's models read, with any supplied score."""

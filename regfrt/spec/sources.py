@@ -44,7 +44,10 @@ class Arm(Section):
     control: Value
     """The column's value for the control arm."""
     other: list[Value] = Field(default_factory=list)
-    """Further arms of the trial. One is analysed only if an analysis names it as `treated`."""
+    """Further arms of the trial. One is analysed only if an analysis names it, or has `all_arms` or
+    `trend`."""
+    doses: Annotated[dict[str, float], BeforeValidator(keys_as_text)] = added({})
+    """For `trend`: the dose of every arm, by the arm's value."""
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -60,6 +63,11 @@ class Arm(Section):
         names = list(map(spell, self.values()))
         found = Vocabulary(names).find(value)
         return None if found is None else names.index(found)
+
+    def dose_list(self) -> list[float]:
+        """The dose of each arm, by its code."""
+        by_code = {self.code_of(value): dose for value, dose in self.doses.items()}
+        return [by_code[code] for code in range(len(self.values()))]
 
     def name_of(self, *codes: int) -> str:
         """The name of the arms with these codes: `Low`, or `High + Low` for pooled arms."""

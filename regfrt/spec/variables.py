@@ -1,4 +1,4 @@
-"""The `covariates`, `matching` and `subgroups` sections, and what all variables share."""
+"""The `covariates`, `matching`, `analysis_sets` and `subgroups` sections, and what all variables share."""
 
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal, NamedTuple
@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 
 from regfrt.spec.base import Section, Value, added
 from regfrt.spec.document import Fault
+from regfrt.spec.filters import Filter
 from regfrt.spec.values import first_repeat, spell
 from regfrt.support.numbers import stated
 
@@ -57,7 +58,14 @@ class Variable(Section):
     """The variable's unit in the report."""
 
 
-class NumericCovariate(Variable):
+class BaselineVariable(Variable):
+    """What numeric and categorical covariates share."""
+
+    adjust: bool = added(True)
+    """If false, the variable serves tables and subgroups only, and enters no model or matching."""
+
+
+class NumericCovariate(BaselineVariable):
     """A measured baseline covariate."""
 
     type: Literal["numeric"]
@@ -71,7 +79,7 @@ class NumericCovariate(Variable):
     """Refuse missing values, impute the median, or exclude the subject."""
 
 
-class CategoricalCovariate(Variable):
+class CategoricalCovariate(BaselineVariable):
     """A baseline covariate with named levels."""
 
     type: Literal["categorical"]
@@ -107,6 +115,15 @@ class Matching(Section):
     caliper: float | None = added(gt=0)
     """The largest distance of a match, in standard deviations of the log odds of being in the
     trial. A trial subject without a match so near goes without."""
+
+
+class AnalysisSet(Section):
+    """Some of the trial's subjects, chosen once and never redrawn. External controls all stay."""
+
+    where: Filter = Field(min_length=1)
+    """The subjects who belong, by the trial's columns after `recode`, `rescale` and `derive`."""
+    label: str | None = None
+    """The set's name in the report. Defaults to its key."""
 
 
 class Subgroup(Section):
