@@ -19,6 +19,9 @@ Whole = TypeVar("Whole", bound=Outcome)
 
 GRID = tuple(step / 10 for step in range(11))
 """The thresholds among which the adaptive one is chosen."""
+OTHER_ARM = 2**62
+"""The `levels` of a column that marks an arm outside the comparison. Least-squares means take one
+part in so many of a factor's column, and so nothing of this one."""
 
 
 class Fallback(IntFlag):
@@ -105,7 +108,7 @@ class ModelFrame:
     score: Floats | None = None
     """(trial_size,) the prognostic score, in any unit, for `ancova`."""
     names: tuple[str, ...] = ()
-    """(p,) the name of each column's covariate, in a frame of the trial alone."""
+    """(p,) in a frame of the trial alone, each column's covariate; empty for another arm."""
     levels: Integers | None = None
     """(p,) how many levels of each column's covariate occur; 0 if numeric."""
     by_visit: Flags | None = None
@@ -115,6 +118,9 @@ class ModelFrame:
     offsets: Floats | None = None
     """(columns, trial_size) for imputation: amounts added to the completed outcomes, each row for a
     column of `Draws` or `Refits`. They stay with the subjects in every draw."""
+    doses: Floats | None = None
+    """For a trend, whose assignments are codes of arms from 0 for the control: each arm's dose
+    above the lowest. The engines are given shares of the range of doses."""
     shift: float = 0.0
     """For `kaplan_meier`: the effect under test, which `draws` takes from row 0's estimate."""
 

@@ -297,6 +297,28 @@ class Posterior(Record):
     with its density under the prior, the trial's controls alone, and the posterior."""
 
 
+class SubgroupLevel(Record):
+    """An analysis within one level of a `by` variable. A field means what its namesake in
+    `AnalysisResult` does, and is None where the `note` says why."""
+
+    variable: str
+    level: str
+    treated: int
+    control: int
+    estimate: float | None = None
+    se: float | None = None
+    df: float | None = None
+    ci: tuple[float, float | None] | None = None
+    p_asymptotic: float | None = None
+    p_value: float | None = None
+    guarantee: Guarantee | None = None
+    rough: bool = False
+    """Whether the approximation behind `ci` and `p_asymptotic` is rough at this level."""
+    note: str | None = None
+    p_interaction: float | None = None
+    """The exploratory, two-sided p-value for one effect at all levels of the variable."""
+
+
 class HypothesisTest(Record):
     """One test of an analysis's null effect, with the estimate that goes with it.
 
@@ -538,6 +560,14 @@ class AnalysisResult(Record):
     The boundaries then decide `rejected`, and `p_value` is nominal.
     """
     earlier_looks: list[Look] = Field(default_factory=list)
+
+    # Versions 1 to 3 lack the fields below.
+    analysis_set: str | None = None
+    treated_se: float | None = None
+    control_se: float | None = None
+    """The standard errors of a linear model's least-squares means."""
+    subgroups: list[SubgroupLevel] = Field(default_factory=list)
+    """The result within each level of each variable under `by`."""
 
     @property
     def looks_so_far(self) -> list[Look]:

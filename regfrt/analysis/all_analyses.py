@@ -204,7 +204,7 @@ def analyze_look(
 
 def _refuse_the_impossible(trial: HybridTrial, data: Prepared) -> None:
     spec = trial.spec
-    redrawn = len(set(map(spec.arms_of, spec.analyses))) + len(spec.intersections)
+    redrawn = len(set(map(spec.contrast_of, spec.analyses))) + len(spec.intersections)
     check_draws(spec.inference.draws, len(data.randomized), redrawn)
     for analysis in spec.analyses:
         refuse_the_impossible(spec, trial.of(analysis).subjects, analysis)

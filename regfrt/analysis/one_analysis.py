@@ -19,6 +19,7 @@ from regfrt.analysis.inference.deciders import conclude, decider, trial_alone
 from regfrt.analysis.inference.interval import Inversion, intersection, is_wanted
 from regfrt.analysis.inference.sensitivity import sensitivity_points
 from regfrt.analysis.inference.significance import monte_carlo_intervals
+from regfrt.analysis.inference.subgroups import subgroup_levels
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.analysis.trial.scoring import score_result
 from regfrt.endpoints.estimators import estimator_of
@@ -80,6 +81,8 @@ def analyze_one(
     if drawn is not main:
         counterpart = tests[0].model_copy(update={"decides": False})
         tests = [_test(trial, analysis, main, None, validity), counterpart]
+    levels = subgroup_levels(trial, analysis) if extras else []
+    fields["notes"] += [level.note for level in levels if level.note]
     result = AnalysisResult(
         **fields,
         **views_of(tests, inference.alternative),
@@ -87,6 +90,7 @@ def analyze_one(
         tests=tests,
         fallbacks=_fallbacks(drawn.fit, tested),
         population=subjects.population(subjects.used(spec, analysis)),
+        subgroups=levels,
         sensitivity=sensitivity_points(trial, analysis) if extras else [],
         cross_check=checked,
     )
@@ -180,8 +184,13 @@ def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> F
         what = "standard error is" if closed and not closed.withheld else what
         notes.append(f"The asymptotic {what} withheld: {main.wald}.")
     notes += filter(None, [estimator_of(analysis).caveat])
+    errors = None
+    if isinstance(main.wald, Wald) and not analysis.assumes:
+        errors = main.comparison.errors_of_means(fit)
     return {
         **analysis.model_dump(include={"id", "role", "endpoint", "subgroup", "measure"}),
+        "analysis_set": analysis.analysis_set,
+        **dict(zip(("treated_se", "control_se"), errors or (), strict=False)),
         "alternative": inference.alternative,
         "treated_mean": fit.treated_mean,
         "control_mean": fit.control_mean,

@@ -23,15 +23,18 @@ def fallback_names(bits: int) -> list[str]:
 def assignments_table(trial: HybridTrial) -> pd.DataFrame:
     """Tabulate every assignment as a string with a letter for each subject.
 
-    With several arms, the draws of one comparison follow those of another.
+    With several arms, the draws of one comparison follow those of another. A trend numbers the arms
+    other than the control from 1, in the order of `data.arm`.
     """
     if not (spec := trial.spec).several_arms:
         return _lettered(trial, trial.assignments.treated.view(np.uint8), "CT")
-    tables = {
-        spec.data.arm.name_of(*arms): _lettered(part, part.assignments.treated.view(np.uint8), "CT")
-        for arms in dict.fromkeys(map(spec.arms_of, spec.analyses))
-        for part in [trial.among(arms)]
-    }
+    tables = {}
+    for contrast in dict.fromkeys(map(spec.contrast_of, spec.analyses)):
+        part = trial.comparing(contrast)
+        codes, letters = part.assignments.arms, "C123456789"
+        if codes is None:
+            codes, letters = part.assignments.treated.view(np.uint8), "CT"
+        tables[spec.data.arm.name_of_contrast(contrast)] = _lettered(part, codes, letters)
     return _stacked(tables, "treated")
 
 

@@ -227,6 +227,53 @@ class Ancova(TrialOnly):
         return self._outcome - self._vectors[1]
 
 
+class Trend(Ancova):
+    """The least-squares slope on the dose. An assignment gives the code of each subject's arm."""
+
+    def figures(self, assignments: Flags, *, inference: bool = False) -> tuple[Floats, Integers]:
+        figures = np.zeros((len(assignments), FIGURES))
+        fallbacks = np.full(len(assignments), flags.ALIASED_COLUMNS if self._aliased else 0)
+        sums, scratch = np.zeros(len(self._matrix.sizes)), np.zeros(self._vectors.shape)
+        doses, residuals = np.array(self._frame.doses), self._vectors[1]
+        _slopes(assignments, doses, self._matrix, residuals, sums, scratch, figures, fallbacks)
+        return figures, fallbacks
+
+    def complete(self, fit: Fit, treated: Flags) -> Fit:
+        return replace(fit, se=float(self.figures(treated[None])[0][0, ERROR]))
+
+
+@kernel("the trend")
+def _slopes(
+    assignments: Flags,
+    doses: Floats,
+    matrix: Residuals,
+    residuals: Floats,
+    sums: Floats,
+    scratch: Floats,
+    results: Floats,
+    fallbacks: Integers,
+) -> None:
+    """Fill `results` with each assignment's slope and its sandwich error, from My."""
+    dose, weights, terms, size = scratch[0], scratch[1], scratch[2], assignments.shape[1]
+    for row in range(len(assignments)):
+        treated = 0
+        for i in range(size):
+            dose[i] = doses[assignments[row, i]]
+            treated += assignments[row, i] > 0
+        _residuals(matrix, dose, sums, weights)
+        weight = dot(weights, dose, 0, size)
+        if treated == 0 or treated == size:
+            fallbacks[row] = flags.EMPTY_ARM
+        elif weight <= 1e-9 * size:
+            fallbacks[row] = flags.ALIASED_ARM
+        else:
+            slope = dot(dose, residuals, 0, size) / weight
+            for i in between(0, size):
+                terms[i] = weights[i] * (residuals[i] - slope * weights[i])
+            results[row, ESTIMATE] = results[row, EFFECT] = slope
+            results[row, ERROR] = math.sqrt(dot(terms, terms, 0, size)) / weight
+
+
 @kernel("ancova")
 def _figures(
     assignments: Flags,

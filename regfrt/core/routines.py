@@ -1,6 +1,6 @@
 """The compiled estimators by name, behind the engine's functions."""
 
-from regfrt.core.ancova import Ancova
+from regfrt.core.ancova import Ancova, Trend
 from regfrt.core.compiling import announcing
 from regfrt.core.conditional_mean import ConditionalMean
 from regfrt.core.curves import KaplanMeier
@@ -17,6 +17,7 @@ from regfrt.support.arrays import Flags, Integers
 ROUTINES: dict[RoutineName, type[Routine]] = {
     "of_means": OfMeans,
     "ancova": Ancova,
+    "trend": Trend,
     "log_rank": LogRank,
     "adjusted_log_rank": AdjustedLogRank,
     "kaplan_meier": KaplanMeier,

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_serializer, model_valid
 
 from regfrt.data.derivation.sampling_score import sampling_scores
 from regfrt.data.outcome import Outcome
-from regfrt.support.arrays import Floats, Integers
+from regfrt.support.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -128,6 +128,10 @@ class Prepared:
     columns say whether each event occurred (NaN if not recorded), under its position among the
     sorted names; which one is `counting`, or -1; and how many observed values or events were
     `set_aside`."""
+    sets: dict[str, Flags] = field(default_factory=dict)
+    """The members of each analysis set, among the trial rows of `subjects`."""
+    descriptive: frozenset[str] = frozenset()
+    """The covariates that serve tables and subgroups only."""
     labels: dict[str, Label] = field(default_factory=dict)
     """The label and unit of each covariate and endpoint."""
     flow: list[FlowStep] = field(default_factory=list)
@@ -175,12 +179,14 @@ class Prepared:
     def propensity_scores(self) -> tuple[Floats, Floats]:
         """The probabilities of being in the trial: of its subjects, and of the external ones.
 
-        They describe the balance of all covariates. Each analysis fits weights of its own.
+        They describe the balance of the covariates. Each analysis fits weights of its own.
         """
         external = self.subjects["group"] == "external"
         if not external.any():
             return np.ones(len(external)), np.zeros(0)
-        covariates = self.subjects[list(self.eligible_covariates)]
+        covariates = self.subjects[
+            [name for name in self.eligible_covariates if name not in self.descriptive]
+        ]
         scores = sampling_scores(covariates[~external], covariates[external])[0]
         return scores[~external], scores[external]
 

@@ -83,6 +83,19 @@ class RandomizedTrial:
         """The code of each analysed subject's arm."""
         return self.enrolment.arms[self.enrolment.analysed]
 
+    def against(self, control: int) -> "RandomizedTrial":
+        """The same trial with the arm `control` as its control. The two exchange their codes."""
+        if control == CONTROL:
+            return self
+        design, arms = self.design, self.enrolment.arms
+        if ratio := getattr(design, "ratio", None):
+            parts = ratio.parts
+            parts[CONTROL], parts[control] = parts[control], parts[CONTROL]
+            swapped = {"treated": parts[TREATED], "control": parts[CONTROL], "other": parts[2:]}
+            design = design.model_copy(update={"ratio": ratio.model_copy(update=swapped)})
+        arms = np.select([arms == control, arms == CONTROL], [CONTROL, control], arms)
+        return replace(self, design=design, enrolment=replace(self.enrolment, arms=arms))
+
     def rows(self, arms: Arms) -> Flags:
         """The analysed subjects who are in one of these arms, or controls."""
         return np.isin(self.observed, (*arms, CONTROL))

@@ -1,12 +1,13 @@
 """From a design of the spec to the assignments to which every analysis is referred."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import chain
-from typing import Protocol
+from itertools import chain, compress
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from regfrt.designs import blocks, coins, permutations
 from regfrt.designs.enrolment import Enrolment, Values, numbered
@@ -20,6 +21,7 @@ from regfrt.support.arrays import Flags, Floats, Integers
 
 SequentialDesign = designs.PermutedBlocks | designs.BiasedCoin | designs.Minimisation
 
+_BY_SUBJECT = ("treated", "arms", "units", "chances", "design_strata")
 _CHECK_DRAWS = 2000
 _BATCH = 250
 
@@ -29,6 +31,7 @@ class SeveralArms(Protocol):
 
     @property
     def observed(self) -> Integers: ...
+    def against(self, control: int) -> "SeveralArms": ...
     def rows(self, arms: Arms) -> Flags: ...
     def pooled(self, arms: Arms) -> "Assignments": ...
     def apart(self, arms: Arms, most_draws: int | None = None) -> tuple[Integers, bool]: ...
@@ -65,6 +68,24 @@ class Assignments:
     """At a later look, (assignments,) the row of the look before with which each path begins."""
     several: SeveralArms | None = field(default=None, repr=False)
     """The trial that can redraw within some of the arms, where `treated` pools several."""
+    arms: NDArray[Any] | None = field(default=None, repr=False)
+    """For a trend, (assignments, trial subjects) each subject's arm: 0 for the control, and then
+    the other arms in the order of their codes."""
+
+    def of_subjects(self, rows: Flags) -> "Assignments":
+        """The same draws, as they fall on some of the subjects."""
+
+        def some(values: Any) -> Any:
+            return None if values is None else values[..., rows]
+
+        redraw, strata = self.redraw, self.strata
+        return replace(
+            self,
+            **{name: some(getattr(self, name)) for name in _BY_SUBJECT},
+            strata=strata and list(compress(strata, rows)),
+            redraw=redraw and (lambda start, stop: redraw(start, stop)[:, rows]),
+            several=None,
+        )
 
     def confirm_difference(self, values: Floats) -> bool:
         """Whether a difference in `values` that a classical test found is beyond the design too.

@@ -5,7 +5,7 @@ import numpy as np
 from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import GRID, Draws, Fallback, Fit, ModelFrame, PValues, Refits, Routine
 from regfrt.progress import SILENT, Progress
-from regfrt.reference.ancova import Ancova
+from regfrt.reference.ancova import Ancova, Trend
 from regfrt.reference.bootstrap import bootstrap_se, tune
 from regfrt.reference.borrowing import Columns, estimate_columns
 from regfrt.reference.conditional_mean import ConditionalMean
@@ -79,6 +79,7 @@ class OfMeans:
 ROUTINES: dict[RoutineName, type[Routine]] = {
     "of_means": OfMeans,
     "ancova": Ancova,
+    "trend": Trend,
     "log_rank": HazardRatio,
     "adjusted_log_rank": HazardRatio,
     "kaplan_meier": KaplanMeier,

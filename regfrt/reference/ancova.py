@@ -60,7 +60,7 @@ class Adjustment:
         fitted = self._fitted_shares(penalty or self.penalty) * (self.axes.T @ values)
         return self._m0(values) - self.axes @ fitted
 
-    def slope(self, treated: Flags) -> Slope | None:
+    def slope(self, treated: Flags | Floats) -> Slope | None:
         """Regress the outcome on the arm; None if the strata and the score determine the arm."""
         arm = treated.astype(float)
         c = self(arm)
@@ -158,6 +158,22 @@ class Ancova(TrialAlone):
             se=math.sqrt(variance + treated_arm.added_variance + control_arm.added_variance),
             means=(treated_arm.mean, control_arm.mean),
             statistic=self.adjustment.statistic(self.analysis, slope, estimate, met),
+            fallbacks=Fallback(sum(met)),
+        )
+
+
+class Trend(Ancova):
+    """The least-squares slope on the dose, with its sandwich standard error."""
+
+    def compare(self, treated: Flags) -> Comparison:
+        assert self.frame.doses is not None
+        met = set(self.adjustment.fallbacks)
+        if (slope := self.adjustment.slope(self.frame.doses[treated])) is None:
+            return Comparison(fallbacks=Fallback.aliased_arm)
+        return Comparison(
+            estimate=slope.effect,
+            se=float(np.linalg.norm(slope.terms)),
+            statistic=self.adjustment.statistic(self.analysis, slope, slope.effect, met),
             fallbacks=Fallback(sum(met)),
         )
 

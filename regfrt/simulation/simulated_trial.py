@@ -184,6 +184,7 @@ def _restricted(spec: Spec, matching: Matching, data: Observed, size: int) -> Re
     columns = {
         name: data.covariates[name].astype(int if covariate.type == "categorical" else float)
         for name, covariate in spec.covariates.items()
+        if covariate.adjust
     }
     trial = {name: values[:size] for name, values in columns.items()}
     return restrict(matching, trial, lambda name: columns[name][size:])

@@ -41,11 +41,17 @@ def later_variables(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
 
 
 def _adjusted_for(spec: Spec, analysis: Analysis) -> set[str]:
-    """The covariates of an analysis's models, score and matching, and its endpoint's strata."""
+    """The covariates of an analysis's models, score, matching and set, and its strata."""
     names = spec.adjusted_for(analysis)
     if spec.matching and analysis.uses_external:
         matched = spec.matching.ratio and analysis.traits.pools
-        names.update(spec.covariates if matched else spec.matching.common_range)
+        names.update(spec.adjustable if matched else spec.matching.common_range)
+    if (chosen := analysis.analysis_set) and not spec.set_may_change(analysis):
+        derived, read = spec.data.derivations(TRIAL), spec.set_inputs(chosen)
+        each = (
+            (name, with_inputs([str(own.column)], derived)) for name, own in spec.covariates.items()
+        )
+        names.update(name for name, inputs in each if inputs & read)
     endpoint = spec.endpoint_of(analysis)
     return names.union(endpoint.strata_names(), *endpoint.covariate_lists().values())
 

@@ -46,7 +46,7 @@ Option = Literal[
     "variance_ratio", "models.outcome", "models.sampling", "models.conformal", "mmrm", "imputation",
     "exact_ci", "sensitivity.thresholds", "sensitivity.external_shifts", "sensitivity.delta",
     "sensitivity.leave_one_source_out", "sensitivity.tipping_point", "missing.value", "clusters",
-    "matched_pairs", "interim", "dunnett",
+    "matched_pairs", "interim", "dunnett", "control", "all_arms", "trend", "by",
 ]  # fmt: skip
 """A setting that does not go with every method: a row of `rules.combinations.SETTINGS`."""
 Alternative = Literal["two_sided", "greater", "less"]

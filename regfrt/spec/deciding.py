@@ -18,7 +18,11 @@ from regfrt.support.numbers import stated
 
 LARGEST_RATIO = 10
 """The limit from which a ratio is taken for a percentage, given by mistake."""
-_EXACT = ("exact", "exact_if_constant_effect")
+_EXACT = ("exact", "exact_if_constant_effect", "exact_if_set_unaffected")
+_SAME_MEMBERS = (
+    " It also assumes that treatment changes nobody's membership of the analysis set, which is "
+    "chosen once and not redrawn."
+)
 _WITHOUT_DRAWS: tuple[Option, ...] = ("interim", "dunnett")
 
 
@@ -30,6 +34,8 @@ class DecidingTest:
     endpoint: Endpoint
     published: bool = False
     """Whether the external controls are known by their published summaries."""
+    set_may_change: bool = False
+    """Whether treatment could change who belongs to the analysis set."""
 
     key: ClassVar[Test]
     name: ClassVar[str]
@@ -101,8 +107,12 @@ class DecidingTest:
         if "conclusion_withheld" in met:
             found = self._withheld("These data do not allow its test.")
         if self.counterpart_name:
-            other = deciding_test(self.counterpart(), self.endpoint, self.published)
+            other = deciding_test(
+                self.counterpart(), self.endpoint, self.published, self.set_may_change
+            )
             own = other.validity(met - {"conclusion_withheld"})
+            if self.set_may_change and not found.withheld:
+                found = replace(found, reason=found.reason + _SAME_MEMBERS)
             return replace(
                 found, counterpart=own, interval=own.interval, interval_reason=own.interval_reason
             )
@@ -111,6 +121,9 @@ class DecidingTest:
         def doubted(what: str, guarantee: Guarantee, reason: str) -> tuple[Guarantee, str]:
             if against and guarantee in _EXACT:
                 return "approximate", f"The {what} is approximate at best, because {against}."
+            if self.set_may_change and guarantee != "none":
+                weaker: Guarantee = "exact_if_set_unaffected" if guarantee in _EXACT else guarantee
+                return weaker, reason + _SAME_MEMBERS
             return guarantee, reason
 
         if self.analysis.exact_ci and found.redraws:
@@ -143,7 +156,8 @@ class Withheld(DecidingTest):
 class Randomization(DecidingTest):
     """The randomization test decides no effect, and a margin on an outcome that can be shifted.
 
-    Of no effect it is `exact`. Of a margin on a continuous outcome it is
+    Of no effect it is `exact`, or `exact_if_set_unaffected` in an analysis set that treatment could
+    change. Of a margin on a continuous outcome it is
     `exact_if_constant_effect`. It is `approximate` for a margin on RMST or repeated measures, or
     with a stated value for missing outcomes or after an intercurrent event.
     """
@@ -228,7 +242,7 @@ class UnderAnAssumption(DecidingTest):
 
     refuses = (
         *(*_WITHOUT_DRAWS, "clusters", "sensitivity.tipping_point"),
-        *("models.outcome", "models.sampling"),
+        *("models.outcome", "models.sampling", "by"),
     )
     counterpart_name = "trial alone"
     counterpart_opening = "On the trial alone, without any assumption on the external controls"
@@ -338,7 +352,9 @@ class PosteriorRule(UnderAnAssumption):
 TESTS = (Randomization, ScoreTest, WaldTest, RubinsRules, BiasBound, PosteriorRule)
 
 
-def deciding_test(analysis: Analysis, endpoint: Endpoint, published: bool = False) -> DecidingTest:
+def deciding_test(
+    analysis: Analysis, endpoint: Endpoint, published: bool, set_may_change: bool
+) -> DecidingTest:
     """Return the test that the plan has decide an analysis of `endpoint`."""
     kind: type[DecidingTest] = ScoreTest if endpoint.probability else WaldTest
     if analysis.assumes:
@@ -347,7 +363,7 @@ def deciding_test(analysis: Analysis, endpoint: Endpoint, published: bool = Fals
         kind = RubinsRules
     elif not analysis.null or (endpoint.shift and not analysis.imputation):
         kind = Randomization
-    return kind(analysis, endpoint, published)
+    return kind(analysis, endpoint, published, set_may_change)
 
 
 @dataclass(frozen=True)

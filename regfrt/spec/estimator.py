@@ -21,6 +21,7 @@ RoutineName = Literal[
     "kaplan_meier",
     "mmrm",
     "conditional_mean",
+    "trend",
 ]
 WeakPoint = Literal[
     "skewness",

@@ -3,7 +3,12 @@
 from typing import Literal, NamedTuple, get_args
 
 Guarantee = Literal[
-    "exact", "exact_if_constant_effect", "approximate", "rests_on_external_data", "none"
+    "exact",
+    "exact_if_constant_effect",
+    "exact_if_set_unaffected",
+    "approximate",
+    "rests_on_external_data",
+    "none",
 ]
 Test = Literal["randomization", "score", "wald", "bounded", "posterior", "rubin", "withheld"]
 _CodeOfVersion3 = Literal[
@@ -34,6 +39,7 @@ _CodeOfVersion4 = Literal[
     "event_after_the_study",
     "study_listed_twice",
     "extreme_stated_value",
+    "set_differs_by_arm",
 ]
 WarningCode = Literal[
     "sign_conflict",
@@ -81,6 +87,7 @@ class Caution(NamedTuple):
 GUARANTEES: dict[Guarantee, str] = {
     "exact": "exact",
     "exact_if_constant_effect": "exact if the effect is constant",
+    "exact_if_set_unaffected": "exact if treatment does not affect the set",
     "approximate": "approximate",
     "rests_on_external_data": "assumption-dependent",
     "none": "withheld",
@@ -94,6 +101,7 @@ CONTRADICTED = {
     "entry_differs_by_arm": "the arms came under observation at different times",
     "dropout_differs_by_arm": "dropout differs between the arms",
     "exposure_differs_by_arm": "exposure differs between the arms",
+    "set_differs_by_arm": "the analysis set holds different shares of the arms",
     "shared_subjects": "an external source holds subjects of the trial",
     "censoring_allowed_for": "censoring differs between the arms",
     "measured_after_randomization": "the analysis uses a variable measured after randomization",

@@ -11,10 +11,11 @@ from regfrt.endpoints.estimators import estimator_of, fill_defaults
 from regfrt.spec.analyses import Analysis, Inference, Multiplicity
 from regfrt.spec.base import Section, Value, added
 from regfrt.spec.deciding import DecidingTest, Validity, deciding_test
+from regfrt.spec.derivations import with_inputs
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.interim import Interim, Spending
 from regfrt.spec.randomization import Complete, Randomization
-from regfrt.spec.sources import CONTROL, TREATED, Arms, Data
+from regfrt.spec.sources import CONTROL, TREATED, TRIAL, Arms, Contrast, Data
 from regfrt.spec.values import as_list
 from regfrt.spec.variables import AnalysisSet, Covariate, Matching, Subgroup
 
@@ -152,16 +153,31 @@ class Spec(Section):
         return self.endpoints[str(analysis.endpoint)]
 
     def arms_of(self, analysis: Analysis) -> Arms:
-        """The codes of the arms that an analysis compares with the control."""
+        """The codes of the arms that an analysis compares with its control."""
+        if analysis.trend:
+            return self._all_arms
         if analysis.treated is None:
             return (TREATED,)
         codes = set(map(self.data.arm.code_of, as_list(analysis.treated)))
         return tuple(sorted(code for code in codes if code is not None and code != CONTROL))
 
+    def contrast_of(self, analysis: Analysis) -> Contrast:
+        control = None if analysis.control is None else self.data.arm.code_of(analysis.control)
+        return Contrast(
+            self.arms_of(analysis), CONTROL if control is None else control, analysis.trend
+        )
+
+    @property
+    def _all_arms(self) -> Arms:
+        return (TREATED, *range(CONTROL + 1, len(self.data.arm.values())))
+
     @property
     def active_arms(self) -> Arms:
-        """The codes of `data.arm.treated` and of every other arm that an analysis names."""
-        return tuple(sorted({TREATED}.union(*map(self.arms_of, self.analyses))))
+        """The codes of `data.arm.treated` and of every other arm that some analysis uses."""
+        if any(analysis.all_arms for analysis in self.analyses):
+            return self._all_arms
+        used = ((*arms, control) for arms, control, _ in map(self.contrast_of, self.analyses))
+        return tuple(sorted({TREATED}.union(*used) - {CONTROL}))
 
     @property
     def idle_arms(self) -> list[Value]:
@@ -254,6 +270,23 @@ class Spec(Section):
         supplied = [analysis.prognostic.covariate] if analysis.prognostic else []
         return {*(self.covariates_of(analysis) if modelled else []), *supplied}
 
+    def set_inputs(self, name: str) -> set[str]:
+        """The columns of the trial's files by which an analysis set is chosen."""
+        derived = self.data.derivations(TRIAL)
+        return with_inputs(self.analysis_sets[name].where, derived) - derived.keys()
+
+    def set_may_change(self, analysis: Analysis) -> bool:
+        """Whether treatment could change who is in an analysis's set, for all that the spec shows.
+
+        It cannot if only covariates, the design's columns or ADaM's flags of the randomized decide.
+        """
+        if analysis.analysis_set not in self.analysis_sets:
+            return False
+        known = [str(covariate.column) for covariate in self.covariates.values()]
+        known += [*self.randomization.columns(), "ITTFL", "RANDFL"]
+        fixed = with_inputs(known, self.data.derivations(TRIAL))
+        return not self.set_inputs(analysis.analysis_set) <= fixed
+
     def categorical_columns(self) -> dict[str, str]:
         """The name of each categorical covariate, by its column."""
         levelled = (item for item in self.covariates.items() if item[1].type == "categorical")
@@ -261,7 +294,8 @@ class Spec(Section):
 
     def test_of(self, analysis: Analysis) -> DecidingTest:
         """The test that the plan has decide an analysis."""
-        return deciding_test(analysis, self.endpoint_of(analysis), self.data.published is not None)
+        facts = self.data.published is not None, self.set_may_change(analysis)
+        return deciding_test(analysis, self.endpoint_of(analysis), *facts)
 
     def validity_of(self, analysis: Analysis, codes: Iterable[str] = ()) -> Validity:
         """An analysis's test and guarantee: as planned or, given warning `codes`, as run."""

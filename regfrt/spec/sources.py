@@ -1,6 +1,6 @@
 """The `data` section: where the subjects come from."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import (
     BeforeValidator,
@@ -32,6 +32,15 @@ TREATED, CONTROL = 0, 1
 
 Arms = tuple[int, ...]
 """The codes of some arms other than the control, in ascending order."""
+
+
+class Contrast(NamedTuple):
+    """The arms that an analysis compares, which are those that its test redraws."""
+
+    arms: Arms
+    control: int = CONTROL
+    trend: bool = False
+    """Whether the `arms` keep their own doses, and are not pooled."""
 
 
 class Arm(Section):
@@ -72,6 +81,13 @@ class Arm(Section):
     def name_of(self, *codes: int) -> str:
         """The name of the arms with these codes: `Low`, or `High + Low` for pooled arms."""
         return " + ".join(spell(self.values()[code]) for code in codes)
+
+    def name_of_contrast(self, contrast: Contrast) -> str:
+        """A contrast's name in stored tables: `High`, `High vs Low` or `trend`."""
+        if contrast.trend:
+            return "trend"
+        against = f" vs {self.name_of(contrast.control)}" * (contrast.control != CONTROL)
+        return self.name_of(*contrast.arms) + against
 
 
 class Exclusion(Section):

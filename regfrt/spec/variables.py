@@ -1,4 +1,4 @@
-"""The `covariates`, `matching`, `analysis_sets` and `subgroups` sections, and what all variables share."""
+"""The sections on covariates, matching, analysis sets and subgroups, and what variables share."""
 
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal, NamedTuple

@@ -190,8 +190,8 @@ def _skewness(treated: _Arm, control: _Arm, controls: float) -> float:
 
 def _residuals(comparison: ArmComparison) -> Floats:
     """(trial_size,) the outcome's residuals, given the arm and what the estimator adjusts for."""
-    frame, treated = comparison.under(0), comparison.assignments[0]
-    columns: list[Floats] = [np.ones(len(treated)), treated.astype(float)]
+    frame, treated = comparison.under(0), comparison.treatment
+    columns: list[Floats] = [np.ones(len(treated)), treated]
     if comparison.estimator.uses_covariates:
         columns += [*frame.covariates[: len(treated)].T]
     if frame.score is not None:
@@ -205,11 +205,13 @@ def _arms(comparison: ArmComparison, endpoint: Endpoint) -> tuple[_Arm, _Arm]:
 
     Unless the endpoint is bounded, the arms share one skewness, which is less noisy.
     """
-    frame, treated, residuals = comparison.frame, comparison.assignments[0], _residuals(comparison)
-    groups = [residuals[arm] for arm in (treated, ~treated)]
+    frame, residuals = comparison.frame, _residuals(comparison)
+    groups = [residuals[arm] for arm in comparison.arms]
     if frame.units is not None:
-        codes = (np.unique(frame.units[arm], return_inverse=True)[1] for arm in (treated, ~treated))
-        groups = [np.bincount(units, own) for units, own in zip(codes, groups, strict=True)]
+        codes = (np.unique(frame.units[arm], return_inverse=True)[1] for arm in comparison.arms)
+        groups = [
+            np.bincount(units, own).astype(float) for units, own in zip(codes, groups, strict=True)
+        ]
     variances = [float(np.mean(own**2)) for own in groups]
     cubes = [
         (own / math.sqrt(max(v, 1e-18))) ** 3 for own, v in zip(groups, variances, strict=True)

@@ -18,7 +18,7 @@ from regfrt.spec.cautions import plan_cautions
 from regfrt.spec.endpoint import StatedValue
 from regfrt.spec.guarantee import ALARM, Caution
 from regfrt.spec.rules.variables import outcome_columns
-from regfrt.spec.sources import TRIAL
+from regfrt.spec.sources import TRIAL, Contrast
 from regfrt.spec.values import fold_text
 from regfrt.support.arrays import Flags, Floats, Integers
 from regfrt.support.text import counted, listed
@@ -36,6 +36,7 @@ def refuse_the_impossible(spec: Spec, subjects: Subjects, analysis: Analysis) ->
             f"Analysis {analysis.id!r} has {population.treated} treated and "
             f"{population.control} control subjects with an outcome"
             + (f" in subgroup {analysis.subgroup!r}" if analysis.subgroup else "")
+            + (f" in the set {analysis.analysis_set!r}" if analysis.analysis_set else "")
             + ". It needs both arms: check the data, or amend the spec."
         )
     diagnose(spec, subjects, analysis).refuse_the_impossible()
@@ -46,6 +47,7 @@ def blind_cautions(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
     spec, subjects = trial.spec, trial.subjects
     used = subjects.used(spec, analysis)
     yield from _losses(trial, analysis)
+    yield from _membership(trial, analysis)
     yield from _outcome_among_covariates(spec, analysis)
     if analysis.statistic == "normal_scores":
         yield from _extreme_stated_value(subjects.outcome(analysis)[used & subjects.in_trial])
@@ -142,6 +144,30 @@ def _losses(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
         values
     ):
         yield Caution("losses_differ_by_arm", text)
+
+
+def _membership(trial: HybridTrial, analysis: Analysis) -> Iterator[Caution]:
+    """Warn if the analysis set leaves out more of one arm than of the other."""
+    spec, name = trial.spec, analysis.analysis_set
+    if not (name and trial.part_of and spec.set_may_change(analysis)):
+        return
+    whole, contrast = trial.part_of[0], spec.contrast_of(analysis)
+    for pair in [Contrast((arm,)) for arm in contrast.arms] if contrast.trend else [contrast]:
+        redrawn = whole.comparing(pair)
+        outside, treated = ~redrawn.subjects.sets[name], redrawn.subjects.treated
+        if shares_differ(outside, treated) and redrawn.assignments.confirm_difference(
+            outside.astype(float)
+        ):
+            first, second = (
+                f"{(~outside[rows]).sum():,} of {rows.sum():,} in {spec.data.arm.name_of(*arms)}"
+                for rows, arms in ((treated, pair.arms), (~treated, (pair.control,)))
+            )
+            yield Caution(
+                "set_differs_by_arm",
+                f"The analysis set `{name}` holds {first}, but {second}. Treatment thus seems to "
+                "change who belongs to it, so its arms are not comparable, the estimate may be "
+                "biased and no test of them is exact. Rely on an analysis of everyone randomized.",
+            )
 
 
 def _too_many_covariates(

@@ -55,13 +55,13 @@ def too_many_columns(analysis: Analysis, columns: int, trial_size: int) -> bool:
 
 def why_unreliable(comparison: ArmComparison) -> str | None:
     """Why the trial is too small for any standard error, if it is."""
-    frame, treated = comparison.frame, comparison.assignments[0]
+    frame, (treated, control) = comparison.frame, comparison.arms
     if frame.units is not None:
         kind = "pairs" if frame.paired else "clusters"
-        arms = [len(np.unique(frame.units[arm])) for arm in (treated, ~treated)]
+        arms = [len(np.unique(frame.units[arm])) for arm in (treated, control)]
         if frame.units.max() + 1 < FEWEST_UNITS or min(arms) < FEWEST_UNITS // 2:
             return f"they need at least {FEWEST_UNITS} {kind}, and {FEWEST_UNITS // 2} in each arm"
-    if min(treated.sum(), (~treated).sum()) < 2:
+    if min(treated.sum(), control.sum()) < 2:
         return "an arm has one subject"
     if too_many_columns(comparison.analysis, frame.covariates.shape[1], frame.trial_size):
         return "the models have more than one column for every four trial subjects"

@@ -17,7 +17,9 @@ def normal_theory(trial: HybridTrial, family: list[Analysis]) -> dict[str, float
     spec, first, several = trial.spec, family[0], trial.assignments.several
     estimator, arms = estimator_of(first), [spec.arms_of(analysis)[0] for analysis in family]
     assert several
-    comparison = trial.among(together := tuple(sorted(arms))).comparison(first)
+    comparison = trial.among(together := tuple(sorted(arms))).comparison(
+        first.model_copy(update={"all_arms": False})
+    )
     frame, codes = comparison.frame, several.observed[several.rows(together)][comparison.rows]
     if not estimator.has_normal_dunnett(spec.endpoint_of(first)) or frame.clustered:
         return {}

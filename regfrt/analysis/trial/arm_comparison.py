@@ -44,7 +44,10 @@ class ArmComparison:
     frame: ModelFrame
     analysis: Analysis
     assignments: Flags
-    """(assignments, trial_size) who is treated, in shuffled order; row 0 is as observed."""
+    """(assignments, trial_size) who is treated, in shuffled order; row 0 is as observed.
+
+    For a trend it holds the codes of `Assignments.arms`.
+    """
     probabilities: Floats | None = None
     engine: str = "core"
     jobs: int = 1
@@ -55,6 +58,9 @@ class ArmComparison:
     """(external,) the position of each external subject's source in the spec."""
     rows: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
     """(trial_size,) each trial subject's position among all subjects."""
+    others: Flags | None = None
+    """(trial_size,) with `all_arms`, the subjects of the arms outside the comparison. They count as
+    untreated in every assignment, and the frame has a column for each of their arms."""
     _scored: list[ModelFrame] = field(default_factory=list, repr=False)
     """A cached frame, without and with its scores. Copies with other assignments share it."""
 
@@ -74,6 +80,25 @@ class ArmComparison:
     @cached_property
     def estimator(self) -> Estimator:
         return estimator_of(self.analysis)
+
+    @property
+    def arms(self) -> tuple[Flags, Flags]:
+        """(trial_size,) the treated subjects and the controls, as observed."""
+        treated = self.assignments[0] > 0
+        return treated, ~treated if self.others is None else ~(treated | self.others)
+
+    @property
+    def treatment(self) -> Floats:
+        """(trial_size,) the observed values of the variable whose effect is estimated."""
+        return self.assignments[0].astype(float)
+
+    def errors_of_means(self, fit: Fit) -> tuple[float, float] | None:
+        """The standard errors of the treated and the control mean, if the usual model has them."""
+        return None
+
+    def interaction(self, covariate: str) -> float | None:
+        """The p-value of the model's own test that the effect varies with one of its factors."""
+        return None
 
     def scores(self, frame: ModelFrame) -> Floats | None:
         """(subjects,) the numbers that a draw compares in place of the outcome, if any.

@@ -12,14 +12,15 @@ from regfrt.analysis.trial.model_frame import dealing_order, model_frame
 from regfrt.analysis.trial.scoring import Scored, learn_score
 from regfrt.analysis.trial.subjects import Subjects
 from regfrt.designs import Assignments
+from regfrt.designs.redraw import SeveralArms
 from regfrt.endpoints.estimators import estimator_of
-from regfrt.engine import ModelFrame
+from regfrt.engine import OTHER_ARM, ModelFrame
 from regfrt.progress import SILENT, Progress
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.guarantee import ALARM
 from regfrt.spec.randomization import Stratified
-from regfrt.spec.sources import Arms
+from regfrt.spec.sources import CONTROL, Arms, Contrast
 from regfrt.support.arrays import Flags, Floats, Integers, means_within
 
 _Built = tuple[ModelFrame, Flags, Integers, Integers]
@@ -44,36 +45,87 @@ class HybridTrial:
     scores: Mapping[str, Floats] | None = None
     """(trial,) ready prognostic scores by analysis, in place of learning; none if not named."""
     part_of: "tuple[HybridTrial, Flags] | None" = field(default=None, repr=False)
-    """The trial of all arms, and which of its trial subjects are in this one."""
+    """The whole trial, and which of its trial subjects are in this one."""
+    other_arms: Integers | None = None
+    """(trial,) for `all_arms`: the code of each subject's arm, or -1 within the comparison."""
     most_draws: int | None = None
     """The limit on the number of draws, if `first` has set one."""
     former_search: bool = False
     """Whether confidence limits are searched for as in release 0.2.0, to reproduce its runs."""
-    _parts: dict[Arms, "HybridTrial"] = field(default_factory=dict, repr=False)
+    _parts: dict[object, "HybridTrial"] = field(default_factory=dict, repr=False)
     _learnt: dict[object, Scored] = field(default_factory=dict, repr=False)
     _built: dict[object, _Built] = field(default_factory=dict, repr=False)
     _diagnosed: dict[str, EndpointDiagnostics] = field(default_factory=dict, repr=False)
 
     def of(self, analysis: Analysis) -> "HybridTrial":
-        """Return the two-arm trial of the subjects whom the analysis compares and redraws."""
-        return self.among(self.spec.arms_of(analysis)) if self.assignments.several else self
+        """Return the trial of the subjects whom the analysis compares: its arms, within its set."""
+        if self.part_of:
+            return self
+        part, name = self.comparing(self.spec.contrast_of(analysis)), analysis.analysis_set
+        if name is None:
+            return part
+        if (key := (self.spec.contrast_of(analysis), name)) not in self._parts:
+            members, rows = part.subjects.sets[name], self.subjects.sets[name]
+            rows = rows & part.part_of[1] if part.part_of else rows
+            self._parts[key] = self._part(rows, part.assignments.of_subjects(members))
+        return self._parts[key]
 
     def among(self, arms: Arms) -> "HybridTrial":
         """The trial of the control and these arms, pooled. The other subjects keep their arms."""
-        several = self.assignments.several
-        if several is None or (rows := several.rows(arms)).all():
+        return self.comparing(Contrast(arms))
+
+    def comparing(self, contrast: Contrast) -> "HybridTrial":
+        """The trial of everyone whom the test of a contrast redraws."""
+        if self.assignments.several is None:
             return self
-        if arms not in self._parts:
-            part = replace(
-                self,
-                subjects=self.subjects.only(self.spec, rows),
-                assignments=several.pooled(arms),
-                part_of=(self, rows),
-                _parts={},
+        several, arms = self.assignments.several.against(contrast.control), contrast.arms
+        if (rows := several.rows(arms)).all() and not contrast.trend:
+            return self
+        if contrast not in self._parts:
+            assignments = self._by_dose(several, arms) if contrast.trend else several.pooled(arms)
+            self._parts[contrast] = self._part(rows, assignments)
+        return self._parts[contrast]
+
+    def _by_dose(self, several: SeveralArms, arms: Arms) -> Assignments:
+        """The assignments of a trend, which keep all arms apart."""
+        codes, enumerated = several.apart(arms, self.most_draws)
+        ranks = np.argsort([CONTROL, *arms]).astype(np.uint8)[codes]
+        same = replace(self.assignments, probabilities=None, several=None)
+        return replace(same, treated=ranks > 0, arms=ranks, enumerated=enumerated)
+
+    def _part(self, rows: Flags, assignments: Assignments) -> "HybridTrial":
+        subjects = replace(self.subjects.only(self.spec, rows), treated=assignments.treated[0])
+        part = replace(
+            self,
+            subjects=subjects,
+            assignments=assignments,
+            part_of=(self, rows),
+            _parts={},
+            _built={},
+        )
+        return part if self.most_draws is None else part.first(self.most_draws)
+
+    def _with_other_arms(self, analysis: Analysis) -> "HybridTrial | None":
+        """The whole trial under this one's draws, if the analysis fits the other arms too."""
+        if not (analysis.all_arms and self.part_of and not analysis.trend):
+            return None
+        whole, rows = self.part_of
+        if (several := whole.assignments.several) is None:
+            return None
+        if "all arms" not in self._parts:
+            arms, control, _ = self.spec.contrast_of(analysis)
+            treated = np.zeros((len(self.assignments.treated), len(rows)), bool)
+            treated[:, rows] = self.assignments.treated
+            drawn = replace(whole.assignments, treated=treated, several=None)
+            self._parts["all arms"] = replace(
+                whole,
+                assignments=replace(drawn, probabilities=self.assignments.probabilities),
+                other_arms=np.where(
+                    np.isin(several.observed, (*arms, control)), -1, several.observed
+                ),
                 _built={},
             )
-            self._parts[arms] = part if self.most_draws is None else part.first(self.most_draws)
-        return self._parts[arms]
+        return replace(self._parts["all arms"], spec=self.spec, progress=self.progress)
 
     @property
     def members(self) -> Integers:
@@ -89,6 +141,12 @@ class HybridTrial:
         The subjects left out keep their part in every redraw. Values `supposed` for missing
         outcomes stand for the true ones.
         """
+        if wide := self._with_other_arms(analysis):
+            values = None
+            if outcome is not None:
+                values = wide.stand_ins(analysis)
+                values[self.members] = outcome
+            return wide.comparison(analysis, values, supposed=supposed)
         kind, whole = comparison_class(analysis), estimator_of(analysis).whole_outcome
         if outcome is not None:
             frame, treated, members, sources = self._build(analysis, outcome)
@@ -96,6 +154,7 @@ class HybridTrial:
             key = (
                 analysis.endpoint,
                 analysis.subgroup,
+                analysis.analysis_set,
                 analysis.traits.pools,
                 analysis.traits.selects and whole,
                 str(analysis.covariates),
@@ -111,9 +170,8 @@ class HybridTrial:
         if whole:
             frame = replace(frame, whole=own[members])
         if analysis.mmrm and (crossed := analysis.mmrm.by_visit) is not None:
-            frame = replace(
-                frame, by_visit=np.array([name in crossed for name in frame.names], bool)
-            )
+            by_visit = [name in crossed or not name for name in frame.names]
+            frame = replace(frame, by_visit=np.array(by_visit, bool))
         filled = (kind.unshifted(own) & ~(own.missing & supposed))[rows]
         return kind(
             frame,
@@ -126,6 +184,7 @@ class HybridTrial:
             filled if filled.any() else None,
             sources,
             rows,
+            None if self.other_arms is None else self.other_arms[rows] >= 0,
         )
 
     def score(self, analysis: Analysis) -> Scored:
@@ -160,8 +219,9 @@ class HybridTrial:
         same = replace(self, most_draws=draws, _parts={})
         if draws + 1 >= len(self.assignments.treated):
             return same
-        treated = self.assignments.treated[: draws + 1]
+        treated, arms = self.assignments.treated[: draws + 1], self.assignments.arms
         fewer = replace(self.assignments, treated=treated, enumerated=False, probabilities=None)
+        fewer = replace(fewer, arms=None if arms is None else arms[: draws + 1])
         return replace(same, assignments=fewer, _built={})
 
     def labelled(self, label: str) -> "HybridTrial":
@@ -241,8 +301,13 @@ class HybridTrial:
             )
         order = dealing_order(self.seed, len(trial))
         strata, units, chances = self.strata(), self.assignments.units, self.assignments.chances
+        columns, others = subjects.model_columns(self.spec, analysis, used), 0
+        if self.other_arms is not None:
+            arms = self.other_arms[trial]
+            indicators = arms[:, None] == np.unique(arms[arms >= 0])
+            columns, others = np.hstack([columns, indicators]), indicators.shape[1]
         frame = model_frame(
-            subjects.model_columns(self.spec, analysis, used),
+            columns,
             values,
             order,
             binary=self.spec.endpoint_of(analysis).zero_or_one,
@@ -256,12 +321,25 @@ class HybridTrial:
             names = subjects.column_names(self.spec, analysis, used)
             factors = self.spec.categorical_columns().values()
             levels = [(names.count(name) + 1) * (name in factors) for name in names]
-            frame = replace(frame, names=tuple(names), levels=np.array(levels, int))
+            levels += [OTHER_ARM] * others
+            frame = replace(
+                frame, names=(*names, *[""] * others), levels=np.array(levels, np.int64)
+            )
+        if (drawn := self.assignments.arms) is not None:
+            doses = np.array(self.spec.data.arm.dose_list())[
+                [CONTROL, *self.spec.arms_of(analysis)]
+            ]
+            frame = replace(frame, doses=doses - doses.min())
         rows = trial[order]
         if (design_strata := self.assignments.design_strata) is not None:
             frame = replace(frame, design_strata=design_strata[rows])
         members = np.append(rows, np.flatnonzero(used & ~subjects.in_trial))
-        return frame, self.assignments.treated.take(rows, axis=1), members, sources
+        return (
+            frame,
+            (self.assignments.treated if drawn is None else drawn).take(rows, axis=1),
+            members,
+            sources,
+        )
 
     def strata(self) -> Integers | None:
         """(subjects,) stratum codes where allocation may differ by stratum; -1 for no stratum.

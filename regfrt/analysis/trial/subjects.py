@@ -43,6 +43,8 @@ class Subjects:
     """The external subjects before matching, with the values that a score learns from them."""
     studies: Studies | None = None
     """External controls who are known only by their summaries."""
+    sets: dict[str, Flags] = field(default_factory=dict)
+    """(trial,) the members of each analysis set."""
 
     @classmethod
     def of(cls, spec: Spec, data: Prepared) -> Subjects:
@@ -73,6 +75,7 @@ class Subjects:
             },
             eligible=eligible,
             studies=None if data.summaries is None else Studies.of(data.summaries),
+            sets=data.sets,
         )
 
     def __len__(self) -> int:
@@ -99,6 +102,7 @@ class Subjects:
                 for key, outcome in self.outcomes.items()
             },
             factors={name: codes[rows] for name, codes in self.factors.items()},
+            sets={name: members[rows] for name, members in self.sets.items()},
         )
 
     @property
@@ -123,13 +127,16 @@ class Subjects:
         return np.append(np.zeros(len(self.treated), bool), self.sources == position)
 
     def in_subgroup(self, spec: Spec, analysis: Analysis) -> Flags:
-        return _in_subgroup(spec, self.covariates, analysis, len(self))
+        """Whether each subject is in the analysis's subgroup and analysis set, if it has any."""
+        return _in_subgroup(spec, self.covariates, analysis, len(self)) & _in_set(
+            self.sets, analysis, len(self)
+        )
 
     def outcome(self, analysis: Analysis) -> Outcome:
         return self.outcomes[str(analysis.endpoint)].for_analysis(analysis)
 
     def used(self, spec: Spec, analysis: Analysis, values: Floats | None = None) -> Flags:
-        """The analysis set: the subgroup's subjects with an outcome, or with one of `values`."""
+        """The analysed: those of the set and subgroup with an outcome, or with one of `values`."""
         known = self.outcome(analysis).analysed if values is None else ~np.isnan(values)
         return self.in_subgroup(spec, analysis) & known
 
@@ -188,9 +195,19 @@ def covariate_arrays(spec: Spec, table: pd.DataFrame) -> dict[str, Floats]:
     }
 
 
-def in_subgroup(spec: Spec, table: pd.DataFrame, analysis: Analysis) -> Flags:
-    """Which rows of a prepared table belong to the analysis's subgroup."""
-    return _in_subgroup(spec, covariate_arrays(spec, table), analysis, len(table))
+def in_subgroup(spec: Spec, data: Prepared, analysis: Analysis) -> Flags:
+    """Which rows of `data.subjects` belong to the analysis's subgroup and analysis set."""
+    covariates, size = covariate_arrays(spec, data.subjects), len(data.subjects)
+    return _in_subgroup(spec, covariates, analysis, size) & _in_set(data.sets, analysis, size)
+
+
+def _in_set(sets: dict[str, Flags], analysis: Analysis, size: int) -> Flags:
+    """Flag the members of the analysis set. It leaves out no external subject."""
+    members = np.ones(size, bool)
+    if analysis.analysis_set:
+        of_the_trial = sets[analysis.analysis_set]
+        members[: len(of_the_trial)] = of_the_trial
+    return members
 
 
 def _in_subgroup(spec: Spec, covariates: dict[str, Floats], analysis: Analysis, size: int) -> Flags:

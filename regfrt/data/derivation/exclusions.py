@@ -84,9 +84,11 @@ def _levels(spec: Spec, column: str) -> list[Value]:
 
 
 def _filters(spec: Spec, source: str, table: pd.DataFrame) -> Iterator[tuple[str, str, Filter]]:
-    """Yield each exclusion and flag in use: its key, its name in a sentence, and its filter."""
+    """Yield each exclusion, set and flag in use: its key, its name in words, and its filter."""
     for number, rule in enumerate(spec.data.sources()[source].exclude, 1):
         yield f"{{source}}.exclude[{number}]", f"the exclusion {quoted(rule.reason)}", rule.where
+    for name, members in spec.analysis_sets.items() if source == TRIAL else ():
+        yield f"analysis_sets.{name}", f"the analysis set {quoted(name)}", members.where
     for name, derivation in spec.data.derivations(source).items():
         if derivation.flag and name in table:
             home = "{source}" if name in spec.data.sources()[source].derive else "data"

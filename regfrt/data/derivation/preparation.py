@@ -24,11 +24,12 @@ from regfrt.data.reading.inputs import External
 from regfrt.data.reading.labels import variable_labels
 from regfrt.data.reading.summaries import listed_twice
 from regfrt.data.reading.tidy import read_tidy
-from regfrt.data.values.cells import as_text, holds, is_missing, level_codes
+from regfrt.data.values.cells import as_text, holds, is_missing, judge_all, level_codes
 from regfrt.data.values.cut_offs import CUT_OFF_TIES
 from regfrt.data.values.identifiers import natural_order
 from regfrt.errors import DataError
 from regfrt.spec import Spec
+from regfrt.spec.filters import filter_in_words
 from regfrt.spec.sources import CONTROL, TRIAL
 from regfrt.spec.values import at_visit, spell
 from regfrt.spec.variables import CategoricalCovariate, Matching
@@ -108,7 +109,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         every = first.to_learn(found[bool(trial) :]) if externals else np.empty(0)
         learnt[name] = every[external["eligible"].to_numpy(bool)]
 
-    flow = []
+    flow, sets = [], dict(_analysis_sets(trial)) if trial else {}
     for cohort in cohorts:
         flow += [step for step in tidy.log.flow if step.source == cohort.name]
         flow += cohort.exclusions.flow
@@ -131,6 +132,8 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         eligible_outcomes=learnt,
         outcomes=outcomes,
         records=_records(parts),
+        sets=sets,
+        descriptive=frozenset(spec.covariates).difference(spec.adjustable),
         intercurrent={
             name: pd.concat(
                 [cohort.intercurrent[name][rows] for cohort, rows in parts], ignore_index=True
@@ -147,6 +150,21 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         inputs=tidy.inputs,
         tidy=tidy,
     )
+
+
+def _analysis_sets(trial: Cohort) -> Iterator[tuple[str, Flags]]:
+    """Yield each analysis set with its members among the analysed subjects of the trial."""
+    for name, members in trial.spec.analysis_sets.items():
+        belongs, unknown = judge_all(members.where, trial.table, trial.spec.data.subject)
+        if not (belongs & trial.included).any():
+            raise DataError(
+                f"`analysis_sets.{name}` is empty: no analysed subject of the trial is one where "
+                f"{filter_in_words(members.where)}. Check its values against the data."
+            )
+        if (unknown := unknown & trial.included).any():
+            who = trial.name_subjects(unknown)
+            trial.note(f"the analysis set {name} leaves out {who} without a value to judge by")
+        yield name, belongs[trial.included]
 
 
 def _cautions(
@@ -166,7 +184,8 @@ def _cautions(
     if trial is None:
         return
     for code, pair in spec.each_arm():
-        own = [analysis.id for analysis in spec.analyses if code in spec.arms_of(analysis)]
+        contrasts = {analysis.id: spec.contrast_of(analysis) for analysis in spec.analyses}
+        own = [name for name, (arms, control, _) in contrasts.items() if code in (*arms, control)]
         excluded = exclusion_losses(pair, trial.table, trial.exclusions)
         for words, analyses, lost in (
             *((words, own, lost) for words, lost in excluded.items()),
@@ -243,7 +262,12 @@ def _restrict(
     if trial and spec.matching:
         found = _apply_matching(spec.matching, trial, externals, notes)
         eligible[eligible.copy()] = found.eligible
-        covariates = covariate_frame(spec, found.covariates.pop, int(eligible.sum()))
+
+        def offered(name: str) -> np.ndarray:
+            known = found.covariates.pop(name, None)
+            return stacked(parts, name)[found.eligible] if known is None else known
+
+        covariates = covariate_frame(spec, offered, int(eligible.sum()))
     else:
         covariates = covariate_frame(spec, partial(stacked, parts), int(eligible.sum()))
     frames = []
@@ -262,7 +286,7 @@ def _apply_matching(
     if len(externals) > 1:
         names = pd.concat([cohort.subjects[rows] for cohort, rows in parts])
         rank = np.argsort(natural_order(names.tolist()))
-    own = {name: trial.covariate(name, trial.included) for name in trial.spec.covariates}
+    own = {name: trial.covariate(name, trial.included) for name in trial.spec.adjustable}
     found = restrict(matching, own, partial(stacked, parts), rank)
     for name, outside in found.outside.items():
         values, known = stacked(parts, name), own[name]

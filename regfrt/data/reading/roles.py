@@ -64,6 +64,8 @@ def column_roles(spec: Spec, source: str) -> dict[str, Role]:
         roles.setdefault(column, Role())
     for rule in spec.data.sources()[source].exclude:
         _add_filter(roles, rule.where)
+    for members in () if external else spec.analysis_sets.values():
+        _add_filter(roles, members.where)
     outcomes = {column for endpoint in spec.endpoints.values() for column in endpoint.column_names}
     stated = set(roles)
     baseline = with_inputs(stated - outcomes, spec.data.derivations(source)) - outcomes

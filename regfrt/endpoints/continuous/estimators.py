@@ -1,7 +1,11 @@
 """The rules and words of the estimators that only a continuous endpoint has."""
 
+from collections.abc import Iterator
+
 from regfrt.endpoints.continuous.spec import ContinuousEndpoint
 from regfrt.endpoints.of_means import OF_VALUES
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.document import Fault
 from regfrt.spec.endpoint import Endpoint, StatedValue
 from regfrt.spec.estimator import LinearModel, OnScores
 
@@ -9,7 +13,7 @@ from regfrt.spec.estimator import LinearModel, OnScores
 class LeastSquares(LinearModel):
     key, title, kinds = "least_squares", "least-squares ANCOVA", (ContinuousEndpoint,)
     ways, statistics = ("none", "prognostic"), ("studentized", "estimate")
-    routine, options = "ancova", (*OF_VALUES, "covariates")
+    routine, options = "ancova", (*OF_VALUES, "covariates", "all_arms")
     standard_error = "the residual variance for least squares"
     description = (
         "<em>Least-squares ANCOVA</em> is the ordinary linear model of the outcome on the arm, the "
@@ -18,8 +22,35 @@ class LeastSquares(LinearModel):
         "for every assignment, and studentises by the sandwich formula."
     )
 
+    @classmethod
+    def serves(cls, analysis: Analysis) -> bool:
+        return not analysis.trend
+
     def has_normal_dunnett(self, endpoint: Endpoint) -> bool:
         return True
+
+
+class Trend(LinearModel):
+    key, title, kinds = "least_squares", "least-squares trend", (ContinuousEndpoint,)
+    ways, statistics = ("none", "prognostic"), ("studentized", "estimate")
+    routine, options = "trend", ("covariates", "missing.value", "all_arms", "trend")
+    has_means, standard_error = False, LeastSquares.standard_error
+    effect_name, statistic_name = "slope for each unit of dose", "Slope times the range of doses"
+    description = (
+        "The <em>trend</em> is the slope of the ordinary linear model of the outcome on the dose, "
+        "the design's strata, the covariates and any prognostic score, in all arms of the trial. "
+        "Its randomization test redraws all arms, so its hypothesis is that no dose has any "
+        "effect. A rejection does not show that the effect grows with the dose, nor which dose "
+        "works."
+    )
+
+    @classmethod
+    def serves(cls, analysis: Analysis) -> bool:
+        return analysis.trend
+
+    def faults(self, endpoint: Endpoint) -> Iterator[Fault]:
+        if self.analysis.null_effect:
+            yield Fault(("null_effect",), "a trend is tested against no effect only. Remove this.")
 
 
 class Wilcoxon(OnScores):
@@ -50,4 +81,4 @@ class Wilcoxon(OnScores):
         )
 
 
-ESTIMATORS = (LeastSquares, Wilcoxon)
+ESTIMATORS = (LeastSquares, Trend, Wilcoxon)

@@ -16,7 +16,7 @@ class OfCounts(OnScores):
 class NegativeBinomial(OfCounts):
     key, title = "negative_binomial", "negative binomial regression"
     ways, alone_name = ("none", "prognostic", "bias_bound", "robust_prior"), title
-    statistics, options = ("studentized", "estimate"), ("covariates",)
+    statistics, options = ("studentized", "estimate"), ("covariates", "all_arms")
     standard_error = "the expected information for a negative binomial model"
     also_assumed = (
         f"{WEIGHTED_TO_THE_TRIAL} The time at risk must say nothing of the rate, in any source."

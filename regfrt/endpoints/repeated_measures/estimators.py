@@ -1,9 +1,11 @@
 """The rules and words of the MMRM, and of the imputations from it."""
 
+from collections.abc import Iterator
 from typing import ClassVar
 
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint
 from regfrt.spec.analyses import Analysis, Mmrm
+from regfrt.spec.document import Fault
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.estimator import WEIGHTED_TO_THE_TRIAL, LinearModel, WeakPoint
 
@@ -33,7 +35,7 @@ class OfVisits(LinearModel):
 class MixedModel(OfVisits):
     title, routine, alone_name = "MMRM", "mmrm", "the MMRM"
     ways = ("none", "prognostic", "bias_bound", "robust_prior")
-    options = ("covariates", "exact_ci", "mmrm")
+    options = ("covariates", "exact_ci", "mmrm", "all_arms")
     standard_error = "the fitted covariance for an MMRM"
     also_assumed = f"{WEIGHTED_TO_THE_TRIAL} Values must be missing at random in every source."
     description = (
@@ -49,6 +51,11 @@ class MixedModel(OfVisits):
     def weak_points(self) -> set[WeakPoint]:
         by_arm = self.analysis.mmrm and self.analysis.mmrm.covariance_by_arm
         return {"skewness", "small_arms" if by_arm else "one_variance"}
+
+    def faults(self, endpoint: Endpoint) -> Iterator[Fault]:
+        if self.analysis.all_arms and self.analysis.mmrm and self.analysis.mmrm.covariance_by_arm:
+            message = "has one covariance for all arms. Remove it, or `mmrm.covariance_by_arm`."
+            yield Fault(("all_arms",), message)
 
 
 class Imputing(OfVisits):

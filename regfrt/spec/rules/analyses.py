@@ -8,9 +8,10 @@ from regfrt.spec.document import Fault, Place
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.hints import suggest
 from regfrt.spec.model import Spec
+from regfrt.spec.rules.arms import arm_faults
 from regfrt.spec.rules.external import external_faults
 from regfrt.spec.rules.methods import method_faults
-from regfrt.spec.rules.multiplicity import arm_faults, multiplicity_faults
+from regfrt.spec.rules.multiplicity import multiplicity_faults
 from regfrt.spec.rules.variables import repeats
 
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)
@@ -66,6 +67,13 @@ def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
     for index, name in enumerate((analysis.mmrm and analysis.mmrm.by_visit) or []):
         if name not in spec.covariates_of(analysis):
             yield Fault(("mmrm", "by_visit", index), f"`{name}` is no covariate of this analysis.")
+    if (name := analysis.analysis_set) is not None and name not in spec.analysis_sets:
+        message = f"`{name}` is not under `analysis_sets`. {suggest(name, spec.analysis_sets)}"
+        yield Fault(("analysis_set",), message)
+    if analysis.by and analysis.subgroup:
+        yield Fault(
+            ("by",), "does not divide a `subgroup` further. Use an `analysis_set` for that."
+        )
     if (name := analysis.subgroup) is not None and name not in spec.subgroups:
         message = f"`{name}` is not under `subgroups`. {suggest(name, spec.subgroups)}"
         yield Fault(("subgroup",), message)

@@ -38,12 +38,17 @@ def _has_boundaries(spec: Spec, analysis: Analysis) -> object:
     return spec.interim and (decides or analysis.spending)
 
 
+_OF_THE_TRIAL: tuple[Borrowing, ...] = ("none", "prognostic")
 _WEIGHTING: tuple[Borrowing, ...] = ("full", "conformal", "adaptive_lasso")
 _POOLING: tuple[Borrowing, ...] = (*_WEIGHTING, "robust_prior")
 _INDEPENDENT = "That test takes the subjects to be independent. Choose another method."
 
 SETTINGS: dict[Option, Setting] = {
     "covariates": Setting(needs="adjusts for covariates"),
+    "control": Setting(_OF_THE_TRIAL),
+    "all_arms": Setting(_OF_THE_TRIAL, "fits one regression to all arms"),
+    "trend": Setting(_OF_THE_TRIAL, "fits a slope on the dose"),
+    "by": Setting(),
     "prognostic": Setting(("prognostic",)),
     "bias_bound": Setting(("full",)),
     "prior": Setting(("robust_prior",)),
@@ -85,7 +90,7 @@ SETTINGS: dict[Option, Setting] = {
         "analysis may be a supplementary one outside the family, and can serve `interim.futility`.",
     ),
     "dunnett": Setting(
-        ("none", "prognostic"),
+        _OF_THE_TRIAL,
         name="Dunnett's test",
         applies=lambda spec, analysis: analysis.in_dunnett(spec.multiplicity),
         remedy="Use `holm` or `graph`, which take any p-values.",

@@ -59,6 +59,9 @@ def _columns_read_once(spec: Spec) -> Iterator[tuple[Place, str]]:
     for index, rule in enumerate(spec.data.trial.exclude):
         for column in rule.where:
             yield ("data", "trial", "exclude", index, "where", column), column
+    for name, members in spec.analysis_sets.items():
+        for column in members.where:
+            yield ("analysis_sets", name, "where", column), column
     for place, derivations in _derive_sections(spec):
         for name, derivation in derivations.items():
             for column in [name, *derivation.inputs()]:

@@ -1,4 +1,4 @@
-"""Rules on a plan with several comparisons: the arms that each names, and their family."""
+"""Rules on a plan with several comparisons: the family whose error rate is controlled."""
 
 from collections.abc import Iterator
 
@@ -7,9 +7,6 @@ from regfrt.spec.document import Fault, Place
 from regfrt.spec.hints import suggest
 from regfrt.spec.model import Spec
 from regfrt.spec.multiplicity import Multiplicity, Shares
-from regfrt.spec.randomization import AssignmentFile
-from regfrt.spec.sources import CONTROL
-from regfrt.spec.values import as_list, spell
 
 MOST_DUNNETT_ARMS = 5
 """The most arms in Dunnett's closed test, whose 2^k - 1 hypotheses each take their own draws."""
@@ -18,39 +15,6 @@ _ROUNDING = 1e-3 + 1e-9
 """How far a sum of shares may fall short of 1, as thirds do in decimals. It may never exceed 1."""
 _MAY_DIFFER = {"id", "role", "label", "treated", "exact_ci", "sensitivity", "alternative"}
 _OTHERWISE = "Use `holm` or `graph`, which take any p-values."
-
-
-def arm_faults(spec: Spec) -> Iterator[Fault]:
-    arm, design = spec.data.arm, spec.randomization
-    for index, analysis in enumerate(spec.analyses):
-        place = ("analyses", index, "treated")
-        named = [] if analysis.treated is None else as_list(analysis.treated)
-        codes = list(map(arm.code_of, named))
-        for at, (value, code) in enumerate(zip(map(spell, named), codes, strict=True)):
-            if code is None:
-                known = map(spell, [arm.treated, *arm.other])
-                yield Fault(place, f"`{value}` is no arm of `data.arm`. {suggest(value, known)}")
-            elif code == CONTROL:
-                yield Fault(place, f"`{value}` is the control, with which every arm is compared.")
-            elif code in codes[:at]:
-                yield Fault(place, f"`{value}` is listed twice.")
-        if isinstance(design, AssignmentFile) and spec.arms_of(analysis) != spec.active_arms:
-            yield Fault(
-                place,
-                "the draws of an assignment file reassign all arms at once, so their test covers "
-                "only the hypothesis that no arm has any effect, and says nothing of a single one. "
-                f"Pool all of {arm.name_of(*spec.active_arms)} in every analysis, or state a "
-                "design that can be redrawn within some arms.",
-            )
-    if not spec.several_arms:
-        return
-    if why := design.why_not_several():
-        yield Fault(("randomization",), f"with several arms, {why}.")
-    for section in ("covariates", "endpoints"):
-        for name in getattr(spec, section):
-            if name.casefold() == "arm":
-                message = "with several arms, the analysis data have a column of that name."
-                yield Fault((section, name), f"{message} Choose another.")
 
 
 def multiplicity_faults(spec: Spec) -> Iterator[Fault]:

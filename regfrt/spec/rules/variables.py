@@ -66,6 +66,9 @@ def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
             yield (*place, index), name, needed
     for name, subgroup in spec.subgroups.items():
         yield ("subgroups", name, "covariate"), subgroup.covariate, None
+    for key, endpoint in spec.endpoints.items():
+        if endpoint.baseline:
+            yield ("endpoints", key, "baseline"), endpoint.baseline, None
     for place, name in endpoint_strata(spec):
         if name in spec.covariates:
             yield place, name, "categorical"
@@ -74,6 +77,8 @@ def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
             yield ("analyses", index, "covariates", position), name, None
         for position, name in enumerate((analysis.mmrm and analysis.mmrm.by_visit) or []):
             yield ("analyses", index, "mmrm", "by_visit", position), name, None
+        for position, name in enumerate(analysis.by):
+            yield ("analyses", index, "by", position), name, "categorical"
         if supplied := analysis.prognostic:
             yield ("analyses", index, "prognostic", "covariate"), supplied.covariate, "numeric"
 
@@ -159,6 +164,8 @@ def _reference_faults(spec: Spec) -> Iterator[Fault]:
             yield Fault(place, f"`{name}` is not under `covariates`. {advice}")
         elif needed not in (None, found := spec.covariates[name].type):
             yield Fault(place, f"`{name}` is {found}; this key needs a {needed} covariate.")
+        elif not (spec.covariates[name].adjust or place[0] == "subgroups" or place[2:3] == ("by",)):
+            yield Fault(place, f"`{name}` has `adjust: false`, so it enters no model or matching.")
         elif (place[:-1], name) in seen:
             yield Fault(place, f"`{name}` is listed twice.")
         seen.add((place[:-1], name))
@@ -169,7 +176,7 @@ def _matching_faults(spec: Spec) -> Iterator[Fault]:
         return
     if not spec.data.external:
         yield Fault(("matching",), "`data.external` lists no source to match. Add one.")
-    elif not spec.covariates:
+    elif not spec.adjustable:
         yield Fault(("matching",), "there are no `covariates` to match on. Add some.")
     elif matching.ratio is None and (matching.exact or matching.caliper):
         place = ("matching", "exact" if matching.exact else "caliper")
