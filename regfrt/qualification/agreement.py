@@ -54,10 +54,8 @@ def _scale(name: str, comparison: ArmComparison) -> float:
     analysis, frame = comparison.analysis, comparison.under(0)
     outcome = frame.outcome_scale
     effect = 1.0 if analysis.is_ratio else outcome
-    if (
-        name.endswith(("borrowed", "chosen", "fallbacks", "penalty", "structure"))
-        and name != "fit.effective_borrowed"
-    ):
+    discrete = name.endswith(("borrowed", "chosen", "fallbacks", "penalty", "structure"))
+    if discrete and name != "fit.effective_borrowed":
         return 0.0
     if name.endswith("_mean"):
         return outcome

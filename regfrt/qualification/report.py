@@ -76,14 +76,11 @@ def _render(found: Qualification, folder: Path) -> Rendered:
 
 
 def _stored_table(done: list[Check]) -> Table:
+    stored = [check for check in done if check.kind == "stored values"]
     return Table(
         title="The compiled engine against values computed in R",
         columns=["Case", "Data", "Values", "Largest\ndifference", "Outcome"],
-        rows=[
-            [*_describe(check), _largest(check), _outcome(check)]
-            for check in done
-            if check.kind == "stored values"
-        ],
+        rows=[[*_describe(check), _largest(check), _outcome(check)] for check in stored],
         align="llrrc",
         footnotes=[
             "Differences are relative to the larger of 1 and the stored value, and must not "

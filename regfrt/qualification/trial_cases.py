@@ -71,6 +71,5 @@ def _comparison(table: pd.DataFrame, entry: Entry) -> ArmComparison:
         frame = replace(frame, whole=follow_up)
     settings = {"borrowing": "none", **entry["analysis"]}
     analysis = analysis_of(frame, settings, timed and timed["summary"])
-    return comparison_class(analysis)(
-        frame, analysis, (column(entry, "arm") == entry["treated"])[None]
-    )
+    treated = column(entry, "arm") == entry["treated"]
+    return comparison_class(analysis)(frame, analysis, treated[None])

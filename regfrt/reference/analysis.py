@@ -157,9 +157,8 @@ def p_values(
         statistics[alternative] = statistic
         exact[alternative] = _observed_share(statistic, probabilities, statistic_tie)
         if adaptive:
-            tuned_once[alternative] = _observed_share(
-                values[:, draws.chosen[0]], probabilities, tie
-            )
+            at_the_choice = values[:, draws.chosen[0]]
+            tuned_once[alternative] = _observed_share(at_the_choice, probabilities, tie)
     return PValues(exact, tuned_once if adaptive else None, statistics)
 
 

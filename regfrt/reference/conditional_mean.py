@@ -62,9 +62,8 @@ class Imputer:
         trial, positions = slice(len(treated)), np.arange(outcome.by_visit.shape[1])
         own = _own_visits(outcome)[trial, None]
         departed = treated[:, None] & (positions >= own)
-        reached = (outcome.assumed[trial, None] == _CODES["copy_increments"]) & (
-            positions == own - 1
-        )
+        copies = outcome.assumed[trial, None] == _CODES["copy_increments"]
+        reached = copies & (positions == own - 1)
         shifts = departed[:, :, None] * (reached[:, None, :] - np.eye(len(positions)))
         seen = outcome.seen[trial][resample]
         covariances = subject_covariances(outcome, treated, covariance)[resample]

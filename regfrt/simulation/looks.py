@@ -52,11 +52,9 @@ def every_look(setting: Setting, replicate: int) -> list[Taken]:
         for analysis in spec.sequential:
             side = spec.inference_of(analysis).alternative
             part, own = trial.of(analysis), found.get(analysis.id)
-            drawn = (
-                own.comparison.test_null(own.fit)[1].statistics[side]
-                if own and not own.closed
-                else None
-            )
+            drawn = None
+            if own and not own.closed:
+                drawn = own.comparison.test_null(own.fit)[1].statistics[side]
             test = own.wald if own and isinstance(own.wald, Wald) else None
             if own and part.diagnostics(analysis).why_no_interval(own.fit):
                 test = None
@@ -65,9 +63,8 @@ def every_look(setting: Setting, replicate: int) -> list[Taken]:
             now = replace(now, trial_only=without_pooling(part, analysis) if own else None)
             trend = found.get(spec.trend_analysis.id)
             if analysis is spec.primary and trend and drawn is not None:
-                now = replace(
-                    now, conditional_power=power_ahead(spec, stages, now, trend.fit.estimate)
-                )
+                power = power_ahead(spec, stages, now, trend.fit.estimate)
+                now = replace(now, conditional_power=power)
             seen[analysis.id].append(now)
         taken.append(Taken(stages[-1], time, monitor(spec, stages, seen), found, trial, biased))
         if stages[-1].last:
@@ -93,9 +90,8 @@ def cuts(setting: Setting, data: Observed) -> Iterator[tuple[float, int, Observe
         everyone = np.append(present, np.ones(len(data.biased), bool))
         outcome = data.outcome[everyone]
         if by_events:
-            outcome = outcome.until(
-                np.append(time - data.entry[rows], np.full(len(data.biased), np.inf))
-            )
+            ends = np.append(time - data.entry[rows], np.full(len(data.biased), np.inf))
+            outcome = outcome.until(ends)
         order = np.argsort(data.entry, kind="stable")
         enrolment = Enrolment(
             data.values, 1.0 * (arms == TREATED), arms, present, order, joined, look
@@ -120,14 +116,11 @@ def _known(setting: Setting, data: Observed, arms: Integers) -> tuple[Floats, fl
     """When each outcome or event is known, when follow-up ends, and who counts as information."""
     spec, size = setting.spec, len(arms)
     assert spec.interim
-    outcome = data.outcome.scored(
-        setting.endpoint, data.covariates, np.arange(len(data.outcome.values)) < size
-    )
+    in_trial = np.arange(len(data.outcome.values)) < size
+    outcome = data.outcome.scored(setting.endpoint, data.covariates, in_trial)
     outcome = outcome.filled(setting.endpoint).for_analysis(spec.primary)[:size]
-    counts = np.isin(arms, (CONTROL, *spec.active_arms))
-    counts &= belongs(
-        spec, spec.primary, {name: values[:size] for name, values in data.covariates.items()}
-    )
+    covariates = {name: values[:size] for name, values in data.covariates.items()}
+    counts = np.isin(arms, (CONTROL, *spec.active_arms)) & belongs(spec, spec.primary, covariates)
     if spec.interim.information == "subjects":
         known = data.entry + (setting.scenario.calendar or Calendar()).delay
         return known, float(known.max()), counts & outcome.complete()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from regfrt.analysis.trial.arm_comparison import comparison_class
 from regfrt.data.prepared import Prepared
-from regfrt.results import AnalysisResult, Results
+from regfrt.results import AnalysisResult, Results, Summary
 from regfrt.runfolder.files import scores_table
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.guarantee import ADDED_WARNING_CODES
@@ -92,16 +92,13 @@ def compare_data(stored: Stored, subjects: pd.DataFrame) -> Tally:
 
 
 def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[Tally]:
+    def of_the_study(summary: Summary) -> dict[str, Any]:
+        left_out = {"results_version", "intersections"} if scope.rows else {"results_version"}
+        ids = [result.id for result in summary.analyses]
+        return flattened(summary.model_dump(exclude=left_out) | {"analyses": ids})
+
     study = Tally(part="study")
-    old, new = [
-        flattened(
-            summary.model_dump(
-                exclude={"results_version", *(["intersections"] if scope.rows else [])}
-            )
-            | {"analyses": [result.id for result in summary.analyses]}
-        )
-        for summary in (stored.summary, results.summary)
-    ]
+    old, new = of_the_study(stored.summary), of_the_study(results.summary)
     study.values(old, new, lambda place: float(place.endswith("statistic")))
     yield study
 
@@ -118,12 +115,8 @@ def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[
     if "paths" in results.looks:
         paths, keys = Tally(part="paths of the looks"), ["id", "look", "draw"]
         unit = max(result.look.tolerance for result in results.analyses if result.look) / _TIES
-        paths.tables(
-            stored.looks["paths"],
-            results.looks["paths"],
-            keys,
-            lambda place: unit * (place == "statistic"),
-        )
+        both = stored.looks["paths"], results.looks["paths"]
+        paths.tables(*both, keys, lambda place: unit * (place == "statistic"))
         yield paths
 
     yield compare_scores(stored, results)
@@ -138,11 +131,9 @@ def compare_results(stored: Stored, results: Results, scope: Scope) -> Iterator[
         yield _draws(stored, results, analysis, scope, scale)
         if analysis.imputation:
             imputed = Tally(part=f"imputed values of {analysis.id}", analysis=analysis.id)
-            values = (
-                stored.table(f"imputed/{analysis.id}"),
-                results.imputed.get(analysis.id, pd.DataFrame()),
-            )
-            imputed.tables(*values, ["subject", "imputation", "visit"], scale)
+            kept = stored.table(f"imputed/{analysis.id}")
+            again = results.imputed.get(analysis.id, pd.DataFrame())
+            imputed.tables(kept, again, ["subject", "imputation", "visit"], scale)
             yield imputed
         if analysis.id in claimed and claimed[analysis.id].draws and scope.rows is not None:
             yield _recount(claimed[analysis.id], stored, results, scale)
@@ -180,9 +171,8 @@ def _result(
     stored: Stored, old: AnalysisResult, new: AnalysisResult, scope: Scope, scale: Scale
 ) -> Tally:
     tally = Tally(part=f"results of {new.id}", analysis=new.id)
-    skipped = scope.skipped() | (
-        {"rejected"} if stored.spec.interim and not scope.extras else set()
-    )
+    undecided = {"rejected"} if stored.spec.interim and not scope.extras else set()
+    skipped = scope.skipped() | undecided
     left_out: dict[str, Any] = dict.fromkeys(skipped, True) | {"tests": {"__all__": skipped}}
     sides = [result.model_dump(exclude=left_out) for result in (old, new)]
     if stored.earlier_release:

@@ -151,7 +151,7 @@ def reanalyse(
         recomputed = [compare_data(stored, prepared.subjects)]
         copies = list(compare_copies(stored, prepared)) if isinstance(stored, Package) else []
     check_draws(spec.inference.draws, len(prepared.randomized))
-    look = prepared.look
+    look, searches = prepared.look, (result.exact_ci_search for result in stored.summary.analyses)
     analyze = partial(
         analyze_prepared,
         spec,
@@ -160,10 +160,7 @@ def reanalyse(
         jobs=jobs,
         progress=progress,
         first_draws=first,
-        former_search=any(
-            result.exact_ci_search and result.exact_ci_search.screened is None
-            for result in stored.summary.analyses
-        ),
+        former_search=any(search and search.screened is None for search in searches),
         history=History.before(look, stored.summary, stored.looks) if look else None,
     )
     scope = _scope(stored, first)

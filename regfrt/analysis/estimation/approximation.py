@@ -23,12 +23,9 @@ def wald(comparison: ArmComparison, fit: Fit) -> Wald | str:
     if why := why_unreliable(comparison):
         return why
     if is_zero(comparison, fit):
-        bounded = Fallback.bounded_ratio in fit.fallbacks
-        return (
-            "the ratio has no finite estimate"
-            if bounded
-            else "the estimated standard error is zero"
-        )
+        if Fallback.bounded_ratio in fit.fallbacks:
+            return "the ratio has no finite estimate"
+        return "the estimated standard error is zero"
     if (own := comparison.usual_wald(fit)) is not None:
         return own
     factor, df = by_units(comparison)

@@ -143,13 +143,12 @@ class TwoProbabilities:
         def risks(control: float) -> tuple[float, float]:
             return _inside(self.link.treated(control, effect)), _inside(control)
 
+        seen = [min(max(estimate, 0), 1) for estimate in self.estimates]
+
         def score(control: float) -> float:
-            terms = zip(risks(control), self.estimates, self.sizes, strict=True)
             return sum(
-                size
-                * (min(max(estimate, 0), 1) - risk)
-                / (risk * (1 - risk) * self.link.slope(risk))
-                for risk, estimate, size in terms
+                size * (estimate - risk) / (risk * (1 - risk) * self.link.slope(risk))
+                for risk, estimate, size in zip(risks(control), seen, self.sizes, strict=True)
             )
 
         low, high = (min(max(self.link.treated(end, -effect), 0), 1) for end in (0.0, 1.0))

@@ -59,15 +59,12 @@ def groups_of(
         if (found := pooled.groups(alone, fit, usable)) is None:
             return None
         means = iter(found.external)
-        return replace(
-            found,
-            external=[balance if isinstance(balance, str) else next(means) for balance in balances],
-        )
+        placed = [balance if isinstance(balance, str) else next(means) for balance in balances]
+        return replace(found, external=placed)
     frame, treated, probability = alone.frame, alone.assignments[0], endpoint.probability
     treated_mean, control_mean = arm_means(frame, treated, fit, probability=probability)
     if min(treated_mean.variance, control_mean.variance) <= (1e-7 * frame.scale) ** 2:
         return None
     external = [external_mean(pooled.frame, rows, probability=probability) for rows in sets]
-    return Groups(
-        treated_mean, control_mean, external, vague=int((~treated).sum()) * control_mean.variance
-    )
+    vague = int((~treated).sum()) * control_mean.variance
+    return Groups(treated_mean, control_mean, external, vague)

@@ -33,8 +33,6 @@ def standardised_mean(x: Floats, y: Floats, shares: Floats, *, probability: bool
     """Estimate the mean of `y` at `x` = 0 by least squares, with the HC2 variance.
 
     `x` is (subjects, k). `shares` (subjects,) weight the fit, and sum to 1.
-
-    `shares` (subjects,) weight the fit, and sum to 1.
     """
     size, centre = len(y), shares @ x
     x = x - centre if size >= x.shape[1] + 3 else np.zeros_like(x)
@@ -89,15 +87,9 @@ def arm_means(
     gap, spread = treated_mean.slopes - control_mean.slopes, x.T @ x / len(x)
     noise = (spread * (treated_mean.slopes_covariance + control_mean.slopes_covariance)).sum()
     varying = max(float(gap @ spread @ gap - noise), 0.0) / len(x)
-    return (
-        replace(
-            treated_mean,
-            value=fit.means[0],
-            variance=treated_mean.variance + varying,
-            plain=treated_mean.plain + varying,
-        ),
-        replace(control_mean, value=fit.means[1]),
-    )
+    variance, plain = treated_mean.variance + varying, treated_mean.plain + varying
+    treated_mean = replace(treated_mean, value=fit.means[0], variance=variance, plain=plain)
+    return treated_mean, replace(control_mean, value=fit.means[1])
 
 
 def standardised(frame: ModelFrame, rows: Flags) -> Balance | str:

@@ -77,11 +77,10 @@ class RobustPrior(ABC):
         return {"two_sided": min(2 * min(greater, less), 1.0), "greater": greater, "less": less}
 
     def interval(self, alpha: float) -> tuple[float, float]:
-        lower, upper = (
-            _root(lambda effect, sign=sign: self.beyond(effect, sign) - alpha / 2, *self.span())  # type: ignore[misc]
-            for sign in (-1, 1)
-        )
-        return lower, upper
+        def limit(sign: int) -> float:
+            return _root(lambda effect: self.beyond(effect, sign) - alpha / 2, *self.span())
+
+        return limit(-1), limit(1)
 
     def tipping_point(self, null: float, inference: Inference) -> float | None:
         """The prior weight at which the conclusion turns, if it does."""
@@ -130,9 +129,7 @@ class NormalMeans(RobustPrior):
         fits = np.log(precisions) - precisions * (values - centres[:, None]) ** 2
         chances = softmax(evidence + (fits.sum(axis=1) - np.log(totals)) / 2)
         parts = np.column_stack([chances, centres, np.sqrt(1 / totals + spreads**2)])
-        return [(chance, centre, sd) for chance, centre, sd in parts.tolist()], float(
-            chances @ spreads
-        )
+        return list(map(tuple, parts.tolist())), float(chances @ spreads)
 
     def prior(self) -> Mixture:
         """The prior of the control mean: the informative components, then the vague one."""
@@ -196,16 +193,14 @@ class NormalMeans(RobustPrior):
         (parts, heterogeneity), control = self._informative, _with_se(self.groups.control)
         (_, mean, sd), (chances, centres, sds) = _as_one(parts), np.transpose(parts)
         ends = (centres - 9 * sds).min(), (centres + 9 * sds).max()
-        low, middle, high = (
-            _root(lambda at, share=share: chances @ ndtr((at - centres) / sds) - share, *ends)  # type: ignore[misc]
-            for share in QUANTILES
-        )
+
+        def quantile(share: float) -> float:
+            return _root(lambda at: chances @ ndtr((at - centres) / sds) - share, *ends)
+
+        low, middle, high = map(quantile, QUANTILES)
         prior, posterior = self.prior(), self.posterior
         grid = shown_grid((mean, sd), control)
-        curves = [
-            grid,
-            *(density(mixture, grid) for mixture in (prior, [(1.0, *control)], posterior)),
-        ]
+        curves = [density(mixture, grid) for mixture in (prior, [(1.0, *control)], posterior)]
         return {
             "weight": _as_one(posterior[:-1])[0],
             "sources": {name: _with_se(source) for name, source in self.sources.items()},
@@ -220,7 +215,7 @@ class NormalMeans(RobustPrior):
                 heterogeneity=heterogeneity,
                 subjects=replace(self, weight=1).prior_subjects(),
             ),
-            "densities": None if self.plan.fixed else np.transpose(curves).tolist(),
+            "densities": None if self.plan.fixed else np.transpose([grid, *curves]).tolist(),
         }
 
 

@@ -94,11 +94,8 @@ def _features(
         yield f"the mean of {name}", in_trial, in_external
         if _is_numeric(np.append(in_trial, in_external)):
             yield f"the spread of {name}", np.abs(in_trial), np.abs(in_external)
-            yield (
-                f"the shape of {name}",
-                (in_trial > 1e-9).astype(float),
-                (in_external > 1e-9).astype(float),
-            )
+            above = (in_trial > 1e-9).astype(float), (in_external > 1e-9).astype(float)
+            yield f"the shape of {name}", *above
     for first, second in combinations(range(len(names)), 2):
         if names[first] != names[second]:
             words = f"the association of {names[first]} with {names[second]}"

@@ -191,14 +191,13 @@ class Inversion:
             gaps = [abs(outer - inner) for inner, outer in brackets if outer is not None]
             resolution *= max(gaps, default=1)
         on_all = [at for at in sorted(search.tried) if at in known or screen.is_exact(effect(at))]
+        screened = [(effect(at), p) for at, p in sorted(search.tried.items()) if at not in on_all]
         return limits, ExactInterval(
             level=1 - self._alpha,
             shape=_shape(search, limits, one_sided=alternative != "two_sided"),
             resolution=resolution,
             tried=[(effect(at), exact(at)) for at in on_all],
-            screened=[
-                (effect(at), p) for at, p in sorted(search.tried.items()) if at not in on_all
-            ],
+            screened=screened,
         )
 
     def _effect(self, position: float) -> float:

@@ -68,9 +68,7 @@ class Screen:
         frame, parts = self.comparison.under(effect), list[Draws]()
         for rows in self._stages():
             parts.append(self._draws(frame, rows))
-            draws = Draws(
-                *(np.concatenate(arrays) for arrays in zip(*map(_arrays, parts), strict=True))
-            )
+            draws = Draws(*map(np.concatenate, zip(*map(_arrays, parts), strict=True)))
             p_values, count = self.comparison.p_values(frame, draws), len(draws.chosen) - 1
             if count + 1 == len(self.comparison.assignments):
                 self._keep(effect, draws, p_values)

@@ -50,9 +50,8 @@ def exact_boundaries(looks: Sequence[Paths | None], spent: Sequence[float]) -> I
     stopped, used, p_value, crossed = None, 0.0, 1.0, False
     for paths, allowed in zip(looks, spent, strict=True):
         if paths is not None:
-            stopped = (
-                np.zeros(len(paths.extends), bool) if stopped is None else stopped[paths.extends]
-            )
+            extends = paths.extends
+            stopped = np.zeros(len(extends), bool) if stopped is None else stopped[extends]
         if paths is None or stopped is None or np.isnan(paths.statistics[0]):
             used, p_value = max(used, allowed), p_value if crossed else 1.0
             yield Boundary(None, 0.0, used, p_value, crossed)

@@ -94,16 +94,13 @@ def paths_of(trial: HybridTrial, analysis: Analysis, statistics: Floats | None) 
     """
     drawn, rows = trial.assignments, len(trial.assignments.treated)
     in_units = analysis.statistic == "estimate" and not (analysis.combined or analysis.is_ratio)
+    scaled = in_units and statistics is not None
+    scale = trial.comparison(analysis).frame.outcome_scale if scaled else 1
     return Paths(
         np.full(rows, np.nan) if statistics is None else statistics,
         np.full(rows, 1 / rows) if drawn.probabilities is None else drawn.probabilities,
         np.zeros(rows, np.int64) if drawn.extends is None else drawn.extends,
-        1e-9
-        * (
-            trial.comparison(analysis).frame.outcome_scale
-            if in_units and statistics is not None
-            else 1
-        ),
+        tolerance=1e-9 * scale,
     )
 
 
@@ -131,10 +128,8 @@ def planned_boundaries(
         later = [] if now.last else later
         times = [now.information * (stage.reached / max(now.reached, 1)) for stage in stages]
     shares = [*(stage.information for stage in stages), *later][:-1]
-    spent = [
-        *accumulate((alpha_spent(spending, level, share, sides) for share in shares), max),
-        level,
-    ]
+    allowed = (alpha_spent(spending, level, share, sides) for share in shares)
+    spent = [*accumulate(allowed, max), level]
     return Planned(times + later, spent, normal_boundaries((*times, *later), tuple(spent), sides))
 
 

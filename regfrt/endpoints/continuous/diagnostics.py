@@ -22,12 +22,8 @@ class Diagnostics(EndpointDiagnostics):
         subjects = self.subjects
         rows = np.flatnonzero(subjects.used(self.spec, self.analysis) & subjects.in_trial)
         outcome, strata = subjects.outcome(self.analysis)[rows], self.design_strata()[rows]
-        return (
-            outcome.values,
-            subjects.treated[rows],
-            cell_codes([strata], len(rows)),
-            RankComparison.unshifted(outcome),
-        )
+        codes = cell_codes([strata], len(rows))
+        return outcome.values, subjects.treated[rows], codes, RankComparison.unshifted(outcome)
 
     @cached_property
     def _many_ties(self) -> Ties | None:

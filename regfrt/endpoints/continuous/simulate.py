@@ -63,10 +63,7 @@ class ContinuousGenerator(Parametric):
         return self.mean + predictor
 
     def in_words(self) -> str:
-        noise = (
-            f"gamma noise of skewness {stated(self.skewness)}" if self.skewness else "normal noise"
-        )
-        spread = stated(self.sd)
+        noise, spread = noise_in_words(self.skewness), stated(self.sd)
         if self.treated_sd:
             spread += f" ({stated(self.treated_sd)} under treatment)"
         return (
@@ -77,6 +74,10 @@ class ContinuousGenerator(Parametric):
 
 
 Generator = ContinuousGenerator
+
+
+def noise_in_words(skewness: float) -> str:
+    return f"gamma noise of skewness {stated(skewness)}" if skewness else "normal noise"
 
 
 def standard_noise(chance: Floats, skewness: float) -> Floats:

@@ -38,11 +38,9 @@ class Diagnostics(EndpointDiagnostics):
         *terms, last = independent_columns(columns)
         if last < len(columns) - 1:  # The covariates determine the arm.
             return
-        found = fit_rate_ratio(columns[terms].T, treated[rows], counts)
+        design = columns[terms].T
+        found = fit_rate_ratio(design, treated[rows], counts)
         if found.separated:
             yield "separated_counts"
-        elif (
-            found.model.restarted
-            or regress(columns[terms].T, counts.values, counts.exposure).restarted
-        ):
+        elif found.model.restarted or regress(design, counts.values, counts.exposure).restarted:
             yield "unfinished_count_fit"

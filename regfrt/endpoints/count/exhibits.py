@@ -15,8 +15,10 @@ from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number
 
 
-def _rate(value: float | None, result: AnalysisResult) -> str:
-    return number(value, decimals_for([result.treated_mean, result.control_mean]))
+def _rates(result: AnalysisResult) -> list[str]:
+    """The treated and the control rate, with the same decimals."""
+    rates = result.treated_mean, result.control_mean
+    return [number(rate, decimals_for(rates)) for rate in rates]
 
 
 def _events(result: AnalysisResult, arm: str) -> str:
@@ -53,10 +55,8 @@ class Exhibits(EndpointExhibits[CountEndpoint]):
         columns = [
             Column("Events,\ntreated", totals, lambda result, _: _events(result, "treated")),
             Column("Events,\ncontrol", totals, lambda result, _: _events(result, "control")),
-            Column(
-                "Rate,\ntreatment", NUMBER, lambda result, _: _rate(result.treated_mean, result)
-            ),
-            Column("Rate,\ncontrol", NUMBER, lambda result, _: _rate(result.control_mean, result)),
+            Column("Rate,\ntreatment", NUMBER, lambda result, _: _rates(result)[0]),
+            Column("Rate,\ncontrol", NUMBER, lambda result, _: _rates(result)[1]),
             Column("Dispersion", NUMBER, _dispersion),
             ESTIMATE,
         ]
@@ -75,9 +75,7 @@ class Exhibits(EndpointExhibits[CountEndpoint]):
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         if analysis.assumes or not result.details or result.treated_mean is None:
             return ""
-        treated, control = (
-            _rate(rate, result) for rate in (result.treated_mean, result.control_mean)
-        )
+        treated, control = _rates(result)
         return (
             f"The estimated rate {self.endpoint.rate_unit} was {treated} with treatment and "
             f"{control} with control."

@@ -71,11 +71,8 @@ def derive(cohort: Cohort, name: str, endpoint: CountEndpoint, missing: Flags) -
     """Read a source's counts and exposures. Excluded subjects are unchecked, so they get NaN."""
     table = cohort.table
     exposure = table[endpoint.exposure].to_numpy() / endpoint.per if endpoint.exposure else 1.0
-    counts = Counts(
-        np.where(cohort.included, table[endpoint.column], np.nan),
-        missing,
-        exposure=np.where(cohort.included, exposure, np.nan),
-    )
+    events = np.where(cohort.included, table[endpoint.column], np.nan)
+    counts = Counts(events, missing, exposure=np.where(cohort.included, exposure, np.nan))
     counts = cohort.at_one_visit(name, counts)
     if not endpoint.event_times:
         return counts

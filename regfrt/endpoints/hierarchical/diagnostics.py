@@ -26,6 +26,7 @@ _REMEDY = (
     "Give the count its `exposure` and `event_times`, so that each pair is compared over the "
     "follow-up that both share"
 )
+_NOT_IF_GROWING = 'It does not for a component that grows with follow-up, such as "any event".'
 _CENSORING = ("censoring_allowed_for", "censoring_differs_by_arm")
 
 
@@ -195,9 +196,6 @@ class Diagnostics(EndpointDiagnostics):
                 harm = f"That biases the comparison of the count {biased[0]!r}."
                 yield Caution("censoring_differs_by_arm", f"{finding} {harm}")
             elif code in _CENSORING and others:
-                unless = (
-                    'It does not for a component that grows with follow-up, such as "any event".'
-                )
-                yield Caution(code, f"{text} {unless}")
+                yield Caution(code, f"{text} {_NOT_IF_GROWING}")
             else:
                 yield Caution(code, text)

@@ -43,37 +43,30 @@ class OfWins(EndpointExhibits[Kind]):
     def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
         """Yield one table of wins and losses for all measures, since they count the same pairs."""
         context, first = self.context, analyses[0]
-        same = (
-            analysis
-            for analysis in self.analyses
-            if context.treated(analysis) == context.treated(first)
-        )
-        if first.id != next(
-            analysis.id for analysis in same if analysis.subgroup == first.subgroup
-        ):
+        arm = context.treated(first)
+        same = (other for other in self.analyses if context.treated(other) == arm)
+        if first.id != next(other.id for other in same if other.subgroup == first.subgroup):
             return
         names = [*self.steps(), "All components"]
         cells = [[SHARE] * 4 for _ in names]
         if context.results:
             cells = _cells(context.result(first), len(names))
         rows = [[name, *row] for name, row in zip(names, cells, strict=True)]
-        whom = context.treated(first) if context.spec.several_arms else "the treated"
+        whom = arm if context.spec.several_arms else "the treated"
         stratified = getattr(context.spec.randomization, "strata", None)
-        yield (
-            f"wins/{first.id}",
-            Table(
-                title=f"Wins, losses and ties of {whom}: {self.label.text}",
-                population=context.population(first),
-                columns=["Component", "Wins", "Losses", "Ties", "Of those, for a\nmissing value"],
-                rows=rows if len(rows) > 2 else rows[:1],
-                footnotes=[
-                    "Pairs of a treated subject and a control, n (% of all pairs). "
-                    + "A component's ties go on to the next. " * (len(rows) > 2)
-                    + "Only pairs within a stratum of the design count. They are not weighted "
-                    "here, as they are in the estimates. " * bool(stratified) + context.arms
-                ],
-            ),
+        table = Table(
+            title=f"Wins, losses and ties of {whom}: {self.label.text}",
+            population=context.population(first),
+            columns=["Component", "Wins", "Losses", "Ties", "Of those, for a\nmissing value"],
+            rows=rows if len(rows) > 2 else rows[:1],
+            footnotes=[
+                "Pairs of a treated subject and a control, n (% of all pairs). "
+                + "A component's ties go on to the next. " * (len(rows) > 2)
+                + "Only pairs within a stratum of the design count. They are not weighted "
+                "here, as they are in the estimates. " * bool(stratified) + context.arms
+            ],
         )
+        yield f"wins/{first.id}", table
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         if not result.details:

@@ -41,12 +41,8 @@ class Exhibits(OfWins[OrdinalEndpoint]):
         context, levels, subjects = self.context, self.endpoint.levels, results.data.subjects
         seen = [subjects[self.key][group.among(subjects)].dropna() for group in context.groups]
         positions = range(1, len(levels) + 1)
-        shares = np.array(
-            [
-                values.value_counts(normalize=True).reindex(positions, fill_value=0)
-                for values in seen
-            ]
-        )
+        found = (values.value_counts(normalize=True) for values in seen)
+        shares = np.array([by_level.reindex(positions, fill_value=0) for by_level in found])
         names = [
             f"{group.heading} (n = {count(len(values))})"
             for group, values in zip(context.groups, seen, strict=True)
@@ -75,12 +71,7 @@ class Exhibits(OfWins[OrdinalEndpoint]):
             axes.set(xlabel="Subjects (%)", xlim=(0, 100))
             canvas.legend(loc="outside upper right", ncols=columns)
             svg = to_svg(canvas)
-        yield (
-            "outcomes",
-            Figure(
-                title=f"Levels of {self.label.text} by group",
-                population=context.population(),
-                footnotes=[f"The worst level is the darkest, on the left. {context.arms}"],
-                svg=svg,
-            ),
-        )
+        title = f"Levels of {self.label.text} by group"
+        notes = [f"The worst level is the darkest, on the left. {context.arms}"]
+        figure = Figure(title=title, population=context.population(), footnotes=notes, svg=svg)
+        yield "outcomes", figure

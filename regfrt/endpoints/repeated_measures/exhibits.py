@@ -1,7 +1,7 @@
 """What the documents show and say of repeated measures."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import cast
@@ -72,51 +72,33 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         return self.context.counterpart(analysis) if analysis.assumes else analysis
 
     def _imputations(self, analyses: list[Analysis]) -> Table:
-        def column(
-            heading: str, shell: str, cell: Callable[[Imputed, int], str], *, multiple: bool = False
-        ) -> Column:
-            return Column(
-                heading,
-                shell,
-                lambda result, decimals: cell(cast(Imputed, result.imputation), decimals),
-                applies=lambda analysis: (
-                    self.context.spec.test_of(analysis).counterpart_name or not multiple
-                ),
-            )
+        context = self.context
+
+        def assumption(analysis: Analysis) -> str:
+            return capital(cast(Imputation, analysis.imputation).name)
+
+        def is_multiple(analysis: Analysis) -> bool:
+            return bool(context.spec.test_of(analysis).counterpart_name)
+
+        def imputed(result: AnalysisResult) -> Imputed:
+            return cast(Imputed, result.imputation)
+
+        def monte_carlo_error(result: AnalysisResult, decimals: int) -> str:
+            return number(imputed(result).monte_carlo_se, decimals + 1)
 
         columns = [
-            Column(
-                "Assumption",
-                "",
-                lambda *_: "",
-                beneath=lambda analysis: capital(cast(Imputation, analysis.imputation).name),
-            ),
-            column("Imputed,\ntreated", COUNT, lambda found, _: count(found.treated)),
-            column("Imputed,\ncontrol", COUNT, lambda found, _: count(found.control)),
+            Column("Assumption", "", lambda *_: "", beneath=assumption),
+            Column("Imputed,\ntreated", COUNT, lambda result, _: count(imputed(result).treated)),
+            Column("Imputed,\ncontrol", COUNT, lambda result, _: count(imputed(result).control)),
             ESTIMATE,
             Column("SE", NUMBER, lambda result, decimals: number(result.se, decimals)),
-            Column(
-                "df",
-                "xx.x",
-                lambda result, _: number(result.df, 1),
-                applies=lambda analysis: self.context.spec.test_of(analysis).counterpart_name,
-            ),
-            column(
-                "Monte Carlo\nerror",
-                NUMBER,
-                lambda found, decimals: number(found.monte_carlo_se, decimals + 1),
-                multiple=True,
-            ),
+            Column("df", "xx.x", lambda result, _: number(result.df, 1), applies=is_multiple),
+            Column("Monte Carlo\nerror", NUMBER, monte_carlo_error, applies=is_multiple),
         ]
-        results = (
-            [self.context.result(analysis) for analysis in analyses] if self.context.results else []
-        )
-        unfitted = sum(
-            (result.imputation and result.imputation.resamples_without_a_fit) or 0
-            for result in results
-        )
+        each = [context.result(analysis).imputation for analysis in analyses if context.results]
+        unfitted = sum(found.resamples_without_a_fit or 0 for found in each if found)
         notes = [
-            footnotes.effect(self.context, analyses[0]),
+            footnotes.effect(context, analyses[0]),
             f"Imputed: subjects who lack a value {self.endpoint.when}. The conditional mean has "
             "the jackknife's standard error (SE). Multiple imputation has that of Rubin's rules, "
             "which is larger under a reference; its Monte Carlo error is that of the estimate.",
@@ -125,13 +107,9 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             if unfitted
             else "",
         ]
+        title = "Imputation of missing values"
         table = analysis_table(
-            self.context,
-            analyses,
-            columns,
-            title="Imputation of missing values",
-            footnotes=notes,
-            methods=True,
+            context, analyses, columns, title=title, footnotes=notes, methods=True
         )
         return replace(table, align="ll" + table.alignments[2:])
 
@@ -144,10 +122,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         if results:
             seen = cast(Visits, results.data.outcomes[self.key]).seen
             patterns = pd.Series(["".join(row) for row in np.where(seen, _SEEN, _MISSED)])
-            times = Counter(patterns)
-            commonest = sorted(times, key=lambda pattern: (-times[pattern], pattern))[
-                :_MOST_PATTERNS
-            ]
+            commonest = dict(Counter(sorted(patterns)).most_common(_MOST_PATTERNS))
             found = sorted(
                 commonest,
                 key=lambda pattern: (_MISSED + _SEEN in pattern, -pattern.count(_SEEN), pattern),
@@ -174,33 +149,28 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         context, model = self.context, analysis.mmrm or Mmrm()
         result = context.result(analysis) if context.results else None
         arm = f"{COUNT}\n{NUMBER} ({NUMBER})"
-        cells = [[arm, arm, f"{NUMBER} ({NUMBER})", INTERVAL, "xx.x", P_VALUE]] * len(
-            self.endpoint.visits
-        )
+        shell = [arm, arm, f"{NUMBER} ({NUMBER})", INTERVAL, "xx.x", P_VALUE]
+        cells = [shell] * len(self.endpoint.visits)
         fitted = f"The model has {wording.covariance(model)}."
         if result and result.visits:
             cells = [self._cells(analysis, visit) for visit in result.visits]
-            structure = result.covariance.structure if result.covariance else None
-            each = " for each arm" * (model.covariance_by_arm and structure != "independent")
-            fitted = (
-                f"The covariance fitted{each} is {wording.STRUCTURES[structure]}."
-                if structure
-                else ""
-            )
+            fitted = ""
+            if structure := result.covariance and result.covariance.structure:
+                each = " for each arm" * (model.covariance_by_arm and structure != "independent")
+                fitted = f"The covariance fitted{each} is {wording.STRUCTURES[structure]}."
         method = f"by the {wording.DEGREES_OF_FREEDOM[model.degrees_of_freedom]} method"
         if context.spec.randomization.design in ("clusters", "matched_pairs") or (
             result and "covariance_failed" in result.fallbacks_observed
         ):
             method = "from the sandwich formula"
+        arms = context.treated(analysis), context.group_of("control").heading
+        plus = self._replacing and f"; after the plus sign, those whose value is {self._replacing}"
         return Table(
             title=f"Least-squares means by visit: {context.name(analysis)}",
             population=context.population(analysis),
             columns=[
                 "Visit",
-                *(
-                    f"{name}\nn; mean (SE)"
-                    for name in (context.treated(analysis), context.group_of("control").heading)
-                ),
+                *(f"{name}\nn; mean (SE)" for name in arms),
                 f"{context.estimate_heading(analysis)}\n(SE)",
                 context.ci_heading([analysis]),
                 "df",
@@ -215,12 +185,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 f"MMRM by REML. {fitted} Standard errors (SE) and degrees of freedom (df) are "
                 f"{method}. Means are at the mean of each numeric covariate, with equal weights "
                 "for the levels of a categorical one and for the strata. n: subjects with a value "
-                "at the visit"
-                + (
-                    self._replacing
-                    and f"; after the plus sign, those whose value is {self._replacing}"
-                )
-                + ".",
+                f"at the visit{plus}.",
                 f"P-values are {context.sidedness([analysis])}, nominal, and decide nothing. The "
                 f"randomization test is of the difference {self.endpoint.when}.",
             ],
@@ -230,11 +195,9 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         decimals = self.context.decimals(analysis)
 
         def with_error(value: float | None, se: float | None) -> str:
-            return (
-                NOT_APPLICABLE
-                if value is None
-                else f"{number(value, decimals)} ({number(se, decimals)})"
-            )
+            if value is None:
+                return NOT_APPLICABLE
+            return f"{number(value, decimals)} ({number(se, decimals)})"
 
         def n(values: int, replaced: int) -> str:
             return count(values - replaced) + f" + {count(replaced)}" * bool(self._replacing)
@@ -253,15 +216,10 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
     def figures(self, results: Results) -> Iterator[tuple[str, Figure]]:
         from regfrt.endpoints.repeated_measures.figures import means_over_time
 
-        shown = min(
-            self.analyses,
-            key=lambda analysis: (
-                bool(analysis.imputation),
-                analysis.role != "primary",
-                bool(analysis.subgroup),
-            ),
-        )
-        shown = self._with_the_model(shown)
+        def rank(analysis: Analysis) -> tuple[bool, ...]:
+            return bool(analysis.imputation), analysis.role != "primary", bool(analysis.subgroup)
+
+        shown = self._with_the_model(min(self.analyses, key=rank))
         yield "outcomes", means_over_time(self.context, results, self.endpoint, shown)
 
     def planned_figures(self) -> Iterator[str]:

@@ -38,9 +38,8 @@ def means_over_time(
                 _plot(modelled[0], group, dodged, means, _column(found, f"{group.role}_se"))
         labels = [wrapped(spell(visit), 12) for visit in visits]
         crowded = sum(map(len, labels)) + 2 * len(labels) > 40
-        for axes, title in zip(
-            [seen, *modelled], ["Observed means", "Least-squares means"], strict=False
-        ):
+        titles = "Observed means", "Least-squares means"
+        for axes, title in zip([seen, *modelled], titles, strict=False):
             axes.set_title(title)
             axes.set_xticks(times, labels, rotation=90 * crowded)
         seen.set_ylabel(wrapped(context.variable(key), 40))

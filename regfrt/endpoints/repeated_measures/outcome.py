@@ -70,9 +70,6 @@ class Visits(Outcome):
             return np.zeros(self.by_visit.shape, bool)
         return self.seen & self._from(np.minimum(self.stated_from, self.carried_from))
 
-    def shifts_composite_values(self, analysis: Analysis) -> bool:
-        return self.stated_from is not None and bool(np.isfinite(self.stated_from).any())
-
     def _from(self, positions: Floats | Integers) -> Flags:
         """(subjects, visits) the visits from each subject's position on."""
         return np.asarray(np.arange(self.by_visit.shape[1]) >= positions[:, None])

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from regfrt.endpoints.continuous.simulate import standard_noise
+from regfrt.endpoints.continuous.simulate import noise_in_words, standard_noise
 from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
 from regfrt.simulation.generators import Parametric
@@ -84,9 +84,8 @@ class VisitsGenerator(Parametric):
         fresh = math.sqrt(1 - self.autocorrelation**2)
         for visit in range(1, len(passing)):
             passing[visit] = self.autocorrelation * passing[visit - 1] + fresh * passing[visit]
-        scores = math.sqrt(self.persistent) * own + math.sqrt(1 - self.persistent) * np.array(
-            passing
-        )
+        lasting = math.sqrt(self.persistent) * own
+        scores = lasting + math.sqrt(1 - self.persistent) * np.array(passing)
         return standard_noise(scipy.special.ndtr(scores.T), self.skewness)
 
     @property
@@ -129,14 +128,9 @@ class VisitsGenerator(Parametric):
             return super().true_effect(endpoint, points, measure, sizes)
         (treated, control), course = points.arms, self._course(endpoint)
         effects, dice = points.mean(treated - control) * course, Dice(0, 0)
-        noise = self._noise(
-            [dice.uniforms(f"truth-{at}", len(control)) for at in range(len(course) + 1)]
-        )
-        values = (
-            control[:, None]
-            + np.outer(treated - control, course)
-            + noise * (self.treated_sd or self.sd)
-        )
+        chances = [dice.uniforms(f"truth-{at}", len(control)) for at in range(len(course) + 1)]
+        noise, gain = self._noise(chances), np.outer(treated - control, course)
+        values = control[:, None] + gain + noise * (self.treated_sd or self.sd)
         hazards = self._hazards(values, self._treated_dropout)
         staying = [1.0, *map(points.mean, np.cumprod(1 - hazards, axis=1).T)]
         covariance, found = np.cov((noise * self.sd).T), effects.copy()
@@ -147,22 +141,18 @@ class VisitsGenerator(Parametric):
         return float(found[endpoint.compared_at].mean())
 
     def faults(self, endpoint: RepeatedMeasuresEndpoint) -> Iterator[Fault]:
+        visits = endpoint.visits
         for key in ("mean", "course", "sd", "treated_sd"):
-            if isinstance(given := getattr(self, key), list) and len(given) != len(endpoint.visits):
-                yield Fault(
-                    ("generator", key),
-                    f"needs an entry for each of the {len(endpoint.visits)} visits.",
-                )
+            if isinstance(given := getattr(self, key), list) and len(given) != len(visits):
+                problem = f"needs an entry for each of the {len(visits)} visits."
+                yield Fault(("generator", key), problem)
         for visit in self.external_visits or []:
-            if fold(visit) not in map(fold, endpoint.visits):
-                yield Fault(
-                    ("generator", "external_visits"), f"{visit!r} is not among the endpoint's."
-                )
+            if fold(visit) not in map(fold, visits):
+                problem = f"{visit!r} is not among the endpoint's."
+                yield Fault(("generator", "external_visits"), problem)
 
     def in_words(self) -> str:
-        noise = (
-            f"gamma noise of skewness {stated(self.skewness)}" if self.skewness else "normal noise"
-        )
+        noise = noise_in_words(self.skewness)
         treated = f" ({_shown(self.treated_sd)} under treatment)" if self.treated_sd else ""
         course = f"has the shares {_shown(self.course)}" if self.course else "rises evenly"
         sentences = [
@@ -174,19 +164,16 @@ class VisitsGenerator(Parametric):
             self._dropout_in_words(),
         ]
         if self.external_visits:
-            sentences.append(
-                f"The external source records only {listed(map(visit_name, self.external_visits))}."
-            )
+            recorded = listed(map(visit_name, self.external_visits))
+            sentences.append(f"The external source records only {recorded}.")
         return " ".join(sentences)
 
     def _dropout_in_words(self) -> str:
         if not (self.dropout or self.treated_dropout):
             return "Nobody leaves."
-        treated = (
-            ""
-            if self.treated_dropout is None
-            else f" ({percent(self.treated_dropout)} under treatment)"
-        )
+        treated = ""
+        if self.treated_dropout is not None:
+            treated = f" ({percent(self.treated_dropout)} under treatment)"
         return (
             f"Of subjects at the controls' mean, {percent(self.dropout)}{treated} leave before "
             "the last visit. Each standard deviation above that mean adds to the log odds of "

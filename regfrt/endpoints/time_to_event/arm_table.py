@@ -40,11 +40,8 @@ def by_arm(context: Context, endpoint: TimeToEvent, analyses: list[Analysis]) ->
     found = context.result(first).survival if context.results else None
     rows = [["By arm"]]
     for label, shell, cell in _lines(context, first, endpoint, found):
-        arms = (
-            [cell(found.treated), cell(found.control)]
-            if found
-            else [NOT_APPLICABLE if context.results else shell] * 2
-        )
+        blank = [NOT_APPLICABLE if context.results else shell] * 2
+        arms = [cell(found.treated), cell(found.control)] if found else blank
         rows.append([INDENT + label, *arms, ""])
     shown = context.with_counterparts(analyses)
     p = context.p_heading(shown).lower()
@@ -68,15 +65,11 @@ def by_arm(context: Context, endpoint: TimeToEvent, analyses: list[Analysis]) ->
         footnotes.p_values(context, shown),
         footnotes.asymptotic(context, shown),
     ]
+    headings = context.treated(first), context.group_of("control").heading
     return Table(
         title=f"Time to event by arm \N{EN DASH} {context.heading(first)}",
         population="analysed trial subjects",
-        columns=[
-            "",
-            context.treated(first),
-            context.group_of("control").heading,
-            "Treated against\ncontrol",
-        ],
+        columns=["", *headings, "Treated against\ncontrol"],
         rows=rows,
         footnotes=notes,
     )
@@ -92,10 +85,8 @@ def _lines(
     competing = endpoint.competing
     decimals = time_decimals(context, key)
 
-    def share(name: str) -> Callable[[ArmSurvival], str]:
-        return lambda arm: (
-            f"{count(getattr(arm, name))} ({percent(getattr(arm, name) / arm.subjects, 1)})"
-        )
+    def share(part: int, arm: ArmSurvival) -> str:
+        return f"{count(part)} ({percent(part / arm.subjects, 1)})"
 
     def time(value: float | None) -> str:
         return NOT_REACHED if value is None else number(value, decimals)
@@ -104,10 +95,10 @@ def _lines(
         return lambda arm: _with_limits(arm.landmarks[position], 1, scale=100)
 
     yield "Subjects", COUNT, lambda arm: count(arm.subjects)
-    yield "Events, n (%)", "xx (xx.x%)", share("events")
+    yield "Events, n (%)", "xx (xx.x%)", lambda arm: share(arm.events, arm)
     if competing:
-        yield "Competing events, n (%)", "xx (xx.x%)", share("competing")
-    yield "Censored, n (%)", "xx (xx.x%)", share("censored")
+        yield "Competing events, n (%)", "xx (xx.x%)", lambda arm: share(arm.competing, arm)
+    yield "Censored, n (%)", "xx (xx.x%)", lambda arm: share(arm.censored, arm)
     separator = ", " if decimals else "; "  # Whole numbers may have commas of their own.
     to_any = " to any event" if competing else ""
     yield (
@@ -119,22 +110,17 @@ def _lines(
     for position, landmark in enumerate(landmarks):
         what = "Incidence" if competing else "Event-free"
         yield f"{what} at {time_in(unit, landmark)} (%; {ci})", _WITH_LIMITS, rate(position)
-    yield (
-        f"Restricted mean{' free of any event' if competing else ''} to "
-        f"{time_in(unit, restricted)} ({ci})",
-        _WITH_LIMITS,
-        lambda arm: _with_limits(arm.restricted_mean, decimals + 1),
-    )
+    free = " free of any event" if competing else ""
+    label = f"Restricted mean{free} to {time_in(unit, restricted)} ({ci})"
+    yield label, _WITH_LIMITS, lambda arm: _with_limits(arm.restricted_mean, decimals + 1)
     yield with_unit("Median follow-up", unit), "xx.x", lambda arm: time(arm.median_follow_up)
 
 
 def _times(endpoint: TimeToEvent, found: Survival | None) -> tuple[list[str], str]:
     """The landmarks, and the end of the restricted mean. A plan may leave them to the data."""
     if found:
-        arm = found.treated
-        return [stated(landmark.time) for landmark in arm.landmarks], stated(
-            arm.restricted_mean.time
-        )
+        end = found.treated.restricted_mean.time
+        return [stated(landmark.time) for landmark in found.treated.landmarks], stated(end)
     landmarks = [stated(time) for time in sorted(set(endpoint.landmarks))]
     if isinstance(endpoint, AtHorizon):
         return landmarks or [stated(endpoint.horizon)], stated(endpoint.horizon)

@@ -57,9 +57,8 @@ class Diagnostics(EndpointDiagnostics):
 
     @cached_property
     def arms(self) -> dict[str, FollowUp]:
-        return {
-            name: self.follow_up[self.followed & arm] for name, arm in self.subjects.arms.items()
-        }
+        arms = self.subjects.arms.items()
+        return {name: self.follow_up[self.followed & arm] for name, arm in arms}
 
     def refuse_the_impossible(self) -> None:
         times = self.follow_up[self.subjects.in_trial & ~self.follow_up.missing]
@@ -128,13 +127,12 @@ class Diagnostics(EndpointDiagnostics):
 
     def cautions_by_arm(self, assignments: Assignments) -> Iterator[Caution]:
         yield from self._censoring(assignments)
+        trial = self.followed & self.subjects.in_trial
         if not isinstance(self.endpoint, AtHorizon):
             if why := _collapse(self.arms, self.endpoint):
                 text = f"The ratio stands, but not the medians and rates: {why}. {_LATER_START}."
                 yield Caution("thin_risk_set", text)
-        elif not self.follow_up[self.followed & self.subjects.in_trial].open_before(
-            self.endpoint.end
-        ):
+        elif not self.follow_up[trial].open_before(self.endpoint.end):
             arms = {f"the {name} arm": arm for name, arm in self.subjects.arms.items()}
             yield from self._short_follow_up(arms)
 

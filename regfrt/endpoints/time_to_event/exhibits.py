@@ -122,9 +122,8 @@ class Exhibits(EndpointExhibits[TimeToEvent]):
         if not (found.at_horizon and self._takes_pseudo_observations([analysis])):
             return ""
         treated, control = found.at_horizon
-        figures = [
-            shown(context, analysis, value) for value in (treated, control, treated - control)
-        ]
+        values = treated, control, treated - control
+        figures = [shown(context, analysis, value) for value in values]
         return (
             f"Each arm's own {self.endpoint.curve} curve, unadjusted, gives {figures[0]} with "
             f"treatment and {figures[1]} with control: a difference of {figures[2]}."
@@ -151,9 +150,8 @@ def _endings(endpoint: TimeToEvent) -> dict[str, Callable[[FollowUp], Flags]]:
     lines[event] = lambda seen: seen.event & (seen.time <= horizon)
     if endpoint.competing:
         lines["Competing event by then"] = lambda seen: seen.competing & (seen.time <= horizon)
-    lines["Censored before it" if limited else "Censored"] = lambda seen: seen.censored_before(
-        horizon
-    )
+    censored = "Censored before it" if limited else "Censored"
+    lines[censored] = lambda seen: seen.censored_before(horizon)
     return lines
 
 

@@ -135,10 +135,9 @@ class FollowUp(Outcome):
             ends[sources == source] = self[sources == source]._ends_as_in(self[sources < 0])
         seen = self.until(ends)
         cells = np.zeros(len(scores), np.int64) if self.strata is None else self.strata
-        for rows in cell_rows(cells, np.ones(len(scores), bool)):
-            scores[rows] = survival.log_rank_scores(
-                seen.time[rows], seen.event[rows], seen.entry[rows]
-            )
+        for rows in cell_rows(cells):
+            time, event, entry = seen.time[rows], seen.event[rows], seen.entry[rows]
+            scores[rows] = survival.log_rank_scores(time, event, entry)
         return scores * (len(scores) / max(seen.events(), 1))
 
     def _ends_as_in(self, trial: Self) -> Floats:
@@ -157,9 +156,8 @@ class FollowUp(Outcome):
         kept = np.minimum.accumulate(np.append(1, ratios))
         levels = np.arange(1, len(self.time) + 1) * _GOLDEN % 1
         levels *= kept[np.searchsorted(ours.time, self.entry, "right") * (self.entry > 0)]
-        return ours.time[
-            np.minimum(np.searchsorted(-kept[1:], -levels, "right"), len(followed) - 1)
-        ]
+        places = np.searchsorted(-kept[1:], -levels, "right")
+        return ours.time[np.minimum(places, len(followed) - 1)]
 
     def why_no_estimate(self) -> str | None:
         return f"it has only {counted(self.events(), 'event')}" if self.events() < 5 else None
@@ -215,15 +213,12 @@ class FollowUp(Outcome):
         ends = (self.event != earlier.event) | (self.competing != earlier.competing)
         moved = differ(self.time, earlier.time)
         shortened = moved & ~(self.time > earlier.time)
-        changed = np.where(earlier.ended, ends | moved, shortened) | differ(
-            self.entry, earlier.entry
-        )
-        return ~earlier.missing & changed
+        changed = np.where(earlier.ended, ends | moved, shortened)
+        return ~earlier.missing & (changed | differ(self.entry, earlier.entry))
 
     def in_words(self, row: int) -> str:
-        how = (
-            "event" if self.event[row] else "competing event" if self.competing[row] else "censored"
-        )
+        otherwise = "competing event" if self.competing[row] else "censored"
+        how = "event" if self.event[row] else otherwise
         entry = f", entered at {self.entry[row]:.10g}" if self.entry[row] else ""
         return "missing" if self.missing[row] else f"{how} at {self.time[row]:.10g}{entry}"
 
@@ -314,13 +309,18 @@ def _times(cohort: Cohort, name: str, endpoint: TimeToEvent, observed: Flags) ->
     if (times != stated)[known].any():
         cohort.note(f"took times of {name} that differ only by rounding as equal")
         cohort.mended.add("near_ties")
-    if (unseen := (entry > 0) & (entry >= time)).any():
-        raise DataError(
-            f"Source {quoted(cohort.name)}: {quoted(endpoint.time)} is not after "
-            f"{quoted(str(endpoint.entry))} for {cohort.name_subjects(unseen)}, who were thus "
-            "never at risk. Count both from the same start, or leave them out with `exclude`."
-        )
+    problem = f"{quoted(endpoint.time)} is not after {quoted(str(endpoint.entry))}"
+    advice = "Count both from the same start, or leave them out with `exclude`."
+    _refuse_never_at_risk(cohort, (entry > 0) & (entry >= time), problem, advice)
     return times
+
+
+def _refuse_never_at_risk(cohort: Cohort, who: Flags, problem: str, advice: str) -> None:
+    if who.any():
+        raise DataError(
+            f"Source {quoted(cohort.name)}: {problem} for {cohort.name_subjects(who)}, who were "
+            f"thus never at risk. {advice}"
+        )
 
 
 def _after_intercurrent_events(
@@ -333,21 +333,16 @@ def _after_intercurrent_events(
     time, tie = np.nan_to_num(follow_up.time, nan=-1), survival.AT_HORIZON
     course = cohort.course(name, np.where(follow_up.ended, time / tie - 1e-300, time * tie))
     acted = (course.counting >= 0) & ~course.under("treatment_policy")
-    if (unseen := acted & (follow_up.entry > 0) & (course.onset <= follow_up.entry)).any():
-        raise DataError(
-            f"Source {quoted(cohort.name)}: an intercurrent event ends {name} before entry for "
-            f"{cohort.name_subjects(unseen)}, who were thus never at risk. See `exclude`."
-        )
+    unseen = acted & (follow_up.entry > 0) & (course.onset <= follow_up.entry)
+    problem = f"an intercurrent event ends {name} before entry"
+    _refuse_never_at_risk(cohort, unseen, problem, "See `exclude`.")
     cohort.record_events(name, course, acted & follow_up.event)
     return follow_up.with_strategies(endpoint, course)
 
 
 def _at_a_common_end(cohort: Cohort, name: str, end: float, follow_up: FollowUp) -> FollowUp:
-    if (unseen := follow_up.entry >= end).any():
-        raise DataError(
-            f"Source {quoted(cohort.name)}: entry into {name} is not before its end of follow-up "
-            f"for {cohort.name_subjects(unseen)}, who were thus never at risk. See `exclude`."
-        )
+    problem = f"entry into {name} is not before its end of follow-up"
+    _refuse_never_at_risk(cohort, follow_up.entry >= end, problem, "See `exclude`.")
     ended = follow_up.until(end)
     if longer := int((ended.time < follow_up.time).sum()):
         cohort.note(
@@ -376,9 +371,8 @@ def _without_early_events(cohort: Cohort, name: str, start: float, follow_up: Fo
             f"{cohort.name_subjects(early)}; such an event does not count, and is shown as a "
             "censoring"
         )
-    return replace(
-        follow_up, event=follow_up.event & ~early, competing=follow_up.competing & ~early
-    )
+    event, competing = follow_up.event & ~early, follow_up.competing & ~early
+    return replace(follow_up, event=event, competing=competing)
 
 
 def _censoring_cells(
@@ -387,7 +381,7 @@ def _censoring_cells(
     """The censoring strata of those `observed`; notes each whose follow-up ends too early."""
     strata = {key: cohort.covariate(key, observed) for key in endpoint.censoring_strata}
     cells, flat = cell_codes(strata.values(), len(follow_up.time)), []
-    for rows in cell_rows(cells, np.ones(len(cells), dtype=bool)):
+    for rows in cell_rows(cells):
         if (cell := follow_up[rows]).open_before(endpoint.horizon):
             flat.append(f"{_stratum_in_words(cohort, strata, rows[0])} (at {cell.time.max():g})")
     if flat:

@@ -43,12 +43,11 @@ def report_figures(
         figures["balance"] = list(balance.covariate_balance(context, results))
         figures["balance"] += [balance.overlap(context, results)] if is_weighted(context) else []
     for group in context.by_score:
-        figures[f"score/{group[0].id}"] = prognostic.fits(context, results, group)
+        figures[f"score/{group[0].id}"] = list(prognostic.fits(context, results, group))
     for analysis in context.spec.analyses:
         if analysis.tuning:
-            figures[f"tuning/{analysis.id}"] = [
-                borrowing.threshold_curves(context, results, analysis)
-            ]
+            curves = borrowing.threshold_curves(context, results, analysis)
+            figures[f"tuning/{analysis.id}"] = [curves]
         for kind in TITLES:
             table = tables.get(key := f"{kind}/{analysis.id}")
             if table and not context.withheld(analysis):

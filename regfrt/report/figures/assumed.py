@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regfrt.report import footnotes, wording
+from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import (
     COLORS,
@@ -17,6 +17,7 @@ from regfrt.report.drawing import (
     wrapped,
 )
 from regfrt.report.exhibits import Figure
+from regfrt.report.figures.effects import effect_figure
 from regfrt.report.tables.assumed import needed, probability, published, side_shown
 from regfrt.results import Bounded, Posterior
 from regfrt.spec.analyses import Analysis
@@ -62,16 +63,7 @@ def _under_control(context: Context, key: str) -> str:
 
 
 def _figure(context: Context, analysis: Analysis, title: str, note: str, svg: str) -> Figure:
-    return Figure(
-        title=f"{title}: {context.name(analysis)}",
-        population=context.population(analysis),
-        footnotes=list(
-            filter(
-                None, [footnotes.effect(context, analysis), note, context.validity(analysis).reason]
-            )
-        ),
-        svg=svg,
-    )
+    return effect_figure(context, analysis, title, [note, context.validity(analysis).reason], svg)
 
 
 def against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) -> Figure:
@@ -87,11 +79,8 @@ def against_the_bound(context: Context, analysis: Analysis, bounded: Bounded) ->
         for index, (label, value) in zip((0, 1, 3), marks.items(), strict=False):
             if value is not None:
                 axes.axvline(value, color=COLORS[index], linestyle=LINES[index], label=label)
-        axes.set_xlabel(
-            wrapped(
-                wording.with_unit("Bound on the bias", "ratio" if analysis.is_ratio else unit), 80
-            )
-        )
+        name = wording.with_unit("Bound on the bias", "ratio" if analysis.is_ratio else unit)
+        axes.set_xlabel(wrapped(name, 80))
         axes.set(yscale="log", ylabel="p (log scale)")
         axes.set_ylim(max(min(*p, alpha) / 2, _SMALLEST_P), min(2 * max(*p, alpha), 1))
         label_log_axis(axes.yaxis)
@@ -110,12 +99,9 @@ def control_mean(context: Context, analysis: Analysis, posterior: Posterior) -> 
     if posterior.densities:
         grid, *curves = np.transpose(posterior.densities)
     else:
-        mixtures = (
-            posterior.control_prior,
-            [(1.0, *posterior.control_data)],
-            posterior.control_posterior,
-        )
-        grid = shown_grid(posterior.control_prior[0][1:], posterior.control_data)
+        prior, data = posterior.control_prior, posterior.control_data
+        mixtures = prior, [(1.0, *data)], posterior.control_posterior
+        grid = shown_grid(prior[0][1:], data)
         curves = [density(mixture, grid) for mixture in mixtures]
     labels = {1: "Prior", 2: "Trial controls alone", 0: "Posterior"}
     with drawing(2.6) as canvas:
@@ -124,9 +110,8 @@ def control_mean(context: Context, analysis: Analysis, posterior: Posterior) -> 
             axes.plot(grid, heights, color=COLORS[index], linestyle=LINES[index], label=label)
         name = _under_control(context, key)
         if analysis.is_ratio:
-            name = (
-                f"Log {context.summary(key)} under control, less that seen in the trial's controls"
-            )
+            summary = context.summary(key)
+            name = f"Log {summary} under control, less that seen in the trial's controls"
         axes.set(xlabel=wrapped(name, 80), ylabel="Density", ylim=(0, None))
         canvas.legend(loc="outside upper right", ncols=3)
         sources = listed(
@@ -141,9 +126,8 @@ def control_mean(context: Context, analysis: Analysis, posterior: Posterior) -> 
 
 def against_the_weight(context: Context, analysis: Analysis, posterior: Posterior) -> Figure:
     inference = context.inference(analysis)
-    weights, chances = zip(
-        *((at, probability(inference.alternative, p)) for at, p in posterior.curve), strict=True
-    )
+    weights = [weight for weight, _ in posterior.curve]
+    chances = [probability(inference.alternative, greater) for _, greater in posterior.curve]
     limits = [needed(inference)]
     if inference.alternative == "two_sided" and min(chances) < 0.5:
         limits.append(1 - needed(inference))
@@ -155,10 +139,8 @@ def against_the_weight(context: Context, analysis: Analysis, posterior: Posterio
             axes.axhline(limit, **GUIDE)
         if analysis.prior:
             axes.axvline(analysis.prior.weight, color=COLORS[0], label="Pre-specified weight")
-        if posterior.tipping_point is not None:
-            axes.axvline(
-                posterior.tipping_point, color=COLORS[1], linestyle=LINES[1], label="Tipping point"
-            )
+        if (tipping := posterior.tipping_point) is not None:
+            axes.axvline(tipping, color=COLORS[1], linestyle=LINES[1], label="Tipping point")
         axes.set(xlabel="Prior weight of the external controls", ylabel="Posterior probability")
         canvas.legend(loc="outside upper right", ncols=2)
         note = (

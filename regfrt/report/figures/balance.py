@@ -13,6 +13,7 @@ from regfrt.results import Results
 from regfrt.support.numbers import count
 
 _TERMS_IN_A_FIGURE = 20
+_OPEN_MARKERS = {"linestyle": "", "markerfacecolor": "none", "markersize": 6}
 
 
 def covariate_balance(context: Context, results: Results) -> Iterator[Figure]:
@@ -24,12 +25,7 @@ def covariate_balance(context: Context, results: Results) -> Iterator[Figure]:
             axes = canvas.subplots()
             for index, stage in enumerate(balance.stages(context)):
                 values = differences[part, index]
-                style = series(index) | {
-                    "linestyle": "",
-                    "markerfacecolor": "none",
-                    "markersize": 6,
-                }
-                axes.plot(values, range(len(values)), label=stage, **style)
+                axes.plot(values, range(len(values)), label=stage, **series(index) | _OPEN_MARKERS)
             axes.axvline(0, color="black", linewidth=0.6, zorder=0)
             for bound in (-0.1, 0.1):
                 axes.axvline(bound, **GUIDE)

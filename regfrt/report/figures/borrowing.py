@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from regfrt import streams
 from regfrt.analysis.trial.subjects import in_subgroup
 from regfrt.data.derivation.sampling_score import sampling_scores
-from regfrt.report import footnotes, wording
+from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.drawing import GUIDE, drawing, label_log_axis, scatter, series, to_svg, wrapped
 from regfrt.report.endpoint import exhibits_of
 from regfrt.report.exhibits import Figure
+from regfrt.report.figures.effects import effect_figure
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import count, unrounded
@@ -38,18 +39,13 @@ def threshold_curves(context: Context, results: Results, analysis: Analysis) -> 
             axes.axvline(result.threshold, **GUIDE)
             axes.set_xlabel("Threshold")
         canvas.legend(loc="outside upper left", ncols=3)
-        return Figure(
-            title=f"Estimated MSE and estimate against the threshold: {context.name(analysis)}",
-            population=context.population(analysis),
-            footnotes=[
-                footnotes.effect(context, analysis),
-                "MSE: mean squared error"
-                + (" of the logarithm" if analysis.is_ratio else "")
-                + ". The dashed line marks the chosen threshold. Threshold 0 borrows everyone, "
-                "and threshold 1 nobody.",
-            ],
-            svg=to_svg(canvas),
+        note = (
+            f"MSE: mean squared error{' of the logarithm' if analysis.is_ratio else ''}. The "
+            "dashed line marks the chosen threshold. Threshold 0 borrows everyone, and threshold 1 "
+            "nobody."
         )
+        title = "Estimated MSE and estimate against the threshold"
+        return effect_figure(context, analysis, title, [note], to_svg(canvas))
 
 
 def draw_estimates(

@@ -27,6 +27,18 @@ _ROWS_IN_A_FOREST = 16
 _WIDEST_RATIO = 1000
 
 
+def effect_figure(
+    context: Context, analysis: Analysis, title: str, notes: list[str], svg: str
+) -> Figure:
+    """A figure of one analysis, with its name, its population and a first note on its effect."""
+    return Figure(
+        title=f"{title}: {context.name(analysis)}",
+        population=context.population(analysis),
+        footnotes=[footnotes.effect(context, analysis), *notes],
+        svg=svg,
+    )
+
+
 def forests(context: Context, analyses: Sequence[Analysis]) -> Iterator[Figure]:
     """Forest plots of the analyses, apart for each endpoint and measure, whose axes differ."""
     for alike in together(
@@ -51,9 +63,8 @@ def _forest(context: Context, analyses: list[Analysis]) -> Figure:
         label_rows(axes, [_row_name(context, analysis) for analysis in analyses])
         axes.set_xlabel(label)
         _p_value_column(axes, context, analyses, found)
-        canvas.legend(
-            handles=_keys(context, analyses, inverted), loc="outside upper center", ncols=2
-        )
+        keys = _keys(context, analyses, inverted)
+        canvas.legend(handles=keys, loc="outside upper center", ncols=2)
         notes = [
             f"{footnotes.direction(context, analyses)} The solid vertical line marks no effect"
             + (", and a dashed one a non-zero null effect" if margins else "")
@@ -64,11 +75,10 @@ def _forest(context: Context, analyses: list[Analysis]) -> Figure:
             f"{footnotes.asymptotic(context, analyses)} "
             f"{footnotes.interval_reasons(context, inverted)}",
         ]
+        whole = context.population(None if context.spec.several_arms else analyses[0])
         return Figure(
             title=f"{kind} \N{EN DASH} {context.effect(analyses[0])}",
-            population="analysed subjects of each subgroup"
-            if subgroups
-            else context.population(None if context.spec.several_arms else analyses[0]),
+            population="analysed subjects of each subgroup" if subgroups else whole,
             footnotes=notes,
             svg=to_svg(canvas),
         )
@@ -86,13 +96,11 @@ def _p_value_column(
     axes: Axes, context: Context, analyses: list[Analysis], found: list[AnalysisResult]
 ) -> None:
     right = axes.secondary_yaxis("right")
-    shown = [
-        context.p(plotted, result.p_value) for plotted, result in zip(analyses, found, strict=True)
-    ]
-    heading = context.p_heading(analyses)
-    for row, analysis in enumerate(analyses):
+    heading, shown = context.p_heading(analyses), []
+    for analysis, result in zip(analyses, found, strict=True):
+        shown.append(context.p(analysis, result.p_value))
         if heading == "p" and not context.withheld(analysis):
-            shown[row] += f"\n{context.validity(analysis).label}"
+            shown[-1] += f"\n{context.validity(analysis).label}"
     right.set_yticks(range(len(found)), shown, linespacing=1.0)
     right.tick_params(length=0, pad=10)
     right.spines["right"].set_visible(False)
@@ -108,10 +116,8 @@ def _keys(context: Context, analyses: list[Analysis], inverted: list[Analysis]) 
 
 
 def _scale_axis(axes: Axes, found: list[AnalysisResult], margins: list[float], ratio: bool) -> None:
-    limits = [
-        end for result in found for end in (*(result.ci or ()), *(result.inverted_limits or ()))
-    ]
-    shown = [end for end in limits if end is not None]
+    intervals = [limits for result in found for limits in (result.ci, result.inverted_limits)]
+    shown = [end for limits in intervals for end in limits or () if end is not None]
     if ratio:
         shown = [min(max(end, 1 / _WIDEST_RATIO), _WIDEST_RATIO) for end in shown]
     shown += [float(ratio), *margins, *(result.estimate for result in found)]
@@ -187,21 +193,14 @@ def _inversion(
         axes.set_xlabel(wrapped(wording.with_unit("Constant effect tested", unit), 80))
         axes.set(ylabel="p", ylim=(-0.02, 0.52) if search.opposite else (-0.04, 1.04))
         canvas.legend(loc="outside upper right", ncols=2)
-        return Figure(
-            title=f"P-value against the effect tested: {context.name(analysis)}",
-            population=context.population(analysis),
-            footnotes=[
-                footnotes.effect(context, analysis),
-                f"The {'one-sided randomization test of each side' if search.opposite else tests} "
-                f"over {footnotes.assignments(context)}. The dashed line marks {stated(alpha)}, "
-                f"and vertical lines the limits of the interval. Shown are the {len(near)} "
-                f"effects nearest to the estimate, of {len(search.effects)} tested."
-                + (
-                    " Away from the limits, p is from some of the draws."
-                    if any(side.screened for side in search.sides)
-                    else ""
-                ),
-                context.validity(analysis).interval_reason,
-            ],
-            svg=to_svg(canvas),
+        note = (
+            f"The {'one-sided randomization test of each side' if search.opposite else tests} "
+            f"over {footnotes.assignments(context)}. The dashed line marks {stated(alpha)}, "
+            f"and vertical lines the limits of the interval. Shown are the {len(near)} "
+            f"effects nearest to the estimate, of {len(search.effects)} tested."
         )
+        if any(side.screened for side in search.sides):
+            note += " Away from the limits, p is from some of the draws."
+        notes = [note, context.validity(analysis).interval_reason]
+        title = "P-value against the effect tested"
+        return effect_figure(context, analysis, title, notes, to_svg(canvas))

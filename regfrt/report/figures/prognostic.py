@@ -1,5 +1,7 @@
 """Figures of how well a prognostic score predicts, outside the trial and in it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -12,12 +14,12 @@ from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import percent
 
 
-def fits(context: Context, results: Results, analyses: list[Analysis]) -> list[Figure]:
-    """The figure of the fit of the score that `analyses` share; an empty list without a score."""
+def fits(context: Context, results: Results, analyses: list[Analysis]) -> Iterator[Figure]:
+    """Yield the figure of the fit of the score that `analyses` share, if there is a score."""
     first = analyses[0]
     key, learnt = str(first.endpoint), context.learnt(first)
     if first.id not in results.scores:
-        return []
+        return
     trial = results.data.subjects.query("group != 'external'")
     trial = trial.assign(**{"": results.scores[first.id]}).dropna(subset=key)
     notes = ["Each point of the trial is a subject, and each line an arm's least-squares fit."]
@@ -38,15 +40,13 @@ def fits(context: Context, results: Results, analyses: list[Analysis]) -> list[F
         inside.set(xlabel="Prognostic score", title="Trial")
         inside.set_ylabel(wrapped(exhibits_of(context, key).analysed_value(), 36))
         canvas.legend(*inside.get_legend_handles_labels(), loc="outside upper right", ncols=3)
-        return [
-            Figure(
-                title=f"Fit of the prognostic score of {context.mention(analyses)}",
-                population="analysed trial subjects"
-                + (", and the external subjects who trained the score" if learnt else ""),
-                footnotes=[f"Endpoint: {context.label(key).text}. {' '.join(notes)}", context.arms],
-                svg=to_svg(canvas),
-            )
-        ]
+        yield Figure(
+            title=f"Fit of the prognostic score of {context.mention(analyses)}",
+            population="analysed trial subjects"
+            + (", and the external subjects who trained the score" if learnt else ""),
+            footnotes=[f"Endpoint: {context.label(key).text}. {' '.join(notes)}", context.arms],
+            svg=to_svg(canvas),
+        )
 
 
 def _calibration(axes: Axes, tenths: list[tuple[float, float]]) -> None:

@@ -24,9 +24,8 @@ _BODY, _TAIL = "#c8c8c8", COLORS[0]
 
 
 def distributions(context: Context, results: Results) -> Iterator[Figure]:
-    analyses = sorted(
-        filter(context.redraws, context.tested), key=lambda analysis: analysis.role != "primary"
-    )
+    redrawn = filter(context.redraws, context.tested)
+    analyses = sorted(redrawn, key=lambda analysis: analysis.role != "primary")
     for first in range(0, len(analyses), _PANELS):
         part = analyses[first : first + _PANELS]
         rows = (len(part) + 1) // 2

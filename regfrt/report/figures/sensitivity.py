@@ -47,12 +47,8 @@ def display(
         else:
             setting = "threshold" if kind == "threshold" else "shift"
             _curves(canvas, context, analysis, points.set_index(setting), table.columns[0])
-        return Figure(
-            title=table.title,
-            population=table.population,
-            footnotes=[*table.footnotes, note],
-            svg=to_svg(canvas),
-        )
+        notes, svg = [*table.footnotes, note], to_svg(canvas)
+    return Figure(title=table.title, population=table.population, footnotes=notes, svg=svg)
 
 
 def _curves(

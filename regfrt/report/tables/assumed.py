@@ -14,12 +14,17 @@ from regfrt.support.numbers import count, interval, number, p_value, percent, st
 
 def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
     def column(heading: str, shell: str, cell: Callable[[Bounded, int], str]) -> Column:
-        return Column(
-            heading,
-            shell,
-            lambda result, at: cell(result.bounded, at) if result.bounded else "",
-            concludes=True,
-        )
+        def filled(result: AnalysisResult, decimals: int) -> str:
+            return cell(result.bounded, decimals) if result.bounded else ""
+
+        return Column(heading, shell, filled, concludes=True)
+
+    def difference(bounded: Bounded, decimals: int) -> str:
+        gap, se = bounded.control_difference, bounded.control_difference_se
+        return f"{number(gap, decimals)} ({number(se, decimals)})"
+
+    def p(result: AnalysisResult, _: int) -> str:
+        return p_value(result.p_value, context.alpha(result))
 
     def tipping_point(result: AnalysisResult, decimals: int) -> str:
         if result.bounded and result.bounded.tipping_point is not None:
@@ -31,21 +36,9 @@ def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
         Column(
             "Bound", "", lambda *_: "", beneath=lambda analysis: stated(analysis.bias_bound or 0)
         ),
-        column(
-            "Observed\ndifference (SE)",
-            f"{NUMBER} ({NUMBER})",
-            lambda bounded, at: (
-                f"{number(bounded.control_difference, at)} "
-                f"({number(bounded.control_difference_se, at)})"
-            ),
-        ),
+        column("Observed\ndifference (SE)", f"{NUMBER} ({NUMBER})", difference),
         column("External\nshare", "xx%", lambda bounded, _: percent(bounded.external_share, 0)),
-        Column(
-            "p under\nthe bound",
-            P_VALUE,
-            lambda result, _: p_value(result.p_value, context.alpha(result)),
-            concludes=True,
-        ),
+        Column("p under\nthe bound", P_VALUE, p, concludes=True),
         Column("Tipping\npoint", NUMBER, tipping_point, concludes=True),
         _trial_alone(context, analyses),
     ]
@@ -64,12 +57,13 @@ def bounds(context: Context, analyses: Sequence[Analysis]) -> Table:
 
 def priors(context: Context, analyses: Sequence[Analysis]) -> Table:
     def column(heading: str, shell: str, cell: Callable[[Posterior, int], str]) -> Column:
-        return Column(
-            heading,
-            shell,
-            lambda result, at: cell(result.posterior, at) if result.posterior else "",
-            concludes=True,
-        )
+        def filled(result: AnalysisResult, decimals: int) -> str:
+            return cell(result.posterior, decimals) if result.posterior else ""
+
+        return Column(heading, shell, filled, concludes=True)
+
+    def mean(posterior: Posterior, decimals: int) -> str:
+        return f"{number(posterior.mean, decimals)}\n{interval(posterior.interval, decimals)}"
 
     def weight(analysis: Analysis) -> str:
         return stated(analysis.prior.weight) if analysis.prior else ""
@@ -80,27 +74,14 @@ def priors(context: Context, analyses: Sequence[Analysis]) -> Table:
         return p_value(probability(inference.alternative, greater), needed(inference))
 
     sides = {side_shown(context.inference(analysis)) for analysis in analyses}
+    side = sides.pop() if len(sides) == 1 else "beyond"
+    credible = context.ci_heading(analyses).replace("CI", "interval")
     columns = [
         Column("Prior\nweight", "", lambda *_: "", beneath=weight),
         column("Updated\nweight", "x.xx", lambda posterior, _: number(posterior.weight, 2)),
-        column(
-            "Effective\nsample size",
-            "xx.x",
-            lambda posterior, _: number(posterior.prior_subjects, 1),
-        ),
-        column(
-            f"Posterior mean\n({context.ci_heading(analyses).replace('CI', 'interval')})",
-            f"{NUMBER}\n{INTERVAL}",
-            lambda posterior, at: (
-                f"{number(posterior.mean, at)}\n{interval(posterior.interval, at)}"
-            ),
-        ),
-        Column(
-            f"Probability\n{sides.pop() if len(sides) == 1 else 'beyond'} the null",
-            P_VALUE,
-            chance,
-            concludes=True,
-        ),
+        column("Effective\nsample size", "xx.x", lambda found, _: number(found.prior_subjects, 1)),
+        column(f"Posterior mean\n({credible})", f"{NUMBER}\n{INTERVAL}", mean),
+        Column(f"Probability\n{side} the null", P_VALUE, chance, concludes=True),
         _trial_alone(context, analyses),
     ]
     notes = [
@@ -121,16 +102,11 @@ def studies(context: Context, analyses: Sequence[Analysis]) -> Table:
     counted, decimals = source.summaries.events is not None, context.decimals(analyses[0])
     rows = [["Each study", COUNT, COUNT if counted else NUMBER, f"{NUMBER} {INTERVAL}"]]
     if results:
-        found = published(context)
-        rows = [
-            [
-                name,
-                count(int(size)),
-                count(int(more)) if counted else number(more, decimals),
-                f"{number(mean, decimals)} {interval(limits, decimals)}",
-            ]
-            for name, size, more, mean, limits in found
-        ]
+        rows = []
+        for name, size, more, mean, ends in published(context):
+            events_or_sd = count(int(more)) if counted else number(more, decimals)
+            estimate = f"{number(mean, decimals)} {interval(ends, decimals)}"
+            rows.append([name, count(int(size)), events_or_sd, estimate])
     for analysis in analyses:
         rows.append([f"Predicted for the trial's controls: {context.name(analysis)}"])
         cells = ["xx.x", "" if counted else NUMBER, f"{NUMBER} {INTERVAL}"]
@@ -141,15 +117,11 @@ def studies(context: Context, analyses: Sequence[Analysis]) -> Table:
         elif results:
             cells = ["withheld", "", ""]
         rows.append([f"{INDENT}Meta-analytic predictive prior", *cells])
+    headings = ["Events", "Risk (95% interval)"] if counted else ["SD", "Mean (95% interval)"]
     return Table(
         title=f"Published control groups: {context.label(str(analyses[0].endpoint)).text}",
         population=f"the studies of source {source.name}",
-        columns=[
-            "Study",
-            "Subjects",
-            "Events" if counted else "SD",
-            f"{'Risk' if counted else 'Mean'} (95% interval)",
-        ],
+        columns=["Study", "Subjects", *headings],
         rows=rows,
         footnotes=[
             "A study's interval is "

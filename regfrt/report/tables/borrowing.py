@@ -30,22 +30,16 @@ def extent(context: Context, analyses: Sequence[Analysis]) -> Table:
         ESTIMATE,
         Column("Trial-only\nestimate (SE)", f"{NUMBER} ({NUMBER})", _trial_only),
     ]
-    ratio = (
-        ", of the logarithm for a ratio" if any(analysis.is_ratio for analysis in analyses) else ""
-    )
+    has_ratios = any(analysis.is_ratio for analysis in analyses)
+    ratio = ", of the logarithm for a ratio" if has_ratios else ""
     alone = dict.fromkeys(estimator_of(analysis).alone_name for analysis in analyses)
+    effective = "Effective sample size: that of the weighted controls beyond the trial's own."
+    if any(analysis.conformal for analysis in analyses):
+        effective += " Subjects with a conformal p-value above the threshold are borrowed."
+    if any(analysis.traits.prior for analysis in analyses):
+        effective += " Under a prior, it is the prior's."
     notes = [
-        "Effective sample size: that of the weighted controls beyond the trial's own."
-        + (
-            " Subjects with a conformal p-value above the threshold are borrowed."
-            if any(analysis.conformal for analysis in analyses)
-            else ""
-        )
-        + (
-            " Under a prior, it is the prior's."
-            if any(analysis.traits.prior for analysis in analyses)
-            else ""
-        ),
+        effective,
         f"Trial-only estimate: {listed(alone, 'or')} on the same trial subjects "
         f"without borrowing. SE: its asymptotic standard error{ratio}.",
         footnotes.direction(context, analyses),
@@ -95,33 +89,20 @@ def tuning(context: Context, analysis: Analysis) -> Table:
         size = 1 if analysis.is_ratio else context.magnitude(result.endpoint)
         errors = [point.mse for point in points if unrounded(abs(point.mse) ** 0.5, size)]
         decimals = decimals_for([min(errors, default=0)])
-        rows = [
-            [
-                f"{point.threshold:.1f}",
-                count(point.borrowed),
-                number(point.estimate, context.decimals(analysis)),
-                *(
-                    number(value, decimals)
-                    for value in (point.squared_bias, point.variance, point.mse)
-                ),
-                "Chosen" if point.threshold == result.threshold else "",
-            ]
-            for point in points
-        ]
+        rows = []
+        for point in points:
+            estimate = number(point.estimate, context.decimals(analysis))
+            squares = point.squared_bias, point.variance, point.mse
+            parts = [number(square, decimals) for square in squares]
+            chosen = "Chosen" if point.threshold == result.threshold else ""
+            rows.append([f"{point.threshold:.1f}", count(point.borrowed), estimate, *parts, chosen])
     scale = "the logarithm of the ratio" if analysis.is_ratio else "the estimate"
     resamples = count(analysis.tuning.resamples) if analysis.tuning else NOT_APPLICABLE
+    heading = context.estimate_heading(analysis)
     return Table(
         title=f"Choice of the threshold: {context.name(analysis)}",
         population=context.population(analysis),
-        columns=[
-            "Threshold",
-            "Borrowed",
-            context.estimate_heading(analysis),
-            "Squared bias",
-            "Variance",
-            "MSE",
-            "",
-        ],
+        columns=["Threshold", "Borrowed", heading, "Squared bias", "Variance", "MSE", ""],
         rows=rows,
         align="crrrrrc",
         footnotes=[

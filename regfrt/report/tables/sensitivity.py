@@ -44,9 +44,8 @@ def planned(
     grids = ("tipping_point", "Missing", plan.tipping_point), ("delta", "Delta,", plan.delta)
     for kind, heading, grid in grids:
         if grid:
-            headings = [
-                wording.with_unit(f"{heading}\n{arm}", unit) for arm in ("treated", "control")
-            ]
+            arms = f"{heading}\ntreated", f"{heading}\ncontrol"
+            headings = [wording.with_unit(arm, unit) for arm in arms]
             pairs = product(map(stated, grid.treated), map(stated, grid.control))
             yield kind, headings, [list(pair) for pair in pairs]
 

@@ -122,18 +122,13 @@ def losses(plan: Plan) -> str:
         )
     if chances is None:
         return f"{events}No subject is without an outcome."
+    then = "Those subjects are not analysed."
+    if isinstance(handling, StatedValue):
+        then = f"The value {stated(handling.value)} is imputed, which the true effect ignores."
     return (
-        events
-        + (
-            f"An outcome is missing at random for {percent(chances.treated)} of the treated, "
-            f"{percent(chances.control)} of the trial's controls and {percent(chances.external)} "
-            "of the external ones. "
-        )
-        + (
-            f"The value {stated(handling.value)} is imputed, which the true effect ignores."
-            if isinstance(handling, StatedValue)
-            else "Those subjects are not analysed."
-        )
+        f"{events}An outcome is missing at random for {percent(chances.treated)} of the treated, "
+        f"{percent(chances.control)} of the trial's controls and {percent(chances.external)} "
+        f"of the external ones. {then}"
     )
 
 
@@ -146,17 +141,18 @@ def covariates(plan: Plan) -> Table | None:
         "multiply the distance from the trial's mean. Selection: in the log odds of being in the "
         "trial. Distributions are those of trial and external subjects together."
     ]
-    if others := [
-        covariate for covariate in model.covariates if covariate.external_slope is not None
-    ]:
-        slopes = (
-            f"{stated(covariate.external_slope or 0)} for {covariate.name}" for covariate in others
-        )
+    rows, slopes, squares = [], [], []
+    for covariate in model.covariates:
+        name = covariate.name
+        numbers = map(stated, (covariate.slope, covariate.modifier, covariate.selection))
+        rows.append([name, _distribution(covariate), *numbers, _adjustment(plan.spec, name)])
+        if covariate.external_slope is not None:
+            slopes.append(f"{stated(covariate.external_slope)} for {name}")
+        if covariate.selection_square:
+            squares.append(f"{stated(covariate.selection_square)} for {name}")
+    if slopes:
         notes.append(f"Among the external controls the slope is {listed(slopes)}.")
-    if curved := [covariate for covariate in model.covariates if covariate.selection_square]:
-        squares = (
-            f"{stated(covariate.selection_square)} for {covariate.name}" for covariate in curved
-        )
+    if squares:
         notes.append(f"In the selection, the square has the coefficient {listed(squares)}.")
     if model.correlation:
         notes.append(
@@ -166,15 +162,7 @@ def covariates(plan: Plan) -> Table | None:
     return Table(
         title="Simulated covariates",
         columns=["Covariate", "Distribution", "Slope", "Modifier", "Selection", "Adjusted for"],
-        rows=[
-            [
-                covariate.name,
-                _distribution(covariate),
-                *map(stated, (covariate.slope, covariate.modifier, covariate.selection)),
-                _adjustment(plan.spec, covariate.name),
-            ]
-            for covariate in model.covariates
-        ],
+        rows=rows,
         align="llcccc",
         footnotes=notes,
     )
@@ -198,12 +186,7 @@ def _brief(value: float) -> str:
 
 
 def _curve(curve: Curve) -> str:
-    form = {
-        "linear": "{}",
-        "square": "({})\N{SUPERSCRIPT TWO}",
-        "absolute": "|{}|",
-        "sine": "sin({})",
-    }
+    form = {"linear": "{}", "square": "({})²", "absolute": "|{}|", "sine": "sin({})"}
 
     def times(factor: float, term: str) -> str:
         return term if factor == 1 else f"{stated(factor)} {term}"

@@ -49,9 +49,8 @@ class Ties:
         if not (total := float(weights.sum())):
             return cls(0.0, 0.5, math.inf)
         group = cell_codes([strata, merge_ties(values)], len(values))
-        partners = np.bincount(group)[group] - np.where(
-            stated, np.bincount(group, stated)[group], 1
-        )
+        uncounted = np.where(stated, np.bincount(group, stated)[group], 1)
+        partners = np.bincount(group)[group] - uncounted
         shares = np.bincount(strata, partners) / np.maximum(sizes * (sizes - 1), 1)
         probability = 0.5 + float(_relative_ranks(values, strata)[treated].sum()) / total
         return cls(float(weights @ shares) / total, probability, 1 / math.sqrt(12 * total))

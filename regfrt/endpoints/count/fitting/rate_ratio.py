@@ -59,12 +59,9 @@ def _fitted(terms: Floats, treated: Flags, events: Floats, exposure: Floats) -> 
     root = np.sqrt(model.weights)
     contrast: Floats = treated - terms @ np.linalg.lstsq(terms * root[:, None], treated * root)[0]
     variance = 1 / max(float(model.weights @ contrast**2), 1e-12)
-    return RateRatio(
-        model,
-        variance,
-        variance * contrast * model.scores(events),
-        model.means / exposure / np.exp(model.coefficients[-1] * treated),
-    )
+    influence = variance * contrast * model.scores(events)
+    control_rates = model.means / exposure / np.exp(model.coefficients[-1] * treated)
+    return RateRatio(model, variance, influence, control_rates)
 
 
 def fit_rate_ratio(terms: Floats, treated: Flags, counts: Counts) -> RateRatio:
@@ -106,11 +103,8 @@ class RateComparison(WithDiscrepancy):
         """Give the fit the log rate ratio, its standard error, and each arm's rate and events."""
         counts, treated = self.frame.whole_as(Counts), self.assignments[0]
         details = {
-            name: {
-                "events": float(counts.values[arm].sum()),
-                "exposure": math.fsum(counts.exposure[arm]),
-            }
-            for name, arm in (("treated", treated), ("control", ~treated))
+            name: {"events": float(arm.values.sum()), "exposure": math.fsum(arm.exposure)}
+            for name, arm in (("treated", counts[treated]), ("control", counts[~treated]))
         }
         events = [arm["events"] for arm in details.values()]
         met = fit.fallbacks if all(events) else fit.fallbacks | Fallback.bounded_ratio
@@ -163,9 +157,8 @@ class RateComparison(WithDiscrepancy):
             if theirs.value <= 0 or not theirs.variance:
                 return None
             own = theirs.variance / theirs.value**2 + variance - covariance
-            external.append(
-                Mean(math.log(theirs.value / ours), own, theirs.freedom, theirs.weights)
-            )
+            log_ratio = math.log(theirs.value / ours)
+            external.append(Mean(log_ratio, own, theirs.freedom, theirs.weights))
         return Groups(
             Mean(found.estimate, found.variance - covariance, sizes[0] - 1),
             Mean(0.0, covariance, sizes[1] - 1),

@@ -53,9 +53,8 @@ class WinComparison(ArmComparison):
                     counts[theirs] += decided.sum(axis=0)
                 lacking = tied & (absent[ours[piece], at, None] | absent[theirs, at])
                 tallies[at] += list(map(np.count_nonzero, (won, lost, tied, lacking)))
-        estimate, influence = _contrast(
-            own / np.bincount(strata)[strata], str(self.analysis.measure)
-        )
+        weighted = own / np.bincount(strata)[strata]
+        estimate, influence = _contrast(weighted, str(self.analysis.measure))
         plain = replace(
             fit,
             estimate=estimate,

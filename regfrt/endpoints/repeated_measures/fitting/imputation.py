@@ -31,15 +31,12 @@ def _jackknife(comparison: ArmComparison) -> list[Wald | str]:
     units = np.arange(frame.trial_size) if frame.units is None else frame.units
     left_out = np.arange(-1, count := int(units.max()) + 1)
     parts = np.split(left_out, range(_AT_ONCE, len(left_out), _AT_ONCE))
-    whole, *others = np.vstack(
-        [comparison.refits(1 * (units != part[:, None])).estimates for part in parts]
-    )
+    refits = (comparison.refits(1 * (units != part[:, None])) for part in parts)
+    whole, *others = np.vstack([refit.estimates for refit in refits])
     if np.isnan(others).any():
         return ["without one of its subjects the trial gives no estimate"] * len(whole)
     errors, df = np.sqrt((count - 1) * np.var(others, axis=0)), by_units(comparison)[1]
-    return [
-        Wald(estimate, se, df) for estimate, se in zip(whole.tolist(), errors.tolist(), strict=True)
-    ]
+    return [Wald(*pair, df) for pair in zip(whole.tolist(), errors.tolist(), strict=True)]
 
 
 class Imputer:
@@ -116,11 +113,10 @@ def _by_rubins_rules(
 def _resampled_covariances(comparison: ArmComparison) -> Iterator[Floats]:
     assert comparison.analysis.imputation
     treated, sets = comparison.assignments[0], comparison.analysis.imputation.imputations
+    seed = comparison.frame.seed
     for start in range(0, sets, _AT_ONCE):
         numbers = range(start, min(start + _AT_ONCE, sets))
-        chances = streams.uniforms(
-            comparison.frame.seed, "imputation-resamples", numbers, len(treated)
-        )
+        chances = streams.uniforms(seed, "imputation-resamples", numbers, len(treated))
         counts: Integers = np.zeros(chances.shape, np.int64)
         for arm in map(np.flatnonzero, (treated, ~treated)):
             drawn = arm[(chances[:, arm] * len(arm)).astype(np.int64)]

@@ -45,9 +45,8 @@ class MmrmComparison(WithDiscrepancy):
         for rows, balanced in sources:
             if (values := _completed(alone, self, rows)) is None:
                 return None
-            external.append(
-                standardised_mean(balanced.terms, values, balanced.weights, probability=False)
-            )
+            mean = standardised_mean(balanced.terms, values, balanced.weights, probability=False)
+            external.append(mean)
         return Groups(
             Mean(control + fit.estimate, variances[0], seen[0] - 1),
             Mean(control, variances[1], seen[1] - 1),

@@ -76,9 +76,8 @@ class FittedModel(LeastSquares):
     def wald(self, contrast: Floats) -> Wald | str:
         value, by_the_units = self.value(contrast), self._comparison.frame.units is not None
         if self.structure is None:
-            return Wald(
-                value, self._sandwich(contrast) * self._scale, by_units(self._comparison)[1]
-            )
+            se = self._sandwich(contrast)
+            return Wald(value, se * self._scale, by_units(self._comparison)[1])
         if self._of_parameters is None:
             return "the data do not determine the covariance of the visits"
         direction = self.inverse @ contrast
@@ -137,13 +136,9 @@ class FittedModel(LeastSquares):
     def _squares(self, contrast: Floats, units: Integers | None) -> Floats:
         direction = self.inverse @ contrast
         h = self._weighted @ direction
-        terms = np.column_stack(
-            [
-                (h * self._residuals).sum(axis=1),
-                (h * (self._rows @ direction)).sum(axis=1),
-                np.einsum("it,itc->ic", h, self._rows),
-            ]
-        )
+        score = (h * self._residuals).sum(axis=1)
+        variance = (h * (self._rows @ direction)).sum(axis=1)
+        terms = np.column_stack([score, variance, np.einsum("it,itc->ic", h, self._rows)])
         if units is not None:
             terms = _within(units, terms)
         score, variance, z = terms[:, 0], terms[:, 1], terms[:, 2:]
@@ -154,9 +149,8 @@ class FittedModel(LeastSquares):
     @cached_property
     def _derivatives(self) -> tuple[Floats, Floats | None]:
         assert self.structure
-        first, second = zip(
-            *(derivatives(self.structure, block) for block in self._blocks), strict=True
-        )
+        each = [derivatives(self.structure, block) for block in self._blocks]
+        first, second = zip(*each, strict=True)
         return _block_diagonal(first), None if second[0] is None else _block_diagonal(second)
 
     @cached_property
@@ -199,9 +193,8 @@ class FittedModel(LeastSquares):
         pairs = np.tensordot(first, np.tensordot(covariance, first, 1), (0, 0))
         middle = np.tensordot(self._weights, pairs, ([1, 2], [1, 2]))
         weighted_changes = np.tensordot(covariance, changes, 1)
-        return _summed(self._weighted, middle[self._pattern] @ self._weighted) - np.sum(
-            changes @ self.inverse @ weighted_changes, axis=0
-        )
+        of_q = _summed(self._weighted, middle[self._pattern] @ self._weighted)
+        return of_q - np.sum(changes @ self.inverse @ weighted_changes, axis=0)
 
 
 def _by_arm(array: NDArray[Any], treated: Flags) -> NDArray[Any]:

@@ -38,9 +38,8 @@ class _EventTimes:
 
     def at_risk(self, weights: Floats) -> Floats:
         def running(values: Floats) -> Floats:
-            entering, leaving = (
-                np.bincount(at, values, self._size) for at in (self.first, self.stop)
-            )
+            entering = np.bincount(self.first, values, self._size)
+            leaving = np.bincount(self.stop, values, self._size)
             return np.cumsum(entering - leaving)[:-1]
 
         # Counting tells an empty risk set from the rounding that its weights leave behind.

@@ -41,10 +41,8 @@ class WeightedCoxComparison(WithDiscrepancy):
         factor = 1 if frame.units is None else len(own) / max(len(own) - 1, 1)
         variance, met = factor * (own @ own) + terms[size:] @ terms[size:], fit.fallbacks
         if model.bounded:  # Residuals cannot show the variance of events that did not occur.
-            variance, met = (
-                max(variance, 1 / model.information),
-                met | Fallback.bounded_hazard_ratio,
-            )
+            variance = max(variance, 1 / model.information)
+            met |= Fallback.bounded_hazard_ratio
         gained = weights.sum() ** 2 / (weights @ weights) - (~treated).sum()
         return replace(
             fit,
@@ -108,15 +106,7 @@ class WeightedCoxComparison(WithDiscrepancy):
         if covariance <= 0:
             return None
         external = [replace(mean, variance=mean.variance - covariance) for mean in found]
-        return Groups(
-            Mean(
-                effect.estimate,
-                float(effect.influence @ effect.influence) - covariance,
-                events[0] - 1,
-            ),
-            Mean(0.0, covariance, events[1] - 1),
-            external,
-            vague=_ONE_EVENT + 1 / sum(1 / mean.variance for mean in external)
-            if external
-            else _ONE_EVENT,
-        )
+        rest = float(effect.influence @ effect.influence) - covariance
+        arms = Mean(effect.estimate, rest, events[0] - 1), Mean(0.0, covariance, events[1] - 1)
+        of_the_sources = 1 / sum(1 / mean.variance for mean in external) if external else 0.0
+        return Groups(*arms, external, vague=_ONE_EVENT + of_the_sources)
