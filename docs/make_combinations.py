@@ -37,7 +37,8 @@ def _name(option: Option) -> str:
 def _estimators() -> Iterator[str]:
     def row(estimator: type[Estimator]) -> list[str]:
         return [
-            f"`{estimator.key}`: {estimator.title}",
+            f"`{estimator.key}`: {estimator.title}"
+            + f", for {_keys(estimator.measures)}" * bool(estimator.measures),
             _keys(name for name, kind in KINDS.items() if estimator in estimators_for(kind)),
             ", ".join(map(way_in_words, estimator.ways)),
             _keys(estimator.statistics),

@@ -17,7 +17,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").r
 
 
 def defines(path, function):
-    pattern = rf"^def {function}\("
+    pattern = rf"^ *(def|class) {function}\("
     return path.is_file() and bool(re.search(pattern, path.read_text("utf-8"), re.MULTILINE))
 
 

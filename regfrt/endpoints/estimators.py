@@ -23,7 +23,8 @@ means another computation for another kind of endpoint."""
 def estimator_of(analysis: Analysis) -> Estimator:
     """Return the estimator of an analysis."""
     key = analysis.estimator or analysis.traits.estimator
-    named = [estimator for estimator in ESTIMATORS if estimator.key == key]
+    if not (named := [estimator for estimator in ESTIMATORS if estimator.key == key]):
+        raise KeyError(f"there is no estimator {key!r}")
     return next((found for found in named if found.serves(analysis)), named[0])(analysis)
 
 
@@ -48,7 +49,7 @@ def fill_defaults(analysis: Analysis, kind: type[Endpoint], *, studentized: bool
     analysis.estimator = analysis.estimator or usual_estimator(analysis, kind)
     synonym = (analysis.measure, kind.measures[0]) == ("difference", "risk_difference")
     if analysis.measure is None or synonym:
-        analysis.measure = kind.measures[0]
+        analysis.measure = (estimator_of(analysis).measures or kind.measures)[0]
     estimator = estimator_of(analysis)
     estimator.fill_defaults()
     if "statistic" not in analysis.model_fields_set:

@@ -23,8 +23,7 @@ _USUAL: tuple[Way, ...] = ("none", "full", "conformal")
 _AIPW = (
     "<em>Augmented inverse probability weighting (AIPW)</em> averages each outcome model's "
     "predictions over the trial's subjects and adds its weighted residuals. Without borrowing, a "
-    "subject's weight is the inverse of the share of the trial in that arm, or of the subject's "
-    "stratum under stratified randomization."
+    "subject's weight is the inverse of the share of the trial in that arm{within_strata}."
 )
 _IPW = (
     "<em>Inverse probability weighting (IPW)</em> weights the outcomes themselves, without an "

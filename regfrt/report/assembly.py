@@ -134,10 +134,14 @@ def _graph(context: Context) -> Figure | None:
     return graph(context, plan)
 
 
-def _descriptions(analyses: list[Analysis]) -> list[Markup]:
+def _descriptions(spec: Spec, analyses: list[Analysis]) -> list[Markup]:
     """The paragraphs on the analyses' estimators, each once and in the estimators' own order."""
     used = sorted(map(estimator_of, analyses), key=lambda own: ESTIMATORS.index(type(own)))
-    return list(dict.fromkeys(Markup(text) for estimator in used for text in estimator.describe()))
+    design = spec.randomization
+    by_stratum = design.design in ("stratified", "clusters") and getattr(design, "strata", None)
+    within = Markup(", within the subject's stratum" if by_stratum else "")
+    texts = dict.fromkeys(text for estimator in used for text in estimator.describe())
+    return [Markup(text).format(within_strata=within) for text in texts]
 
 
 def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
@@ -159,7 +163,7 @@ def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
             for analysis in analyses
             if context.redraws(analysis) and (rule := estimator_of(analysis).margin_rule())
         ),
-        "descriptions": _descriptions(analyses),
+        "descriptions": _descriptions(context.spec, analyses),
         "test_exhibits": list(exhibits_of_tests(context)),
         "endpoint_sections": dict(
             filter(None, (exhibits_of(context, key).section for key in context.spec.endpoints))

@@ -340,7 +340,8 @@ TESTS = (Randomization, ScoreTest, WaldTest, RubinsRules, BiasBound, PosteriorRu
 
 def deciding_test(analysis: Analysis, endpoint: Endpoint, published: bool = False) -> DecidingTest:
     """Return the test that the plan has decide an analysis of `endpoint`."""
-    kind: type[DecidingTest] = ScoreTest if endpoint.probability else WaldTest
+    of_two_risks = endpoint.probability and estimator_of(analysis).has_means
+    kind: type[DecidingTest] = ScoreTest if of_two_risks else WaldTest
     if analysis.assumes:
         kind = PosteriorRule if analysis.traits.prior else BiasBound
     elif analysis.imputation and analysis.imputation.method == "multiple":

@@ -11,7 +11,7 @@ from typing import ClassVar, Literal
 from regfrt.spec.analyses import Analysis, EstimatorName, Option, Way
 from regfrt.spec.document import Fault
 from regfrt.spec.endpoint import Endpoint, StatedValue
-from regfrt.spec.traits import Statistic
+from regfrt.spec.traits import Measure, Statistic
 
 RoutineName = Literal[
     "of_means",
@@ -53,6 +53,8 @@ class Estimator:
     key: ClassVar[EstimatorName]
     kinds: ClassVar[tuple[type[Endpoint], ...]]
     """The kinds of endpoint that it analyses."""
+    measures: ClassVar[tuple[Measure, ...]] = ()
+    """The effect measures that it gives, the default first; empty for all of its endpoint's."""
     ways: ClassVar[tuple[Way, ...]] = ("none",)
     statistics: ClassVar[Statistics] = ("estimate", "studentized")
     """The test statistics that it supports; the first is the default."""
@@ -84,7 +86,8 @@ class Estimator:
     title: ClassVar[str]
     """Its name, as written within a sentence."""
     description: ClassVar[str]
-    """Its paragraphs in the plan and the report, in HTML and one to a line."""
+    """Its paragraphs in the plan and the report, in HTML and one to a line. They may have the
+    field `{within_strata}`, which is filled where the allocation goes by stratum."""
     standard_error: ClassVar[str] = INFLUENCE
     """The source of its standard error, as written within a sentence."""
     effect_name: ClassVar[str] = ""

@@ -298,7 +298,7 @@ BLOCKS = {
         (
             [{"borrowing": "full", "bias_bound": 1}],
             {"data": {"external": [{"name": "old"}]}},
-            "takes no draws, so it has no boundaries",
+            "Boundaries need a randomization test",
         ),
         (
             [{}, {"treated": 2}],

@@ -150,6 +150,9 @@ def invert(p_value, borrowing="none"):
     )
     comparison = SimpleNamespace(
         frame=frame,
+        spread=1,
+        widest_se=np.inf,
+        products_per_subject=4,
         analysis=Analysis(id="made-up", borrowing=borrowing),
         assignments=np.tile([True, False], (1000, 1)),
         probabilities=None,

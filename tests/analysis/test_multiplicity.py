@@ -106,7 +106,7 @@ def test_harm_that_opens_a_gate_of_a_graph_is_warned_of():
         ([{}, {"treated": "Low", "alternative": "less"}], "in `alternative`"),
         ([{"statistic": "estimate"}, {"treated": "Low"}], "needs `statistic: studentized`"),
         ([{"null_effect": 1}, {"treated": "Low", "null_effect": 1}], "has a margin"),
-        ([{"borrowing": "full"}, {"treated": "Low"}], "pools external controls"),
+        ([{"borrowing": "full"}, {"treated": "Low"}], "not to `full`"),
     ],
 )
 def test_what_dunnetts_test_does_not_cover_is_refused(analyses, words):

@@ -258,7 +258,10 @@ def test_multiplicity_adjusts_the_p_value_that_decides(analyze):
         ({"borrowing": "robust_prior", "prior": {"weight": 0.5}}, "heterogeneity"),
         ({"borrowing": "conformal", "bias_bound": 0.1}, "only to `borrowing: full`"),
         ({**PRIOR, "borrowing": "full"}, "only to `borrowing: robust_prior`"),
-        ({"borrowing": "full", "bias_bound": 0.1, "estimator": "ipw"}, "`aipw` only"),
+        (
+            {"borrowing": "full", "bias_bound": 0.1, "estimator": "ipw"},
+            "For that borrowing, use `aipw`",
+        ),
     ],
 )
 def test_an_assumption_must_be_stated_in_full_and_where_it_counts(analyze, keys, words):

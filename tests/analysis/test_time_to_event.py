@@ -175,7 +175,7 @@ def test_entry_that_differs_by_arm_is_not_called_exact(censored):
 @pytest.mark.parametrize(
     ("endpoint", "keys", "words"),
     [
-        ({"type": "hazard_ratio"}, {"borrowing": "adaptive_lasso"}, "`borrowing: prognostic`"),
+        ({"type": "hazard_ratio"}, {"borrowing": "adaptive_lasso"}, "Use `none`, `prognostic`"),
         ({"type": "rmst", "horizon": 5}, {"null_effect": -50}, "smaller than the horizon of 5"),
         (
             {"type": "survival_probability", "horizon": 5},

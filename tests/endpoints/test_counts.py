@@ -169,7 +169,7 @@ def test_what_is_no_count_is_refused_by_subject(column, value, words):
 
 
 def test_pooling_in_the_exact_test_is_refused_with_what_to_use():
-    with pytest.raises(SpecError, match=r"cannot pool a count.*prognostic.*bias_bound"):
+    with pytest.raises(SpecError, match=r"no estimator of a count.*prognostic.*bias_bound"):
         analysed(TINY, COUNT, {"borrowing": "conformal"}, data={"external": [{"name": "e"}]})
 
 

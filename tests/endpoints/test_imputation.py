@@ -188,8 +188,8 @@ def test_a_level_without_a_value_draws_a_warning():
 @pytest.mark.parametrize(
     ("analysis", "keys", "words"),
     [
-        ({"sensitivity": {"delta": {"treated": [1]}}}, {}, "needs `imputation`"),
-        (imputing("copy_reference") | {"exact_ci": True}, {}, "`ci` is the interval"),
+        ({"sensitivity": {"delta": {"treated": [1]}}}, {}, "has `imputation`, and `mmrm` does not"),
+        (imputing("copy_reference") | {"exact_ci": True}, {}, "with `imputation` does not"),
         (imputing("copy_reference", imputations=9), {}, "only to `method: multiple`"),
         (imputing("copy_reference", by_event={"x": "copy_reference"}), {}, "intercurrent_events"),
         (

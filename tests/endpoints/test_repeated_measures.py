@@ -236,7 +236,7 @@ def test_a_registry_without_the_last_visit_still_teaches_the_score():
 
 @pytest.mark.parametrize("way", ["full", "conformal", "adaptive_lasso"])
 def test_pooling_is_refused_with_what_to_use(way):
-    with pytest.raises(regfrt.SpecError, match=r"`borrowing: prognostic`, or .*`bias_bound`"):
+    with pytest.raises(regfrt.SpecError, match=r"`prognostic`, .*`bias_bound`"):
         regfrt.load_spec(spec_of({"borrowing": way}, **REGISTRY))
 
 

@@ -214,7 +214,7 @@ def test_the_data_are_checked_arm_by_arm():
     with pytest.raises(DataError, match="no analysed subject has 'Low'"):
         regfrt.analyze(three_arms(HOLM), TABLE[TABLE["arm"] != "Low"])
     copy = TABLE.assign(x=1 * (TABLE["arm"] == "Low"))
-    with pytest.raises(DataError, match="tell the randomized arm"):
+    with pytest.raises(DataError, match="reveal the randomized arm"):
         regfrt.analyze(three_arms(HOLM, covariates={"x": {"type": "numeric"}}), copy)
     rule = {"exclude": [{"where": {"left": 1}, "reason": "Left"}]}
     table = TABLE.assign(left=1 * ((TABLE["arm"] == "Low") & (TABLE["id"] < 45)))

@@ -69,8 +69,8 @@ def test_a_source_without_the_visit_compared_withholds_the_conclusion():
 @pytest.mark.parametrize(
     ("analysis", "words"),
     [
-        ({"borrowing": "full"}, "cannot pool an outcome at several visits"),
-        (BOUND | {"imputation": {"assumption": "jump_to_reference"}}, "does not go with a bias"),
+        ({"borrowing": "full"}, "no estimator of an outcome at several visits"),
+        (BOUND | {"imputation": {"assumption": "jump_to_reference"}}, "remove `imputation`"),
     ],
 )
 def test_what_has_no_test_is_refused(analysis, words):

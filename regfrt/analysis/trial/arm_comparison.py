@@ -60,8 +60,6 @@ class ArmComparison:
 
     serves: ClassVar[type[Estimator]] = Estimator
     """The estimator that this class computes, with any that extend it."""
-    outside_the_engines: ClassVar[Literal["nothing", "error", "estimate"]] = "nothing"
-    """Whether the class computes the standard error, or the scores and the whole estimate."""
     products_per_subject: ClassVar[float] = 4
     """A subject's share of the cost of a draw, apart from the covariates, in multiplications."""
     widest_se: ClassVar[float] = math.inf
@@ -74,6 +72,14 @@ class ArmComparison:
     @cached_property
     def estimator(self) -> Estimator:
         return estimator_of(self.analysis)
+
+    @property
+    def outside_the_engines(self) -> Literal["nothing", "error", "estimate"]:
+        """Whether this class computes the standard error, or the scores and the whole estimate."""
+        if self.estimator.in_draws() is not self.analysis:
+            return "estimate"
+        own = type(self).estimated, type(self).usual_wald
+        return "nothing" if own == (ArmComparison.estimated, ArmComparison.usual_wald) else "error"
 
     def scores(self, frame: ModelFrame) -> Floats | None:
         """(subjects,) the numbers that a draw compares in place of the outcome, if any.

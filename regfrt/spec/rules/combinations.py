@@ -123,6 +123,8 @@ def combination_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
     estimator, test = estimator_of(analysis), spec.test_of(analysis)
     own = estimators_for(type(test.endpoint))
     own = [other for other in own if analysis.way in other.ways]
+    if estimator.measures and analysis.measure not in estimator.measures:
+        yield Fault(("measure",), f"`{estimator.key}` gives only {either(estimator.measures)}.")
     if analysis.statistic not in estimator.statistics:
         able = [other.key for other in own if analysis.statistic in other.statistics]
         yield Fault(

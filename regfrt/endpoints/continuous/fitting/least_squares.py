@@ -13,7 +13,7 @@ from regfrt.support.arrays import Floats, means_within
 
 
 class LeastSquaresComparison(ArmComparison):
-    serves, outside_the_engines = LeastSquares, "error"
+    serves = LeastSquares
 
     def estimated(self, fit: Fit) -> Fit:
         """Add the least-squares means, standard error and degrees of freedom to the engines' fit.

@@ -114,7 +114,7 @@ class Differences:
 
 
 class RankComparison(ArmComparison):
-    serves, outside_the_engines = Wilcoxon, "estimate"
+    serves = Wilcoxon
     widest_se = 10
     """The largest standard error of a rank estimator that is used, in spreads of the outcome.
 

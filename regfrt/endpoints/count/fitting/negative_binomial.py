@@ -59,7 +59,7 @@ def regress(design: Floats, counts: Floats, exposure: Floats) -> Regression:
         )
 
     def overdispersed(parameters: Floats) -> _Terms:
-        """The negative binomial `_Terms`, with the log dispersion as the last parameter."""
+        """Minus the penalised log likelihood and its derivatives; the log dispersion is last."""
         coefficients, k = parameters[:-1], math.exp(min(max(parameters[-1], -_HUGE), 50))
         means, rising = means_at(coefficients), 1 + k * steps
         spread, logs = 1 + k * means, np.log1p(k * means)

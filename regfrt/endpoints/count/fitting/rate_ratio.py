@@ -82,7 +82,7 @@ def fit_rate_ratio(terms: Floats, treated: Flags, counts: Counts) -> RateRatio:
 
 
 class RateComparison(WithDiscrepancy):
-    serves, outside_the_engines = OfCounts, "estimate"
+    serves = OfCounts
 
     def scores(self, frame: ModelFrame) -> Floats:
         """The scores of the model without the arm; an effect on them is about the log ratio."""

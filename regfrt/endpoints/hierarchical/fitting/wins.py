@@ -18,7 +18,7 @@ TALLIES = ("wins", "losses", "ties", "missing")
 
 
 class WinComparison(ArmComparison):
-    serves, outside_the_engines = OfWins, "estimate"
+    serves = OfWins
 
     def scores(self, frame: ModelFrame) -> Floats:
         """Each subject's wins less losses against its whole stratum, over the stratum's size.

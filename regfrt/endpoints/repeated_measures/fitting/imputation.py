@@ -126,7 +126,6 @@ def _resampled_covariances(comparison: ArmComparison) -> Iterator[Floats]:
 
 class ConditionalMeanComparison(ArmComparison):
     serves: ClassVar[type[Estimator]] = Imputing
-    outside_the_engines = "error"
 
     def usual_wald(self, fit: Fit) -> Wald | str:
         return self.walds[0]

@@ -17,7 +17,7 @@ from regfrt.support.arrays import Flags, Floats
 
 
 class MmrmComparison(WithDiscrepancy):
-    serves, outside_the_engines = MixedModel, "error"
+    serves = MixedModel
 
     def usual_wald(self, fit: Fit) -> Wald | str:
         model = FittedModel(self, fit)

@@ -11,5 +11,5 @@ class CurveComparison(ArmComparison):
     serves, products_per_subject = KaplanMeier, 25
 
     def as_controls(self, effect: float) -> ModelFrame:
-        """Censored times cannot be shifted, so the engines take `effect` from the estimate."""
+        """Return the frame with its times unchanged; the engines take `effect` off the estimate."""
         return replace(self.frame, shift=effect)

@@ -21,7 +21,7 @@ _ONE_EVENT = 1.0
 
 
 class WeightedCoxComparison(WithDiscrepancy):
-    serves, outside_the_engines = WeightedCox, "estimate"
+    serves = WeightedCox
 
     def scores(self, frame: ModelFrame) -> Floats:
         """The pooled log-rank scores, which the frame already has from `FollowUp.pooled`."""
