@@ -228,10 +228,11 @@ def _row(
             asymptotic += f", {percent(result.ci_level)}"
         if result.posterior and not _all_credible(context, shown):
             asymptotic += ", credible"
+    arms = context.treated(analysis) if analysis.control is None else context.compared(analysis)
     plain = all(context.validity(other).guarantee == "exact" for other in shown)
     return [
         _name(context, analysis) + (" (primary)" if analysis.role == "primary" else ""),
-        context.treated(analysis) if context.spec.several_arms else "",
+        arms if context.spec.several_arms else "",
         number(result.estimate, decimals),
         context.p(analysis, result.p_value),
         "" if result.p_adjusted is None else context.p(analysis, result.p_adjusted),

@@ -190,7 +190,7 @@ class Context(ReportedTests):
         return f"{self.label(key).text}: {measure}"
 
     def estimate_heading(self, analysis: Analysis) -> str:
-        if analysis.measure != "difference":
+        if analysis.measure != "difference" or analysis.trend:
             return capital(self.measure(analysis))
         return wording.with_unit("Difference", self.unit(str(analysis.endpoint)))
 
@@ -207,16 +207,30 @@ class Context(ReportedTests):
     def subgroup(self, key: str) -> str:
         return self.spec.subgroups[key].label or self.subgroup_rule(key)
 
+    def set_label(self, key: str) -> str:
+        return self.spec.analysis_sets[key].label or key
+
+    def whom(self, analysis: Analysis) -> str:
+        """An analysis's set and subgroup, as in `set: Per protocol`; empty if it has everyone."""
+        parts = [f"set: {self.set_label(analysis.analysis_set)}"] if analysis.analysis_set else []
+        parts += [f"subgroup: {self.subgroup(analysis.subgroup)}"] if analysis.subgroup else []
+        return "; ".join(parts)
+
     def heading(self, analysis: Analysis) -> str:
-        subgroup = f"; subgroup: {self.subgroup(analysis.subgroup)}" if analysis.subgroup else ""
-        arms = f"; {self.compared(analysis)}" if self.spec.several_arms else ""
-        return self.effect(analysis) + arms + subgroup
+        arms = self.compared(analysis) if self.spec.several_arms else ""
+        return "; ".join(filter(None, [self.effect(analysis), arms, self.whom(analysis)]))
 
     def treated(self, analysis: Analysis) -> str:
         """The heading of an analysis's treated arm."""
         if not self.spec.several_arms:
             return wording.GROUPS["treated"]
-        return self._arm_heading(*self.spec.arms_of(analysis))
+        return "All doses" if analysis.trend else self._arm_heading(*self.spec.arms_of(analysis))
+
+    def control(self, analysis: Analysis) -> str:
+        """The heading of the arm with which an analysis compares."""
+        if not self.spec.several_arms:
+            return wording.GROUPS["control"]
+        return self._arm_heading(self.spec.contrast_of(analysis).control)
 
     def _arm_heading(self, *codes: int) -> str:
         """The heading of the arms with these codes. A number follows its column: `dose 2`."""
@@ -226,8 +240,12 @@ class Context(ReportedTests):
 
     def compared(self, analysis: Analysis) -> str:
         """The arms that an analysis compares, such as `Low against Placebo`."""
-        arms = self._arm_heading(*self.spec.arms_of(analysis))
-        return f"{arms} against {self._arm_heading(CONTROL)}"
+        arms, control, trend = self.spec.contrast_of(analysis)
+        return (
+            "all arms"
+            if trend
+            else f"{self._arm_heading(*arms)} against {self._arm_heading(control)}"
+        )
 
     def row_name(self, analysis: Analysis) -> str:
         """An analysis's name, after that of its arm if there are several and the name omits it."""
@@ -235,20 +253,21 @@ class Context(ReportedTests):
         if not self.spec.several_arms:
             return name
         told = re.findall(r"[^\W_]+", name.casefold())
-        arm = self.treated(analysis)
+        arm = self.treated(analysis) if analysis.control is None else self.compared(analysis)
         return (
             name if set(re.findall(r"[^\W_]+", arm.casefold())) <= set(told) else f"{arm}: {name}"
         )
 
     def grouped(self, analyses: Iterable[Analysis]) -> list[list[Analysis]]:
-        """Group the analyses that share an endpoint, effect measure, subgroup and treated arm."""
+        """Group the analyses that share an endpoint, effect measure, set, subgroup and arms."""
         return together(
             analyses,
             lambda analysis: (
                 analysis.endpoint,
                 self.measure(analysis),
+                analysis.analysis_set,
                 analysis.subgroup,
-                self.spec.arms_of(analysis),
+                self.spec.contrast_of(analysis),
             ),
         )
 
@@ -271,6 +290,8 @@ class Context(ReportedTests):
     def population(self, analysis: Analysis | None = None) -> str:
         """The analysis set in words, with its group sizes, as printed under an exhibit's title."""
         whom = "analysed subjects"
+        if analysis and analysis.analysis_set:
+            whom += f" of the set “{self.set_label(analysis.analysis_set)}”"
         if analysis and analysis.subgroup:
             whom += f" of the subgroup “{self.subgroup(analysis.subgroup)}”"
         return f"{whom} ({self.sizes(analysis)})"
@@ -300,14 +321,21 @@ class Context(ReportedTests):
         arm = self.spec.data.arm
         treated = listed((f"“{arm.name_of(code)}”" for code in self.spec.active_arms), "or")
         treated += ", as each analysis states," * self.spec.several_arms
-        return f"Treated is {treated} and control is “{spell(arm.control)}” in column {arm.column}."
+        control = f"“{spell(arm.control)}”"
+        control += ", unless a row names another," * bool(
+            self.analyses(lambda own: own.control is not None)
+        )
+        return f"Treated is {treated} and control is {control} in column {arm.column}."
 
     def decimals(self, analysis: Analysis, digits: int = 3) -> int:
         """The decimal places for all estimates of an endpoint, from analyses without subgroups."""
         if self.results is None or analysis.is_ratio:
             return digits
         alike = self.analyses(
-            lambda other: other.endpoint == analysis.endpoint and not other.is_ratio
+            lambda other: (
+                (other.endpoint, other.trend) == (analysis.endpoint, analysis.trend)
+                and not other.is_ratio
+            )
         )
         whole = [other for other in alike if other.subgroup is None] or alike
         found = [self.results[other.id] for other in whole]

@@ -44,8 +44,14 @@ def _executed(context: Context, analysis: Analysis) -> dict[str, str]:
     arm, key = context.spec.data.arm, str(analysis.endpoint)
     endpoint, codes = context.spec.endpoints[key], context.spec.arms_of(analysis)
     treated = listed(f"“{arm.name_of(code)}”" for code in codes) + " pooled," * (len(codes) > 1)
+    treated += f" against “{arm.name_of(context.spec.contrast_of(analysis).control)}”"
+    if analysis.trend:
+        doses = sorted(zip(arm.dose_list(), map(spell, arm.values()), strict=True))
+        treated = "All arms, by their doses: " + listed(
+            f"“{name}” {dose:g}" for dose, name in doses
+        )
     return {
-        "treatment": f"{treated} against “{spell(arm.control)}” ({arm.column}).",
+        "treatment": f"{treated} ({arm.column}).",
         "population": _population(context, analysis),
         "variable": f"{context.label(key).text}. {endpoint.definition(context.label(key).unit)}.",
         "intercurrent_events": " ".join(strategies(context, key))
@@ -59,6 +65,9 @@ def _population(context: Context, analysis: Analysis) -> str:
     trial, text = context.spec.data.trial, "That from which the trial's subjects come"
     if trial.where:
         text += f", with records where {filter_in_words(trial.where)}"
+    if name := analysis.analysis_set:
+        rule = filter_in_words(context.spec.analysis_sets[name].where)
+        text += f"; only the set “{context.set_label(name)}”, where {rule}"
     if analysis.subgroup:
         text += f"; only where {context.subgroup_rule(analysis.subgroup)}"
     reasons = [rule.reason for rule in trial.exclude]

@@ -16,7 +16,6 @@ from regfrt.report.endpoint import exhibits_of
 from regfrt.report.findings import amount, at_the_look, shown, turning_point
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.sources import CONTROL
 from regfrt.support.numbers import count, number, p_equals, percent, rejects, stated, unbroken
 from regfrt.support.text import counted, listed
 
@@ -28,7 +27,9 @@ def null_hypothesis(context: Context, analysis: Analysis) -> str:
         return f"that the {context.measure(analysis)} is {effect}"
     if analysis.null:
         return f"that treatment changes every subject's outcome by {effect}"
-    return "that treatment has no effect on any subject"
+    return (
+        f"that {'no dose has an' if analysis.trend else 'treatment has no'} effect on any subject"
+    )
 
 
 def alternative(context: Context, analysis: Analysis) -> str:
@@ -103,9 +104,11 @@ def _missing_outcomes(results: Results) -> Iterator[str]:
     external = np.asarray(subjects["group"] == "external")
     trial = ~external
     if spec.several_arms:
-        compared = map(spec.data.arm.name_of, (CONTROL, *spec.arms_of(analysis)))
+        compared = map(
+            spec.data.arm.name_of, (spec.contrast_of(analysis).control, *spec.arms_of(analysis))
+        )
         trial &= np.asarray(subjects["arm"].isin(list(compared)))
-    members = in_subgroup(spec, subjects, analysis)
+    members = in_subgroup(spec, results.data, analysis)
     lacking = results.data.outcomes[str(analysis.endpoint)].unobserved
     groups = {
         "trial subject": lacking[members & trial],
@@ -126,6 +129,7 @@ def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     contrast = "treated over control" if analysis.is_ratio else "treated minus control"
     of_means = analysis.measure == "difference" and estimator_of(analysis).has_means
     measure = "difference" if of_means else context.measure(analysis)
+    contrast = "over all arms" if analysis.trend else contrast
     sentences = [f"The {measure}, {contrast}, was {shown(context, analysis, result.estimate)}."]
     if estimator_of(analysis).has_means:
         kind = exhibits_of_test(context, analysis).estimated
@@ -229,7 +233,7 @@ def _other_assumptions(context: Context, primary: Analysis) -> str:
 
     def question(analysis: Analysis) -> tuple[object, ...]:
         tested = analysis.null, context.inference(analysis).alternative
-        return analysis.endpoint, context.treated(analysis), analysis.subgroup, *tested
+        return analysis.endpoint, context.compared(analysis), context.whom(analysis), *tested
 
     found, turning = [], []
     for other in context.spec.analyses:
@@ -253,8 +257,10 @@ def _other_arms(context: Context, primary: Analysis) -> str:
     """A sentence on the multiplicity family's results for the primary endpoint in other arms."""
     found = []
     for analysis in context.family:
-        alike = (analysis.endpoint, analysis.subgroup) == (primary.endpoint, primary.subgroup)
-        if alike and context.treated(analysis) != context.treated(primary):
+        alike = analysis.endpoint == primary.endpoint and context.whom(analysis) == context.whom(
+            primary
+        )
+        if alike and context.compared(analysis) != context.compared(primary):
             result, alpha = context.result(analysis), context.inference(analysis).alpha
             evidence = (
                 "" if result.look else f"adjusted {p_equals(result.p_adjusted or 0, alpha)}, "

@@ -152,6 +152,8 @@ def _options(test: DecidingTest) -> Iterator[str]:
         if learner != "glm":
             trees = "" if learner == "lasso" else f" ({count(analysis.models.trees)} trees)"
             yield f"{role} model by {LEARNERS[learner]}{trees}"
+    if analysis.all_arms and not analysis.trend:
+        yield "one model for all arms"
     if analysis.variance_ratio.fixed is not None:
         yield f"variance ratio fixed at {stated(analysis.variance_ratio.fixed)}"
     if analysis.variance_ratio.cap is not None:

@@ -356,7 +356,8 @@ def deciding_test(
     analysis: Analysis, endpoint: Endpoint, published: bool, set_may_change: bool
 ) -> DecidingTest:
     """Return the test that the plan has decide an analysis of `endpoint`."""
-    kind: type[DecidingTest] = ScoreTest if endpoint.probability else WaldTest
+    of_two_risks = endpoint.probability and estimator_of(analysis).has_means
+    kind: type[DecidingTest] = ScoreTest if of_two_risks else WaldTest
     if analysis.assumes:
         kind = PosteriorRule if analysis.traits.prior else BiasBound
     elif analysis.imputation and analysis.imputation.method == "multiple":

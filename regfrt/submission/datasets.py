@@ -214,6 +214,7 @@ def _summaries(make: _Make, tables: dict[str, pd.DataFrame]) -> Iterator[Dataset
         ("visits", "ADVISIT", "Results by Visit", "and visit", meanings.VISITS),
         ("covariance", "ADCOV", "Fitted Covariance", "and pair of visits", meanings.COVARIANCE),
         ("details", "ADDETAIL", "Further Figures", "and figure", meanings.DETAILS),
+        ("subgroups", "ADSUBGR", "Results by Subgroup", "and level", meanings.SUBGROUPS),
     ):
         keys = ["id", "point"]
         yield make(table, name, label, f"analysis {rows}", keys, tables[table], described)

@@ -139,7 +139,9 @@ def _result(
     in_groups = Condition(_oid(data, "group"), "IN", groups)
     rows = {data.name: [in_groups, *_subgroup(spec, analysis, data)]}
     if spec.several_arms:
-        arms = [spec.data.arm.name_of(code) for code in (*spec.arms_of(analysis), CONTROL)]
+        compared, control, _ = spec.contrast_of(analysis)
+        codes = (*spec.active_arms, CONTROL) if analysis.all_arms else (*compared, control)
+        arms = [spec.data.arm.name_of(code) for code in codes]
         named = _as_stored(arms + [""] * ("external" in groups))
         rows[data.name].append(Condition(_oid(data, "arm"), "IN", named))
     if analysis.traits.pools and (log := datasets.get(f"selection/{analysis.id}")):

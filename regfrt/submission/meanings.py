@@ -67,7 +67,8 @@ ASSIGNMENTS = {
         "ASSIGN",
         "Assignment of the Trial's Subjects",
         "T or C for each trial row of ADANL in turn, drawn by the trial's design from the seed. "
-        "A subject of an arm that is not compared has O.",
+        "A subject of an arm that is not compared has O. For a trend, the digits from 1 stand for "
+        "the arms other than the control, in the order of DOSES in ADPLAN.",
     ),
 }
 
@@ -194,6 +195,9 @@ CLOSURE = {
 }
 
 OF_A_METHOD = {
+    "analysis_set": planned("ANLSET", "Analysis Set"),
+    "treated_se": Meaning("SETRT", "Standard Error of MEANTRT", "From the linear model."),
+    "control_se": Meaning("SECTL", "Standard Error of MEANCTL", "From the linear model."),
     "exact_ci_two_sided_lower": Meaning(
         "EXCI2LO", "Two-Sided Randomization Lower Limit", _INVERTED
     ),
@@ -261,6 +265,28 @@ SENSITIVITY = {
     "estimate": _ESTIMATE,
     "p_exact": Meaning("PVALUE", "P-value", "Of the test that decides the analysis; see ADRES."),
     "borrowed": _BORROWED,
+}
+
+_AT_THE_LEVEL = "As in ADRES, but within the level."
+
+SUBGROUPS = {
+    "id": ANALYSIS,
+    "point": POINT,
+    "variable": planned("VARIABLE", "Variable That Defines the Subgroups"),
+    "level": planned("LEVEL", "Level of the Variable"),
+    "treated": Meaning("NTREAT", "Treated Subjects", _AT_THE_LEVEL),
+    "control": Meaning("NCONTROL", "Control Subjects", _AT_THE_LEVEL),
+    "estimate": _ESTIMATE,
+    "se": Meaning("SE", "Standard Error", _AT_THE_LEVEL),
+    "df": Meaning("DF", "Degrees of Freedom", _AT_THE_LEVEL),
+    "lower": Meaning("CILO", "Asymptotic Lower Limit", _AT_THE_LEVEL),
+    "upper": Meaning("CIHI", "Asymptotic Upper Limit", _AT_THE_LEVEL),
+    "p_asymptotic": Meaning("PASYMP", "Asymptotic P-value", _AT_THE_LEVEL),
+    "p_value": Meaning("PVALUE", "P-value", _AT_THE_LEVEL),
+    "guarantee": Meaning("GUARANT", "Guarantee of PVALUE", _AT_THE_LEVEL),
+    "rough": Meaning("ROUGHFL", "Rough Approximation Flag", "Y if the limits may be too near."),
+    "note": Meaning("NOTE", "Why a Figure Is Missing", "In words."),
+    "p_interaction": Meaning("PINTER", "Exploratory P-value of Interaction", "Over all levels."),
 }
 
 _OF_THE_ARM = "From the arm's own Kaplan-Meier or, with competing events, Aalen-Johansen curve."

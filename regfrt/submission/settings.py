@@ -16,6 +16,7 @@ from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import Packaged
 from regfrt.spec.randomization import Bernoulli
+from regfrt.spec.sources import CONTROL
 from regfrt.spec.values import spell
 from regfrt.submission.columns import Meaning
 from regfrt.submission.meanings import ANALYSIS, POINT, TREATED_ARMS, planned
@@ -59,6 +60,10 @@ PLAN = {
     "multiplicity": planned("MULTIPLE", "Multiplicity Procedure"),
     "family": planned("FAMILY", "Position in the Multiplicity Family"),
     "treated": TREATED_ARMS,
+    "treated_arms": planned("TRTNAMES", "Arms Taken as Treated"),
+    "control_arm": planned("CTLNAME", "Arm Taken as the Control"),
+    "doses": planned("DOSES", "Doses of a Trend, the Control's First"),
+    "by": Meaning("BYVARS", "Variables of ADANL for Subgroups", "Separated by spaces."),
     "graph_weight": planned("GRAPHWT", "Share of the Level at the Start"),
     "transitions": planned("GRAPHTO", "Shares Passed On, in the Family's Order"),
     "spending": planned("SPENDING", "Spending Function, or Its Exponent"),
@@ -97,6 +102,8 @@ TERMS = {
 }
 
 USE = {
+    "role": Meaning("ROLE", "Role in the Comparison", "Treated, control, or other in `all_arms`."),
+    "dose": Meaning("DOSE", "Dose of the Subject's Arm", "For a trend, as the spec states it."),
     "value": Meaning("AVAL", "Analysed Value", "As ADANL's, but within the arms compared."),
     "filled": Meaning("FILLEDFL", "Outcome Imputed Flag", "Y if the spec's stated value is used."),
     "unshifted": Meaning("FIXEDFL", "Outcome Not Shifted Flag", "Y if a tested effect leaves it."),
@@ -126,6 +133,8 @@ def settings_tables(
         terms += [{"id": analysis.id, "point": at} | term for at, term in enumerate(own, 1)]
         outcome = variable_of(str(analysis.endpoint))
         plan = _plan(trial.of(analysis), analysis, outcome, len(own), scored=analysis.id in scored)
+        if any(other.by for other in spec.analyses):
+            plan["by"] = " ".join(map(variable_of, analysis.by))
         plans.append(plan | _model(spec, analysis, variable_of) | _among_others(spec, analysis))
         tables[f"use/{analysis.id}"] = _use(trial, data, analysis)
     return {"plan": pd.DataFrame(plans), "terms": pd.DataFrame(terms)} | tables
@@ -152,8 +161,16 @@ def _model(spec: Spec, analysis: Analysis, variable_of: Callable[[str], str]) ->
 def _among_others(spec: Spec, analysis: Analysis) -> dict[str, Any]:
     """An analysis's columns of ADPLAN that exist only with several arms, a graph or looks."""
     found: dict[str, Any] = {}
+    arm, contrast = spec.data.arm, spec.contrast_of(analysis)
     if spec.several_arms:
-        found["treated"] = spec.data.arm.name_of(*spec.arms_of(analysis))
+        found["treated"] = arm.name_of_contrast(contrast)
+    if any(other.control is not None or other.trend for other in spec.analyses):
+        doses = [arm.dose_list()[code] for code in (CONTROL, *contrast.arms) if contrast.trend]
+        found["treated_arms"] = arm.name_of(*contrast.arms)
+        found |= {
+            "control_arm": arm.name_of(contrast.control),
+            "doses": " ".join(map(spell, doses)),
+        }
     if (plan := spec.multiplicity) and plan.method == "graph":
         rows = dict(zip(plan.analyses, plan.matrix, strict=True))
         weights = dict(zip(plan.analyses, plan.shares(plan.weights), strict=True))
@@ -218,7 +235,8 @@ def _use(trial: HybridTrial, data: Prepared, analysis: Analysis) -> pd.DataFrame
 
     The codes are those of the whole trial, so that they agree between comparisons.
     """
-    subjects, design, part = trial.subjects, trial.assignments, trial.of(analysis)
+    subjects, design = trial.subjects, trial.assignments
+    part = trial if analysis.all_arms else trial.of(analysis)
     table = data.subjects[["subject", "source"]].assign(
         filled=subjects.outcome(analysis).by_the_spec
     )
@@ -231,6 +249,12 @@ def _use(trial: HybridTrial, data: Prepared, analysis: Analysis) -> pd.DataFrame
     for name, values in of_the_design.items():
         if values is not None:
             table[name] = pd.Series(values, dtype=float)  # Missing beyond the trial.
+    if design.several and (analysis.all_arms or analysis.trend or analysis.control is not None):
+        codes, (arms, control, trend) = design.several.observed, trial.spec.contrast_of(analysis)
+        roles = np.select([np.isin(codes, arms), codes == control], ["treated", "control"], "other")
+        table["role"] = pd.Series(roles, dtype="str")
+        if trend:
+            table["dose"] = pd.Series(np.array(trial.spec.data.arm.dose_list())[codes])
     table = table.assign(**subjects.outcome(analysis).columns())
     outcome = part.subjects.outcome(analysis)
     table = table.iloc[part.members].assign(unshifted=comparison_class(analysis).unshifted(outcome))

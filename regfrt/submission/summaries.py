@@ -13,6 +13,7 @@ from regfrt.submission.tally import flattened
 
 _TEXT = (
     *("subgroup", "guarantee", "interval_guarantee", "penalty", "prognostic.origin"),  # Of results.
+    *("analysis_set", "note"),
     *("source", "reason", "continued_because"),  # Of sensitivity analyses and looks.
 )
 
@@ -26,7 +27,15 @@ def summary_tables(summary: Summary) -> dict[str, pd.DataFrame]:
     tables: dict[str, list[Row]] = {
         "results": [{name: row.get(name) for name in [*meanings.RESULTS, *used]} for row in flat]
     }
-    for part in ("tuning", "sensitivity", "survival", "visits", "covariance", "details"):
+    for part in (
+        "tuning",
+        "sensitivity",
+        "survival",
+        "visits",
+        "covariance",
+        "details",
+        "subgroups",
+    ):
         tables[part] = [
             {"id": result.id, "point": number} | row
             for result in summary.analyses
@@ -67,17 +76,18 @@ def _rows(result: AnalysisResult, part: str) -> Iterator[Row]:
                 yield {"part": group, "quantity": name, "value": value}
     elif isinstance(found, Covariance):
         treated = found.treated_matrix
-        for (row, column), value in np.ndenumerate(found.matrix):
+        for (line, column), value in np.ndenumerate(found.matrix):
             yield {
                 "structure": found.structure,
-                "row": row + 1,
+                "row": line + 1,
                 "column": column + 1,
                 "value": value,
-                "treated_value": treated[row][column] if treated else None,
+                "treated_value": treated[line][column] if treated else None,
             }
     else:
         for item in found:
-            yield _at_a_visit(item) if isinstance(item, Visit) else item.model_dump()
+            row = _at_a_visit(item) if isinstance(item, Visit) else item.model_dump()
+            yield _with_limits(row, "ci") if "ci" in row else row
 
 
 def _with_limits(row: Row, interval: str) -> Row:

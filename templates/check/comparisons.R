@@ -87,7 +87,7 @@ check_selection <- function(one) {
   }
   one$in_result("NBORROW", length(s$borrowed))
   one$in_result("NTREAT", sum(s$a))
-  one$in_result("NCONTROL", sum(1 - s$a))
+  one$in_result("NCONTROL", sum(s$control))
   if (!plan$BORROW %in% c("none", "prognostic")) one$in_result("NEXTERN", sum(!one$trial))
   s
 }
@@ -113,6 +113,7 @@ check_estimate <- function(one, s) {
     if (!is.null(fit$se)) one$in_result("SE", fit$se * sqrt(units$factor))
     referred <- !one$test %in% c("withheld", "bounded")
     if (referred && !is.na(units$df)) one$in_result("DF", units$df)
+    if (!is.null(fit$errors) && !is.null(result$SETRT)) Map(one$in_result, c("SETRT", "SECTL"), fit$errors)
   }
   one$in_rows("ADDETAIL", "AVAL", unname(fit$details), scale = 1e-3)
   w <- fit$weights
@@ -164,9 +165,7 @@ check_draws <- function(one) {
   if (recomputed && !is.null(ENDPOINTS[[plan$ENDTYPE]]$some_draws)) {
     ENDPOINTS[[plan$ENDTYPE]]$some_draws(one, s, assignments)
   } else if (recomputed) {
-    own <- vapply(seq_along(assignments), function(row) {
-      one_draw(s, arms_in(s, assignments[row]), shift * (curves && row == 1))
-    }, c(0, 0))
+    own <- all_draws(s, assignments, shift * curves)
     one$in_draws("ESTIMATE", one$reported(own[1, ]), scale = c(s$of_scores$sd, s$sd)[1] * !s$ratio)
     if (!anyNA(own[2, ])) one$in_draws("STATGT", statistic <- own[2, ], scale = scale)
   } else if (adaptive) {
@@ -193,7 +192,7 @@ check_draws <- function(one) {
   p
 }
 
-arms_in <- function(s, assignment) 1 * (charToRaw(assignment)[s$rows] == charToRaw("T"))
+arms_in <- function(s, assignment) c(given_in(s, assignment))
 
 both_arms <- function(s, assignments) {
   if (!length(s$borrowed)) return(TRUE)
@@ -249,6 +248,38 @@ closed_test <- function(one, s) {
   step_of(s, "asymptotic", function(one, s, test) test)(one, s, test)
 }
 
+# The levels under `by`. R redoes those of an estimator that it knows, but for a model of visits and
+# for pooled external controls.
+check_levels <- function(one, s) {
+  stored <- one$rows_of("ADSUBGR")
+  variables <- strsplit(one$plan$BYVARS, " ")[[1]][match(stored$VARIABLE, unique(stored$VARIABLE))]
+  values <- function(at) one$data$ADANL[[variables[at]]][match(key(one$use), key(one$data$ADANL))]
+  redone <- one$known && all(one$trial) && is.null(ENDPOINTS[[s$ENDTYPE]]$some_draws)
+  one$in_rows("ADSUBGR", "ASEQ", seq_along(variables))
+  for (at in seq_along(variables)) {
+    in_row <- function(variable, own, ...) one$in_rows("ADSUBGR", variable, own, at, ...)
+    members <- values(at) == stored$LEVEL[at] & one$trial
+    in_row("NTREAT", sum(s$a[members[one$trial]]))
+    in_row("NCONTROL", sum(s$control[members[one$trial]]))
+    alike <- stored[variables == variables[at] & !is.na(stored$SE), ]
+    if (nrow(alike) > 1 && is.null(s$unit)) {
+      effects <- one$linked(alike$ESTIMATE)
+      squares <- sum(((effects - weighted.mean(effects, alike$SE^-2)) / alike$SE)^2)
+      own <- step_of(s, "interaction", function(s, values) NULL)(s, values(at))
+      in_row("PINTER", c(own, pchisq(squares, nrow(alike) - 1, lower.tail = FALSE))[1], scale = 1e-290)
+    }
+    if (!redone || is.na(stored$PVALUE[at])) next
+    level <- set_up(one$data, one$plan, one$use[members, ])
+    fit <- estimate(level)
+    in_row("ESTIMATE", one$reported(fit$effect), scale = s$sd * !s$ratio)
+    if (!is.na(stored$SE[at]) && !is.null(fit$se) && is.null(s$unit)) in_row("SE", fit$se)
+    if (one$test != "randomization" || one$null != 0) next
+    drawn <- all_draws(level, one$data$ADRAND$ASSIGN[one$drawn])[2, ]
+    p <- p_values(SIDES[[s$ALTERNAT]](drawn), one$draws$PROB, 1e-9 * statistic_scale(level))[1]
+    if (!anyNA(drawn)) in_row("PVALUE", p, tolerance = 1e-8)
+  }
+}
+
 # Returns R's own p-value of the test that decides.
 check_analysis <- function(one) {
   plan <- one$plan
@@ -266,6 +297,7 @@ check_analysis <- function(one) {
   }
   step_of(plan, "check", function(one, s) NULL)(one, own)
 
+  if (isTRUE(nzchar(plan$BYVARS))) check_levels(one, s)
   closed <- closed_test(one, s)
   limits <- one$reported(closed$limits)
   near <- function(...) one$in_result(..., tolerance = tolerance_of(closed))
@@ -296,7 +328,7 @@ check <- function(data) {
   }
   for (number in if (is.null(plans$TRTARMS)) 1 else which(!duplicated(plans$TRTARMS))) {
     one <- analysis_of(account, number)
-    compare(account, "ADRAND", "ASSIGN", observed_arms(data, list(one), "T"), one$drawn[1])
+    compare(account, "ADRAND", "ASSIGN", observed_letters(one), one$drawn[1])
     compare(account, "ADRAND", "DRAW", seq_len(one$plan$NASSIGN) - 1, one$drawn, tolerance = 0)
   }
   compare(account, "ADRES", "ANLID", plans$ANLID)

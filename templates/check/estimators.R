@@ -223,6 +223,41 @@ one_draw <- function(s, a, shift) {
   ))
 }
 
+# What each of the `assignments` gives each subject: 1 or 0, or a share of the range of the doses.
+given_in <- function(s, assignments) {
+  letters <- matrix(charToRaw(paste(assignments, collapse = "")), ncol = length(assignments))
+  letters <- letters[s$rows, , drop = FALSE]
+  if (is.null(s$doses)) return(1 * (letters == charToRaw("T")))
+  matrix(share_of_range(s, s$doses)[match(letters, charToRaw("C123456789"))], nrow(letters))
+}
+
+share_of_range <- function(s, doses) (doses - min(s$doses)) / diff(range(s$doses))
+
+# The effect and the statistic of each assignment, in columns. `shift` lowers the first.
+all_draws <- function(s, assignments, shift = 0) {
+  scored <- s$of_scores
+  if (is.null(scored) || !is.null(s$unit) || s$STATIST == "normal_scores") {
+    return(vapply(seq_along(assignments), function(row) {
+      one_draw(s, c(given_in(s, assignments[row])), shift * (row == 1))
+    }, c(0, 0)))
+  }
+  # As `ancova` and `one_draw` do, for many assignments at once.
+  residuals <- scored$adjusted$M(scored$y)
+  do.call(cbind, lapply(split(assignments, seq_along(assignments) %/% 500), function(some) {
+    A <- given_in(s, some)
+    weights <- matrix(scored$adjusted$M(A), nrow(A))
+    information <- colSums(weights * A)
+    effect <- colSums(A * residuals) / information
+    error <- sqrt(colSums((weights * (residuals - weights * rep(effect, each = nrow(A))))^2)) / information
+    z <- ifelse(error > 1e-7 * scored$sd, effect / error, 1e12 * sign(effect) * (abs(effect) > 1e-9 * scored$sd))
+    controls <- colSums(given_in(replace(s, "doses", list(NULL)), chartr("TC", "CT", some)))
+    undefined <- information <= 1e-9 * nrow(A) | (!is.null(s$doses) & controls %in% c(0, nrow(A)))
+    found <- unname(rbind(effect, if (s$STATIST == "estimate") effect else z))
+    found[, undefined] <- 0
+    found
+  }))
+}
+
 # ---- An analysis's subjects ---------------------------------------------------------------------
 
 # The plan with the values of the subjects in `use`; of the external ones, those `borrowed` stay.
@@ -231,7 +266,10 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
   rows <- match(key(use), key(data$ADANL))
   group <- data$ADANL$ANLGRP[rows]
   trial <- group != "external"
+  if (!is.null(use$ROLE)) group[trial] <- use$ROLE[trial]
   s <- c(as.list(plan), list(use = use, rows = rows[trial], a = 1 * (group[trial] == "treated")))
+  s$control <- group[trial] == "control"
+  s$doses <- if (!is.null(use$DOSE)) as.numeric(strsplit(plan$DOSES, " ")[[1]])
   s$ratio <- is_ratio(plan$MEASURE)
   s$binary <- plan$LOGITFL == "Y"
   s$data <- data
@@ -246,6 +284,10 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
     if (is.character(x)) x <- outer(x, intersect(terms$LEVEL[terms$VARIABLE == name], x)[-1], "==")
     X <- cbind(X, x)
     s$term <- c(s$term, rep(name, NCOL(x)))
+  }
+  for (arm in unique(data$ADANL$ARM[rows][group == "other"])) {  # Their term has no name.
+    X <- cbind(X, data$ADANL$ARM[rows] == arm)
+    s$term <- c(s$term, "")
   }
   kept <- trial | borrowed
   if (sum(kept & !trial) < max(5, ncol(X) + 2)) kept <- trial

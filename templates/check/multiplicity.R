@@ -79,6 +79,17 @@ observed_arms <- function(data, members, letters) {
   paste(own, collapse = "")
 }
 
+# The observed assignment of one analysis. A trend numbers its arms.
+observed_letters <- function(one) {
+  if (is.null(one$plan$CTLNAME)) return(observed_arms(one$data, list(one), "T"))
+  arm <- one$data$ADANL$ARM[one$data$ADANL$ANLGRP != "external"]
+  named <- paste0(" + ", one$plan$TRTNAMES, " + ")
+  places <- vapply(paste0(" + ", arm, " + "), regexpr, 0, named, fixed = TRUE)
+  treated <- if (nzchar(one$plan$DOSES)) match(places, sort(unique(places[places > 0]))) else "T"
+  own <- ifelse(pooled_in(arm, one$plan$TRTNAMES), treated, "O")
+  paste(replace(own, arm == one$plan$CTLNAME, "C"), collapse = "")
+}
+
 pooled_in <- function(arm, arms) {
   if (arms %in% arm) return(arm == arms)
   vapply(paste0(" + ", arm, " + "), grepl, NA, paste0(" + ", arms, " + "), fixed = TRUE)
@@ -86,7 +97,10 @@ pooled_in <- function(arm, arms) {
 
 # The subjects of all these analyses, in the order of ADANL.
 subjects_of <- function(members) {
-  use <- do.call(rbind, lapply(members, function(one) one$use[names(one$use) != "AVAL"]))
+  use <- do.call(rbind, lapply(members, function(one) {
+    compared <- if (is.null(one$use$ROLE)) TRUE else one$use$ROLE != "other"
+    one$use[compared, !names(one$use) %in% c("AVAL", "ROLE")]
+  }))
   use <- use[!duplicated(key(use)), ]
   use[order(match(key(use), key(members[[1]]$data$ADANL))), ]
 }

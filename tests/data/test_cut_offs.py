@@ -72,7 +72,7 @@ def test_a_subgroup_and_its_complement_agree_on_a_tie():
     ]
     spec = load_spec(content)
     data = prepare(spec, trial=SIX.assign(x=CHANGES, new=1.5))
-    high, low = (in_subgroup(spec, data.subjects, analysis) for analysis in spec.analyses[1:])
+    high, low = (in_subgroup(spec, data, analysis) for analysis in spec.analyses[1:])
     assert np.flatnonzero(low).tolist() == np.flatnonzero(~high).tolist() == [4]
     assert data.mended == TIES
 

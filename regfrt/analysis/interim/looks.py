@@ -138,6 +138,9 @@ def check_unchanged(old: Spec, new: Spec, look: int, *, from_the_start: bool = F
                 "visits": endpoint.model_dump(include=_OF_THE_VISITS),
                 "subgroup": subgroup and subgroup.model_dump(exclude={"label"}),
                 "treated": spec.arms_of(analysis),
+                "control": spec.contrast_of(analysis).control,
+                "analysis_set": analysis.analysis_set
+                and spec.analysis_sets[analysis.analysis_set].where,
                 "spending": spec.spending_of(analysis),
                 "alternative": spec.inference_of(analysis).alternative,
                 **analysis.model_dump(include={"measure", "null_effect"}),
@@ -269,7 +272,7 @@ def check_extension(earlier: Results, now: Results) -> None:
     places = pd.Index(names[1]).get_indexer(names[0])
     before = {analysis.id for analysis in earlier.spec.sequential}
     shared = [analysis for analysis in now.spec.sequential if analysis.id in before]
-    for analysis in {now.spec.arms_of(analysis): analysis for analysis in shared}.values():
+    for analysis in {now.spec.contrast_of(analysis): analysis for analysis in shared}.values():
         old, new = (_letters(results, analysis) for results in (earlier, now))
         paths = now.looks["paths"]
         extends = paths["extends"][(paths["id"] == analysis.id) & (paths["look"] == now.data.look)]
@@ -284,5 +287,7 @@ def check_extension(earlier: Results, now: Results) -> None:
 def _letters(results: Results, analysis: Analysis) -> np.ndarray:
     table, spec = results.assignments, results.spec
     if spec.several_arms:
-        table = table[table["treated"] == spec.data.arm.name_of(*spec.arms_of(analysis))]
+        table = table[
+            table["treated"] == spec.data.arm.name_of_contrast(spec.contrast_of(analysis))
+        ]
     return np.frombuffer("".join(table["assignment"]).encode(), np.uint8).reshape(len(table), -1)

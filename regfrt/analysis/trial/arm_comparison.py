@@ -11,7 +11,7 @@ from importlib import import_module
 from inspect import getfile
 from pathlib import Path
 from pkgutil import iter_modules
-from typing import ClassVar, Literal, cast
+from typing import ClassVar, Literal, Self, cast
 
 import numpy as np
 
@@ -66,8 +66,6 @@ class ArmComparison:
 
     serves: ClassVar[type[Estimator]] = Estimator
     """The estimator that this class computes, with any that extend it."""
-    outside_the_engines: ClassVar[Literal["nothing", "error", "estimate"]] = "nothing"
-    """Whether the class computes the standard error, or the scores and the whole estimate."""
     products_per_subject: ClassVar[float] = 4
     """A subject's share of the cost of a draw, apart from the covariates, in multiplications."""
     widest_se: ClassVar[float] = math.inf
@@ -92,6 +90,24 @@ class ArmComparison:
         """(trial_size,) the observed values of the variable whose effect is estimated."""
         return self.assignments[0].astype(float)
 
+    def of_its_own_arms(self) -> Self:
+        """The observed comparison without the other arms that `all_arms` has added to it."""
+        frame, rows = self.frame, np.logical_or(*self.arms)
+        by_subject = (
+            "covariates",
+            "outcome",
+            "strata",
+            "chances",
+            "design_strata",
+            "score",
+            "whole",
+        )
+        some = {name: own[rows] for name in by_subject if (own := getattr(frame, name)) is not None}
+        frame = replace(frame, trial_size=int(rows.sum()), **some)
+        return replace(
+            self, frame=frame, assignments=self.assignments[:1, rows], filled=None, others=None
+        )
+
     def errors_of_means(self, fit: Fit) -> tuple[float, float] | None:
         """The standard errors of the treated and the control mean, if the usual model has them."""
         return None
@@ -99,6 +115,14 @@ class ArmComparison:
     def interaction(self, covariate: str) -> float | None:
         """The p-value of the model's own test that the effect varies with one of its factors."""
         return None
+
+    @property
+    def outside_the_engines(self) -> Literal["nothing", "error", "estimate"]:
+        """Whether this class computes the standard error, or the scores and the whole estimate."""
+        if self.estimator.in_draws() is not self.analysis:
+            return "estimate"
+        own = type(self).estimated, type(self).usual_wald
+        return "nothing" if own == (ArmComparison.estimated, ArmComparison.usual_wald) else "error"
 
     def scores(self, frame: ModelFrame) -> Floats | None:
         """(subjects,) the numbers that a draw compares in place of the outcome, if any.

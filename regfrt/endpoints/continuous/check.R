@@ -1,20 +1,38 @@
 # ---- Least squares and ranks --------------------------------------------------------------------
 
 # By R's own linear model. The least-squares means weigh a factor's levels, and the strata, alike.
-least_squares <- function(s, y, a) {
+linear_terms <- function(s) {
   stratum <- factor(stratum_of(s))
-  X <- cbind(standardise(cbind(matrix(0, length(y), 0), s$chance, s$score), length(y)), s$X)
+  X <- cbind(standardise(cbind(matrix(0, length(s$y), 0), s$chance, s$score), length(s$y)), s$X)
   typical <- c(numeric(ncol(X) - ncol(s$X)), vapply(seq_along(s$term), function(j) {
+    if (!nzchar(s$term[j])) return(min(s$X[, j]))  # Another arm.
     levels <- 1 + sum(s$term == s$term[j])
     if (is.character(s$data$ADANL[[s$term[j]]])) min(s$X[, j]) + diff(range(s$X[, j])) / levels else 0
   }, 0))
-  terms <- independent(1 * outer(stratum, levels(stratum), "=="), sweep(X, 2, typical))
+  independent(1 * outer(stratum, levels(stratum), "=="), sweep(X, 2, typical))
+}
+
+least_squares <- function(s, y, a) {
+  terms <- linear_terms(s)
+  if (!is.null(s$doses)) a <- s$use$DOSE
   model <- lm(y ~ 0 + terms + a)
-  if (is.na(coef(model)[["a"]])) return(fit_of(0, 0, rep(mean(y), 2)))
+  if (is.na(coef(model)[["a"]])) return(fit_of(0, 0, rep(mean(y) * is.null(s$doses), 2)))
   effect <- coef(model)[["a"]]
-  means <- mean(coef(model)[seq_len(nlevels(stratum))]) + c(effect, 0)
+  strata <- length(unique(stratum_of(s)))
+  contrasts <- cbind(matrix((seq_len(ncol(terms)) <= strata) / strata, 2, ncol(terms), byrow = TRUE), 1:0)
+  means <- if (is.null(s$doses)) drop(contrasts %*% coef(model)) else c(NA, NA)
   if (in_clusters(s)) return(fit_of(effect, estimate(s$of_scores)$se, means))
-  fit_of(effect, sqrt(vcov(model)["a", "a"]), means, df = df.residual(model))
+  errors <- if (is.null(s$doses)) sqrt(diag(contrasts %*% vcov(model) %*% t(contrasts)))
+  fit_of(effect, sqrt(vcov(model)["a", "a"]), means, df = df.residual(model), errors = errors)
+}
+
+# The F test of the arm crossed with a factor. Other arms are crossed with it in both models.
+linear_interaction <- function(s, values) {
+  if (s$ESTIMATR != "least_squares") return(NULL)
+  a <- if (is.null(s$doses)) s$a else s$use$DOSE
+  others <- cbind(1, s$X[, !nzchar(s$term), drop = FALSE] > 0)
+  common <- lm(s$y ~ linear_terms(s) + a + others:factor(values))
+  na.omit(anova(common, update(common, ~ . + a:factor(values)))[["Pr(>F)"]])
 }
 
 relative_ranks <- function(s) {
@@ -68,6 +86,7 @@ OWN_FACTOR <- c(OWN_FACTOR, "least_squares", "wilcoxon")
 
 ENDPOINTS$continuous <- list(
   set_up = with_spread_of_ranks,
+  interaction = linear_interaction,
   scores = function(s) switch(s$ESTIMATR, least_squares = s$y, wilcoxon = relative_ranks(s)),
   asymptotic = function(one, s, test) {
     if (s$ESTIMATR != "wilcoxon" || is.na(one$result$PASYMP)) return(test)

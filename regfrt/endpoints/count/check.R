@@ -43,8 +43,8 @@ count_scores <- function(s) {
 
 negative_binomial <- function(s, y, a) {
   exposure <- s$use$EXPOSURE[seq_along(a)]
-  details <- c(sum(a * y), sum(a * exposure), sum((1 - a) * y), sum((1 - a) * exposure))
-  if (!any(y > 0)) return(fit_of(0, 0, c(0, 0), details = details))
+  details <- c(sum(a * y), sum(a * exposure), sum(s$control * y), sum(s$control * exposure))
+  if (!any(details[c(1, 3)] > 0)) return(fit_of(0, 0, c(0, 0), details = details))
   if (sum(a * s$of_scores$adjusted$M(a)) <= 1e-9 * length(a)) return(fit_of(0, 0, NULL))
   empty <- ave(y, a) == 0
   y[empty] <- 0.5 * proportions(exposure[empty])
@@ -65,7 +65,12 @@ negative_binomial <- function(s, y, a) {
     influence <- variance * contrast * (y - model$m) / (1 + model$k * model$m)
     fit <- by_influence(s, plain, fit$se, influence, numeric(length(a)))
   }
-  control <- mean(model$m / exposure / exp(plain * a)) * exp(-mean(a) * (fit$effect - plain))
+  logs <- log(model$m / exposure) - plain * a
+  if (any(others <- !nzchar(s$term))) {  # Take the other arms' effects out again.
+    slopes <- tail(lm.fit(cbind(1, s$chance, s$score, s$X), logs)$coefficients, sum(others))
+    logs <- logs - drop(sweep(s$X[, others, drop = FALSE], 2, apply(s$X, 2, min)[others]) %*% replace(slopes, is.na(slopes), 0))
+  }
+  control <- mean(exp(logs)) * exp(-mean(a) * (fit$effect - plain))
   fit_of(fit$effect, fit$se, control * exp(c(fit$effect, 0)), details = c(details, model$k))
 }
 

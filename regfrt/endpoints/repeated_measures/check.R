@@ -43,9 +43,10 @@ visits_design <- function(s, a) {
   for (stratum in strata[-1]) add(1 * (s$design == stratum), 0, length(strata))
   if (!is.null(s$chance)) add(standardise(cbind(s$chance), length(a)), 0)
   if (!is.null(s$score)) add(standardise(cbind(s$score), length(a)), visits)
-  for (j in seq_len(ncol(s$X))) {
+  for (j in seq_len(ncol(s$X))) {  # Another arm has no name, and no part in a least-squares mean.
     levels <- is.character(s$data$ADANL[[s$term[j]]]) * (sum(s$term == s$term[j]) + 1)
-    add(s$X[, j], visits * s$term[j] %in% strsplit(s$BYVISIT, " ")[[1]], levels)
+    crossed <- s$term[j] %in% c("", strsplit(s$BYVISIT, " ")[[1]])
+    add(s$X[, j], visits * crossed, if (nzchar(s$term[j])) levels else Inf)
   }
   order <- c(setdiff(visits, s$at), s$at)
   effect <- cbind(0 * control, outer(visits, order, "=="))
@@ -348,7 +349,9 @@ mmrm <- function(s, y, a) {
   contrast <- averaged(s, fit$effect)
   effect <- sum(contrast * fit$beta)
   errors <- fit$errors(contrast)
-  fit_of(effect, errors$se, sum(averaged(s, fit$control) * fit$beta) + c(effect, 0), df = errors$df)
+  control <- averaged(s, fit$control)
+  of_means <- c(fit$errors(control + contrast)$se, fit$errors(control)$se)
+  fit_of(effect, errors$se, sum(control * fit$beta) + c(effect, 0), df = errors$df, errors = of_means)
 }
 
 check_visits <- function(one, s) {
@@ -356,7 +359,7 @@ check_visits <- function(one, s) {
   by_visit <- !nzchar(s$IMPUTE)
   if (by_visit) one$in_rows("ADVISIT", "ASEQ", visits)
   for (arm in (0:1)[by_visit]) {
-    own <- s$long[s$a[s$long$subject] == arm, ]
+    own <- s$long[(if (arm) s$a == 1 else s$control)[s$long$subject], ]
     one$in_rows("ADVISIT", c("NCONTROL", "NTREAT")[arm + 1], tabulate(own$visit, s$NVISITS))
     one$in_rows("ADVISIT", c("NREPLCTL", "NREPLTRT")[arm + 1], tabulate(own$visit[own$replaced], s$NVISITS))
   }

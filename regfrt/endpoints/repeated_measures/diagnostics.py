@@ -177,6 +177,9 @@ class Diagnostics(EndpointDiagnostics):
 
     def cautions_of_the_model(self, comparison: ArmComparison, fit: Fit) -> Iterator[Caution]:
         """Warn where a covariance for each arm gives another estimate than one for both."""
+        if comparison.others is not None:  # The compared arms alone can each have their own.
+            comparison = comparison.of_its_own_arms()
+            fit = comparison.fit()
         model = comparison.analysis.mmrm or Mmrm()
         complete = comparison.frame.whole_as(Visits).modelled.all()
         if model.covariance_by_arm or complete or not fit.se or fit.structure is None:

@@ -81,7 +81,7 @@ def analysis_table(
     rows = []
     for group in context.grouped(analyses):
         sizes = context.sizes(group[0])
-        fewer = group[0].subgroup or sizes != context.sizes()
+        fewer = context.whom(group[0]) or sizes != context.sizes()
         rows.append([context.heading(group[0]) + (f"\n({sizes})" if fewer else "")])
         for analysis in group:
             method = f"\n{wording.method(context.test(analysis))}" if methods else ""

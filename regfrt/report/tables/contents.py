@@ -88,6 +88,8 @@ def _effects(context: Context) -> Iterator[tuple[str, Table]]:
             yield "closure", multiplicity.closed_test(context)
     if context.by_subgroup:
         yield "subgroups", effects.estimates(context, context.by_subgroup, "Estimates by subgroup")
+    for analysis in context.analyses(lambda analysis: analysis.by):
+        yield f"levels/{analysis.id}", effects.levels(context, analysis)
     if averaged := context.analyses(lambda analysis: estimator_of(analysis).has_means):
         yield "means", effects.means(context, averaged)
 

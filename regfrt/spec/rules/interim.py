@@ -61,7 +61,7 @@ def _futility_faults(spec: Spec, plan: Interim) -> Iterator[Fault]:
         yield Fault(place, f"no analysis has the id `{name}`. {suggest(name, by_id)}")
         return
     own, primary = (
-        (analysis.endpoint, analysis.measure, analysis.subgroup, spec.arms_of(analysis))
+        (analysis.endpoint, analysis.measure, analysis.subgroup, spec.contrast_of(analysis))
         for analysis in (by_id[name], spec.primary)
     )
     if own != primary:

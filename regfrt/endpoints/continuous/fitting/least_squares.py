@@ -26,7 +26,6 @@ class _Terms(NamedTuple):
 
 class LeastSquaresComparison(ArmComparison):
     serves: ClassVar[type[Estimator]] = LeastSquares
-    outside_the_engines = "error"
 
     @cached_property
     def _terms(self) -> _Terms:

@@ -16,7 +16,7 @@ from regfrt.analysis.trial.model_frame import independent_columns
 from regfrt.endpoints.count.estimators import OfCounts
 from regfrt.endpoints.count.fitting.negative_binomial import Regression, regress
 from regfrt.endpoints.count.outcome import Counts
-from regfrt.engine import Fallback, Fit, ModelFrame
+from regfrt.engine import OTHER_ARM, Fallback, Fit, ModelFrame
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats
 
@@ -26,15 +26,19 @@ _DIVERGED = 1e4
 """A variance of the log ratio that only a fit without a maximum reaches, held by its ridge."""
 
 
-def _design(frame: ModelFrame, analysis: Analysis) -> Floats:
+def _design(frame: ModelFrame, analysis: Analysis, covariates: Floats | None = None) -> Floats:
     """The design matrix (subjects, terms) without the arm: the intercept and the covariates.
 
-    `ancova` adjusts afterwards, so it takes no covariates here.
+    `ancova` adjusts afterwards, so it takes no covariates here. Other `covariates` give the same
+    columns at their values.
     """
     columns = np.ones((1, frame.trial_size))
     if analysis.estimator != "ancova":
         columns = np.vstack([columns, frame.free_columns, frame.covariates.T])
-    return columns[independent_columns(columns)].T
+    kept = independent_columns(columns)
+    if covariates is not None:
+        columns[-covariates.shape[1] :] = covariates.T
+    return columns[kept].T
 
 
 @dataclass(frozen=True)
@@ -59,12 +63,9 @@ def _fitted(terms: Floats, treated: Flags, events: Floats, exposure: Floats) -> 
     root = np.sqrt(model.weights)
     contrast: Floats = treated - terms @ np.linalg.lstsq(terms * root[:, None], treated * root)[0]
     variance = 1 / max(float(model.weights @ contrast**2), 1e-12)
-    return RateRatio(
-        model,
-        variance,
-        variance * contrast * model.scores(events),
-        model.means / exposure / np.exp(model.coefficients[-1] * treated),
-    )
+    influence = variance * contrast * model.scores(events)
+    control_rates = model.means / exposure / np.exp(model.coefficients[-1] * treated)
+    return RateRatio(model, variance, influence, control_rates)
 
 
 def fit_rate_ratio(terms: Floats, treated: Flags, counts: Counts) -> RateRatio:
@@ -85,7 +86,7 @@ def fit_rate_ratio(terms: Floats, treated: Flags, counts: Counts) -> RateRatio:
 
 
 class RateComparison(WithDiscrepancy):
-    serves, outside_the_engines = OfCounts, "estimate"
+    serves = OfCounts
 
     def scores(self, frame: ModelFrame) -> Floats:
         """The scores of the model without the arm; an effect on them is about the log ratio."""
@@ -99,18 +100,22 @@ class RateComparison(WithDiscrepancy):
     @cached_property
     def rate_ratio(self) -> RateRatio:
         """The rate ratio under the observed assignment."""
-        terms = _design(self.frame, self.analysis)
-        return fit_rate_ratio(terms, self.assignments[0], self.frame.whole_as(Counts))
+        frame, terms = self.frame, _design(self.frame, self.analysis)
+        found = fit_rate_ratio(terms, self.assignments[0], frame.whole_as(Counts))
+        if self.others is None or not self.others.any():
+            return found
+        as_controls = np.where(
+            frame.levels == OTHER_ARM, frame.covariates.min(axis=0), frame.covariates
+        )
+        logs = _design(frame, self.analysis, as_controls) @ found.model.coefficients[:-1]
+        return replace(found, control_rates=np.exp(logs))
 
     def estimated(self, fit: Fit) -> Fit:
         """Give the fit the log rate ratio, its standard error, and each arm's rate and events."""
-        counts, treated = self.frame.whole_as(Counts), self.assignments[0]
+        counts, (treated, controls) = self.frame.whole_as(Counts), self.arms
         details = {
-            name: {
-                "events": float(counts.values[arm].sum()),
-                "exposure": math.fsum(counts.exposure[arm]),
-            }
-            for name, arm in (("treated", treated), ("control", ~treated))
+            name: {"events": float(arm.values.sum()), "exposure": math.fsum(arm.exposure)}
+            for name, arm in (("treated", counts[treated]), ("control", counts[controls]))
         }
         events = [arm["events"] for arm in details.values()]
         met = fit.fallbacks if all(events) else fit.fallbacks | Fallback.bounded_ratio
@@ -163,9 +168,8 @@ class RateComparison(WithDiscrepancy):
             if theirs.value <= 0 or not theirs.variance:
                 return None
             own = theirs.variance / theirs.value**2 + variance - covariance
-            external.append(
-                Mean(math.log(theirs.value / ours), own, theirs.freedom, theirs.weights)
-            )
+            log_ratio = math.log(theirs.value / ours)
+            external.append(Mean(log_ratio, own, theirs.freedom, theirs.weights))
         return Groups(
             Mean(found.estimate, found.variance - covariance, sizes[0] - 1),
             Mean(0.0, covariance, sizes[1] - 1),

@@ -17,12 +17,19 @@ from regfrt.support.arrays import Flags, Floats
 
 
 class MmrmComparison(WithDiscrepancy):
-    serves, outside_the_engines = MixedModel, "error"
+    serves = MixedModel
 
     def usual_wald(self, fit: Fit) -> Wald | str:
         model = FittedModel(self, fit)
         found = model.wald(model.contrast)
         return found if isinstance(found, str) else Wald(fit.estimate, found.se, found.df)
+
+    def errors_of_means(self, fit: Fit) -> tuple[float, float] | None:
+        model, at = FittedModel(self, fit), list(self.frame.whole_as(Visits).at)
+        treated, control = (model.wald(means[at].mean(axis=0)) for means in model.design.means)
+        if isinstance(treated, str) or isinstance(control, str):
+            return None
+        return treated.se, control.se
 
     def groups(
         self, alone: ArmComparison, fit: Fit, sources: list[tuple[Flags, Balance]]
@@ -45,9 +52,8 @@ class MmrmComparison(WithDiscrepancy):
         for rows, balanced in sources:
             if (values := _completed(alone, self, rows)) is None:
                 return None
-            external.append(
-                standardised_mean(balanced.terms, values, balanced.weights, probability=False)
-            )
+            mean = standardised_mean(balanced.terms, values, balanced.weights, probability=False)
+            external.append(mean)
         return Groups(
             Mean(control + fit.estimate, variances[0], seen[0] - 1),
             Mean(control, variances[1], seen[1] - 1),
