@@ -108,6 +108,7 @@ def cuts(setting: Setting, data: Observed) -> Iterator[tuple[float, int, Observe
             outcome=outcome,
             prognosis=None if data.prognosis is None else data.prognosis[rows],
             factors={name: codes[rows] for name, codes in data.factors.items()},
+            sets={name: members[rows] for name, members in data.sets.items()},
         )
         yield time, int((data.entry <= time).sum()), cut
 
@@ -121,6 +122,7 @@ def _known(setting: Setting, data: Observed, arms: Integers) -> tuple[Floats, fl
     outcome = outcome.filled(setting.endpoint).for_analysis(spec.primary)[:size]
     covariates = {name: values[:size] for name, values in data.covariates.items()}
     counts = np.isin(arms, (CONTROL, *spec.active_arms)) & belongs(spec, spec.primary, covariates)
+    counts &= data.sets.get(str(spec.primary.analysis_set), True)
     if spec.interim.information == "subjects":
         known = data.entry + (setting.scenario.calendar or Calendar()).delay
         return known, float(known.max()), counts & outcome.complete()

@@ -74,11 +74,12 @@ class ParametricPopulation:
         return self.model.true_means(self.endpoint, self._points(effect, among))
 
     def true_effect(
-        self, effect: float, among: Among, measure: str, sizes: tuple[int, int]
+        self, effect: float, among: Among, measure: str, sizes: tuple[int, int], versus: float = 0
     ) -> float:
-        return self.model.true_effect(self.endpoint, self._points(effect, among), measure, sizes)
+        points = self._points(effect, among, versus)
+        return self.model.true_effect(self.endpoint, points, measure, sizes)
 
-    def _points(self, effect: float, among: Among) -> Points:
+    def _points(self, effect: float, among: Among, versus: float = 0) -> Points:
         points = _integration_points(self.model)
         covariates = _covariates(self.model, points[:, 1:])
         predictor = self._predictor(covariates)
@@ -88,6 +89,8 @@ class ParametricPopulation:
         weights = self._chance_of_trial(covariates) * among(named)
         strata = cell_codes((named[name] for name in self.strata), len(weights))
         arms = [predictor + self._gain(effect, covariates), predictor]
+        if versus:
+            arms[1] = predictor + self._gain(versus, covariates)
         return Points(arms, weights, named, strata)
 
     def _predictor(self, covariates: Floats) -> Floats:

@@ -99,9 +99,12 @@ class Population(Protocol):
         """The endpoint's mean in the trial's population, with treatment and without."""
 
     def true_effect(
-        self, effect: float, among: Among, measure: str, sizes: tuple[int, int]
+        self, effect: float, among: Among, measure: str, sizes: tuple[int, int], versus: float = 0
     ) -> float:
-        """The true effect on the estimate's scale, for `sizes` treated and control subjects."""
+        """The true effect on the estimate's scale, for `sizes` treated and control subjects.
+
+        `versus` is the effect of the arm that serves as the control.
+        """
 
 
 def contrast(means: tuple[float, float], measure: str) -> float:

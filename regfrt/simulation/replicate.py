@@ -267,7 +267,7 @@ def _from_a_host(
     if threshold not in GRID or analysis.null:
         return None
     shared = ["subgroup", "treated", "covariates", "estimator", "measure", "models", "statistic"]
-    shared.append("null_effect")
+    shared += ["null_effect", "analysis_set", "control", "all_arms"]
     if traits.pools:
         shared.append("variance_ratio")
     if traits.conformal:

@@ -76,9 +76,10 @@ class Pool(ABC):
         return self.mean(effect, rows), self.mean(0, rows)
 
     def true_effect(
-        self, effect: float, among: Among, measure: str, sizes: tuple[int, int]
+        self, effect: float, among: Among, measure: str, sizes: tuple[int, int], versus: float = 0
     ) -> float:
-        return contrast(self.true_means(effect, among), measure)
+        rows = self.among(among)
+        return contrast((self.mean(effect, rows), self.mean(versus, rows)), measure)
 
     def among(self, among: Among) -> Flags:
         return np.ones(self.size, bool) & among(self.covariates)

@@ -33,7 +33,7 @@ from regfrt.spec.analyses import Analysis, Sensitivity
 from regfrt.spec.document import Document, Fault
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.rules import spec_faults
-from regfrt.spec.sources import TREATED
+from regfrt.spec.sources import CONTROL, TREATED, Contrast
 from regfrt.spec.values import spell
 from regfrt.support.text import counted, listed
 
@@ -97,6 +97,12 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
         _check_pin(frozen, source.sha256, document, "frozen_spec")
         analyses = _chosen_analyses(frozen, source, document)
         analyses = _in_the_arms(scenario, frozen, analyses, document)
+        for name in {analysis.analysis_set for analysis in analyses} - {
+            None,
+            *scenario.analysis_sets,
+        }:
+            problem = f"must say what shares of the treated and the controls belong to `{name}`."
+            raise document.refusal([Fault(("analysis_sets",), problem)])
         endpoint = endpoint or SimulatedEndpoint.of(frozen.endpoint_of(analyses[0]))
     if isinstance(generator, Resample):
         inputs[generator.spec] = read_file(base / generator.spec)
@@ -115,7 +121,9 @@ def make_plan(scenario: Scenario, document: Document, base: Path) -> Plan:
     for analysis in spec.analyses:  # One spelling, so that analyses of the same arms can be paired.
         arms = spec.arms_of(analysis)
         analysis.treated = (
-            None if arms == (TREATED,) else [spec.data.arm.values()[at] for at in arms]
+            None
+            if arms == (TREATED,) or analysis.trend
+            else [spec.data.arm.values()[at] for at in arms]
         )
     plan = Plan(
         scenario,
@@ -199,8 +207,10 @@ def _with_limit(spec: Spec) -> Spec:
     """
     asked = spec.primary.model_dump(
         include={"endpoint", "subgroup", "treated", "measure", "null_effect", "alternative"}
+        | {"analysis_set", "control", "trend"}
     )
     limit = Analysis(id=LIMIT, borrowing="prognostic", covariates=[], **asked)
+    limit.estimator = spec.primary.estimator if limit.trend else None
     fill_defaults(limit, type(spec.endpoint_of(limit)))
     if "estimate" in estimator_of(limit).statistics:
         limit.statistic = "estimate"
@@ -219,14 +229,25 @@ def _chosen_analyses(frozen: Spec, source: FrozenSpec, document: Document) -> li
     known = [analysis.id for analysis in frozen.analyses]
     if unknown := [name for name in source.analyses or [] if name not in known]:
         raise refusal(f"{source.file} has no {unknown[0]!r}; it has {', '.join(known)}.")
-    chosen = [analysis for analysis in frozen.analyses if analysis.id in (source.analyses or known)]
+    chosen = [
+        analysis.model_copy()
+        for analysis in frozen.analyses
+        if analysis.id in (source.analyses or known)
+    ]
     possible = [analysis.id for analysis in chosen if analysis.endpoint == chosen[0].endpoint]
     if len(possible) < len(chosen):
         raise refusal(
             "a scenario simulates one endpoint. List the analyses to take, such as "
             f"[{', '.join(possible)}]."
         )
-    return [analysis.model_copy(update={"sensitivity": Sensitivity()}) for analysis in chosen]
+    alone = {"sensitivity": Sensitivity(), "by": []}
+    for analysis in chosen:  # The simulated endpoint has no `baseline` to choose covariates by.
+        if (
+            frozen.covariates_of(analysis) != frozen.adjustable
+            and estimator_of(analysis).uses_covariates
+        ):
+            analysis.covariates = frozen.covariates_of(analysis)
+    return [analysis.model_copy(update=alone) for analysis in chosen]
 
 
 def _in_the_arms(
@@ -237,7 +258,14 @@ def _in_the_arms(
     It need list none if only the first active arm is analysed.
     """
     arm = frozen.data.arm
-    if not scenario.arms and {*map(frozen.arms_of, analyses)} == {(TREATED,)}:
+    analyses = [
+        analysis.model_copy(update={"control": None})
+        if frozen.contrast_of(analysis).control == CONTROL
+        else analysis
+        for analysis in analyses
+    ]
+    first_alone = {*map(frozen.contrast_of, analyses)} == {Contrast((TREATED,))}
+    if not scenario.arms and first_alone and not (arm.other and any(a.all_arms for a in analyses)):
         return [analysis.model_copy(update={"treated": None}) for analysis in analyses]
     names = list(map(spell, [arm.treated, *arm.other]))
     if [spell(simulated.name) for simulated in scenario.arms] != names:
@@ -271,6 +299,9 @@ def _analysis_spec(
         for name, subgroup in subgroups.items()
         if name in {a.subgroup for a in analyses}
     }
+    shared["analysis_sets"] = {
+        name: {"where": {f"({name})": "Y"}} for name in scenario.analysis_sets
+    }
     family = frozen.multiplicity if frozen else None
     if family and not set(family.analyses) <= {analysis.id for analysis in analyses}:
         family = None
@@ -279,6 +310,11 @@ def _analysis_spec(
     arms: dict[str, Any] = {"treated": 1, "control": 0}
     if names := [arm.name for arm in scenario.arms]:
         arms = {"treated": names[0], "control": "(control)", "other": names[1:]}
+        doses = [scenario.arms[0].dose, 0, *(arm.dose for arm in scenario.arms[1:])]
+        if None in doses and frozen and frozen.data.arm.doses:
+            doses = [*frozen.data.arm.dose_list()]
+        if None not in doses:
+            arms["doses"] = dict(zip([names[0], "(control)", *names[1:]], doses, strict=True))
     if studies:
         source["summaries"] = {key: key for key, given in vars(studies).items() if given}
     generator, keys = scenario.generator, endpoint.in_a_spec() | {"label": "Outcome"}

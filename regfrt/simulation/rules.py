@@ -260,6 +260,9 @@ def _analysis_faults(scenario: Scenario, spec: Spec) -> Iterator[Fault]:
         if analysis.sensitivity != Sensitivity():
             message = "is not simulated. List each variant as an analysis of its own."
             yield Fault(("analyses", index, "sensitivity"), message)
+        if analysis.by:
+            message = "is not simulated. Give each level an analysis with a `subgroup`."
+            yield Fault(("analyses", index, "by"), message)
     for index, analysis in enumerate(spec.analyses):
         if analysis.imputation and analysis.imputation.by_event:
             message = (

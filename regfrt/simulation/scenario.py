@@ -103,6 +103,17 @@ class SimulatedArm(Section):
     """The arm's effect, as a multiple of the grid's: 0 for an arm that does not work."""
     size: float = Field(default=1, gt=0, le=10)
     """The arm's number of subjects, as a multiple of the grid's `treated`."""
+    dose: float | None = added()
+    """The arm's dose, for a `trend`. The control's is 0. By default the frozen spec's."""
+
+
+class SimulatedSet(Section):
+    """An analysis set, whose members are drawn at random."""
+
+    treated: float = Field(gt=0, le=1)
+    """The probability that a subject of an active arm belongs to the set."""
+    control: float = Field(gt=0, le=1)
+    """The probability that a subject of the control arm belongs to the set."""
 
 
 class Calendar(Section):
@@ -268,7 +279,7 @@ class Scenario(Section):
     """Published studies in place of external subjects; by default those of the frozen spec. They
     stay as they are, so the hidden bias is added to the trial's subjects instead."""
     frozen_spec: FrozenSpec | None = None
-    """A frozen spec to take the analyses from, and any of the next seven keys that are left out."""
+    """A frozen spec to take the analyses from, and the keys of a spec that are left out here."""
     endpoint: SimulatedEndpoint | None = None
     """The simulated endpoint. It may be left out if the generator's type is a type of endpoint."""
     matching: Matching | None = None
@@ -277,6 +288,8 @@ class Scenario(Section):
     """The design, as in a spec. Its order, pair and cluster columns may have any name."""
     inference: Inference | None = None
     """The settings of the tests, as in a spec, but with 999 draws by default."""
+    analysis_sets: dict[str, SimulatedSet] = added({})
+    """How many subjects belong to each set that an analysis names."""
     subgroups: dict[str, Subgroup] = added({})
     """The subgroups, as in a spec."""
     multiplicity: Multiplicity | None = added()

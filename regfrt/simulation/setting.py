@@ -49,14 +49,24 @@ class Setting:
         sizes, gains = scenario.arm_sizes(cell), scenario.arm_effects(cell)
 
         def true_effect(analysis: Analysis) -> float:
-            """An analysis's true effect; for pooled arms, their mean effect weighted by size."""
-            arms, among = spec.arms_of(analysis), partial(belongs, spec, analysis)
-            total = sum(sizes[arm] for arm in arms)
-            return sum(
-                population.true_effect(gains[arm], among, analysis.target, (total, cell.control))
-                * (sizes[arm] / total)
-                for arm in arms
+            """The mean of the arms' effects, weighted by size; for a trend, their slope."""
+            (arms, control, trend), among = (
+                spec.contrast_of(analysis),
+                partial(belongs, spec, analysis),
             )
+            total = sum(sizes[arm] for arm in arms)
+            effects = {
+                arm: population.true_effect(
+                    gains[arm], among, analysis.target, (total, sizes[control]), gains[control]
+                )
+                for arm in arms
+            }
+            if trend:
+                doses = np.array(spec.data.arm.dose_list())
+                doses -= np.average(doses, weights=sizes)
+                means = [effects.get(arm, 0.0) for arm in range(len(sizes))]
+                return float(np.dot(sizes * doses, means) / np.dot(sizes, doses**2))
+            return sum(effects[arm] * (sizes[arm] / total) for arm in arms)
 
         asked = {question(analysis)[:-1]: analysis for analysis in spec.analyses}
         effects = {key: true_effect(analysis) for key, analysis in asked.items()}
@@ -105,7 +115,8 @@ def rests_on_external_data(spec: Spec, analysis: Analysis) -> bool:
 
 def question(analysis: Analysis) -> tuple[object, ...]:
     """A key shared by analyses that estimate the same quantity and test the same hypothesis."""
-    return analysis.subgroup, str(analysis.treated), analysis.target, analysis.null
+    arms = str((analysis.treated, analysis.control, analysis.trend))
+    return analysis.subgroup, analysis.analysis_set, arms, analysis.target, analysis.null
 
 
 def belongs(spec: Spec, analysis: Analysis, covariates: Mapping[str, Floats]) -> Flags | bool:
@@ -115,7 +126,7 @@ def belongs(spec: Spec, analysis: Analysis, covariates: Mapping[str, Floats]) ->
     subgroup = spec.subgroups[analysis.subgroup]
     everyone = np.ones(len(covariates[subgroup.covariate]), bool)
     subjects = Subjects(everyone, np.zeros(0, np.int64), dict(covariates), {})
-    found = subjects.in_subgroup(spec, analysis)
+    found = subjects.in_subgroup(spec, analysis.model_copy(update={"analysis_set": None}))
     if not found.any():
         raise SpecError(f"No simulated subject can belong to the subgroup {analysis.subgroup!r}.")
     return found

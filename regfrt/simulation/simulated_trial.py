@@ -47,6 +47,8 @@ class Observed:
     """The columns that the design reads."""
     entry: Floats
     """Each trial subject's time of enrolment (trial,), on the scenario's calendar."""
+    sets: dict[str, Flags]
+    """The members (trial,) of each analysis set."""
 
 
 def observe(setting: Setting, replicate: int) -> Observed:
@@ -76,8 +78,21 @@ def observe(setting: Setting, replicate: int) -> Observed:
         outcome = outcome.without(dice.uniforms_by_source("losses", size, cell.external) < chances)
     prognosis = sample.prognosis() if sample.prognosis and setting.scenario.limit else None
     factors = {name: values[name].astype(np.int64) for name in design.balanced()}
+    sets = {
+        name: dice.uniforms(f"set-{name}", size) < np.where(treated, shares.treated, shares.control)
+        for name, shares in setting.scenario.analysis_sets.items()
+    }
     return Observed(
-        seed, sample.covariates, assignments, outcome, biased, prognosis, factors, values, entry
+        seed,
+        sample.covariates,
+        assignments,
+        outcome,
+        biased,
+        prognosis,
+        factors,
+        values,
+        entry,
+        sets,
     )
 
 
@@ -136,7 +151,14 @@ def simulate_trial(
     rows, sources = np.append(in_trial, kept), np.zeros(kept.sum(), np.int64)
     outcomes = {OUTCOME: outcome[rows]}
     subjects = Subjects(
-        treated, sources, covariates(rows), outcomes, data.factors, eligible, setting.studies
+        treated,
+        sources,
+        covariates(rows),
+        outcomes,
+        data.factors,
+        eligible,
+        setting.studies,
+        data.sets,
     )
     scores = _scores(setting, subjects, _dice(setting, replicate), data.prognosis)
     trial = HybridTrial(spec, subjects, data.assignments, data.seed, scores=scores)

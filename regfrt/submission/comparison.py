@@ -76,8 +76,8 @@ class Scope:
             )
         if not self.extras:
             yield (
-                "Randomization intervals, sensitivity analyses, levels under `by`, warnings, notes and "
-                "boundaries."
+                "Randomization intervals, sensitivity analyses, levels under `by`, warnings, "
+                "notes and boundaries."
             )
         if not self.wording:
             yield "The wording of warnings, notes and reasons, since other source code wrote them."

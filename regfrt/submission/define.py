@@ -140,8 +140,8 @@ def _result(
     rows = {data.name: [in_groups, *_subgroup(spec, analysis, data)]}
     if spec.several_arms:
         compared, control, _ = spec.contrast_of(analysis)
-        codes = (*spec.active_arms, CONTROL) if analysis.all_arms else (*compared, control)
-        arms = [spec.data.arm.name_of(code) for code in codes]
+        fitted = (*spec.active_arms, CONTROL) if analysis.all_arms else (*compared, control)
+        arms = [spec.data.arm.name_of(code) for code in fitted]
         named = _as_stored(arms + [""] * ("external" in groups))
         rows[data.name].append(Condition(_oid(data, "arm"), "IN", named))
     if analysis.traits.pools and (log := datasets.get(f"selection/{analysis.id}")):

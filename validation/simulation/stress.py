@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from arms_and_sets import ARMS_AND_SETS
 from joblib import Parallel, delayed
 from side_effects import SIDE_EFFECTS
 from stresses import KINDS, POPULATIONS, covariates
@@ -36,7 +37,7 @@ from regfrt.spec.loading import read_document, validate
 from regfrt.spec.traits import BORROWINGS, RATIOS
 from regfrt.support.numbers import rejects
 
-STRESSES = POPULATIONS | SIDE_EFFECTS
+STRESSES = POPULATIONS | SIDE_EFFECTS | ARMS_AND_SETS
 STORED = Path(__file__).resolve().with_name("stress.csv")
 KEYS = ["stress", "endpoint", "method", "measure", "case"]
 SIDES = {"greater": 0.025, "less": 0.025}
@@ -56,7 +57,7 @@ DOUBTS = {
 """The warnings that tell a reader not to rely on an approximate figure."""
 DIFFERENCES = {
     *("average_effect_in_doubt", "covariance_differs_by_arm", "exposure_differs_by_arm"),
-    *("intercurrent_events_differ", "censoring_differs_by_arm"),
+    *("intercurrent_events_differ", "censoring_differs_by_arm", "set_differs_by_arm"),
 }
 """The warnings that the arms differ in more than the estimand. No other one casts doubt on a result
 that is called exact, and they excuse no test where the arms are alike."""
@@ -64,6 +65,7 @@ CHECKS = {
     *("losses_differ_by_arm", "censoring_differs_by_arm", "censoring_allowed_for"),
     *("entry_differs_by_arm", "unadjusted_strata", "unbalanced_covariates"),
     *("dropout_differs_by_arm", "exposure_differs_by_arm", "intercurrent_events_differ"),
+    "set_differs_by_arm",
 }
 """The warnings that are statistical tests, and so can be false alarms."""
 
@@ -133,6 +135,7 @@ def cells(name, endpoint):
         ):
             for case in cases:
                 analysis = method | {"measure": measure, "null_effect": 0.5 * (case == "margin")}
+                analysis = stress.analysis | analysis
                 if not stress.wanted(analysis | {"case": case, "endpoint": endpoint}):
                     continue
                 try:
@@ -188,6 +191,7 @@ class Tally:
     def add(self, trial):
         analysis, counts, case = self.analysis, self.counts, self.keys[-1]
         counts["trials"] += 1
+        trial = trial.of(analysis)
         if not has_both_arms(trial, analysis):
             counts["withheld"] += 1
             return
@@ -261,7 +265,8 @@ def rejecting(found):
 def is_exact(stress, guarantee):
     """Whether the guarantee is of an exact test, and the stress meets its condition."""
     return stress.sharp and (
-        guarantee == "exact" or (guarantee == "exact_if_constant_effect" and stress.constant)
+        guarantee in ("exact", "exact_if_set_unaffected")
+        or (guarantee == "exact_if_constant_effect" and stress.constant)
     )
 
 

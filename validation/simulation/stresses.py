@@ -123,6 +123,8 @@ class Stress:
     """The generators that it applies to, each with further changes. By default, all."""
     scenario: dict = field(default_factory=dict)
     endpoint: dict = field(default_factory=dict)
+    analysis: dict = field(default_factory=dict)
+    """Keys that every analysis gets."""
     missing: object = None
     twist: Callable | None = None
     """Changes a simulated trial's data in a way that no scenario can state."""

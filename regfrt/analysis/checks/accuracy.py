@@ -166,6 +166,10 @@ def _excess_errors(
         excess["the arms differ in variance, and the statistic is not `studentized`"] = by_pooling
     if "one_variance" in weak and frame.units is None:
         excess["the arms differ in size and in variance, and the model has one"] = by_pooling
+    if comparison.others is not None and own and weak & {"one_variance", "one_dispersion"}:
+        shared = np.mean(_residuals(comparison) ** 2) * (1 / treated.size + 1 / control.size)
+        by_the_others = upper_tail(_Z * math.sqrt(shared / own)) - _NOMINAL - by_pooling
+        excess["the other arms vary less, and the model has one variance for all"] = by_the_others
     if "small_arms" in weak and not frame.clustered:
         columns, reach = frame.covariates.shape[1] * comparison.estimator.outcome_model, _Z
         if "fitted_terms" in weak:  # A likelihood does not allow for what it has fitted.

@@ -114,12 +114,12 @@ class Resampled(Pool):
         return float(np.average(values, weights=masses))
 
     def true_effect(
-        self, effect: float, among: Among, measure: str, sizes: tuple[int, int]
+        self, effect: float, among: Among, measure: str, sizes: tuple[int, int], versus: float = 0
     ) -> float:
         if isinstance(self.endpoint, AtHorizon):
-            return super().true_effect(effect, among, measure, sizes)
+            return super().true_effect(effect, among, measure, sizes, versus)
         strata, rows = _by_stratum(self.endpoint, self.covariates, self.size), self.among(among)
-        return _cox_limit((self._risk_sets(effect, rows & stratum) for stratum in strata), sizes)
+        return _cox_limit((self._risk_sets(effect, versus, rows & own) for own in strata), sizes)
 
     def _curve(self) -> KaplanMeier:
         return kaplan_meier(self.outcome.time, self.outcome.event)
@@ -127,9 +127,9 @@ class Resampled(Pool):
     def _censoring(self) -> KaplanMeier:
         return kaplan_meier(self.outcome.time, ~self.outcome.event)
 
-    def _risk_sets(self, effect: float, rows: Flags) -> RiskSets:
+    def _risk_sets(self, effect: float, versus: float, rows: Flags) -> RiskSets:
         times, masses = self._event_masses(rows)
-        arms = times * math.exp(effect), times
+        arms = times * math.exp(effect), times * math.exp(versus)
         every, followed = np.union1d(*arms), self._censoring()
         places = map(every.searchsorted, arms)
         events = np.array([np.bincount(place, masses, len(every)) for place in places])

@@ -7,7 +7,7 @@ from functools import partial
 from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.exhibits import COUNT, INTERVAL, NUMBER, P_VALUE, Table
+from regfrt.report.exhibits import COUNT, INDENT, INTERVAL, NUMBER, P_VALUE, Table
 from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table, p_column
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Alternative, Analysis, Inference
@@ -126,8 +126,9 @@ def levels(context: Context, analysis: Analysis) -> Table:
         columns=["Subgroup", *columns, "Interaction p\n(exploratory)"],
         rows=rows,
         footnotes=[
-            f"{footnotes.effect(context, analysis)} Each level is analysed alone, by the analysis's "
-            "own method. A dash marks a figure that the data do not allow; the notes say why.",
+            f"{footnotes.effect(context, analysis)} Each level is analysed alone, by the "
+            "analysis's own method. A dash marks a figure that the data do not allow; the notes "
+            "say why.",
             f"{footnotes.p_values(context, [analysis])} No p-value is adjusted for multiplicity.",
             "The test of interaction is exploratory and asymptotic. It has little power, so a "
             "large p-value does not show that the effect is the same at all levels.",

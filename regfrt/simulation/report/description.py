@@ -120,6 +120,11 @@ def losses(plan: Plan) -> str:
         events = (
             "Intercurrent events are not simulated: the outcome is as their strategies leave it. "
         )
+    for name, shares in plan.scenario.analysis_sets.items():
+        events += (
+            f"The analysis set {name} holds {percent(shares.treated)} of the treated and "
+            f"{percent(shares.control)} of the controls, chosen at random. "
+        )
     if chances is None:
         return f"{events}No subject is without an outcome."
     then = "Those subjects are not analysed."
