@@ -1,4 +1,4 @@
-# ADaM data sets as a sponsor holds them: ADSL joined to a time-to-event and a by-visit data set.
+# ADaM data sets as a sponsor holds them: ADSL, a time-to-event and a by-visit data set.
 # The data are CDISC's pilot study. Copy adsl.xpt, adtte.xpt and adcibc.xpt from the ADaM examples
 # of https://github.com/cdisc-org/DataExchange-DatasetJson to this folder.
 spec_version: 1
@@ -15,22 +15,15 @@ data:
   trial:
     file: adsl.xpt                  # Dataset-JSON or sas7bdat would do as well.
     where: {ITTFL: Y}
-    join:                           # After `where`, at most one record for each subject.
-      - file: adcibc.xpt
-        where: {PARAMCD: CIBICVAL, AVISIT: Week 24, ANL01FL: Y, EFFFL: Y}
-        rename: {AVAL: CIBIC24}     # Both data sets call their outcome AVAL.
-        columns: [CIBIC24]
-      - file: adtte.xpt
-        where: {PARAMCD: TTDE}
-        columns: [AVAL, CNSR]
   # The pilot study has no external controls. A registry would be brought to its terms like this:
   # external:
   #   - name: registry
   #     file: registry.xlsx
   #     sheet: Patients
-  #     rename: {Patient: USUBJID, Gender: SEX, Weeks: AVAL, Rash: CNSR, CIBIC: CIBIC24}
-  #     recode: {SEX: {Female: F, Male: M}, CNSR: {Yes: 0, No: 1}}
-  #     rescale: {AVAL: {multiply: 7}}
+  #     rename: {Patient: USUBJID, Gender: SEX, CIBIC: cibic.AVAL,
+  #              Weeks: dermatologic.AVAL, Rash: dermatologic.CNSR}
+  #     recode: {SEX: {Female: F, Male: M}, dermatologic.CNSR: {Yes: 0, No: 1}}
+  #     rescale: {dermatologic.AVAL: {multiply: 7}}
 
 covariates:                         # Labels and units come from the data sets.
   AGE: {type: numeric, min: 50, max: 100}
@@ -40,16 +33,18 @@ covariates:                         # Labels and units come from the data sets.
 endpoints:
   cibic:
     type: continuous
-    column: CIBIC24
-    label: CIBIC score at week 24
+    dataset: adcibc.xpt
+    parameter: CIBICVAL
+    at: Week 24                     # AVAL of that visit's record with ANL01FL.
+    records: {EFFFL: Y}
     min: 1
     max: 7
     missing: complete_cases
   dermatologic:
     type: rmst
-    time: AVAL
+    dataset: adtte.xpt
+    parameter: TTDE                 # AVAL and CNSR; any positive CNSR is a censoring.
     unit: days
-    event: {column: CNSR, value: 0} # Any positive CNSR is a censoring.
     horizon: 168
 
 randomization: {design: complete}   # For illustration: state the design of your own trial.

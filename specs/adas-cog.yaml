@@ -1,4 +1,4 @@
-# Repeated measures from ADaM: ADSL joined by visit to the ADAS-Cog totals of CDISC's pilot study.
+# Repeated measures from ADaM: ADSL and the ADAS-Cog totals of CDISC's pilot study.
 # Copy adsl.xpt from the ADaM examples of https://github.com/cdisc-org/DataExchange-DatasetJson to
 # this folder, and save `adam_adqsadas` of the R package safetyData as adas.csv.
 spec_version: 1
@@ -14,21 +14,22 @@ data:
   trial:
     file: adsl.xpt
     where: {ITTFL: Y}
-    join:
-      - file: adas.csv
-        visit: AVISITN
-        where: {PARAMCD: ACTOT, ANL01FL: Y, DTYPE: ""}  # Observed values: none carried forward.
-        columns: [CHG, AVAL]
 
 covariates:
-  BASE: {type: numeric, label: ADAS-Cog at baseline, column: "AVAL[0]"}
   AGE: {type: numeric}
 
 endpoints:
-  adas: {type: repeated_measures, label: Change in ADAS-Cog, column: CHG, visits: [8, 16, 24]}
+  adas:
+    type: repeated_measures
+    label: Change in ADAS-Cog
+    dataset: adas.csv
+    parameter: ACTOT
+    variable: CHG                   # A change is adjusted for its baseline, the covariate ACTOT.BASE.
+    visits: [8, 16, 24]
+    records: {DTYPE: ""}            # Observed values: none carried forward.
 
 randomization: {design: complete}   # For illustration: state the design of your own trial.
 inference: {alpha: 0.025, alternative: less, draws: 10000}
 
 analyses:
-  - {id: mmrm, borrowing: none, mmrm: {by_visit: [BASE]}}
+  - {id: mmrm, borrowing: none, mmrm: {by_visit: [ACTOT.BASE]}}

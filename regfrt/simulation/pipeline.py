@@ -29,7 +29,7 @@ from regfrt.simulation.setting import Setting
 from regfrt.simulation.simulated_trial import has_both_arms, simulate_trial
 from regfrt.simulation.workers import Workers, cluster_workers, local_workers
 from regfrt.spec import canonical_bytes, spec_sha256
-from regfrt.spec.loading import read_document
+from regfrt.spec.loading import read_document, write_out
 from regfrt.spec.lock import lock_path, make_lock
 
 CHARACTERISTICS = "operating_characteristics.csv"
@@ -92,7 +92,7 @@ def simulate(
         )
     text = read_file(path)
     stated, draft = _read_scenario(path, text, replicates)
-    plan = make_plan(stated, read_document(path, text), path.parent)
+    plan = make_plan(stated, write_out(read_document(path, text), Scenario), path.parent)
     store = ChunkStore(Path(f"{os.path.abspath(out)}.chunks"), _identity(plan))  # noqa: PTH100
     ledger, rendered, spec = FileLedger(path), None, canonical_bytes(stated)
     with recorded(

@@ -8,7 +8,8 @@ Value = bool | int | float | str
 """A value as it stands in a data file."""
 
 IDENTIFIER_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.+-]*$"
-Identifier = Annotated[str, Field(pattern=IDENTIFIER_PATTERN, max_length=60)]
+LONGEST_IDENTIFIER = 60
+Identifier = Annotated[str, Field(pattern=IDENTIFIER_PATTERN, max_length=LONGEST_IDENTIFIER)]
 """A name that is also used for a file."""
 
 SHA256_PATTERN = r"^[0-9a-f]{64}$"

@@ -23,6 +23,8 @@ _NOT_TEXT = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 Place = tuple[str | int, ...]
 """The keys and list positions that lead from the top of a document to a value."""
+Keys = dict[str, Any]
+"""A mapping of a document, before it is validated."""
 
 
 def spell_place(place: Place) -> str:
@@ -59,9 +61,25 @@ class Document:
     """The spelling of each scalar written without quotes, which leaves its type open."""
     faults: list[Fault] = field(default_factory=list)
     """The faults found while reading, which are reported together with those of validation."""
+    moves: list[dict[Place, Place]] = field(default_factory=list)
+    """For each step that wrote out a shorthand: where the parts that it made or moved came from.
+    `lines`, `unquoted` and `faults` keep the places of the file."""
+
+    def as_written(self, place: Place) -> Place:
+        """The place in the file from which a place of `content` comes."""
+        for moved in reversed(self.moves):
+            depth = next((n for n in range(len(place), 0, -1) if place[:n] in moved), 0)
+            place = (*moved.get(place[:depth], ()), *place[depth:])
+        return place
 
     def refusal(self, faults: Iterable[Fault]) -> SpecError:
         """One error for all faults, in the order of the file."""
+        if self.moves:  # One mistake is reported once, however often it was repeated.
+            first: dict[Place, Fault] = {}
+            for fault in faults:
+                place = self.as_written(fault.place)
+                first.setdefault(place, fault._replace(place=place))
+            faults = first.values()
         ordered = sorted(dict.fromkeys([*self.faults, *faults]), key=self._line)
         lines = [self._in_words(fault) for fault in ordered[:MAX_FAULTS_SHOWN]]
         if len(ordered) == 1:

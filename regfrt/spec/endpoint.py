@@ -1,17 +1,19 @@
 """What every kind of endpoint tells the rest of regfrt. The kinds are in `regfrt.endpoints`."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from regfrt.spec.base import Section, Value, added
-from regfrt.spec.document import Fault, Place
+from regfrt.spec.base import SHA256_PATTERN, Section, Value, added
+from regfrt.spec.document import Fault, Keys, Place
+from regfrt.spec.filters import Filter
 from regfrt.spec.intercurrent import IntercurrentEvent, Strategy, Timing
+from regfrt.spec.sources import FileOptions
 from regfrt.spec.traits import Measure, Score
 from regfrt.spec.values import fold, fold_text, spell
 from regfrt.spec.variables import Demand, Variable
@@ -87,9 +89,10 @@ class Endpoint(Variable):
     """Refuse missing outcomes, analyse complete cases, or use `{value: ...}`."""
     intercurrent_events: dict[str, IntercurrentEvent] = added({})
     """Intercurrent events by name. Of those that are not ignored, a subject's earliest counts."""
-    baseline: str | None = added()
+    baseline: str | bool | None = added()
     """The covariate that holds this endpoint's baseline. By default it enters the analyses of this
-    endpoint only."""
+    endpoint only. With a `dataset`, `true` makes one of BASE, and is the default for CHG and
+    PCHG."""
     date: str | None = added()
     """The column of the assessments' dates, for an intercurrent event that has a `date`."""
 
@@ -283,6 +286,62 @@ class Endpoint(Variable):
                 f"percentage points write {difference / 100:g}."
             )
         return None
+
+
+class Dataset(FileOptions):
+    """An ADaM data set that needs more than its path."""
+
+    file: str
+    """Path relative to the spec."""
+    sha256: str | None = Field(default=None, pattern=SHA256_PATTERN)
+    """The file's SHA-256; any other content is refused."""
+    rename: dict[str, str] = Field(default_factory=dict)
+    """Columns of the file, each with its name in ADaM or, for the subject's, in the spec."""
+    missing_values: list[Value] = Field(default_factory=list)
+    """Codes that mean a missing value in any column, such as -99."""
+
+
+def _columns_unless_dataset(schema: Keys, kind: type["FromDataset"]) -> None:
+    """Let the JSON Schema require the keys that name columns only where there is no `dataset`."""
+    supplied = kind.dataset_columns({}, str)
+    if required := [key for key in schema["required"] if key in supplied]:
+        schema["required"] = [key for key in schema["required"] if key not in supplied]
+        schema |= {"if": {"required": ["dataset"]}, "else": {"required": required}}
+
+
+class FromDataset(Endpoint):
+    """The base class of the endpoints that may name an ADaM data set in place of columns.
+
+    Loading replaces these keys by a join, so a loaded spec never has them.
+    """
+
+    model_config = ConfigDict(json_schema_extra=_columns_unless_dataset)
+
+    dataset: Annotated[str, Field(min_length=1)] | Dataset | None = added()
+    """The trial's [ADaM data set](data.md#adam) that holds the outcome. It takes the place of
+    `column`, or of `time` and `event`."""
+    parameter: str | None = added()
+    """With `dataset`: the PARAMCD of the endpoint's records."""
+    variable: str | None = added()
+    """With `dataset`: the column of the outcome, such as CHG or AVALC. Defaults to AVAL."""
+    records: Filter = added({})
+    """With `dataset`: a further filter, such as `{DTYPE: ""}` for observed values only. At a visit,
+    ANL01FL must be Y unless this names an analysis flag."""
+
+    @classmethod
+    def dataset_columns(cls, given: Keys, column: Callable[[str], str]) -> Keys:
+        """The keys that name columns, for the `given` keys of an endpoint with a `dataset`.
+
+        `column` joins a variable of the data set, and returns its name in the spec.
+        """
+        return {"column": column(given.get("variable") or "AVAL")}
+
+
+class AtOneVisit(FromDataset):
+    """The base class of the endpoints that are one value, which may be that of a visit."""
+
+    at: Value | None = added()
+    """With `dataset`: the visit. A number is an AVISITN, and text an AVISIT."""
 
 
 def is_cnsr(column: str) -> bool:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
 from regfrt.spec.document import Fault, Place
@@ -41,10 +41,10 @@ class Complaint:
 class Explainer:
     """Turns the errors of one failed pydantic validation into faults."""
 
-    def __init__(self, error: ValidationError, content: Any, model: type[BaseModel]) -> None:
+    def __init__(self, errors: list[ErrorDetails], content: Any, model: type[BaseModel]) -> None:
         self._shapes = Shapes(model)
         self._sections = list(self._shapes.sections(self._shapes.root))
-        self.complaints = [self._locate(details, content) for details in error.errors()]
+        self.complaints = [self._locate(details, content) for details in errors]
 
     def faults(self) -> list[Fault]:
         # Every alternative of a union complains. Where one got further, the others say nothing new.

@@ -12,13 +12,16 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 from regfrt.errors import SpecError
+from regfrt.spec.adam import has_visits, write_out_datasets
 from regfrt.spec.canonical import LARGEST_INTEGER
-from regfrt.spec.document import MAX_BYTES, Document, Fault, from_mapping
+from regfrt.spec.document import MAX_BYTES, Document, Fault, Place, from_mapping, walk
 from regfrt.spec.explain import Complaint, Explainer
 from regfrt.spec.model import Spec
 from regfrt.spec.parsing import parse
+from regfrt.spec.repetition import write_out_repetitions
 from regfrt.spec.rules import spec_faults
 from regfrt.support.text import encoding_by_mark
 
@@ -26,6 +29,14 @@ Model = TypeVar("Model", bound=BaseModel)
 Source = str | Path | Mapping[str, Any]
 
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_SHORTHANDS: dict[str | int, tuple[str, ...]] = {
+    "analyses": ("for_each",),
+    "endpoints": ("dataset", "parameter", "variable", "records", "at", "baseline"),
+}
+_SUPPLIED: dict[str | int, tuple[str, ...]] = {
+    "analyses": ("borrowing",),
+    "endpoints": ("column", "time", "event", "value"),
+}
 
 
 def load_spec(source: Source) -> Spec:
@@ -60,13 +71,28 @@ def read_document(source: Source, content: bytes | None = None) -> Document:
 
 
 def validate(document: Document, model: type[Model], *, rules: bool = True) -> Model:
-    """Check the types and then, for a spec, the rules between sections."""
+    """Write out the shorthands in `document`, and check its types and, for a spec, its rules."""
     _check_kind(document, model)
-    plan = _typed(document, model)
+    plan = _typed(write_out(document, model), model)
+    assert plan is not None
     faults = list(spec_faults(plan)) if rules and isinstance(plan, Spec) else []
     if faults or document.faults:
         raise document.refusal(faults)
     return plan
+
+
+def write_out(document: Document, model: type[BaseModel]) -> Document:
+    """Replace `for_each` and the endpoints' `dataset` in `document` by what they stand for.
+
+    All that follows, from the hash to the results, sees only ordinary analyses, joins and
+    covariates. A frozen file is compared with its lock in this form, so the form must not change.
+    """
+    places = (place for place, _ in walk(document.content) if len(place) == 3)
+    if any(key in _SHORTHANDS.get(section, ()) for section, _, key in places):
+        _typed(document, model, unwritten=True)
+        write_out_repetitions(document, has_visits)
+        write_out_datasets(document)
+    return document
 
 
 def _check_kind(document: Document, model: type[BaseModel]) -> None:
@@ -89,21 +115,36 @@ def _check_kind(document: Document, model: type[BaseModel]) -> None:
             raise document.refusal([Fault((key,), message)])
 
 
-def _typed(document: Document, model: type[Model]) -> Model:
+def _typed(document: Document, model: type[Model], *, unwritten: bool = False) -> Model | None:
+    """Validate the types. While shorthands are `unwritten`, the keys they supply may be absent."""
+    reread: set[Place] = set()
     while True:
         try:
             # By way of JSON, so that strictness is about values and not about Python's containers.
             return model.model_validate_json(json.dumps(document.content), strict=True)
         except ValidationError as error:
-            explainer = Explainer(error, document.content, model)
-        if not sum(_read_again(document, complaint) for complaint in explainer.complaints):
+            errors = [found for found in error.errors() if not (unwritten and _supplied(found))]
+        if not errors:
+            return None
+        explainer, before = Explainer(errors, document.content, model), len(reread)
+        for complaint in explainer.complaints:
+            if complaint.place not in reread and _read_again(document, complaint):
+                reread.add(complaint.place)
+        if len(reread) == before:
             raise document.refusal(explainer.faults())
+
+
+def _supplied(error: ErrorDetails) -> bool:
+    """Whether an error is only the absence of a key that a shorthand may supply."""
+    steps = error["loc"]
+    return error["type"] == "missing" and steps[-1] in _SUPPLIED.get(steps[0], ())
 
 
 def _read_again(document: Document, complaint: Complaint) -> bool:
     """Give an unquoted scalar the type that its key takes, as in `id: 1.10` or `draws: 1e4`."""
     place = complaint.place
-    if complaint.value is None or (spelling := document.unquoted.get(place)) is None:
+    spelling = document.unquoted.get(document.as_written(place))
+    if complaint.value is None or spelling is None:
         return False
     value: str | float
     if complaint.kind == "string_type":
@@ -117,7 +158,6 @@ def _read_again(document: Document, complaint: Complaint) -> bool:
     else:
         return False
     reduce(getitem, place[:-1], document.content)[place[-1]] = value
-    del document.unquoted[place]
     return True
 
 

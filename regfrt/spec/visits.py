@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import NamedTuple, TypeVar
 
 from regfrt.spec.base import Value
-from regfrt.spec.values import fold, is_number
+from regfrt.spec.values import fold, is_number, spell
 
 Visit = TypeVar("Visit", bound=Value)
 
@@ -77,6 +77,11 @@ def _time_of(visit: Value) -> _Time | None:
     counters = [unit for unit in _SPELLINGS if unit in numbers and unit not in _DAYS]
     counts = [numbers.pop(unit) for unit in counters]
     return _Time(re.findall(r"[^\W_]+", _PART.sub(" ", text)), counters, counts, numbers)
+
+
+def visit_name(visit: Value) -> str:
+    """A visit's name in a sentence: `visit 4` for a number, or a label such as `Week 4`."""
+    return f"visit {spell(visit)}" if is_number(visit) else spell(visit)
 
 
 def is_baseline(visit: Value) -> bool:

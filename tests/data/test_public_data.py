@@ -41,9 +41,10 @@ def test_lung_matching_in_any_order_of_rows(shared, derived):
 
 def adam(shared, kind="xpt"):
     spec = example("adam.yaml") | {"inference": {"draws": 19}}
-    trial = spec["data"]["trial"]
-    for file, ending in zip([trial, *trial["join"]], [kind, "xpt", kind], strict=True):
-        file["file"] = str(shared / "data" / "adam" / file["file"].replace("xpt", ending))
+    folder = shared / "data" / "adam"
+    spec["data"]["trial"]["file"] = str(folder / f"adsl.{kind}")
+    spec["endpoints"]["cibic"]["dataset"] = str(folder / "adcibc.xpt")
+    spec["endpoints"]["dermatologic"]["dataset"] = str(folder / f"adtte.{kind}")
     return spec
 
 
@@ -65,11 +66,11 @@ def test_adam_values(shared, kind):
 
 def test_several_visits_are_refused_with_the_columns_that_differ(shared):
     spec = adam(shared)
-    del spec["data"]["trial"]["join"][0]["where"]["AVISIT"]
+    del spec["endpoints"]["cibic"]["at"]
     message = refusal(prepare, regfrt.load_spec(spec))
     assert "01-701-1015 (rows 1, 2, 3)" in message
     assert "differ in 'AVISIT'" in message
-    assert "data.trial.join[1].where" in message
+    assert "the `records` of `endpoints.cibic`" in message
 
 
 def test_zeros_of_a_transport_file_are_zeros_even_after_pandas(shared):
@@ -79,6 +80,8 @@ def test_zeros_of_a_transport_file_are_zeros_even_after_pandas(shared):
     expected = prepare(regfrt.load_spec(spec))
     spec["data"]["trial"] = {"rename": {"TRTP": "TRT01P"}}
     del spec["endpoints"]["cibic"], spec["covariates"]["MMSETOT"]
+    columns = {"time": "AVAL", "event": {"column": "CNSR"}, "dataset": None, "parameter": None}
+    spec["endpoints"]["dermatologic"] |= columns
     spec["analyses"] = [{"id": "main", "borrowing": "none"}]
     frame = pd.read_sas(path, encoding="utf-8").replace({"CNSR": {0: 16.0**-65}})
     data = prepare(regfrt.load_spec(spec), trial=frame)

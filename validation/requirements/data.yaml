@@ -41,6 +41,7 @@ DATA-8:
   requirement: ADaM files are joined and filtered, and sources renamed, recoded and rescaled.
   tests:
     - data/test_sources.py
+    - data/test_adam_endpoints.py
     - data/test_public_data.py::test_adam_values
 
 DATA-9:

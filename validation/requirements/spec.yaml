@@ -59,3 +59,8 @@ SPEC-11:
   requirement: The commands and the documents say when the design was assumed and not stated.
   tests:
     - spec/test_assumed_design.py
+
+SPEC-12:
+  requirement: A repeated analysis is the same plan as its repetitions written out, with stable ids.
+  tests:
+    - spec/test_repetition.py

@@ -197,7 +197,9 @@ def _covariate_rules(spec: Spec) -> Iterator[Rule]:
         else:
             limits = covariate.min, covariate.max
             yield from _number_rules(column, range_demands(*limits), key, limits)
-        if covariate.missing == "refuse":
+        # An endpoint's baseline is needed only with its outcome, so that waits for the derivation.
+        baseline = any(endpoint.baseline == name for endpoint in spec.endpoints.values())
+        if covariate.missing == "refuse" and not baseline:
             fill = "median" if isinstance(covariate, NumericCovariate) else "mode"
             advice = f"Fill it in, or set `{key}.missing` to `{fill}` or `exclude`."
             yield Rule(column, is_missing, "a missing value", advice)

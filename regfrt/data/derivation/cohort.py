@@ -138,10 +138,12 @@ class Cohort(SourceSubjects):
         if not missing.any():
             return 0
         observed = column[self.included & ~missing]
+        categorical = isinstance(covariate, CategoricalCovariate)
+        refused, rule = covariate.missing == "refuse", "mode" if categorical else "median"
         if observed.empty:
             raise DataError(
                 f"Source {quoted(self.name)}, column {quoted(str(covariate.column))}: no subject "
-                f"has a value, so there is no {covariate.missing} to impute. Supply the values, or "
+                f"has a value, so there is no {rule} to impute. Supply the values, or "
                 f"drop `covariates.{name}` or the source."
             )
         if isinstance(covariate, CategoricalCovariate):
@@ -150,10 +152,10 @@ class Cohort(SourceSubjects):
         else:
             fill = float(np.median(observed))
             shown = f"{fill:.6g}"
-        self.note(
-            f"{name} was missing for {self.name_subjects(missing)}, and was imputed by the "
-            f"source's {covariate.missing}, {shown}"
-        )
+        then = f"and was imputed by the source's {rule}, {shown}"
+        if refused:  # It is a baseline, and `_check_baselines` refuses any analysis that needs it.
+            then = f"whom no analysis with it includes. Tables take the source's {rule}, {shown}"
+        self.note(f"{name} was missing for {self.name_subjects(missing)}, {then}")
         return fill
 
 
@@ -191,4 +193,36 @@ def _derive_outcome(cohort: Cohort, name: str) -> Outcome:
         if endpoint.missing == "complete_cases" and name in cohort.spec.mere_components():
             then = "a pair with one of them ties there"
         cohort.note(f"{name} is missing for {who}; {then}")
-    return outcome.filled(endpoint)
+    outcome = outcome.filled(endpoint)
+    _check_baselines(cohort, name, outcome)
+    return outcome
+
+
+def _check_baselines(cohort: Cohort, key: str, outcome: Outcome) -> None:
+    """Refuse a missing baseline of a subject for whom an analysis of the endpoint `key` reads it.
+
+    Any other covariate that refuses missing values has none by now.
+    """
+    spec, endpoint = cohort.spec, cohort.spec.endpoints[key]
+    baselines = {other.baseline for other in spec.endpoints.values()}
+    for analysis in spec.analyses:
+        if analysis.endpoint != key or not (cohort.name == TRIAL or analysis.uses_external):
+            continue
+        read = {*spec.adjusted_for(analysis), *analysis.by, *endpoint.strata_names()}
+        read.update(*endpoint.covariate_lists().values())
+        read.update([spec.subgroups[analysis.subgroup].covariate] if analysis.subgroup else [])
+        everyone = bool(analysis.imputation or analysis.sensitivity.tipping_point)
+        if spec.matching and analysis.uses_external:
+            read, everyone = set(spec.covariates), True
+        for name, covariate in spec.covariates.items():
+            if name not in read & baselines or covariate.missing != "refuse":
+                continue
+            lacking = is_missing(cohort.table[covariate.column]) & cohort.included
+            if (lacking := lacking & (outcome.analysed | everyone)).any():
+                fill = "median" if covariate.type == "numeric" else "mode"
+                raise DataError(
+                    f"Source {quoted(cohort.name)}: the baseline {quoted(name)} is missing for "
+                    f"{cohort.name_subjects(lacking)}, and analysis {quoted(analysis.id)} needs "
+                    f"it. Fill it in, or write `{name}: {{type: {covariate.type}, missing: "
+                    f"{fill}}}` under `covariates`."
+                )

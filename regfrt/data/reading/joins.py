@@ -8,6 +8,7 @@ import pandas as pd
 from regfrt.data.checks.faults import Origin
 from regfrt.data.formats.table import Request
 from regfrt.data.prepared import Label
+from regfrt.data.reading.labels import visit_key
 from regfrt.data.reading.records import FileReader, Records
 from regfrt.data.reading.roles import Role
 from regfrt.data.reading.rows import Sifting
@@ -40,6 +41,8 @@ def join_file(
     for name in wanted:
         if name in joined.labels:
             records.labels[name] = _label(join, joined.labels[name])
+        if visit := joined.labels.get(visit_key(name)):
+            records.labels[visit_key(name)] = visit
         if name in joined.columns and join.summarize:
             _summarise(records, joined, name, join, owners, times, reader.request)
         elif name in joined.columns:

@@ -13,7 +13,7 @@ from regfrt.data.formats.table import Column, Request, Table
 from regfrt.data.prepared import FlowStep, Label
 from regfrt.data.reading.census import Census
 from regfrt.data.reading.derived_records import DTYPE, caution_imputed, note_measured_left_out
-from regfrt.data.reading.labels import companions, file_label
+from regfrt.data.reading.labels import companions, file_label, sole_visit, visit_key, visit_labels
 from regfrt.data.reading.roles import Role
 from regfrt.data.reading.rows import (
     Sieve,
@@ -32,6 +32,7 @@ from regfrt.data.values.identifiers import natural_order, read_identifiers
 from regfrt.data.values.numbers import Notation
 from regfrt.data.wording import SHOWN, choices, first_few, quoted, quoted_list
 from regfrt.errors import DataError
+from regfrt.spec.adam import ANALYSED, ANALYSIS_FLAG, PARAMETER
 from regfrt.spec.column_names import names_subjects
 from regfrt.spec.sources import Data, DataFile, Join, Source
 from regfrt.spec.values import fold, split_visit
@@ -128,6 +129,10 @@ class FileReader:
                 if label := file_label(table, self.stored(name), role, self.request):
                     rescaled = name in self.source.rescale
                     records.labels[name] = replace(label, unit=None) if rescaled else label
+        if self.file.visit and self.file.visit not in self.source.recode:
+            records.labels |= visit_labels(table, self.stored(self.file.visit))
+        elif visit := sole_visit(table, self.request):
+            records.labels |= dict.fromkeys(map(visit_key, roles), Label(visit))
         columns = {name: table.columns[self.stored(name)] for name in roles}
         types = table.columns.get(self.stored(DTYPE))
         table.columns.clear()  # Each column's text is freed as soon as it is converted.
@@ -203,6 +208,11 @@ class FileReader:
                 "numbered the subjects by row. Identifiers order the random numbers, so sorting "
                 "the file acts as another seed"
             )
+        if self._lacks_analysis_flags(table):
+            where = {name: wanted for name, wanted in self.file.where.items() if name != ANALYSED}
+            self.file = self.file.model_copy(update={"where": where})
+            del required[ANALYSED]
+            self.request.note(f"has no analysis flag, so no record is left out by {ANALYSED}")
         absent = [name for name in required if name not in table.columns]
         for name in absent:
             self.faults.add(self._no_column(name, table))
@@ -210,6 +220,16 @@ class FileReader:
             if name in absent:  # Without it, no row can be chosen or checked.
                 raise DataError(self._no_column(name, table))
         return table
+
+    def _lacks_analysis_flags(self, table: Table) -> bool:
+        """Whether a join asks for a parameter's records with ANL01FL, in a file without such flags.
+
+        ADaM needs the flag only where a subject has several records, and those are still refused.
+        """
+        where = self.file.where if isinstance(self.file, Join) and not self._summarised else {}
+        asked = where.get(ANALYSED) == "Y" and PARAMETER in where
+        flags = (ANALYSIS_FLAG.fullmatch(name.strip().upper()) for name in table.header)
+        return asked and self.stored(ANALYSED) == ANALYSED and not any(flags)
 
     def _refuse_numbered_records(self, table: Table) -> None:
         """Refuse to number the subjects by row if a column of identifiers shows that they repeat.

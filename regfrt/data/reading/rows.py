@@ -24,6 +24,7 @@ from regfrt.data.values.identifiers import (
 from regfrt.data.values.numbers import Notation, find_notation
 from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
 from regfrt.errors import DataError
+from regfrt.spec.adam import PARAMETER
 from regfrt.spec.base import Value
 from regfrt.spec.filters import Condition, filter_steps, named_values
 from regfrt.spec.sources import DataFile, ExternalSource, FileOptions, Join, Source
@@ -70,7 +71,8 @@ class Sieve:
         """
         chosen, held, unknown, left = np.ones(len(self.rows), dtype=bool), {}, {}, []
         for _, names, only_missing in filter_steps(self.file.where):
-            for name in names:
+            # The parameter goes first, so that a message lists the visits which that one has.
+            for name in sorted(names, key=lambda name: (name != PARAMETER, "AVISIT" not in name)):
                 wanted, column = self.file.where[name], columns[name]
                 if not isinstance(wanted, Condition):
                     held[name] = self._plain(name, column, as_list(wanted))
@@ -82,9 +84,23 @@ class Sieve:
                 may_be_empty = self.request.may_be_empty or getattr(self.file, "any", None)
                 if not ((chosen & passes).any() or may_be_empty):
                     raise self._nobody_left(name, column, chosen)
+                if name == self.file.visit and self.request.key.startswith("endpoints."):
+                    self._refuse_absent_visits(name, column.take(np.flatnonzero(chosen)))
                 chosen = chosen & passes
             left.append(int(chosen.sum()))
-        return held, unknown, left
+        order = (name for _, names, _ in filter_steps(self.file.where) for name in names)
+        return {name: held[name] for name in order}, unknown, left
+
+    def _refuse_absent_visits(self, name: str, column: Column) -> None:
+        """Refuse a visit of an endpoint with a `dataset` at which its parameter has no record."""
+        present = sorted({text.strip() for text in column.distinct()[0]} - {""})
+        known = Vocabulary(reading for text in present for reading in readings(text, column))
+        visits = named_values(self.file.where.get(name, []))
+        if absent := [spell(visit) for visit in visits if known.find(visit) is None]:
+            raise self.request.refusal(
+                f"{self.request.option('where')} have no visit {quoted_list(absent)}; their "
+                f"{name} holds {quoted_list(present, 12)}. Correct the endpoint's `visits`."
+            )
 
     def _plain(self, name: str, column: Column, values: list[Value]) -> Flags:
         if name == self.subject:

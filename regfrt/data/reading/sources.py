@@ -24,6 +24,7 @@ from regfrt.data.values.cut_offs import CUT_OFF_TIES
 from regfrt.data.wording import choices, first_few, quoted
 from regfrt.errors import DataError
 from regfrt.spec import Spec
+from regfrt.spec.adam import endpoint_of_join, records_of
 from regfrt.spec.derivations import with_inputs
 from regfrt.spec.endpoint import is_cnsr
 from regfrt.spec.filters import Condition, filter_steps
@@ -37,6 +38,14 @@ def source_key(spec: Spec, name: str) -> str:
     """The source's place in the spec. As in all messages, a list is counted from 1."""
     place = list(spec.data.sources()).index(name)
     return "data.trial" if name == TRIAL else f"data.external[{place}]"
+
+
+class _DatasetRequest(Request):
+    """The request for an endpoint's `dataset`, whose messages name the endpoint's own keys."""
+
+    def option(self, name: str) -> str:
+        endpoint = self.key.removeprefix("endpoints.").removesuffix(".dataset")
+        return records_of(endpoint) if name == "where" else super().option(name)
 
 
 @dataclass
@@ -153,7 +162,10 @@ class SourceReader:
         else:
             raise DataError(f"`{key}.file` is not set, and no data frame was passed in its place.")
         log = self.log
-        request = Request(
+        kind = Request
+        if self.name == TRIAL and (endpoint := endpoint_of_join(self.spec, file)):
+            kind, key = _DatasetRequest, f"endpoints.{endpoint}.dataset"
+        request = kind(
             name, file, key=key, notes=log.notes, cautions=log.cautions, mended=log.mended
         )
         return FileReader(content, file, self.name, request, self.faults, self.spec.data)
@@ -190,6 +202,8 @@ class SourceReader:
             if origin is None or event.column in self.source.recode:
                 continue
             stored_as_adam, read_as_adam = is_cnsr(origin.column), is_cnsr(event.column)
+            if not stored_as_adam and origin.column != event.column:
+                read_as_adam |= event.column.endswith(".CNSR")  # As a `dataset` names it.
             if stored_as_adam != read_as_adam and stored_as_adam != event.follows_adam:
                 marks = listed(map(spell, event.events), "or")
                 self.faults.add(

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.prepared import FlowStep
+from regfrt.data.reading.labels import visit_key
 from regfrt.data.reading.records import FileReader, Records
 from regfrt.data.reading.roles import Role
 from regfrt.data.reading.rows import differing_columns, refuse_split_subjects
 from regfrt.data.values.cells import as_text, is_missing, level_codes
 from regfrt.data.wording import SHOWN, first_few, quoted, quoted_list
-from regfrt.spec.values import is_number, split_visit
+from regfrt.spec.values import fold, is_number, split_visit
 from regfrt.support.arrays import Flags, Positions
 from regfrt.support.text import counted
 
@@ -61,6 +62,8 @@ def read_records(
             wide.take(name, long, column, found.places(rows))
             if column in long.labels:
                 wide.labels[name] = long.labels[column]
+            if visit and (label := long.labels.get(visit_key(fold(visit)))):
+                wide.labels[visit_key(name)] = label
     return wide
 
 

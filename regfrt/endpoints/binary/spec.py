@@ -5,11 +5,11 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from regfrt.spec.base import Value
-from regfrt.spec.endpoint import Endpoint, EventCodes, Reading, Values, any_of, refuse_overlap
+from regfrt.spec.endpoint import AtOneVisit, EventCodes, Reading, Values, any_of, refuse_overlap
 from regfrt.spec.values import as_list, spell
 
 
-class BinaryEndpoint(Endpoint):
+class BinaryEndpoint(AtOneVisit):
     """An outcome that happens or does not."""
 
     type: Literal["binary"]

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, Literal
 
 from regfrt.spec.document import Fault
-from regfrt.spec.endpoint import Endpoint, Reading, StatedValue, why_outside
+from regfrt.spec.endpoint import AtOneVisit, Reading, StatedValue, why_outside
 from regfrt.spec.variables import range_demands, range_faults, range_in_words
 
 
-class ContinuousEndpoint(Endpoint):
+class ContinuousEndpoint(AtOneVisit):
     """A measured outcome."""
 
     type: Literal["continuous"]

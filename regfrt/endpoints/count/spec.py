@@ -7,7 +7,7 @@ from pydantic import Field
 
 from regfrt.spec.base import added
 from regfrt.spec.document import Fault
-from regfrt.spec.endpoint import Endpoint, Packaged, Reading
+from regfrt.spec.endpoint import AtOneVisit, Packaged, Reading
 from regfrt.spec.intercurrent import Strategy
 from regfrt.spec.values import first_repeat
 from regfrt.spec.variables import Demand
@@ -35,7 +35,7 @@ _OF_AN_EXPOSURE = (
 )
 
 
-class CountEndpoint(Endpoint):
+class CountEndpoint(AtOneVisit):
     """A number of events; `alternative: less` means a lower rate with treatment."""
 
     type: Literal["count"]

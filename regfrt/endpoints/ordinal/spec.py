@@ -8,11 +8,11 @@ from pydantic import Field
 from regfrt.endpoints.hierarchical.spec import ComparedInPairs
 from regfrt.spec.base import Value
 from regfrt.spec.document import Fault
-from regfrt.spec.endpoint import Reading
+from regfrt.spec.endpoint import AtOneVisit, Reading
 from regfrt.spec.values import first_repeat, spell
 
 
-class OrdinalEndpoint(ComparedInPairs):
+class OrdinalEndpoint(ComparedInPairs, AtOneVisit):
     """An outcome on an ordered scale. Its analysed value is the level's position, from 1."""
 
     type: Literal["ordinal"]

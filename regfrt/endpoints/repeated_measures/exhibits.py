@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.prepared import Prepared
+from regfrt.data.reading.labels import with_visit_labels
 from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
 from regfrt.report import footnotes, wording
@@ -19,6 +20,7 @@ from regfrt.report.exhibits import COUNT, INDENT, INTERVAL, NUMBER, P_VALUE, Fig
 from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table
 from regfrt.results import AnalysisResult, Imputed, Results, Visit
 from regfrt.spec.analyses import Analysis, Mmrm
+from regfrt.spec.base import Value
 from regfrt.spec.intercurrent import Imputation
 from regfrt.spec.values import at_visit
 from regfrt.support.arrays import Flags
@@ -35,13 +37,20 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
 
     def outcome_rows(self, groups: ByGroup) -> Iterator[list[str]]:
         for position, visit in enumerate(self.endpoint.visits):
-            column, name = at_visit(self.key, visit), capital(visit_name(visit))
+            column, name = at_visit(self.key, visit), capital(self._visit(visit))
             yield groups.share_row(f"{name}: seen, n (%)", partial(self._has, position, False))
             if self._replacing:
                 label = f"{name}: {self._replacing}, n (%)"
                 yield groups.share_row(label, partial(self._has, position, True))
             _, *means = groups.numeric_rows(column)[0]
             yield [f"{INDENT}{name}: mean (SD)", *means]
+
+    def _named(self, words: str) -> str:
+        results = self.context.results
+        return with_visit_labels(words, self.key, results.data.labels) if results else words
+
+    def _visit(self, visit: Value) -> str:
+        return self._named(visit_name(visit))
 
     def _has(self, position: int, replaced: bool, data: Prepared) -> Flags:
         """Flag who has a value at a visit: a measured one, or one that a strategy `replaced`."""
@@ -117,9 +126,10 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         )
         notes = [
             footnotes.effect(self.context, analyses[0]),
-            f"Imputed: subjects who lack a value {self.endpoint.when}. The conditional mean has "
-            "the jackknife's standard error (SE). Multiple imputation has that of Rubin's rules, "
-            "which is larger under a reference; its Monte Carlo error is that of the estimate.",
+            f"Imputed: subjects who lack a value {self._named(self.endpoint.when)}. The "
+            "conditional mean has the jackknife's standard error (SE). Multiple imputation has "
+            "that of Rubin's rules, which is larger under a reference; its Monte Carlo error is "
+            "that of the estimate.",
             f"{count(unfitted)} resamples allowed no fit; their sets took the whole trial's "
             "covariance."
             if unfitted
@@ -165,7 +175,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         note = (
             f"{_SEEN}: a value{self._replacing and f', measured or {self._replacing}'}; "
             f"{_MISSED}: missing; at "
-            f"{', '.join(map(visit_name, self.endpoint.visits))} in turn. Patterns of dropout "
+            f"{', '.join(map(self._visit, self.endpoint.visits))} in turn. Patterns of dropout "
             "stand before those with a gap."
         )
         return groups.table(f"Patterns of missing values: {self.label.text}", rows, [note])
@@ -207,7 +217,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 "Asymptotic\np",
             ],
             rows=[
-                [capital(visit_name(visit)), *figures]
+                [capital(self._visit(visit)), *figures]
                 for visit, figures in zip(self.endpoint.visits, cells, strict=True)
             ],
             footnotes=[
@@ -222,7 +232,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 )
                 + ".",
                 f"P-values are {context.sidedness([analysis])}, nominal, and decide nothing. The "
-                f"randomization test is of the difference {self.endpoint.when}.",
+                f"randomization test is of the difference {self._named(self.endpoint.when)}.",
             ],
         )
 
@@ -284,7 +294,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             )
         means = "" if analysis.assumes else "These are the MMRM's least-squares means. "
         return (
-            f"{means}At {visit_name(last.visit)}, {count(last.treated - last.treated_replaced)} "
+            f"{means}At {self._visit(last.visit)}, {count(last.treated - last.treated_replaced)} "
             f"of {count(result.population.treated)} treated subjects and "
             f"{count(last.control - last.control_replaced)} of "
             f"{count(result.population.control)} controls had a measured value.{replaced} "

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from regfrt.data.prepared import Label
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint
 from regfrt.report.context import Context, Group
 from regfrt.report.drawing import drawing, series, to_svg, wrapped
@@ -36,7 +37,8 @@ def means_over_time(
                 means = _column(found, f"{group.role}_mean") - _column(found, "control_mean")
                 means += _column(fitted, "control_mean")
                 _plot(modelled[0], group, dodged, means, _column(found, f"{group.role}_se"))
-        labels = [wrapped(spell(visit), 12) for visit in visits]
+        names = (results.data.labels.get(at_visit(key, at), Label(spell(at))) for at in visits)
+        labels = [wrapped(name.text, 12) for name in names]
         crowded = sum(map(len, labels)) + 2 * len(labels) > 40
         for axes, title in zip(
             [seen, *modelled], ["Observed means", "Least-squares means"], strict=False

@@ -8,22 +8,18 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from regfrt.spec.base import Value, added
 from regfrt.spec.document import Fault
-from regfrt.spec.endpoint import Endpoint, Packaged, Reading, Values, why_outside
+from regfrt.spec.endpoint import FromDataset, Packaged, Reading, Values, why_outside
 from regfrt.spec.intercurrent import Strategy
 from regfrt.spec.values import as_list, at_visit, first_repeat, fold, is_number, keys_as_text, spell
 from regfrt.spec.variables import range_demands, range_faults, range_in_words
 from regfrt.spec.visits import first_out_of_order
+from regfrt.spec.visits import visit_name as visit_name
 from regfrt.support.text import listed
 
 MOST_VISITS = 20
 
 
-def visit_name(visit: Value) -> str:
-    """A visit's name in a sentence: `visit 4` for a number, or a label such as `Week 4`."""
-    return f"visit {spell(visit)}" if is_number(visit) else spell(visit)
-
-
-class RepeatedMeasuresEndpoint(Endpoint):
+class RepeatedMeasuresEndpoint(FromDataset):
     """A measured outcome at several visits after randomization, some of which may be missed."""
 
     type: Literal["repeated_measures"]

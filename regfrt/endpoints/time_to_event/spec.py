@@ -1,16 +1,16 @@
 """The keys, rules and words of the endpoints that are times to an event."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from regfrt.spec.base import Section, Value, added
-from regfrt.spec.document import Fault
+from regfrt.spec.document import Fault, Keys
 from regfrt.spec.endpoint import (
-    Endpoint,
     EventCodes,
+    FromDataset,
     Packaged,
     Reading,
     Values,
@@ -79,7 +79,7 @@ class Event(Section):
         return self
 
 
-class TimeToEvent(Endpoint):
+class TimeToEvent(FromDataset):
     """The base class of the endpoints that are a censored time to an event."""
 
     time: str
@@ -124,6 +124,13 @@ class TimeToEvent(Endpoint):
         "entry": Packaged("ENTRY", "Time of Entry", "0 unless the endpoint has delayed entry."),
         "hazard_stratum": Packaged("HSTRATUM", "Stratum of the Baseline Hazard", "A code."),
     }
+
+    @classmethod
+    def dataset_columns(cls, given: Keys, column: Callable[[str], str]) -> Keys:
+        event = {"column": "CNSR", **given.get("event", {})}
+        adam = {"value": 0} if is_cnsr(event["column"]) else {}
+        time = column(given.get("variable") or "AVAL")
+        return {"time": time, "event": adam | event | {"column": column(event["column"])}}
 
     @property
     def end(self) -> float:
@@ -372,7 +379,7 @@ class HazardRatioEndpoint(TimeToEvent):
         )
 
 
-TIMES_TO_EVENT: list[type[Endpoint]] = [
+TIMES_TO_EVENT: list[type[TimeToEvent]] = [
     RmstEndpoint,
     SurvivalProbabilityEndpoint,
     CumulativeIncidenceEndpoint,
