@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from regfrt.data.prepared import Label
+from regfrt.data.reading.labels import with_visit_labels
 from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import wording
 from regfrt.report.reported_tests import ReportedTests
@@ -66,6 +67,8 @@ class Context(ReportedTests):
         name = analysis.label or analysis.id
         if len(self.analyses(lambda other: (other.label or other.id) == name)) > 1:
             name = f"{name} [{analysis.id}]"
+        if self.results:
+            name = with_visit_labels(name, str(analysis.endpoint), self.results.data.labels)
         primary = analysis.role == "primary" and "primary" not in name.lower()
         return name + _PRIMARY if primary else name
 
@@ -169,7 +172,8 @@ class Context(ReportedTests):
 
     def summary(self, key: str) -> str:
         """The name of what is estimated within an arm, such as `restricted mean to 3 years`."""
-        return self.spec.endpoints[key].summary(self.label(key).unit)
+        words = self.spec.endpoints[key].summary(self.label(key).unit)
+        return with_visit_labels(words, key, self.results.data.labels if self.results else {})
 
     def measure(self, analysis: Analysis) -> str:
         """The name of an analysis's effect measure: `difference in means`, `risk ratio`."""

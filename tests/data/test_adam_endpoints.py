@@ -263,3 +263,10 @@ def test_a_frozen_plan_runs_and_its_package_reproduces(tables, tmp_path, monkeyp
     command("package", tmp_path / "run", "--out", tmp_path / "package")
     for folder in ("run", "package"):
         assert "agree" in command("reproduce", tmp_path / folder, "--jobs", 1)
+
+
+def test_imputed_records_concern_their_own_endpoint_only(tables):
+    data = read(plan(change=CHANGE, course=COURSE), tables)
+    (text,) = (text for code, text in data.cautions if code == "imputed_records")
+    assert "5 records" in text
+    assert data.concerning[text] == ["a.change"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,7 @@ from regfrt.data.values.cut_offs import CUT_OFF_TIES
 from regfrt.data.values.identifiers import natural_order
 from regfrt.errors import DataError
 from regfrt.spec import Spec
+from regfrt.spec.adam import records_of
 from regfrt.spec.sources import CONTROL, TRIAL
 from regfrt.spec.values import at_visit, spell
 from regfrt.spec.variables import CategoricalCovariate, Matching
@@ -122,6 +124,10 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
     if published and summaries is not None and (twice := listed_twice(published.name, summaries)):
         priors = [analysis.id for analysis in spec.analyses if analysis.traits.prior]
         found_out.append(("study_listed_twice", twice, priors))
+    concerning = {text: ids for _, text, ids in found_out if ids is not None}
+    for (_, text), name in product(tidy.log.cautions, spec.endpoints):
+        if records_of(name) in text:
+            concerning[text] = _analyses_of(spec, name, TRIAL)
     return Prepared(
         subjects=subjects,
         randomized=_randomized(trial) if trial else _text_frame("subject group arm reason"),
@@ -141,7 +147,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         flow=flow,
         notes=list(dict.fromkeys(notes)),
         cautions=[*tidy.log.cautions, *((code, text) for code, text, _ in found_out)],
-        concerning={text: ids for _, text, ids in found_out if ids is not None},
+        concerning=concerning,
         losses=losses,
         mended=frozenset(tidy.log.mended).union(*(cohort.mended for cohort in cohorts)),
         inputs=tidy.inputs,
