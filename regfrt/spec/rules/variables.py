@@ -67,7 +67,7 @@ def covariate_references(spec: Spec) -> Iterator[tuple[Place, str, str | None]]:
     for name, subgroup in spec.subgroups.items():
         yield ("subgroups", name, "covariate"), subgroup.covariate, None
     for key, endpoint in spec.endpoints.items():
-        if endpoint.baseline:
+        if isinstance(endpoint.baseline, str):
             yield ("endpoints", key, "baseline"), endpoint.baseline, None
     for place, name in endpoint_strata(spec):
         if name in spec.covariates:
