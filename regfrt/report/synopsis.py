@@ -50,6 +50,7 @@ def primary_result(context: Context, results: Results) -> list[str]:
     paragraphs += [exhibits_of_test(context, analysis).borrowed(), _counterpart(context, analysis)]
     last = [turning_point(context, analysis), _other_assumptions(context, analysis)]
     last.append(_other_arms(context, analysis))
+    paragraphs = _with_the_family(context, paragraphs)
     return list(filter(None, [*paragraphs, *last]))
 
 
@@ -264,6 +265,38 @@ def _other_arms(context: Context, primary: Analysis) -> str:
             estimate = shown(context, analysis, result.estimate)
             found.append(f"{estimate} for {context.row_name(analysis)} ({evidence})")
     return f"In the other arms of the family, the estimate is {listed(found)}." if found else ""
+
+
+def _with_the_family(context: Context, paragraphs: list[str]) -> list[str]:
+    """Add the joint conclusion of co-primary analyses, or Hochberg's assumption, to a synopsis."""
+    plan, primary = context.spec.multiplicity, context.spec.primary
+    if plan and plan.method == "hochberg" and primary.id in plan.analyses:
+        caveat = (
+            "Hochberg's adjustment for multiplicity assumes independent or non-negatively "
+            "dependent p-values, so its control of the family-wise error rate is not exact."
+        )
+        return [*paragraphs, caveat]
+    if not (plan and plan.method == "co_primary"):
+        return paragraphs
+    failed = [analysis for analysis in context.family if not context.nominally_rejects(analysis)]
+    verdict = "All did, so all their null hypotheses are rejected."
+    if failed:
+        verdict = f"{context.mention(failed)} did not, so no null hypothesis of theirs is rejected."
+    sentences = [f"The co-primary analyses must all reach the {context.level(context.family)}."]
+    sentences.append(verdict)
+    for analysis in context.family:
+        result, validity = context.result(analysis), context.validity(analysis)
+        evidence = p_equals(result.p_value, context.inference(analysis).alpha)
+        evidence += f", {validity.label}" * (validity.guarantee != "exact")
+        sentences.append(
+            f"In {context.mention([analysis])}, the {context.measure(analysis)} was "
+            f"{shown(context, analysis, result.estimate)} "
+            f"({'conclusion withheld' if validity.withheld else evidence})."
+        )
+    if primary.id not in plan.analyses:
+        return [*paragraphs, " ".join(sentences)]
+    sentences.append(f"The rest of this synopsis describes {context.mention([primary])}.")
+    return [" ".join(sentences), *paragraphs]
 
 
 def _counterpart(context: Context, analysis: Analysis) -> str:

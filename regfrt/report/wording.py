@@ -48,8 +48,10 @@ DECISIONS = {
 MULTIPLICITY = {
     "fixed_sequence": "fixed-sequence procedure",
     "holm": "Holm procedure",
+    "hochberg": "Hochberg procedure",
     "dunnett": "closed Dunnett test",
     "graph": "graphical procedure",
+    "co_primary": "intersection-union test",
 }
 
 

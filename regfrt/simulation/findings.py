@@ -49,6 +49,11 @@ def cautions(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
             "Each analysis is tested at the full level: multiplicity control is simulated only "
             "with its whole family."
         )
+        if plan.frozen.multiplicity.method == "co_primary":
+            yield (
+                "The co-primary analyses must all reject. The power of all together is at most the "
+                "smallest of their powers, and at least 100% less the sum of their type II errors."
+            )
 
 
 def sample_size_sentences(sizes: pd.DataFrame | None) -> Iterator[str]:

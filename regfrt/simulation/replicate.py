@@ -46,7 +46,7 @@ AVERAGED = (
 )
 """The fields whose means are characteristics of the same name."""
 _OF_INTERVALS = {name for name in AVERAGED if name.startswith(("coverage", "exact_ci"))}
-OF_A_FAMILY = ("reject_adjusted", "familywise_error")
+OF_A_FAMILY = ("reject_adjusted", "reject_all", "familywise_error")
 """The further fields that are averaged under multiplicity control."""
 OF_THE_LOOKS = ("reject_ignoring_futility", "expected_subjects", "expected_duration")
 """The further fields that are averaged with interim analyses."""
@@ -196,9 +196,10 @@ def _with_multiplicity(
 def _of_the_family(
     setting: Setting, records: dict[str, Record], rejected: list[Analysis]
 ) -> dict[str, Record]:
-    erred = any(map(setting.rejection_is_wrong, rejected))
-    for analysis in setting.spec.family:
-        records[analysis.id] |= {"reject_adjusted": analysis in rejected, "familywise_error": erred}
+    family, erred = setting.spec.family, any(map(setting.rejection_is_wrong, rejected))
+    joint = {"reject_all": len(rejected) == len(family), "familywise_error": erred}
+    for analysis in family:
+        records[analysis.id] |= {"reject_adjusted": analysis in rejected, **joint}
     return records
 
 

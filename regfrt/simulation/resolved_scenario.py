@@ -300,6 +300,8 @@ def _analysis_spec(
             "analyses": [
                 analysis.model_dump()
                 | {"endpoint": OUTCOME, "exact_ci": analysis.exact_ci is True}
+                # A frozen spec's co-primary analyses may be simulated without their family.
+                | ({"role": "secondary"} if frozen and analysis.role == "primary" else {})
                 | ({"role": "primary"} if analysis is primary else {})
                 for analysis in analyses
             ],

@@ -128,11 +128,16 @@ def _gates(spec: Spec, analysis: Analysis) -> Iterator[Caution]:
     family = spec.multiplicity
     if family is None or analysis.id not in family.analyses:
         return
-    if gates := [f"`{name}`" for name in family.gates() if sides.get(name) == "two_sided"]:
+    if family.method == "co_primary":
+        names, noun, effect = family.analyses, "co-primary family", "counts towards its success"
+    else:
+        names, noun = family.gates(), family.method.replace("_", " ")
+        effect = "opens the way to the next test"
+    if gates := [f"`{name}`" for name in names if sides.get(name) == "two_sided"]:
         yield Caution(
             "two_sided_gate",
-            f"The {family.method.replace('_', ' ')} is two-sided, so significant harm in "
-            f"{listed(gates, 'or')} opens the way to the next test as a benefit would. {_ONE_SIDE}",
+            f"The {noun} is two-sided, so significant harm in {listed(gates, 'or')} {effect} as a "
+            f"benefit would. {_ONE_SIDE}",
         )
 
 

@@ -14,8 +14,10 @@ Shares = list[Share] | dict[str, Share]
 class Multiplicity(Section):
     """Control of the family-wise error rate over the deciding p-values of several analyses."""
 
-    method: Literal["fixed_sequence", "holm", "dunnett", "graph"]
-    """The multiple testing procedure."""
+    method: Literal["fixed_sequence", "holm", "hochberg", "dunnett", "graph", "co_primary"]
+    """The multiple testing procedure. `hochberg` assumes independent or non-negatively dependent
+    p-values. With `co_primary` all analyses must reject, each at the full level, and each may have
+    `role: primary`."""
     analyses: list[str] = Field(min_length=1)
     """The ids of the family's analyses; for `fixed_sequence`, in the order of testing."""
     weights: Shares | None = added()

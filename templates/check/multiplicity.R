@@ -7,6 +7,8 @@ adjusted_p_values <- function(account, p) {
   if (!length(family)) return(NA * p)
   replace(NA * p, family, switch(plans$MULTIPLE[1],
     holm = p.adjust(p[family], "holm"),
+    hochberg = p.adjust(p[family], "hochberg"),
+    co_primary = max(p[family]),
     fixed_sequence = cummax(p[family]),
     graph = by_the_graph(plans[family, ], p[family]),
     dunnett = by_dunnett(account, family, p[family])

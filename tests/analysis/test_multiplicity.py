@@ -1,4 +1,4 @@
-"""The graphical procedure, and Dunnett's closed test."""
+"""The graphical, Hochberg and co-primary procedures, and Dunnett's closed test."""
 
 import json
 from itertools import combinations, permutations
@@ -11,6 +11,8 @@ from scipy import stats
 import regfrt
 from regfrt.analysis.inference.significance import adjusted_p_values
 from regfrt.errors import SpecError
+from regfrt.report.context import Context
+from regfrt.report.synopsis import primary_result
 from regfrt.spec import load_spec
 from regfrt.spec.analyses import Multiplicity
 from regfrt.spec.cautions import plan_warnings
@@ -177,3 +179,67 @@ def test_the_normal_theory_figure_is_scipys(side):
     assert second == pytest.approx(
         stats.t.sf(t, 18) if side == "greater" else 2 * stats.t.sf(abs(t), 18)
     )
+
+
+@pytest.mark.parametrize(
+    ("p", "expected"),
+    [  # From R's p.adjust(p, "hochberg").
+        ([0.01, 0.04, 0.03, 0.005], [0.03, 0.04, 0.04, 0.02]),
+        ([0.02, 0.9, 0.02, 0.6, 0.001], [0.06, 0.9, 0.06, 0.9, 0.005]),
+        ([1, 0.7], [1, 1]),
+        ([0.3], [0.3]),
+    ],
+)
+def test_hochbergs_procedure_is_rs_and_co_primary_analyses_take_the_largest(p, expected):
+    assert adjusted(p, "hochberg") == pytest.approx(expected)
+    assert adjusted(p, "co_primary") == [max(p)] * len(p)
+
+
+CO_PRIMARY = {"method": "co_primary"}
+BOTH_PRIMARY = ({}, {"treated": "Low", "role": "primary"})
+LOOKS = {"information": "subjects", "planned": 90, "looks": [0.5, 1]}
+
+
+@pytest.mark.parametrize(
+    ("spec", "words"),
+    [
+        (three_arms({"method": "hochberg"}, *BOTH_PRIMARY), "already primary.*co_primary"),
+        (three_arms(CO_PRIMARY | {"analyses": ["a0", "a2"]}, *BOTH_PRIMARY, {}), "already primary"),
+        (three_arms(CO_PRIMARY | {"analyses": ["a1", "a2"]}, *BOTH_PRIMARY, {}), "already primary"),
+        (three_arms(CO_PRIMARY, {}), "needs two or more"),
+        (three_arms(CO_PRIMARY, interim=LOOKS), "`co_primary` has no boundaries"),
+        (three_arms({"method": "hochberg"}, interim=LOOKS), "`hochberg` has no boundaries"),
+    ],
+)
+def test_what_hochberg_and_co_primary_do_not_cover_is_refused(spec, words):
+    with pytest.raises(SpecError, match=words):
+        load_spec(spec)
+
+
+def test_harm_that_counts_towards_a_co_primary_success_is_warned_of():
+    (warning,) = plan_warnings(load_spec(three_arms(CO_PRIMARY, *BOTH_PRIMARY)))
+    assert "significant harm in `a0` or `a1` counts towards its success" in warning
+    one_sided = three_arms(CO_PRIMARY, *BOTH_PRIMARY, inference={"alternative": "greater"})
+    assert not plan_warnings(load_spec(one_sided))
+
+
+@pytest.mark.parametrize(
+    ("method", "low", "twentieths", "words"),
+    [
+        ("co_primary", [4, 5, 6], [1, 1], "All did, so all their null hypotheses are rejected."),
+        ("co_primary", [2.5, 5, 6], [2, 2], "“a1” did not, so no null hypothesis of theirs is"),
+        ("hochberg", [4, 5, 6], [1, 1], "control of the family-wise error rate is not exact"),
+    ],
+)
+def test_the_synopsis_gives_the_conclusion_of_the_family(method, low, twentieths, words):
+    """Of 20 assignments, only the observed one is as extreme; with 2.5 among `low`, two are."""
+    analyses = BOTH_PRIMARY if method == "co_primary" else ()
+    spec = three_arms({"method": method}, *analyses, inference={"alternative": "greater"})
+    arm = np.repeat(["High", "Low", "Placebo"], 3)
+    table = pd.DataFrame({"id": range(9), "arm": arm, "y": [7, 8, 9, *low, 1, 2, 3]})
+    results = regfrt.analyze(spec, table, jobs=1)
+    assert results.primary.p_value == pytest.approx(1 / 20)
+    for result, expected in zip(results.analyses, twentieths, strict=True):
+        assert result.p_adjusted == pytest.approx(expected / 20)
+        assert result.rejected == (expected == 1)
+    assert words in " ".join(primary_result(Context(results.spec, results), results))

@@ -47,7 +47,7 @@ def test_some_of_the_demo_s_external_controls_are_biased(demo):
 
 def test_the_examples_fit_the_demo_s_data(demo):
     examples = sorted((demo / "examples").glob("*.yaml"))
-    assert len(examples) == 18
+    assert len(examples) == 20
     for path in examples:
         spec = load_spec(path)
         assert spec.study.simulated

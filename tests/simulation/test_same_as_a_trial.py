@@ -138,7 +138,7 @@ def test_a_score_test_decides_as_in_a_run_and_is_not_counted_as_exact(setting, m
     assert np.isnan(records["exact_greater"]).all()
 
 
-@pytest.mark.parametrize("method", ["holm", "fixed_sequence"])
+@pytest.mark.parametrize("method", ["holm", "fixed_sequence", "hochberg", "co_primary"])
 def test_subgroups_and_multiplicity_decide_as_in_a_run(setting, method):
     found = setting(
         subgroups={"high": {"covariate": "x", "min": 0}},
@@ -157,6 +157,8 @@ def test_subgroups_and_multiplicity_decide_as_in_a_run(setting, method):
     errors = by_field(records[:, 0])["familywise_error"]
     assert list(errors) == [run[1].rejected for run in runs]
     assert 0 < errors.mean() < 1
+    together = [all(result.rejected for result in run) for run in runs]
+    assert list(by_field(records[:, 0])["reject_all"]) == together
 
 
 TIMED = {"type": "survival", "median": 2, "dropout": 0.2}

@@ -177,6 +177,19 @@ def test_a_frozen_spec_supplies_analyses_covariates_design_and_level(tmp_path, f
     assert list(from_spec({"analyses": None}).spec.subgroups) == ["first"]
 
 
+def test_co_primary_analyses_are_simulated_with_or_without_their_family(
+    tmp_path, registry, planned
+):
+    analyses = [{"id": name, "role": "primary", "borrowing": "none"} for name in "abc"]
+    family = {"method": "co_primary", "analyses": [*"abc"]}
+    registry(["id,y"], Y, analyses=analyses, multiplicity=family)
+    pipeline.freeze(tmp_path / "study.yaml")
+    for chosen, members in (("abc", 3), ("bc", 0)):
+        source = {"file": "study.yaml", "analyses": [*chosen]}
+        spec = planned(base=tmp_path, frozen_spec=source, analyses=[]).spec
+        assert (spec.primary.id, len(spec.family)) == (chosen[0], members)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -76,6 +76,8 @@ KINDS = {
     "bound": ("bounded", study("y", FULL | {"bias_bound": 0.1})),
     "prior": ("posterior", study("y", PRIOR)),
     "holm": ("randomization", family("holm")),
+    "hochberg": ("randomization", family("hochberg")),
+    "co-primary": ("randomization", family("co_primary")),
     "fixed sequence": ("randomization", family("fixed_sequence")),
     "enumerated": ("randomization", enumerated({"design": "complete"})),
     "bernoulli": ("randomization", enumerated({"design": "bernoulli", "probability": 0.7})),

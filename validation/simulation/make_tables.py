@@ -334,6 +334,11 @@ def level_and_power():
         ),
         "visits": visits(),
         "doses": doses(),
+        "hochberg": by_row(
+            read("hochberg").query("analysis == 'high'"),
+            {"Family-wise error": "familywise_error"},
+            {"Effect of the highest dose": "effect"},
+        ),
         "looks": looks(),
         "power": power(),
         "prognostic-level": prognostic_level(),

@@ -1,6 +1,7 @@
 """What is done with p-values once they are there: Monte Carlo error and multiplicity."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
 
 from regfrt.spec.analyses import Alternative, Multiplicity
 
@@ -33,6 +34,12 @@ def adjusted_p_values(
     if plan.method == "dunnett":
         closure = [*intersections, *(([name], p_values[name]) for name in plan.analyses)]
         return {name: max(p for names, p in closure if name in names) for name in plan.analyses}
+    if plan.method == "co_primary":
+        return dict.fromkeys(plan.analyses, max(p_values[name] for name in plan.analyses))
+    if plan.method == "hochberg":
+        descending = sorted(plan.analyses, key=p_values.__getitem__, reverse=True)
+        scaled = (rank * p_values[name] for rank, name in enumerate(descending, 1))
+        return dict(zip(descending, accumulate(scaled, min), strict=True))
     standing, adjusted, highest = list(plan.analyses), dict.fromkeys(plan.analyses, 1.0), 0.0
     while held := {
         name: weight for name, weight in plan.weights_within(standing).items() if weight > 0

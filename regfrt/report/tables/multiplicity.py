@@ -9,6 +9,12 @@ from regfrt.spec.analyses import Multiplicity
 from regfrt.support.numbers import count, number, p_value
 from regfrt.support.text import listed
 
+_REMARKS = {
+    "fixed_sequence": " Analyses stand in the order of testing.",
+    "hochberg": " The procedure assumes independent or non-negatively dependent p-values.",
+    "co_primary": " The analyses are co-primary: no hypothesis is rejected unless all are.",
+}
+
 
 def adjusted(context: Context, plan: Multiplicity) -> Table:
     columns = [
@@ -39,7 +45,6 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
                 concludes=True,
             ),
         )
-    order = " Analyses stand in the order of testing." if plan.method == "fixed_sequence" else ""
     return Table(
         title=f"Control of multiplicity by the {wording.MULTIPLICITY[plan.method]}",
         population=context.population(),
@@ -55,7 +60,7 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
             "looks."
             if context.spec.interim
             else "Adjusted p: the smallest family-wise level at which the procedure rejects. "
-            f"Decisions are at the {context.level(family)}.{order}",
+            f"Decisions are at the {context.level(family)}.{_REMARKS.get(plan.method, '')}",
             "Normal-theory adjusted p: Dunnett's step-down test in one linear model of all these "
             "arms, with one variance. It decides nothing."
             if usual

@@ -157,7 +157,7 @@ def _family(plan: Plan, table: pd.DataFrame) -> Table:
     def lines(row: Row) -> Iterator[list[str]]:
         yield [row["analysis"], *(_rate(row, name) for name in names)]
 
-    columns = ["Rejected alone", "Rejected in the family", "Family-wise error"]
+    columns = ["Rejected alone", "Rejected in the family", "All rejected", "Family-wise error"]
     notes = [f"Family-wise error: some true null hypothesis of the family is rejected. {_ERRORS}"]
     return _by_cell(plan, table, "Multiplicity control (%)", columns, lines, notes)
 

@@ -18,7 +18,7 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.I
 
 def plan_faults(spec: Spec) -> Iterator[Fault]:
     yield from _id_faults(spec.analyses)
-    yield from _primary_faults(spec.analyses)
+    yield from _primary_faults(spec)
     yield from arm_faults(spec)
     yield from multiplicity_faults(spec)
     yield from external_faults(spec)
@@ -48,13 +48,20 @@ def _id_faults(analyses: list[Analysis]) -> Iterator[Fault]:
             yield Fault(place, f"ids name files, and Windows reserves `{name}`. Choose another.")
 
 
-def _primary_faults(analyses: list[Analysis]) -> Iterator[Fault]:
+def _primary_faults(spec: Spec) -> Iterator[Fault]:
+    analyses, family = spec.analyses, spec.multiplicity
+    joint = family.analyses if family and family.method == "co_primary" else []
     primary = [index for index, analysis in enumerate(analyses) if analysis.role == "primary"]
     if not primary:
         yield Fault(("analyses",), "none is primary. Give exactly one `role: primary`.")
     for index in primary[1:]:
-        message = f"`{analyses[primary[0]].id}` is already primary, and only one may be."
-        yield Fault(("analyses", index, "role"), f"{message} Did you mean `secondary`?")
+        if not {analyses[primary[0]].id, analyses[index].id} <= set(joint):
+            yield Fault(
+                ("analyses", index, "role"),
+                f"`{analyses[primary[0]].id}` is already primary, and only one may be. Did you "
+                "mean `secondary`? If both must reject, list both under `multiplicity`, with "
+                "`method: co_primary`.",
+            )
 
 
 def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:

@@ -10,6 +10,16 @@ from regfrt.spec.randomization import AssignmentFile, PermutedBlocks
 
 LARGEST_FAMILY = 10
 
+_WITHOUT_BOUNDARIES = {
+    "dunnett": "Use `holm` or `graph`.",
+    "hochberg": "Use `holm` or `graph`.",
+    "co_primary": (
+        "A trial stops on one primary analysis, whether or not the others have crossed. Plan a "
+        "single analysis, or use `fixed_sequence` and claim success only if all are rejected."
+    ),
+}
+"""The multiplicity procedures that cannot be used with looks, and what to do about each."""
+
 
 def interim_faults(spec: Spec) -> Iterator[Fault]:
     """Yield the faults of the interim analyses, for a spec that has no other fault."""
@@ -26,8 +36,8 @@ def interim_faults(spec: Spec) -> Iterator[Fault]:
         yield Fault(
             ("interim", "looks"), f"two of them are due at the same number of {plan.planned}."
         )
-    if spec.multiplicity and spec.multiplicity.method == "dunnett":
-        message = "`dunnett` has no boundaries for `interim`. Use `holm` or `graph`."
+    if (family := spec.multiplicity) and (remedy := _WITHOUT_BOUNDARIES.get(family.method)):
+        message = f"`{family.method}` has no boundaries for `interim`. {remedy}"
         yield Fault(("multiplicity", "method"), message)
     if len(spec.family) > LARGEST_FAMILY:
         message = f"with `interim`, a family may have {LARGEST_FAMILY} analyses."

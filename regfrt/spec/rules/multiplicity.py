@@ -67,6 +67,8 @@ def multiplicity_faults(spec: Spec) -> Iterator[Fault]:
         if (getattr(plan, key) is None) == (plan.method == "graph"):
             problem = "is needed for" if plan.method == "graph" else "belongs only to"
             faults.append(Fault((key,), f"{problem} `method: graph`."))
+    if plan.method == "co_primary" and len(plan.analyses) < 2:
+        faults.append(Fault(("analyses",), "`co_primary` needs two or more. Add the others."))
     if not faults and plan.method == "graph":
         faults = list(_shape_faults(plan)) or list(_graph_faults(plan))
     if not faults and plan.method == "dunnett":
