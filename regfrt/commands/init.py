@@ -16,7 +16,11 @@ def init(
     ),
     data: Annotated[
         Path | None,
-        typer.Option("--from", metavar="FILE", help="Draft the spec from the trial's data file."),
+        typer.Option(
+            "--from",
+            metavar="PATH",
+            help="Draft the spec from the trial's data file, or from a folder of ADaM data sets.",
+        ),
     ] = None,
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="With --from: the sheet of a workbook.")
@@ -33,13 +37,19 @@ def init(
         raise RefusedError(
             f"{spec} exists, and regfrt never overwrites. Name a new file: regfrt init NAME.yaml"
         )
+    if (sheet is not None or data_frame is not None) and (data is None or data.is_dir()):
+        raise RefusedError("--sheet and --object need --from, which names the data file.")
     if data is None:
-        if sheet is not None or data_frame is not None:
-            raise RefusedError("--sheet and --object need --from, which names the data file.")
         create_file(spec, (SPECS / "template.yaml").read_bytes())
         say(f"Wrote {spec}. Edit it, then run: regfrt check {spec}")
     else:
-        from regfrt.starters.drafting import MARK, draft_spec
+        from regfrt.starters.adam import draft_from_adam
+        from regfrt.starters.drafting import draft_spec
+        from regfrt.starters.lines import MARK
 
-        create_file(spec, draft_spec(data, spec.parent, sheet, data_frame).encode("utf-8"))
+        if data.is_dir():
+            text = draft_from_adam(data, spec.parent)
+        else:
+            text = draft_spec(data, spec.parent, sheet, data_frame)
+        create_file(spec, text.encode("utf-8"))
         say(f"Wrote {spec}. Settle each line marked {MARK}, then run: regfrt check {spec}")

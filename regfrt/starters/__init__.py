@@ -1,1 +1,1 @@
-"""What a user starts from: the demo's simulated study, and a spec drafted from a data file."""
+"""What a user starts from: the demo's simulated study, and a spec drafted from the trial's data."""

@@ -4,10 +4,8 @@ A role is proposed only where the name or the values make it evident. Otherwise 
 empty, so that the spec is refused until the user has decided.
 """
 
-import json
-import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
@@ -19,8 +17,7 @@ from regfrt.endpoints import KINDS
 from regfrt.spec.sources import FileOptions
 from regfrt.spec.values import at_visit, fold_text, spell
 from regfrt.starters.columns import Columns
-
-MARK = "DECIDE"
+from regfrt.starters.lines import MARK, decide, flow_list, one_line, relative_path, scalar
 
 _MOST_COVARIATES = 10
 
@@ -39,7 +36,7 @@ _SOUNDS_BASELINE = re.compile(
     r"|weight|height|bmi|node|smok|bl$"
 )
 _SOUNDS_LIKE_ARM = re.compile(r"(trt([0-9]{2})?[pa]n?|(act)?arm(cd|n|s)?|treat(ment)?|trt)$")
-_CONTROL = re.compile(
+CONTROL_NAMES = re.compile(
     r"(placebo|control|standard|usual|sham|vehicle|obs(ervation)?)\b.*|0|c|soc|pbo"
 )
 
@@ -51,36 +48,36 @@ def draft_spec(
     options = FileOptions(sheet=sheet, object=data_frame)
     table = read_file(path, options)
     columns = Columns(table.frame, {name: label.text for name, label in table.labels.items()})
-    data = list(_data(columns, _relative(path, folder), options, table.row_names))
+    data = list(_data(columns, relative_path(path, folder), options, table.row_names))
     # ADaM's time-to-event data set is nearly always analysed by the log-rank test.
     hazard = bool(columns.find(["cnsr"]) and columns.find(_TIME))
     repeated = bool(columns.visit) and not _at_one_visit(columns)
     endpoint = list(_of_visits(columns) if columns.visit else _endpoint(columns, hazard))
     side, other = ("less", "a hazard ratio below 1") if hazard else ("greater", "a higher outcome")
     lines = [
-        f"# Drafted from the columns of {_one_line(path.name)}. Settle each line marked {MARK}.",
+        f"# Drafted from the columns of {one_line(path.name)}. Settle each line marked {MARK}.",
         "spec_version: 1",
-        _decide(f"study: {{id: {_yaml(path.stem)}}}", "the study's name"),
+        decide(f"study: {{id: {scalar(path.stem)}}}", "the study's name"),
         "seed: 1",
         *("", *data, "", *_covariates(columns), "", *endpoint, ""),
-        _decide("randomization: {design: complete}", "the design that the trial really used"),
+        decide("randomization: {design: complete}", "the design that the trial really used"),
         "inference:",
         "  alpha: 0.025",
-        _decide(f"  alternative: {side}", f"is {other} better? Else swap greater and less"),
+        decide(f"  alternative: {side}", f"is {other} better? Else swap greater and less"),
         "  draws: 10000",
         "",
         "analyses:",
         "  - id: main",
         "    role: primary",
-        _decide("    borrowing: none", "with external controls, we recommend `prognostic`"),
+        decide("    borrowing: none", "with external controls, we recommend `prognostic`"),
         f"    estimator: {'mmrm' if repeated else 'ancova'}",
     ]
     if repeated:
         lines += [
-            _decide(
+            decide(
                 "    # mmrm: {by_visit: []}", "the covariates crossed with the visit, if not all"
             ),
-            _decide("  # - id: jump", "a sensitivity analysis of values missing at random"),
+            decide("  # - id: jump", "a sensitivity analysis of values missing at random"),
             "  #   role: sensitivity",
             "  #   borrowing: none",
             "  #   imputation: {assumption: jump_to_reference, method: multiple}",
@@ -89,7 +86,7 @@ def draft_spec(
         lines.append("  - {id: log-rank, borrowing: none, estimator: log_rank}")
     else:
         lines.append(
-            _decide("  # - {id: selective, borrowing: conformal}", "with external controls")
+            decide("  # - {id: selective, borrowing: conformal}", "with external controls")
         )
     return "\n".join(lines) + "\n"
 
@@ -97,24 +94,24 @@ def draft_spec(
 def _data(columns: Columns, file: str, options: FileOptions, row_names: bool) -> Iterator[str]:
     yield "data:"
     if subject := columns.take_subject():
-        yield _decide(f"  subject: {_yaml(subject)}", "the column of identifiers")
+        yield decide(f"  subject: {scalar(subject)}", "the column of identifiers")
     else:
         value, meaning = (
             ('""', "the unnamed first column") if row_names else ("null", "row numbers")
         )
-        yield _decide(f"  subject: {value}", f"{meaning}, or name the column of identifiers")
+        yield decide(f"  subject: {value}", f"{meaning}, or name the column of identifiers")
     yield from _arm(columns)
     yield "  trial:"
-    yield f"    file: {_yaml(file)}"
+    yield f"    file: {scalar(file)}"
     for key, value in options.model_dump(exclude_none=True).items():
-        yield f"    {key}: {_yaml(value)}"
+        yield f"    {key}: {scalar(value)}"
     each = "subject and visit" if columns.visit else "randomized subject"
     if columns.visit:
-        yield _decide(f"    visit: {_yaml(columns.visit)}", "the column of visits")
+        yield decide(f"    visit: {scalar(columns.visit)}", "the column of visits")
     if filters := list(_filters(columns)):
-        yield _decide("    where:", f"one record for each {each}")
+        yield decide("    where:", f"one record for each {each}")
         yield from filters
-    yield _decide("  # external:", "the sources of external controls")
+    yield decide("  # external:", "the sources of external controls")
     yield "  #   - {name: registry, file: registry.csv}"
 
 
@@ -124,21 +121,23 @@ def _filters(columns: Columns) -> Iterator[str]:
         if columns.visit and name == "avisit":
             continue
         if len(levels := columns.levels(column)) > 1:
-            yield _decide(f"      {_yaml(column)}:", f"which of {_list(levels)}")
+            yield decide(f"      {scalar(column)}:", f"which of {flow_list(levels)}")
         elif columns.visit and name == "anl01fl" and levels:
-            yield _decide(f"      {_yaml(column)}: {_yaml(levels[0])}", "the records to analyse")
+            yield decide(f"      {scalar(column)}: {scalar(levels[0])}", "the records to analyse")
     if not columns.visit:
         return
     types = columns.levels(column := columns.take(["dtype"]))
     measured = [kind for kind in types if spell(kind).upper() in MEASURED]
     if types != measured:
-        kept = _list(["", *measured]) if measured else '""'
-        yield _decide(f"      {_yaml(column)}: {kept}", "this leaves out the imputed records")
-    visit, later = _yaml(columns.visit), columns.later_visits()
+        kept = flow_list(["", *measured]) if measured else '""'
+        yield decide(f"      {scalar(column)}: {kept}", "this leaves out the imputed records")
+    visit, later = scalar(columns.visit), columns.later_visits()
     if _at_one_visit(columns):
-        yield _decide(f"      {visit}: {_list(later[-1:])}", f"the endpoint's, of {_list(later)}")
+        yield decide(
+            f"      {visit}: {flow_list(later[-1:])}", f"the endpoint's, of {flow_list(later)}"
+        )
     elif len(later) < columns.frame[columns.visit].nunique():
-        yield _decide(f"      {visit}: {_list(later)}", "this leaves out the baseline")
+        yield decide(f"      {visit}: {flow_list(later)}", "this leaves out the baseline")
 
 
 def _at_one_visit(columns: Columns) -> bool:
@@ -156,12 +155,12 @@ def _of_visits(columns: Columns) -> Iterator[str]:
     yield from ("endpoints:", "  main:")
     if single:
         yield from _outcome(column and at_visit(column, visits[-1]), columns.levels(column))
-        yield _decide("    # missing: complete_cases", "the rule for those who missed that visit")
+        yield decide("    # missing: complete_cases", "the rule for those who missed that visit")
         return
-    yield _decide("    type: repeated_measures", "for one visit alone: continuous, and a `where`")
-    yield _decide(f"    column: {_yaml(column)}", f"the outcome, one of {_list(measured)}")
-    yield _decide(f"    visits: {_list(visits)}", "those after baseline, in order of time")
-    yield _decide(f"    at: {_yaml(visits[-1] if visits else None)}", "where the arms are compared")
+    yield decide("    type: repeated_measures", "for one visit alone: continuous, and a `where`")
+    yield decide(f"    column: {scalar(column)}", f"the outcome, one of {flow_list(measured)}")
+    yield decide(f"    visits: {flow_list(visits)}", "those after baseline, in order of time")
+    yield decide(f"    at: {scalar(visits[-1] if visits else None)}", "where the arms are compared")
 
 
 def _arm_by_its_values(columns: Columns) -> str | None:
@@ -171,7 +170,9 @@ def _arm_by_its_values(columns: Columns) -> str | None:
         for column in columns.free
         if column not in columns.varying
         and len(levels := columns.levels(column)) > 1
-        and any(_CONTROL.fullmatch(fold_text(text)) and text[1:] for text in map(spell, levels))
+        and any(
+            CONTROL_NAMES.fullmatch(fold_text(text)) and text[1:] for text in map(spell, levels)
+        )
     ]
     return columns.take(found) if len(found) == 1 else None
 
@@ -180,17 +181,17 @@ def _arm(columns: Columns) -> Iterator[str]:
     column = columns.take(_ARM[:-1]) or _arm_by_its_values(columns) or columns.take(_ARM)
     levels = columns.levels(column)
     columns.free = [name for name in columns.free if not _SOUNDS_LIKE_ARM.match(fold_text(name))]
-    controls = [level for level in levels if _CONTROL.fullmatch(fold_text(spell(level)))]
+    controls = [level for level in levels if CONTROL_NAMES.fullmatch(fold_text(spell(level)))]
     control = controls[0] if len(controls) == 1 else None
     others = [level for level in levels if level != control]
     treated = others[0] if control is not None and len(others) == 1 else None
-    choice = f"which of {_list(levels)}" if levels else "its value"
+    choice = f"which of {flow_list(levels)}" if levels else "its value"
     yield "  arm:"
-    yield _decide(f"    column: {_yaml(column)}", "the column of the arm as randomized")
-    yield _decide(f"    treated: {_yaml(treated)}", choice)
-    yield _decide(f"    control: {_yaml(control)}", choice)
+    yield decide(f"    column: {scalar(column)}", "the column of the arm as randomized")
+    yield decide(f"    treated: {scalar(treated)}", choice)
+    yield decide(f"    control: {scalar(control)}", choice)
     if len(levels) > 2:
-        yield _decide("    other: []", "the arms that are not compared")
+        yield decide("    other: []", "the arms that are not compared")
 
 
 def _endpoint(columns: Columns, hazard: bool) -> Iterator[str]:
@@ -200,17 +201,17 @@ def _endpoint(columns: Columns, hazard: bool) -> Iterator[str]:
         time, event = columns.take(_TIME), columns.take(_EVENT)
         columns.time = time
         kind, *others = _TIMED if hazard else [*_TIMED[1:], _TIMED[0]]
-        yield _decide(f"    type: {kind}", f"or {', '.join(others)}")
-        yield _decide(f"    time: {_yaml(time)}", "the column of follow-up times")
+        yield decide(f"    type: {kind}", f"or {', '.join(others)}")
+        yield decide(f"    time: {scalar(time)}", "the column of follow-up times")
         yield "    event:"
-        yield f"      column: {_yaml(event)}"
-        yield _decide(f"      value: {0 if hazard else ''}", "the value that marks the event")
+        yield f"      column: {scalar(event)}"
+        yield decide(f"      value: {0 if hazard else ''}", "the value that marks the event")
         if not hazard and len(levels := columns.levels(event)) > 2:
-            yield _decide(
-                "      # competing: []", f"does any of {_list(levels)} prevent the event?"
+            yield decide(
+                "      # competing: []", f"does any of {flow_list(levels)} prevent the event?"
             )
         horizon = "    # horizon:" if hazard else "    horizon:"
-        yield _decide(horizon, "in the unit of `time`; a hazard ratio has none")
+        yield decide(horizon, "in the unit of `time`; a hazard ratio has none")
         yield from _further_times(columns)
         return
     column = columns.take(_OUTCOME)
@@ -220,10 +221,10 @@ def _endpoint(columns: Columns, hazard: bool) -> Iterator[str]:
 def _outcome(column: str | None, levels: list[str | float]) -> Iterator[str]:
     binary = len(levels) == 2
     kind = "binary" if binary else "continuous"
-    yield _decide(f"    type: {kind}", f"one of {', '.join(KINDS)}")
-    yield _decide(f"    column: {_yaml(column)}", "the column of the outcome")
+    yield decide(f"    type: {kind}", f"one of {', '.join(KINDS)}")
+    yield decide(f"    column: {scalar(column)}", "the column of the outcome")
     if binary:
-        yield _decide("    event:", f"which of {_list(levels)} marks the event")
+        yield decide("    event:", f"which of {flow_list(levels)} marks the event")
 
 
 def _further_times(columns: Columns) -> Iterator[str]:
@@ -237,64 +238,36 @@ def _further_times(columns: Columns) -> Iterator[str]:
         )
         if pair and columns.frame[time].dtype == float and len(columns.levels(event)) == 2:
             columns.free = [column for column in columns.free if column not in (time, event)]
-            keys = f"time: {_yaml(time)}, event: {{column: {_yaml(event)}, value: }}, horizon: "
-            yield _decide(f"  # {_yaml(time)}: {{type: rmst, {keys}}}", "a further endpoint?")
+            keys = f"time: {scalar(time)}, event: {{column: {scalar(event)}, value: }}, horizon: "
+            yield decide(f"  # {scalar(time)}: {{type: rmst, {keys}}}", "a further endpoint?")
 
 
 def _covariates(columns: Columns) -> Iterator[str]:
-    kinds = {column: kind for column in columns.free if (kind := _covariate(columns, column))}
+    kinds = {column: kind for column in columns.free if (kind := covariate_keys(columns, column))}
     few = len(kinds) <= _MOST_COVARIATES
     kinds = {column: kinds[column] for column in kinds if not columns.is_no_covariate(column)}
     later = [column for column in kinds if columns.follows_randomization(column)]
     chosen = [name for name in kinds if (few and name not in later) or fold_text(name) in _BASELINE]
     opening = "covariates:" if chosen else "# covariates:"
-    yield _decide(opening, "keep only what was measured before randomization")
+    yield decide(opening, "keep only what was measured before randomization")
     for column in [*chosen, *(column for column in kinds if column not in chosen)]:
-        line = f"  {'' if column in chosen else '# '}{_yaml(column)}: {{{kinds[column]}}}"
+        line = f"  {'' if column in chosen else '# '}{scalar(column)}: {{{kinds[column]}}}"
         if column in chosen and (missing := int(columns.frame[column].isna().sum())):
-            yield _decide(line, f"a `missing` rule for {missing} missing values")
+            yield decide(line, f"a `missing` rule for {missing} missing values")
         elif column in later:
-            yield _decide(line, "it looks like an outcome, and so is left out")
+            yield decide(line, "it looks like an outcome, and so is left out")
         elif column in chosen and not _SOUNDS_BASELINE.search(fold_text(column)):
-            yield _decide(line, "was it measured before randomization?")
+            yield decide(line, "was it measured before randomization?")
         else:
             label = columns.labels.get(column)
-            yield f"{line}  # {_one_line(label)}" if label else line
+            yield f"{line}  # {one_line(label)}" if label else line
 
 
-def _covariate(columns: Columns, column: str) -> str | None:
+def covariate_keys(columns: Columns, column: str) -> str | None:
     """The keys of a covariate, or None for a column that is constant or holds free text."""
     if columns.frame[column].nunique() < 2:
         return None
     levels = columns.levels(column)
     if pd.api.types.is_numeric_dtype(columns.frame[column]) and len(levels) != 2:
         return "type: numeric"
-    return f"type: categorical, levels: {_list(levels)}" if levels else None
-
-
-def _relative(path: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, folder)).as_posix()
-    except ValueError:  # On Windows, another drive.
-        return path.absolute().as_posix()
-
-
-def _decide(line: str, question: str) -> str:
-    return f"{line.rstrip():<38}  # {MARK}: {question}"
-
-
-def _list(values: Iterable[str | float]) -> str:
-    return f"[{', '.join(map(_yaml, values))}]"
-
-
-def _yaml(value: str | float | None) -> str:
-    """Write a value as a YAML scalar that reads back as itself; None gives empty text."""
-    if not isinstance(value, str):
-        return "" if value is None else spell(value)
-    if re.fullmatch(r"[A-Za-z][\w./-]*", value) and value.lower() not in ("true", "false", "null"):
-        return value
-    return json.dumps(value, ensure_ascii=not value.isprintable())
-
-
-def _one_line(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+    return f"type: categorical, levels: {flow_list(levels)}" if levels else None

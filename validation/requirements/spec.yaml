@@ -39,6 +39,7 @@ SPEC-7:
   requirement: The demo, a first spec and the JSON Schema can be written.
   tests:
     - commands/test_starting.py
+    - commands/test_starting_from_adam.py
 
 SPEC-8:
   requirement: Every fragment of a spec in the manual loads.
