@@ -19,7 +19,7 @@ def adsl(arms=DOSES):
     names = np.resize(list(arms), SIZE)
     columns = {"STUDYID": "SIM-1", "USUBJID": SUBJECTS, "TRT01P": names}
     columns |= {"TRT01PN": [arms[name] for name in names], "AGE": 50 + np.arange(SIZE) % 17}
-    columns |= {"SEX": np.resize(["F", "M"], SIZE), "BMIBL": [np.nan, *range(1, SIZE)]}
+    columns |= {"SEX": np.resize([*"FMMFM"], SIZE), "BMIBL": [np.nan, *range(1, SIZE)]}
     return pd.DataFrame(columns | {"EFFFL": ["N"] * 4 + ["Y"] * (SIZE - 4), "DTHFL": "Y"})
 
 
