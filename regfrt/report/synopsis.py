@@ -62,6 +62,12 @@ def warnings(results: Results) -> tuple[list[str], list[str]]:
             pair for pair in zip_longest(result.warning_codes, result.warnings) if pair not in coded
         )
         coded += [(code, text) for code, text in of_gates if code == "two_sided_gate"]
+    for result in results.analyses:
+        if result.role == "primary" and result.id != results.primary.id:
+            own = zip_longest(result.warning_codes, result.warnings)
+            coded += [
+                (code, f"{result.id}: {text}") for code, text in own if (code, text) not in coded
+            ]
     first = [text for code, text in coded if code == "sign_conflict"]
     return first, [
         text for code, text in coded if code not in ("sign_conflict", "conclusion_withheld")

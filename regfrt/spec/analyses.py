@@ -225,7 +225,7 @@ class Analysis(Section):
     id: Identifier
     """The analysis's name in every output."""
     role: Literal["primary", "secondary", "sensitivity", "supplementary"] = "supplementary"
-    """The analysis's role. Exactly one is primary."""
+    """The analysis's role. Exactly one is primary, unless several are `co_primary`."""
     label: str | None = None
     """The analysis's name in the report."""
     endpoint: str | None = None

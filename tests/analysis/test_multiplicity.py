@@ -12,7 +12,7 @@ import regfrt
 from regfrt.analysis.inference.significance import adjusted_p_values
 from regfrt.errors import SpecError
 from regfrt.report.context import Context
-from regfrt.report.synopsis import primary_result
+from regfrt.report.synopsis import primary_result, warnings
 from regfrt.spec import load_spec
 from regfrt.spec.analyses import Multiplicity
 from regfrt.spec.cautions import plan_warnings
@@ -243,3 +243,6 @@ def test_the_synopsis_gives_the_conclusion_of_the_family(method, low, twentieths
         assert result.p_adjusted == pytest.approx(expected / 20)
         assert result.rejected == (expected == 1)
     assert words in " ".join(primary_result(Context(results.spec, results), results))
+    doubt = {"warnings": ["Beware."], "warning_codes": ["sign_conflict"]}
+    results.summary.analyses[1] = results.analyses[1].model_copy(update=doubt)
+    assert warnings(results)[0] == ["a1: Beware."] * (method == "co_primary")
