@@ -74,6 +74,8 @@ def check(
     warnings |= {text: [] for text in design_warnings(plan)}
 
     _say_flow(data.flow)
+    for name, members in data.sets.items():
+        say(f"The analysis set {name} holds {members.sum():,} of {len(members):,} trial subjects.")
     if data.notes:
         say("\nData notes:")
         for note in data.notes:

@@ -113,6 +113,8 @@ STAT-19:
     - designs/test_several_arms.py
     - endpoints/test_several_arms.py
     - analysis/test_multiplicity.py
+    - analysis/test_sets_and_arms.py
+    - endpoints/test_pilot.py
 
 STAT-20:
   requirement: Interim analyses hold their level exactly, for every endpoint and exact way of borrowing.

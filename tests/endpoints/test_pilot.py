@@ -1,0 +1,85 @@
+"""`specs/pilot.yaml` gives the figures that SAS gave for the study report of CDISC's pilot."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import regfrt
+from regfrt.analysis import analyze_prepared
+from regfrt.data import prepare
+
+SPEC = Path(__file__).resolve().parents[2] / "specs" / "pilot.yaml"
+COMPARISONS = {"low_placebo": "low", "high_placebo": "high", "high_low": "high-low"}
+ANCOVAS = {
+    "14-3.01": "ancova.adas.24",
+    "14-3.02": "ancova.cibic.24",
+    "14-3.03": "ancova.adas.8",
+    "14-3.04": "ancova.cibic.8",
+    "14-3.05": "ancova.adas.16",
+    "14-3.06": "ancova.cibic.16",
+    "14-3.07": "completers",
+    "14-3.08": ("sex.24", "M"),
+    "14-3.09": ("sex.24", "F"),
+}
+
+
+@pytest.fixture(scope="module")
+def published(shared):
+    return json.loads((shared / "reference" / "pilot.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def results(shared):
+    spec = regfrt.load_spec(SPEC)
+    spec.inference.draws = 39
+    return analyze_prepared(spec, prepare(spec, shared / "data" / "adam"), jobs=1)
+
+
+def printed(value, decimals):
+    return pytest.approx(value, abs=0.5 * 10**-decimals)
+
+
+def result_of(results, name, level=None):
+    result = next(found for found in results.analyses if found.id == name)
+    return next((found for found in result.subgroups if found.level == level), result)
+
+
+def test_the_analysis_sets(results, published):
+    arms = results.data.subjects["arm"]
+    names = {"ITTFL": "itt", "SAFFL": "safety", "EFFFL": "efficacy", "COMP24FL": "completers"}
+    order = ["Placebo", "Xanomeline Low Dose", "Xanomeline High Dose"]
+    for flag, name in names.items():
+        assert (
+            list(arms[results.data.sets[name]].value_counts()[order]) == published["14-1.01"][flag]
+        )
+
+
+@pytest.mark.parametrize("table", ANCOVAS)
+def test_an_analysis_of_covariance(results, published, table):
+    name, *level = [ANCOVAS[table]] if isinstance(ANCOVAS[table], str) else ANCOVAS[table]
+    trend = result_of(results, f"{name}.trend", *level)
+    assert trend.p_asymptotic == printed(published[table]["trend_p"], 3)
+    for key, variant in COMPARISONS.items():
+        found, expected = result_of(results, f"{name}.{variant}", *level), published[table][key]
+        assert found.estimate == printed(expected["estimate"], 1)
+        assert found.se == printed(expected["se"], 2)
+        assert found.p_asymptotic == printed(expected["p"], 3)
+        assert (found.p_value * 40).is_integer()
+
+
+def test_the_mixed_model(results, published):
+    """A mixed model is met within 1e-4, relative, since programs stop short of its maximum."""
+    expected = published["14-3.11"]
+    low, high = (result_of(results, f"mmrm.{arm}") for arm in ("low", "high"))
+    assert low.control_mean == pytest.approx(high.control_mean)
+    means = [low.control_mean, low.treated_mean, high.treated_mean]
+    assert means == printed(expected["least_squares_means"], 4)
+    assert [low.control_se, low.treated_se, high.treated_se] == printed(expected["their_se"], 4)
+    for key, variant in COMPARISONS.items():
+        found = result_of(results, f"mmrm.{variant}")
+        figures = [expected[key][name] for name in ("estimate", "se", "p")]
+        assert [found.estimate, found.se, found.p_asymptotic] == pytest.approx(
+            figures, rel=1e-4, abs=0.5e-4
+        )
+        assert round(found.df) == expected[key]["df"]
