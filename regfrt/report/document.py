@@ -13,7 +13,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from regfrt.report.exhibits import INDENT, LISTING_LINES, Exhibit
+from regfrt.report.exhibits import APPENDIX, INDENT, LISTING_LINES, Exhibit
 from regfrt.report.typefaces import MONO, SERIF, printable
 from regfrt.support import numbers
 from regfrt.support.package import TEMPLATES, __version__
@@ -86,7 +86,7 @@ class Entry:
 
     @property
     def anchor(self) -> str:
-        return f"{self.kind}-{self.number}"
+        return f"{self.kind}-{self.number or self.title.lower()}"
 
 
 class Outline:
@@ -97,15 +97,24 @@ class Outline:
         self.exhibits: list[Entry] = []
         self._macros = macros
         self._last: Counter[str] = Counter()
+        self._prefix = self._section = self._stem = ""
 
-    def section(self, title: str, new_page: bool = False) -> Markup:
-        self._last["section"] += 1
+    def numbering(self, prefix: str) -> str:
+        """Number the following sections from 1 after `prefix`: `14.`, or `A.` for the appendices."""
+        self._prefix, self._last["section"] = prefix, 0
+        return ""
+
+    def section(self, title: str, new_page: bool = False, numbered: bool = True) -> Markup:
+        """A heading. Exhibits are numbered within a section 14, and through all the appendices."""
+        self._last["section"] += numbered
         self._last["subsection"] = 0
-        return self._heading(Entry("section", str(self._last["section"]), title), new_page)
+        self._section = f"{self._prefix}{self._last['section']}" * numbered
+        self._stem = {"": "", "A.": APPENDIX}.get(self._prefix, f"{self._section}.")
+        return self._heading(Entry("section", self._section, title), new_page)
 
     def subsection(self, title: str, new_page: bool = False) -> Markup:
         self._last["subsection"] += 1
-        number = f"{self._last['section']}.{self._last['subsection']}"
+        number = f"{self._section}.{self._last['subsection']}"
         return self._heading(Entry("subsection", number, title), new_page)
 
     def show(self, *exhibits: Exhibit) -> Markup:
@@ -121,8 +130,11 @@ class Outline:
 
     def _exhibit(self, exhibit: Exhibit) -> Markup:
         kind = type(exhibit).__name__.lower()
-        self._last[kind] = exhibit.number or self._last[kind] + 1
-        entry = Entry(kind, str(self._last[kind]), exhibit.title)
+        series = f"{kind} {self._stem}"
+        number = str(exhibit.number or f"{self._stem}{self._last[series] + 1}")
+        if number.startswith(self._stem) and (last := number.removeprefix(self._stem)).isdigit():
+            self._last[series] = int(last)
+        entry = Entry(kind, number, exhibit.title)
         self.exhibits.append(entry)
         return getattr(self._macros, kind)(exhibit, entry)
 
@@ -152,7 +164,10 @@ def render_document(
 def render_html(template: str, cover: Cover, **values: Any) -> str:
     environment = template_environment()
     outline = Outline(environment.get_template("parts.html").module)
-    functions = {name: getattr(outline, name) for name in ("section", "subsection", "show", "link")}
+    functions = {
+        name: getattr(outline, name)
+        for name in ("numbering", "section", "subsection", "show", "link")
+    }
     page = environment.get_template(template)
     return printable(page.render(cover=cover, outline=outline, **functions, **values))
 

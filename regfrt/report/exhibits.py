@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 INDENT = "  "
 """The prefix of a row's first cell that indents the row under the heading above it."""
 
+APPENDIX = "A-"
+"""What the numbers of the exhibits in the appendices begin with."""
+
 COUNT, NUMBER, P_VALUE, INTERVAL = "xx", "x.xxx", "x.xxxx", "(x.xxx, x.xxx)"
 """What a shell shows in place of each kind of figure."""
 
@@ -21,8 +24,12 @@ class Exhibit:
     population: str = ""
     """The subjects whom the exhibit describes."""
     footnotes: Sequence[str] = ()
-    number: int | None = None
-    """The exhibit's number. If None, it follows the last of its kind in the document."""
+    number: int | str | None = None
+    """The exhibit's number, such as `14.2.1`. If None, it follows the last of its kind."""
+    warnings: Sequence[str] = ()
+    """The warnings that bear on the exhibit's conclusions. They stand between it and its notes."""
+    source: str = ""
+    """A last line that says where the figures come from."""
 
     def __post_init__(self) -> None:
         # Callers pass an empty string for a footnote that does not apply.

@@ -107,9 +107,10 @@ def _split(setting: Setting) -> list[Chunk]:
     """Split a setting's replicates into chunks by sizes alone, so any number of workers resumes."""
     scenario, trial = setting.scenario, simulate_trial(setting, 0)[0]
     seconds = sum(
-        core_seconds(trial.comparison(analysis)) * (TYPICAL_TESTS if analysis.exact_ci else 1)
+        core_seconds(trial.of(analysis).comparison(analysis))
+        * (TYPICAL_TESTS if analysis.exact_ci else 1)
         for analysis in setting.spec.analyses
-        if has_both_arms(trial, analysis)
+        if has_both_arms(trial.of(analysis), analysis)
     )
     if any(other.learns_score for other in setting.spec.analyses):
         learning = _LEARNING_SECONDS * (1 + setting.cell.external / 500)

@@ -139,8 +139,8 @@ def _workers(
     # Any compilation happens here, where it can be announced, and the workers find it cached.
     trial = simulate_trial(first, 0)[0]
     for analysis in first.spec.analyses:
-        if has_both_arms(trial, analysis) and not analysis.models.uses_learners:
-            conclude(replace(trial, progress=progress), analysis)
+        if has_both_arms(trial.of(analysis), analysis) and not analysis.models.uses_learners:
+            conclude(replace(trial.of(analysis), progress=progress), analysis)
     return nullcontext(local_workers(jobs or cpu_count()))
 
 

@@ -1,5 +1,6 @@
 """Analysis sets, a dose against a dose, one model for all arms, a trend, and subgroups."""
 
+import json
 from itertools import combinations, permutations
 
 import numpy as np
@@ -199,21 +200,19 @@ def test_r_confirms_every_kind_of_comparison(tmp_path):
 def test_a_simulation_knows_the_truth_of_each_comparison(tmp_path):
     arms = [{"name": "T", "effect": 1, "dose": 4}, {"name": "L", "effect": 0.5, "dose": 2}]
     keys = [{"trend": True}, {"control": "L"}, {"analysis_set": "kept", "all_arms": True}]
-    table = simulate(
-        {
-            "scenario_version": 1,
-            "study": {"id": "doses"},
-            "replicates": 60,
-            "generator": {"type": "continuous"},
-            "grid": {"sizes": [{"treated": 40, "control": 40, "external": 0}], "effect": [1]},
-            "arms": arms,
-            "analysis_sets": {"kept": {"treated": 0.5, "control": 0.5}},
-            "inference": {"draws": 39},
-            "analyses": in_r.numbered(LINEAR | own for own in keys),
-        },
-        tmp_path / "out",
-        jobs=1,
-    ).table
+    scenario = {
+        "scenario_version": 1,
+        "study": {"id": "doses"},
+        "replicates": 60,
+        "generator": {"type": "continuous"},
+        "grid": {"sizes": [{"treated": 40, "control": 40, "external": 0}], "effect": [1]},
+        "arms": arms,
+        "analysis_sets": {"kept": {"treated": 0.5, "control": 0.5}},
+        "inference": {"draws": 39},
+        "analyses": in_r.numbered(LINEAR | own for own in keys),
+    }
+    (path := tmp_path / "doses.yaml").write_text(json.dumps(scenario))
+    table = simulate(path, tmp_path / "out", jobs=1, report=False).characteristics
     assert list(table["true_effect"]) == pytest.approx([0.25, 0.5, 1])
     assert (table["bias"].abs() < 3 * table["bias_mcse"]).all()
     assert table["sd"].iloc[2] == pytest.approx((2 / 20) ** 0.5, rel=0.25)

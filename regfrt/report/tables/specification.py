@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
@@ -108,7 +109,8 @@ def variables(context: Context) -> Table:
         )
     rows += [["Baseline covariates"]] if spec.covariates else []
     for key, covariate in spec.covariates.items():
-        rows.append([context.variable(key), _covariate(covariate), _missing(covariate)])
+        use = "" if covariate.adjust else "; for tables and subgroups only"
+        rows.append([context.variable(key), _covariate(covariate) + use, _missing(covariate)])
     return Table(
         title="Endpoints and covariates",
         columns=["Variable", "Definition", "Missing values"],
@@ -153,7 +155,10 @@ def settings(context: Context, analysis: Analysis, *, brief: bool = False) -> st
         if context.spec.covariates_of(analysis):
             crossed = "all covariates" if model.by_visit is None else named(model.by_visit)
             text += f"; crossed with the visit: {crossed or 'no covariate'}"
-    if analysis.covariates is not None:
+    adjusts = estimator_of(analysis).uses_covariates or analysis.traits.scored
+    if analysis.covariates is not None or (
+        adjusts and context.spec.covariates_of(analysis) != list(context.spec.covariates)
+    ):
         text += f"; covariates: {named(context.spec.covariates_of(analysis)) or 'none'}"
     return text
 
