@@ -38,6 +38,13 @@ EstimatorName = Literal[
     "wilcoxon",
     "pairwise_comparisons",
     "negative_binomial",
+    "mantel_haenszel",
+    "logistic",
+    "proportional_odds",
+    "poisson",
+    "quasi_poisson",
+    "cox",
+    "random_slope",
 ]
 Way = Borrowing | Literal["bias_bound"]
 """A way of borrowing. Full borrowing under a bias bound counts as one of its own."""
@@ -46,7 +53,7 @@ Option = Literal[
     "variance_ratio", "models.outcome", "models.sampling", "models.conformal", "mmrm", "imputation",
     "exact_ci", "sensitivity.thresholds", "sensitivity.external_shifts", "sensitivity.delta",
     "sensitivity.leave_one_source_out", "sensitivity.tipping_point", "missing.value", "clusters",
-    "matched_pairs", "interim", "dunnett", "control", "all_arms", "trend", "by",
+    "matched_pairs", "interim", "dunnett", "control", "all_arms", "trend", "by", "firth",
 ]  # fmt: skip
 """A setting that does not go with every method: a row of `rules.combinations.SETTINGS`."""
 Alternative = Literal["two_sided", "greater", "less"]
@@ -263,6 +270,9 @@ class Analysis(Section):
     measure: Measure | None = None
     """The effect measure. Defaults to `risk_difference` for a binary endpoint, and to `win_ratio`
     for an ordinal or hierarchical one; other endpoints have only one."""
+    firth: bool = added(False)
+    """For `estimator: logistic`: penalise the likelihood by Firth's method, which keeps the estimate
+    finite under separation."""
     mmrm: Mmrm | None = added()
     """The settings of `estimator: mmrm`."""
     imputation: Imputation | None = added()

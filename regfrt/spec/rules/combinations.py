@@ -6,7 +6,7 @@ test by what it `refuses`. The rows of the settings are here.
 
 from collections.abc import Callable, Iterator
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from regfrt.endpoints import KINDS
 from regfrt.endpoints.estimators import ESTIMATORS, estimator_of, estimators_for
@@ -96,6 +96,8 @@ SETTINGS: dict[Option, Setting] = {
         remedy="Use `holm` or `graph`, which take any p-values.",
     ),
 }
+# Any other setting is a key that belongs to the estimators that list it among their `options`.
+SETTINGS |= {key: Setting(needs="has it") for key in get_args(Option) if key not in SETTINGS}
 
 
 def way_in_words(way: Way) -> str:
