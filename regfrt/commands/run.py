@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from regfrt.results import Results
     from regfrt.spec.analyses import Analysis
 
-_OF_THE_USUAL_LIMITS = {"rough_approximation", "ignores_selection", "interval_against_test"}
-"""The codes of warnings about the asymptotic interval, which the table must then show."""
 _SIDES = {"two_sided": "two-sided", "greater": "one-sided, greater", "less": "one-sided, less"}
 
 
@@ -104,18 +102,13 @@ def say_results(results: Results) -> None:
     sizes = context.sizes() if spec.several_arms else f"{sizes} subjects"
     say(f"{spec.study.id}{simulated}: {sizes}\n")
     shown = context.with_counterparts(spec.analyses)
-    inverted = [candidate for candidate in shown if context.result(candidate).exact_ci_search]
     sides = [_SIDES[context.inference(analysis).alternative] for analysis in shown]
     mixed = len(set(sides)) > 1
     tested = "" if mixed else f" ({sides[0]})"
     p_heading = context.p_heading(shown) + tested
-    intervals = [context.interval_heading(inverted), _usual_heading(context, shown)]
+    interval = context.ci_heading(shown)
     if spec.interim:
-        p_heading = "Nominal p"
-        intervals = [
-            f"Nominal {name if name[1].isupper() else name[0].lower() + name[1:]}"
-            for name in intervals
-        ]
+        p_heading, interval = "Nominal p", f"Nominal {interval}"
     header = [
         "Analysis",
         "Treated",
@@ -124,9 +117,10 @@ def say_results(results: Results) -> None:
         "Side",
         "Adjusted p",
         "Test",
-        *intervals,
+        interval,
+        "Kind of CI",
     ]
-    rows = [_row(context, reported, shown, inverted) for reported in shown]
+    rows = [_row(context, reported, shown) for reported in shown]
     for row, side in zip(rows, sides, strict=True):
         row.insert(4, side if mixed else "")
     columns = list(zip([*header, "Borrowed"], *rows, strict=True))
@@ -177,31 +171,6 @@ def _columns_of_the_look(
     return zip(*rows, strict=True)
 
 
-def _usual_heading(context: Context, shown: list[Analysis]) -> str:
-    heading = context.ci_heading(shown)
-    if _all_credible(context, shown):
-        return heading.replace("CI", "credible interval").capitalize()
-    return f"Asymptotic {heading}"
-
-
-def _all_credible(context: Context, shown: list[Analysis]) -> bool:
-    return all(
-        context.result(analysis).posterior
-        for analysis in shown
-        if _has_usual_limits(context, analysis)
-    )
-
-
-def _has_usual_limits(context: Context, analysis: Analysis) -> bool:
-    result, test = context.result(analysis), context.test(analysis)
-    inverted = result.exact_ci_search is not None
-    wanted = test.estimator.quotes_interval(test.endpoint, inverted=inverted)
-    wanted |= not (
-        context.redraws(analysis) and _OF_THE_USUAL_LIMITS.isdisjoint(result.warning_codes)
-    )
-    return bool(wanted and result.ci and not context.withheld(analysis))
-
-
 def _name(context: Context, analysis: Analysis) -> str:
     planned = context.planned(analysis)
     return analysis.id + (
@@ -209,25 +178,15 @@ def _name(context: Context, analysis: Analysis) -> str:
     )
 
 
-def _row(
-    context: Context, analysis: Analysis, shown: list[Analysis], inverted: list[Analysis]
-) -> list[str]:
+def _row(context: Context, analysis: Analysis, shown: list[Analysis]) -> list[str]:
     from regfrt.report.tables.effects import borrowed
+    from regfrt.report.tables.overview import one_interval
     from regfrt.support.numbers import number, percent
 
     result, validity = context.result(analysis), context.validity(analysis)
-    decimals, limits, asymptotic = context.decimals(analysis), "", ""
-    if shape := result.inverted_shape:
-        limits = context.limits(result, result.inverted_limits)
-        limits = {"empty": "empty", "broken": f"{limits}, broken"}.get(shape, limits)
-        if len({context.validity(other).interval_name for other in inverted}) > 1:
-            limits += f", {validity.interval_name}"
-    if _has_usual_limits(context, analysis):
-        asymptotic = context.limits(result, result.ci)
-        if context.ci_heading(shown) == "CI":
-            asymptotic += f", {percent(result.ci_level)}"
-        if result.posterior and not _all_credible(context, shown):
-            asymptotic += ", credible"
+    decimals, (limits, kind) = context.decimals(analysis), one_interval(context, analysis)
+    if limits and context.ci_heading(shown) == "CI":
+        limits += f", {percent(result.ci_level)}"
     arms = context.treated(analysis) if analysis.control is None else context.compared(analysis)
     plain = all(context.validity(other).guarantee == "exact" for other in shown)
     return [
@@ -238,7 +197,7 @@ def _row(
         "" if result.p_adjusted is None else context.p(analysis, result.p_adjusted),
         "" if plain else validity.label,
         limits,
-        asymptotic,
+        kind,
         borrowed(result).lower(),
     ]
 

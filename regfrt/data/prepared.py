@@ -130,6 +130,8 @@ class Prepared:
     `set_aside`."""
     sets: dict[str, Flags] = field(default_factory=dict)
     """The members of each analysis set, among the trial rows of `subjects`."""
+    disposition: pd.Series = field(default_factory=lambda: pd.Series(dtype="str"))
+    """With `data.disposition`: why each row of `randomized` left the trial; empty if it did not."""
     descriptive: frozenset[str] = frozenset()
     """The covariates that serve tables and subgroups only."""
     labels: dict[str, Label] = field(default_factory=dict)

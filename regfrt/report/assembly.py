@@ -1,6 +1,7 @@
 """The analysis plan and the report, put together from tables, figures and words."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -13,10 +14,11 @@ from regfrt.report.context import Context
 from regfrt.report.deciding import exhibits_of_tests
 from regfrt.report.document import Cover, Rendered, render_document
 from regfrt.report.endpoint import exhibits_of, of_all_endpoints
-from regfrt.report.estimands import estimands
-from regfrt.report.exhibits import Figure
+from regfrt.report.estimands import estimands, objectives
+from regfrt.report.exhibits import APPENDIX, Figure
 from regfrt.report.tables import looks, record, specification, subjects
-from regfrt.report.tables.contents import SPECIFICATION, numbered_tables
+from regfrt.report.tables.contents import SPECIFICATION, keys_in, numbered_tables
+from regfrt.report.tables.overview import overview
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
@@ -100,7 +102,8 @@ def write_sap(
 ) -> Rendered:
     """Write the statistical section of the analysis plan, which needs no data."""
     values = _shared_values(Context(spec), trail)
-    shells = [table for key, table in values["tables"].items() if key not in SPECIFICATION]
+    keys = (key for section in ("14.1.", "14.2.", APPENDIX) for key in values["keys_in"](section))
+    shells = [values["tables"][key] for key in keys if key not in SPECIFICATION]
     front = cover("Statistical analysis plan", spec, trail)
     values["plan_warnings"] = plan_warnings(spec)
     return render_document("sap.html", front, html=html, pdf=pdf, shells=shells, **values)
@@ -116,6 +119,8 @@ def report_values(results: Results, trail: Trail) -> dict[str, Any]:
     return values | {
         "results": results,
         "primary_result": synopsis.primary_result(context, results),
+        "conclusion": synopsis.conclusion(context),
+        "overview": overview(context, values["tables"]),
         "standing": synopsis.standing(results, trail),
         "figures": report_figures(context, results, values["tables"]),
         "cross_checks": footnotes.by_sentence(
@@ -153,6 +158,8 @@ def _shared_values(context: Context, trail: Trail) -> dict[str, Any]:
         "trail": trail,
         "planning": context.results is None,
         "tables": tables,
+        "keys_in": partial(keys_in, tables),
+        "objectives": objectives(context),
         "sensitivity": [key for key in tables if key.partition("/")[0] in CHANGES],
         "by_test": {
             test: [analysis for analysis in analyses if context.validity(analysis).test == test]

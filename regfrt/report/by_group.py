@@ -1,17 +1,24 @@
 """Tables with a column for each group of subjects, filled or as shells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from typing import Self
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from regfrt.analysis.trial.subjects import in_subgroup
 from regfrt.data.prepared import Prepared
-from regfrt.report import balance
+from regfrt.report import balance, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import COUNT, INDENT, Table
-from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number, percent
+from regfrt.spec.analyses import Analysis
+from regfrt.spec.sources import Arms
+from regfrt.support.numbers import NOT_APPLICABLE, composed, count, decimals_for, number, percent
 
 SHARE = "xx (xx.x%)"
+Values = Callable[[Prepared], ArrayLike]
+"""A function that gives a value for each analysed subject; NaN leaves one out."""
 
 
 class ByGroup:
@@ -19,31 +26,71 @@ class ByGroup:
 
     def __init__(self, context: Context, *, pooled: bool = False) -> None:
         """Split the subjects into their groups or, if `pooled`, keep the whole trial as one."""
-        self.context, self.pooled, results = context, pooled, context.results
-        subjects = results.data.subjects if results else None
-        self.groups = {
-            group.heading: None if subjects is None else subjects[group.among(subjects)]
-            for group in context.groups
-        }
+        self.context, results = context, context.results
+        self.analyses: Sequence[Analysis] = ()
+        """The analyses that the table shows."""
+        self._arms: list[Arms] = [(code,) for code in context.arm_order]
+        self.groups = {context.arm_name(*arms): self._in(arms) for arms in self._arms}
         """The rows of the analysis data under each column heading; None in a shell."""
         if pooled:
-            trial = None if subjects is None else subjects.query("group != 'external'")
-            self.groups = {"Trial": trial}
-        elif context.spec.primary.traits.selects:
-            self.groups["Borrowed"] = balance.borrowed(context, results) if results else None
+            self.groups = {"Trial": self._in(context.arm_order)}
+        elif context.spec.data.registries:
+            external = results.data.subjects.query("group == 'external'") if results else None
+            self.groups[wording.EXTERNAL] = external
+            if context.spec.primary.traits.selects:
+                self.groups["Borrowed"] = balance.borrowed(context, results) if results else None
+
+    @classmethod
+    def of(cls, context: Context, analyses: Sequence[Analysis], *, external: bool = True) -> Self:
+        """The groups of some analyses of one set of subjects: their arms, and any pooled ones."""
+        self, spec, first = cls(context), context.spec, analyses[0]
+        outside = self.groups.get(wording.EXTERNAL)
+        contrasts = list(map(spec.contrast_of, analyses))
+        used = {code for arms, control, _ in contrasts for code in (*arms, control)}
+        self.analyses = analyses
+        self._arms = [own for own in self._arms if own[0] in used or first.all_arms]
+        self._arms += dict.fromkeys(arms for arms, _, trend in contrasts if arms[1:] and not trend)
+        self.groups = {context.arm_name(*arms): self._in(arms) for arms in self._arms}
+        if external and first.traits.pools and spec.data.registries:
+            self.groups[wording.EXTERNAL] = outside
+        return self.among(lambda data: in_subgroup(spec, data, first))
+
+    def _in(self, arms: Arms) -> pd.DataFrame | None:
+        results = self.context.results
+        return results.data.subjects[self.context.in_arms(arms)] if results else None
+
+    def position(self, arms: Arms) -> int:
+        """The place among the groups of an arm, or of several that are pooled."""
+        return self._arms.index(arms)
+
+    def among(self, flags: Values) -> Self:
+        """The same groups, with only the subjects who are flagged."""
+        fewer, kept = copy(self), self._column(flags)
+        fewer.groups = {
+            name: None if members is None else members[kept[members.index]]
+            for name, members in self.groups.items()
+        }
+        return fewer
+
+    def where(self, covariate: str, level: str) -> Self:
+        return self.among(lambda data: data.subjects[covariate] == level)
+
+    def _column(self, values: Values) -> pd.Series:
+        return pd.Series(values(self.context.results.data) if self.context.results else [])
 
     def table(self, title: str, rows: list[list[str]], notes: list[str]) -> Table:
-        who = "" if self.pooled else f"{self.context.arms} {balance.borrowed_note(self.context)}"
         sizes = {
             name: COUNT if members is None else count(len(members))
             for name, members in self.groups.items()
         }
+        whom = self.context.whom(self.analyses[0]) if self.analyses else ""
         return Table(
             title=title,
-            population="analysed subjects",
-            columns=["", *(f"{name}\n(N = {size})" for name, size in sizes.items())],
+            population=whom or "all analysed subjects",
+            columns=["", *(heading(name, size) for name, size in sizes.items())],
             rows=rows,
-            footnotes=[*notes, f"SD: standard deviation. {who}"],
+            footnotes=[*notes, balance.borrowed_note(self.context) * ("Borrowed" in sizes)],
+            analyses=[analysis.id for analysis in self.analyses],
         )
 
     def row(self, label: str, shell: str, cell: Callable[[pd.DataFrame], str]) -> list[str]:
@@ -52,34 +99,54 @@ class ByGroup:
             for members in self.groups.values()
         ]
 
-    def share_row(self, label: str, flags: Callable[[Prepared], ArrayLike]) -> list[str]:
-        """A row of counts and percentages, from a flag for each subject; NaN leaves one out."""
-        results = self.context.results
-        column = pd.Series(flags(results.data) if results else [])
+    def subheading(self, label: str) -> list[str]:
+        """A row that only names the indented rows beneath it."""
+        return [label, *[""] * len(self.groups)]
+
+    def share_row(self, label: str, flags: Values) -> list[str]:
+        """A row of counts and percentages, from a flag for each subject."""
+        column = self._column(flags)
         return self.row(label, SHARE, lambda members: share(column[members.index].dropna()))
 
     def numeric_rows(self, key: str) -> list[list[str]]:
-        """Rows for the mean, the median and the range of a column of the analysis data."""
+        """Rows for the mean and the median of a column of the analysis data."""
         decimals = decimals_of(self.context, key)
+        return list(self.summary(lambda data: data.subjects[key], decimals))[1:]
 
-        def row(label: str, shell: str, form: str, *statistics: str) -> list[str]:
+    def summary(self, values: Values, decimals: int) -> Iterator[list[str]]:
+        """Rows for the number of values, their mean and SD, and their median and range."""
+        column = self._column(values)
+
+        def row(label: str, shell: str, form: str, **statistics: tuple[str, int]) -> list[str]:
             def cell(members: pd.DataFrame) -> str:
-                figures = (number(members[key].agg(name), decimals) for name in statistics)
-                return form.format(*figures)
+                own = column[members.index].dropna().astype(float)
+                figures = {name: number(own.agg(of), to) for name, (of, to) in statistics.items()}
+                return composed(form, **figures) if len(own) else NOT_APPLICABLE
 
             return self.row(label, shell, cell)
 
-        return [
-            row("Mean (SD)", "xx.x (xx.x)", "{} ({})", "mean", "std"),
-            row("Median", "xx.x", "{}", "median"),
-            row("Range", "xx.x to xx.x", "{} to {}", "min", "max"),
-        ]
+        yield self.row("n", COUNT, lambda own: composed("{n}", n=count(column[own.index].count())))
+        yield row(
+            "Mean (SD)",
+            "xx.x (xx.xx)",
+            "{mean} ({sd})",
+            mean=("mean", decimals),
+            sd=("std", decimals + 1),
+        )
+        whole = decimals * bool((column.dropna() % 1).any())
+        ends = {"median": ("median", decimals), "min": ("min", whole), "max": ("max", whole)}
+        yield row("Median (range)", "xx.x (xx to xx)", "{median} ({min} to {max})", **ends)
+
+
+def heading(name: str, size: str) -> str:
+    """The heading of a column of so many subjects."""
+    return composed("{name}\n(N = {N})", name=name, N=size)
 
 
 def share(flags: pd.Series) -> str:
     if flags.empty:
         return NOT_APPLICABLE
-    return f"{count(int(flags.sum()))} ({percent(flags.mean(), 1)})"
+    return composed("{n} ({percent})", n=count(int(flags.sum())), percent=percent(flags.mean(), 1))
 
 
 def decimals_of(context: Context, key: str) -> int:

@@ -1,27 +1,22 @@
-"""What a document is made from, and what it calls the study's variables and analyses."""
+"""What a document is made from: the spec and its results, by group and by analysis."""
 
-import re
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from regfrt.data.prepared import Label
-from regfrt.data.reading.labels import with_visit_labels
-from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import wording
-from regfrt.report.reported_tests import ReportedTests
+from regfrt.report.names import Names
 from regfrt.results import AnalysisResult, LearntScore
 from regfrt.spec.analyses import Analysis, Inference
-from regfrt.spec.sources import CONTROL
-from regfrt.spec.values import is_number, spell
+from regfrt.spec.guarantee import GUARANTEES
+from regfrt.spec.questions import together
+from regfrt.spec.sources import CONTROL, TREATED, Arms
+from regfrt.spec.values import spell
 from regfrt.support.arrays import Flags
-from regfrt.support.numbers import count, decimals_for, interval, stated
-from regfrt.support.text import capital, listed
-
-_PRIMARY = " (primary)"
+from regfrt.support.numbers import count, decimals_for, interval, percent
+from regfrt.support.text import listed
 
 
 class Group(NamedTuple):
@@ -46,55 +41,33 @@ class Group(NamedTuple):
         return np.asarray(found)
 
 
-def together(
-    analyses: Iterable[Analysis], key: Callable[[Analysis], object]
-) -> list[list[Analysis]]:
-    """Group the analyses that have the same `key`, in order of first appearance."""
-    groups = defaultdict(list)
-    for analysis in analyses:
-        groups[key(analysis)].append(analysis)
-    return list(groups.values())
-
-
-class Context(ReportedTests):
+class Context(Names):
     """The spec and results behind a document, with its names for variables and analyses.
 
     Without results, tables come out as the empty shells of the analysis plan.
     """
 
-    def name(self, analysis: Analysis) -> str:
-        """An analysis's name: its label or else its id, and both if the label is ambiguous."""
-        name = analysis.label or analysis.id
-        if len(self.analyses(lambda other: (other.label or other.id) == name)) > 1:
-            name = f"{name} [{analysis.id}]"
-        if self.results:
-            name = with_visit_labels(name, str(analysis.endpoint), self.results.data.labels)
-        primary = analysis.role == "primary" and "primary" not in name.lower()
-        return name + _PRIMARY if primary else name
+    def remarks(self) -> list[tuple[str, list[str]]]:
+        """The name of each analysis that has notes, with those notes."""
+        noted = (analysis for analysis in self.spec.analyses if self.result(analysis).notes)
+        return [(self.name(analysis), self.result(analysis).notes) for analysis in noted]
 
-    def mention(self, analyses: Iterable[Analysis]) -> str:
-        """The quoted names of the analyses, listed for use in a sentence."""
-        return listed(f"“{self.name(analysis).removesuffix(_PRIMARY)}”" for analysis in analyses)
+    def decides(self, analysis: Analysis) -> bool:
+        """Whether an analysis's decision is a claim of the trial, and not only nominal."""
+        return analysis.role == "primary" or analysis in self.family
 
-    def remarks(self) -> list[tuple[str, list[str], list[str]]]:
-        """The names of some analyses, their warnings and their notes, for each such group.
+    def interval_kind(self, analysis: Analysis, *, inverted: bool = False) -> str:
+        """What gives an analysis's usual confidence interval, or the one that inverts its test."""
+        if inverted:
+            return f"test inversion, {GUARANTEES[self.validity(analysis).interval or 'none']}"
+        test = self.test(analysis)
+        return test.interval_method or ("Student's t" if test.estimator.uses_t else "Wald")
 
-        A warning that several analyses share is listed once.
-        """
-        assert self.results
-        warned = defaultdict(list)
-        for text, ids in self.results.summary.warnings().items():
-            warned[tuple(ids)].append(text)
-        noted: dict[tuple[str, ...], list[str]] = {
-            (result.id,): result.notes for result in self.results.analyses if result.notes
-        }
-        names = {analysis.id: self.name(analysis) for analysis in self.spec.analyses}
-        place = list(names).index
-        concerned = sorted({*warned, *noted}, key=lambda ids: list(map(place, ids)))
-        return [
-            ("; ".join(names[analysis_id] for analysis_id in ids), warned[ids], noted.get(ids, []))
-            for ids in concerned
-        ]
+    def interval_label(self, analysis: Analysis, *, inverted: bool) -> str:
+        """The label of a confidence interval's row, such as `95% CI (Wald)`."""
+        level = 1 - self.inference(analysis).two_sided_alpha
+        level = self.inverted_level(analysis) if inverted else level
+        return f"{percent(level)} CI ({self.interval_kind(analysis, inverted=inverted)})"
 
     @property
     def overall(self) -> list[Analysis]:
@@ -152,116 +125,6 @@ class Context(ReportedTests):
         assert self.results
         return self.results.selection[analysis.id][self.results.data.external["reason"] == ""]
 
-    def texts(self, keys: Iterable[str]) -> list[str]:
-        return [self.label(key).text for key in keys]
-
-    def label(self, key: str) -> Label:
-        """The label and unit of a covariate or endpoint. Data files' labels need the results."""
-        if self.results and key in self.results.data.labels:
-            return self.results.data.labels[key]
-        variable = self.spec.covariates.get(key) or self.spec.endpoints[key]
-        return Label(variable.label or key, variable.unit)
-
-    def variable(self, key: str) -> str:
-        """The label of a covariate or an endpoint, with its unit."""
-        return wording.with_unit(self.label(key).text, self.label(key).unit)
-
-    def unit(self, key: str) -> str | None:
-        """The unit of an endpoint's mean. A probability has none, though its horizon may."""
-        return self.label(key).unit if self.spec.endpoints[key].has_unit else None
-
-    def summary(self, key: str) -> str:
-        """The name of what is estimated within an arm, such as `restricted mean to 3 years`."""
-        words = self.spec.endpoints[key].summary(self.label(key).unit)
-        return with_visit_labels(words, key, self.results.data.labels if self.results else {})
-
-    def measure(self, analysis: Analysis) -> str:
-        """The name of an analysis's effect measure: `difference in means`, `risk ratio`."""
-        if name := estimator_of(analysis).effect_name:
-            return name
-        if analysis.measure == "difference":
-            summary = self.summary(str(analysis.endpoint))
-            return "difference in means" if summary == "mean" else f"difference in {summary}"
-        return str(analysis.measure).replace("_", " ")
-
-    def measures(self, analyses: Iterable[Analysis]) -> list[str]:
-        return list(dict.fromkeys(map(self.measure, analyses)))
-
-    def effect(self, analysis: Analysis) -> str:
-        """An analysis's endpoint with its effect measure and unit, for a heading."""
-        key = str(analysis.endpoint)
-        measure = wording.with_unit(self.measure(analysis), self.unit(key))
-        return f"{self.label(key).text}: {measure}"
-
-    def estimate_heading(self, analysis: Analysis) -> str:
-        if analysis.measure != "difference" or analysis.trend:
-            return capital(self.measure(analysis))
-        return wording.with_unit("Difference", self.unit(str(analysis.endpoint)))
-
-    def subgroup_rule(self, key: str) -> str:
-        subgroup = self.spec.subgroups[key]
-        bounds = [
-            f"{word} {stated(bound)}"
-            for word, bound in (("at least", subgroup.min), ("below", subgroup.below))
-            if bound is not None
-        ]
-        rule = " and ".join(bounds) or listed(map(spell, subgroup.levels or []), "or")
-        return f"{self.variable(subgroup.covariate)} is {rule}"
-
-    def subgroup(self, key: str) -> str:
-        return self.spec.subgroups[key].label or self.subgroup_rule(key)
-
-    def set_label(self, key: str) -> str:
-        return self.spec.analysis_sets[key].label or key
-
-    def whom(self, analysis: Analysis) -> str:
-        """An analysis's set and subgroup, as in `set: Per protocol`; empty if it has everyone."""
-        parts = [f"set: {self.set_label(analysis.analysis_set)}"] if analysis.analysis_set else []
-        parts += [f"subgroup: {self.subgroup(analysis.subgroup)}"] if analysis.subgroup else []
-        return "; ".join(parts)
-
-    def heading(self, analysis: Analysis) -> str:
-        arms = self.compared(analysis) if self.spec.several_arms else ""
-        return "; ".join(filter(None, [self.effect(analysis), arms, self.whom(analysis)]))
-
-    def treated(self, analysis: Analysis) -> str:
-        """The heading of an analysis's treated arm."""
-        if not self.spec.several_arms:
-            return wording.GROUPS["treated"]
-        return "All doses" if analysis.trend else self._arm_heading(*self.spec.arms_of(analysis))
-
-    def control(self, analysis: Analysis) -> str:
-        """The heading of the arm with which an analysis compares."""
-        if not self.spec.several_arms:
-            return wording.GROUPS["control"]
-        return self._arm_heading(self.spec.contrast_of(analysis).control)
-
-    def _arm_heading(self, *codes: int) -> str:
-        """The heading of the arms with these codes. A number follows its column: `dose 2`."""
-        arm = self.spec.data.arm
-        coded = all(is_number(arm.values()[code]) for code in codes)
-        return f"{arm.column} " * coded + arm.name_of(*codes)
-
-    def compared(self, analysis: Analysis) -> str:
-        """The arms that an analysis compares, such as `Low against Placebo`."""
-        arms, control, trend = self.spec.contrast_of(analysis)
-        return (
-            "all arms"
-            if trend
-            else f"{self._arm_heading(*arms)} against {self._arm_heading(control)}"
-        )
-
-    def row_name(self, analysis: Analysis) -> str:
-        """An analysis's name, after that of its arm if there are several and the name omits it."""
-        name = self.name(analysis)
-        if not self.spec.several_arms:
-            return name
-        told = re.findall(r"[^\W_]+", name.casefold())
-        arm = self.treated(analysis) if analysis.control is None else self.compared(analysis)
-        return (
-            name if set(re.findall(r"[^\W_]+", arm.casefold())) <= set(told) else f"{arm}: {name}"
-        )
-
     def grouped(self, analyses: Iterable[Analysis]) -> list[list[Analysis]]:
         """Group the analyses that share an endpoint, effect measure, set, subgroup and arms."""
         return together(
@@ -303,17 +166,36 @@ class Context(ReportedTests):
     @property
     def groups(self) -> list[Group]:
         """The active arms, the control, and any external controls."""
-        groups = [Group(*item, style) for style, item in enumerate(wording.GROUPS.items())]
+        names = self.arm_name(TREATED), self.arm_name(CONTROL), wording.EXTERNAL
+        groups = [
+            Group(*item, style)
+            for style, item in enumerate(zip(wording.GROUPS, names, strict=True))
+        ]
         if self.spec.several_arms:
             arm, active = self.spec.data.arm, self.spec.active_arms
             groups[:2] = [
                 *(
-                    Group("treated", self._arm_heading(code), at and at + 2, arm.name_of(code))
+                    Group("treated", self.arm_name(code), at and at + 2, arm.name_of(code))
                     for at, code in enumerate(active)
                 ),
-                Group("control", self._arm_heading(CONTROL), 1, arm.name_of(CONTROL)),
+                Group("control", self.arm_name(CONTROL), 1, arm.name_of(CONTROL)),
             ]
         return groups if self.spec.data.registries else groups[:-1]
+
+    @property
+    def arm_order(self) -> Arms:
+        """The codes of the analysed arms as tables show them: the control, and then by any dose."""
+        arm, active = self.spec.data.arm, self.spec.active_arms
+        return CONTROL, *(sorted(active, key=arm.dose_list().__getitem__) if arm.doses else active)
+
+    def in_arms(self, codes: Arms) -> Flags:
+        """Whether each analysed subject was randomized to one of these arms."""
+        assert self.results
+        subjects, name_of = self.results.data.subjects, self.spec.data.arm.name_of
+        if self.spec.several_arms:
+            return np.asarray(subjects["arm"].isin(list(map(name_of, codes))))
+        roles = ["control" if code == CONTROL else "treated" for code in codes]
+        return np.asarray(subjects["group"].isin(roles))
 
     def group_of(self, role: str) -> Group:
         """The first group with the given role: `treated`, `control` or `external`."""
@@ -321,7 +203,7 @@ class Context(ReportedTests):
 
     @property
     def arms(self) -> str:
-        """The footnote that says which values of the data's arm column are treated and control."""
+        """A sentence on which values of the data's arm column are treated and control."""
         arm = self.spec.data.arm
         treated = listed((f"“{arm.name_of(code)}”" for code in self.spec.active_arms), "or")
         treated += ", as each analysis states," * self.spec.several_arms

@@ -55,6 +55,10 @@ class DecisionExhibits:
         """The words before the test's name, in the sentence that gives its decision."""
         return f"At the {wording.level(self.context.inference(self.analysis))}, the"
 
+    def figure_name(self) -> str:
+        """The label of the figure that decides, in a table's row."""
+        return f"p, {self.context.test(self.analysis).name}"
+
     def evidence(self) -> str:
         """The figure that decides, as in `p = 0.012`."""
         return p_equals(self.result.p_value, self.context.inference(self.analysis).alpha)
@@ -148,6 +152,9 @@ class PriorExhibits(DecisionExhibits):
 
     def opening(self) -> str:
         return "The"
+
+    def figure_name(self) -> str:
+        return "Posterior probability against the alternative"
 
     def evidence(self) -> str:
         assert self.result.posterior

@@ -100,7 +100,7 @@ class Outline:
         self._prefix = self._section = self._stem = ""
 
     def numbering(self, prefix: str) -> str:
-        """Number the following sections from 1 after `prefix`: `14.`, or `A.` for the appendices."""
+        """Number the next sections from 1 after `prefix`: `14.`, or `A.` for the appendices."""
         self._prefix, self._last["section"] = prefix, 0
         return ""
 

@@ -6,13 +6,16 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar, cast
 
 from markupsafe import Markup
 
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.report.by_group import ByGroup
 from regfrt.report.context import Context
-from regfrt.report.exhibits import Figure, Table
+from regfrt.report.exhibits import NUMBER, Figure, Table
 from regfrt.report.wording import with_unit
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import Endpoint
+from regfrt.spec.questions import Question
+from regfrt.support.numbers import composed, number
 
 Kind = TypeVar("Kind", bound=Endpoint)
 
@@ -23,6 +26,16 @@ class Unadjusted(NamedTuple):
     label: str
     arms: tuple[float, float] | None = None
     se: float | None = None
+
+
+class ArmRow(NamedTuple):
+    """A table row of what an analysis estimates for each of its two arms."""
+
+    label: str
+    treated: str
+    control: str
+    modelled: bool = True
+    """Whether the figures come from the analysis's model, and so can differ between comparisons."""
 
 
 class EndpointExhibits(ABC, Generic[Kind]):
@@ -48,6 +61,53 @@ class EndpointExhibits(ABC, Generic[Kind]):
     def outcome_rows(self, groups: ByGroup) -> Iterator[list[str]]:
         """The endpoint's rows of the outcomes table, below its heading and missing count."""
 
+    def title(self) -> str:
+        """What a table of this endpoint is about, with its time."""
+        return self.label.text
+
+    def described(self, groups: ByGroup) -> Iterator[list[str]]:
+        """The descriptive rows with which the table of a question opens."""
+        yield groups.subheading(with_unit("Observed", self.context.unit(self.key)))
+        yield from self.missing_row(groups)
+        yield from self.outcome_rows(groups)
+
+    def missing_row(self, groups: ByGroup) -> Iterator[list[str]]:
+        if self.endpoint.missing != "refuse":
+            label = f"{self.without_an_outcome}, n (%)"
+            yield groups.share_row(label, lambda data: data.outcomes[self.key].missing)
+
+    def estimated(self, analysis: Analysis) -> Iterator[ArmRow]:
+        """The rows of an analysis's estimates for its two arms, beneath the descriptive ones."""
+        context, estimator = self.context, estimator_of(analysis)
+        if not estimator.has_means:
+            return
+        errors = bool(estimator.mean_name) and not analysis.assumes
+        label = (
+            f"{'Posterior' if analysis.traits.prior else 'Estimated'} {context.summary(self.key)}"
+        )
+        cells = [f"{NUMBER} ({NUMBER})" if errors else NUMBER] * 2
+        if context.results:
+            own, decimals = context.result(analysis), context.decimals(analysis)
+            cells = [
+                composed(
+                    "{mean} ({se})" if errors else "{mean}",
+                    mean=number(mean, decimals),
+                    se=number(se, decimals),
+                )
+                for mean, se in (
+                    (own.treated_mean, own.treated_se),
+                    (own.control_mean, own.control_se),
+                )
+            ]
+        yield ArmRow(f"{estimator.mean_name} (SE)" if errors else label, cells[0], cells[1])
+
+    def results_tables(self, question: Question) -> Iterator[tuple[str, Table | None]]:
+        """The further tables of a question in the study report, by key.
+
+        None takes a table that `tables` yields under that key out of the appendices.
+        """
+        yield from ()
+
     def outcome_heading(self) -> str:
         return self.label.text
 
@@ -63,7 +123,10 @@ class EndpointExhibits(ABC, Generic[Kind]):
         yield from ()
 
     def figures(self, results: Results) -> Iterator[tuple[str, Figure]]:
-        """The endpoint's own figures, each with the key of the table that it follows."""
+        """The endpoint's own figures, each with the key of the table that it follows.
+
+        The first of those under `outcomes` follows the endpoint's first table of results instead.
+        """
         yield from ()
 
     def planned_figures(self) -> Iterator[str]:

@@ -1,12 +1,14 @@
-"""The attributes of each estimand (ICH E9(R1)), written from what its analyses execute."""
+"""The objectives and the estimands (ICH E9(R1)), written from what the analyses execute."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from regfrt.report.context import Context, together
+from regfrt.report.context import Context
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import StatedValue
 from regfrt.spec.filters import filter_in_words
+from regfrt.spec.model import Objectives
+from regfrt.spec.questions import in_order_of_testing, together
 from regfrt.spec.values import spell
 from regfrt.support.numbers import stated
 from regfrt.support.text import capital, listed
@@ -27,17 +29,67 @@ def estimands(context: Context) -> Iterator[tuple[str, list[Attribute]]]:
     Later estimands have only the attributes in which they differ from the primary.
     """
     analyses = sorted(context.spec.analyses, key=lambda analysis: analysis.role != "primary")
-    primary = _executed(context, analyses[0])
-    for group in together(analyses, lambda analysis: tuple(_executed(context, analysis).values())):
+    executed = {analysis.id: _executed(context, analysis) for analysis in analyses}
+    primary = executed[analyses[0].id]
+
+    def estimand(analysis: Analysis) -> object:
+        """Comparisons that differ from the primary one, and only in their arms, stand together."""
+        own = executed[analysis.id]
+        measure = own["summary"] if own == primary else analysis.measure
+        return (
+            own == primary,
+            measure,
+            *(own[key] for key in own if key not in ("treatment", "summary")),
+        )
+
+    for group in together(analyses, estimand):
         words = dict(context.spec.estimand or ()) if group[0].role == "primary" else {}
         first = group[0] is analyses[0]
+        texts = {
+            key: " ".join(dict.fromkeys(executed[own.id][key] for own in group)) for key in primary
+        }
         attributes = [
             Attribute(capital(key.replace("_", " ")), text, words.get(key))
-            for key, text in _executed(context, group[0]).items()
+            for key, text in texts.items()
             if first or text != primary[key]
         ]
-        names = listed(map(context.name, group))
-        yield names if first else f"{names}: as the primary, but for", attributes
+        ids = listed(analysis.id for analysis in group)
+        about = "; ".join(
+            filter(None, [context.label(str(group[0].endpoint)).text, context.whom(group[0])])
+        )
+        yield (
+            f"Primary estimand ({ids})" if first else f"{about} ({ids}): as the primary, but for",
+            attributes,
+        )
+
+
+def objectives(context: Context) -> dict[str, list[str]]:
+    """The primary and the secondary objectives: the spec's own, or else those of its analyses."""
+    found = {}
+    for role, words in context.spec.objectives or Objectives():
+        ordered = (own for own in in_order_of_testing(context.spec) if own.role == role)
+        alike = together(ordered, lambda own: (own.endpoint, context.whom(own)))
+        found[role] = words or [_objective(context, analyses) for analyses in alike]
+    return {role: texts for role, texts in found.items() if texts}
+
+
+def _objective(context: Context, analyses: list[Analysis]) -> str:
+    def aim(analysis: Analysis) -> str:
+        if analysis.trend:
+            return "to test for a trend over the doses"
+        side = context.inference(analysis).alternative
+        way = {"two_sided": "another", "greater": "a higher", "less": "a lower"}[side]
+        treated, control = context.treated(analysis), context.control(analysis)
+        if analysis.null:
+            beyond = {"two_sided": "differs from", "greater": "is above", "less": "is below"}[side]
+            effect = f"the {context.measure(analysis)} of {treated} against {control}"
+            return f"to show that {effect} {beyond} {stated(analysis.null_effect)}"
+        level = context.spec.endpoint_of(analysis).level
+        return f"to show {way} {level} with {treated} than with {control}"
+
+    first = analyses[0]
+    about = "; ".join(filter(None, [context.label(str(first.endpoint)).text, context.whom(first)]))
+    return f"{about}: {listed(dict.fromkeys(map(aim, analyses)))}."
 
 
 def _executed(context: Context, analysis: Analysis) -> dict[str, str]:
@@ -56,7 +108,7 @@ def _executed(context: Context, analysis: Analysis) -> dict[str, str]:
         "variable": f"{context.label(key).text}. {endpoint.definition(context.label(key).unit)}.",
         "intercurrent_events": " ".join(strategies(context, key))
         or "None is declared, so the outcomes count as collected.",
-        "missing_values": _missing(context, analysis),
+        "missing_values": missing_values(context, analysis),
         "summary": f"{capital(context.measure(analysis))}.",
     }
 
@@ -93,7 +145,7 @@ def strategies(context: Context, key: str) -> Iterator[str]:
         yield "Of those that are not ignored, a subject's earliest counts."
 
 
-def _missing(context: Context, analysis: Analysis) -> str:
+def missing_values(context: Context, analysis: Analysis) -> str:
     missing = context.spec.endpoint_of(analysis).missing
     if analysis.imputation:
         return analysis.imputation.meaning

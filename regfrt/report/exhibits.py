@@ -44,6 +44,10 @@ class Table(Exhibit):
     columns: Sequence[str]
     """The column headings, in which a newline breaks the line."""
     rows: Sequence[Sequence[str]]
+    analyses: Sequence[str] = ()
+    """The ids of the analyses whose results the table shows, if it is one of the study report's."""
+    place: tuple[str, int] = ("", 0)
+    """The section of the report that holds the table, and its position there."""
     align: str = ""
     """The alignment of each column, as one letter.
 

@@ -4,12 +4,15 @@ from collections.abc import Callable, Sequence
 
 from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import wording
-from regfrt.report.context import Context, together
+from regfrt.report.context import Context
+from regfrt.report.exhibits import COUNT
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.deciding import TESTS
+from regfrt.spec.questions import together
 from regfrt.support.numbers import count, percent, stated
-from regfrt.support.text import capital, listed
+from regfrt.support.text import capital, counted, listed
 
+_MOST_NAMED = 4
 BOUNDED_RISK = (
     "A risk too near 0 or 1 for a ratio is first moved to a bound that both arms share: half an "
     "event, in the larger group, from that limit."
@@ -22,7 +25,12 @@ def direction(context: Context, analyses: Sequence[Analysis]) -> str:
         False: "differences are treated minus control",
         True: "ratios are treated over control",
     }
-    return f"{capital(listed(words[kind] for kind in sorted(ratios)))}. {context.arms}"
+    text = f"{capital(listed(words[kind] for kind in sorted(ratios)))}."
+    first = analyses[0]
+    if len(set(map(context.compared, analyses))) > 1 or first.trend:
+        return text
+    treated, control = context.treated(first), context.control(first)
+    return text if treated == "Treated" else f"{text[:-1]}: {treated} and {control}."
 
 
 def effect(context: Context, analysis: Analysis) -> str:
@@ -31,6 +39,43 @@ def effect(context: Context, analysis: Analysis) -> str:
     return (
         f"Endpoint: {name}. Measure: {context.measure(analysis)}. {direction(context, [analysis])}"
     )
+
+
+def method(context: Context, comparisons: Sequence[Analysis]) -> str:
+    """A short footnote on the method of a table's analyses, and on what it borrows."""
+    first = next((own for own in comparisons if not own.trend), comparisons[0])
+    text, spec = capital(wording.brief_method(context.test(first))), context.spec
+    if names := context.texts(name for name in spec.covariates if name in spec.adjusted_for(first)):
+        named = counted(len(names), "covariate") if names[_MOST_NAMED:] else listed(names)
+        text += f", adjusted for {named}"
+    text += "; one model for all arms" * first.all_arms
+    result = context.result(first) if context.results else None
+    if first.learns_score:
+        learnt = context.learnt(first)
+        size = count(sum(learnt.subjects.values())) if learnt else "no" if result else COUNT
+        text += f"; the score is learnt from {size} external controls"
+    elif first.traits.pools and spec.data.registries:
+        text += f"; {count(result.borrowed) if result else COUNT} external controls are borrowed"
+    return f"{text} (appendix A.3)."
+
+
+def decision(context: Context, comparisons: Sequence[Analysis]) -> str:
+    """A short footnote on the test of a table's analyses, and on its place in the plan."""
+    text, plan = capital(context.sidedness(comparisons)), context.spec.multiplicity
+    text += f", over {assignments(context)}" * any(map(context.redraws, comparisons)) + "."
+    deciding = [analysis for analysis in comparisons if context.decides(analysis)]
+    if not deciding:
+        return f"{text} It is not adjusted for multiplicity."
+    level = percent(context.inference(deciding[0]).alpha)
+    which = f" for {listed(map(context.compared, deciding))}" * (len(deciding) < len(comparisons))
+    text += " Its boundaries decide" if context.spec.interim else " This test decides"
+    text += f"{which}, at {level}"
+    if plan and (
+        places := [plan.analyses.index(own.id) + 1 for own in deciding if own.id in plan.analyses]
+    ):
+        place = f", in place {listed(map(str, places))}" * (plan.method == "fixed_sequence")
+        text += f", within the {wording.MULTIPLICITY[plan.method]}{place}"
+    return f"{text}." + " The others are nominal." * bool(which)
 
 
 def assignments(context: Context) -> str:

@@ -13,7 +13,9 @@ from regfrt.report import footnotes
 from regfrt.report.context import Context
 from regfrt.report.deciding import exhibits_of_test
 from regfrt.report.endpoint import exhibits_of
+from regfrt.report.estimands import missing_values
 from regfrt.report.findings import amount, at_the_look, shown, turning_point
+from regfrt.report.tables.overview import checks_of_the_primary
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import count, number, p_equals, percent, rejects, stated, unbroken
@@ -53,6 +55,46 @@ def primary_result(context: Context, results: Results) -> list[str]:
     last.append(_other_arms(context, analysis))
     paragraphs = _with_the_family(context, paragraphs)
     return list(filter(None, [*paragraphs, *last]))
+
+
+def conclusion(context: Context) -> list[tuple[str, str]]:
+    """The synopsis's paragraphs with their headings: what was found, assumed and checked."""
+    analysis = context.spec.primary
+    result, validity = context.result(analysis), context.validity(analysis)
+    found = _test(context, analysis, result, brief=True)
+    found = " ".join(_with_the_family(context, [found], brief=True))
+    assumed = [validity.reason * (not validity.withheld)]
+    if context.spec.endpoint_of(analysis).missing != "refuse" or analysis.imputation:
+        assumed.append(f"Missing values: {missing_values(context, analysis)}")
+    borrowed = exhibits_of_test(context, analysis).borrowed()
+    checks = checks_of_the_primary(context)
+    checked = [_agreement(context, checks), _counterpart(context, analysis, brief=True)]
+    checked += dict.fromkeys(turning_point(context, other) for other in (analysis, *checks))
+    paragraphs = {
+        "Conclusion": found,
+        "What it assumes": " ".join(assumed),
+        "External controls": borrowed,
+        "Sensitivity": " ".join(filter(None, checked)),
+    }
+    return [(heading, text.strip()) for heading, text in paragraphs.items() if text.strip()]
+
+
+def _agreement(context: Context, checks: list[Analysis]) -> str:
+    """A sentence on how many sensitivity analyses of the primary's arms reach its conclusion."""
+    primary = context.spec.primary
+    checks = [own for own in checks if context.compared(own) == context.compared(primary)]
+    if not checks or context.withheld(primary):
+        return ""
+
+    def finding(analysis: Analysis) -> object:
+        above = context.result(analysis).estimate > analysis.reported(analysis.null)
+        return not context.withheld(analysis) and context.nominally_rejects(analysis) and (above,)
+
+    agree = sum(finding(own) == finding(primary) for own in checks)
+    return (
+        f"The primary conclusion is the same in {count(agree)} of {count(len(checks))} further "
+        f"analys{'e' if checks[1:] else 'i'}s of this comparison, by the nominal p-value."
+    )
 
 
 def warnings(results: Results) -> tuple[list[str], list[str]]:
@@ -155,7 +197,10 @@ def _estimate(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     ).strip()
 
 
-def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
+def _test(
+    context: Context, analysis: Analysis, result: AnalysisResult, *, brief: bool = False
+) -> str:
+    """The decision in words. If `brief`, it leaves out what it assumes and the other p-values."""
     inference, validity = context.inference(analysis), context.validity(analysis)
     if context.withheld(analysis):
         said = dict(zip(result.warning_codes, result.warnings, strict=False))
@@ -170,12 +215,14 @@ def _test(context: Context, analysis: Analysis, result: AnalysisResult) -> str:
                 *[validity.reason] * (validity.guarantee != "exact"),
                 "The nominal p-value ignores the looks, as the intervals below do: "
                 f"{p_equals(result.p_value, inference.alpha)}.",
-            ]
+            ][: 2 if brief else None]
         )
     opening = exhibits_of_test(context, analysis).opening()
     text = f"{opening} {_decision(context, analysis, result)}"
     if not result.rejected and not rejects(result.p_value, inference.alpha):
         text += " This does not show that the hypothesis is true."
+    if brief:
+        return text
     if validity.guarantee != "exact":
         text += f" {validity.reason}"
     if context.has_counterpart(analysis):
@@ -275,11 +322,11 @@ def _other_arms(context: Context, primary: Analysis) -> str:
             evidence += "rejected" if result.rejected else "not rejected"
             evidence = "withheld" if context.withheld(analysis) else evidence
             estimate = shown(context, analysis, result.estimate)
-            found.append(f"{estimate} for {context.row_name(analysis)} ({evidence})")
+            found.append(f"{estimate} for {context.compared(analysis)} ({evidence})")
     return f"In the other arms of the family, the estimate is {listed(found)}." if found else ""
 
 
-def _with_the_family(context: Context, paragraphs: list[str]) -> list[str]:
+def _with_the_family(context: Context, paragraphs: list[str], *, brief: bool = False) -> list[str]:
     """Add the joint conclusion of co-primary analyses, or Hochberg's assumption, to a synopsis."""
     plan, primary = context.spec.multiplicity, context.spec.primary
     if plan and plan.method == "hochberg" and primary.id in plan.analyses:
@@ -296,7 +343,7 @@ def _with_the_family(context: Context, paragraphs: list[str]) -> list[str]:
         verdict = f"{context.mention(failed)} did not, so no null hypothesis of theirs is rejected."
     sentences = [f"The co-primary analyses must all reach the {context.level(context.family)}."]
     sentences.append(verdict)
-    for analysis in context.family:
+    for analysis in () if brief else context.family:
         result, validity = context.result(analysis), context.validity(analysis)
         evidence = p_equals(result.p_value, context.inference(analysis).alpha)
         evidence += f", {validity.label}" * (validity.guarantee != "exact")
@@ -307,11 +354,11 @@ def _with_the_family(context: Context, paragraphs: list[str]) -> list[str]:
         )
     if primary.id not in plan.analyses:
         return [*paragraphs, " ".join(sentences)]
-    sentences.append(f"The rest of this synopsis describes {context.mention([primary])}.")
+    sentences.append(f"What follows describes {context.mention([primary])}.")
     return [" ".join(sentences), *paragraphs]
 
 
-def _counterpart(context: Context, analysis: Analysis) -> str:
+def _counterpart(context: Context, analysis: Analysis, *, brief: bool = False) -> str:
     if not context.has_counterpart(analysis):
         return ""
     alone = context.counterpart(analysis)
@@ -324,4 +371,4 @@ def _counterpart(context: Context, analysis: Analysis) -> str:
         estimator_of(alone).caveat,
         _inverted(context, alone, result),
     ]
-    return " ".join(filter(None, sentences))
+    return sentences[0] or "" if brief else " ".join(filter(None, sentences))

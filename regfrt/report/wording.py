@@ -3,15 +3,22 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from regfrt.results import Stage
+from regfrt.results import AnalysisResult, Stage
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis, Inference, Mmrm
 from regfrt.spec.deciding import DecidingTest
 from regfrt.spec.estimator import INFLUENCE, Estimator
+from regfrt.spec.guarantee import GUARANTEES, Guarantee
 from regfrt.spec.interim import PowerFamily, Spending
 from regfrt.support.numbers import count, percent, stated
 
-GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": "External control"}
+EXTERNAL = "External controls"
+GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": EXTERNAL}
+BRIEF: dict[Guarantee, str] = GUARANTEES | {
+    "exact_if_constant_effect": "exact if constant",
+    "exact_if_set_unaffected": "exact if set unaffected",
+}
+"""The guarantees, as short as a narrow column needs them."""
 CONFORMAL_METHODS = {"split": "split", "cv+": "CV+", "jackknife+": "jackknife+", "full": "full"}
 LEARNERS = {
     "random_forest": "random forest",
@@ -104,6 +111,23 @@ def posterior_rule(inference: Inference) -> str:
 def method(test: DecidingTest) -> str:
     """Name the borrowing and the estimator of the analysis that `test` decides."""
     return f"{test.analysis.traits.name}{test.suffix}, {test.estimator.name}"
+
+
+def brief_method(test: DecidingTest) -> str:
+    """Name the estimator with any borrowing and imputation, to follow the start of a sentence."""
+    analysis, name = test.analysis, test.estimator.name
+    if analysis.traits.scored:
+        name += " with a prognostic score"
+    elif analysis.traits.pools:
+        name += f" with {'a ' * analysis.traits.prior}{analysis.traits.name.lower()}{test.suffix}"
+    return name + (f", {analysis.imputation.name}" if analysis.imputation else "")
+
+
+def verdict(result: AnalysisResult) -> str:
+    """What became of an analysis's null hypothesis, in a word or two."""
+    if result.look:
+        return DECISIONS[result.look.decision]
+    return "Rejected" if result.rejected else "Not rejected"
 
 
 def covariance(model: Mmrm) -> str:

@@ -46,6 +46,8 @@ class DecidingTest:
     counterpart_opening: ClassVar[str] = ""
     """The words with which the synopsis turns to the counterpart."""
     interval_kind: ClassVar[str] = "asymptotic confidence"
+    interval_method: ClassVar[str] = ""
+    """What gives `ci` under this test, if that is not the estimator's own standard error."""
     suffix: ClassVar[str] = ""
     """What follows the name of the borrowing in the name of the method."""
     footnote: ClassVar[str] = ""
@@ -210,7 +212,7 @@ class ScoreTest(WaldTest):
     It is `approximate`; with full borrowing it is `rests_on_external_data`.
     """
 
-    key, name = "score", "score test"
+    key, name, interval_method = "score", "score test", "score"
 
     def weak_points(self, of_the_estimate: set[WeakPoint]) -> None:
         return None
@@ -219,7 +221,7 @@ class ScoreTest(WaldTest):
 class RubinsRules(DecidingTest):
     """Rubin's rules decide any hypothesis after multiple imputation, and are `approximate`."""
 
-    key, name = "rubin", "test by Rubin's rules"
+    key, name, interval_method = "rubin", "test by Rubin's rules", "Rubin's rules"
     refuses = (*_WITHOUT_DRAWS, "clusters", "matched_pairs")
     counterpart_name, counterpart_opening = "conditional mean", "By the conditional mean"
     p_value_meaning = "is by Rubin's rules; p_exact is the conditional mean's."
@@ -267,6 +269,7 @@ class BiasBound(UnderAnAssumption):
     """Two joint tests decide under a `bias_bound`. The guarantee is `rests_on_external_data`."""
 
     key, name, suffix = "bounded", "test under the bias bound", " under a bias bound"
+    interval_method = "under the bias bound"
     footnote = ". Under a bias bound, the interval and p allow for it; the estimate and SE do not"
     p_value_meaning = (
         "is that of the test under the bias bound; p_exact and exact_ci are of the trial alone."
@@ -303,6 +306,7 @@ class PosteriorRule(UnderAnAssumption):
     """The posterior decides under `robust_prior`. The guarantee is `rests_on_external_data`."""
 
     key, name, interval_kind = "posterior", "posterior probability", "credible"
+    interval_method = "credible"
     footnote = (
         ". Under a prior they are the posterior's mean, standard deviation and credible interval, "
         "and p is the posterior probability against the alternative, doubled if that is two-sided"

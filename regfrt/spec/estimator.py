@@ -93,6 +93,8 @@ class Estimator:
     """The source of its standard error, as written within a sentence."""
     effect_name: ClassVar[str] = ""
     """The name of the estimated effect, if that is not the measure's contrast of means."""
+    mean_name: ClassVar[str] = ""
+    """The name of an arm's estimated mean, if the usual software has one of its own."""
     statistic_name: ClassVar[str] = ""
     """The name of what `statistic: estimate` tests, if that is not the estimate."""
     alone_name: ClassVar[str] = ""
@@ -243,7 +245,7 @@ class OnScores(Estimator):
 class LinearModel(Estimator):
     """The usual software's linear model of the arm, the design's strata and the covariates."""
 
-    within_strata = True
+    within_strata, mean_name = True, "Least-squares mean"
     notes: ClassVar = {
         "means": " Those of a linear model are least-squares means, with equal weights for a "
         "factor's levels, and with their standard errors in parentheses."

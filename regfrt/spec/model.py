@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import combinations
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -48,6 +48,24 @@ class Estimand(Section):
     """The population-level summary."""
 
 
+class Objectives(Section):
+    """The trial's objectives, in the protocol's words."""
+
+    primary: list[str] = Field(default_factory=list)
+    """The primary objectives."""
+    secondary: list[str] = Field(default_factory=list)
+    """The secondary objectives."""
+
+
+class TableHeading(Section):
+    """The number and the title of a table of the study report."""
+
+    number: Annotated[str, Field(pattern=r"^\d[\w.-]{0,19}$")] | None = None
+    """The table's number as text, such as `"14.2.1.1"` or `14-3.01`. It begins with a digit."""
+    title: str | None = None
+    """The table's title."""
+
+
 class Spec(Section):
     """An analysis plan. Once loaded, every default is written out."""
 
@@ -57,6 +75,8 @@ class Spec(Section):
     """What the documents call the study."""
     seed: int = Field(default=1, ge=0, lt=2**53)
     """Fixes every random choice: draws, folds, resamples and learners."""
+    objectives: Objectives | None = added()
+    """The objectives. Without them, the plan writes its own from the analyses."""
     estimand: Estimand | None = None
     """The estimand, in words."""
     data: Data
@@ -83,6 +103,9 @@ class Spec(Section):
     """Control of the family-wise error rate."""
     interim: Interim | None = added()
     """Interim analyses."""
+    tables: dict[str, TableHeading] = added({})
+    """Numbers and titles of tables. A key is the id of an analysis that the table shows, `ID/NAME`
+    for a variable under its `by`, or `analysis_sets`, `disposition` or `baseline`."""
 
     @model_validator(mode="after")
     def _fill_defaults(self) -> Self:

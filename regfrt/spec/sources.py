@@ -57,6 +57,8 @@ class Arm(Section):
     `trend`."""
     doses: Annotated[dict[str, float], BeforeValidator(keys_as_text)] = added({})
     """For `trend`: the dose of every arm, by the arm's value."""
+    labels: Annotated[dict[str, str], BeforeValidator(keys_as_text)] = added({})
+    """The arms' names in the documents, by their values. Defaults to the values themselves."""
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -326,6 +328,9 @@ class Data(Section):
     a name, and `null` numbers the rows. The identifiers order the random numbers."""
     arm: Arm
     """The randomized arm."""
+    disposition: str | None = added()
+    """The trial's column of reasons for leaving, such as DCSREAS, for the table of disposition. It
+    is empty, or says `Completed`, for a subject who did not leave."""
     trial: Source = Field(default_factory=Source)
     """The randomized trial."""
     external: list[ExternalSource] = Field(default_factory=list)

@@ -16,8 +16,10 @@ from regfrt.audit.trail import Since, history_since
 from regfrt.data.prepared import Tidy
 from regfrt.errors import RefusedError, VerificationError
 from regfrt.progress import SILENT, Progress
-from regfrt.report import Rendered, main_tables, write_report, write_sap
+from regfrt.report import Rendered, write_report, write_sap
+from regfrt.report.context import Context
 from regfrt.report.document import INSTALL_PANGO
+from regfrt.report.tables.contents import SPECIFICATION, numbered_tables
 from regfrt.results import Results
 from regfrt.spec import canonical_bytes
 from regfrt.submission.columns import short_label
@@ -150,8 +152,11 @@ def _rtf_tables(results: Results, places: Layout) -> Files:
     heading = study.id + (" (SIMULATED DATA)" if study.simulated else "")
     source = f"Source: the statistical report of the spec with SHA-256 {results.spec_sha256}."
     return {
-        places.table(table.number or 0, name): table_rtf(table, heading, source)
-        for name, table in main_tables(results).items()
+        places.table(number, name): table_rtf(table, heading, source)
+        for number, (name, table) in enumerate(
+            numbered_tables(Context(results.spec, results)).items(), 1
+        )
+        if name not in SPECIFICATION
     }
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
 
 NOT_APPLICABLE = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
@@ -9,6 +10,52 @@ INFINITY = "\N{INFINITY}"
 
 P_ROUNDING = 1e-12
 _MOST_DECIMALS = 10
+
+
+class Statistic(NamedTuple):
+    """A number within a table's cell."""
+
+    value: float
+    text: str
+    name: str = ""
+    """What the number is, such as `mean`; empty if its row or its column says so."""
+    analysis: str = ""
+    """The id of the analysis whose result it is; empty for a descriptive figure."""
+
+
+class Printed(str):
+    """Formatted text that keeps its numbers unrounded, so that tables can be written as data."""
+
+    statistics: tuple[Statistic, ...]
+
+    def __new__(cls, text: str, statistics: Iterable[Statistic] = ()) -> Self:
+        self = super().__new__(cls, text)
+        self.statistics = tuple(statistics)
+        return self
+
+
+def _printed(value: float, text: str) -> Printed:
+    return Printed(text, [Statistic(value, text)])
+
+
+def statistics_of(text: str) -> tuple[Statistic, ...]:
+    return text.statistics if isinstance(text, Printed) else ()
+
+
+def composed(form: str, **parts: str) -> Printed:
+    """Fill the fields of `form` with formatted numbers, and name each number after its field."""
+    named = (
+        statistic._replace(name=f"{name}_{statistic.name}".removesuffix("_"))
+        for name, part in parts.items()
+        for statistic in statistics_of(part)
+        if f"{{{name}}}" in form
+    )
+    return Printed(form.format(**parts), named)
+
+
+def of_analysis(text: str, analysis_id: str) -> Printed:
+    """Mark the numbers of a cell as results of an analysis."""
+    return Printed(text, (own._replace(analysis=analysis_id) for own in statistics_of(text)))
 
 
 def rejects(p: float, alpha: float) -> bool:
@@ -51,7 +98,7 @@ def number(value: float | None, decimals: int | None = None) -> str:
         text = f"{value:.2e}" if round(value, decimals) else "0"
     else:
         text = f"{value:z,.{decimals}f}"
-    return text.replace("-", MINUS)
+    return _printed(value, text.replace("-", MINUS))
 
 
 def stated(value: float) -> str:
@@ -60,14 +107,15 @@ def stated(value: float) -> str:
 
 
 def count(value: int) -> str:
-    return f"{value:,}"
+    return _printed(value, f"{value:,}")
 
 
 def percent(share: float | None, decimals: int | None = None) -> str:
     """A share as a percentage: with fixed decimals, or else as stated (`97.5%`)."""
     if share is None or math.isnan(share):
         return NOT_APPLICABLE
-    return (stated(100 * share) if decimals is None else number(100 * share, decimals)) + "%"
+    text = stated(100 * share) if decimals is None else number(100 * share, decimals)
+    return _printed(100 * share, f"{text}%")
 
 
 def p_value(value: float | None, alpha: float | None = None) -> str:
@@ -75,13 +123,13 @@ def p_value(value: float | None, alpha: float | None = None) -> str:
     if value is None or math.isnan(value):
         return NOT_APPLICABLE
     if value < 0.0001:
-        return "<0.0001"
+        return _printed(value, "<0.0001")
     if 0.9999 < value < 1 - 1e-12:
-        return ">0.9999"
+        return _printed(value, ">0.9999")
     decimals = 4
     while alpha and decimals < 10 and (round(value, decimals) <= alpha) != (value <= alpha):
         decimals += 1
-    return f"{value:.{decimals}f}"
+    return _printed(value, f"{value:.{decimals}f}")
 
 
 def unbroken(text: str) -> str:
@@ -116,5 +164,6 @@ def interval(
     for _ in range(3):
         decimals += any(round(end, decimals) == apart_from for end in apart)
     # Thousands separators would make a comma between the limits hard to find.
-    ends = number(low, decimals), number(high, decimals)
-    return f"({ends[0]}{';' if ',' in ''.join(ends) else ','} {ends[1]})"
+    lower, upper = number(low, decimals), number(high, decimals)
+    form = "({lower}; {upper})" if "," in lower + upper else "({lower}, {upper})"
+    return composed(form, lower=lower, upper=upper)

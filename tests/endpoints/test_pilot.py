@@ -12,15 +12,15 @@ from regfrt.data import prepare
 SPEC = Path(__file__).resolve().parents[2] / "specs" / "pilot.yaml"
 COMPARISONS = {"low_placebo": "low", "high_placebo": "high", "high_low": "high-low"}
 ANCOVAS = {
-    "14-3.01": "ancova.adas.24",
-    "14-3.02": "ancova.cibic.24",
-    "14-3.03": "ancova.adas.8",
-    "14-3.04": "ancova.cibic.8",
-    "14-3.05": "ancova.adas.16",
-    "14-3.06": "ancova.cibic.16",
+    "14-3.01": "adas.24",
+    "14-3.02": "cibic.24",
+    "14-3.03": "early.adas.8",
+    "14-3.04": "early.cibic.8",
+    "14-3.05": "early.adas.16",
+    "14-3.06": "early.cibic.16",
     "14-3.07": "completers",
-    "14-3.08": ("sex.24", "M"),
-    "14-3.09": ("sex.24", "F"),
+    "14-3.08": ("adas.24", "M"),
+    "14-3.09": ("adas.24", "F"),
 }
 
 

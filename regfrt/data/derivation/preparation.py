@@ -139,6 +139,7 @@ def derive(spec: Spec, tidy: Tidy) -> Prepared:
         outcomes=outcomes,
         records=_records(parts),
         sets=sets,
+        disposition=_disposition(spec, trial),
         descriptive=frozenset(spec.covariates).difference(spec.adjustable),
         intercurrent={
             name: pd.concat(
@@ -370,6 +371,14 @@ def _arm_names(trial: Cohort) -> np.ndarray:
 def _randomized(trial: Cohort) -> pd.DataFrame:
     frame = _names(trial).assign(arm=_arm_names(trial), reason=trial.exclusions.reason)
     return frame.drop(columns="source").astype("str")
+
+
+def _disposition(spec: Spec, trial: Cohort | None) -> pd.Series:
+    if not (trial and spec.data.disposition):
+        return pd.Series(dtype="str")
+    column = trial.table[spec.data.disposition]
+    reasons = pd.Series(np.where(is_missing(column), "", as_text(column)), dtype="str")
+    return reasons.mask(reasons.str.casefold() == "completed", "")
 
 
 def _design_values(trial: Cohort) -> pd.DataFrame:

@@ -62,6 +62,8 @@ def column_roles(spec: Spec, source: str) -> dict[str, Role]:
             roles[codes.column].na_is_missing = True
     for column in [] if external else [*spec.randomization.columns(), *plain_strata(spec)]:
         roles.setdefault(column, Role())
+    if spec.data.disposition and not external:
+        roles.setdefault(spec.data.disposition, Role())
     for rule in spec.data.sources()[source].exclude:
         _add_filter(roles, rule.where)
     for members in () if external else spec.analysis_sets.values():

@@ -6,6 +6,7 @@ from regfrt.endpoints.continuous.spec import ContinuousEndpoint
 from regfrt.report.by_group import ByGroup
 from regfrt.report.endpoint import EndpointExhibits
 from regfrt.report.findings import shown
+from regfrt.report.measurements import with_baseline
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import number
@@ -14,6 +15,10 @@ from regfrt.support.numbers import number
 class Exhibits(EndpointExhibits[ContinuousEndpoint]):
     def outcome_rows(self, groups: ByGroup) -> Iterator[list[str]]:
         yield from groups.numeric_rows(self.key)
+
+    def described(self, groups: ByGroup) -> Iterator[list[str]]:
+        yield from with_baseline(self, groups, self.key, self.endpoint.column_names[0])
+        yield from self.missing_row(groups)
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         if result.details is None:

@@ -7,7 +7,7 @@ import pandas as pd
 from regfrt.endpoints.count.outcome import Counts
 from regfrt.endpoints.count.spec import CountEndpoint
 from regfrt.report.by_group import ByGroup
-from regfrt.report.endpoint import EndpointExhibits
+from regfrt.report.endpoint import ArmRow, EndpointExhibits
 from regfrt.report.exhibits import COUNT, NUMBER, Table
 from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table
 from regfrt.results import AnalysisResult
@@ -49,6 +49,11 @@ class Exhibits(EndpointExhibits[CountEndpoint]):
         yield from groups.numeric_rows(self.key)
         yield groups.row("Events", COUNT, lambda members: count(counts(members).events()))
         yield groups.row(f"Rate {self.endpoint.rate_unit}", NUMBER, crude)
+
+    def estimated(self, analysis: Analysis) -> Iterator[ArmRow]:
+        if not analysis.assumes:
+            rates = _rates(self.context.result(analysis)) if self.context.results else [NUMBER] * 2
+            yield ArmRow(f"Estimated rate {self.endpoint.rate_unit}", rates[0], rates[1])
 
     def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
         totals = f"{COUNT} in xx.x"

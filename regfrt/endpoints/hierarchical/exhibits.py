@@ -14,6 +14,7 @@ from regfrt.report.exhibits import Table
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.guarantee import ALARM
+from regfrt.spec.questions import Question
 from regfrt.support.numbers import count, percent
 
 Kind = TypeVar("Kind", bound=ComparedInPairs)
@@ -43,19 +44,21 @@ class OfWins(EndpointExhibits[Kind]):
     def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
         """Yield one table of wins and losses for all measures, since they count the same pairs."""
         context, first = self.context, analyses[0]
-        arm = context.treated(first)
-        same = (other for other in self.analyses if context.treated(other) == arm)
-        if first.id != next(other.id for other in same if other.subgroup == first.subgroup):
+        same = (
+            other for other in self.analyses if context.compared(other) == context.compared(first)
+        )
+        if first.id != next(
+            other.id for other in same if context.whom(other) == context.whom(first)
+        ):
             return
         names = [*self.steps(), "All components"]
         cells = [[SHARE] * 4 for _ in names]
         if context.results:
             cells = _cells(context.result(first), len(names))
         rows = [[name, *row] for name, row in zip(names, cells, strict=True)]
-        whom = arm if context.spec.several_arms else "the treated"
         stratified = getattr(context.spec.randomization, "strata", None)
         table = Table(
-            title=f"Wins, losses and ties of {whom}: {self.label.text}",
+            title=f"{self.label.text}: wins, losses and ties, {context.compared(first)}",
             population=context.population(first),
             columns=["Component", "Wins", "Losses", "Ties", "Of those, for a\nmissing value"],
             rows=rows if len(rows) > 2 else rows[:1],
@@ -63,10 +66,13 @@ class OfWins(EndpointExhibits[Kind]):
                 "Pairs of a treated subject and a control, n (% of all pairs). "
                 + "A component's ties go on to the next. " * (len(rows) > 2)
                 + "Only pairs within a stratum of the design count. They are not weighted "
-                "here, as they are in the estimates. " * bool(stratified) + context.arms
+                "here, as they are in the estimates. " * bool(stratified)
             ],
         )
         yield f"wins/{first.id}", table
+
+    def results_tables(self, question: Question) -> Iterator[tuple[str, Table | None]]:
+        yield from ((f"wins/{analysis.id}", None) for analysis in question.analyses)
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         if not result.details:

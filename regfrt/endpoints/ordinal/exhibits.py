@@ -72,6 +72,6 @@ class Exhibits(OfWins[OrdinalEndpoint]):
             canvas.legend(loc="outside upper right", ncols=columns)
             svg = to_svg(canvas)
         title = f"Levels of {self.label.text} by group"
-        notes = [f"The worst level is the darkest, on the left. {context.arms}"]
+        notes = ["The worst level is the darkest, on the left."]
         figure = Figure(title=title, population=context.population(), footnotes=notes, svg=svg)
         yield "outcomes", figure

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import cast
 
 import numpy as np
@@ -17,11 +18,19 @@ from regfrt.report import footnotes, wording
 from regfrt.report.by_group import ByGroup
 from regfrt.report.endpoint import EndpointExhibits
 from regfrt.report.exhibits import COUNT, INDENT, INTERVAL, NUMBER, P_VALUE, Figure, Table
+from regfrt.report.measurements import (
+    baseline_rows,
+    column_of,
+    decimals_with_baseline,
+    with_baseline,
+)
 from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table
+from regfrt.report.wording import with_unit
 from regfrt.results import AnalysisResult, Imputed, Results, Visit
 from regfrt.spec.analyses import Analysis, Mmrm
 from regfrt.spec.base import Value
 from regfrt.spec.intercurrent import Imputation
+from regfrt.spec.questions import Question
 from regfrt.spec.values import at_visit
 from regfrt.support.arrays import Flags
 from regfrt.support.numbers import NOT_APPLICABLE, count, interval, number, p_value
@@ -44,6 +53,31 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 yield groups.share_row(label, partial(self._has, position, True))
             _, *means = groups.numeric_rows(column)[0]
             yield [f"{INDENT}{name}: mean (SD)", *means]
+
+    def title(self) -> str:
+        return f"{self.label.text} {self._named(self.endpoint.when)}"
+
+    def described(self, groups: ByGroup) -> Iterator[list[str]]:
+        decimals = decimals_with_baseline(self, self.key)
+        yield from baseline_rows(self, groups, self.key)
+        for position in self.endpoint.compared_at:
+            visit = self.endpoint.visits[position]
+            yield groups.subheading(with_unit(capital(self._visit(visit)), self.label.unit))
+            yield from islice(groups.summary(column_of(at_visit(self.key, visit)), decimals), 2)
+
+    def results_tables(self, question: Question) -> Iterator[tuple[str, Table | None]]:
+        first = question.first
+        if first.subgroup:
+            return
+        groups, rows = ByGroup.of(self.context, question.main), []
+        for visit, column in zip(self.endpoint.visits, self.endpoint.column_names, strict=True):
+            rows.append([capital(self._visit(visit))])
+            rows += with_baseline(self, groups, at_visit(self.key, visit), column)
+        notes = [
+            f"Descriptive and unadjusted. {next(self.outcome_notes())} SD: standard deviation."
+        ]
+        yield f"course/{first.id}", groups.table(f"{self.label.text}: values by visit", rows, notes)
+        yield from ((f"visits/{analysis.id}", None) for analysis in question.main)
 
     def _named(self, words: str) -> str:
         results = self.context.results
@@ -191,7 +225,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 for visit, figures in zip(self.endpoint.visits, cells, strict=True)
             ],
             footnotes=[
-                footnotes.effect(context, analysis),
+                footnotes.direction(context, [analysis]),
                 f"MMRM by REML. {fitted} Standard errors (SE) and degrees of freedom (df) are "
                 f"{method}. Means are at the mean of each numeric covariate, with equal weights "
                 "for the levels of a categorical one and for the strata. n: subjects with a value "

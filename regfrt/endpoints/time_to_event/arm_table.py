@@ -39,7 +39,7 @@ def by_arm(context: Context, endpoint: TimeToEvent, analyses: list[Analysis]) ->
     first = analyses[0]
     found = context.result(first).survival if context.results else None
     rows = [["By arm"]]
-    for label, shell, cell in _lines(context, first, endpoint, found):
+    for label, shell, cell in lines(context, first, endpoint, found):
         blank = [NOT_APPLICABLE if context.results else shell] * 2
         arms = [cell(found.treated), cell(found.control)] if found else blank
         rows.append([INDENT + label, *arms, ""])
@@ -47,7 +47,7 @@ def by_arm(context: Context, endpoint: TimeToEvent, analyses: list[Analysis]) ->
     p = context.p_heading(shown).lower()
     rows.append([f"{context.estimate_heading(first)}, with {context.ci_heading(shown)} and {p}"])
     rows += [
-        [INDENT + context.name(analysis), "", "", _comparison(context, analysis, shown)]
+        [INDENT + context.short_name(analysis), "", "", _comparison(context, analysis, shown)]
         for analysis in shown
     ]
     competing = endpoint.competing
@@ -65,7 +65,7 @@ def by_arm(context: Context, endpoint: TimeToEvent, analyses: list[Analysis]) ->
         footnotes.p_values(context, shown),
         footnotes.asymptotic(context, shown),
     ]
-    headings = context.treated(first), context.group_of("control").heading
+    headings = context.treated(first), context.control(first)
     return Table(
         title=f"Time to event by arm \N{EN DASH} {context.heading(first)}",
         population="analysed trial subjects",
@@ -75,7 +75,7 @@ def by_arm(context: Context, endpoint: TimeToEvent, analyses: list[Analysis]) ->
     )
 
 
-def _lines(
+def lines(
     context: Context, analysis: Analysis, endpoint: TimeToEvent, found: Survival | None
 ) -> Iterator[tuple[str, str, Callable[[ArmSurvival], str]]]:
     """Each line's label, its shell, and its cell for an arm."""

@@ -2,25 +2,26 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import cast
 
 import numpy as np
 from markupsafe import Markup
 
 from regfrt.data.prepared import Prepared
-from regfrt.endpoints.time_to_event.arm_table import by_arm, time_decimals
+from regfrt.endpoints.time_to_event.arm_table import by_arm, lines, time_decimals
 from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.endpoints.time_to_event.spec import AtHorizon, TimeToEvent
 from regfrt.report.balance import is_weighted
 from regfrt.report.by_group import ByGroup
-from regfrt.report.endpoint import EndpointExhibits, Unadjusted
+from regfrt.report.endpoint import ArmRow, EndpointExhibits, Unadjusted
 from regfrt.report.exhibits import Figure, Table
 from regfrt.report.findings import shown
 from regfrt.report.wording import with_unit
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Flags, Floats
-from regfrt.support.numbers import count, number
+from regfrt.support.numbers import NOT_APPLICABLE, count, number
 from regfrt.support.text import listed
 
 
@@ -47,6 +48,26 @@ class Exhibits(EndpointExhibits[TimeToEvent]):
             # Their median would be mistaken for the median survival time.
             mean, _, extent = groups.numeric_rows(self.key)
             yield from (mean, extent)
+
+    def title(self) -> str:
+        return self.outcome_heading().replace(": ", ", ")
+
+    def described(self, groups: ByGroup) -> Iterator[list[str]]:
+        yield groups.subheading("Follow-up")
+        yield from self.missing_row(groups)
+        yield from islice(self.outcome_rows(groups), len(_endings(self.endpoint)))
+
+    def estimated(self, analysis: Analysis) -> Iterator[ArmRow]:
+        """Each arm's median, rates and restricted mean from its curve, and any model's mean."""
+        context = self.context
+        found = context.result(analysis).survival if context.results else None
+        for label, shell, cell in lines(context, analysis, self.endpoint, found):
+            if label != "Subjects" and not label.endswith("n (%)"):
+                blank = NOT_APPLICABLE if context.results else shell
+                cells = (cell(found.treated), cell(found.control)) if found else (blank, blank)
+                yield ArmRow(label, *cells, modelled=False)
+        if isinstance(self.endpoint, AtHorizon):
+            yield from super().estimated(analysis)
 
     def outcome_notes(self) -> Iterator[str]:
         if self._takes_pseudo_observations(self.analyses):
@@ -143,16 +164,16 @@ class Exhibits(EndpointExhibits[TimeToEvent]):
 def _endings(endpoint: TimeToEvent) -> dict[str, Callable[[FollowUp], Flags]]:
     """The table rows on how follow-up began and ended, each with a function that flags whom."""
     limited, horizon = isinstance(endpoint, AtHorizon), endpoint.end
-    lines: dict[str, Callable[[FollowUp], Flags]] = {}
+    rows: dict[str, Callable[[FollowUp], Flags]] = {}
     if endpoint.entry:
-        lines["Entered late"] = lambda seen: seen.entry > 0
+        rows["Entered late"] = lambda seen: seen.entry > 0
     event = "Event by the horizon" if limited else "Event"
-    lines[event] = lambda seen: seen.event & (seen.time <= horizon)
+    rows[event] = lambda seen: seen.event & (seen.time <= horizon)
     if endpoint.competing:
-        lines["Competing event by then"] = lambda seen: seen.competing & (seen.time <= horizon)
+        rows["Competing event by then"] = lambda seen: seen.competing & (seen.time <= horizon)
     censored = "Censored before it" if limited else "Censored"
-    lines[censored] = lambda seen: seen.censored_before(horizon)
-    return lines
+    rows[censored] = lambda seen: seen.censored_before(horizon)
+    return rows
 
 
 def _among_followed(key: str, chosen: Callable[[FollowUp], Flags], data: Prepared) -> Floats:

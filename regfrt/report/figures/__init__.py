@@ -8,7 +8,9 @@ from regfrt.report.exhibits import Figure, Table
 from regfrt.report.figures import (
     balance,
     borrowing,
+    consort,
     effects,
+    forest,
     looks,
     prognostic,
     randomization,
@@ -16,6 +18,7 @@ from regfrt.report.figures import (
 )
 from regfrt.report.tables.sensitivity import TITLES
 from regfrt.results import Results
+from regfrt.spec.questions import questions
 
 
 def report_figures(
@@ -23,10 +26,11 @@ def report_figures(
 ) -> dict[str, list[Figure]]:
     """All figures of the report, by the key of the table that they follow or else by their own."""
     figures = {
-        "results": list(effects.forests(context, context.overall)),
+        "disposition" if "disposition" in tables else "sets": [
+            consort.flow_diagram(context, results)
+        ],
         "tests": list(randomization.distributions(context, results)),
         "intervals": list(effects.inversions(context)),
-        "subgroups": list(effects.forests(context, context.by_subgroup)),
         "selection": [
             borrowing.selection(context, results, analysis)
             for analysis in context.analyses(lambda candidate: candidate.traits.selects)
@@ -35,8 +39,14 @@ def report_figures(
     for exhibits in exhibits_of_tests(context):
         figures |= exhibits.figures()
     for name in context.spec.endpoints:
+        leading = (own.first.id for own in questions(context.spec) if own.first.endpoint == name)
+        first = [f"question/{analysis_id}" for analysis_id in leading][:1]
         for key, figure in exhibits_of(context, name).figures(results):
-            figures.setdefault(key, []).append(figure)
+            figures.setdefault(first.pop() if first and key == "outcomes" else key, []).append(
+                figure
+            )
+    for key, figure in forest.forests(context):
+        figures.setdefault(key, []).append(figure)
     if context.spec.interim:
         figures["boundaries"] = [looks.path(context, results)]
     if "balance" in tables:

@@ -34,7 +34,7 @@ def graph(context: Context, plan: Multiplicity) -> Figure:
             axes.text(place[0], place[1], label, ha="center", va="center")
             side = int(np.sign(round(place[0], 6)))
             x, y = place + (_RADIUS + 0.08) * np.array([side, -(not side)])
-            name = wrapped(context.row_name(analysis), 22 if side else 50, 4 if side else 1)
+            name = wrapped(context.name(analysis), 22 if side else 50, 4 if side else 1)
             align = ("center", "left", "right")[side]
             axes.text(x, y, name, ha=align, va="center" if side else "top", fontsize=9)
         for (source, target), share in np.ndenumerate(matrix):

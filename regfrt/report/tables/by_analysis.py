@@ -84,8 +84,11 @@ def analysis_table(
         fewer = context.whom(group[0]) or sizes != context.sizes()
         rows.append([context.heading(group[0]) + (f"\n({sizes})" if fewer else "")])
         for analysis in group:
-            method = f"\n{wording.method(context.test(analysis))}" if methods else ""
-            name = INDENT + context.name(analysis) + method
+            name = (
+                INDENT + context.short_name(analysis) + " (primary)" * (analysis.role == "primary")
+            )
+            if methods and context.planned(analysis).label:
+                name += f"\n{wording.method(context.test(analysis))}"
             rows.append([name, *cells(context, analysis, columns)])
         rows += _unadjusted(context, group, columns)
     return Table(

@@ -7,12 +7,10 @@ from functools import partial
 from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
-from regfrt.report.exhibits import COUNT, INDENT, INTERVAL, NUMBER, P_VALUE, Table
+from regfrt.report.exhibits import COUNT, INTERVAL, NUMBER, P_VALUE, Table
 from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table, p_column
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Alternative, Analysis, Inference
-from regfrt.spec.guarantee import GUARANTEES
-from regfrt.spec.values import spell
 from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, interval, number, p_value
 from regfrt.support.text import capital
 
@@ -93,47 +91,6 @@ def borrowed(result: AnalysisResult) -> str:
 
 def _mean(mean: float | None, se: float | None, decimals: int) -> str:
     return number(mean, decimals) + ("" if se is None else f" ({number(se, decimals)})")
-
-
-def levels(context: Context, analysis: Analysis) -> Table:
-    """The table of an analysis within every level of each variable under `by`."""
-    result = context.result(analysis) if context.results else None
-    found = {(row.variable, row.level): row for row in result.subgroups} if result else {}
-    decimals, alpha, rows = context.decimals(analysis), context.inference(analysis).alpha, []
-    for name in analysis.by:
-        rows.append([context.variable(name)])
-        for at, level in enumerate(
-            map(spell, getattr(context.spec.covariates[name], "levels", []))
-        ):
-            cells = [COUNT, COUNT, NUMBER, INTERVAL, P_VALUE, P_VALUE, P_VALUE]
-            if result and (row := found.get((name, level))):
-                exact = row.guarantee in (None, result.guarantee)
-                cells = [
-                    *(count(row.treated), count(row.control), number(row.estimate, decimals)),
-                    context.limits(result, row.ci) + "\n(rough)" * row.rough,
-                    p_value(row.p_asymptotic, alpha),
-                    p_value(row.p_value, alpha)
-                    + ("" if exact else f"\n{GUARANTEES[row.guarantee or 'none']}"),
-                    p_value(row.p_interaction),
-                ]
-            rows.append([INDENT + level, *cells[:-1], "" if at else cells[-1]])
-    columns = [f"{context.treated(analysis)}\nn", f"{context.control(analysis)}\nn"]
-    columns += [context.estimate_heading(analysis), f"Asymptotic\n{context.ci_heading([analysis])}"]
-    columns += ["Asymptotic\np", context.p_heading([analysis]).replace(" ", "\n")]
-    return Table(
-        title=f"Subgroups: {context.name(analysis)}",
-        population=context.population(analysis),
-        columns=["Subgroup", *columns, "Interaction p\n(exploratory)"],
-        rows=rows,
-        footnotes=[
-            f"{footnotes.effect(context, analysis)} Each level is analysed alone, by the "
-            "analysis's own method. A dash marks a figure that the data do not allow; the notes "
-            "say why.",
-            f"{footnotes.p_values(context, [analysis])} No p-value is adjusted for multiplicity.",
-            "The test of interaction is exploratory and asymptotic. It has little power, so a "
-            "large p-value does not show that the effect is the same at all levels.",
-        ],
-    )
 
 
 def means(context: Context, analyses: Sequence[Analysis]) -> Table:

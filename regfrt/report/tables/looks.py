@@ -1,13 +1,16 @@
 """Tables of the looks: as planned, as reached, their boundaries, and the values corrected."""
 
+from collections.abc import Iterator
+
 from regfrt.analysis.interim.monitoring import planned_boundaries
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import COUNT, INDENT, INTERVAL, NUMBER, P_VALUE, Table
+from regfrt.report.reported_tests import WITHHELD
 from regfrt.results import Look
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.interim import Interim
-from regfrt.support.numbers import NOT_APPLICABLE, count, number, percent, stated
+from regfrt.support.numbers import NOT_APPLICABLE, composed, count, number, p_value, percent, stated
 from regfrt.support.text import capital, listed
 
 _MOST_CORRECTIONS = 200
@@ -94,6 +97,18 @@ def boundaries(context: Context, plan: Interim) -> Table:
             footnotes.reasons(context, analyses),
         ],
     )
+
+
+def rows_of_a_look(context: Context, analysis: Analysis) -> Iterator[tuple[str, str]]:
+    """The labels and cells of an analysis's figures that allow for the looks."""
+    p, limits = P_VALUE, INTERVAL
+    if context.results and (look := (result := context.result(analysis)).look):
+        p = p_value(look.p_value, look.alpha_spent) if look.level else NOT_APPLICABLE
+        p = WITHHELD if look.statistic is None and look.decision != "efficacy" else p
+        limits = context.limits(result, look.repeated_ci)
+    alone = ", of the trial alone" * analysis.traits.pools
+    yield f"Repeated CI{alone}", composed("{repeated_ci}", repeated_ci=limits)
+    yield "p, stage-wise", composed("{p_stagewise}", p_stagewise=p)
 
 
 def _of_pooling(context: Context) -> str:

@@ -9,6 +9,7 @@ from regfrt.report.exhibits import Table
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import Endpoint, StatedValue
 from regfrt.spec.filters import filter_in_words
+from regfrt.spec.questions import ROLES, questions, together
 from regfrt.spec.sources import TRIAL, DataFile, FileOptions, Rescaling, Source
 from regfrt.spec.values import spell, split_visit
 from regfrt.spec.variables import Covariate, range_in_words
@@ -164,17 +165,33 @@ def settings(context: Context, analysis: Analysis, *, brief: bool = False) -> st
 
 
 def analyses(context: Context) -> Table:
-    rows = []
-    for group in context.grouped(context.spec.analyses):
-        rows.append([context.heading(group[0])])
-        for analysis in group:
-            name = f"{analysis.label} [{analysis.id}]" if analysis.label else analysis.id
-            test = capital(context.validity(analysis).label)
-            rows.append([name, analysis.role.capitalize(), settings(context, analysis), test])
+    """Every planned analysis by its role. The comparisons of one method share a row."""
+    spec, rows = context.spec, []
+    methods = [method for own in questions(spec) for method in (own.main, *own.further)]
+    for role in ROLES:
+        each = [[analysis for analysis in method if analysis.role == role] for method in methods]
+        rows += [[f"{capital(role)} analyses"]] * any(each)
+        for method in each:
+            for alike in together(
+                method, lambda own: (settings(context, own), context.validity(own).label)
+            ):
+                first = alike[0]
+                what = [context.effect(first), context.whom(first)]
+                what += [f"By {listed(context.texts(first.by))}"] * bool(first.by)
+                ids = [
+                    analysis.id
+                    + (f": {analysis.label}" if analysis.label else "")
+                    + f" ({context.compared(analysis)})" * spec.several_arms
+                    for analysis in alike
+                ]
+                test = capital(context.validity(first).label)
+                rows.append(
+                    ["\n".join(ids), ". ".join(filter(None, what)), settings(context, first), test]
+                )
     return Table(
-        title="Analyses",
-        columns=["Analysis", "Role", "Method", "Test"],
+        title="Analyses, by their role",
+        columns=["Analysis", "Endpoint and subjects", "Method", "Test"],
         rows=rows,
-        align="lnll",
-        footnotes=[footnotes.abbreviations(context.spec.analyses)],
+        align="llll",
+        footnotes=[footnotes.abbreviations(spec.analyses)],
     )

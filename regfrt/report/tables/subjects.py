@@ -11,7 +11,7 @@ from regfrt.report.by_group import SHARE, ByGroup, decimals_of, share
 from regfrt.report.context import Context, Group
 from regfrt.report.endpoint import exhibits_of, of_all_endpoints
 from regfrt.report.exhibits import COUNT, INDENT, NUMBER, Table
-from regfrt.spec.filters import filter_in_words, filter_steps
+from regfrt.spec.filters import filter_steps
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
 from regfrt.support.numbers import NOT_APPLICABLE, count, number, percent
@@ -28,33 +28,19 @@ def subject_flow(context: Context) -> Table:
         rows += [[INDENT + label, *figures] for label, *figures in _steps(context, source)]
     rows.append(["Analysed"])
     rows += [[INDENT + group.heading, "", context.size(group)] for group in context.groups]
-    for key, members in context.spec.analysis_sets.items():
-        rows.append([f"{context.set_label(key)} ({filter_in_words(members.where)})"])
-        rows += [
-            _in_the_set(context, key, group) for group in context.groups if group.role != "external"
-        ]
     for key, endpoint in context.spec.endpoints.items():
         if who := endpoint.analysed_subjects():
             rows.append([f"Analysed for {context.label(key).text} ({who})"])
             rows += [_complete_cases(context, key, group) for group in context.groups]
     width = max(map(len, rows))
-    apart = " Each analysis set starts from those analysed." * bool(context.spec.analysis_sets)
     return Table(
         title="Subject flow",
         population="all subjects read",
         columns=["Step", "Removed", "Remaining", "Their records"][:width],
         rows=[row + [""] * (width - len(row)) if row[1:] else row for row in rows],
         align="lrrr"[:width],
-        footnotes=[f"Every removal follows a rule of the spec.{apart} {context.arms}"],
+        footnotes=["Every removal follows a rule of the spec."],
     )
-
-
-def _in_the_set(context: Context, key: str, group: Group) -> list[str]:
-    if context.results is None:
-        return [INDENT + group.heading, COUNT, COUNT]
-    data = context.results.data
-    members = data.sets[key][group.among(data.subjects)[: len(data.sets[key])]]
-    return [INDENT + group.heading, count(int((~members).sum())), count(int(members.sum()))]
 
 
 def _complete_cases(context: Context, key: str, group: Group) -> list[str]:
@@ -106,7 +92,8 @@ def baseline(context: Context, *, pooled: bool = False) -> Table:
         if covariate.missing in ("median", "mode")
     ]
     notes = [f"Includes any imputed values of {listed(imputed)}."] if imputed else []
-    return groups.table("Baseline covariates" + " by group" * (not pooled), rows, notes)
+    title = "Demographic and baseline characteristics"
+    return groups.table(title, rows, [*notes, "SD: standard deviation."])
 
 
 def completeness(context: Context) -> Table:
@@ -161,7 +148,14 @@ def records(context: Context, columns: list[str]) -> Table:
 def outcomes(context: Context) -> Table:
     groups, endpoints = ByGroup(context), context.spec.endpoints
     rows = [row for key in endpoints for row in _outcome_rows(context, groups, key)]
-    notes = [" ".join(["Descriptive and unadjusted.", *of_all_endpoints(context, "outcome_notes")])]
+    notes = [
+        " ".join(
+            [
+                "Descriptive and unadjusted. SD: standard deviation.",
+                *of_all_endpoints(context, "outcome_notes"),
+            ]
+        )
+    ]
     if any(endpoint.intercurrent_events for endpoint in endpoints.values()):
         notes[0] += " Outcomes are as the strategies for intercurrent events leave them."
     if any(endpoint.missing not in ("refuse", "at_random") for endpoint in endpoints.values()):
@@ -174,10 +168,7 @@ def outcomes(context: Context) -> Table:
 def _outcome_rows(context: Context, groups: ByGroup, key: str) -> Iterator[list[str]]:
     exhibits = exhibits_of(context, key)
     yield [wording.with_unit(exhibits.outcome_heading(), context.unit(key))]
-    if context.spec.endpoints[key].missing != "refuse":
-        yield groups.share_row(
-            f"{exhibits.without_an_outcome}, n (%)", lambda data: data.outcomes[key].missing
-        )
+    yield from exhibits.missing_row(groups)
     yield from exhibits.outcome_rows(groups)
 
 

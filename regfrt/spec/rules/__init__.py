@@ -11,6 +11,7 @@ from regfrt.spec.model import Spec
 from regfrt.spec.rules.analyses import plan_faults, unused_faults
 from regfrt.spec.rules.exactness import exactness_faults
 from regfrt.spec.rules.interim import interim_faults
+from regfrt.spec.rules.tables import table_faults
 from regfrt.spec.rules.variables import variable_faults
 
 
@@ -24,4 +25,8 @@ def spec_faults(spec: Spec) -> Iterator[Fault]:
         for fault in rules(spec):
             first.setdefault(fault.place, fault)
     # A misspelt name also leaves its target unused, which needs no fault of its own.
-    return iter(first.values()) if first else chain(unused_faults(spec), interim_faults(spec))
+    return (
+        iter(first.values())
+        if first
+        else chain(unused_faults(spec), interim_faults(spec), table_faults(spec))
+    )

@@ -39,6 +39,13 @@ def arm_faults(spec: Spec) -> Iterator[Fault]:
                 "design that can be redrawn within some arms.",
             )
     yield from _dose_faults(spec)
+    for value in (value for value in arm.labels if arm.code_of(value) is None):
+        advice = suggest(value, map(spell, arm.values()))
+        yield Fault(
+            ("data", "arm", "labels", value), f"`{value}` is no arm of `data.arm`. {advice}"
+        )
+    if arm.labels and len(set(arm.labels.values())) != len(arm.values()):
+        yield Fault(("data", "arm", "labels"), "needs a name of its own for every arm.")
     if not spec.several_arms:
         return
     if why := design.why_not_several():
