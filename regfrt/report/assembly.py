@@ -18,7 +18,6 @@ from regfrt.report.estimands import estimands, objectives
 from regfrt.report.exhibits import APPENDIX, Figure
 from regfrt.report.tables import looks, record, specification, subjects
 from regfrt.report.tables.contents import SPECIFICATION, keys_in, numbered_tables
-from regfrt.report.tables.overview import overview
 from regfrt.report.tables.sensitivity import CHANGES
 from regfrt.results import Results
 from regfrt.spec import Spec, spec_sha256
@@ -119,9 +118,7 @@ def report_values(results: Results, trail: Trail) -> dict[str, Any]:
     return values | {
         "results": results,
         "primary_result": synopsis.primary_result(context, results),
-        "conclusion": synopsis.conclusion(context),
-        "overview": overview(context, values["tables"]),
-        "standing": synopsis.standing(results, trail),
+        "page": synopsis.page(context, trail, values["tables"]),
         "figures": report_figures(context, results, values["tables"]),
         "cross_checks": footnotes.by_sentence(
             context, results.spec.analyses, lambda analysis: results[analysis.id].cross_check

@@ -83,10 +83,14 @@ class ByGroup:
             name: COUNT if members is None else count(len(members))
             for name, members in self.groups.items()
         }
-        whom = self.context.whom(self.analyses[0]) if self.analyses else ""
+        first = self.analyses[0] if self.analyses else None
+        whom = self.context.whom(first) if first else ""
+        whom = (
+            whom if first and first.analysis_set else f"all analysed subjects; {whom}".rstrip("; ")
+        )
         return Table(
             title=title,
-            population=whom or "all analysed subjects",
+            population=whom,
             columns=["", *(heading(name, size) for name, size in sizes.items())],
             rows=rows,
             footnotes=[*notes, balance.borrowed_note(self.context) * ("Borrowed" in sizes)],
@@ -135,7 +139,7 @@ class ByGroup:
         )
         whole = decimals * bool((column.dropna() % 1).any())
         ends = {"median": ("median", decimals), "min": ("min", whole), "max": ("max", whole)}
-        yield row("Median (range)", "xx.x (xx to xx)", "{median} ({min} to {max})", **ends)
+        yield row("Median (min; max)", "xx.x (xx; xx)", "{median} ({min}; {max})", **ends)
 
 
 def heading(name: str, size: str) -> str:

@@ -81,7 +81,7 @@ class EndpointExhibits(ABC, Generic[Kind]):
         context, estimator = self.context, estimator_of(analysis)
         if not estimator.has_means:
             return
-        errors = bool(estimator.mean_name) and not analysis.assumes
+        errors = bool(estimator.mean_name) and not (analysis.assumes or analysis.imputation)
         label = (
             f"{'Posterior' if analysis.traits.prior else 'Estimated'} {context.summary(self.key)}"
         )
@@ -99,7 +99,8 @@ class EndpointExhibits(ABC, Generic[Kind]):
                     (own.control_mean, own.control_se),
                 )
             ]
-        yield ArmRow(f"{estimator.mean_name} (SE)" if errors else label, cells[0], cells[1])
+        label = label if analysis.assumes else estimator.mean_name or label
+        yield ArmRow(label + " (SE)" * errors, cells[0], cells[1])
 
     def results_tables(self, question: Question) -> Iterator[tuple[str, Table | None]]:
         """The further tables of a question in the study report, by key.

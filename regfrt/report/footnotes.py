@@ -73,7 +73,7 @@ def decision(context: Context, comparisons: Sequence[Analysis]) -> str:
     if plan and (
         places := [plan.analyses.index(own.id) + 1 for own in deciding if own.id in plan.analyses]
     ):
-        place = f", in place {listed(map(str, places))}" * (plan.method == "fixed_sequence")
+        place = f" (step {listed(map(str, places))})" * (plan.method == "fixed_sequence")
         text += f", within the {wording.MULTIPLICITY[plan.method]}{place}"
     return f"{text}." + " The others are nominal." * bool(which)
 
@@ -119,6 +119,15 @@ def interval_reasons(context: Context, analyses: Sequence[Analysis]) -> str:
     return " ".join(
         by_sentence(context, analyses, lambda analysis: context.validity(analysis).interval_reason)
     )
+
+
+def p_in_brief(context: Context, analyses: Sequence[Analysis]) -> str:
+    """A short footnote on the test behind a column of p-values, for a table of the study report."""
+    tests = (context.validity(analysis) for analysis in analyses if not context.withheld(analysis))
+    names = dict.fromkeys(f"{validity.by.name} ({validity.label})" for validity in tests)
+    text = f"P-values are {context.sidedness(analyses)}, from the {' or the '.join(names)}."
+    text += " They are nominal: the boundaries of the looks decide." * bool(context.spec.interim)
+    return f"{text if names else ''} Appendix A.3 says what each guarantee assumes."
 
 
 def p_values(context: Context, analyses: Sequence[Analysis]) -> str:

@@ -24,16 +24,15 @@ def decimals_with_baseline(exhibits: EndpointExhibits[Any], key: str) -> int:
     return decimals_of(exhibits.context, _baseline(exhibits) or key)
 
 
-def baseline_rows(
-    exhibits: EndpointExhibits[Any], groups: ByGroup, key: str
-) -> Iterator[list[str]]:
+def baseline_rows(exhibits: EndpointExhibits[Any], groups: ByGroup, key: str) -> list[list[str]]:
     """The baseline of the subjects who have a value in the analysis data's column `key`."""
-    if baseline := _baseline(exhibits):
-        yield groups.subheading(with_unit("Baseline", exhibits.context.label(baseline).unit))
-        yield from groups.summary(
-            lambda data: data.subjects[baseline].where(data.subjects[key].notna()),
-            decimals_with_baseline(exhibits, key),
-        )
+    if not (baseline := _baseline(exhibits)):
+        return []
+    rows = groups.summary(
+        lambda data: data.subjects[baseline].where(data.subjects[key].notna()),
+        decimals_with_baseline(exhibits, key),
+    )
+    return [groups.subheading(with_unit("Baseline", exhibits.context.label(baseline).unit)), *rows]
 
 
 def with_baseline(
@@ -45,16 +44,20 @@ def with_baseline(
     """
     spec, baseline, unit = exhibits.context.spec, _baseline(exhibits), exhibits.label.unit
     decimals, name = decimals_with_baseline(exhibits, key), source.partition("[")[0]
-    yield from baseline_rows(exhibits, groups, key)
     derived = spec.data.derivations(TRIAL).get(source)
     less = derived.difference[1] if derived and derived.difference else None
     change = baseline and (
         name.rpartition(".")[2] == "CHG" or less == spec.covariates[baseline].column
     )
+    rows = baseline_rows(exhibits, groups, key)
     if change:
-        yield groups.subheading(with_unit("Value", unit))
-        yield from groups.summary(
-            lambda data: data.subjects[key] + data.subjects[baseline], decimals
-        )
-    yield groups.subheading(with_unit("Change from baseline" if change else "Observed", unit))
-    yield from groups.summary(column_of(key), decimals)
+        rows.append(groups.subheading(with_unit("Value", unit)))
+        rows += groups.summary(lambda data: data.subjects[key] + data.subjects[baseline], decimals)
+    rows.append(
+        groups.subheading(with_unit("Change from baseline" if change else "Observed", unit))
+    )
+    rows += groups.summary(column_of(key), decimals)
+    # All these rows are of the same subjects, who are counted once.
+    counts = [row for row in rows if row[0].strip() == "n"]
+    yield ["Subjects with a value, n", *counts[0][1:]]
+    yield from (row for row in rows if row not in counts)

@@ -1,7 +1,9 @@
-"""The primary result in words."""
+"""The synopsis, and the primary result in words."""
 
+import math
 from collections.abc import Iterator
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,17 +11,21 @@ from regfrt.analysis.trial.subjects import in_subgroup
 from regfrt.audit.trail import Trail
 from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import FALLBACK_MEANINGS
-from regfrt.report import footnotes
+from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.deciding import exhibits_of_test
 from regfrt.report.endpoint import exhibits_of
 from regfrt.report.estimands import missing_values
+from regfrt.report.exhibits import Table
 from regfrt.report.findings import amount, at_the_look, shown, turning_point
-from regfrt.report.tables.overview import checks_of_the_primary
+from regfrt.report.tables.overview import checks_of_the_primary, overview
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import count, number, p_equals, percent, rejects, stated, unbroken
 from regfrt.support.text import counted, listed
+
+_LINE, _LINES = 112, 43
+"""The characters in a line of the synopsis, and the lines on its page besides its headings."""
 
 
 def null_hypothesis(context: Context, analysis: Analysis) -> str:
@@ -57,7 +63,49 @@ def primary_result(context: Context, results: Results) -> list[str]:
     return list(filter(None, [*paragraphs, *last]))
 
 
-def conclusion(context: Context) -> list[tuple[str, str]]:
+class Page(NamedTuple):
+    """The parts of the synopsis, in their order."""
+
+    opening: list[str]
+    """The warnings that stand before all else."""
+    facts: list[tuple[str, str]]
+    table: Table
+    paragraphs: list[tuple[str, str]]
+    warnings: list[str]
+    notes: list[str]
+    standing: str
+
+
+def page(context: Context, trail: Trail, tables: dict[str, Table]) -> Page:
+    """The synopsis. Its table gets the room on one page that its words leave."""
+    spec, results = context.spec, context.results
+    assert results
+    design = wording.DESIGNS[spec.randomization.design] + " (assumed)" * bool(spec.assumed_design)
+    arms = (f"{group.heading} {context.size(group)}" for group in context.groups)
+    facts = [
+        ("Study", _short(": ".join(filter(None, [spec.study.id, spec.study.title])))),
+        ("Design", _short(f"{design}. Subjects: {', '.join(arms)}")),
+        ("Primary analysis", footnotes.method(context, [spec.primary])),
+        *(("Look", wording.stage(spec, look)) for look in results.summary.looks[-1:]),
+    ]
+    (opening, others), paragraphs = warnings(results), _conclusion(context)
+    notes, last = results.primary.notes, " ".join(standing(results, trail))
+    texts = [*opening, *others, *notes, last + 24 * " ", *(f"{a}. {b}" for a, b in paragraphs)]
+    used = sum(0.4 + math.ceil(len(text) / _LINE) for text in texts) + 0.8 * len(
+        [*opening, *others]
+    )
+    used += sum(0.3 + math.ceil(len(text) / (0.8 * _LINE)) for _, text in facts)
+    return Page(
+        opening, facts, overview(context, tables, _LINES - used), paragraphs, others, notes, last
+    )
+
+
+def _short(text: str) -> str:
+    """Cut a user's long text for the synopsis. The appendices have it in full."""
+    return text if len(text) <= 2 * _LINE else f"{text[: 2 * _LINE - 1]}…"
+
+
+def _conclusion(context: Context) -> list[tuple[str, str]]:
     """The synopsis's paragraphs with their headings: what was found, assumed and checked."""
     analysis = context.spec.primary
     result, validity = context.result(analysis), context.validity(analysis)

@@ -18,7 +18,6 @@ class Exhibits(EndpointExhibits[ContinuousEndpoint]):
 
     def described(self, groups: ByGroup) -> Iterator[list[str]]:
         yield from with_baseline(self, groups, self.key, self.endpoint.column_names[0])
-        yield from self.missing_row(groups)
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         if result.details is None:

@@ -71,7 +71,6 @@ class Exhibits(EndpointExhibits[CountEndpoint]):
             "variance m + km²; 0 for Poisson's model."
             + " Under a bias bound or a prior, the rates are those of the trial alone."
             * any(analysis.assumes for analysis in analyses),
-            self.context.arms,
         ]
         title = f"Events and rates: {self.label.text}"
         table = analysis_table(self.context, analyses, columns, title=title, footnotes=notes)

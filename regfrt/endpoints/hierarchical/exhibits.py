@@ -60,6 +60,7 @@ class OfWins(EndpointExhibits[Kind]):
         table = Table(
             title=f"{self.label.text}: wins, losses and ties, {context.compared(first)}",
             population=context.population(first),
+            analyses=[first.id],
             columns=["Component", "Wins", "Losses", "Ties", "Of those, for a\nmissing value"],
             rows=rows if len(rows) > 2 else rows[:1],
             footnotes=[

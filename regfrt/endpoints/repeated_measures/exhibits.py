@@ -210,8 +210,9 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         arms = context.treated(analysis), context.control(analysis)
         plus = self._replacing and f"; after the plus sign, those whose value is {self._replacing}"
         return Table(
-            title=f"Least-squares means by visit: {context.name(analysis)}",
+            title=f"Least-squares means by visit \N{EN DASH} {context.name(analysis)}",
             population=context.population(analysis),
+            analyses=[analysis.id],
             columns=[
                 "Visit",
                 *(f"{name}\nn; mean (SE)" for name in arms),

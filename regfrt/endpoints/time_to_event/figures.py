@@ -133,7 +133,7 @@ def _curves(
         return Figure(
             title=f"{kind}: {context.label(key).text}",
             population=_population(groups),
-            footnotes=[f"{' '.join(notes)} {context.arms}"],
+            footnotes=[f"{' '.join(notes)}"],
             svg=to_svg(canvas),
         )
 
@@ -239,8 +239,7 @@ def _proportional_hazards(context: Context, key: str, groups: Groups) -> Iterato
                 "on the left, where time too is on a log scale, and a level line on the right; "
                 f"the earliest part is the least certain.{line}",
                 "A randomization test of no effect does not need proportional hazards. Without "
-                "them, a single ratio is an average that depends on the length of follow-up. "
-                + context.arms,
+                "them, a single ratio is an average that depends on the length of follow-up. ",
             ],
             svg=to_svg(canvas),
         )
@@ -266,7 +265,7 @@ def _pseudo_observations(context: Context, key: str, endpoint: AtHorizon, groups
             footnotes=[
                 f"Jackknife pseudo-observations of the {context.summary(key)}"
                 + (", capped" if endpoint.cap else "")
-                + f". The vertical line marks the horizon. {context.arms}"
+                + f". The vertical line marks the horizon."
             ],
             svg=to_svg(canvas),
         )

@@ -20,7 +20,7 @@ from regfrt.support.text import capital
 
 _MOST_ROWS = 20
 _WIDEST_RATIO = 1000
-_ROW, _HEAD, _FOOT = 0.32, 0.4, 0.55
+_ROW, _HEAD, _FOOT = 0.34, 0.4, 0.55
 _SIZES, _PLOT, _ESTIMATES, _P = 2.35, (2.75, 4.35), 5.1, 6.13
 """Heights and places from the left, in inches."""
 
@@ -78,7 +78,12 @@ def _sensitivity(context: Context, analyses: list[Analysis]) -> list[Row]:
     rows: list[Row] = []
     for analysis in context.with_counterparts(analyses):
         whom = (context.whom(analysis) or "All analysed") + ": " if len(sets) > 1 else ""
-        rows.append(_row(context, analysis, whom + context.short_name(analysis), overall=not rows))
+        label = whom + context.short_name(analysis)
+        if analysis not in analyses:
+            label = (
+                f"\N{EM SPACE}{capital(context.test(context.planned(analysis)).counterpart_name)}"
+            )
+        rows.append(_row(context, analysis, label, overall=not rows))
     return rows
 
 
@@ -163,7 +168,7 @@ def _figures(
             *["a blue bar the interval from inverting the test"] * any(row.inverted for row in own),
         ]
         yield Figure(
-            title=f"{title(context, whole)}: {context.measure(first)} {kind}"
+            title=f"{title(context, whole)}: {'trend' if first.trend else 'effect'} {kind}"
             + ", continued" * bool(page),
             population="; ".join(name or "all analysed subjects" for name in sets),
             footnotes=[
@@ -214,7 +219,9 @@ def _draw(
             for x, text in texts:
                 text = heading.printed if at < 0 and x == _ESTIMATES else text
                 side = "center" if x else "left"
-                canvas.text(x / WIDTH, y, text, size=9, weight=bold, ha=side, va="center")
+                canvas.text(
+                    x / WIDTH, y, text, size=9, weight=bold, ha=side, va="center", linespacing=1
+                )
         arrows = [_plot(axes, at, row) for at, row in enumerate(rows) if row.estimate is not None]
         return to_svg(canvas), any(arrows)
 

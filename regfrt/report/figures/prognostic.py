@@ -44,7 +44,7 @@ def fits(context: Context, results: Results, analyses: list[Analysis]) -> Iterat
             title=f"Fit of the prognostic score of {context.mention(analyses)}",
             population="analysed trial subjects"
             + (", and the external subjects who trained the score" if learnt else ""),
-            footnotes=[f"Endpoint: {context.label(key).text}. {' '.join(notes)}", context.arms],
+            footnotes=[f"Endpoint: {context.label(key).text}. {' '.join(notes)}"],
             svg=to_svg(canvas),
         )
 

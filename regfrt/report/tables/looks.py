@@ -83,18 +83,15 @@ def boundaries(context: Context, plan: Interim) -> Table:
             "Statistics and boundaries are on the side tested, so large values speak against the "
             "null hypothesis. A dash marks a look at which no assignment can cross. The normal "
             "boundary is for a z statistic, and decides nothing. Earlier looks stand as they were "
-            "taken.",
-            "A member of the family spends the share of the significance level that it holds at "
-            "that look."
-            if context.family
-            else "",
+            "taken."
+            + " A member of the family spends the share of the level that it holds."
+            * bool(context.family),
             "Repeated CI: the asymptotic confidence interval at the nominal significance level of "
             "the exact boundary. All looks' intervals together cover the effect with about the "
             "planned confidence. Cond. power: the probability of crossing the last normal "
             "boundary, if the effect from now on is the estimate of "
             f"{context.mention([context.spec.trend_analysis])}.",
-            _of_pooling(context),
-            footnotes.reasons(context, analyses),
+            f"{_of_pooling(context)} {footnotes.reasons(context, analyses)}",
         ],
     )
 

@@ -55,7 +55,9 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
         ],
         align="ll" + "c" * len(columns),
         footnotes=[
-            footnotes.p_values(context, family),
+            footnotes.p_in_brief(context, family)
+            + " A withheld conclusion counts as one that is not rejected."
+            * any(map(context.withheld, family)),
             "Each hypothesis spends the share of the significance level that it holds, over the "
             "looks."
             if context.spec.interim
@@ -64,9 +66,6 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
             "Normal-theory adjusted p: Dunnett's step-down test in one linear model of all these "
             "arms, with one variance. It decides nothing."
             if usual
-            else "",
-            "A withheld conclusion counts as one that is not rejected."
-            if any(map(context.withheld, family))
             else "",
         ],
     )

@@ -1,5 +1,8 @@
 """The synopsis's table: the key results in their order of testing, and the sensitivity analyses."""
 
+from collections.abc import Iterator
+
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
@@ -11,78 +14,91 @@ from regfrt.spec.rules.tables import table_keys
 from regfrt.support.numbers import count, number, p_value, stated
 from regfrt.support.text import capital, listed
 
-_MOST_ROWS = 9
-_FEWEST_CHECKS = 3
-
 
 def checks_of_the_primary(context: Context) -> list[Analysis]:
     """The analyses that show how far the primary conclusion depends on its method.
 
-    They are the sensitivity analyses, and any other of its question. Those of its arms come first.
+    They are the sensitivity analyses, and any other of its question.
     """
     spec = context.spec
     own = next(question for question in questions(spec) if spec.primary in question.main)
     further = [analysis for method in own.further for analysis in method]
-    ordered = in_order_of_testing(spec)
-    found = [other for other in ordered if other.role == "sensitivity" or other in further]
-    found = [other for other in found if not is_key_result(spec, other)]
-    return sorted(
-        found, key=lambda other: spec.contrast_of(other) != spec.contrast_of(spec.primary)
-    )
+    ordered = (other for other in in_order_of_testing(spec) if not is_key_result(spec, other))
+    return [other for other in ordered if other.role == "sensitivity" or other in further]
 
 
-def overview(context: Context, tables: dict[str, Table]) -> Table:
+def overview(context: Context, tables: dict[str, Table], lines: float) -> Table:
+    """The table, cut down to about so many `lines`. Its footnote says where the rest is."""
     spec, keys = context.spec, table_keys(context.spec)
     tested = [own for own in in_order_of_testing(spec) if is_key_result(spec, own)]
     checks = checks_of_the_primary(context)
-    room = _MOST_ROWS - min(len(checks), _FEWEST_CHECKS)
-    shown = tested[:room], checks[: _MOST_ROWS - len(tested[:room])]
-    rows, notes = [], []
-    headings = (
-        "Primary and secondary results, in the order of testing",
-        "Sensitivity of the primary result",
+    alike = [own for own in checks if spec.contrast_of(own) == spec.contrast_of(spec.primary)]
+    # The first two checks come before the secondary results that are only nominal.
+    claims = [analysis for analysis in tested if context.decides(analysis)]
+    wanted = [*claims, *alike[:2], *(own for own in tested if own not in claims), *alike[2:]]
+
+    def rows_of(some: list[Analysis]) -> Iterator[list[str]]:
+        for every, name in ((tested, _key_result), (alike, _check)):
+            last = None
+            for analysis in (own for own in every if own in some):
+                heading, label = name(context, analysis)
+                yield from [[heading]] * (heading != last)
+                yield [label, *_cells(context, analysis), str(tables[keys[analysis.id]].number)]
+                last = heading
+
+    while wanted[1:] and sum(map(_lines, rows_of(wanted))) > lines:
+        wanted.pop()
+    rows = list(rows_of(wanted))
+    notes = [f"P-values are {context.sidedness(wanted)}."]
+    notes += ["* Nominal: not controlled for multiplicity."] * any(
+        own not in claims for own in wanted
     )
-    for heading, every, some in zip(headings, (tested, checks), shown, strict=True):
-        rows += [[heading]] * bool(some)
-        for analysis in some:
-            name = _name(context, analysis, with_the_method=every is checks)
-            rows.append([name, *_cells(context, analysis), str(tables[keys[analysis.id]].number)])
-        if rest := every[len(some) :]:
-            numbers = dict.fromkeys(str(tables[keys[analysis.id]].number) for analysis in rest)
-            kind = "sensitivity" if every is checks else "secondary"
+    for kind, every in (("secondary", tested), ("sensitivity", checks)):
+        rest = (analysis for analysis in every if analysis not in wanted)
+        if numbers := list(dict.fromkeys(str(tables[keys[own.id]].number) for own in rest)):
             notes.append(
-                f"Further {kind} results: Table{'s' * (len(numbers) > 1)} {listed(numbers)}."
+                f"Further {kind} results: Table{'s' * bool(numbers[1:])} {listed(numbers)}."
             )
-    every = [*shown[0], *shown[1]]
-    notes.insert(
-        0, f"P-values are {context.sidedness(every)}. Nominal: not controlled for multiplicity."
-    )
-    return Table(
-        title="Key results",
-        columns=[
-            *("", "n, treated\n/ control", f"Estimate\n({context.ci_heading(every)})"),
-            *("p\n(guarantee)", "Null\nhypothesis", "Table"),
-        ],
-        rows=rows,
-        footnotes=[" ".join(notes)],
-    )
+    estimate = f"Estimate ({context.ci_heading(wanted)})"
+    columns = ["", "n, treated\n/ control", estimate, "p (guarantee)", "Null\nhypothesis", "Table"]
+    return Table(title="Key results", columns=columns, rows=rows, footnotes=[" ".join(notes)])
 
 
-def _name(context: Context, analysis: Analysis, *, with_the_method: bool) -> str:
-    """What sets an analysis apart; for a sensitivity analysis, apart from the primary one."""
+def _lines(row: list[str]) -> float:
+    """The height of a row, in lines of the synopsis's text."""
+    first = -(-min(len(row[0]), 150) // (30 if row[1:] else 100))
+    return 0.25 + 0.9 * max(first, *(cell.count("\n") + 1 for cell in row))
+
+
+def _measure(context: Context, analysis: Analysis) -> str:
+    """The effect measure, unless it is a plain difference, and any margin."""
+    plain = analysis.measure == "difference" and not estimator_of(analysis).effect_name
+    parts = [context.measure(analysis)] * (not plain)
+    return ", ".join(parts + [f"against {stated(analysis.null_effect)}"] * bool(analysis.null))
+
+
+def _key_result(context: Context, analysis: Analysis) -> tuple[str, str]:
+    """The heading and the label of the row of a primary or a secondary result."""
+    whom = context.set_label(analysis.analysis_set) if analysis.analysis_set else ""
+    heading, parts = (
+        "Primary and secondary results, in the order of testing",
+        [title(context, analysis), whom],
+    )
+    if context.spec.several_arms:
+        heading, parts = "; ".join(filter(None, parts)), [context.compared(analysis)]
+    label = capital("; ".join(filter(None, [*parts, _measure(context, analysis)])))
+    return heading, label + " (primary)" * (analysis.role == "primary")
+
+
+def _check(context: Context, analysis: Analysis) -> tuple[str, str]:
+    """The heading of the sensitivity analyses, and what sets one apart from the primary."""
 
     def parts(own: Analysis) -> list[str]:
-        arms = context.compared(own) * context.spec.several_arms
-        whom = context.set_label(own.analysis_set) if own.analysis_set else ""
-        return [title(context, own), whom, arms, context.measure(own)]
+        whom = context.whom(own) or "all analysed subjects"
+        return [context.short_name(own), whom, title(context, own), _measure(context, own)]
 
-    own, primary = parts(analysis), parts(context.spec.primary)
-    if with_the_method:
-        own = [context.short_name(analysis), *(part for part in own if part not in primary)]
-    elif own[1] == primary[1]:
-        del own[1]
-    own += [f"null effect {stated(analysis.null_effect)}"] * bool(analysis.null)
-    return capital("; ".join(filter(None, own))) + " (primary)" * (analysis.role == "primary")
+    apart = [part for part in parts(analysis) if part and part not in parts(context.spec.primary)]
+    return "Sensitivity of the primary result", capital("; ".join(apart) or analysis.id)
 
 
 def _cells(context: Context, analysis: Analysis) -> list[str]:
@@ -91,14 +107,19 @@ def _cells(context: Context, analysis: Analysis) -> list[str]:
     estimate = number(result.estimate, context.decimals(analysis))
     if validity.withheld:
         return [sizes, estimate, WITHHELD, WITHHELD]
-    limits, p = one_interval(context, analysis)[0], context.p(analysis, result.p_value)
+    limits, p, more = one_interval(context, analysis)[0], context.p(analysis, result.p_value), ""
     if look := result.look:
-        limits = f"{context.limits(result, look.repeated_ci)}\nrepeated"
-        p = f"{p_value(look.p_value, look.alpha_spent)}, stage-wise"
+        limits = f"{context.limits(result, look.repeated_ci)}\nrepeated CI"
+        p, more = p_value(look.p_value, look.alpha_spent), "\nstage-wise"
     elif result.p_adjusted is not None:
-        p += f"; adj. {context.p(analysis, result.p_adjusted)}"
-    verdict = wording.verdict(result) + "\n(nominal)" * (not context.decides(analysis))
-    return [sizes, f"{estimate}\n{limits}", f"{p}\n({wording.BRIEF[validity.guarantee]})", verdict]
+        more = f"\nadjusted: {context.p(analysis, result.p_adjusted)}"
+    guarantee = f"({wording.BRIEF[validity.guarantee]})"
+    return [
+        sizes,
+        estimate + ("\n" if len(estimate + limits) > 24 else " ") + limits,
+        p + ("\n" if len(guarantee) > 13 else " ") + guarantee + more,
+        wording.verdict(result) + "*" * (not context.decides(analysis)),
+    ]
 
 
 def one_interval(context: Context, analysis: Analysis) -> tuple[str, str]:

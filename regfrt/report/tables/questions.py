@@ -14,7 +14,6 @@ from regfrt.report.reported_tests import WITHHELD
 from regfrt.report.tables.looks import rows_of_a_look
 from regfrt.results import AnalysisResult, SubgroupLevel
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.guarantee import GUARANTEES
 from regfrt.spec.questions import Comparisons, Question, is_key_result, together
 from regfrt.spec.values import spell
 from regfrt.support.numbers import NOT_APPLICABLE, composed, number, of_analysis, p_value, stated
@@ -176,7 +175,7 @@ def _effect(context: Context, analysis: Analysis, *, marked: bool) -> Iterator[L
     null = f", of {stated(analysis.null_effect)}" * bool(analysis.null)
     label = f"{exhibits_of_test(context, analysis).figure_name()}{null}{nominal}"
     yield (
-        f"{label} ({validity.label})" + " [2]" * marked,
+        f"{label} ({wording.BRIEF[validity.guarantee]})" + " [2]" * marked,
         cell(P_VALUE, lambda own: composed("{p}", p=context.p(analysis, own.p_value))),
     )
     if analysis in context.spec.sequential:
@@ -188,7 +187,7 @@ def _effect(context: Context, analysis: Analysis, *, marked: bool) -> Iterator[L
         )
     if validity.redraws:
         yield (
-            f"p, {context.interval_kind(analysis)}{nominal}",
+            f"p, model ({context.interval_kind(analysis)}){nominal}",
             cell(P_VALUE, lambda own: _p(context, analysis, "p_asymptotic", own.p_asymptotic)),
         )
     if is_key_result(context.spec, analysis) and context.decides(analysis):
@@ -233,18 +232,18 @@ def level_of(
 
 def _in_a_level(variable: str, level: str, context: Context, analysis: Analysis) -> Iterator[Line]:
     row, validity = level_of(context, analysis, variable, level), context.validity(analysis)
-    limits, p, usual, label = INTERVAL, P_VALUE, P_VALUE, validity.label
+    limits, p, usual, label = INTERVAL, P_VALUE, P_VALUE, wording.BRIEF[validity.guarantee]
     if row:
         limits = context.limits(context.result(analysis), row.ci)
         limits = composed("{ci}" + ", rough" * row.rough, ci=limits)
         p = _p(context, analysis, "p", row.p_value)
         usual = _p(context, analysis, "p_asymptotic", row.p_asymptotic)
-        label = GUARANTEES[row.guarantee] if row.guarantee else label
+        label = wording.BRIEF[row.guarantee] if row.guarantee else label
     yield _estimate(context, analysis, row, " [1]")
     yield context.interval_label(analysis, inverted=False), limits
     yield f"p, {context.test(analysis).name} ({label}) [2]", p
     if validity.redraws:
-        yield f"p, {context.interval_kind(analysis)}", usual
+        yield f"p, model ({context.interval_kind(analysis)})", usual
 
 
 def _interaction(variable: str, level: str, context: Context, analysis: Analysis) -> Iterator[Line]:

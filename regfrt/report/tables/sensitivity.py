@@ -64,8 +64,9 @@ def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]
         if kind == "tipping_point" and missing == "complete_cases":
             whom += " and the trial subjects whose outcome is missing"
         table = Table(
-            title=f"{TITLES[kind]}: {context.name(analysis)}",
+            title=f"{TITLES[kind]} \N{EN DASH} {context.name(analysis)}",
             population=whom,
+            analyses=[analysis.id],
             columns=[*changed, *headings[:shown]],
             rows=[[*a, *b[:shown]] for a, b in zip(settings, figures, strict=True)],
             align=("l" if kind == "source_left_out" else "c" * len(changed)) + "c" * shown,
@@ -75,10 +76,9 @@ def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]
 
 
 def notes(context: Context, analysis: Analysis, kind: str) -> list[str]:
-    described = analysis.model_copy(update={"tuning": None}) if kind == "threshold" else analysis
     return [
-        footnotes.effect(context, analysis),
-        f"{CHANGES[kind]} {footnotes.p_values(context, [described])}",
+        f"{CHANGES[kind]} {footnotes.direction(context, [analysis])}",
+        footnotes.p_in_brief(context, [analysis]),
         findings.turning_point(context, analysis) if kind == "delta" else "",
     ]
 
