@@ -1,11 +1,12 @@
-"""Renders a template as one self-contained HTML file and as a PDF."""
+"""Renders a template as one self-contained HTML file, as a PDF and as a Word file."""
 
 import base64
 import contextlib
+import hashlib
 import io
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from regfrt.report.exhibits import APPENDIX, INDENT, LISTING_LINES, Exhibit
+from regfrt.report.exhibits import APPENDIX, LISTING_LINES, Exhibit, indentation, is_numbered
 from regfrt.report.typefaces import MONO, SERIF, printable
 from regfrt.support import numbers
 from regfrt.support.package import TEMPLATES, __version__
@@ -69,6 +70,8 @@ class Rendered:
     pdf: Path | None
     problem: str | None = None
     """Why a PDF that was asked for is missing, and what to install. Show it to the user."""
+    word: Path | None = None
+    """The Word file: the whole of a plan, or the tables and figures of a report."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,7 @@ class Entry:
     """The kind of entry: `section`, `subsection`, `table`, `figure` or `listing`."""
     number: str
     title: str
+    exhibit: Exhibit | None = field(default=None, repr=False)
 
     @property
     def caption(self) -> str:
@@ -86,7 +90,7 @@ class Entry:
 
     @property
     def anchor(self) -> str:
-        return f"{self.kind}-{self.number or self.title.lower()}"
+        return f"{self.kind}-{self.number or self.title.lower().replace(' ', '-')}"
 
 
 class Outline:
@@ -100,7 +104,7 @@ class Outline:
         self._prefix = self._section = self._stem = ""
 
     def numbering(self, prefix: str) -> str:
-        """Number the following sections from 1 after `prefix`: `14.`, or `A.` for the appendices."""
+        """Number the following sections from 1 after `prefix`: `14.`, or `A.` for appendices."""
         self._prefix, self._last["section"] = prefix, 0
         return ""
 
@@ -114,7 +118,7 @@ class Outline:
 
     def subsection(self, title: str, new_page: bool = False) -> Markup:
         self._last["subsection"] += 1
-        number = f"{self._section}.{self._last['subsection']}"
+        number = f"{self._section}.{self._last['subsection']}" if self._section else ""
         return self._heading(Entry("subsection", number, title), new_page)
 
     def show(self, *exhibits: Exhibit) -> Markup:
@@ -134,34 +138,56 @@ class Outline:
         number = str(exhibit.number or f"{self._stem}{self._last[series] + 1}")
         if number.startswith(self._stem) and (last := number.removeprefix(self._stem)).isdigit():
             self._last[series] = int(last)
-        entry = Entry(kind, number, exhibit.title)
+        entry = Entry(kind, number, exhibit.title, exhibit)
         self.exhibits.append(entry)
         return getattr(self._macros, kind)(exhibit, entry)
 
 
 def render_document(
-    template: str, cover: Cover, *, html: Path | None = None, pdf: Path | None = None, **values: Any
+    template: str,
+    cover: Cover,
+    *,
+    html: Path | None = None,
+    pdf: Path | None = None,
+    word: Path | None = None,
+    word_exhibits: Path | None = None,
+    **values: Any,
 ) -> Rendered:
     """Write `template`, which extends `base.html`, to the paths given.
 
-    Without `pdf`, WeasyPrint is never imported.
+    `word` is for the whole document, and `word_exhibits` for the tables and figures outside its
+    appendices. WeasyPrint and python-docx are imported only for the files that need them.
     """
-    text = render_html(template, cover, **values)
+    text, outline = _render(template, cover, values)
     if html:
         html.write_text(text, encoding="utf-8", newline="\n")
+    if word:
+        word.write_bytes(_to_word(text, outline))
+    if word_exhibits:
+        exhibits = [
+            replace(entry.exhibit, number=entry.number)
+            for entry in outline.exhibits
+            if entry.exhibit and entry.kind != "listing" and not entry.number.startswith(APPENDIX)
+        ]
+        word_exhibits.write_bytes(_to_word(*_render("tables.html", cover, {"exhibits": exhibits})))
+    written = Rendered(html, None, word=word or word_exhibits)
     if not pdf:
-        return Rendered(html, None)
+        return written
     try:
         to_pdf = _pdf_writer()
     except ModuleNotFoundError as missing:
-        return Rendered(html, None, _LIBRARY_MISSING.format(missing.name))
+        return replace(written, problem=_LIBRARY_MISSING.format(missing.name))
     if to_pdf is None:
-        return Rendered(html, None, PANGO_MISSING)
+        return replace(written, problem=PANGO_MISSING)
     pdf.write_bytes(to_pdf(text))
-    return Rendered(html, pdf)
+    return replace(written, pdf=pdf)
 
 
 def render_html(template: str, cover: Cover, **values: Any) -> str:
+    return _render(template, cover, values)[0]
+
+
+def _render(template: str, cover: Cover, values: dict[str, Any]) -> tuple[str, Outline]:
     environment = template_environment()
     outline = Outline(environment.get_template("parts.html").module)
     functions = {
@@ -169,7 +195,19 @@ def render_html(template: str, cover: Cover, **values: Any) -> str:
         for name in ("numbering", "section", "subsection", "show", "link")
     }
     page = environment.get_template(template)
-    return printable(page.render(cover=cover, outline=outline, **functions, **values))
+    return printable(page.render(cover=cover, outline=outline, **functions, **values)), outline
+
+
+def _to_word(html: str, outline: Outline) -> bytes:
+    from regfrt.report.word import to_word
+
+    exhibits = {entry.anchor: entry.exhibit for entry in outline.exhibits if entry.exhibit}
+    return to_word(html, exhibits, template_environment().get_template("word-styles.xml").render())
+
+
+def _script_hash(script: str) -> str:
+    """The hash by which a Content-Security-Policy allows a script."""
+    return "sha256-" + base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
 
 
 def _pdf_writer() -> Callable[[str], bytes] | None:
@@ -191,9 +229,11 @@ def template_environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(version=__version__, serif=SERIF, mono=MONO, indent=INDENT)
+    environment.globals.update(version=__version__, serif=SERIF, mono=MONO)
     environment.globals.update(listing_lines=LISTING_LINES)
     environment.filters.update(count=numbers.count, stated=numbers.stated)
     environment.filters.update(counted=counted, listed=listed)
+    environment.filters.update(indentation=indentation, script_hash=_script_hash)
+    environment.tests.update(numbered=is_numbered)
     environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
     return environment

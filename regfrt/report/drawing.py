@@ -12,6 +12,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure as Canvas
 from matplotlib.rcsetup import cycler
@@ -33,7 +34,7 @@ GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zo
 """The style of a reference line, as keywords of `axhline` or `axvline`."""
 
 _MOST_SHAPES, _CROWD = 60, 1500
-_POINTS_PER_INCH = 72
+_POINTS_PER_INCH, _PIXELS_PER_INCH = 72, 200
 _FILLER = "\0"
 _STYLE: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -61,12 +62,24 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class _Svg(str):
+    """SVG text that keeps its canvas, so that `to_png` can draw the same figure if it is asked."""
+
+    canvas: Canvas
+
+
 @contextmanager
-def drawing(height: float = 3.0) -> Iterator[Canvas]:
-    """A blank matplotlib figure, `height` inches tall. Call `to_svg` before leaving the block."""
+def _styled() -> Iterator[None]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # Text stays text in the SVG, so whatever shows it finds a font for such a glyph.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
+        yield
+
+
+@contextmanager
+def drawing(height: float = 3.0) -> Iterator[Canvas]:
+    """A blank matplotlib figure, `height` inches tall. Call `to_svg` before leaving the block."""
+    with _styled():
         yield Canvas(figsize=(WIDTH, height), layout="constrained")
 
 
@@ -83,7 +96,20 @@ def to_svg(canvas: Canvas) -> str:
     canvas.savefig(buffer, format="svg", metadata=blank)
     svg = buffer.getvalue()
     svg = restored(svg[svg.index("<svg") :])
-    return printable(re.sub(r'(<text [^>]*?font-family: )[^;"]*', rf"\g<1>{SERIF}", svg))
+    drawn = _Svg(printable(re.sub(r'(<text [^>]*?font-family: )[^;"]*', rf"\g<1>{SERIF}", svg)))
+    drawn.canvas = canvas
+    return drawn
+
+
+def to_png(svg: str) -> bytes:
+    """Draw a figure that `to_svg` returned as a PNG for Word, in the same layout."""
+    if not isinstance(svg, _Svg):
+        raise TypeError("A figure for Word needs the text that to_svg returned, unchanged.")
+    buffer = io.BytesIO()
+    with _styled():
+        svg.canvas.set_dpi(_PIXELS_PER_INCH)
+        FigureCanvasAgg(svg.canvas).print_png(buffer, pil_kwargs={"compress_level": 2})
+    return buffer.getvalue()
 
 
 def series(index: int) -> dict[str, Any]:

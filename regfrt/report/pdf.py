@@ -1,6 +1,7 @@
 """Converts a document's HTML to PDF/A. Importing this module loads Pango."""
 
 import io
+import re
 from functools import cache
 from pathlib import Path
 
@@ -38,6 +39,8 @@ def to_pdf(html: str) -> bytes:
         for family, weight, style, file in FACES
     )
     faces = CSS(string=rules, font_config=fonts, url_fetcher=fetcher)
+    # Scripts and their data are for the screen, and would only take time to parse.
+    html = re.sub(r"<script[^<]*(<(?!/script>)[^<]*)*</script>", "", html)
     document = HTML(string=spelt_out(html), url_fetcher=fetcher)
     draft = document.write_pdf(stylesheets=[faces], font_config=fonts, pdf_variant="pdf/a-2u")
     return _finished(draft)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from regfrt.report.context import Context
-from regfrt.report.exhibits import LISTING_LINES, LISTING_WIDTH, Listing
+from regfrt.report.exhibits import LISTING_LINES, LISTING_WIDTH, Listing, Table
+from regfrt.report.typefaces import printable
 from regfrt.results import Results
 from regfrt.spec.analyses import Analysis
 from regfrt.support.numbers import NOT_APPLICABLE, count, number, stated
@@ -27,7 +28,8 @@ def listings(context: Context, results: Results) -> Iterator[Listing]:
     for analysis in sorted(analyses, key=lambda candidate: candidate.role != "primary"):
         log = context.log(analysis)
         notes = _notes(results, analysis, log)
-        header, lines = "", list[str]()
+        title = f"Selection log: {context.name(analysis)}"
+        header, lines, table = "", list[str](), None
         if len(log) > room:
             notes.append(
                 f"Not printed: the report lists at most {count(MOST_ROWS)} subjects in all, and "
@@ -35,14 +37,16 @@ def listings(context: Context, results: Results) -> Iterator[Listing]:
                 "The file is complete."
             )
         elif len(log):
-            header, lines = _side_by_side(_entries(context, analysis, log))
+            table = _table(context, analysis, log, title)
+            header, lines = _side_by_side(_entries(table))
             room -= len(log)
         yield Listing(
-            title=f"Selection log: {context.name(analysis)}",
+            title=title,
             population=f"external subjects after exclusions and matching ({count(len(log))})",
             footnotes=notes,
             header=header,
             lines=lines,
+            table=table,
         )
 
 
@@ -63,29 +67,39 @@ def _notes(results: Results, analysis: Analysis, log: pd.DataFrame) -> list[str]
     ]
 
 
-def _entries(context: Context, analysis: Analysis, log: pd.DataFrame) -> list[str]:
-    """The lines of a selection log, all of one width: the header, and then each subject."""
+def _table(context: Context, analysis: Analysis, log: pd.DataFrame, title: str) -> Table:
+    """A selection log with a row for each subject."""
     names = {"Subject": log["subject"]}
     if len(context.spec.data.registries) > 1:
         names = {"Source": log["source"]} | names
-    columns = [
-        _padded([heading, *(" ".join(name.splitlines()) for name in column)], "<")
+    columns = {
+        heading: [printable(" ".join(name.splitlines())) for name in column]
         for heading, column in names.items()
-    ]
+    }
     if analysis.conformal:
-        columns.append(_padded(["p", *(number(p, 4) for p in log["conformal_p"])], ">"))
-    columns.append(_padded(["Used", *("yes" if taken else "no" for taken in log["borrowed"])], ">"))
-    weights = (
+        columns["p"] = [number(p, 4) for p in log["conformal_p"]]
+    columns["Used"] = ["yes" if taken else "no" for taken in log["borrowed"]]
+    columns["Weight"] = [
         number(weight, 3) if taken else NOT_APPLICABLE
         for weight, taken in zip(log["weight"], log["borrowed"], strict=True)
+    ]
+    return Table(
+        title=title,
+        columns=list(columns),
+        rows=list(zip(*columns.values(), strict=True)),
+        align="l" * len(names) + "r" * bool(analysis.conformal) + "cr",
     )
-    columns.append(_padded(["Weight", *weights], ">"))
-    return [" ".join(cells) for cells in zip(*columns, strict=True)]
 
 
-def _padded(cells: list[str], side: str) -> list[str]:
-    width = max(map(len, cells))
-    return [f"{cell:{side}{width}}" for cell in cells]
+def _entries(table: Table) -> list[str]:
+    """The lines of a selection log, all of one width: the header, and then each subject."""
+    rows = [table.columns, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    line = " ".join(
+        f"{{:{'<' if align == 'l' else '>'}{width}}}"
+        for align, width in zip(table.alignments, widths, strict=True)
+    )
+    return [line.format(*cells) for cells in rows]
 
 
 def _side_by_side(entries: list[str]) -> tuple[str, list[str]]:

@@ -5,11 +5,10 @@ import struct
 from collections.abc import Sequence
 from itertools import accumulate
 
-from regfrt.report.exhibits import INDENT, Table
+from regfrt.report.exhibits import Table, indentation, is_numbered
 
 # Lengths are in twentieths of a point: US Letter, with margins of one inch.
 _PAGE = r"\paperw12240\paperh15840\margl1440\margr1440\margt1440\margb1440"
-_TEXT_WIDTH = 9360
 _FONTS = r"{\fonttbl{\f0\froman Times New Roman;}{\f1\fmodern Courier New;}}"
 _PAGE_NUMBER = (
     r"Page {\field{\*\fldinst PAGE}{\fldrslt 1}} of {\field{\*\fldinst NUMPAGES}{\fldrslt 1}}"
@@ -20,34 +19,30 @@ _RULE_ABOVE, _RULE_BELOW = r"\clbrdrt\brdrs\brdrw10", r"\clbrdrb\brdrs\brdrw10"
 
 def table_rtf(table: Table, heading: str, source: str) -> bytes:
     """Render a table as RTF, with `heading` atop every page and `source` as the last footnote."""
-    edges = _edges(table)
+    edges = list(accumulate(table.widths))
     last = len(table.rows) - 1
     lines = [
         rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{_FONTS}{_PAGE}",
         r"{\header" + _paragraph(heading, r"\fs18") + "}",
         rf"{{\footer\pard\plain\qr\fs18 {_PAGE_NUMBER}\par}}",
         _paragraph(f"Table {table.number}. {table.title}", r"\keepn\sa60\b\fs20"),
-        _paragraph(f"Analysis set: {table.population}", r"\keepn\sa120\fs18"),
+        *(
+            _paragraph(f"Analysis set: {population}", r"\keepn\sa120\fs18")
+            for population in filter(None, [table.population])
+        ),
         _row(table.columns, table.alignments, edges, _RULE_ABOVE + _RULE_BELOW, header=True),
         *(
             _row(cells, table.alignments, edges, _RULE_BELOW if at == last else "")
-            for at, cells in enumerate(table.rows)
+            for at, cells in enumerate(table.printed_rows)
         ),
-        *(_paragraph(note, r"\sb60\fs18") for note in [*table.footnotes, source]),
+        *(_paragraph(f"Warning. {warning}", r"\sb60\b\fs18") for warning in table.warnings),
+        *(
+            _paragraph(note, r"\li255\fi-255" * is_numbered(note) + r"\sb60\fs18")
+            for note in filter(None, [*table.footnotes, table.source, source])
+        ),
         "}\n",
     ]
     return "\n".join(lines).encode("ascii")
-
-
-def _edges(table: Table) -> list[int]:
-    """Each column's right edge. Numbers get room for a whole line, and text wraps."""
-    rows = [cells for cells in table.rows if len(cells) > 1]
-    widths = []
-    for at, (heading, align) in enumerate(zip(table.columns, table.alignments, strict=True)):
-        longest = max((len(line) for row in rows for line in row[at].split("\n")), default=0)
-        word = max(map(len, heading.split()), default=0)
-        widths.append(3 + max(word, longest if align in "crn" else min(longest, 28)))
-    return [_TEXT_WIDTH * edge // sum(widths) for edge in accumulate(widths)]
 
 
 def _row(
@@ -59,7 +54,7 @@ def _row(
     start = r"\trowd\trgaph60\trkeep" + (r"\trhdr" if header else "")
     shapes = "".join(rf"{rules}\cellx{edge}" for edge in edges)
     contents = "".join(
-        rf"\pard\plain\intbl\sb20\sa20\li{180 * cell.startswith(INDENT)}{_ALIGNMENTS[align]}"
+        rf"\pard\plain\intbl\sb20\sa20\li{180 * indentation(cell)}{_ALIGNMENTS[align]}"
         rf"\fs18{bold} {_text(cell.strip())}\cell"
         for cell, align in zip(cells, alignments, strict=True)
     )

@@ -1,6 +1,7 @@
 """Users' text stays text, nothing outside is read, and Pango is optional."""
 
 import base64
+import json
 import re
 import socket
 import subprocess
@@ -18,6 +19,7 @@ from regfrt.report import write_report, write_sap
 from regfrt.report.drawing import drawing, to_svg
 from regfrt.report.pdf import EmbeddedOnly
 from regfrt.spec import load_spec
+from regfrt.support.package import TEMPLATES
 
 ODD = ["<script>a()</script>", "$x$ $\\frac$", "{{ 6 * 7 }}", '"; url(x.png)', "_a\x01b", "統計"]
 
@@ -62,7 +64,11 @@ def test_users_text_stays_text(plain_spec, frames, draft, read, tmp_path, listen
     document = read(write_report(results, trail, tmp_path))
 
     tags = Tags(document.html)
-    assert not tags.names & {"script", "link", "b"}
+    assert not tags.names & {"link", "b"}
+    # The only scripts are the selection log's data, and the program that sorts it.
+    data, program = re.findall("<script.*?>(.*?)</script>", document.html, re.DOTALL)
+    assert json.loads(data)["rows"][0][0] == "<b>1"
+    assert program.strip() == (TEMPLATES / "listings.js").read_text("utf-8").strip()
     assert all(address.startswith(("#", "data:image/svg+xml;")) for address in tags.addresses)
     assert "url(" not in document.html.partition("</style>")[0].partition("<style>")[2]
     for text in (script, maths, braces, css, "<img src=", "<b>1", "_a\N{REPLACEMENT CHARACTER}b"):
@@ -119,7 +125,7 @@ cffi.FFI.dlopen = refuse
 folder, spec = Path(sys.argv[1]), load_spec({spec})
 trail = Trail(draft=True, time="2030-01-05T10:00:00Z", user="statistician")
 assert write_sap(spec, trail, html=folder / "alone.html").problem is None
-assert not [name for name in sys.modules if name.startswith(("weasyprint", "matplotlib"))]
+assert not [name for name in sys.modules if name.startswith(("weasyprint", "matplotlib", "docx"))]
 print(write_sap(spec, trail, html=folder / "both.html", pdf=folder / "both.pdf").problem)
 """
 
