@@ -70,6 +70,7 @@ def write_report(results: Results, trail: Trail, folder: Path) -> Rendered:
         front,
         html=folder / "report.html",
         pdf=folder / "report.pdf",
+        word_exhibits=folder / "tables.docx",
         **report_values(results, trail),
     )
 
@@ -96,14 +97,21 @@ def _write_open_report(results: Results, trail: Trail, folder: Path) -> None:
 
 
 def write_sap(
-    spec: Spec, trail: Trail, *, html: Path | None = None, pdf: Path | None = None
+    spec: Spec,
+    trail: Trail,
+    *,
+    html: Path | None = None,
+    pdf: Path | None = None,
+    word: Path | None = None,
 ) -> Rendered:
     """Write the statistical section of the analysis plan, which needs no data."""
     values = _shared_values(Context(spec), trail)
     shells = [table for key, table in values["tables"].items() if key not in SPECIFICATION]
     front = cover("Statistical analysis plan", spec, trail)
     values["plan_warnings"] = plan_warnings(spec)
-    return render_document("sap.html", front, html=html, pdf=pdf, shells=shells, **values)
+    return render_document(
+        "sap.html", front, html=html, pdf=pdf, word=word, shells=shells, **values
+    )
 
 
 def report_values(results: Results, trail: Trail) -> dict[str, Any]:

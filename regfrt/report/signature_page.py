@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from regfrt.audit import contents
 from regfrt.audit.sealed import Sealed
@@ -34,7 +35,7 @@ def signature_page(folder: Sealed, statement: Statement) -> dict[str, bytes]:
         simulated=bool(study.get("simulated")) or folder.record.kind == "simulation",
     )
     trail = replace(folder.trail, signatures=[*folder.trail.signatures, statement.printed()])
-    tables = {"signatures": signatures(trail), "documents": _documents(folder)}
+    tables: dict[str, Any] = {"signatures": signatures(trail), "documents": _documents(folder)}
     with TemporaryDirectory() as scratch:
         html, pdf = Path(scratch, "page.html"), Path(scratch, "page.pdf")
         page = render_document("signature_page.html", cover, html=html, pdf=pdf, **tables)

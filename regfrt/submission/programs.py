@@ -22,6 +22,7 @@ from regfrt.support.package import TEMPLATES
 
 _NOT_FOR_REANALYSIS = {
     *("defineutils", "matplotlib", "pikepdf", "weasyprint"),  # They make the documents.
+    *("lxml", "python-docx"),  # They make the Word files.
     *("pyreadstat", "python-calamine"),  # They read the sponsor's files.
 }
 _CHECK_PARTS = ("account", "estimators", "tests", "multiplicity", "looks", "comparisons")

@@ -8,6 +8,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import docx
 import numpy as np
 import pandas as pd
 import pytest
@@ -211,6 +212,8 @@ def test_neither_the_console_nor_the_ledger_nor_the_open_report_tells_the_result
         )
         seen.append(re.sub(r"\b[0-9a-f]{12,}\b|[-\d]{10}.[:\d]{8}", "", text))
         assert "CLOSED" in study.page("look1/report.html")
+        assert list(study.folder.rglob("*.docx")) == [tables := study.folder / "look1/tables.docx"]
+        assert "CLOSED" in docx.Document(tables).sections[0].header.paragraphs[0].text
     assert seen[0] == seen[1]
     asked = "--look", 1, "--show-results", "--no-report", "--out", study.folder / "again"
     assert "The null hypothesis is rejected" in command("run", study.spec, *asked)

@@ -212,4 +212,5 @@ main()
 """
     output = start_python(code, "verify", run).communicate()[0].split()
     assert {"Intact:", "cryptography"} <= set(output)
-    assert not {"numpy", "pandas", "numba", "weasyprint", "scipy", "matplotlib"} & set(output)
+    heavy = {"numpy", "pandas", "numba", "weasyprint", "scipy", "matplotlib", "docx"}
+    assert not heavy & set(output)

@@ -269,6 +269,7 @@ def test_sap_needs_no_data_and_follows_the_freeze(plain_spec, read, tmp_path):
     frozen = read(written)
     assert "DRAFT" not in frozen.text
     assert spec_sha256(load_spec(path)) in frozen.pages[0]
+    assert (tmp_path / "study-sap.docx").exists()
     assert "(ledger entry" in frozen.pages[0]
 
     path.write_text(json.dumps(plan | {"seed": 2}), encoding="utf-8")

@@ -29,3 +29,13 @@ REPORT-6:
   requirement: A figure stands under the analysis that it belongs to, and what is missing is stated truly.
   tests:
     - report/test_own_figures.py
+
+REPORT-7:
+  requirement: The Word files have the words, tables and figures of the HTML, and the same bytes for the same input.
+  tests:
+    - report/test_word.py
+
+REPORT-8:
+  requirement: The HTML loads nothing, reads without scripts, and sorts and filters its selection logs in a browser.
+  tests:
+    - report/test_browser.py
