@@ -88,6 +88,8 @@ def say_report(out: Path, report: Rendered | None) -> None:
     if report is not None:
         written = [file for file in (report.pdf, report.html) if file is not None]
         say("Report: " + " and ".join(str(out / file.name) for file in written))
+        if report.word:
+            say(f"Its tables and figures, for Word: {out / report.word.name}")
         if report.problem:
             warn(report.problem)
 
