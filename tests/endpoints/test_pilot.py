@@ -8,6 +8,7 @@ import pytest
 import regfrt
 from regfrt.analysis import analyze_prepared
 from regfrt.data import prepare
+from regfrt.report import main_tables
 
 SPEC = Path(__file__).resolve().parents[2] / "specs" / "pilot.yaml"
 COMPARISONS = {"low_placebo": "low", "high_placebo": "high", "high_low": "high-low"}
@@ -83,3 +84,36 @@ def test_the_mixed_model(results, published):
             figures, rel=1e-4, abs=0.5e-4
         )
         assert round(found.df) == expected[key]["df"]
+
+
+def cells(table, *labels):
+    """The cells of the first row that follows rows with these labels, the last being its own."""
+    rows = iter(table.rows)
+    for label in labels:
+        row = next(row for row in rows if row[0].strip().startswith(label))
+    return [cell.replace("\N{MINUS SIGN}", "-") for cell in row[1:]]
+
+
+def test_the_observed_changes_by_visit(results, published):
+    table = main_tables(results)["course/mmrm.low"]
+    for at, week in enumerate(("Week 8", "Week 16", "Week 24")):
+        expected = [published["14-3.10"][arm][at] for arm in ("placebo", "low", "high")]
+        assert cells(table, week, "Subjects") == [str(size) for size, _, _ in expected]
+        assert cells(table, week, "Change", "Mean") == [
+            f"{m:.1f} ({sd:.2f})" for _, m, sd in expected
+        ]
+
+
+def test_the_primary_table_has_the_rows_of_the_study_report(results):
+    """The figures are those of its table 14-3.01, with a further digit for the model's."""
+    table = main_tables(results)["question/adas.24.trend"]
+    assert [column.split("\n")[-1] for column in table.columns[1:]] == [
+        f"(N = {size})" for size in (79, 81, 74)
+    ]
+    assert cells(table, "Baseline", "Mean") == ["24.1 (12.19)", "24.4 (12.92)", "21.3 (11.74)"]
+    assert cells(table, "Value", "Mean") == ["26.7 (13.79)", "26.4 (13.18)", "22.8 (12.48)"]
+    assert cells(table, "Change", "Mean") == ["2.5 (5.80)", "2.0 (5.55)", "1.5 (4.26)"]
+    assert cells(table, "Change", "Median")[0] == "2.0 (-11.0; 16.0)"
+    assert cells(table, "Against Placebo", "Difference") == ["", "-0.47 (0.82)", "-1.01 (0.84)"]
+    assert cells(table, "Against Xanomeline Low", "95% CI") == ["", "", "(-2.19, 1.11)"]
+    assert len(table.footnotes) <= 3
