@@ -8,6 +8,7 @@ REPORT-2:
   requirement: Every table stands alone and shows the stored results.
   tests:
     - report/test_tables.py
+    - report/test_study_report.py
 
 REPORT-3:
   requirement: The PDF meets the rules for page, type, fonts, bookmarks and PDF/A-2.
