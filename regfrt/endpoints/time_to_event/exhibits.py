@@ -6,6 +6,7 @@ from itertools import islice
 from typing import cast
 
 import numpy as np
+import pandas as pd
 from markupsafe import Markup
 
 from regfrt.data.prepared import Prepared
@@ -13,7 +14,7 @@ from regfrt.endpoints.time_to_event.arm_table import by_arm, lines, time_decimal
 from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.endpoints.time_to_event.spec import AtHorizon, TimeToEvent
 from regfrt.report.balance import is_weighted
-from regfrt.report.by_group import ByGroup
+from regfrt.report.by_group import ByGroup, decimals_of
 from regfrt.report.endpoint import ArmRow, EndpointExhibits, Unadjusted
 from regfrt.report.exhibits import Figure, Table
 from regfrt.report.findings import shown
@@ -46,8 +47,12 @@ class Exhibits(EndpointExhibits[TimeToEvent]):
             yield groups.share_row(f"{label}, n (%)", partial(_among_followed, self.key, chosen))
         if self._takes_pseudo_observations(self.analyses):
             # Their median would be mistaken for the median survival time.
-            mean, _, extent = groups.numeric_rows(self.key)
-            yield from (mean, extent)
+            yield groups.numeric_rows(self.key)[0]
+            yield groups.row("Range", "xx.x to xx.x", self._range)
+
+    def _range(self, members: pd.DataFrame) -> str:
+        values, decimals = members[self.key], decimals_of(self.context, self.key)
+        return f"{number(values.min(), decimals)} to {number(values.max(), decimals)}"
 
     def title(self) -> str:
         return self.outcome_heading().replace(": ", ", ")
