@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 NOT_APPLICABLE = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
@@ -18,9 +18,19 @@ class Statistic(NamedTuple):
     value: float
     text: str
     name: str = ""
-    """What the number is, such as `mean`; empty if its row or its column says so."""
+    """What the number is, such as `mean`. `STATISTICS` in `report/ard.py` lists the names."""
     analysis: str = ""
     """The id of the analysis whose result it is; empty for a descriptive figure."""
+    counterpart: str = ""
+    """The name of that analysis's counterpart, if the number is a result of the counterpart."""
+    guarantee: str = ""
+    """The guarantee of a p-value's test, where it can differ from that of the analysis."""
+    variable: str = ""
+    """The key of the covariate or endpoint described, unless the table's analyses give it."""
+    group: str = ""
+    """The group of subjects described, unless the column's heading is that of a group."""
+    within: tuple[tuple[str, str], ...] = ()
+    """The factors by which the figures are repeated, such as the visit, each with its level."""
 
 
 class Printed(str):
@@ -44,18 +54,41 @@ def statistics_of(text: str) -> tuple[Statistic, ...]:
 
 def composed(form: str, **parts: str) -> Printed:
     """Fill the fields of `form` with formatted numbers, and name each number after its field."""
-    named = (
+    statistics = (
         statistic._replace(name=f"{name}_{statistic.name}".removesuffix("_"))
         for name, part in parts.items()
         for statistic in statistics_of(part)
         if f"{{{name}}}" in form
     )
-    return Printed(form.format(**parts), named)
+    return Printed(form.format(**parts), statistics)
+
+
+def named(name: str, text: str) -> Printed:
+    """Name a formatted number."""
+    return composed(f"{{{name}}}", **{name: text})
+
+
+def joined(*parts: str) -> Printed:
+    """Concatenate texts, and keep their numbers as they are named."""
+    return Printed("".join(parts), (own for part in parts for own in statistics_of(part)))
+
+
+def tagged(text: str, within: tuple[str, str] | None = None, **fields: Any) -> Printed:
+    """Set fields of a cell's numbers. `within` adds a factor and its level, ahead of any others."""
+    outer = (within,) if within else ()
+    return Printed(
+        text, (own._replace(within=outer + own.within, **fields) for own in statistics_of(text))
+    )
+
+
+def tagged_rows(rows: Iterable[Sequence[str]], **fields: Any) -> list[list[str]]:
+    """Set fields of the numbers in all cells of some rows, as `tagged` does."""
+    return [[tagged(cell, **fields) for cell in row] for row in rows]
 
 
 def of_analysis(text: str, analysis_id: str) -> Printed:
     """Mark the numbers of a cell as results of an analysis."""
-    return Printed(text, (own._replace(analysis=analysis_id) for own in statistics_of(text)))
+    return tagged(text, analysis=analysis_id)
 
 
 def rejects(p: float, alpha: float) -> bool:
@@ -103,7 +136,12 @@ def number(value: float | None, decimals: int | None = None) -> str:
 
 def stated(value: float) -> str:
     """Format a setting with the digits that its author gave it."""
-    return f"{value:z,.12g}".replace("-", MINUS)
+    return _printed(value, f"{value:z,.12g}".replace("-", MINUS))
+
+
+def scientific(value: float) -> str:
+    """Format a small positive number with two digits and an exponent."""
+    return _printed(value, f"{value:.1e}")
 
 
 def count(value: int) -> str:

@@ -12,13 +12,13 @@ from regfrt.report.exhibits import COUNT, NUMBER, Table
 from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number
+from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, named, number
 
 
 def _rates(result: AnalysisResult) -> list[str]:
     """The treated and the control rate, with the same decimals."""
     rates = result.treated_mean, result.control_mean
-    return [number(rate, decimals_for(rates)) for rate in rates]
+    return [named("estimated_rate", number(rate, decimals_for(rates))) for rate in rates]
 
 
 def _events(result: AnalysisResult, arm: str) -> str:
@@ -44,10 +44,12 @@ class Exhibits(EndpointExhibits[CountEndpoint]):
 
         def crude(members: pd.DataFrame) -> str:
             own = counts(members)
-            return number(own.events() / own.exposure.sum() if len(own.values) else None)
+            return named(
+                "rate", number(own.events() / own.exposure.sum() if len(own.values) else None)
+            )
 
         yield from groups.numeric_rows(self.key)
-        yield groups.row("Events", COUNT, lambda members: count(counts(members).events()))
+        yield groups.row("Events", COUNT, lambda own: named("events", count(counts(own).events())))
         yield groups.row(f"Rate {self.endpoint.rate_unit}", NUMBER, crude)
 
     def estimated(self, analysis: Analysis) -> Iterator[ArmRow]:

@@ -15,10 +15,11 @@ from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.guarantee import ALARM
 from regfrt.spec.questions import Question
-from regfrt.support.numbers import count, percent
+from regfrt.support.numbers import count, joined, named, percent, tagged_rows
 
 Kind = TypeVar("Kind", bound=ComparedInPairs)
 
+_PAIRS = ("wins", "losses", "ties", "ties_missing")
 _IN_ORDER = (
     "In a <em>hierarchy</em>, the first component on which two subjects differ decides. Times are "
     "compared over the follow-up that both share (Gehan's rule). A pair ties on a component that "
@@ -54,7 +55,7 @@ class OfWins(EndpointExhibits[Kind]):
         names = [*self.steps(), "All components"]
         cells = [[SHARE] * 4 for _ in names]
         if context.results:
-            cells = _cells(context.result(first), len(names))
+            cells = tagged_rows(_cells(context.result(first), len(names)), analysis=first.id)
         rows = [[name, *row] for name, row in zip(names, cells, strict=True)]
         stratified = getattr(context.spec.randomization, "strata", None)
         table = Table(
@@ -93,11 +94,19 @@ def _totals(details: dict[str, dict[str, float]]) -> tuple[int, int, int]:
 
 def _cells(result: AnalysisResult, rows: int) -> list[list[str]]:
     if not result.details:  # No stratum had both arms.
-        return [["0"] * 4] * rows
+        return [[named(name, count(0)) for name in _PAIRS]] * rows
     totals = _totals(result.details)
 
     def shares(counts: Sequence[float]) -> list[str]:
-        return [f"{count(int(pairs))} ({percent(pairs / sum(totals), 1)})" for pairs in counts]
+        return [
+            joined(
+                named(name, count(int(pairs))),
+                " (",
+                named(f"{name}_percent", percent(pairs / sum(totals), 1)),
+                ")",
+            )
+            for name, pairs in zip(_PAIRS, counts, strict=False)
+        ]
 
     steps = (shares(list(step.values())) for step in result.details.values())
     return [*steps, [*shares(totals), ""]]

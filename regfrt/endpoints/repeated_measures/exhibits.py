@@ -31,9 +31,22 @@ from regfrt.spec.analyses import Analysis, Mmrm
 from regfrt.spec.base import Value
 from regfrt.spec.intercurrent import Imputation
 from regfrt.spec.questions import Question
-from regfrt.spec.values import at_visit
+from regfrt.spec.values import at_visit, spell
 from regfrt.support.arrays import Flags
-from regfrt.support.numbers import NOT_APPLICABLE, count, interval, number, p_value
+from regfrt.support.numbers import (
+    NOT_APPLICABLE,
+    composed,
+    count,
+    interval,
+    joined,
+    named,
+    number,
+    of_analysis,
+    p_value,
+    percent,
+    tagged,
+    tagged_rows,
+)
 from regfrt.support.text import capital
 
 _MOST_PATTERNS = 12
@@ -63,7 +76,8 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         for position in self.endpoint.compared_at:
             visit = self.endpoint.visits[position]
             yield groups.subheading(with_unit(capital(self._visit(visit)), self.label.unit))
-            yield from islice(groups.summary(column_of(at_visit(self.key, visit)), decimals), 2)
+            rows = islice(groups.summary(column_of(at_visit(self.key, visit)), decimals), 2)
+            yield from tagged_rows(rows, within=("visit", spell(visit)))
 
     def results_tables(self, question: Question) -> Iterator[tuple[str, Table | None]]:
         first = question.first
@@ -72,7 +86,8 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         groups, rows = ByGroup.of(self.context, question.main), []
         for visit, column in zip(self.endpoint.visits, self.endpoint.column_names, strict=True):
             rows.append([capital(self._visit(visit))])
-            rows += with_baseline(self, groups, at_visit(self.key, visit), column)
+            values = with_baseline(self, groups, at_visit(self.key, visit), column)
+            rows += tagged_rows(values, within=("visit", spell(visit)))
         notes = [
             f"Descriptive and unadjusted. {next(self.outcome_notes())} SD: standard deviation."
         ]
@@ -209,6 +224,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             method = "from the sandwich formula"
         arms = context.treated(analysis), context.control(analysis)
         plus = self._replacing and f"; after the plus sign, those whose value is {self._replacing}"
+        level = named("ci_level_percent", percent(1 - context.inference(analysis).two_sided_alpha))
         return Table(
             title=f"Least-squares means by visit \N{EN DASH} {context.name(analysis)}",
             population=context.population(analysis),
@@ -217,7 +233,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 "Visit",
                 *(f"{name}\nn; mean (SE)" for name in arms),
                 f"{context.estimate_heading(analysis)}\n(SE)",
-                context.ci_heading([analysis]),
+                of_analysis(joined(level, " CI"), analysis.id),
                 "df",
                 "Asymptotic\np",
             ],
@@ -237,25 +253,32 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         )
 
     def _cells(self, analysis: Analysis, visit: Visit) -> list[str]:
-        decimals = self.context.decimals(analysis)
+        context, decimals = self.context, self.context.decimals(analysis)
 
-        def with_error(value: float | None, se: float | None) -> str:
-            if value is None:
-                return NOT_APPLICABLE
-            return f"{number(value, decimals)} ({number(se, decimals)})"
+        def with_error(**figures: float | None) -> str:
+            value, se = (named(name, number(own, decimals)) for name, own in figures.items())
+            return value if value == NOT_APPLICABLE else joined(value, " (", se, ")")
 
-        def n(values: int, replaced: int) -> str:
-            return count(values - replaced) + f" + {count(replaced)}" * bool(self._replacing)
+        def arm(name: str, values: int, replaced: int, mean: float | None, se: float | None) -> str:
+            form = "{n} + {n_replaced}" if self._replacing else "{n}"
+            n = composed(form, n=count(values - replaced), n_replaced=count(replaced))
+            means = with_error(estimated_mean=mean, estimated_mean_se=se)
+            return tagged(joined(n, "\n", means), group=name)
 
+        treated = visit.treated, visit.treated_replaced, visit.treated_mean, visit.treated_se
+        control = visit.control, visit.control_replaced, visit.control_mean, visit.control_se
+        cells = [
+            arm(context.treated(analysis), *treated),
+            arm(context.control(analysis), *control),
+            with_error(estimate=visit.estimate, se=visit.se),
+            named("ci", interval(visit.ci, decimals, analysis.null)),
+            named("df", number(visit.df, 1)),
+            named("p_asymptotic", p_value(visit.p_asymptotic, context.inference(analysis).alpha)),
+        ]
+        counterpart = context.test(context.planned(analysis)).counterpart_name
+        within = "visit", spell(visit.visit)
         return [
-            f"{n(visit.treated, visit.treated_replaced)}\n"
-            f"{with_error(visit.treated_mean, visit.treated_se)}",
-            f"{n(visit.control, visit.control_replaced)}\n"
-            f"{with_error(visit.control_mean, visit.control_se)}",
-            with_error(visit.estimate, visit.se),
-            interval(visit.ci, decimals, analysis.null),
-            number(visit.df, 1),
-            p_value(visit.p_asymptotic, self.context.inference(analysis).alpha),
+            tagged(cell, within, analysis=analysis.id, counterpart=counterpart) for cell in cells
         ]
 
     def figures(self, results: Results) -> Iterator[tuple[str, Figure]]:

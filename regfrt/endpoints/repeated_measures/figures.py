@@ -52,7 +52,7 @@ def means_over_time(
             population=context.population(),
             footnotes=[
                 "Bars are one standard error either way. Observed means are unadjusted, and of the "
-                f"subjects with a value at each visit.",
+                "subjects with a value at each visit.",
                 f"Least-squares means are from the MMRM of {context.mention([analysis])}, which "
                 "allows for those who left if values are missing at random."
                 + " Another arm lies above the control by its own comparison's difference."

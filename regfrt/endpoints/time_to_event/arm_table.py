@@ -12,15 +12,20 @@ from regfrt.report.reported_tests import WITHHELD
 from regfrt.report.wording import with_unit
 from regfrt.results import ArmSurvival, Estimate, Survival
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.values import spell
 from regfrt.support.numbers import (
     NOT_APPLICABLE,
+    composed,
     count,
     decimals_for,
     interval,
+    joined,
+    named,
     number,
     p_equals,
     percent,
     stated,
+    tagged,
 )
 
 NOT_REACHED = "NR"
@@ -92,28 +97,47 @@ def lines(
         return NOT_REACHED if value is None else number(value, decimals)
 
     def rate(position: int) -> Callable[[ArmSurvival], str]:
-        return lambda arm: _with_limits(arm.landmarks[position], 1, scale=100)
+        name = "incidence_percent" if competing else "event_free_percent"
+
+        def cell(arm: ArmSurvival) -> str:
+            landmark = arm.landmarks[position]
+            return tagged(
+                _with_limits(name, landmark, 1, scale=100), ("time", spell(landmark.time))
+            )
+
+        return cell
+
+    def median(arm: ArmSurvival) -> str:
+        # Whole numbers may have commas of their own.
+        form = "({lower}, {upper})" if decimals else "({lower}; {upper})"
+        limits = composed(form, lower=time(arm.median_ci[0]), upper=time(arm.median_ci[1]))
+        return composed(
+            "{median_time} {median_time_ci}", median_time=time(arm.median), median_time_ci=limits
+        )
 
     yield "Subjects", COUNT, lambda arm: count(arm.subjects)
     yield "Events, n (%)", "xx (xx.x%)", lambda arm: share(arm.events, arm)
     if competing:
         yield "Competing events, n (%)", "xx (xx.x%)", lambda arm: share(arm.competing, arm)
     yield "Censored, n (%)", "xx (xx.x%)", lambda arm: share(arm.censored, arm)
-    separator = ", " if decimals else "; "  # Whole numbers may have commas of their own.
     to_any = " to any event" if competing else ""
-    yield (
-        f"Median time{to_any} ({unit + '; ' if unit else ''}{ci})",
-        _WITH_LIMITS,
-        lambda arm: f"{time(arm.median)} ({separator.join(map(time, arm.median_ci))})",
-    )
+    yield f"Median time{to_any} ({unit + '; ' if unit else ''}{ci})", _WITH_LIMITS, median
     landmarks, restricted = _times(endpoint, found)
     for position, landmark in enumerate(landmarks):
         what = "Incidence" if competing else "Event-free"
         yield f"{what} at {time_in(unit, landmark)} (%; {ci})", _WITH_LIMITS, rate(position)
     free = " free of any event" if competing else ""
     label = f"Restricted mean{free} to {time_in(unit, restricted)} ({ci})"
-    yield label, _WITH_LIMITS, lambda arm: _with_limits(arm.restricted_mean, decimals + 1)
-    yield with_unit("Median follow-up", unit), "xx.x", lambda arm: time(arm.median_follow_up)
+    yield (
+        label,
+        _WITH_LIMITS,
+        lambda arm: _with_limits("restricted_mean", arm.restricted_mean, decimals + 1),
+    )
+    yield (
+        with_unit("Median follow-up", unit),
+        "xx.x",
+        lambda arm: named("median_follow_up", time(arm.median_follow_up)),
+    )
 
 
 def _times(endpoint: TimeToEvent, found: Survival | None) -> tuple[list[str], str]:
@@ -127,10 +151,11 @@ def _times(endpoint: TimeToEvent, found: Survival | None) -> tuple[list[str], st
     return landmarks or ["x"], landmarks[-1] if landmarks else "x"
 
 
-def _with_limits(estimate: Estimate, decimals: int, scale: float = 1) -> str:
+def _with_limits(name: str, estimate: Estimate, decimals: int, scale: float = 1) -> str:
     limits = interval([scale * end for end in estimate.ci], decimals) if estimate.ci else ""
     mark = _EXTRAPOLATED if estimate.extrapolated else ""
-    return f"{number(scale * estimate.value, decimals)}{mark} {limits}".strip()
+    value = named(name, number(scale * estimate.value, decimals))
+    return joined(value, mark, " " * bool(limits), named(f"{name}_ci", limits))
 
 
 def _comparison(context: Context, analysis: Analysis, among: list[Analysis]) -> str:

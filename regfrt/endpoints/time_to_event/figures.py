@@ -265,7 +265,7 @@ def _pseudo_observations(context: Context, key: str, endpoint: AtHorizon, groups
             footnotes=[
                 f"Jackknife pseudo-observations of the {context.summary(key)}"
                 + (", capped" if endpoint.cap else "")
-                + f". The vertical line marks the horizon."
+                + ". The vertical line marks the horizon."
             ],
             svg=to_svg(canvas),
         )

@@ -10,7 +10,7 @@ from regfrt.report.exhibits import INDENT, NUMBER, P_VALUE, Table
 from regfrt.report.reported_tests import WITHHELD
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import NOT_APPLICABLE, number, p_value
+from regfrt.support.numbers import NOT_APPLICABLE, joined, named, number, of_analysis, p_value
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def p_column(context: Context, analyses: Sequence[Analysis]) -> Column:
     return Column(
         "p of\nthe test" if heading == "p" else heading.replace(" ", "\n"),
         P_VALUE,
-        lambda result, _: p_value(result.p_value, context.alpha(result)),
+        lambda result, _: named("p", p_value(result.p_value, context.alpha(result))),
         concludes=True,
         beneath=(lambda analysis: context.validity(analysis).label) if heading == "p" else None,
     )
@@ -59,9 +59,9 @@ def cells(context: Context, analysis: Analysis, columns: Sequence[Column]) -> li
         text = column.shell
         if context.results:
             text = column.cell(context.result(analysis), context.decimals(analysis))
-        return f"{text}\n{column.beneath(analysis)}".lstrip() if column.beneath else text
+        return joined(text, "\n" * bool(text), column.beneath(analysis)) if column.beneath else text
 
-    return [cell(column) for column in columns]
+    return [of_analysis(cell(column), analysis.id) for column in columns]
 
 
 def analysis_table(

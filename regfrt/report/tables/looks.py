@@ -10,7 +10,18 @@ from regfrt.report.reported_tests import WITHHELD
 from regfrt.results import Look
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.interim import Interim
-from regfrt.support.numbers import NOT_APPLICABLE, composed, count, number, p_value, percent, stated
+from regfrt.support.numbers import (
+    NOT_APPLICABLE,
+    composed,
+    count,
+    named,
+    number,
+    p_value,
+    percent,
+    scientific,
+    stated,
+    tagged,
+)
 from regfrt.support.text import capital, listed
 
 _MOST_CORRECTIONS = 200
@@ -47,9 +58,15 @@ def reached(context: Context, plan: Interim) -> Table:
         rows = []
         for look in context.results.summary.looks:
             due = plan.due(min(look.number, len(plan.looks)))
-            counts = map(count, (look.randomized, look.reached, due))
-            corrected = count(look.corrections) if look.number > 1 else NOT_APPLICABLE
-            rows.append([str(look.number), *counts, percent(look.information, 1), corrected])
+            cells = _at_look(
+                look.number,
+                randomized=count(look.randomized),
+                reached=count(look.reached),
+                planned=count(due),
+                information_percent=percent(look.information, 1),
+                corrections=count(look.corrections) if look.number > 1 else NOT_APPLICABLE,
+            )
+            rows.append([str(look.number), *cells])
     counted = capital(plan.information)
     return Table(
         title="Information at each look",
@@ -58,6 +75,12 @@ def reached(context: Context, plan: Interim) -> Table:
         rows=rows,
         footnotes=[f"{counted}: those of the primary endpoint."],
     )
+
+
+def _at_look(look: int, analysis: str = "", **cells: str) -> list[str]:
+    """The cells of a look's row, each with its numbers named after its keyword."""
+    within = "look", str(look)
+    return [tagged(named(name, cell), within, analysis=analysis) for name, cell in cells.items()]
 
 
 def boundaries(context: Context, plan: Interim) -> Table:
@@ -131,20 +154,22 @@ def _of_pooling(context: Context) -> str:
 
 
 def _alpha(value: float) -> str:
-    return number(value, 5) if value >= 1e-4 or not value else f"{value:.1e}"
+    return number(value, 5) if value >= 1e-4 or not value else scientific(value)
 
 
 def _row(context: Context, analysis: Analysis, look: Look) -> list[str]:
-    return [
-        f"{INDENT}{look.number}",
-        _alpha(look.alpha_spent),
-        *(number(value, 3) for value in (look.statistic, look.boundary)),
-        number(look.boundary_asymptotic if analysis.has_z else None, 3),
-        number(look.estimate, context.decimals(analysis)),
-        context.limits(context.result(analysis), look.repeated_ci),
-        NOT_APPLICABLE if look.conditional_power is None else percent(look.conditional_power, 0),
-        wording.DECISIONS[look.decision],
-    ]
+    cells = _at_look(
+        look.number,
+        analysis.id,
+        alpha_spent=_alpha(look.alpha_spent),
+        test_statistic=number(look.statistic, 3),
+        boundary=number(look.boundary, 3),
+        boundary_asymptotic=number(look.boundary_asymptotic if analysis.has_z else None, 3),
+        estimate=number(look.estimate, context.decimals(analysis)),
+        repeated_ci=context.limits(context.result(analysis), look.repeated_ci),
+        conditional_power_percent=percent(look.conditional_power, 0),
+    )
+    return [f"{INDENT}{look.number}", *cells, wording.DECISIONS[look.decision]]
 
 
 def corrections(context: Context) -> Table:

@@ -6,7 +6,7 @@ from regfrt.report.context import Context
 from regfrt.report.exhibits import COUNT, NUMBER, P_VALUE, Table
 from regfrt.report.tables.by_analysis import Column, cells, p_column
 from regfrt.spec.analyses import Multiplicity
-from regfrt.support.numbers import count, number, p_value
+from regfrt.support.numbers import count, named, number, p_value
 from regfrt.support.text import listed
 
 _REMARKS = {
@@ -22,7 +22,9 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
         Column(
             "Adjusted p",
             P_VALUE,
-            lambda result, _: p_value(result.p_adjusted, context.alpha(result)),
+            lambda result, _: named(
+                "p_adjusted", p_value(result.p_adjusted, context.alpha(result))
+            ),
             concludes=True,
         ),
         Column(
@@ -41,7 +43,10 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
             Column(
                 "Normal-theory\nadjusted p",
                 P_VALUE,
-                lambda result, _: p_value(result.p_adjusted_asymptotic, context.alpha(result)),
+                lambda result, _: named(
+                    "p_adjusted_asymptotic",
+                    p_value(result.p_adjusted_asymptotic, context.alpha(result)),
+                ),
                 concludes=True,
             ),
         )

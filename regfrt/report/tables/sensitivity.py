@@ -9,7 +9,17 @@ from regfrt.report.exhibits import COUNT, NUMBER, P_VALUE, Table
 from regfrt.report.reported_tests import WITHHELD
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import count, number, rejects, stated
+from regfrt.spec.values import spell
+from regfrt.support.numbers import (
+    composed,
+    count,
+    named,
+    number,
+    of_analysis,
+    rejects,
+    stated,
+    tagged,
+)
 
 TITLES = {
     "threshold": "Sensitivity to the threshold",
@@ -53,7 +63,8 @@ def planned(
 def displays(context: Context, analysis: Analysis) -> Iterator[tuple[str, Table]]:
     alpha = context.inference(analysis).alpha
     estimate, p = context.estimate_heading(analysis), context.p_heading([analysis])
-    headings = [estimate, p, f"p ≤ {stated(alpha)}", "Borrowed"]
+    level = of_analysis(composed("p ≤ {alpha}", alpha=stated(alpha)), analysis.id)
+    headings = [estimate, p, level, "Borrowed"]
     shown = 4 if analysis.traits.pools else 3
     for kind, changed, settings in planned(context, analysis):
         figures = [[NUMBER, P_VALUE, "xxx", COUNT]] * len(settings)
@@ -85,9 +96,20 @@ def notes(context: Context, analysis: Analysis, kind: str) -> list[str]:
 
 def _cells(context: Context, analysis: Analysis, point: SensitivityPoint) -> list[str]:
     rejected = "Yes" if rejects(point.p_exact, context.inference(analysis).alpha) else "No"
-    return [
-        number(point.estimate, context.decimals(analysis)),
-        context.p(analysis, point.p_exact),
+    cells = [
+        named("estimate", number(point.estimate, context.decimals(analysis))),
+        named("p", context.p(analysis, point.p_exact)),
         WITHHELD if context.withheld(analysis) else rejected,
-        count(point.borrowed),
+        named("borrowed", count(point.borrowed)),
     ]
+    settings = {
+        f"{point.kind}_control": point.control_value,
+        f"{point.kind}_treated": point.treated_value,
+        "threshold": point.threshold,
+        "external_shift": point.shift,
+        "source_left_out": point.source,
+    }
+    for name, value in settings.items():
+        if value is not None:
+            cells = [tagged(cell, (name, spell(value)), analysis=analysis.id) for cell in cells]
+    return cells

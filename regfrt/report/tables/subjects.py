@@ -14,7 +14,7 @@ from regfrt.report.exhibits import COUNT, INDENT, NUMBER, Table
 from regfrt.spec.filters import filter_steps
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import spell
-from regfrt.support.numbers import NOT_APPLICABLE, count, number, percent
+from regfrt.support.numbers import NOT_APPLICABLE, count, named, number, percent, tagged_rows
 from regfrt.support.text import capital, listed
 
 
@@ -81,11 +81,12 @@ def baseline(context: Context, *, pooled: bool = False) -> Table:
     groups, rows = ByGroup(context, pooled=pooled), []
     for key, covariate in context.spec.covariates.items():
         if covariate.type == "numeric":
-            rows += [[context.variable(key)], *groups.numeric_rows(key)]
+            rows += [[context.variable(key)], *tagged_rows(groups.numeric_rows(key), variable=key)]
             continue
         rows.append([f"{context.variable(key)}, n (%)"])
         for position, level in enumerate(covariate.levels):
-            rows.append(groups.row(spell(level), SHARE, partial(_at_level, key, position)))
+            row = groups.row(spell(level), SHARE, partial(_at_level, key, position))
+            rows += tagged_rows([row], variable=key, within=(key, spell(level)))
     imputed = [
         context.label(key).text
         for key, covariate in context.spec.covariates.items()
@@ -180,7 +181,7 @@ def intercurrent_events(context: Context, keys: list[str]) -> Table:
         for position, (name, event) in enumerate(events):
             label, strategy = event.label or name, event.strategy.replace("_", " ")
             rows.append([f"{context.label(key).text}: {label}, {strategy}"])
-            rows += _event_rows(groups, found, position)
+            rows += tagged_rows(_event_rows(groups, found, position), variable=key)
             if context.results and (unrecorded := found[position].isna()).any():
                 sources = listed(context.results.data.subjects["source"][unrecorded].unique())
                 notes.append(
@@ -204,7 +205,7 @@ def _event_rows(groups: ByGroup, found: pd.DataFrame, position: int) -> list[lis
         return groups.row(label, shell, of_group)
 
     def set_aside(own: pd.DataFrame) -> str:
-        return count(int(own["set_aside"][own["counting"] == position].sum()))
+        return named("set_aside", count(int(own["set_aside"][own["counting"] == position].sum())))
 
     return [
         row("Occurred, n (%)", SHARE, lambda own: share(own[position])),
