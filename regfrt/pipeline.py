@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from regfrt import analysis, data
 from regfrt.analysis.interim.looks import LookReasons
 from regfrt.audit import freezing
-from regfrt.audit.disk import read_file
+from regfrt.audit.disk import read_file, write_files
 from regfrt.audit.ledger import FileLedger
 from regfrt.audit.recording import recorded
 from regfrt.look import PermittedRun, input_hashes
@@ -145,6 +145,9 @@ def run(
             out of turn.
         VerificationError: The two engines disagree, or the folder `earlier` is not intact.
     """
+    from regfrt.report import write_report
+    from regfrt.report.ars import results_as_data
+
     path, out = Path(spec), Path(out)
     text = read_file(path)
     lock = make_lock(path, Spec, text) if draft else freezing.require_frozen(path, Spec, text)
@@ -168,9 +171,8 @@ def run(
             progress=progress,
         )
         job.details = write_run(job.folder, results, text, None if draft else lock)
+        write_files(job.folder, results_as_data(results, job.trail))
         if report:
-            from regfrt.report import write_report
-
             with progress.task("Writing the report", None):
                 rendered = write_report(results, job.trail, job.folder)
         permitted.check(job.started, prepared)

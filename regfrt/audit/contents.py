@@ -20,6 +20,10 @@ SPEC_TEXT = "spec.yaml"
 LOCK = "spec-lock.json"
 RESULTS = "results.json"
 
+# The figures of the study report's tables as data. Runs of earlier releases lack them.
+ARD = "ard.csv"
+ARS = "ars.json"
+
 # Added by `regfrt sign`, and so outside the manifest.
 SIGNATURES = "signatures"
 SIGNATURE_LEDGER = f"{SIGNATURES}/ledger.jsonl"
