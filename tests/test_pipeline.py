@@ -43,7 +43,7 @@ def run(spec):
 
 def test_the_folder_holds_the_documented_files(run):
     assert set(snapshot(run.folder)) == {
-        *("results.json", "analysis_data.csv", "assignments.csv"),
+        *("results.json", "ard.csv", "ars.json", "analysis_data.csv", "assignments.csv"),
         *("selection/main.csv", "draws/main.csv", "inputs/1-small.csv"),
         *("spec.yaml", "spec.json", "spec-lock.json", "ledger.jsonl"),
         *("environment.json", "folder.json", "manifest-sha256.txt"),

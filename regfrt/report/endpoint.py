@@ -90,9 +90,9 @@ class EndpointExhibits(ABC, Generic[Kind]):
             own, decimals = context.result(analysis), context.decimals(analysis)
             cells = [
                 composed(
-                    "{mean} ({se})" if errors else "{mean}",
-                    mean=number(mean, decimals),
-                    se=number(se, decimals),
+                    "{estimated_mean}" + " ({estimated_mean_se})" * errors,
+                    estimated_mean=number(mean, decimals),
+                    estimated_mean_se=number(se, decimals),
                 )
                 for mean, se in (
                     (own.treated_mean, own.treated_se),

@@ -80,6 +80,8 @@ def build_package(
             files |= _under(places.programs, program_files(spec, pinned))
             files |= _rtf_tables(results, places) if rtf else {}
             files |= {name: run.sealed.read(name) for name in (contents.RESULTS, contents.LOCK)}
+            as_data = run.sealed.inventory.hashes.keys() & {contents.ARD, contents.ARS}
+            files |= {name: run.sealed.read(name) for name in as_data}
             write_files(job.folder, {seals.path(name): files[name] for name in files})
         with progress.task("Writing the documents", None):
             write_files(job.folder, {f"{places.reports}/report.pdf": _report(run, results)})

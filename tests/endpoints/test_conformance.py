@@ -33,6 +33,7 @@ from regfrt.simulation.simulated_trial import simulate_trial
 from regfrt.spec.loading import read_document, validate
 from regfrt.spec.traits import BORROWINGS
 from tests.endpoints.kinds import EXAMPLES, as_data
+from tests.report.as_data import check
 from tests.submission import in_r
 
 
@@ -157,6 +158,13 @@ def test_the_plan_has_the_shell_of_every_table_of_the_report(study):
         assert f"Table {table.number}" in plan
         assert f"Table {table.number}" in report
     assert len(tables["outcomes"].rows) > 1
+
+
+def test_every_number_of_the_tables_is_in_the_data_of_the_run_and_its_package(study, package):
+    files = {name: (study.folder / "run" / name).read_bytes() for name in ("ard.csv", "ars.json")}
+    check(study.results, files)
+    for name, content in files.items():
+        assert next(package.rglob(f"seal-{name.replace('.', '-')}.txt")).read_bytes() == content
 
 
 def test_the_run_and_its_package_are_reproduced(study, package, monkeypatch):

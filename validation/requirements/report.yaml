@@ -29,3 +29,8 @@ REPORT-6:
   requirement: A figure stands under the analysis that it belongs to, and what is missing is stated truly.
   tests:
     - report/test_own_figures.py
+
+REPORT-DATA:
+  requirement: Every number of the study report's tables is in ard.csv and in a valid ars.json.
+  tests:
+    - report/test_results_as_data.py

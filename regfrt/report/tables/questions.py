@@ -16,7 +16,16 @@ from regfrt.results import AnalysisResult, SubgroupLevel
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.questions import Comparisons, Question, is_key_result, together
 from regfrt.spec.values import spell
-from regfrt.support.numbers import NOT_APPLICABLE, composed, number, of_analysis, p_value, stated
+from regfrt.support.numbers import (
+    NOT_APPLICABLE,
+    composed,
+    number,
+    of_analysis,
+    p_value,
+    stated,
+    tagged,
+    tagged_rows,
+)
 from regfrt.support.text import capital
 
 Line = tuple[str, str]
@@ -66,8 +75,9 @@ def levels(context: Context, comparisons: Comparisons, variable: str) -> Table:
     values = list(map(spell, getattr(context.spec.covariates[variable], "levels", [])))
     for level in values:
         within = groups.where(variable, level)
-        rows += [[f"{name}: {level}"], *exhibits.described(within)]
-        rows += _compared(context, groups, comparisons, partial(_in_a_level, variable, level))
+        own = [[f"{name}: {level}"], *exhibits.described(within)]
+        own += _compared(context, groups, comparisons, partial(_in_a_level, variable, level))
+        rows += tagged_rows(own, within=(variable, level))
     rows.append([f"Interaction with {name}"])
     rows += _compared(context, groups, comparisons, partial(_interaction, variable, values[0]))
     notes = [
@@ -108,7 +118,7 @@ def _method(context: Context, groups: ByGroup, comparisons: Comparisons, *, mark
         name = context.test(comparisons[0]).counterpart_name
         lines = _compared(context, groups, others, partial(_effect, marked=False))
         rows.append([f"For comparison: {name}", *[""] * len(groups.groups)])
-        rows += [[INDENT + label, *cells] for label, *cells in lines]
+        rows += [[INDENT + label, *cells] for label, *cells in tagged_rows(lines, counterpart=name)]
     return rows
 
 
@@ -236,7 +246,7 @@ def _in_a_level(variable: str, level: str, context: Context, analysis: Analysis)
     if row:
         limits = context.limits(context.result(analysis), row.ci)
         limits = composed("{ci}" + ", rough" * row.rough, ci=limits)
-        p = _p(context, analysis, "p", row.p_value)
+        p = tagged(_p(context, analysis, "p", row.p_value), guarantee=row.guarantee or "")
         usual = _p(context, analysis, "p_asymptotic", row.p_asymptotic)
         label = wording.BRIEF[row.guarantee] if row.guarantee else label
     yield _estimate(context, analysis, row, " [1]")
@@ -249,4 +259,4 @@ def _in_a_level(variable: str, level: str, context: Context, analysis: Analysis)
 def _interaction(variable: str, level: str, context: Context, analysis: Analysis) -> Iterator[Line]:
     row = level_of(context, analysis, variable, level)
     p = composed("{p_interaction}", p_interaction=p_value(row.p_interaction)) if row else P_VALUE
-    yield "p, interaction (exploratory) [3]", p
+    yield "p, interaction (exploratory) [3]", tagged(p, (variable, ""))
