@@ -40,3 +40,8 @@ REPORT-8:
   requirement: The HTML loads nothing, reads without scripts, and sorts and filters its selection logs in a browser.
   tests:
     - report/test_browser.py
+
+REPORT-9:
+  requirement: Every number of the study report's tables is in ard.csv and in a valid ars.json.
+  tests:
+    - report/test_results_as_data.py
