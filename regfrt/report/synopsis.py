@@ -117,6 +117,7 @@ def _conclusion(context: Context) -> list[tuple[str, str]]:
     borrowed = exhibits_of_test(context, analysis).borrowed()
     checks = checks_of_the_primary(context)
     checked = [_agreement(context, checks), _counterpart(context, analysis, brief=True)]
+    checked += dict.fromkeys(estimator_of(other).caveat or "" for other in checks)
     checked += dict.fromkeys(turning_point(context, other) for other in (analysis, *checks))
     paragraphs = {
         "Conclusion": found,
@@ -127,10 +128,16 @@ def _conclusion(context: Context) -> list[tuple[str, str]]:
     return [(heading, text.strip()) for heading, text in paragraphs.items() if text.strip()]
 
 
+def _hypothesis(context: Context, analysis: Analysis) -> object:
+    """A key that analyses share if they test the same hypothesis, in whichever analysis set."""
+    tested = analysis.null, context.inference(analysis).alternative
+    return analysis.endpoint, context.spec.contrast_of(analysis), analysis.subgroup, *tested
+
+
 def _agreement(context: Context, checks: list[Analysis]) -> str:
-    """A sentence on how many sensitivity analyses of the primary's arms reach its conclusion."""
+    """A sentence on how many sensitivity analyses of the primary hypothesis agree with it."""
     primary = context.spec.primary
-    checks = [own for own in checks if context.compared(own) == context.compared(primary)]
+    checks = [own for own in checks if _hypothesis(context, own) == _hypothesis(context, primary)]
     if not checks or context.withheld(primary):
         return ""
 
@@ -141,7 +148,7 @@ def _agreement(context: Context, checks: list[Analysis]) -> str:
     agree = sum(finding(own) == finding(primary) for own in checks)
     return (
         f"The primary conclusion is the same in {count(agree)} of {count(len(checks))} further "
-        f"analys{'e' if checks[1:] else 'i'}s of this comparison, by the nominal p-value."
+        f"analys{'e' if checks[1:] else 'i'}s of its hypothesis, by the nominal p-value."
     )
 
 
@@ -333,9 +340,8 @@ def _inverted(context: Context, analysis: Analysis, result: AnalysisResult) -> s
 def _other_assumptions(context: Context, primary: Analysis) -> str:
     """Sentences on the analyses that test the primary hypothesis after imputing missing values."""
 
-    def question(analysis: Analysis) -> tuple[object, ...]:
-        tested = analysis.null, context.inference(analysis).alternative
-        return analysis.endpoint, context.compared(analysis), context.whom(analysis), *tested
+    def question(analysis: Analysis) -> object:
+        return _hypothesis(context, analysis), analysis.analysis_set
 
     found, turning = [], []
     for other in context.spec.analyses:

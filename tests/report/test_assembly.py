@@ -41,10 +41,11 @@ def test_the_title_page_has_the_hash_and_the_freeze_record(rich, report):
 
 
 def test_the_synopsis_states_the_primary_result_and_its_history(rich, report):
-    page, result = next(one for one in report.pages if "Primary result" in one), rich.primary
-    assert f"treated minus control, was {result.estimate:.2f} points" in page
+    page, result = next(one for one in report.pages if "Conclusion." in one), rich.primary
+    assert f"{result.estimate:.2f} ({result.ci[0]:.2f}, {result.ci[1]:.2f})" in page
+    assert f"treated minus control, was {result.estimate:.2f} points" in report.text
     assert f"(p = {result.p_exact:.4f}," in page
-    assert f"p = {result.p_exact_greater:.4f} for a higher outcome" in page
+    assert f"p = {result.p_exact_greater:.4f} for a higher outcome" in report.text
     assert f"borrowed {result.borrowed} of 44 external controls" in page
     assert "The ledger records 1 amendment of the spec, 1 of them after a run" in page
     # This freeze is signed, which takes nothing from the caveat.
@@ -83,11 +84,11 @@ def test_a_shared_warning_is_said_once_with_its_analyses(rich, capsys):
         "Warning: selective: Its own.",
     ]
     assert repr(results).count("Shared.") == 1
-    assert Context(results.spec, results).remarks() == [
-        ("selective (primary)", ["Its own."], []),
-        ("selective (primary); full", ["Shared."], []),
-        ("full", [], ["A note."]),
-    ]
+    tables = main_tables(results)
+    assert tables["question/selective"].warnings == ["Shared.", "Its own."]
+    (again,) = tables["further/selective"].warnings
+    assert again == "AIPW with full borrowing: Shared. See Table 14.2.1."
+    assert [notes for _, notes in Context(results.spec, results).remarks()] == [["A note."]]
 
 
 def test_the_kaplan_meier_legend_has_the_area_under_each_curve(frames, report):
@@ -96,7 +97,7 @@ def test_the_kaplan_meier_legend_has_the_area_under_each_curve(frames, report):
     for position, subject in enumerate(treated.itertuples()):
         area += alive * (min(subject.months, 12) - last)
         alive, last = alive * (1 - subject.died / (24 - position)), min(subject.months, 12)
-    assert f"Trial treated: {area:.2f}" in report.text
+    assert f"Active: {area:.2f}" in report.text
 
 
 def test_the_conclusion_follows_the_adjusted_decision(rich):
@@ -213,7 +214,7 @@ def test_the_plan_describes_its_methods_in_the_future_tense(rich_spec, plan_pros
         "outcome model by random forest (50 trees)",
         "Adaptive lasso borrowing takes",
         "bootstrap standard errors instead (200 resamples)",
-        "fixed-sequence procedure on the p-values of “selective”, “odds” and “rmst”",
+        "fixed-sequence procedure on the p-values of “Symptom score",
     ):
         assert phrase in text
     assert "retuned" not in text
@@ -241,7 +242,7 @@ def test_scores_curves_and_assumptions_are_described_as_planned_and_as_found(
     for phrase in (
         f"{score.learnt.r_squared:.0%} among 50 external subjects",
         f"about {abs(score.equivalent_subjects):.0f} ",
-        "Fit of the prognostic score of “supplied”",
+        "Fit of the prognostic score of “Symptom score: Penalised ANCOVA",
         "Kaplan-Meier curves: Survival",
         "incidence curves of the competing event",
         "Are the hazards proportional? Survival",

@@ -70,7 +70,7 @@ def test_an_approximate_test_is_nowhere_called_exact(
 
 def test_an_exact_test_can_have_an_approximate_interval(analysed, outputs):
     console, report = outputs(analysed(SURVIVAL | {"type": "rmst"}, CRUDE))
-    assert re.search(r"Exact p .* Approximate 95% CI", console)
+    assert re.search(r"Exact p .* 95% CI .*\n.* test inversion, approximate", console)
     assert "the exact randomization test" in report
     assert "the approximate 95% confidence interval is" in report
     assert not re.search(
@@ -144,7 +144,7 @@ def test_under_an_assumption_only_the_trial_alone_is_called_exact(
     analysis = {"id": "a", "exact_ci": False} | settings
     results = analysed(endpoint, analysis, external=frames[1]["registry"])
     console, report = outputs(results)
-    synopsis = report[report.index("1 Synopsis Study") : report.index("Standing of this result")]
+    synopsis = report[report.index("Synopsis Study") : report.index("Standing of this result")]
     assumed, alone = synopsis.split("On the trial alone")
     assert assumption in assumed
     assert not re.search(r"exact|randomization test|Monte Carlo", assumed, re.IGNORECASE)
@@ -160,8 +160,8 @@ def test_under_an_assumption_only_the_trial_alone_is_called_exact(
 def test_a_conflict_of_signs_is_the_first_thing_in_the_synopsis(plain, prose, draft):
     codes, texts = ["near_the_level", "sign_conflict"], ["A lesser matter.", "They conflict."]
     report = prose(changed(plain, warning_codes=codes, warnings=texts), draft)
-    assert "1 Synopsis Warning. They conflict. Study" in report
-    assert report.index("Primary result") < report.index("A lesser matter.")
+    assert "Synopsis Warning. They conflict. Study" in report
+    assert report.index("Conclusion.") < report.index("A lesser matter.")
 
 
 def test_the_report_says_what_the_second_engine_checked(plain, prose, draft):

@@ -52,7 +52,12 @@ def study(tmp_path_factory):
 
 def test_the_means_by_visit_under_a_prior_are_named_as_the_trials_alone(study):
     report = text_of(study[0] / "run" / "report.html")
-    (population,) = set(re.findall(r"by visit: a1, trial alone [^(]*\(([^)]*)\)", report)[-1:])
+    (population,) = set(
+        re.findall(
+            r"by visit . [^:]*: MMRM with a robust mixture prior, trial alone [^(]*\(([^)]*)\)",
+            report,
+        )[-1:]
+    )
     assert population == "32 treated, 32 control"
 
 
@@ -61,7 +66,8 @@ def test_the_synopsis_counts_who_lacks_the_visit_and_shows_only_the_primary_ques
     synopsis = text_of(folder / "run" / "report.html").partition("Standing of this result")
     kept = trial.query("week == 12 and rescue.isna()")
     assert f"missing, or set aside, for {64 - len(kept)} of 64 trial subjects" in synopsis[2]
-    assert synopsis[0].count("under jump to reference (p") == 1
+    assert synopsis[2].count("under jump to reference (p") == 1
+    assert " of 2 further analyses of its hypothesis" in synopsis[0]
     assert f"{results['a2'].estimate:.2f}" in synopsis[0]
     assert "gives nearly the p-value of missing at random" in synopsis[0]
     assert "…" not in synopsis[0].partition("Primary analysis")[2]
@@ -72,7 +78,7 @@ def test_the_plan_says_what_is_set_aside_and_lists_the_sensitivity_analyses(stud
     plan = text_of(next((study[0] / "plan").glob("*.html")))
     assert "but for those that the strategy for an intercurrent event sets aside" in plan
     listed = plan.rpartition("Sensitivity analyses")[2].partition("Planned tables")[0]
-    assert re.findall("“(a[0-9])”, of", listed) == ["a2", "a3", "a4"]
+    assert len(set(re.findall("“([^”]*jump to reference[^”]*)”, of", listed))) == 3
 
 
 def test_a_simulation_needs_only_the_covariates_that_its_analyses_use(study):

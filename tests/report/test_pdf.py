@@ -119,7 +119,7 @@ def test_a_label_spelt_in_code_points_is_whole_in_its_figure_and_kept_in_the_htm
     drawings = [
         base64.b64decode(one).decode() for one in re.findall('base64,([^"]+)', awkward.html)
     ]
-    assert JAPANESE[:4] in drawings[0]
+    assert any(JAPANESE[:4] in one for one in drawings)
     assert not any("[U+" in one for one in drawings)
 
 
@@ -234,10 +234,9 @@ def test_contents_and_bookmarks_lead_to_the_right_pages(report):
 
 
 def test_the_synopsis_is_one_page(report):
-    page = next(n for n, text in enumerate(report.pages) if "Primary result" in text)
-    assert "1 Synopsis" in report.pages[page]
-    assert "Standing of this result" in report.pages[page]
-    assert "2 Estimand" in report.pages[page + 1]
+    assert report.pages[1].startswith("Synopsis")
+    assert "Standing of this result" in report.pages[1]
+    assert report.pages[2].startswith("Contents")
 
 
 def test_the_text_of_figures_can_be_searched(report):

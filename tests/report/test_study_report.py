@@ -163,7 +163,7 @@ def test_the_synopsis_has_the_results_in_their_order_of_testing(values):
     page = values["page"]
     assert [row[0] for row in page.table.rows] == [
         *("Gain", "High against Placebo (primary)", "Low against Placebo"),
-        *("Sensitivity of the primary result", "Least-squares ANCOVA, unadjusted"),
+        *("Sensitivity and supplementary analyses", "Least-squares ANCOVA, unadjusted"),
         "Least-squares ANCOVA; Per protocol",
     ]
     assert "the same in 2 of 2 further analyses" in dict(page.paragraphs)["Sensitivity"]

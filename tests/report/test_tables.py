@@ -22,8 +22,11 @@ def tables(rich):
     return main_tables(rich)
 
 
-def row(table, start):
-    return next(one[1:] for one in table.rows if len(one) > 1 and one[0].strip().startswith(start))
+def row(table, start, nth=0):
+    """The cells of a row whose label begins with `start`, or of the analysis with that id."""
+    rows = [own for own in table.rows if own[1:]]
+    found = [own for own in rows if f"[{start}]" in own[0]]
+    return (found or [own for own in rows if own[0].strip().startswith(start)])[nth][1:]
 
 
 def assert_shows(cells, values):
@@ -57,8 +60,8 @@ def test_estimates_tests_and_means(rich, tables):
 def test_interval_multiplicity_and_borrowing(rich, tables):
     crude, primary = rich["crude"], rich.primary
     assert_shows(row(tables["intervals"], "crude")[:2], [crude.estimate, *crude.exact_ci])
-    for name in ("selective", "odds", "rmst"):
-        *_, p, adjusted, decision = row(tables["multiplicity"], name)
+    for name, cells in zip(("selective", "odds", "rmst"), tables["multiplicity"].rows, strict=True):
+        *_, p, adjusted, decision = cells
         assert_shows([p, adjusted], [rich[name].p_exact, rich[name].p_adjusted])
         assert (decision == "Rejected") == rich[name].rejected
     counts = [primary.threshold, 44, primary.borrowed, primary.effective_borrowed]
@@ -114,7 +117,7 @@ def test_a_competing_event_is_not_counted_as_a_censoring(broad, broad_frames):
     treated, tables = broad_frames[0].query("arm == 'Active'"), main_tables(broad)
     early = treated.query("months < 12 or (months == 12 and cause > 0)")
     for start, cause in (("Event by", 1), ("Competing event by", 2), ("Censored before", 0)):
-        assert row(tables["outcomes"], start)[0].startswith(f"{(early['cause'] == cause).sum()} (")
+        assert row(tables["outcomes"], start)[1].startswith(f"{(early['cause'] == cause).sum()} (")
     rivals = (treated["cause"] == 2).sum()
     assert row(tables["survival/incidence"], "Competing")[0].startswith(f"{rivals} (")
 
@@ -157,10 +160,10 @@ def test_a_bound_and_a_prior_each_have_the_trial_alone_beside_them(broad, broad_
     tables, alone = main_tables(broad), alone.primary
     expected = [alone.estimate, alone.se, *alone.ci, alone.p_asymptotic, alone.p_exact, 0]
     for name, key in (("bound", "bounds"), ("prior", "priors")):
-        beside = row(tables["results"], f"{name}, trial alone")
+        beside = row(tables["results"], name, 1)
         assert_shows(beside, expected)
         assert beside[4].endswith("\nexact")
-        assert row(tables["results"], f"{name}\n")[4].endswith("\nassumption-dependent")
+        assert row(tables["results"], name)[4].endswith("\nassumption-dependent")
         assert_shows(row(tables[key], name)[-1:], [alone.p_exact])
     bounded, posterior = broad["bound"].bounded, broad["prior"].posterior
     gap = [bounded.control_difference, bounded.control_difference_se]
@@ -190,9 +193,9 @@ def test_derivations_ranges_and_the_visits_behind_a_summary(plain_spec, frames, 
         numbered_tables(Context(results.spec, results)),
         numbered_tables(Context(results.spec)),
     )
-    assert row(tables["records"], "Mean") == ["3.0", "1.9"]
-    assert row(tables["records"], "Range") == ["3 to 3", "0 to 2"]
-    assert row(tables["records"], "None") == ["0 (0.0%)", "1 (5.0%)"]
+    assert row(tables["records"], "Mean") == ["1.9", "3.0"]
+    assert row(tables["records"], "Range") == ["0 to 2", "3 to 3"]
+    assert row(tables["records"], "None") == ["1 (5.0%)", "0 (0.0%)"]
     assert [cells[1:] for cells in tables["flow"].rows[2:4]] == [["1", "43"], ["1", "42"]]
     assert [cells[0] for cells in shells["flow"].rows] == [
         cells[0] for cells in tables["flow"].rows
@@ -215,12 +218,14 @@ def test_each_sensitivity_row_pairs_a_setting_with_its_own_result(rich, tables):
 def test_subjects_are_described_as_the_data_have_them(frames, tables):
     trial, external = frames
     treated = trial[trial["arm"] == "Active"]
-    assert_shows(row(tables["baseline"], "Mean")[:1], [treated["age"].mean(), treated["age"].std()])
-    assert row(tables["baseline"], "F")[:2] == ["12 (50.0%)", "10 (50.0%)"]
-    assert row(tables["outcomes"], "Missing")[:2] == ["2 (8.3%)", "1 (5.0%)"]
+    assert_shows(
+        row(tables["baseline"], "Mean")[1:2], [treated["age"].mean(), treated["age"].std()]
+    )
+    assert row(tables["baseline"], "F")[:2] == ["10 (50.0%)", "12 (50.0%)"]
+    assert row(tables["outcomes"], "Missing")[:2] == ["1 (5.0%)", "2 (8.3%)"]
     died = ((treated["died"] == 1) & (treated["months"] <= 12)).sum()
-    assert_shows(row(tables["outcomes"], "Event by")[:1], [died, 100 * died / 24])
-    assert tables["flow"].rows[-3] == ["  Trial treated", "2", "22"]
+    assert_shows(row(tables["outcomes"], "Event by")[1:2], [died, 100 * died / 24])
+    assert tables["flow"].rows[-3] == ["  Active", "2", "22"]
 
     inside = trial["age"].to_numpy()
     outside = np.concatenate([source["age"] for source in external.values()])

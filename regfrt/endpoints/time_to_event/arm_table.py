@@ -9,6 +9,7 @@ from regfrt.report import footnotes
 from regfrt.report.context import Context
 from regfrt.report.exhibits import COUNT, INDENT, INTERVAL, NUMBER, P_VALUE, Table
 from regfrt.report.reported_tests import WITHHELD
+from regfrt.report.tables.by_analysis import named_row
 from regfrt.report.wording import with_unit
 from regfrt.results import ArmSurvival, Estimate, Survival
 from regfrt.spec.analyses import Analysis
@@ -52,7 +53,7 @@ def by_arm(context: Context, endpoint: TimeToEvent, analyses: list[Analysis]) ->
     p = context.p_heading(shown).lower()
     rows.append([f"{context.estimate_heading(first)}, with {context.ci_heading(shown)} and {p}"])
     rows += [
-        [INDENT + context.short_name(analysis), "", "", _comparison(context, analysis, shown)]
+        [INDENT + named_row(context, analysis), "", "", _comparison(context, analysis, shown)]
         for analysis in shown
     ]
     competing = endpoint.competing

@@ -64,6 +64,14 @@ def cells(context: Context, analysis: Analysis, columns: Sequence[Column]) -> li
     return [of_analysis(cell(column), analysis.id) for column in columns]
 
 
+def named_row(context: Context, analysis: Analysis) -> str:
+    """An analysis's name beneath the heading of its endpoint, with its id on a second line."""
+    primary = " (primary)" * (analysis.role == "primary")
+    return f"{context.short_name(analysis)}{primary}\n[{analysis.id}]".replace(
+        f" [{analysis.id}]", ""
+    )
+
+
 def analysis_table(
     context: Context,
     analyses: Sequence[Analysis],
@@ -84,9 +92,7 @@ def analysis_table(
         fewer = context.whom(group[0]) or sizes != context.sizes()
         rows.append([context.heading(group[0]) + (f"\n({sizes})" if fewer else "")])
         for analysis in group:
-            name = (
-                INDENT + context.short_name(analysis) + " (primary)" * (analysis.role == "primary")
-            )
+            name = INDENT + named_row(context, analysis)
             if methods and context.planned(analysis).label:
                 name += f"\n{wording.method(context.test(analysis))}"
             rows.append([name, *cells(context, analysis, columns)])

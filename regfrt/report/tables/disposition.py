@@ -24,11 +24,12 @@ def analysis_sets(context: Context) -> Table:
             sets[key] = of_the_randomized(data, data.sets[key])
     rows = [("Not excluded" if sets else "Analysed", analysed)]
     rows += [(context.set_label(key), members) for key, members in sets.items()]
+    excluded = f"{rows[0][0]}: no exclusion of the spec applies."
     rules = (
         f"{context.set_label(key)}: {filter_in_words(spec.analysis_sets[key].where)}."
         for key in sets
     )
-    return _table(context, "Analysis sets", rows, " ".join(rules))
+    return _table(context, "Analysis sets", rows, " ".join([excluded, *rules]))
 
 
 def of_the_randomized(data: Prepared, flags: ArrayLike) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The synopsis's table: the key results in their order of testing, and the sensitivity analyses."""
 
+import math
 from collections.abc import Iterator
 
 from regfrt.endpoints.estimators import estimator_of
@@ -11,20 +12,18 @@ from regfrt.report.tables.questions import inverted_interval, title
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.questions import in_order_of_testing, is_key_result, questions
 from regfrt.spec.rules.tables import table_keys
-from regfrt.support.numbers import count, number, p_value, stated
+from regfrt.support.numbers import count, number, p_value, percent, stated
 from regfrt.support.text import capital, listed
 
 
 def checks_of_the_primary(context: Context) -> list[Analysis]:
-    """The analyses that show how far the primary conclusion depends on its method.
-
-    They are the sensitivity analyses, and any other of its question.
-    """
+    """The sensitivity analyses and any other of the primary question, its own endpoint's first."""
     spec = context.spec
     own = next(question for question in questions(spec) if spec.primary in question.main)
     further = [analysis for method in own.further for analysis in method]
     ordered = (other for other in in_order_of_testing(spec) if not is_key_result(spec, other))
-    return [other for other in ordered if other.role == "sensitivity" or other in further]
+    found = [other for other in ordered if other.role == "sensitivity" or other in further]
+    return sorted(found, key=lambda other: other.endpoint != spec.primary.endpoint)
 
 
 def overview(context: Context, tables: dict[str, Table], lines: float) -> Table:
@@ -32,7 +31,8 @@ def overview(context: Context, tables: dict[str, Table], lines: float) -> Table:
     spec, keys = context.spec, table_keys(context.spec)
     tested = [own for own in in_order_of_testing(spec) if is_key_result(spec, own)]
     checks = checks_of_the_primary(context)
-    alike = [own for own in checks if spec.contrast_of(own) == spec.contrast_of(spec.primary)]
+    primary = spec.contrast_of(spec.primary), spec.primary.subgroup
+    alike = [own for own in checks if (spec.contrast_of(own), own.subgroup) == primary]
     # The first two checks come before the secondary results that are only nominal.
     claims = [analysis for analysis in tested if context.decides(analysis)]
     wanted = [*claims, *alike[:2], *(own for own in tested if own not in claims), *alike[2:]]
@@ -98,7 +98,7 @@ def _check(context: Context, analysis: Analysis) -> tuple[str, str]:
         return [context.short_name(own), whom, title(context, own), _measure(context, own)]
 
     apart = [part for part in parts(analysis) if part and part not in parts(context.spec.primary)]
-    return "Sensitivity of the primary result", capital("; ".join(apart) or analysis.id)
+    return "Sensitivity and supplementary analyses", capital("; ".join(apart) or analysis.id)
 
 
 def _cells(context: Context, analysis: Analysis) -> list[str]:
@@ -129,7 +129,12 @@ def one_interval(context: Context, analysis: Analysis) -> tuple[str, str]:
     if inverted and not (
         result.ci and test.estimator.quotes_interval(test.endpoint, inverted=True)
     ):
-        return inverted_interval(context, result), context.interval_kind(analysis, inverted=True)
+        kind, level = (
+            context.interval_kind(analysis, inverted=True),
+            context.inverted_level(analysis),
+        )
+        one_sided = f", one-sided {percent(level)}" * (not math.isclose(level, result.ci_level))
+        return inverted_interval(context, result), kind + one_sided
     if result.ci is None or context.withheld(analysis):
         return "", ""
     return context.limits(result, result.ci), context.interval_kind(analysis)
