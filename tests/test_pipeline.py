@@ -43,7 +43,7 @@ def run(spec):
 
 def test_the_folder_holds_the_documented_files(run):
     assert set(snapshot(run.folder)) == {
-        *("results.json", "analysis_data.csv", "assignments.csv"),
+        *("results.json", "ard.csv", "ars.json", "analysis_data.csv", "assignments.csv"),
         *("selection/main.csv", "draws/main.csv", "inputs/1-small.csv"),
         *("spec.yaml", "spec.json", "spec-lock.json", "ledger.jsonl"),
         *("environment.json", "folder.json", "manifest-sha256.txt"),
@@ -168,7 +168,7 @@ def test_the_console_gives_the_level_null_shape_and_notes_of_a_test(run, capsys)
         return capsys.readouterr().out
 
     text = said("broken", (1.0, None))
-    assert "Exact 97.5% CI" in text
+    assert "test inversion, exact if the effect is constant, one-sided 97.5%" in text
     assert "(1.00, inf), broken" in text
     assert "main: the p-value tests an effect of -0.5, not 0." in text
     assert "main: Something is left." in text

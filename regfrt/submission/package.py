@@ -16,8 +16,10 @@ from regfrt.audit.trail import Since, history_since
 from regfrt.data.prepared import Tidy
 from regfrt.errors import RefusedError, VerificationError
 from regfrt.progress import SILENT, Progress
-from regfrt.report import Rendered, main_tables, write_report, write_sap
+from regfrt.report import Rendered, write_report, write_sap
+from regfrt.report.context import Context
 from regfrt.report.document import INSTALL_PANGO
+from regfrt.report.tables.contents import SPECIFICATION, numbered_tables
 from regfrt.results import Results
 from regfrt.spec import canonical_bytes
 from regfrt.submission.columns import short_label
@@ -78,6 +80,8 @@ def build_package(
             files |= _under(places.programs, program_files(spec, pinned))
             files |= _rtf_tables(results, places) if rtf else {}
             files |= {name: run.sealed.read(name) for name in (contents.RESULTS, contents.LOCK)}
+            as_data = run.sealed.inventory.hashes.keys() & {contents.ARD, contents.ARS}
+            files |= {name: run.sealed.read(name) for name in as_data}
             write_files(job.folder, {seals.path(name): files[name] for name in files})
         with progress.task("Writing the documents", None):
             write_files(job.folder, {f"{places.reports}/report.pdf": _report(run, results)})
@@ -150,8 +154,11 @@ def _rtf_tables(results: Results, places: Layout) -> Files:
     heading = study.id + (" (SIMULATED DATA)" if study.simulated else "")
     source = f"Source: the statistical report of the spec with SHA-256 {results.spec_sha256}."
     return {
-        places.table(table.number or 0, name): table_rtf(table, heading, source)
-        for name, table in main_tables(results).items()
+        places.table(number, name): table_rtf(table, heading, source)
+        for number, (name, table) in enumerate(
+            numbered_tables(Context(results.spec, results)).items(), 1
+        )
+        if name not in SPECIFICATION
     }
 
 

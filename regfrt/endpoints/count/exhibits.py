@@ -7,18 +7,18 @@ import pandas as pd
 from regfrt.endpoints.count.outcome import Counts
 from regfrt.endpoints.count.spec import CountEndpoint
 from regfrt.report.by_group import ByGroup
-from regfrt.report.endpoint import EndpointExhibits
+from regfrt.report.endpoint import ArmRow, EndpointExhibits
 from regfrt.report.exhibits import COUNT, NUMBER, Table
 from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, number
+from regfrt.support.numbers import NOT_APPLICABLE, count, decimals_for, named, number
 
 
 def _rates(result: AnalysisResult) -> list[str]:
     """The treated and the control rate, with the same decimals."""
     rates = result.treated_mean, result.control_mean
-    return [number(rate, decimals_for(rates)) for rate in rates]
+    return [named("estimated_rate", number(rate, decimals_for(rates))) for rate in rates]
 
 
 def _events(result: AnalysisResult, arm: str) -> str:
@@ -44,11 +44,18 @@ class Exhibits(EndpointExhibits[CountEndpoint]):
 
         def crude(members: pd.DataFrame) -> str:
             own = counts(members)
-            return number(own.events() / own.exposure.sum() if len(own.values) else None)
+            return named(
+                "rate", number(own.events() / own.exposure.sum() if len(own.values) else None)
+            )
 
         yield from groups.numeric_rows(self.key)
-        yield groups.row("Events", COUNT, lambda members: count(counts(members).events()))
+        yield groups.row("Events", COUNT, lambda own: named("events", count(counts(own).events())))
         yield groups.row(f"Rate {self.endpoint.rate_unit}", NUMBER, crude)
+
+    def estimated(self, analysis: Analysis) -> Iterator[ArmRow]:
+        if not analysis.assumes:
+            rates = _rates(self.context.result(analysis)) if self.context.results else [NUMBER] * 2
+            yield ArmRow(f"Estimated rate {self.endpoint.rate_unit}", rates[0], rates[1])
 
     def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
         totals = f"{COUNT} in xx.x"
@@ -66,7 +73,6 @@ class Exhibits(EndpointExhibits[CountEndpoint]):
             "variance m + km²; 0 for Poisson's model."
             + " Under a bias bound or a prior, the rates are those of the trial alone."
             * any(analysis.assumes for analysis in analyses),
-            self.context.arms,
         ]
         title = f"Events and rates: {self.label.text}"
         table = analysis_table(self.context, analyses, columns, title=title, footnotes=notes)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import cast
 
 import numpy as np
@@ -17,14 +18,35 @@ from regfrt.report import footnotes, wording
 from regfrt.report.by_group import ByGroup
 from regfrt.report.endpoint import EndpointExhibits
 from regfrt.report.exhibits import COUNT, INDENT, INTERVAL, NUMBER, P_VALUE, Figure, Table
+from regfrt.report.measurements import (
+    baseline_rows,
+    column_of,
+    decimals_with_baseline,
+    with_baseline,
+)
 from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table
+from regfrt.report.wording import with_unit
 from regfrt.results import AnalysisResult, Imputed, Results, Visit
 from regfrt.spec.analyses import Analysis, Mmrm
 from regfrt.spec.base import Value
 from regfrt.spec.intercurrent import Imputation
-from regfrt.spec.values import at_visit
+from regfrt.spec.questions import Question
+from regfrt.spec.values import at_visit, spell
 from regfrt.support.arrays import Flags
-from regfrt.support.numbers import NOT_APPLICABLE, count, interval, number, p_value
+from regfrt.support.numbers import (
+    NOT_APPLICABLE,
+    composed,
+    count,
+    interval,
+    joined,
+    named,
+    number,
+    of_analysis,
+    p_value,
+    percent,
+    tagged,
+    tagged_rows,
+)
 from regfrt.support.text import capital
 
 _MOST_PATTERNS = 12
@@ -44,6 +66,33 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 yield groups.share_row(label, partial(self._has, position, True))
             _, *means = groups.numeric_rows(column)[0]
             yield [f"{INDENT}{name}: mean (SD)", *means]
+
+    def title(self) -> str:
+        return f"{self.label.text} {self._named(self.endpoint.when)}"
+
+    def described(self, groups: ByGroup) -> Iterator[list[str]]:
+        decimals = decimals_with_baseline(self, self.key)
+        yield from baseline_rows(self, groups, self.key)
+        for position in self.endpoint.compared_at:
+            visit = self.endpoint.visits[position]
+            yield groups.subheading(with_unit(capital(self._visit(visit)), self.label.unit))
+            rows = islice(groups.summary(column_of(at_visit(self.key, visit)), decimals), 2)
+            yield from tagged_rows(rows, within=("visit", spell(visit)))
+
+    def results_tables(self, question: Question) -> Iterator[tuple[str, Table | None]]:
+        first = question.first
+        if first.subgroup:
+            return
+        groups, rows = ByGroup.of(self.context, question.main), []
+        for visit, column in zip(self.endpoint.visits, self.endpoint.column_names, strict=True):
+            rows.append([capital(self._visit(visit))])
+            values = with_baseline(self, groups, at_visit(self.key, visit), column)
+            rows += tagged_rows(values, within=("visit", spell(visit)))
+        notes = [
+            f"Descriptive and unadjusted. {next(self.outcome_notes())} SD: standard deviation."
+        ]
+        yield f"course/{first.id}", groups.table(f"{self.label.text}: values by visit", rows, notes)
+        yield from ((f"visits/{analysis.id}", None) for analysis in question.main)
 
     def _named(self, words: str) -> str:
         results = self.context.results
@@ -175,14 +224,16 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             method = "from the sandwich formula"
         arms = context.treated(analysis), context.control(analysis)
         plus = self._replacing and f"; after the plus sign, those whose value is {self._replacing}"
+        level = named("ci_level_percent", percent(1 - context.inference(analysis).two_sided_alpha))
         return Table(
-            title=f"Least-squares means by visit: {context.name(analysis)}",
+            title=f"Least-squares means by visit \N{EN DASH} {context.name(analysis)}",
             population=context.population(analysis),
+            analyses=[analysis.id],
             columns=[
                 "Visit",
                 *(f"{name}\nn; mean (SE)" for name in arms),
                 f"{context.estimate_heading(analysis)}\n(SE)",
-                context.ci_heading([analysis]),
+                of_analysis(joined(level, " CI"), analysis.id),
                 "df",
                 "Asymptotic\np",
             ],
@@ -191,7 +242,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 for visit, figures in zip(self.endpoint.visits, cells, strict=True)
             ],
             footnotes=[
-                footnotes.effect(context, analysis),
+                footnotes.direction(context, [analysis]),
                 f"MMRM by REML. {fitted} Standard errors (SE) and degrees of freedom (df) are "
                 f"{method}. Means are at the mean of each numeric covariate, with equal weights "
                 "for the levels of a categorical one and for the strata. n: subjects with a value "
@@ -202,25 +253,32 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         )
 
     def _cells(self, analysis: Analysis, visit: Visit) -> list[str]:
-        decimals = self.context.decimals(analysis)
+        context, decimals = self.context, self.context.decimals(analysis)
 
-        def with_error(value: float | None, se: float | None) -> str:
-            if value is None:
-                return NOT_APPLICABLE
-            return f"{number(value, decimals)} ({number(se, decimals)})"
+        def with_error(**figures: float | None) -> str:
+            value, se = (named(name, number(own, decimals)) for name, own in figures.items())
+            return value if value == NOT_APPLICABLE else joined(value, " (", se, ")")
 
-        def n(values: int, replaced: int) -> str:
-            return count(values - replaced) + f" + {count(replaced)}" * bool(self._replacing)
+        def arm(name: str, values: int, replaced: int, mean: float | None, se: float | None) -> str:
+            form = "{n} + {n_replaced}" if self._replacing else "{n}"
+            n = composed(form, n=count(values - replaced), n_replaced=count(replaced))
+            means = with_error(estimated_mean=mean, estimated_mean_se=se)
+            return tagged(joined(n, "\n", means), group=name)
 
+        treated = visit.treated, visit.treated_replaced, visit.treated_mean, visit.treated_se
+        control = visit.control, visit.control_replaced, visit.control_mean, visit.control_se
+        cells = [
+            arm(context.treated(analysis), *treated),
+            arm(context.control(analysis), *control),
+            with_error(estimate=visit.estimate, se=visit.se),
+            named("ci", interval(visit.ci, decimals, analysis.null)),
+            named("df", number(visit.df, 1)),
+            named("p_asymptotic", p_value(visit.p_asymptotic, context.inference(analysis).alpha)),
+        ]
+        counterpart = context.test(context.planned(analysis)).counterpart_name
+        within = "visit", spell(visit.visit)
         return [
-            f"{n(visit.treated, visit.treated_replaced)}\n"
-            f"{with_error(visit.treated_mean, visit.treated_se)}",
-            f"{n(visit.control, visit.control_replaced)}\n"
-            f"{with_error(visit.control_mean, visit.control_se)}",
-            with_error(visit.estimate, visit.se),
-            interval(visit.ci, decimals, analysis.null),
-            number(visit.df, 1),
-            p_value(visit.p_asymptotic, self.context.inference(analysis).alpha),
+            tagged(cell, within, analysis=analysis.id, counterpart=counterpart) for cell in cells
         ]
 
     def figures(self, results: Results) -> Iterator[tuple[str, Figure]]:

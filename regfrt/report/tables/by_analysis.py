@@ -10,7 +10,7 @@ from regfrt.report.exhibits import INDENT, NUMBER, P_VALUE, Table
 from regfrt.report.reported_tests import WITHHELD
 from regfrt.results import AnalysisResult
 from regfrt.spec.analyses import Analysis
-from regfrt.support.numbers import NOT_APPLICABLE, number, p_value
+from regfrt.support.numbers import NOT_APPLICABLE, joined, named, number, of_analysis, p_value
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def p_column(context: Context, analyses: Sequence[Analysis]) -> Column:
     return Column(
         "p of\nthe test" if heading == "p" else heading.replace(" ", "\n"),
         P_VALUE,
-        lambda result, _: p_value(result.p_value, context.alpha(result)),
+        lambda result, _: named("p", p_value(result.p_value, context.alpha(result))),
         concludes=True,
         beneath=(lambda analysis: context.validity(analysis).label) if heading == "p" else None,
     )
@@ -59,9 +59,17 @@ def cells(context: Context, analysis: Analysis, columns: Sequence[Column]) -> li
         text = column.shell
         if context.results:
             text = column.cell(context.result(analysis), context.decimals(analysis))
-        return f"{text}\n{column.beneath(analysis)}".lstrip() if column.beneath else text
+        return joined(text, "\n" * bool(text), column.beneath(analysis)) if column.beneath else text
 
-    return [cell(column) for column in columns]
+    return [of_analysis(cell(column), analysis.id) for column in columns]
+
+
+def named_row(context: Context, analysis: Analysis) -> str:
+    """An analysis's name beneath the heading of its endpoint, with its id on a second line."""
+    primary = " (primary)" * (analysis.role == "primary")
+    return f"{context.short_name(analysis)}{primary}\n[{analysis.id}]".replace(
+        f" [{analysis.id}]", ""
+    )
 
 
 def analysis_table(
@@ -84,8 +92,9 @@ def analysis_table(
         fewer = context.whom(group[0]) or sizes != context.sizes()
         rows.append([context.heading(group[0]) + (f"\n({sizes})" if fewer else "")])
         for analysis in group:
-            method = f"\n{wording.method(context.test(analysis))}" if methods else ""
-            name = INDENT + context.name(analysis) + method
+            name = INDENT + named_row(context, analysis)
+            if methods and context.planned(analysis).label:
+                name += f"\n{wording.method(context.test(analysis))}"
             rows.append([name, *cells(context, analysis, columns)])
         rows += _unadjusted(context, group, columns)
     return Table(

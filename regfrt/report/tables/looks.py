@@ -1,13 +1,27 @@
 """Tables of the looks: as planned, as reached, their boundaries, and the values corrected."""
 
+from collections.abc import Iterator
+
 from regfrt.analysis.interim.monitoring import planned_boundaries
 from regfrt.report import footnotes, wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import COUNT, INDENT, INTERVAL, NUMBER, P_VALUE, Table
+from regfrt.report.reported_tests import WITHHELD
 from regfrt.results import Look
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.interim import Interim
-from regfrt.support.numbers import NOT_APPLICABLE, count, number, percent, stated
+from regfrt.support.numbers import (
+    NOT_APPLICABLE,
+    composed,
+    count,
+    named,
+    number,
+    p_value,
+    percent,
+    scientific,
+    stated,
+    tagged,
+)
 from regfrt.support.text import capital, listed
 
 _MOST_CORRECTIONS = 200
@@ -44,9 +58,15 @@ def reached(context: Context, plan: Interim) -> Table:
         rows = []
         for look in context.results.summary.looks:
             due = plan.due(min(look.number, len(plan.looks)))
-            counts = map(count, (look.randomized, look.reached, due))
-            corrected = count(look.corrections) if look.number > 1 else NOT_APPLICABLE
-            rows.append([str(look.number), *counts, percent(look.information, 1), corrected])
+            cells = _at_look(
+                look.number,
+                randomized=count(look.randomized),
+                reached=count(look.reached),
+                planned=count(due),
+                information_percent=percent(look.information, 1),
+                corrections=count(look.corrections) if look.number > 1 else NOT_APPLICABLE,
+            )
+            rows.append([str(look.number), *cells])
     counted = capital(plan.information)
     return Table(
         title="Information at each look",
@@ -55,6 +75,12 @@ def reached(context: Context, plan: Interim) -> Table:
         rows=rows,
         footnotes=[f"{counted}: those of the primary endpoint."],
     )
+
+
+def _at_look(look: int, analysis: str = "", **cells: str) -> list[str]:
+    """The cells of a look's row, each with its numbers named after its keyword."""
+    within = "look", str(look)
+    return [tagged(named(name, cell), within, analysis=analysis) for name, cell in cells.items()]
 
 
 def boundaries(context: Context, plan: Interim) -> Table:
@@ -80,20 +106,29 @@ def boundaries(context: Context, plan: Interim) -> Table:
             "Statistics and boundaries are on the side tested, so large values speak against the "
             "null hypothesis. A dash marks a look at which no assignment can cross. The normal "
             "boundary is for a z statistic, and decides nothing. Earlier looks stand as they were "
-            "taken.",
-            "A member of the family spends the share of the significance level that it holds at "
-            "that look."
-            if context.family
-            else "",
+            "taken."
+            + " A member of the family spends the share of the level that it holds."
+            * bool(context.family),
             "Repeated CI: the asymptotic confidence interval at the nominal significance level of "
             "the exact boundary. All looks' intervals together cover the effect with about the "
             "planned confidence. Cond. power: the probability of crossing the last normal "
             "boundary, if the effect from now on is the estimate of "
             f"{context.mention([context.spec.trend_analysis])}.",
-            _of_pooling(context),
-            footnotes.reasons(context, analyses),
+            f"{_of_pooling(context)} {footnotes.reasons(context, analyses)}",
         ],
     )
+
+
+def rows_of_a_look(context: Context, analysis: Analysis) -> Iterator[tuple[str, str]]:
+    """The labels and cells of an analysis's figures that allow for the looks."""
+    p, limits = P_VALUE, INTERVAL
+    if context.results and (look := (result := context.result(analysis)).look):
+        p = p_value(look.p_value, look.alpha_spent) if look.level else NOT_APPLICABLE
+        p = WITHHELD if look.statistic is None and look.decision != "efficacy" else p
+        limits = context.limits(result, look.repeated_ci)
+    alone = ", of the trial alone" * analysis.traits.pools
+    yield f"Repeated CI{alone}", composed("{repeated_ci}", repeated_ci=limits)
+    yield "p, stage-wise", composed("{p_stagewise}", p_stagewise=p)
 
 
 def _of_pooling(context: Context) -> str:
@@ -119,20 +154,22 @@ def _of_pooling(context: Context) -> str:
 
 
 def _alpha(value: float) -> str:
-    return number(value, 5) if value >= 1e-4 or not value else f"{value:.1e}"
+    return number(value, 5) if value >= 1e-4 or not value else scientific(value)
 
 
 def _row(context: Context, analysis: Analysis, look: Look) -> list[str]:
-    return [
-        f"{INDENT}{look.number}",
-        _alpha(look.alpha_spent),
-        *(number(value, 3) for value in (look.statistic, look.boundary)),
-        number(look.boundary_asymptotic if analysis.has_z else None, 3),
-        number(look.estimate, context.decimals(analysis)),
-        context.limits(context.result(analysis), look.repeated_ci),
-        NOT_APPLICABLE if look.conditional_power is None else percent(look.conditional_power, 0),
-        wording.DECISIONS[look.decision],
-    ]
+    cells = _at_look(
+        look.number,
+        analysis.id,
+        alpha_spent=_alpha(look.alpha_spent),
+        test_statistic=number(look.statistic, 3),
+        boundary=number(look.boundary, 3),
+        boundary_asymptotic=number(look.boundary_asymptotic if analysis.has_z else None, 3),
+        estimate=number(look.estimate, context.decimals(analysis)),
+        repeated_ci=context.limits(context.result(analysis), look.repeated_ci),
+        conditional_power_percent=percent(look.conditional_power, 0),
+    )
+    return [f"{INDENT}{look.number}", *cells, wording.DECISIONS[look.decision]]
 
 
 def corrections(context: Context) -> Table:

@@ -6,7 +6,7 @@ from regfrt.report.context import Context
 from regfrt.report.exhibits import COUNT, NUMBER, P_VALUE, Table
 from regfrt.report.tables.by_analysis import Column, cells, p_column
 from regfrt.spec.analyses import Multiplicity
-from regfrt.support.numbers import count, number, p_value
+from regfrt.support.numbers import count, named, number, p_value
 from regfrt.support.text import listed
 
 _REMARKS = {
@@ -22,7 +22,9 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
         Column(
             "Adjusted p",
             P_VALUE,
-            lambda result, _: p_value(result.p_adjusted, context.alpha(result)),
+            lambda result, _: named(
+                "p_adjusted", p_value(result.p_adjusted, context.alpha(result))
+            ),
             concludes=True,
         ),
         Column(
@@ -41,7 +43,10 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
             Column(
                 "Normal-theory\nadjusted p",
                 P_VALUE,
-                lambda result, _: p_value(result.p_adjusted_asymptotic, context.alpha(result)),
+                lambda result, _: named(
+                    "p_adjusted_asymptotic",
+                    p_value(result.p_adjusted_asymptotic, context.alpha(result)),
+                ),
                 concludes=True,
             ),
         )
@@ -55,7 +60,9 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
         ],
         align="ll" + "c" * len(columns),
         footnotes=[
-            footnotes.p_values(context, family),
+            footnotes.p_in_brief(context, family)
+            + " A withheld conclusion counts as one that is not rejected."
+            * any(map(context.withheld, family)),
             "Each hypothesis spends the share of the significance level that it holds, over the "
             "looks."
             if context.spec.interim
@@ -64,9 +71,6 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
             "Normal-theory adjusted p: Dunnett's step-down test in one linear model of all these "
             "arms, with one variance. It decides nothing."
             if usual
-            else "",
-            "A withheld conclusion counts as one that is not rejected."
-            if any(map(context.withheld, family))
             else "",
         ],
     )
