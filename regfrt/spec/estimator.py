@@ -240,6 +240,41 @@ class OnScores(Estimator):
         return {"skewness", "pairs", "small_arms"}
 
 
+class Regression(OnScores):
+    """A regression by maximum likelihood, on the arm, the covariates and any prognostic score."""
+
+    ways, statistics = ("none", "prognostic"), ("studentized", "estimate")
+    options: ClassVar[Options] = ("covariates", "all_arms")
+    standard_error = "the information for a regression"
+    statistic_name = "Effect on the regression's scores"
+
+    def describe(self) -> list[str]:
+        return [
+            *super().describe(),
+            "The <em>randomization test of a regression</em> fits it once without the arm. It "
+            "compares the arms on the subjects' scores from that fit, adjusted by least squares "
+            "for the same terms and the design's strata. A term that the others determine is left "
+            "out. If the ratio has no finite estimate, a bound is reported that moves up to half "
+            "an event to the empty side. It then has no confidence interval and no test of a "
+            "margin, and nor has a fit that does not converge.",
+        ]
+
+
+class Conditional(Estimator):
+    """An estimator of a ratio between subjects who are alike in what it adjusts for.
+
+    Such a ratio of odds or hazards is not that of the whole population, even without confounding.
+    """
+
+    def describe(self) -> list[str]:
+        return [
+            *super().describe(),
+            "A <em>conditional</em> ratio compares subjects who are alike in the analysis's "
+            "covariates or strata. Where those predict the outcome, it lies further from 1 than "
+            "the marginal ratio of the whole population.",
+        ]
+
+
 class LinearModel(Estimator):
     """The usual software's linear model of the arm, the design's strata and the covariates."""
 

@@ -198,13 +198,17 @@ normal_scores <- function(x, tie) {
 # ---- One assignment -----------------------------------------------------------------------------
 
 # A family of endpoints adds to these: its estimators, those whose standard error has a
-# small-sample factor, those that adjust their scores, and by ENDTYPE the steps that it does otherwise.
+# small-sample factor, those that adjust their scores, and the steps that it does otherwise, by
+# ENDTYPE or by ESTIMATR.
 KNOWN <- c("difference_in_means", "aipw", "ancova")
 OWN_FACTOR <- "ancova"
 WITH_COVARIATES <- c("ancova", "least_squares")
-ENDPOINTS <- list()
+ENDPOINTS <- ESTIMATORS <- list()
 
-step_of <- function(plan, name, usual) c(ENDPOINTS[[plan$ENDTYPE]][[name]], usual)[[1]]
+step_of <- function(plan, name, usual) {
+  own <- c(ESTIMATORS[[plan$ESTIMATR]][[name]], ENDPOINTS[[plan$ENDTYPE]][[name]])
+  if (length(own)) own[[1]] else usual
+}
 
 estimate <- function(s) step_of(s, "estimate", get(s$ESTIMATR))(s, s$y, s$a)
 
@@ -256,6 +260,78 @@ all_draws <- function(s, assignments, shift = 0) {
     found[, undefined] <- 0
     found
   }))
+}
+
+# ---- Regressions --------------------------------------------------------------------------------
+# A `model` fits the terms `X` with an `offset`. It gives their coefficients `b`, the `variance` of
+# the last, each subject's `scores` and `weights`, and perhaps the `mean` after a change of predictor.
+
+# The terms but for the arm. The columns of the `other` arms are 0 for everyone else.
+regression_terms <- function(s) {
+  n <- length(s$a)
+  X <- cbind(standardise(cbind(matrix(0, n, 0), s$chance, s$score), n), s$X)
+  other <- c(logical(ncol(X) - ncol(s$X)), !nzchar(s$term))
+  stratum <- c(s$use$HSTRATUM, numeric(n))[1:n]
+  base <- 1 * outer(stratum, unique(stratum), "==")
+  kept <- c()
+  for (j in seq_len(ncol(X))) {
+    if (other[j]) X[, j] <- X[, j] - min(X[, j])
+    if (sum(.lm.fit(cbind(base, X[, kept]), X[, j])$residuals^2) > 1e-9 * n) kept <- c(kept, j)
+  }
+  list(X = X[, kept, drop = FALSE], other = other[kept])
+}
+
+# The last column of `X`, less what an intercept and the others explain of it.
+last_contrast <- function(X, weights) {
+  X <- cbind(1, X)
+  if (ncol(X) == 1) return(0)
+  lm.wfit(X[, -ncol(X), drop = FALSE], X[, ncol(X)], pmax(weights, 1e-300))$residuals
+}
+
+by_glm <- function(y, X, offset, family, exposure = 1) {
+  fit <- suppressWarnings(glm.fit(cbind(1, X), y, offset = offset + log(exposure), family = family,
+                                  control = glm.control(1e-14, 100)))
+  weights <- family$variance(fit$fitted.values)
+  list(b = replace(coef(fit), is.na(coef(fit)), 0)[-1], scores = y - fit$fitted.values, weights = weights,
+       variance = 1 / sum(weights * last_contrast(X, weights)^2),
+       mean = function(by) mean(family$linkinv(fit$linear.predictors - log(exposure) + by)))
+}
+
+regression_scores <- function(model, s) {
+  fit <- model(s, regression_terms(s)$X, 0 * s$a)
+  scores <- fit$scores * (abs(fit$scores) > 1e-9 * (1 + fit$weights))
+  if (any(scores != 0)) scores / mean(fit$weights) else scores
+}
+
+# Without a finite estimate, the ratio is where the arm's score is up to half an event.
+regression <- function(model, s) {
+  a <- s$a
+  if (sum(a * s$of_scores$adjusted$M(a)) <= 1e-9 * length(a)) return(fit_of(0, 0, NULL))
+  terms <- regression_terms(s)
+  X <- cbind(terms$X, a)
+  fit <- model(s, X, 0 * a)
+  effect <- unname(tail(fit$b, 1))
+  if (!isTRUE(fit$variance > 0 && fit$variance < 100 && abs(effect) < 20)) {
+    score <- function(b) sum(a * model(s, terms$X, b * a)$scores)
+    half <- min(max(score(0) / 2, -0.5), 0.5)
+    bound <- if (abs(half) < 5e-7) 0 else {
+      uniroot(function(b) score(b) - half, sort(c(0, sign(half))), extendInt = "downX", tol = 1e-10)$root
+    }
+    return(fit_of(bound * (abs(bound) < 20), Inf, c(NA, NA)))
+  }
+  as_controls <- -drop(X %*% (fit$b * c(terms$other, TRUE)))
+  means <- if (is.null(fit$mean)) c(NA, NA) else c(fit$mean(as_controls + effect), fit$mean(as_controls))
+  influence <- fit$variance * last_contrast(X, fit$weights) * fit$scores
+  fit_of(effect, by_influence(s, effect, sqrt(fit$variance), influence, 0 * a)$se, means, model = fit)
+}
+
+# `finish` adds what is particular to the estimator, and `...` are any further steps.
+add_regression <- function(name, model, finish = function(s, fit) fit, ...) {
+  KNOWN <<- c(KNOWN, name)
+  OWN_FACTOR <<- c(OWN_FACTOR, name)
+  WITH_COVARIATES <<- c(WITH_COVARIATES, name)
+  ESTIMATORS[[name]] <<- list(scores = function(s) regression_scores(model, s),
+                              estimate = function(s, y, a) finish(s, regression(model, s)), ...)
 }
 
 # ---- An analysis's subjects ---------------------------------------------------------------------

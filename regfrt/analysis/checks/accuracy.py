@@ -54,6 +54,12 @@ def about_the_approximation(
 ) -> Iterator[Caution]:
     """Warn where the asymptotic figures are rough, or ignore the selection of external controls."""
     planned = trial.spec.validity_of(analysis)
+    if found.fit.se == math.inf and not found.closed:
+        yield Caution(
+            "rough_approximation",
+            f"The estimate is no usual figure, because {found.wald}. The randomization test is not "
+            "affected.",
+        )
     if found.withheld or (not found.closed.normal if found.closed else isinstance(found.wald, str)):
         return
     if not planned.exact and (why := _doubt(trial, analysis, found, planned)):
@@ -125,8 +131,8 @@ def _doubt(
     if by_factor and cluster_correction(comparison)[1] < _FEWEST_FREEDOM:
         return "the clusters are too few for their unequal sizes and their covariates"
     weak = deciding.by.weak_points(estimator.weak_points) if deciding else estimator.weak_points
-    if weak is None:
-        return None
+    if (why := comparison.why_rough(found.fit)) or weak is None:
+        return why
     spec, subjects = trial.spec, trial.subjects
     used, outcome = subjects.used(spec, analysis), subjects.outcome(analysis)
     counts = {

@@ -10,7 +10,7 @@ from pydantic import Field
 from regfrt.endpoints.binary.outcome import Events
 from regfrt.endpoints.binary.spec import BinaryEndpoint
 from regfrt.simulation.generators import Parametric
-from regfrt.simulation.population import Dice, Drawn
+from regfrt.simulation.population import Cases, Dice, Drawn, Points
 from regfrt.simulation.resampling import Pool
 from regfrt.support.arrays import Flags, Floats, Integers
 from regfrt.support.numbers import percent
@@ -29,6 +29,13 @@ class Resampled(Pool):
         risk = math.fsum(self.outcome.values[rows].tolist()) / int(rows.sum())
         lost, gained = self._switching(np.array(shift))
         return risk - risk * max(float(lost), 0) + (1 - risk) * max(float(gained), 0)
+
+    def cases(self, shifts: tuple[float, float], rows: Flags) -> list[Cases]:
+        events, found = self.outcome.values[rows], []
+        for lost, gained in (np.maximum(self._switching(np.array(shift)), 0) for shift in shifts):
+            risks = np.where(events == 1, 1 - lost, gained)
+            found.append(Cases(Events.of(risks), np.ones(len(risks))))
+        return found
 
     def _switching(self, shift: Floats) -> tuple[Floats, Floats]:
         """The probabilities of losing and of gaining an event that give the shifted risk."""
@@ -57,6 +64,10 @@ class BinaryGenerator(Parametric):
 
     def expected(self, endpoint: BinaryEndpoint, predictor: Floats) -> Floats:
         return scipy.special.expit(scipy.special.logit(self.risk) + predictor)
+
+    def cases(self, endpoint: BinaryEndpoint, points: Points) -> list[Cases]:
+        risks = (self.expected(endpoint, arm) for arm in points.arms)
+        return [Cases(Events.of(arm), points.weights) for arm in risks]
 
     def in_words(self) -> str:
         return (

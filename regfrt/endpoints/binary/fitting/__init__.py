@@ -1,0 +1,1 @@
+"""What the estimators of a binary endpoint compute outside the engines."""
