@@ -181,7 +181,7 @@ class Randomization(DecidingTest):
 
 
 class WaldTest(DecidingTest):
-    """Wald's test decides a margin on a ratio of hazards or rates, on wins, or after imputation.
+    """Wald's test decides a margin on a regression's or Cox's ratio, on wins, or after imputation.
 
     It is `approximate`; with full borrowing it is `rests_on_external_data`.
     """
@@ -214,6 +214,15 @@ class ScoreTest(WaldTest):
 
     def weak_points(self, of_the_estimate: set[WeakPoint]) -> None:
         return None
+
+
+class StratifiedScoreTest(ScoreTest):
+    """The score test of Miettinen and Nurminen decides a margin with `mantel_haenszel`.
+
+    It is `approximate`.
+    """
+
+    name, refuses = "stratified score test", (*_WITHOUT_DRAWS, "clusters")
 
 
 class RubinsRules(DecidingTest):
@@ -349,15 +358,22 @@ class PosteriorRule(UnderAnAssumption):
         return of_the_estimate - {"one_variance"} | {"small_arms"}  # It pools no variance.
 
 
-TESTS = (Randomization, ScoreTest, WaldTest, RubinsRules, BiasBound, PosteriorRule)
+TESTS = (
+    *(Randomization, ScoreTest, StratifiedScoreTest, WaldTest),
+    *(RubinsRules, BiasBound, PosteriorRule),
+)
 
 
 def deciding_test(
     analysis: Analysis, endpoint: Endpoint, published: bool, set_may_change: bool
 ) -> DecidingTest:
     """Return the test that the plan has decide an analysis of `endpoint`."""
-    of_two_risks = endpoint.probability and estimator_of(analysis).has_means
-    kind: type[DecidingTest] = ScoreTest if of_two_risks else WaldTest
+    estimator = estimator_of(analysis)
+    kind: type[DecidingTest] = WaldTest
+    if endpoint.probability and estimator.has_means:
+        kind = ScoreTest
+    elif endpoint.probability and estimator.within_strata:
+        kind = StratifiedScoreTest
     if analysis.assumes:
         kind = PosteriorRule if analysis.traits.prior else BiasBound
     elif analysis.imputation and analysis.imputation.method == "multiple":

@@ -234,6 +234,7 @@ closed_test <- function(one, s) {
     return(test)
   }
   if (one$test == "score") {
+    if (!is.null(own <- step_of(s, "score_test", NULL))) return(own(s, null, one$level))
     use <- one$use[one$trial, ]
     lost <- step_of(s, "lost", function(s, use) FALSE)(s, use)
     sizes <- c(sum(s$a & !lost), sum(!s$a & !lost) + result$EFFBORR)

@@ -50,16 +50,34 @@ wald_test <- function(effect, se, z, level, df) {
   list(p = all_sides(pt(-z, df), pt(z, df)), limits = effect + c(-margin, margin))
 }
 
+clipped <- function(q, margin = 0) pmin(pmax(q, margin), 1 - margin)
+
+link_slope <- function(measure, q) switch(measure, risk_ratio = 1 / q, odds_ratio = 1 / (q * (1 - q)), 1)
+
+# The likeliest treated and control risk that have this `effect`.
+likeliest_risks <- function(measure, risks, sizes, effect) {
+  treated <- switch(measure, risk_ratio = function(q, by) q * exp(by),
+                    odds_ratio = function(q, by) plogis(qlogis(q) + by), `+`)
+  pair <- function(q) clipped(c(treated(q, effect), q), 1e-12)
+  score <- function(q) sum(sizes * (risks - q) / (q * (1 - q) * link_slope(measure, q)))
+  ends <- clipped(treated(0:1, -effect))
+  pair(falling_root(function(q) score(pair(q)), ends[1], ends[2]))
+}
+
+# The test by the statistic `z` of an effect, and the effects that it does not reject.
+inverted_test <- function(z, ratio, null, level, df) {
+  widest <- if (ratio) 15 else 1 - 1e-9
+  limit <- function(critical) falling_root(function(effect) z(effect) - critical, -widest, widest)
+  limits <- vapply(c(1, -1) * qt((1 + level) / 2, df), limit, 0)
+  if (ratio) limits <- ifelse(limits == c(-widest, widest), c(-Inf, NA), limits)  # Unbounded.
+  list(p = all_sides(pt(-z(null), df), pt(z(null), df)), limits = limits)
+}
+
 # Farrington and Manning's. `measurable` is FALSE where the standard error says nothing.
 score_test <- function(measure, means, sizes, se, measurable, null, level, df) {
   ratio <- grepl("ratio", measure)
-  slope <- switch(measure, risk_ratio = function(q) 1 / q,
-                  odds_ratio = function(q) 1 / (q * (1 - q)), function(q) 1)
-  treated <- switch(measure, risk_ratio = function(q, by) q * exp(by),
-                    odds_ratio = function(q, by) plogis(qlogis(q) + by), `+`)
-  within <- function(q, margin = 0) pmin(pmax(q, margin), 1 - margin)
-  variance <- function(q) sum(slope(q)^2 * q * (1 - q) / sizes)
-  risks <- within(means)
+  variance <- function(q) sum(link_slope(measure, q)^2 * q * (1 - q) / sizes)
+  risks <- clipped(means)
   if (ratio) means <- risks
   inside <- means > 1e-9 & means < 1 - 1e-9
   factor <- 1
@@ -67,17 +85,10 @@ score_test <- function(measure, means, sizes, se, measurable, null, level, df) {
     factor <- max(se^2 / variance(risks), min(pmin(risks, 1 - risks) * sizes) < 10)
   }
   z <- function(effect) {
-    pair <- function(q) within(c(treated(q, effect), q), 1e-12)
-    score <- function(q) sum(sizes * (risks - q) / (q * (1 - q) * slope(q)))
-    ends <- within(treated(0:1, -effect))
-    q <- pair(falling_root(function(q) score(pair(q)), ends[1], ends[2]))
-    -diff(slope(q) * (means - q)) / sqrt(factor * variance(q))
+    q <- likeliest_risks(measure, risks, sizes, effect)
+    -diff(link_slope(measure, q) * (means - q)) / sqrt(factor * variance(q))
   }
-  widest <- if (ratio) 15 else 1 - 1e-9
-  limit <- function(critical) falling_root(function(effect) z(effect) - critical, -widest, widest)
-  limits <- vapply(c(1, -1) * qt((1 + level) / 2, df), limit, 0)
-  if (ratio) limits <- ifelse(limits == c(-widest, widest), c(-Inf, NA), limits)  # Unbounded.
-  list(p = all_sides(pt(-z(null), df), pt(z(null), df)), limits = limits)
+  inverted_test(z, ratio, null, level, df)
 }
 
 # The robust mixture prior, from the prior and the arms' means in a row of ADRES. The treated

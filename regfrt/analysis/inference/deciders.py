@@ -1,9 +1,11 @@
 """The class that computes each deciding test, and the tests that need only the estimate."""
 
+import math
 from dataclasses import replace
 
 from regfrt.analysis.estimation.approximation import by_units, is_zero, wald, why_unreliable
-from regfrt.analysis.estimation.asymptotics import LINKS, TwoProbabilities, Wald
+from regfrt.analysis.estimation.asymptotics import LINKS, TwoProbabilities, Wald, wald_p
+from regfrt.analysis.estimation.stratified import StratifiedScores, tables_of
 from regfrt.analysis.external.deciders import UnderABound, UnderAPrior
 from regfrt.analysis.inference.conclusion import NO_VARIANCE, ClosedForm, Conclusion, Decider
 from regfrt.analysis.trial.arm_comparison import ArmComparison
@@ -19,7 +21,7 @@ _FEWEST_EVENTS = 10
 class ByWald(Decider):
     def closed_form(self, comparison: ArmComparison, fit: Fit) -> ClosedForm:
         if not isinstance(test := wald(comparison, fit), Wald):
-            return ClosedForm.withholding(NO_VARIANCE)
+            return ClosedForm.withholding(test if fit.se == math.inf else NO_VARIANCE)
         p_values = {side: test.p_value(self.analysis.null, side) for side in ALTERNATIVES}
         return ClosedForm(p_values, test.interval, df=test.df)
 
@@ -65,9 +67,23 @@ class ByScoreTest(Decider):
         return ClosedForm(p_values, test.interval, df=df)
 
 
+class ByStratifiedScoreTest(Decider):
+    def closed_form(self, comparison: ArmComparison, fit: Fit) -> ClosedForm:
+        frame, analysis = comparison.frame, self.analysis
+        tables = tables_of(frame.outcome, comparison.assignments[0], frame.stratum_codes)
+        if not tables.sizes.size:
+            return ClosedForm.withholding("no stratum has subjects of both arms")
+        if why_unreliable(comparison):
+            return ClosedForm.withholding(NO_VARIANCE)
+        test = StratifiedScores.of(str(analysis.measure), tables)
+        z = test.z(analysis.null)
+        return ClosedForm({side: wald_p(z, side) for side in ALTERNATIVES}, test.interval)
+
+
 _DECIDERS: dict[type[deciding.DecidingTest], type[Decider]] = {
     deciding.Randomization: Decider,
     deciding.ScoreTest: ByScoreTest,
+    deciding.StratifiedScoreTest: ByStratifiedScoreTest,
     deciding.WaldTest: ByWald,
     deciding.RubinsRules: ByRubinsRules,
     deciding.BiasBound: UnderABound,
