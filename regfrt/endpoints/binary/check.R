@@ -65,3 +65,25 @@ ESTIMATORS$mantel_haenszel <- list(
     if (in_clusters(s)) z else sign(z) * sqrt(c(na.omit(unname(by_mantelhaen(tables_of(s))$statistic)), 0)[1])
   }
 )
+
+# ---- Logistic regression ------------------------------------------------------------------------
+
+# Firth's fit is glm's of outcomes that are moved towards a half by their leverages, until both agree.
+logistic_model <- function(s, X, offset) {
+  if (!identical(s$FIRTHFL, "Y")) return(by_glm(s$y, X, offset, binomial()))
+  predictor <- offset
+  for (iteration in 1:500) {
+    h <- hat(cbind(1, X) * sqrt(dlogis(predictor)), intercept = FALSE)
+    fit <- suppressWarnings(glm.fit(cbind(1, X), (s$y + h / 2) / (1 + h), 1 + h, offset = offset,
+                                    family = quasibinomial(), control = glm.control(1e-13, 100)))
+    moved <- max(abs(fit$linear.predictors - predictor))
+    predictor <- fit$linear.predictors
+    if (moved < 1e-11) break
+  }
+  weights <- dlogis(predictor)
+  list(b = coef(fit)[-1], scores = s$y - plogis(predictor), weights = weights,
+       variance = 1 / sum(weights * last_contrast(X, weights)^2),
+       mean = function(by) mean(plogis(predictor + by)))
+}
+
+add_regression("logistic", logistic_model)

@@ -5,7 +5,7 @@ from typing import ClassVar
 from regfrt.endpoints.binary.spec import BinaryEndpoint
 from regfrt.endpoints.of_means import DifferenceInMeans
 from regfrt.spec.analyses import Analysis
-from regfrt.spec.estimator import Conditional, OnScores, Options, WeakPoint
+from regfrt.spec.estimator import Conditional, OnScores, Options, Regression, WeakPoint
 from regfrt.spec.traits import Measure
 
 _OF_EVENTS: Options = ("missing.value", "sensitivity.tipping_point")
@@ -53,4 +53,26 @@ class MantelHaenszelOdds(Conditional, MantelHaenszel):
     measures, effect_name = ("odds_ratio",), "conditional odds ratio"
 
 
-ESTIMATORS = (Proportions, MantelHaenszel, MantelHaenszelOdds)
+class Logistic(Conditional, Regression):
+    key, title, kinds = "logistic", "logistic regression", (BinaryEndpoint,)
+    measures, effect_name = ("odds_ratio",), "conditional odds ratio"
+    options = (*Regression.options, *_OF_EVENTS, "firth")
+    description = (
+        "<em>Logistic regression</em> has the arm, the covariates and any prognostic score as its "
+        "terms. A subject's score is the outcome less the fitted risk."
+    )
+
+    @property
+    def name(self) -> str:
+        return "Firth's " * self.analysis.firth + self.title
+
+    def describe(self) -> list[str]:
+        firth = (
+            "<em>Firth's penalty</em> adds half the log determinant of the information to the log "
+            "likelihood, with and without the arm, which keeps the estimate finite under "
+            "separation. The confidence interval is Wald's, from the information at that estimate."
+        )
+        return super().describe() + [firth] * self.analysis.firth
+
+
+ESTIMATORS = (Proportions, MantelHaenszel, MantelHaenszelOdds, Logistic)
