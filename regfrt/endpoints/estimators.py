@@ -5,6 +5,7 @@ from regfrt.endpoints.binary import estimators as binary
 from regfrt.endpoints.continuous import estimators as continuous
 from regfrt.endpoints.count import estimators as count
 from regfrt.endpoints.hierarchical import estimators as hierarchical
+from regfrt.endpoints.ordinal import estimators as ordinal
 from regfrt.endpoints.repeated_measures import estimators as repeated_measures
 from regfrt.endpoints.time_to_event import estimators as time_to_event
 from regfrt.spec.analyses import Analysis, Conformal, EstimatorName, Tuning
@@ -14,7 +15,7 @@ from regfrt.spec.estimator import Estimator
 ESTIMATORS: tuple[type[Estimator], ...] = (
     *(*of_means.ESTIMATORS, *binary.ESTIMATORS, *continuous.ESTIMATORS),
     *(*time_to_event.ESTIMATORS, *repeated_measures.ESTIMATORS),
-    *(*count.ESTIMATORS, *hierarchical.ESTIMATORS),
+    *(*count.ESTIMATORS, *hierarchical.ESTIMATORS, *ordinal.ESTIMATORS),
 )
 """The estimators, in the order of the documents. Several share a key, such as `ancova`, where it
 means another computation for another kind of endpoint."""
@@ -34,8 +35,13 @@ def estimators_for(kind: type[Endpoint]) -> list[type[Estimator]]:
 
 
 def usual_estimator(analysis: Analysis, kind: type[Endpoint]) -> EstimatorName:
-    """The default estimator: the borrowing's, or else the endpoint's first that allows it."""
+    """The default estimator: the borrowing's, or else the endpoint's first that allows it.
+
+    Only those count that give the analysis's measure, if it states one.
+    """
     own = estimators_for(kind)
+    if measure := analysis.measure:
+        own = [other for other in own if measure in (other.measures or [measure])] or own
     usual = [estimator for estimator in own if estimator.key == analysis.traits.estimator]
     able = [estimator for estimator in own if analysis.way in estimator.ways]
     return (usual or able or own)[0].key

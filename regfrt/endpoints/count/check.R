@@ -41,9 +41,13 @@ count_scores <- function(s) {
   with(negative_binomial_fit(s, s$y), round((s$y - m) / (1 + k * m), 12) / mean(m / (1 + k * m)))
 }
 
+totals_by_arm <- function(s) {
+  c(crossprod(cbind(s$y, s$use$EXPOSURE[seq_along(s$a)]), cbind(s$a, s$control)))
+}
+
 negative_binomial <- function(s, y, a) {
   exposure <- s$use$EXPOSURE[seq_along(a)]
-  details <- c(sum(a * y), sum(a * exposure), sum(s$control * y), sum(s$control * exposure))
+  details <- totals_by_arm(s)
   if (!any(details[c(1, 3)] > 0)) return(fit_of(0, 0, c(0, 0), details = details))
   if (sum(a * s$of_scores$adjusted$M(a)) <= 1e-9 * length(a)) return(fit_of(0, 0, NULL))
   empty <- ave(y, a) == 0
@@ -79,3 +83,17 @@ OWN_FACTOR <- c(OWN_FACTOR, "negative_binomial")
 WITH_COVARIATES <- c(WITH_COVARIATES, "negative_binomial")
 
 ENDPOINTS$count <- list(scores = count_scores, estimate = negative_binomial)
+
+poisson_model <- function(s, X, offset) by_glm(s$y, X, offset, poisson(), s$use$EXPOSURE)
+
+with_pearsons_scale <- function(s, fit) {
+  if (fit$se > 0) fit$details <- totals_by_arm(s)
+  if (is.null(fit$model)) return(fit)
+  df <- length(s$a) - length(fit$model$b) - 1
+  scale <- if (df > 0) sum(fit$model$scores^2 / fit$model$weights) / df else 0
+  if (s$ESTIMATR == "quasi_poisson" && !in_clusters(s)) fit[c("se", "df")] <- list(fit$se * sqrt(scale), df)
+  modifyList(fit, list(details = c(fit$details, scale)))
+}
+
+add_regression("poisson", poisson_model, with_pearsons_scale)
+add_regression("quasi_poisson", poisson_model, with_pearsons_scale)

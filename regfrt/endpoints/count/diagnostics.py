@@ -7,15 +7,18 @@ import numpy as np
 
 from regfrt.analysis.checks.diagnostics import EndpointDiagnostics
 from regfrt.analysis.trial.model_frame import independent_columns, model_frame
+from regfrt.endpoints.count.estimators import OfCounts
 from regfrt.endpoints.count.fitting.negative_binomial import regress
 from regfrt.endpoints.count.fitting.rate_ratio import fit_rate_ratio
 from regfrt.endpoints.count.outcome import Counts
+from regfrt.endpoints.estimators import estimator_of
 from regfrt.engine import Fallback, Fit
 
 
 class Diagnostics(EndpointDiagnostics):
     def why_no_interval(self, fit: Fit) -> str | None:
-        if Fallback.bounded_ratio not in fit.fallbacks or fit.treated_mean is not None:
+        separated = Fallback.bounded_ratio in fit.fallbacks and fit.treated_mean is None
+        if not separated or fit.se:
             return None
         return (
             "the rate ratio has no finite estimate: wherever the covariates let the arms be "
@@ -28,7 +31,7 @@ class Diagnostics(EndpointDiagnostics):
         spec, subjects, analysis = self.spec, self.subjects, self.analysis
         rows = subjects.used(spec, analysis) & subjects.in_trial
         counts, treated = cast(Counts, subjects.outcome(analysis))[rows], subjects.arms["treated"]
-        if not counts.values.any():
+        if not (counts.values.any() and isinstance(estimator_of(analysis), OfCounts)):
             return
         covariates, order = subjects.model_columns(spec, analysis, rows), np.arange(rows.sum())
         if analysis.estimator == "ancova":

@@ -1,8 +1,11 @@
 """The rules and words of the estimators of a rate ratio."""
 
+from typing import ClassVar
+
 from regfrt.endpoints.count.spec import CountEndpoint
 from regfrt.endpoints.of_means import Penalised
-from regfrt.spec.estimator import WEIGHTED_TO_THE_TRIAL, OnScores, WeakPoint
+from regfrt.spec.analyses import EstimatorName
+from regfrt.spec.estimator import WEIGHTED_TO_THE_TRIAL, OnScores, Regression, WeakPoint
 
 
 class OfCounts(OnScores):
@@ -48,4 +51,35 @@ class AdjustedRateRatio(Penalised, OfCounts):
     )
 
 
-ESTIMATORS = (NegativeBinomial, AdjustedRateRatio)
+class Poisson(Regression):
+    key: ClassVar[EstimatorName] = "poisson"
+    title, kinds = "Poisson regression", (CountEndpoint,)
+    whole_outcome, unseen_skewness = True, OfCounts.unseen_skewness
+    also_unchanged = OfCounts.also_unchanged
+    description = (
+        "<em>Poisson regression</em> of the counts has the arm, the covariates and any prognostic "
+        "score as its terms, and the logarithm of the exposure as its offset. A subject's score is "
+        "the count less its fitted mean. The model's standard error is too small if the counts "
+        "are overdispersed, but the randomization test does not use it."
+    )
+
+    @property
+    def weak_points(self) -> set[WeakPoint]:
+        return super().weak_points | {"one_dispersion"}
+
+
+class QuasiPoisson(Poisson):
+    key, title = "quasi_poisson", "quasi-Poisson regression"
+    standard_error = "the information and Pearson's scale for a quasi-Poisson model"
+    description = (
+        f"{Poisson.description}\n"
+        "<em>Quasi-Poisson regression</em> is that model, with the variance multiplied by "
+        "Pearson's chi-square over its degrees of freedom, and with Student's t."
+    )
+
+    @property
+    def uses_t(self) -> bool:
+        return True
+
+
+ESTIMATORS = (NegativeBinomial, AdjustedRateRatio, Poisson, QuasiPoisson)

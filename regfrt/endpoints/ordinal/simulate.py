@@ -2,10 +2,14 @@
 
 from typing import Any, Literal
 
+import numpy as np
+import scipy  # It loads its parts on first use, and a scenario's keys need none.
+
 from regfrt.data.outcome import Outcome
 from regfrt.endpoints.hierarchical.simulate import Graded, OfWins
 from regfrt.endpoints.ordinal.spec import OrdinalEndpoint
 from regfrt.simulation.generators import Chances
+from regfrt.simulation.population import Cases, Points
 from regfrt.support.arrays import Floats
 
 
@@ -31,6 +35,13 @@ class OrdinalGenerator(OfWins):
 
     def subjects(self, endpoint: OrdinalEndpoint, predictor: Floats, chances: Floats) -> Outcome:
         return self._scale.outcome(predictor, chances[0], chances[0])
+
+    def cases(self, endpoint: OrdinalEndpoint, points: Points) -> list[Cases]:
+        cuts = scipy.special.logit(np.cumsum(self.probabilities)[:-1])
+        levels = Outcome.of(np.repeat(np.arange(len(cuts) + 1.0), len(points.weights)))
+        at_most = (scipy.special.expit(cuts[:, None] - arm) for arm in points.arms)
+        chances = (np.diff(arm, axis=0, prepend=0, append=1) for arm in at_most)
+        return [Cases(levels, (arm * points.weights).ravel()) for arm in chances]
 
     def in_words(self) -> str:
         return f"The outcome has {self._scale.in_words()}."

@@ -22,6 +22,7 @@ class OrdinalEndpoint(ComparedInPairs, AtOneVisit):
     """Every value that the outcome may take, the worst first."""
 
     noun = "an ordinal outcome"
+    measures = (*ComparedInPairs.measures, "odds_ratio")
     better = "higher"
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)", "levels": [1, 2]}
 

@@ -177,6 +177,7 @@ check_curves <- function(one, ...) {
   if (!NROW(stored)) return()
   followed <- one$use[one$trial & !is.na(one$use$TIME), ]
   arm <- one$data$ADANL$ANLGRP[match(key(followed), key(one$data$ADANL))]
+  if (!is.null(followed$ROLE)) arm <- followed$ROLE
   s <- list(use = followed, sets = risk_sets(followed, ended(followed)))
   reverse <- risk_sets(followed, !ended(followed))
   competing <- one$plan$ENDTYPE == "cumulative_incidence"
@@ -216,6 +217,26 @@ hazard_draw <- function(s, y, a) {
 
 KNOWN <- c(KNOWN, "log_rank", "kaplan_meier", "weighted_cox")
 OWN_FACTOR <- c(OWN_FACTOR, "log_rank")
+
+cox_model <- function(s, X, offset) {
+  event <- s$use$EVENTFL == "Y"
+  if (!any(event)) return(list(b = 0, variance = Inf, scores = 0 * event, weights = 0 * event))
+  strata <- survival::strata
+  times <- if (all(s$use$ENTRY == 0)) survival::Surv(s$use$TIME, event) else {
+    survival::Surv(ifelse(s$use$ENTRY > 0, s$use$ENTRY, -1), s$use$TIME, event)
+  }
+  terms <- reformulate(c(if (ncol(X)) "X", "offset(offset)", "strata(s$use$HSTRATUM)"), "times")
+  settings <- survival::coxph.control(eps = 1e-13, toler.chol = 1e-15, iter.max = 100, timefix = FALSE)
+  fit <- suppressWarnings(survival::coxph(terms, ties = s$TIES, control = settings))
+  list(b = replace(coef(fit), is.na(coef(fit)), 0), variance = tail(c(fit$var), 1),
+       scores = unname(residuals(fit)), weights = event - unname(residuals(fit)))
+}
+
+add_regression("cox", cox_model, set_up = function(s) modifyList(s, list(sd = 1)), function(s, fit) {
+  event <- s$use$EVENTFL == "Y"
+  if (fit$se > 0) fit$means <- c(mean(event[s$a == 1]), mean(event[s$control]))
+  fit
+})
 
 ENDPOINTS$hazard_ratio <- list(
   estimate = hazard_ratio, draw = hazard_draw, check = check_curves,

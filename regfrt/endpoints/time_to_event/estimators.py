@@ -8,7 +8,13 @@ from regfrt.endpoints.time_to_event.spec import AtHorizon, HazardRatioEndpoint
 from regfrt.spec.analyses import Analysis, VarianceRatio
 from regfrt.spec.document import Fault
 from regfrt.spec.endpoint import Endpoint
-from regfrt.spec.estimator import WEIGHTED_TO_THE_TRIAL, Estimator, WeakPoint
+from regfrt.spec.estimator import (
+    WEIGHTED_TO_THE_TRIAL,
+    Conditional,
+    Estimator,
+    Regression,
+    WeakPoint,
+)
 
 
 class KaplanMeier(Estimator):
@@ -125,4 +131,19 @@ class WeightedCox(OfHazards):
         return 0
 
 
-ESTIMATORS = (KaplanMeier, LogRank, AdjustedLogRank, WeightedCox)
+class Cox(Conditional, Regression):
+    key, title, kinds = "cox", "Cox regression", (HazardRatioEndpoint,)
+    whole_outcome, effect_name = True, "conditional hazard ratio"
+    allocation_remedy = OfHazards.allocation_remedy
+    description = (
+        "<em>Cox regression</em> has the arm, the covariates and any prognostic score as its "
+        "terms, and a baseline hazard for each stratum of the endpoint. A subject's score is the "
+        "martingale residual."
+    )
+
+    @property
+    def weak_points(self) -> set[WeakPoint]:
+        return super().weak_points | {"fitted_terms"}
+
+
+ESTIMATORS = (KaplanMeier, LogRank, AdjustedLogRank, WeightedCox, Cox)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Literal, NamedTuple, Self, cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.endpoints.time_to_event.spec import AtHorizon, TimeToEvent
 from regfrt.errors import DataError
 from regfrt.simulation.generators import Parametric
-from regfrt.simulation.population import Among, Dice, Drawn, Points
+from regfrt.simulation.population import Among, Cases, Dice, Drawn, Points
 from regfrt.simulation.resampling import Pool
 from regfrt.spec.base import added
 from regfrt.spec.document import Fault
@@ -25,6 +26,9 @@ from regfrt.support.text import listed
 _RISK_GROUPS = 512
 _TIMES = 4000
 _WIDEST = 100
+_PERIODS = 32
+"""The periods into which follow-up is cut for the limit of Cox regression."""
+_RESAMPLED_CASES = 2**16
 
 
 class RiskSets(NamedTuple):
@@ -120,6 +124,13 @@ class Resampled(Pool):
             return super().true_effect(effect, among, measure, sizes, versus)
         strata, rows = _by_stratum(self.endpoint, self.covariates, self.size), self.among(among)
         return _cox_limit((self._risk_sets(effect, versus, rows & own) for own in strata), sizes)
+
+    def cases(self, shifts: tuple[float, float], rows: Flags) -> list[Cases]:
+        """Many copies of the subjects, with the same random numbers under either arm."""
+        copies = np.tile(np.flatnonzero(rows), _RESAMPLED_CASES // int(rows.sum()) + 1)
+        ones = np.ones(len(copies))
+        arms = (self.shifted(Dice(0, 0), "truth", copies, shift * ones) for shift in shifts)
+        return [Cases(replace(arm, values=arm.event * ones), ones) for arm in arms]
 
     def _curve(self) -> KaplanMeier:
         return kaplan_meier(self.outcome.time, self.outcome.event)
@@ -229,6 +240,26 @@ class SurvivalGenerator(Parametric):
         risk_sets = (self._risk_sets(endpoint, points.arms, part) for part in parts if part.any())
         return _cox_limit(risk_sets, sizes)
 
+    def cases(self, endpoint: TimeToEvent, points: Points) -> list[Cases]:
+        """Each point in each period: weighted by its time at risk, with its hazard as the value.
+
+        Time runs on the scale of the baseline cumulative hazard, on which every hazard is constant.
+        """
+        scale = float(self._weibull_scale(np.zeros(1))[0])
+        hazards = np.exp(-np.clip(points.arms, -60, 60))
+        end = min((self.follow_up or math.inf) + self.accrual, endpoint.censored_at)
+        last = min(10 / hazards.min(), (end / scale) ** self.shape)
+        edges = np.append(0, np.geomspace(min(1 / hazards.max(), last) / 20, last, _PERIODS))
+        middles = scale * ((edges[1:] + edges[:-1]) / 2) ** (1 / self.shape)
+        periods, found = np.repeat(np.arange(_PERIODS) + 0.0, len(points.weights)), []
+        follow_up = FollowUp.seen(periods + 1, np.ones(len(periods), bool), entry=periods)
+        for hazard, dropout in zip(hazards, self._dropouts(), strict=True):
+            at_risk = -np.diff(np.exp(-edges[:, None] * hazard), axis=0) / hazard
+            weights = at_risk * self._followed(middles, dropout)[:, None] * points.weights
+            outcome = replace(follow_up, values=np.tile(hazard, _PERIODS))
+            found.append(Cases(outcome, weights.ravel()))
+        return found
+
     def in_words(self) -> str:
         text = (
             f"The time to the event follows a Weibull model of shape {stated(self.shape)}, in "
@@ -272,6 +303,13 @@ class SurvivalGenerator(Parametric):
         """The hazards of dropout with treatment and without."""
         return self.dropout if self.treated_dropout is None else self.treated_dropout, self.dropout
 
+    def _followed(self, times: Floats, dropout: float) -> Floats:
+        """The share who are still followed at these times, before the last follow-up ends."""
+        followed = np.exp(-dropout * times)
+        if self.accrual:
+            followed *= np.minimum(1, ((self.follow_up or 0) - times) / self.accrual + 1)
+        return followed
+
     def _weibull_scale(self, predictor: Floats) -> Floats:
         exponent = (predictor - math.log(math.log(2))) / self.shape
         # Far beyond any hazard ratio of interest; the limit only keeps the arithmetic finite.
@@ -292,9 +330,7 @@ class SurvivalGenerator(Parametric):
             shares, means = _grouped(predictor, weights)
             hazards = (edges / self._weibull_scale(means)[:, None]) ** self.shape
             surviving = (shares[:, None] * np.exp(-hazards)).sum(axis=0)
-            followed = np.exp(-dropout * middles)
-            if self.accrual:
-                followed *= np.minimum(1, ((self.follow_up or 0) - middles) / self.accrual + 1)
+            followed = self._followed(middles, dropout)
             events.append(-np.diff(surviving) * followed)
             at_risk.append((surviving[1:] + surviving[:-1]) / 2 * followed)
         return RiskSets(np.array(events), np.array(at_risk))

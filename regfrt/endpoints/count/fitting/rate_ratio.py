@@ -85,6 +85,14 @@ def fit_rate_ratio(terms: Floats, treated: Flags, counts: Counts) -> RateRatio:
     return replace(_fitted(terms, treated, events, exposure), separated=True)
 
 
+def totals_by_arm(counts: Counts, treated: Flags, controls: Flags) -> dict[str, dict[str, float]]:
+    """Each arm's events and exposure, as the results' `details` hold them."""
+    return {
+        name: {"events": float(arm.values.sum()), "exposure": math.fsum(arm.exposure)}
+        for name, arm in (("treated", counts[treated]), ("control", counts[controls]))
+    }
+
+
 class RateComparison(WithDiscrepancy):
     serves = OfCounts
 
@@ -113,10 +121,7 @@ class RateComparison(WithDiscrepancy):
     def estimated(self, fit: Fit) -> Fit:
         """Give the fit the log rate ratio, its standard error, and each arm's rate and events."""
         counts, (treated, controls) = self.frame.whole_as(Counts), self.arms
-        details = {
-            name: {"events": float(arm.values.sum()), "exposure": math.fsum(arm.exposure)}
-            for name, arm in (("treated", counts[treated]), ("control", counts[controls]))
-        }
+        details = totals_by_arm(counts, treated, controls)
         events = [arm["events"] for arm in details.values()]
         met = fit.fallbacks if all(events) else fit.fallbacks | Fallback.bounded_ratio
         if not any(events):

@@ -24,7 +24,7 @@ class CoxFit:
     """Whether a group had no events to compare, and was given up to half of one."""
 
 
-class _EventTimes:
+class EventTimes:
     """The event times, stratum by stratum. A subject is at risk at the times [first:stop]."""
 
     def __init__(self, follow_up: FollowUp, counted: Flags) -> None:
@@ -61,7 +61,7 @@ def cox(follow_up: FollowUp, group: Flags, weights: Floats) -> CoxFit:
 
     Subjects of weight 0 are left out.
     """
-    times = _EventTimes(follow_up, follow_up.event & (weights > 0))
+    times = EventTimes(follow_up, follow_up.event & (weights > 0))
     sides = weights * group, weights * ~group
     events, ending = times.ending(np.ones(len(group))), np.array([*map(times.ending, sides)])
     at_risk = np.array([*map(times.at_risk, sides)])

@@ -1,0 +1,1 @@
+"""What the estimators of an ordinal endpoint compute outside the engines."""
