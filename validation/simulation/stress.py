@@ -33,8 +33,9 @@ from regfrt.simulation.resolved_scenario import make_plan
 from regfrt.simulation.scenario import Scenario
 from regfrt.simulation.simulated_trial import has_both_arms, observe, simulate_trial
 from regfrt.simulation.stopping import can_stop_early, decide, decide_early
+from regfrt.spec.estimator import Regression
 from regfrt.spec.loading import read_document, validate
-from regfrt.spec.traits import BORROWINGS, RATIOS
+from regfrt.spec.traits import BORROWINGS, OF_WINS, RATIOS
 from regfrt.support.numbers import rejects
 
 STRESSES = POPULATIONS | SIDE_EFFECTS | ARMS_AND_SETS
@@ -126,7 +127,9 @@ def cells(name, endpoint):
     stress, kind, seen = STRESSES[name], KINDS[endpoint], set()
     if stress.by_type and kind.generator["type"] not in stress.by_type:
         return
-    measures = ENDPOINTS[endpoint].measures[: 1 if kind.brief and not stress.all_measures else None]
+    measures = ENDPOINTS[endpoint].measures
+    if not stress.all_measures:
+        measures = [measure for measure in measures if measure not in OF_WINS[1:]]
     cases = ("no effect", "margin") if kind.brief else ("no effect", "effect", "margin")
     for position, measure in enumerate(measures):
         # The comparators are tried on the default measure alone.
@@ -155,6 +158,8 @@ def adds_something(stress, case, spec):
     if case == "margin":  # A constant effect, taken off again, leaves the case without one.
         guarantee = spec.validity_of(analysis).guarantee
         return guarantee != "exact_if_constant_effect" or not stress.constant
+    if isinstance(estimator_of(analysis), Regression):  # Its margin's test inverts its interval.
+        return case == "no effect"
     usual = usual_estimator(analysis, type(spec.endpoint_of(analysis)))
     comparator = analysis.traits.pools and analysis.estimator != usual
     return case == "no effect" or not (

@@ -18,6 +18,7 @@ DEATH_AND_FUNCTION = {
     "walk": {"type": "continuous", "missing": 0.1},
 }
 BY_A_HALF = {"better": "higher", "threshold": 0.5}
+FIRTH = {"id": "logistic.firth", "borrowing": "none", "estimator": "logistic", "firth": True}
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,7 @@ class Kind:
     """Its own, which take long."""
     comparators: tuple[dict, ...] = ()
     brief: bool = False
-    """Its measures share one test, so the later ones meet only the stresses with `all_measures`;
-    and its margin's test and warnings are those of its interval, so that one case shows both."""
+    """Its margin's test and warnings are those of its interval, so that one case shows both."""
 
 
 def imputed(assumption, method="conditional_mean", borrowing="none"):
@@ -53,7 +53,7 @@ def predictive(scale):
 
 KINDS = {
     "continuous": Kind({"type": "continuous"}, methods=(predictive(0.5),)),
-    "binary": Kind({"type": "binary", "risk": 0.5}, bound=0.02, methods=(predictive(1),)),
+    "binary": Kind({"type": "binary", "risk": 0.5}, bound=0.02, methods=(predictive(1), FIRTH)),
     "rmst": Kind(WEIBULL, {"horizon": 3}),
     "survival_probability": Kind(WEIBULL, {"horizon": 1.5}, 0.02),
     "cumulative_incidence": Kind(WEIBULL | {"competing": 0.2}, {"horizon": 2}, 0.02),
@@ -142,6 +142,7 @@ class Stress:
     own_methods: bool = False
     """Also the kind's own."""
     all_measures: bool = False
+    """Also the win odds and the net benefit, which share their test with the win ratio."""
     bias: float = 0
     diluted: float = 1
     """The share of the effect that is left in the outcome as it is analysed."""
@@ -254,6 +255,7 @@ POPULATIONS = {
             "count": {"rate": 0.12},
             "ordinal": {"probabilities": [0.03, 0.07, 0.9]},
         },
+        methods=(FIRTH,),
     ),
     "skewed": Stress(
         "60:20, with a skewness or a dispersion of 3, or a steeply falling hazard",
@@ -371,6 +373,19 @@ POPULATIONS = {
         **published(
             "continuous", [{"subjects": 60, "mean": one, "sd": 1} for one in (-0.2, 0, 0, 0.2)]
         ),
+    ),
+    "poisson-counts": Stress(
+        "100:100 counts without overdispersion",
+        (100, 100, 100),
+        by_type={"count": {"dispersion": 0}},
+        wanted=lambda analysis: analysis.get("estimator") in ("poisson", "quasi_poisson"),
+    ),
+    "three-arms": Stress(
+        "40:40:40 in one regression, and the third arm has twice the effect",
+        (40, 40, 100),
+        by_type={"binary": {}, "ordinal": {}, "survival": {}},
+        scenario={"arms": [{"name": "low", "effect": 1}, {"name": "high", "effect": 2}]},
+        analysis={"all_arms": True},
     ),
     "unequal-spread": Stress(
         "The controls are twice as variable as the treated",
