@@ -20,6 +20,11 @@ FROM_R = {
         "jump": {"estimate": -3.635, "se": 0.8971757},
     },
     "survival": {"pooled": {"estimate": 0.630757, "ci": (0.4832188, 0.8233422)}},
+    "response-rate": {
+        "difference": {"ci": (0.0168110063, 0.2831889937), "p_asymptotic": 0.0148409262},
+        "odds": {"estimate": 1.8974359, "ci": (1.06380797, 3.38431661)},
+        "logistic": {"estimate": 1.90911453, "ci": (1.06734501, 3.41475179)},
+    },
     "published": {"map": {"ci": (0.1040543, 0.5815321)}},
     "joint-rank": {"joint-rank": {"estimate": 1.77855, "ci": (1.193889, 2.649525)}},
     "two-doses": {

@@ -184,6 +184,7 @@ def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> F
         what = "standard error is" if closed and not closed.withheld else what
         notes.append(f"The asymptotic {what} withheld: {main.wald}.")
     notes += filter(None, [estimator_of(analysis).caveat])
+    notes += main.comparison.notes()
     errors = None
     if isinstance(main.wald, Wald) and not analysis.assumes:
         errors = main.comparison.errors_of_means(fit)

@@ -39,7 +39,7 @@ def alternative(context: Context, analysis: Analysis) -> str:
     if analysis.null:
         return f"an effect {'above' if side == 'greater' else 'below'} that value"
     summary = context.summary(str(analysis.endpoint))
-    summary = "outcome" if estimator_of(analysis).effect_name else summary
+    summary = "outcome" if estimator_of(analysis).effect_name and not analysis.is_ratio else summary
     return f"a {'higher' if side == 'greater' else 'lower'} {summary} with treatment"
 
 

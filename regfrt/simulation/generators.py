@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from regfrt.data.outcome import Outcome
-from regfrt.simulation.population import Drawn, Points, contrast
+from regfrt.simulation.population import Cases, Drawn, Points, contrast
 from regfrt.simulation.resampling import Pool
 from regfrt.spec.base import SHA256_PATTERN, Identifier, Section, added
 from regfrt.spec.document import Fault
@@ -175,6 +175,10 @@ class Parametric(Section):
     ) -> float:
         """The value that the measure's estimate tends to, with arms in the ratio of `sizes`."""
         return contrast(self.true_means(endpoint, points), measure)
+
+    def cases(self, endpoint: Any, points: Points) -> list[Cases]:
+        """The points' cases with treatment and without, if the family has a conditional effect."""
+        raise NotImplementedError
 
     def in_a_spec(self, name: str, keys: dict[str, Any]) -> dict[str, dict[str, Any]]:
         """The `endpoints` of a spec for the simulated subjects, from the simulated one's keys."""

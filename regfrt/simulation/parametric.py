@@ -9,11 +9,13 @@ import numpy as np
 from scipy import special
 
 from regfrt.simulation.generators import Normal, Parametric, SimulatedCovariate, Uniform
-from regfrt.simulation.population import Among, Dice, Drawn, Points, Sample, everyone
+from regfrt.simulation.population import Among, Cases, Dice, Drawn, Points, Sample, everyone
 from regfrt.spec.endpoint import Endpoint
 from regfrt.support.arrays import Floats, cell_codes
 
 _INTEGRATION_POINTS = 2**17
+_MEMBERS = 2**12
+"""The number of those points to which a regression is fitted."""
 _SHAPES = {"linear": np.positive, "square": np.square, "absolute": np.abs, "sine": np.sin}
 
 
@@ -78,6 +80,15 @@ class ParametricPopulation:
     ) -> float:
         points = self._points(effect, among, versus)
         return self.model.true_effect(self.endpoint, points, measure, sizes)
+
+    def endless(
+        self, effect: float, among: Among, versus: float
+    ) -> tuple[dict[str, Floats], list[Cases]]:
+        arms, weights, covariates, strata = self._points(effect, among, versus)
+        rows = np.flatnonzero(weights)[-_MEMBERS:]
+        covariates = {name: values[rows] for name, values in covariates.items()}
+        points = Points([arm[rows] for arm in arms], weights[rows], covariates, strata[rows])
+        return covariates, self.model.cases(self.endpoint, points)
 
     def _points(self, effect: float, among: Among, versus: float = 0) -> Points:
         points = _integration_points(self.model)

@@ -91,6 +91,16 @@ class Points(NamedTuple):
         return float(np.average(values, weights=self.weights))
 
 
+class Cases(NamedTuple):
+    """Weighted outcomes that stand for one arm of an endless trial.
+
+    They run through the population's members once or several times. An event may be a fraction.
+    """
+
+    outcome: Outcome
+    weights: Floats
+
+
 class Population(Protocol):
     def draw(self, dice: Dice, trial: int, effect: float, biases: Floats) -> Sample:
         """Draw `trial` subjects, and an external one for each of the hidden `biases`."""
@@ -105,6 +115,11 @@ class Population(Protocol):
 
         `versus` is the effect of the arm that serves as the control.
         """
+
+    def endless(
+        self, effect: float, among: Among, versus: float
+    ) -> tuple[dict[str, Floats], list[Cases]]:
+        """The covariates of the population's members, and their cases under each arm."""
 
 
 def contrast(means: tuple[float, float], measure: str) -> float:

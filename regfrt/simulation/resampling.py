@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from regfrt.data.outcome import Outcome
-from regfrt.simulation.population import Among, Dice, Sample, contrast, everyone
+from regfrt.simulation.population import Among, Cases, Dice, Sample, contrast, everyone
 from regfrt.support.arrays import Flags, Floats, Integers
 
 
@@ -80,6 +80,16 @@ class Pool(ABC):
     ) -> float:
         rows = self.among(among)
         return contrast((self.mean(effect, rows), self.mean(versus, rows)), measure)
+
+    def endless(
+        self, effect: float, among: Among, versus: float
+    ) -> tuple[dict[str, Floats], list[Cases]]:
+        rows = self.among(among)
+        return self.only(rows).covariates, self.cases((effect, versus), rows)
+
+    def cases(self, shifts: tuple[float, float], rows: Flags) -> list[Cases]:
+        """The cases of `rows` after each shift, if the family has a conditional effect."""
+        raise NotImplementedError
 
     def among(self, among: Among) -> Flags:
         return np.ones(self.size, bool) & among(self.covariates)

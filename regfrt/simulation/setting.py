@@ -11,6 +11,7 @@ import numpy as np
 from regfrt.analysis.trial.subjects import Subjects
 from regfrt.data.studies import Studies
 from regfrt.errors import SpecError
+from regfrt.simulation.conditional import conditional_effect, conditioning
 from regfrt.simulation.population import Population
 from regfrt.simulation.scenario import Cell, Scenario
 from regfrt.spec import Spec
@@ -55,8 +56,11 @@ class Setting:
                 partial(belongs, spec, analysis),
             )
             total = sum(sizes[arm] for arm in arms)
+            effect_of = population.true_effect
+            if conditioning(analysis):
+                effect_of = partial(conditional_effect, spec, analysis, population)
             effects = {
-                arm: population.true_effect(
+                arm: effect_of(
                     gains[arm], among, analysis.target, (total, sizes[control]), gains[control]
                 )
                 for arm in arms
@@ -116,7 +120,8 @@ def rests_on_external_data(spec: Spec, analysis: Analysis) -> bool:
 def question(analysis: Analysis) -> tuple[object, ...]:
     """A key shared by analyses that estimate the same quantity and test the same hypothesis."""
     arms = str((analysis.treated, analysis.control, analysis.trend))
-    return analysis.subgroup, analysis.analysis_set, arms, analysis.target, analysis.null
+    target = analysis.target + conditioning(analysis)
+    return analysis.subgroup, analysis.analysis_set, arms, target, analysis.null
 
 
 def belongs(spec: Spec, analysis: Analysis, covariates: Mapping[str, Floats]) -> Flags | bool:

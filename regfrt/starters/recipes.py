@@ -16,7 +16,7 @@ _EVENTS_AT_THE_LOOKS = (60, 120)
 def write_recipes(folder: Path) -> None:
     """Create `folder`, and write the recipes' data and specs into it."""
     folder.mkdir()
-    tables = {"visits": _visits(), "joint": _joint(), "doses": _doses()}
+    tables = {"visits": _visits(), "joint": _joint(), "doses": _doses(), "regions": _regions()}
     for name, table in (tables | _responders() | _survival()).items():
         table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
     for spec in (SPECS / "recipes").glob("*.yaml"):
@@ -62,6 +62,19 @@ def _doses() -> pd.DataFrame:
     effect = table["arm"].map({"placebo": 0, "low": 3, "high": 7})
     change = -4 - effect - 0.4 * (base - 155) + 9 * dice.normal("change")
     return table.assign(base=np.round(base).astype(int), change=np.round(change, 1))
+
+
+def _regions() -> pd.DataFrame:
+    """Simulate a trial stratified by region. The drug multiplies the odds of response by 2.5."""
+    strata, first = [], 0
+    for region, half, odds in (("americas", 45, 0.25), ("europe", 35, 0.5), ("asia", 20, 1.0)):
+        dice = Dice(f"region-{region}", 2 * half)
+        table = dice.randomized(drug=half, placebo=half)
+        own = odds * np.where(table["arm"] == "drug", 2.5, 1)
+        response = (dice.uniform("response") < own / (1 + own)).astype(int)
+        strata.append(table.assign(id=table["id"] + first, region=region, response=response))
+        first += dice.size
+    return pd.concat(strata)
 
 
 def _responders() -> dict[str, pd.DataFrame]:

@@ -82,6 +82,7 @@ PLAN = {
     ),
     "coin": planned("COINPROB", "Probability in a Bernoulli Design"),
     "logistic": Meaning("LOGITFL", "Logistic Models Flag", "Y if each outcome is 0 or 1."),
+    "firth": planned("FIRTHFL", "Firth's Penalty Flag"),
     "covariance": planned("COVTYPES", "Structures of the Covariance, in Order"),
     "covariance_by_arm": planned("COVBYARM", "Covariance for Each Arm Flag"),
     "degrees_of_freedom": planned("DFMETHOD", "Method for Degrees of Freedom"),
@@ -159,9 +160,11 @@ def _model(spec: Spec, analysis: Analysis, variable_of: Callable[[str], str]) ->
 
 
 def _among_others(spec: Spec, analysis: Analysis) -> dict[str, Any]:
-    """An analysis's columns of ADPLAN that exist only with several arms, a graph or looks."""
+    """An analysis's columns of ADPLAN that only some specs have, such as those of looks."""
     found: dict[str, Any] = {}
     arm, contrast = spec.data.arm, spec.contrast_of(analysis)
+    if any(other.firth for other in spec.analyses):
+        found["firth"] = analysis.firth
     if spec.several_arms:
         found["treated"] = arm.name_of_contrast(contrast)
     if any(other.control is not None or other.trend for other in spec.analyses):

@@ -40,15 +40,27 @@ class Kind:
     """Besides those of its estimators and measures."""
 
 
+def with_margin(estimator, margin, **keys):
+    keys |= {"estimator": estimator, "null_effect": margin, "alternative": "greater"}
+    return {"id": f"{estimator}-{margin}", "borrowing": "none", **keys}
+
+
 WEIBULL = {"type": "survival", "median": 2, "dropout": 0.1}
 TIMED = ("(time)", "horizon")
 EXAMPLES = {
     "continuous": Kind({"type": "continuous"}, in_a_unit=("(outcome)",)),
-    "binary": Kind({"type": "binary", "risk": 0.5}),
+    "binary": Kind(
+        {"type": "binary", "risk": 0.5},
+        analyses=(
+            with_margin("mantel_haenszel", -0.1),
+            with_margin("mantel_haenszel", 0.8, measure="odds_ratio"),
+            with_margin("logistic", 0.8, firth=True),
+        ),
+    ),
     "rmst": Kind(WEIBULL, {"horizon": 2}, times, TIMED),
     "survival_probability": Kind(WEIBULL, {"horizon": 2}, times, TIMED),
     "cumulative_incidence": Kind(WEIBULL | {"competing": 0.2}, {"horizon": 2}, times, TIMED),
-    "hazard_ratio": Kind(WEIBULL | {"follow_up": 4}, {}, times, TIMED),
+    "hazard_ratio": Kind(WEIBULL | {"follow_up": 4}, {}, times, TIMED, (with_margin("cox", 0.5),)),
     "repeated_measures": Kind(
         {"type": "repeated_measures", "dropout": 0.2, "dropout_slope": -1},
         {"visits": [1, 2, 3]},
@@ -67,10 +79,14 @@ EXAMPLES = {
         {},
         lambda outcome: {"(outcome)": outcome.values, "(exposure)": outcome.exposure},
         ("(exposure)",),
+        (with_margin("poisson", 0.8), with_margin("quasi_poisson", 0.8)),
     ),
     "ordinal": Kind(
         {"type": "ordinal", "probabilities": [0.1, 0.3, 0.4, 0.2]},
-        analyses=({"id": "adjusted-net", "borrowing": "prognostic", "measure": "net_benefit"},),
+        analyses=(
+            {"id": "adjusted-net", "borrowing": "prognostic", "measure": "net_benefit"},
+            with_margin("proportional_odds", 0.8),
+        ),
     ),
     "hierarchical": Kind(
         {

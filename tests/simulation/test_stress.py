@@ -56,7 +56,7 @@ def test_every_allowed_analysis_is_stored_with_its_present_guarantee(stress, sto
     found = list(stored[[*stress.KEYS, "guarantee"]].itertuples(index=False, name=None))
     assert found == allowed, "run: python validation/simulation/stress.py --new"
     named = {part for method in stored["method"] for part in method.split(".")}
-    defaults = {"aipw", "log_rank", "mmrm", "pairwise_comparisons"}
+    defaults = {"aipw", "log_rank", "mmrm", "pairwise_comparisons", "proportional_odds"}
     assert named | defaults >= {*BORROWINGS, *(estimator.key for estimator in ESTIMATORS)}
 
 

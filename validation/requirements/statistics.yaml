@@ -98,9 +98,10 @@ STAT-17:
     - analysis/test_summaries.py
 
 STAT-18:
-  requirement: Counts, wins, ranks and least squares give the usual figures, and equal brute force.
+  requirement: Counts, wins, ranks and regressions give the usual figures, and equal brute force.
   tests:
     - endpoints/test_counts.py
+    - endpoints/test_regressions.py
     - endpoints/test_wins.py
     - endpoints/test_shared_follow_up.py
     - endpoints/test_ties.py

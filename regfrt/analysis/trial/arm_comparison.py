@@ -5,6 +5,7 @@ its family's folder `fitting/`, which says what a draw compares and fits the usu
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
@@ -138,6 +139,14 @@ class ArmComparison:
     def usual_wald(self, fit: Fit) -> Wald | str | None:
         """The usual software's test, or why it has none; None if the reported `fit` gives it."""
         return None
+
+    def why_rough(self, fit: Fit) -> str | None:
+        """Why the reported `fit` shows its own approximation to be rough; continues "because"."""
+        return None
+
+    def notes(self) -> Iterator[str]:
+        """Sentences on the rules for degenerate data that the usual model has applied."""
+        yield from ()
 
     @staticmethod
     def unshifted(outcome: Outcome) -> Flags:

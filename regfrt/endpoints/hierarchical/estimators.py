@@ -9,6 +9,7 @@ class OfWins(OnScores):
     """An estimator of the win ratio, the win odds or the net benefit."""
 
     kinds, whole_outcome, within_strata = (ComparedInPairs,), True, True
+    measures = ComparedInPairs.measures
     statistic_name = "Effect on the wins less losses"
 
 

@@ -44,8 +44,9 @@ class OfWins(EndpointExhibits[Kind]):
         """Yield one table of wins and losses for all measures, since they count the same pairs."""
         context, first = self.context, analyses[0]
         arm = context.treated(first)
-        same = (other for other in self.analyses if context.treated(other) == arm)
-        if first.id != next(other.id for other in same if other.subgroup == first.subgroup):
+        of_wins = (other for other in self.analyses if other.measure in ComparedInPairs.measures)
+        same = (other for other in of_wins if context.treated(other) == arm)
+        if first.id != next((other.id for other in same if other.subgroup == first.subgroup), None):
             return
         names = [*self.steps(), "All components"]
         cells = [[SHARE] * 4 for _ in names]

@@ -12,6 +12,7 @@ from regfrt.report.context import Context
 from regfrt.report.tables import record, specification
 from regfrt.simulation import findings
 from regfrt.simulation.characteristics import on_own_sides
+from regfrt.simulation.conditional import conditioning
 from regfrt.simulation.report import characteristic_tables, description, figures
 from regfrt.simulation.resolved_scenario import Plan
 from regfrt.simulation.scenario import generator_of
@@ -49,6 +50,7 @@ def write_report(
         covariates=description.covariates(plan),
         preparation=family.preparation_in_words(plan.endpoint),
         truth=family.truth_in_words(plan.endpoint),
+        conditional=any(map(conditioning, plan.spec.analyses)),
         losses=description.losses(plan),
         grid=description.grid(plan),
         cautions=list(findings.cautions(plan, table)),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from regfrt.report import Table
 from regfrt.report.exhibits import INDENT
+from regfrt.simulation.conditional import conditioning
 from regfrt.simulation.replicate import OF_A_FAMILY, STOPS, levels
 from regfrt.simulation.report import description
 from regfrt.simulation.resolved_scenario import Plan
@@ -230,7 +231,8 @@ def _by_cell(
     rows, last = [], None
     for row in table.to_dict("records"):
         analysis = measures[row["analysis"]]
-        measure = ("log " if analysis.is_ratio else "") + str(analysis.measure).replace("_", " ")
+        measure = "log " * analysis.is_ratio + "conditional " * bool(conditioning(analysis))
+        measure += str(analysis.measure).replace("_", " ")
         if analysis.subgroup:
             measure += f" in {analysis.subgroup}"
         cell = description.cell_words(row, description.varied(plan))

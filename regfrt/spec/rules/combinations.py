@@ -113,6 +113,8 @@ def mismatch(spec: Spec, analysis: Analysis) -> Fault | None:
         message = f"no estimator of {endpoint.noun} goes with the borrowing {way}."
         return Fault(("borrowing",), f"{message} Use {listed(ways, 'or')}.")
     if type(estimator) not in own:
+        if named := [other for other in own if other.key == estimator.key and other.measures]:
+            return Fault(("measure",), f"`{estimator.key}` gives only {either(named[0].measures)}.")
         suited = tuple(other.kinds for other in ESTIMATORS if other.key == estimator.key)
         kinds = [name for name, kind in KINDS.items() if issubclass(kind, suited)]
         message = f"`{estimator.key}` needs an endpoint of type {either(kinds)}."
