@@ -45,12 +45,14 @@ class OfWins(EndpointExhibits[Kind]):
     def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
         """Yield one table of wins and losses for all measures, since they count the same pairs."""
         context, first = self.context, analyses[0]
-        same = (
-            other for other in self.analyses if context.compared(other) == context.compared(first)
+        alike = (
+            other.id
+            for other in self.analyses
+            if other.measure in ComparedInPairs.measures
+            and (context.compared(other), context.whom(other))
+            == (context.compared(first), context.whom(first))
         )
-        if first.id != next(
-            other.id for other in same if context.whom(other) == context.whom(first)
-        ):
+        if first.id != next(alike, None):
             return
         names = [*self.steps(), "All components"]
         cells = [[SHARE] * 4 for _ in names]
