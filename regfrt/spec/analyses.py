@@ -1,7 +1,7 @@
 """The `inference` and `analyses` sections."""
 
 import math
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field
 
@@ -12,6 +12,7 @@ from regfrt.spec.multiplicity import Multiplicity as Multiplicity
 from regfrt.spec.repetition import ForEach
 from regfrt.spec.traits import (
     BORROWINGS,
+    OF_LOGARITHMS,
     RATIOS,
     Borrowing,
     BorrowingTraits,
@@ -54,6 +55,7 @@ Option = Literal[
     "exact_ci", "sensitivity.thresholds", "sensitivity.external_shifts", "sensitivity.delta",
     "sensitivity.leave_one_source_out", "sensitivity.tipping_point", "missing.value", "clusters",
     "matched_pairs", "interim", "dunnett", "control", "all_arms", "trend", "by", "firth",
+    "by_time",
 ]  # fmt: skip
 """A setting that does not go with every method: a row of `rules.combinations.SETTINGS`."""
 Alternative = Literal["two_sided", "greater", "less"]
@@ -269,10 +271,12 @@ class Analysis(Section):
     `adjust: false` and the baselines of other endpoints."""
     measure: Measure | None = None
     """The effect measure. Defaults to `risk_difference` for a binary endpoint, and to `win_ratio`
-    for an ordinal or hierarchical one; other endpoints have only one."""
+    for an ordinal or hierarchical one. Otherwise it follows from the endpoint and the estimator."""
     firth: bool = added(False)
-    """For `estimator: logistic`: penalise the likelihood by Firth's method, which keeps the estimate
-    finite under separation."""
+    """For `estimator: logistic`: penalise the likelihood by Firth's method, which keeps the
+    estimate finite under separation."""
+    by_time: list[str] = added([])
+    """For `estimator: random_slope`: the covariates that are also crossed with the time."""
     mmrm: Mmrm | None = added()
     """The settings of `estimator: mmrm`."""
     imputation: Imputation | None = added()
@@ -372,6 +376,15 @@ class Analysis(Section):
     def reported(self, effect: float) -> float:
         """Convert an effect from the working scale, on which a ratio is its logarithm."""
         return math.exp(min(effect, 700)) if self.is_ratio else float(effect)
+
+    def reported_mean(self, mean: float | None) -> float | None:
+        """Convert an arm's mean of logarithms to its geometric mean; any other mean stays."""
+        return self.reported(mean) if mean is not None and self.measure == OF_LOGARITHMS else mean
+
+    def for_an_engine(self) -> Self:
+        """This analysis as an engine takes it: of logarithms, it is a difference in means."""
+        logged = self.measure == OF_LOGARITHMS
+        return self.model_copy(update={"measure": "difference"}) if logged else self
 
     def working(self, effect: float) -> float:
         """Convert a reported effect to the working scale, on which a ratio is its logarithm."""

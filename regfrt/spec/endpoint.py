@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import ConfigDict, Field
 
+from regfrt.spec.analyses import Analysis
 from regfrt.spec.base import SHA256_PATTERN, Section, Value, added
 from regfrt.spec.document import Fault, Keys, Place
 from regfrt.spec.filters import Filter
 from regfrt.spec.intercurrent import IntercurrentEvent, Strategy, Timing
 from regfrt.spec.sources import FileOptions
-from regfrt.spec.traits import Measure, Score
+from regfrt.spec.traits import OF_LOGARITHMS, OF_SLOPES, Measure, Score
 from regfrt.spec.values import fold, fold_text, spell
 from regfrt.spec.variables import Demand, Variable
 from regfrt.support.text import listed
@@ -27,7 +28,8 @@ class StatedValue(Section):
     """One value for every missing outcome, whatever the arm."""
 
     value: float
-    """The value, on the analysed scale; for a binary endpoint 1 is an event and 0 is none."""
+    """The value, on the analysed scale but before any `transform`; for a binary endpoint 1 is an
+    event and 0 is none."""
 
 
 @dataclass(frozen=True)
@@ -180,6 +182,11 @@ class Endpoint(Variable):
         return [reading.column for reading in self.readings()]
 
     @property
+    def logged(self) -> bool:
+        """Whether the logarithms of the outcomes are analysed."""
+        return False
+
+    @property
     def has_composite_value(self) -> bool:
         """Whether a composite strategy states the outcome after some intercurrent event."""
         return any(event.value is not None for event in self.intercurrent_events.values())
@@ -277,6 +284,16 @@ class Endpoint(Variable):
     def faults_among(self, endpoints: Mapping[str, "Endpoint"]) -> Iterator[Fault]:
         """Yield the conflicts between this endpoint and the spec's other endpoints."""
         yield from ()
+
+    def fault_in(self, analysis: Analysis) -> Fault | None:
+        """The fault of an analysis that the endpoint's keys rule out, placed in the analysis."""
+        if analysis.measure == OF_LOGARITHMS:
+            return Fault(
+                ("measure",), f"`{OF_LOGARITHMS}` needs an endpoint with `transform: log`."
+            )
+        if analysis.measure == OF_SLOPES and analysis.estimator != "random_slope":
+            return Fault(("measure",), f"`{OF_SLOPES}` needs `estimator: random_slope`.")
+        return None
 
     def why_too_large(self, difference: float) -> str | None:
         """Why two means of the endpoint cannot differ by `difference`, or None if they can."""

@@ -15,10 +15,20 @@ Measure = Literal[
     "win_ratio",
     "win_odds",
     "net_benefit",
+    "geometric_mean_ratio",
+    "slope_difference",
 ]
 Score = Literal["absolute_residual", "quantile", "scaled_residual", "nearest_neighbor"]
 
-RATIOS = ("risk_ratio", "odds_ratio", "hazard_ratio", "rate_ratio", "win_ratio", "win_odds")
+OF_LOGARITHMS: Measure = "geometric_mean_ratio"
+"""The measure of an endpoint with `transform: log`."""
+OF_SLOPES: Measure = "slope_difference"
+"""The measure of `estimator: random_slope`."""
+
+RATIOS = (
+    *("risk_ratio", "odds_ratio", "hazard_ratio", "rate_ratio", "win_ratio", "win_odds"),
+    OF_LOGARITHMS,
+)
 """Measures that are computed on the log scale."""
 
 OF_WINS: tuple[Measure, ...] = ("win_ratio", "win_odds", "net_benefit")

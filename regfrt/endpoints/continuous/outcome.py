@@ -1,10 +1,10 @@
-"""A continuous outcome is its column."""
+"""A continuous outcome is its column, or the logarithm of that."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from regfrt.data.outcome import Outcome
+from regfrt.data.outcome import Outcome, transformed
 from regfrt.endpoints.continuous.spec import ContinuousEndpoint
 from regfrt.support.arrays import Flags
 
@@ -13,4 +13,5 @@ if TYPE_CHECKING:
 
 
 def derive(cohort: Cohort, name: str, endpoint: ContinuousEndpoint, missing: Flags) -> Outcome:
-    return cohort.at_one_visit(name, Outcome(cohort.table[endpoint.column].to_numpy(), missing))
+    values = transformed(endpoint, cohort.table[endpoint.column].to_numpy())
+    return cohort.at_one_visit(name, Outcome(values, missing))

@@ -13,12 +13,24 @@ from regfrt.simulation.generators import Parametric
 from regfrt.simulation.population import Dice, Drawn
 from regfrt.simulation.resampling import Pool
 from regfrt.spec.base import added
+from regfrt.spec.endpoint import Endpoint
 from regfrt.support.arrays import Flags, Floats, Integers
 from regfrt.support.numbers import stated
+
+ON_THE_LOG_SCALE = (
+    "The simulated outcome is the natural logarithm of the measured one. Its mean, its standard "
+    "deviation, the effect and the hidden bias are all on that scale."
+)
 
 
 class Resampled(Pool):
     scale = "outcome"
+
+    @classmethod
+    def why_not(cls, simulated: Endpoint, described: Endpoint) -> str | None:
+        if simulated.logged == described.logged:
+            return None
+        return "the simulated and the resampled endpoint differ in `transform`. Make them agree."
 
     def shifted(self, dice: Dice, group: str, rows: Integers, shifts: Floats) -> Outcome:
         return Outcome.of(self.outcome.values[rows] + shifts)
@@ -71,6 +83,10 @@ class ContinuousGenerator(Parametric):
             f"trial controls. It has {noise}, whose standard deviation is {spread} in the trial "
             f"and {stated(self.external_sd or self.sd)} outside it."
         )
+
+    @classmethod
+    def preparation_in_words(cls, endpoint: Endpoint) -> str:
+        return ON_THE_LOG_SCALE * endpoint.logged
 
 
 Generator = ContinuousGenerator

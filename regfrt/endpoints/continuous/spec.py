@@ -4,20 +4,17 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, Literal
 
 from regfrt.spec.document import Fault
-from regfrt.spec.endpoint import AtOneVisit, Reading, StatedValue, why_outside
-from regfrt.spec.variables import range_demands, range_faults, range_in_words
+from regfrt.spec.endpoint import AtOneVisit, Reading, StatedValue
+from regfrt.spec.measured import Measured
+from regfrt.spec.variables import range_faults
 
 
-class ContinuousEndpoint(AtOneVisit):
+class ContinuousEndpoint(Measured, AtOneVisit):
     """A measured outcome."""
 
     type: Literal["continuous"]
     column: str
     """The column that holds the outcome."""
-    min: float | None = None
-    """Smaller values are refused."""
-    max: float | None = None
-    """Larger values are refused."""
 
     noun = "a continuous outcome"
     level = "mean"
@@ -29,22 +26,22 @@ class ContinuousEndpoint(AtOneVisit):
     better = "either"
     diagnosed = True
     summarised_by = "mean"
+    simulated_keys = ("missing", "transform")
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)"}
 
     def readings(self) -> list[Reading]:
-        return [Reading(("column",), self.column, demands=list(range_demands(self.min, self.max)))]
+        return [Reading(("column",), self.column, demands=self.demands())]
 
     def faults(self) -> Iterator[Fault]:
         return range_faults(self.min, self.max)
 
-    def why_no_outcome(self, value: float) -> str | None:
-        return why_outside(value, self.min, self.max, "the endpoint's `min` and `max`")
-
     def summary(self, unit: str | None) -> str:
-        return "mean"
+        return self.mean_in_words(unit)
 
     def definition(self, unit: str | None) -> str:
-        return f"Continuous; column {self.column}{range_in_words(self.min, self.max)}"
+        return f"Continuous; column {self.column}{self.scale_in_words()}"
 
     def derivation(self) -> str | None:
+        if self.logged:
+            return f"The natural logarithm of column {self.column}, and of any value stated below."
         return f"Column {self.column} as read." if isinstance(self.missing, StatedValue) else None

@@ -11,7 +11,8 @@ REFIT_DRAWS <- 10
 set_up_visits <- function(s) {
   subjects <- s$data$ADANL
   Y <- as.matrix(subjects[s$rows, match(s$OUTCOME, names(subjects)) + seq_len(s$NVISITS)])
-  Y <- Y - head(s$shifts, nrow(Y))
+  if (!is.null(s$use$VISTIMES)) s$times <- do.call(rbind, lapply(strsplit(s$use$VISTIMES, " "), as.numeric))
+  Y <- Y - head(s$shifts, nrow(Y)) * (if (is.null(s$times)) 1 else s$times)
   seen <- which(!is.na(t(Y)), arr.ind = TRUE)
   long <- data.frame(subject = seen[, 2], visit = seen[, 1], y = Y[seen[, 2:1]], row.names = NULL)
   spread <- c(sqrt(mean((long$y - ave(long$y, long$visit))^2)), mean(abs(long$y)), 1)
@@ -355,6 +356,7 @@ mmrm <- function(s, y, a) {
 }
 
 check_visits <- function(one, s) {
+  if (s$ESTIMATR == "random_slope") return(check_by_lme(one, s))
   visits <- seq_len(s$NVISITS)
   by_visit <- !nzchar(s$IMPUTE)
   if (by_visit) one$in_rows("ADVISIT", "ASEQ", visits)
@@ -381,7 +383,7 @@ check_visits <- function(one, s) {
   for (at in visits[by_visit & rowSums(fit$effect) > 0]) {
     contrasts <- list(fit$control[at, ] + fit$effect[at, ], fit$control[at, ], fit$effect[at, ])
     own <- setNames(lapply(contrasts, `%*%`, fit$beta), c("MEANTRT", "MEANCTL", "ESTIMATE"))
-    for (name in names(own)) one$in_rows("ADVISIT", name, drop(own[[name]]), at, scale = s$sd)
+    for (name in names(own)) one$in_rows("ADVISIT", name, one$reported(drop(own[[name]])), at, scale = s$sd)
     if (is.na(one$result$SE)) next
     errors <- lapply(contrasts, fit$errors)
     effect <- drop(own$ESTIMATE)
@@ -390,14 +392,19 @@ check_visits <- function(one, s) {
     own <- list(SETRT = errors[[1]]$se, SECTL = errors[[2]]$se, SE = se, DF = errors[[3]]$df,
                 PASYMP = test$p[[s$ALTERNAT]])
     for (name in names(own)) one$in_rows("ADVISIT", name, own[[name]], at, scale = 1e-290)
-    one$in_rows("ADVISIT", "CILO", test$limits[1], at, scale = s$sd)
-    one$in_rows("ADVISIT", "CIHI", test$limits[2], at, scale = s$sd)
+    one$in_rows("ADVISIT", "CILO", one$reported(test$limits[1]), at, scale = s$sd)
+    one$in_rows("ADVISIT", "CIHI", one$reported(test$limits[2]), at, scale = s$sd)
   }
 }
 
 # A fit takes too long for all draws. R redoes the observed assignment and the first draws that
 # met no fallback; the rest are listed as trusted.
 check_some_draws <- function(one, s, assignments) {
+  if (!is.null(s$of_scores)) {  # Scores are fitted once, so all their draws are redone.
+    own <- all_draws(s, assignments)
+    one$in_draws("ESTIMATE", own[1, ], scale = s$of_scores$sd)
+    return(one$in_draws("STATGT", own[2, ], scale = 1))
+  }
   structures <- strsplit(s$COVTYPES, " ")[[1]]
   for (row in unique(c(1, head(which(one$draws$FALLBACK == ""), REFIT_DRAWS + 1)))) {
     a <- arms_in(s, assignments[row])
@@ -411,13 +418,115 @@ check_some_draws <- function(one, s, assignments) {
       list(effect = sum(contrast * fit$beta), error = sandwich_error(s, fit, contrast))
     }
     statistic <- found$effect / found$error
-    one$in_draws("ESTIMATE", found$effect, row, scale = s$sd, tolerance = REFIT_TOLERANCE)
+    one$in_draws("ESTIMATE", one$reported(found$effect), row, scale = s$sd, tolerance = REFIT_TOLERANCE)
     one$in_draws("STATGT", statistic, row, scale = statistic_scale(s), tolerance = REFIT_TOLERANCE)
   }
 }
 
-KNOWN <- c(KNOWN, "mmrm")
+# ---- The random slope ---------------------------------------------------------------------------
+# nlme::lme refits the model. It has no Satterthwaite's method, and cannot reach a variance of 0, so
+# the figures at full precision come from the REML criterion, written out here.
+
+# The values `y` and the times `t` in their standard deviations. X has the arm last, if `a` is given.
+slope_design <- function(s, a = NULL) {
+  n <- length(s$a)
+  subject <- s$long$subject
+  t <- s$times[cbind(subject, s$long$visit)]
+  free <- standardise(cbind(matrix(0, n, 0), s$chance, s$score), n)
+  columns <- function(chosen) s$X[, chosen, drop = FALSE]
+  constant <- cbind(1 * outer(stratum_of(s), unique(stratum_of(s)), "=="), free, columns(nzchar(s$term)))
+  crossed <- columns(s$term %in% strsplit(s$BYVISIT, " ")[[1]])
+  by_time <- cbind(1, free, crossed, columns(!nzchar(s$term)) > 0, a)
+  X <- cbind(constant[subject, , drop = FALSE], by_time[subject, , drop = FALSE] * t / sd(t))
+  kept <- independent_columns(X, 2 * n)
+  list(X = X[, kept, drop = FALSE], y = (s$long$y - mean(s$long$y)) / sd(s$long$y), t = t / sd(t),
+       subject = subject, units = c(sd(s$long$y), sd(t)), time = kept == ncol(constant) + 1,
+       aliased = max(kept) < ncol(X))
+}
+
+# Generalised least squares. `theta` has the lower triangle of L and the log of the residual variance
+# v; a subject's covariance is v (I + U U'), with U = Z L and the centred time in Z.
+slope_fit_at <- function(d, theta) {
+  L <- matrix(c(theta[1:2], 0, theta[3]), 2)
+  v <- exp(theta[4])
+  Z <- cbind(1, d$t - mean(d$t))
+  U <- Z %*% L
+  total <- function(x) rowsum(x, d$subject)
+  G <- total(cbind(U^2, U[, 1] * U[, 2])) + rep(c(1, 1, 0), each = max(d$subject))
+  determinants <- G[, 1] * G[, 2] - G[, 3]^2
+  H <- (U * G[d$subject, 2:1] - U[, 2:1] * G[d$subject, 3]) / determinants[d$subject]
+  W <- function(x) (x - H[, 1] * total(U[, 1] * x)[d$subject, ] - H[, 2] * total(U[, 2] * x)[d$subject, ]) / v
+  WX <- W(d$X)
+  C <- solve(crossprod(d$X, WX))
+  beta <- drop(C %*% crossprod(WX, d$y))
+  residuals <- drop(d$y - d$X %*% beta)
+  Wr <- W(residuals)
+  fitted <- sapply(1:2, function(j) total(Z[, j] * cbind(WX %*% t(chol(C)), Wr)))
+  in_the_effects <- crossprod(Z, W(Z)) - crossprod(fitted)
+  list(theta = theta, beta = beta, C = C, Wr = Wr, W = W, total = total, L = L, v = v,
+       criterion = sum(log(determinants)) + length(d$y) * theta[4] - c(determinant(C)$modulus) + sum(residuals * Wr),
+       gradient = c(2 * v * (in_the_effects %*% L)[-3], length(d$y) - ncol(d$X) - sum(residuals * Wr)))
+}
+
+# nlminb comes near the minimum, and Newton's steps reach it. `inverse` is that of the Hessian.
+slope_fit <- function(d) {
+  at <- function(name) function(theta) slope_fit_at(d, theta)[[name]]
+  theta <- nlminb(c(1, 0, 0.4, -1), at("criterion"), at("gradient"), control = list(iter.max = 500, eval.max = 1000))$par
+  for (step in 1:3) {
+    hessian <- eigen(differences_of(at("gradient"), theta), symmetric = TRUE)
+    inverse <- with(hessian, vectors %*% (ifelse(values > 1e-8, 1 / values, 0) * t(vectors)))
+    theta <- theta - drop(inverse %*% at("gradient")(theta))
+  }
+  c(slope_fit_at(d, theta), list(inverse = inverse))
+}
+
+differences_of <- function(f, x) {
+  sapply(seq_along(x), function(j) (f(x + 1e-5 * (seq_along(x) == j)) - f(x - 1e-5 * (seq_along(x) == j))) / 2e-5)
+}
+
+slope_scores <- function(s) {
+  if (s$ESTIMATR != "random_slope") return(NULL)
+  d <- slope_design(s)
+  fit <- slope_fit(d)
+  c(fit$total(d$t * fit$Wr)) / mean(fit$total(d$t * fit$W(d$t))) * d$units[1] / d$units[2]
+}
+
+random_slope <- function(s, y, a) {
+  d <- slope_design(s, a)
+  if (d$aliased || sum(a * s$of_scores$adjusted$M(a)) <= 1e-9 * length(a)) return(fit_of(0, 0, NULL))
+  fit <- slope_fit(d)
+  arm <- ncol(d$X)
+  unit <- d$units[1] / d$units[2]
+  gradient <- differences_of(function(theta) log(slope_fit_at(d, theta)$C[arm, arm]), fit$theta)
+  influence <- unit * c(fit$total(d$X %*% fit$C[, arm] * fit$Wr))
+  found <- by_influence(s, unit * fit$beta[[arm]], unit * sqrt(fit$C[arm, arm]), influence, 0 * a)
+  axes <- svd(fit$L)
+  root <- rbind(c(1, -mean(d$t)), c(0, 1 / d$units[2])) %*% axes$u %*% diag(axes$d * (axes$d > 1e-4))
+  G <- tcrossprod(root) * fit$v * d$units[1]^2
+  slopes <- unit * sum(fit$beta[d$time]) + c(found$effect, 0)
+  fit_of(found$effect, found$se, c(NA, NA), df = if (!in_clusters(s)) 1 / sum(gradient * fit$inverse %*% gradient),
+         details = c(slopes, sqrt(diag(G)), G[1, 2], sqrt(fit$v) * d$units[1]))
+}
+
+# lme is compared where it has reached the minimum, which near the boundary it may not.
+check_by_lme <- function(one, s) {
+  d <- slope_design(s, s$a)
+  if (d$aliased || is.na(one$result$SE)) return()
+  data <- data.frame(y = d$y, t = d$t - mean(d$t), subject = d$subject, X = I(d$X))
+  control <- nlme::lmeControl(msMaxIter = 200, apVar = FALSE)
+  fit <- try(suppressWarnings(nlme::lme(y ~ 0 + X, data, ~ t | subject, control = control)), silent = TRUE)
+  if (inherits(fit, "try-error")) return()
+  least <- slope_fit(d)$criterion + (length(d$y) - ncol(d$X)) * log(2 * pi)
+  if (-2 * fit$logLik > least + 1e-5) return()
+  own <- tail(coef(summary(fit)), 1) * d$units[1] / d$units[2]
+  one$in_result("ESTIMATE", own[1], scale = own[2], tolerance = REFIT_TOLERANCE)
+  if (!in_clusters(s)) one$in_result("SE", own[2], tolerance = REFIT_TOLERANCE)
+}
+
+KNOWN <- c(KNOWN, "mmrm", "random_slope")
+OWN_FACTOR <- c(OWN_FACTOR, "random_slope")
+WITH_COVARIATES <- c(WITH_COVARIATES, "random_slope")
 
 ENDPOINTS$repeated_measures <- list(
-  set_up = set_up_visits, check = check_visits, some_draws = check_some_draws
+  set_up = set_up_visits, check = check_visits, some_draws = check_some_draws, scores = slope_scores
 )

@@ -1,6 +1,6 @@
 """What the visits of one analysis allow, and its figures at each of them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 from typing import Any, cast
@@ -20,6 +20,7 @@ from regfrt.endpoints.repeated_measures.fitting.imputation import (
     Imputer,
     MultipleImputationComparison,
 )
+from regfrt.endpoints.repeated_measures.fitting.random_slope import SlopeComparison, lines_of
 from regfrt.endpoints.repeated_measures.fitting.usual_figures import FittedModel
 from regfrt.endpoints.repeated_measures.outcome import Visits, last_seen
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
@@ -50,6 +51,11 @@ _AT_RANDOM = (
     "values being missing at random: that those who left would have gone on like those of their "
     "arm who stayed, given the covariates and the values seen"
 )
+_BOUNDARIES = (
+    "both variances are estimated as 0",
+    "one variance is estimated as 0, or their correlation as 1 or -1",
+)
+"""What is true of a random intercept and slope, by the rank of their fitted covariance."""
 
 
 class Diagnostics(EndpointDiagnostics):
@@ -65,6 +71,9 @@ class Diagnostics(EndpointDiagnostics):
         return {name: values[self.analysed & arm].sum(axis=0) for name, arm in arms}
 
     def refuse_the_impossible(self) -> None:
+        if self.outcome.times is not None:
+            self._refuse_without_a_slope()
+            return
         analysis, visits = self.analysis, self.endpoint.visits
         modelled = self._counts(self.outcome.modelled)
         for position, visit in enumerate(visits):
@@ -87,6 +96,23 @@ class Diagnostics(EndpointDiagnostics):
                 f"Analysis {analysis.id!r}: its MMRM has {columns:,} columns, and may have "
                 f"{MOST_COLUMNS}. Cross fewer covariates with the visit, in `mmrm.by_visit`."
             )
+
+    def _refuse_without_a_slope(self) -> None:
+        """Refuse data that leave an arm no slope, or the model no residual variance."""
+        later = self.outcome.seen & (self.outcome.times != 0)
+        for arm, counts in self._counts(later).items():
+            if not counts.any():
+                raise DataError(
+                    f"Analysis {self.analysis.id!r}: no subject of the {arm} arm has a value after "
+                    f"time 0. Check the data, or `endpoints.{self.analysis.endpoint}.times`."
+                )
+        if lines_of(self.outcome[self.analysed]).straight:
+            raise DataError(
+                f"Analysis {self.analysis.id!r}: every subject's values lie on a straight line, as "
+                "they do if nobody has three. The residual variance cannot then be told from that "
+                "of the slopes. Check the data, or use `estimator: mmrm`."
+            )
+        self._refuse_a_baseline()
 
     def _refuse_a_baseline(self) -> None:
         """Refuse a visit that the covariates determine: no unstructured covariance would fit."""
@@ -126,6 +152,8 @@ class Diagnostics(EndpointDiagnostics):
 
         Such a level has no coefficient, and takes that of whichever level comes first.
         """
+        if self.analysis.mmrm is None:
+            return
         rows, seen = self.analysed, self.outcome.modelled[self.analysed]
         crossed = self.analysis.mmrm and self.analysis.mmrm.by_visit
         factors: dict[str, np.ndarray] = {
@@ -176,6 +204,27 @@ class Diagnostics(EndpointDiagnostics):
             )
 
     def cautions_of_the_model(self, comparison: ArmComparison, fit: Fit) -> Iterator[Caution]:
+        if isinstance(comparison, SlopeComparison):
+            return self._about_the_random_effects(comparison, fit)
+        return self._about_one_covariance(comparison, fit)
+
+    def _about_the_random_effects(self, comparison: SlopeComparison, fit: Fit) -> Iterator[Caution]:
+        """Warn of a singular fit, and where each arm's own covariance gives another slope."""
+        if comparison.model and (rank := comparison.model[0].rank) < 2:
+            yield Caution(
+                "variance_on_its_boundary",
+                f"Of the random intercept and slope, {_BOUNDARIES[rank]}: the fit is singular. It "
+                "is reported as it is, and its degrees of freedom take that value as known, so "
+                "they may be too many. The randomization test is not affected.",
+            )
+        if comparison.others is not None:
+            comparison = comparison.of_its_own_arms()
+        if comparison.frame.whole_as(Visits).seen.all() or not (se := comparison.reported(fit).se):
+            return
+        if found := comparison.with_a_covariance_by_arm():
+            yield from self._if_the_fits_differ(Wald(found[0], se), found[1], lambda: found[2])
+
+    def _about_one_covariance(self, comparison: ArmComparison, fit: Fit) -> Iterator[Caution]:
         """Warn where a covariance for each arm gives another estimate than one for both."""
         if comparison.others is not None:  # The compared arms alone can each have their own.
             comparison = comparison.of_its_own_arms()
@@ -190,21 +239,32 @@ class Diagnostics(EndpointDiagnostics):
         other = replace(comparison, analysis=comparison.analysis.model_copy(update={"mmrm": model}))
         if Fallback.covariance_failed in (by_arm := other.fit()).fallbacks:
             return
-        shift, inference = fit.estimate - by_arm.estimate, self.spec.inference_of(self.analysis)
-        hinges = hinges_on(shift, Wald(fit.estimate, fit.se), self.analysis, inference)
+        yield from self._if_the_fits_differ(
+            Wald(fit.estimate, fit.se),
+            by_arm.estimate,
+            lambda: FittedModel(other, by_arm).against(FittedModel(comparison, fit)),
+        )
+
+    def _if_the_fits_differ(
+        self, fit: Wald, by_arm: float, p_of_equal: Callable[[], float]
+    ) -> Iterator[Caution]:
+        """Warn if the estimate `by_arm`, with a covariance for each, is far from that of `fit`."""
+        shift, inference = fit.estimate - by_arm, self.spec.inference_of(self.analysis)
+        hinges = hinges_on(shift, fit, self.analysis, inference)
         if not hinges and abs(shift) <= _FARTHEST_FITS * fit.se:
             return
-        p = FittedModel(other, by_arm).against(FittedModel(comparison, fit))
-        if hinges or p < _SUSPICION:
+        if (p := p_of_equal()) < _SUSPICION or hinges:
+            pooled, apart = map(self.analysis.reported, (fit.estimate, by_arm))
             alone = " of the trial alone" * self.analysis.assumes
             yield Caution(
                 "covariance_differs_by_arm",
-                f"The estimate{alone} is {fit.estimate:#.3g} with one covariance for both arms, "
-                f"but {by_arm.estimate:#.3g} with one for each"
+                f"The estimate{alone} is {pooled:#.3g} with one covariance for both arms, "
+                f"but {apart:#.3g} with one for each"
                 f"{', which is enough to decide the conclusion' * hinges}. The likelihood ratio "
                 f"test of equal covariances gives p = {p:.2g}. If the covariances differ, dropout "
                 "biases the first estimate even where values are missing at random, and its test "
                 "can reject without any effect on the mean. The remedy is "
+                f"{'the MMRM, with ' * (not self.analysis.mmrm)}"
                 "`mmrm: {covariance_by_arm: true}`.",
             )
 
@@ -229,6 +289,8 @@ class Diagnostics(EndpointDiagnostics):
 
     def description(self, comparison: ArmComparison, fit: Fit) -> dict[str, Any]:
         found: dict[str, Any] = {}
+        if isinstance(comparison, SlopeComparison):
+            return found
         if fit.covariance is not None and fit.structure is not None:
             names: list[Any] = [*(self.analysis.mmrm or Mmrm()).covariance, "independent"]
             matrices = fit.covariance.tolist() if fit.covariance.ndim == 3 else None
@@ -341,9 +403,10 @@ class Diagnostics(EndpointDiagnostics):
             ("estimate", "se", treated - control),
         ):
             test = model.wald(contrast) if tested else None
-            figures[value] = model.value(contrast)
+            figures[value] = self.analysis.reported(model.value(contrast))
             figures[error] = test.se if isinstance(test, Wald) else None
         if isinstance(test, Wald) and test.se:
-            figures["df"], figures["ci"] = test.df, test.interval(inference.two_sided_alpha)
+            limits = map(self.analysis.reported, test.interval(inference.two_sided_alpha))
+            figures["df"], figures["ci"] = test.df, tuple(limits)
             figures["p_asymptotic"] = test.p_value(self.analysis.null, inference.alternative)
         return figures

@@ -1,13 +1,16 @@
-"""The rules and words of the MMRM, and of the imputations from it."""
+"""The rules and words of the MMRM, of the imputations from it, and of the random slope."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from html import escape
+from typing import ClassVar, cast
 
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint
 from regfrt.spec.analyses import Analysis, Mmrm
 from regfrt.spec.document import Fault
 from regfrt.spec.endpoint import Endpoint
-from regfrt.spec.estimator import WEIGHTED_TO_THE_TRIAL, LinearModel, WeakPoint
+from regfrt.spec.estimator import WEIGHTED_TO_THE_TRIAL, LinearModel, OnScores, WeakPoint
+from regfrt.spec.traits import OF_SLOPES
+from regfrt.support.text import listed
 
 
 class OfVisits(LinearModel):
@@ -108,4 +111,62 @@ class MultipleImputation(Imputing):
     )
 
 
-ESTIMATORS = (MixedModel, ConditionalMean, MultipleImputation)
+class RandomSlope(OnScores):
+    key, title, kinds = "random_slope", "random-slope model", (RepeatedMeasuresEndpoint,)
+    measures, ways, statistics = (OF_SLOPES,), ("none", "prognostic"), ("studentized",)
+    options = ("covariates", "by_time", "exact_ci", "all_arms")
+    whole_outcome = within_strata = True
+    standard_error = "the fitted covariance for a random-slope model"
+    effect_name = "difference in slopes"
+    also_unchanged = " It must not change who misses a visit, or when a visit is made, either."
+    allocation_remedy = "It is not biased if the strata are a covariate under `by_time`."
+    description = (
+        "The <em>random-slope model</em> is a linear mixed model of all values, with an intercept "
+        "that the arms share at time 0, a slope on the time for each arm, the design's strata and "
+        "the covariates; any prognostic score is also crossed with the time. Each subject has a "
+        "random intercept and a random slope, which may be correlated. It is fitted by restricted "
+        "maximum likelihood (REML), and its t test has Satterthwaite's degrees of freedom. A "
+        "variance may be estimated as 0, or the correlation as &plusmn;1; that fit is kept, and "
+        "the report says so. The randomization test compares the arms on the subjects' scores for "
+        "the slope in the model without the arm, adjusted by least squares for the covariates, "
+        "any prognostic score and the design's strata."
+    )
+
+    def describe(self) -> list[str]:
+        crossed = escape(listed(self.analysis.by_time))
+        own = f"In the analysis {self.analysis.id}, the time is also crossed with {crossed}."
+        return super().describe() + [own] * bool(crossed)
+
+    def margin_rule(self) -> str:
+        return bool(self.analysis.null) * (
+            "A <em>non-zero difference in slopes</em> is tested by subtracting it, times the time, "
+            "from each value of the subjects actually treated, and running the same test."
+        )
+
+    def fill_defaults(self) -> None:
+        if self.analysis.measure == "difference":
+            self.analysis.measure = OF_SLOPES
+
+    def faults(self, endpoint: Endpoint) -> Iterator[Fault]:
+        if len(cast(RepeatedMeasuresEndpoint, endpoint).times) < 3:
+            yield Fault(
+                ("estimator",),
+                "`random_slope` needs three or more visits, and the endpoint's `times`: each "
+                "visit's planned time since randomization, as in `times: [4, 8, 12]`.",
+            )
+
+    @property
+    def weak_points(self) -> set[WeakPoint]:
+        return {"skewness", "pairs", "one_variance"}
+
+    def corrects_allocation(self, *, by_strata: bool, adjusted: bool, weighable: bool) -> bool:
+        return not by_strata  # The strata have intercepts of their own, but share the slopes.
+
+    def why_not_constant(self, endpoint: Endpoint) -> str:
+        return (
+            "an effect seldom grows in proportion to the time, and may change who leaves. It "
+            "depends on values being missing at random"
+        )
+
+
+ESTIMATORS = (MixedModel, ConditionalMean, MultipleImputation, RandomSlope)

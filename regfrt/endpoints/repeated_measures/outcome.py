@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from regfrt.data.outcome import Course, Outcome, differ
+from regfrt.data.outcome import Course, Outcome, differ, transformed
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
+from regfrt.errors import DataError
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.intercurrent import ASSUMPTIONS
+from regfrt.spec.sources import TRIAL
+from regfrt.spec.traits import OF_SLOPES
 from regfrt.support.arrays import Flags, Floats, Integers, Positions
 from regfrt.support.text import listed
 
@@ -47,6 +50,8 @@ class Visits(Outcome):
     assumed_from: Integers | None = None
     """The position of the first visit to which each subject's `assumed` applies, or the number of
     visits if it applies to none. If None, that is the visit after the last value."""
+    times: Floats | None = None
+    """(subjects, visits) the time of each value. An analysis keeps them only for a slope."""
 
     @classmethod
     def measured(cls, by_visit: Floats, at: Sequence[int]) -> Self:
@@ -107,7 +112,7 @@ class Visits(Outcome):
         last = self.by_visit[np.arange(len(later)), last_seen(self.seen & ~later)]
         last[~(self.seen & ~later).any(axis=1)] = np.nan
         carried = course.under("while_on_treatment")
-        instead = np.where(carried, last, course.value)
+        instead = np.where(carried, last, transformed(endpoint, course.value))
         return replace(
             self.measured(np.where(later, instead[:, None], self.by_visit), self.at),
             stated_from=np.where(course.under("composite"), course.onset, np.inf),
@@ -122,6 +127,8 @@ class Visits(Outcome):
         that counts takes precedence over ignored events at its visit or later. Without such an
         event, the assumption is that of the event that counts, and dropout is its start.
         """
+        if self.times is not None and analysis.measure != OF_SLOPES:
+            return replace(self, times=None).for_analysis(analysis)
         if (plan := analysis.imputation) is None:
             return self
         named = [*(plan.by_event.get(name) for name in self.intercurrent), None]
@@ -174,13 +181,22 @@ class Visits(Outcome):
         return f"only {fewest} have a value at the visit compared" if fewest < 5 else None
 
     def without(self, lost: Flags) -> Self:
-        return self.measured(np.where(lost[:, None], np.nan, self.by_visit), self.at)
+        fewer = self.measured(np.where(lost[:, None], np.nan, self.by_visit), self.at)
+        return replace(fewer, times=self.times)
+
+    def scored(self, endpoint: Any, covariates: Mapping[str, Floats], in_trial: Flags) -> Self:
+        """Give simulated values their planned times."""
+        if not endpoint.times:
+            return self
+        return replace(self, times=np.tile(endpoint.times, (len(self.values), 1)))
 
     def filled(self, endpoint: Endpoint) -> Self:
         return self
 
     def less(self, amounts: Floats) -> Self:
-        lowered = self.measured(self.by_visit - amounts[:, None], self.at)
+        """A copy with `amounts` subtracted from each value or, with `times`, from the slope."""
+        factors = 1 if self.times is None else self.times
+        lowered = self.measured(self.by_visit - amounts[:, None] * factors, self.at)
         return replace(self, values=lowered.values, by_visit=lowered.by_visit)
 
     def columns(self) -> dict[str, Any]:
@@ -192,12 +208,16 @@ class Visits(Outcome):
             found["assumption"] = np.array(list(ASSUMPTIONS))[self.assumed]
             departs = self.departure < self.by_visit.shape[1]
             found["departure"] = np.where(departs, self.departure + 1, np.nan)
+        if self.times is not None:
+            found["times"] = [" ".join(map(repr, row)) for row in self.times.tolist()]
         return found
 
     def known_at_the_end(self) -> Flags:
         return self.seen[:, self.at[-1]]
 
     def products_per_draw(self, columns: int) -> float:
+        if self.times is not None:  # The model of a slope is fitted once.
+            return 0
         visits, patterns = self.by_visit.shape[1], len(np.unique(self.seen, axis=0))
         terms, entries = visits * (columns + 1), visits * (visits + 1) / 2
         per_step = patterns * (2 * terms**2 + 3 * entries**2) + terms**3 + entries**3 / 6
@@ -221,11 +241,43 @@ def derive(cohort: Cohort, name: str, endpoint: RepeatedMeasuresEndpoint, missin
     unseen = np.isnan(by_visit).all(axis=0)
     if lacking := [visit for visit, none in zip(endpoint.visits, unseen, strict=True) if none]:
         cohort.note(f"no subject has {name} at {listed(map(visit_name, lacking), 'or')}")
-    outcome = Visits.measured(by_visit, endpoint.compared_at)
-    if not endpoint.intercurrent_events:
+    outcome = Visits.measured(transformed(endpoint, by_visit), endpoint.compared_at)
+    if endpoint.intercurrent_events:
+        course = cohort.course(name)
+        later = np.arange(len(endpoint.visits)) >= course.onset[:, None]
+        later[course.under("treatment_policy")] = False
+        cohort.record_events(name, course, (later & outcome.seen).sum(axis=1))
+        outcome = outcome.with_strategies(endpoint, course)
+    if not endpoint.times:
         return outcome
-    course = cohort.course(name)
-    later = np.arange(len(endpoint.visits)) >= course.onset[:, None]
-    later[course.under("treatment_policy")] = False
-    cohort.record_events(name, course, (later & outcome.seen).sum(axis=1))
-    return outcome.with_strategies(endpoint, course)
+    return replace(outcome, times=_times(cohort, name, endpoint, outcome.seen & ~outcome.replaced))
+
+
+def _times(
+    cohort: Cohort, name: str, endpoint: RepeatedMeasuresEndpoint, measured: Flags
+) -> Floats:
+    """(subjects, visits) the actual times of the trial's `measured` values; else those planned."""
+    planned = np.tile(endpoint.times, (len(measured), 1))
+    if not endpoint.actual_times or cohort.name != TRIAL:
+        return planned
+    actual = cohort.table.reindex(columns=endpoint.time_columns()).to_numpy(float)
+    actual = np.where(measured, actual, np.nan)
+    place = f"Source {TRIAL!r}, column {endpoint.actual_times!r}"
+    for wrong, problem in (
+        (measured & np.isnan(actual), "has no time"),
+        (actual < np.fmax.accumulate(actual, axis=1), "has a time before that of an earlier visit"),
+    ):
+        if wrong.any():
+            position = int(wrong.any(axis=0).argmax())
+            raise DataError(
+                f"{place}: the value of {name} at {visit_name(endpoint.visits[position])} "
+                f"{problem}, for {cohort.name_subjects(wrong[:, position])}. Correct the times, or "
+                f"remove `endpoints.{name}.actual_times` to use those planned."
+            )
+    later = measured & (planned > 0)
+    if later.any() and not 0.5 < (ratio := np.median(actual[later] / planned[later])) < 2:
+        raise DataError(
+            f"{place}: the times are typically {ratio:.2g} times those of `endpoints.{name}.times`"
+            ", and so seem to have another unit. Convert them with the source's `rescale`."
+        )
+    return np.where(measured, actual, planned)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from regfrt.endpoints.continuous.simulate import noise_in_words, standard_noise
+from regfrt.endpoints.continuous.simulate import ON_THE_LOG_SCALE, noise_in_words, standard_noise
 from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
 from regfrt.simulation.generators import Parametric
@@ -16,6 +16,7 @@ from regfrt.simulation.population import Dice, Drawn, Points
 from regfrt.spec.base import Value
 from regfrt.spec.document import Fault
 from regfrt.spec.intercurrent import ASSUMPTIONS
+from regfrt.spec.traits import OF_SLOPES
 from regfrt.spec.values import fold
 from regfrt.support.arrays import Floats
 from regfrt.support.numbers import percent, stated
@@ -31,7 +32,8 @@ class VisitsGenerator(Parametric):
     mean: float | list[float] = 0
     """The mean outcome of the trial's controls, had nobody left."""
     course: list[float] | None = None
-    """The share of the effect that each visit has. By default it rises evenly, to 1 at the last."""
+    """The share of the effect that each visit has. By default it rises to 1 at the last: in
+    proportion to the endpoint's `times`, or else evenly."""
     sd: Positive | list[Positive] = 1
     """The standard deviation of the noise."""
     treated_sd: Positive | list[Positive] | None = None
@@ -61,8 +63,8 @@ class VisitsGenerator(Parametric):
     logarithmic = False
 
     def _course(self, endpoint: RepeatedMeasuresEndpoint) -> Floats:
-        visits = len(endpoint.visits)
-        return np.array(self.course or np.arange(1, visits + 1) / visits)
+        times = np.array(endpoint.times or range(1, len(endpoint.visits) + 1))
+        return np.array(self.course or times / times[-1])
 
     def outcomes(self, endpoint: RepeatedMeasuresEndpoint, drawn: Drawn) -> tuple[Visits, Visits]:
         trial, visits = len(drawn.treated), range(len(endpoint.visits))
@@ -120,10 +122,13 @@ class VisitsGenerator(Parametric):
         measure: str,
         sizes: tuple[int, int],
     ) -> float:
-        """The true difference of means, or the effect under a reference-based assumption.
+        """The true difference of means or slopes, or the effect under a reference-based assumption.
 
         The latter is that of a world in which the assumption holds, which gives the same data.
         """
+        if measure == OF_SLOPES:
+            times, last = np.array(endpoint.times), points.mean(points.arms[0] - points.arms[1])
+            return last * float(times @ self._course(endpoint) / (times @ times))
         if measure not in ASSUMPTIONS:
             return super().true_effect(endpoint, points, measure, sizes)
         (treated, control), course = points.arms, self._course(endpoint)
@@ -183,10 +188,15 @@ class VisitsGenerator(Parametric):
         )
 
     @classmethod
+    def preparation_in_words(cls, endpoint: RepeatedMeasuresEndpoint) -> str:
+        return ON_THE_LOG_SCALE * endpoint.logged
+
+    @classmethod
     def truth_in_words(cls, endpoint: RepeatedMeasuresEndpoint) -> str:
+        slope = " or, for a slope, that of the least-squares line from 0 through all differences,"
         return (
             f"the difference of the means {endpoint.when}, had nobody left or, under a "
-            "reference, were its assumption true,"
+            "reference, were its assumption true," + slope * bool(endpoint.times)
         )
 
 

@@ -1,25 +1,27 @@
 """The keys, rules and words of repeated measures."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from regfrt.spec.base import Value, added
-from regfrt.spec.document import Fault
-from regfrt.spec.endpoint import FromDataset, Packaged, Reading, Values, why_outside
+from regfrt.spec.document import Fault, Keys
+from regfrt.spec.endpoint import FromDataset, Packaged, Reading, Values
 from regfrt.spec.intercurrent import Strategy
+from regfrt.spec.measured import Measured
 from regfrt.spec.values import as_list, at_visit, first_repeat, fold, is_number, keys_as_text, spell
-from regfrt.spec.variables import range_demands, range_faults, range_in_words
+from regfrt.spec.variables import range_faults
 from regfrt.spec.visits import first_out_of_order
 from regfrt.spec.visits import visit_name as visit_name
+from regfrt.support.numbers import stated
 from regfrt.support.text import listed
 
 MOST_VISITS = 20
 
 
-class RepeatedMeasuresEndpoint(FromDataset):
+class RepeatedMeasuresEndpoint(Measured, FromDataset):
     """A measured outcome at several visits after randomization, some of which may be missed."""
 
     type: Literal["repeated_measures"]
@@ -33,10 +35,13 @@ class RepeatedMeasuresEndpoint(FromDataset):
     """The visits after baseline, in order of time. Numbered `columns` imply them."""
     at: Values | None = None
     """The visit at which the arms are compared, or several to average. Defaults to the last."""
-    min: float | None = None
-    """Smaller values are refused."""
-    max: float | None = None
-    """Larger values are refused."""
+    times: list[float] = added([])
+    """For `estimator: random_slope`: each visit's planned time since randomization."""
+    actual_times: str | None = added()
+    """The column of the times at which the values were measured, in the unit of `times`. The slope
+    is then fitted to these."""
+    time_unit: str | None = added()
+    """The unit of `times` in the report, such as `week`."""
     missing: Literal["at_random"] = "at_random"  # type: ignore[assignment]
     """Every value is analysed, and those that are missing are taken to be so at random."""
 
@@ -54,7 +59,7 @@ class RepeatedMeasuresEndpoint(FromDataset):
         "while_on_treatment": "the last value before it stands for the later ones",
     }
     timings = ("visit", "date")
-    simulated_keys = ("visits", "at")
+    simulated_keys = ("visits", "at", "times", "transform")
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)"}
     packaged_keys: ClassVar[dict[str, Packaged]] = {
         "visits": Packaged("NVISITS", "Variables of Visits After OUTCOME", absent=math.nan),
@@ -66,6 +71,9 @@ class RepeatedMeasuresEndpoint(FromDataset):
         ),
         "carried_from": Packaged(
             "CARRYAT", "First Visit With a Carried Value", "A position; while on treatment."
+        ),
+        "times": Packaged(
+            "VISTIMES", "Times of the Visits", "Actual or planned; separated by spaces."
         ),
         "assumption": Packaged(
             "ASSUMED", "Assumption of the Imputation", "By the subject's intercurrent event."
@@ -96,6 +104,11 @@ class RepeatedMeasuresEndpoint(FromDataset):
             )
         return visits
 
+    @classmethod
+    def dataset_columns(cls, given: Keys, column: Callable[[str], str]) -> Keys:
+        timed = {key: column(given[key]) for key in ["actual_times"] if given.get(key)}
+        return super().dataset_columns(given, column) | timed
+
     @property
     def compared_at(self) -> list[int]:
         """The positions of `at` among the visits."""
@@ -112,7 +125,7 @@ class RepeatedMeasuresEndpoint(FromDataset):
         return self.visits
 
     def readings(self) -> list[Reading]:
-        demands = list(range_demands(self.min, self.max))
+        demands = self.demands()
         keys = {fold(key): key for key in self.columns}
 
         def reading(visit: Value) -> Reading:
@@ -122,6 +135,14 @@ class RepeatedMeasuresEndpoint(FromDataset):
             return Reading(place, column, optional=True, demands=demands)
 
         return list(map(reading, self.visits))
+
+    def time_columns(self) -> list[str]:
+        """The columns of the `actual_times`, one for each visit."""
+        return [at_visit(column, visit) for visit in self.visits if (column := self.actual_times)]
+
+    def all_readings(self) -> list[Reading]:
+        times = (Reading(("actual_times",), name, optional=True) for name in self.time_columns())
+        return [*super().all_readings(), *times]
 
     def in_one_unit(self) -> set[str]:
         return set(self.column_names)
@@ -147,6 +168,15 @@ class RepeatedMeasuresEndpoint(FromDataset):
         for visit in [] if self.at is None else as_list(self.at):
             if fold(visit) not in known:
                 yield Fault(("at",), f"{visit!r} is none of the visits {visits}.")
+        rising = self.times == sorted(set(self.times)) and min(self.times, default=0) >= 0
+        if (self.times or self.actual_times or self.time_unit) and not (
+            rising and len(self.times) == len(self.visits)
+        ):
+            yield Fault(
+                ("times",),
+                f"needs the planned time since randomization of each of the visits {visits}, in "
+                "rising order and none negative.",
+            )
 
     def packaged_values(self) -> dict[str, Any]:
         positions = " ".join(str(position + 1) for position in self.compared_at)
@@ -155,9 +185,6 @@ class RepeatedMeasuresEndpoint(FromDataset):
     def date_columns(self) -> list[str]:
         return [at_visit(self.date, visit) for visit in self.visits] if self.date else []
 
-    def why_no_outcome(self, value: float) -> str | None:
-        return why_outside(value, self.min, self.max, "the endpoint's `min` and `max`")
-
     def when_missing(self) -> str:
         return "without a value at any visit, they count only where values are imputed"
 
@@ -165,13 +192,20 @@ class RepeatedMeasuresEndpoint(FromDataset):
         return "with a value at some visit"
 
     def summary(self, unit: str | None) -> str:
-        return f"mean {self.when}"
+        return f"{self.mean_in_words(unit)} {self.when}"
 
     def definition(self, unit: str | None) -> str:
         where = f"column {self.column}" if self.column else f"columns {listed(self.column_names)}"
+        times = ""
+        if self.times:
+            unit = f" (unit: {self.time_unit})" * bool(self.time_unit)
+            actual = f", but fitted to those in column {self.actual_times}" * bool(
+                self.actual_times
+            )
+            times = f"; a slope is over the times {listed(map(stated, self.times))}{unit}{actual}"
         return (
             f"Repeated measures at {listed(map(visit_name, self.visits))}, compared {self.when}; "
-            f"{where}{range_in_words(self.min, self.max)}"
+            f"{where}{self.scale_in_words()}{times}"
         )
 
     def derivation(self) -> str:
@@ -179,4 +213,6 @@ class RepeatedMeasuresEndpoint(FromDataset):
         return (
             f"{'The mean of' if columns[1:] else 'The value of'} {listed(columns)}, where known. "
             "It only describes: the model takes the variables of the visits, which follow."
+            + " All are natural logarithms."
+            * self.logged
         )
