@@ -89,7 +89,7 @@ def test_the_mmrm_takes_no_notice_of_the_times():
 def stored():
     spec = stored_values("slopes")["runs"][0]["spec"] | {"inference": {"draws": 19}}
     spec["data"]["trial"]["file"] = "slopes.csv"
-    del spec["analyses"][1], spec["analyses"][2]  # The conformance test has a margin and a score.
+    del spec["analyses"][1:4], spec["endpoints"]["actual"]  # The conformance test has the like.
     return regfrt.analyze(spec, pd.read_csv(REFERENCE_CASES / "slopes.csv"), jobs=1)
 
 
