@@ -14,6 +14,8 @@ from regfrt.spec.guarantee import Guarantee, Test, WarningCode
 from regfrt.support.numbers import rejects, unrounded
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     import pandas as pd
 
     from regfrt.data.prepared import Prepared
@@ -46,7 +48,10 @@ class ExactInterval(Record):
     `broken`: some value between the limits is rejected. `empty`: every value tried is.
     """
     resolution: float
-    """The precision: each limit is rejected, and lies within this of a value that is not."""
+    """The precision: each limit is rejected, and lies within this of a value that is not.
+
+    For a ratio it is on the log scale.
+    """
     tried: list[tuple[float, float]]
     """Every effect tested on all draws, in ascending order, with its exact p-value."""
 
@@ -74,6 +79,16 @@ class ExactInterval(Record):
     def effects(self) -> set[float]:
         """The effects that the search of either side tested."""
         return {effect for search in self.sides for effect, _ in search.tested}
+
+    def with_effects(self, reported: Callable[[float], float]) -> ExactInterval:
+        """The search with each effect as it is `reported`. The resolution keeps its scale."""
+        points = {
+            name: [(reported(effect), p) for effect, p in tested]
+            for name, tested in (("tried", self.tried), ("screened", self.screened))
+            if tested
+        }
+        opposite = self.opposite and self.opposite.with_effects(reported)
+        return self.model_copy(update={**points, "opposite": opposite})
 
     def is_broken_within(self, lower: float | None, upper: float | None) -> bool:
         """Whether the shape is `broken` and a rejected effect lies between these limits."""

@@ -192,8 +192,8 @@ def _estimation(main: Conclusion, analysis: Analysis, inference: Inference) -> F
         "analysis_set": analysis.analysis_set,
         **dict(zip(("treated_se", "control_se"), errors or (), strict=False)),
         "alternative": inference.alternative,
-        "treated_mean": fit.treated_mean,
-        "control_mean": fit.control_mean,
+        "treated_mean": analysis.reported_mean(fit.treated_mean),
+        "control_mean": analysis.reported_mean(fit.control_mean),
         "ci_level": 1 - inference.two_sided_alpha,
         "threshold": fit.threshold,
         "borrowed": int(fit.borrowed.sum()),
@@ -293,7 +293,10 @@ def _inverted(
                 "interval also spans effects beyond the null that are not rejected, or only just. "
                 "The test decides."
             )
-    found = {"exact_ci": limits, "exact_ci_two_sided": both, "exact_ci_search": search}
+    found = {
+        name: ends and tuple(None if end is None else analysis.reported(end) for end in ends)
+        for name, ends in (("exact_ci", limits), ("exact_ci_two_sided", both))
+    } | {"exact_ci_search": search.with_effects(analysis.reported)}
     return HypothesisTest.model_validate(
         dict(test) | found | {"interval_guarantee": validity.interval}
     )

@@ -17,6 +17,15 @@ def differ(first: Floats, second: Floats) -> Flags:
     return ~np.isclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
 
 
+def transformed(endpoint: Endpoint, values: Floats | float) -> Floats:
+    """Put measured or stated values on the scale on which the endpoint is analysed.
+
+    Only an excluded subject's value can lack a logarithm, and that becomes NaN.
+    """
+    found = np.asarray(values)
+    return np.log(np.where(found > 0, found, np.nan)) if endpoint.logged else found
+
+
 @dataclass(frozen=True)
 class Course:
     """The intercurrent events of one endpoint in one source, and which counts for each subject.
@@ -100,7 +109,8 @@ class Outcome:
     def _after(self, endpoint: Any, course: Course) -> Self:
         """Apply the strategies. A family with several values for each subject overrides this."""
         stated, set_aside = course.under("composite"), course.under("hypothetical")
-        values, missing = np.where(stated, course.value, self.values), self.missing & ~stated
+        values = np.where(stated, transformed(endpoint, course.value), self.values)
+        missing = self.missing & ~stated
         return replace(self, values=values, missing=missing | set_aside, stated=stated)
 
     def times_to_intercurrent_event(self, position: int) -> tuple[Flags, Floats]:
@@ -158,7 +168,8 @@ class Outcome:
     def filled(self, endpoint: Endpoint) -> Self:
         """A copy with the endpoint's rule for missing outcomes applied to the values."""
         stated = endpoint.missing.value if isinstance(endpoint.missing, StatedValue) else np.nan
-        return replace(self, values=np.where(self.missing, stated, self.values))
+        values = np.where(self.missing, transformed(endpoint, stated), self.values)
+        return replace(self, values=values)
 
     def less(self, amounts: Floats) -> Self:
         """A copy with `amounts` subtracted from the subjects' outcomes."""

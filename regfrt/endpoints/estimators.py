@@ -10,6 +10,7 @@ from regfrt.endpoints.time_to_event import estimators as time_to_event
 from regfrt.spec.analyses import Analysis, Conformal, EstimatorName, Tuning
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.estimator import Estimator
+from regfrt.spec.traits import OF_LOGARITHMS
 
 ESTIMATORS: tuple[type[Estimator], ...] = (
     *(*of_means.ESTIMATORS, *binary.ESTIMATORS, *continuous.ESTIMATORS),
@@ -41,11 +42,15 @@ def usual_estimator(analysis: Analysis, kind: type[Endpoint]) -> EstimatorName:
     return (usual or able or own)[0].key
 
 
-def fill_defaults(analysis: Analysis, kind: type[Endpoint], *, studentized: bool = False) -> None:
+def fill_defaults(
+    analysis: Analysis, kind: type[Endpoint], *, studentized: bool = False, logged: bool = False
+) -> None:
     """Write out the defaults of an analysis that depend on its other keys and its endpoint.
 
-    `studentized` makes that statistic the default if the estimator has it.
+    `studentized` makes that statistic the default if the estimator has it. `logged` says that the
+    endpoint has `transform: log`.
     """
+    analysis.measure = analysis.measure or (OF_LOGARITHMS if logged else None)
     analysis.estimator = analysis.estimator or usual_estimator(analysis, kind)
     synonym = (analysis.measure, kind.measures[0]) == ("difference", "risk_difference")
     if analysis.measure is None or synonym:

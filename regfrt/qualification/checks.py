@@ -25,7 +25,7 @@ from regfrt.support.text import listed
 DRAWS = 2
 GENERATED = 80
 
-FROM_SPECS = ("endpoints", "visits_after_events", "doses", "arms", "looks")
+FROM_SPECS = ("endpoints", "visits_after_events", "doses", "arms", "looks", "slopes", "logs")
 """The simulated cases that store whole specs, and so take the path of a user's analysis."""
 
 Compared = tuple[str, float, float]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -58,19 +59,37 @@ class ByGroup:
         column = pd.Series(flags(results.data) if results else [])
         return self.row(label, SHARE, lambda members: share(column[members.index].dropna()))
 
-    def numeric_rows(self, key: str) -> list[list[str]]:
-        """Rows for the mean, the median and the range of a column of the analysis data."""
+    def numeric_rows(self, key: str, *, logged: bool = False) -> list[list[str]]:
+        """Rows for the mean, the median and the range of a column of the analysis data.
+
+        The figures of a `logged` column are transformed back, and so the mean and SD are geometric.
+        """
         decimals = decimals_of(self.context, key)
+        if logged and self.context.results:
+            decimals = max(
+                decimals_for([np.exp(self.context.results.data.subjects[key].mean())]), 2
+            )
+
+        def figure(values: pd.Series, name: str) -> float:
+            if logged and name in ("mean", "std"):
+                return float(np.exp(values.agg(name)))
+            return float((values.map(np.exp) if logged else values).agg(name))
 
         def row(label: str, shell: str, form: str, *statistics: str) -> list[str]:
             def cell(members: pd.DataFrame) -> str:
-                figures = (number(members[key].agg(name), decimals) for name in statistics)
+                figures = (number(figure(members[key], name), decimals) for name in statistics)
                 return form.format(*figures)
 
             return self.row(label, shell, cell)
 
         return [
-            row("Mean (SD)", "xx.x (xx.x)", "{} ({})", "mean", "std"),
+            row(
+                "Geometric mean (geometric SD)" if logged else "Mean (SD)",
+                "xx.x (xx.x)",
+                "{} ({})",
+                "mean",
+                "std",
+            ),
             row("Median", "xx.x", "{}", "median"),
             row("Range", "xx.x to xx.x", "{} to {}", "min", "max"),
         ]

@@ -167,8 +167,9 @@ class Context(ReportedTests):
         return wording.with_unit(self.label(key).text, self.label(key).unit)
 
     def unit(self, key: str) -> str | None:
-        """The unit of an endpoint's mean. A probability has none, though its horizon may."""
-        return self.label(key).unit if self.spec.endpoints[key].has_unit else None
+        """The unit of an endpoint's mean. A probability has none, and nor has a logarithm."""
+        endpoint = self.spec.endpoints[key]
+        return self.label(key).unit if endpoint.has_unit and not endpoint.logged else None
 
     def summary(self, key: str) -> str:
         """The name of what is estimated within an arm, such as `restricted mean to 3 years`."""
@@ -349,6 +350,8 @@ class Context(ReportedTests):
     def limits(self, result: AnalysisResult, limits: Sequence[float | None] | None) -> str:
         """Format a confidence interval of `result`, with no limit rounded onto the null effect."""
         analysis = self.planned(result)
+        if limits and limits[0] is None and analysis.is_ratio:
+            limits = 0, limits[1]
         return interval(limits, self.decimals(analysis), analysis.reported(analysis.null))
 
     def magnitude(self, key: str) -> float:

@@ -49,13 +49,15 @@ class EndpointExhibits(ABC, Generic[Kind]):
         """The endpoint's rows of the outcomes table, below its heading and missing count."""
 
     def outcome_heading(self) -> str:
-        return self.label.text
+        return self.context.variable(self.key) if self.endpoint.logged else self.label.text
 
     def outcome_notes(self) -> Iterator[str]:
         yield from ()
 
     def analysed_value(self) -> str:
         """A label for the values in the endpoint's column of the analysis data."""
+        if self.endpoint.logged:
+            return f"Logarithm of {self.context.variable(self.key)}"
         return with_unit(self.label.text, self.context.unit(self.key))
 
     def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
@@ -76,7 +78,13 @@ class EndpointExhibits(ABC, Generic[Kind]):
 
     def comparing(self) -> Iterator[Markup]:
         """Text on how two subjects are compared, to follow that on the estimators."""
-        yield from ()
+        if self.endpoint.logged:
+            yield Markup(
+                "For a <em>ratio of geometric means</em>, every model and test takes the natural "
+                "logarithms as the outcomes. Means, their difference and its confidence limits are "
+                "transformed back; standard errors stay on the log scale. A margin is a ratio, "
+                "whose logarithm is the effect tested."
+            )
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         """A sentence on each arm's own data, to follow the estimate."""

@@ -16,6 +16,7 @@ from regfrt.report.endpoint import exhibits_of
 from regfrt.report.findings import amount, at_the_look, shown, turning_point
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.traits import OF_SLOPES
 from regfrt.support.numbers import count, number, p_equals, percent, rejects, stated, unbroken
 from regfrt.support.text import counted, listed
 
@@ -26,7 +27,9 @@ def null_hypothesis(context: Context, analysis: Analysis) -> str:
         effect = effect if analysis.null else str(int(analysis.is_ratio))
         return f"that the {context.measure(analysis)} is {effect}"
     if analysis.null:
-        return f"that treatment changes every subject's outcome by {effect}"
+        what = "slope" if analysis.measure == OF_SLOPES else "outcome"
+        verb = "multiplies" if analysis.is_ratio else "changes"
+        return f"that treatment {verb} every subject's {what} by {effect}"
     return (
         f"that {'no dose has an' if analysis.trend else 'treatment has no'} effect on any subject"
     )

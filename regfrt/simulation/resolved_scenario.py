@@ -34,6 +34,7 @@ from regfrt.spec.document import Document, Fault
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.rules import spec_faults
 from regfrt.spec.sources import CONTROL, TREATED, Contrast
+from regfrt.spec.traits import OF_SLOPES
 from regfrt.spec.values import spell
 from regfrt.support.text import counted, listed
 
@@ -210,7 +211,8 @@ def _with_limit(spec: Spec) -> Spec:
         | {"analysis_set", "control", "trend"}
     )
     limit = Analysis(id=LIMIT, borrowing="prognostic", covariates=[], **asked)
-    limit.estimator = spec.primary.estimator if limit.trend else None
+    of_a_slope = limit.trend or limit.measure == OF_SLOPES
+    limit.estimator = spec.primary.estimator if of_a_slope else None
     fill_defaults(limit, type(spec.endpoint_of(limit)))
     if "estimate" in estimator_of(limit).statistics:
         limit.statistic = "estimate"

@@ -326,9 +326,10 @@ class Scenario(Section):
         self.inference = self.inference or Inference()
         if "draws" not in self.inference.model_fields_set:
             self.inference.draws = DEFAULT_DRAWS
+        logged = "transform" in self.endpoint.in_a_spec()
         for analysis in self.analyses:
             as_z = analysis.is_read_as_z(self.multiplicity, with_looks=bool(self.interim))
-            fill_defaults(analysis, KINDS[self.endpoint.type], studentized=as_z)
+            fill_defaults(analysis, KINDS[self.endpoint.type], studentized=as_z, logged=logged)
         return self
 
     def arm_sizes(self, sizes: Cell | Sizes) -> list[int]:

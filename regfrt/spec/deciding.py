@@ -144,6 +144,8 @@ class DecidingTest:
         if why := self.estimator.why_not_constant(self.endpoint):
             return "approximate", f"The {what} is approximate, because {why}."
         reason = f"The {what} is exact if treatment adds the same amount to every outcome."
+        if self.endpoint.logged:
+            reason = f"The {what} is exact if treatment multiplies all outcomes by one factor."
         return "exact_if_constant_effect", reason
 
 

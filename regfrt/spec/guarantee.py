@@ -40,6 +40,7 @@ _CodeOfVersion4 = Literal[
     "study_listed_twice",
     "extreme_stated_value",
     "set_differs_by_arm",
+    "variance_on_its_boundary",
 ]
 WarningCode = Literal[
     "sign_conflict",

@@ -108,7 +108,8 @@ class Spec(Section):
                 analysis.endpoint = wholes[0]
             if analysis.endpoint in self.endpoints:
                 as_z = analysis.is_read_as_z(self.multiplicity, with_looks=bool(self.interim))
-                fill_defaults(analysis, type(self.endpoint_of(analysis)), studentized=as_z)
+                endpoint = self.endpoint_of(analysis)
+                fill_defaults(analysis, type(endpoint), studentized=as_z, logged=endpoint.logged)
             if self.data.published and analysis.traits.prior and analysis.covariates is None:
                 analysis.covariates = []  # Summaries have none.
         for component in map(self.endpoints.__getitem__, self.mere_components()):
@@ -259,6 +260,12 @@ class Spec(Section):
     def adjustable(self) -> list[str]:
         """The covariates that may enter a model or the matching."""
         return [name for name, covariate in self.covariates.items() if covariate.adjust]
+
+    def logged_baseline(self, analysis: Analysis) -> str | None:
+        """The covariate that enters an analysis's models as its logarithm, if any does."""
+        endpoint = self.endpoint_of(analysis)
+        covariate = self.covariates.get(name := str(endpoint.baseline))
+        return name if endpoint.logged and covariate and covariate.type == "numeric" else None
 
     def set_columns(self) -> list[str]:
         """The trial's columns that define the analysis sets."""

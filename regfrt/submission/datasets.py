@@ -263,12 +263,14 @@ def _variables(spec: Spec, data: Prepared, sources: list[Dataset]) -> dict[str, 
         if isinstance(endpoint.missing, StatedValue):
             rule = f"{rule} A missing outcome is replaced by {spell(endpoint.missing.value)}."
         described[name] = meaning(name, endpoint.measured_column, rule, [])
+        if endpoint.logged:
+            described[name] = replace(described[name], label=f"Log of {described[name].label}")
         for visit, column in zip(endpoint.visit_list(), endpoint.column_names, strict=False):
             label = f"{spell(visit)}: {described[name].label}"
             read = _places(sources, column)
             own = Meaning(at_visit(name, visit), label, read, origin="Predecessor")
-            if events:
-                own = replace(own, derivation=f"{read}. {events}", origin="Derived")
+            if steps := f"{events} {'The natural logarithm is taken.' * endpoint.logged}".strip():
+                own = replace(own, derivation=f"{read}. {steps}", origin="Derived")
             described[own.name] = own
     return described
 

@@ -90,6 +90,7 @@ PLAN = {
     ),
     "imputation": planned("IMPUTE", "Method of Imputation"),
     "by_visit": Meaning("BYVISIT", "Variables of ADANL Crossed With Visit", "Separated by spaces."),
+    "logged_baseline": Meaning("LOGBASE", "Covariate That Enters as Its Logarithm", "Of ADANL."),
 } | _meanings(ENDPOINT_KEYS)
 
 TERMS = {
@@ -135,6 +136,9 @@ def settings_tables(
         plan = _plan(trial.of(analysis), analysis, outcome, len(own), scored=analysis.id in scored)
         if any(other.by for other in spec.analyses):
             plan["by"] = " ".join(map(variable_of, analysis.by))
+        if any(map(spec.logged_baseline, spec.analyses)):
+            baseline = spec.logged_baseline(analysis)
+            plan["logged_baseline"] = variable_of(baseline) if baseline else ""
         plans.append(plan | _model(spec, analysis, variable_of) | _among_others(spec, analysis))
         tables[f"use/{analysis.id}"] = _use(trial, data, analysis)
     return {"plan": pd.DataFrame(plans), "terms": pd.DataFrame(terms)} | tables
@@ -146,8 +150,9 @@ def _levels(values: pd.Series) -> list[str]:
 
 def _model(spec: Spec, analysis: Analysis, variable_of: Callable[[str], str]) -> dict[str, Any]:
     if (model := analysis.mmrm) is None:
-        texts = dict.fromkeys(("covariance", "degrees_of_freedom", "imputation", "by_visit"), "")
-        return texts | {"covariance_by_arm": False}
+        texts = dict.fromkeys(("covariance", "degrees_of_freedom", "imputation"), "")
+        by_time = " ".join(map(variable_of, analysis.by_time))
+        return texts | {"by_visit": by_time, "covariance_by_arm": False}
     crossed = spec.covariates_of(analysis) if model.by_visit is None else model.by_visit
     return {
         "covariance": " ".join(model.covariance),

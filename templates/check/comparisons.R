@@ -101,11 +101,13 @@ check_estimate <- function(one, s) {
   standardised <- one$test == "bounded" && ncol(s$X) && length(s$borrowed)
   if (!one$known || standardised) {
     sizes <- c(sum(s$a), sum(1 - s$a) + length(s$borrowed))
-    effect <- contrast(s, c(result$MEANTRT, result$MEANCTL), sizes)$effect
+    means <- c(result$MEANTRT, result$MEANCTL)
+    effect <- contrast(s, if (of_logarithms(s)) log(means) else means, sizes)$effect
     return(one$in_result("ESTIMATE", one$reported(effect), scale = scale))
   }
   fit <- estimate(s)
   if (!is.null(fit$effect)) one$in_result("ESTIMATE", one$reported(fit$effect), scale = scale)
+  if (of_logarithms(s)) fit$means <- exp(fit$means)
   one$in_result("MEANTRT", fit$means[1], scale = s$sd)
   one$in_result("MEANCTL", fit$means[2], scale = s$sd)
   if (!is.na(result$SE)) {  # It may be withheld.
@@ -152,7 +154,7 @@ check_draws <- function(one) {
   if (abs(sum(probability) - 1) > 1e-8) stop("the draws' probabilities do not sum to 1")
 
   if (plan$ASSUMEFL == "Y") plan$ESTIMATR <- plan$ALONE
-  shift <- if (one$ratio) 0 else plan$NULLEFF
+  shift <- one$null
   curves <- plan$ESTIMATR == "kaplan_meier"  # Times cannot be shifted, but draw 0's estimate can.
   use <- one$use[one$trial | plan$ASSUMEFL == "N", ]
   s <- set_up(one$data, plan, use, shift = shift * !curves)

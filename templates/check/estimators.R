@@ -270,7 +270,7 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
   s <- c(as.list(plan), list(use = use, rows = rows[trial], a = 1 * (group[trial] == "treated")))
   s$control <- group[trial] == "control"
   s$doses <- if (!is.null(use$DOSE)) as.numeric(strsplit(plan$DOSES, " ")[[1]])
-  s$ratio <- is_ratio(plan$MEASURE)
+  s$ratio <- is_ratio(plan$MEASURE) && !of_logarithms(plan)
   s$binary <- plan$LOGITFL == "Y"
   s$data <- data
   s$shifts <- shift * (group == "treated" & use$FIXEDFL == "N")
@@ -281,6 +281,7 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
   terms <- data$ADTERM[data$ADTERM$ANLID == plan$ANLID, ]
   for (name in unique(terms$VARIABLE)) {
     x <- data$ADANL[[name]][rows]
+    if (identical(name, plan$LOGBASE)) x <- log(x)
     if (is.character(x)) x <- outer(x, intersect(terms$LEVEL[terms$VARIABLE == name], x)[-1], "==")
     X <- cbind(X, x)
     s$term <- c(s$term, rep(name, NCOL(x)))
@@ -311,5 +312,8 @@ set_up <- function(data, plan, use, borrowed = TRUE, shift = 0) {
 }
 
 is_ratio <- function(measure) grepl("ratio|odds", measure)
+
+# The analysed values are then logarithms, and their means are compared as a difference.
+of_logarithms <- function(plan) plan$MEASURE == "geometric_mean_ratio"
 
 key <- function(rows) paste(rows$SOURCE, rows$USUBJID, sep = "\n")

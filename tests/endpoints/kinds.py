@@ -51,7 +51,7 @@ EXAMPLES = {
     "hazard_ratio": Kind(WEIBULL | {"follow_up": 4}, {}, times, TIMED),
     "repeated_measures": Kind(
         {"type": "repeated_measures", "dropout": 0.2, "dropout_slope": -1},
-        {"visits": [1, 2, 3]},
+        {"visits": [1, 2, 3], "times": [2, 4, 8]},
         visits,
         tuple(f"(outcome)[{visit}]" for visit in (1, 2, 3)),
         (
@@ -59,6 +59,13 @@ EXAMPLES = {
                 "id": "copy",
                 "borrowing": "prognostic",
                 "imputation": {"assumption": "copy_reference"},
+            },
+            {
+                "id": "slope-margin",
+                "borrowing": "none",
+                "estimator": "random_slope",
+                "null_effect": 0.1,
+                "alternative": "less",
             },
         ),
     ),
@@ -93,13 +100,26 @@ EXAMPLES = {
         ("(death)",),
     ),
 }
+LOGGED = Kind(
+    {"type": "continuous"},
+    {"transform": "log"},
+    in_a_unit=("(outcome)",),
+    analyses=(
+        {"id": "margin", "borrowing": "full", "null_effect": 0.8},
+        {"id": "less", "borrowing": "none", "estimator": "least_squares", "alternative": "less"},
+    ),
+)
+"""An endpoint with `transform: log`, and all the analyses that it meets."""
 
 
 def as_data(setting, replicate, data=None):
     """The spec, the trial and the external controls of a simulated study, as a user has them."""
     data = data or observe(setting, replicate)
     size = data.assignments.treated.shape[1]
-    table = pd.DataFrame(data.covariates | EXAMPLES[setting.endpoint.type].columns(data.outcome))
+    columns = EXAMPLES[setting.endpoint.type].columns(data.outcome)
+    if setting.endpoint.logged:
+        columns = {name: np.exp(values) for name, values in columns.items()}
+    table = pd.DataFrame(data.covariates | columns)
     table["(subject)"] = table["enrolled"] = range(1, len(table) + 1)
     several = data.assignments.several
     codes = several.observed if several else 1 - data.assignments.treated[0]

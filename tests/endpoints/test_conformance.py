@@ -32,8 +32,10 @@ from regfrt.simulation.scenario import Scenario
 from regfrt.simulation.simulated_trial import simulate_trial
 from regfrt.spec.loading import read_document, validate
 from regfrt.spec.traits import BORROWINGS
-from tests.endpoints.kinds import EXAMPLES, as_data
+from tests.endpoints.kinds import EXAMPLES, LOGGED, as_data
 from tests.submission import in_r
+
+STUDIES = EXAMPLES | {"logged": LOGGED}
 
 
 def analyses_of(kind):
@@ -55,15 +57,16 @@ def analyses_of(kind):
 
 def scenario_of(kind):
     covariates = [{"name": name, "distribution": "normal", "slope": 0.8} for name in ("x", "z")]
+    example = STUDIES[kind]
     return {
         "scenario_version": 1,
         "study": {"id": kind},
         "replicates": 2,
-        "generator": EXAMPLES[kind].generator | {"covariates": covariates},
+        "generator": example.generator | {"covariates": covariates},
         "grid": {"sizes": [{"treated": 36, "control": 24, "external": 80}], "effect": [0.5]},
-        "endpoint": {"type": kind, **EXAMPLES[kind].keys},
+        "endpoint": {"type": kind if kind in KINDS else "continuous", **example.keys},
         "inference": {"draws": 39, "alpha": 0.05, "alternative": "greater"},
-        "analyses": list(analyses_of(kind)),
+        "analyses": list(analyses_of(kind) if kind in KINDS else example.analyses),
     }
 
 
@@ -91,7 +94,7 @@ def without_typesetting():
         yield
 
 
-@pytest.fixture(scope="module", params=KINDS)
+@pytest.fixture(scope="module", params=STUDIES)
 def study(request, tmp_path_factory, without_typesetting):
     """A simulated study, saved as files, checked, frozen and run."""
     folder, document = tmp_path_factory.mktemp("study"), read_document(scenario_of(request.param))
@@ -184,7 +187,7 @@ def test_the_order_of_the_rows_changes_nothing(study):
 
 
 def test_the_unit_changes_only_the_figures_that_have_it(study):
-    changing = EXAMPLES[study.kind].in_a_unit
+    changing = STUDIES[study.kind].in_a_unit
     name = study.results.spec.primary.endpoint
     keys = study.content["endpoints"][name]
     keys = keys | {key: 64 * keys[key] for key in changing if keys.get(key)}
@@ -193,8 +196,12 @@ def test_the_unit_changes_only_the_figures_that_have_it(study):
         for rows in (study.trial, study.external)
     )
     endpoints = study.content["endpoints"] | {name: keys}
-    again = regfrt.analyze(study.content | {"endpoints": endpoints}, *tables, jobs=1)
-    factor = 64 if KINDS[study.kind].has_unit else 1
+    factor = 64 if study.setting.endpoint.has_unit and not study.setting.endpoint.logged else 1
+    analyses = [
+        own | {"null_effect": factor * own["null_effect"]} for own in study.content["analyses"]
+    ]
+    content = study.content | {"endpoints": endpoints, "analyses": analyses}
+    again = regfrt.analyze(content, *tables, jobs=1)
     for before, after in zip(study.results.analyses, again.analyses, strict=True):
         assert after.tests[0].p_values == before.tests[0].p_values
         assert (after.estimate, after.se) == pytest.approx(

@@ -23,7 +23,7 @@ ENDPOINTS = {
     "binary": {"column": "y", "event": 1},
     "rmst": TIMED | {"horizon": 2},
     "hazard_ratio": TIMED,
-    "repeated_measures": {"columns": {"1": "y1", "2": "y2"}},
+    "repeated_measures": {"columns": {"1": "y1", "2": "y2", "3": "y3"}, "times": [1, 2, 3]},
     "count": {"column": "y"},
     "ordinal": {"column": "y", "levels": [1, 2, 3]},
 }

@@ -73,9 +73,10 @@ STAT-13:
     - core/test_times_to_event.py
 
 STAT-14:
-  requirement: The MMRM gives the usual software's figures, and its test refits it in every draw.
+  requirement: The MMRM and the random slope give the usual software's figures, and are tested exactly.
   tests:
     - endpoints/test_repeated_measures.py
+    - endpoints/test_random_slope.py
     - reference/test_mmrm.py
     - data/test_visits.py
 
@@ -106,6 +107,7 @@ STAT-18:
     - endpoints/test_ties.py
     - endpoints/test_scores_in_r.py
     - endpoints/test_usual_estimators.py
+    - endpoints/test_logarithms.py
 
 STAT-19:
   requirement: Several arms are each compared exactly, and their family-wise error is controlled.

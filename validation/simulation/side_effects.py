@@ -291,7 +291,10 @@ SIDE_EFFECTS = {
         stopping=Stopping("composite", 0.3, 0.3, value=0),
         estimand=0.7,
         constant=False,
-        wanted=of_means,
+        # The event takes a growing share of the effect, which leaves no true slope.
+        wanted=lambda cell: (
+            without_an_effect(cell) if cell.get("estimator") == "random_slope" else of_means(cell)
+        ),
     ),
     "composite-unequal": Stress(
         "45% of the treated and 10% of the controls have an event, and then the controls' mean",

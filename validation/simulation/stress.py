@@ -127,6 +127,7 @@ def cells(name, endpoint):
     if stress.by_type and kind.generator["type"] not in stress.by_type:
         return
     measures = ENDPOINTS[endpoint].measures[: 1 if kind.brief and not stress.all_measures else None]
+    measures = [stress.analysis["measure"]] if "measure" in stress.analysis else measures
     cases = ("no effect", "margin") if kind.brief else ("no effect", "effect", "margin")
     for position, measure in enumerate(measures):
         # The comparators are tried on the default measure alone.

@@ -60,7 +60,7 @@ KINDS = {
     "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}),
     "repeated_measures": Kind(
         VISITS,
-        {"visits": [1, 2, 3, 4]},
+        {"visits": [1, 2, 3, 4], "times": [1, 2, 3, 4]},
         methods=(
             imputed("jump_to_reference"),
             imputed("missing_at_random", "multiple"),
@@ -372,6 +372,13 @@ POPULATIONS = {
             "continuous", [{"subjects": 60, "mean": one, "sd": 1} for one in (-0.2, 0, 0, 0.2)]
         ),
     ),
+    "logarithms": Stress(
+        "50:25, with `transform: log` and a ratio of geometric means",
+        by_type={"continuous": {}},
+        endpoint={"transform": "log"},
+        analysis={"measure": "geometric_mean_ratio"},
+        wanted=lambda analysis: analysis["id"] in ("least_squares", "full"),
+    ),
     "unequal-spread": Stress(
         "The controls are twice as variable as the treated",
         by_type={"repeated_measures": {"treated_sd": 0.5}},
@@ -390,7 +397,7 @@ POPULATIONS = {
         "24:16 at eight visits, of which a seventh are missed besides",
         (24, 16, 100),
         by_type={"repeated_measures": {}},
-        endpoint={"visits": list(range(1, 9))},
+        endpoint={"visits": list(range(1, 9)), "times": list(range(1, 9))},
         twist=with_gaps,
         methods=(by_arm({"id": "none", "borrowing": "none"}),),
         wanted=lambda analysis: analysis["borrowing"] == "none",

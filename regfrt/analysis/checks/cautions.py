@@ -119,8 +119,8 @@ def sign_conflict(
             f"the test rejects in favour of a {'lower' if gap > 0 else 'higher'} outcome with "
             f"treatment than the null effect gives, but the estimate is {estimate}"
         )
-    elif (lower is not None and fit.estimate < lower) or (
-        upper is not None and fit.estimate > upper
+    elif (lower is not None and result.estimate < lower) or (
+        upper is not None and result.estimate > upper
     ):
         found = (
             f"the estimate of {estimate} lies outside the confidence interval that inverts the test"

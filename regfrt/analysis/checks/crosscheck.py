@@ -108,9 +108,9 @@ def _statistic(again: ArmComparison, fit: Fit, other: Fit, draws: Draws) -> tupl
 
 
 def _p_values(comparison: ArmComparison, draws: Draws, found: PValues) -> tuple[Any, Any, float]:
-    analysis = comparison.analysis
+    analysis = comparison.analysis.for_an_engine()
     other = engine_for(analysis, "reference").p_values(
-        comparison.under(analysis.null), analysis, draws, comparison.probabilities
+        comparison.under(comparison.analysis.null), analysis, draws, comparison.probabilities
     )
     return list(found.exact.values()), [other.exact[side] for side in found.exact], 1
 

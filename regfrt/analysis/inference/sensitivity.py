@@ -8,6 +8,7 @@ import numpy as np
 
 from regfrt.analysis.inference.deciders import conclude
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
+from regfrt.data.outcome import transformed
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
 from regfrt.support.arrays import Floats
@@ -61,10 +62,10 @@ def _changes(
         )
         yield {"kind": "source_left_out", "source": source.name}, analysis, others
     if plan.tipping_point:
-        missing = subjects.outcome(analysis).missing
+        missing, endpoint = subjects.outcome(analysis).missing, trial.spec.endpoint_of(analysis)
         for treated, control in product(plan.tipping_point.treated, plan.tipping_point.control):
             supposed = outcome.copy()
-            supposed[missing & subjects.arms["treated"]] = treated
-            supposed[missing & subjects.arms["control"]] = control
+            supposed[missing & subjects.arms["treated"]] = transformed(endpoint, treated)
+            supposed[missing & subjects.arms["control"]] = transformed(endpoint, control)
             change = {"kind": "tipping_point", "treated_value": treated, "control_value": control}
             yield change, analysis, supposed

@@ -159,7 +159,7 @@ class ArmComparison:
 
     def fit(self) -> Fit:
         """An engine's analysis of the observed assignment."""
-        frame, analysis = self.under(0), self.estimator.in_draws()
+        frame, analysis = self.under(0), self.estimator.in_draws().for_an_engine()
         return engine_for(analysis, self.engine).fit(
             frame, analysis, self.assignments[0], self.jobs, self.progress
         )
@@ -171,7 +171,7 @@ class ArmComparison:
     def refits(self, counts: Integers) -> Refits:
         """Analyse resamples of the observed assignment, as `Engine.refits` does."""
         engine = engine_for(self.analysis, self.engine)
-        return engine.refits(self.frame, self.analysis, self.assignments[0], counts)
+        return engine.refits(self.frame, self.analysis.for_an_engine(), self.assignments[0], counts)
 
     def test(self, effect: float | None = None, held: int | None = None) -> tuple[Draws, PValues]:
         """Test that treatment adds `effect` (by default the analysis's null) to every outcome.
@@ -185,11 +185,12 @@ class ArmComparison:
     def p_values(self, frame: ModelFrame, draws: Draws) -> PValues:
         """Return the randomization p-values of the `draws` that were made on `frame`."""
         engine = engine_for(self.analysis, self.engine)
-        return engine.p_values(frame, self.analysis, draws, self.probabilities)
+        return engine.p_values(frame, self.analysis.for_an_engine(), draws, self.probabilities)
 
     def draws(self, frame: ModelFrame | None = None, held: int | None = None) -> Draws:
         """The statistic of each assignment, on a `frame` from `under`: by default of no effect."""
-        engine, analysis = engine_for(self.analysis, self.engine), self.estimator.in_draws()
+        engine = engine_for(self.analysis, self.engine)
+        analysis = self.estimator.in_draws().for_an_engine()
         draws = engine.draws(
             frame or self.under(0), analysis, self.assignments, self.jobs, self.progress, held
         )

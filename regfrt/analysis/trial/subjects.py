@@ -174,7 +174,12 @@ class Subjects:
         return Columns(int(rows.sum()), columns)
 
     def model_columns(self, spec: Spec, analysis: Analysis, rows: Flags) -> Floats:
-        return self.columns(spec, spec.covariates_of(analysis), rows)[:]
+        subjects = self
+        if name := spec.logged_baseline(analysis):
+            subjects = replace(
+                self, covariates=self.covariates | {name: np.log(self.covariates[name])}
+            )
+        return subjects.columns(spec, spec.covariates_of(analysis), rows)[:]
 
     def column_names(self, spec: Spec, analysis: Analysis, rows: Flags) -> list[str]:
         """The covariate behind each of the `model_columns`."""

@@ -34,6 +34,7 @@ from regfrt.spec import Spec
 from regfrt.spec.base import Value
 from regfrt.spec.derivations import with_inputs
 from regfrt.spec.endpoint import EventCodes
+from regfrt.spec.measured import POSITIVE
 from regfrt.spec.sources import TRIAL
 from regfrt.spec.values import fold, spell
 from regfrt.spec.variables import CategoricalCovariate, Demand, NumericCovariate, range_demands
@@ -197,6 +198,8 @@ def _covariate_rules(spec: Spec) -> Iterator[Rule]:
         else:
             limits = covariate.min, covariate.max
             yield from _number_rules(column, range_demands(*limits), key, limits)
+            if name in map(spec.logged_baseline, spec.analyses):
+                yield from _number_rules(column, [POSITIVE], key, limits)
         # An endpoint's baseline is needed only with its outcome, so that waits for the derivation.
         baseline = any(endpoint.baseline == name for endpoint in spec.endpoints.values())
         if covariate.missing == "refuse" and not baseline:

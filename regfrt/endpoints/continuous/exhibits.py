@@ -13,7 +13,7 @@ from regfrt.support.numbers import number
 
 class Exhibits(EndpointExhibits[ContinuousEndpoint]):
     def outcome_rows(self, groups: ByGroup) -> Iterator[list[str]]:
-        yield from groups.numeric_rows(self.key)
+        yield from groups.numeric_rows(self.key, logged=self.endpoint.logged)
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         if result.details is None:

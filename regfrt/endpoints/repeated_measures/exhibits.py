@@ -17,6 +17,7 @@ from regfrt.report import footnotes, wording
 from regfrt.report.by_group import ByGroup
 from regfrt.report.endpoint import EndpointExhibits
 from regfrt.report.exhibits import COUNT, INDENT, INTERVAL, NUMBER, P_VALUE, Figure, Table
+from regfrt.report.findings import shown
 from regfrt.report.tables.by_analysis import ESTIMATE, Column, analysis_table
 from regfrt.results import AnalysisResult, Imputed, Results, Visit
 from regfrt.spec.analyses import Analysis, Mmrm
@@ -42,8 +43,11 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             if self._replacing:
                 label = f"{name}: {self._replacing}, n (%)"
                 yield groups.share_row(label, partial(self._has, position, True))
-            _, *means = groups.numeric_rows(column)[0]
-            yield [f"{INDENT}{name}: mean (SD)", *means]
+            what, *means = groups.numeric_rows(column, logged=self.endpoint.logged)[0]
+            yield [
+                f"{INDENT}{name}: {what.removeprefix(INDENT).lower().replace('sd', 'SD')}",
+                *means,
+            ]
 
     def _named(self, words: str) -> str:
         results = self.context.results
@@ -71,7 +75,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         if analyses[0] is self.analyses[0]:
             yield f"visits/{self.key}/patterns", self._patterns()
         for analysis in analyses:
-            if not analysis.imputation:
+            if analysis.mmrm and not analysis.imputation:
                 yield f"visits/{analysis.id}", self._by_visit(self._with_the_model(analysis))
         if imputing := [analysis for analysis in analyses if analysis.imputation]:
             yield f"visits/{imputing[0].id}/imputation", self._imputations(imputing)
@@ -195,7 +199,9 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 f"MMRM by REML. {fitted} Standard errors (SE) and degrees of freedom (df) are "
                 f"{method}. Means are at the mean of each numeric covariate, with equal weights "
                 "for the levels of a categorical one and for the strata. n: subjects with a value "
-                f"at the visit{plus}.",
+                f"at the visit{plus}."
+                + " Means are geometric, and each SE is of a logarithm."
+                * self.endpoint.logged,
                 f"P-values are {context.sidedness([analysis])}, nominal, and decide nothing. The "
                 f"randomization test is of the difference {self._named(self.endpoint.when)}.",
             ],
@@ -218,7 +224,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             f"{n(visit.control, visit.control_replaced)}\n"
             f"{with_error(visit.control_mean, visit.control_se)}",
             with_error(visit.estimate, visit.se),
-            interval(visit.ci, decimals, analysis.null),
+            interval(visit.ci, decimals, analysis.reported(analysis.null)),
             number(visit.df, 1),
             p_value(visit.p_asymptotic, self.context.inference(analysis).alpha),
         ]
@@ -227,15 +233,27 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         from regfrt.endpoints.repeated_measures.figures import means_over_time
 
         def rank(analysis: Analysis) -> tuple[bool, ...]:
-            return bool(analysis.imputation), analysis.role != "primary", bool(analysis.subgroup)
+            unfit = bool(analysis.imputation or not analysis.mmrm)
+            return unfit, analysis.role != "primary", bool(analysis.subgroup)
 
-        shown = self._with_the_model(min(self.analyses, key=rank))
-        yield "outcomes", means_over_time(self.context, results, self.endpoint, shown)
+        drawn = self._with_the_model(min(self.analyses, key=rank))
+        yield "outcomes", means_over_time(self.context, results, self.endpoint, drawn)
 
     def planned_figures(self) -> Iterator[str]:
         yield "means over the visits"
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
+        if not analysis.mmrm:
+            slopes = (
+                (result.details or {}).get("treated", {}),
+                (result.details or {}).get("control", {}),
+            )
+            treated, control = (shown(self.context, analysis, arm.get("slope")) for arm in slopes)
+            return (
+                f"Per {self.endpoint.time_unit or 'unit of time'}, the slope was {treated} with "
+                f"treatment and {control} with control. The estimate assumes that the means follow "
+                "straight lines from one intercept, and that values are missing at random."
+            )
         if analysis.imputation and (found := result.imputation):
             return (
                 f"These are least-squares means after {analysis.imputation.method_name}, for "

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from regfrt.data.outcome import transformed
 from regfrt.data.prepared import Label
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint
 from regfrt.report.context import Context, Group
@@ -34,8 +35,11 @@ def means_over_time(
             _plot(seen, group, dodged, values.mean(), values.sem())
             own = analysis if group.role == "control" else of_each_arm.get(group.heading)
             if fitted and own and (found := context.result(own).visits):
-                means = _column(found, f"{group.role}_mean") - _column(found, "control_mean")
-                means += _column(fitted, "control_mean")
+                parts = (found, group.role), (found, "control"), (fitted, "control")
+                arm, control, shared = (
+                    transformed(endpoint, _column(visits, f"{role}_mean")) for visits, role in parts
+                )
+                means = arm - control + shared
                 _plot(modelled[0], group, dodged, means, _column(found, f"{group.role}_se"))
         names = (results.data.labels.get(at_visit(key, at), Label(spell(at))) for at in visits)
         labels = [wrapped(name.text, 12) for name in names]
@@ -44,7 +48,7 @@ def means_over_time(
         for axes, title in zip([seen, *modelled], titles, strict=False):
             axes.set_title(title)
             axes.set_xticks(times, labels, rotation=90 * crowded)
-        seen.set_ylabel(wrapped(context.variable(key), 40))
+        seen.set_ylabel(wrapped("Logarithm of " * endpoint.logged + context.variable(key), 40))
         canvas.supxlabel("Visit")
         canvas.legend(*seen.get_legend_handles_labels(), loc="outside upper right", ncols=3)
         return Figure(

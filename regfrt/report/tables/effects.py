@@ -157,7 +157,9 @@ def means(context: Context, analyses: Sequence[Analysis]) -> Table:
         "analysed trial subjects received that arm."
         + "".join(sorted({estimator_of(analysis).notes.get("means", "") for analysis in analyses})),
         footnotes.direction(context, analyses),
-        footnotes.BOUNDED_RISK if any(analysis.is_ratio for analysis in analyses) else "",
+        footnotes.BOUNDED_RISK if any(own.for_an_engine().is_ratio for own in analyses) else "",
+        "The standard error of a geometric mean is that of its logarithm."
+        * any(context.spec.endpoint_of(analysis).logged for analysis in analyses),
     ]
     title = "Estimated mean outcome under each arm"
     return analysis_table(context, analyses, columns, title=title, footnotes=notes)

@@ -74,6 +74,9 @@ def _reference_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
     for index, name in enumerate((analysis.mmrm and analysis.mmrm.by_visit) or []):
         if name not in spec.covariates_of(analysis):
             yield Fault(("mmrm", "by_visit", index), f"`{name}` is no covariate of this analysis.")
+    for index, name in enumerate(analysis.by_time):
+        if name not in spec.covariates_of(analysis):
+            yield Fault(("by_time", index), f"`{name}` is no covariate of this analysis.")
     if (name := analysis.analysis_set) is not None and name not in spec.analysis_sets:
         message = f"`{name}` is not under `analysis_sets`. {suggest(name, spec.analysis_sets)}"
         yield Fault(("analysis_set",), message)

@@ -11,12 +11,14 @@ from regfrt.spec.hints import suggest
 from regfrt.spec.intercurrent import Imputation
 from regfrt.spec.model import Spec
 from regfrt.spec.rules.combinations import combination_faults, mismatch
+from regfrt.spec.traits import OF_LOGARITHMS, OF_SLOPES
 
 
 def method_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
     """The faults of an analysis whose defaults are filled, at places relative to it."""
     test, endpoint = spec.test_of(analysis), spec.endpoint_of(analysis)
-    if fault := _wrong_measure(analysis, endpoint) or mismatch(spec, analysis):
+    fault = endpoint.fault_in(analysis) or _wrong_measure(analysis, endpoint)
+    if fault := fault or mismatch(spec, analysis):
         yield fault  # Whatever else seems wrong follows from it.
         return
     yield from _endpoint_faults(analysis, endpoint)
@@ -33,7 +35,7 @@ def method_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
 
 
 def _wrong_measure(analysis: Analysis, endpoint: Endpoint) -> Fault | None:
-    if analysis.measure in endpoint.measures:
+    if analysis.measure in (*endpoint.measures, OF_LOGARITHMS, OF_SLOPES):
         return None
     kind = next(name for name, other in KINDS.items() if analysis.measure in other.measures)
     message = f"`{analysis.measure}` needs an endpoint with `type: {kind}`."
