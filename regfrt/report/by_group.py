@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from typing import Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -112,34 +113,52 @@ class ByGroup:
         column = self._column(flags)
         return self.row(label, SHARE, lambda members: share(column[members.index].dropna()))
 
-    def numeric_rows(self, key: str) -> list[list[str]]:
+    def numeric_rows(self, key: str, *, logged: bool = False) -> list[list[str]]:
         """Rows for the mean and the median of a column of the analysis data."""
-        decimals = decimals_of(self.context, key)
-        return list(self.summary(lambda data: data.subjects[key], decimals))[1:]
+        decimals = decimals_of(self.context, key, logged=logged)
+        return list(self.summary(lambda data: data.subjects[key], decimals, logged=logged))[1:]
 
-    def summary(self, values: Values, decimals: int) -> Iterator[list[str]]:
-        """Rows for the number of values, their mean and SD, and their median and range."""
-        column = self._column(values)
+    def summary(
+        self, values: Values, decimals: int, *, logged: bool = False
+    ) -> Iterator[list[str]]:
+        """Rows for the number of values, their mean and SD, and their median and range.
 
-        def row(label: str, shell: str, form: str, **statistics: tuple[str, int]) -> list[str]:
-            def cell(members: pd.DataFrame) -> str:
-                own = column[members.index].dropna().astype(float)
-                figures = {name: number(own.agg(of), to) for name, (of, to) in statistics.items()}
-                return composed(form, **figures) if len(own) else NOT_APPLICABLE
+        `logged` values are transformed back, and their mean and SD are geometric.
+        """
+        column = self._column(values).astype(float)
+        plain = column.map(np.exp) if logged else column
+        whole = decimals * bool((plain.dropna().round(9) % 1).any())
 
-            return self.row(label, shell, cell)
+        def moments(own: pd.Series) -> str:
+            if logged:
+                mean, sd = number(np.exp(own.mean()), decimals), number(np.exp(own.std()), 2)
+                return composed(
+                    "{geometric_mean} ({geometric_sd})", geometric_mean=mean, geometric_sd=sd
+                )
+            mean, sd = number(own.mean(), decimals), number(own.std(), decimals + 1)
+            return composed("{mean} ({sd})", mean=mean, sd=sd)
+
+        def order(own: pd.Series) -> str:
+            median, ends = number(own.median(), decimals), (own.min(), own.max())
+            low, high = (number(end, whole) for end in ends)
+            return composed("{median} ({min}; {max})", median=median, min=low, max=high)
+
+        def row(
+            label: str, shell: str, of: pd.Series, cell: Callable[[pd.Series], str]
+        ) -> list[str]:
+            def of_group(members: pd.DataFrame) -> str:
+                return cell(own) if len(own := of[members.index].dropna()) else NOT_APPLICABLE
+
+            return self.row(label, shell, of_group)
 
         yield self.row("n", COUNT, lambda own: composed("{n}", n=count(column[own.index].count())))
         yield row(
-            "Mean (SD)",
+            "Geometric mean (geometric SD)" if logged else "Mean (SD)",
             "xx.x (xx.xx)",
-            "{mean} ({sd})",
-            mean=("mean", decimals),
-            sd=("std", decimals + 1),
+            column,
+            moments,
         )
-        whole = decimals * bool((column.dropna() % 1).any())
-        ends = {"median": ("median", decimals), "min": ("min", whole), "max": ("max", whole)}
-        yield row("Median (min; max)", "xx.x (xx; xx)", "{median} ({min}; {max})", **ends)
+        yield row("Median (min; max)", "xx.x (xx; xx)", plain, order)
 
 
 def heading(name: str, size: str) -> str:
@@ -153,9 +172,11 @@ def share(flags: pd.Series) -> str:
     return composed("{n} ({percent})", n=count(int(flags.sum())), percent=percent(flags.mean(), 1))
 
 
-def decimals_of(context: Context, key: str) -> int:
+def decimals_of(context: Context, key: str, *, logged: bool = False) -> int:
     """The decimal places that give a variable's typical value three digits, and its SD two."""
     if context.results is None:
         return 0
+    if logged:
+        return decimals_for([np.exp(context.results.data.subjects[key].mean())])
     typical, spread = context.magnitude(key), context.results.data.subjects[key].std()
     return max(decimals_for([typical]), decimals_for([spread], 2, magnitude=typical))

@@ -231,6 +231,8 @@ class Context(Names):
     def limits(self, result: AnalysisResult, limits: Sequence[float | None] | None) -> str:
         """Format a confidence interval of `result`, with no limit rounded onto the null effect."""
         analysis = self.planned(result)
+        if limits and limits[0] is None and analysis.is_ratio:
+            limits = 0, limits[1]
         return interval(limits, self.decimals(analysis), analysis.reported(analysis.null))
 
     def magnitude(self, key: str) -> float:

@@ -61,8 +61,8 @@ class EndpointExhibits(ABC, Generic[Kind]):
     def outcome_rows(self, groups: ByGroup) -> Iterator[list[str]]:
         """The endpoint's rows of the outcomes table, below its heading and missing count."""
 
-    def title(self) -> str:
-        """What a table of this endpoint is about, with its time."""
+    def title(self, analysis: Analysis) -> str:
+        """What a table of an analysis of this endpoint is about, with its time."""
         return self.label.text
 
     def described(self, groups: ByGroup) -> Iterator[list[str]]:
@@ -100,7 +100,13 @@ class EndpointExhibits(ABC, Generic[Kind]):
                 )
             ]
         label = label if analysis.assumes else estimator.mean_name or label
-        yield ArmRow(label + " (SE)" * errors, cells[0], cells[1])
+        if self.endpoint.logged:
+            label = label.replace("squares mean", "squares geometric mean")
+        yield ArmRow(
+            label + f" (SE{' of its logarithm' * self.endpoint.logged})" * errors,
+            cells[0],
+            cells[1],
+        )
 
     def results_tables(self, question: Question) -> Iterator[tuple[str, Table | None]]:
         """The further tables of a question in the study report, by key.
@@ -110,13 +116,15 @@ class EndpointExhibits(ABC, Generic[Kind]):
         yield from ()
 
     def outcome_heading(self) -> str:
-        return self.label.text
+        return self.context.variable(self.key) if self.endpoint.logged else self.label.text
 
     def outcome_notes(self) -> Iterator[str]:
         yield from ()
 
     def analysed_value(self) -> str:
         """A label for the values in the endpoint's column of the analysis data."""
+        if self.endpoint.logged:
+            return f"Logarithm of {self.context.variable(self.key)}"
         return with_unit(self.label.text, self.context.unit(self.key))
 
     def tables(self, analyses: list[Analysis]) -> Iterator[tuple[str, Table]]:
@@ -140,7 +148,13 @@ class EndpointExhibits(ABC, Generic[Kind]):
 
     def comparing(self) -> Iterator[Markup]:
         """Text on how two subjects are compared, to follow that on the estimators."""
-        yield from ()
+        if self.endpoint.logged:
+            yield Markup(
+                "For a <em>ratio of geometric means</em>, every model and test takes the natural "
+                "logarithms as the outcomes. Means, their difference and its confidence limits are "
+                "transformed back; standard errors stay on the log scale. A margin is a ratio, "
+                "whose logarithm is the effect tested."
+            )
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         """A sentence on each arm's own data, to follow the estimate."""

@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from regfrt.data.outcome import transformed
 from regfrt.report.by_group import ByGroup, Values, decimals_of
 from regfrt.report.endpoint import EndpointExhibits
 from regfrt.report.wording import with_unit
@@ -21,16 +24,25 @@ def _baseline(exhibits: EndpointExhibits[Any]) -> str | None:
 
 def decimals_with_baseline(exhibits: EndpointExhibits[Any], key: str) -> int:
     """The decimal places of an outcome, which are those of its baseline if it has one."""
-    return decimals_of(exhibits.context, _baseline(exhibits) or key)
+    baseline = _baseline(exhibits)
+    return decimals_of(
+        exhibits.context, baseline or key, logged=exhibits.endpoint.logged and not baseline
+    )
 
 
 def baseline_rows(exhibits: EndpointExhibits[Any], groups: ByGroup, key: str) -> list[list[str]]:
     """The baseline of the subjects who have a value in the analysis data's column `key`."""
     if not (baseline := _baseline(exhibits)):
         return []
+    endpoint = exhibits.endpoint
     rows = groups.summary(
-        lambda data: data.subjects[baseline].where(data.subjects[key].notna()),
+        lambda data: np.where(
+            data.subjects[key].isna(),
+            np.nan,
+            transformed(endpoint, data.subjects[baseline].to_numpy(float)),
+        ),
         decimals_with_baseline(exhibits, key),
+        logged=endpoint.logged,
     )
     return [groups.subheading(with_unit("Baseline", exhibits.context.label(baseline).unit)), *rows]
 
@@ -46,8 +58,11 @@ def with_baseline(
     decimals, name = decimals_with_baseline(exhibits, key), source.partition("[")[0]
     derived = spec.data.derivations(TRIAL).get(source)
     less = derived.difference[1] if derived and derived.difference else None
-    change = baseline and (
-        name.rpartition(".")[2] == "CHG" or less == spec.covariates[baseline].column
+    logged = exhibits.endpoint.logged
+    change = (
+        baseline
+        and not logged
+        and (name.rpartition(".")[2] == "CHG" or less == spec.covariates[baseline].column)
     )
     rows = baseline_rows(exhibits, groups, key)
     if change:
@@ -56,7 +71,7 @@ def with_baseline(
     rows.append(
         groups.subheading(with_unit("Change from baseline" if change else "Observed", unit))
     )
-    rows += groups.summary(column_of(key), decimals)
+    rows += groups.summary(column_of(key), decimals, logged=logged)
     # All these rows are of the same subjects, who are counted once.
     counts = [row for row in rows if row[0].strip() == "n"]
     yield ["Subjects with a value, n", *counts[0][1:]]

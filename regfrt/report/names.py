@@ -96,8 +96,9 @@ class Names(ReportedTests):
         return wording.with_unit(self.label(key).text, self.label(key).unit)
 
     def unit(self, key: str) -> str | None:
-        """The unit of an endpoint's mean. A probability has none, though its horizon may."""
-        return self.label(key).unit if self.spec.endpoints[key].has_unit else None
+        """The unit of an endpoint's mean. A probability has none, and nor has a logarithm."""
+        endpoint = self.spec.endpoints[key]
+        return self.label(key).unit if endpoint.has_unit and not endpoint.logged else None
 
     def summary(self, key: str) -> str:
         """The name of what is estimated within an arm, such as `restricted mean to 3 years`."""

@@ -130,6 +130,7 @@ def cells(name, endpoint):
     measures = ENDPOINTS[endpoint].measures
     if not stress.all_measures:
         measures = [measure for measure in measures if measure not in OF_WINS[1:]]
+    measures = [stress.analysis["measure"]] if "measure" in stress.analysis else measures
     cases = ("no effect", "margin") if kind.brief else ("no effect", "effect", "margin")
     for position, measure in enumerate(measures):
         # The comparators are tried on the default measure alone.

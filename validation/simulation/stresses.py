@@ -60,7 +60,7 @@ KINDS = {
     "hazard_ratio": Kind(WEIBULL | {"follow_up": 2, "accrual": 2}),
     "repeated_measures": Kind(
         VISITS,
-        {"visits": [1, 2, 3, 4]},
+        {"visits": [1, 2, 3, 4], "times": [1, 2, 3, 4]},
         methods=(
             imputed("jump_to_reference"),
             imputed("missing_at_random", "multiple"),
@@ -387,6 +387,13 @@ POPULATIONS = {
         scenario={"arms": [{"name": "low", "effect": 1}, {"name": "high", "effect": 2}]},
         analysis={"all_arms": True},
     ),
+    "logarithms": Stress(
+        "50:25, with `transform: log` and a ratio of geometric means",
+        by_type={"continuous": {}},
+        endpoint={"transform": "log"},
+        analysis={"measure": "geometric_mean_ratio"},
+        wanted=lambda analysis: analysis["id"] in ("least_squares", "full"),
+    ),
     "unequal-spread": Stress(
         "The controls are twice as variable as the treated",
         by_type={"repeated_measures": {"treated_sd": 0.5}},
@@ -405,7 +412,7 @@ POPULATIONS = {
         "24:16 at eight visits, of which a seventh are missed besides",
         (24, 16, 100),
         by_type={"repeated_measures": {}},
-        endpoint={"visits": list(range(1, 9))},
+        endpoint={"visits": list(range(1, 9)), "times": list(range(1, 9))},
         twist=with_gaps,
         methods=(by_arm({"id": "none", "borrowing": "none"}),),
         wanted=lambda analysis: analysis["borrowing"] == "none",

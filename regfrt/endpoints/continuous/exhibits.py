@@ -14,7 +14,7 @@ from regfrt.support.numbers import number
 
 class Exhibits(EndpointExhibits[ContinuousEndpoint]):
     def outcome_rows(self, groups: ByGroup) -> Iterator[list[str]]:
-        yield from groups.numeric_rows(self.key)
+        yield from groups.numeric_rows(self.key, logged=self.endpoint.logged)
 
     def described(self, groups: ByGroup) -> Iterator[list[str]]:
         yield from with_baseline(self, groups, self.key, self.endpoint.column_names[0])

@@ -16,8 +16,9 @@ from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint, visit_name
 from regfrt.report import footnotes, wording
 from regfrt.report.by_group import ByGroup
-from regfrt.report.endpoint import EndpointExhibits
+from regfrt.report.endpoint import ArmRow, EndpointExhibits
 from regfrt.report.exhibits import COUNT, INDENT, INTERVAL, NUMBER, P_VALUE, Figure, Table
+from regfrt.report.findings import shown
 from regfrt.report.measurements import (
     baseline_rows,
     column_of,
@@ -64,11 +65,26 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             if self._replacing:
                 label = f"{name}: {self._replacing}, n (%)"
                 yield groups.share_row(label, partial(self._has, position, True))
-            _, *means = groups.numeric_rows(column)[0]
-            yield [f"{INDENT}{name}: mean (SD)", *means]
+            what, *means = groups.numeric_rows(column, logged=self.endpoint.logged)[0]
+            yield [
+                f"{INDENT}{name}: {what.removeprefix(INDENT).lower().replace('sd', 'SD')}",
+                *means,
+            ]
 
-    def title(self) -> str:
-        return f"{self.label.text} {self._named(self.endpoint.when)}"
+    def title(self, analysis: Analysis) -> str:
+        when = self._named(self.endpoint.when) if analysis.mmrm else "over time"
+        return f"{self.label.text} {when}"
+
+    def estimated(self, analysis: Analysis) -> Iterator[ArmRow]:
+        if analysis.mmrm:
+            yield from super().estimated(analysis)
+            return
+        context, cells = self.context, [NUMBER] * 2
+        if context.results:
+            arms, decimals = context.result(analysis).details or {}, context.decimals(analysis)
+            slopes = (arms.get(arm, {}).get("slope") for arm in ("treated", "control"))
+            cells = [named("slope", number(slope, decimals)) for slope in slopes]
+        yield ArmRow(f"Slope per {self.endpoint.time_unit or 'unit of time'}", cells[0], cells[1])
 
     def described(self, groups: ByGroup) -> Iterator[list[str]]:
         decimals = decimals_with_baseline(self, self.key)
@@ -76,7 +92,8 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         for position in self.endpoint.compared_at:
             visit = self.endpoint.visits[position]
             yield groups.subheading(with_unit(capital(self._visit(visit)), self.label.unit))
-            rows = islice(groups.summary(column_of(at_visit(self.key, visit)), decimals), 2)
+            values = column_of(at_visit(self.key, visit))
+            rows = islice(groups.summary(values, decimals, logged=self.endpoint.logged), 2)
             yield from tagged_rows(rows, within=("visit", spell(visit)))
 
     def results_tables(self, question: Question) -> Iterator[tuple[str, Table | None]]:
@@ -120,7 +137,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         if analyses[0] is self.analyses[0]:
             yield f"visits/{self.key}/patterns", self._patterns()
         for analysis in analyses:
-            if not analysis.imputation:
+            if analysis.mmrm and not analysis.imputation:
                 yield f"visits/{analysis.id}", self._by_visit(self._with_the_model(analysis))
         if imputing := [analysis for analysis in analyses if analysis.imputation]:
             yield f"visits/{imputing[0].id}/imputation", self._imputations(imputing)
@@ -246,7 +263,9 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
                 f"MMRM by REML. {fitted} Standard errors (SE) and degrees of freedom (df) are "
                 f"{method}. Means are at the mean of each numeric covariate, with equal weights "
                 "for the levels of a categorical one and for the strata. n: subjects with a value "
-                f"at the visit{plus}.",
+                f"at the visit{plus}."
+                + " Means are geometric, and each SE is of a logarithm."
+                * self.endpoint.logged,
                 f"P-values are {context.sidedness([analysis])}, nominal, and decide nothing. The "
                 f"randomization test is of the difference {self._named(self.endpoint.when)}.",
             ],
@@ -271,7 +290,7 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             arm(context.treated(analysis), *treated),
             arm(context.control(analysis), *control),
             with_error(estimate=visit.estimate, se=visit.se),
-            named("ci", interval(visit.ci, decimals, analysis.null)),
+            named("ci", interval(visit.ci, decimals, analysis.reported(analysis.null))),
             named("df", number(visit.df, 1)),
             named("p_asymptotic", p_value(visit.p_asymptotic, context.inference(analysis).alpha)),
         ]
@@ -285,15 +304,27 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         from regfrt.endpoints.repeated_measures.figures import means_over_time
 
         def rank(analysis: Analysis) -> tuple[bool, ...]:
-            return bool(analysis.imputation), analysis.role != "primary", bool(analysis.subgroup)
+            unfit = bool(analysis.imputation or not analysis.mmrm)
+            return unfit, analysis.role != "primary", bool(analysis.subgroup)
 
-        shown = self._with_the_model(min(self.analyses, key=rank))
-        yield "outcomes", means_over_time(self.context, results, self.endpoint, shown)
+        drawn = self._with_the_model(min(self.analyses, key=rank))
+        yield "outcomes", means_over_time(self.context, results, self.endpoint, drawn)
 
     def planned_figures(self) -> Iterator[str]:
         yield "means over the visits"
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
+        if not analysis.mmrm:
+            slopes = (
+                (result.details or {}).get("treated", {}),
+                (result.details or {}).get("control", {}),
+            )
+            treated, control = (shown(self.context, analysis, arm.get("slope")) for arm in slopes)
+            return (
+                f"Per {self.endpoint.time_unit or 'unit of time'}, the slope was {treated} with "
+                f"treatment and {control} with control. The estimate assumes that the means follow "
+                "straight lines from one intercept, and that values are missing at random."
+            )
         if analysis.imputation and (found := result.imputation):
             return (
                 f"These are least-squares means after {analysis.imputation.method_name}, for "

@@ -54,7 +54,7 @@ class Exhibits(EndpointExhibits[TimeToEvent]):
         values, decimals = members[self.key], decimals_of(self.context, self.key)
         return f"{number(values.min(), decimals)} to {number(values.max(), decimals)}"
 
-    def title(self) -> str:
+    def title(self, analysis: Analysis) -> str:
         return self.outcome_heading().replace(": ", ", ")
 
     def described(self, groups: ByGroup) -> Iterator[list[str]]:

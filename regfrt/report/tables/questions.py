@@ -35,7 +35,7 @@ Rows = list[list[str]]
 
 def title(context: Context, analysis: Analysis) -> str:
     """What an analysis is about: its endpoint with the time, and any subgroup."""
-    about = exhibits_of(context, analysis.endpoint).title()
+    about = exhibits_of(context, analysis.endpoint).title(analysis)
     return about + (f", {context.subgroup(analysis.subgroup)}" if analysis.subgroup else "")
 
 
