@@ -36,7 +36,7 @@ def test_the_console_leads_with_the_decision_and_calls_the_rest_nominal(near_mis
     heading, row = (re.split("  +", line) for line in capsys.readouterr().out.splitlines()[2:4])
     assert heading[1:7] == [
         *("Decision", "Stage-wise p (one-sided, less)", "Repeated 95% CI"),
-        *("Estimate", "Nominal p", "Nominal exact 95% CI"),
+        *("Estimate", "Nominal p", "Nominal 95% CI"),
     ]
     look = near_miss.primary.look
     assert row[1:4] == [

@@ -227,7 +227,7 @@ def test_harm_that_counts_towards_a_co_primary_success_is_warned_of():
     ("method", "low", "twentieths", "words"),
     [
         ("co_primary", [4, 5, 6], [1, 1], "All did, so all their null hypotheses are rejected."),
-        ("co_primary", [2.5, 5, 6], [2, 2], "“a1” did not, so no null hypothesis of theirs is"),
+        ("co_primary", [2.5, 5, 6], [2, 2], "“Low against Placebo: AIPW” did not, so no null hypo"),
         ("hochberg", [4, 5, 6], [1, 1], "control of the family-wise error rate is not exact"),
     ],
 )

@@ -1,5 +1,7 @@
 """An analysis can test another side than the spec's."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,7 +54,7 @@ def test_a_lower_hazard_and_a_longer_survival_in_one_fixed_sequence(trial):
         assert mixed[name].tests == regfrt.analyze(spec(inference), trial, jobs=1)[name].tests
     assert mixed["mean"].exact_ci[0] > 0 and mixed["mean"].exact_ci[1] is None
     notes = " ".join(main_tables(mixed)["results"].footnotes)
-    assert "one-sided (less) for “hazard”, and one-sided (greater) for “mean”" in notes
+    assert re.search(r"\(less\) for “hazard: [^”]*”, and one-sided \(greater\) for “mean", notes)
 
 
 def test_each_interval_has_its_own_level_where_one_analysis_is_two_sided(trial, capsys):
@@ -60,7 +62,7 @@ def test_each_interval_has_its_own_level_where_one_analysis_is_two_sided(trial, 
     assert [result.ci_level for result in results.analyses] == [0.95, 0.975]
     table = main_tables(results)["results"]
     assert "Asymptotic\nCI" in table.columns
-    assert "level is 95% for “hazard”, and 97.5% for “mean”" in " ".join(table.footnotes)
+    assert re.search("is 95% for “hazard: [^”]*”, and 97.5% for “mean", " ".join(table.footnotes))
     say_results(results)
     printed = capsys.readouterr().out
     assert "one-sided, less" in printed and "two-sided" in printed and ", 95%" in printed

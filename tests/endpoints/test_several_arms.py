@@ -123,7 +123,7 @@ def test_from_the_plan_to_the_package(kind, tmp_path):
     assert shells.keys() == tables.keys()
     sizes = trial["(arm)"].value_counts()
     for key in ("baseline", "outcomes"):
-        expected = [f"{arm}\n(N = {sizes[arm]})" for arm in ("High", "Low", "(control)")]
+        expected = [f"{arm}\n(N = {sizes[arm]})" for arm in ("(control)", "High", "Low")]
         assert tables[key].columns[1:4] == expected
     command("package", tmp_path / "run", "--out", tmp_path / "package")
     assert "REPRODUCED:" in command("reproduce", tmp_path / "package", "--out", tmp_path / "again")
@@ -188,7 +188,7 @@ TABLE = pd.DataFrame(
     ("treated", "sections", "words"),
     [
         ("Lwo", {}, "`Lwo` is no arm of `data.arm`.*Low"),
-        ("Placebo", {}, "is the control"),
+        ("Placebo", {}, "is the trial's control"),
         (["Low", "low"], {}, "listed twice"),
         ("Low", {"randomization": {"design": "bernoulli"}}, "Write `design: complete`"),
         ("Low", {"randomization": {"design": "matched_pairs", "pair": "set"}}, "strata: .set."),

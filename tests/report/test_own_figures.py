@@ -54,7 +54,7 @@ def test_the_means_by_visit_under_a_prior_are_named_as_the_trials_alone(study):
     report = text_of(study[0] / "run" / "report.html")
     (population,) = set(
         re.findall(
-            r"by visit . [^:]*: MMRM with a robust mixture prior, trial alone [^(]*\(([^)]*)\)",
+            r"by visit . MMRM with a robust mixture prior, trial alone [^(]*\(([^)]*)\)",
             report,
         )[-1:]
     )
@@ -67,7 +67,7 @@ def test_the_synopsis_counts_who_lacks_the_visit_and_shows_only_the_primary_ques
     kept = trial.query("week == 12 and rescue.isna()")
     assert f"missing, or set aside, for {64 - len(kept)} of 64 trial subjects" in synopsis[2]
     assert synopsis[2].count("under jump to reference (p") == 1
-    assert " of 2 further analyses of its hypothesis" in synopsis[0]
+    assert " of 1 further analysis of its hypothesis" in synopsis[0]
     assert f"{results['a2'].estimate:.2f}" in synopsis[0]
     assert "gives nearly the p-value of missing at random" in synopsis[0]
     assert "…" not in synopsis[0].partition("Primary analysis")[2]
