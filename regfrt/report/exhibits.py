@@ -128,11 +128,11 @@ class Table(Exhibit):
     def is_short(self) -> bool:
         """Whether the table surely fits on one page, beneath a heading or two."""
         lines = sum(
-            1.3 + max(cell.count("\n") + len(cell) // 45 for cell in row)
+            1.15 + max(cell.count("\n") + len(cell) // 45 for cell in row)
             for row in self.printed_rows
         )
         lines += sum(2.5 + len(warning) / 100 for warning in self.warnings) + bool(self.source)
-        return lines + sum(1 + len(note) / 120 for note in self.footnotes) <= 42
+        return lines + sum(1 + len(note) / 120 for note in self.footnotes) <= 46
 
 
 def _longest(rows: Sequence[Sequence[str]], column: int, gap: str) -> float:

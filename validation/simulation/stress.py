@@ -50,6 +50,11 @@ WATCHED = 200
 """Warnings are counted in the first so many trials, or beside an exact test of no effect in all.
 They are looked for in every trial that errs."""
 TRIALS_PER_SCORE = 250
+SCORE_AS_A_COLUMN = {
+    *("logistic", "proportional_odds", "poisson", "quasi_poisson", "cox", "random_slope")
+}
+"""To these estimators a prognostic score is one more covariate. With one, they meet only the
+stresses that take every method, and those with biased external controls."""
 DOUBTS = {
     *("rough_approximation", "unbalanced_covariates", "thin_risk_set", "no_overlap"),
     *("too_many_covariates", "unadjusted_strata", "censoring_differs_by_arm", "short_follow_up"),
@@ -156,6 +161,11 @@ def cells(name, endpoint):
 def adds_something(stress, case, spec):
     """Whether the case can show more of the analysis than its other cases do."""
     analysis = spec.primary
+    broad = stress.comparators or stress.own_methods or stress.bias
+    if analysis.traits.scored and analysis.estimator in SCORE_AS_A_COLUMN and not broad:
+        return False
+    if analysis.estimator == "mantel_haenszel" and analysis.is_ratio and case != "margin":
+        return stress.all_measures  # Its measures share one exact test.
     if case == "margin":  # A constant effect, taken off again, leaves the case without one.
         guarantee = spec.validity_of(analysis).guarantee
         return guarantee != "exact_if_constant_effect" or not stress.constant
