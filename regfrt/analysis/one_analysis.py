@@ -12,8 +12,10 @@ from regfrt.analysis import result_tables
 from regfrt.analysis.checks import assumptions, cautions
 from regfrt.analysis.checks.accuracy import about_the_approximation, about_the_average_effect
 from regfrt.analysis.checks.crosscheck import cross_check
+from regfrt.analysis.checks.diagnostics import diagnose
 from regfrt.analysis.checks.intercurrent import about_intercurrent_events
 from regfrt.analysis.estimation.asymptotics import Wald, wald_p
+from regfrt.analysis.inference import derived
 from regfrt.analysis.inference.conclusion import Conclusion
 from regfrt.analysis.inference.deciders import conclude, decider, trial_alone
 from regfrt.analysis.inference.interval import Inversion, intersection, is_wanted
@@ -63,10 +65,17 @@ def analyze_one(
     checked = cross_check(comparison, drawn.computed, tested)
     if main.alone and main.comparison.analysis.traits.pools:
         checked += f" With full borrowing: {cross_check(main.comparison, main.computed, None)}"
+    if spec.derives(analysis):
+        checked += " That is of the outcomes expected without the arm, and not of the imputed sets."
     if main.closed and not main.closed.withheld:
         checked += f" The {spec.validity_of(analysis).test_name} is computed outside the engines."
 
     fields = _estimation(main, analysis, inference)
+    imputed = trial.diagnostics(analysis).imputed(main.comparison, main.fit)
+    if spec.derives(analysis) and "imputation" in fields:
+        source = trial.imputing(analysis)
+        imputed = diagnose(spec, subjects, source.analysis).imputed(source, source.kept_fit)
+        fields["notes"].append(derived.in_words(fields["imputation"], ratio=analysis.is_ratio))
     trial_only = _compare_with_the_trial_alone(trial, analysis, main, drawn, fields)
     found = before_the_draws(labelled, analysis, main, shared)
     found += cautions.about_the_estimate(labelled.comparison(analysis), main.fit, trial_only)
@@ -113,12 +122,7 @@ def analyze_one(
         if tested
         else result_tables.no_draws_table(analysis, drawn.fit)
     )
-    return Analysed(
-        result.model_copy(update=warned),
-        main.fit,
-        table,
-        diagnostics.imputed(main.comparison, main.fit),
-    )
+    return Analysed(result.model_copy(update=warned), main.fit, table, imputed)
 
 
 def before_the_draws(
@@ -135,6 +139,10 @@ def before_the_draws(
         *about_the_design(trial, analysis),
         *about_the_approximation(trial, analysis, main),
     ]
+    if trial.spec.derives(analysis):
+        source = trial.imputing(analysis)
+        checks = diagnose(trial.spec, trial.subjects, source.analysis)
+        found += checks.cautions_of_the_model(source, source.kept_fit)
     if why := diagnostics.why_no_interval(main.fit):
         text = f"The standard error and the confidence intervals are withheld, because {why}."
         found.append(Caution("rough_approximation", text))

@@ -6,7 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from regfrt.data.values.cut_offs import snap
 from regfrt.spec.analyses import Analysis
+from regfrt.spec.derived import DerivedFrom
 from regfrt.spec.endpoint import Endpoint, StatedValue
 from regfrt.spec.intercurrent import IntercurrentEvent, Strategy
 from regfrt.support.arrays import Flags, Floats, Integers, Positions
@@ -15,6 +17,17 @@ from regfrt.support.arrays import Flags, Floats, Integers, Positions
 def differ(first: Floats, second: Floats) -> Flags:
     """Flag the values that differ by more than rounding. A missing value equals only another."""
     return ~np.isclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def derived_values(source: DerivedFrom, values: Floats) -> Floats:
+    """Derive an endpoint from the `values` at its visit: 1 for a response, if it has limits."""
+    if not source.limits:
+        return values
+    values, (low, high) = snap(values, source.limits.values()), source.bounds
+    within = (
+        (low <= values) & (values <= high) & (values != source.above) & (values != source.below)
+    )
+    return np.where(np.isnan(values), np.nan, within)
 
 
 @dataclass(frozen=True)
@@ -69,6 +82,8 @@ class Outcome:
     """(subjects, events) when each intercurrent event came, as in `Course`."""
     intercurrent: Mapping[str, IntercurrentEvent] = field(default_factory=dict)
     """The intercurrent events by name, in the order of the columns of `onsets`."""
+    source: Floats | None = None
+    """(subjects, visits) of a simulated outcome, the repeated measures that it is derived from."""
 
     @classmethod
     def of(cls, values: Floats) -> Self:
@@ -115,6 +130,18 @@ class Outcome:
     def for_analysis(self, analysis: Analysis) -> Self:
         """The outcomes with what `analysis` assumes of the missing values."""
         return self
+
+    @property
+    def imputable(self) -> Flags:
+        """Flag the subjects whose outcome `completed` has filled in."""
+        return self.missing
+
+    def completed(self, parts: Mapping[int, Floats]) -> Self:
+        """A copy in which derived values stand for the missing ones, which stay flagged.
+
+        `parts` has those values by the position of their component, which is 0 without components.
+        """
+        return replace(self, values=np.where(self.missing, parts[0], self.values))
 
     @property
     def stand_ins(self) -> Floats:

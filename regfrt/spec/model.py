@@ -8,10 +8,11 @@ from pydantic import Field, model_validator
 
 from regfrt.endpoints import AnyEndpoint
 from regfrt.endpoints.estimators import estimator_of, fill_defaults
-from regfrt.spec.analyses import Analysis, Inference, Multiplicity
+from regfrt.spec.analyses import Analysis, Inference, Mmrm, Multiplicity, Sensitivity
 from regfrt.spec.base import Section, Value, added
-from regfrt.spec.deciding import DecidingTest, Validity, deciding_test
+from regfrt.spec.deciding import DecidingTest, PooledMargin, PooledSets, Validity, deciding_test
 from regfrt.spec.derivations import with_inputs
+from regfrt.spec.derived import DerivedFrom, source_of
 from regfrt.spec.endpoint import Endpoint
 from regfrt.spec.interim import Interim, Spending
 from regfrt.spec.randomization import Complete, Randomization
@@ -106,12 +107,15 @@ class Spec(Section):
         for analysis in self.analyses:
             if analysis.endpoint is None and len(wholes) == 1:
                 analysis.endpoint = wholes[0]
+            if self.derives(analysis):
+                analysis.mmrm = analysis.mmrm or Mmrm()
             if analysis.endpoint in self.endpoints:
                 as_z = analysis.is_read_as_z(self.multiplicity, with_looks=bool(self.interim))
                 fill_defaults(analysis, type(self.endpoint_of(analysis)), studentized=as_z)
             if self.data.published and analysis.traits.prior and analysis.covariates is None:
                 analysis.covariates = []  # Summaries have none.
-        for component in map(self.endpoints.__getitem__, self.mere_components()):
+        imputed = {name for name in self.endpoints if set(self.imputed_in(name)) == {True}}
+        for component in map(self.endpoints.__getitem__, self.mere_components() | imputed):
             if component.missing == "refuse" and "missing" not in component.model_fields_set:
                 component.missing = "complete_cases"  # The dead, say, have no later value.
         return self
@@ -140,10 +144,43 @@ class Spec(Section):
         return design.describe()
 
     def _components(self) -> set[str]:
-        named = {
-            name for endpoint in self.endpoints.values() for name in endpoint.component_names()
+        return {part for name in self.endpoints for part in self.parts_of(name)[1:]}
+
+    def parts_of(self, name: str) -> list[str]:
+        """An endpoint's name, and those of its components and of what they are derived from."""
+        names = [name, *self.endpoints[name].component_names()]
+        names += [source.endpoint for source in self.sources_of(name).values()]
+        return [part for part in dict.fromkeys(names) if part in self.endpoints]
+
+    def sources_of(self, name: str | None) -> dict[int, DerivedFrom]:
+        """The source of each derived component of an endpoint, by position, or its own under 0."""
+        if name not in self.endpoints:
+            return {}
+        parts = map(self.endpoints.get, self.endpoints[name].component_names() or [name])
+        return {at: source for at, source in enumerate(map(source_of, parts)) if source}
+
+    def derives(self, analysis: Analysis) -> bool:
+        """Whether an analysis imputes repeated measures, and derives its endpoint from them."""
+        return bool(analysis.imputation and self.sources_of(analysis.endpoint))
+
+    def imputed_in(self, name: str) -> list[bool]:
+        """For each analysis that reads a derived endpoint, whether it imputes."""
+        return [
+            self.derives(analysis)
+            for analysis in self.analyses
+            if source_of(self.endpoints[name]) and analysis.endpoint in self.endpoints
+            if name in self.parts_of(analysis.endpoint)
+        ]
+
+    def imputing(self, analysis: Analysis) -> Analysis:
+        """The analysis of repeated measures that imputes for one that `derives` its endpoint."""
+        own = {
+            "endpoint": next(iter(self.sources_of(analysis.endpoint).values())).endpoint,
+            "covariates": self.covariates_of(analysis),
+            "sensitivity": Sensitivity(),
         }
-        return named & self.endpoints.keys()
+        usual = {"estimator": "mmrm", "measure": "difference", "statistic": "studentized"}
+        return analysis.model_copy(update=own | usual | {"null_effect": 0})
 
     def mere_components(self) -> set[str]:
         """The endpoints that are parts of another, and have no analysis of their own."""
@@ -251,8 +288,10 @@ class Spec(Section):
         """An analysis's covariates, sorted by name whatever the order in which it lists them."""
         if analysis.covariates is not None:
             return [name for name in self.covariates if name in analysis.covariates]
-        own = getattr(self.endpoints.get(str(analysis.endpoint)), "baseline", None)
-        others = {endpoint.baseline for endpoint in self.endpoints.values()} - {own}
+        names = [source.endpoint for source in self.sources_of(analysis.endpoint).values()]
+        own = map(self.endpoints.get, [str(analysis.endpoint), *names])
+        others = {endpoint.baseline for endpoint in self.endpoints.values()}
+        others -= {endpoint.baseline for endpoint in own if endpoint}
         return [name for name in self.adjustable if name not in others]
 
     @property
@@ -267,6 +306,7 @@ class Spec(Section):
     def adjusted_for(self, analysis: Analysis) -> set[str]:
         """The covariates that an analysis's models read, with any supplied score."""
         modelled = estimator_of(analysis).uses_covariates or analysis.uses_external
+        modelled |= self.derives(analysis)
         supplied = [analysis.prognostic.covariate] if analysis.prognostic else []
         return {*(self.covariates_of(analysis) if modelled else []), *supplied}
 
@@ -295,6 +335,9 @@ class Spec(Section):
     def test_of(self, analysis: Analysis) -> DecidingTest:
         """The test that the plan has decide an analysis."""
         facts = self.data.published is not None, self.set_may_change(analysis)
+        if self.derives(analysis):
+            kind = PooledMargin if analysis.null else PooledSets
+            return kind(analysis, self.endpoint_of(analysis), *facts)
         return deciding_test(analysis, self.endpoint_of(analysis), *facts)
 
     def validity_of(self, analysis: Analysis, codes: Iterable[str] = ()) -> Validity:

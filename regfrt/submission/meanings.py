@@ -48,8 +48,8 @@ _P_EXACT = Meaning(
     "PEXACT",
     "Randomization P-value",
     "For the spec's alternative. Of the trial alone under a bound or a prior, and of the "
-    "conditional mean under multiple imputation. Where ADRES has no draws, it is that of the test "
-    "named there.",
+    "conditional mean, or a derived endpoint's expected outcome, under multiple imputation. Where "
+    "ADRES has no draws, it is that of the test named there.",
 )
 
 SUMMARIES = {
@@ -348,6 +348,6 @@ IMPUTED = {
     "subject": SUBJECT["subject"],
     "imputation": Meaning("IMPUTNO", "Imputation Number", "From 1; 0 for the conditional mean."),
     "visit": planned("AVISIT", "Analysis Visit"),
-    "value": Meaning("AVAL", "Imputed Value", "From the MMRM, under the assumption in ADUSE."),
+    "value": Meaning("AVAL", "Imputed Value", "From the MMRM, under the spec's assumption."),
     "type": Meaning("DTYPE", "Derivation Type", "The method of imputation.", ["CONDMEAN", "MI"]),
 }

@@ -17,7 +17,7 @@ from regfrt.spec.analyses import Analysis
 from regfrt.spec.endpoint import Packaged
 from regfrt.spec.randomization import Bernoulli
 from regfrt.spec.sources import CONTROL
-from regfrt.spec.values import spell
+from regfrt.spec.values import at_visit, spell
 from regfrt.submission.columns import Meaning
 from regfrt.submission.meanings import ANALYSIS, POINT, TREATED_ARMS, planned
 
@@ -90,6 +90,11 @@ PLAN = {
     ),
     "imputation": planned("IMPUTE", "Method of Imputation"),
     "by_visit": Meaning("BYVISIT", "Variables of ADANL Crossed With Visit", "Separated by spaces."),
+    "derived_from": Meaning(
+        "FROMVARS", "Variables of ADANL That Are Imputed", "For each component; a dash for none."
+    ),
+    "response": planned("FROMLIMS", "Each One's Min, Above, Max and Below"),
+    "ending": Meaning("ENDCOMPS", "Components That Are Times", "Their events end the imputation."),
 } | _meanings(ENDPOINT_KEYS)
 
 TERMS = {
@@ -104,7 +109,11 @@ TERMS = {
 USE = {
     "role": Meaning("ROLE", "Role in the Comparison", "Treated, control, or other in `all_arms`."),
     "dose": Meaning("DOSE", "Dose of the Subject's Arm", "For a trend, as the spec states it."),
-    "value": Meaning("AVAL", "Analysed Value", "As ADANL's, but within the arms compared."),
+    "value": Meaning(
+        "AVAL",
+        "Analysed Value",
+        "As ADANL's, but within the arms compared; or as expected without the arm.",
+    ),
     "filled": Meaning("FILLEDFL", "Outcome Imputed Flag", "Y if the spec's stated value is used."),
     "unshifted": Meaning("FIXEDFL", "Outcome Not Shifted Flag", "Y if a tested effect leaves it."),
     "stratum": Meaning(
@@ -135,6 +144,8 @@ def settings_tables(
         plan = _plan(trial.of(analysis), analysis, outcome, len(own), scored=analysis.id in scored)
         if any(other.by for other in spec.analyses):
             plan["by"] = " ".join(map(variable_of, analysis.by))
+        if any(map(spec.derives, spec.analyses)):
+            plan |= _derivation(trial.subjects, spec, analysis, variable_of)
         plans.append(plan | _model(spec, analysis, variable_of) | _among_others(spec, analysis))
         tables[f"use/{analysis.id}"] = _use(trial, data, analysis)
     return {"plan": pd.DataFrame(plans), "terms": pd.DataFrame(terms)} | tables
@@ -156,6 +167,27 @@ def _model(spec: Spec, analysis: Analysis, variable_of: Callable[[str], str]) ->
         "by_visit": " ".join(map(variable_of, crossed)),
         "covariance_by_arm": model.covariance_by_arm,
     }
+
+
+def _derivation(
+    subjects: Subjects, spec: Spec, analysis: Analysis, variable_of: Callable[[str], str]
+) -> dict[str, str]:
+    """How an analysis derives its endpoint from imputed values; empty if it does not."""
+    words: dict[str, list[str]] = {"derived_from": [], "response": [], "ending": []}
+    sources = spec.sources_of(analysis.endpoint) if spec.derives(analysis) else {}
+    for source in map(sources.get, range(max(sources, default=-1) + 1)):
+        limits, name = source.limits if source else {}, "-"
+        if source:
+            visit = spec.endpoints[source.endpoint].visit_list()[source.position(spec.endpoints)]
+            name = variable_of(at_visit(source.endpoint, visit))
+        words["derived_from"].append(name)
+        words["response"] += [
+            str(limits.get(key, "NA")) for key in ("min", "above", "max", "below")
+        ]
+    if sources:
+        times = getattr(subjects.outcome(analysis), "to_events", ())
+        words["ending"] = [str(at + 1) for at in np.flatnonzero(times)]
+    return {column: " ".join(own) for column, own in words.items()}
 
 
 def _among_others(spec: Spec, analysis: Analysis) -> dict[str, Any]:
@@ -258,6 +290,8 @@ def _use(trial: HybridTrial, data: Prepared, analysis: Analysis) -> pd.DataFrame
     table = table.assign(**subjects.outcome(analysis).columns())
     outcome = part.subjects.outcome(analysis)
     table = table.iloc[part.members].assign(unshifted=comparison_class(analysis).unshifted(outcome))
+    if trial.spec.derives(analysis):
+        table = table.assign(filled=table["filled"] & ~outcome.missing, **outcome.columns())
     own = outcome.values
     if not np.array_equal(own, subjects.outcome(analysis).values[part.members], equal_nan=True):
         table = table.assign(value=own)

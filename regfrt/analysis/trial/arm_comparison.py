@@ -164,6 +164,11 @@ class ArmComparison:
             frame, analysis, self.assignments[0], self.jobs, self.progress
         )
 
+    @cached_property
+    def kept_fit(self) -> Fit:
+        """The `fit`, computed once for a comparison that several analyses share."""
+        return self.fit()
+
     def reported(self, fit: Fit) -> Fit:
         """Turn an engine's `fit` into the fit that the analysis's estimator reports."""
         return fit if fit.fallbacks & _NO_COMPARISON else self.estimated(fit)
@@ -172,6 +177,21 @@ class ArmComparison:
         """Analyse resamples of the observed assignment, as `Engine.refits` does."""
         engine = engine_for(self.analysis, self.engine)
         return engine.refits(self.frame, self.analysis, self.assignments[0], counts)
+
+    def imputed_sets(self) -> Floats:
+        """(sets, trial_size, visits of the estimand) the values after multiple imputation."""
+        raise NotImplementedError
+
+    def sets_without_a_fit(self) -> int:
+        """The number of `imputed_sets` that fell back on the whole trial's covariance."""
+        raise NotImplementedError
+
+    def expected_without_the_arm(self) -> tuple[Floats, Floats]:
+        """The means and standard deviations of missed values, each in the shape of an imputed set.
+
+        They come from the imputation model without the arm, and so hold for every assignment.
+        """
+        raise NotImplementedError
 
     def test(self, effect: float | None = None, held: int | None = None) -> tuple[Draws, PValues]:
         """Test that treatment adds `effect` (by default the analysis's null) to every outcome.

@@ -8,6 +8,7 @@ import numpy as np
 
 from regfrt.analysis.checks.diagnostics import EndpointDiagnostics, diagnose
 from regfrt.analysis.trial.arm_comparison import ArmComparison, comparison_class
+from regfrt.analysis.trial.derived import at_the_derived_visits, completed
 from regfrt.analysis.trial.model_frame import dealing_order, model_frame
 from regfrt.analysis.trial.scoring import Scored, learn_score
 from regfrt.analysis.trial.subjects import Subjects
@@ -26,6 +27,8 @@ from regfrt.support.arrays import Flags, Floats, Integers, means_within
 _Built = tuple[ModelFrame, Flags, Integers, Integers]
 """A model frame, its assignments, the position in `Subjects` of each of its subjects, and the
 source of each external one."""
+_OF_THE_MODEL = {"analysis_set", "subgroup", "covariates", "mmrm"}
+"""The keys of an analysis that decide its model without the arm, besides its endpoint and arms."""
 
 
 @dataclass(frozen=True)
@@ -56,11 +59,52 @@ class HybridTrial:
     _learnt: dict[object, Scored] = field(default_factory=dict, repr=False)
     _built: dict[object, _Built] = field(default_factory=dict, repr=False)
     _diagnosed: dict[str, EndpointDiagnostics] = field(default_factory=dict, repr=False)
+    _imputing: dict[str, ArmComparison] = field(default_factory=dict, repr=False)
 
     def of(self, analysis: Analysis) -> "HybridTrial":
-        """Return the trial of the subjects whom the analysis compares: its arms, within its set."""
+        """Return the trial of the subjects whom the analysis compares: its arms, within its set.
+
+        If the analysis derives its endpoint from imputed values, each missing outcome there is
+        what is expected of it without the arm.
+        """
         if self.part_of:
             return self
+        part = self._compared(analysis)
+        if not self.spec.derives(analysis):
+            return part
+        model = self.spec.imputing(analysis).model_dump_json(include=_OF_THE_MODEL)
+        if (key := (analysis.endpoint, self.spec.contrast_of(analysis), model)) not in self._parts:
+            everyone = self, np.ones(len(self.subjects.treated), bool)
+            self._parts[key] = replace(part, part_of=part.part_of or everyone)._expected(analysis)
+        return self._parts[key]
+
+    def _expected(self, analysis: Analysis) -> "HybridTrial":
+        name = str(analysis.endpoint)
+        subjects = at_the_derived_visits(self.spec, name, self.subjects)
+        part = replace(self, subjects=subjects, _parts={}, _built={}, _imputing={})
+        source = self.spec.imputing(analysis)
+        if not subjects.outcome(source)[subjects.used(self.spec, source)].known_at_the_end().any():
+            return part  # There is nothing to fit, and the analysis is refused.
+        comparison = part.imputing(analysis)
+        known = np.array(comparison.expected_without_the_arm())
+        means, spreads = moments = np.full((2, len(subjects), known.shape[2]), np.nan)
+        moments[:, comparison.rows] = known
+        outcome = completed(self.spec, name, subjects.outcomes[name], means, spreads)
+        return replace(
+            part, subjects=replace(subjects, outcomes=subjects.outcomes | {name: outcome})
+        )
+
+    def imputing(self, analysis: Analysis) -> ArmComparison:
+        """The comparison of repeated measures that imputes for an analysis of a derived endpoint.
+
+        Analyses with the same imputation share its sets.
+        """
+        source = self.spec.imputing(analysis)
+        if (key := source.model_dump_json(include={"imputation"})) not in self._imputing:
+            self._imputing[key] = self.comparison(source)
+        return self._imputing[key]
+
+    def _compared(self, analysis: Analysis) -> "HybridTrial":
         part, name = self.comparing(self.spec.contrast_of(analysis)), analysis.analysis_set
         if name is None:
             return part

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from regfrt.data.derivation.exclusions import SourceSubjects, ties_decide, undecided
 from regfrt.data.derivation.intercurrent import course_of
-from regfrt.data.outcome import Course, Outcome
+from regfrt.data.outcome import Course, Outcome, derived_values
 from regfrt.data.values.cells import (
     as_text,
     decided_by_ties,
@@ -23,6 +23,7 @@ from regfrt.data.wording import quoted, quoted_list
 from regfrt.errors import DataError
 from regfrt.spec import Spec
 from regfrt.spec.base import Value
+from regfrt.spec.derived import Derivable
 from regfrt.spec.endpoint import EventCodes
 from regfrt.spec.filters import Condition
 from regfrt.spec.sources import TRIAL
@@ -98,6 +99,13 @@ class Cohort(SourceSubjects):
         if name not in self._outcomes:
             self._outcomes[name] = _derive_outcome(self, name)
         return self._outcomes[name]
+
+    def derived(self, endpoint: Derivable) -> Floats:
+        """The values of a derived endpoint, from its source as the intercurrent events leave it."""
+        source = endpoint.source
+        assert source
+        at_visits = self.outcome(source.endpoint).at_visits
+        return derived_values(source, at_visits[:, source.position(self.spec.endpoints)])
 
     def course(self, name: str, until: Floats | None = None) -> Course:
         """The intercurrent events of an endpoint."""
@@ -192,6 +200,8 @@ def _derive_outcome(cohort: Cohort, name: str) -> Outcome:
         then = endpoint.when_missing()
         if endpoint.missing == "complete_cases" and name in cohort.spec.mere_components():
             then = "a pair with one of them ties there"
+        if any(imputing := cohort.spec.imputed_in(name)):
+            then = f"it is derived from imputed values{f', or else {then}' * (not all(imputing))}"
         cohort.note(f"{name} is missing for {who}; {then}")
     outcome = outcome.filled(endpoint)
     _check_baselines(cohort, name, outcome)

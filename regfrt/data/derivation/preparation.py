@@ -213,7 +213,7 @@ def _analyses_of(spec: Spec, endpoint: str, source: str) -> list[str]:
     return [
         analysis.id
         for analysis in spec.analyses
-        if endpoint in (analysis.endpoint, *spec.endpoint_of(analysis).component_names())
+        if endpoint in spec.parts_of(str(analysis.endpoint))
         and (source == TRIAL or analysis.uses_external)
     ]
 

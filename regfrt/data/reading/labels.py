@@ -9,6 +9,7 @@ from regfrt.data.reading.roles import Role
 from regfrt.data.wording import quoted, quoted_list
 from regfrt.spec import Spec
 from regfrt.spec.derivations import Derivation
+from regfrt.spec.derived import source_of
 from regfrt.spec.values import at_visit, fold, fold_text
 
 # ADaM labels its outcomes "Analysis Value" and the like; other columns say of what, in what unit.
@@ -112,6 +113,8 @@ def variable_labels(spec: Spec, in_files: dict[str, Label]) -> dict[str, Label]:
         found = in_files.get(columns[name], Label(""))
         labels[name] = Label(variable.label or found.text or name, variable.unit or found.unit)
     for name, endpoint in spec.endpoints.items():
+        if (source := source_of(endpoint)) and endpoint.has_unit and not endpoint.unit:
+            labels[name] = replace(labels[name], unit=labels[source.endpoint].unit)
         joins = (join for join in spec.data.trial.join if columns[name] in join.columns)
         chosen = next((join.where.get(_VISIT_NUMBER) for join in joins), None)
         visits = endpoint.visit_list() or ([chosen] if isinstance(chosen, int | float) else [])

@@ -5,11 +5,12 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from regfrt.spec.base import Value
-from regfrt.spec.endpoint import AtOneVisit, EventCodes, Reading, Values, any_of, refuse_overlap
+from regfrt.spec.derived import Derivable
+from regfrt.spec.endpoint import EventCodes, Reading, Values, any_of, refuse_overlap
 from regfrt.spec.values import as_list, spell
 
 
-class BinaryEndpoint(AtOneVisit):
+class BinaryEndpoint(Derivable):
     """An outcome that happens or does not."""
 
     type: Literal["binary"]
@@ -29,6 +30,7 @@ class BinaryEndpoint(AtOneVisit):
     summarised_by = "events"
     probability = True
     better = "either"
+    unread: ClassVar[dict[str, Any]] = {"column": "", "event": 1}
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)", "event": 1}
 
     @property
@@ -41,9 +43,11 @@ class BinaryEndpoint(AtOneVisit):
         return self
 
     def readings(self) -> list[Reading]:
-        return [Reading(("column",), self.column, numeric=False)]
+        return [] if self.source else [Reading(("column",), self.column, numeric=False)]
 
-    def event_codes(self) -> EventCodes:
+    def event_codes(self) -> EventCodes | None:
+        if self.source:
+            return None
         advice = "List the events in `{key}.event` and all other values in `{key}.no_event`"
         if spell(self.events[0]).startswith(("<", ">")):
             advice = "For a cut-off, make a `flag` under `data.derive`. Else correct it"
@@ -66,7 +70,11 @@ class BinaryEndpoint(AtOneVisit):
         return "risk"
 
     def definition(self, unit: str | None) -> str:
+        if self.source:
+            return f"Binary; an event where {self.source.in_words()}"
         return f"Binary; an event where {self.column} is {any_of(self.events)}"
 
     def derivation(self) -> str:
+        if self.source:
+            return f"1 if {self.source.in_words()}, and otherwise 0; before any imputation."
         return f"1 if column {self.column} is {any_of(self.events)}, and otherwise 0."

@@ -187,7 +187,8 @@ class Diagnostics(EndpointDiagnostics):
         """
         if name not in self.subjects.outcomes:  # A simulated trial keeps none apart.
             return
-        own, timed = self.analysis.model_copy(update={"endpoint": name}), self._hierarchy.timed
+        changes = {"endpoint": name, "imputation": None}
+        own, timed = self.analysis.model_copy(update=changes), self._hierarchy.timed
         others = any(not (at in self._times or timed[at]) for at in self._places.values())
         diagnostics = diagnose(self.spec, self.subjects, own)
         for code, text in diagnostics.cautions_by_arm(assignments):

@@ -11,6 +11,7 @@ import numpy as np
 from regfrt.data.outcome import Outcome
 from regfrt.endpoints.count.outcome import Counts
 from regfrt.endpoints.hierarchical.spec import REFERENCES, Component, HierarchicalEndpoint
+from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.support.arrays import Flags, Floats, Integers, Positions
 from regfrt.support.ties import distinct_size, least_tied, merge_ties
 
@@ -38,6 +39,10 @@ class Hierarchy(Outcome):
     components: tuple[Component, ...]
     timed: tuple[bool, ...]
     """Which components are counts whose events have `times`."""
+    to_events: tuple[bool, ...]
+    """Which components are times to an event."""
+    imputed: Flags | None = None
+    """(subjects, components) the entries of `parts` that `completed` has filled in."""
 
     @classmethod
     def of_parts(cls, components: Sequence[Component], parts: Sequence[Outcome]) -> Self:
@@ -62,7 +67,23 @@ class Hierarchy(Outcome):
             times=times,
             components=tuple(components),
             timed=tuple(at in timed for at in range(len(parts))),
+            to_events=tuple(isinstance(part, FollowUp) for part in parts),
         )
+
+    @property
+    def imputable(self) -> Flags:
+        return self.missing if self.imputed is None else np.asarray(self.imputed.any(axis=1))
+
+    def completed(self, parts: Mapping[int, Floats]) -> Self:
+        """Fill in components, but not after the event of an earlier one: the dead have no value."""
+        values, lacking = self.parts.copy(), np.isnan(self.parts)
+        ended = (~(self.censored | lacking) & self.to_events).cumsum(axis=1) > 0
+        imputed = self.imputed
+        if imputed is None:
+            imputed = lacking & ~ended & [at in parts for at in range(len(self.components))]
+        for at, derived in parts.items():
+            values[imputed[:, at], at] = derived[imputed[:, at]]
+        return replace(self, parts=values, imputed=imputed)
 
     def ranked(self, *sources: Flags) -> Self:
         """A copy whose `values` are the shares of wins less losses within each of `sources`."""

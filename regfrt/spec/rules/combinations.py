@@ -41,6 +41,8 @@ def _has_boundaries(spec: Spec, analysis: Analysis) -> object:
 _OF_THE_TRIAL: tuple[Borrowing, ...] = ("none", "prognostic")
 _WEIGHTING: tuple[Borrowing, ...] = ("full", "conformal", "adaptive_lasso")
 _POOLING: tuple[Borrowing, ...] = (*_WEIGHTING, "robust_prior")
+_OF_THE_SOURCE: tuple[Option, ...] = ("covariates", "mmrm", "imputation", "sensitivity.delta")
+"""The settings that the imputation takes, where an analysis derives its endpoint from that."""
 _INDEPENDENT = "That test takes the subjects to be independent. Choose another method."
 
 SETTINGS: dict[Option, Setting] = {
@@ -60,7 +62,10 @@ SETTINGS: dict[Option, Setting] = {
     "models.sampling": Setting(_WEIGHTING, "fits a propensity score of your choice"),
     "models.conformal": Setting(("conformal",), "selects by a model of your choice"),
     "mmrm": Setting(needs="fits an MMRM to repeated measures"),
-    "imputation": Setting(needs="imputes repeated measures"),
+    "imputation": Setting(
+        needs="imputes repeated measures",
+        remedy="Remove it, or derive the endpoint `from` repeated measures.",
+    ),
     "exact_ci": Setting(needs="can subtract a constant effect from the outcomes"),
     "sensitivity.thresholds": Setting(("conformal",)),
     "sensitivity.external_shifts": Setting(_POOLING, "pools the external outcomes' values"),
@@ -139,13 +144,14 @@ def combination_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
             f"`{estimator.key}` takes the statistic {either(estimator.statistics)}."
             + f" `{analysis.statistic}` needs the estimator {either(able)}." * bool(able),
         )
+    options = estimator.options + _OF_THE_SOURCE * spec.derives(analysis)
     for option, setting in SETTINGS.items():
         if not (setting.applies(spec, analysis) if setting.applies else _is_set(analysis, option)):
             continue
         if analysis.borrowing not in setting.borrowings:
             allowed = either([f"borrowing: {setting.borrowings[0]}", *setting.borrowings[1:]])
             why = f"applies only to {allowed}, not to `{analysis.borrowing}`"
-        elif setting.needs and option not in estimator.options:
+        elif setting.needs and option not in options:
             able = list(dict.fromkeys(other.key for other in own if option in other.options))
             why = f"needs an estimator that {setting.needs}, and {_named(estimator)} does not"
             why += f"; {either(able)} can" * bool(able and able != [estimator.key])

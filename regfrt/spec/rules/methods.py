@@ -6,11 +6,12 @@ from regfrt.endpoints import KINDS
 from regfrt.spec.analyses import Analysis, Conformal
 from regfrt.spec.deciding import LARGEST_RATIO, DecidingTest
 from regfrt.spec.document import Fault
-from regfrt.spec.endpoint import Endpoint
+from regfrt.spec.endpoint import Endpoint, StatedValue
 from regfrt.spec.hints import suggest
 from regfrt.spec.intercurrent import Imputation
 from regfrt.spec.model import Spec
 from regfrt.spec.rules.combinations import combination_faults, mismatch
+from regfrt.support.text import listed
 
 
 def method_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
@@ -26,6 +27,9 @@ def method_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
     yield from test.estimator.faults(endpoint)
     if analysis.variance_ratio.cap is not None and analysis.variance_ratio.fixed is not None:
         yield Fault(("variance_ratio", "cap"), "a fixed ratio needs no cap. Keep one of the two.")
+    if spec.derives(analysis):
+        yield from _derivation_faults(spec, analysis)
+        endpoint = spec.endpoints.get(str(spec.imputing(analysis).endpoint), endpoint)
     if analysis.imputation:
         yield from _imputation_faults(analysis.imputation, endpoint)
     if analysis.traits.conformal and analysis.conformal:
@@ -89,6 +93,29 @@ def _imputation_faults(plan: Imputation, endpoint: Endpoint) -> Iterator[Fault]:
             )
         elif events[name].strategy not in ("hypothetical", "treatment_policy"):
             yield Fault(place, f"`{events[name].strategy}` leaves nothing to impute after it.")
+
+
+def _derivation_faults(spec: Spec, analysis: Analysis) -> Iterator[Fault]:
+    """Refuse what an endpoint that is derived from imputed values does not allow."""
+    assert analysis.imputation
+    endpoint, sources = spec.endpoint_of(analysis), spec.sources_of(analysis.endpoint)
+    place, components = ("imputation",), endpoint.component_names()
+    names = sorted({source.endpoint for source in sources.values()})
+    if analysis.borrowing != "none":
+        yield Fault(("borrowing",), "a derived endpoint is imputed in the trial alone. Use `none`.")
+    if not (endpoint.zero_or_one or components):
+        message = f"for the mean at a visit, analyse `{names[0]}` itself, with that visit as `at`."
+        yield Fault(place, message)
+    elif analysis.imputation.method != "multiple":
+        message = "a response or a rank derived from a conditional mean is biased."
+        yield Fault(place, f"{message} Add `method: multiple`.")
+    if names[1:]:
+        yield Fault(place, f"imputes one endpoint, but the components come from {listed(names)}.")
+    for name in (components[at] for at in sources if components):
+        own = spec.endpoints[name]
+        if own.intercurrent_events or isinstance(own.missing, StatedValue):
+            message = f"`{name}` is imputed, so it takes no stated value or events of its own."
+            yield Fault(place, f"{message} Declare intercurrent events on `{names[0]}`.")
 
 
 def _null_faults(test: DecidingTest) -> Iterator[Fault]:

@@ -1,8 +1,7 @@
 """The standard error after imputation: by the jackknife, or by multiple imputation."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -12,13 +11,17 @@ from scipy.special import ndtri
 from regfrt import streams
 from regfrt.analysis.estimation.approximation import by_units
 from regfrt.analysis.estimation.asymptotics import Wald
+from regfrt.analysis.estimation.pooling import by_rubins_rules
 from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.endpoints.repeated_measures.estimators import Imputing, MultipleImputation
 from regfrt.endpoints.repeated_measures.fitting.usual_figures import LeastSquares
 from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.engine import Fit
+from regfrt.reference.conditional_mean import Imputer as MeanImputer
 from regfrt.reference.conditional_mean import conditional_means, subject_covariances
+from regfrt.reference.mmrm import LinearModel
 from regfrt.reference.mmrm_design import ancova_design, design_of
+from regfrt.spec.analyses import Mmrm
 from regfrt.spec.estimator import Estimator
 from regfrt.support.arrays import Floats, Integers
 
@@ -100,14 +103,11 @@ class ImputedSets:
 def _by_rubins_rules(
     estimates: Floats, variances: Floats, means: Floats, *, free: int
 ) -> Wald | str:
-    sets, estimate, control = len(estimates), float(estimates.mean()), float(means.mean())
-    between = (1 + 1 / sets) * float(estimates.var(ddof=1))
+    between = (1 + 1 / len(estimates)) * float(estimates.var(ddof=1))
     if free < 1 or (within := float(variances.mean())) <= 1e-14 * between or not within:
         return "the ANCOVA leaves no residual variance"
-    share = between / (within + between)
-    seen = (free + 1) / (free + 3) * free * (1 - share)
-    df = 1 / (share**2 / (sets - 1) + 1 / seen)
-    return Wald(estimate, math.sqrt(within + between), df, (control + estimate, control))
+    pooled, control = by_rubins_rules(estimates, variances, free), float(means.mean())
+    return replace(pooled, means=(control + pooled.estimate, control))
 
 
 def _resampled_covariances(comparison: ArmComparison) -> Iterator[Floats]:
@@ -145,6 +145,28 @@ class MultipleImputationComparison(ConditionalMeanComparison):
     @cached_property
     def walds(self) -> list[Wald | str]:
         return self.sets.pooled(self)
+
+    def imputed_sets(self) -> Floats:
+        return self.sets.values
+
+    def sets_without_a_fit(self) -> int:
+        return self.sets.without_a_fit
+
+    def expected_without_the_arm(self) -> tuple[Floats, Floats]:
+        """Fit the MMRM to every value seen, with one covariance and the usual fallbacks."""
+        outcome, nobody = self.frame.whole_as(Visits), np.zeros(self.frame.trial_size, bool)
+        design = design_of(replace(self.frame, whole=replace(outcome, assumed=None)), None)
+        model = LinearModel(design.matrix, outcome.by_visit / outcome.scale)
+        identity = np.eye(outcome.by_visit.shape[1])
+        fits = (model.reml(kind, identity) for kind in (self.analysis.mmrm or Mmrm()).covariance)
+        fit = next((fit for fit in fits if fit is not None), None)
+        covariance = fit.covariances[0] if fit else identity * max(model.residual_variance(), 1e-12)
+        fitted = design.at_every_visit @ model.given_coefficients(fit or model.gls(identity))
+        given = MeanImputer.of(outcome, nobody, covariance)
+        means = given.complete(outcome.by_visit, fitted * outcome.scale, np.zeros(len(identity)))
+        left = np.diagonal(covariance - given.regressions @ covariance, axis1=1, axis2=2)
+        spreads = outcome.scale * np.sqrt(np.where(outcome.seen, 1.0, left))
+        return means[:, outcome.at], spreads[:, outcome.at]
 
     @cached_property
     def sets(self) -> ImputedSets:
