@@ -242,10 +242,8 @@ def _chosen_analyses(frozen: Spec, source: FrozenSpec, document: Document) -> li
         )
     alone = {"sensitivity": Sensitivity(), "by": []}
     for analysis in chosen:  # The simulated endpoint has no `baseline` to choose covariates by.
-        if (
-            frozen.covariates_of(analysis) != frozen.adjustable
-            and estimator_of(analysis).uses_covariates
-        ):
+        modelled = estimator_of(analysis).uses_covariates or frozen.derives(analysis)
+        if modelled and frozen.covariates_of(analysis) != frozen.adjustable:
             analysis.covariates = frozen.covariates_of(analysis)
     return [analysis.model_copy(update=alone) for analysis in chosen]
 

@@ -29,6 +29,8 @@ def scenario_faults(scenario: Scenario, spec: Spec, described: Spec | None) -> I
     if scenario.losses and endpoint.missing == "refuse":
         advice = "Set `endpoint.missing` to `complete_cases` or to a `value`."
         yield Fault(("losses",), f"the endpoint refuses missing outcomes. {advice}")
+    if scenario.losses and spec.sources_of(spec.primary.endpoint):
+        yield Fault(("losses",), "do not go with the generator's `visits`. Use their `dropout`.")
     for name in endpoint.strata_names():
         if not simulated.get(name):
             yield Fault(("endpoint", "strata"), f"{name!r} is no categorical simulated covariate.")

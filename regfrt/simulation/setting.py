@@ -55,9 +55,10 @@ class Setting:
                 partial(belongs, spec, analysis),
             )
             total = sum(sizes[arm] for arm in arms)
+            target = str(analysis.measure) if spec.derives(analysis) else analysis.target
             effects = {
                 arm: population.true_effect(
-                    gains[arm], among, analysis.target, (total, sizes[control]), gains[control]
+                    gains[arm], among, target, (total, sizes[control]), gains[control]
                 )
                 for arm in arms
             }
@@ -116,7 +117,8 @@ def rests_on_external_data(spec: Spec, analysis: Analysis) -> bool:
 def question(analysis: Analysis) -> tuple[object, ...]:
     """A key shared by analyses that estimate the same quantity and test the same hypothesis."""
     arms = str((analysis.treated, analysis.control, analysis.trend))
-    return analysis.subgroup, analysis.analysis_set, arms, analysis.target, analysis.null
+    target = analysis.target, analysis.measure
+    return analysis.subgroup, analysis.analysis_set, arms, target, analysis.null
 
 
 def belongs(spec: Spec, analysis: Analysis, covariates: Mapping[str, Floats]) -> Flags | bool:

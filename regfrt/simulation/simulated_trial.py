@@ -14,9 +14,11 @@ from regfrt.data.outcome import Outcome
 from regfrt.designs import Assignments
 from regfrt.designs.enrolment import Values
 from regfrt.designs.randomized_trial import RandomizedTrial
+from regfrt.endpoints.repeated_measures.outcome import Visits
 from regfrt.simulation.population import Dice, Sample
 from regfrt.simulation.scenario import Calendar
 from regfrt.simulation.setting import LIMIT, OUTCOME, Setting
+from regfrt.simulation.visits import SOURCE
 from regfrt.spec import Spec
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.randomization import Clusters, MatchedPairs, Randomization
@@ -150,6 +152,8 @@ def simulate_trial(
         eligible = Subjects(treated[:0], sources, theirs, {OUTCOME: learnt})
     rows, sources = np.append(in_trial, kept), np.zeros(kept.sum(), np.int64)
     outcomes = {OUTCOME: outcome[rows]}
+    if outcome.source is not None:
+        outcomes[SOURCE] = Visits.measured(outcome.source[rows], [outcome.source.shape[1] - 1])
     subjects = Subjects(
         treated,
         sources,

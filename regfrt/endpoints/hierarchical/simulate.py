@@ -3,7 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import scipy  # It loads its parts on first use, and a scenario's keys need none.
@@ -17,6 +18,7 @@ from regfrt.endpoints.hierarchical.spec import MOST_COMPONENTS, HierarchicalEndp
 from regfrt.endpoints.time_to_event.outcome import FollowUp
 from regfrt.simulation.generators import Chances, Parametric
 from regfrt.simulation.population import Drawn, Points
+from regfrt.simulation.visits import Measurements
 from regfrt.spec.base import Section, added
 from regfrt.spec.document import Fault
 from regfrt.support.arrays import Floats, cell_rows
@@ -152,11 +154,17 @@ class Measured(_Part):
     """The share that is missing, completely at random."""
     at: float = added(0, ge=0)
     """The time of the measurement. It is missing for whoever has dropped out before."""
+    visits: Measurements | None = added()
+    """In place of `missing` and `at`: makes the value the last of these measurements. An analysis
+    can then have `imputation`."""
 
     def keys_of(self, column: str) -> dict[str, Any]:
         return {"type": "continuous", "column": column}
 
     def outcome(self, predictor: Floats, chance: Floats, other: Floats) -> Outcome:
+        if self.visits:
+            measured = self.sd * self.visits.drawn(predictor, scipy.special.ndtri(chance), other[0])
+            return replace(Outcome.of(measured[:, -1]), source=measured)
         values = self.sd * (predictor + scipy.special.ndtri(chance))
         return Outcome.of(np.where(other < self.missing, np.nan, values))
 
@@ -166,6 +174,7 @@ class Measured(_Part):
     def in_words(self) -> str:
         missing = f", of which {percent(self.missing)} are missing" if self.missing else ""
         when = f", measured at the time {stated(self.at)}" if self.at else ""
+        when = f", at {self.visits.in_words()}" if self.visits else when
         return f"normal values with the standard deviation {stated(self.sd)}{missing}{when}"
 
 
@@ -260,11 +269,35 @@ class HierarchicalGenerator(OfWins):
 
     def in_a_spec(self, name: str, keys: dict[str, Any]) -> dict[str, dict[str, Any]]:
         parts = {key: part.keys_of(f"({key})") for key, part in self.components.items()}
+        for key, visits in self._visits().items():
+            parts |= visits.endpoints(key, parts[key])
         return parts | {name: keys}
+
+    def _visits(self) -> dict[str, Measurements]:
+        """The measurements of each component that is derived from some."""
+        parts = {name: part for name, part in self.components.items() if isinstance(part, Measured)}
+        return {name: part.visits for name, part in parts.items() if part.visits}
+
+    def _leaving(self, *, treated: bool) -> Self:
+        """The generator whose measurements have the dropout of the `treated`, or else none."""
+        parts = dict(self.components)
+        for name, visits in self._visits().items():
+            own = visits.leaving(visits.treated_dropout if treated else 0)
+            parts[name] = parts[name].model_copy(update={"visits": own})
+        return self.model_copy(update={"components": parts})
+
+    def true_effect(
+        self, endpoint: Any, points: Points, measure: str, sizes: tuple[int, int]
+    ) -> float:
+        return OfWins.true_effect(self._leaving(treated=False), endpoint, points, measure, sizes)
 
     def faults(self, endpoint: HierarchicalEndpoint) -> Iterator[Fault]:
         for name in sorted(set(endpoint.component_names()) - self.components.keys()):
             yield Fault(("generator", "components"), f"lacks the endpoint's component `{name}`.")
+        for number, name in enumerate(self._visits()):
+            if number or any(self.components[name].model_dump(include={"at", "missing"}).values()):
+                message = "one component at most can have these, in place of `missing` and `at`."
+                yield Fault(("generator", "components", name, "visits"), message)
         for name, ending in self._endings().items():
             if not isinstance(self.components.get(ending), Timed):
                 place = ("generator", "components", name, "ends_with")
@@ -280,9 +313,11 @@ class HierarchicalGenerator(OfWins):
 
     def outcomes(self, endpoint: Any, drawn: Drawn) -> tuple[Outcome, Outcome]:
         treated, control = super().outcomes(endpoint, drawn)
+        own = self._leaving(treated=True)
         if self.treated_dropout is not None:
-            own = self.model_copy(update={"dropout": self.treated_dropout, "treated_dropout": None})
-            treated = own.outcomes(endpoint, drawn)[0]
+            own = own.model_copy(update={"dropout": self.treated_dropout})
+        if own != self:
+            treated = OfWins.outcomes(own, endpoint, drawn)[0]
         return treated, control
 
     def subjects(
@@ -302,7 +337,8 @@ class HierarchicalGenerator(OfWins):
         for name, part in self.components.items():
             parts[name] = part.until(parts[name], np.minimum(leaving, ends.get(name, np.inf)))
         in_order = [parts[key] for key in endpoint.component_names()]
-        return Hierarchy.of_parts(endpoint.components, in_order)
+        source = next((parts[name].source for name in self._visits()), None)
+        return replace(Hierarchy.of_parts(endpoint.components, in_order), source=source)
 
     def in_words(self) -> str:
         parts = " ".join(

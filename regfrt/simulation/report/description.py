@@ -125,6 +125,8 @@ def losses(plan: Plan) -> str:
             f"The analysis set {name} holds {percent(shares.treated)} of the treated and "
             f"{percent(shares.control)} of the controls, chosen at random. "
         )
+    if plan.spec.sources_of(plan.spec.primary.endpoint):
+        return f"{events}The outcome is missing for those who leave before the last visit."
     if chances is None:
         return f"{events}No subject is without an outcome."
     then = "Those subjects are not analysed."
