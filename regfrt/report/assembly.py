@@ -142,6 +142,7 @@ def _descriptions(spec: Spec, analyses: list[Analysis]) -> list[Markup]:
     by_stratum = design.design in ("stratified", "clusters") and getattr(design, "strata", None)
     within = Markup(", within the subject's stratum" if by_stratum else "")
     texts = dict.fromkeys(text for estimator in used for text in estimator.describe())
+    texts |= dict.fromkeys(filter(None, (spec.test_of(own).description for own in analyses)))
     return [Markup(text).format(within_strata=within) for text in texts]
 
 

@@ -54,7 +54,9 @@ def _executed(context: Context, analysis: Analysis) -> dict[str, str]:
         "treatment": f"{treated} ({arm.column}).",
         "population": _population(context, analysis),
         "variable": f"{context.label(key).text}. {endpoint.definition(context.label(key).unit)}.",
-        "intercurrent_events": " ".join(strategies(context, key))
+        "intercurrent_events": " ".join(
+            text for part in context.spec.parts_of(key) for text in strategies(context, part)
+        )
         or "None is declared, so the outcomes count as collected.",
         "missing_values": _missing(context, analysis),
         "summary": f"{capital(context.measure(analysis))}.",

@@ -52,6 +52,8 @@ class DecidingTest:
     """A sentence on what the asymptotic figures of a table mean under this test."""
     p_value_meaning: ClassVar[str] = ""
     """A sentence on the fields of the result, where `p_value` is not `p_exact`."""
+    description: ClassVar[str] = ""
+    """A paragraph in HTML, to follow those on the estimators in the plan and the report."""
 
     @property
     def estimator(self) -> Estimator:
@@ -131,7 +133,7 @@ class DecidingTest:
             interval, reason = doubted(what, *self._under_a_shift(what))
             found = replace(found, interval=interval, interval_reason=reason)
         guarantee, reason = doubted("test", found.guarantee, found.reason)
-        if self.analysis.imputation and not found.withheld:
+        if self.analysis.imputation and not (found.withheld or isinstance(self, RubinsRules)):
             reason += f" {self.analysis.imputation.meaning}"
         return replace(found, guarantee=guarantee, reason=reason)
 
@@ -235,6 +237,46 @@ class RubinsRules(DecidingTest):
         assert self.analysis.imputation
         by_the_mean = self.analysis.imputation.model_copy(update={"method": "conditional_mean"})
         return self.analysis.model_copy(update={"imputation": by_the_mean})
+
+
+class PooledSets(RubinsRules):
+    """Rubin's rules for an endpoint that is derived from imputed repeated measures."""
+
+    refuses = (*RubinsRules.refuses, "all_arms", "trend", "by", "sensitivity.tipping_point")
+    counterpart_name = "expected outcome"
+    counterpart_opening = (
+        "With each missing outcome as expected without the arm, which draws the arms together"
+    )
+    p_value_meaning = (
+        "is by Rubin's rules; p_exact is that of the outcomes expected without the arm."
+    )
+    description = (
+        "For a <em>derived endpoint</em>, multiple imputation completes the repeated measures from "
+        "their mixed model (MMRM). Each set draws the covariance by a bootstrap within the arms, "
+        "and then the coefficients and the missing values. The endpoint is derived from the "
+        "unrounded values, and analysed in each set. Rubin's rules pool the estimates, a ratio on "
+        "the log scale, and give the standard error and a t distribution. That imputation sees the "
+        "arms, so it cannot serve an exact test. Where no effect is tested, an exact test is "
+        "reported too, which gives each missing outcome its expectation under the MMRM without the "
+        "arm. Its null hypothesis includes who misses a visit. It does not show that a result "
+        "survives the assumption of the imputation."
+    )
+
+    def counterpart(self) -> Analysis:
+        """The analysis of the expected outcomes. A probability of response takes `ancova`."""
+        changes: dict[str, object] = {"imputation": None, "mmrm": None, "null_effect": 0}
+        if self.endpoint.zero_or_one:
+            changes |= {"estimator": "ancova", "statistic": "studentized", "firth": False}
+        return self.analysis.model_copy(update=changes)
+
+    def why_untestable(self) -> str | None:
+        return None  # A stated value for missing outcomes gives way to the imputation.
+
+
+class PooledMargin(PooledSets):
+    """Rubin's rules for a margin on a derived endpoint, of which there is no exact test."""
+
+    counterpart_name = p_value_meaning = ""
 
 
 class UnderAnAssumption(DecidingTest):

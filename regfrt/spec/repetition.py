@@ -106,7 +106,7 @@ class _Writer:
         self.stated = deepcopy(self.endpoints)
         self.components = {
             part["endpoint"] for keys in self.stated.values() for part in keys.get("components", [])
-        }
+        } | {keys["from"]["endpoint"] for keys in self.stated.values() if keys.get("from")}
         self.moves: dict[Place, Place] = {}
         self.faults: list[Fault] = []
         self.visited: set[str] = set()

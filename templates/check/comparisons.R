@@ -289,8 +289,10 @@ check_analysis <- function(one) {
   one$in_result("CILEVEL", one$level, tolerance = 1e-12)
   # R does not know which warnings weaken a guarantee.
   one$in_result("GUARANT", if (withheld) "none" else if (one$result$WARNINGS == "") plan$GUARANT)
+  derived <- isTRUE(nzchar(plan$FROMVARS))
+  if (derived) one <- check_derived(one)
   s <- check_selection(one)
-  check_estimate(one, s)
+  if (!derived) check_estimate(one, s)
   own <- s
   if (one$by_discrepancy) {
     own <- set_up(one$data, modifyList(plan, list(ESTIMATR = plan$ALONE)), one$use[one$trial, ])

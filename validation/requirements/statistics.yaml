@@ -84,6 +84,7 @@ STAT-15:
   tests:
     - data/test_intercurrent.py
     - endpoints/test_imputation.py
+    - endpoints/test_derived.py
     - reference/test_conditional_mean.py
 
 STAT-16:

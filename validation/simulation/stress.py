@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from arms_and_sets import ARMS_AND_SETS
+from derived import DERIVED
 from joblib import Parallel, delayed
 from side_effects import SIDE_EFFECTS
 from stresses import KINDS, POPULATIONS, covariates
@@ -37,7 +38,7 @@ from regfrt.spec.loading import read_document, validate
 from regfrt.spec.traits import BORROWINGS, RATIOS
 from regfrt.support.numbers import rejects
 
-STRESSES = POPULATIONS | SIDE_EFFECTS | ARMS_AND_SETS
+STRESSES = POPULATIONS | SIDE_EFFECTS | ARMS_AND_SETS | DERIVED
 STORED = Path(__file__).resolve().with_name("stress.csv")
 KEYS = ["stress", "endpoint", "method", "measure", "case"]
 SIDES = {"greater": 0.025, "less": 0.025}

@@ -75,8 +75,34 @@ class EndpointDiagnostics:
         yield from ()
 
 
+class OfDerived(EndpointDiagnostics):
+    """The checks of an endpoint derived from imputed values: its `own`, and its source's."""
+
+    def __init__(self, own: EndpointDiagnostics) -> None:
+        super().__init__(own.spec, own.subjects, own.analysis)
+        self.own = own
+        self.source = diagnose(own.spec, own.subjects, own.spec.imputing(own.analysis))
+
+    def refuse_the_impossible(self) -> None:
+        self.source.refuse_the_impossible()
+
+    def why_unsupported(self) -> str | None:
+        return self.own.why_unsupported()
+
+    def why_rough(self, *, decides: bool) -> str | None:
+        return self.source.why_rough(decides=decides)
+
+    def blind_cautions(self, assignments: Assignments) -> Iterator[Caution]:
+        return self.source.blind_cautions(assignments)
+
+    def cautions_by_arm(self, assignments: Assignments) -> Iterator[Caution]:
+        yield from self.own.cautions_by_arm(assignments)
+        yield from self.source.cautions_by_arm(assignments)
+
+
 def diagnose(spec: Spec, subjects: Subjects, analysis: Analysis) -> EndpointDiagnostics:
     """Return the diagnostics of the analysis's family of endpoints."""
     endpoint = spec.endpoint_of(analysis)
     kind = endpoint.part("diagnostics").Diagnostics if endpoint.diagnosed else EndpointDiagnostics
-    return kind(spec, subjects, analysis)
+    found = kind(spec, subjects, analysis)
+    return OfDerived(found) if spec.derives(analysis) else found

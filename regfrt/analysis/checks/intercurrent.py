@@ -38,7 +38,7 @@ def about_intercurrent_events(
     spec, subjects = trial.spec, trial.subjects
     rows = np.flatnonzero(subjects.in_trial & subjects.in_subgroup(spec, analysis))
     treated = subjects.treated[rows]
-    for key in (str(analysis.endpoint), *spec.endpoint_of(analysis).component_names()):
+    for key in spec.parts_of(str(analysis.endpoint)):
         if (outcome := subjects.outcomes.get(key)) is None or outcome.onsets is None:
             continue
         outcome = outcome[rows]

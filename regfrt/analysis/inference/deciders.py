@@ -6,6 +6,7 @@ from regfrt.analysis.estimation.approximation import by_units, is_zero, wald, wh
 from regfrt.analysis.estimation.asymptotics import LINKS, TwoProbabilities, Wald
 from regfrt.analysis.external.deciders import UnderABound, UnderAPrior
 from regfrt.analysis.inference.conclusion import NO_VARIANCE, ClosedForm, Conclusion, Decider
+from regfrt.analysis.inference.derived import OverImputedSets
 from regfrt.analysis.trial.arm_comparison import ArmComparison
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.endpoints.estimators import estimator_of
@@ -70,6 +71,8 @@ _DECIDERS: dict[type[deciding.DecidingTest], type[Decider]] = {
     deciding.ScoreTest: ByScoreTest,
     deciding.WaldTest: ByWald,
     deciding.RubinsRules: ByRubinsRules,
+    deciding.PooledSets: OverImputedSets,
+    deciding.PooledMargin: OverImputedSets,
     deciding.BiasBound: UnderABound,
     deciding.PosteriorRule: UnderAPrior,
 }

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from regfrt.analysis.inference.deciders import conclude
+from regfrt.analysis.inference.derived import OverImputedSets
 from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.results import SensitivityPoint
 from regfrt.spec.analyses import Analysis
@@ -32,7 +33,9 @@ def sensitivity_points(trial: HybridTrial, analysis: Analysis) -> list[Sensitivi
         )
     if analysis.sensitivity.delta:
         comparison = trial.labelled(f"{analysis.id}, deltas").comparison(analysis)
-        points += trial.diagnostics(analysis).with_deltas(comparison)
+        derives = trial.spec.derives(analysis)
+        imputer = OverImputedSets(trial, analysis) if derives else trial.diagnostics(analysis)
+        points += imputer.with_deltas(comparison)
     return points
 
 

@@ -1,7 +1,8 @@
 """Simulated binary outcomes."""
 
 import math
-from typing import Literal
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import numpy as np
 import scipy  # It loads its parts on first use, and a scenario's keys need none.
@@ -12,6 +13,9 @@ from regfrt.endpoints.binary.spec import BinaryEndpoint
 from regfrt.simulation.generators import Parametric
 from regfrt.simulation.population import Dice, Drawn
 from regfrt.simulation.resampling import Pool
+from regfrt.simulation.visits import Measurements
+from regfrt.spec.base import added
+from regfrt.spec.document import Fault
 from regfrt.support.arrays import Flags, Floats, Integers
 from regfrt.support.numbers import percent
 
@@ -43,17 +47,37 @@ class BinaryGenerator(Parametric):
     type: Literal["binary"]
     risk: float = Field(gt=0, lt=1)
     """The risk of a trial control with average covariates."""
+    visits: Measurements | None = added()
+    """Makes the event a response: the last of these measurements is at least 0. An analysis can
+    then have `imputation`."""
 
     scale = "log odds"
     pool = Resampled
 
     def outcomes(self, endpoint: BinaryEndpoint, drawn: Drawn) -> tuple[Events, Events]:
         chance = drawn.uniforms("outcome")
-        treated, control = (
-            Events.of((chance[: len(arm)] < self.expected(endpoint, arm)).astype(float))
-            for arm in (drawn.treated, drawn.control)
-        )
+        risks = [self.expected(endpoint, arm) for arm in (drawn.treated, drawn.control)]
+        if visits := self.visits:
+            noise, seed = -scipy.special.ndtri(chance), drawn.uniforms("visits")[0]
+            treated, control = (
+                _responses(own.drawn(scipy.special.ndtri(risk), noise[: len(risk)], seed))
+                for own, risk in zip(
+                    (visits.leaving(visits.treated_dropout), visits), risks, strict=True
+                )
+            )
+        else:
+            treated, control = (
+                Events.of((chance[: len(risk)] < risk).astype(float)) for risk in risks
+            )
         return treated, control
+
+    def in_a_spec(self, name: str, keys: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        return self.visits.endpoints(name, keys, min=0) if self.visits else {name: keys}
+
+    def faults(self, endpoint: BinaryEndpoint) -> Iterator[Fault]:
+        if self.visits and endpoint.missing == "refuse":
+            advice = "Set `endpoint.missing` for the analyses without `imputation`."
+            yield Fault(("generator", "visits"), f"the endpoint refuses missing outcomes. {advice}")
 
     def expected(self, endpoint: BinaryEndpoint, predictor: Floats) -> Floats:
         return scipy.special.expit(scipy.special.logit(self.risk) + predictor)
@@ -62,7 +86,17 @@ class BinaryGenerator(Parametric):
         return (
             "The outcome follows a logistic model, in which a trial control with average "
             f"covariates has the risk {percent(self.risk)}."
+            + (
+                f" The event is a value of 0 or more at {self.visits.in_words()}."
+                if self.visits
+                else ""
+            )
         )
+
+
+def _responses(measured: Floats) -> Events:
+    missing = np.isnan(measured[:, -1])
+    return Events(np.where(missing, np.nan, measured[:, -1] >= 0), missing, source=measured)
 
 
 Generator = BinaryGenerator

@@ -13,4 +13,6 @@ if TYPE_CHECKING:
 
 
 def derive(cohort: Cohort, name: str, endpoint: ContinuousEndpoint, missing: Flags) -> Outcome:
+    if endpoint.source:
+        return cohort.at_one_visit(name, Outcome.of(cohort.derived(endpoint)))
     return cohort.at_one_visit(name, Outcome(cohort.table[endpoint.column].to_numpy(), missing))

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, ClassVar, Literal
 
+from regfrt.spec.derived import Derivable
 from regfrt.spec.document import Fault
-from regfrt.spec.endpoint import AtOneVisit, Reading, StatedValue, why_outside
+from regfrt.spec.endpoint import Reading, StatedValue, why_outside
 from regfrt.spec.variables import range_demands, range_faults, range_in_words
 
 
-class ContinuousEndpoint(AtOneVisit):
+class ContinuousEndpoint(Derivable):
     """A measured outcome."""
 
     type: Literal["continuous"]
@@ -32,6 +33,8 @@ class ContinuousEndpoint(AtOneVisit):
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)"}
 
     def readings(self) -> list[Reading]:
+        if self.source:
+            return []
         return [Reading(("column",), self.column, demands=list(range_demands(self.min, self.max)))]
 
     def faults(self) -> Iterator[Fault]:
@@ -44,7 +47,11 @@ class ContinuousEndpoint(AtOneVisit):
         return "mean"
 
     def definition(self, unit: str | None) -> str:
+        if self.source:
+            return f"Continuous; {self.source.in_words()}"
         return f"Continuous; column {self.column}{range_in_words(self.min, self.max)}"
 
     def derivation(self) -> str | None:
+        if self.source:
+            return f"The value of {self.source.in_words()}, before any imputation."
         return f"Column {self.column} as read." if isinstance(self.missing, StatedValue) else None

@@ -61,6 +61,7 @@ class OfWins(EndpointExhibits[Kind]):
             rows=rows if len(rows) > 2 else rows[:1],
             footnotes=[
                 "Pairs of a treated subject and a control, n (% of all pairs). "
+                + "They are means over the imputed sets. " * bool(first.imputation)
                 + "A component's ties go on to the next. " * (len(rows) > 2)
                 + "Only pairs within a stratum of the design count. They are not weighted "
                 "here, as they are in the estimates. " * bool(stratified) + context.arms
@@ -80,8 +81,8 @@ class OfWins(EndpointExhibits[Kind]):
 
 def _totals(details: dict[str, dict[str, float]]) -> tuple[int, int, int]:
     steps = list(details.values())
-    wins, losses = (int(sum(step[name] for step in steps)) for name in ("wins", "losses"))
-    return wins, losses, int(steps[-1]["ties"])
+    wins, losses = (round(sum(step[name] for step in steps)) for name in ("wins", "losses"))
+    return wins, losses, round(steps[-1]["ties"])
 
 
 def _cells(result: AnalysisResult, rows: int) -> list[list[str]]:
@@ -90,7 +91,7 @@ def _cells(result: AnalysisResult, rows: int) -> list[list[str]]:
     totals = _totals(result.details)
 
     def shares(counts: Sequence[float]) -> list[str]:
-        return [f"{count(int(pairs))} ({percent(pairs / sum(totals), 1)})" for pairs in counts]
+        return [f"{count(round(pairs))} ({percent(pairs / sum(totals), 1)})" for pairs in counts]
 
     steps = (shares(list(step.values())) for step in result.details.values())
     return [*steps, [*shares(totals), ""]]
@@ -115,6 +116,8 @@ class Exhibits(OfWins[HierarchicalEndpoint]):
 
     def comparing(self) -> Iterator[Markup]:
         yield Markup(_IN_ORDER)
+        if any(analysis.imputation for analysis in self.analyses):
+            yield Markup("No component is imputed for a subject with the event of an earlier one.")
         parts = map(self.context.spec.endpoints.get, self.endpoint.component_names())
         timed = {bool(part.event_times) for part in parts if isinstance(part, CountEndpoint)}
         yield from (Markup(words) for kind, words in _COUNTS.items() if kind in timed)

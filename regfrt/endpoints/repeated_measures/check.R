@@ -416,6 +416,67 @@ check_some_draws <- function(one, s, assignments) {
   }
 }
 
+# A response, or the value itself if there are no `limits`: min, above, max and below.
+derive <- function(x, limits) {
+  if (all(is.na(limits))) return(x)
+  size <- pmax(abs(x), median(abs(x[x != 0])), na.rm = TRUE)
+  for (limit in na.omit(limits)) {
+    whole <- x == round(x) & limit == round(limit)
+    x[abs(x - limit) <= 1e-9 * pmax(size, abs(limit)) & !whole] <- limit
+  }
+  1 * apply(cbind(x >= limits[1], x > limits[2], x <= limits[3], x < limits[4]), 1, all, na.rm = TRUE)
+}
+
+# A derived endpoint: R derives it in each stored set, analyses that, and pools by Rubin's rules.
+# Returns the analysis of the outcomes expected without the arm, whose draws are stored.
+check_derived <- function(one) {
+  plan <- one$plan
+  words <- function(text) scan(text = text, what = "", quiet = TRUE)
+  from <- words(plan$FROMVARS)
+  limits <- matrix(as.numeric(words(plan$FROMLIMS)), 4)
+  subjects <- one$data$ADANL[match(key(one$use), key(one$data$ADANL)), ]
+  Y <- t(subjects[intersect(names(subjects), from)])
+  stored <- imputed_rows(c(plan, list(data = one$data)))
+  sets <- if (is.null(stored)) list(numeric()) else split(stored$AVAL, stored$IMPUTNO)
+  if (!is.null(stored)) one$in_set("ADIMP", "USUBJID", rep(subjects$USUBJID[col(Y)[is.na(Y)]], length(sets)))
+  fit_in <- function(values) {
+    use <- one$use
+    completed <- replace(Y, is.na(Y), values)
+    for (at in which(from != "-")) {
+      x <- derive(completed[from[at], ], limits[, at])
+      for (time in Filter(function(time) time < at, as.integer(words(plan$ENDCOMPS)))) {
+        ended <- use[[sprintf("CENS%dFL", time)]] == "N" & !is.na(use[[sprintf("COMP%d", time)]])
+        x[ended & is.na(Y[from[at], ])] <- NA
+      }
+      if (plan$LOGITFL == "N") use[[sprintf("COMP%d", at)]] <- x else {
+        use$AVAL <- ifelse(use$FILLEDFL == "Y", subjects[[plan$OUTCOME]], x)
+      }
+    }
+    estimate(set_up(one$data, plan, use))
+  }
+  if (one$known && (!is.null(stored) || !anyNA(Y))) {
+    fits <- lapply(sets, fit_in)
+    each <- function(name) do.call(cbind, lapply(fits, `[[`, name))
+    effects <- c(each("effect"))
+    one$in_result("ESTIMATE", one$reported(mean(effects)), scale = !one$ratio)
+    if (!is.null(each("means"))) Map(one$in_result, c("MEANTRT", "MEANCTL"), rowMeans(each("means")), scale = 1)
+    if (!is.null(each("details"))) one$in_rows("ADDETAIL", "AVAL", unname(rowMeans(each("details"))), scale = 1e-3)
+    if (!is.na(one$result$SE)) {
+      spread <- if (length(sets) > 1) var(effects) else 0
+      between <- (1 + 1 / length(sets)) * spread
+      variance <- mean(each("se")^2) + between
+      free <- min(each("df"), Inf, na.rm = TRUE)
+      share <- between / variance
+      inverse <- (if (share > 1e-12) share^2 / (length(sets) - 1) else 0) +
+        (if (is.finite(free)) (free + 3) / ((free + 1) * free * (1 - share)) else 0)
+      one$in_result("SE", sqrt(variance))
+      one$in_result("DF", if (inverse > 0) 1 / inverse else NA)
+    }
+  }
+  if (plan$LOGITFL == "Y") one$plan[c("ESTIMATR", "STATIST")] <- list("ancova", "studentized")
+  replace(one, "known", TRUE)
+}
+
 KNOWN <- c(KNOWN, "mmrm")
 
 ENDPOINTS$repeated_measures <- list(

@@ -229,11 +229,13 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
         def rank(analysis: Analysis) -> tuple[bool, ...]:
             return bool(analysis.imputation), analysis.role != "primary", bool(analysis.subgroup)
 
-        shown = self._with_the_model(min(self.analyses, key=rank))
-        yield "outcomes", means_over_time(self.context, results, self.endpoint, shown)
+        if self.analyses:  # It has none if it only serves to derive another endpoint.
+            shown = self._with_the_model(min(self.analyses, key=rank))
+            yield "outcomes", means_over_time(self.context, results, self.endpoint, shown)
 
     def planned_figures(self) -> Iterator[str]:
-        yield "means over the visits"
+        if self.analyses:
+            yield "means over the visits"
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         if analysis.imputation and (found := result.imputation):

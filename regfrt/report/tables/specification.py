@@ -122,6 +122,8 @@ def variables(context: Context) -> Table:
 
 def _missing_outcome(context: Context, key: str) -> str:
     endpoint = context.spec.endpoints[key]
+    if any(imputing := context.spec.imputed_in(key)):
+        return "Imputed" if all(imputing) else "By analysis"
     if endpoint.missing == "complete_cases" and key in context.spec.mere_components():
         return "A tie"
     return "By component" if endpoint.component_names() else _missing(endpoint)
