@@ -87,7 +87,9 @@ class ByGroup:
         first = self.analyses[0] if self.analyses else None
         whom = self.context.whom(first) if first else ""
         whom = (
-            whom if first and first.analysis_set else f"all analysed subjects; {whom}".rstrip("; ")
+            whom
+            if first and first.analysis_set
+            else f"{self.context.everyone}; {whom}".rstrip("; ")
         )
         return Table(
             title=title,

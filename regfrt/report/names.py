@@ -144,6 +144,13 @@ class Names(ReportedTests):
     def set_label(self, key: str) -> str:
         return self.spec.analysis_sets[key].label or key
 
+    @property
+    def everyone(self) -> str:
+        """The subjects of an analysis that names no set."""
+        rules = [covariate.missing == "exclude" for covariate in self.spec.covariates.values()]
+        excludes = self.spec.data.trial.exclude or any(rules)
+        return "all randomized subjects" + " who are not excluded" * bool(excludes)
+
     def whom(self, analysis: Analysis) -> str:
         """An analysis's set and subgroup; empty if it has everyone."""
         parts = [self.set_label(analysis.analysis_set)] if analysis.analysis_set else []

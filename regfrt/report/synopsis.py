@@ -18,7 +18,7 @@ from regfrt.report.endpoint import exhibits_of
 from regfrt.report.estimands import missing_values
 from regfrt.report.exhibits import Table
 from regfrt.report.findings import amount, at_the_look, shown, turning_point
-from regfrt.report.tables.overview import checks_of_the_primary, overview
+from regfrt.report.tables.overview import checks_of_the_primary, one_interval, overview
 from regfrt.results import AnalysisResult, Results
 from regfrt.spec.analyses import Analysis
 from regfrt.spec.traits import OF_SLOPES
@@ -113,9 +113,14 @@ def _conclusion(context: Context) -> list[tuple[str, str]]:
     analysis = context.spec.primary
     result, validity = context.result(analysis), context.validity(analysis)
     found = _test(context, analysis, result, brief=True)
+    limits = one_interval(context, analysis)[0]
+    limits = limits and not result.look and f", {context.ci_heading([analysis])} {unbroken(limits)}"
+    estimate = shown(context, analysis, result.estimate) + (limits or "")
+    about = f"{context.label(str(analysis.endpoint)).text}, {context.compared(analysis)}"
+    found = f"{_short(about)}: the {context.measure(analysis)} was {estimate}. {found}"
     found = " ".join(_with_the_family(context, [found], brief=True))
     assumed = [validity.reason * (not validity.withheld)]
-    if context.spec.endpoint_of(analysis).missing != "refuse" or analysis.imputation:
+    if context.results and any(_missing_outcomes(context.results)):
         assumed.append(f"Missing values: {missing_values(context, analysis)}")
     borrowed = exhibits_of_test(context, analysis).borrowed()
     checks = checks_of_the_primary(context)
@@ -201,7 +206,9 @@ def standing(results: Results, trail: Trail) -> list[str]:
         where = " for one or more of the selections that it compared" if searched else ""
         sentences.append(f"The primary analysis used a fallback ({names}){where}.")
     if others := len(results.summary.warnings().keys() - set(primary.warnings)):
-        sentences.append(f"The other analyses carry {counted(others, 'further warning')}.")
+        sentences.append(
+            f"The other analyses carry {counted(others, 'further warning')}, by their tables."
+        )
     return sentences
 
 
@@ -300,7 +307,7 @@ def _decision(context: Context, analysis: Analysis, result: AnalysisResult) -> s
     evidence = exhibits_of_test(context, analysis).evidence()
     if result.p_exact_interval:
         low, high = (number(end, 4) for end in result.p_exact_interval)
-        evidence += f", 95% Monte Carlo interval {low} to {high}"
+        evidence += f", with the 95% Monte Carlo interval {low} to {high}"
     if result.p_adjusted is not None:
         evidence += f"; adjusted for multiplicity, {p_equals(result.p_adjusted, inference.alpha)}"
     test = context.validity(analysis).test_name

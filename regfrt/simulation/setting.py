@@ -56,13 +56,12 @@ class Setting:
                 partial(belongs, spec, analysis),
             )
             total = sum(sizes[arm] for arm in arms)
+            target = str(analysis.measure) if spec.derives(analysis) else analysis.target
             effect_of = population.true_effect
             if conditioning(analysis):
                 effect_of = partial(conditional_effect, spec, analysis, population)
             effects = {
-                arm: effect_of(
-                    gains[arm], among, analysis.target, (total, sizes[control]), gains[control]
-                )
+                arm: effect_of(gains[arm], among, target, (total, sizes[control]), gains[control])
                 for arm in arms
             }
             if trend:
@@ -120,7 +119,7 @@ def rests_on_external_data(spec: Spec, analysis: Analysis) -> bool:
 def question(analysis: Analysis) -> tuple[object, ...]:
     """A key shared by analyses that estimate the same quantity and test the same hypothesis."""
     arms = str((analysis.treated, analysis.control, analysis.trend))
-    target = analysis.target + conditioning(analysis)
+    target = analysis.target + conditioning(analysis), analysis.measure
     return analysis.subgroup, analysis.analysis_set, arms, target, analysis.null
 
 

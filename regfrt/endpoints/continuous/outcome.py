@@ -13,5 +13,7 @@ if TYPE_CHECKING:
 
 
 def derive(cohort: Cohort, name: str, endpoint: ContinuousEndpoint, missing: Flags) -> Outcome:
+    if endpoint.source:
+        return cohort.at_one_visit(name, Outcome.of(cohort.derived(endpoint)))
     values = transformed(endpoint, cohort.table[endpoint.column].to_numpy())
     return cohort.at_one_visit(name, Outcome(values, missing))

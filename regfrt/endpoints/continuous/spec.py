@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import Any, ClassVar, Literal
 
+from regfrt.spec.derived import Derivable
 from regfrt.spec.document import Fault
-from regfrt.spec.endpoint import AtOneVisit, Reading, StatedValue
+from regfrt.spec.endpoint import Reading, StatedValue
 from regfrt.spec.measured import Measured
 from regfrt.spec.variables import range_faults
 
 
-class ContinuousEndpoint(Measured, AtOneVisit):
+class ContinuousEndpoint(Measured, Derivable):
     """A measured outcome."""
 
     type: Literal["continuous"]
@@ -30,6 +31,8 @@ class ContinuousEndpoint(Measured, AtOneVisit):
     simulated_columns: ClassVar[dict[str, Any]] = {"column": "(outcome)"}
 
     def readings(self) -> list[Reading]:
+        if self.source:
+            return []
         return [Reading(("column",), self.column, demands=self.demands())]
 
     def faults(self) -> Iterator[Fault]:
@@ -39,9 +42,13 @@ class ContinuousEndpoint(Measured, AtOneVisit):
         return self.mean_in_words(unit)
 
     def definition(self, unit: str | None) -> str:
+        if self.source:
+            return f"Continuous; {self.source.in_words()}"
         return f"Continuous; column {self.column}{self.scale_in_words()}"
 
     def derivation(self) -> str | None:
         if self.logged:
             return f"The natural logarithm of column {self.column}, and of any value stated below."
+        if self.source:
+            return f"The value of {self.source.in_words()}, before any imputation."
         return f"Column {self.column} as read." if isinstance(self.missing, StatedValue) else None

@@ -19,7 +19,7 @@ class OfVisits(LinearModel):
     key, kinds, statistics = "mmrm", (RepeatedMeasuresEndpoint,), ("studentized",)
     whole_outcome, small_sample_factor = True, False
     imputes_by: ClassVar[str | None] = None
-    also_unchanged = " It must not change who misses a visit either."
+    also_unchanged = " By that hypothesis, treatment does not change who misses a visit either."
 
     @classmethod
     def serves(cls, analysis: Analysis) -> bool:
@@ -118,7 +118,9 @@ class RandomSlope(OnScores):
     whole_outcome = within_strata = True
     standard_error = "the fitted covariance for a random-slope model"
     effect_name = "difference in slopes"
-    also_unchanged = " It must not change who misses a visit, or when a visit is made, either."
+    also_unchanged = (
+        " By that hypothesis, treatment changes neither who misses a visit nor its time."
+    )
     allocation_remedy = "It is not biased if the strata are a covariate under `by_time`."
     description = (
         "The <em>random-slope model</em> is a linear mixed model of all values, with an intercept "

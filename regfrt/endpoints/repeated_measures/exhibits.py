@@ -307,11 +307,13 @@ class Exhibits(EndpointExhibits[RepeatedMeasuresEndpoint]):
             unfit = bool(analysis.imputation or not analysis.mmrm)
             return unfit, analysis.role != "primary", bool(analysis.subgroup)
 
-        drawn = self._with_the_model(min(self.analyses, key=rank))
-        yield "outcomes", means_over_time(self.context, results, self.endpoint, drawn)
+        if self.analyses:  # It has none if it only serves to derive another endpoint.
+            drawn = self._with_the_model(min(self.analyses, key=rank))
+            yield "outcomes", means_over_time(self.context, results, self.endpoint, drawn)
 
     def planned_figures(self) -> Iterator[str]:
-        yield "means over the visits"
+        if self.analyses:
+            yield "means over the visits"
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         if not analysis.mmrm:

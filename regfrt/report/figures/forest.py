@@ -77,7 +77,7 @@ def _sensitivity(context: Context, analyses: list[Analysis]) -> list[Row]:
     sets = {analysis.analysis_set for analysis in analyses}
     rows: list[Row] = []
     for analysis in context.with_counterparts(analyses):
-        whom = (context.whom(analysis) or "All analysed") + ": " if len(sets) > 1 else ""
+        whom = (context.whom(analysis) or "All subjects") + ": " if len(sets) > 1 else ""
         label = whom + context.short_name(analysis)
         if analysis not in analyses:
             label = (
@@ -170,7 +170,7 @@ def _figures(
         yield Figure(
             title=f"{title(context, whole)}: {'trend' if first.trend else 'effect'} {kind}"
             + ", continued" * bool(page),
-            population="; ".join(name or "all analysed subjects" for name in sets),
+            population="; ".join(name or context.everyone for name in sets),
             footnotes=[
                 f"{'; '.join(marks)}. {footnotes.direction(context, analyses)}",
                 f"P-values are {context.sidedness(analyses)} and not adjusted. "

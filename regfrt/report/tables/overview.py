@@ -33,6 +33,9 @@ def overview(context: Context, tables: dict[str, Table], lines: float) -> Table:
     checks = checks_of_the_primary(context)
     primary = spec.contrast_of(spec.primary), spec.primary.subgroup
     alike = [own for own in checks if (spec.contrast_of(own), own.subgroup) == primary]
+    for method in (method for own in questions(spec) for method in (own.main, *own.further)):
+        if not any(own in alike for own in method):  # It lacks the primary's arms, as a trend.
+            alike += [own for own in method if own in checks and not own.subgroup]
     # The first two checks come before the secondary results that are only nominal.
     claims = [analysis for analysis in tested if context.decides(analysis)]
     wanted = [*claims, *alike[:2], *(own for own in tested if own not in claims), *alike[2:]]
@@ -52,6 +55,9 @@ def overview(context: Context, tables: dict[str, Table], lines: float) -> Table:
     notes = [f"P-values are {context.sidedness(wanted)}."]
     notes += ["* Nominal: not controlled for multiplicity."] * any(
         own not in claims for own in wanted
+    )
+    notes += ["† Mind the warning by its table."] * any(
+        context.result(own).warnings for own in wanted
     )
     for kind, every in (("secondary", tested), ("sensitivity", checks)):
         rest = (analysis for analysis in every if analysis not in wanted)
@@ -94,8 +100,9 @@ def _check(context: Context, analysis: Analysis) -> tuple[str, str]:
     """The heading of the sensitivity analyses, and what sets one apart from the primary."""
 
     def parts(own: Analysis) -> list[str]:
-        whom = context.whom(own) or "all analysed subjects"
-        return [context.short_name(own), whom, title(context, own), _measure(context, own)]
+        whom = context.whom(own) or context.everyone
+        about = [title(context, own), context.compared(own), _measure(context, own)]
+        return [context.short_name(own), whom, *about]
 
     apart = [part for part in parts(analysis) if part and part not in parts(context.spec.primary)]
     return "Sensitivity and supplementary analyses", capital("; ".join(apart) or analysis.id)
@@ -118,7 +125,9 @@ def _cells(context: Context, analysis: Analysis) -> list[str]:
         sizes,
         estimate + ("\n" if len(estimate + limits) > 24 else " ") + limits,
         p + ("\n" if len(guarantee) > 13 else " ") + guarantee + more,
-        wording.verdict(result) + "*" * (not context.decides(analysis)),
+        wording.verdict(result)
+        + "*" * (not context.decides(analysis))
+        + "†" * bool(result.warnings),
     ]
 
 
