@@ -113,9 +113,9 @@ def _conclusion(context: Context) -> list[tuple[str, str]]:
     analysis = context.spec.primary
     result, validity = context.result(analysis), context.validity(analysis)
     found = _test(context, analysis, result, brief=True)
-    limits = one_interval(context, analysis)[0]
-    limits = limits and not result.look and f", {context.ci_heading([analysis])} {unbroken(limits)}"
-    estimate = shown(context, analysis, result.estimate) + (limits or "")
+    estimate = shown(context, analysis, result.estimate)
+    if not result.look and (limits := one_interval(context, analysis)[0]):
+        estimate += f", {context.ci_heading([analysis])} {unbroken(limits)}"
     about = f"{context.label(str(analysis.endpoint)).text}, {context.compared(analysis)}"
     found = f"{_short(about)}: the {context.measure(analysis)} was {estimate}. {found}"
     found = " ".join(_with_the_family(context, [found], brief=True))

@@ -214,6 +214,7 @@ def test_sets_without_a_responder_are_kept_and_warned_of_or_else_withhold_the_co
         (RESPONDER, {"responder": {"from": FROM | {"visit": 9, "min": 1}}}, "none of the visits"),
         (RESPONDER, {"responder": {"from": FROM | {"endpoint": "scor", "min": 1}}}, "`score`"),
         (RESPONDER, {"responder": {"column": "y3"}}, "reads none"),
+        (RESPONDER, {"score": {"transform": "log"}}, "does not go with `transform: log`"),
     ],
 )
 def test_what_cannot_be_derived_is_refused(analysis, changed, words):
