@@ -136,7 +136,7 @@ def say_results(results: Results) -> None:
         say("The boundaries decide. Nominal figures ignore the looks, and decide nothing.")
     for analysis in shown:
         for remark in filter(None, _remarks(context, analysis)):
-            say(f"{_name(context, analysis)}: {plain_signs(remark)}")
+            say(f"{context.tag(analysis)}: {plain_signs(remark)}")
     warn_of(results.summary.warnings())
 
 
@@ -173,13 +173,6 @@ def _columns_of_the_look(
     return zip(*rows, strict=True)
 
 
-def _name(context: Context, analysis: Analysis) -> str:
-    planned = context.planned(analysis)
-    return analysis.id + (
-        "" if analysis == planned else f", {context.test(planned).counterpart_name}"
-    )
-
-
 def _row(context: Context, analysis: Analysis, shown: list[Analysis]) -> list[str]:
     from regfrt.report.tables.effects import borrowed
     from regfrt.report.tables.overview import one_interval
@@ -192,7 +185,7 @@ def _row(context: Context, analysis: Analysis, shown: list[Analysis]) -> list[st
     arms = context.treated(analysis) if analysis.control is None else context.compared(analysis)
     plain = all(context.validity(other).guarantee == "exact" for other in shown)
     return [
-        _name(context, analysis) + (" (primary)" if analysis.role == "primary" else ""),
+        context.tag(analysis) + (" (primary)" if analysis.role == "primary" else ""),
         arms if context.spec.several_arms else "",
         number(result.estimate, decimals),
         context.p(analysis, result.p_value),

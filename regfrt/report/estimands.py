@@ -78,14 +78,16 @@ def _objective(context: Context, analyses: list[Analysis]) -> str:
         if analysis.trend:
             return "to test for a trend over the doses"
         side = context.inference(analysis).alternative
-        way = {"two_sided": "another", "greater": "a higher", "less": "a lower"}[side]
         treated, control = context.treated(analysis), context.control(analysis)
         if analysis.null:
             beyond = {"two_sided": "differs from", "greater": "is above", "less": "is below"}[side]
             effect = f"the {context.measure(analysis)} of {treated} against {control}"
             return f"to show that {effect} {beyond} {stated(analysis.null_effect)}"
         level = context.spec.endpoint_of(analysis).level
-        return f"to show {way} {level} with {treated} than with {control}"
+        if side == "two_sided":
+            return f"to show that the {level} differs between {treated} and {control}"
+        way = "higher" if side == "greater" else "lower"
+        return f"to show a {way} {level} with {treated} than with {control}"
 
     first = analyses[0]
     about = "; ".join(filter(None, [context.label(str(first.endpoint)).text, context.whom(first)]))

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from regfrt.data.outcome import transformed
+from regfrt.data.prepared import Prepared
 from regfrt.report.by_group import ByGroup, Values, decimals_of
 from regfrt.report.endpoint import EndpointExhibits
 from regfrt.report.wording import with_unit
 from regfrt.spec.sources import TRIAL
+from regfrt.support.arrays import Floats
 
 
 def column_of(key: str) -> Values:
@@ -31,19 +33,18 @@ def decimals_with_baseline(exhibits: EndpointExhibits[Any], key: str) -> int:
 
 
 def baseline_rows(exhibits: EndpointExhibits[Any], groups: ByGroup, key: str) -> list[list[str]]:
-    """The baseline of the subjects who have a value in the analysis data's column `key`."""
+    """The baseline of those analysed for the endpoint `key`, or with a value at the visit `key`."""
     if not (baseline := _baseline(exhibits)):
         return []
     endpoint = exhibits.endpoint
-    rows = groups.summary(
-        lambda data: np.where(
-            data.subjects[key].isna(),
-            np.nan,
-            transformed(endpoint, data.subjects[baseline].to_numpy(float)),
-        ),
-        decimals_with_baseline(exhibits, key),
-        logged=endpoint.logged,
-    )
+
+    def values(data: Prepared) -> Floats:
+        known = data.outcomes[key].analysed if key in data.outcomes else data.subjects[key].notna()
+        return np.where(
+            known, transformed(endpoint, data.subjects[baseline].to_numpy(float)), np.nan
+        )
+
+    rows = groups.summary(values, decimals_with_baseline(exhibits, key), logged=endpoint.logged)
     return [groups.subheading(with_unit("Baseline", exhibits.context.label(baseline).unit)), *rows]
 
 

@@ -16,6 +16,7 @@ from regfrt.support.numbers import stated
 from regfrt.support.text import capital, listed
 
 _PRIMARY = " (primary)"
+_LONGEST_MENTION = 240
 _YES_OR_NO = ("true", "false", "Y", "N")
 
 
@@ -78,8 +79,18 @@ class Names(ReportedTests):
         return found
 
     def mention(self, analyses: Iterable[Analysis]) -> str:
-        """The quoted names of the analyses, listed for use in a sentence."""
-        return listed(f"“{self.name(analysis).removesuffix(_PRIMARY)}”" for analysis in analyses)
+        """List analyses for use in a sentence: by name or, if that takes many lines, by id."""
+        analyses = list(analyses)
+        names = listed(f"“{self.name(analysis).removesuffix(_PRIMARY)}”" for analysis in analyses)
+        if len(names) <= _LONGEST_MENTION or not analyses[1:]:
+            return names
+        return listed(f"“{self.tag(analysis)}”" for analysis in analyses)
+
+    def tag(self, analysis: Analysis) -> str:
+        """An analysis's id, which for a counterpart is followed by that one's name."""
+        planned = self.planned(analysis)
+        beside = self.has_counterpart(planned) and not self.has_counterpart(analysis)
+        return analysis.id + f", {self.test(planned).counterpart_name}" * beside
 
     def texts(self, keys: Iterable[str]) -> list[str]:
         return [self.label(key).text for key in keys]

@@ -95,7 +95,9 @@ def cells(table, *labels):
 
 
 def test_the_observed_changes_by_visit(results, published):
-    table = main_tables(results)["course/mmrm.low"]
+    tables = main_tables(results)
+    table = tables["course/mmrm.low"]
+    assert cells(tables["question/mmrm.low"], "Baseline", "n") == ["79", "81", "74"]
     for at, week in enumerate(("Week 8", "Week 16", "Week 24")):
         expected = [published["14-3.10"][arm][at] for arm in ("placebo", "low", "high")]
         assert cells(table, week, "Subjects") == [str(size) for size, _, _ in expected]

@@ -200,7 +200,7 @@ def test_headings_that_conflict_are_refused(headings, message):
 
 def test_the_plan_has_objectives_sets_and_the_analyses_by_role(plan_prose):
     words = plan_prose(regfrt.load_spec(spec_of(objectives={"secondary": ["To find the dose."]})))
-    assert "Primary Gain: to show another mean with High than with Placebo." in words
+    assert "Primary Gain: to show that the mean differs between High and Placebo." in words
     assert "Secondary To find the dose." in words
     assert "Per protocol: those of the trial where kept is Y. It serves sensitivity" in words
     assert re.search("Primary analyses high.*Secondary analyses low.*Sensitivity analyses", words)

@@ -75,7 +75,7 @@ def _panel(axes: Axes, context: Context, results: Results, analysis: Analysis) -
         axes.stairs(np.histogram(values, edges, weights=shown)[0], edges, fill=True, color=color)
     axes.axvline(values[0], color="black", linestyle="-", linewidth=1)
     p = p_equals(results[analysis.id].p_exact, context.inference(analysis).alpha)
-    axes.set_title(f"{wrapped(context.name(analysis), 36)}\n{p}", linespacing=1.1)
+    axes.set_title(f"{wrapped(_title(context, analysis), 36)}\n{p}", linespacing=1.1)
     axes.set(xlabel=wrapped(_statistic(context, analysis), 40), ylabel="Probability")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
@@ -109,3 +109,8 @@ def _notes(context: Context, results: Results, analyses: list[Analysis]) -> list
     if any("zero_standard_error" in results[analysis.id].fallbacks for analysis in analyses):
         notes.append("A statistic with a zero standard error is drawn at the edge.")
     return notes
+
+
+def _title(context: Context, analysis: Analysis) -> str:
+    """An analysis's name or, if a panel has no room for all of that, its id."""
+    return name if len(name := context.name(analysis)) <= 56 else context.tag(analysis)

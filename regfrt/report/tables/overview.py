@@ -35,7 +35,8 @@ def overview(context: Context, tables: dict[str, Table], lines: float) -> Table:
     alike = [own for own in checks if (spec.contrast_of(own), own.subgroup) == primary]
     for method in (method for own in questions(spec) for method in (own.main, *own.further)):
         if not any(own in alike for own in method):  # It lacks the primary's arms, as a trend.
-            alike += [own for own in method if own in checks and not own.subgroup]
+            others = [own for own in method if own in checks and not own.subgroup]
+            alike += sorted(others, key=spec.contrast_of)
     # The first two checks come before the secondary results that are only nominal.
     claims = [analysis for analysis in tested if context.decides(analysis)]
     wanted = [*claims, *alike[:2], *(own for own in tested if own not in claims), *alike[2:]]

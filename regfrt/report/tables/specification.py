@@ -179,11 +179,10 @@ def analyses(context: Context) -> Table:
             ):
                 first = alike[0]
                 what = [context.effect(first), context.whom(first)]
+                what += [capital("; ".join(map(context.compared, alike)))] * spec.several_arms
                 what += [f"By {listed(context.texts(first.by))}"] * bool(first.by)
                 ids = [
-                    analysis.id
-                    + (f": {analysis.label}" if analysis.label else "")
-                    + f" ({context.compared(analysis)})" * spec.several_arms
+                    analysis.id + (f": {analysis.label}" if analysis.label else "")
                     for analysis in alike
                 ]
                 test = capital(context.validity(first).label)
