@@ -111,3 +111,13 @@ def test_a_ratio_under_a_bound_or_a_prior_has_all_its_documents(kind, tmp_path):
     command("package", tmp_path / "run", "--out", tmp_path / "package")
     report = text_of(tmp_path / "run" / "report.html")
     assert all(f"{result.estimate:.3f}" in report for result in results.analyses)
+
+
+def test_the_score_of_an_mmrm_is_shown(tmp_path):
+    content = visits.spec_of(
+        {"borrowing": "prognostic", "covariates": ["base"]},
+        trial={"file": "trial.csv"},
+        data={"external": [{"name": "registry", "file": "external.csv", "visit": "week"}]},
+    )
+    regfrt.run(frozen(tmp_path, content, visits.long_file(64), registry(200)), tmp_path / "run")
+    assert "Subjects who train it" in text_of(tmp_path / "run" / "report.html")

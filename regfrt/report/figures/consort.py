@@ -106,7 +106,8 @@ def _external(context: Context, results: Results, boxes: int) -> list[Box]:
         reasons.iloc[lost] = reasons.iloc[lost].replace("", reason)
     last = [f"Available (n = {count(int((reasons == '').sum()))})"]
     if learnt := context.learnt(primary):
-        last.append(f"Trained the score: {count(sum(learnt.subjects.values()))}")
+        when = ", before matching" * bool(context.spec.matching)
+        last.append(f"Trained the score{when}: {count(sum(learnt.subjects.values()))}")
     elif primary.traits.pools:
         last.append(f"Borrowed: {count(result.borrowed)}")
     else:

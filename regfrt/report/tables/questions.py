@@ -129,6 +129,8 @@ def _by_arm(context: Context, groups: ByGroup, comparisons: Comparisons, mark: s
     for analysis in pairs:
         arms, control, _ = context.spec.contrast_of(analysis)
         for row in exhibits_of(context, analysis.endpoint).estimated(analysis):
+            if not (mark or row.modelled):  # The question's main table has that row.
+                continue
             label = row.label + mark * row.modelled
             if row.modelled and pairs[1:] and not (analysis.all_arms and len(arms) == 1):
                 label += f"\n{context.compared(analysis)}"
