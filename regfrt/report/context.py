@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from regfrt.analysis.trial.subjects import in_subgroup
 from regfrt.report import wording
 from regfrt.report.names import Names
 from regfrt.results import AnalysisResult, LearntScore
 from regfrt.spec.analyses import Analysis, Inference
 from regfrt.spec.guarantee import GUARANTEES
-from regfrt.spec.questions import together
+from regfrt.spec.questions import questions, together
 from regfrt.spec.sources import CONTROL, TREATED, Arms
 from regfrt.spec.values import spell
 from regfrt.support.arrays import Flags
@@ -196,6 +197,18 @@ class Context(Names):
             return np.asarray(subjects["arm"].isin(list(map(name_of, codes))))
         roles = ["control" if code == CONTROL else "treated" for code in codes]
         return np.asarray(subjects["group"].isin(roles))
+
+    def plotted(self, key: str) -> tuple[Flags, str]:
+        """Who is in the figures of an endpoint, which follow its first table, and words for them.
+
+        The words are empty if that table has everyone.
+        """
+        assert self.results
+        firsts = [own.first for own in questions(self.spec) if own.first.endpoint == key]
+        if not firsts:
+            return np.ones(len(self.results.data.subjects), bool), ""
+        whom = self.whom(firsts[0])
+        return in_subgroup(self.spec, self.results.data, firsts[0]), whom and f"{whom}: "
 
     def group_of(self, role: str) -> Group:
         """The first group with the given role: `treated`, `control` or `external`."""

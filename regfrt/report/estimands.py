@@ -9,6 +9,7 @@ from regfrt.spec.endpoint import StatedValue
 from regfrt.spec.filters import filter_in_words
 from regfrt.spec.model import Objectives
 from regfrt.spec.questions import in_order_of_testing, together
+from regfrt.spec.traits import OF_SLOPES
 from regfrt.spec.values import spell
 from regfrt.support.numbers import stated
 from regfrt.support.text import capital, listed
@@ -83,7 +84,8 @@ def _objective(context: Context, analyses: list[Analysis]) -> str:
             beyond = {"two_sided": "differs from", "greater": "is above", "less": "is below"}[side]
             effect = f"the {context.measure(analysis)} of {treated} against {control}"
             return f"to show that {effect} {beyond} {stated(analysis.null_effect)}"
-        level = context.spec.endpoint_of(analysis).level
+        slopes = analysis.measure == OF_SLOPES
+        level = "slope" if slopes else context.spec.endpoint_of(analysis).level
         if side == "two_sided":
             return f"to show that the {level} differs between {treated} and {control}"
         way = "higher" if side == "greater" else "lower"

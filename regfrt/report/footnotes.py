@@ -47,15 +47,19 @@ def method(context: Context, comparisons: Sequence[Analysis]) -> str:
     text, spec = capital(wording.brief_method(context.test(first))), context.spec
     if names := context.texts(name for name in spec.covariates if name in spec.adjusted_for(first)):
         named = counted(len(names), "covariate") if names[_MOST_NAMED:] else listed(names)
-        text += f", adjusted for {named}"
+        only_imputed = spec.derives(first) and not estimator_of(first).uses_covariates
+        text += f", {'imputed with' if only_imputed else 'adjusted for'} {named}"
     text += "; one model for all arms" * first.all_arms
     result = context.result(first) if context.results else None
     if first.learns_score:
         learnt = context.learnt(first)
         size = count(sum(learnt.subjects.values())) if learnt else "no" if result else COUNT
         text += f"; the score is learnt from {size} external controls"
+    elif first.traits.pools and spec.data.registries and comparisons[1:]:
+        text += "; the appendix on borrowing counts the external controls of each comparison"
     elif first.traits.pools and spec.data.registries:
         text += f"; {count(result.borrowed) if result else COUNT} external controls are borrowed"
+        text += " overall" * bool(first.by)
     return f"{text} (appendix A.3)."
 
 

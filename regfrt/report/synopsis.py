@@ -121,7 +121,8 @@ def _conclusion(context: Context) -> list[tuple[str, str]]:
     found = " ".join(_with_the_family(context, [found], brief=True))
     assumed = [validity.reason * (not validity.withheld)]
     if context.results and any(_missing_outcomes(context.results)):
-        assumed.append(f"Missing values: {missing_values(context, analysis)}")
+        missing = missing_values(context, analysis)
+        assumed.append(f"Missing values: {missing}" * (missing not in assumed[0]))
     borrowed = exhibits_of_test(context, analysis).borrowed()
     checks = checks_of_the_primary(context)
     checked = [_agreement(context, checks), _counterpart(context, analysis, brief=True)]

@@ -17,6 +17,7 @@ GROUPS = {"treated": "Trial treated", "control": "Trial control", "external": EX
 BRIEF: dict[Guarantee, str] = GUARANTEES | {
     "exact_if_constant_effect": "exact if constant",
     "exact_if_set_unaffected": "exact if set unaffected",
+    "exact_if_constant_and_set_unaffected": "exact if constant, set unaffected",
 }
 """The guarantees, as short as a narrow column needs them."""
 CONFORMAL_METHODS = {"split": "split", "cv+": "CV+", "jackknife+": "jackknife+", "full": "full"}

@@ -18,7 +18,12 @@ from regfrt.support.numbers import stated
 
 LARGEST_RATIO = 10
 """The limit from which a ratio is taken for a percentage, given by mistake."""
-_EXACT = ("exact", "exact_if_constant_effect", "exact_if_set_unaffected")
+_IN_A_SET: dict[Guarantee, Guarantee] = {
+    "exact": "exact_if_set_unaffected",
+    "exact_if_constant_effect": "exact_if_constant_and_set_unaffected",
+}
+"""What becomes of an exact guarantee in an analysis set that treatment could change."""
+_EXACT = (*_IN_A_SET, *_IN_A_SET.values())
 _SAME_MEMBERS = (
     " It also assumes that treatment changes nobody's membership of the analysis set, which is "
     "chosen once and not redrawn."
@@ -126,8 +131,7 @@ class DecidingTest:
             if against and guarantee in _EXACT:
                 return "approximate", f"The {what} is approximate at best, because {against}."
             if self.set_may_change and guarantee != "none":
-                weaker: Guarantee = "exact_if_set_unaffected" if guarantee in _EXACT else guarantee
-                return weaker, reason + _SAME_MEMBERS
+                return _IN_A_SET.get(guarantee, guarantee), reason + _SAME_MEMBERS
             return guarantee, reason
 
         if self.analysis.exact_ci and found.redraws:

@@ -99,6 +99,11 @@ def test_a_comparison_of_all_arms_holds_its_level_whatever_the_other_arm_does():
     assert sorted(found) == pytest.approx(np.arange(1, 21) / 20)
 
 
+def test_a_margin_in_a_set_keeps_both_of_its_conditions():
+    result = regfrt.analyze(spec_of({"analysis_set": "kept", "null_effect": 1}), TINY).primary
+    assert result.guarantee == "exact_if_constant_and_set_unaffected"
+
+
 def test_a_set_that_only_baseline_decides_keeps_the_guarantee():
     sets = {"high": {"where": {"x": {"min": -1}}}}
     result = regfrt.analyze(spec_of({"analysis_set": "high"}, analysis_sets=sets), TINY).primary

@@ -197,8 +197,8 @@ def test_external_subjects_are_treated_alike_and_a_source_without_the_event_says
     assert "event_not_recorded" in results.primary.warning_codes
     counts = numbered_tables(Context(results.spec, results))["intercurrent"]
     assert [row[1:] for row in counts.rows[1:4:2]] == [
-        ["2 (66.7%)", "0 (0.0%)", "1 (25.0%)"],
-        ["1", "0", "1"],
+        ["0 (0.0%)", "2 (66.7%)", "1 (25.0%)"],
+        ["0", "1", "1"],
     ]
     assert "Rescue is not recorded in silent" in counts.footnotes[1]
     assert len(numbered_tables(Context(results.spec))["intercurrent"].rows) == len(counts.rows)

@@ -13,6 +13,7 @@ from regfrt.analysis.trial.hybrid_trial import HybridTrial
 from regfrt.analysis.trial.subjects import Subjects
 from regfrt.designs import draw_assignments
 from regfrt.errors import DataError, SpecError
+from regfrt.report import main_tables
 from regfrt.simulation import simulate
 from regfrt.simulation.resolved_scenario import make_plan
 from regfrt.simulation.scenario import Scenario
@@ -220,6 +221,13 @@ def test_sets_without_a_responder_are_kept_and_warned_of_or_else_withhold_the_co
 def test_what_cannot_be_derived_is_refused(analysis, changed, words):
     with pytest.raises(SpecError, match=words):
         regfrt.load_spec(spec_of(analysis, **changed))
+
+
+def test_a_derived_measurement_has_its_table():
+    plain = {"id": "value", "endpoint": "function", "borrowing": "none", "exact_ci": False}
+    content = spec_of(plain, function={"missing": "complete_cases"})
+    table = main_tables(regfrt.analyze(content, simulated(), jobs=1))
+    assert any(own.rows[0][0] == "Subjects with a value, n" for own in table.values())
 
 
 def test_an_arm_without_a_value_at_the_visit_is_refused():

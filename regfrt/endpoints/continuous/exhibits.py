@@ -17,7 +17,7 @@ class Exhibits(EndpointExhibits[ContinuousEndpoint]):
         yield from groups.numeric_rows(self.key, logged=self.endpoint.logged)
 
     def described(self, groups: ByGroup) -> Iterator[list[str]]:
-        yield from with_baseline(self, groups, self.key, self.endpoint.column_names[0])
+        yield from with_baseline(self, groups, self.key, self.endpoint.column)
 
     def by_arm(self, analysis: Analysis, result: AnalysisResult) -> str:
         if result.details is None:

@@ -39,7 +39,10 @@ class Exhibits(OfWins[OrdinalEndpoint]):
         from regfrt.report.drawing import drawing, label_rows, to_svg, wrapped
 
         context, levels, subjects = self.context, self.endpoint.levels, results.data.subjects
-        seen = [subjects[self.key][group.among(subjects)].dropna() for group in context.groups]
+        members, whom = context.plotted(self.key)
+        seen = [
+            subjects[self.key][group.among(subjects) & members].dropna() for group in context.groups
+        ]
         positions = range(1, len(levels) + 1)
         found = (values.value_counts(normalize=True) for values in seen)
         shares = np.array([by_level.reindex(positions, fill_value=0) for by_level in found])
@@ -73,5 +76,7 @@ class Exhibits(OfWins[OrdinalEndpoint]):
             svg = to_svg(canvas)
         title = f"Levels of {self.label.text} by group"
         notes = ["The worst level is the darkest, on the left."]
-        figure = Figure(title=title, population=context.population(), footnotes=notes, svg=svg)
+        figure = Figure(
+            title=title, population=f"{whom}subjects with a value", footnotes=notes, svg=svg
+        )
         yield "outcomes", figure

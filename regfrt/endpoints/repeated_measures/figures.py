@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from regfrt.analysis.trial.subjects import in_subgroup
 from regfrt.data.outcome import transformed
 from regfrt.data.prepared import Label
 from regfrt.endpoints.repeated_measures.spec import RepeatedMeasuresEndpoint
@@ -24,23 +25,29 @@ def means_over_time(
     times = np.array([float(fold(visit)) for visit in visits] if numbered else range(len(visits)))
     fitted = context.result(analysis).visits or []
     same = (other for other in context.spec.analyses if _alike(other, analysis))
+    control_arm = context.control(analysis)
+    same = (other for other in same if context.control(other) == control_arm)
     of_each_arm = {context.treated(other): other for other in reversed([analysis, *same])}
+    members = in_subgroup(context.spec, results.data, analysis)
     with drawing(3.2) as canvas:
         seen, *modelled = canvas.subplots(
             1, 1 + bool(fitted), sharex=True, sharey=True, squeeze=False
         )[0]
         for at, group in enumerate(context.groups):
             dodged = times + (at - 0.5) * np.ptp(times) / 70
-            values = subjects.loc[group.among(subjects), [at_visit(key, visit) for visit in visits]]
+            values = subjects.loc[
+                group.among(subjects) & members, [at_visit(key, visit) for visit in visits]
+            ]
             _plot(seen, group, dodged, values.mean(), values.sem())
-            own = analysis if group.role == "control" else of_each_arm.get(group.heading)
+            side = "control" if group.heading == control_arm else "treated"
+            own = analysis if side == "control" else of_each_arm.get(group.heading)
             if fitted and own and (found := context.result(own).visits):
-                parts = (found, group.role), (found, "control"), (fitted, "control")
+                parts = (found, side), (found, "control"), (fitted, "control")
                 arm, control, shared = (
                     transformed(endpoint, _column(visits, f"{role}_mean")) for visits, role in parts
                 )
                 means = arm - control + shared
-                _plot(modelled[0], group, dodged, means, _column(found, f"{group.role}_se"))
+                _plot(modelled[0], group, dodged, means, _column(found, f"{side}_se"))
         names = (results.data.labels.get(at_visit(key, at), Label(spell(at))) for at in visits)
         labels = [wrapped(name.text, 12) for name in names]
         crowded = sum(map(len, labels)) + 2 * len(labels) > 40
@@ -53,7 +60,7 @@ def means_over_time(
         canvas.legend(*seen.get_legend_handles_labels(), loc="outside upper right", ncols=3)
         return Figure(
             title=f"Means over the visits: {context.label(key).text}",
-            population=context.population(),
+            population=context.whom(analysis) or context.population(),
             footnotes=[
                 "Bars are one standard error either way. Observed means are unadjusted, and of the "
                 "subjects with a value at each visit.",
@@ -74,6 +81,7 @@ def _column(visits: list[Visit], name: str) -> Floats:
 
 def _alike(first: Analysis, second: Analysis) -> bool:
     keys = {"endpoint", "subgroup", "borrowing", "covariates", "mmrm", "imputation"}
+    keys |= {"analysis_set", "all_arms"}
     return first.model_dump(include=keys) == second.model_dump(include=keys)
 
 

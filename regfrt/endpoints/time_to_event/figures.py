@@ -46,7 +46,8 @@ def figures(
     `pseudo` says whether some analysis uses the pseudo-observations.
     """
     follow_up, subjects = cast(FollowUp, results.data.outcomes[key]), results.data.subjects
-    rows = {group: group.among(subjects) & ~follow_up.missing for group in context.groups}
+    followed = context.plotted(key)[0] & ~follow_up.missing
+    rows = {group: group.among(subjects) & followed for group in context.groups}
     groups = {name: follow_up[members] for name, members in rows.items() if members.any()}
     yield _curves(context, key, endpoint, groups)
     if endpoint.competing:
@@ -57,7 +58,7 @@ def figures(
         yield _curves(context, key, endpoint, rivals, " of the competing event")
     if not isinstance(endpoint, AtHorizon):
         control = context.group_of("control")
-        for arm in (group for group in groups if group.role == "treated"):
+        for arm in (group for group in groups if group.role == "treated" and control in groups):
             pair = {group: groups[group] for group in (arm, control)}
             yield from _proportional_hazards(context, key, pair)
     elif pseudo:
@@ -68,9 +69,9 @@ def _time_label(context: Context, key: str) -> str:
     return wrapped(wording.with_unit("Follow-up time", context.label(key).unit), 70)
 
 
-def _population(groups: Groups) -> str:
+def _population(context: Context, key: str, groups: Groups) -> str:
     sizes = ", ".join(f"{count(len(rows.time))} {name.word}" for name, rows in groups.items())
-    return f"analysed subjects with follow-up ({sizes})"
+    return f"{context.plotted(key)[1]}analysed subjects with follow-up ({sizes})"
 
 
 def _style(group: Group) -> dict[str, object]:
@@ -132,7 +133,7 @@ def _curves(
         kind = f"Aalen-Johansen incidence curves{of}" if competing else "Kaplan-Meier curves"
         return Figure(
             title=f"{kind}: {context.label(key).text}",
-            population=_population(groups),
+            population=_population(context, key, groups),
             footnotes=[" ".join(notes)],
             svg=to_svg(canvas),
         )
@@ -165,7 +166,7 @@ def weighted_curves(context: Context, results: Results, key: str) -> Figure:
         seen = {name: follow_up[rows & ~follow_up.missing] for name, rows in groups.items()}
         return Figure(
             title=f"Weighted Kaplan-Meier curves of the controls: {context.label(key).text}",
-            population=_population(seen),
+            population=_population(context, key, seen),
             footnotes=[
                 f"{balance.weighting_note(context)} A gap that remains between the weighted curve "
                 "and the trial's is bias that the covariates do not explain, or chance."
@@ -210,7 +211,8 @@ def _proportional_hazards(context: Context, key: str, groups: Groups) -> Iterato
         return
     whole = context.analyses(lambda candidate: candidate.endpoint == key and not candidate.subgroup)
     arm = next(iter(groups)).heading
-    whole = [candidate for candidate in whole if context.treated(candidate) == arm]
+    shown = f"{arm} against {context.group_of('control').heading}", context.plotted(key)[1][:-2]
+    whole = [own for own in whole if (context.compared(own), context.whom(own)) == shown]
     marked = sorted(whole, key=lambda candidate: candidate.role != "primary")[:1]
     with drawing(2.8) as canvas:
         both, ratio = canvas.subplots(1, 2)
@@ -232,7 +234,7 @@ def _proportional_hazards(context: Context, key: str, groups: Groups) -> Iterato
         line = f" The dashed line is the estimate of {context.mention(marked)}." if marked else ""
         yield Figure(
             title=f"Are the hazards proportional? {context.label(key).text}{which}",
-            population=_population(groups),
+            population=_population(context, key, groups),
             footnotes=[
                 "Nelson-Aalen hazards, unadjusted and unstratified, from the time at which each "
                 f"arm has had {_FEWEST_EVENTS} events. Proportional hazards give parallel curves "
@@ -261,7 +263,7 @@ def _pseudo_observations(context: Context, key: str, endpoint: AtHorizon, groups
         canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
         return Figure(
             title=f"Pseudo-observations against follow-up time: {context.label(key).text}",
-            population=_population(groups),
+            population=_population(context, key, groups),
             footnotes=[
                 f"Jackknife pseudo-observations of the {context.summary(key)}"
                 + (", capped" if endpoint.cap else "")

@@ -99,7 +99,7 @@ def _subgroups(context: Context, analyses: list[Analysis]) -> list[Row]:
             own for own in (*alike, *whole) if own in whole and method(own) == method(alike[0])
         ]
         for analysis in (overall or whole)[:1]:
-            label = f"All subjects: {context.short_name(analysis)}"
+            label = f"Overall: {context.short_name(analysis)}"
             rows.append(_row(context, analysis, label, overall=True))
         for analysis in alike:
             if analysis.subgroup:

@@ -70,7 +70,7 @@ def _table(context: Context, title: str, rows: list[tuple[str, ArrayLike]], note
         cells = [[share(pd.Series(np.asarray(flags)[own])) for own in members] for _, flags in rows]
     return Table(
         title=title,
-        population="all randomized subjects",
+        population="all randomized subjects" + " of these arms" * bool(context.spec.idle_arms),
         columns=["n (%)", *map(heading, columns, sizes)],
         rows=[[label, *own] for (label, _), own in zip(rows, cells, strict=True)],
         footnotes=[note],

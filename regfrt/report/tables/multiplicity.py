@@ -30,7 +30,7 @@ def adjusted(context: Context, plan: Multiplicity) -> Table:
         Column(
             "Null hypothesis",
             "xxxxxxxx",
-            lambda result, _: "Rejected" if result.rejected else "Not rejected",
+            lambda result, _: wording.verdict(result),
             concludes=True,
         ),
     ]

@@ -7,6 +7,7 @@ from regfrt.endpoints.estimators import estimator_of
 from regfrt.report import wording
 from regfrt.report.context import Context
 from regfrt.report.exhibits import Table
+from regfrt.report.findings import repeated_level
 from regfrt.report.reported_tests import WITHHELD
 from regfrt.report.tables.questions import inverted_interval, title
 from regfrt.spec.analyses import Analysis
@@ -66,7 +67,10 @@ def overview(context: Context, tables: dict[str, Table], lines: float) -> Table:
             notes.append(
                 f"Further {kind} results: Table{'s' * bool(numbers[1:])} {listed(numbers)}."
             )
-    estimate = f"Estimate ({context.ci_heading(wanted)})"
+    looked = any(context.result(analysis).look for analysis in wanted)
+    estimate = f"Estimate ({'CI' if looked else context.ci_heading(wanted)})"
+    if looked and (others := [own for own in wanted if not context.result(own).look]):
+        notes.append(f"An interval that is not repeated is a nominal {context.ci_heading(others)}.")
     columns = ["", "n, treated\n/ control", estimate, "p (guarantee)", "Null\nhypothesis", "Table"]
     return Table(title="Key results", columns=columns, rows=rows, footnotes=[" ".join(notes)])
 
@@ -117,7 +121,8 @@ def _cells(context: Context, analysis: Analysis) -> list[str]:
         return [sizes, estimate, WITHHELD, WITHHELD]
     limits, p, more = one_interval(context, analysis)[0], context.p(analysis, result.p_value), ""
     if look := result.look:
-        limits = f"{context.limits(result, look.repeated_ci)}\nrepeated CI"
+        level = repeated_level(context, analysis, look)
+        limits = f"{context.limits(result, look.repeated_ci)}\nrepeated, {level}"
         p, more = p_value(look.p_value, look.alpha_spent), "\nstage-wise"
     elif result.p_adjusted is not None:
         more = f"\nadjusted: {context.p(analysis, result.p_adjusted)}"

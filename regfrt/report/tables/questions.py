@@ -253,7 +253,8 @@ def _in_a_level(variable: str, level: str, context: Context, analysis: Analysis)
         label = wording.BRIEF[row.guarantee] if row.guarantee else label
     yield _estimate(context, analysis, row, " [1]")
     yield context.interval_label(analysis, inverted=False), limits
-    yield f"p, {context.test(analysis).name} ({label}) [2]", p
+    null = f", of {stated(analysis.null_effect)}" * bool(analysis.null)
+    yield f"p, {context.test(analysis).name}{null} ({label}) [2]", p
     if validity.redraws:
         yield f"p, model ({context.interval_kind(analysis)})", usual
 
