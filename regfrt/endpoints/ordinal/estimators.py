@@ -1,7 +1,7 @@
 """The rules and words of the estimator that only an ordinal endpoint has."""
 
 from regfrt.endpoints.ordinal.spec import OrdinalEndpoint
-from regfrt.spec.estimator import Conditional, Regression
+from regfrt.spec.estimator import Conditional, Regression, WeakPoint
 
 
 class ProportionalOdds(Conditional, Regression):
@@ -14,6 +14,11 @@ class ProportionalOdds(Conditional, Regression):
         "that nobody has is left out. A subject's score is the fitted probability of a worse "
         "level than the subject's own, less that of a better one."
     )
+
+    @property
+    def weak_points(self) -> set[WeakPoint]:
+        """Arms that differ in spread have no common odds ratio, and the model's error is wrong."""
+        return super().weak_points | {"one_dispersion"}
 
 
 ESTIMATORS = (ProportionalOdds,)
